@@ -1,0 +1,43 @@
+"""Small helpers on arrays."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def spans(total: int, size: int) -> Iterator[slice]:
+    """Cut ``range(total)`` into slices of at most ``size``."""
+    for start in range(0, total, size):
+        yield slice(start, min(start + size, total))
+
+
+def groups(keys: Array) -> Iterator[tuple[int, Array]]:
+    """Yield each distinct non-negative integer in ``keys`` with its positions."""
+    order = np.argsort(keys, kind="stable")
+    for positions in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        if positions.size:
+            yield int(keys[positions[0]]), positions
+
+
+def time_last(values: Array) -> Array:
+    """Copy (..., n, K) to a contiguous (..., K, n), where sorts and sums over time are fast."""
+    return np.array(values.mT, dtype=float, order="C")
+
+
+def divide(numerator: Array, denominator: Array) -> Array:
+    """Divide, giving 0 where the denominator is not positive."""
+    return numerator / np.where(denominator > 0, denominator, np.inf)
+
+
+def rms(values: Array) -> float:
+    """Return the root of the mean square."""
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def with_spectrum(vectors: Array, values: Array) -> Array:
+    """Build symmetric matrices from eigenvectors (..., d, d) and eigenvalues (..., d)."""
+    return (vectors * values[..., None, :]) @ vectors.mT

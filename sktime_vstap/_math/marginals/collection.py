@@ -1,0 +1,89 @@
+"""All the marginals of a model, held in banks that are computed on together."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, groups
+from .empirical import Empirical
+from .segments import Segments
+
+Bank = Empirical | Segments
+
+
+@dataclass(frozen=True)
+class Marginals:
+    """The marginals of (C, S, K) slots. Row r of ``banks[b]`` fills slot ``slots[b][r]``.
+
+    ``distributions`` holds the scipy object behind each slot that has one.
+    """
+
+    shape: tuple[int, int, int]
+    banks: tuple[Bank, ...]
+    slots: tuple[Array, ...]
+    distributions: dict[int, Any] = field(default_factory=dict)
+
+    @property
+    def size(self) -> int:
+        """The number of slots."""
+        return int(np.prod(self.shape))
+
+    def gather(self, per_bank: list[Array]) -> Array:
+        """Put one array per bank, each with a row per marginal, in the order of the slots."""
+        return np.concatenate(per_bank)[np.argsort(np.concatenate(self.slots))]
+
+    @cached_property
+    def places(self) -> tuple[Array, Array]:
+        """The bank and the row of each slot."""
+        banks = [np.full(len(slots), number) for number, slots in enumerate(self.slots)]
+        return self.gather(banks), self.gather([np.arange(len(slots)) for slots in self.slots])
+
+    def single(self, slot: int) -> Segments:
+        """Return the marginal of one slot."""
+        banks, rows = self.places
+        return self.banks[banks[slot]].take([rows[slot]]).segments()
+
+    def from_normal(self, z: Array, slots: Array) -> Array:
+        """Map each z by the marginal of its slot. The two arrays broadcast."""
+        banks, rows = self.places
+        if len(self.banks) == 1:
+            return self.banks[0].from_normal(z, rows[slots])
+        z, slots = np.broadcast_arrays(z, slots)
+        flat_z, flat_slots, x = z.ravel(), slots.ravel(), np.empty(z.size)
+        for bank, at in groups(banks[flat_slots]):
+            x[at] = self.banks[bank].from_normal(flat_z[at], rows[flat_slots[at]])
+        return x.reshape(z.shape)
+
+    def stepwise(self) -> "Marginals":
+        """Return the marginals that a reordering of the record has."""
+        banks = (Empirical(b.values) if isinstance(b, Empirical) else b for b in self.banks)
+        return replace(self, banks=tuple(banks))
+
+    def approximated(self, breakpoints: Array) -> "Marginals":
+        """Return the paper's piecewise linear fits, as one bank."""
+        fits = [bank.segments().approximated(breakpoints) for bank in self.stepwise().banks]
+        intercepts = self.gather([fit.intercepts for fit in fits])
+        slopes = self.gather([fit.slopes for fit in fits])
+        bank = Segments(breakpoints, intercepts, slopes)
+        return Marginals(self.shape, (bank,), (np.arange(self.size),))
+
+    @cached_property
+    def whole_ranges(self) -> Array:
+        """The least and greatest value of each slot, (V, 2); NaN unless all are whole numbers."""
+        ranges = []
+        for bank in self.banks:
+            if isinstance(bank, Empirical):
+                levels, flat = bank.values, np.array(not bank.smooth)
+            else:
+                levels, flat = bank.intercepts, ~bank.slopes.any(axis=1)
+            ends = levels[:, [0, -1]]
+            whole = (flat & is_whole(levels)) if flat.any() else np.zeros(len(ends), bool)
+            ranges.append(np.where(whole[:, None], ends, np.nan))
+        return self.gather(ranges)
+
+
+def is_whole(values: Array) -> Array:
+    """Tell which rows hold only whole numbers."""
+    return (values == np.rint(values)).all(axis=-1)

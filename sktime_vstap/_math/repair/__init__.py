@@ -1,0 +1,1 @@
+"""Make Gaussian correlations, solved entry by entry, those of a stationary process."""

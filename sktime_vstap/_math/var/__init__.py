@@ -1,0 +1,1 @@
+"""The Gaussian vector autoregression behind the data: solving for it, and running it."""
