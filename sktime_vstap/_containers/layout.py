@@ -1,0 +1,95 @@
+"""What it takes to put arrays back in the container that they came from."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._math.arrays import Array
+from .._math.record import Names
+from .time_axis import TimeAxis
+
+REALIZATION = "realization"
+
+
+@dataclass(frozen=True)
+class Layout(ABC):
+    """The labels and types of an input.
+
+    ``rows`` is the time step of each of its rows, or -1 for a blank one. Methods take ``whole``,
+    (K, 2): the range of each variable that comes out as whole numbers, and NaN for the others.
+    """
+
+    time: TimeAxis
+    rows: Array
+    names: Names
+
+    @property
+    def features(self) -> tuple[Any, ...] | None:
+        """The labels that scikit-learn calls feature names, if the input has labels."""
+        return self.names.variables
+
+    @abstractmethod
+    def dtypes(self, whole: Array) -> list[Any]:
+        """Return the dtypes that the output has."""
+
+    @abstractmethod
+    def wrap(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
+        """Label (M, C, N, K) values, with a level for the realizations if ``stacked``."""
+
+    def wrap_like(self, X: Any, values: Any, whole: Array) -> Any:
+        """Label one realization exactly as ``X``, which this layout was read from, row for row."""
+        if np.array_equal(self.rows, np.arange(values.shape[2])):
+            return self.wrap(values, self.time.index, whole, False)
+        return self.wrap(values[:, :, self.rows], self.time.index[self.rows], whole, False)
+
+    def wrap_lazy(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
+        """Label (M, C, N, K) values as an xarray object, which can hold a dask array."""
+        coords = {REALIZATION: np.arange(len(values))}
+        if self.features is not None:
+            labels = pd.Index(self.names.variables, tupleize_cols=False)
+            coords |= {"time": stamps.rename("time"), "variable": labels}
+        labelled = xr.DataArray(values[:, 0], coords, (REALIZATION, "time", "variable"))
+        labelled.name = None
+        return labelled if stacked else labelled.isel({REALIZATION: 0}, drop=True)
+
+    def buffer_dtype(self, whole: Array, gaps: bool) -> np.dtype:
+        """Return the dtype to draw in, so that the usual output needs no second copy."""
+        first, *others = set(self.dtypes(whole))
+        if others or not isinstance(first, np.dtype) or (gaps and first.kind != "f"):
+            return np.dtype(float)
+        return first
+
+    def same_cells(self, other: "Layout") -> bool:
+        """Tell whether two inputs have the same independent cells."""
+        return self.names.cell_shape == other.names.cell_shape
+
+    def advice(self) -> str:
+        """Return a likely reason why the variables differ from those of the training data."""
+        return "Pass the same variables in the same order."
+
+
+def output_dtype(dtype: Any, whole: Array) -> Any:
+    """Keep a float dtype, and an integer or boolean one that holds all (..., 2) ``whole`` ranges."""
+    if dtype.kind == "f":
+        return dtype
+    plain = isinstance(dtype, np.dtype)
+    if not np.abs(whole).max(initial=0) < 2**63:
+        return np.dtype(float) if plain else pd.Float64Dtype()
+    limits = None if dtype.kind == "b" else np.iinfo(getattr(dtype, "numpy_dtype", dtype))
+    low, high = (limits.min, limits.max) if limits else (0, 1)
+    if low <= whole.min(initial=0) and whole.max(initial=0) <= high:
+        return dtype
+    return np.dtype(np.int64) if plain else pd.Int64Dtype()
+
+
+def check_exact(values: Array, dtype: Any, name: str) -> None:
+    """Raise if integers lost digits on becoming the floats in ``values``."""
+    if dtype.kind in "iu" and np.nanmax(np.abs(values), initial=0) >= 2**53:
+        raise ValueError(
+            f"{name} has integers past 2**53, which floats cannot tell apart. Subtract an "
+            "offset, or convert with astype(float) to accept the rounding."
+        )

@@ -1,0 +1,78 @@
+"""NumPy arrays, masked arrays and nested lists."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils import check_array
+
+from .._math.arrays import Array
+from .._math.record import Names
+from .layout import Layout, check_exact, output_dtype
+from .time_axis import TimeAxis
+
+
+@dataclass(frozen=True)
+class ArrayLayout(Layout):
+    """An (n, K) array, or an (n,) one if ``flat``."""
+
+    dtype: np.dtype
+    masked: bool = False
+    flat: bool = False
+
+    @classmethod
+    def of(cls, length: int, width: int, dtype: Any = float, **flags: bool) -> "ArrayLayout":
+        """Describe an array by its shape."""
+        names = Names(tuple(range(width)))
+        return cls(TimeAxis.counted(length), np.arange(length), names, np.dtype(dtype), **flags)
+
+    @property
+    def features(self) -> None:
+        """An array has no labels."""
+        return None
+
+    def dtypes(self, whole: Array) -> list[Any]:
+        """Return the one dtype."""
+        return [output_dtype(self.dtype, whole)]
+
+    def wrap(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Array:
+        """Drop the axes that the input did not have."""
+        values = values[slice(None) if stacked else 0, 0, :, 0 if self.flat else slice(None)]
+        if self.masked:
+            values = np.ma.fix_invalid(values, fill_value=0, copy=False)
+        return values.astype(self.dtypes(whole)[0], copy=False)
+
+
+def read_array(X: Any, allow_flat: bool) -> tuple[Array, ArrayLayout]:
+    """Return (1, n, K) floats and the layout."""
+    masked = isinstance(X, np.ma.MaskedArray)
+    array = check_array(
+        X.data if masked else X,
+        dtype=None,
+        ensure_2d=not allow_flat,
+        ensure_all_finite=False,
+        input_name="X",
+    )
+    flat = array.ndim == 1
+    array = array.reshape(len(array), -1)
+    values = _as_floats(array)
+    if masked:
+        values[np.ma.getmaskarray(X).reshape(array.shape)] = np.nan
+    dtype = array.dtype if array.dtype.kind in "biuf" else np.dtype(float)
+    check_exact(values, dtype, "X")
+    return values[None], ArrayLayout.of(*array.shape, dtype, masked=masked, flat=flat)
+
+
+def _as_floats(array: Array) -> Array:
+    if array.dtype.kind in "biuf":
+        return np.array(array, dtype=float, order="C")
+    if array.dtype.kind not in "OUST":
+        raise ValueError(f"X has dtype {array.dtype}, which is not numeric. Pass numbers.")
+    values = np.empty(array.shape)
+    for k, column in enumerate(array.astype(object).T):
+        try:
+            values[:, k] = np.where(pd.isna(column), np.nan, column).astype(float)
+        except ValueError as error:
+            raise ValueError(f"Column {k} of X is text ({error}). Drop or encode it.") from error
+    return values
