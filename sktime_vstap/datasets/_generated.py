@@ -1,0 +1,105 @@
+"""The paper's two VAR systems, and the Henon map. Each runs by its plain recursion."""
+
+import numpy as np
+
+from .._arguments import RandomState, check_integer, draw_seed
+from .._math.arrays import Array
+
+_BURN_IN = 500
+
+
+def make_var2_2(
+    n_samples: int = 4096,
+    power: int = 1,
+    *,
+    intercept: bool = True,
+    random_state: RandomState = None,
+) -> Array:
+    """Generate the paper's VAR(2) on two variables, which it takes from Luetkepohl (2005).
+
+    Parameters
+    ----------
+    n_samples : int, default=4096
+        The number of time steps.
+    power : int, default=1
+        The values are raised to it. The paper uses 3 (monotone) and 2 (not monotone).
+    intercept : bool, default=True
+        Without it the mean is zero, and the cube has ``psi = 0.6 rho + 0.4 rho^3``.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 2)
+    """
+    coefs = np.array([[[0.5, 0.1], [0.4, 0.5]], [[0, 0], [0.25, 0]]])
+    noise = _noise(n_samples, 2, random_state) * [0.3, 0.2] + np.multiply([0.02, 0.03], intercept)
+    return _run(coefs, noise) ** power
+
+
+def make_var5_4(
+    n_samples: int = 4096, power: int = 1, *, random_state: RandomState = None
+) -> Array:
+    """Generate the paper's VAR(4) on five variables, which it takes from Schelter et al. (2006).
+
+    Parameters
+    ----------
+    n_samples : int, default=4096
+        The number of time steps.
+    power : int, default=1
+        The values are raised to it. The paper uses 3 (monotone) and 2 (not monotone).
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 5)
+    """
+    terms = {  # (variable, its driver, lag), numbered as in the paper
+        (1, 1, 1): 0.4, (1, 1, 2): -0.5, (1, 5, 1): 0.4,
+        (2, 2, 1): 0.4, (2, 1, 4): -0.3, (2, 5, 2): 0.4,
+        (3, 3, 1): 0.5, (3, 3, 2): -0.7, (3, 5, 3): -0.3,
+        (4, 4, 3): 0.8, (4, 1, 2): 0.4, (4, 2, 2): 0.3,
+        (5, 5, 1): 0.7, (5, 5, 2): -0.5, (5, 4, 1): -0.4,
+    }  # fmt: skip
+    coefs = np.zeros((4, 5, 5))
+    for (variable, driver, lag), value in terms.items():
+        coefs[lag - 1, variable - 1, driver - 1] = value
+    return _run(coefs, _noise(n_samples, 5, random_state)) ** power
+
+
+def make_henon(
+    n_samples: int = 1024, noise: float = 0.0, *, random_state: RandomState = None
+) -> Array:
+    """Generate the chaotic map ``x(t) = 1 - 1.4 x(t-1)^2 + 0.3 x(t-2)``.
+
+    Parameters
+    ----------
+    n_samples : int, default=1024
+        The number of time steps.
+    noise : float, default=0.0
+        The standard deviation of added Gaussian noise, as a share of the signal's.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    ndarray of shape (n_samples, 1)
+    """
+    white = _noise(n_samples, 1, random_state)
+    x = (0.1 * np.tanh(white[:2, 0])).tolist()
+    while len(x) < len(white):
+        x.append(1 - 1.4 * x[-1] ** 2 + 0.3 * x[-2])
+    signal = np.array(x[_BURN_IN:])[:, None]
+    return signal + noise * signal.std() * white[_BURN_IN:]
+
+
+def _noise(n_samples: int, width: int, random_state: RandomState) -> Array:
+    check_integer("n_samples", n_samples, 1)
+    rng = np.random.default_rng(draw_seed(random_state))
+    return rng.standard_normal((_BURN_IN + n_samples, width))
+
+
+def _run(coefs: Array, series: Array) -> Array:
+    """Turn noise into the VAR in place, and drop the start."""
+    order, oldest_first = len(coefs), np.hstack(list(coefs[::-1]))
+    for t in range(order, len(series)):
+        series[t] += oldest_first @ series[t - order : t].ravel()
+    return series[_BURN_IN:]
