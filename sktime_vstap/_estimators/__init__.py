@@ -1,0 +1,1 @@
+"""The surrogate estimators: parameters and validation around the mathematics."""

@@ -1,0 +1,90 @@
+"""The fitted attributes of :class:`VSTAPSurrogate`, as views of its model."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._containers.fitted import Fitted
+from .._math.arrays import Array
+from .._math.marginals.view import Marginal
+from .._math.model import Model
+from .._math.repair.choice import Repair
+
+
+class FittedAttributes:
+    """Shapes the model's (C, S, ...) arrays for users. Costly ones are computed when asked for."""
+
+    method: str
+    tol: float
+    _fitted: Fitted
+
+    @property
+    def _state(self) -> Fitted:
+        check_is_fitted(self)
+        return self._fitted
+
+    @property
+    def _model(self) -> Model:
+        return self._state.model
+
+    def _shaped(self, array: Array) -> Array:
+        """Copy, with the cells unflattened and without the axes that were not asked for."""
+        seasons = array.shape[1:2] if self._state.calendar else ()
+        return array.reshape(*self._model.names.cell_shape, *seasons, *array.shape[2:]).copy()
+
+    @property
+    def target_correlations_(self) -> Array:
+        """The record's lagged correlations, or those specified: (order+1, K, K)."""
+        return self._shaped(self._model.target)
+
+    @property
+    def gaussian_correlations_(self) -> Array:
+        """The correlations of the Gaussian VAR, after repair: (order+1, K, K)."""
+        var = self._model.var
+        return self._shaped(var.twins.rejoin(var.correlations))
+
+    @property
+    def implied_correlations_(self) -> Array:
+        """The correlations that a long sample has under ``method``: (order+1, K, K)."""
+        return self._shaped(self._model.implied(self.method, self._model.var.order, self.tol))
+
+    @property
+    def var_coefs_(self) -> Array:
+        """The matrices A of ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``: (order, K, K)."""
+        var = self._model.var
+        return self._shaped(var.twins.copy_rows(var.coefs))
+
+    @property
+    def innovation_covariance_(self) -> Array:
+        """The covariance of e(t): (K, K)."""
+        var = self._model.var
+        return self._shaped(var.twins.rejoin(var.innovation[:, :, None])[:, :, 0])
+
+    @property
+    def feasible_bounds_(self) -> Array:
+        """The least and greatest correlation that each pair of marginals allows: (2, K, K)."""
+        return self._shaped(self._model.bounds)
+
+    @property
+    def breakpoints_(self) -> Array:
+        """The breakpoints in z, the same for all variables. Empty for ``n_breakpoints=None``."""
+        points = self._model.maps.breakpoints
+        points = np.empty(0) if points is None else points.copy()
+        return np.tile(points, (self._model.var.cycle.count, 1)) if self._state.calendar else points
+
+    @property
+    def marginals_(self) -> list[Any]:
+        """A distribution per variable: scipy's own, or an object with ppf, cdf, mean and std."""
+        found = []
+        for part in self._model.parts():
+            exact = part.maps.exact
+            for slot in range(exact.size):
+                found.append(exact.distributions.get(slot) or Marginal(exact.single(slot)))
+        table = np.fromiter(found, object, len(found))
+        return self._shaped(table.reshape(self._model.maps.shape)).tolist()
+
+    @property
+    def repair_(self) -> Repair:
+        """Whether the Gaussian correlations were repaired, how, and how far."""
+        return self._model.repair

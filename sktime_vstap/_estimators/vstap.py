@@ -1,0 +1,403 @@
+"""The VSTAP estimator."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Self
+
+import xarray as xr
+from sklearn.utils import Tags
+
+from .._arguments import RandomState, check_choice, check_integer, count_threads, is_integer
+from .._containers.calendar import SEASONS, Calendar
+from .._containers.fitted import Fitted
+from .._containers.reading import read
+from .._math.arrays import Array
+from .._math.fitting import STAGES, fit_record, fit_spec
+from .._math.marginals.maps import REORDERING
+from .._math.scoring import score
+from .._math.solving import Settings
+from .._progress import progress
+from .._storage.dataset import from_dataset, to_dataset
+from ..exceptions import warn
+from .attributes import FittedAttributes
+from .base import BaseSurrogate, allocate
+from .choices import per_variable, read_spec
+from .planning import Plan, plan_sample, plan_transform
+
+METHODS = ("quantile", "piecewise", "rank", "matched")
+
+
+class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
+    r"""Generate series with the marginals and lagged correlations of a record.
+
+    A Gaussian VAR :math:`z` is mapped to each marginal by :math:`x = F^{-1}(\Phi(z))`. That map
+    changes a correlation :math:`\rho` to :math:`\psi(\rho)`, so the VAR is solved for
+    :math:`\psi^{-1}` of the record's correlations (Kugiumtzis and Bora-Senta, "Simulation of
+    multivariate non-Gaussian autoregressive time series with given autocovariance and
+    marginals").
+
+    Parameters
+    ----------
+    order : int, default=5
+        The order of the VAR, and the highest lag that is matched. 0 gives independent rows.
+    n_breakpoints : int or None, default=20
+        The breakpoints of the piecewise linear marginals on which psi is computed; fewer if the
+        record is short. None uses the marginals themselves, which suits spiky data.
+    method : {"quantile", "piecewise", "rank", "matched"}, default="quantile"
+        How z becomes values: by the quantile function, by its piecewise linear fit, by
+        reordering the record's values, or by reordering them until each realization has the
+        record's correlations. The last two give the record's length only.
+    marginals : distribution, family, or list or dict of them, default=None
+        Frozen scipy distributions, scipy's newer distribution objects, or families to fit.
+        None, alone or for a column, is the record's own distribution.
+    tail : {None, "pareto"}, default=None
+        Join generalised Pareto tails to the record's own distributions.
+    season : int or {"month", "quarter", "hour", "dayofweek"}, default=None
+        Fit marginals and correlations per season, with a periodic VAR.
+    calibrate : bool, default=False
+        Correct, by simulation, for the bias of sample correlations at the record's length.
+    solver : {"auto", "fixed_point"}, default="auto"
+        Invert psi for all entries at once, or one by one with the paper's iteration.
+    tol : float, default=1e-5
+        The accuracy to which psi is inverted.
+    time_dim : str, default=None
+        For xarray. None takes "time", else the one datetime dimension, else the first of at
+        most two.
+    independent_dims : str or list of str, default=None
+        For xarray: fit one model per cell along these dimensions.
+    n_jobs : int, default=None
+        The threads that draw realizations; -1 uses all cores. Results do not depend on it.
+    verbose : int, default=0
+        Show progress bars.
+    random_state : int, Generator or RandomState, default=None
+        Seeds calibration, ``transform``, and draws that are given no seed of their own.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if these are all strings.
+
+    Notes
+    -----
+    Correlations are indexed ``R[lag, i, j] = corr(x_i(t), x_j(t - lag))``. Fitted arrays gain a
+    leading season axis with ``season``, and before that the axes of ``independent_dims``.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> model = VSTAPSurrogate(random_state=0).fit(load_seattle_weather())
+    >>> model.sample(365, n_realizations=100).shape
+    (36500, 4)
+    """
+
+    def __init__(
+        self,
+        order: int = 5,
+        n_breakpoints: int | None = 20,
+        *,
+        method: str = "quantile",
+        marginals: Any = None,
+        tail: str | None = None,
+        season: int | str | None = None,
+        calibrate: bool = False,
+        solver: str = "auto",
+        tol: float = 1e-5,
+        time_dim: Any = None,
+        independent_dims: Any = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: RandomState = None,
+    ) -> None:
+        self.order = order
+        self.n_breakpoints = n_breakpoints
+        self.method = method
+        self.marginals = marginals
+        self.tail = tail
+        self.season = season
+        self.calibrate = calibrate
+        self.solver = solver
+        self.tol = tol
+        self.time_dim = time_dim
+        self.independent_dims = independent_dims
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the marginals and correlations of a record, and solve for the VAR.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n, K), DataFrame, Series, DataArray or Dataset
+            The record. NaN and absent rows are gaps.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        self._check_params()
+        record, layout = read(X, self.time_dim, self.independent_dims)
+        calendar = None if self.season is None else Calendar.of(self.season, layout.time)
+        record = calendar.mark(record, layout.time, layout.time) if calendar else record
+        settings = self._settings(per_variable(self.marginals, layout.names.variables))
+        if self.method in REORDERING and (self.tail or self.marginals is not None):
+            warn(
+                f"method={self.method!r} reorders the record's own values, so marginals and tail "
+                "are not used. Use method='quantile' for them."
+            )
+            settings = replace(settings, choices=(None,) * len(settings.choices), tail=None)
+        # Apart from the seed of later samples, which must not be the ones calibrated on.
+        seed = self._seed() + 2**62 if self.calibrate else None
+        with progress(self.verbose, STAGES * len(list(record.chunks())), "fit", "step") as tick:
+            model = fit_record(record, settings, seed, tick)
+        return self._adopt(Fitted(model, layout, calendar))
+
+    @classmethod
+    def from_spec(cls, marginals: Any, correlations: Any, **params: Any) -> Self:
+        """Make a model from given marginals and correlations, without data.
+
+        Parameters
+        ----------
+        marginals : distribution, or list or dict of distributions
+            Frozen scipy distributions or scipy's newer objects. The keys of a dict name the
+            columns, and samples are then DataFrames.
+        correlations : array-like of shape (order+1, K, K), (K, K) or (order+1,)
+            The correlations that samples should have. The shape sets ``order``.
+        **params
+            Other parameters of the estimator. ``n_breakpoints`` defaults to None.
+
+        Returns
+        -------
+        VSTAPSurrogate
+            A fitted model.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from sktime_vstap import VSTAPSurrogate
+        >>> model = VSTAPSurrogate.from_spec([stats.uniform()] * 2, [[1, 0.8], [0.8, 1]])
+        >>> print(model.gaussian_correlations_[0, 0, 1].round(4))
+        0.8135
+        """
+        choices, target, layout = read_spec(marginals, correlations)
+        order = len(target) - 1
+        self = cls(**{"order": order, "n_breakpoints": None, **params}, marginals=marginals)
+        self._check_params()
+        if self.order != order:
+            raise ValueError(
+                f"order={self.order}, but correlations has lags 0 to {order}. Leave order out."
+            )
+        for name in ("tail", "season", "calibrate", "independent_dims"):
+            if getattr(self, name):
+                raise ValueError(
+                    f"{name} needs a record, which from_spec has not. Use fit instead."
+                )
+        model = fit_spec(target, layout.names, self._settings(choices))
+        return self._adopt(Fitted(model, layout, None))
+
+    def sample(
+        self,
+        n_samples: int | None = None,
+        n_realizations: int | None = None,
+        random_state: RandomState = None,
+        history: Any = None,
+    ) -> Any:
+        """Draw new series in the container of the training data.
+
+        Parameters
+        ----------
+        n_samples : int, optional
+            The number of time steps; by default the record's.
+        n_realizations : int, optional
+            The number of series. If given, the result has a leading axis or level for them.
+        random_state : int, Generator or RandomState, optional
+            With a seed, realization k is the same however many are drawn.
+        history : same kind as the training data, optional
+            Recent observations. The series then continue them, on the time axis that follows.
+
+        Returns
+        -------
+        ndarray, DataFrame, Series, DataArray or Dataset
+        """
+        plan = self._plan(n_samples, n_realizations, random_state, history)
+        return plan.wrap(self._run(plan, n_realizations or 1), n_realizations is not None)
+
+    def sample_lazy(
+        self,
+        n_samples: int | None = None,
+        n_realizations: int | None = None,
+        chunk_size: int | None = None,
+        random_state: RandomState = None,
+        history: Any = None,
+    ) -> Any:
+        """Draw as :meth:`sample` does, with the same numbers, into a dask-backed array.
+
+        Parameters
+        ----------
+        n_samples, n_realizations : int, optional
+            As in :meth:`sample`.
+        chunk_size : int, optional
+            The realizations per chunk; by default about 32 MB of them.
+        random_state, history : optional
+            As in :meth:`sample`.
+
+        Returns
+        -------
+        DataArray or Dataset
+            A model of an array or a frame gives the dimensions (realization, time, variable).
+        """
+        check_integer("chunk_size", chunk_size, 1, or_none=True)
+        plan = self._plan(n_samples, n_realizations, random_state, history)
+        values = plan.draw.lazy(n_realizations or 1, chunk_size)
+        return plan.wrap(values, n_realizations is not None, lazy=True)
+
+    def stream(
+        self,
+        n_samples: int,
+        chunk_size: int = 65_536,
+        random_state: RandomState = None,
+        history: Any = None,
+    ) -> Iterator[Any]:
+        """Yield one long series piece by piece, in constant memory.
+
+        Parameters
+        ----------
+        n_samples : int
+            The number of time steps in all.
+        chunk_size : int, default=65536
+            The number in each piece.
+        random_state, history : optional
+            As in :meth:`sample`, whose result the pieces add up to.
+
+        Returns
+        -------
+        iterator
+            Containers like the training data.
+        """
+        check_integer("chunk_size", chunk_size, 1)
+        return self._plan(n_samples, None, random_state, history).stream(chunk_size, self.verbose)
+
+    def transform(self, X: Any) -> Any:
+        """Return one surrogate with the shape, labels and gaps of ``X``.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+            Under "rank" and "matched" its values are the ones reordered. If it is dask-backed
+            and the model has ``independent_dims``, so is the result.
+
+        Returns
+        -------
+        same kind as X
+        """
+        record, layout = self._read_like_training(X)
+        self._check_params()
+        plan = plan_transform(self._state, self.method, record, layout, self._seed())
+        values = plan.draw.lazy(1, 1) if record.lazy else self._run(plan, 1)
+        return layout.wrap_like(X, values, plan.whole)
+
+    def score(self, X: Any, y: Any = None) -> float:
+        """Say how well the model describes held-out data. Higher is better, and 0 is perfect.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+            A block of consecutive rows.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Minus the sum of the RMS miss in correlations at lags 0 to 20, whatever ``order`` is,
+            and the mean Wasserstein distance between marginals, in standard deviations.
+        """
+        record, layout = self._read_like_training(X)
+        return score(self._state.model, self.method, self._state.seasonal(record, layout.time))
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the model as a labelled Dataset, to look at or to store in netCDF or Zarr.
+
+        Returns
+        -------
+        Dataset
+            It includes the training data, from which the marginals come.
+        """
+        return to_dataset(self._state, self.get_params(deep=False))
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """Restore a model from :meth:`to_dataset`. Nothing in it is unpickled or run.
+
+        Parameters
+        ----------
+        dataset : Dataset
+
+        Returns
+        -------
+        VSTAPSurrogate
+            A fitted model that gives the same samples in the same container.
+        """
+        fitted, params = from_dataset(dataset)
+        return cls(**params)._adopt(fitted)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _check_params(self) -> None:
+        self._check_shared_params()
+        check_integer("order", self.order, 0)
+        check_integer("n_breakpoints", self.n_breakpoints, 0, or_none=True)
+        check_choice("method", self.method, METHODS)
+        check_choice("tail", self.tail, (None, "pareto"))
+        check_choice("calibrate", self.calibrate, (False, True))
+        check_choice("solver", self.solver, ("auto", "fixed_point"))
+        if not (is_integer(self.season) and self.season >= 1):  # type: ignore[operator]
+            check_choice("season, if not a positive integer,", self.season, (None, *SEASONS))
+        if not isinstance(self.tol, Real) or not 1e-12 <= self.tol < 1:
+            raise ValueError(f"tol must be a number from 1e-12 to below 1; got {self.tol!r}.")
+
+    def _settings(self, choices: tuple[Any, ...]) -> Settings:
+        return Settings(
+            int(self.order),
+            self.n_breakpoints,
+            self.method,
+            self.solver,
+            self.tol,
+            choices,
+            self.tail,
+        )
+
+    def _adopt(self, fitted: Fitted) -> Self:
+        """Take on a finished fit. Nothing before this step changes the estimator."""
+        self._fitted = fitted
+        self._remember(fitted.layout)
+        return self
+
+    def _plan(
+        self,
+        n_samples: int | None,
+        n_realizations: int | None,
+        random_state: RandomState,
+        history: Any,
+    ) -> Plan:
+        fitted = self._state
+        self._check_params()
+        check_integer("n_samples", n_samples, 1, or_none=True)
+        check_integer("n_realizations", n_realizations, 1, or_none=True)
+        past = None if history is None else self._read_like_training(history, "history")
+        return plan_sample(fitted, self.method, n_samples, self._seed(random_state), past)
+
+    def _run(self, plan: Plan, count: int) -> Array:
+        remedy = "Use sample_lazy to write it in chunks, or stream for one long series."
+        out = allocate(plan.draw.shape(count), plan.draw.dtype, remedy)
+        with progress(self.verbose, out.size, "sample", "value") as tick:
+            return plan.draw.fill(out, count_threads(self.n_jobs), tick)

@@ -1,0 +1,24 @@
+"""Import an optional dependency when it is first needed."""
+
+import importlib
+from typing import Any
+
+_EXTRAS = {
+    "matplotlib": "plot",
+    "dask": "dask",
+    "sktime": "sktime",
+    "tqdm": "progress",
+    "cftime": "netcdf",
+}
+
+
+def require(module: str, purpose: str) -> Any:
+    """Import ``module``, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise ImportError(
+            f"{purpose} needs {package}. Install it with: pip install {package} "
+            f'(or, in a clone of sktime_vstap: pip install ".[{_EXTRAS[package]}]").'
+        ) from error
