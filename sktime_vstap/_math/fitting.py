@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, divide
 from .calibration import calibrate
 from .findings import Findings
 from .limits import check_model_size
@@ -128,6 +128,10 @@ def _target(record: Record, series: Array, order: int) -> Array:
 def _check_approximation(model: Model, method: str, findings: Findings) -> None:
     """Report if psi of the piecewise fit is far from psi of the marginals that samples have."""
     if model.maps.breakpoints is None or method in ("piecewise", "matched"):
+        return
+    # The error is of the size of the variance that the fit leaves out, which is quick to find.
+    exact, fitted = model.maps.exact.stds(), model.maps.piecewise.stds()
+    if divide(exact - fitted, exact).max() < 0.04:
         return
     order = model.var.order
     error = np.abs(model.implied(method, order, 5e-3) - model.implied("piecewise", order, 5e-3))

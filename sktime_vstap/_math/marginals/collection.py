@@ -32,7 +32,11 @@ class Marginals:
 
     def gather(self, per_bank: list[Array]) -> Array:
         """Put one array per bank, each with a row per marginal, in the order of the slots."""
-        return np.concatenate(per_bank)[np.argsort(np.concatenate(self.slots))]
+        return np.concatenate(per_bank)[self._slot_order]
+
+    @cached_property
+    def _slot_order(self) -> Array:
+        return np.argsort(np.concatenate(self.slots))
 
     @cached_property
     def places(self) -> tuple[Array, Array]:
@@ -55,6 +59,12 @@ class Marginals:
         for bank, at in groups(banks[flat_slots]):
             x[at] = self.banks[bank].from_normal(flat_z[at], rows[flat_slots[at]])
         return x.reshape(z.shape)
+
+    def stds(self) -> Array:
+        """Return the standard deviation of each slot's sample or function."""
+        with np.errstate(over="ignore"):
+            stds = [b.values.std(axis=1) if isinstance(b, Empirical) else b.moments[1] for b in self.banks]
+        return np.nan_to_num(self.gather(stds))
 
     def stepwise(self) -> "Marginals":
         """Return the marginals that a reordering of the record has."""

@@ -8,7 +8,7 @@ from ..arrays import Array
 from .collection import Marginals
 from .empirical import Empirical
 
-_PER_UNIT = 512
+_PER_UNIT = 256
 _REACH = 5
 _CELLS = 2 * _REACH * _PER_UNIT
 #: Beyond this many marginals the tables outgrow the cache, and the exact map is as fast.

@@ -35,6 +35,8 @@ class Psi:
             for at, products, reach in self._series(i, j, np.isnan(value), terms, tol):
                 within = np.abs(rho[at]) <= reach
                 value[at[within]] = series.evaluate(products[within], rho[at[within]])[0]
+            if not np.isnan(value).any():
+                break
             at = np.flatnonzero(np.isnan(value) & (np.abs(rho) == 1))
             value[at] = self.bound(i[at], j[at], rho[at])
         for e in np.flatnonzero(np.isnan(value)):
@@ -48,8 +50,9 @@ class Psi:
         for terms in _TERMS:
             for at, products, reach in self._series(i, j, np.isnan(rho), terms, tol / 2):
                 rho[at] = series.invert(products, target[at], reach, tol / 2)
+            if not (at := np.flatnonzero(np.isnan(rho))).size:
+                break
             if terms == _TERMS[0]:
-                at = np.flatnonzero(np.isnan(rho))
                 sign = np.sign(target[at])
                 bound = self.bound(i[at], j[at], sign)
                 clipped[at] = sign * (target[at] - bound) >= -tol / 2

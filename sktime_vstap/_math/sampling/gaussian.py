@@ -43,7 +43,7 @@ class GaussianSource:
         in_lanes = isinstance(model.var.take(slice(0, 1)).filter, LaneFilter)
         self.fewest = 1 if in_lanes else 16
         # Fixed by the model alone, so that a stream repeats a sample to the bit.
-        self._piece = max(64, 2**16 // self.fewest // model.var.width)
+        self._piece = 64 * max(1, 2**10 // self.fewest // model.var.width)
         self.findings = Findings()
         if request.history is not None:
             self._bounds = normal_intervals(request.history, model.maps.exact, self.findings)

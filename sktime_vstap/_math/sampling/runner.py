@@ -7,12 +7,13 @@ from contextlib import contextmanager
 from functools import cache
 from threading import Event, Lock
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array, spans
 
-#: The values in one batch.
-BATCH = 2**17
+#: The values in one batch. Threads take twice as many, to ask for the GIL less often.
+BATCH = 2**18
 
 #: Reports that so many more values are done. It raises once the draw has been cancelled.
 Tick = Callable[[int], object]
@@ -63,6 +64,16 @@ class _OneBlasThread:
 one_blas_thread = _OneBlasThread()
 
 
+@cache
+def _keep_scratch_memory() -> None:
+    """Free one large untouched block, after which glibc keeps that much for reuse.
+
+    Until then it hands each batch's scratch arrays back to the system, and faulting them in
+    again takes as long as the draw itself.
+    """
+    np.empty(30 * 2**20, np.uint8)
+
+
 def silent(done: int) -> None:
     """Report no progress."""
 
@@ -72,7 +83,9 @@ def draw_into(
 ) -> None:
     """Fill (M, C, N, K) ``out`` with realizations ``first`` to ``first + M``."""
     count, n_cells, length, width = out.shape
-    series = max(1, BATCH // (length * width))
+    if out.size > BATCH:
+        _keep_scratch_memory()
+    series = max(1, BATCH * min(threads, 2) // (length * width))
     cells_each = min(n_cells, series, 256)
     count_each = max(min(series, 2048) // cells_each, sampler.fewest)
     cancelled = Event()

@@ -14,6 +14,7 @@ from ..windows import Cycle
 
 #: Lanes need powers of the (pK, pK) transition matrix, which stop paying at about this size.
 _LARGEST_LANE_STATE = 256
+_LEVELS = 32
 _GROUP = 8
 
 
@@ -48,7 +49,7 @@ class LaneFilter:
 
     def __init__(self, weights: Array, gain: Array) -> None:
         size, width = weights.shape[-2:]
-        self._block = block_response(weights, gain, [0] * max(2, min(16, 32 // width)))
+        self._block = block_response(weights, gain, [0] * (8 if width < 8 else 4))
         whole = np.zeros((len(weights), self._block.shape[1], size))
         whole[:, :size] = np.eye(size)
         ends = _last_state(whole, self._block)
@@ -56,32 +57,34 @@ class LaneFilter:
         for _ in range(3):
             self._from_noise = np.concatenate([self._from_noise @ carry, self._from_noise], axis=1)
             carry = carry @ carry
-        self._carries = [carry]
-        while len(self._carries) < 32 and np.abs(carry).max(initial=0) > 0:
+        self._carries: list[Array] = []
+        while len(self._carries) < _LEVELS and carry.any():
+            self._carries.append(carry)
             carry = carry @ carry
             carry[np.abs(carry) < 1e-20] = 0  # Spares the scan both levels and denormals.
-            self._carries.append(carry)
 
     def run(self, noise: Array, state: Array, seasons: Array | None) -> tuple[Array, Array]:
-        """Filter (M, C, N, K) noise from an (M, C, pK) state. Returns z and the new state."""
+        """Filter (M, C, N, K) noise, which it overwrites, from an (M, C, pK) state.
+
+        Returns z and the new state.
+        """
         flat = noise.reshape(*noise.shape[:2], -1)
         lane, size = self._from_noise.shape[1:]
-        lanes, rest = divmod(flat.shape[-1], lane)
-        work = np.empty((*flat.shape[:2], lanes + (rest > 0), size + lane))
-        starts, steps = work[..., :size], work[..., size:]
-        steps[:, :, :lanes] = flat[..., : lanes * lane].reshape(*flat.shape[:2], lanes, lane)
-        if rest:
-            steps[:, :, -1, :rest], steps[:, :, -1, rest:] = flat[..., -rest:], 0
+        if padding := -flat.shape[-1] % lane:
+            flat = np.concatenate([flat, np.zeros((*flat.shape[:2], padding))], axis=-1)
+        lanes = flat.reshape(*flat.shape[:2], -1, lane)
 
-        scan = np.concatenate([state[:, :, None], steps[:, :, :-1] @ self._from_noise], 2)
-        for level, carry in enumerate(self._carries[:-1]):
-            if (shift := 2**level) < scan.shape[2]:
-                scan[:, :, shift:] += scan[:, :, :-shift] @ carry
-        starts[...] = scan
+        starts = np.concatenate([state[:, :, None], lanes[:, :, :-1] @ self._from_noise], axis=2)
+        for level, carry in enumerate(self._carries):
+            if (shift := 2**level) < starts.shape[2]:
+                starts[:, :, shift:] += starts[:, :, :-shift] @ carry
 
         for at in spans(lane, self._block.shape[-1]):
-            steps[..., at] = work[..., at.start : at.stop + size] @ self._block
-        z = steps.reshape(*flat.shape[:2], -1)[..., : flat.shape[-1]]
+            window = lanes[..., max(at.start - size, 0) : at.stop]
+            if at.start < size:
+                window = np.concatenate([starts[..., at.start :], window], axis=-1)
+            lanes[..., at] = window @ self._block
+        z = flat[..., : flat.shape[-1] - padding]
         return z.reshape(noise.shape), _last_state(state, z)
 
 
