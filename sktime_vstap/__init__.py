@@ -1,3 +1,25 @@
+"""Multivariate time series with given marginals and lagged correlations."""
+
+from ._augmentation.augmenter import VSTAPAugmenter
+from ._augmentation.estimator import AugmentedEstimator
+from ._diagnostics.comparison import Comparison, compare
+from ._diagnostics.correlations import lagged_correlations
 from ._estimators.fourier import FourierSurrogate
 from ._estimators.vstap import VSTAPSurrogate
+from ._hypothesis import SurrogateTestResult, surrogate_test
 from .exceptions import VSTAPWarning
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AugmentedEstimator",
+    "Comparison",
+    "FourierSurrogate",
+    "SurrogateTestResult",
+    "VSTAPAugmenter",
+    "VSTAPSurrogate",
+    "VSTAPWarning",
+    "compare",
+    "lagged_correlations",
+    "surrogate_test",
+]

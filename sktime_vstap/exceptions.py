@@ -3,6 +3,8 @@
 import inspect
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 
@@ -17,3 +19,18 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, VSTAPWarning, stacklevel=level)
+
+
+@contextmanager
+def summarised(what: str) -> Iterator[None]:
+    """Give the package's warnings from many like steps as one. Others pass through."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", VSTAPWarning)
+        yield
+    ours = [each for each in caught if issubclass(each.category, VSTAPWarning)]
+    for each in caught:
+        if each not in ours:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if ours:
+        more = f" ({len(ours) - 1} more warnings came from the {what}.)" * (len(ours) > 1)
+        warn(f"{ours[0].message}{more}")

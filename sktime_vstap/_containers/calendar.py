@@ -1,16 +1,24 @@
 """Which season each time step is in."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._arguments import check_choice, is_integer
 from .._math.arrays import Array
 from .._math.record import Record
 from .._math.windows import Cycle
 from .time_axis import TimeAxis
 
 SEASONS = ("month", "quarter", "hour", "dayofweek")
+
+
+def check_season(season: Any) -> None:
+    """Raise unless ``season`` is None, a period or the name of a field of dates."""
+    if not (is_integer(season) and season >= 1):
+        check_choice("season, if not a positive integer,", season, (None, *SEASONS))
 
 
 @dataclass(frozen=True)

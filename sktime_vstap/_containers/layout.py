@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from .._math.arrays import Array
+from .._math.marginals.collection import is_whole
 from .._math.record import Names
 from .time_axis import TimeAxis
 
@@ -46,6 +47,10 @@ class Layout(ABC):
             return self.wrap(values, self.time.index, whole, False)
         return self.wrap(values[:, :, self.rows], self.time.index[self.rows], whole, False)
 
+    def refill(self, X: Any, values: Array) -> Any:
+        """Return a container like ``X`` that holds (C, n, K) ``values``."""
+        return self.wrap_like(X, values[None], ranges_if_whole(values))
+
     def wrap_lazy(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
         """Label (M, C, N, K) values as an xarray object, which can hold a dask array."""
         coords = {REALIZATION: np.arange(len(values))}
@@ -62,6 +67,13 @@ class Layout(ABC):
         if others or not isinstance(first, np.dtype) or (gaps and first.kind != "f"):
             return np.dtype(float)
         return first
+
+    def same_variables(self, other: "Layout") -> bool:
+        """Compare the variables by number, and by label if both inputs have labels."""
+        ours, theirs = self.names.variables, other.names.variables
+        if self.features is None or other.features is None or None in (ours[0], theirs[0]):
+            return len(ours) == len(theirs)
+        return ours == theirs or repr(ours) == repr(theirs)  # NaN is a label too.
 
     def same_cells(self, other: "Layout") -> bool:
         """Tell whether two inputs have the same independent cells."""
@@ -84,6 +96,13 @@ def output_dtype(dtype: Any, whole: Array) -> Any:
     if low <= whole.min(initial=0) and whole.max(initial=0) <= high:
         return dtype
     return np.dtype(np.int64) if plain else pd.Int64Dtype()
+
+
+def ranges_if_whole(values: Array) -> Array:
+    """Return ``whole`` for (..., K) values that are at hand."""
+    table = np.nan_to_num(values.reshape(-1, values.shape[-1]))
+    ranges = np.column_stack([table.min(axis=0), table.max(axis=0)])
+    return np.where(is_whole(table.T)[:, None], ranges, np.nan)
 
 
 def check_exact(values: Array, dtype: Any, name: str) -> None:

@@ -48,8 +48,12 @@ def read_array(X: Any, allow_flat: bool) -> tuple[Array, ArrayLayout]:
     """Return (1, n, K) floats and the layout."""
     masked = isinstance(X, np.ma.MaskedArray)
     array = X.data if masked else X
-    if not (type(array) is np.ndarray and array.ndim == 2 and array.size and array.dtype.kind == "f"):
-        array = check_array(array, dtype=None, ensure_2d=not allow_flat, ensure_all_finite=False, input_name="X")
+    if not (
+        type(array) is np.ndarray and array.ndim == 2 and array.size and array.dtype.kind == "f"
+    ):
+        array = check_array(
+            array, dtype=None, ensure_2d=not allow_flat, ensure_all_finite=False, input_name="X"
+        )
     flat = array.ndim == 1
     array = array.reshape(len(array), -1)
     values = _as_floats(array)

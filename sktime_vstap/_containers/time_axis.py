@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.api.types import is_numeric_dtype
 
 from .._math.arrays import Array
-from .clocks import Clock, Frequency, Weekdays
+from .clocks import Clock, Frequency, Weekdays, wall_time
 from .regularity import find_clock
 from .stamps import as_dates, check_not_packed
 
@@ -60,6 +60,14 @@ class TimeAxis:
                 "several shorter realizations, or fit on X.reset_index(drop=True)."
             ) from error
         return self.index[start:].append(later) if start < known else later
+
+    def plottable(self, length: int) -> Array:
+        """Return the first stamps as dates or numbers, or else count the steps."""
+        stamps = wall_time(self.reaching(length).stamps(0, length))
+        stamps = stamps.to_timestamp() if isinstance(stamps, pd.PeriodIndex) else stamps
+        return (
+            stamps.to_numpy() if self.clock and stamps.dtype.kind in "Miuf" else np.arange(length)
+        )
 
     def steps_to(self, other: "TimeAxis") -> int:
         """Count the steps from this axis's step 0 to the other's, if both have stamps."""

@@ -9,6 +9,7 @@ from .._containers.fitted import Fitted
 from .._math.arrays import Array
 from .._math.marginals.view import Marginal
 from .._math.model import Model
+from .._math.psi.transform import Psi
 from .._math.repair.choice import Repair
 
 
@@ -88,3 +89,55 @@ class FittedAttributes:
     def repair_(self) -> Repair:
         """Whether the Gaussian correlations were repaired, how, and how far."""
         return self._model.repair
+
+    @property
+    def variables_(self) -> list[Any]:
+        """The label of each of the K variables; for a grid, the coordinates of each live cell."""
+        return list(self._model.names.variables)
+
+    def psi(self, rho: Any, i: int = 0, j: int = 0) -> Array:
+        """Return the correlation that two variables get from a Gaussian correlation.
+
+        Parameters
+        ----------
+        rho : array-like of shape (E,)
+            Gaussian correlations, from -1 to 1.
+        i, j : int, default=0
+            The positions of the variables.
+
+        Returns
+        -------
+        ndarray of shape (E,)
+            The transform that the fit inverted, after any leading axes of cells and seasons.
+        """
+        rho = np.atleast_1d(np.asarray(rho, float))
+        width = self._model.var.width
+        if not (np.abs(rho) <= 1).all() or not {i, j} <= set(range(width)):
+            raise ValueError(f"rho must lie from -1 to 1, and i and j from 0 to {width - 1}.")
+        values = []
+        for part in self._model.parts():
+            first, at = np.broadcast_arrays(part.maps.exact.grid[..., :1], rho)
+            psi = Psi(part.maps.solved_on(self.method))
+            values.append(
+                psi(first.ravel() + i, first.ravel() + j, at.ravel(), self.tol).reshape(at.shape)
+            )
+        return self._shaped(np.concatenate(values))
+
+    def piecewise_map(self, z: Any) -> Array:
+        """Return the piecewise linear fit of each marginal.
+
+        Parameters
+        ----------
+        z : array-like of shape (E,)
+            Standard normal values.
+
+        Returns
+        -------
+        ndarray of shape (E, K)
+            The fits at ``z``, after any leading axes of cells and seasons.
+        """
+        column = np.asarray(z, float).reshape(-1, 1)
+        fits = [part.maps.piecewise for part in self._model.parts()]
+        return self._shaped(
+            np.concatenate([f.from_normal(column, f.grid[:, :, None]) for f in fits])
+        )

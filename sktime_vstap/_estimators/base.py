@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -79,7 +79,7 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
                 f"X has {len(theirs.variables)} features, but {type(self).__name__} is expecting "
                 f"{len(ours.variables)} features as input."
             )
-        elif fitted.features and layout.features and not _same(ours.variables, theirs.variables):
+        elif not fitted.same_variables(layout):
             cause = f"X has variables {_few(theirs.variables)}, not {_few(ours.variables)}."
         elif not fitted.same_cells(layout):
             cause = f"X has other cells along {ours.cell_dims} than the training data."
@@ -100,12 +100,6 @@ def _named(layout: Layout) -> bool:
     return layout.features is not None and all(type(name) is str for name in layout.features)
 
 
-def _same(ours: tuple[Any, ...], theirs: tuple[Any, ...]) -> bool:
-    return (
-        ours == theirs or (len(ours) == 1 and None in ours + theirs) or repr(ours) == repr(theirs)
-    )
-
-
 def _few(labels: tuple[Any, ...]) -> str:
     return f"[{', '.join(map(repr, labels[:6]))}{', ...' * (len(labels) > 6)}]"
 
@@ -115,3 +109,13 @@ def allocate(shape: tuple[int, ...], dtype: np.dtype, remedy: str) -> Array:
     what = f"An output of {shape[0]:,} x {shape[2]:,} x {shape[1] * shape[3]:,} values"
     check_memory(float(prod(map(int, shape))) * dtype.itemsize, what, remedy)
     return np.empty(shape, dtype)
+
+
+def clone_surrogate(surrogate: Any, default: BaseSurrogate) -> Any:
+    """Return an unfitted copy of the ``surrogate`` argument, or ``default`` for None."""
+    if surrogate is not None and not isinstance(surrogate, BaseSurrogate):
+        raise ValueError(
+            "surrogate must be an estimator, such as VSTAPSurrogate(method='rank') or "
+            f"FourierSurrogate(); got {surrogate!r}."
+        )
+    return default if surrogate is None else clone(surrogate)

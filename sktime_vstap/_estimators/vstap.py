@@ -8,8 +8,8 @@ from typing import Any, Self
 import xarray as xr
 from sklearn.utils import Tags
 
-from .._arguments import RandomState, check_choice, check_integer, count_threads, is_integer
-from .._containers.calendar import SEASONS, Calendar
+from .._arguments import RandomState, check_choice, check_integer, count_threads
+from .._containers.calendar import Calendar, check_season
 from .._containers.fitted import Fitted
 from .._containers.reading import read
 from .._math.arrays import Array
@@ -360,8 +360,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         check_choice("tail", self.tail, (None, "pareto"))
         check_choice("calibrate", self.calibrate, (False, True))
         check_choice("solver", self.solver, ("auto", "fixed_point"))
-        if not (is_integer(self.season) and self.season >= 1):  # type: ignore[operator]
-            check_choice("season, if not a positive integer,", self.season, (None, *SEASONS))
+        check_season(self.season)
         if not isinstance(self.tol, Real) or not 1e-12 <= self.tol < 1:
             raise ValueError(f"tol must be a number from 1e-12 to below 1; got {self.tol!r}.")
 

@@ -44,7 +44,7 @@ class Solver:
     def __init__(self, maps: MarginalMaps, names: Names, settings: Settings) -> None:
         self._maps, self._names, self._settings = maps, names, settings
         self._cycle = maps.record.cycle if maps.record else Cycle()
-        self._psi = Psi(maps.of(settings.method) if maps.breakpoints is None else maps.piecewise)
+        self._psi = Psi(maps.solved_on(settings.method))
 
     def solve(self, target: Array, findings: Findings) -> Model:
         """Invert psi, repair the result, and solve the Yule-Walker equations."""

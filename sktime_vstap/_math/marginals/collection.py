@@ -30,6 +30,11 @@ class Marginals:
         """The number of slots."""
         return int(np.prod(self.shape))
 
+    @property
+    def grid(self) -> Array:
+        """The slots, as a (C, S, K) array."""
+        return np.arange(self.size).reshape(self.shape)
+
     def gather(self, per_bank: list[Array]) -> Array:
         """Put one array per bank, each with a row per marginal, in the order of the slots."""
         return np.concatenate(per_bank)[self._slot_order]
@@ -63,7 +68,10 @@ class Marginals:
     def stds(self) -> Array:
         """Return the standard deviation of each slot's sample or function."""
         with np.errstate(over="ignore"):
-            stds = [b.values.std(axis=1) if isinstance(b, Empirical) else b.moments[1] for b in self.banks]
+            stds = [
+                b.values.std(axis=1) if isinstance(b, Empirical) else b.moments[1]
+                for b in self.banks
+            ]
         return np.nan_to_num(self.gather(stds))
 
     def stepwise(self) -> "Marginals":

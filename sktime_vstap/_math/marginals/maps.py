@@ -42,13 +42,17 @@ class MarginalMaps(Cached):
             return self.exact.stepwise()
         return self.piecewise if method == "piecewise" else self.exact
 
+    def solved_on(self, method: str) -> Marginals:
+        """Return the marginals whose psi the fit inverts."""
+        return self.of(method) if self.breakpoints is None else self.piecewise
+
     @cached_property
     def bounds(self) -> Array:
         """The least and greatest correlation of each pair, (C, S, 2, K, K).
 
         For a record these are the correlations of its sorted columns, opposed and aligned.
         """
-        slots = np.arange(self.exact.size).reshape(self.shape)[:, :, None]
+        slots = self.exact.grid[:, :, None]
         signs = np.array([-1.0, 1.0])[:, None, None]
         i, j, sign = np.broadcast_arrays(slots[..., :, None], slots[..., None, :], signs)
         return Psi(self.exact.stepwise()).bound(i.ravel(), j.ravel(), sign.ravel()).reshape(i.shape)

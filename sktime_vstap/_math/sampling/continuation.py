@@ -60,7 +60,9 @@ class Continuation:
         if seasons is not None:
             seasons = np.append(var.cycle.before(1)[seasons[0]], seasons)
         start = basis[..., :size] @ var.start_factor[0, 0 if seasons is None else seasons[1]]
-        z, state = var.filter.run(basis[..., size:].reshape(-1, 1, steps, width).copy(), start, seasons)
+        z, state = var.filter.run(
+            basis[..., size:].reshape(-1, 1, steps, width).copy(), start, seasons
+        )
         known = (~np.isnan(low) & var.twins.original).ravel()
         self._low, self._high = low.ravel()[known], high.ravel()[known]
         self._values, self._state = z.reshape(len(basis), -1)[:, known], state[:, 0]

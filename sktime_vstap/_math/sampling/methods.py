@@ -33,7 +33,7 @@ class MapSampler(Sampler):
         self._source, self._seasons = GaussianSource(model, request), request.seasons
         self._marginals = model.maps.of(request.method)
         self._lookup = model.maps.lookup(request.method)
-        self._slots = np.arange(self._marginals.size).reshape(self._marginals.shape)
+        self._slots = self._marginals.grid
         self._offsets = lru_cache(2)(self._stationary_offsets)
         self.fewest = self._source.fewest
 

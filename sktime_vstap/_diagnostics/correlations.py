@@ -1,0 +1,45 @@
+"""Lagged correlations of any container."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments import check_integer
+from .._containers.reading import read
+from .._math.arrays import Array
+
+
+def lagged_correlations(X: Any, max_lag: int, *, time_dim: Any = None) -> Array:
+    """Return the sample auto- and cross-correlations of a series.
+
+    They use the mean and standard deviation of the whole series and divide by its length. With
+    gaps, each rests on the pairs that were observed. A constant variable has 1 with itself at
+    lag 0, and 0 elsewhere.
+
+    Parameters
+    ----------
+    X : array-like, Series, DataFrame, DataArray or Dataset
+        The series.
+    max_lag : int
+        The highest lag.
+    time_dim : str, optional
+        For xarray, as in :class:`VSTAPSurrogate`.
+
+    Returns
+    -------
+    ndarray of shape (max_lag+1, K, K)
+        ``R[lag, i, j] = corr(x_i(t), x_j(t - lag))``; NaN where under two pairs were observed.
+
+    Examples
+    --------
+    >>> lagged_correlations([1, -1, 1, -1], 1).ravel().tolist()
+    [1.0, -0.75]
+    """
+    check_integer("max_lag", max_lag, 0)
+    record, _ = read(X, time_dim, allow_flat=True)
+    if max_lag >= record.length:
+        raise ValueError(f"max_lag must be below the length of X, {record.length}; got {max_lag}.")
+    correlations, pairs = record.correlate(record.anomalies(), max_lag)
+    if np.isnan(record.values).any():
+        correlations[pairs < 2] = np.nan
+    return correlations[0, 0]

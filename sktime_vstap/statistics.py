@@ -1,0 +1,186 @@
+"""Statistics that a linear Gaussian process, seen through a monotone map, does not explain.
+
+Each takes any container that the estimators take, or a 1-D array, and skips gaps. It returns a
+float for one variable, and an array for several. They can be named in :func:`surrogate_test`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.special import entr
+
+from ._arguments import check_integer
+from ._containers.reading import read
+from ._math.arrays import Array
+from ._math.correlations import standardise
+
+__all__ = ["mutual_information", "prediction_error", "time_reversal", "transfer_entropy"]
+
+
+def time_reversal(X: Any, lag: int = 1, *, time_dim: Any = None) -> Any:
+    r"""Return the skewness of the increments, which is 0 for a reversible process.
+
+    With :math:`d = x_t - x_{t-lag}`, it is :math:`E[d^3] / E[d^2]^{3/2}`.
+
+    Parameters
+    ----------
+    X : array-like, Series, DataFrame, DataArray or Dataset
+    lag : int, default=1
+    time_dim : str, optional
+
+    Returns
+    -------
+    float or ndarray of shape (K,)
+
+    Examples
+    --------
+    >>> round(time_reversal([0, 1, 2, 3, 0]), 3)
+    -1.155
+    """
+    check_integer("lag", lag, 1)
+
+    def skewness(x: Array) -> float:
+        now, then = _aligned((x, 0), (x, lag))
+        steps = now - then
+        return np.mean(steps**3) / np.mean(steps**2) ** 1.5 if steps.any() else 0.0
+
+    return _each(skewness, standardise(_series(X, time_dim)))
+
+
+def mutual_information(X: Any, lag: int = 1, bins: int = 8, *, time_dim: Any = None) -> Any:
+    """Return the information, in nats, between each variable and its own past.
+
+    Parameters
+    ----------
+    X : array-like, Series, DataFrame, DataArray or Dataset
+    lag : int, default=1
+    bins : int, default=8
+        The number of equally full bins. Tied values share a bin.
+    time_dim : str, optional
+
+    Returns
+    -------
+    float or ndarray of shape (K,)
+    """
+    check_integer("lag", lag, 1)
+
+    def information(x: Array) -> float:
+        now, then = _aligned((x, 0), (x, lag))
+        return _entropy(now) + _entropy(then) - _entropy(now, then)
+
+    return _each(information, _binned(_series(X, time_dim), bins))
+
+
+def prediction_error(
+    X: Any, dimension: int = 3, n_neighbors: int = 4, exclusion: int = 5, *, time_dim: Any = None
+) -> Any:
+    """Return the RMS error of nearest-neighbour forecasts one step ahead, in standard deviations.
+
+    Deterministic dynamics make it smaller than that of surrogates.
+
+    Parameters
+    ----------
+    X : array-like, Series, DataFrame, DataArray or Dataset
+    dimension : int, default=3
+        The number of past values that make up a state.
+    n_neighbors : int, default=4
+        The number of similar states whose next values are averaged.
+    exclusion : int, default=5
+        States up to this many steps away are not neighbours (the Theiler window).
+    time_dim : str, optional
+
+    Returns
+    -------
+    float or ndarray of shape (K,)
+    """
+    check_integer("dimension", dimension, 1)
+    check_integer("n_neighbors", n_neighbors, 1)
+    check_integer("exclusion", exclusion, 0)
+    candidates = n_neighbors + 2 * exclusion + 1
+
+    def error(x: Array) -> float:
+        lagged = [(x, lag) for lag in range(dimension + 1)]
+        time, now, *past = _aligned((np.arange(len(x)), 0), *lagged, fewest=candidates)
+        states = np.column_stack(past)
+        near = KDTree(states).query(states, candidates)[1]
+        allowed = np.abs(time[near] - time[:, None]) > exclusion
+        chosen = near[allowed & (allowed.cumsum(axis=1) <= n_neighbors)]
+        return np.sqrt(np.mean((now[chosen].reshape(-1, n_neighbors).mean(axis=1) - now) ** 2))
+
+    return _each(error, standardise(_series(X, time_dim)))
+
+
+def transfer_entropy(X: Any, lag: int = 1, bins: int = 4, *, time_dim: Any = None) -> Any:
+    """Return what each variable's past tells of another beyond that one's own last value.
+
+    Entry [i, j] is the information, in nats, between ``x_i(t)`` and ``x_j(t - lag)`` given
+    ``x_i(t - 1)`` (Schreiber 2000). For a single variable, the source is its own value at
+    ``t - 1 - lag``.
+
+    Parameters
+    ----------
+    X : array-like, Series, DataFrame, DataArray or Dataset
+    lag : int, default=1
+    bins : int, default=4
+        The number of equally full bins. Tied values share a bin.
+    time_dim : str, optional
+
+    Returns
+    -------
+    float or ndarray of shape (K, K)
+        From column j to column i, with zeros on the diagonal.
+    """
+    check_integer("lag", lag, 1)
+
+    def transfer(target: Array, source: Array, lag: int) -> float:
+        now, own, other = _aligned((target, 0), (target, 1), (source, lag))
+        return _entropy(now, own) + _entropy(own, other) - _entropy(own) - _entropy(now, own, other)
+
+    series = _binned(_series(X, time_dim), bins)
+    if len(series) == 1:
+        return transfer(series[0], series[0], lag + 1)
+    flows = np.zeros((len(series), len(series)))
+    for i, j in np.argwhere(~np.eye(len(series), dtype=bool)):
+        flows[i, j] = transfer(series[i], series[j], lag)
+    return flows
+
+
+def _series(X: Any, time_dim: Any) -> Array:
+    return read(X, time_dim, allow_flat=True)[0].values[0].T
+
+
+def _each(statistic: Callable[[Array], float], series: Array) -> Any:
+    values = np.array([statistic(x) for x in series])
+    return float(values[0]) if len(values) == 1 else values
+
+
+def _aligned(*lagged: tuple[Array, int], fewest: int = 2) -> Array:
+    """Stack (series, lag) pairs on the times at which all are observed."""
+    longest = max(lag for _, lag in lagged)
+    length = max(len(lagged[0][0]) - longest, 0)
+    rows = np.array([x[longest - lag :][:length] for x, lag in lagged], dtype=float)
+    rows = rows[:, ~np.isnan(rows).any(axis=0)]
+    if rows.shape[1] < fewest:
+        raise ValueError(
+            f"X has {rows.shape[1]} complete stretches of {longest + 1} steps, and the statistic "
+            f"needs {fewest}. Use a longer record or a shorter lag."
+        )
+    return rows
+
+
+def _binned(series: Array, bins: int) -> Array:
+    check_integer("bins", bins, 2)
+    codes = np.full(series.shape, np.nan)
+    for x, out in zip(series, codes):
+        if (seen := ~np.isnan(x)).any():
+            edges = np.quantile(x[seen], np.arange(1, bins) / bins, method="inverted_cdf")
+            out[seen] = np.searchsorted(edges, x[seen])
+    return codes
+
+
+def _entropy(*codes: Array) -> float:
+    digits = [code.astype(int) for code in codes]
+    joint = np.ravel_multi_index(digits, [digit.max() + 1 for digit in digits])
+    return float(entr(np.bincount(joint) / len(joint)).sum())
