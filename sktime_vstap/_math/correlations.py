@@ -4,6 +4,8 @@ A constant variable has correlation 1 with itself at lag 0, and 0 otherwise.
 """
 
 import numpy as np
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from .arrays import Array, divide, groups, time_last
 from .windows import Cycle, set_unit_variances
@@ -34,6 +36,12 @@ def anomalies(values: Array, seasons: Array | None) -> Array:
     for _, steps in groups(seasons):
         series[..., steps] = standardise(series.take(steps, axis=-1))
     return series
+
+
+def normal_scores(series: Array) -> Array:
+    """Replace (..., n) series by the standardised normal quantiles of their ranks."""
+    ranks = rankdata(series, axis=-1, nan_policy="omit")
+    return standardise(ndtri(divide(ranks - 0.5, np.sum(~np.isnan(series), axis=-1, keepdims=True))))
 
 
 def lagged_products(series: Array, max_lag: int) -> Array:

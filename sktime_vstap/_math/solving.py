@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .arrays import Array
-from .correlations import anomalies
+from .correlations import normal_scores
 from .findings import Findings
 from .marginals.maps import MarginalMaps
 from .model import Model
@@ -102,6 +102,4 @@ class Solver:
 
 def _naive(record: Record, order: int) -> Array:
     """Return the correlations of the record's normal scores, the paper's starting point."""
-    ranks = rankdata(record.anomalies().mT, axis=1, nan_policy="omit")
-    scores = ndtri(ranks / (np.sum(~np.isnan(ranks), axis=1, keepdims=True) + 1))
-    return record.correlate(anomalies(scores, record.seasons), order)[0]
+    return record.correlate(normal_scores(record.anomalies()), order)[0]

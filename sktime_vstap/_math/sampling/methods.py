@@ -11,8 +11,10 @@ from ..model import Model
 from ..record import Record
 from .gaussian import GaussianSource, Request
 from .matching import Matcher
+from .relaxation import Relaxation
 from .reordering import Reordering
 from .runner import Pieces, Sampler, Tick
+from .seeds import streams
 
 _ACCEPTABLE_MISS = 0.005
 
@@ -74,9 +76,9 @@ class RankSampler(Sampler):
         for steps, piece in self._source.pieces(realizations, cells):
             z[..., steps] = piece.mT
             tick(0)
-        yield slice(0, self._length), values(self._keys(z, cells, tick)).mT
+        yield slice(0, self._length), values(self._keys(z, realizations, cells, tick)).mT
 
-    def _keys(self, z: Array, cells: slice, tick: Tick) -> Array:
+    def _keys(self, z: Array, realizations: range, cells: slice, tick: Tick) -> Array:
         return z
 
 
@@ -85,13 +87,20 @@ class MatchedSampler(RankSampler):
 
     def __init__(self, model: Model, request: Request, record: Record) -> None:
         super().__init__(model, request, record)
-        order = model.var.order
-        self._matcher = lru_cache(256)(lambda c: Matcher(record.part(slice(c, c + 1)), order))
+        self._record, self._var, self._seed = record, model.var, request.seed
+        self._prepared = lru_cache(256)(self._prepare)
         self._misses: list[Array] = []
 
-    def _keys(self, z: Array, cells: slice, tick: Tick) -> Array:
+    def _prepare(self, cell: int) -> tuple[Relaxation, Matcher]:
+        record, var = self._record.part(slice(cell, cell + 1)), self._var.take(slice(cell, cell + 1))
+        return Relaxation(record, var), Matcher(record, var.order)
+
+    def _keys(self, z: Array, realizations: range, cells: slice, tick: Tick) -> Array:
         for at, cell in enumerate(range(cells.start, cells.stop)):
-            z[:, at], misses = self._matcher(cell)(z[:, at], tick)
+            relax, match = self._prepared(cell)
+            own = self._record.names.first_cell + cell
+            generators = streams(self._seed, realizations, range(own, own + 1), purpose=1)
+            z[:, at], misses = match(relax(z[:, at], generators), tick)
             self._misses.append(misses)
         return z
 

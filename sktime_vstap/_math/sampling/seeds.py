@@ -8,6 +8,9 @@ from numpy.random.bit_generator import ISeedSequence
 
 from ..arrays import Array
 
+#: A generator for each realization (outer) and cell (inner).
+Streams = list[list[np.random.Generator]]
+
 
 class _Words(ISeedSequence):
     """Seed words that are mixed already. A SeedSequence takes longer than a short series."""
@@ -27,15 +30,15 @@ def _mix(x: Array) -> Array:
     return x ^ x >> np.uint64(31)
 
 
-def streams(seed: int, realizations: range, cells: range) -> list[list[np.random.Generator]]:
-    """Return a generator for each realization (outer) and cell (inner)."""
-    words = _mix(_mix(np.array([seed], np.uint64)) + np.arange(3, dtype=np.uint64))
+def streams(seed: int, realizations: range, cells: range, purpose: int = 0) -> Streams:
+    """Return the generators. Another ``purpose`` has others, for the same seed."""
+    words = _mix(_mix(np.array([seed], np.uint64)) + np.arange(3 * purpose, 3 * purpose + 3, dtype=np.uint64))
     words = _mix(words + np.array(realizations, np.uint64)[:, None, None])
     words = _mix(words + np.array(cells, np.uint64)[:, None])
     return [[np.random.Generator(np.random.SFC64(_Words(w))) for w in row] for row in words]
 
 
-def normals(generators: list[list[np.random.Generator]], *shape: int) -> Array:
+def normals(generators: Streams, *shape: int) -> Array:
     """Draw (M, C, *shape) standard normals, twice as fast as ``standard_normal``.
 
     This is the Box-Muller transform, whose functions NumPy vectorises in single precision.
