@@ -6,6 +6,7 @@ import numpy as np
 
 from ...exceptions import warn
 from ..arrays import Array, time_last
+from ..correlations import normal_scores
 from ..marginals.maps import REORDERING
 from ..model import Model
 from ..record import Record
@@ -100,7 +101,11 @@ class MatchedSampler(RankSampler):
             relax, match = self._prepared(cell)
             own = self._record.names.first_cell + cell
             generators = streams(self._seed, realizations, range(own, own + 1), purpose=1)
-            z[:, at], misses = match(relax(z[:, at], generators), tick)
+            start = z[:, at]
+            if relax.needed:
+                # Matching first leaves little for the last pass to move, and so to bend again.
+                start = relax(normal_scores(match(start, tick)[0]), generators)
+            z[:, at], misses = match(start, tick)
             self._misses.append(misses)
         return z
 

@@ -49,9 +49,14 @@ class Relaxation:
         response = fft.rfft(own / np.sqrt(stiffness), 4 * len(own), axis=0)
         self._step = 1 / (stiffness[:, None] * np.linalg.norm(response, 2, axis=(1, 2)).max() ** 2)
 
+    @property
+    def needed(self) -> bool:
+        """Whether there is any variable to relax."""
+        return bool(self._rows.size)
+
     def __call__(self, z: Array, generators: Streams) -> Array:
         """Change ``z`` in place."""
-        for _ in range(_ROUNDS if self._rows.size else 0):
+        for _ in range(_ROUNDS):
             placed = self._values(z[:, self._rows])
             z[:, self._rows] = np.where(np.isnan(placed), z[:, self._rows], placed)
             # Under the usual 2, the variance makes up for the heating by so long a step.
