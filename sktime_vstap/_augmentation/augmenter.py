@@ -154,7 +154,8 @@ class VSTAPAugmenter(BaseEstimator):
         if self.balance:
             if y is None or not self._is_class(y):
                 raise ValueError(
-                    "balance=True needs class labels in y. Pass them, with target='class' if they are many numbers."
+                    "balance=True needs class labels in y. Pass them, with target='class' if they "
+                    "are many numbers."
                 )
             classes = _codes(y)
             goal = np.bincount(classes).max() * (1 + self.n_copies)
@@ -179,8 +180,8 @@ class VSTAPAugmenter(BaseEstimator):
         model = clone_surrogate(self.surrogate, VSTAPSurrogate()).set_params(random_state=rng)
         if isinstance(model, VSTAPSurrogate):
             model.set_params(order=int(order))
-        drawn = np.asarray(model.fit(series).sample(n_realizations=int(count)), dtype=float)
-        return np.where(pd.isna(np.asarray(series)), np.nan, drawn.reshape(count, *series.shape))
+        model.fit(series)
+        return np.array([np.asarray(model.transform(series), dtype=float) for _ in range(count)])
 
 
 def _codes(y: Any) -> Array:

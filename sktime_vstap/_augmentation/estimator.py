@@ -11,7 +11,7 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import RandomState
-from .._containers.tables import as_table
+from .._containers.tables import as_table, concatenate
 from .._math.arrays import Array
 from .augmenter import VSTAPAugmenter
 
@@ -81,7 +81,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             As for :meth:`VSTAPAugmenter.fit_resample`.
         **fit_params
             Passed on. ``sample_weight`` (also as ``step__sample_weight``) is extended: a copy
-            weighs what its source does, and data of weight 0 are left out altogether.
+            weighs what its source does, and data of weight 0 have no part in the synthetic data.
 
         Returns
         -------
@@ -98,11 +98,11 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             for name, value in fit_params.items()
             if name.endswith("sample_weight") and value is not None
         }
-        kept = np.flatnonzero(np.any(list(weights.values()), axis=0))
-        if weights and len(kept) < len(X):
-            X, y = (None if each is None else _safe_indexing(each, kept) for each in (X, y))
-        X_all, y_all = augmenter.fit_resample(X, y)
-        fit_params |= {name: value[kept][augmenter.sources_] for name, value in weights.items()}
+        counted = np.flatnonzero(
+            np.any([np.full(np.shape(X)[:1], not weights), *weights.values()], axis=0)
+        )
+        X_all, y_all, sources = _resample(augmenter, X, y, counted)
+        fit_params |= {name: value[sources] for name, value in weights.items()}
         self.estimator_ = clone(self.estimator).fit(X_all, y_all, **fit_params)
         self.augmenter_ = augmenter
         return self
@@ -141,6 +141,19 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         tags.input_tags = inner.input_tags
         tags.input_tags.sparse = False
         return tags
+
+
+def _resample(augmenter: Any, X: Any, y: Any, counted: Array) -> tuple[Any, Any, Array]:
+    """Append synthetic data made from the ``counted`` rows alone; also return each row's source."""
+    count = np.shape(X)[0]
+    if len(counted) == count:
+        return *augmenter.fit_resample(X, y), augmenter.sources_
+    new = augmenter.fit_resample(*(d if d is None else _safe_indexing(d, counted) for d in (X, y)))
+    rows = np.r_[:count, count + len(counted) : count + len(augmenter.sources_)]
+    X_all, y_all = (
+        d if d is None else concatenate([d, more], rows) for d, more in zip((X, y), new)
+    )
+    return X_all, y_all, np.append(np.arange(count), counted[augmenter.sources_])[rows]
 
 
 def _as_weights(value: Any, count: int) -> Array:

@@ -98,4 +98,6 @@ def _field(season: str, index: pd.Index) -> Array:
         )
     if season == "quarter":
         return (np.asarray(index.month) + 2) // 3
+    if season == "dayofweek" and hasattr(index, "day_of_week"):
+        return np.asarray(index.day_of_week)
     return np.asarray(getattr(index, season))

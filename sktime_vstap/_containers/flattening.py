@@ -60,7 +60,7 @@ def read_grid(
                 "is no model. Mask them with X.where(...), or fit again."
             )
         empty = like.empty
-    live = ~empty.all(axis=0)
+    live = np.asarray(~empty.all(axis=0))
     if not live.any():
         raise ValueError("X is NaN everywhere. Check its mask and its selection.")
     values = values if live.all() else values[..., np.flatnonzero(live)]
@@ -143,7 +143,7 @@ def _flatten(
         parts.append(data.astype(float).reshape(shape))
         if not lazy:
             check_exact(parts[-1], field.dtype, "X")
-    values = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
+    values: Any = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)
     return values.rechunk({1: -1, 2: -1}) if lazy else np.ascontiguousarray(values)
 
 

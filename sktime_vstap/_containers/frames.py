@@ -145,7 +145,7 @@ def _filled_rows(table: Array, labels: pd.Index) -> Array:
     """Tell rows from the blank lines of a file: no stamp and no values, or none up to the end."""
     if not np.isnan(table).any() or isinstance(labels, pd.MultiIndex):
         return np.ones(len(table), bool)
-    empty = np.isnan(table).all(axis=1)
+    empty = np.asarray(np.isnan(table).all(axis=1))
     blank = empty & labels.isna()
     if labels.name is None and not hasattr(labels, "month"):
         blank |= np.logical_and.accumulate(empty[::-1])[::-1]

@@ -47,6 +47,10 @@ class Layout(ABC):
             return self.wrap(values, self.time.index, whole, False)
         return self.wrap(values[:, :, self.rows], self.time.index[self.rows], whole, False)
 
+    def as_output(self, transformed: Any) -> Any:
+        """Return what ``transform`` gives, for a model that was fitted on this layout."""
+        return transformed
+
     def refill(self, X: Any, values: Array) -> Any:
         """Return a container like ``X`` that holds (C, n, K) ``values``."""
         return self.wrap_like(X, values[None], ranges_if_whole(values))
@@ -85,7 +89,7 @@ class Layout(ABC):
 
 
 def output_dtype(dtype: Any, whole: Array) -> Any:
-    """Keep a float dtype, and an integer or boolean one that holds all (..., 2) ``whole`` ranges."""
+    """Keep a float dtype, and any other that holds all (..., 2) ``whole`` ranges."""
     if dtype.kind == "f":
         return dtype
     plain = isinstance(dtype, np.dtype)

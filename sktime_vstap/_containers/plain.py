@@ -43,6 +43,10 @@ class ArrayLayout(Layout):
             values = np.ma.fix_invalid(values, fill_value=0, copy=False)
         return values.astype(self.dtypes(whole)[0], copy=False)
 
+    def as_output(self, transformed: Any) -> Any:
+        """Drop a frame's labels, since scikit-learn names such a model's output x0, x1, ..."""
+        return transformed.to_numpy() if isinstance(transformed, pd.DataFrame) else transformed
+
 
 def read_array(X: Any, allow_flat: bool) -> tuple[Array, ArrayLayout]:
     """Return (1, n, K) floats and the layout."""
@@ -61,7 +65,7 @@ def read_array(X: Any, allow_flat: bool) -> tuple[Array, ArrayLayout]:
         values[np.ma.getmaskarray(X).reshape(array.shape)] = np.nan
     dtype = array.dtype if array.dtype.kind in "biuf" else np.dtype(float)
     check_exact(values, dtype, "X")
-    return values[None], ArrayLayout.of(*array.shape, dtype, masked=masked, flat=flat)
+    return values[None], ArrayLayout.of(len(array), array.shape[1], dtype, masked=masked, flat=flat)
 
 
 def _as_floats(array: Array) -> Array:

@@ -1,10 +1,12 @@
 """Find the clock that sorted, distinct stamps follow, allowing for absent ones."""
 
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.tseries.frequencies import to_offset
 
 from .._math.arrays import Array
 from .clocks import Clock, Even, Frequency, Months, Weekdays, elapsed, wall_time
@@ -49,7 +51,10 @@ def _named(index: pd.DatetimeIndex) -> Clock | None:
         return Weekdays(mask, offset.calendar.holidays)
     if Frequency.can_name(offset):
         return Frequency(offset.freqstr)
-    return Frequency(index.inferred_freq) if index.inferred_freq else None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas will return an offset for a string; both do here.
+        inferred = index.inferred_freq
+    return Frequency(to_offset(inferred).freqstr) if inferred else None
 
 
 def _candidates(index: pd.Index) -> Iterator[Clock]:
@@ -81,10 +86,10 @@ def _months(index: pd.Index) -> Months | None:
     if at is None:
         return None
     step = int(_commonest(np.diff(at)))
-    to_end = np.array([stamp.daysinmonth for stamp in index]) - day
+    to_end = np.asarray(index.days_in_month) - day
     if not to_end.any():
         return Months(step, 31)
-    if isinstance(index, pd.DatetimeIndex) and index.dayofweek.max() < 5 and np.ptp(day):
+    if isinstance(index, pd.DatetimeIndex) and index.day_of_week.max() < 5 and np.ptp(day):
         if day.max() <= 5:
             return Months(step, 1, "forward")
         if to_end.max() <= 4:
@@ -94,7 +99,7 @@ def _months(index: pd.Index) -> Months | None:
 
 def _weekdays(index: pd.DatetimeIndex) -> Weekdays | None:
     """Recognise business days. A few short absences are holidays, and the others gaps."""
-    used = np.bincount(index.dayofweek, minlength=7) > 0
+    used = np.bincount(index.day_of_week, minlength=7) > 0
     if used.sum() not in (5, 6) or index[-1] - index[0] < 10 * _DAY:
         return None
     mask = "".join(str(int(day)) for day in used)

@@ -38,7 +38,7 @@ def is_categorical(y: Any) -> bool:
 
 
 def read_panel(X: Any) -> Array:
-    """Return (instances, channels, time) values. A DataArray may have "time" before its channels."""
+    """Return (instances, channels, time) values. A DataArray may have "time" second."""
     return np.asarray(X.transpose(..., "time") if _time_in_middle(X) else X)
 
 

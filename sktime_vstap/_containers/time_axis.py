@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from pandas.api.types import is_numeric_dtype
 
 from .._math.arrays import Array
@@ -59,7 +60,7 @@ class TimeAxis:
                 f"The time axis cannot reach {stop:,} steps from {self.index[0]} ({error}). Draw "
                 "several shorter realizations, or fit on X.reset_index(drop=True)."
             ) from error
-        return self.index[start:].append(later) if start < known else later
+        return _joined(self.index[start:], later) if start < known else later
 
     def plottable(self, length: int) -> Array:
         """Return the first stamps as dates or numbers, or else count the steps."""
@@ -75,7 +76,9 @@ class TimeAxis:
             return other.skip
         if self.index[0] == other.index[0]:
             return other.skip
-        at = self.clock.positions(self.index[:1].append(other.index[:1]).sort_values())
+        at = self.clock.positions(
+            _joined(*sorted([self.index[:1], other.index[:1]], key=lambda stamp: stamp[0]))
+        )
         if at is None:
             raise ValueError(_off_grid("X"))
         return int(at[1]) * (1 if other.index[0] > self.index[0] else -1) + other.skip
@@ -107,7 +110,7 @@ def read_time(labels: pd.Index, where: str, like: TimeAxis | None = None) -> tup
         grid = clock.stamps(stamps[:1], range(at[-1] + 1))
         source = np.arange(len(grid))
         source[at] = len(grid) + np.arange(len(at))
-        stamps = grid.append(stamps)[source]
+        stamps = _joined(grid, stamps)[source]
     steps = np.empty_like(at)
     steps[order] = at
     return TimeAxis(stamps, clock), steps
@@ -150,6 +153,11 @@ def _place(stamps: pd.Index, where: str, like: TimeAxis | None) -> tuple[Clock, 
     if at is None or (len(at) > 3 and np.diff(at).min() > 1):
         raise ValueError(_off_grid(where))
     return like.clock, at
+
+
+def _joined(first: pd.Index, second: pd.Index) -> pd.Index:
+    both = first.append(second)
+    return xr.CFTimeIndex(both, first.name) if isinstance(first, xr.CFTimeIndex) else both
 
 
 def _on_weekdays(clock: Clock) -> bool:

@@ -64,9 +64,10 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
     def _remember(self, layout: Layout) -> None:
         self._layout = layout
         self.n_features_in_ = len(layout.features or layout.names.variables)
-        vars(self).pop("feature_names_in_", None)
         if _named(layout):
             self.feature_names_in_ = np.array(layout.features, dtype=object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
 
     def _read_like_training(self, X: Any, argument: str = "X") -> tuple[Record, Layout]:
         """Read data that must have the variables and cells of the training data."""

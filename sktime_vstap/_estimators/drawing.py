@@ -74,9 +74,7 @@ class Draw:
         for array in arrays:
             operands += [None, None] if array is None else [array.rechunk({0: cells}), "cxy"]
         # One task holds the model; a record outside memory reaches the others block by block.
-        training, template = (
-            r if a is None else replace(r, values=None) for r, a in zip(records, arrays)
-        )
+        training, template = (replace(r, values=None) if r and r.lazy else r for r in records)
         model = replace(self.model, maps=replace(self.model.maps, record=training))
         key = uuid4().hex
         shared = dask.delayed(

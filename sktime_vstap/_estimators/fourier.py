@@ -137,7 +137,7 @@ class FourierSurrogate(BaseSurrogate):
         """
         record, layout = self._read_like_training(X)
         _check_complete(record)
-        return layout.wrap_like(X, *self._draw(record, layout, 1, None))
+        return self._layout.as_output(layout.wrap_like(X, *self._draw(record, layout, 1, None)))
 
     def _check_params(self) -> None:
         self._check_shared_params()

@@ -95,7 +95,7 @@ def _has_gaps(record: Record | None) -> bool:
 def _rows_to_reorder(
     fitted: Fitted, method: str, length: int | None, history: bool
 ) -> Array | None:
-    """Mark the steps that the record had rows for, if it lacked any; raise if it cannot be reordered."""
+    """Mark the steps that the record has rows for, unless all; raise if reordering cannot do."""
     rows, span = fitted.layout.rows, len(fitted.layout.time.index)
     present = np.isin(np.arange(span), rows)
     if fitted.model.record is None:

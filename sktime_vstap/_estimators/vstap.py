@@ -300,7 +300,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         self._check_params()
         plan = plan_transform(self._state, self.method, record, layout, self._seed())
         values = plan.draw.lazy(1, 1) if record.lazy else self._run(plan, 1)
-        return layout.wrap_like(X, values, plan.whole)
+        return self._layout.as_output(layout.wrap_like(X, values, plan.whole))
 
     def score(self, X: Any, y: Any = None) -> float:
         """Say how well the model describes held-out data. Higher is better, and 0 is perfect.
@@ -316,7 +316,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         -------
         float
             Minus the sum of the RMS miss in correlations at lags 0 to 20, whatever ``order`` is,
-            and the mean Wasserstein distance between marginals, in standard deviations.
+            and the mean Wasserstein distance between marginals, in standard deviations. Both
+            are pooled over the seasons, so that ``season`` can be searched too.
         """
         record, layout = self._read_like_training(X)
         return score(self._state.model, self.method, self._state.seasonal(record, layout.time))

@@ -41,7 +41,9 @@ def anomalies(values: Array, seasons: Array | None) -> Array:
 def normal_scores(series: Array) -> Array:
     """Replace (..., n) series by the standardised normal quantiles of their ranks."""
     ranks = rankdata(series, axis=-1, nan_policy="omit")
-    return standardise(ndtri(divide(ranks - 0.5, np.sum(~np.isnan(series), axis=-1, keepdims=True))))
+    return standardise(
+        ndtri(divide(ranks - 0.5, np.sum(~np.isnan(series), axis=-1, keepdims=True)))
+    )
 
 
 def lagged_products(series: Array, max_lag: int) -> Array:

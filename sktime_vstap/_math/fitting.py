@@ -44,7 +44,7 @@ def fit_record(
         part = record.part(chunk)
         series = part.anomalies()
         screen(part, series, findings)
-        target = _target(part, series, settings.order)
+        target = _target(part, series, settings.order, fewest)
         tick(1)
         tables = fit_tables(part, settings.choices, settings.tail, findings)
         maps = MarginalMaps((*target.shape[:2], target.shape[-1]), tables, part, breakpoints)
@@ -111,10 +111,10 @@ def _fewest_observations(record: Record, order: int) -> int:
     return int(counts.min())
 
 
-def _target(record: Record, series: Array, order: int) -> Array:
+def _target(record: Record, series: Array, order: int, fewest: int) -> Array:
     """Measure the record's correlations, and raise if one rests on too few pairs."""
     target, pairs = record.correlate(series, order)
-    needed = np.clip((record.length - order) // record.cycle.count // 2, 2, _FEWEST_PAIRS)
+    needed = np.clip((fewest - order) // 2, 2, _FEWEST_PAIRS)
     if pairs.min() < needed:
         worst = np.unravel_index(pairs.argmin(), pairs.shape)
         raise ValueError(

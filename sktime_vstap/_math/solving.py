@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from .arrays import Array
 from .correlations import normal_scores
@@ -65,7 +63,8 @@ class Solver:
                 f"regularised, which moves correlations by up to {report.miss:.3f}. Lower order, "
                 "use fewer variables, or fit cells apart with independent_dims.",
             )
-        elif report.miss > (0.02 if record else 1e-3):
+        # A record's correlations are known only to about 1 / sqrt(rows) anyway.
+        elif report.miss > (max(0.01, 0.5 / np.sqrt(rows)) if record else 1e-3):
             findings.add(
                 "repaired",
                 report.miss,

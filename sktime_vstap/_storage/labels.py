@@ -126,7 +126,7 @@ def _describe_index(index: pd.Index) -> tuple[Any, ...]:
             named = index.freqstr if Frequency.can_name(index.freq) else None
             return (
                 "datetime_index",
-                index.values,
+                (index.tz_convert(None) if zone else index).to_numpy(),
                 zone and zone.replace("tzutc()", "UTC"),
                 named,
                 index.name,
@@ -157,13 +157,21 @@ def _describe_dataset(dataset: xr.Dataset) -> tuple[Any, ...]:
             if name not in levels
         }
 
-    return parts(dataset.data_vars), parts(dataset.coords), dataset.attrs, stacked
+    return (
+        parts(dataset.data_vars),
+        parts(dataset.coords),
+        dataset.attrs,
+        stacked,
+        {name: dataset[name].attrs for name in sorted(levels, key=str)},
+    )
 
 
-def _dataset(variables: Any, coords: Any, attrs: Any, stacked: Any) -> xr.Dataset:
+def _dataset(variables: Any, coords: Any, attrs: Any, stacked: Any, level_attrs: Any) -> xr.Dataset:
     dataset = xr.Dataset(variables, coords, attrs)
     for dim, index in stacked.items():
         dataset = dataset.assign_coords(xr.Coordinates.from_pandas_multiindex(index, dim))
+    for name, own in level_attrs.items():
+        dataset[name].attrs = own
     return dataset
 
 

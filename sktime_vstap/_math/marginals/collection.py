@@ -93,9 +93,9 @@ class Marginals:
         ranges = []
         for bank in self.banks:
             if isinstance(bank, Empirical):
-                levels, flat = bank.values, np.array(not bank.smooth)
+                levels, flat = bank.values, np.full(len(bank.values), not bank.smooth)
             else:
-                levels, flat = bank.intercepts, ~bank.slopes.any(axis=1)
+                levels, flat = bank.intercepts, np.logical_not(bank.slopes.any(axis=1))
             ends = levels[:, [0, -1]]
             whole = (flat & is_whole(levels)) if flat.any() else np.zeros(len(ends), bool)
             ranges.append(np.where(whole[:, None], ends, np.nan))

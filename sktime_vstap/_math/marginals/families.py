@@ -64,7 +64,7 @@ def _fit_discrete(family: Any, values: Array) -> Any:
 
     size = mean**2 / max(variance - mean, 1e-3 * mean)
     trials = np.unique(np.rint(top * np.geomspace(1, 20, 200))) if top > 0 else [1]
-    starts = {
+    starts: Any = {
         "poisson": [(mean,)],
         "nbinom": [(size, size / (size + mean))],
         "binom": [(n, mean / n) for n in trials],

@@ -16,6 +16,8 @@ _PAPER_FLOOR = 1e-6
 _FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
 _LARGE_FLOOR, _REGULARISING_FLOOR = 1e-2, 5e-2
 _NEGLIGIBLE = 1e-3
+#: With time for fewer rounds than this, the paper's iteration gets nearer than the search.
+_FEWEST_ROUNDS = 8
 
 
 @dataclass(frozen=True)
@@ -27,8 +29,8 @@ class Repair:
     Attributes
     ----------
     method : {"none", "two_stage", "shrinkage", "least_miss", "regularised"}
-        The paper's iteration, its fallback, the search for the least miss after psi, or that
-        search with a high floor for a record with more parameters than data.
+        The paper's iteration, its fallback, the search for the least miss after psi, or either
+        with a high floor for a record with more parameters than data.
     floor : float
         The eigenvalue floor that was used.
     distance : float
@@ -85,21 +87,29 @@ class _Problem:
         """Return the method, the floor and the result."""
         seasons, n_lags, width, _ = self._gaussian.shape
         work = seasons * (n_lags * width) ** 3
-        rounds = int(np.clip(1e10 / work, 3, 60))
+        rounds = int(np.clip(2e10 / work, 4, 60))
         if regularise or work > 2e7:
             floor = _REGULARISING_FLOOR if regularise else _LARGE_FLOOR
-            result = next(least_miss(self._gaussian, self._miss, self._cycle, [floor], rounds))
-            return "regularised" if regularise else "least_miss", floor, result
+            if rounds >= _FEWEST_ROUNDS:
+                search = least_miss(self._gaussian, self._miss, self._cycle, [floor], rounds)
+                method, result = "least_miss", next(search)
+            else:
+                method, result = self._paper(floor, rounds)
+            return "regularised" if regularise else method, floor, result
 
         results = list(least_miss(self._gaussian, self._miss, self._cycle, _FLOORS, rounds))
         costs = np.array([self._cost(result) for result in results])
-        paper, converged = two_stage(self._gaussian, self._cycle, _PAPER_FLOOR, rounds)
+        method, paper = self._paper(_PAPER_FLOOR, rounds)
         if self._cost(paper) <= 1.1 * costs.min():
-            return "two_stage" if converged else "shrinkage", _PAPER_FLOOR, paper
+            return method, _PAPER_FLOOR, paper
         # Among results that are as good, the highest floor is the best conditioned.
         slack = min(_NEGLIGIBLE, costs.min())
         best = np.flatnonzero(costs <= costs.min() + slack)[-1]
         return "least_miss", _FLOORS[best], results[best]
+
+    def _paper(self, floor: float, rounds: int) -> tuple[str, Array]:
+        result, converged = two_stage(self._gaussian, self._cycle, floor, rounds)
+        return "two_stage" if converged else "shrinkage", result
 
     def misses(self, correlations: Array) -> Array:
         """Return how far each correlation of the output moves."""

@@ -20,23 +20,25 @@ def least_miss(
 
     This is ADMM (Boyd et al. 2011). It keeps the paper's two stages, but the second weighs
     each entry by what it does to the miss, and a running sum of the gaps between the stages
-    makes them settle on the optimum rather than on the first valid point.
+    makes them settle on the optimum rather than on the first valid point. The penalty on
+    those gaps grows, so that the last round leaves little for :func:`shrink` to do.
     """
     n_lags, width = correlations.shape[1:3]
     entries = Entries.of((1, *correlations.shape), cycle)
     lag = np.nonzero(entries.free)[2]
     # The repeats of an entry in the windows, for each time that it counts in the miss.
-    pull = 0.5 / n_lags * np.where(lag == 0, n_lags, 2 * (n_lags - lag))
+    repeats = np.where(lag == 0, n_lags, 2 * (n_lags - lag)) / n_lags
     rho = correlations[entries.free[0]]
     windows = to_windows(correlations, cycle)
     gaps = np.zeros_like(windows)
     for floor in floors:
-        for _ in range(rounds):
-            values, vectors = np.linalg.eigh(windows + gaps)
+        for penalty in np.geomspace(0.5, 50, rounds):
+            values, vectors = np.linalg.eigh(windows + gaps / penalty)
             valid = with_spectrum(vectors, np.maximum(values, floor))
-            gaps += windows - valid
-            nearest = from_windows(valid - gaps, width, cycle)[entries.free[0]]
+            gaps += penalty * (windows - valid)
+            nearest = from_windows(valid - gaps / penalty, width, cycle)[entries.free[0]]
             error, slope = miss(rho)
+            pull = penalty * repeats
             step = (pull * (nearest - rho) - slope * error) / (pull + slope * slope)
             rho = np.clip(rho + step, -1, 1)
             windows = to_windows(entries.fill(rho)[0], cycle)

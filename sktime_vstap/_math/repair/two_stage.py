@@ -15,7 +15,7 @@ def two_stage(correlations: Array, cycle: Cycle, floor: float, rounds: int) -> t
     for _ in range(rounds):
         values, vectors = np.linalg.eigh(to_windows(correlations, cycle))
         if values.min() >= floor / 2:
-            return correlations, True
+            return set_unit_variances(correlations.copy()), True
         raised = with_spectrum(vectors, np.maximum(values, floor))
         correlations = from_windows(raised, correlations.shape[-1], cycle)
         scale = np.sqrt(correlations[:, 0].diagonal(axis1=1, axis2=2))

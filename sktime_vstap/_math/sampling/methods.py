@@ -93,7 +93,10 @@ class MatchedSampler(RankSampler):
         self._misses: list[Array] = []
 
     def _prepare(self, cell: int) -> tuple[Relaxation, Matcher]:
-        record, var = self._record.part(slice(cell, cell + 1)), self._var.take(slice(cell, cell + 1))
+        record, var = (
+            self._record.part(slice(cell, cell + 1)),
+            self._var.take(slice(cell, cell + 1)),
+        )
         return Relaxation(record, var), Matcher(record, var.order)
 
     def _keys(self, z: Array, realizations: range, cells: slice, tick: Tick) -> Array:

@@ -60,7 +60,9 @@ class Relaxation:
             placed = self._values(z[:, self._rows])
             z[:, self._rows] = np.where(np.isnan(placed), z[:, self._rows], placed)
             # Under the usual 2, the variance makes up for the heating by so long a step.
-            kick = np.sqrt(1.5 * self._step) * normals(generators, len(self._rows), z.shape[-1])[:, 0]
+            kick = (
+                np.sqrt(1.5 * self._step) * normals(generators, len(self._rows), z.shape[-1])[:, 0]
+            )
             z[:, self._rows] += kick - self._step * self._gradient(z)[:, self._rows]
         return z
 

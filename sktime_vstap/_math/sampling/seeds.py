@@ -1,7 +1,7 @@
 """One random stream for each realization and cell, whatever else is drawn beside it."""
 
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.random.bit_generator import ISeedSequence
@@ -32,10 +32,14 @@ def _mix(x: Array) -> Array:
 
 def streams(seed: int, realizations: range, cells: range, purpose: int = 0) -> Streams:
     """Return the generators. Another ``purpose`` has others, for the same seed."""
-    words = _mix(_mix(np.array([seed], np.uint64)) + np.arange(3 * purpose, 3 * purpose + 3, dtype=np.uint64))
+    words = _mix(
+        _mix(np.array([seed], np.uint64)) + np.arange(3 * purpose, 3 * purpose + 3, dtype=np.uint64)
+    )
     words = _mix(words + np.array(realizations, np.uint64)[:, None, None])
     words = _mix(words + np.array(cells, np.uint64)[:, None])
-    return [[np.random.Generator(np.random.SFC64(_Words(w))) for w in row] for row in words]
+    return [
+        [np.random.Generator(np.random.SFC64(cast(Any, _Words(w)))) for w in row] for row in words
+    ]
 
 
 def normals(generators: Streams, *shape: int) -> Array:
