@@ -1,0 +1,93 @@
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from statsmodels.tsa.api import VAR
+
+import sktime_vstap
+from sktime_vstap import plotting
+from sktime_vstap.__main__ import main
+from sktime_vstap.datasets import make_henon, make_var2_2, make_var5_4
+
+ROOT = Path(sktime_vstap.__file__).parent
+#: Each part may import only those before it.
+LAYERS = [
+    "exceptions",
+    "_math",
+    "_arguments",
+    "_optional",
+    "_progress",
+    "_containers",
+    "_storage",
+    "_estimators",
+]
+
+
+def imports(part):
+    """Yield the top-level packages, and the parts of ours, that a part imports."""
+    for path in [*(ROOT / part).rglob("*.py"), *ROOT.glob(f"{part}.py")]:
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and (
+                not node.level or path.parents[node.level - 1] == ROOT
+            ):
+                yield (node.module or "sktime_vstap").partition(".")[0]
+
+
+def test_the_mathematics_imports_no_pandas_xarray_or_scikit_learn():
+    assert set(imports("_math")) - sys.stdlib_module_names == {
+        "numpy",
+        "scipy",
+        "threadpoolctl",
+        "exceptions",
+    }
+
+
+@pytest.mark.parametrize("part", LAYERS)
+def test_imports_point_one_way(part):
+    ours = {path.stem for path in ROOT.iterdir()} - sys.stdlib_module_names | {"sktime_vstap"}
+    assert set(imports(part)) & ours <= set(LAYERS[: LAYERS.index(part)])
+
+
+def test_importing_loads_no_extra():
+    code = "import sys, sktime_vstap, sktime_vstap.plotting; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    extras = {"matplotlib", "dask", "distributed", "sktime", "netCDF4", "zarr", "tqdm", "numba"}
+    assert "sktime_vstap" in loaded.stdout and not extras & set(loaded.stdout.split())
+
+
+@pytest.mark.parametrize(
+    ("module", "use"),
+    [
+        ("matplotlib.pyplot", plotting.plot_psi),
+        ("dask.array", lambda model: model.sample_lazy()),
+        ("tqdm.auto", lambda model: model.set_params(verbose=1).sample()),
+    ],
+)
+def test_a_missing_extra_gives_its_command(skewed, monkeypatch, module, use):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(ImportError, match=f"pip install {module.partition('.')[0]}"):
+        use(sktime_vstap.VSTAPSurrogate().fit(skewed))
+
+
+def test_the_demonstration_prints_the_match(capsys):
+    main()
+    assert capsys.readouterr().out.count("lags 0 to 5") == 2
+
+
+def test_generated_systems_have_the_papers_coefficients():
+    small = VAR(make_var2_2(50_000, random_state=0)).fit(2)
+    assert small.coefs == pytest.approx(
+        np.array([[[0.5, 0.1], [0.4, 0.5]], [[0, 0], [0.25, 0]]]), abs=0.025
+    )
+    assert small.intercept == pytest.approx([0.02, 0.03], abs=0.006)
+    large = VAR(make_var5_4(50_000, random_state=0)).fit(4).coefs
+    assert np.sum(np.abs(large) > 0.1) == 15 and large[3, 1, 0] == pytest.approx(-0.3, abs=0.02)
+    x = make_henon(100, random_state=0)[:, 0]
+    assert x[2:] == pytest.approx(1 - 1.4 * x[1:-1] ** 2 + 0.3 * x[:-2])
