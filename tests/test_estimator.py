@@ -166,6 +166,7 @@ def test_limits_refuse_at_once(skewed):
     ("spoil", "message"),
     [
         (lambda x: x + np.linspace(0, 12, 1000), "not stationary.*'b'.*diff"),
+        (lambda x: 40909 + x.index, "'b'.*equal steps.*make it the index"),
         (lambda x: x.mask(x.index == 7, 500.0), "outliers.*'b'.*NaN"),
         (lambda x: x.mask(x.index % 50 == 0, -9999.0), "-9999 occurs 20 times in column 'b'"),
     ],

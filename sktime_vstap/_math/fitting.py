@@ -105,8 +105,8 @@ def _fewest_observations(record: Record, order: int) -> int:
         cell, season, k = map(int, np.unravel_index(counts.argmin(), counts.shape))
         raise ValueError(
             f"There are only {counts.min()} values of {record.names.column(k, cell, season)}, and "
-            "3 are needed. Drop the column, or use a longer record"
-            + (" or fewer seasons." if record.seasons is not None else ".")
+            "3 are needed. Drop the column (X.dropna(axis=1, how='all') drops empty ones), or use "
+            + ("a longer record." if record.seasons is None else "a longer record or fewer seasons.")
         )
     return int(counts.min())
 

@@ -71,11 +71,13 @@ def _drift(record: Record, series: Array, seen: Array, findings: Findings) -> No
     share = divide(between, counts.sum(axis=-1)) * (counts.sum(axis=-1) >= 50)
     if share.max() > 0.65:
         cell, k = map(int, np.unravel_index(share.argmax(), share.shape))
+        steps = np.diff(series[cell, k])
+        counter = " It moves in equal steps: if it counts rows or days, make it the index."
         findings.add(
             "drift",
             share.max(),
             f"The record is not stationary: a trend or shifts in level make up {share.max():.0%} "
             f"of the variance of {record.names.column(k, cell)}, and samples will not follow "
             "them. Detrend or difference it first, as in X.diff().dropna(), or set season= "
-            "for a cycle.",
+            "for a cycle." + counter * bool(np.allclose(steps, steps[0])),
         )
