@@ -61,6 +61,8 @@ def _parse(column: pd.Series, label: Any) -> pd.Series:
         )
     else:
         cause = "is text"
-        remedy = (f"Drop it with X.drop(columns=[{label!r}]) or X.select_dtypes('number'); "
-            "if the file has title rows, read it with skiprows=")
+        remedy = (
+            f"Drop it with X.drop(columns=[{label!r}]) or X.select_dtypes('number'); "
+            "if the file has title rows, read it with skiprows="
+        )
     raise ValueError(f"Column {label!r} {cause}, such as {example!r}. {remedy}.")

@@ -106,7 +106,11 @@ def _fewest_observations(record: Record, order: int) -> int:
         raise ValueError(
             f"There are only {counts.min()} values of {record.names.column(k, cell, season)}, and "
             "3 are needed. Drop the column (X.dropna(axis=1, how='all') drops empty ones), or use "
-            + ("a longer record." if record.seasons is None else "a longer record or fewer seasons.")
+            + (
+                "a longer record."
+                if record.seasons is None
+                else "a longer record or fewer seasons."
+            )
         )
     return int(counts.min())
 
