@@ -140,7 +140,7 @@ def _flatten(
         variable = array.variable.transpose(*cell_dims, dim, *field.inner)
         data = variable.chunk({d: chunks[d] for d in array.dims}).data if lazy else variable.values
         shape = prod(array.sizes[d] for d in cell_dims), array.sizes[dim], field.width
-        parts.append(data.astype(float).reshape(shape))
+        parts.append((data.astype(float) if lazy else data.astype(float, order="C")).reshape(shape))
         if not lazy:
             check_exact(parts[-1], field.dtype, "X")
     values: Any = parts[0] if len(parts) == 1 else np.concatenate(parts, axis=2)

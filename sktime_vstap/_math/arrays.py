@@ -28,9 +28,9 @@ def time_last(values: Array) -> Array:
     return np.array(values.mT, dtype=float, order="C")
 
 
-def divide(numerator: Array, denominator: Array) -> Array:
+def divide(numerator: Array, denominator: Array, out: Array | None = None) -> Array:
     """Divide, giving 0 where the denominator is not positive."""
-    return numerator / np.where(denominator > 0, denominator, np.inf)
+    return np.divide(numerator, np.where(denominator > 0, denominator, np.inf), out=out)
 
 
 def rms(values: Array) -> float:

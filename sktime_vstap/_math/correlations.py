@@ -15,9 +15,10 @@ def standardise(series: Array) -> Array:
     """Give (..., n) series zero mean and unit variance over their observed values."""
     # Dividing by the range first keeps squares finite and makes a constant exactly zero.
     low = np.fmin.reduce(series, axis=-1, keepdims=True)
-    scaled = divide(series - low, np.fmax.reduce(series, axis=-1, keepdims=True) - low)
+    scaled = np.subtract(series, low, dtype=float)
+    divide(scaled, np.fmax.reduce(scaled, axis=-1, keepdims=True), out=scaled)
     scaled -= _observed_mean(scaled)
-    return divide(scaled, np.sqrt(_observed_mean(scaled * scaled)))
+    return divide(scaled, np.sqrt(_observed_mean(scaled * scaled)), out=scaled)
 
 
 def _observed_mean(series: Array) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, with_spectrum
 
 
 @dataclass(frozen=True)
@@ -64,3 +64,9 @@ def is_positive_definite(windows: Array, floor: float) -> bool:
     except np.linalg.LinAlgError:
         return False
     return True
+
+
+def with_floor(windows: Array, floor: float) -> Array:
+    """Return the nearest matrices whose eigenvalues are at least ``floor``."""
+    values, vectors = np.linalg.eigh(windows)
+    return windows + with_spectrum(vectors, np.maximum(floor - values, 0))

@@ -104,4 +104,6 @@ class Marginals:
 
 def is_whole(values: Array) -> Array:
     """Tell which rows hold only whole numbers."""
-    return (values == np.rint(values)).all(axis=-1)
+    some = values[..., :: values.shape[-1] // 8 + 1]  # Mostly a glance settles it.
+    whole = (some == np.rint(some)).all(axis=-1)
+    return (values == np.rint(values)).all(axis=-1) if whole.any() else whole

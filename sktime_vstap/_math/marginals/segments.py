@@ -132,16 +132,22 @@ class Segments(Cached):
 
     def approximated(self, breakpoints: Array) -> "Segments":
         """Fit a least-squares line between each pair of breakpoints: the paper's marginal fit."""
-        fine = self.refined(np.union1d(self.knots, breakpoints))
-        mass, mean, variance = fine.truncated
+        knots = np.union1d(self.knots, breakpoints)
+        mass, mean, variance = truncated_moments(knots)
         total, centre, spread = truncated_moments(breakpoints)
-        first = np.append(0, np.searchsorted(fine.knots, breakpoints) + 1)
-        sizes = np.diff(first, append=len(mass))
-        # Measured from each segment's first level, a flat segment is fitted exactly.
-        levels = fine.intercepts + fine.slopes * mean
-        base = levels[:, first]
-        levels -= base.repeat(sizes, axis=1)
-        products = levels * (mass * (mean - centre.repeat(sizes))) + fine.slopes * (mass * variance)
-        slopes = np.add.reduceat(products, first, axis=1) / (total * spread)
-        height = base + np.add.reduceat(levels * mass, first, axis=1) / total
+        # Each segment of the fit is a run of fine ones, and these are a run of our own.
+        ends = np.concatenate([[0], np.searchsorted(knots, breakpoints) + 1, [len(mass)]])
+        firsts = np.append(0, np.searchsorted(self.knots, breakpoints, side="right"))
+        height, slopes = np.empty((2, len(self.slopes), len(total)))
+        for k, first in enumerate(firsts):
+            fine, own = slice(*ends[k : k + 2]), slice(first, first + ends[k + 1] - ends[k])
+            weights, tilts = mass[fine] / total[k], self.slopes[:, own]
+            levels = self.intercepts[:, own] + tilts * mean[fine]
+            # Measured from its first level, a flat segment is fitted exactly.
+            height[:, k] = levels[:, 0]
+            levels -= height[:, k, None]
+            height[:, k] += np.vecdot(levels, weights)
+            slopes[:, k] = np.vecdot(levels, weights * (mean[fine] - centre[k]))
+            slopes[:, k] += np.vecdot(tilts, weights * variance[fine])
+        slopes /= spread
         return Segments(breakpoints, height - slopes * centre, slopes)

@@ -18,6 +18,7 @@ _LARGE_FLOOR, _REGULARISING_FLOOR = 1e-2, 5e-2
 _NEGLIGIBLE = 1e-3
 #: With time for fewer rounds than this, the paper's iteration gets nearer than the search.
 _FEWEST_ROUNDS = 8
+_QUICK_ROUNDS = 4
 
 
 @dataclass(frozen=True)
@@ -87,14 +88,14 @@ class _Problem:
         """Return the method, the floor and the result."""
         seasons, n_lags, width, _ = self._gaussian.shape
         work = seasons * (n_lags * width) ** 3
-        rounds = int(np.clip(2e10 / work, 4, 60))
+        rounds = int(min(2e10 / work, 60))
         if regularise or work > 2e7:
             floor = _REGULARISING_FLOOR if regularise else _LARGE_FLOOR
-            if rounds >= _FEWEST_ROUNDS:
+            # At this size the search is dear, so it runs only if a few cheap rounds miss by much.
+            method, result = self._paper(floor, _QUICK_ROUNDS)
+            if rounds >= _FEWEST_ROUNDS and rms(self.misses(result)) > 2 * _NEGLIGIBLE:
                 search = least_miss(self._gaussian, self._miss, self._cycle, [floor], rounds)
                 method, result = "least_miss", next(search)
-            else:
-                method, result = self._paper(floor, rounds)
             return "regularised" if regularise else method, floor, result
 
         results = list(least_miss(self._gaussian, self._miss, self._cycle, _FLOORS, rounds))

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from ..arrays import Array, with_spectrum
+from ..arrays import Array
 from ..psi.entries import Entries
-from ..windows import Cycle, from_windows, to_windows
+from ..windows import Cycle, from_windows, to_windows, with_floor
 from .two_stage import shrink
 
 #: Takes the free Gaussian correlations to their misses after psi, and psi's slopes there.
@@ -33,8 +33,7 @@ def least_miss(
     gaps = np.zeros_like(windows)
     for floor in floors:
         for penalty in np.geomspace(0.5, 50, rounds):
-            values, vectors = np.linalg.eigh(windows + gaps / penalty)
-            valid = with_spectrum(vectors, np.maximum(values, floor))
+            valid = with_floor(windows + gaps / penalty, floor)
             gaps += penalty * (windows - valid)
             nearest = from_windows(valid - gaps / penalty, width, cycle)[entries.free[0]]
             error, slope = miss(rho)

@@ -2,8 +2,15 @@
 
 import numpy as np
 
-from ..arrays import Array, with_spectrum
-from ..windows import Cycle, from_windows, set_unit_variances, to_windows
+from ..arrays import Array
+from ..windows import (
+    Cycle,
+    from_windows,
+    is_positive_definite,
+    set_unit_variances,
+    to_windows,
+    with_floor,
+)
 
 
 def two_stage(correlations: Array, cycle: Cycle, floor: float, rounds: int) -> tuple[Array, bool]:
@@ -13,10 +20,10 @@ def two_stage(correlations: Array, cycle: Cycle, floor: float, rounds: int) -> t
     ``rounds`` it gives way to :func:`shrink`. Returns the result and whether it converged.
     """
     for _ in range(rounds):
-        values, vectors = np.linalg.eigh(to_windows(correlations, cycle))
-        if values.min() >= floor / 2:
+        windows = to_windows(correlations, cycle)
+        if is_positive_definite(windows, floor / 2):
             return set_unit_variances(correlations.copy()), True
-        raised = with_spectrum(vectors, np.maximum(values, floor))
+        raised = with_floor(windows, floor)
         correlations = from_windows(raised, correlations.shape[-1], cycle)
         scale = np.sqrt(correlations[:, 0].diagonal(axis1=1, axis2=2))
         earlier = scale[cycle.before(np.arange(correlations.shape[1]))]
@@ -26,5 +33,6 @@ def two_stage(correlations: Array, cycle: Cycle, floor: float, rounds: int) -> t
 
 def shrink(correlations: Array, cycle: Cycle, floor: float) -> Array:
     """Mix in just enough white noise to lift every eigenvalue to ``floor``."""
-    lowest = min(np.linalg.eigvalsh(to_windows(correlations, cycle)).min(), floor)
+    windows = to_windows(correlations, cycle)
+    lowest = floor if is_positive_definite(windows, floor) else np.linalg.eigvalsh(windows).min()
     return set_unit_variances(correlations * (1 - floor) / (1 - lowest))

@@ -9,13 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Array, with_spectrum
+from ..arrays import Array
 from ..correlations import lagged_products
 from ..record import Record
 from ..var.filters import least_movement, make_filter
 from ..var.twins import Twins
 from ..var.yule_walker import regress
-from ..windows import Cycle, to_windows
+from ..windows import Cycle, to_windows, with_floor
 from .reordering import Reordering
 
 #: White noise added to both VARs. Without it the step chases directions that hold almost no
@@ -108,8 +108,7 @@ class _Recolouring:
         windows = to_windows(correlations, self._cycle)
         windows = windows + self._ridge * np.eye(windows.shape[-1])
         if self._pairwise:  # Such estimates need not be positive definite.
-            values, vectors = np.linalg.eigh(windows)
-            windows = with_spectrum(vectors, np.maximum(values, _RIDGE / 2))
+            windows = with_floor(windows, _RIDGE / 2)
         return regress(windows, self._width)
 
     def __call__(self, y: Array, own: Array) -> Array:

@@ -12,8 +12,8 @@ from threadpoolctl import ThreadpoolController
 
 from ..arrays import Array, spans
 
-#: The values in one batch. Threads take twice as many, to ask for the GIL less often.
-BATCH = 2**18
+#: The values in one batch. Threads take more, to ask for the GIL less often.
+BATCH, THREAD_BATCH = 2**18, 2**20
 
 #: Reports that so many more values are done. It raises once the draw has been cancelled.
 Tick = Callable[[int], object]
@@ -85,9 +85,9 @@ def draw_into(
     count, n_cells, length, width = out.shape
     if out.size > BATCH:
         _keep_scratch_memory()
-    series = max(1, BATCH * min(threads, 2) // (length * width))
+    series = max(1, (BATCH if threads == 1 else THREAD_BATCH) // (length * width))
     cells_each = min(n_cells, series, 256)
-    count_each = max(min(series, 2048) // cells_each, sampler.fewest)
+    count_each = max(min(min(series, 2048) // cells_each, -(-count // threads)), sampler.fewest)
     cancelled = Event()
 
     def tick(done: int) -> None:
