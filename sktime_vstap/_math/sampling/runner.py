@@ -1,9 +1,12 @@
 """Fill an array with realizations, in batches that stay in cache, on one thread or several."""
 
+import itertools
+import os
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from threading import Event, Lock
 
@@ -74,6 +77,18 @@ def _keep_scratch_memory() -> None:
     np.empty(30 * 2**20, np.uint8)
 
 
+def _spread(turns: Iterator[int]) -> None:
+    """Move a new thread to the next core, and set it free again.
+
+    Linux can leave young threads together on their parent's core for the whole of a draw.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, {cores[next(turns) % len(cores)]})
+            os.sched_setaffinity(0, cores)
+
+
 def silent(done: int) -> None:
     """Report no progress."""
 
@@ -107,7 +122,7 @@ def draw_into(
             for task in tasks:
                 fill(*task)
             return
-        pool = ThreadPoolExecutor(threads)
+        pool = ThreadPoolExecutor(threads, initializer=_spread, initargs=(itertools.count(),))
         try:
             for future in [pool.submit(fill, *task) for task in tasks]:
                 future.result()
