@@ -41,6 +41,17 @@ def test_the_worst_pair_is_named(weather, container):
     assert "'wind' with 'precipitation' at lag 3" in repr(report)
 
 
+def test_one_realization_in_any_form(weather):
+    x = weather.to_numpy()
+    for pair in (
+        (x, x.tolist()),
+        (x, [x, x]),
+        (x[:, 0], x[:, 0]),
+        (weather["wind"], [weather["wind"]]),
+    ):
+        assert compare(*pair).realization_error == 0
+
+
 def test_other_variables_are_refused(weather):
     with pytest.raises(ValueError, match="samples has variables"):
         compare(weather, weather.iloc[:, ::-1])

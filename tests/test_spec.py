@@ -46,7 +46,7 @@ def test_named_discrete_and_newer_marginals():
     )
     model = from_spec(marginals, target)
     x = model.sample(200_000, random_state=0)
-    assert model.order == 1 and list(x.columns) == list(marginals) and (x["count"] % 1 == 0).all()
+    assert model.order == 1 and list(x.columns) == list(marginals) and x["count"].dtype == np.int64
     assert x.mean().to_numpy() == pytest.approx([2, 5, 0.5], abs=0.04)
     assert lagged_correlations(x, 1) == pytest.approx(target, abs=0.012)
     assert model.score(x) > -0.02 and model.transform(x[:50]).shape == (50, 3)

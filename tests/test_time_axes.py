@@ -63,6 +63,15 @@ def test_other_frequencies_extend(freq):
     assert VSTAPSurrogate().fit(framed(VALUES, index[:N])).sample(2 * N).index.equals(index)
 
 
+def test_days_whose_midnight_does_not_exist():
+    days = pd.date_range("2012-06-01", periods=2 * N).tz_localize(
+        "America/Sao_Paulo", nonexistent="shift_forward"
+    )
+    assert (
+        VSTAPSurrogate().fit(framed(VALUES, days[:N])).sample(N + 30).index.equals(days[: N + 30])
+    )
+
+
 def test_trading_days_are_regular():
     days = without_freq(pd.date_range("2015-01-05", periods=2 * N, freq=TRADING))
     model = VSTAPSurrogate().fit(framed(VALUES, days[:N]))

@@ -27,8 +27,8 @@ class FrameLayout(Layout):
 
     @classmethod
     def of(cls, labels: list[Any]) -> "FrameLayout":
-        """Describe a frame of floats without rows."""
-        dtypes = (np.dtype(float),) * len(labels)
+        """Describe a frame of integers without rows."""
+        dtypes = (np.dtype(np.int64),) * len(labels)
         return cls(
             TimeAxis.counted(0), np.arange(0), Names(tuple(labels)), pd.Index(labels), dtypes, {}
         )

@@ -55,6 +55,6 @@ def realizations(samples: Any, ndim: int) -> list[Any]:
         if samples.index.nlevels == 1:
             return [samples]
         return [part.droplevel(0) for _, part in samples.groupby(level=0, sort=False)]
-    if isinstance(samples, list | tuple) and (not samples or not np.isscalar(samples[0])):
+    if isinstance(samples, list | tuple) and all(hasattr(each, "attrs") for each in samples):
         return list(samples)
-    return list(samples) if np.ndim(samples) > ndim else [samples]
+    return list(samples) if len(samples) and np.ndim(samples[0]) >= ndim else [samples]

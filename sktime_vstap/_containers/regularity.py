@@ -63,16 +63,23 @@ def _candidates(index: pd.Index) -> Iterator[Clock]:
         if steps.min() >= 26 * _DAY and (months := _months(index)):
             yield months
         if isinstance(index, pd.DatetimeIndex):
-            days = np.diff(elapsed(index, wall=True))
-            if not (days % _DAY).astype(bool).any() and days.min() >= _DAY:
-                if days.min() == _DAY and (weekdays := _weekdays(index)):
-                    yield weekdays
-                yield Even(_commonest(days), wall=True)
+            yield from _daily(index)
     if steps.dtype.kind == "f":
         counts = np.rint(steps / np.median(steps[steps < 1.5 * np.quantile(steps, 0.2)]))
         yield Even(float(steps.sum() / counts.sum()))
     else:
         yield Even(_commonest(steps))
+
+
+def _daily(index: pd.DatetimeIndex) -> Iterator[Clock]:
+    """Yield the clocks of whole days. A change to summer time may move the hour by one."""
+    wall = wall_time(index)
+    days, drift = np.diff(wall.normalize()), np.ptp((wall - wall.normalize()).to_numpy())
+    if days.min() < _DAY or drift > np.timedelta64(1, "h"):
+        return
+    if days.min() == _DAY and (weekdays := _weekdays(index)):
+        yield weekdays
+    yield Weekdays("1111111", np.empty(0, "M8[D]")) if drift else Even(_commonest(days), wall=True)
 
 
 def _commonest(values: Array) -> Array:

@@ -52,7 +52,8 @@ def read_spec(marginals: Any, correlations: Any) -> tuple[tuple[Any, ...], Array
             f"marginals has {len(labels)} entries and correlations is for {width} variables. "
             "Give one distribution for each."
         )
-    layout = ArrayLayout.of(0, width) if labels is None else FrameLayout.of(labels)
+    # Integer dtypes, which give way to floats where a distribution has other values.
+    layout = ArrayLayout.of(0, width, np.int64) if labels is None else FrameLayout.of(labels)
     choices = per_variable(marginals, layout.names.variables)
     for variable, choice in zip(layout.names.variables, choices):
         if not is_distribution(choice):
