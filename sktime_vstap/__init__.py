@@ -7,6 +7,7 @@ from ._diagnostics.correlations import lagged_correlations
 from ._estimators.fourier import FourierSurrogate
 from ._estimators.vstap import VSTAPSurrogate
 from ._hypothesis import SurrogateTestResult, surrogate_test
+from ._math.repair.choice import Repair
 from .exceptions import VSTAPWarning
 
 __version__ = "0.1.0"
@@ -15,6 +16,7 @@ __all__ = [
     "AugmentedEstimator",
     "Comparison",
     "FourierSurrogate",
+    "Repair",
     "SurrogateTestResult",
     "VSTAPAugmenter",
     "VSTAPSurrogate",
