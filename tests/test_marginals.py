@@ -7,6 +7,7 @@ from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._math.marginals.collection import Marginals
 from sktime_vstap._math.marginals.empirical import Empirical
 from sktime_vstap._math.marginals.lookup import Lookup
+from sktime_vstap._math.marginals.piecewise import fit_lines
 from sktime_vstap._math.marginals.segments import equiprobable
 from sktime_vstap._math.marginals.tabulate import tabulate
 
@@ -18,7 +19,10 @@ Z = np.concatenate([ar1(0, 50_000), [-8, -5.5, 5.5, 8]])
 
 def test_piecewise_fit_is_least_squares_on_each_segment():
     exact, points = Empirical(RAIN), equiprobable(6)
-    fit, z = exact.segments().approximated(points), ndtri((np.arange(2_100_000) + 0.5) / 2_100_000)
+    fit, z = (
+        fit_lines(exact.segments(), points)[0],
+        ndtri((np.arange(2_100_000) + 0.5) / 2_100_000),
+    )
     for k, own in enumerate(np.split(z, 7)):
         line = np.polyfit(own, exact.from_normal(own), 1)
         assert (fit.slopes[0, k], fit.intercepts[0, k]) == pytest.approx(line, abs=2e-3)
@@ -61,7 +65,7 @@ def test_tables_follow_scipy(distribution):
         (Empirical(np.rint(10 * RAIN)), 0),
         (tabulate(stats.poisson(3)), 0),
         (tabulate(stats.lognorm(1)), 1e-5),
-        (Empirical(RAIN).segments().approximated(equiprobable(20)), 1e-4),
+        (fit_lines(Empirical(RAIN).segments(), equiprobable(20))[0], 1e-4),
     ],
 )
 def test_lookup_equals_the_exact_map(bank, tolerance):

@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._math.marginals.collection import Marginals
 from sktime_vstap._math.marginals.empirical import Empirical
+from sktime_vstap._math.marginals.piecewise import fit_lines
 from sktime_vstap._math.marginals.segments import Segments, equiprobable
 from sktime_vstap._math.marginals.tabulate import tabulate
 from sktime_vstap._math.psi import series
@@ -26,8 +27,8 @@ RAIN = np.sort(np.maximum(np.random.default_rng(0).gamma(0.3, size=(1, 3000)) - 
 TABLES = {
     "coin": tabulate(stats.bernoulli(0.5)),
     "counts": tabulate(stats.poisson(2)),
-    "cube fit": CUBE.approximated(equiprobable(20)),
-    "rain fit": Empirical(RAIN).segments().approximated(equiprobable(20)),
+    "cube fit": fit_lines(CUBE, equiprobable(20))[0],
+    "rain fit": fit_lines(Empirical(RAIN).segments(), equiprobable(20))[0],
 }
 SPIKY = {**TABLES, "rain": Empirical(RAIN).segments(), "smooth": Empirical(RAIN, True).segments()}
 
@@ -52,9 +53,26 @@ ORACLES = {  # the marginal, psi, and the error of 20 breakpoints
 def test_oracles(name):
     table, truth, approximation = ORACLES[name]
     assert psi_of(table, table)(FIRST, SECOND, RHO, 1e-7) == pytest.approx(truth, abs=2e-6)
-    fit, inner = table.approximated(equiprobable(20)), np.abs(RHO) <= 0.95
+    fit, inner = fit_lines(table, equiprobable(20))[0], np.abs(RHO) <= 0.95
     fitted = psi_of(fit, fit)(FIRST, SECOND, RHO, 1e-7)
     assert fitted[inner] == pytest.approx(truth[inner], abs=approximation)
+
+
+@pytest.mark.parametrize("name", ["cube", "coin", "lognormal"])
+def test_keeping_the_variance_brings_psi_nearer(name):
+    table, truth, _ = ORACLES[name]
+    paper, steeper = fit_lines(table, equiprobable(20))
+    assert np.ravel(steeper.moments) == pytest.approx(np.ravel(table.moments), abs=1e-8)
+    inner = np.abs(RHO) <= 0.95
+    errors = [
+        np.abs(psi_of(f, f)(FIRST, SECOND, RHO, 1e-7) - truth)[inner] for f in (paper, steeper)
+    ]
+    assert errors[1].mean() < errors[0].mean()
+
+
+def test_a_fit_that_loses_nothing_stays_the_papers():
+    paper, steeper = fit_lines(ORACLES["uniform"][0], equiprobable(20))
+    assert np.array_equal(paper.slopes, steeper.slopes)
 
 
 def test_unequal_lognormals():

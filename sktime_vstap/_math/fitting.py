@@ -13,6 +13,7 @@ from .marginals.fitting import Tables, fit_tables, given_tables
 from .marginals.maps import MarginalMaps
 from .marginals.segments import equiprobable
 from .model import Model
+from .psi.entries import transformed
 from .record import Names, Record
 from .screening import screen
 from .solving import Settings, Solver
@@ -134,11 +135,15 @@ def _check_approximation(model: Model, method: str, findings: Findings) -> None:
     if model.maps.breakpoints is None or method in ("piecewise", "matched"):
         return
     # The error is of the size of the variance that the fit leaves out, which is quick to find.
-    exact, fitted = model.maps.exact.stds(), model.maps.piecewise.stds()
+    fitted, exact = model.maps.piecewise.moments()[1], model.maps.solved_on(method).moments()[1]
     if divide(exact - fitted, exact).max() < 0.04:
         return
-    order = model.var.order
-    error = np.abs(model.implied(method, order, 5e-3) - model.implied("piecewise", order, 5e-3))
+    gaussian = model.var.correlations_to(model.var.order)
+    given, solved = (
+        transformed(gaussian, marginals, model.var.cycle, 5e-3)
+        for marginals in (model.maps.of(method), model.maps.solved_on(method))
+    )
+    error = np.abs(given - solved)
     if error.max() > 0.05:
         findings.add(
             "approximation",

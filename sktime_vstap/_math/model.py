@@ -9,8 +9,7 @@ import numpy as np
 from .arrays import Array
 from .cached import Cached
 from .marginals.maps import MarginalMaps
-from .psi.entries import Entries
-from .psi.transform import Psi
+from .psi.entries import transformed
 from .record import Names, Record
 from .repair.choice import Repair
 from .var.process import GaussianVAR
@@ -53,12 +52,12 @@ class Model(Cached):
 
     def implied(self, method: str, max_lag: int, tol: float) -> Array:
         """Return the correlations of a long sample, by psi of the marginals that it will have."""
-        implied = []
-        for part in self.parts():
-            gaussian = part.var.correlations_to(max_lag)
-            entries = Entries.of(gaussian.shape, self.var.cycle)
-            psi = Psi(part.maps.of(method))
-            implied.append(entries.fill(psi(entries.i, entries.j, gaussian[entries.free], tol)))
+        implied = [
+            transformed(
+                part.var.correlations_to(max_lag), part.maps.of(method), self.var.cycle, tol
+            )
+            for part in self.parts()
+        ]
         correlations = np.concatenate(implied)
         if method == "matched":
             correlations[:, :, : self.var.order + 1] = self.target[:, :, : max_lag + 1]

@@ -36,8 +36,7 @@ def score(model: Model, method: str, block: Record) -> float:
 
 def _pooled(correlations: Array, marginals: Marginals, seasons: Array) -> Array:
     """Return the (C, lags, K, K) sample correlations to expect of steps in these ``seasons``."""
-    moments = marginals.gather([np.column_stack(b.segments().moments) for b in marginals.banks])
-    mean, std = moments.T.reshape(2, *marginals.shape)
+    mean, std = marginals.moments()
     count, n = marginals.shape[1], len(seasons)
     share = np.bincount(seasons, minlength=count) / n
     mean = mean - mean[:, :1]

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array, groups
 from .empirical import Empirical
+from .piecewise import fit_lines
 from .segments import Segments
 
 Bank = Empirical | Segments
@@ -65,27 +66,24 @@ class Marginals:
             x[at] = self.banks[bank].from_normal(flat_z[at], rows[flat_slots[at]])
         return x.reshape(z.shape)
 
-    def stds(self) -> Array:
-        """Return the standard deviation of each slot's sample or function."""
-        with np.errstate(over="ignore"):
-            stds = [
-                b.values.std(axis=1) if isinstance(b, Empirical) else b.moments[1]
-                for b in self.banks
-            ]
-        return np.nan_to_num(self.gather(stds))
+    def moments(self) -> Array:
+        """Return the means and the standard deviations, (2, C, S, K)."""
+        moments = self.gather([np.column_stack(bank.segments().moments) for bank in self.banks])
+        return moments.T.reshape(2, *self.shape)
 
     def stepwise(self) -> "Marginals":
         """Return the marginals that a reordering of the record has."""
         banks = (Empirical(b.values) if isinstance(b, Empirical) else b for b in self.banks)
         return replace(self, banks=tuple(banks))
 
-    def approximated(self, breakpoints: Array) -> "Marginals":
-        """Return the paper's piecewise linear fits, as one bank."""
-        fits = [bank.segments().approximated(breakpoints) for bank in self.stepwise().banks]
-        intercepts = self.gather([fit.intercepts for fit in fits])
-        slopes = self.gather([fit.slopes for fit in fits])
-        bank = Segments(breakpoints, intercepts, slopes)
-        return Marginals(self.shape, (bank,), (np.arange(self.size),))
+    def approximated(self, breakpoints: Array) -> list["Marginals"]:
+        """Return the two piecewise linear fits of :func:`fit_lines`, each one bank."""
+        both = []
+        for fits in zip(*(fit_lines(b.segments(), breakpoints) for b in self.stepwise().banks)):
+            intercepts = self.gather([fit.intercepts for fit in fits])
+            bank = Segments(breakpoints, intercepts, self.gather([fit.slopes for fit in fits]))
+            both.append(Marginals(self.shape, (bank,), (np.arange(self.size),)))
+        return both
 
     @cached_property
     def whole_ranges(self) -> Array:

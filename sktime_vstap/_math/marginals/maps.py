@@ -32,9 +32,13 @@ class MarginalMaps(Cached):
         return assemble(self.shape, self.tables, self.record, smooth=True)
 
     @cached_property
+    def _fits(self) -> list[Marginals]:
+        return [] if self.breakpoints is None else self.exact.approximated(self.breakpoints)
+
+    @property
     def piecewise(self) -> Marginals:
         """The paper's approximation, which without breakpoints is the marginals themselves."""
-        return self.exact if self.breakpoints is None else self.exact.approximated(self.breakpoints)
+        return self._fits[0] if self._fits else self.exact
 
     def of(self, method: str) -> Marginals:
         """Return the marginals that samples have under ``method``."""
@@ -44,7 +48,7 @@ class MarginalMaps(Cached):
 
     def solved_on(self, method: str) -> Marginals:
         """Return the marginals whose psi the fit inverts."""
-        return self.of(method) if self.breakpoints is None else self.piecewise
+        return self._fits[1] if self._fits and method != "piecewise" else self.of(method)
 
     @cached_property
     def bounds(self) -> Array:

@@ -70,7 +70,7 @@ class Segments(Cached):
         intercepts = np.concatenate([values[:, :1], values - slopes[:, 1:] * knots], axis=1)
         return cls(knots, intercepts, slopes)
 
-    def take(self, rows: Array | list[int]) -> "Segments":
+    def take(self, rows: Array | list[int] | slice) -> "Segments":
         """Keep some of the functions."""
         return Segments(self.knots, self.intercepts[rows], self.slopes[rows])
 
@@ -129,25 +129,3 @@ class Segments(Cached):
         """Write the same functions on ``knots``, which include the present ones."""
         parent = np.append(np.searchsorted(self.knots, knots), len(self.knots))
         return Segments(knots, self.intercepts.take(parent, 1), self.slopes.take(parent, 1))
-
-    def approximated(self, breakpoints: Array) -> "Segments":
-        """Fit a least-squares line between each pair of breakpoints: the paper's marginal fit."""
-        knots = np.union1d(self.knots, breakpoints)
-        mass, mean, variance = truncated_moments(knots)
-        total, centre, spread = truncated_moments(breakpoints)
-        # Each segment of the fit is a run of fine ones, and these are a run of our own.
-        ends = np.concatenate([[0], np.searchsorted(knots, breakpoints) + 1, [len(mass)]])
-        firsts = np.append(0, np.searchsorted(self.knots, breakpoints, side="right"))
-        height, slopes = np.empty((2, len(self.slopes), len(total)))
-        for k, first in enumerate(firsts):
-            fine, own = slice(*ends[k : k + 2]), slice(first, first + ends[k + 1] - ends[k])
-            weights, tilts = mass[fine] / total[k], self.slopes[:, own]
-            levels = self.intercepts[:, own] + tilts * mean[fine]
-            # Measured from its first level, a flat segment is fitted exactly.
-            height[:, k] = levels[:, 0]
-            levels -= height[:, k, None]
-            height[:, k] += np.vecdot(levels, weights)
-            slopes[:, k] = np.vecdot(levels, weights * (mean[fine] - centre[k]))
-            slopes[:, k] += np.vecdot(tilts, weights * variance[fine])
-        slopes /= spread
-        return Segments(breakpoints, height - slopes * centre, slopes)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..marginals.collection import Marginals
 from ..windows import Cycle, set_unit_variances
+from .transform import Psi
 
 
 @dataclass(frozen=True)
@@ -36,3 +38,9 @@ class Entries:
         correlations[self.free] = values
         correlations[:, :, 0] += correlations[:, :, 0].mT
         return set_unit_variances(correlations)
+
+
+def transformed(gaussian: Array, marginals: Marginals, cycle: Cycle, tol: float) -> Array:
+    """Apply psi to (C, S, lags, K, K) Gaussian correlations."""
+    entries = Entries.of(gaussian.shape, cycle)
+    return entries.fill(Psi(marginals)(entries.i, entries.j, gaussian[entries.free], tol))
