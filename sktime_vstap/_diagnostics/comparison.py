@@ -204,7 +204,7 @@ class Comparison:
         number = "{:.4f}".format
         return "\n".join(
             [
-                f"{len(ensemble.samples)} realizations, a record of {ensemble.record.length} steps",
+                f"Realizations: {len(ensemble.samples)}. Record: {ensemble.record.length} steps.",
                 "Distance between marginals (0 is a perfect match)",
                 indent(marginals.to_string(float_format=number, max_rows=_SHOWN), "  "),
                 "RMS error of the correlations",

@@ -1,6 +1,6 @@
 """A fitted model, and what follows from it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,11 +8,13 @@ import numpy as np
 
 from .arrays import Array
 from .cached import Cached
+from .marginals.fitting import Tables
 from .marginals.maps import MarginalMaps
 from .psi.entries import transformed
 from .record import Names, Record
 from .repair.choice import Repair
 from .var.process import GaussianVAR
+from .var.twins import Twins
 
 
 @dataclass(frozen=True)
@@ -77,3 +79,27 @@ class Model(Cached):
     def whole_ranges(self, method: str) -> Array:
         """Return each variable's range, (K, 2), if ``method`` gives whole numbers, else NaN."""
         return self._whole_ranges * (np.nan if method == "piecewise" else 1)
+
+
+def joined(parts: list[Model], record: Record) -> Model:
+    """Join the models of successive chunks of ``record``."""
+
+    def join(get: Callable[[Model], Array]) -> Array:
+        return np.concatenate([get(part) for part in parts])
+
+    tables: Tables = {}
+    _, seasons, width = parts[0].maps.shape
+    for part in parts:
+        first = part.names.first_cell * seasons * width
+        tables.update({first + slot: table for slot, table in part.maps.tables.items()})
+    shape = len(record.values), seasons, width
+    var = GaussianVAR(
+        join(lambda part: part.var.correlations),
+        join(lambda part: part.var.coefs),
+        join(lambda part: part.var.innovation),
+        record.cycle,
+        Twins(join(lambda part: part.var.twins.source), join(lambda part: part.var.twins.sign)),
+    )
+    maps = MarginalMaps(shape, tables, record, parts[0].maps.breakpoints)
+    repair = max((part.repair for part in parts), key=lambda report: report.miss)
+    return Model(maps, join(lambda part: part.target), var, repair, record.names)

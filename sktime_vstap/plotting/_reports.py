@@ -73,6 +73,7 @@ def plot_test(result: Any, *, ax: Any = None) -> Any:
         ax.plot(scores[0], rows, "o", color=RECORD, label="record")
         labels = [f"{text(result.labels[k], 40)} (adj. p = {adjusted[k]:.2g})" for k in shown]
         ax.set_yticks(rows, labels, fontsize="small", **LITERAL)
+        ax.set_ylim(-0.6, len(rows) - 0.4)
         ax.set_xlabel(f"{result.name}, standardised", **LITERAL)
     add_legend(panels, own_figure)
     return ax
