@@ -1,8 +1,10 @@
 """Time, accuracy and memory beside the peers, on VAR5(4) cubed with n = 4096 and order 5."""
 
+import operator
 import platform
 from collections import deque
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import version
 from typing import Any
@@ -87,6 +89,10 @@ def sampling() -> Rows:
         ("rank, 100 realizations", rank, 4096, 100),
     ):
         yield ratio(f"{name} / floor", partial(fitted.sample, n, count), floor(count, n, 5))
+    halves = [floor(1000, *X.shape)] * 2
+    with ThreadPoolExecutor(2) as pool:
+        threaded = lambda: list(pool.map(operator.call, halves))  # noqa: E731
+        yield ratio("the floor itself, one thread / two", floor(2000, *X.shape), threaded)
     two = VSTAPSurrogate(n_jobs=2).fit(X)
     yield ratio(
         "2000 realizations, one thread / two",

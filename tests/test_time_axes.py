@@ -41,7 +41,7 @@ def test_the_axis_extends(name):
     assert model.sample(7).index.equals(index[:7])
     longer = model.sample(3 * N).index
     assert longer.equals(index) and longer.name == index.name
-    assert model.sample(5, history=framed(VALUES, index[:N])[-5:]).index.equals(index[N : N + 5])
+    assert model.sample(5, history=framed(VALUES, index[:N]).tail(5)).index.equals(index[N : N + 5])
 
 
 @pytest.mark.parametrize("name", AXES)

@@ -25,6 +25,8 @@ _RIDGE = 0.015
 #: one settles; each stretch of rounds tries one, starting again from the best so far.
 _MEMORIES = (0.9, 0.97, 0.8, 0.93, 1.0, 0.85, 0.95, 0.9)
 _STRETCH = 40
+#: Under this miss, a realization also stops once two stretches have gained little.
+_GOOD_ENOUGH = 1e-3
 
 
 class Matcher:
@@ -57,7 +59,8 @@ class Matcher:
             stretch, into = divmod(done, _STRETCH)
             if stretch and not into:
                 earlier.append(least.copy())
-                active = active[least[active] < 0.9 * earlier[-3][active]]
+                going = (least > _GOOD_ENOUGH) | (least < 0.9 * earlier[-3])
+                active = active[going[active]]
                 u = best[active]
             if not active.size:
                 break
