@@ -51,7 +51,9 @@ def _size(misses: Array) -> Array:
     return np.square(misses).mean(axis=(1, 2, 3, 4), keepdims=True)
 
 
-def _simulate(model: Model, method: str, seed: int, tick: Callable[[int], object]) -> tuple[Array, Array]:
+def _simulate(
+    model: Model, method: str, seed: int, tick: Callable[[int], object]
+) -> tuple[Array, Array]:
     """Return the target less the mean sample correlations, and the size of that mean's noise."""
     record = model.record
     assert record is not None
