@@ -14,6 +14,8 @@ from pandas.tseries.frequencies import to_offset
 
 from .._math.arrays import Array
 
+DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
+
 
 def wall_time(index: pd.Index) -> pd.Index:
     """Drop the time zone. Days and months are counted on the wall clock."""
@@ -96,8 +98,9 @@ class Months:
             dates = [start.replace(day=min(self.day, start.daysinmonth)) for start in starts]
             return xr.CFTimeIndex(dates, name=origin.name)
         first = wall_time(origin).to_numpy()[0]
-        months = first.astype("M8[M]") + ahead
-        days = np.minimum(months.astype("M8[D]") + self.day, (months + 1).astype("M8[D]")) - 1
+        months = first.astype("M8[M]") + ahead * _MONTH
+        starts, ends = months.astype("M8[D]"), (months + _MONTH).astype("M8[D]")
+        days = np.minimum(starts + self.day * DAY, ends) - DAY
         if self.roll:
             days = np.busday_offset(days, 0, "forward" if self.roll == "forward" else "backward")
         return _like(origin, days + (first - first.astype("M8[D]")))

@@ -9,9 +9,8 @@ import xarray as xr
 from pandas.tseries.frequencies import to_offset
 
 from .._math.arrays import Array
-from .clocks import Clock, Even, Frequency, Months, Weekdays, elapsed, wall_time
+from .clocks import DAY, Clock, Even, Frequency, Months, Weekdays, elapsed, wall_time
 
-_DAY = np.timedelta64(1, "D")
 #: With fewer neighbouring rows one step apart, or fewer of the steps present, it is no grid.
 _ADJACENT_SHARE, _PRESENT_SHARE = 0.4, 0.05
 #: Exchanges close on up to this share of weekdays, and for at most this many in a row.
@@ -26,7 +25,7 @@ def find_clock(index: pd.Index) -> tuple[Clock, Array]:
         return named, np.arange(len(index))
     if len(index) < 2:
         return Even(
-            _DAY if isinstance(index, xr.CFTimeIndex) or index.dtype.kind in "mM" else 1
+            DAY if isinstance(index, xr.CFTimeIndex) or index.dtype.kind in "mM" else 1
         ), np.zeros(len(index), int)
     for clock in _candidates(index):
         at = clock.positions(index)
@@ -60,7 +59,7 @@ def _named(index: pd.DatetimeIndex) -> Clock | None:
 def _candidates(index: pd.Index) -> Iterator[Clock]:
     steps = np.diff(elapsed(index))
     if isinstance(index, pd.DatetimeIndex | xr.CFTimeIndex):
-        if steps.min() >= 26 * _DAY and (months := _months(index)):
+        if steps.min() >= 26 * DAY and (months := _months(index)):
             yield months
         if isinstance(index, pd.DatetimeIndex):
             yield from _daily(index)
@@ -75,9 +74,9 @@ def _daily(index: pd.DatetimeIndex) -> Iterator[Clock]:
     """Yield the clocks of whole days. A change to summer time may move the hour by one."""
     wall = wall_time(index)
     days, drift = np.diff(wall.normalize()), np.ptp((wall - wall.normalize()).to_numpy())
-    if days.min() < _DAY or drift > np.timedelta64(1, "h"):
+    if days.min() < DAY or drift > np.timedelta64(1, "h"):
         return
-    if days.min() == _DAY and (weekdays := _weekdays(index)):
+    if days.min() == DAY and (weekdays := _weekdays(index)):
         yield weekdays
     yield Weekdays("1111111", np.empty(0, "M8[D]")) if drift else Even(_commonest(days), wall=True)
 
@@ -107,7 +106,7 @@ def _months(index: pd.Index) -> Months | None:
 def _weekdays(index: pd.DatetimeIndex) -> Weekdays | None:
     """Recognise business days. A few short absences are holidays, and the others gaps."""
     used = np.bincount(index.day_of_week, minlength=7) > 0
-    if used.sum() not in (5, 6) or index[-1] - index[0] < 10 * _DAY:
+    if used.sum() not in (5, 6) or index[-1] - index[0] < 10 * DAY:
         return None
     mask = "".join(str(int(day)) for day in used)
     plain = Weekdays(mask, np.empty(0, "M8[D]"))

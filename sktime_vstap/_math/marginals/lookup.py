@@ -10,7 +10,9 @@ from .empirical import Empirical
 
 _PER_UNIT = 256
 _REACH = 5
-_CELLS = 2 * _REACH * _PER_UNIT
+_CELLS = 2 * _REACH * _PER_UNIT + 1
+#: Floats of this size are one cell apart, so adding it leaves the cell in the low bits.
+_ROUNDER = 2.0**52 / _PER_UNIT
 #: Beyond this many marginals the tables outgrow the cache, and the exact map is as fast.
 MOST_TABLES = 256
 
@@ -30,7 +32,7 @@ class Lookup:
     @classmethod
     def build(cls, marginals: Marginals) -> "Lookup":
         """Tabulate every marginal."""
-        z = np.linspace(-_REACH, _REACH, _CELLS + 1)
+        z = (np.arange(_CELLS + 1) - _CELLS / 2) / _PER_UNIT
         intercepts, slopes = [], []
         for bank, slots in zip(marginals.banks, marginals.slots):
             rows = np.arange(len(slots))[:, None]
@@ -51,16 +53,16 @@ class Lookup:
 
     @staticmethod
     def offsets(slots: Array) -> Array:
-        """Return the position in the table of z = 0, for each slot."""
-        return (slots + 0.5) * _CELLS
+        """Return what moves z to the table of each slot."""
+        return _ROUNDER + _REACH + slots * (_CELLS / _PER_UNIT)
 
     def from_normal(self, z: Array, offsets: Array) -> Array:
         """Map ``z``, given :meth:`offsets` that broadcast with it."""
-        x = z * _PER_UNIT
-        np.clip(x, -_CELLS / 2, _CELLS / 2 - 1, out=x)
-        x += offsets
-        cells = x.astype(np.intp)
-        self.slopes.take(cells, out=x, mode="wrap")
+        rounded = np.clip(z, -_REACH, _REACH)
+        rounded += offsets
+        cells = rounded.view(np.int64)
+        cells &= 2**32 - 1
+        x = self.slopes.take(cells, mode="wrap")
         x *= z
         x += self.intercepts.take(cells, mode="wrap")
         exact = np.flatnonzero(np.isnan(x))

@@ -8,7 +8,7 @@ from ..findings import Findings
 from ..marginals.collection import Marginals
 from ..record import Record
 from ..var.process import GaussianVAR
-from .seeds import normals
+from .seeds import Streams, normals
 
 _SWEEPS = 60
 _NARROW = 0.02  # An interval of z this short is too short for its neighbours to tilt it.
@@ -69,10 +69,13 @@ class Continuation:
         self._precision = np.linalg.inv(self._values.T @ self._values)
         self._gain = self._precision @ self._values.T @ self._state
 
-    def __call__(self, generators: list[np.random.Generator]) -> Array:
+    def __call__(self, generators: Streams) -> Array:
         """Draw one state per generator, (M, 1, pK)."""
-        noise = normals([[generator] for generator in generators], len(self._state))
-        surprise = self._draw_values(generators)[:, None] - noise @ self._values
+        noise = normals(generators, len(self._state))
+        surprise = (
+            self._draw_values([np.random.Generator(bits) for (bits,) in generators])[:, None]
+            - noise @ self._values
+        )
         return noise @ self._state + surprise @ self._gain
 
     def _draw_values(self, generators: list[np.random.Generator]) -> Array:

@@ -43,7 +43,7 @@ class GaussianSource:
         in_lanes = isinstance(model.var.take(slice(0, 1)).filter, LaneFilter)
         self.fewest = 1 if in_lanes else 16
         # Fixed by the model alone, so that a stream repeats a sample to the bit.
-        self._piece = 64 * max(1, 2**10 // self.fewest // model.var.width)
+        self._piece = 128 * max(1, 2**9 // self.fewest // model.var.width)
         self.findings = Findings()
         if request.history is not None:
             self._bounds = normal_intervals(request.history, model.maps.exact, self.findings)
@@ -68,8 +68,11 @@ class GaussianSource:
                 var.cycle.before(1)[season],
             )
         else:
-            by_cell = zip(range(cells.start, cells.stop), map(list, zip(*generators)))
-            state = np.concatenate([self._continuation(c)(own) for c, own in by_cell], axis=1)
+            states = [
+                self._continuation(cell)([[row[at]] for row in generators])
+                for at, cell in enumerate(range(cells.start, cells.stop))
+            ]
+            state = np.concatenate(states, axis=1)
             previous = 0 if request.history.seasons is None else request.history.seasons[-1]
         for steps in spans(request.length, self._piece):
             seasons = None

@@ -1,5 +1,6 @@
 """One random stream for each realization and cell, whatever else is drawn beside it."""
 
+from functools import lru_cache
 from math import prod
 from typing import Any, cast
 
@@ -8,8 +9,8 @@ from numpy.random.bit_generator import ISeedSequence
 
 from ..arrays import Array
 
-#: A generator for each realization (outer) and cell (inner).
-Streams = list[list[np.random.Generator]]
+#: A bit generator for each realization (outer) and cell (inner).
+Streams = list[list[np.random.SFC64]]
 
 
 class _Words(ISeedSequence):
@@ -30,16 +31,17 @@ def _mix(x: Array) -> Array:
     return x ^ x >> np.uint64(31)
 
 
+@lru_cache(8)
+def _root(seed: int, purpose: int) -> Array:
+    counters = np.arange(3 * purpose, 3 * purpose + 3, dtype=np.uint64)
+    return _mix(_mix(np.array([seed], np.uint64)) + counters)
+
+
 def streams(seed: int, realizations: range, cells: range, purpose: int = 0) -> Streams:
     """Return the generators. Another ``purpose`` has others, for the same seed."""
-    words = _mix(
-        _mix(np.array([seed], np.uint64)) + np.arange(3 * purpose, 3 * purpose + 3, dtype=np.uint64)
-    )
-    words = _mix(words + np.array(realizations, np.uint64)[:, None, None])
+    words = _mix(_root(seed, purpose) + np.array(realizations, np.uint64)[:, None, None])
     words = _mix(words + np.array(cells, np.uint64)[:, None])
-    return [
-        [np.random.Generator(np.random.SFC64(cast(Any, _Words(w)))) for w in row] for row in words
-    ]
+    return [[np.random.SFC64(cast(Any, _Words(w))) for w in row] for row in words]
 
 
 def normals(generators: Streams, *shape: int) -> Array:
@@ -53,7 +55,7 @@ def normals(generators: Streams, *shape: int) -> Array:
     words = np.empty((len(generators), len(generators[0]), (size + 1) // 2), np.uint64)
     for row, of_cells in zip(words, generators):
         for out, generator in zip(row, of_cells):
-            out[:] = generator.bit_generator.random_raw(len(out))
+            out[:] = generator.random_raw(len(out))
 
     low_bits = words.astype(np.uint32).view(np.int32)
     low_bits <<= 8
@@ -64,9 +66,11 @@ def normals(generators: Streams, *shape: int) -> Array:
     uniform = words.view(np.int64).astype(np.float32)
     uniform += 0.5
     uniform *= 2.0**-40
-    radius = np.sqrt(-2 * np.log(uniform, out=uniform)).astype(float)
+    radius = np.log(uniform, out=uniform)
+    radius *= -2
+    np.sqrt(radius, out=radius)
 
-    noise = np.empty((*words.shape[:2], 2 * words.shape[2]))
-    np.multiply(radius, np.cos(angle), out=noise[..., 0::2])
-    np.multiply(radius, np.sin(angle), out=noise[..., 1::2])
-    return noise[..., :size].reshape(*words.shape[:2], *shape)
+    pairs = np.empty(words.shape, complex)
+    pairs.real, pairs.imag = np.cos(angle), np.sin(angle)
+    pairs *= radius
+    return pairs.view(float)[..., :size].reshape(*words.shape[:2], *shape)

@@ -54,7 +54,7 @@ class LaneFilter:
         whole[:, :size] = np.eye(size)
         ends = _last_state(whole, self._block)
         carry, self._from_noise = ends[:, :size], ends[:, size:]
-        for _ in range(3):
+        for _ in range(4):
             self._from_noise = np.concatenate([self._from_noise @ carry, self._from_noise], axis=1)
             carry = carry @ carry
         self._carries: list[Array] = []
