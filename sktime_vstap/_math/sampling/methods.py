@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...exceptions import warn
-from ..arrays import Array, time_last
+from ..arrays import Array, spans, time_last
 from ..correlations import normal_scores
 from ..marginals.maps import REORDERING
 from ..model import Model
@@ -14,7 +14,7 @@ from .gaussian import GaussianSource, Request
 from .matching import Matcher
 from .relaxation import Relaxation
 from .reordering import Reordering
-from .runner import Pieces, Sampler, Tick
+from .runner import BATCH, Pieces, Sampler, Tick
 from .seeds import streams
 
 _ACCEPTABLE_MISS = 0.005
@@ -52,10 +52,16 @@ class MapSampler(Sampler):
                 slots = slots[:, self._seasons[steps]]
             if self._lookup is None:
                 yield steps, self._marginals.from_normal(z, slots)
-            elif self._seasons is None:
-                yield steps, self._lookup.from_normal(z, self._offsets(z.shape[2]))
-            else:
-                yield steps, self._lookup.from_normal(z, self._lookup.offsets(slots))
+                continue
+            stationary = self._seasons is None
+            offsets = self._offsets(z.shape[2]) if stationary else self._lookup.offsets(slots)
+            if z.size <= BATCH:
+                yield steps, self._lookup.from_normal(z, offsets)
+                continue
+            # A thread's batch is too large for the cache that it shares with the others.
+            for rows in spans(len(z), max(1, BATCH // z[0].size)):
+                z[rows] = self._lookup.from_normal(z[rows], offsets)
+            yield steps, z
 
     def warn(self) -> None:
         """Tell of history that the marginals do not cover."""

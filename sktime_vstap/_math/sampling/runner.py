@@ -16,7 +16,7 @@ from threadpoolctl import ThreadpoolController
 from ..arrays import Array, spans
 
 #: The values in one batch. Threads take more, to ask for the GIL less often.
-BATCH, THREAD_BATCH = 2**18, 3 * 2**18
+BATCH, THREAD_BATCH = 2**18, 2**20
 
 #: Reports that so many more values are done. It raises once the draw has been cancelled.
 Tick = Callable[[int], object]
