@@ -40,6 +40,11 @@ def vstap(count: int, **params: Any) -> Any:
     return lambda x: VSTAPSurrogate(**params, random_state=0).fit(x).sample(None, count)
 
 
+def in_order_of(z: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Put the record's values in the rank order of each of the (M, n, K) series ``z``."""
+    return np.take_along_axis(np.sort(x, axis=0)[None], z.argsort(axis=1).argsort(axis=1), axis=1)
+
+
 def normal_scores_var(x: np.ndarray, count: int = 200) -> np.ndarray:
     """Fit a VAR to the normal scores, with no psi, and put the record's values in its order."""
     scores = stats.norm.ppf(stats.rankdata(x, axis=0) / (len(x) + 1))
@@ -50,7 +55,7 @@ def normal_scores_var(x: np.ndarray, count: int = 200) -> np.ndarray:
         fit = VAR(scores).fit(5)
         coefs, sigma = fit.coefs, fit.sigma_u
     z = varsim(coefs, None, sigma, len(x) + 500, None, np.random.default_rng(0), count)[:, 500:]
-    return np.take_along_axis(np.sort(x, axis=0)[None], z.argsort(axis=1).argsort(axis=1), axis=1)
+    return in_order_of(z, x)
 
 
 def errors(kinds: list[str], drawers: dict[str, Any]) -> Iterator[list[str]]:
@@ -77,9 +82,7 @@ def bias() -> Iterator[list[str]]:
     x = make_var2_2(2**17, 3, random_state=0)
     model = VSTAPSurrogate(method="rank").fit(x)
     z = varsim(model.var_coefs_, None, np.eye(2), len(x), None, np.random.default_rng(0), 50)
-    printed = np.take_along_axis(
-        np.sort(x, axis=0)[None], z.argsort(axis=1).argsort(axis=1), axis=1
-    )
+    printed = in_order_of(z, x)
     for name, drawn in ("as printed", printed), ("corrected", model.sample(None, 50, 0)):
         misses = (
             np.array([lagged_correlations(s, 1)[1] for s in drawn]) - lagged_correlations(x, 1)[1]

@@ -42,8 +42,8 @@ class FittedAttributes:
     @property
     def gaussian_correlations_(self) -> Array:
         """The correlations of the Gaussian VAR, after repair: (order+1, K, K)."""
-        var = self._model.var
-        return self._shaped(var.twins.rejoin(var.correlations))
+        correlations, _, _ = self._model.var.with_twins()
+        return self._shaped(correlations)
 
     @property
     def implied_correlations_(self) -> Array:
@@ -53,14 +53,14 @@ class FittedAttributes:
     @property
     def var_coefs_(self) -> Array:
         """The matrices A of ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``: (order, K, K)."""
-        var = self._model.var
-        return self._shaped(var.twins.copy_rows(var.coefs))
+        _, coefs, _ = self._model.var.with_twins()
+        return self._shaped(coefs)
 
     @property
     def innovation_covariance_(self) -> Array:
         """The covariance of e(t): (K, K)."""
-        var = self._model.var
-        return self._shaped(var.twins.rejoin(var.innovation[:, :, None])[:, :, 0])
+        _, _, innovation = self._model.var.with_twins()
+        return self._shaped(innovation)
 
     @property
     def feasible_bounds_(self) -> Array:
@@ -81,7 +81,8 @@ class FittedAttributes:
         for part in self._model.parts():
             exact = part.maps.exact
             for slot in range(exact.size):
-                found.append(exact.distributions.get(slot) or Marginal(exact.single(slot)))
+                _, distribution = part.maps.tables.get(slot, (None, None))
+                found.append(distribution or Marginal(exact.single(slot)))
         table = np.fromiter(found, object, len(found))
         return self._shaped(table.reshape(self._model.maps.shape)).tolist()
 

@@ -78,9 +78,10 @@ def plan_sample(
 def plan_transform(fitted: Fitted, method: str, record: Record, layout: Layout, seed: int) -> Plan:
     """Plan one surrogate of ``record``."""
     record = fitted.seasonal(record, layout.time)
-    whole = fitted.model.whole_ranges(method)
     if method in REORDERING:
-        whole = np.zeros_like(whole)  # X's own values, so its dtypes hold them.
+        whole = np.zeros((fitted.model.var.width, 2))  # X's own values, so its dtypes hold them.
+    else:
+        whole = fitted.model.whole_ranges(method)
     if method == "matched" and record.length < fitted.model.var.order + 2:
         method = "rank"  # So few rows have no lagged correlations to match.
     request = Request(method, record.length, seed, record.seasons)

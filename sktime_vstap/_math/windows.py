@@ -26,6 +26,10 @@ class Cycle:
         """Return the season that lies ``lags`` steps before each season: (S, *lags.shape)."""
         return np.subtract.outer(np.arange(self.count), self.step * np.asarray(lags)) % self.count
 
+    def led_in(self, seasons: Array) -> Array:
+        """Put before ``seasons`` the one that the first of them expects to follow."""
+        return np.append(self.before(1)[seasons[0]], seasons)
+
 
 def to_windows(correlations: Array, cycle: Cycle) -> Array:
     """Map (..., S, p+1, K, K) to the covariance of x(t-p), ..., x(t), for t in each season."""

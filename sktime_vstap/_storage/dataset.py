@@ -37,13 +37,14 @@ _OTHERS = {"record": ("cell", "step", "variable"), "tables": ("table_part", "tab
 def to_dataset(fitted: Fitted, params: dict[str, Any]) -> xr.Dataset:
     """Lay out the arrays, with the labels and parameters as JSON in an attribute."""
     model, var, names = fitted.model, fitted.model.var, fitted.model.names
+    gaussian, coefs, innovation = var.with_twins()
     tables, table_index = _pack(model.maps.tables)
     arrays = {
         "target_correlations": model.target,
-        "gaussian_correlations": var.twins.rejoin(var.correlations),
+        "gaussian_correlations": gaussian,
         "implied_correlations": model.implied(params["method"], var.order, params["tol"]),
-        "var_coefs": var.twins.copy_rows(var.coefs),
-        "innovation_covariance": var.twins.rejoin(var.innovation[:, :, None])[:, :, 0],
+        "var_coefs": coefs,
+        "innovation_covariance": innovation,
         "feasible_bounds": model.bounds,
         "record": np.asarray(model.record.values) if model.record else np.empty(0),
         "tables": tables,

@@ -1,8 +1,7 @@
 """All the marginals of a model, held in banks that are computed on together."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,15 +15,11 @@ Bank = Empirical | Segments
 
 @dataclass(frozen=True)
 class Marginals:
-    """The marginals of (C, S, K) slots. Row r of ``banks[b]`` fills slot ``slots[b][r]``.
-
-    ``distributions`` holds the scipy object behind each slot that has one.
-    """
+    """The marginals of (C, S, K) slots. Row r of ``banks[b]`` fills slot ``slots[b][r]``."""
 
     shape: tuple[int, int, int]
     banks: tuple[Bank, ...]
     slots: tuple[Array, ...]
-    distributions: dict[int, Any] = field(default_factory=dict)
 
     @property
     def size(self) -> int:

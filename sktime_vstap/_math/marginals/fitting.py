@@ -107,5 +107,4 @@ def assemble(
     for slot, (table, _) in sorted(tables.items()):
         banks.append(table)
         filled.append(np.array([slot]))
-    known = {slot: given for slot, (_, given) in tables.items() if given is not None}
-    return Marginals(shape, tuple(banks), tuple(filled), known)
+    return Marginals(shape, tuple(banks), tuple(filled))

@@ -58,7 +58,7 @@ class Continuation:
         size = var.order * width
         basis = np.eye(size + steps * width)[:, None]
         if seasons is not None:
-            seasons = np.append(var.cycle.before(1)[seasons[0]], seasons)
+            seasons = var.cycle.led_in(seasons)
         start = basis[..., :size] @ var.start_factor[0, 0 if seasons is None else seasons[1]]
         z, state = var.filter.run(
             basis[..., size:].reshape(-1, 1, steps, width).copy(), start, seasons

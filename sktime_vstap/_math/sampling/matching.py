@@ -98,7 +98,7 @@ class _Recolouring:
         self._steps: list[Array | slice] = [slice(None)]
         if record.seasons is not None:
             seasons = record.seasons[self._time]
-            self._seasons = np.append(self._cycle.before(1)[seasons[0]], seasons)
+            self._seasons = self._cycle.led_in(seasons)
             self._steps = [np.flatnonzero(seasons == s) for s in range(self._cycle.count)]
         weights, self._innovation = self._regress(target)
         gain = np.broadcast_to(np.eye(self._width), self._innovation.shape)

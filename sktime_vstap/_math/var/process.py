@@ -49,6 +49,11 @@ class GaussianVAR(Cached):
         arrays = self.correlations[cells], self.coefs[cells], self.innovation[cells]
         return GaussianVAR(*arrays, self.cycle, self.twins.take(cells))
 
+    def with_twins(self) -> tuple[Array, Array, Array]:
+        """Return the correlations, coefficients and innovation covariance, twins included."""
+        innovation = self.twins.rejoin(self.innovation[:, :, None])[:, :, 0]
+        return self.twins.rejoin(self.correlations), self.twins.copy_rows(self.coefs), innovation
+
     def correlations_to(self, max_lag: int) -> Array:
         """Return the correlations up to any lag, twins included."""
         return self.twins.rejoin(extend(self.correlations, self.coefs, self.cycle, max_lag))
