@@ -5,9 +5,11 @@ from ._augmentation.estimator import AugmentedEstimator
 from ._diagnostics.comparison import Comparison, compare
 from ._diagnostics.correlations import lagged_correlations
 from ._estimators.fourier import FourierSurrogate
+from ._estimators.protocol import Surrogate
 from ._estimators.vstap import VSTAPSurrogate
-from ._hypothesis import SurrogateTestResult, surrogate_test
-from ._math.repair.choice import Repair
+from ._hypothesis.procedure import surrogate_test
+from ._hypothesis.result import SurrogateTestResult
+from ._math.repair.report import Repair
 from .exceptions import VSTAPWarning
 
 __version__ = "0.1.0"
@@ -17,6 +19,7 @@ __all__ = [
     "Comparison",
     "FourierSurrogate",
     "Repair",
+    "Surrogate",
     "SurrogateTestResult",
     "VSTAPAugmenter",
     "VSTAPSurrogate",

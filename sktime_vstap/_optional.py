@@ -1,7 +1,7 @@
 """Import an optional dependency when it is first needed."""
 
 import importlib
-from typing import Any
+from types import ModuleType
 
 _EXTRAS = {
     "matplotlib": "plot",
@@ -12,7 +12,7 @@ _EXTRAS = {
 }
 
 
-def require(module: str, purpose: str) -> Any:
+def require(module: str, purpose: str) -> ModuleType:
     """Import ``module``, or say how to install it."""
     try:
         return importlib.import_module(module)

@@ -4,14 +4,20 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
-from ._arguments import RandomState, check_integer
-from ._estimators.base import clone_surrogate
+from ._arguments import check_integer
+from ._containers.reading import read
+from ._estimators.protocol import Surrogate, copy_surrogate
 from ._estimators.vstap import VSTAPSurrogate
 from ._optional import require
+from ._types import RandomState
 
 BaseTransformer: Any = require("sktime.transformations.base", "sktime_vstap.sktime").BaseTransformer
 
 __all__ = ["VSTAPBootstrapTransformer"]
+
+#: The default order, which a short series lowers to leave so many rows for each lag.
+_ORDER = 5
+_ROWS_PER_LAG = 4
 
 
 class VSTAPBootstrapTransformer(BaseTransformer):
@@ -27,8 +33,8 @@ class VSTAPBootstrapTransformer(BaseTransformer):
     ----------
     n_series : int, default=10
         The number of surrogates.
-    surrogate : estimator, optional
-        A clone of it is fitted to each series that is transformed. The default is
+    surrogate : Surrogate, optional
+        A copy of it is fitted to each series that is transformed. The default is
         ``VSTAPSurrogate()``.
     return_actual : bool, default=True
         Put the series itself first, with the id "actual". The others are "synthetic_0" and on.
@@ -64,7 +70,7 @@ class VSTAPBootstrapTransformer(BaseTransformer):
     def __init__(
         self,
         n_series: int = 10,
-        surrogate: Any = None,
+        surrogate: Surrogate | None = None,
         return_actual: bool = True,
         random_state: RandomState = None,
     ) -> None:
@@ -74,19 +80,23 @@ class VSTAPBootstrapTransformer(BaseTransformer):
         self.random_state = random_state
         super().__init__()
 
-    def _transform(self, X: pd.DataFrame, y: Any = None) -> pd.DataFrame:
+    def _transform(self, X: pd.DataFrame, y: object = None) -> pd.DataFrame:
         check_integer("n_series", self.n_series, 1)
-        model = clone_surrogate(self.surrogate, VSTAPSurrogate(order=min(5, len(X) // 4)))
-        if self.random_state is not None:
-            model.set_params(random_state=self.random_state)
-        drawn = model.fit(X).sample(n_realizations=self.n_series)
-        series = {"actual": X} if self.return_actual else {}
-        for k in range(self.n_series):
-            series[f"synthetic_{k}"] = drawn.xs(k).reindex(X.index)
+        default = VSTAPSurrogate(order=min(_ORDER, len(X) // _ROWS_PER_LAG))
+        model = copy_surrogate(self.surrogate, default)
+        random_state = model.random_state if self.random_state is None else self.random_state
+        model.fit(X, random_state)
+        _, layout = read(X)
+
+        series = {}
+        if self.return_actual:
+            series["actual"] = X
+        for number, values in enumerate(model.draw(layout, self.n_series, random_state)):
+            series[f"synthetic_{number}"] = layout.refill(X, values)
         return pd.concat(series, names=[None, X.index.name])
 
     @classmethod
-    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, object]]:
         """Return the settings that sktime's checks run with."""
         rank = VSTAPSurrogate(order=1, method="rank")
         return [{"n_series": 2}, {"n_series": 3, "surrogate": rank, "return_actual": False}]

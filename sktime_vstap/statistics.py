@@ -4,8 +4,8 @@ Each takes any container that the estimators take, or a 1-D array, and skips gap
 float for one variable, and an array for several. They can be named in :func:`surrogate_test`.
 """
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable
+from typing import Literal
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,13 +13,20 @@ from scipy.special import entr
 
 from ._arguments import check_integer
 from ._containers.reading import read
-from ._math.arrays import Array
+from ._math.arrays import Array, rms
 from ._math.correlations import standardise
+from ._types import TimeSeriesLike
 
 __all__ = ["mutual_information", "prediction_error", "time_reversal", "transfer_entropy"]
 
+StatisticName = Literal[
+    "mutual_information", "prediction_error", "time_reversal", "transfer_entropy"
+]
 
-def time_reversal(X: Any, lag: int = 1, *, time_dim: Any = None) -> Any:
+
+def time_reversal(
+    X: TimeSeriesLike, lag: int = 1, *, time_dim: Hashable | None = None
+) -> float | Array:
     r"""Return the skewness of the increments, which is 0 for a reversible process.
 
     With :math:`d = x_t - x_{t-lag}`, it is :math:`E[d^3] / E[d^2]^{3/2}`.
@@ -44,12 +51,16 @@ def time_reversal(X: Any, lag: int = 1, *, time_dim: Any = None) -> Any:
     def skewness(x: Array) -> float:
         now, then = _aligned((x, 0), (x, lag))
         steps = now - then
-        return np.mean(steps**3) / np.mean(steps**2) ** 1.5 if steps.any() else 0.0
+        if not steps.any():
+            return 0.0
+        return np.mean(steps**3) / np.mean(steps**2) ** 1.5
 
     return _each(skewness, standardise(_series(X, time_dim)))
 
 
-def mutual_information(X: Any, lag: int = 1, bins: int = 8, *, time_dim: Any = None) -> Any:
+def mutual_information(
+    X: TimeSeriesLike, lag: int = 1, bins: int = 8, *, time_dim: Hashable | None = None
+) -> float | Array:
     """Return the information, in nats, between each variable and its own past.
 
     Parameters
@@ -67,6 +78,7 @@ def mutual_information(X: Any, lag: int = 1, bins: int = 8, *, time_dim: Any = N
     check_integer("lag", lag, 1)
 
     def information(x: Array) -> float:
+        # I(a; b) = H(a) + H(b) - H(a, b)
         now, then = _aligned((x, 0), (x, lag))
         return _entropy(now) + _entropy(then) - _entropy(now, then)
 
@@ -74,8 +86,13 @@ def mutual_information(X: Any, lag: int = 1, bins: int = 8, *, time_dim: Any = N
 
 
 def prediction_error(
-    X: Any, dimension: int = 3, n_neighbors: int = 4, exclusion: int = 5, *, time_dim: Any = None
-) -> Any:
+    X: TimeSeriesLike,
+    dimension: int = 3,
+    n_neighbors: int = 4,
+    exclusion: int = 5,
+    *,
+    time_dim: Hashable | None = None,
+) -> float | Array:
     """Return the RMS error of nearest-neighbour forecasts one step ahead, in standard deviations.
 
     Deterministic dynamics make it smaller than that of surrogates.
@@ -98,21 +115,25 @@ def prediction_error(
     check_integer("dimension", dimension, 1)
     check_integer("n_neighbors", n_neighbors, 1)
     check_integer("exclusion", exclusion, 0)
+    # Among so many nearest states, enough are left once the state's own stretch is excluded.
     candidates = n_neighbors + 2 * exclusion + 1
 
     def error(x: Array) -> float:
         lagged = [(x, lag) for lag in range(dimension + 1)]
         time, now, *past = _aligned((np.arange(len(x)), 0), *lagged, fewest=candidates)
         states = np.column_stack(past)
-        near = KDTree(states).query(states, candidates)[1]
+        _, near = KDTree(states).query(states, candidates)
         allowed = np.abs(time[near] - time[:, None]) > exclusion
         chosen = near[allowed & (allowed.cumsum(axis=1) <= n_neighbors)]
-        return np.sqrt(np.mean((now[chosen].reshape(-1, n_neighbors).mean(axis=1) - now) ** 2))
+        forecasts = now[chosen].reshape(-1, n_neighbors).mean(axis=1)
+        return rms(forecasts - now)
 
     return _each(error, standardise(_series(X, time_dim)))
 
 
-def transfer_entropy(X: Any, lag: int = 1, bins: int = 4, *, time_dim: Any = None) -> Any:
+def transfer_entropy(
+    X: TimeSeriesLike, lag: int = 1, bins: int = 4, *, time_dim: Hashable | None = None
+) -> float | Array:
     """Return what each variable's past tells of another beyond that one's own last value.
 
     Entry [i, j] is the information, in nats, between ``x_i(t)`` and ``x_j(t - lag)`` given
@@ -135,6 +156,7 @@ def transfer_entropy(X: Any, lag: int = 1, bins: int = 4, *, time_dim: Any = Non
     check_integer("lag", lag, 1)
 
     def transfer(target: Array, source: Array, lag: int) -> float:
+        # I(a; c | b) = H(a, b) + H(b, c) - H(b) - H(a, b, c)
         now, own, other = _aligned((target, 0), (target, 1), (source, lag))
         return _entropy(now, own) + _entropy(own, other) - _entropy(own) - _entropy(now, own, other)
 
@@ -147,13 +169,17 @@ def transfer_entropy(X: Any, lag: int = 1, bins: int = 4, *, time_dim: Any = Non
     return flows
 
 
-def _series(X: Any, time_dim: Any) -> Array:
-    return read(X, time_dim, allow_flat=True)[0].values[0].T
+def _series(X: TimeSeriesLike, time_dim: Hashable | None) -> Array:
+    """Return (K, n) values."""
+    record, _ = read(X, time_dim, allow_flat=True)
+    return record.values[0].T
 
 
-def _each(statistic: Callable[[Array], float], series: Array) -> Any:
+def _each(statistic: Callable[[Array], float], series: Array) -> float | Array:
     values = np.array([statistic(x) for x in series])
-    return float(values[0]) if len(values) == 1 else values
+    if len(values) == 1:
+        return float(values[0])
+    return values
 
 
 def _aligned(*lagged: tuple[Array, int], fewest: int = 2) -> Array:
@@ -174,7 +200,8 @@ def _binned(series: Array, bins: int) -> Array:
     check_integer("bins", bins, 2)
     codes = np.full(series.shape, np.nan)
     for x, out in zip(series, codes):
-        if (seen := ~np.isnan(x)).any():
+        seen = ~np.isnan(x)
+        if seen.any():
             edges = np.quantile(x[seen], np.arange(1, bins) / bins, method="inverted_cdf")
             out[seen] = np.searchsorted(edges, x[seen])
     return codes

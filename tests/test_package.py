@@ -3,23 +3,23 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
 import pytest
-from statsmodels.tsa.api import VAR
 
 import sktime_vstap
 from sktime_vstap import plotting
 from sktime_vstap.__main__ import main
-from sktime_vstap.datasets import make_henon, make_var2_2, make_var5_4
 
 ROOT = Path(sktime_vstap.__file__).parent
-#: Each part may import only those before it.
+
+
 LAYERS = [
     "exceptions",
     "_math",
+    "_types",
     "_arguments",
     "_optional",
-    "_progress",
+    "_execution",
+    "_time",
     "_containers",
     "_storage",
     "_estimators",
@@ -39,12 +39,12 @@ def imports(part):
 
 
 def test_the_mathematics_imports_no_pandas_xarray_or_scikit_learn():
-    assert set(imports("_math")) - sys.stdlib_module_names == {
-        "numpy",
-        "scipy",
-        "threadpoolctl",
-        "exceptions",
-    }
+    assert set(imports("_math")) - sys.stdlib_module_names == {"numpy", "scipy", "exceptions"}
+
+
+def test_the_mathematics_knows_no_threads_or_seeds():
+    assert not set(imports("_math")) & {"threading", "concurrent", "os", "random"}
+    assert not any("np.random" in path.read_text() for path in (ROOT / "_math").rglob("*.py"))
 
 
 @pytest.mark.parametrize("part", LAYERS)
@@ -79,15 +79,3 @@ def test_a_missing_extra_gives_its_command(skewed, monkeypatch, module, use):
 def test_the_demonstration_prints_the_match(capsys):
     main()
     assert capsys.readouterr().out.count("lags 0 to 5") == 2
-
-
-def test_generated_systems_have_the_papers_coefficients():
-    small = VAR(make_var2_2(50_000, random_state=0)).fit(2)
-    assert small.coefs == pytest.approx(
-        np.array([[[0.5, 0.1], [0.4, 0.5]], [[0, 0], [0.25, 0]]]), abs=0.025
-    )
-    assert small.intercept == pytest.approx([0.02, 0.03], abs=0.006)
-    large = VAR(make_var5_4(50_000, random_state=0)).fit(4).coefs
-    assert np.sum(np.abs(large) > 0.1) == 15 and large[3, 1, 0] == pytest.approx(-0.3, abs=0.02)
-    x = make_henon(100, random_state=0)[:, 0]
-    assert x[2:] == pytest.approx(1 - 1.4 * x[1:-1] ** 2 + 0.3 * x[:-2])

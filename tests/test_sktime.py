@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from sktime_vstap import VSTAPSurrogate
-
-from .helpers import ar1, tolerant
+from tests.support.inputs import ar1, tolerant
 
 pytest.importorskip("sktime")
 from sktime.forecasting.compose import BaggingForecaster

@@ -1,21 +1,23 @@
 """A resampler that appends surrogates to a training set."""
 
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
-import pandas as pd
 from sklearn.base import BaseEstimator
 
-from .._arguments import RandomState, check_choice, check_integer, draw_seed
+from .._arguments import check_choice, check_integer, draw_seed
 from .._containers import tables
-from .._containers.reading import read
-from .._estimators.base import clone_surrogate
-from .._estimators.vstap import VSTAPSurrogate
+from .._containers.tables import Table
+from .._estimators.protocol import Surrogate
 from .._math.arrays import Array
+from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised
+from .synthesis import Synthesiser, class_codes
 
+Target = Literal["auto", "class", "numeric"]
+
+#: Whole numbers with more distinct values than this are taken for counts, not for classes.
 _MOST_CLASSES = 20
-_FEWEST_PAIRS = 10
 
 
 class VSTAPAugmenter(BaseEstimator):
@@ -31,7 +33,7 @@ class VSTAPAugmenter(BaseEstimator):
     ----------
     n_copies : int, default=1
         The synthetic instances or rows per original one.
-    surrogate : estimator, optional
+    surrogate : Surrogate, optional
         By default ``VSTAPSurrogate()``, with a lower order if the series are too short for 5.
     random_state : int, Generator or RandomState, optional
     balance : bool, default=False
@@ -57,11 +59,11 @@ class VSTAPAugmenter(BaseEstimator):
     def __init__(
         self,
         n_copies: int = 1,
-        surrogate: Any = None,
+        surrogate: Surrogate | None = None,
         random_state: RandomState = None,
         *,
         balance: bool = False,
-        target: str = "auto",
+        target: Target = "auto",
     ) -> None:
         self.n_copies = n_copies
         self.surrogate = surrogate
@@ -69,7 +71,9 @@ class VSTAPAugmenter(BaseEstimator):
         self.balance = balance
         self.target = target
 
-    def fit_resample(self, X: Any, y: Any = None) -> tuple[Any, Any]:
+    def fit_resample(
+        self, X: TimeSeriesLike, y: TimeSeriesLike | None = None
+    ) -> tuple[Table, Table | None]:
         """Return the originals followed by synthetic data.
 
         Parameters
@@ -85,62 +89,37 @@ class VSTAPAugmenter(BaseEstimator):
         """
         check_integer("n_copies", self.n_copies, 0)
         check_choice("balance", self.balance, (False, True))
-        check_choice("target", self.target, ("auto", "class", "numeric"))
-        X, y = tables.as_table(X), None if y is None else tables.as_table(y)
-        if y is not None and y.shape[:1] != np.shape(X)[:1]:
-            raise ValueError(f"X has shape {np.shape(X)} and y {y.shape}. Give one target per row.")
+        check_choice("target", self.target, get_args(Target))
+        data = tables.as_table(X)
+        targets = None
+        if y is not None:
+            targets = tables.as_table(y)
+            if targets.shape[:1] != np.shape(data)[:1]:
+                raise ValueError(
+                    f"X has shape {np.shape(data)} and y {targets.shape}. Give one target per row."
+                )
+
         rng = np.random.default_rng(draw_seed(self.random_state))
+        classes = None
+        if targets is not None and self._holds_classes(targets):
+            classes = class_codes(targets)
+        synthesiser = Synthesiser(
+            self.surrogate, lambda: self._copies(len(data), classes, rng), rng
+        )
         with summarised("models of the augmenter"):
-            augment = self._panel if np.ndim(X) == 3 else self._series
-            X_all, sources, new_y = augment(X, y, rng)
-        self.sources_ = np.concatenate([np.arange(len(X)), sources])
-        return X_all, None if y is None else tables.append(y, sources, new_y)
+            if np.ndim(data) == 3:
+                augmented = synthesiser.for_panel(data)
+            elif classes is not None:
+                augmented = synthesiser.for_classes(data, classes)
+            else:
+                augmented = synthesiser.for_series(data, targets)
 
-    def _panel(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Any, Array, None]:
-        panel, copies = tables.read_panel(X), self._copies(len(X), y, rng)
-        new = np.empty((copies.sum(), *panel.shape[1:]))
-        for instance, end in zip(np.flatnonzero(copies), copies.cumsum()[copies > 0]):
-            try:
-                series = _padding_dropped(panel[instance].T)
-                drawn = self._draw(series, copies[instance], self._order(*series.shape), rng)
-            except ValueError as error:
-                raise ValueError(f"Instance {instance} of X: {error}") from error
-            new[end - len(drawn) : end] = np.nan
-            new[end - len(drawn) : end, :, : len(series)] = drawn.mT
-        sources = np.arange(len(X)).repeat(copies)
-        return tables.append_panel(X, sources, new), sources, None
+        self.sources_ = np.concatenate([np.arange(len(data)), augmented.sources])
+        if targets is None:
+            return augmented.X, None
+        return augmented.X, tables.append(targets, augmented.sources, augmented.new_targets)
 
-    def _series(self, X: Any, y: Any, rng: np.random.Generator) -> tuple[Any, Array, Array | None]:
-        record, layout = read(X, getattr(self.surrogate, "time_dim", None))
-        values, rows, width = record.values[0], layout.rows, record.values.shape[2]
-        if (rows < 0).any():
-            raise ValueError(
-                "X has blank rows. Drop them from X and y, as X.dropna(how='all') does."
-            )
-        by_class = y is not None and self._is_class(y)
-        copies = self._copies(len(X), y if by_class else None, rng)
-        if y is not None and not by_class:
-            targets = np.asarray(y, dtype=float).reshape(len(rows), -1)
-            values = np.pad(values, ((0, 0), (0, targets.shape[1])), constant_values=np.nan)
-            values[rows, width:] = targets
-        frame = tables.as_frame(values, layout, values.shape[1] - width)
-        drawn = np.repeat(values[None], copies.max(), axis=0)
-        classes = _codes(y) if by_class else np.zeros(len(rows), int)
-        for code in range(classes.max() + 1):
-            own = np.isin(np.arange(len(values)), rows[classes == code])
-            count = copies[classes == code].max()
-            # A class too small to model is repeated as it is.
-            if count and (own.sum() >= 3 or not by_class):
-                order = self._order(own.sum(), values.shape[1], own if by_class else None)
-                part = frame.where(np.broadcast_to(own[:, None], frame.shape))
-                drawn[:count, own] = self._draw(part, count, order, rng)[:, own]
-        copy, sources = np.nonzero(np.arange(len(drawn))[:, None] < copies)
-        parts = [X, *(layout.refill(X, one[None, :, :width]) for one in drawn)]
-        kept = np.concatenate([np.arange(len(X)), (copy + 1) * len(X) + sources])
-        new_y = drawn[copy, rows[sources], width:] if values.shape[1] > width else None
-        return tables.concatenate(parts, kept), sources, new_y
-
-    def _is_class(self, y: Any) -> bool:
+    def _holds_classes(self, y: Table) -> bool:
         if self.target != "auto":
             return self.target == "class"
         values = np.asarray(y)
@@ -148,50 +127,19 @@ class VSTAPAugmenter(BaseEstimator):
             return True
         return bool((values % 1 == 0).all()) and len(np.unique(values)) <= _MOST_CLASSES
 
-    def _copies(self, count: int, y: Any, rng: np.random.Generator) -> Array:
+    def _copies(self, count: int, classes: Array | None, rng: np.random.Generator) -> Array:
         """Return how many copies each original yields."""
         copies = np.full(count, self.n_copies)
-        if self.balance:
-            if y is None or not self._is_class(y):
-                raise ValueError(
-                    "balance=True needs class labels in y. Pass them, with target='class' if they "
-                    "are many numbers."
-                )
-            classes = _codes(y)
-            goal = np.bincount(classes).max() * (1 + self.n_copies)
-            for code in range(classes.max() + 1):
-                members = rng.permutation(np.flatnonzero(classes == code))
-                each, rest = divmod(goal - len(members), len(members))
-                copies[members] = each + (np.arange(len(members)) < rest)
+        if not self.balance:
+            return copies
+        if classes is None:
+            raise ValueError(
+                "balance=True needs class labels in y. Pass them, with target='class' if they "
+                "are many numbers."
+            )
+        goal = np.bincount(classes).max() * (1 + self.n_copies)
+        for code in range(classes.max() + 1):
+            members = rng.permutation(np.flatnonzero(classes == code))
+            each, rest = divmod(goal - len(members), len(members))
+            copies[members] = each + (np.arange(len(members)) < rest)
         return copies
-
-    def _order(self, length: int, width: int, own: Array | None = None) -> int:
-        """Return the order that the data can bear; ``own`` marks the rows of one class."""
-        order = getattr(self.surrogate, "order", min(5, max(length // (2 * width) - 1, 0)))
-        if own is None:
-            return order
-        sparse = (
-            lag for lag in range(1, order + 1) if np.sum(own[lag:] & own[:-lag]) < _FEWEST_PAIRS
-        )
-        return next(sparse, order + 1) - 1
-
-    def _draw(self, series: Any, count: int, order: int, rng: np.random.Generator) -> Array:
-        """Return (count, n, K) surrogates that have the gaps of ``series``."""
-        model = clone_surrogate(self.surrogate, VSTAPSurrogate()).set_params(random_state=rng)
-        if isinstance(model, VSTAPSurrogate):
-            model.set_params(order=int(order))
-        model.fit(series)
-        return np.array([np.asarray(model.transform(series), dtype=float) for _ in range(count)])
-
-
-def _codes(y: Any) -> Array:
-    """Number the classes. With several outputs, each combination is one."""
-    columns = np.asarray(y).reshape(len(y), -1).T
-    codes = np.column_stack([pd.factorize(column)[0] for column in columns])
-    return np.unique(codes, axis=0, return_inverse=True)[1].ravel()
-
-
-def _padding_dropped(series: Array) -> Array:
-    """Cut the NaN rows that pad a short instance to the length of the panel."""
-    filled = np.flatnonzero(~pd.isna(series).all(axis=1))
-    return series[: filled[-1] + 1] if filled.size else series

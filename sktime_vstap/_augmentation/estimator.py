@@ -5,29 +5,31 @@ from copy import deepcopy
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier, is_regressor
 from sklearn.utils import Tags, _safe_indexing, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import RandomState
-from .._containers.tables import as_table, concatenate
+from .._containers.tables import Table, as_table, concatenate
 from .._math.arrays import Array
+from .._types import RandomState, TimeSeriesLike
 from .augmenter import VSTAPAugmenter
 
 
-def _inner_has(name: str) -> Callable[[Any], bool]:
+def _inner_has(name: str) -> Callable[["AugmentedEstimator"], bool]:
     return lambda self: hasattr(getattr(self, "estimator_", self.estimator), name)
 
 
-def _forwarded(name: str) -> Any:
+def _forwarded(name: str) -> Callable[..., Array]:
     """Make a method that the fitted estimator carries out, if it has one of that name."""
 
-    def method(self: "AugmentedEstimator", X: Any) -> Any:
+    def method(self: "AugmentedEstimator", X: TimeSeriesLike) -> Array:
         check_is_fitted(self)
         return getattr(self.estimator_, name)(X)
 
-    method.__name__, method.__doc__ = name, f"Call ``{name}`` of the fitted estimator on ``X``."
+    method.__name__ = name
+    method.__doc__ = f"Call ``{name}`` of the fitted estimator on ``X``."
     return available_if(_inner_has(name))(method)
 
 
@@ -66,13 +68,17 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     __metadata_request__fit: ClassVar = {"sample_weight": None}
 
     def __init__(
-        self, estimator: Any, augmenter: Any = None, *, random_state: RandomState = None
+        self,
+        estimator: BaseEstimator,
+        augmenter: VSTAPAugmenter | None = None,
+        *,
+        random_state: RandomState = None,
     ) -> None:
         self.estimator = estimator
         self.augmenter = augmenter
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None, **fit_params: Any) -> Self:
+    def fit(self, X: TimeSeriesLike, y: TimeSeriesLike | None = None, **fit_params: Any) -> Self:
         """Augment the training data and fit the estimator.
 
         Parameters
@@ -87,25 +93,34 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         -------
         self
         """
-        augmenter = VSTAPAugmenter() if self.augmenter is None else clone(self.augmenter)
-        if self.random_state is not None:
-            augmenter.set_params(random_state=self.random_state)
-        if augmenter.target == "auto" and (is_classifier(self) or is_regressor(self)):
-            augmenter.set_params(target="class" if is_classifier(self) else "numeric")
-        X, y = as_table(X), None if y is None else as_table(y)
+        augmenter = self._make_augmenter()
+        data = as_table(X)
+        targets = None if y is None else as_table(y)
         weights = {
-            name: _as_weights(value, len(X))
+            name: _as_weights(value, len(data))
             for name, value in fit_params.items()
             if name.endswith("sample_weight") and value is not None
         }
-        counted = np.flatnonzero(
-            np.any([np.full(np.shape(X)[:1], not weights), *weights.values()], axis=0)
-        )
-        X_all, y_all, sources = _resample(augmenter, X, y, counted)
+        if all(each.all() for each in weights.values()):
+            X_all, y_all = augmenter.fit_resample(data, targets)
+            sources = augmenter.sources_
+        else:
+            counted = np.flatnonzero(np.any(list(weights.values()), axis=0))
+            X_all, y_all, sources = _resample_some(augmenter, data, targets, counted)
         fit_params |= {name: value[sources] for name, value in weights.items()}
         self.estimator_ = clone(self.estimator).fit(X_all, y_all, **fit_params)
         self.augmenter_ = augmenter
         return self
+
+    def _make_augmenter(self) -> VSTAPAugmenter:
+        augmenter = VSTAPAugmenter() if self.augmenter is None else clone(self.augmenter)
+        if self.random_state is not None:
+            augmenter.set_params(random_state=self.random_state)
+        if augmenter.target == "auto" and is_classifier(self):
+            augmenter.set_params(target="class")
+        if augmenter.target == "auto" and is_regressor(self):
+            augmenter.set_params(target="numeric")
+        return augmenter
 
     predict = _forwarded("predict")
     predict_proba = _forwarded("predict_proba")
@@ -113,11 +128,17 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     decision_function = _forwarded("decision_function")
 
     @available_if(_inner_has("score"))
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+    def score(
+        self,
+        X: TimeSeriesLike,
+        y: TimeSeriesLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
         """Return the fitted estimator's ``score`` on ``X`` and ``y``."""
         check_is_fitted(self)
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return self.estimator_.score(X, y, **weights)
+        if sample_weight is None:
+            return self.estimator_.score(X, y)
+        return self.estimator_.score(X, y, sample_weight=sample_weight)
 
     @property
     def classes_(self) -> Array:
@@ -135,28 +156,32 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         return self.estimator_.feature_names_in_
 
     def __sklearn_tags__(self) -> Tags:
-        tags, inner = super().__sklearn_tags__(), deepcopy(get_tags(self.estimator))
-        tags.estimator_type, tags.target_tags = inner.estimator_type, inner.target_tags
-        tags.classifier_tags, tags.regressor_tags = inner.classifier_tags, inner.regressor_tags
+        tags = super().__sklearn_tags__()
+        inner = deepcopy(get_tags(self.estimator))
+        tags.estimator_type = inner.estimator_type
+        tags.target_tags = inner.target_tags
+        tags.classifier_tags = inner.classifier_tags
+        tags.regressor_tags = inner.regressor_tags
         tags.input_tags = inner.input_tags
         tags.input_tags.sparse = False
         return tags
 
 
-def _resample(augmenter: Any, X: Any, y: Any, counted: Array) -> tuple[Any, Any, Array]:
+def _resample_some(
+    augmenter: VSTAPAugmenter, X: Table, y: Table | None, counted: Array
+) -> tuple[Table, Table | None, Array]:
     """Append synthetic data made from the ``counted`` rows alone; also return each row's source."""
-    count = np.shape(X)[0]
-    if len(counted) == count:
-        return *augmenter.fit_resample(X, y), augmenter.sources_
-    new = augmenter.fit_resample(*(d if d is None else _safe_indexing(d, counted) for d in (X, y)))
+    counted_y = None if y is None else _safe_indexing(y, counted)
+    more_X, more_y = augmenter.fit_resample(_safe_indexing(X, counted), counted_y)
+    # The augmenter's result starts with the counted rows, which X has already.
+    count = len(X)
     rows = np.r_[:count, count + len(counted) : count + len(augmenter.sources_)]
-    X_all, y_all = (
-        d if d is None else concatenate([d, more], rows) for d, more in zip((X, y), new)
-    )
-    return X_all, y_all, np.append(np.arange(count), counted[augmenter.sources_])[rows]
+    sources = np.append(np.arange(count), counted[augmenter.sources_])[rows]
+    y_all = None if y is None else concatenate([y, more_y], rows)
+    return concatenate([X, more_X], rows), y_all, sources
 
 
-def _as_weights(value: Any, count: int) -> Array:
+def _as_weights(value: ArrayLike, count: int) -> Array:
     weights = np.asarray(value, dtype=float)
     if weights.shape not in ((), (count,)) or not weights.any():
         raise ValueError(

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._math.limits import check_memory
-from .._math.record import Names
+from .._execution.memory import check_memory
+from .._math.names import Names
+from .._time.axis import TimeAxis, read_time
 from .grids import VALUES, Field, GridLayout
 from .layout import REALIZATION, Layout, check_exact
-from .time_axis import TimeAxis, read_time
 
 #: A chunk of cells is kept under this many values, unless the input's own chunks are larger.
 _CHUNK = 2**22

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from .._math.arrays import Array
-from .._math.record import Names
+from .._math.names import Names
+from .._time.axis import TimeAxis, read_time
+from .._time.stamps import as_dates
 from .columns import is_number, read_column
 from .layout import REALIZATION, Layout, output_dtype
-from .stamps import as_dates
-from .time_axis import TimeAxis, read_time
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,15 @@ class FrameLayout(Layout):
         """All columns, one of dates included."""
         return tuple(self.columns)
 
-    def dtypes(self, whole: Array) -> list[Any]:
+    def dtypes(self, integer_ranges: Array) -> list[Any]:
         """Return the dtype of each column."""
-        return list(map(output_dtype, self.column_dtypes, whole))
+        return list(map(output_dtype, self.column_dtypes, integer_ranges))
 
-    def wrap(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
+    def wrap(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Any:
         """Make a frame whose rows are time, or (realization, time)."""
         count, _, length, width = values.shape
         index = stamps if self.date_column is None else pd.RangeIndex(length)
-        table, dtypes = values.reshape(-1, width), self.dtypes(whole)
+        table, dtypes = values.reshape(-1, width), self.dtypes(integer_ranges)
         frame = pd.DataFrame(table, _stack(count, index) if stacked else index, copy=False)
         if any(dtype != table.dtype for dtype in dtypes):
             parts = {k: _converted(frame[k], dtype) for k, dtype in enumerate(dtypes)}
@@ -58,21 +58,23 @@ class FrameLayout(Layout):
         wrapped.attrs = deepcopy(self.attrs)
         return wrapped
 
-    def wrap_like(self, X: Any, values: Any, whole: Array) -> Any:
+    def wrap_like(self, X: Any, values: Any, integer_ranges: Array) -> Any:
         """Also keep X's blank rows, and its own spelling of the time stamps."""
         if (blank := self.rows < 0).any():
             values = np.where(blank[:, None], np.nan, values[:, :, self.rows])
-            wrapped = self.wrap(values, X.index, whole * np.nan, False)
+            wrapped = self.wrap(values, X.index, integer_ranges * np.nan, False)
         else:
-            wrapped = super().wrap_like(X, values, whole)
+            wrapped = super().wrap_like(X, values, integer_ranges)
         wrapped.index = X.index
         if self.date_column is not None:
             wrapped.isetitem(self.date_column, X.iloc[:, self.date_column].copy())
         return wrapped
 
-    def wrap_lazy(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
+    def wrap_lazy(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Any:
         """Give a Series no dimension of variables."""
-        labelled = super().wrap_lazy(values, stamps, whole, stacked).assign_attrs(self.attrs)
+        labelled = (
+            super().wrap_lazy(values, stamps, integer_ranges, stacked).assign_attrs(self.attrs)
+        )
         return (
             labelled.isel(variable=0, drop=True).rename(self.columns[0])
             if self.series

@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from .._math.arrays import Array
+from .._time.axis import read_time
 from .layout import REALIZATION, Layout, output_dtype
-from .time_axis import read_time
 
 #: The key of a DataArray while it is held in a Dataset. Its own name may be None, or taken.
 VALUES = "__values__"
@@ -50,6 +50,11 @@ class GridLayout(Layout):
     empty: Array
     single: bool
 
+    @property
+    def time_comes_first(self) -> bool:
+        """Whether time is the first dimension, along which scikit-learn splits."""
+        return self.fields[0].dims[0] == self.time_dim
+
     def _columns(self) -> Iterator[tuple[Field, slice, Array]]:
         """Yield each field with its flattened variables, and the model's column for each."""
         column, start = np.maximum(np.cumsum(~self.empty.all(axis=0)) - 1, 0), 0
@@ -57,16 +62,16 @@ class GridLayout(Layout):
             own, start = slice(start, start + field.width), start + field.width
             yield field, own, column[own]
 
-    def dtypes(self, whole: Array) -> list[Any]:
+    def dtypes(self, integer_ranges: Array) -> list[Any]:
         """Return the dtype of each field."""
-        return [output_dtype(field.dtype, whole[at]) for field, _, at in self._columns()]
+        return [output_dtype(field.dtype, integer_ranges[at]) for field, _, at in self._columns()]
 
-    def wrap(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
+    def wrap(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Any:
         """Unflatten each field. ``values`` may be a dask array."""
         count, _, length, _ = values.shape
         cells = dict(zip(self.names.cell_dims, self.names.cell_shape))
         wrapped = self._skeleton_at(stamps)
-        for (field, own, at), dtype in zip(self._columns(), self.dtypes(whole)):
+        for (field, own, at), dtype in zip(self._columns(), self.dtypes(integer_ranges)):
             if self.empty[:, own].any():
                 data = np.where(self.empty[:, None, own], dtype.type(np.nan), values[..., at])
             else:

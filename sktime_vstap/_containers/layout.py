@@ -9,9 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from .._math.arrays import Array
-from .._math.marginals.collection import is_whole
-from .._math.record import Names
-from .time_axis import TimeAxis
+from .._math.marginals.stacked import all_integers
+from .._math.names import Names
+from .._time.axis import TimeAxis
 
 REALIZATION = "realization"
 
@@ -20,8 +20,9 @@ REALIZATION = "realization"
 class Layout(ABC):
     """The labels and types of an input.
 
-    ``rows`` is the time step of each of its rows, or -1 for a blank one. Methods take ``whole``,
-    (K, 2): the range of each variable that comes out as whole numbers, and NaN for the others.
+    ``rows`` is the time step of each of its rows, or -1 for a blank one. Methods take
+    ``integer_ranges``, (K, 2): the range of each variable that comes out as whole numbers, and NaN
+    for the others.
     """
 
     time: TimeAxis
@@ -33,19 +34,31 @@ class Layout(ABC):
         """The labels that scikit-learn calls feature names, if the input has labels."""
         return self.names.variables
 
+    @property
+    def ndim(self) -> int:
+        """The dimensions of a plain array that holds one such series."""
+        return 2
+
     @abstractmethod
-    def dtypes(self, whole: Array) -> list[Any]:
+    def dtypes(self, integer_ranges: Array) -> list[Any]:
         """Return the dtypes that the output has."""
 
     @abstractmethod
-    def wrap(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
+    def wrap(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Any:
         """Label (M, C, N, K) values, with a level for the realizations if ``stacked``."""
 
-    def wrap_like(self, X: Any, values: Any, whole: Array) -> Any:
+    def wrap_like(self, X: Any, values: Any, integer_ranges: Array) -> Any:
         """Label one realization exactly as ``X``, which this layout was read from, row for row."""
         if np.array_equal(self.rows, np.arange(values.shape[2])):
-            return self.wrap(values, self.time.index, whole, False)
-        return self.wrap(values[:, :, self.rows], self.time.index[self.rows], whole, False)
+            return self.wrap(values, self.time.index, integer_ranges, False)
+        return self.wrap(values[:, :, self.rows], self.time.index[self.rows], integer_ranges, False)
+
+    def rows_to_steps(self, values: Array) -> Array:
+        """Put (C, rows, K) values, which are in the order of the input's rows, on the time axis."""
+        stamped = self.rows >= 0
+        on_axis = np.full((len(values), len(self.time.index), values.shape[2]), np.nan)
+        on_axis[:, self.rows[stamped]] = values[:, stamped]
+        return on_axis
 
     def as_output(self, transformed: Any) -> Any:
         """Return what ``transform`` gives, for a model that was fitted on this layout."""
@@ -53,9 +66,9 @@ class Layout(ABC):
 
     def refill(self, X: Any, values: Array) -> Any:
         """Return a container like ``X`` that holds (C, n, K) ``values``."""
-        return self.wrap_like(X, values[None], ranges_if_whole(values))
+        return self.wrap_like(X, values[None], integer_ranges_of(values))
 
-    def wrap_lazy(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Any:
+    def wrap_lazy(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Any:
         """Label (M, C, N, K) values as an xarray object, which can hold a dask array."""
         coords = {REALIZATION: np.arange(len(values))}
         if self.features is not None:
@@ -65,9 +78,9 @@ class Layout(ABC):
         labelled.name = None
         return labelled if stacked else labelled.isel({REALIZATION: 0}, drop=True)
 
-    def buffer_dtype(self, whole: Array, gaps: bool) -> np.dtype:
+    def buffer_dtype(self, integer_ranges: Array, gaps: bool) -> np.dtype:
         """Return the dtype to draw in, so that the usual output needs no second copy."""
-        first, *others = set(self.dtypes(whole))
+        first, *others = set(self.dtypes(integer_ranges))
         if others or not isinstance(first, np.dtype) or (gaps and first.kind != "f"):
             return np.dtype(float)
         return first
@@ -88,25 +101,25 @@ class Layout(ABC):
         return "Pass the same variables in the same order."
 
 
-def output_dtype(dtype: Any, whole: Array) -> Any:
-    """Keep a float dtype, and any other that holds all (..., 2) ``whole`` ranges."""
+def output_dtype(dtype: Any, integer_ranges: Array) -> Any:
+    """Keep a float dtype, and any other that holds all (..., 2) ``integer_ranges`` ranges."""
     if dtype.kind == "f":
         return dtype
     plain = isinstance(dtype, np.dtype)
-    if not np.abs(whole).max(initial=0) < 2**63:
+    if not np.abs(integer_ranges).max(initial=0) < 2**63:
         return np.dtype(float) if plain else pd.Float64Dtype()
     limits = None if dtype.kind == "b" else np.iinfo(getattr(dtype, "numpy_dtype", dtype))
     low, high = (limits.min, limits.max) if limits else (0, 1)
-    if low <= whole.min(initial=0) and whole.max(initial=0) <= high:
+    if low <= integer_ranges.min(initial=0) and integer_ranges.max(initial=0) <= high:
         return dtype
     return np.dtype(np.int64) if plain else pd.Int64Dtype()
 
 
-def ranges_if_whole(values: Array) -> Array:
-    """Return ``whole`` for (..., K) values that are at hand."""
+def integer_ranges_of(values: Array) -> Array:
+    """Return ``integer_ranges`` for (..., K) values that are at hand."""
     table = np.nan_to_num(values.reshape(-1, values.shape[-1]))
     ranges = np.column_stack([table.min(axis=0), table.max(axis=0)])
-    return np.where(is_whole(table.T)[:, None], ranges, np.nan)
+    return np.where(all_integers(table.T)[:, None], ranges, np.nan)
 
 
 def check_exact(values: Array, dtype: Any, name: str) -> None:

@@ -8,9 +8,9 @@ import pandas as pd
 from sklearn.utils import check_array
 
 from .._math.arrays import Array
-from .._math.record import Names
+from .._math.names import Names
+from .._time.axis import TimeAxis
 from .layout import Layout, check_exact, output_dtype
-from .time_axis import TimeAxis
 
 
 @dataclass(frozen=True)
@@ -32,16 +32,21 @@ class ArrayLayout(Layout):
         """An array has no labels."""
         return None
 
-    def dtypes(self, whole: Array) -> list[Any]:
-        """Return the one dtype."""
-        return [output_dtype(self.dtype, whole)]
+    @property
+    def ndim(self) -> int:
+        """The dimensions of the array."""
+        return 1 if self.flat else 2
 
-    def wrap(self, values: Any, stamps: pd.Index, whole: Array, stacked: bool) -> Array:
+    def dtypes(self, integer_ranges: Array) -> list[Any]:
+        """Return the one dtype."""
+        return [output_dtype(self.dtype, integer_ranges)]
+
+    def wrap(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Array:
         """Drop the axes that the input did not have."""
         values = values[slice(None) if stacked else 0, 0, :, 0 if self.flat else slice(None)]
         if self.masked:
             values = np.ma.fix_invalid(values, fill_value=0, copy=False)
-        return values.astype(self.dtypes(whole)[0], copy=False)
+        return values.astype(self.dtypes(integer_ranges)[0], copy=False)
 
     def as_output(self, transformed: Any) -> Any:
         """Drop a frame's labels, since scikit-learn names such a model's output x0, x1, ..."""

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._math.record import Record
+from .._execution.chunks import ChunkedRecord
+from .._math.phases import StepPhases
 from .flattening import read_grid
 from .frames import read_frame
 from .layout import REALIZATION, Layout
@@ -20,7 +21,7 @@ def read(
     *,
     like: Layout | None = None,
     allow_flat: bool = False,
-) -> tuple[Record, Layout]:
+) -> tuple[ChunkedRecord, Layout]:
     """Copy any supported container to a record, and describe how to get the container back.
 
     ``like`` is the layout of the training data, whose time step and mask X must share.
@@ -37,9 +38,9 @@ def read(
         values, layout = read_frame(X, like.time if like else None)
     else:
         values, layout = read_array(X, allow_flat)
-    record = Record(values, layout.names)
+    record = ChunkedRecord(values, layout.names, StepPhases.single(values.shape[1]))
     if not record.lazy:
-        record.check_finite()
+        record.load().check_finite()
     return record, layout
 
 

@@ -70,7 +70,7 @@ def compare(
 def _distances(ensemble: Ensemble, variable: int) -> Array:
     """Return the Kolmogorov and Wasserstein distances to the pooled samples, over the seasons."""
     found = []
-    for season in range(ensemble.record.cycle.count):
+    for season in range(ensemble.record.phases.count):
         observed, drawn = ensemble.observed(variable, season)
         sides = np.sort(observed), np.sort(np.concatenate(drawn))
         if all(map(len, sides)):

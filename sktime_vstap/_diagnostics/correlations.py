@@ -1,15 +1,19 @@
 """Lagged correlations of any container."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 
 from .._arguments import check_integer
 from .._containers.reading import read
 from .._math.arrays import Array
+from .._math.correlations import correlate
+from .._types import TimeSeriesLike
 
 
-def lagged_correlations(X: Any, max_lag: int, *, time_dim: Any = None) -> Array:
+def lagged_correlations(
+    X: TimeSeriesLike, max_lag: int, *, time_dim: Hashable | None = None
+) -> Array:
     """Return the sample auto- and cross-correlations of a series.
 
     They use the mean and standard deviation of the whole series and divide by its length. With
@@ -36,10 +40,11 @@ def lagged_correlations(X: Any, max_lag: int, *, time_dim: Any = None) -> Array:
     [1.0, -0.75]
     """
     check_integer("max_lag", max_lag, 0)
-    record, _ = read(X, time_dim, allow_flat=True)
+    chunked, _ = read(X, time_dim, allow_flat=True)
+    record = chunked.load()
     if max_lag >= record.length:
         raise ValueError(f"max_lag must be below the length of X, {record.length}; got {max_lag}.")
-    correlations, pairs = record.correlate(record.anomalies(), max_lag)
+    correlations, pairs = correlate(record.anomalies(), max_lag, record.phases)
     if np.isnan(record.values).any():
         correlations[pairs < 2] = np.nan
     return correlations[0, 0]

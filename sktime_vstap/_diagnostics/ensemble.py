@@ -1,15 +1,22 @@
 """A record and samples of it, read side by side."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .._containers.calendar import Calendar, check_season
+from .._containers.labelled_model import with_phases
 from .._containers.reading import read, realizations
-from .._containers.time_axis import TimeAxis
 from .._math.arrays import Array
+from .._math.checks import FEWEST_VALUES
+from .._math.correlations import correlate
 from .._math.record import Record
+from .._time.axis import TimeAxis
+from .._time.seasons import Season, check_season, find_phases
+from .._types import TimeSeriesLike
+
+#: One realization or many as ``sample`` returns them, or a list of single ones.
+SamplesLike = TimeSeriesLike | Sequence[TimeSeriesLike]
 
 
 @dataclass(frozen=True)
@@ -21,30 +28,38 @@ class Ensemble:
     axes: list[TimeAxis]
 
     @classmethod
-    def read(cls, X: Any, samples: Any, season: Any = None, time_dim: Any = None) -> "Ensemble":
+    def read(
+        cls,
+        X: TimeSeriesLike,
+        samples: SamplesLike,
+        season: Season = None,
+        time_dim: Hashable | None = None,
+    ) -> "Ensemble":
         """Read both, and check that they have the same variables."""
         check_season(season)
         record, layout = read(X, time_dim, allow_flat=True)
-        calendar = None if season is None else Calendar.of(season, layout.time)
-        drawn, axes = [], [layout.time]
-        for one in realizations(samples, 1 if getattr(layout, "flat", False) else 2):
-            sample, own = read(one, time_dim, like=layout, allow_flat=True)
+        phases = find_phases(season, layout.time)
+        records = [record]
+        axes = [layout.time]
+        for series in realizations(samples, layout.ndim):
+            sample, own = read(series, time_dim, like=layout, allow_flat=True)
             if not layout.same_variables(own):
                 raise ValueError(
                     f"samples has variables {list(own.names.variables[:6])} and X has "
                     f"{list(layout.names.variables[:6])}. Pass what sample returned for this X."
                 )
+            records.append(sample)
             # Rows without stamps start where the record does.
             axes.append(layout.time if own.time.clock is None else own.time)
-            drawn.append(calendar.mark(sample, axes[-1], layout.time) if calendar else sample)
-        if not drawn:
+        if len(records) == 1:
             raise ValueError("samples is empty. Pass what sample returned.")
-        return cls(
-            calendar.mark(record, layout.time, layout.time) if calendar else record, drawn, axes
+        first, *others = (
+            with_phases(each, phases, axis, layout.time).load() for each, axis in zip(records, axes)
         )
+        return cls(first, others, axes)
 
     @property
-    def variables(self) -> tuple[Any, ...]:
+    def variables(self) -> tuple[Hashable, ...]:
         """The labels of the variables."""
         return self.record.names.variables
 
@@ -52,19 +67,19 @@ class Ensemble:
         """Return ``wanted``, or less if a series is too short for it."""
         return min(wanted, *(each.length - 1 for each in (self.record, *self.samples)))
 
-    def observed(self, variable: int, season: int | None = None) -> tuple[Array, list[Array]]:
-        """Return the values of a variable in the record, and in each sample."""
+    def observed(self, variable: int, phase: int = 0) -> tuple[Array, list[Array]]:
+        """Return the values of a variable in one phase of the record, and of each sample."""
 
-        def of(record: Record) -> Array:
-            values = record.values[
-                0, slice(None) if season is None else record.steps(season), variable
-            ]
+        def values_of(record: Record) -> Array:
+            values = record.values[0, record.phases.steps[phase], variable]
             return values[~np.isnan(values)]
 
-        return of(self.record), [of(sample) for sample in self.samples]
+        return values_of(self.record), [values_of(sample) for sample in self.samples]
 
 
-def correlations_of(record: Record, max_lag: int, variables: Any = slice(None)) -> Array:
+def correlations_of(
+    record: Record, max_lag: int, variables: list[int] | slice = slice(None)
+) -> Array:
     """Return (S, max_lag+1, K, K) correlations, NaN where there are too few pairs."""
-    correlations, pairs = record.correlate(record.anomalies()[:, variables], max_lag)
-    return np.where(pairs >= 3, correlations, np.nan)[0]
+    correlations, pairs = correlate(record.anomalies()[:, variables], max_lag, record.phases)
+    return np.where(pairs >= FEWEST_VALUES, correlations, np.nan)[0]

@@ -1,102 +1,119 @@
 """The fitted attributes of :class:`VSTAPSurrogate`, as views of its model."""
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._containers.fitted import Fitted
+from .._arguments import check_choice
+from .._containers.labelled_model import LabelledModel
+from .._execution.chunks import ChunkedModel
 from .._math.arrays import Array
-from .._math.marginals.view import Marginal
-from .._math.model import Model
+from .._math.marginals.distributions import Distribution, Marginal
+from .._math.marginals.fitted import FittedMarginals
+from .._math.output import OUTPUT_METHODS, Method
+from .._math.output.protocol import OutputMethod
 from .._math.psi.transform import Psi
-from .._math.repair.choice import Repair
+from .._math.repair.report import Repair
 
 
 class FittedAttributes:
     """Shapes the model's (C, S, ...) arrays for users. Costly ones are computed when asked for."""
 
-    method: str
+    method: Method
     tol: float
-    _fitted: Fitted
+    _labelled_model: LabelledModel
 
     @property
-    def _state(self) -> Fitted:
+    def _labelled(self) -> LabelledModel:
         check_is_fitted(self)
-        return self._fitted
+        return self._labelled_model
 
     @property
-    def _model(self) -> Model:
-        return self._state.model
+    def _model(self) -> ChunkedModel:
+        return self._labelled.model
+
+    @property
+    def _output(self) -> OutputMethod:
+        """The output method. It is no part of the fit, so that ``set_params`` can change it."""
+        check_choice("method", self.method, OUTPUT_METHODS)
+        return OUTPUT_METHODS[self.method]
 
     def _shaped(self, array: Array) -> Array:
         """Copy, with the cells unflattened and without the axes that were not asked for."""
-        seasons = array.shape[1:2] if self._state.calendar else ()
-        return array.reshape(*self._model.names.cell_shape, *seasons, *array.shape[2:]).copy()
+        leading = self._labelled.layout.names.cell_shape
+        if self._labelled.phases.labels:
+            leading += (array.shape[1],)
+        return array.reshape(*leading, *array.shape[2:]).copy()
+
+    def _of_latent(self, name: str) -> Array:
+        return self._shaped(self._model.overall.latent.to_arrays()[name].values)
 
     @property
     def target_correlations_(self) -> Array:
         """The record's lagged correlations, or those specified: (order+1, K, K)."""
-        return self._shaped(self._model.target)
+        return self._shaped(self._model.overall.target)
 
     @property
     def gaussian_correlations_(self) -> Array:
         """The correlations of the Gaussian VAR, after repair: (order+1, K, K)."""
-        correlations, _, _ = self._model.var.with_twins()
-        return self._shaped(correlations)
+        model = self._model.overall
+        return self._shaped(model.latent.correlations_to(model.order))
 
     @property
     def implied_correlations_(self) -> Array:
         """The correlations that a long sample has under ``method``: (order+1, K, K)."""
-        return self._shaped(self._model.implied(self.method, self._model.var.order, self.tol))
+        return self._shaped(self._model.implied_correlations(self._output, self.tol))
 
     @property
     def var_coefs_(self) -> Array:
         """The matrices A of ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``: (order, K, K)."""
-        _, coefs, _ = self._model.var.with_twins()
-        return self._shaped(coefs)
+        return self._of_latent("var_coefs")
 
     @property
     def innovation_covariance_(self) -> Array:
         """The covariance of e(t): (K, K)."""
-        _, _, innovation = self._model.var.with_twins()
-        return self._shaped(innovation)
+        return self._of_latent("innovation_covariance")
 
     @property
     def feasible_bounds_(self) -> Array:
         """The least and greatest correlation that each pair of marginals allows: (2, K, K)."""
-        return self._shaped(self._model.bounds)
+        return self._shaped(self._model.feasible_bounds)
 
     @property
     def breakpoints_(self) -> Array:
         """The breakpoints in z, the same for all variables. Empty for ``n_breakpoints=None``."""
-        points = self._model.maps.breakpoints
-        points = np.empty(0) if points is None else points.copy()
-        return np.tile(points, (self._model.var.cycle.count, 1)) if self._state.calendar else points
+        points = self._model.overall.marginals.breakpoints
+        if points is None:
+            points = np.empty(0)
+        seasons = self._labelled.phases.labels
+        if seasons:
+            return np.tile(points, (len(seasons), 1))
+        return points.copy()
 
     @property
-    def marginals_(self) -> list[Any]:
+    def marginals_(self) -> list[Distribution]:
         """A distribution per variable: scipy's own, or an object with ppf, cdf, mean and std."""
-        found = []
-        for part in self._model.parts():
-            exact = part.maps.exact
-            for slot in range(exact.size):
-                _, distribution = part.maps.tables.get(slot, (None, None))
-                found.append(distribution or Marginal(exact.single(slot)))
+        found = [
+            _distribution(part.marginals, slot)
+            for part in self._model.parts()
+            for slot in range(part.marginals.exact.size)
+        ]
         table = np.fromiter(found, object, len(found))
-        return self._shaped(table.reshape(self._model.maps.shape)).tolist()
+        return self._shaped(table.reshape(self._model.overall.marginals.shape)).tolist()
 
     @property
     def repair_(self) -> Repair:
         """Whether the Gaussian correlations were repaired, how, and how far."""
-        return self._model.repair
+        return self._model.overall.repair
 
     @property
-    def variables_(self) -> list[Any]:
+    def variables_(self) -> list[Hashable]:
         """The label of each of the K variables; for a grid, the coordinates of each live cell."""
-        return list(self._model.names.variables)
+        return list(self._model.overall.names.variables)
 
-    def psi(self, rho: Any, i: int = 0, j: int = 0) -> Array:
+    def psi(self, rho: ArrayLike, i: int = 0, j: int = 0) -> Array:
         """Return the correlation that two variables get from a Gaussian correlation.
 
         Parameters
@@ -111,20 +128,19 @@ class FittedAttributes:
         ndarray of shape (E,)
             The transform that the fit inverted, after any leading axes of cells and seasons.
         """
-        rho = np.atleast_1d(np.asarray(rho, float))
-        width = self._model.var.width
-        if not (np.abs(rho) <= 1).all() or not {i, j} <= set(range(width)):
+        gaussian = np.atleast_1d(np.asarray(rho, float))
+        width = self._model.overall.width
+        if not (np.abs(gaussian) <= 1).all() or not {i, j} <= set(range(width)):
             raise ValueError(f"rho must lie from -1 to 1, and i and j from 0 to {width - 1}.")
         values = []
         for part in self._model.parts():
-            first, at = np.broadcast_arrays(part.maps.exact.grid[..., :1], rho)
-            psi = Psi(part.maps.solved_on(self.method))
-            values.append(
-                psi(first.ravel() + i, first.ravel() + j, at.ravel(), self.tol).reshape(at.shape)
-            )
+            maps = self._output.solving_maps(part.marginals)
+            first_slots, at = np.broadcast_arrays(maps.slots[..., :1], gaussian)
+            slots = first_slots.ravel()
+            values.append(Psi(maps)(slots + i, slots + j, at.ravel(), self.tol).reshape(at.shape))
         return self._shaped(np.concatenate(values))
 
-    def piecewise_map(self, z: Any) -> Array:
+    def piecewise_map(self, z: ArrayLike) -> Array:
         """Return the piecewise linear fit of each marginal.
 
         Parameters
@@ -138,7 +154,15 @@ class FittedAttributes:
             The fits at ``z``, after any leading axes of cells and seasons.
         """
         column = np.asarray(z, float).reshape(-1, 1)
-        fits = [part.maps.piecewise for part in self._model.parts()]
-        return self._shaped(
-            np.concatenate([f.from_normal(column, f.grid[:, :, None]) for f in fits])
-        )
+        values = []
+        for part in self._model.parts():
+            lines = part.marginals.piecewise
+            values.append(lines.from_normal(column, lines.slots[:, :, None]))
+        return self._shaped(np.concatenate(values))
+
+
+def _distribution(marginals: FittedMarginals, slot: int) -> Distribution:
+    parametric = marginals.parametric.get(slot)
+    if parametric is not None and parametric.distribution is not None:
+        return parametric.distribution
+    return Marginal(marginals.exact.of_slot(slot))

@@ -1,39 +1,35 @@
-"""What the surrogate estimators share."""
+"""What the package's own surrogate estimators share."""
 
-from math import prod
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
-from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin, clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arguments import RandomState, check_integer, check_random_state, count_threads, draw_seed
+from .._arguments import check_integer, check_random_state, count_threads, draw_seed
 from .._containers.layout import Layout
 from .._containers.reading import read
+from .._execution.chunks import ChunkedRecord
 from .._math.arrays import Array
-from .._math.limits import check_memory
-from .._math.record import Record
+from .._types import RandomState, TimeSeriesLike
 
-_ROWS_DEPEND = "A surrogate of a time series depends on all of its rows and on their order."
-#: The estimator checks that assume independent rows.
-EXPECTED_FAILED_CHECKS = {
-    "check_methods_subset_invariance": _ROWS_DEPEND,
-    "check_methods_sample_order_invariance": _ROWS_DEPEND,
-}
+#: The labels that a message lists.
+_LABELS_SHOWN = 6
 
 
 class BaseSurrogate(TransformerMixin, BaseEstimator):
     """An estimator that remembers the layout of its training data and draws into it."""
 
-    time_dim: Any
+    time_dim: Hashable | None
     n_jobs: int | None
     verbose: int
     random_state: RandomState
     _layout: Layout
 
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the output's columns, which are the input's.
 
         Parameters
@@ -59,64 +55,62 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
             check_integer("verbose", self.verbose, 0)
 
     def _seed(self, random_state: RandomState = None) -> int:
-        return draw_seed(self.random_state if random_state is None else random_state)
+        if random_state is None:
+            random_state = self.random_state
+        return draw_seed(random_state)
 
     def _remember(self, layout: Layout) -> None:
         self._layout = layout
         self.n_features_in_ = len(layout.features or layout.names.variables)
-        if _named(layout):
+        if _has_feature_names(layout):
             self.feature_names_in_ = np.array(layout.features, dtype=object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
 
-    def _read_like_training(self, X: Any, argument: str = "X") -> tuple[Record, Layout]:
+    def _read_like_training(
+        self, X: TimeSeriesLike, argument: str = "X"
+    ) -> tuple[ChunkedRecord, Layout]:
         """Read data that must have the variables and cells of the training data."""
         check_is_fitted(self)
-        fitted = self._layout
-        record, layout = read(X, self.time_dim, fitted.names.cell_dims or None, like=fitted)
-        ours, theirs = fitted.names, layout.names
-        if len(ours.variables) != len(theirs.variables):
-            cause = (
-                f"X has {len(theirs.variables)} features, but {type(self).__name__} is expecting "
-                f"{len(ours.variables)} features as input."
+        training = self._layout
+        record, layout = read(X, self.time_dim, training.names.cell_dims or None, like=training)
+        difference = self._difference_from_training(layout)
+        if difference is not None:
+            details = self._changed_feature_names(layout)
+            raise ValueError(f"{argument} has {difference}{details} {layout.advice()}")
+        return record, layout
+
+    def _difference_from_training(self, layout: Layout) -> str | None:
+        expected = self._layout.names
+        found = layout.names
+        if len(expected.variables) != len(found.variables):
+            return (
+                f"{len(found.variables)} features, but {type(self).__name__} is expecting "
+                f"{len(expected.variables)} features as input."
             )
-        elif not fitted.same_variables(layout):
-            cause = f"X has variables {_few(theirs.variables)}, not {_few(ours.variables)}."
-        elif not fitted.same_cells(layout):
-            cause = f"X has other cells along {ours.cell_dims} than the training data."
-        else:
-            return record, layout
-        if _named(fitted) and _named(layout):
-            # scikit-learn's own wording lists the names that are new or missing.
+        if not self._layout.same_variables(layout):
+            return f"variables {_first_few(found.variables)}, not {_first_few(expected.variables)}."
+        if not self._layout.same_cells(layout):
+            return f"other cells along {expected.cell_dims} than the training data."
+        return None
+
+    def _changed_feature_names(self, layout: Layout) -> str:
+        """Return scikit-learn's own wording, which lists the names that are new or missing."""
+        if _has_feature_names(self._layout) and _has_feature_names(layout):
+            header = pd.DataFrame(columns=layout.features)
             try:
-                validate_data(
-                    self, pd.DataFrame(columns=layout.features), reset=False, skip_check_array=True
-                )
+                validate_data(self, header, reset=False, skip_check_array=True)
             except ValueError as error:
-                cause = f"{cause} {error}"
-        raise ValueError(f"{argument}{cause[1:]} {layout.advice()}")
+                return f" {error}"
+        return ""
 
 
-def _named(layout: Layout) -> bool:
+def _has_feature_names(layout: Layout) -> bool:
     return layout.features is not None and all(type(name) is str for name in layout.features)
 
 
-def _few(labels: tuple[Any, ...]) -> str:
-    return f"[{', '.join(map(repr, labels[:6]))}{', ...' * (len(labels) > 6)}]"
-
-
-def allocate(shape: tuple[int, ...], dtype: np.dtype, remedy: str) -> Array:
-    """Make the (M, C, N, K) output, or refuse at once if it cannot fit in memory."""
-    what = f"An output of {shape[0]:,} x {shape[2]:,} x {shape[1] * shape[3]:,} values"
-    check_memory(float(prod(map(int, shape))) * dtype.itemsize, what, remedy)
-    return np.empty(shape, dtype)
-
-
-def clone_surrogate(surrogate: Any, default: BaseSurrogate) -> Any:
-    """Return an unfitted copy of the ``surrogate`` argument, or ``default`` for None."""
-    if surrogate is not None and not isinstance(surrogate, BaseSurrogate):
-        raise ValueError(
-            "surrogate must be an estimator, such as VSTAPSurrogate(method='rank') or "
-            f"FourierSurrogate(); got {surrogate!r}."
-        )
-    return default if surrogate is None else clone(surrogate)
+def _first_few(labels: Sequence[Hashable]) -> str:
+    shown = [repr(label) for label in labels[:_LABELS_SHOWN]]
+    if len(labels) > _LABELS_SHOWN:
+        shown.append("...")
+    return f"[{', '.join(shown)}]"

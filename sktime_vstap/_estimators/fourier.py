@@ -1,21 +1,26 @@
 """Fourier surrogates, with the interface of the VSTAP estimator."""
 
-from typing import Any, Self
+from collections.abc import Hashable
+from typing import Self
 
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import RandomState, check_choice, check_integer, count_threads
+from .._arguments import check_choice, check_integer, count_threads
 from .._containers.layout import Layout
 from .._containers.reading import read
+from .._execution.batches import Seeding, fill
+from .._execution.chunks import ChunkedRecord
+from .._execution.memory import allocate
+from .._execution.progress import progress
 from .._math.arrays import Array
+from .._math.checks import FEWEST_VALUES
 from .._math.findings import Findings
 from .._math.record import Record
-from .._math.sampling.fourier import FourierSampler
-from .._math.sampling.runner import draw_into
+from .._math.reordering.fourier import FOURIER_SAMPLERS, FourierMethod
 from .._math.screening import screen
-from .._progress import progress
-from .base import BaseSurrogate, allocate
+from .._types import RandomState, TimeSeries, TimeSeriesLike
+from .base import BaseSurrogate
 
 
 class FourierSurrogate(BaseSurrogate):
@@ -52,10 +57,10 @@ class FourierSurrogate(BaseSurrogate):
 
     def __init__(
         self,
-        method: str = "iaaft",
+        method: FourierMethod = "iaaft",
         *,
         n_iter: int = 100,
-        time_dim: Any = None,
+        time_dim: Hashable | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -67,7 +72,7 @@ class FourierSurrogate(BaseSurrogate):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: TimeSeriesLike, y: object = None) -> Self:
         """Keep the record.
 
         Parameters
@@ -82,10 +87,12 @@ class FourierSurrogate(BaseSurrogate):
         self
         """
         self._check_params()
-        record, layout = read(X, self.time_dim)
-        _check_complete(record)
-        if record.length < 3:
-            raise ValueError(f"X has too few rows: {record.length} sample(s). Pass at least 3.")
+        chunked, layout = read(X, self.time_dim)
+        record = _complete(chunked)
+        if record.length < FEWEST_VALUES:
+            raise ValueError(
+                f"X has too few rows: {record.length} sample(s). Pass at least {FEWEST_VALUES}."
+            )
         findings = Findings()
         screen(record, record.anomalies(), findings)
         findings.warn()
@@ -98,7 +105,7 @@ class FourierSurrogate(BaseSurrogate):
         n_samples: int | None = None,
         n_realizations: int | None = None,
         random_state: RandomState = None,
-    ) -> Any:
+    ) -> TimeSeries:
         """Draw surrogates of the training data, in its container.
 
         Parameters
@@ -121,10 +128,11 @@ class FourierSurrogate(BaseSurrogate):
                 f"Fourier surrogates have the record's length, so n_samples must be "
                 f"{self._record.length}, not {n_samples!r}. Use VSTAPSurrogate for other lengths."
             )
-        values, whole = self._draw(self._record, self._layout, n_realizations or 1, random_state)
-        return self._layout.wrap(values, self._layout.time.index, whole, n_realizations is not None)
+        layout = self._layout
+        values, ranges = self._draw(self._record, layout, n_realizations or 1, random_state)
+        return layout.wrap(values, layout.time.index, ranges, stacked=n_realizations is not None)
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TimeSeriesLike) -> TimeSeries:
         """Return one surrogate of ``X``, with its labels.
 
         Parameters
@@ -136,31 +144,37 @@ class FourierSurrogate(BaseSurrogate):
         same kind as X
         """
         record, layout = self._read_like_training(X)
-        _check_complete(record)
-        return self._layout.as_output(layout.wrap_like(X, *self._draw(record, layout, 1, None)))
+        values, ranges = self._draw(_complete(record), layout, 1, None)
+        return self._layout.as_output(layout.wrap_like(X, values, ranges))
 
     def _check_params(self) -> None:
         self._check_shared_params()
-        check_choice("method", self.method, ("ft", "aaft", "iaaft"))
+        check_choice("method", self.method, FOURIER_SAMPLERS)
         check_integer("n_iter", self.n_iter, 1)
 
     def _draw(
         self, record: Record, layout: Layout, count: int, random_state: RandomState
     ) -> tuple[Array, Array]:
+        """Return (count, 1, n, K) surrogates, and their integer ranges."""
         self._check_params()
-        whole = np.full((record.values.shape[2], 2), np.nan if self.method == "ft" else 0.0)
-        dtype = layout.buffer_dtype(whole, gaps=False)
+        sampler = FOURIER_SAMPLERS[self.method](record, self.n_iter)
+        # The record's dtypes hold its own values, as they hold zero.
+        ranges = np.full((record.width, 2), 0.0 if sampler.reorders else np.nan)
+        dtype = layout.buffer_dtype(ranges, gaps=False)
         out = allocate((count, *record.values.shape), dtype, "Draw fewer realizations at a time.")
-        sampler = FourierSampler(record, self.method, self.n_iter, self._seed(random_state))
-        with progress(self.verbose, out.size, "sample", "value") as tick:
-            draw_into(out, sampler, 0, count_threads(self.n_jobs), tick)
-        return out, whole
+        seeding = Seeding(self._seed(random_state))
+        with progress(self.verbose, out.size, "sample", "value") as advance:
+            fill(out, sampler, seeding, count_threads(self.n_jobs), advance)
+        return out, ranges
 
 
-def _check_complete(record: Record) -> None:
-    if (gaps := np.isnan(record.values[0]).sum(axis=0)).any():
+def _complete(chunked: ChunkedRecord) -> Record:
+    record = chunked.load()
+    gaps = np.isnan(record.values[0]).sum(axis=0)
+    if gaps.any():
         raise ValueError(
             f"Fourier surrogates need a complete record, and {record.names.column(gaps.argmax())} "
             f"has {gaps.max()} NaN or absent rows. Fill them, as in X.asfreq('D').interpolate(), "
             "or use VSTAPSurrogate, which takes gaps."
         )
+    return record

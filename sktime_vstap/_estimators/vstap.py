@@ -1,31 +1,48 @@
 """The VSTAP estimator."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Hashable, Iterator
 from numbers import Real
 from typing import Any, Self
 
 import xarray as xr
+from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from .._arguments import RandomState, check_choice, check_integer, count_threads
-from .._containers.calendar import Calendar, check_season
-from .._containers.fitted import Fitted
+from .._arguments import SEED_BITS, check_choice, check_integer, count_threads
+from .._containers.labelled_model import LabelledModel, with_phases
 from .._containers.reading import read
-from .._math.arrays import Array
-from .._math.fitting import STAGES, fit_record, fit_spec
-from .._math.marginals.maps import REORDERING
+from .._containers.sample_labels import SampleLabels
+from .._execution.chunks import ChunkedModel
+from .._execution.fitting import fit_in_chunks
+from .._execution.job import SamplingJob
+from .._execution.lazy import draw_lazily
+from .._execution.memory import check_model_size
+from .._execution.streaming import draw_stream
+from .._math.fitting import fit_spec
+from .._math.latent import LATENT_PROCESSES
+from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
+from .._math.output import OUTPUT_METHODS, Method
+from .._math.psi.solvers import PSI_SOLVERS, Solver
 from .._math.scoring import score
-from .._math.solving import Settings
-from .._progress import progress
+from .._math.settings import Settings
 from .._storage.dataset import from_dataset, to_dataset
+from .._time.seasons import Season, check_season, find_phases
+from .._types import (
+    Dims,
+    Grid,
+    MarginalsLike,
+    RandomState,
+    TimeSeries,
+    TimeSeriesLike,
+)
 from ..exceptions import warn
 from .attributes import FittedAttributes
-from .base import BaseSurrogate, allocate
-from .choices import per_variable, read_spec
-from .planning import Plan, plan_sample, plan_transform
+from .base import BaseSurrogate
+from .preparation import obstacle_to_reordering, prepare_sample, prepare_transform
+from .specification import per_variable, read_spec
 
-METHODS = ("quantile", "piecewise", "rank", "matched")
+#: Psi itself is computed to about this, so no finer ``tol`` can be met.
+_FINEST_TOL = 1e-12
 
 
 class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
@@ -99,15 +116,15 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         order: int = 5,
         n_breakpoints: int | None = 20,
         *,
-        method: str = "quantile",
-        marginals: Any = None,
-        tail: str | None = None,
-        season: int | str | None = None,
+        method: Method = "quantile",
+        marginals: MarginalsLike = None,
+        tail: Tail = None,
+        season: Season = None,
         calibrate: bool = False,
-        solver: str = "auto",
+        solver: Solver = "auto",
         tol: float = 1e-5,
-        time_dim: Any = None,
-        independent_dims: Any = None,
+        time_dim: Hashable | None = None,
+        independent_dims: Dims | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -127,7 +144,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         self.verbose = verbose
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: TimeSeriesLike, y: object = None) -> Self:
         """Learn the marginals and correlations of a record, and solve for the VAR.
 
         Parameters
@@ -143,23 +160,19 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         """
         self._check_params()
         record, layout = read(X, self.time_dim, self.independent_dims)
-        calendar = None if self.season is None else Calendar.of(self.season, layout.time)
-        record = calendar.mark(record, layout.time, layout.time) if calendar else record
-        settings = self._settings(per_variable(self.marginals, layout.names.variables))
-        if self.method in REORDERING and (self.tail or self.marginals is not None):
-            warn(
-                f"method={self.method!r} reorders the record's own values, so marginals and tail "
-                "are not used. Use method='quantile' for them."
-            )
-            settings = replace(settings, choices=(None,) * len(settings.choices), tail=None)
-        # Apart from the seed of later samples, which must not be the ones calibrated on.
-        seed = self._seed() + 2**62 if self.calibrate else None
-        with progress(self.verbose, STAGES * len(list(record.chunks())), "fit", "step") as tick:
-            model = fit_record(record, settings, seed, tick)
-        return self._adopt(Fitted(model, layout, calendar))
+        phases = find_phases(self.season, layout.time)
+        record = with_phases(record, phases, layout.time, layout.time)
+        settings = self._settings(self._marginals_to_fit(layout.names.variables))
+        calibration_seed = None
+        if self.calibrate:
+            # Past all the seeds of samples, which must not be the ones calibrated on.
+            calibration_seed = self._seed() + 2**SEED_BITS
+        model, findings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
+        findings.warn()
+        return self._adopt(LabelledModel(model, layout, phases))
 
     @classmethod
-    def from_spec(cls, marginals: Any, correlations: Any, **params: Any) -> Self:
+    def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
         """Make a model from given marginals and correlations, without data.
 
         Parameters
@@ -198,16 +211,19 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
                 raise ValueError(
                     f"{name} needs a record, which from_spec has not. Use fit instead."
                 )
-        model = fit_spec(target, layout.names, self._settings(choices))
-        return self._adopt(Fitted(model, layout, None))
+        check_model_size(order, len(choices))
+        model, findings = fit_spec(target, layout.names, self._settings(MarginalChoices(choices)))
+        findings.warn()
+        phases = find_phases(None, layout.time)
+        return self._adopt(LabelledModel(ChunkedModel(model, training=None), layout, phases))
 
     def sample(
         self,
         n_samples: int | None = None,
         n_realizations: int | None = None,
         random_state: RandomState = None,
-        history: Any = None,
-    ) -> Any:
+        history: TimeSeriesLike | None = None,
+    ) -> TimeSeries:
         """Draw new series in the container of the training data.
 
         Parameters
@@ -225,8 +241,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
-        plan = self._plan(n_samples, n_realizations, random_state, history)
-        return plan.wrap(self._run(plan, n_realizations or 1), n_realizations is not None)
+        job, labels = self._prepare(n_samples, n_realizations, random_state, history)
+        return labels.wrap(job.run(n_realizations or 1, count_threads(self.n_jobs), self.verbose))
 
     def sample_lazy(
         self,
@@ -234,8 +250,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         n_realizations: int | None = None,
         chunk_size: int | None = None,
         random_state: RandomState = None,
-        history: Any = None,
-    ) -> Any:
+        history: TimeSeriesLike | None = None,
+    ) -> Grid:
         """Draw as :meth:`sample` does, with the same numbers, into a dask-backed array.
 
         Parameters
@@ -253,17 +269,16 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             A model of an array or a frame gives the dimensions (realization, time, variable).
         """
         check_integer("chunk_size", chunk_size, 1, or_none=True)
-        plan = self._plan(n_samples, n_realizations, random_state, history)
-        values = plan.draw.lazy(n_realizations or 1, chunk_size)
-        return plan.wrap(values, n_realizations is not None, lazy=True)
+        job, labels = self._prepare(n_samples, n_realizations, random_state, history)
+        return labels.wrap_lazy(draw_lazily(job, n_realizations or 1, chunk_size))
 
     def stream(
         self,
         n_samples: int,
         chunk_size: int = 65_536,
         random_state: RandomState = None,
-        history: Any = None,
-    ) -> Iterator[Any]:
+        history: TimeSeriesLike | None = None,
+    ) -> Iterator[TimeSeries]:
         """Yield one long series piece by piece, in constant memory.
 
         Parameters
@@ -281,9 +296,14 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             Containers like the training data.
         """
         check_integer("chunk_size", chunk_size, 1)
-        return self._plan(n_samples, None, random_state, history).stream(chunk_size, self.verbose)
+        job, labels = self._prepare(n_samples, None, random_state, history)
+        return (
+            labels.wrap(values, steps.start)
+            for steps, values in draw_stream(job, chunk_size, self.verbose)
+            if labels.has_rows(steps)
+        )
 
-    def transform(self, X: Any) -> Any:
+    def transform(self, X: TimeSeriesLike) -> TimeSeries:
         """Return one surrogate with the shape, labels and gaps of ``X``.
 
         Parameters
@@ -298,11 +318,14 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         """
         record, layout = self._read_like_training(X)
         self._check_params()
-        plan = plan_transform(self._state, self.method, record, layout, self._seed())
-        values = plan.draw.lazy(1, 1) if record.lazy else self._run(plan, 1)
-        return self._layout.as_output(layout.wrap_like(X, values, plan.whole))
+        job, ranges = prepare_transform(self._labelled, self._output, record, layout, self._seed())
+        if record.lazy:
+            values = draw_lazily(job, count=1, chunk_size=1)
+        else:
+            values = job.run(1, count_threads(self.n_jobs), self.verbose)
+        return self._layout.as_output(layout.wrap_like(X, values, ranges))
 
-    def score(self, X: Any, y: Any = None) -> float:
+    def score(self, X: TimeSeriesLike, y: object = None) -> float:
         """Say how well the model describes held-out data. Higher is better, and 0 is perfect.
 
         Parameters
@@ -320,7 +343,9 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             are pooled over the seasons, so that ``season`` can be searched too.
         """
         record, layout = self._read_like_training(X)
-        return score(self._state.model, self.method, self._state.seasonal(record, layout.time))
+        block = self._labelled.with_phases(record, layout.time)
+        parts = ((self._model.load(cells), block.load(cells)) for cells in self._model.chunks())
+        return score(parts, self._output)
 
     def to_dataset(self) -> xr.Dataset:
         """Return the model as a labelled Dataset, to look at or to store in netCDF or Zarr.
@@ -330,7 +355,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         Dataset
             It includes the training data, from which the marginals come.
         """
-        return to_dataset(self._state, self.get_params(deep=False))
+        return to_dataset(self._labelled, self.get_params(deep=False))
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
@@ -345,8 +370,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         VSTAPSurrogate
             A fitted model that gives the same samples in the same container.
         """
-        fitted, params = from_dataset(dataset)
-        return cls(**params)._adopt(fitted)
+        labelled, params = from_dataset(dataset)
+        return cls(**params)._adopt(labelled)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -357,47 +382,65 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         self._check_shared_params()
         check_integer("order", self.order, 0)
         check_integer("n_breakpoints", self.n_breakpoints, 0, or_none=True)
-        check_choice("method", self.method, METHODS)
-        check_choice("tail", self.tail, (None, "pareto"))
+        check_choice("method", self.method, OUTPUT_METHODS)
+        check_choice("tail", self.tail, TAIL_FITS)
         check_choice("calibrate", self.calibrate, (False, True))
-        check_choice("solver", self.solver, ("auto", "fixed_point"))
+        check_choice("solver", self.solver, PSI_SOLVERS)
         check_season(self.season)
-        if not isinstance(self.tol, Real) or not 1e-12 <= self.tol < 1:
-            raise ValueError(f"tol must be a number from 1e-12 to below 1; got {self.tol!r}.")
+        if not isinstance(self.tol, Real) or not _FINEST_TOL <= self.tol < 1:
+            raise ValueError(
+                f"tol must be a number from {_FINEST_TOL} to below 1; got {self.tol!r}."
+            )
 
-    def _settings(self, choices: tuple[Any, ...]) -> Settings:
+    def _marginals_to_fit(self, variables: tuple[Hashable, ...]) -> MarginalChoices:
+        choices = per_variable(self.marginals, variables)
+        if self._output.reorders and (self.tail or self.marginals is not None):
+            warn(
+                f"method={self.method!r} reorders the record's own values, so marginals and tail "
+                "are not used. Use method='quantile' for them."
+            )
+            return MarginalChoices((None,) * len(variables))
+        return MarginalChoices(choices, TAIL_FITS[self.tail])
+
+    def _settings(self, marginals: MarginalChoices) -> Settings:
         return Settings(
-            int(self.order),
-            self.n_breakpoints,
-            self.method,
-            self.solver,
-            self.tol,
-            choices,
-            self.tail,
+            order=int(self.order),
+            n_breakpoints=self.n_breakpoints,
+            marginals=marginals,
+            solver=PSI_SOLVERS[self.solver],
+            tol=self.tol,
+            process=LATENT_PROCESSES["var"],
+            output=self._output,
         )
 
-    def _adopt(self, fitted: Fitted) -> Self:
+    def _adopt(self, labelled: LabelledModel) -> Self:
         """Take on a finished fit. Nothing before this step changes the estimator."""
-        self._fitted = fitted
-        self._remember(fitted.layout)
+        self._labelled_model = labelled
+        self._remember(labelled.layout)
         return self
 
-    def _plan(
+    def _prepare(
         self,
         n_samples: int | None,
         n_realizations: int | None,
         random_state: RandomState,
-        history: Any,
-    ) -> Plan:
-        fitted = self._state
+        history: TimeSeriesLike | None,
+    ) -> tuple[SamplingJob, SampleLabels]:
+        """Check the arguments that all ways of sampling share, and decide what to draw."""
+        labelled = self._labelled
         self._check_params()
         check_integer("n_samples", n_samples, 1, or_none=True)
         check_integer("n_realizations", n_realizations, 1, or_none=True)
-        past = None if history is None else self._read_like_training(history, "history")
-        return plan_sample(fitted, self.method, n_samples, self._seed(random_state), past)
-
-    def _run(self, plan: Plan, count: int) -> Array:
-        remedy = "Use sample_lazy to write it in chunks, or stream for one long series."
-        out = allocate(plan.draw.shape(count), plan.draw.dtype, remedy)
-        with progress(self.verbose, out.size, "sample", "value") as tick:
-            return plan.draw.fill(out, count_threads(self.n_jobs), tick)
+        if self._output.reorders:
+            obstacle = obstacle_to_reordering(labelled, n_samples, history is not None)
+            if obstacle is not None:
+                raise ValueError(
+                    f"method={self.method!r} reorders the record, {obstacle}. Use "
+                    "method='quantile'."
+                )
+        past = None
+        if history is not None:
+            past = self._read_like_training(history, "history")
+        stacked = n_realizations is not None
+        seed = self._seed(random_state)
+        return prepare_sample(labelled, self._output, n_samples, stacked, seed, past)

@@ -1,11 +1,13 @@
-"""The mathematics, on plain arrays. Nothing here knows of pandas, xarray or scikit-learn.
+"""The mathematics, on arrays in memory. Start reading at ``steps.py``.
+
+Nothing here knows of pandas, xarray, scikit-learn, threads, seeds or dask.
 
 Shapes are written with these letters:
 
 ====  ==========================================================================
 M     realizations
 C     cells, each with a model of its own (1 without ``independent_dims``)
-S     seasons (1 without ``season``)
+S     phases, each with marginals of its own (1 without ``season``)
 n, N  time steps of the record, and of a realization
 K     variables
 p     the order

@@ -41,3 +41,8 @@ def rms(values: Array) -> float:
 def with_spectrum(vectors: Array, values: Array) -> Array:
     """Build symmetric matrices from eigenvectors (..., d, d) and eigenvalues (..., d)."""
     return (vectors * values[..., None, :]) @ vectors.mT
+
+
+def position_of(flat_index: int | np.integer, array: Array) -> tuple[int, ...]:
+    """Turn the result of ``argmin`` or ``argmax`` into an index along each axis of ``array``."""
+    return tuple(int(at) for at in np.unravel_index(flat_index, array.shape))

@@ -1,71 +1,111 @@
 """Correct the Gaussian correlations for the bias of sample correlations at the record's length."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .arrays import Array, spans
-from .correlations import anomalies
-from .findings import Findings
+from . import steps
+from .arrays import Array
+from .correlations import anomalies, correlate
 from .model import Model
-from .sampling.gaussian import Request
-from .sampling.methods import make_sampler
-from .sampling.runner import draw_into
-from .solving import Solver
+from .psi.transform import Psi
+from .sampling import Horizon, Sampler
+from .settings import Settings
 
+#: Each round removes most of the bias that is left, so a few reach the noise of the simulation.
 _ROUNDS = 5
+#: The aim stays this far short of 1, or variables would be taken for duplicates that are none.
+_HIGHEST_AIM = 1 - 1e-9
+#: The values to simulate in a round. The noise of a sample correlation falls with the length of
+#: a series, so fewer long ones will do, within the limits below.
+_VALUES_PER_ROUND = 2**23
+_FEWEST_REALIZATIONS = 50
+_MOST_REALIZATIONS = 1000
 
 
-def calibrate(
-    model: Model, solver: Solver, method: str, seed: int, tick: Callable[[int], object]
-) -> Model:
+class Simulator(Protocol):
+    """Runs a sampler. Equal ``trial`` numbers give equal random numbers."""
+
+    def __call__(
+        self, sampler: Sampler, shape: tuple[int, ...], count: int, trial: int
+    ) -> Iterator[Array]:
+        """Yield ``count`` realizations of (C, n, K) ``shape``, some at a time."""
+
+
+class _Bias(NamedTuple):
+    """The target less the mean sample correlations, and the mean square of its own noise."""
+
+    miss: Array
+    noise: Array
+
+    @property
+    def size(self) -> Array:
+        return _mean_square(self.miss)
+
+
+def calibrate(model: Model, psi: Psi, settings: Settings, simulator: Simulator) -> Model:
     """Simulate, measure the miss, shift the aim by it, and solve again; keep each cell's best.
 
     The rounds share their random numbers, so that they differ by the model alone. The winner must
     then beat the uncalibrated model on fresh ones, by more than the noise of the simulation.
     """
-    method = "rank" if method == "matched" else method
 
-    def solve(aim: Array) -> Model:
-        return replace(solver.solve(aim, Findings()), target=model.target)
+    def aiming_at(aim: Array) -> Model:
+        # What a trial aim has to clip or repair is of no concern: its outcome is measured.
+        solved, _ = steps.solve(aim, model.marginals, psi, settings)
+        return replace(solved, target=model.target)
 
-    aim = best = model.target
-    misses, noise = _simulate(model, method, seed, tick)
-    least = _size(misses)
-    if not (biased := least > 2 * noise).any():
+    def measure(candidate: Model, trial: int) -> _Bias:
+        return _measure_bias(candidate, settings, simulator, trial)
+
+    bias = measure(model, trial=0)
+    noise = bias.noise
+    # Noise alone gives a miss of its own size, so only one of twice that size shows a bias.
+    biased = bias.size > 2 * noise
+    if not biased.any():
         return model
-    # Short of 1, or variables would be taken for twins that are none.
-    reach = np.maximum(np.abs(model.target), 1 - 1e-9)
+
+    aim = model.target
+    best_aim = aim
+    least_size = bias.size
+    limit = np.maximum(np.abs(model.target), _HIGHEST_AIM)
     for _ in range(_ROUNDS):
-        aim = np.clip(aim + misses, -reach, reach)
-        misses = _simulate(solve(aim), method, seed, tick)[0]
-        best, least = np.where(_size(misses) < least, aim, best), np.minimum(_size(misses), least)
-    winner = solve(best)
-    after, before = (_size(_simulate(m, method, seed + 1, tick)[0]) for m in (winner, model))
-    better = biased & (after + noise / 2 < before)
-    return winner if better.all() else solve(np.where(better, best, model.target))
+        aim = np.clip(aim + bias.miss, -limit, limit)
+        bias = measure(aiming_at(aim), trial=0)
+        best_aim = np.where(bias.size < least_size, aim, best_aim)
+        least_size = np.minimum(bias.size, least_size)
+
+    winner = aiming_at(best_aim)
+    after = measure(winner, trial=1).size
+    before = measure(model, trial=1).size
+    improved = biased & (after + noise / 2 < before)
+    if improved.all():
+        return winner
+    return aiming_at(np.where(improved, best_aim, model.target))
 
 
-def _size(misses: Array) -> Array:
-    return np.square(misses).mean(axis=(1, 2, 3, 4), keepdims=True)
+def _mean_square(miss: Array) -> Array:
+    """Reduce (C, S, p+1, K, K) misses to one number for each cell."""
+    return np.square(miss).mean(axis=(1, 2, 3, 4), keepdims=True)
 
 
-def _simulate(
-    model: Model, method: str, seed: int, tick: Callable[[int], object]
-) -> tuple[Array, Array]:
-    """Return the target less the mean sample correlations, and the size of that mean's noise."""
+def _measure_bias(model: Model, settings: Settings, simulator: Simulator, trial: int) -> _Bias:
     record = model.record
     assert record is not None
-    # The noise of a sample correlation falls with the length, so fewer long series will do.
-    count = int(np.clip(2**23 // (record.length * model.var.width), 50, 1000))
-    sampler = make_sampler(model, Request(method, record.length, seed, record.seasons))
-    total, squares = np.zeros_like(model.target), 0.0 * _size(model.target)
-    for batch in spans(count, max(1, 2**19 // record.values.size)):
-        samples = np.empty((batch.stop - batch.start, *record.values.shape))
-        draw_into(samples, sampler, batch.start)
-        series = anomalies(samples, record.seasons)
-        for misses in model.target - record.correlate(series, model.var.order)[0]:
-            total, squares = total + misses, squares + _size(misses)
-        tick(0)
-    return total / count, (squares / count - _size(total / count)) / count
+    wanted = _VALUES_PER_ROUND // (record.length * record.width)
+    count = int(np.clip(wanted, _FEWEST_REALIZATIONS, _MOST_REALIZATIONS))
+    horizon = Horizon(record.length, record.phases)
+    sampler = steps.ModelSampler(model, settings.output.unmatched(), horizon, record)
+
+    total = np.zeros_like(model.target)
+    squares = _mean_square(total)
+    for samples in simulator(sampler, record.values.shape, count, trial):
+        estimate = correlate(anomalies(samples, record.phases), model.order, record.phases)
+        for miss in model.target - estimate.correlations:
+            total += miss
+            squares += _mean_square(miss)
+    mean = total / count
+    # The variance of a mean: (E[miss^2] - E[miss]^2) / count
+    return _Bias(mean, (squares / count - _mean_square(mean)) / count)

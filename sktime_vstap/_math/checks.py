@@ -2,45 +2,67 @@
 
 import numpy as np
 
-from .arrays import Array, divide
+from .arrays import Array, divide, position_of
 from .findings import Findings
-from .marginals.collection import Marginals
+from .marginals.quantile_maps import QuantileMaps
 from .model import Model
-from .psi.entries import Entries, transformed
+from .names import Names
+from .output.protocol import OutputMethod
+from .phases import SINGLE_PHASE
+from .psi.entries import Entries, apply_psi
 from .psi.transform import Psi
-from .record import Names, Record
-from .windows import Cycle
+from .record import Record
 
+#: Two values always correlate at 1 or -1, so a third is needed to learn anything.
+FEWEST_VALUES = 3
+#: A correlation from fewer pairs has a standard error of over 1/3.
 _FEWEST_PAIRS = 10
+#: A piecewise fit that loses under this share of a standard deviation cannot bend psi by much.
+_HARMLESS_LOSS = 0.04
+#: An error of the approximation that is worth a warning, and a tolerance that suffices to see it.
+_LOOSE_FIT = 0.05
+_LOOSE_FIT_TOL = 5e-3
+#: The tolerance to which a specified correlation is held against its bounds.
+_BOUND_TOL = 1e-5
 
 
 def fewest_observations(record: Record, order: int) -> int:
     """Count the observations of the scarcest marginal, and raise if they are too few."""
-    if record.length < max(order + 2, 3):
+    needed = max(order + 2, FEWEST_VALUES)
+    if record.length < needed:
         raise ValueError(
             f"X has too few rows: {record.length} sample(s), where order={order} needs "
-            f"{max(order + 2, 3)}. Pass a longer record, or lower order."
+            f"{needed}. Pass a longer record, or lower order."
         )
-    seen = ~np.isnan(record.values)
-    if record.seasons is None and seen.all():
-        return record.length
-    counts = np.stack([seen[:, record.steps(s)].sum(axis=1) for s in range(record.cycle.count)], 1)
-    if counts.min() < 3:
-        cell, season, k = map(int, np.unravel_index(counts.argmin(), counts.shape))
+    counts = np.stack([_count_observed(record.values[:, at]) for at in record.phases.steps], axis=1)
+    if counts.min() < FEWEST_VALUES:
+        cell, phase, variable = position_of(counts.argmin(), counts)
+        remedy = "use a longer record"
+        if record.names.seasons:
+            remedy += " or fewer seasons"
         raise ValueError(
-            f"There are only {counts.min()} values of {record.names.column(k, cell, season)}, and "
-            "3 are needed. Drop the column (X.dropna(axis=1, how='all') drops empty ones), or use "
-            f"a longer record{' or fewer seasons' * (record.seasons is not None)}."
+            f"There are only {counts.min()} values of "
+            f"{record.names.column(variable, cell, phase)}, and {FEWEST_VALUES} are needed. Drop "
+            f"the column (X.dropna(axis=1, how='all') drops empty ones), or {remedy}."
         )
     return int(counts.min())
 
 
-def check_overlap(pairs: Array, fewest: int, names: Names) -> None:
-    """Raise if a correlation rests on too few ``pairs``, for columns with ``fewest`` values."""
+def _count_observed(values: Array) -> Array:
+    """Count the values along the middle axis of (C, n, K). Complete ones need no slow sum."""
+    gaps = np.isnan(values)
+    counts = np.full(values.shape[::2], values.shape[1])
+    if gaps.any():
+        counts -= gaps.sum(axis=1)
+    return counts
+
+
+def check_overlap(pairs: Array, fewest_values: int, names: Names) -> None:
+    """Raise if a correlation rests on too few ``pairs``. Short columns are asked for less."""
     order = pairs.shape[2] - 1
-    needed = np.clip((fewest - order) // 2, 2, _FEWEST_PAIRS)
+    needed = np.clip((fewest_values - order) // 2, 2, _FEWEST_PAIRS)
     if pairs.min() < needed:
-        worst = np.unravel_index(pairs.argmin(), pairs.shape)
+        worst = position_of(pairs.argmin(), pairs)
         raise ValueError(
             f"Too little overlap: {names.entry(worst)} are observed together "
             f"{pairs.min():.0f} times, and {needed} are needed. Drop one of the columns, lower "
@@ -48,41 +70,46 @@ def check_overlap(pairs: Array, fewest: int, names: Names) -> None:
         )
 
 
-def check_approximation(model: Model, method: str, findings: Findings) -> None:
-    """Report if psi of the piecewise fit is far from psi of the marginals that samples have."""
-    if model.maps.breakpoints is None or method in ("piecewise", "matched"):
+def check_approximation(model: Model, output: OutputMethod, findings: Findings) -> None:
+    """Report if the psi that was solved is far from psi of the marginals that samples have."""
+    marginals = model.marginals
+    solved_on = output.solving_maps(marginals)
+    sampled = output.sample_maps(marginals)
+    if marginals.breakpoints is None or solved_on is sampled or output.matches_target:
         return
     # The error is of the size of the variance that the fit leaves out, which is quick to find.
-    fitted, exact = model.maps.piecewise.moments()[1], model.maps.solved_on(method).moments()[1]
-    if divide(exact - fitted, exact).max() < 0.04:
+    whole = solved_on.moments().std
+    kept = marginals.piecewise.moments().std
+    if divide(whole - kept, whole).max() < _HARMLESS_LOSS:
         return
-    gaussian = model.var.correlations_to(model.var.order)
-    given, solved = (
-        transformed(gaussian, marginals, model.var.cycle, 5e-3)
-        for marginals in (model.maps.of(method), model.maps.solved_on(method))
-    )
-    error = np.abs(given - solved)
-    if error.max() > 0.05:
+    gaussian = model.latent.correlations_to(model.order)
+    obtained = apply_psi(gaussian, sampled, marginals.phase_order, _LOOSE_FIT_TOL)
+    expected = apply_psi(gaussian, solved_on, marginals.phase_order, _LOOSE_FIT_TOL)
+    error = np.abs(obtained - expected)
+    if error.max() > _LOOSE_FIT:
         findings.add(
             "approximation",
             error.max(),
-            f"{len(model.maps.breakpoints)} breakpoints fit these marginals loosely: the "
-            f"correlation of {model.names.entry(np.unravel_index(error.argmax(), error.shape))} "
+            f"{len(marginals.breakpoints)} breakpoints fit these marginals loosely: the "
+            f"correlation of {model.names.entry(position_of(error.argmax(), error))} "
             f"will be off by {error.max():.3f}. Use n_breakpoints=None.",
         )
 
 
-def check_feasible(marginals: Marginals, target: Array, names: Names) -> None:
+def check_feasible(maps: QuantileMaps, target: Array, names: Names) -> None:
     """Raise if the marginals rule out one of the (1, 1, p+1, K, K) targets."""
-    psi, entries = Psi(marginals), Entries.of(target.shape, Cycle())
+    psi = Psi(maps)
+    entries = Entries.of(target.shape, SINGLE_PHASE)
     wanted = target[entries.free]
-    excess = np.abs(psi.inverse(entries.i, entries.j, wanted, 1e-5)[1] - wanted)
-    if excess.max(initial=0) > 2e-5:
-        *_, lag, i, j = np.argwhere(entries.free)[excess.argmax()]
-        low, high = psi.bound(np.array([i, i]), np.array([j, j]), np.array([-1, 1]))
-        pair = (j, i) if lag == 0 else (i, j)
-        raise ValueError(
-            f"The correlation {wanted[excess.argmax()]:g} of {names.entry((0, 0, lag, *pair))} is "
-            f"outside the feasible range [{low:.4f}, {high:.4f}] of their marginals. Move it into "
-            "that range, or change the marginals."
-        )
+    excess = np.abs(psi.inverse(entries.i, entries.j, wanted, _BOUND_TOL).feasible - wanted)
+    if excess.max(initial=0) <= 2 * _BOUND_TOL:
+        return
+    *_, lag, i, j = np.argwhere(entries.free)[excess.argmax()]
+    if lag == 0:
+        i, j = sorted([i, j])
+    low, high = psi.bound(np.array([i, i]), np.array([j, j]), np.array([-1, 1]))
+    raise ValueError(
+        f"The correlation {wanted[excess.argmax()]:g} of {names.entry((0, 0, lag, i, j))} is "
+        f"outside the feasible range [{low:.4f}, {high:.4f}] of their marginals. Move it into "
+        "that range, or change the marginals."
+    )

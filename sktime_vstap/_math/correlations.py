@@ -3,12 +3,25 @@
 A constant variable has correlation 1 with itself at lag 0, and 0 otherwise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtri
 from scipy.stats import rankdata
 
-from .arrays import Array, divide, groups, time_last
-from .windows import Cycle, set_unit_variances
+from .arrays import Array, divide, time_last
+from .phases import StepPhases
+from .windows import set_unit_variances
+
+#: A variance under this share of the mean square is the rounding error of a constant.
+_ROUNDING = 1e-10
+
+
+class Estimate(NamedTuple):
+    """Correlations, and the number of pairs behind each. Both are (..., S, lags, K, K)."""
+
+    correlations: Array
+    pairs: Array
 
 
 def standardise(series: Array) -> Array:
@@ -29,77 +42,77 @@ def _observed_mean(series: Array) -> Array:
     return divide(np.nansum(series, axis=-1, keepdims=True), count)
 
 
-def anomalies(values: Array, seasons: Array | None) -> Array:
-    """Standardise (..., n, K) values within each season, giving (..., K, n)."""
+def anomalies(values: Array, phases: StepPhases) -> Array:
+    """Standardise (..., n, K) values within each phase, giving (..., K, n)."""
     series = time_last(values)
-    if seasons is None:
-        return standardise(series)
-    for _, steps in groups(seasons):
-        series[..., steps] = standardise(series.take(steps, axis=-1))
+    for steps in phases.steps:
+        own = np.ascontiguousarray(series[..., steps])
+        if own.shape == series.shape:
+            return standardise(series)
+        if own.size:
+            series[..., steps] = standardise(own)
     return series
 
 
 def normal_scores(series: Array) -> Array:
     """Replace (..., n) series by the standardised normal quantiles of their ranks."""
     ranks = rankdata(series, axis=-1, nan_policy="omit")
-    return standardise(
-        ndtri(divide(ranks - 0.5, np.sum(~np.isnan(series), axis=-1, keepdims=True)))
-    )
+    counts = np.sum(~np.isnan(series), axis=-1, keepdims=True)
+    return standardise(ndtri(divide(ranks - 0.5, counts)))
+
+
+def correlate(series: Array, max_lag: int, phases: StepPhases) -> Estimate:
+    """Correlate (..., K, n) anomalies, with t in each phase in turn."""
+    if needs_pairwise(series, phases):
+        return _pairwise_products(series, max_lag, phases)
+    correlations = lagged_products(series, max_lag)
+    pairs = series.shape[-1] - np.arange(max_lag + 1)[:, None, None]
+    return Estimate(correlations, np.broadcast_to(pairs, correlations.shape))
+
+
+def needs_pairwise(series: Array, phases: StepPhases) -> bool:
+    """Tell whether the correlations rest on different steps from one entry to the next."""
+    return phases.count > 1 or bool(np.isnan(series).any())
 
 
 def lagged_products(series: Array, max_lag: int) -> Array:
-    """Correlate complete, standardised (..., K, n) series, giving (..., max_lag+1, K, K).
-
-    Dividing by n at every lag keeps the window matrix positive semidefinite.
-    """
+    """Correlate complete, standardised (..., K, n) series, giving (..., 1, max_lag+1, K, K)."""
+    # R(tau) = sum_t x(t) x(t - tau)' / n
+    # Dividing by n at every lag keeps the window matrix positive semidefinite.
     n = series.shape[-1]
     sums = [series[..., lag:] @ series[..., : max(n - lag, 0)].mT for lag in range(max_lag + 1)]
-    return set_unit_variances(np.stack(sums, axis=-3) / n)
+    return set_unit_variances(np.stack(sums, axis=-3) / n)[..., None, :, :, :]
 
 
-def pairwise_products(
-    series: Array, max_lag: int, seasons: Array | None, cycle: Cycle
-) -> tuple[Array, Array]:
-    """Correlate (..., K, n) anomalies over the pairs that were observed, with t in each season.
+def _pairwise_products(series: Array, max_lag: int, phases: StepPhases) -> Estimate:
+    """Find Pearson's coefficient of each entry on its own pairs.
 
-    Each entry is Pearson's coefficient on its own pairs, which stays accurate near 1 whatever
-    is missing, times (n - tau) / n as for a complete series. Returns the correlations and
-    the numbers of pairs, each (..., S, max_lag+1, K, K).
+    That stays accurate near 1 whatever is missing. It is multiplied by (n - tau) / n, the share
+    of a correlation that the estimate from a complete series keeps.
     """
     *batch, width, n = series.shape
     seen = ~np.isnan(series.mT)
     filled = np.where(seen, series.mT, 0.0)
+    # One product per lag gives the sum of x^a y^b over the observed pairs, for a, b = 0, 1, 2.
     powers = np.concatenate([seen, filled, filled * filled], axis=-1)
-    sums = np.zeros((*batch, cycle.count, max_lag + 1, 3 * width, 3 * width))
-    for season, steps in groups(np.zeros(n, int) if seasons is None else seasons):
+    sums = np.zeros((*batch, phases.count, max_lag + 1, 3 * width, 3 * width))
+    times = np.arange(n)
+    for phase, steps in enumerate(phases.steps):
+        own = times[steps]
         for lag in range(max_lag + 1):
-            now = steps[steps >= lag]
-            sums[..., season, lag, :, :] = powers.take(now, -2).mT @ powers.take(now - lag, -2)
+            now = own[own >= lag]
+            sums[..., phase, lag, :, :] = powers.take(now, -2).mT @ powers.take(now - lag, -2)
 
-    def total(i: int, j: int) -> Array:
-        return sums[..., i * width : (i + 1) * width, j * width : (j + 1) * width]
+    def total(a: int, b: int) -> Array:
+        return sums[..., a * width : (a + 1) * width, b * width : (b + 1) * width]
 
-    def spread(first: Array, second: Array) -> Array:
-        variance = pairs * second - first * first
-        return np.sqrt(np.where(variance > 1e-10 * pairs * second, variance, 0.0))
+    def spread(values: Array, squares: Array) -> Array:
+        variance = pairs * squares - values * values
+        return np.sqrt(np.where(variance > _ROUNDING * pairs * squares, variance, 0.0))
 
+    # r = (m Sxy - Sx Sy) / sqrt((m Sxx - Sx^2) (m Syy - Sy^2)), over m pairs
     pairs = total(0, 0)
     scale = spread(total(1, 0), total(2, 0)) * spread(total(0, 1), total(0, 2))
     pearson = divide(pairs * total(1, 1) - total(1, 0) * total(0, 1), scale).clip(-1, 1)
-    return set_unit_variances(pearson * taper(n, max_lag)), pairs
-
-
-def taper(n: int, max_lag: int) -> Array:
-    """Return (n - tau) / n, the share of a correlation that its sample estimate keeps."""
-    return (1 - np.arange(max_lag + 1) / n)[:, None, None]
-
-
-def correlate(
-    series: Array, max_lag: int, seasons: Array | None, cycle: Cycle
-) -> tuple[Array, Array]:
-    """Correlate any (..., K, n) anomalies. Returns what :func:`pairwise_products` does."""
-    if seasons is not None or np.isnan(series).any():
-        return pairwise_products(series, max_lag, seasons, cycle)
-    correlations = lagged_products(series, max_lag)[..., None, :, :, :]
-    pairs = series.shape[-1] - np.arange(max_lag + 1)[:, None, None]
-    return correlations, np.broadcast_to(pairs, correlations.shape)
+    taper = 1 - np.arange(max_lag + 1) / n
+    return Estimate(set_unit_variances(pearson * taper[:, None, None]), pairs)

@@ -1,20 +1,32 @@
 """Things that the user should be told about a fit."""
 
+from typing import NamedTuple
+
 from ..exceptions import warn
+
+
+class _Finding(NamedTuple):
+    size: float
+    message: str
 
 
 class Findings:
     """Collects warnings, so that ten thousand cells give one of each kind: the worst."""
 
     def __init__(self) -> None:
-        self._worst: dict[str, tuple[float, str]] = {}
+        self._worst: dict[str, _Finding] = {}
 
     def add(self, kind: str, size: float, message: str) -> None:
         """Keep ``message`` unless a larger finding of its kind is known."""
-        if kind not in self._worst or size > self._worst[kind][0]:
-            self._worst[kind] = size, message
+        if kind not in self._worst or size > self._worst[kind].size:
+            self._worst[kind] = _Finding(size, message)
+
+    def include(self, other: "Findings") -> None:
+        """Add all the findings of ``other``."""
+        for kind, finding in other._worst.items():
+            self.add(kind, finding.size, finding.message)
 
     def warn(self) -> None:
         """Issue the warnings."""
-        for _, message in self._worst.values():
-            warn(message)
+        for finding in self._worst.values():
+            warn(finding.message)

@@ -1,105 +1,89 @@
 """A fitted model, and what follows from it."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array
-from .cached import Cached
-from .marginals.fitting import Tables
-from .marginals.maps import MarginalMaps
-from .psi.entries import transformed
-from .record import Names, Record
-from .repair.choice import Repair
-from .var.process import GaussianVAR
-from .var.twins import Twins
+from .findings import Findings
+from .latent.protocol import LatentPast, LatentProcess, concatenate_cells
+from .marginals.fitted import FittedMarginals
+from .marginals.inverse import latent_intervals
+from .names import Names
+from .psi.entries import apply_psi
+from .record import Record
+from .repair.report import Repair
+
+if TYPE_CHECKING:
+    from .output.protocol import OutputMethod
 
 
 @dataclass(frozen=True)
-class Model(Cached):
-    """Marginals, the (C, S, p+1, K, K) correlations aimed at, and the VAR solved for them."""
+class Model:
+    """Marginals, the (C, S, p+1, K, K) correlations aimed at, and the process solved for them."""
 
-    maps: MarginalMaps
+    marginals: FittedMarginals
     target: Array
-    var: GaussianVAR
+    latent: LatentProcess
     repair: Repair
-    names: Names
+
+    @classmethod
+    def concatenate(cls, parts: list["Model"]) -> "Model":
+        """Join the models of successive cells. The result holds no record."""
+        return cls(
+            FittedMarginals.concatenate([part.marginals for part in parts]),
+            np.concatenate([part.target for part in parts]),
+            concatenate_cells([part.latent for part in parts]),
+            max((part.repair for part in parts), key=lambda report: report.miss),
+        )
+
+    @property
+    def n_cells(self) -> int:
+        """The number of independent cells."""
+        return len(self.target)
+
+    @property
+    def order(self) -> int:
+        """The highest lag that is aimed at."""
+        return self.target.shape[2] - 1
+
+    @property
+    def width(self) -> int:
+        """The number of variables."""
+        return self.target.shape[-1]
+
+    @property
+    def names(self) -> Names:
+        """The user's labels."""
+        return self.marginals.names
 
     @property
     def record(self) -> Record | None:
-        """The training data, unless the model was specified."""
-        return self.maps.record
+        """The training data, if the model has it in memory."""
+        return self.marginals.record
 
-    def part(self, cells: slice, values: Array | None = None) -> "Model":
-        """Return the model of some cells, with their record (or ``values``) in memory."""
-        if self.record is None or (cells == slice(0, len(self.target)) and not self.record.lazy):
-            return self
-        record = self.record.part(cells, values)
-        _, seasons, width = self.maps.shape
-        slots = range(cells.start * seasons * width, cells.stop * seasons * width)
-        tables = {s - slots.start: self.maps.tables[s] for s in slots if s in self.maps.tables}
-        shape = len(record.values), seasons, width
-        maps = replace(self.maps, shape=shape, tables=tables, record=record)
-        return Model(maps, self.target[cells], self.var.take(cells), self.repair, record.names)
+    def for_cells(self, cells: slice, record: Record) -> "Model":
+        """Return the model of some cells, whose training data is ``record``."""
+        marginals = self.marginals.for_cells(cells, record)
+        return Model(marginals, self.target[cells], self.latent.for_cells(cells), self.repair)
 
-    def chunks(self) -> Iterator[slice]:
-        """Yield the ranges of cells whose record is read together."""
-        return self.record.chunks() if self.record else iter([slice(0, 1)])
+    def without_record(self) -> "Model":
+        """Let go of the training data, and of all that was computed from it."""
+        return replace(self, marginals=replace(self.marginals, record=None))
 
-    def parts(self) -> Iterator["Model"]:
-        """Yield the model in parts that fit in memory. Mostly there is one."""
-        return map(self.part, self.chunks())
-
-    def implied(self, method: str, max_lag: int, tol: float) -> Array:
+    def implied_correlations(self, output: "OutputMethod", max_lag: int, tol: float) -> Array:
         """Return the correlations of a long sample, by psi of the marginals that it will have."""
-        implied = [
-            transformed(
-                part.var.correlations_to(max_lag), part.maps.of(method), self.var.cycle, tol
-            )
-            for part in self.parts()
-        ]
-        correlations = np.concatenate(implied)
-        if method == "matched":
-            correlations[:, :, : self.var.order + 1] = self.target[:, :, : max_lag + 1]
-        return correlations
+        gaussian = self.latent.correlations_to(max_lag)
+        maps = output.sample_maps(self.marginals)
+        implied = apply_psi(gaussian, maps, self.marginals.phase_order, tol)
+        if output.matches_target:
+            implied[:, :, : self.order + 1] = self.target[:, :, : max_lag + 1]
+        return implied
 
-    @cached_property
-    def bounds(self) -> Array:
-        """The least and greatest correlation of each pair, (C, S, 2, K, K)."""
-        return np.concatenate([part.maps.bounds for part in self.parts()])
-
-    @cached_property
-    def _whole_ranges(self) -> Array:
-        parts = [part.maps.exact.whole_ranges for part in self.parts()]
-        ranges = np.concatenate(parts).reshape(-1, self.var.width, 2)
-        return np.stack([ranges[..., 0].min(axis=0), ranges[..., 1].max(axis=0)], axis=-1)
-
-    def whole_ranges(self, method: str) -> Array:
-        """Return each variable's range, (K, 2), if ``method`` gives whole numbers, else NaN."""
-        return self._whole_ranges * (np.nan if method == "piecewise" else 1)
-
-
-def joined(parts: list[Model], record: Record) -> Model:
-    """Join the models of successive chunks of ``record``."""
-
-    def join(get: Callable[[Model], Array]) -> Array:
-        return np.concatenate([get(part) for part in parts])
-
-    tables: Tables = {}
-    _, seasons, width = parts[0].maps.shape
-    for part in parts:
-        first = part.names.first_cell * seasons * width
-        tables.update({first + slot: table for slot, table in part.maps.tables.items()})
-    shape = len(record.values), seasons, width
-    var = GaussianVAR(
-        join(lambda part: part.var.correlations),
-        join(lambda part: part.var.coefs),
-        join(lambda part: part.var.innovation),
-        record.cycle,
-        Twins(join(lambda part: part.var.twins.source), join(lambda part: part.var.twins.sign)),
-    )
-    maps = MarginalMaps(shape, tables, record, parts[0].maps.breakpoints)
-    repair = max((part.repair for part in parts), key=lambda report: report.miss)
-    return Model(maps, join(lambda part: part.target), var, repair, record.names)
+    def latent_past(self, history: Record | None, findings: Findings) -> LatentPast | None:
+        """Return what the last observations say of the latent process, if there are any."""
+        if history is None:
+            return None
+        low, high = latent_intervals(history, self.marginals.exact, findings)
+        return LatentPast(low, high, history.phases.of_step)

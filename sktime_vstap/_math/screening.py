@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, divide
+from .arrays import Array, divide, position_of
 from .findings import Findings
 from .record import Record
 
@@ -10,74 +10,105 @@ _MISSING_CODES = np.array(
     [-99, -99.9, -99.99, -200, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768,
      999, 999.9, 9999, 9999.9, 99999, 32767, 65535, 1e20, -1e20, 1e30, -1e30, 9.96921e36]
 )  # fmt: skip
+#: A code that was stored in single precision is off by under this share.
+_CODE_TOL = 1e-6
+
+#: "A handful" of outliers: this many, or one in so many steps if that is more.
+_FEWEST_OUTLIERS = 3
+_STEPS_PER_OUTLIER = 2000
+#: Skewed flows and rain keep under this share of their variance in a handful of values.
+_OUTLIER_SHARE = 0.7
+#: In a shorter column, the largest values of any skewed variable can hold that share.
+_FEWEST_FOR_OUTLIERS = 200
+
+#: Drift is judged by the means of so many equal stretches of the record.
+_STRETCHES = 5
+#: A straight line puts 96% of its variance between them, and persistent records far less.
+_DRIFT_SHARE = 0.65
+#: With fewer than ten values in a stretch, chance alone can reach that share.
+_FEWEST_FOR_DRIFT = 50
 
 
 def screen(record: Record, series: Array, findings: Findings) -> None:
     """Look for missing-value codes, outliers and drift, given the record's anomalies."""
-    if _missing_codes(record, findings):
-        return
+    if _find_missing_codes(record, findings):
+        return  # They would also pass for outliers.
     seen = ~np.isnan(series)
-    filled = series if seen.all() else np.where(seen, series, 0.0)
-    _outliers(record, filled, seen.sum(axis=-1), findings)
-    _drift(record, filled, seen, findings)
+    if not seen.all():
+        series = np.where(seen, series, 0.0)
+    _find_outliers(record, series, seen.sum(axis=-1), findings)
+    _find_drift(record, series, seen, findings)
 
 
-def _missing_codes(record: Record, findings: Findings) -> bool:
-    """Find a well-known code that stands further from the other values than half their range."""
+def _find_missing_codes(record: Record, findings: Findings) -> bool:
+    """Report extremes that are a well-known code, and return whether there were any."""
     found = False
     values = np.ascontiguousarray(record.values.mT)
     for extreme in (np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)):
-        coded = np.abs(extreme[..., None] - _MISSING_CODES) <= 1e-6 * np.abs(_MISSING_CODES)
-        for cell, k in np.argwhere(coded.any(axis=-1)):
-            code, column = extreme[cell, k], values[cell, k]
-            rest = column[(column != code) & ~np.isnan(column)]
-            positive = code < 0 and rest.size and rest.min() >= 0
-            if rest.size and (positive or np.abs(rest - code).min() > np.ptp(rest) / 2):
-                found, count = True, int(np.sum(column == code))
-                findings.add(
-                    "missing code",
-                    count,
-                    f"{code:g} occurs {count} times in {record.names.column(k, cell)}, far from "
-                    "the other values, and looks like a missing-value code. If it is, pass "
-                    f"na_values=[{code:g}] to read_csv, or use X.where(X != {code:g}).",
-                )
+        is_code = np.abs(extreme[..., None] - _MISSING_CODES) <= _CODE_TOL * np.abs(_MISSING_CODES)
+        for cell, variable in np.argwhere(is_code.any(axis=-1)):
+            code = extreme[cell, variable]
+            column = values[cell, variable]
+            if not _stands_apart(code, column):
+                continue
+            found = True
+            count = int(np.sum(column == code))
+            findings.add(
+                "missing code",
+                count,
+                f"{code:g} occurs {count} times in {record.names.column(variable, cell)}, far from "
+                "the other values, and looks like a missing-value code. If it is, pass "
+                f"na_values=[{code:g}] to read_csv, or use X.where(X != {code:g}).",
+            )
     return found
 
 
-def _outliers(record: Record, series: Array, counts: Array, findings: Findings) -> None:
-    """Find a handful of values that hold most of the variance of a column that is not sparse."""
-    few, most = max(3, series.shape[-1] // 2000), 0.7
+def _stands_apart(code: float, column: Array) -> bool:
+    """Tell whether a value is alone in being negative, or over half their range from the rest."""
+    rest = column[(column != code) & ~np.isnan(column)]
+    if not rest.size:
+        return False
+    return bool(code < 0 <= rest.min() or np.abs(rest - code).min() > np.ptp(rest) / 2)
+
+
+def _find_outliers(record: Record, series: Array, counts: Array, findings: Findings) -> None:
+    """Report a handful of values that hold most of the variance of a column that is not sparse."""
+    handful = max(_FEWEST_OUTLIERS, series.shape[-1] // _STEPS_PER_OUTLIER)
     squares = series * series
-    suspects = (squares.max(axis=-1) * few > most * counts) & (counts >= 200)
-    for cell, k in np.argwhere(suspects):
-        steps = np.sort(np.argsort(squares[cell, k])[-few:])
-        share = squares[cell, k, steps].sum() / counts[cell, k]
-        if share > most and np.ptp(np.nanpercentile(record.values[cell, :, k], [25, 75])) > 0:
+    possible = squares.max(axis=-1) * handful > _OUTLIER_SHARE * counts
+    for cell, variable in np.argwhere(possible & (counts >= _FEWEST_FOR_OUTLIERS)):
+        steps = np.sort(np.argsort(squares[cell, variable])[-handful:])
+        share = squares[cell, variable, steps].sum() / counts[cell, variable]
+        lower, upper = np.nanpercentile(record.values[cell, :, variable], [25, 75])
+        if share > _OUTLIER_SHARE and upper > lower:
             findings.add(
                 "outliers",
                 share,
-                f"A few outliers decide the correlations: {few} values hold {share:.0%} of the "
-                f"variance of {record.names.column(k, cell)} (time steps "
+                f"A few outliers decide the correlations: {handful} values hold {share:.0%} of the "
+                f"variance of {record.names.column(variable, cell)} (time steps "
                 f"{', '.join(map(str, steps[:8]))}). If they are artefacts, set them to NaN or "
                 "clip them, as in X.clip(X.quantile(0.001), X.quantile(0.999), axis=1).",
             )
 
 
-def _drift(record: Record, series: Array, seen: Array, findings: Findings) -> None:
-    """Find a level that moves between the fifths of the record more than values do within them."""
-    starts = np.arange(5) * series.shape[-1] // 5
+def _find_drift(record: Record, series: Array, seen: Array, findings: Findings) -> None:
+    """Report a level that moves between stretches of the record more than values do within them."""
+    # share = sum_b (sum of stretch b)^2 / n_b / n, as the anomalies have unit variance
+    starts = np.arange(_STRETCHES) * series.shape[-1] // _STRETCHES
     counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
     between = divide(np.add.reduceat(series, starts, axis=-1) ** 2, counts).sum(axis=-1)
-    share = divide(between, counts.sum(axis=-1)) * (counts.sum(axis=-1) >= 50)
-    if share.max() > 0.65:
-        cell, k = map(int, np.unravel_index(share.argmax(), share.shape))
-        steps = np.diff(series[cell, k])
-        counter = " It moves in equal steps: if it counts rows or days, make it the index."
-        findings.add(
-            "drift",
-            share.max(),
-            f"The record is not stationary: a trend or shifts in level make up {share.max():.0%} "
-            f"of the variance of {record.names.column(k, cell)}, and samples will not follow "
-            "them. Detrend or difference it first, as in X.diff().dropna(), or set season= "
-            "for a cycle." + counter * bool(np.allclose(steps, steps[0])),
-        )
+    total = counts.sum(axis=-1)
+    share = np.where(total >= _FEWEST_FOR_DRIFT, divide(between, total), 0.0)
+    if share.max() <= _DRIFT_SHARE:
+        return
+    cell, variable = position_of(share.argmax(), share)
+    message = (
+        f"The record is not stationary: a trend or shifts in level make up {share.max():.0%} "
+        f"of the variance of {record.names.column(variable, cell)}, and samples will not follow "
+        "them. Detrend or difference it first, as in X.diff().dropna(), or set season= "
+        "for a cycle."
+    )
+    changes = np.diff(series[cell, variable])
+    if np.allclose(changes, changes[0]):
+        message += " It moves in equal steps: if it counts rows or days, make it the index."
+    findings.add("drift", share.max(), message)

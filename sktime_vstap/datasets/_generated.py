@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .._arguments import RandomState, check_integer, draw_seed
+from .._arguments import check_integer, draw_seed
 from .._math.arrays import Array
+from .._types import RandomState
 
 _BURN_IN = 500
 

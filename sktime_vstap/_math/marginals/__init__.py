@@ -1,1 +1,1 @@
-"""Marginal distributions, each as the map g that takes a standard normal z to it."""
+"""Marginal distributions, each as its quantile map ``x = g(z) = F^-1(Phi(z))``."""

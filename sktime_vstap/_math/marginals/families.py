@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, stats
 
 from ..arrays import Array
-from .tabulate import ZeroInflated
+from .distributions import ZeroInflated
 
 #: Classes of scipy's newer interface, and the classic families that fit them.
 _CLASSIC = {"Normal": "norm", "Uniform": "uniform", "Logistic": "logistic", "Binomial": "binom"}

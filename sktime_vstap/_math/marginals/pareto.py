@@ -5,16 +5,18 @@ from scipy.special import boxcox, ndtr, ndtri
 
 from ..arrays import Array
 from ..findings import Findings
+from .distributions import Z_MAX
 from .empirical import plotting_scores
 from .segments import Segments
-from .tabulate import Z_MAX, staircase
+from .stacked import all_integers
+from .tabulate import staircase
 
 _TAIL_SHARE = 0.05
 _FEWEST = 10
 _HEAVIEST = 0.45  # The variance is infinite from 0.5 on.
 
 
-def with_pareto_tails(values: Array, whole: bool, name: str, findings: Findings) -> Segments:
+def with_pareto_tails(values: Array, name: str, findings: Findings) -> Segments:
     """Extend sorted ``values`` beyond their range, without making positive data negative.
 
     The lower tail of positive data is fitted to logarithms; data that start at 0 get none.
@@ -38,7 +40,7 @@ def with_pareto_tails(values: Array, whole: bool, name: str, findings: Findings)
     body = (scores > low_z.max(initial=-np.inf)) & (scores < top_z.min(initial=np.inf))
     z = np.concatenate([low_z, scores[body], top_z])
     x = np.maximum.accumulate(np.concatenate([low_x, values[body], top_x]))
-    return staircase(z, x) if whole else Segments.through(z, x[None])
+    return staircase(z, x) if all_integers(values) else Segments.through(z, x[None])
 
 
 def _upper_tail(values: Array, name: str, findings: Findings) -> tuple[Array, Array] | None:

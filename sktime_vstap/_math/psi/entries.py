@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
-from ..marginals.collection import Marginals
-from ..windows import Cycle, set_unit_variances
+from ..marginals.quantile_maps import QuantileMaps
+from ..phases import PhaseOrder
+from ..windows import set_unit_variances
 from .transform import Psi
 
 
@@ -22,14 +23,14 @@ class Entries:
     j: Array
 
     @classmethod
-    def of(cls, shape: tuple[int, ...], cycle: Cycle) -> "Entries":
+    def of(cls, shape: tuple[int, ...], phase_order: PhaseOrder) -> "Entries":
         """List the entries of a (C, S, lags, K, K) array."""
-        cells, seasons, lags, width, _ = shape
+        n_cells, n_phases, n_lags, width, _ = shape
         free = np.ones(shape, bool)
         free[:, :, 0] = np.tri(width, k=-1, dtype=bool)
-        slots = np.arange(cells * seasons * width).reshape(cells, seasons, width)
+        slots = np.arange(n_cells * n_phases * width).reshape(n_cells, n_phases, width)
         now = slots[:, :, None, :, None]
-        then = slots[:, cycle.before(np.arange(lags)), None, :]
+        then = slots[:, phase_order.before(np.arange(n_lags)), None, :]
         return cls(free, np.broadcast_to(now, shape)[free], np.broadcast_to(then, shape)[free])
 
     def fill(self, values: Array) -> Array:
@@ -40,7 +41,18 @@ class Entries:
         return set_unit_variances(correlations)
 
 
-def transformed(gaussian: Array, marginals: Marginals, cycle: Cycle, tol: float) -> Array:
-    """Apply psi to (C, S, lags, K, K) Gaussian correlations."""
-    entries = Entries.of(gaussian.shape, cycle)
-    return entries.fill(Psi(marginals)(entries.i, entries.j, gaussian[entries.free], tol))
+def apply_psi(gaussian: Array, maps: QuantileMaps, phase_order: PhaseOrder, tol: float) -> Array:
+    """Return the correlations that (C, S, lags, K, K) Gaussian ones give after ``maps``."""
+    entries = Entries.of(gaussian.shape, phase_order)
+    return entries.fill(Psi(maps)(entries.i, entries.j, gaussian[entries.free], tol))
+
+
+def feasible_bounds(maps: QuantileMaps) -> Array:
+    """Return the least and greatest correlation of each pair, (C, S, 2, K, K).
+
+    For a record these are the correlations of its sorted columns, opposed and aligned.
+    """
+    slots = maps.slots[:, :, None]
+    signs = np.array([-1.0, 1.0])[:, None, None]
+    i, j, sign = np.broadcast_arrays(slots[..., :, None], slots[..., None, :], signs)
+    return Psi(maps.stepwise).bound(i.ravel(), j.ravel(), sign.ravel()).reshape(i.shape)

@@ -8,25 +8,38 @@ from ..marginals.segments import Segments, density
 
 #: Closer than this to |rho| = 1, psi is a straight line in sqrt(1 - |rho|).
 _NEAREST = 1e-7
+#: The step of the trapezoid rule, in widths of the blur. Its error is about exp(-(pi / 0.6)^2).
+_STEP = 0.6
+#: The integral runs to this |u|, where the normal density is 1e-18.
+_REACH = 9
+#: A knot's bump is followed over so many widths of the blur, to 1e-12 of its height either side.
+_BUMP_WIDTH = 14
+#: One matrix product for all pairs is faster, unless under one in so many of them is wanted.
+_DENSE_SHARE = 20
+#: The pairs, and the knots, to work on at once. Their scratch arrays then stay small.
+_PAIRS_AT_ONCE = 256
+_KNOTS_AT_ONCE = 2048
 
 
-def mirrored(g: Segments) -> Segments:
-    """Return ``z -> g(-z)``."""
-    return Segments(-g.knots[::-1], g.intercepts[:, ::-1], -g.slopes[:, ::-1])
-
-
-def at_bound(g: Segments, h: Segments, sign: float, rows: tuple[Array, Array]) -> Array:
-    """Return ``E[g(Z) h(sign Z)]`` for the pairs of functions in ``rows``."""
-    h = mirrored(h) if sign < 0 else h
+def at_bound(g: Segments, h: Segments, sign: float, g_rows: Array, h_rows: Array) -> Array:
+    """Return ``E[g(Z) h(sign Z)]`` for some pairs of functions."""
+    if sign < 0:
+        h = _mirrored(h)
     knots = np.union1d(g.knots, h.knots)
-    (of_g, i), (of_h, j) = (np.unique(row, return_inverse=True) for row in rows)
-    g, h = g.take(of_g).refined(knots), h.take(of_h).refined(knots)
+    used_g, i = np.unique(g_rows, return_inverse=True)
+    used_h, j = np.unique(h_rows, return_inverse=True)
+    g = g.take(used_g).refined(knots)
+    h = h.take(used_h).refined(knots)
+
+    # E[g h] = sum_k P_k (level_gk level_hk + slope_gk slope_hk var_k)
     mass, mean, variance = g.truncated
-    left, right = (np.hstack([f.intercepts + f.slopes * mean, f.slopes]) for f in (g, h))
+    left = np.hstack([g.intercepts + g.slopes * mean, g.slopes])
+    right = np.hstack([h.intercepts + h.slopes * mean, h.slopes])
     left *= np.concatenate([mass, mass * variance])
-    if len(left) * len(right) < 20 * len(i):
+    if len(left) * len(right) < _DENSE_SHARE * len(i):
         return (left @ right.T)[i, j]
-    return np.concatenate([np.vecdot(left[i[s]], right[j[s]]) for s in spans(len(i), 256)])
+    blocks = spans(len(i), _PAIRS_AT_ONCE)
+    return np.concatenate([np.vecdot(left[i[pairs]], right[j[pairs]]) for pairs in blocks])
 
 
 def quadrature(g: Segments, h: Segments, rho: float) -> float:
@@ -37,31 +50,49 @@ def quadrature(g: Segments, h: Segments, rho: float) -> float:
     on which the trapezoid rule converges exponentially.
     """
     if 1 - abs(rho) < _NEAREST / 2:
-        end = at_bound(g, h, rho, (np.zeros(1, int), np.zeros(1, int)))[0]
-        if abs(rho) == 1:
-            return float(end)
-        near = quadrature(g, h, np.copysign(1 - _NEAREST, rho))
-        return float(end + (near - end) * np.sqrt((1 - abs(rho)) / _NEAREST))
+        return _next_to_bound(g, h, rho)
     if rho == 0:
         return 0.0
-    a, b = np.sqrt(abs(rho)), np.sqrt(1 - abs(rho))
-    step = 0.6 * b
-    u = step * np.arange(-np.ceil(9 / step), np.ceil(9 / step) + 1)
-    first = _blurred(g, a * u, b)
-    second = first if h is g else _blurred(h, a * u, b)
-    return float(step * np.sum(density(u) * first * (second if rho > 0 else second[::-1])))
+    shared = np.sqrt(abs(rho))
+    blur = np.sqrt(1 - abs(rho))
+    step = _STEP * blur
+    half_count = np.ceil(_REACH / step)
+    u = step * np.arange(-half_count, half_count + 1)
+
+    first = _blurred(g, shared * u, blur)
+    second = first
+    if h is not g:
+        second = _blurred(h, shared * u, blur)
+    if rho < 0:
+        second = second[::-1]
+    return float(step * np.sum(density(u) * first * second))
 
 
-def _blurred(g: Segments, x: Array, b: float) -> Array:
-    """Return ``E[g(x + b W)]`` on a uniform grid: g itself, plus a bump around each knot."""
+def _next_to_bound(g: Segments, h: Segments, rho: float) -> float:
+    only_row = np.zeros(1, int)
+    bound = at_bound(g, h, rho, only_row, only_row)[0]
+    if abs(rho) == 1:
+        return float(bound)
+    near = quadrature(g, h, np.copysign(1 - _NEAREST, rho))
+    return float(bound + (near - bound) * np.sqrt((1 - abs(rho)) / _NEAREST))
+
+
+def _mirrored(g: Segments) -> Segments:
+    """Return ``z -> g(-z)``."""
+    return Segments(-g.knots[::-1], g.intercepts[:, ::-1], -g.slopes[:, ::-1])
+
+
+def _blurred(g: Segments, x: Array, blur: float) -> Array:
+    """Return ``E[g(x + blur W)]`` on an even grid: g itself, plus a bump around each knot."""
     knots, jumps, kinks = g.changes
-    width = int(min(len(x), 14 * b / (x[1] - x[0]) + 2))
+    width = int(min(len(x), _BUMP_WIDTH * blur / (x[1] - x[0]) + 2))
     blurred = g.from_normal(x)
-    for part in spans(len(knots), 2048):
+    for part in spans(len(knots), _KNOTS_AT_ONCE):
         first = np.clip(np.searchsorted(x, knots[part]) - width // 2, 0, len(x) - width)
         near = first[:, None] + np.arange(width)
-        d = (x[near] - knots[part, None]) / b
+        # bump = jump leak + blur kink (phi(d) + d leak), where leak = Phi(d) - [d > 0]
+        d = (x[near] - knots[part, None]) / blur
         leak = np.where(d > 0, -1.0, 1.0) * ndtr(-np.abs(d))
-        bumps = jumps[0, part, None] * leak + b * kinks[0, part, None] * (density(d) + d * leak)
+        bumps = jumps[0, part, None] * leak + blur * kinks[0, part, None] * (density(d) + d * leak)
         blurred += np.bincount(near.ravel(), bumps.ravel(), len(x))
     return blurred

@@ -10,24 +10,35 @@ import numpy as np
 from ..arrays import Array, spans
 from ..marginals.segments import Segments, density
 
+#: The Hermite functions to hold at once: enough for a matrix product, and few for the cache.
+_TERMS_AT_ONCE = 32
+#: Bisection alone would exhaust the digits of a float in 53 steps.
+_MOST_STEPS = 100
+#: Stands for a slope of zero, whose step then leaves the bracket.
+_FLAT = 1e-100
+
 
 def hermite_coefficients(segments: Segments, terms: int) -> Array:
-    """Return ``c_1 .. c_terms`` of each function, (V, terms).
-
-    With ``f_k = phi He_k / sqrt(k!)``, integration by parts leaves a sum over the knots:
-    ``c_k = sum(jump f_(k-1) / sqrt(k) + kink f_(k-2) / sqrt(k (k-1)))``.
-    """
+    """Return ``c_1 .. c_terms`` of each function, (V, terms)."""
     knots, jumps, kinks = segments.changes
     root = np.sqrt(np.arange(terms + 2))
     of_jumps, of_kinks = np.empty((2, len(jumps), terms))
-    previous, current = np.zeros_like(knots), density(knots)
-    for block in spans(terms, 32):
+    # f_k = phi He_k / sqrt(k!) obeys f_(k+1) = (z f_k - sqrt(k) f_(k-1)) / sqrt(k + 1)
+    previous = np.zeros_like(knots)
+    current = density(knots)
+    for block in spans(terms, _TERMS_AT_ONCE):
         basis = np.empty((block.stop - block.start, len(knots)))
         for row, k in enumerate(range(block.start, block.stop)):
             basis[row] = current
-            previous, current = current, (knots * current - root[k] * previous) / root[k + 1]
-        of_jumps[:, block], of_kinks[:, block] = jumps @ basis.T, kinks @ basis.T
-    of_jumps[:, 0] += np.vecdot(segments.slopes, segments.truncated[0])
+            following = (knots * current - root[k] * previous) / root[k + 1]
+            previous = current
+            current = following
+        of_jumps[:, block] = jumps @ basis.T
+        of_kinks[:, block] = kinks @ basis.T
+
+    # By parts, c_k = sum(jump f_(k-1) / sqrt(k) + kink f_(k-2) / sqrt(k (k-1))) over the knots.
+    # For k = 1 the mean slope takes the place of the kinks.
+    of_jumps[:, 0] += np.vecdot(segments.slopes, segments.truncated.mass)
     of_jumps[:, 1:] += of_kinks[:, :-1] / root[1:terms]
     return of_jumps / root[1 : terms + 1]
 
@@ -35,8 +46,9 @@ def hermite_coefficients(segments: Segments, terms: int) -> Array:
 def evaluate(products: Array, rho: Array) -> tuple[Array, Array]:
     """Sum E series with (E, H) coefficients. Returns psi and its derivative."""
     powers = np.empty_like(products)
-    powers[:, 0], powers[:, 1:] = 1.0, rho[:, None]
-    terms = np.cumprod(powers, axis=1, out=powers) * products
+    powers[:, 0] = 1.0
+    powers[:, 1:] = rho[:, None]
+    terms = np.cumprod(powers, axis=1, out=powers) * products  # c_k d_k rho^(k-1)
     return rho * terms.sum(axis=1), np.vecdot(terms, np.arange(1.0, terms.shape[1] + 1))
 
 
@@ -45,21 +57,30 @@ def invert(products: Array, target: Array, reach: Array, tol: float) -> Array:
 
     Newton steps from the first-order solution, with bisection where one leaves its bracket.
     """
-    end = np.copysign(reach, target)
     solution = np.where(np.abs(target) <= tol, 0.0, np.nan)
-    within = np.sign(target) * evaluate(products, end)[0] >= np.abs(target) - tol / 2
-    todo = np.flatnonzero(within & (products[:, 0] > 0))
-    low, high = np.minimum(end[todo], 0), np.maximum(end[todo], 0)
-    rho = np.clip(target[todo] / products[todo, 0], low, high)
-    for _ in range(100):
-        if not todo.size:
+    end = np.copysign(reach, target)
+    value_at_end, _ = evaluate(products, end)
+    within = np.sign(target) * value_at_end >= np.abs(target) - tol / 2
+    unsolved = np.flatnonzero(within & (products[:, 0] > 0))
+
+    low = np.minimum(end[unsolved], 0)
+    high = np.maximum(end[unsolved], 0)
+    rho = np.clip(target[unsolved] / products[unsolved, 0], low, high)
+    for _ in range(_MOST_STEPS):
+        if not unsolved.size:
             break
-        value, slope = evaluate(products[todo], rho)
-        miss = value - target[todo]
+        value, slope = evaluate(products[unsolved], rho)
+        miss = value - target[unsolved]
         done = np.abs(miss) <= tol
-        solution[todo[done]] = rho[done]
-        low, high = np.where(miss < 0, rho, low), np.where(miss > 0, rho, high)
-        step = rho - miss / np.maximum(slope, 1e-100)
-        rho = np.where((low < step) & (step < high), step, (low + high) / 2)
-        todo, rho, low, high = todo[~done], rho[~done], low[~done], high[~done]
+        solution[unsolved[done]] = rho[done]
+
+        low = np.where(miss < 0, rho, low)
+        high = np.where(miss > 0, rho, high)
+        newton = rho - miss / np.maximum(slope, _FLAT)
+        rho = np.where((low < newton) & (newton < high), newton, (low + high) / 2)
+
+        unsolved = unsolved[~done]
+        rho = rho[~done]
+        low = low[~done]
+        high = high[~done]
     return solution

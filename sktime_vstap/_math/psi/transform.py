@@ -1,116 +1,151 @@
 """Psi and its inverse for many pairs at once, each by the cheapest form that meets ``tol``."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ..arrays import Array, groups, spans
-from ..marginals.collection import Marginals
+from ..marginals.quantile_maps import QuantileMaps
 from ..marginals.segments import Segments
 from . import series
 from .quadrature import at_bound, quadrature
 
-#: The lengths of series to try, before quadrature takes the entries that are left.
+#: The lengths of series to try, before quadrature takes the entries that are left. The first
+#: serves nearly all entries, and each later one costs eight times as much.
 _TERMS = (32, 256, 2048)
+#: The coefficients to work on at once, which then fit in the cache.
+_BLOCK = 2**16
+#: What the longest series leaves lies within this sqrt(1 - |rho|) of the bound, as a rule.
+_NEAR_BOUND = 0.15
+
+
+class Inverse(NamedTuple):
+    """The Gaussian correlations, and their targets clipped to the feasible range."""
+
+    rho: Array
+    feasible: Array
+
+
+class _Series(NamedTuple):
+    """Some entries, their coefficients, and the |rho| up to which these are accurate enough."""
+
+    entries: Array
+    products: Array
+    reach: Array
 
 
 class Psi:
     """The correlation transforms between marginals. ``i`` and ``j`` are (E,) arrays of slots."""
 
-    def __init__(self, marginals: Marginals) -> None:
-        self._marginals = marginals
-        exact = [bank.segments() for bank in marginals.banks]
-        self._banks = [segments.standardised() for segments in exact]
-        self._varies = marginals.gather([segments.moments[1] > 0 for segments in exact])
-        self._singles: dict[int, Segments] = {}
-        self._short = marginals.gather(
-            [series.hermite_coefficients(bank, _TERMS[0]) for bank in self._banks]
+    def __init__(self, maps: QuantileMaps) -> None:
+        self._places = maps.places
+        stacks = [stack.segments() for stack in maps.stacks]
+        self._stacks = [segments.standardised() for segments in stacks]
+        self._variance = maps.in_slot_order([segments.moments.std > 0 for segments in stacks])
+        self._single_maps: dict[int, Segments] = {}
+        self._short_coefficients = maps.in_slot_order(
+            [series.hermite_coefficients(stack, _TERMS[0]) for stack in self._stacks]
         )
 
     def __call__(self, i: Array, j: Array, rho: Array, tol: float) -> Array:
         """Return psi(rho), to within ``tol``."""
         value = np.full(len(rho), np.nan)
         for terms in _TERMS:
-            for at, products, reach in self._series(i, j, np.isnan(value), terms, tol):
-                within = np.abs(rho[at]) <= reach
-                value[at[within]] = series.evaluate(products[within], rho[at[within]])[0]
+            for entries, products, reach in self._series(i, j, np.isnan(value), terms, tol):
+                within = np.abs(rho[entries]) <= reach
+                reached = entries[within]
+                value[reached], _ = series.evaluate(products[within], rho[reached])
             if not np.isnan(value).any():
                 break
-            at = np.flatnonzero(np.isnan(value) & (np.abs(rho) == 1))
-            value[at] = self.bound(i[at], j[at], rho[at])
-        for e in np.flatnonzero(np.isnan(value)):
-            value[e] = quadrature(self.single(i[e]), self.single(j[e]), rho[e])
+            ends = np.flatnonzero(np.isnan(value) & (np.abs(rho) == 1))
+            value[ends] = self.bound(i[ends], j[ends], rho[ends])
+        for entry in np.flatnonzero(np.isnan(value)):
+            g = self.standardised_map(i[entry])
+            h = self.standardised_map(j[entry])
+            value[entry] = quadrature(g, h, rho[entry])
         return value
 
-    def inverse(self, i: Array, j: Array, target: Array, tol: float) -> tuple[Array, Array]:
-        """Solve psi(rho) = target. Returns rho, and the target clipped to its feasible range."""
-        rho, target = np.full(len(target), np.nan), target.copy()
+    def inverse(self, i: Array, j: Array, target: Array, tol: float) -> Inverse:
+        """Solve psi(rho) = target. Half of ``tol`` is for the series, and half for its root."""
+        rho = np.full(len(target), np.nan)
+        feasible = target.copy()
         clipped = np.zeros(len(target), bool)
         for terms in _TERMS:
-            for at, products, reach in self._series(i, j, np.isnan(rho), terms, tol / 2):
-                rho[at] = series.invert(products, target[at], reach, tol / 2)
-            if not (at := np.flatnonzero(np.isnan(rho))).size:
+            for entries, products, reach in self._series(i, j, np.isnan(rho), terms, tol / 2):
+                rho[entries] = series.invert(products, feasible[entries], reach, tol / 2)
+            left = np.flatnonzero(np.isnan(rho))
+            if not left.size:
                 break
             if terms == _TERMS[0]:
-                sign = np.sign(target[at])
-                bound = self.bound(i[at], j[at], sign)
-                clipped[at] = sign * (target[at] - bound) >= -tol / 2
-                target[at] = sign * np.minimum(sign * target[at], sign * bound)
+                sign = np.sign(target[left])
+                bound = self.bound(i[left], j[left], sign)
+                clipped[left] = sign * (target[left] - bound) >= -tol / 2
+                feasible[left] = sign * np.minimum(sign * target[left], sign * bound)
+
         # Psi can be flat long before |rho| = 1 (two dry series at their lower bound). There the
         # series has found the smallest rho that will do, which spares the repair.
-        at = np.flatnonzero(np.isnan(rho) & clipped)
-        rho[at] = np.sign(target[at])
-        for e in np.flatnonzero(np.isnan(rho)):
-            rho[e] = _search(self.single(i[e]), self.single(j[e]), target[e], tol)
-        return rho, target
+        at_ends = np.isnan(rho) & clipped
+        rho[at_ends] = np.sign(feasible[at_ends])
+        for entry in np.flatnonzero(np.isnan(rho)):
+            g = self.standardised_map(i[entry])
+            h = self.standardised_map(j[entry])
+            rho[entry] = _search(g, h, feasible[entry], tol)
+        return Inverse(rho, feasible)
 
     def rough(self, i: Array, j: Array, rho: Array) -> tuple[Array, Array]:
         """Return the shortest series and its derivative, for searches that need a direction."""
-        parts = [
-            series.evaluate(self._short[i[at]] * self._short[j[at]], rho[at])
-            for at in spans(len(rho), 2048)
-        ]
-        return np.concatenate([p[0] for p in parts]), np.concatenate([p[1] for p in parts])
+        value, slope = np.empty((2, len(rho)))
+        for block in spans(len(rho), _BLOCK // _TERMS[0]):
+            products = self._short_coefficients[i[block]] * self._short_coefficients[j[block]]
+            value[block], slope[block] = series.evaluate(products, rho[block])
+        return value, slope
 
     def bound(self, i: Array, j: Array, sign: Array) -> Array:
         """Return psi(sign): the least or greatest correlation that the marginals allow."""
-        banks, rows = self._marginals.places
+        stack, row = self._places
         value = np.empty(len(i))
-        for _, at in groups(2 * (banks[i] * len(self._banks) + banks[j]) + (sign > 0)):
-            g, h = self._banks[banks[i[at[0]]]], self._banks[banks[j[at[0]]]]
-            value[at] = at_bound(g, h, sign[at[0]], (rows[i[at]], rows[j[at]]))
+        # Entries with the same two stacks and the same sign are computed together.
+        kind = 2 * (stack[i] * len(self._stacks) + stack[j]) + (sign > 0)
+        for _, entries in groups(kind):
+            first = entries[0]
+            g = self._stacks[stack[i[first]]]
+            h = self._stacks[stack[j[first]]]
+            value[entries] = at_bound(g, h, sign[first], row[i[entries]], row[j[entries]])
         return value.clip(-1, 1)
 
-    def single(self, slot: int) -> Segments:
-        """Return one standardised marginal."""
-        if slot not in self._singles:
-            banks, rows = self._marginals.places
-            self._singles[slot] = self._banks[banks[slot]].take([rows[slot]])
-        return self._singles[slot]
+    def standardised_map(self, slot: int) -> Segments:
+        """Return the marginal of one slot, with zero mean and unit variance."""
+        if slot not in self._single_maps:
+            stack = self._stacks[self._places.stack[slot]]
+            self._single_maps[slot] = stack.take([self._places.row[slot]])
+        return self._single_maps[slot]
 
     def _series(
         self, i: Array, j: Array, wanted: Array, terms: int, tol: float
-    ) -> Iterator[tuple[Array, Array, Array]]:
-        """Yield wanted entries, their series, and the |rho| up to which these meet ``tol``."""
+    ) -> Iterator[_Series]:
+        """Yield the series of the ``wanted`` entries, a block at a time."""
         entries = np.flatnonzero(wanted)
         if not entries.size:
             return
         slots, where = np.unique(np.concatenate([i[entries], j[entries]]), return_inverse=True)
-        coefficients = self._coefficients(slots, terms)
-        tail = np.sqrt(np.maximum(self._varies[slots] - np.vecdot(coefficients, coefficients), 0))
         first, second = where.reshape(2, -1)
-        reach = (tol / np.maximum(tail[first] * tail[second], tol)) ** (1 / (terms + 1))
-        for at in spans(len(entries), 2**16 // terms):
-            yield entries[at], coefficients[first[at]] * coefficients[second[at]], reach[at]
+        coefficients = self._coefficients(slots, terms)
+        # The remainder is under tol while |rho|^(H+1) sqrt(tail_c tail_d) is.
+        tail = np.maximum(self._variance[slots] - np.vecdot(coefficients, coefficients), 0)
+        root = np.sqrt(tail)
+        reach = (tol / np.maximum(root[first] * root[second], tol)) ** (1 / (terms + 1))
+        for block in spans(len(entries), _BLOCK // terms):
+            products = coefficients[first[block]] * coefficients[second[block]]
+            yield _Series(entries[block], products, reach[block])
 
     def _coefficients(self, slots: Array, terms: int) -> Array:
         if terms == _TERMS[0]:
-            return self._short[slots]
-        banks, rows = self._marginals.places
+            return self._short_coefficients[slots]
         coefficients = np.empty((len(slots), terms))
-        for bank, at in groups(banks[slots]):
-            segments = self._banks[bank].take(rows[slots[at]])
+        for stack, at in groups(self._places.stack[slots]):
+            segments = self._stacks[stack].take(self._places.row[slots[at]])
             coefficients[at] = series.hermite_coefficients(segments, terms)
         return coefficients
 
@@ -120,7 +155,9 @@ def _search(g: Segments, h: Segments, target: float, tol: float) -> float:
 
     def miss(distance: float) -> float:
         value = quadrature(g, h, np.copysign(1 - distance**2, target)) - target
-        return 0.0 if abs(value) <= tol / 2 else value
+        if abs(value) <= tol / 2:
+            return 0.0  # This ends the search.
+        return value
 
-    far = 0.15 if miss(0.15) * target <= 0 else 1.0
-    return float(np.copysign(1 - brentq(miss, 0, far, xtol=1e-14) ** 2, target))
+    farthest = _NEAR_BOUND if miss(_NEAR_BOUND) * target <= 0 else 1.0
+    return float(np.copysign(1 - brentq(miss, 0, farthest, xtol=1e-14) ** 2, target))

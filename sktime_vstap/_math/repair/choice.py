@@ -1,132 +1,175 @@
 """Choose the repair by the error that the user will see."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array, rms
-from ..psi.entries import Entries
+from ..findings import Findings
+from ..marginals.fitted import FittedMarginals
 from ..psi.transform import Psi
 from ..var.yule_walker import largest_root, yule_walker
-from ..windows import Cycle, is_positive_definite, to_windows
+from ..windows import is_positive_definite, to_windows
 from .least_miss import least_miss
+from .misses import OutputMisses
+from .report import Repair, RepairMethod
 from .two_stage import two_stage
 
+#: The floor on the eigenvalues that reproduces the paper's example to all its digits.
 _PAPER_FLOOR = 1e-6
+#: Correlations whose eigenvalues all exceed this can be solved for, and are left alone.
+_VALID = _PAPER_FLOOR / 100
+#: The floors to try. A low one leaves oscillating series at a unit root, and a high one spoils
+#: nearly collinear series.
 _FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
-_LARGE_FLOOR, _REGULARISING_FLOOR = 1e-2, 5e-2
-_NEGLIGIBLE = 1e-3
+#: The one floor for a problem that is too large to try them all.
+_LARGE_FLOOR = 1e-2
+#: The floor for more parameters than data, where the small eigenvalues are all noise.
+_REGULARISING_FLOOR = 5e-2
+
+#: Work is counted as phases times the cube of the window's size. Above this, about 270 rows, a
+#: problem is large.
+_LARGE_WORK = 2e7
+#: The work allowed for a search, some seconds, and the rounds after which it gains no more.
+_WORK_ALLOWED = 2e10
+_MOST_ROUNDS = 60
 #: With time for fewer rounds than this, the paper's iteration gets nearer than the search.
 _FEWEST_ROUNDS = 8
+#: The rounds of the paper's iteration that a large problem tries first.
 _QUICK_ROUNDS = 4
 
+#: An RMS miss that no sample of ordinary length would show.
+_NEGLIGIBLE = 1e-3
+#: The paper's repair is kept if its cost is within this factor of the least.
+_PAPER_PREFERENCE = 1.1
+#: The bias of sample correlations at a unit root, as measured on the Santa Fe laser.
+_UNIT_ROOT_BIAS = 0.1
+#: The length of series that a repair is judged for when there is no record.
+_NOMINAL_LENGTH = 1000
+#: A smaller change in the correlations of a record is not worth a warning.
+_NOTABLE_MISS = 0.01
 
-@dataclass(frozen=True)
-class Repair:
-    """Whether, how and how far the Gaussian correlations were changed; true if they were.
 
-    With ``independent_dims`` it describes the cell that changed most.
-
-    Attributes
-    ----------
-    method : {"none", "two_stage", "shrinkage", "least_miss", "regularised"}
-        The paper's iteration, its fallback, the search for the least miss after psi, or either
-        with a high floor for a record with more parameters than data.
-    floor : float
-        The eigenvalue floor that was used.
-    distance : float
-        The largest change in a Gaussian correlation.
-    miss : float
-        The largest change that this makes to a correlation of the output.
-    """
-
-    method: str = "none"
-    floor: float = 0.0
-    distance: float = 0.0
-    miss: float = 0.0
-
-    @property
-    def repaired(self) -> bool:
-        """Whether anything was changed."""
-        return self.method != "none"
-
-    def __bool__(self) -> bool:
-        return self.repaired
+class _Candidate(NamedTuple):
+    method: RepairMethod
+    floor: float
+    correlations: Array
 
 
 def repair(
-    gaussian: Array, psi: Psi, cycle: Cycle, length: int, regularise: bool
+    gaussian: Array, psi: Psi, marginals: FittedMarginals, width: int, findings: Findings
 ) -> tuple[Array, Repair]:
-    """Make (C, S, p+1, K, K) correlations positive definite, for series of ``length`` steps."""
-    needed = _REGULARISING_FLOOR / 2 if regularise else _PAPER_FLOOR / 100
-    windows = to_windows(gaussian, cycle)
-    if is_positive_definite(windows, needed):
+    """Make (C, S, p+1, K, K) correlations positive definite. ``width`` of the K are distinct."""
+    phase_order = marginals.phase_order
+    record = marginals.record
+    parameters = gaussian.shape[2] * width
+    regularise = record is not None and parameters > record.length // phase_order.count
+    length = _NOMINAL_LENGTH if record is None else record.length
+
+    lowest_allowed = _REGULARISING_FLOOR / 2 if regularise else _VALID
+    invalid = _invalid_cells(to_windows(gaussian, phase_order), lowest_allowed)
+    if not invalid:
         return gaussian, Repair()
-    invalid = [cell for cell, own in enumerate(windows) if not is_positive_definite(own, needed)]
-    del windows
-    repaired, reports = gaussian.copy(), []
+
+    repaired = gaussian.copy()
+    reports = []
     for cell in invalid:
-        problem = _Problem(gaussian[cell], cell, psi, cycle, length)
-        method, floor, repaired[cell] = problem.solve(regularise)
+        misses = OutputMisses(gaussian[cell], cell, psi, phase_order)
+        method, floor, repaired[cell] = _repair_cell(misses, length, regularise)
         distance = float(np.abs(repaired[cell] - gaussian[cell]).max())
-        miss = float(np.abs(problem.misses(repaired[cell])).max())
+        miss = float(np.abs(misses.of(repaired[cell])).max())
         reports.append(Repair(method, floor, distance, miss))
-    return repaired, max(reports, key=lambda report: report.miss)
+    worst = max(reports, key=lambda report: report.miss)
+    if regularise:
+        _report_regularised(worst.miss, parameters, marginals, findings)
+    else:
+        _report_repaired(worst.miss, marginals, findings)
+    return repaired, worst
 
 
-class _Problem:
-    """The repair of one cell's (S, p+1, K, K) correlations."""
+def _invalid_cells(windows: Array, floor: float) -> list[int]:
+    if is_positive_definite(windows, floor):  # One call settles the usual case.
+        return []
+    return [cell for cell, own in enumerate(windows) if not is_positive_definite(own, floor)]
 
-    def __init__(self, gaussian: Array, cell: int, psi: Psi, cycle: Cycle, length: int) -> None:
-        self._gaussian, self._psi, self._cycle, self._length = gaussian, psi, cycle, length
-        self._entries = entries = Entries.of((1, *gaussian.shape), cycle)
-        first_slot = cell * cycle.count * gaussian.shape[-1]
-        self._slots = entries.i + first_slot, entries.j + first_slot
-        self._wanted = psi.rough(*self._slots, gaussian[entries.free[0]])[0]
 
-    def solve(self, regularise: bool) -> tuple[str, float, Array]:
-        """Return the method, the floor and the result."""
-        seasons, n_lags, width, _ = self._gaussian.shape
-        work = seasons * (n_lags * width) ** 3
-        rounds = int(min(2e10 / work, 60))
-        if regularise or work > 2e7:
-            floor = _REGULARISING_FLOOR if regularise else _LARGE_FLOOR
-            # At this size the search is dear, so it runs only if a few cheap rounds miss by much.
-            method, result = self._paper(floor, _QUICK_ROUNDS)
-            if rounds >= _FEWEST_ROUNDS and rms(self.misses(result)) > 2 * _NEGLIGIBLE:
-                search = least_miss(self._gaussian, self._miss, self._cycle, [floor], rounds)
-                method, result = "least_miss", next(search)
-            return "regularised" if regularise else method, floor, result
+def _repair_cell(misses: OutputMisses, length: int, regularise: bool) -> _Candidate:
+    n_phases, n_lags, width, _ = misses.original.shape
+    work = n_phases * (n_lags * width) ** 3
+    rounds = int(min(_WORK_ALLOWED / work, _MOST_ROUNDS))
+    if regularise:
+        return _at_one_floor(misses, _REGULARISING_FLOOR, rounds)._replace(method="regularised")
+    if work > _LARGE_WORK:
+        return _at_one_floor(misses, _LARGE_FLOOR, rounds)
+    return _at_best_floor(misses, length, rounds)
 
-        results = list(least_miss(self._gaussian, self._miss, self._cycle, _FLOORS, rounds))
-        costs = np.array([self._cost(result) for result in results])
-        method, paper = self._paper(_PAPER_FLOOR, rounds)
-        if self._cost(paper) <= 1.1 * costs.min():
-            return method, _PAPER_FLOOR, paper
-        # Among results that are as good, the highest floor is the best conditioned.
-        slack = min(_NEGLIGIBLE, costs.min())
-        best = np.flatnonzero(costs <= costs.min() + slack)[-1]
-        return "least_miss", _FLOORS[best], results[best]
 
-    def _paper(self, floor: float, rounds: int) -> tuple[str, Array]:
-        result, converged = two_stage(self._gaussian, self._cycle, floor, rounds)
-        return "two_stage" if converged else "shrinkage", result
+def _at_one_floor(misses: OutputMisses, floor: float, rounds: int) -> _Candidate:
+    """Try a few cheap rounds, and run the dear search only if they miss by much."""
+    quick = _by_paper(misses, floor, _QUICK_ROUNDS)
+    if rounds < _FEWEST_ROUNDS or rms(misses.of(quick.correlations)) <= 2 * _NEGLIGIBLE:
+        return quick
+    return _Candidate("least_miss", floor, next(least_miss(misses, [floor], rounds)))
 
-    def misses(self, correlations: Array) -> Array:
-        """Return how far each correlation of the output moves."""
-        return self._miss(correlations[self._entries.free[0]])[0]
 
-    def _miss(self, rho: Array) -> tuple[Array, Array]:
-        value, slope = self._psi.rough(*self._slots, rho)
-        return value - self._wanted, slope
+def _at_best_floor(misses: OutputMisses, length: int, rounds: int) -> _Candidate:
+    results = list(least_miss(misses, _FLOORS, rounds))
+    costs = np.array([_cost(result, misses, length) for result in results])
+    paper = _by_paper(misses, _PAPER_FLOOR, rounds)
+    if _cost(paper.correlations, misses, length) <= _PAPER_PREFERENCE * costs.min():
+        return paper
+    # Among results that are as good, the highest floor is the best conditioned.
+    slack = min(_NEGLIGIBLE, costs.min())
+    best = np.flatnonzero(costs <= costs.min() + slack)[-1]
+    return _Candidate("least_miss", _FLOORS[best], results[best])
 
-    def _cost(self, correlations: Array) -> float:
-        """Estimate the ensemble error: the miss, and the bias from a root near the unit circle.
 
-        A series that spans few decay times of its slowest mode does not show the process's
-        correlations. The constant is the bias measured on the Santa Fe laser at a unit root.
-        """
-        misses = self.misses(correlations)
-        root = largest_root(yule_walker(correlations, self._cycle)[0], self._cycle)
-        bias = 0.1 / (1 + self._length * max(1 - root, 0)) if root else 0.0
-        return float(np.hypot(rms(misses), bias))
+def _by_paper(misses: OutputMisses, floor: float, rounds: int) -> _Candidate:
+    result, converged = two_stage(misses.original, misses.phase_order, floor, rounds)
+    return _Candidate("two_stage" if converged else "shrinkage", floor, result)
+
+
+def _cost(correlations: Array, misses: OutputMisses, length: int) -> float:
+    """Estimate the ensemble error: the miss, and the bias from a root near the unit circle."""
+    coefs, _ = yule_walker(correlations, misses.phase_order)
+    root = largest_root(coefs, misses.phase_order)
+    # A series shows the process's correlations only if it spans many decay times, n (1 - root).
+    bias = 0.0
+    if root:
+        bias = _UNIT_ROOT_BIAS / (1 + length * max(1 - root, 0))
+    return float(np.hypot(rms(misses.of(correlations)), bias))
+
+
+def _report_regularised(
+    miss: float, parameters: int, marginals: FittedMarginals, findings: Findings
+) -> None:
+    assert marginals.record is not None
+    rows = f"{marginals.record.length // marginals.phase_order.count} time steps"
+    if marginals.names.seasons:
+        rows += " a season"
+    findings.add(
+        "regularised",
+        miss,
+        f"There are more parameters than data: (order + 1) x K = {parameters} against {rows}. "
+        f"The fit is regularised, which moves correlations by up to {miss:.3f}. Lower order, "
+        "use fewer variables, or fit cells apart with independent_dims.",
+    )
+
+
+def _report_repaired(miss: float, marginals: FittedMarginals, findings: Findings) -> None:
+    if marginals.record is None:
+        notable = _NEGLIGIBLE
+        remedy = "lower order or weaken the targets"
+    else:
+        # A record's correlations are known only to about 1 / sqrt(rows) anyway.
+        rows = marginals.record.length // marginals.phase_order.count
+        notable = max(_NOTABLE_MISS, 0.5 / np.sqrt(rows))
+        remedy = "lower order, or use method='matched'"
+    if miss > notable:
+        findings.add(
+            "repaired",
+            miss,
+            "No Gaussian process has the correlations that these marginals need, so they "
+            f"were repaired, which moves those of the output by up to {miss:.4f}. See "
+            f"implied_correlations_; {remedy}.",
+        )

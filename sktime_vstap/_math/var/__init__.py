@@ -1,1 +1,1 @@
-"""The Gaussian vector autoregression behind the data: solving for it, and running it."""
+"""Tools for vector autoregressions, which the latent process, repair and matching all use."""

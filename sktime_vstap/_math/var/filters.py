@@ -6,38 +6,57 @@ realization comes out the same, to the bit, in any batch.
 """
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
 from ..arrays import Array, spans, with_spectrum
-from ..windows import Cycle
+from ..phases import PhaseOrder
 
 #: Lanes need powers of the (pK, pK) transition matrix, which stop paying at about this size.
 _LARGEST_LANE_STATE = 256
-_LEVELS = 32
+#: The steps in a block of a lane. A block costs its square, so wide VARs take fewer.
+_NARROW_BLOCK_STEPS = 8
+_WIDE_BLOCK_STEPS = 4
+_WIDE = 8
+#: A lane is a block doubled so many times: 64 or 128 steps.
+_DOUBLINGS = 4
+#: Levels of the scan over lanes. No piece has more than 2**32 lanes.
+_MOST_LEVELS = 32
+#: A carry this small changes no digit. Dropping it spares the scan both levels and denormals.
+_NEGLIGIBLE_CARRY = 1e-20
+
+#: The block filter multiplies so many realizations at once: the rows that a BLAS kernel takes.
 _GROUP = 8
+#: The values in one of its blocks. Fewer would leave it waiting for Python.
+_BLOCK_VALUES = 64
+
+#: Eigenvalues under this share of the largest are rounding error.
+_ROUNDING = 1e-15
 
 
-def block_response(weights: Array, gain: Array, seasons: Sequence[int]) -> Array:
-    """Return the matrix that takes [state, noise] to the next steps, whose seasons are given.
+class Filter(Protocol):
+    """A VAR that is ready to run."""
 
-    ``weights`` is (C, S, pK, K) and ``gain`` (C, S, K, K); the result is (C, pK + LK, LK).
-    """
-    cells, _, size, width = weights.shape
-    total = size + len(seasons) * width
-    steps = np.zeros((cells, total, total))
-    steps[:, :size, :size] = np.eye(size)
-    for start, season in zip(range(0, total - size, width), seasons):
-        new = slice(size + start, size + start + width)
-        steps[:, :, new] = steps[:, :, start : size + start] @ weights[:, season]
-        steps[:, new, new] = gain[:, season]
-    return steps[:, :, size:].copy()
+    #: Smaller batches than this would waste time.
+    fewest_realizations: int
+
+    def run(
+        self, noise: Array, state: Array, state_phase: int, phases: Array
+    ) -> tuple[Array, Array]:
+        """Filter (M, C, N, K) noise, which it may overwrite. Returns z and the new state.
+
+        ``state`` is (M, C, pK), and its last step is in ``state_phase``. ``phases`` is (N,).
+        """
 
 
-def _last_state(state: Array, z: Array) -> Array:
-    size = state.shape[-1]
-    recent = z[..., max(z.shape[-1] - size, 0) :]
-    return np.concatenate([state, recent], axis=-1)[..., recent.shape[-1] :]
+def make_filter(
+    weights: Array, gain: Array, phase_order: PhaseOrder, covariance: Array | None
+) -> Filter:
+    """Choose the faster filter. Without a state ``covariance``, phases just switch."""
+    if phase_order.count == 1 and weights.shape[-2] <= _LARGEST_LANE_STATE:
+        return LaneFilter(weights, gain)
+    return BlockFilter(weights, gain, phase_order, covariance)
 
 
 class LaneFilter:
@@ -47,94 +66,149 @@ class LaneFilter:
     into the true start of every lane. All lanes then advance together, a block at a time.
     """
 
+    fewest_realizations = 1
+
     def __init__(self, weights: Array, gain: Array) -> None:
-        size, width = weights.shape[-2:]
-        self._block = block_response(weights, gain, [0] * (8 if width < 8 else 4))
-        whole = np.zeros((len(weights), self._block.shape[1], size))
-        whole[:, :size] = np.eye(size)
-        ends = _last_state(whole, self._block)
-        carry, self._from_noise = ends[:, :size], ends[:, size:]
-        for _ in range(4):
+        state_size, width = weights.shape[-2:]
+        block_steps = _NARROW_BLOCK_STEPS if width < _WIDE else _WIDE_BLOCK_STEPS
+        self._block = _block_response(weights, gain, [0] * block_steps)
+
+        # end state = start state @ carry + noise @ from_noise, first for a block, then for a lane
+        start_state = np.zeros((len(weights), self._block.shape[1], state_size))
+        start_state[:, :state_size] = np.eye(state_size)
+        end_state = _last_state(start_state, self._block)
+        carry = end_state[:, :state_size]
+        self._from_noise = end_state[:, state_size:]
+        for _ in range(_DOUBLINGS):
             self._from_noise = np.concatenate([self._from_noise @ carry, self._from_noise], axis=1)
             carry = carry @ carry
+
+        # The carries over 1, 2, 4, ... lanes.
         self._carries: list[Array] = []
-        while len(self._carries) < _LEVELS and carry.any():
+        while len(self._carries) < _MOST_LEVELS and carry.any():
             self._carries.append(carry)
             carry = carry @ carry
-            carry[np.abs(carry) < 1e-20] = 0  # Spares the scan both levels and denormals.
+            carry[np.abs(carry) < _NEGLIGIBLE_CARRY] = 0
 
-    def run(self, noise: Array, state: Array, seasons: Array | None) -> tuple[Array, Array]:
-        """Filter (M, C, N, K) noise, which it overwrites, from an (M, C, pK) state.
-
-        Returns z and the new state.
-        """
+    def run(
+        self, noise: Array, state: Array, state_phase: int, phases: Array
+    ) -> tuple[Array, Array]:
+        """Filter as :meth:`Filter.run` says. There is only one phase."""
+        lane_size, state_size = self._from_noise.shape[1:]
         flat = noise.reshape(*noise.shape[:2], -1)
-        lane, size = self._from_noise.shape[1:]
-        if padding := -flat.shape[-1] % lane:
+        size = flat.shape[-1]
+        padding = -size % lane_size
+        if padding:
             flat = np.concatenate([flat, np.zeros((*flat.shape[:2], padding))], axis=-1)
-        lanes = flat.reshape(*flat.shape[:2], -1, lane)
+        lanes = flat.reshape(*flat.shape[:2], -1, lane_size)
 
+        # start[k] = start[k - 1] @ carry + noise[k - 1] @ from_noise, for all k in log2(k) passes
         starts = np.concatenate([state[:, :, None], lanes[:, :, :-1] @ self._from_noise], axis=2)
         for level, carry in enumerate(self._carries):
-            if (shift := 2**level) < starts.shape[2]:
+            shift = 2**level
+            if shift < starts.shape[2]:
                 starts[:, :, shift:] += starts[:, :, :-shift] @ carry
 
-        for at in spans(lane, self._block.shape[-1]):
-            window = lanes[..., max(at.start - size, 0) : at.stop]
-            if at.start < size:
-                window = np.concatenate([starts[..., at.start :], window], axis=-1)
-            lanes[..., at] = window @ self._block
-        z = flat[..., : flat.shape[-1] - padding]
+        # Each block of noise is overwritten by z, so the state of a block lies just before it.
+        for block in spans(lane_size, self._block.shape[-1]):
+            window = lanes[..., max(block.start - state_size, 0) : block.stop]
+            if block.start < state_size:
+                window = np.concatenate([starts[..., block.start :], window], axis=-1)
+            lanes[..., block] = window @ self._block
+        z = flat[..., :size]
         return z.reshape(noise.shape), _last_state(state, z)
 
 
 class BlockFilter:
     """Any VAR, periodic or large, run block after block on groups of realizations.
 
-    Where a season does not follow the one that its coefficients expect (the first day of a
+    Where a phase does not follow the one that its coefficients expect (the first day of a
     month, a clock change), the state is moved as little as possible to the covariance that they
-    expect. Variances then stay exactly 1, and the process is stable whatever the seasons.
+    expect. Variances then stay exactly 1, and the process is stable whatever the phases.
     """
 
-    def __init__(self, weights: Array, gain: Array, cycle: Cycle, covariance: Array | None) -> None:
-        self._weights, self._gain, self._cycle, self._covariance = weights, gain, cycle, covariance
-        self._steps = max(2, 64 // gain.shape[-1])
+    fewest_realizations = 2 * _GROUP
+
+    def __init__(
+        self, weights: Array, gain: Array, phase_order: PhaseOrder, covariance: Array | None
+    ) -> None:
+        self._weights = weights
+        self._gain = gain
+        self._phase_order = phase_order
+        self._covariance = covariance
+        self._block_steps = max(2, _BLOCK_VALUES // gain.shape[-1])
         self._responses: dict[bytes, Array] = {}
         self._bridges: dict[tuple[int, int], Array] = {}
 
-    def run(self, noise: Array, state: Array, seasons: Array | None) -> tuple[Array, Array]:
-        """Filter as :meth:`LaneFilter.run` does.
-
-        ``seasons`` is (N+1,): the season that the state was made for, then those of the steps.
-        """
+    def run(
+        self, noise: Array, state: Array, state_phase: int, phases: Array
+    ) -> tuple[Array, Array]:
+        """Filter as :meth:`Filter.run` says."""
         count, _, length, width = noise.shape
-        seasons = np.zeros(length + 1, int) if seasons is None else seasons
-        expected = (seasons[:-1] + self._cycle.step) % self._cycle.count
-        breaks = np.flatnonzero(expected != seasons[1:]).tolist()
-        z, state = _grouped(noise.reshape(count, -1, length * width)), _grouped(state)
+        previous = np.append(state_phase, phases[:-1])
+        expected = (previous + self._phase_order.step) % self._phase_order.count
+        breaks = np.flatnonzero(expected != phases).tolist()
+
+        z = _grouped(noise.reshape(count, -1, length * width))
+        state = _grouped(state)
         for first, last in zip([0, *breaks], [*breaks, length]):
-            if last > first and expected[first] != seasons[first + 1]:
-                state = state @ self._bridge(expected[first], seasons[first + 1])
-            for start in range(first, last, self._steps):
-                stop = min(start + self._steps, last)
+            if last > first and expected[first] != phases[first]:
+                state = state @ self._bridge(expected[first], phases[first])
+            for start in range(first, last, self._block_steps):
+                stop = min(start + self._block_steps, last)
                 block = z[..., start * width : stop * width]
-                response = self._response(seasons[start + 1 : stop + 1])
+                response = self._response(phases[start:stop])
                 block[...] = np.concatenate([state, block], axis=-1) @ response
                 state = _last_state(state, block)
         return _ungrouped(z, count).reshape(noise.shape), _ungrouped(state, count)
 
-    def _response(self, seasons: Array) -> Array:
-        if (key := seasons.tobytes()) not in self._responses:
-            self._responses[key] = block_response(self._weights, self._gain, seasons.tolist())
+    def _response(self, phases: Array) -> Array:
+        key = phases.tobytes()
+        if key not in self._responses:
+            self._responses[key] = _block_response(self._weights, self._gain, phases.tolist())
         return self._responses[key]
 
     def _bridge(self, have: int, want: int) -> Array:
+        """Return the matrix that takes a state for phase ``have`` to one for ``want``."""
         if self._covariance is None:
             return np.eye(self._weights.shape[-2])
         if (have, want) not in self._bridges:
-            pair = self._covariance[:, have], self._covariance[:, want]
-            self._bridges[have, want] = least_movement(*pair)
+            bridge = least_movement(self._covariance[:, have], self._covariance[:, want])
+            self._bridges[have, want] = bridge
         return self._bridges[have, want]
+
+
+def least_movement(have: Array, want: Array) -> Array:
+    """Return the symmetric M with ``M have M = want``, the linear map that moves least."""
+    # M = L (L' have L)^(-1/2) L', where want = L L'
+    factor = np.linalg.cholesky(want)
+    values, vectors = np.linalg.eigh(factor.mT @ have @ factor)
+    floor = _ROUNDING * values.max(axis=-1, keepdims=True, initial=0)
+    return with_spectrum(factor @ vectors, np.maximum(values, floor) ** -0.5)
+
+
+def _block_response(weights: Array, gain: Array, phases: Sequence[int]) -> Array:
+    """Return the matrix that takes [state, noise] to the next L steps, whose phases are given.
+
+    ``weights`` is (C, S, pK, K) and ``gain`` (C, S, K, K); the result is (C, pK + LK, LK).
+    """
+    n_cells, _, state_size, width = weights.shape
+    total = state_size + len(phases) * width
+    # Row r follows the plain recursion from unit vector r of [state, noise].
+    series = np.zeros((n_cells, total, total))
+    series[:, :state_size, :state_size] = np.eye(state_size)
+    for step, phase in enumerate(phases):
+        past = slice(step * width, step * width + state_size)
+        now = slice(past.stop, past.stop + width)
+        series[:, :, now] = series[:, :, past] @ weights[:, phase]
+        series[:, now, now] = gain[:, phase]
+    return series[:, :, state_size:].copy()
+
+
+def _last_state(state: Array, z: Array) -> Array:
+    """Return the state after the flattened steps ``z``, which may be fewer than it holds."""
+    recent = z[..., max(z.shape[-1] - state.shape[-1], 0) :]
+    return np.concatenate([state, recent], axis=-1)[..., recent.shape[-1] :]
 
 
 def _grouped(rows: Array) -> Array:
@@ -144,23 +218,5 @@ def _grouped(rows: Array) -> Array:
 
 
 def _ungrouped(rows: Array, count: int) -> Array:
-    groups, cells, _, size = rows.shape
-    return rows.swapaxes(1, 2).reshape(groups * _GROUP, cells, size)[:count]
-
-
-def least_movement(have: Array, want: Array) -> Array:
-    """Return the symmetric M with ``M have M = want``, the linear map that moves least."""
-    factor = np.linalg.cholesky(want)
-    values, vectors = np.linalg.eigh(factor.mT @ have @ factor)
-    floor = 1e-15 * values.max(axis=-1, keepdims=True, initial=0)
-    return with_spectrum(factor @ vectors, np.maximum(values, floor) ** -0.5)
-
-
-Filter = LaneFilter | BlockFilter
-
-
-def make_filter(weights: Array, gain: Array, cycle: Cycle, covariance: Array | None) -> Filter:
-    """Choose the faster filter. Without a state ``covariance``, seasons just switch."""
-    if cycle.count == 1 and weights.shape[-2] <= _LARGEST_LANE_STATE:
-        return LaneFilter(weights, gain)
-    return BlockFilter(weights, gain, cycle, covariance)
+    n_groups, n_cells, _, size = rows.shape
+    return rows.swapaxes(1, 2).reshape(n_groups * _GROUP, n_cells, size)[:count]

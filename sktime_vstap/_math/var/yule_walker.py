@@ -3,26 +3,32 @@
 import numpy as np
 
 from ..arrays import Array
-from ..windows import Cycle, to_windows
+from ..phases import PhaseOrder
+from ..windows import to_windows
+
+#: With more lags than this, and more rows in the window, the recursion beats the dense solver.
+_MANY_LAGS = 32
+_LARGE_WINDOW = 600
 
 
-def yule_walker(correlations: Array, cycle: Cycle) -> tuple[Array, Array]:
+def yule_walker(correlations: Array, phase_order: PhaseOrder) -> tuple[Array, Array]:
     """Return coefficients (..., S, p, K, K) and innovation covariances (..., S, K, K).
 
     The covariance is ``R(0) - sum_k A_k R(k)'``. The paper has the identity there, with which
     the process does not have the correlations that it was solved for.
     """
     n_lags, width = correlations.shape[-3:-1]
-    if cycle.step == 0 and n_lags > 32 and n_lags * width > 600:
+    if phase_order.step == 0 and n_lags > _MANY_LAGS and n_lags * width > _LARGE_WINDOW:
         return whittle(correlations)
-    weights, innovation = regress(to_windows(correlations, cycle), width)
-    stacked = weights.reshape(*weights.shape[:-2], n_lags - 1, width, width)
-    return stacked[..., ::-1, :, :].mT, innovation
+    weights, innovation = regress(to_windows(correlations, phase_order), width)
+    oldest_first = weights.reshape(*weights.shape[:-2], n_lags - 1, width, width)
+    return oldest_first[..., ::-1, :, :].mT, innovation
 
 
 def regress(windows: Array, width: int) -> tuple[Array, Array]:
     """Regress the last step of a window on the others: weights (..., pK, K) and the residual."""
-    past, cross = windows[..., :-width, :-width], windows[..., :-width, -width:]
+    past = windows[..., :-width, :-width]
+    cross = windows[..., :-width, -width:]
     weights = np.linalg.solve(past, cross)
     residual = windows[..., -width:, -width:] - cross.mT @ weights
     return weights, (residual + residual.mT) / 2
@@ -35,45 +41,61 @@ def as_weights(coefs: Array) -> Array:
 
 
 def whittle(correlations: Array) -> tuple[Array, Array]:
-    """Solve by the Levinson-Whittle recursion, in time p^2 K^3 rather than p^3 K^3."""
+    """Solve by the Levinson-Whittle recursion, in time p^2 K^3 rather than p^3 K^3.
+
+    It raises the order of a forward predictor A and a backward one B, one lag at a time.
+    """
     order = correlations.shape[-3] - 1
-    forward, backward = np.zeros((2, *correlations[..., 1:, :, :].shape))
-    ahead = behind = correlations[..., 0, :, :]
+    forward = np.zeros(correlations[..., 1:, :, :].shape)
+    backward = np.zeros_like(forward)
+    forward_error = correlations[..., 0, :, :]
+    backward_error = forward_error
     for k in range(order):
-        a, b = forward[..., :k, :, :], backward[..., :k, :, :]
+        a = forward[..., :k, :, :]
+        b = backward[..., :k, :, :]
+        # D = R(k+1) - sum_j A_j R(k+1-j)
         explained = np.sum(a @ correlations[..., k:0:-1, :, :], axis=-3)
         partial = correlations[..., k + 1, :, :] - explained
-        new_a, new_b = np.linalg.solve(behind, partial.mT).mT, np.linalg.solve(ahead, partial).mT
-        from_b = new_a[..., None, :, :] @ b[..., ::-1, :, :]
-        b -= new_b[..., None, :, :] @ a[..., ::-1, :, :]
-        a -= from_b
-        forward[..., k, :, :], backward[..., k, :, :] = new_a, new_b
-        ahead, behind = ahead - new_a @ partial.mT, behind - new_b @ partial
-    return forward, (ahead + ahead.mT) / 2
+        # A_(k+1) = D V_b^-1 and B_(k+1) = D' V_f^-1
+        last_a = np.linalg.solve(backward_error, partial.mT).mT
+        last_b = np.linalg.solve(forward_error, partial).mT
+        # A_j -= A_(k+1) B_(k+1-j) and B_j -= B_(k+1) A_(k+1-j), each from the other's old value
+        change_in_a = last_a[..., None, :, :] @ b[..., ::-1, :, :]
+        b -= last_b[..., None, :, :] @ a[..., ::-1, :, :]
+        a -= change_in_a
+        forward[..., k, :, :] = last_a
+        backward[..., k, :, :] = last_b
+        forward_error = forward_error - last_a @ partial.mT
+        backward_error = backward_error - last_b @ partial
+    return forward, (forward_error + forward_error.mT) / 2
 
 
-def extend(correlations: Array, coefs: Array, cycle: Cycle, max_lag: int) -> Array:
-    """Continue (C, S, p+1, K, K) correlations to ``max_lag``: ``R(h) = sum_k A_k R(h - k)``."""
+def extend(correlations: Array, coefs: Array, phase_order: PhaseOrder, max_lag: int) -> Array:
+    """Continue (C, S, p+1, K, K) correlations to ``max_lag``."""
     order = coefs.shape[2]
-    longer = np.zeros((*coefs.shape[:2], max(max_lag, order) + 1, *coefs.shape[3:]))
+    if max_lag <= order:
+        return correlations[:, :, : max_lag + 1]
+    longer = np.zeros((*coefs.shape[:2], max_lag + 1, *coefs.shape[3:]))
     longer[:, :, : order + 1] = correlations
-    steps = np.arange(1, order + 1)
+    # R(h) = sum_k A_k R(h - k), where R(h - k) is that of the phase k steps earlier
+    k = np.arange(1, order + 1)
     for lag in range(order + 1, max_lag + 1):
-        longer[:, :, lag] = np.sum(coefs @ longer[:, cycle.before(steps), lag - steps], axis=2)
-    return longer[:, :, : max_lag + 1]
+        longer[:, :, lag] = np.sum(coefs @ longer[:, phase_order.before(k), lag - k], axis=2)
+    return longer
 
 
-def largest_root(coefs: Array, cycle: Cycle) -> float:
+def largest_root(coefs: Array, phase_order: PhaseOrder) -> float:
     """Return the factor by which the slowest mode of (S, p, K, K) coefficients decays per step."""
     weights = as_weights(coefs)
-    size, width = weights.shape[1:]
-    if not size:
+    n_phases, state_size, width = weights.shape
+    if not state_size:
         return 0.0
-    shift = np.broadcast_to(np.eye(size)[:, width:], (cycle.count, size, size - width))
-    companions = np.concatenate([shift, weights], axis=-1)
-    if cycle.step == 0 or cycle.count == 1:
+    shift = np.eye(state_size)[:, width:]
+    companions = np.concatenate([np.tile(shift, (n_phases, 1, 1)), weights], axis=-1)
+    if phase_order.step == 0 or n_phases == 1:
         return float(np.abs(np.linalg.eigvals(companions)).max())
-    year = np.eye(size)
+    # A periodic VAR decays by the product of its companion matrices over a whole cycle.
+    cycle = np.eye(state_size)
     for companion in companions:
-        year = year @ companion
-    return float(np.abs(np.linalg.eigvals(year)).max() ** (1 / cycle.count))
+        cycle = cycle @ companion
+    return float(np.abs(np.linalg.eigvals(cycle)).max() ** (1 / n_phases))

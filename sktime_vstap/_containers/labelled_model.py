@@ -1,0 +1,31 @@
+"""A model together with the labels of its training data."""
+
+from dataclasses import dataclass, replace
+
+from .._execution.chunks import ChunkedModel, ChunkedRecord
+from .._math.phases import StepPhases
+from .._time.axis import TimeAxis
+from .._time.seasons import Phases
+from .layout import Layout
+
+
+@dataclass(frozen=True)
+class LabelledModel:
+    """All that a fitted ``VSTAPSurrogate`` knows."""
+
+    model: ChunkedModel
+    layout: Layout
+    phases: Phases
+
+    def with_phases(self, record: ChunkedRecord, axis: TimeAxis) -> ChunkedRecord:
+        """Give another record, on ``axis``, the model's phases."""
+        return with_phases(record, self.phases, axis, self.layout.time)
+
+
+def with_phases(
+    record: ChunkedRecord, phases: Phases, axis: TimeAxis, training: TimeAxis
+) -> ChunkedRecord:
+    """Give a record on ``axis`` the ``phases`` that were found on the ``training`` axis."""
+    of_step = phases.along(axis, training).at(slice(0, record.length))
+    names = replace(record.names, seasons=phases.labels)
+    return ChunkedRecord(record.values, names, StepPhases(of_step, phases.order))

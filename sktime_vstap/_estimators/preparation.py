@@ -1,0 +1,119 @@
+"""Decide what a call will draw, on which time axis, and how it is labelled."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._containers.labelled_model import LabelledModel
+from .._containers.layout import Layout
+from .._containers.sample_labels import SampleLabels
+from .._execution.chunks import ChunkedRecord
+from .._execution.job import SamplingJob
+from .._math.arrays import Array
+from .._math.output.protocol import OutputMethod
+from .._math.phases import PhaseSequence, StepPhases
+from .._math.record import Record
+from .._math.sampling import Horizon
+from .._time.axis import TimeAxis
+
+#: The phases of a longer draw are computed as it goes, which keeps a stream's memory constant.
+_MOST_PHASES_HELD = 2**20
+
+
+def prepare_sample(
+    labelled: LabelledModel,
+    output: OutputMethod,
+    length: int | None,
+    stacked: bool,
+    seed: int,
+    history: tuple[ChunkedRecord, Layout] | None,
+) -> tuple[SamplingJob, SampleLabels]:
+    """Prepare ``length`` steps from the start of the record, or from the end of ``history``."""
+    layout = labelled.layout
+    training = labelled.model.training
+    present = None
+    gaps = False
+    if output.reorders and training is not None:
+        length = training.length
+        present = _steps_with_rows(layout)
+        gaps = training.may_have_gaps
+    elif length is None:
+        if training is None:
+            raise ValueError("A model from from_spec has no length of its own. Pass n_samples.")
+        length = training.length
+
+    axis = layout.time
+    past = None
+    if history is not None:
+        past, axis = _end_of_history(labelled, *history)
+    axis = axis.reaching(length)
+
+    integer_ranges = labelled.model.integer_ranges(output)
+    horizon = Horizon(int(length), _phases_along(labelled, axis, length), past)
+    dtype = layout.buffer_dtype(integer_ranges, gaps)
+    job = SamplingJob(labelled.model, output, horizon, seed, dtype)
+    return job, SampleLabels(layout, axis, integer_ranges, stacked, present)
+
+
+def prepare_transform(
+    labelled: LabelledModel, output: OutputMethod, record: ChunkedRecord, layout: Layout, seed: int
+) -> tuple[SamplingJob, Array]:
+    """Prepare one surrogate of ``record``. Returns the job and its values' integer ranges."""
+    record = labelled.with_phases(record, layout.time)
+    if output.reorders:
+        # These are X's own values, so its dtypes hold them as they hold zero.
+        integer_ranges = np.zeros((labelled.model.overall.width, 2))
+    else:
+        integer_ranges = labelled.model.integer_ranges(output)
+    horizon = Horizon(record.length, record.phases)
+    dtype = layout.buffer_dtype(integer_ranges, record.may_have_gaps)
+    return SamplingJob(labelled.model, output, horizon, seed, dtype, record), integer_ranges
+
+
+def obstacle_to_reordering(
+    labelled: LabelledModel, length: int | None, has_history: bool
+) -> str | None:
+    """Say why a sample cannot be a reordering of the record, if it cannot."""
+    training = labelled.model.training
+    if training is None:
+        return "and a model from from_spec has none (transform reorders the X that it is given)"
+    if has_history:
+        return "so it cannot continue a history"
+    n_rows = int(np.sum(labelled.layout.rows >= 0))
+    if length not in (None, training.length, n_rows):
+        return f"so n_samples must be its length, {n_rows}, not {length}"
+    return None
+
+
+def _steps_with_rows(layout: Layout) -> Array | None:
+    """Mark the steps that the record has rows for, unless it has them for all."""
+    present = np.isin(np.arange(len(layout.time.index)), layout.rows)
+    if present.all():
+        return None
+    return present
+
+
+def _phases_along(labelled: LabelledModel, axis: TimeAxis, length: int) -> PhaseSequence:
+    phases = labelled.phases.along(axis, labelled.layout.time)
+    if length > _MOST_PHASES_HELD:
+        return phases
+    return StepPhases(phases.at(slice(0, length)), labelled.phases.order)
+
+
+def _end_of_history(
+    labelled: LabelledModel, history: ChunkedRecord, layout: Layout
+) -> tuple[Record, TimeAxis]:
+    """Return the steps of the history that matter, and the axis that follows it."""
+    model = labelled.model.overall
+    if history.length < model.order:
+        raise ValueError(
+            f"history has {history.length} time steps, and order={model.order} needs as many. Pass "
+            "more of it; steps that are not known may be NaN."
+        )
+    recent = history.last_steps(model.latent.history_steps)
+    following = layout.time.following()
+    if layout.time.clock is None and len(labelled.layout.time.index):
+        # Rows without stamps are taken to end where the training data does.
+        following = labelled.layout.time.following()
+    recent_axis = replace(following, skip=following.skip - recent.length)
+    return labelled.with_phases(recent, recent_axis).load(), following

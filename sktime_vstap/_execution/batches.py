@@ -1,0 +1,94 @@
+"""Fill an array with realizations, in batches that stay in cache, on one thread or several."""
+
+import itertools
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from math import ceil
+from threading import Event
+from typing import NamedTuple
+
+from .._math.arrays import Array, spans
+from .._math.sampling import Batch, Sampler
+from . import system
+from .progress import Advance, silent
+from .random_streams import RandomStreams
+
+#: The values in one batch: 2 MB. Threads take more, to ask for the GIL less often.
+_BATCH_VALUES = 2**18
+_THREAD_BATCH_VALUES = 2**20
+#: Limits for very short series, each of which has a generator, and each cell its matrices.
+_MOST_SERIES = 2048
+_MOST_CELLS = 256
+
+
+class Seeding(NamedTuple):
+    """The seed of a draw, and the numbers of the first realization and cell of a part of it."""
+
+    seed: int
+    first_realization: int = 0
+    first_cell: int = 0
+
+    def streams(self, realizations: slice, cells: slice) -> RandomStreams:
+        """Return the noise of some of the part's realizations and cells."""
+        return RandomStreams(
+            self.seed,
+            _shifted(realizations, self.first_realization),
+            _shifted(cells, self.first_cell),
+        )
+
+
+def fill(
+    out: Array, sampler: Sampler, seeding: Seeding, threads: int = 1, advance: Advance = silent
+) -> None:
+    """Fill (M, C, N, K) ``out`` with realizations."""
+    cancelled = Event()
+
+    def checkpoint() -> None:
+        if cancelled.is_set():
+            raise CancelledError
+
+    def fill_batch(realizations: slice, cells: slice) -> None:
+        count = realizations.stop - realizations.start
+        batch = Batch(count, cells, seeding.streams(realizations, cells), checkpoint)
+        for steps, values in sampler.generate(batch):
+            out[realizations, cells, steps] = values
+            checkpoint()
+            advance(values.size)
+
+    if out.size > _BATCH_VALUES:
+        system.keep_scratch_memory()
+    batches = _cut_into_batches(out.shape, sampler.fewest_realizations, threads)
+    with system.one_blas_thread():
+        if threads == 1 or len(batches) == 1:
+            for realizations, cells in batches:
+                fill_batch(realizations, cells)
+            return
+        turns = itertools.count()
+        pool = ThreadPoolExecutor(threads, initializer=system.move_to_next_core, initargs=(turns,))
+        try:
+            for future in [pool.submit(fill_batch, *batch) for batch in batches]:
+                future.result()
+        finally:
+            cancelled.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def _cut_into_batches(
+    shape: tuple[int, ...], fewest_realizations: int, threads: int
+) -> list[tuple[slice, slice]]:
+    """Return the realizations and the cells of each batch."""
+    count, n_cells, length, width = shape
+    values = _BATCH_VALUES if threads == 1 else _THREAD_BATCH_VALUES
+    series = max(1, values // (length * width))
+    cells_each = min(n_cells, series, _MOST_CELLS)
+    fitting = min(series, _MOST_SERIES) // cells_each
+    share_of_thread = ceil(count / threads)
+    realizations_each = max(min(fitting, share_of_thread), fewest_realizations)
+    return [
+        (realizations, cells)
+        for cells in spans(n_cells, cells_each)
+        for realizations in spans(count, realizations_each)
+    ]
+
+
+def _shifted(positions: slice, first: int) -> range:
+    return range(first + positions.start, first + positions.stop)

@@ -1,0 +1,129 @@
+"""Records and models whose cells may be too many for memory, and are read a chunk at a time.
+
+Data that is in memory is a single chunk.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._math.arrays import Array
+from .._math.cached import Cached
+from .._math.model import Model
+from .._math.names import Names
+from .._math.output.protocol import OutputMethod
+from .._math.phases import StepPhases
+from .._math.psi.entries import feasible_bounds
+from .._math.record import Record
+
+#: A NumPy array or a dask array. Dask is optional, so its class cannot be named.
+MaybeLazy: TypeAlias = Any
+
+
+@dataclass(frozen=True)
+class ChunkedRecord:
+    """The parts of a :class:`Record`, whose (C, n, K) ``values`` may be chunked along C."""
+
+    values: MaybeLazy
+    names: Names
+    phases: StepPhases
+
+    @property
+    def length(self) -> int:
+        """The number of time steps, gaps included."""
+        return self.values.shape[1]
+
+    @property
+    def lazy(self) -> bool:
+        """Whether the values are outside memory."""
+        return not isinstance(self.values, np.ndarray)
+
+    @property
+    def may_have_gaps(self) -> bool:
+        """Whether there are gaps, or it would take a pass over lazy values to know."""
+        return self.lazy or bool(np.isnan(self.values).any())
+
+    def chunks(self) -> list[slice]:
+        """Return the ranges of cells that are read together."""
+        if not self.lazy:
+            return [slice(0, len(self.values))]
+        edges = np.cumsum([0, *self.values.chunks[0]]).tolist()
+        return [slice(start, stop) for start, stop in pairwise(edges)]
+
+    def load(self, cells: slice | None = None, values: Array | None = None) -> Record:
+        """Return some cells, by default all. Their ``values`` are read unless they are given."""
+        if cells is None:
+            cells = slice(0, len(self.values))
+        if values is None:
+            values = np.asarray(self.values[cells])
+        record = Record(values, self.names.for_cells(cells), self.phases)
+        if self.lazy:  # Values in memory were checked when they came in.
+            record.check_finite()
+        return record
+
+    def last_steps(self, count: int) -> "ChunkedRecord":
+        """Return the end of the record, which is all of it if that is shorter."""
+        steps = slice(max(self.length - count, 0), self.length)
+        phases = StepPhases(self.phases.at(steps), self.phases.order)
+        return ChunkedRecord(self.values[:, steps], self.names, phases)
+
+    def without_lazy_values(self) -> "ChunkedRecord":
+        """Let go of lazy values, for a task that will be handed its own."""
+        if self.lazy:
+            return replace(self, values=None)
+        return self
+
+
+@dataclass(frozen=True)
+class ChunkedModel(Cached):
+    """The model of all cells, and its ``training`` data unless it was specified.
+
+    If that is lazy, ``overall`` holds no record, and only :meth:`load` gives its marginals.
+    """
+
+    overall: Model
+    training: ChunkedRecord | None
+
+    def chunks(self) -> list[slice]:
+        """Return the ranges of cells whose record is read together."""
+        if self.training is None:
+            return [slice(0, 1)]
+        return self.training.chunks()
+
+    def load(self, cells: slice, values: Array | None = None) -> Model:
+        """Return the model of some cells, with their record (or ``values``) in memory."""
+        if self.training is None:
+            return self.overall
+        if not self.training.lazy and cells == slice(0, self.overall.n_cells):
+            return self.overall
+        return self.overall.for_cells(cells, self.training.load(cells, values))
+
+    def parts(self) -> Iterator[Model]:
+        """Yield the model of each chunk."""
+        return map(self.load, self.chunks())
+
+    def implied_correlations(self, output: OutputMethod, tol: float) -> Array:
+        """Return the (C, S, p+1, K, K) correlations of a long sample."""
+        order = self.overall.order
+        parts = [part.implied_correlations(output, order, tol) for part in self.parts()]
+        return np.concatenate(parts)
+
+    @cached_property
+    def feasible_bounds(self) -> Array:
+        """The least and greatest correlation of each pair, (C, S, 2, K, K)."""
+        return np.concatenate([feasible_bounds(part.marginals.exact) for part in self.parts()])
+
+    def integer_ranges(self, output: OutputMethod) -> Array:
+        """Return the range, (K, 2), of each variable that comes out as whole numbers, else NaN."""
+        if not output.keeps_integers:
+            return np.full((self.overall.width, 2), np.nan)
+        return self._integer_ranges
+
+    @cached_property
+    def _integer_ranges(self) -> Array:
+        ranges = np.concatenate([part.marginals.exact.integer_ranges for part in self.parts()])
+        return np.column_stack([ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))])

@@ -1,0 +1,67 @@
+"""The three things that a draw asks of the process. docs/scale.md describes them."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from threading import Lock
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+#: Just under 32 MB, the most that glibc raises its thresholds to.
+_SCRATCH_BYTES = 30 * 2**20
+
+
+class _OneBlasThread:
+    """Holds BLAS to one thread while any draw runs.
+
+    Our threads are then the only ones, and results do not depend on how BLAS splits its work.
+    The limit is global, so overlapping draws share it and the last one restores it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = Lock()
+        self._users = 0
+        self._controller = cache(ThreadpoolController)
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self._lock:
+            if not self._users:
+                self._limit = self._controller().limit(limits=1, user_api="blas")
+            self._users += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                self._users -= 1
+                if not self._users:
+                    self._limit.restore_original_limits()
+
+
+one_blas_thread = _OneBlasThread()
+
+
+@cache
+def keep_scratch_memory() -> None:
+    """Free one large untouched block, after which glibc keeps that much for reuse.
+
+    Until then it hands each batch's scratch arrays back to the system, and has to fault them in
+    again for the next. ``benchmarks/system.py`` measures the gain.
+    """
+    np.empty(_SCRATCH_BYTES, np.uint8)
+
+
+def move_to_next_core(turns: Iterator[int]) -> None:
+    """Move a new thread to the next core, and set it free again.
+
+    Linux can leave young threads together on their parent's core for the whole of a draw.
+    ``benchmarks/system.py`` measures the gain.
+    """
+    if sys.platform == "linux":
+        with suppress(OSError):
+            cores = sorted(os.sched_getaffinity(0))
+            os.sched_setaffinity(0, {cores[next(turns) % len(cores)]})
+            os.sched_setaffinity(0, cores)

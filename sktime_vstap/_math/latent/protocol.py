@@ -1,0 +1,90 @@
+"""What a latent process has to answer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..duplicates import Duplicates
+from ..phases import PhaseOrder
+from ..sampling import Batch, Horizon, Pieces
+
+
+@dataclass(frozen=True)
+class LatentPast:
+    """The last W steps before a draw: z lies from ``low`` to ``high``, or these are NaN.
+
+    Both are (C, W, K), and ``phases`` is (W,).
+    """
+
+    low: Array
+    high: Array
+    phases: Array
+
+
+class NamedAxes(NamedTuple):
+    """An array whose first axes are cells and phases, with names for the others."""
+
+    axes: tuple[str, ...]
+    values: Array
+
+
+class LatentSampler(Protocol):
+    """A latent process, prepared for one draw."""
+
+    #: Smaller batches than this would waste time.
+    fewest_realizations: int
+
+    def generate(self, batch: Batch) -> Pieces:
+        """Generate z, in pieces whose lengths depend on the process alone."""
+
+
+class LatentProcess(Protocol):
+    """A Gaussian process with unit variances, for each cell."""
+
+    @classmethod
+    def solve(cls, correlations: Array, phase_order: PhaseOrder, duplicates: Duplicates) -> Self:
+        """Find the process of valid (C, S, lags, K, K) correlations, with duplicates set apart."""
+
+    @classmethod
+    def from_arrays(
+        cls, arrays: Mapping[str, Array], phase_order: PhaseOrder, duplicates: Duplicates
+    ) -> Self:
+        """Restore the process from the values of :meth:`to_arrays`. Empty ones may be absent."""
+
+    def to_arrays(self) -> dict[str, NamedAxes]:
+        """Return all that defines the process, under the names that users and files know."""
+
+    @property
+    def phase_order(self) -> PhaseOrder:
+        """How the phases follow one another."""
+
+    @property
+    def duplicates(self) -> Duplicates:
+        """The variables that repeat another."""
+
+    @property
+    def history_steps(self) -> int:
+        """The number of past steps that are worth conditioning on."""
+
+    def for_cells(self, cells: slice) -> Self:
+        """Keep some cells."""
+
+    def correlations_to(self, max_lag: int) -> Array:
+        """Return the (C, S, max_lag+1, K, K) correlations, duplicates included."""
+
+    def sampler(self, horizon: Horizon, past: LatentPast | None) -> LatentSampler:
+        """Prepare a draw from a stationary start, or one that continues ``past``."""
+
+
+def concatenate_cells(parts: list[LatentProcess]) -> LatentProcess:
+    """Join processes of one kind into one with all their cells."""
+    stored = [part.to_arrays() for part in parts]
+    arrays = {name: np.concatenate([each[name].values for each in stored]) for name in stored[0]}
+    duplicates = Duplicates(
+        np.concatenate([part.duplicates.source for part in parts]),
+        np.concatenate([part.duplicates.sign for part in parts]),
+    )
+    return parts[0].from_arrays(arrays, parts[0].phase_order, duplicates)

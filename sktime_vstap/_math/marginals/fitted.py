@@ -1,0 +1,93 @@
+"""The marginals of a model, in each form that an output method may ask for."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..cached import Cached
+from ..names import Names
+from ..phases import PhaseOrder
+from ..record import Record
+from .empirical import EmpiricalLines, EmpiricalSteps
+from .parametric import ParametricMap
+from .piecewise import Lines, fit_lines
+from .quantile_maps import QuantileMaps
+from .stacked import StackedMaps, all_integers
+
+
+@dataclass(frozen=True)
+class FittedMarginals(Cached):
+    """All that determines the marginals of (C, S, K) slots. Their maps are derived on demand.
+
+    A slot has its map in ``parametric``, or else the distribution of its values in ``record``.
+    """
+
+    shape: tuple[int, int, int]
+    phase_order: PhaseOrder
+    names: Names
+    record: Record | None
+    parametric: dict[int, ParametricMap]
+    breakpoints: Array | None
+
+    @classmethod
+    def concatenate(cls, parts: list["FittedMarginals"]) -> "FittedMarginals":
+        """Join the marginals of successive cells. The result holds no record."""
+        _, n_phases, width = parts[0].shape
+        parametric = {}
+        n_cells = 0
+        for part in parts:
+            for slot, own in part.parametric.items():
+                parametric[n_cells * n_phases * width + slot] = own
+            n_cells += part.shape[0]
+        shape = (n_cells, n_phases, width)
+        return replace(parts[0], shape=shape, record=None, parametric=parametric)
+
+    def for_cells(self, cells: slice, record: Record) -> "FittedMarginals":
+        """Return the marginals of some cells, whose training data is ``record``."""
+        _, n_phases, width = self.shape
+        slots = range(cells.start * n_phases * width, cells.stop * n_phases * width)
+        parametric = {
+            slot - slots.start: self.parametric[slot] for slot in slots if slot in self.parametric
+        }
+        return replace(
+            self, shape=record.slot_shape, names=record.names, record=record, parametric=parametric
+        )
+
+    @cached_property
+    def exact(self) -> QuantileMaps:
+        """The marginals themselves. A record is interpolated unless it holds whole numbers."""
+        stacks: list[StackedMaps] = []
+        stack_slots = []
+        if self.record is not None:
+            for slots, samples in self.record.sorted_samples():
+                empirical = ~np.isin(slots, list(self.parametric))
+                discrete = all_integers(samples)
+                for kind, rows in (EmpiricalSteps, discrete), (EmpiricalLines, ~discrete):
+                    rows = rows & empirical
+                    if rows.any():
+                        stacks.append(kind(samples if rows.all() else samples[rows]))
+                        stack_slots.append(slots[rows])
+        for slot in sorted(self.parametric):
+            stacks.append(self.parametric[slot].segments)
+            stack_slots.append(np.array([slot]))
+        return QuantileMaps(self.shape, tuple(stacks), tuple(stack_slots))
+
+    @cached_property
+    def piecewise(self) -> QuantileMaps:
+        """The paper's least-squares lines, or the marginals themselves without breakpoints."""
+        if self.breakpoints is None:
+            return self.exact
+        return self.exact.on_shared_knots([lines.least_squares for lines in self._lines])
+
+    @cached_property
+    def steepened(self) -> QuantileMaps:
+        """Those lines, made to keep each segment's variance. They need breakpoints."""
+        return self.exact.on_shared_knots([lines.steepened for lines in self._lines])
+
+    @cached_property
+    def _lines(self) -> list[Lines]:
+        assert self.breakpoints is not None
+        stacks = self.exact.stepwise.stacks
+        return [fit_lines(stack.segments(), self.breakpoints) for stack in stacks]

@@ -1,0 +1,43 @@
+"""From values back to the latent series, ``z = Phi^-1(F(x))`` (eq. 4)."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..findings import Findings
+from ..record import Record
+from .quantile_maps import QuantileMaps
+
+#: No value is taken to lie further out. One draw in a billion does, and the rest would be dragged.
+_FARTHEST = 6.0
+
+
+def latent_intervals(
+    history: Record, maps: QuantileMaps, findings: Findings
+) -> tuple[Array, Array]:
+    """Return the interval of z behind each value of ``history``, or NaN where it says nothing."""
+    low, high = np.full((2, *history.values.shape), np.nan)
+    for slot, (cell, phase, variable) in enumerate(np.ndindex(maps.shape)):
+        at = (cell, history.phases.steps[phase], variable)
+        values = history.values[at]
+        if not values.size:
+            continue
+        marginal = maps.of_slot(slot)
+        (mean,), (std,) = marginal.moments
+        if not std:
+            continue
+
+        below, above = marginal.to_normal(values)
+        outside = np.isinf(below) & (below == above)
+        if outside.any():
+            value = values[outside][-1]
+            findings.add(
+                "history",
+                abs(value - mean) / std,
+                f"history has {value:g} in {history.names.column(variable, cell, phase)}, outside "
+                "the range of its marginal, and is taken as the nearest value inside. Fit with "
+                "tail='pareto' or marginals= to reach further.",
+            )
+        first, last = marginal.knots[[0, -1]].clip(-_FARTHEST, _FARTHEST)
+        low[at] = np.minimum(below, last)
+        high[at] = np.maximum(above, first)
+    return low, high

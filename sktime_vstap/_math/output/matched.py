@@ -1,0 +1,77 @@
+"""The record's own values, reordered until each realization has the record's correlations."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...exceptions import warn
+from ..arrays import Array
+from ..correlations import normal_scores
+from ..model import Model
+from ..record import Record
+from ..reordering.matching import Matcher
+from ..reordering.relaxation import Relaxation
+from ..sampling import Batch, Horizon
+from .protocol import Converter, OutputMethod
+from .rank import RankConverter, RankOutput
+
+#: Twenty times the miss that matching aims at. Beyond it, a realization has not converged.
+_ACCEPTABLE_MISS = 0.005
+#: A batch has at most this many cells, so that each is prepared once for all its realizations.
+_CELLS_KEPT = 256
+
+
+class MatchedOutput(RankOutput):
+    """Starts as :class:`RankOutput` does, and goes on reordering."""
+
+    matches_target = True
+
+    def converter(self, model: Model, horizon: Horizon, record: Record | None) -> Converter:
+        """Prepare to reorder ``record``."""
+        assert record is not None
+        if record.length < model.order + 2:
+            return RankConverter(record)  # So few rows have no lagged correlations to match.
+        return _MatchingConverter(model, record)
+
+    def unmatched(self) -> OutputMethod:
+        """Return the method that matching starts from."""
+        return RankOutput()
+
+
+class _MatchingConverter(RankConverter):
+    def __init__(self, model: Model, record: Record) -> None:
+        super().__init__(record)
+        self._model = model
+        self._tools_for = lru_cache(_CELLS_KEPT)(self._make_tools)
+        self._misses: list[float] = []
+
+    def _make_tools(self, cell: int) -> tuple[Relaxation, Matcher]:
+        cells = slice(cell, cell + 1)
+        record = self._record.for_cells(cells)
+        latent = self._model.latent.for_cells(cells)
+        gaussian = latent.duplicates.set_apart(latent.correlations_to(self._model.order))
+        return Relaxation(record, gaussian[0]), Matcher(record, self._model.order)
+
+    def keys(self, z: Array, batch: Batch) -> Array:
+        for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
+            relaxation, matcher = self._tools_for(cell)
+            start = z[:, position]
+            if relaxation.needed:
+                # Matching first leaves little for the last pass to move, and so to bend again.
+                scores = normal_scores(matcher.match(start, batch.checkpoint).keys)
+                start = relaxation.relax(scores, batch.noise.for_cell(position).independent())
+            matched = matcher.match(start, batch.checkpoint)
+            z[:, position] = matched.keys
+            self._misses.extend(matched.misses)
+        return z
+
+    def warn(self) -> None:
+        misses = np.array(self._misses)
+        failures = np.sum(misses > _ACCEPTABLE_MISS)
+        if failures:
+            warn(
+                f"method='matched' could not reach the record's correlations in "
+                f"{failures} of {len(misses)} realizations: they miss by "
+                f"up to {misses.max():.4f} RMS. The record is short or spiky for so many "
+                "correlations; lower order, or use fewer variables or a longer record."
+            )

@@ -1,0 +1,21 @@
+"""Values from the quantile function of each marginal, ``x = F^-1(Phi(z))``."""
+
+from ..marginals.fitted import FittedMarginals
+from ..marginals.quantile_maps import QuantileMaps
+from ..model import Model
+from ..record import Record
+from ..sampling import Horizon
+from .mapping import map_converter
+from .protocol import Converter, OutputMethod
+
+
+class QuantileOutput(OutputMethod):
+    """Each z goes through its marginal."""
+
+    def sample_maps(self, marginals: FittedMarginals) -> QuantileMaps:
+        """Return the marginals themselves."""
+        return marginals.exact
+
+    def converter(self, model: Model, horizon: Horizon, record: Record | None) -> Converter:
+        """Prepare one draw."""
+        return map_converter(self.sample_maps(model.marginals), horizon.phases, model.names)

@@ -1,0 +1,45 @@
+"""The Gaussian correlations behind a whole array of targets."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..correlations import correlate, normal_scores
+from ..findings import Findings
+from ..marginals.fitted import FittedMarginals
+from ..settings import Settings
+from .entries import Entries
+from .transform import Psi
+
+#: A smaller clip is far within the sampling error of any record.
+_NOTABLE_CLIP = 1e-3
+
+
+def gaussian_correlations(
+    target: Array, psi: Psi, marginals: FittedMarginals, settings: Settings, findings: Findings
+) -> Array:
+    """Invert psi for (C, S, p+1, K, K) targets, and report those that it cannot reach."""
+    entries = Entries.of(target.shape, marginals.phase_order)
+    wanted = target[entries.free]
+
+    def naive_guess() -> Array:
+        # The paper starts from the correlations of the record's normal scores.
+        record = marginals.record
+        if record is None:
+            return wanted
+        scores = normal_scores(record.anomalies())
+        return correlate(scores, settings.order, record.phases).correlations[entries.free]
+
+    rho, feasible = settings.solver(psi, entries.i, entries.j, wanted, naive_guess, settings.tol)
+    excess = np.abs(wanted - feasible)
+    if excess.max(initial=0) > _NOTABLE_CLIP:
+        worst = excess.argmax()
+        findings.add(
+            "clipped",
+            excess[worst],
+            f"The correlation of {marginals.names.entry(np.argwhere(entries.free)[worst])} "
+            f"is {wanted[worst]:.3f}, beyond the feasible bound of their marginals, and was "
+            f"clipped by {excess[worst]:.3f} to {feasible[worst]:.3f} "
+            f"({np.sum(excess > _NOTABLE_CLIP)} clipped in all). Use marginals nearer to the "
+            "data, or n_breakpoints=None.",
+        )
+    return entries.fill(rho)

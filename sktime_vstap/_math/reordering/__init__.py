@@ -1,0 +1,1 @@
+"""Surrogates that put a record's own values in a new order."""

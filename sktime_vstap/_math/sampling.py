@@ -1,0 +1,67 @@
+"""What a sampler is given, and what it gives back."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from .arrays import Array
+from .phases import PhaseSequence
+from .record import Record
+
+#: Successive stretches of time, each with its (M, C, steps, K) values.
+Pieces = Iterator[tuple[slice, Array]]
+
+
+class Noise(Protocol):
+    """Random numbers, from a stream of its own for each of M realizations and C cells."""
+
+    def normals(self, *shape: int) -> Array:
+        """Draw (M, C, *shape) standard normals."""
+
+    def uniforms(self, count: int) -> Array:
+        """Draw (M, C, count) numbers between 0 and 1."""
+
+    def for_cell(self, position: int) -> "Noise":
+        """Return the same streams, of one of the C cells."""
+
+    def independent(self) -> "Noise":
+        """Return a second set of streams, which starts afresh however much was drawn here."""
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The time steps to draw: how many, their phases, and the steps just before them."""
+
+    length: int
+    phases: PhaseSequence
+    history: Record | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some realizations of some ``cells``, which are generated together.
+
+    Long computations call ``checkpoint`` now and then. It raises if the draw was cancelled.
+    """
+
+    n_realizations: int
+    cells: slice
+    noise: Noise
+    checkpoint: Callable[[], None]
+
+
+class Sampler(Protocol):
+    """A prepared draw, of which any realizations and cells can be had in any order.
+
+    A realization must not depend on its batch, so no matrix product may have a shape that
+    depends on the number of realizations.
+    """
+
+    #: Smaller batches than this would waste time.
+    fewest_realizations: int
+
+    def generate(self, batch: Batch) -> Pieces:
+        """Generate some realizations of some cells."""
+
+    def warn(self) -> None:
+        """Tell the user about shortcomings of what was drawn so far."""

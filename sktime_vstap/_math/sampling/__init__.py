@@ -1,1 +1,0 @@
-"""Draw realizations: the paper's last two steps, and the methods beyond them."""

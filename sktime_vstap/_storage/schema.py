@@ -1,0 +1,129 @@
+"""The key under which each part of a model is stored.
+
+The strings here and in ``schema_labels.py`` are the format. No class or field name is, so any of
+these can change, while a change to a string needs a new version and an upgrade from this one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from .._containers.labelled_model import LabelledModel, with_phases
+from .._execution.chunks import ChunkedModel, ChunkedRecord
+from .._math.arrays import Array
+from .._math.duplicates import Duplicates
+from .._math.latent import LATENT_PROCESSES
+from .._math.marginals.fitted import FittedMarginals
+from .._math.marginals.parametric import ParametricMap
+from .._math.marginals.segments import Segments
+from .._math.model import Model
+from .._math.output import OUTPUT_METHODS
+from .._math.phases import StepPhases
+from .._math.repair.report import Repair
+from .schema_labels import read_layout, read_phases, write_layout, write_phases
+from .values import Entry
+
+_EACH_MODEL = ("cell", "season")
+_PAIR = ("variable", "lagged_variable")
+
+
+class Contents(NamedTuple):
+    """What a file holds: its decoded header, and its arrays with all their axes."""
+
+    header: Entry
+    arrays: dict[str, Array]
+
+
+def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, xr.Variable]]:
+    """Return the header and the variables of a model."""
+    model = labelled.model.overall
+    process_names = {process: name for name, process in LATENT_PROCESSES.items()}
+    header = {
+        "parameters": parameters,
+        "container": write_layout(labelled.layout),
+        "seasons": write_phases(labelled.phases),
+        "process": process_names[type(model.latent)],
+        "duplicates": {
+            "source": model.latent.duplicates.source,
+            "sign": model.latent.duplicates.sign,
+        },
+        "repair": {
+            "method": model.repair.method,
+            "floor": model.repair.floor,
+            "distance": model.repair.distance,
+            "miss": model.repair.miss,
+        },
+        "breakpoints": model.marginals.breakpoints,
+        "marginals": _write_parametric(model.marginals.parametric),
+    }
+
+    lagged = (*_EACH_MODEL, "lag", *_PAIR)
+    variables = {"target_correlations": xr.Variable(lagged, model.target)}
+    for name, (axes, values) in model.latent.to_arrays().items():
+        variables[name] = xr.Variable((*_EACH_MODEL, *axes), values)
+    if labelled.model.training is not None:
+        record = np.asarray(labelled.model.training.values)
+        variables["record"] = xr.Variable(("cell", "step", "variable"), record)
+
+    # These two are for people to look at. Reading does not need them.
+    output = OUTPUT_METHODS[parameters["method"]]
+    implied = labelled.model.implied_correlations(output, parameters["tol"])
+    variables["implied_correlations"] = xr.Variable(lagged, implied)
+    bounds = labelled.model.feasible_bounds
+    variables["feasible_bounds"] = xr.Variable((*_EACH_MODEL, "bound", *_PAIR), bounds)
+    return header, variables
+
+
+def read(contents: Contents) -> LabelledModel:
+    """Undo :func:`write`."""
+    header, arrays = contents
+    layout = read_layout(header["container"])
+    phases = read_phases(header["seasons"])
+
+    training = None
+    if "record" in arrays:
+        values = arrays["record"]
+        unphased = ChunkedRecord(values, layout.names, StepPhases.single(values.shape[1]))
+        training = with_phases(unphased, phases, layout.time, layout.time)
+
+    target = arrays["target_correlations"]
+    n_cells, n_phases, _, width, _ = target.shape
+    marginals = FittedMarginals(
+        shape=(n_cells, n_phases, width),
+        phase_order=phases.order,
+        names=training.names if training else layout.names,
+        record=training.load() if training else None,
+        parametric=_read_parametric(header["marginals"]),
+        breakpoints=header["breakpoints"],
+    )
+    duplicates = Duplicates(header["duplicates"]["source"], header["duplicates"]["sign"])
+    latent = LATENT_PROCESSES[header["process"]].from_arrays(arrays, phases.order, duplicates)
+    report = header["repair"]
+    repair = Repair(report["method"], report["floor"], report["distance"], report["miss"])
+    model = ChunkedModel(Model(marginals, target, latent, repair), training)
+    return LabelledModel(model, layout, phases)
+
+
+def _write_parametric(maps: dict[int, ParametricMap]) -> list[Entry]:
+    """List each distinct map once, with the slots that have it."""
+    entries: dict[int, Entry] = {}
+    for slot, (segments, distribution) in maps.items():
+        if id(segments) not in entries:
+            entries[id(segments)] = {
+                "slots": [],
+                "knots": segments.knots,
+                "intercepts": segments.intercepts,
+                "slopes": segments.slopes,
+                "distribution": distribution,
+            }
+        entries[id(segments)]["slots"].append(slot)
+    return list(entries.values())
+
+
+def _read_parametric(entries: list[Entry]) -> dict[int, ParametricMap]:
+    maps = {}
+    for entry in entries:
+        segments = Segments(entry["knots"], entry["intercepts"], entry["slopes"])
+        maps |= dict.fromkeys(entry["slots"], ParametricMap(segments, entry["distribution"]))
+    return maps

@@ -1,0 +1,1 @@
+"""Time stamps of every kind as one regular axis, and the phases along it."""

@@ -1,0 +1,27 @@
+"""The types of what users pass and get back."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ._math.marginals.distributions import Distribution, Family
+
+Grid: TypeAlias = xr.DataArray | xr.Dataset
+#: What the estimators return: the container of the training data.
+TimeSeries: TypeAlias = np.ndarray | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
+#: What they take: also nested lists and other array-likes.
+TimeSeriesLike: TypeAlias = TimeSeries | ArrayLike
+#: A container that comes back as the kind that went in.
+SameContainer = TypeVar("SameContainer")
+
+#: One dimension of an xarray object, or several.
+Dims: TypeAlias = Hashable | Sequence[Hashable]
+RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+
+OneMarginal: TypeAlias = Distribution | Family | None
+#: The ``marginals`` argument: one for all columns, one for each, or some by name.
+MarginalsLike: TypeAlias = OneMarginal | Sequence[OneMarginal] | Mapping[Hashable, OneMarginal]

@@ -1,0 +1,148 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+
+from sktime_vstap import VSTAPSurrogate
+from sktime_vstap._storage import dataset as storage
+from tests.support.inputs import (
+    AXES,
+    FORMS,
+    TRADING,
+    VALUES,
+    N,
+    ar1,
+    clean,
+    framed,
+    grid,
+    tolerant,
+)
+
+pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:Consolidated metadata")]
+
+
+FILES = Path(__file__).parents[1] / "files"
+
+
+X = np.exp(ar1(0.5, 300, 2))
+
+
+MODELS = {
+    "array": lambda: VSTAPSurrogate().fit(X.astype("float32")),
+    "order 0": lambda: VSTAPSurrogate(0, None, random_state=np.random.default_rng(1)).fit(X),
+    "duplicates": lambda: VSTAPSurrogate(
+        method="matched", random_state=np.random.RandomState(0)
+    ).fit(X[:, [0, 1, 0]]),
+    "families": lambda: VSTAPSurrogate(marginals={"a": stats.gamma}, tail="pareto").fit(
+        framed(np.maximum(X - 0.5, 0))
+    ),
+    "series": lambda: VSTAPSurrogate(1, season="dayofweek", method="rank").fit(
+        clean()["count"].drop("2020-02-02")
+    ),
+    "cells": lambda: VSTAPSurrogate(2, independent_dims=["lat"], season="quarter").fit(grid()),
+    "dataset": lambda: VSTAPSurrogate(2).fit(
+        grid().to_dataset().assign_attrs(n=np.int8(3), at=np.arange(2.0))
+    ),
+    "stacked": lambda: VSTAPSurrogate(2).fit(grid().stack(cell=["lat", "lon"])),
+    "cftime": lambda: VSTAPSurrogate(2).fit(grid().convert_calendar("noleap")),
+    "spec": lambda: VSTAPSurrogate.from_spec(
+        {"a": stats.poisson(2), "b": stats.Normal(mu=1, sigma=2), "c": stats.exp(stats.Normal())},
+        np.eye(3),
+    ),
+}
+
+
+def assert_same_samples(restored, model, n=None):
+    ours, theirs = (m.sample(n, 2, random_state=3) for m in (restored, model))
+    assert type(ours) is type(theirs)
+    if isinstance(ours, np.ndarray):
+        np.testing.assert_array_equal(ours, theirs, strict=True)
+    elif isinstance(ours, xr.DataArray | xr.Dataset):
+        xr.testing.assert_identical(ours, theirs)
+    else:
+        pd.testing.assert_frame_equal(pd.DataFrame(ours), pd.DataFrame(theirs), check_exact=True)
+
+
+@pytest.mark.parametrize("engine", ["netcdf4", "scipy", "zarr"])
+@pytest.mark.parametrize("name", MODELS)
+def test_models_survive_files(name, engine, tmp_path):
+    model, path = MODELS[name](), tmp_path / "model"
+    stored = model.to_dataset()
+    stored.to_zarr(path) if engine == "zarr" else stored.to_netcdf(path, engine=engine)
+    restored = VSTAPSurrogate.from_dataset(xr.load_dataset(path, engine=engine))
+    assert_same_samples(restored, model, None if model.method in ("rank", "matched") else 400)
+    assert (
+        np.array_equal(restored.var_coefs_, model.var_coefs_) and restored.repair_ == model.repair_
+    )
+    if model.random_state is not None:
+        assert np.array_equal(restored.sample(), model.sample())
+
+
+@pytest.mark.parametrize(
+    "x",
+    [
+        *(framed(VALUES, index[:N]).drop(index[50:60]) for index in AXES.values()),
+        framed(VALUES, pd.date_range("2015-01-05", periods=N, freq=TRADING)),
+        *(form(clean()) for form in FORMS.values()),
+    ],
+    ids=[*AXES, "trading", *FORMS],
+)
+def test_labels_survive(x):
+    model = VSTAPSurrogate(1).fit(x)
+    assert_same_samples(VSTAPSurrogate.from_dataset(model.to_dataset()), model, 400)
+
+
+def test_the_dataset_is_labelled(weather):
+    model = VSTAPSurrogate().fit(weather)
+    entry = model.to_dataset()["target_correlations"].sel(
+        lag=1, variable="wind", lagged_variable="temp_min"
+    )
+    assert entry == model.target_correlations_[1, 3, 2]
+
+
+@pytest.mark.parametrize("name", ["frame", "grid"])
+def test_version_1_files_still_open(name):
+    """These files are permanent. Never write them again: add a migration instead."""
+    model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / f"version_1_{name}.nc"))
+    expected, drawn = xr.load_dataset(FILES / f"version_1_{name}_sample.nc"), model.sample(30)
+    xr.testing.assert_allclose(drawn.to_xarray() if name == "frame" else drawn, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda ds: ds.assign_attrs(format_version=3), "version 3.*Upgrade"),
+        (lambda ds: ds.drop_attrs(), "not a stored"),
+        (lambda ds: ds.drop_vars("var_coefs"), "damaged"),
+        (lambda ds: ds.isel(lag=[0, 1]), "damaged"),
+        (lambda ds: ds.assign(record=ds["record"] + 1e-9), "checksum"),
+        (lambda ds: ds.assign_attrs(header=ds.attrs["header"][:-9]), "damaged"),
+    ],
+)
+def test_newer_and_damaged_files(spoil, message):
+    with pytest.raises(ValueError, match=message):
+        VSTAPSurrogate.from_dataset(spoil(MODELS["array"]().to_dataset()))
+
+
+@pytest.mark.parametrize(
+    "entry", [{"distribution": ["describe", [[1]], {"dict": []}]}, {"eval": ["1"]}]
+)
+def test_a_file_cannot_name_other_code(entry):
+    stored = MODELS["array"]().to_dataset()
+    text = json.dumps(json.loads(stored.attrs["header"]) | {"repair": entry})
+    dimensions = json.loads(text)["dimensions"]
+    arrays = {
+        name: stored[name].variable.set_dims(dims).values for name, dims in dimensions.items()
+    }
+    stored.attrs.update(header=text, checksum=storage._checksum(text, arrays))
+    with pytest.raises(ValueError, match="not a distribution|KeyError: 'eval'"):
+        VSTAPSurrogate.from_dataset(stored)
+
+
+def test_an_attribute_that_cannot_be_stored_is_named():
+    with pytest.raises(ValueError, match="type object cannot be stored"):
+        VSTAPSurrogate(2).fit(grid().assign_attrs(handle=object())).to_dataset()

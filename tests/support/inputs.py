@@ -1,0 +1,129 @@
+"""Inputs that tests are parametrised over."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pandas.tseries.holiday import USFederalHolidayCalendar
+from scipy.signal import lfilter
+
+METHODS = ["quantile", "piecewise", "rank", "matched"]
+
+#: For tests on data that is rightly warned about, where the warning is not the subject.
+tolerant = pytest.mark.filterwarnings("ignore::sktime_vstap.VSTAPWarning")
+
+
+def ar1(coefficient, *shape, seed=0):
+    """Unit-variance Gaussian AR(1) series along the first axis."""
+    noise = np.random.default_rng(seed).standard_normal((shape[0] + 300, *shape[1:]))
+    return lfilter([np.sqrt(1 - coefficient**2)], [1, -coefficient], noise, axis=0)[300:]
+
+
+def framed(values, index=None, **kwargs):
+    return pd.DataFrame(values, index, list("abcdefghij")[: values.shape[1]], **kwargs)
+
+
+EXCERPTS = {
+    "flow_daily_delaware": np.s_[:8000],
+    "rain_daily_trentino": np.s_[:5000],
+    "rain_hourly_philadelphia": np.s_[:10000],
+    "santafe_b": np.s_[2350:3550],
+    "eeg_eye_state": np.s_[1000:5000],
+}
+
+
+def clean():
+    z = ar1(0.6, 300, 3)
+    columns = {
+        "level": z[:, 0].round(3),
+        "count": np.rint(np.exp(z[:, 1])).astype(int),
+        "wet": z[:, 2] > 0,
+    }
+    return pd.DataFrame(columns, pd.date_range("2020-01-01", periods=300, name="date"))
+
+
+def through_csv(x, tail="", written=None, **options):
+    return pd.read_csv(io.StringIO(x.to_csv(**written or {}) + tail), **options)
+
+
+def through_excel(x):
+    x.to_excel(file := io.BytesIO())
+    return pd.read_excel(file)
+
+
+FORMS = {
+    "reversed": lambda x: x[::-1],
+    "shuffled": lambda x: x.sample(frac=1, random_state=0),
+    "dates in a column": lambda x: x.reset_index(),
+    "dates last, shuffled": lambda x: (
+        x.assign(date=x.index).reset_index(drop=True).sample(frac=1, random_state=0)
+    ),
+    "ISO text in a column": through_csv,
+    "ISO text in the index": lambda x: through_csv(x, index_col=0),
+    "year first with slashes": lambda x: through_csv(x, written={"date_format": "%Y/%m/%d"}),
+    "text with summer time": lambda x: through_csv(x.tz_localize("Europe/Rome")),
+    "date objects": lambda x: x.set_axis(x.index.date),
+    "numbers as text": lambda x: through_csv(x, dtype=str),
+    "padded text": lambda x: " " + x.astype(str) + " ",
+    "objects": lambda x: x.astype(object),
+    "categories": lambda x: x.astype({"count": "category"}),
+    "nullable": lambda x: x.convert_dtypes(),
+    "Arrow": lambda x: x.reset_index().convert_dtypes(dtype_backend="pyarrow"),
+    "Arrow reader": lambda x: pd.read_csv(
+        io.BytesIO(x.to_csv().encode()), engine="pyarrow", dtype_backend="pyarrow"
+    ),
+    "blank trailing rows": lambda x: through_csv(x, ",,,\n,,,\n"),
+    "blank rows, dates as index": lambda x: through_csv(x, ",,,\n", index_col=0, parse_dates=True),
+    "blank rows, no dates": lambda x: through_csv(x, ",,\n,,\n", {"index": False}),
+    "MultiIndex columns": lambda x: pd.concat({"site": x}, axis=1),
+    "integer columns": lambda x: x.set_axis([10, 20, 30], axis=1),
+    "mixed and repeated names": lambda x: x.set_axis(["a", 1, "a"], axis=1),
+    "leftover row numbers": lambda x: x.set_axis(np.arange(300) % 100),
+    "Excel": through_excel,
+}
+
+
+def grid():
+    values = np.exp(0.5 * ar1(0.6, 240, 3, 2)).astype("float32")
+    values[:, 0, 1] = np.nan
+    time = pd.date_range("2000-01-01", periods=240, freq="MS")
+    coords = {
+        "time": time,
+        "lat": [10.0, 20, 30],
+        "lon": [1, 2],
+        "height": 2,
+        "area": (("lat", "lon"), np.ones((3, 2))),
+    }
+    array = xr.DataArray(values, coords, ("time", "lat", "lon"), "rain", {"units": "mm"})
+    array["lat"].attrs["axis"] = "Y"
+    return array.transpose("lat", "time", "lon")
+
+
+N = 200
+
+
+VALUES = ar1(0.7, N, 2)
+
+
+TRADING = pd.offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar())
+
+
+AXES = {
+    **{
+        freq: pd.date_range("2001-01-01", periods=3 * N, freq=freq, name="when")
+        for freq in ["D", "B", "h", "10min", "W-MON", "MS", "ME", "QS", "BMS", "BME"]
+    },
+    "zoned days": pd.date_range("2021-01-01", periods=3 * N, tz="Europe/Athens"),
+    "zoned hours": pd.date_range("2021-03-24", periods=3 * N, freq="h", tz="Europe/Athens"),
+    "mid-month": pd.date_range("2001-01-01", periods=3 * N, freq="MS") + pd.Timedelta(days=14),
+    "periods": pd.period_range("2001-01", periods=3 * N, freq="M"),
+    "durations": pd.timedelta_range(0, periods=3 * N, freq="4ms"),
+    "years": pd.Index(np.arange(1700, 1700 + 6 * N, 2), name="year"),
+    "seconds": pd.Index(np.arange(3 * N) / 128, name="t"),
+    "noleap": xr.date_range("2001", periods=3 * N, calendar="noleap", use_cftime=True),
+    "360-day months": xr.date_range(
+        "2001", periods=3 * N, freq="MS", calendar="360_day", use_cftime=True
+    ),
+}

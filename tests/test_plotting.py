@@ -1,0 +1,52 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from scipy import stats
+
+from sktime_vstap import VSTAPSurrogate, VSTAPWarning, compare, plotting, surrogate_test
+from tests.support.inputs import (
+    ar1,
+)
+from tests.support.references import plain_correlations
+
+AWKWARD = [r"$\oops$", "_hidden", "<b>&</b>", "wind"]
+
+
+PLOTS = {
+    "traces": lambda x, model, drawn: plotting.plot_traces(x, drawn),
+    "quantiles": lambda x, model, drawn: plotting.plot_quantiles(x, drawn),
+    "correlations": lambda x, model, drawn: plotting.plot_correlations(x, drawn),
+    "marginal fit": lambda x, model, drawn: plotting.plot_marginal_fit(model),
+    "psi": lambda x, model, drawn: plotting.plot_psi(model),
+    "comparison": lambda x, model, drawn: compare(x, drawn).plot(),
+    "test": lambda x, model, drawn: surrogate_test(x, "time_reversal", n_surrogates=9).plot(),
+}
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_labels_are_shown_as_written(weather, name):
+    x = weather.set_axis(AWKWARD, axis=1)
+    model = VSTAPSurrogate(1, season="quarter", random_state=0).fit(x)
+    figure = np.ravel(PLOTS[name](x, model, model.sample(n_realizations=3)))[0].figure
+    figure.canvas.draw()
+    texts = [text.get_text() for text in figure.findobj(plt.Text)]
+    assert all(any(label in text for text in texts) for label in AWKWARD)
+
+
+def test_plots_draw_the_data_on_the_given_axes(skewed):
+    _, axes = plt.subplots(2, 2)
+    drawn = VSTAPSurrogate().fit(skewed).sample(n_realizations=5)
+    assert (plotting.plot_correlations(skewed, drawn, 4, axes=axes) == axes).all()
+    assert axes[1, 0].lines[1].get_ydata() == pytest.approx(plain_correlations(skewed, 4)[:, 1, 0])
+    ax = plotting.plot_psi(VSTAPSurrogate.from_spec(stats.uniform(), [[1]]), ax=plt.subplots()[1])
+    rho, psi = ax.lines[1].get_data()
+    assert psi == pytest.approx(6 / np.pi * np.arcsin(rho / 2), abs=1e-4)
+    result = surrogate_test(skewed[:, 0], np.std, n_surrogates=9, surrogate=VSTAPSurrogate())
+    assert result.plot().lines[0].get_xdata()[0] == result.statistic
+
+
+def test_too_many_variables_are_cut_with_a_warning():
+    x = ar1(0.5, 200, 13)
+    with pytest.warns(VSTAPWarning, match="12 of 13"):
+        assert len(plotting.plot_quantiles(x, x)) == 12
+    assert len(plotting.plot_quantiles(x, x, variables=[12])) == 1
