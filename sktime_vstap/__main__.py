@@ -8,9 +8,8 @@ def main() -> None:
     """Run the demonstration."""
     weather = load_seattle_weather()
     print(f"Seattle weather (NOAA): {len(weather)} days of {', '.join(weather.columns)}")
-    for method in ("quantile", "matched"):
-        model = VSTAPSurrogate(method=method, random_state=0).fit(weather)
-        print(f"\nmethod={method!r}\n{compare(weather, model.sample(n_realizations=100))}")
+    model = VSTAPSurrogate(order=1, season="month", random_state=0).fit(weather)
+    print(compare(weather, model.sample(n_realizations=100), order=1, season="month"))
 
 
 if __name__ == "__main__":

@@ -5,8 +5,12 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
+#: The messages that this thread or task is holding back, if it is. ``catch_warnings`` would swap
+#: the state of the whole process, and lose the warnings of other threads.
+_held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class VSTAPWarning(UserWarning):
@@ -15,22 +19,32 @@ class VSTAPWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a :class:`VSTAPWarning` that points at the first caller outside the package."""
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+    held = _held.get()
+    if held is not None:
+        held.append(message)
+        return
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and _is_ours(frame.f_code.co_filename):
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, VSTAPWarning, stacklevel=level)
+
+
+def _is_ours(filename: str) -> bool:
+    return filename.startswith(_PACKAGE) or os.path.basename(filename) == "contextlib.py"
 
 
 @contextmanager
 def summarised(what: str) -> Iterator[None]:
     """Give the package's warnings from many like steps as one. Others pass through."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", VSTAPWarning)
+    held: list[str] = []
+    token = _held.set(held)
+    try:
         yield
-    ours = [each for each in caught if issubclass(each.category, VSTAPWarning)]
-    for each in caught:
-        if each not in ours:
-            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-    if ours:
-        more = f" ({len(ours) - 1} more warnings came from the {what}.)" * (len(ours) > 1)
-        warn(f"{ours[0].message}{more}")
+    finally:
+        _held.reset(token)
+    if len(held) == 1:
+        warn(held[0])
+    elif held:
+        warn(f"{held[0]} ({len(held) - 1} more warnings came from the {what}.)")

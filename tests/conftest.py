@@ -1,4 +1,5 @@
 import os
+import warnings
 from pathlib import Path
 
 import matplotlib
@@ -31,6 +32,8 @@ def rng():
 
 @pytest.fixture
 def weather():
+    """Seattle's record, for tests whose subject is not that a fit may leave out its seasons."""
+    warnings.filterwarnings("ignore", "A yearly cycle makes up")
     return load_seattle_weather()
 
 

@@ -3,10 +3,7 @@ import pytest
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from sktime_vstap.datasets import make_var2_2, make_var5_4
-from tests.support.inputs import (
-    METHODS,
-    tolerant,
-)
+from tests.support.inputs import METHODS, tolerant
 from tests.support.references import errors, plain_correlations
 
 EXPERIMENTS = [(make, power) for make in (make_var2_2, make_var5_4) for power in (3, 2)]

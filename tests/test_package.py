@@ -78,4 +78,5 @@ def test_a_missing_extra_gives_its_command(skewed, monkeypatch, module, use):
 
 def test_the_demonstration_prints_the_match(capsys):
     main()
-    assert capsys.readouterr().out.count("lags 0 to 5") == 2
+    ensemble_error = capsys.readouterr().out.split("lags 0 to 1")[1].split()[0]
+    assert float(ensemble_error) < 0.025

@@ -4,9 +4,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning, compare, plotting, surrogate_test
-from tests.support.inputs import (
-    ar1,
-)
+from tests.support.inputs import ar1
 from tests.support.references import plain_correlations
 
 AWKWARD = [r"$\oops$", "_hidden", "<b>&</b>", "wind"]

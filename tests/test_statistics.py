@@ -5,9 +5,7 @@ from sklearn.metrics import mutual_info_score
 
 from sktime_vstap import statistics
 from sktime_vstap.datasets import make_henon
-from tests.support.inputs import (
-    ar1,
-)
+from tests.support.inputs import ar1
 
 
 def test_time_reversal_of_a_sawtooth():

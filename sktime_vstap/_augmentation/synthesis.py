@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._containers import tables
-from .._containers.layout import Layout
+from .._containers.layout import Layout, rows_to_steps
 from .._containers.reading import read
 from .._containers.tables import Table
 from .._estimators.protocol import Surrogate, copy_surrogate, time_dim_of
@@ -61,7 +61,7 @@ class Synthesiser:
         width = values.shape[1]
         if y is not None:
             targets = np.asarray(y, dtype=float).reshape(1, len(X), -1)
-            values = np.hstack([values, layout.rows_to_steps(targets)[0]])
+            values = np.hstack([values, rows_to_steps(targets, layout.rows, len(values))[0]])
 
         frame = tables.as_frame(values, layout, values.shape[1] - width)
         drawn = np.empty((0, *values.shape))

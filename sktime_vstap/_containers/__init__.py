@@ -1,1 +1,1 @@
-"""Labelled data to arrays and back. Nothing outside this subpackage asks what it was given."""
+"""Labelled data to arrays and back. ``reading.py`` is the way in, and a ``Layout`` the way back."""

@@ -1,68 +1,84 @@
 """Numbers from one column of a frame, however it was stored."""
 
 import re
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from .._math.arrays import Array
-from .layout import check_exact
+from .dtypes import Dtype, check_exact, is_number
 
 _BLANKS = ("", "na", "n/a", "nan", "null", "none", "#n/a", "<na>")
+#: The minus sign, and the full-width forms of East Asian keyboards, which lie at a fixed distance.
+_TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {0xFEE0 + ord(each): each for each in "0123456789.+-"}
 _WITH_COMMA = re.compile(r"[-+]?[\d. ]*\d,[\d,.]+([eE][-+]?\d+)?")
+_WITH_GROUPS = re.compile(r"[-+]?\d{1,3}([ '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}])\d{3}.*")
+_WITH_UNIT = re.compile(r"[$€£]\s*[-+]?[\d.]+|[-+]?[\d.]+\s*[%$€£]")
 
 
-def is_number(dtype: Any) -> bool:
-    """Tell whether a dtype holds real numbers or booleans."""
-    return dtype.kind in "biuf"
-
-
-def read_column(column: pd.Series, label: Any) -> tuple[Array, Any]:
+def read_column(column: pd.Series, label: Hashable) -> tuple[Array, Dtype]:
     """Return the column as floats with NaN for gaps, and the dtype to give back."""
+    subject = "The series" if label is None else f"Column {label!r}"
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     if column.dtype.kind in "cmM":
         raise ValueError(
-            f"Column {label!r} has dtype {column.dtype}, and only real numbers can be modelled. "
-            f"Drop it with X.drop(columns=[{label!r}]), or make it the time axis with set_index."
+            f"{subject} has dtype {column.dtype}, and only real numbers can be modelled. "
+            f"{_way_out(label)}, or make it the time axis with set_index."
         )
     if not is_number(column.dtype):
-        column = _parse(column, label)
+        column = _parse(column, subject, label)
     values = column.to_numpy(dtype=float, na_value=np.nan)
-    check_exact(values, column.dtype, f"Column {label!r}")
+    check_exact(values, column.dtype, subject)
     return values, column.dtype
 
 
-def _parse(column: pd.Series, label: Any) -> pd.Series:
-    text = column.astype(object).map(str).str.strip().str.lower().str.replace("\N{MINUS SIGN}", "-")
+def _way_out(label: Hashable) -> str:
+    if label is None:
+        return "Convert it to numbers"
+    return f"Drop it with X.drop(columns=[{label!r}])"
+
+
+def _parse(column: pd.Series, subject: str, label: Hashable) -> pd.Series:
+    text = column.astype(object).map(str).str.strip().str.lower().str.translate(_TO_ASCII)
     text = text.astype(object).mask(text.isin(_BLANKS) | column.isna())
     if text.notna().any() and text.dropna().isin(["true", "false"]).all():
         return text.map({"true": True, "false": False}).astype("boolean")
     numbers = pd.to_numeric(text, errors="coerce")
     unread = (numbers.isna() & text.notna()).to_numpy()
-    if not unread.any():
-        # to_numeric is quick but can be a last digit off; float() is exact.
-        return text.astype(float) if numbers.dtype.kind == "f" else numbers
-    example = column.iloc[unread.argmax()]
-    if _WITH_COMMA.fullmatch(str(example).strip()):
-        cause = "has numbers with commas"
-        remedy = "Read the file with pd.read_csv(..., decimal=','), or thousands=','"
-    elif re.search("[;\t]", str(example)):
-        cause, remedy = (
-            "holds whole lines",
-            "Read the file with pd.read_csv(..., sep=';') or sep='\\t'",
+    if unread.any():
+        example = column.iloc[unread.argmax()]
+        cause, remedy = _diagnose(example, label, has_numbers=bool(numbers.notna().any()))
+        raise ValueError(f"{subject} {cause}, such as {example!r}. {remedy}.")
+    if numbers.dtype.kind == "f":
+        return text.astype(float)  # to_numeric is quick but can be a last digit off.
+    return numbers
+
+
+def _diagnose(example: object, label: Hashable, has_numbers: bool) -> tuple[str, str]:
+    """Return why a value is no number, and what to do."""
+    text = str(example).strip()
+    if _WITH_COMMA.fullmatch(text):
+        return (
+            "has numbers with commas",
+            "Read the file with pd.read_csv(..., decimal=','), or thousands=','",
         )
-    elif numbers.notna().any():
-        cause = "has text among its numbers"
-        remedy = (
+    grouped = _WITH_GROUPS.fullmatch(text)
+    if grouped:
+        return (
+            "has numbers with their digits in groups",
+            f"Read the file with pd.read_csv(..., thousands={grouped[1]!r})",
+        )
+    if _WITH_UNIT.fullmatch(text):
+        return "has numbers with a unit", "Strip it, as in .str.strip('%$ ').astype(float)"
+    separator = re.search("[;\t|]", text)
+    if separator:
+        return "holds whole lines", f"Read the file with pd.read_csv(..., sep={separator[0]!r})"
+    if has_numbers:
+        return (
+            "has text among its numbers",
             f"If that marks a gap, use pd.read_csv(..., na_values=[{example!r}]) or "
-            "pd.to_numeric(..., errors='coerce'); skip title or unit rows with skiprows="
+            "pd.to_numeric(..., errors='coerce'); skip title or unit rows with skiprows=",
         )
-    else:
-        cause = "is text"
-        remedy = (
-            f"Drop it with X.drop(columns=[{label!r}]) or X.select_dtypes('number'); "
-            "if the file has title rows, read it with skiprows="
-        )
-    raise ValueError(f"Column {label!r} {cause}, such as {example!r}. {remedy}.")
+    return "is text", f"{_way_out(label)}; if the file has title rows, read it with skiprows="

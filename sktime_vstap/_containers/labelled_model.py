@@ -28,4 +28,4 @@ def with_phases(
     """Give a record on ``axis`` the ``phases`` that were found on the ``training`` axis."""
     of_step = phases.along(axis, training).at(slice(0, record.length))
     names = replace(record.names, seasons=phases.labels)
-    return ChunkedRecord(record.values, names, StepPhases(of_step, phases.order))
+    return replace(record, names=names, phases=StepPhases(of_step, phases.order))

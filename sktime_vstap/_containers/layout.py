@@ -1,17 +1,19 @@
 """What it takes to put arrays back in the container that they came from."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._execution.chunks import MaybeLazy
 from .._math.arrays import Array
-from .._math.marginals.stacked import all_integers
 from .._math.names import Names
 from .._time.axis import TimeAxis
+from .._types import Grid, TimeSeries, TimeSeriesLike
+from .dtypes import Dtype, integer_ranges_of
 
 REALIZATION = "realization"
 
@@ -30,8 +32,13 @@ class Layout(ABC):
     names: Names
 
     @property
-    def features(self) -> tuple[Any, ...] | None:
+    def features(self) -> tuple[Hashable, ...] | None:
         """The labels that scikit-learn calls feature names, if the input has labels."""
+        return self.names.variables
+
+    @property
+    def value_labels(self) -> tuple[Hashable, ...]:
+        """The labels of all columns of values: the variables, and any that are empty."""
         return self.names.variables
 
     @property
@@ -39,44 +46,60 @@ class Layout(ABC):
         """The dimensions of a plain array that holds one such series."""
         return 2
 
-    @abstractmethod
-    def dtypes(self, integer_ranges: Array) -> list[Any]:
-        """Return the dtypes that the output has."""
+    @property
+    def time_is_assumed(self) -> bool:
+        """Whether nothing but its position says that the time axis is one."""
+        index = self.time.index
+        return self.time.clock is None or (index.name is None and index.dtype.kind in "iu")
 
     @abstractmethod
-    def wrap(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Any:
+    def dtypes(self, integer_ranges: Array) -> list[Dtype]:
+        """Return the dtypes that the output's values have."""
+
+    @abstractmethod
+    def wrap(
+        self, values: MaybeLazy, stamps: pd.Index, integer_ranges: Array, stacked: bool
+    ) -> TimeSeries:
         """Label (M, C, N, K) values, with a level for the realizations if ``stacked``."""
 
-    def wrap_like(self, X: Any, values: Any, integer_ranges: Array) -> Any:
+    @abstractmethod
+    def wrap_like(self, X: TimeSeriesLike, values: MaybeLazy, integer_ranges: Array) -> TimeSeries:
         """Label one realization exactly as ``X``, which this layout was read from, row for row."""
-        if np.array_equal(self.rows, np.arange(values.shape[2])):
-            return self.wrap(values, self.time.index, integer_ranges, False)
-        return self.wrap(values[:, :, self.rows], self.time.index[self.rows], integer_ranges, False)
 
-    def rows_to_steps(self, values: Array) -> Array:
-        """Put (C, rows, K) values, which are in the order of the input's rows, on the time axis."""
-        stamped = self.rows >= 0
-        on_axis = np.full((len(values), len(self.time.index), values.shape[2]), np.nan)
-        on_axis[:, self.rows[stamped]] = values[:, stamped]
-        return on_axis
-
-    def as_output(self, transformed: Any) -> Any:
-        """Return what ``transform`` gives, for a model that was fitted on this layout."""
-        return transformed
-
-    def refill(self, X: Any, values: Array) -> Any:
+    def refill(self, X: TimeSeriesLike, values: Array) -> TimeSeries:
         """Return a container like ``X`` that holds (C, n, K) ``values``."""
         return self.wrap_like(X, values[None], integer_ranges_of(values))
 
-    def wrap_lazy(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Any:
+    def wrap_lazy(
+        self, values: MaybeLazy, stamps: pd.Index, integer_ranges: Array, stacked: bool
+    ) -> Grid:
         """Label (M, C, N, K) values as an xarray object, which can hold a dask array."""
         coords = {REALIZATION: np.arange(len(values))}
         if self.features is not None:
-            labels = pd.Index(self.names.variables, tupleize_cols=False)
-            coords |= {"time": stamps.rename("time"), "variable": labels}
-        labelled = xr.DataArray(values[:, 0], coords, (REALIZATION, "time", "variable"))
-        labelled.name = None
-        return labelled if stacked else labelled.isel({REALIZATION: 0}, drop=True)
+            coords["time"] = stamps.rename("time")
+            coords["variable"] = pd.Index(self.value_labels, tupleize_cols=False)
+        dims = (REALIZATION, "time", "variable")
+        labelled = xr.DataArray(self.with_empty_columns(values[:, 0]), coords, dims)
+        labelled.name = None  # Or it would have that of the dask array.
+        if stacked:
+            return labelled
+        return labelled.isel({REALIZATION: 0}, drop=True)
+
+    def with_empty_columns(self, values: MaybeLazy) -> MaybeLazy:
+        """Give (..., K) values a column of NaN wherever the input had an empty one."""
+        return values
+
+    def steps_to_rows(self, values: MaybeLazy) -> MaybeLazy:
+        """Put (M, C, N, K) values in the order of the input's rows, with NaN in blank ones."""
+        if np.array_equal(self.rows, np.arange(values.shape[2])):
+            return values
+        if (self.rows < 0).any():
+            return np.where(self.rows[:, None] < 0, np.nan, values[:, :, self.rows])
+        return values[:, :, self.rows]
+
+    def as_output(self, transformed: TimeSeries) -> TimeSeries:
+        """Return what ``transform`` gives, for a model that was fitted on this layout."""
+        return transformed
 
     def buffer_dtype(self, integer_ranges: Array, gaps: bool) -> np.dtype:
         """Return the dtype to draw in, so that the usual output needs no second copy."""
@@ -87,7 +110,8 @@ class Layout(ABC):
 
     def same_variables(self, other: "Layout") -> bool:
         """Compare the variables by number, and by label if both inputs have labels."""
-        ours, theirs = self.names.variables, other.names.variables
+        ours = self.names.variables
+        theirs = other.names.variables
         if self.features is None or other.features is None or None in (ours[0], theirs[0]):
             return len(ours) == len(theirs)
         return ours == theirs or repr(ours) == repr(theirs)  # NaN is a label too.
@@ -101,31 +125,11 @@ class Layout(ABC):
         return "Pass the same variables in the same order."
 
 
-def output_dtype(dtype: Any, integer_ranges: Array) -> Any:
-    """Keep a float dtype, and any other that holds all (..., 2) ``integer_ranges`` ranges."""
-    if dtype.kind == "f":
-        return dtype
-    plain = isinstance(dtype, np.dtype)
-    if not np.abs(integer_ranges).max(initial=0) < 2**63:
-        return np.dtype(float) if plain else pd.Float64Dtype()
-    limits = None if dtype.kind == "b" else np.iinfo(getattr(dtype, "numpy_dtype", dtype))
-    low, high = (limits.min, limits.max) if limits else (0, 1)
-    if low <= integer_ranges.min(initial=0) and integer_ranges.max(initial=0) <= high:
-        return dtype
-    return np.dtype(np.int64) if plain else pd.Int64Dtype()
-
-
-def integer_ranges_of(values: Array) -> Array:
-    """Return ``integer_ranges`` for (..., K) values that are at hand."""
-    table = np.nan_to_num(values.reshape(-1, values.shape[-1]))
-    ranges = np.column_stack([table.min(axis=0), table.max(axis=0)])
-    return np.where(all_integers(table.T)[:, None], ranges, np.nan)
-
-
-def check_exact(values: Array, dtype: Any, name: str) -> None:
-    """Raise if integers lost digits on becoming the floats in ``values``."""
-    if dtype.kind in "iu" and np.nanmax(np.abs(values), initial=0) >= 2**53:
-        raise ValueError(
-            f"{name} has integers past 2**53, which floats cannot tell apart. Subtract an "
-            "offset, or convert with astype(float) to accept the rounding."
-        )
+def rows_to_steps(values: MaybeLazy, rows: Array, length: int) -> MaybeLazy:
+    """Put (C, rows, K) values at their time steps, and leave NaN at the others."""
+    if np.array_equal(rows, np.arange(length)):
+        return values
+    stamped = np.flatnonzero(rows >= 0)
+    source = np.full(length, -1)
+    source[rows[stamped]] = stamped
+    return np.where(source[:, None] < 0, np.nan, values[:, source])

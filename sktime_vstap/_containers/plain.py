@@ -1,20 +1,25 @@
 """NumPy arrays, masked arrays and nested lists."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import DTypeLike
 from sklearn.utils import check_array
 
 from .._math.arrays import Array
 from .._math.names import Names
 from .._time.axis import TimeAxis
-from .layout import Layout, check_exact, output_dtype
+from .._types import TimeSeries, TimeSeriesLike
+from .dtypes import Dtype, check_exact, is_number, output_dtype
+from .empty_columns import TableLayout, find_empty_columns
+from .layout import Layout
+from .other_frames import library_of
 
 
 @dataclass(frozen=True)
-class ArrayLayout(Layout):
+class ArrayLayout(TableLayout):
     """An (n, K) array, or an (n,) one if ``flat``."""
 
     dtype: np.dtype
@@ -22,10 +27,10 @@ class ArrayLayout(Layout):
     flat: bool = False
 
     @classmethod
-    def of(cls, length: int, width: int, dtype: Any = float, **flags: bool) -> "ArrayLayout":
-        """Describe an array by its shape."""
+    def without_rows(cls, width: int, dtype: DTypeLike) -> "ArrayLayout":
+        """Describe an array that has no rows yet."""
         names = Names(tuple(range(width)))
-        return cls(TimeAxis.counted(length), np.arange(length), names, np.dtype(dtype), **flags)
+        return cls(TimeAxis.counted(0), np.arange(0), names, np.zeros(width, bool), np.dtype(dtype))
 
     @property
     def features(self) -> None:
@@ -33,48 +38,84 @@ class ArrayLayout(Layout):
         return None
 
     @property
+    def value_labels(self) -> tuple[Hashable, ...]:
+        """The positions of all columns."""
+        return tuple(range(len(self.empty)))
+
+    @property
     def ndim(self) -> int:
         """The dimensions of the array."""
         return 1 if self.flat else 2
 
-    def dtypes(self, integer_ranges: Array) -> list[Any]:
+    def dtypes(self, integer_ranges: Array) -> list[Dtype]:
         """Return the one dtype."""
         return [output_dtype(self.dtype, integer_ranges)]
 
-    def wrap(self, values: Any, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Array:
+    def wrap(self, values: Array, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Array:
         """Drop the axes that the input did not have."""
-        values = values[slice(None) if stacked else 0, 0, :, 0 if self.flat else slice(None)]
+        values = self.with_empty_columns(values[:, 0])
+        if not stacked:
+            values = values[0]
+        if self.flat:
+            values = values[..., 0]
         if self.masked:
             values = np.ma.fix_invalid(values, fill_value=0, copy=False)
-        return values.astype(self.dtypes(integer_ranges)[0], copy=False)
+        (dtype,) = self.dtypes(integer_ranges)
+        return values.astype(dtype, copy=False)
 
-    def as_output(self, transformed: Any) -> Any:
+    def wrap_like(self, X: TimeSeriesLike, values: Array, integer_ranges: Array) -> Array:
+        """Return the one realization. An array's rows are its steps."""
+        return self.wrap(values, self.time.index, integer_ranges, stacked=False)
+
+    def as_output(self, transformed: TimeSeries) -> TimeSeries:
         """Drop a frame's labels, since scikit-learn names such a model's output x0, x1, ..."""
-        return transformed.to_numpy() if isinstance(transformed, pd.DataFrame) else transformed
+        if isinstance(transformed, pd.DataFrame) or library_of(transformed) is not None:
+            return np.asarray(transformed)
+        return transformed
 
 
-def read_array(X: Any, allow_flat: bool) -> tuple[Array, ArrayLayout]:
+def read_array(
+    X: TimeSeriesLike, like: Layout | None, allow_flat: bool, keep_empty: bool
+) -> tuple[Array, ArrayLayout]:
     """Return (1, n, K) floats and the layout."""
-    masked = isinstance(X, np.ma.MaskedArray)
-    array = X.data if masked else X
-    if not (
-        type(array) is np.ndarray and array.ndim == 2 and array.size and array.dtype.kind == "f"
-    ):
-        array = check_array(
-            array, dtype=None, ensure_2d=not allow_flat, ensure_all_finite=False, input_name="X"
-        )
+    array = _checked(X.data if isinstance(X, np.ma.MaskedArray) else X)
     flat = array.ndim == 1
+    if flat and not allow_flat:
+        raise ValueError(
+            f"X is a 1D array of {len(array)} values, and must be (time, variables). Reshape your "
+            "data with X.reshape(-1, 1), or pass a Series."
+        )
     array = array.reshape(len(array), -1)
     values = _as_floats(array)
-    if masked:
+    if isinstance(X, np.ma.MaskedArray):
         values[np.ma.getmaskarray(X).reshape(array.shape)] = np.nan
-    dtype = array.dtype if array.dtype.kind in "biuf" else np.dtype(float)
+    dtype = array.dtype if is_number(array.dtype) else np.dtype(float)
     check_exact(values, dtype, "X")
-    return values[None], ArrayLayout.of(len(array), array.shape[1], dtype, masked=masked, flat=flat)
+
+    empty = find_empty_columns(values, list(range(values.shape[1])), like, keep_empty)
+    if empty.any():
+        values = np.ascontiguousarray(values[:, ~empty])
+    layout = ArrayLayout(
+        TimeAxis.counted(len(array)),
+        np.arange(len(array)),
+        Names(tuple(np.flatnonzero(~empty).tolist())),
+        empty,
+        dtype,
+        masked=isinstance(X, np.ma.MaskedArray),
+        flat=flat,
+    )
+    return values[None], layout
+
+
+def _checked(X: TimeSeriesLike) -> Array:
+    """Leave a plain table of floats as it is, and let scikit-learn look at anything else."""
+    if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind == "f":
+        return X
+    return check_array(X, dtype=None, ensure_2d=False, ensure_all_finite=False, input_name="X")
 
 
 def _as_floats(array: Array) -> Array:
-    if array.dtype.kind in "biuf":
+    if is_number(array.dtype):
         return np.array(array, dtype=float, order="C")
     if array.dtype.kind not in "OUST":
         raise ValueError(f"X has dtype {array.dtype}, which is not numeric. Pass numbers.")

@@ -1,33 +1,37 @@
 """The one door through which data comes in."""
 
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from .._execution.chunks import ChunkedRecord
+from .._execution.chunks import ChunkedRecord, MaybeLazy
 from .._math.phases import StepPhases
-from .flattening import read_grid
-from .frames import read_frame
+from .._types import Dims, Grid, TimeSeriesLike
+from .frame_reading import read_frame
+from .grid_reading import read_grid
 from .layout import REALIZATION, Layout
+from .other_frames import library_of, read_other_frame, split_realizations
 from .plain import read_array
 
 
 def read(
-    X: Any,
-    time_dim: Any = None,
-    independent_dims: Any = None,
+    X: TimeSeriesLike,
+    time_dim: Hashable | None = None,
+    independent_dims: Dims | None = None,
     *,
     like: Layout | None = None,
     allow_flat: bool = False,
+    keep_empty: bool = False,
 ) -> tuple[ChunkedRecord, Layout]:
     """Copy any supported container to a record, and describe how to get the container back.
 
-    ``like`` is the layout of the training data, whose time step and mask X must share.
+    ``like`` is the layout of the training data, whose time step and mask X must share. The empty
+    columns of a table are left out of the record, unless ``keep_empty``.
     """
     layout: Layout
-    if isinstance(X, xr.DataArray | xr.Dataset):
+    library = library_of(X)
+    if isinstance(X, Grid):
         values, layout = read_grid(X, time_dim, independent_dims, like)
     elif independent_dims is not None:
         raise ValueError(
@@ -35,27 +39,47 @@ def read(
             f"{type(X).__name__}. Convert it with xr.DataArray(X), or leave independent_dims=None."
         )
     elif isinstance(X, pd.DataFrame | pd.Series):
-        values, layout = read_frame(X, like.time if like else None)
+        values, layout = read_frame(X, like, keep_empty)
+    elif library is not None:
+        values, layout = read_other_frame(X, library, like, keep_empty)
     else:
-        values, layout = read_array(X, allow_flat)
-    record = ChunkedRecord(values, layout.names, StepPhases.single(values.shape[1]))
+        values, layout = read_array(X, like, allow_flat, keep_empty)
+
+    record = as_record(values, layout)
     if not record.lazy:
         record.load().check_finite()
     return record, layout
 
 
-def realizations(samples: Any, ndim: int) -> list[Any]:
+def as_record(values: MaybeLazy, layout: Layout) -> ChunkedRecord:
+    """Return the record of (C, n, K) values on the layout's time axis, in a single phase."""
+    closed = None
+    if layout.time.closure is not None:
+        closed = layout.time.is_closed(layout.time.index)
+    return ChunkedRecord(values, layout.names, StepPhases.single(values.shape[1]), closed)
+
+
+def realizations(
+    samples: TimeSeriesLike | Sequence[TimeSeriesLike], ndim: int
+) -> list[TimeSeriesLike]:
     """List the realizations in what ``sample`` returned for a record of ``ndim`` dimensions."""
-    if isinstance(samples, xr.DataArray | xr.Dataset):
+    if isinstance(samples, Grid):
         if REALIZATION not in samples.dims:
             return [samples]
-        return [
-            samples.isel({REALIZATION: k}, drop=True) for k in range(samples.sizes[REALIZATION])
-        ]
+        count = samples.sizes[REALIZATION]
+        return [samples.isel({REALIZATION: k}, drop=True) for k in range(count)]
     if isinstance(samples, pd.DataFrame | pd.Series):
         if samples.index.nlevels == 1:
             return [samples]
         return [part.droplevel(0) for _, part in samples.groupby(level=0, sort=False)]
-    if isinstance(samples, list | tuple) and all(hasattr(each, "attrs") for each in samples):
+    if library_of(samples) is not None:
+        return split_realizations(samples)
+    if not isinstance(samples, Sequence | np.ndarray):
+        samples = np.asarray(samples)
+    if all(_is_labelled(each) for each in samples) or np.ndim(samples[0]) >= ndim:
         return list(samples)
-    return list(samples) if len(samples) and np.ndim(samples[0]) >= ndim else [samples]
+    return [samples]
+
+
+def _is_labelled(X: object) -> bool:
+    return isinstance(X, Grid | pd.DataFrame | pd.Series) or library_of(X) is not None

@@ -1,12 +1,13 @@
 """The labels that a draw will have."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from .._execution.chunks import MaybeLazy
-from .._math.arrays import Array
+from .._math.arrays import Array, spans
 from .._time.axis import TimeAxis
 from .._types import Grid, TimeSeries
 from .layout import Layout
@@ -16,11 +17,13 @@ from .layout import Layout
 class SampleLabels:
     """Puts (M, C, N, K) values in a container, with a level for realizations if ``stacked``.
 
-    Only the steps in ``present`` become rows, if that is given.
+    There are ``n_rows`` rows: the steps in ``present`` if that is given, or else all that are not
+    in a closure of the axis.
     """
 
     layout: Layout
     axis: TimeAxis
+    n_rows: int
     integer_ranges: Array
     stacked: bool
     present: Array | None = None
@@ -33,14 +36,27 @@ class SampleLabels:
         """Label a dask array."""
         return self.layout.wrap_lazy(*self._rows(values, 0), self.integer_ranges, self.stacked)
 
-    def has_rows(self, steps: slice) -> bool:
-        """Tell whether any of some steps becomes a row."""
-        return self.present is None or bool(self.present[steps].any())
+    def chunks(self, rows_each: int) -> Iterator[slice]:
+        """Cut the steps into spans that hold ``rows_each`` rows."""
+        if self.present is None:
+            yield from self.axis.spans_of_rows(self.n_rows, rows_each)
+            return
+        steps = np.flatnonzero(self.present)
+        start = 0
+        for rows in spans(self.n_rows, rows_each):
+            stop = int(steps[rows.stop - 1]) + 1
+            yield slice(start, stop)
+            start = stop
 
     def _rows(self, values: MaybeLazy, start: int) -> tuple[MaybeLazy, pd.Index]:
         stop = start + values.shape[2]
         stamps = self.axis.stamps(start, stop)
-        if self.present is None:
-            return values, stamps
-        kept = np.flatnonzero(self.present[start:stop])
-        return values[:, :, kept], stamps[kept]
+        kept = None
+        if self.present is not None:
+            kept = np.flatnonzero(self.present[start:stop])
+        elif self.axis.closure is not None:
+            kept = np.flatnonzero(~self.axis.is_closed(stamps))
+        if kept is not None:
+            values = values[:, :, kept]
+            stamps = stamps[kept]
+        return values, self.axis.as_shown(stamps)

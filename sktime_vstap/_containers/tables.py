@@ -9,8 +9,9 @@ from scipy import sparse
 
 from .._math.arrays import Array
 from .._types import TimeSeries, TimeSeriesLike
+from .dtypes import integer_ranges_of, output_dtype
 from .grids import GridLayout
-from .layout import Layout, integer_ranges_of, output_dtype
+from .layout import Layout
 
 Table: TypeAlias = np.ndarray | pd.DataFrame | pd.Series | xr.DataArray
 
@@ -92,7 +93,7 @@ def concatenate(parts: list[Table], rows: Array) -> Table:
     if isinstance(first, pd.DataFrame | pd.Series):
         return pd.concat(parts).iloc[rows].reset_index(drop=True)
     if isinstance(first, xr.DataArray):
-        return xr.concat(parts, first.dims[0])[rows]
+        return xr.concat(map(xr.DataArray, parts), first.dims[0])[rows]
     if isinstance(first, np.ma.MaskedArray):
         return np.ma.concatenate(parts)[rows]
     return np.concatenate(parts)[rows]

@@ -40,7 +40,7 @@ def lagged_correlations(
     [1.0, -0.75]
     """
     check_integer("max_lag", max_lag, 0)
-    chunked, _ = read(X, time_dim, allow_flat=True)
+    chunked, _ = read(X, time_dim, allow_flat=True, keep_empty=True)
     record = chunked.load()
     if max_lag >= record.length:
         raise ValueError(f"max_lag must be below the length of X, {record.length}; got {max_lag}.")

@@ -61,7 +61,7 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
 
     def _remember(self, layout: Layout) -> None:
         self._layout = layout
-        self.n_features_in_ = len(layout.features or layout.names.variables)
+        self.n_features_in_ = len(layout.features or layout.value_labels)
         if _has_feature_names(layout):
             self.feature_names_in_ = np.array(layout.features, dtype=object)
         elif hasattr(self, "feature_names_in_"):

@@ -94,7 +94,7 @@ class FourierSurrogate(BaseSurrogate):
                 f"X has too few rows: {record.length} sample(s). Pass at least {FEWEST_VALUES}."
             )
         findings = Findings()
-        screen(record, record.anomalies(), findings)
+        screen(record, record.anomalies(), (), findings)  # The spectrum keeps any cycle.
         findings.warn()
         self._record = record
         self._remember(layout)

@@ -23,36 +23,36 @@ _MOST_PHASES_HELD = 2**20
 def prepare_sample(
     labelled: LabelledModel,
     output: OutputMethod,
-    length: int | None,
+    n_rows: int | None,
     stacked: bool,
     seed: int,
     history: tuple[ChunkedRecord, Layout] | None,
 ) -> tuple[SamplingJob, SampleLabels]:
-    """Prepare ``length`` steps from the start of the record, or from the end of ``history``."""
+    """Prepare ``n_rows`` rows from the start of the record, or from the end of ``history``."""
     layout = labelled.layout
     training = labelled.model.training
-    present = None
-    gaps = False
-    if output.reorders and training is not None:
-        length = training.length
-        present = _steps_with_rows(layout)
-        gaps = training.may_have_gaps
-    elif length is None:
-        if training is None:
-            raise ValueError("A model from from_spec has no length of its own. Pass n_samples.")
-        length = training.length
-
     axis = layout.time
     past = None
     if history is not None:
         past, axis = _end_of_history(labelled, *history)
+
+    present = None
+    gaps = False
+    if output.reorders and training is not None:
+        length = training.length
+        n_rows = int(np.sum(layout.rows >= 0))
+        present = _steps_with_rows(layout)
+        gaps = training.may_have_gaps
+    else:
+        n_rows = _open_steps(training) if n_rows is None else int(n_rows)
+        length = next(axis.spans_of_rows(n_rows, n_rows)).stop
     axis = axis.reaching(length)
 
     integer_ranges = labelled.model.integer_ranges(output)
-    horizon = Horizon(int(length), _phases_along(labelled, axis, length), past)
+    horizon = Horizon(length, _phases_along(labelled, axis, length), past)
     dtype = layout.buffer_dtype(integer_ranges, gaps)
     job = SamplingJob(labelled.model, output, horizon, seed, dtype)
-    return job, SampleLabels(layout, axis, integer_ranges, stacked, present)
+    return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present)
 
 
 def prepare_transform(
@@ -80,9 +80,18 @@ def obstacle_to_reordering(
     if has_history:
         return "so it cannot continue a history"
     n_rows = int(np.sum(labelled.layout.rows >= 0))
-    if length not in (None, training.length, n_rows):
+    if length not in (None, training.length, _open_steps(training), n_rows):
         return f"so n_samples must be its length, {n_rows}, not {length}"
     return None
+
+
+def _open_steps(training: ChunkedRecord | None) -> int:
+    """Count the steps of the record's span that are not in a closure: a sample's default length."""
+    if training is None:
+        raise ValueError("A model from from_spec has no length of its own. Pass n_samples.")
+    if training.closed is None:
+        return training.length
+    return int(np.sum(~training.closed))
 
 
 def _steps_with_rows(layout: Layout) -> Array | None:

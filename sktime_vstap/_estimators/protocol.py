@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 from sklearn.base import clone
 
-from .._containers.layout import Layout
+from .._containers.layout import Layout, rows_to_steps
 from .._containers.reading import read, realizations
 from .._math.arrays import Array
 from .._types import Dims, RandomState, TimeSeries, TimeSeriesLike
@@ -143,7 +143,7 @@ class SurrogateCopy:
         values = np.asarray(record.values)
         length = len(layout.time.index)
         if own.time.clock is None and record.length == len(layout.rows):
-            values = layout.rows_to_steps(values)
+            values = rows_to_steps(values, layout.rows, length)
         if values.shape[1:] != (length, len(layout.names.variables)):
             raise ValueError(
                 f"{type(self.surrogate).__name__}.sample gave a series of shape "

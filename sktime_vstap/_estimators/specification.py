@@ -1,6 +1,6 @@
 """Read the ``marginals`` argument and the specification of ``from_spec``."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +19,19 @@ _ROUNDING = 1e-8
 _COLUMNS_SHOWN = 20
 
 
-def per_variable(
-    marginals: MarginalsLike, variables: tuple[Hashable, ...]
-) -> tuple[OneMarginal, ...]:
+def per_variable(marginals: MarginalsLike, layout: Layout) -> tuple[OneMarginal, ...]:
     """Return a distribution, a family or None (empirical) for each variable."""
+    variables = layout.names.variables
+    if isinstance(marginals, list | tuple) and len(marginals) != len(variables):
+        if len(marginals) != len(layout.value_labels):
+            raise ValueError(
+                f"marginals has {len(marginals)} entries for {len(variables)} variables. Give one "
+                "for each, or a single distribution for all."
+            )
+        marginals = dict(zip(layout.value_labels, marginals))  # Some are for empty columns.
+
     if isinstance(marginals, Mapping):
-        unknown = [key for key in marginals if key not in variables]
+        unknown = [key for key in marginals if key not in layout.value_labels]
         if unknown:
             raise ValueError(
                 f"marginals names {unknown}, which are not columns of X. Choose from "
@@ -32,11 +39,6 @@ def per_variable(
             )
         choices = tuple(marginals.get(variable) for variable in variables)
     elif isinstance(marginals, list | tuple):
-        if len(marginals) != len(variables):
-            raise ValueError(
-                f"marginals has {len(marginals)} entries for {len(variables)} variables. Give one "
-                "for each, or a single distribution for all."
-            )
         choices = tuple(marginals)
     else:
         choices = (marginals,) * len(variables)
@@ -62,16 +64,16 @@ def read_spec(
     # Samples have integer dtypes, which give way to floats where a distribution has other values.
     layout: Layout
     if labels is None:
-        layout = ArrayLayout.of(0, width, np.int64)
+        layout = ArrayLayout.without_rows(width, np.int64)
     elif len(labels) == width:
-        layout = FrameLayout.of(labels)
+        layout = FrameLayout.without_rows(labels)
     else:
         raise ValueError(
             f"marginals has {len(labels)} entries and correlations is for {width} variables. "
             "Give one distribution for each."
         )
 
-    choices = per_variable(marginals, layout.names.variables)
+    choices = per_variable(marginals, layout)
     for variable, choice in zip(layout.names.variables, choices):
         if not is_distribution(choice):
             raise ValueError(

@@ -1,6 +1,6 @@
 """The VSTAP estimator."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from numbers import Real
 from typing import Any, Self
 
@@ -10,6 +10,8 @@ from sklearn.utils import Tags
 
 from .._arguments import SEED_BITS, check_choice, check_integer, count_threads
 from .._containers.labelled_model import LabelledModel, with_phases
+from .._containers.layout import Layout
+from .._containers.orientation import check_orientation
 from .._containers.reading import read
 from .._containers.sample_labels import SampleLabels
 from .._execution.chunks import ChunkedModel
@@ -22,19 +24,14 @@ from .._math.fitting import fit_spec
 from .._math.latent import LATENT_PROCESSES
 from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
 from .._math.output import OUTPUT_METHODS, Method
+from .._math.patterns import CalendarCycle
 from .._math.psi.solvers import PSI_SOLVERS, Solver
 from .._math.scoring import score
 from .._math.settings import Settings
 from .._storage.dataset import from_dataset, to_dataset
 from .._time.seasons import Season, check_season, find_phases
-from .._types import (
-    Dims,
-    Grid,
-    MarginalsLike,
-    RandomState,
-    TimeSeries,
-    TimeSeriesLike,
-)
+from .._time.unmodelled import calendar_cycles, warn_if_mostly_absent
+from .._types import Dims, Grid, MarginalsLike, RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import warn
 from .attributes import FittedAttributes
 from .base import BaseSurrogate
@@ -160,9 +157,13 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         """
         self._check_params()
         record, layout = read(X, self.time_dim, self.independent_dims)
+        if self.time_dim is None:
+            check_orientation(record, layout, self.order)
         phases = find_phases(self.season, layout.time)
         record = with_phases(record, phases, layout.time, layout.time)
-        settings = self._settings(self._marginals_to_fit(layout.names.variables))
+        warn_if_mostly_absent(layout.time, layout.rows)
+        cycles = calendar_cycles(layout.time, self.season)
+        settings = self._settings(self._marginals_to_fit(layout), cycles)
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
@@ -297,11 +298,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         """
         check_integer("chunk_size", chunk_size, 1)
         job, labels = self._prepare(n_samples, None, random_state, history)
-        return (
-            labels.wrap(values, steps.start)
-            for steps, values in draw_stream(job, chunk_size, self.verbose)
-            if labels.has_rows(steps)
-        )
+        pieces = draw_stream(job, labels.chunks(chunk_size), self.verbose)
+        return (labels.wrap(values, steps.start) for steps, values in pieces)
 
     def transform(self, X: TimeSeriesLike) -> TimeSeries:
         """Return one surrogate with the shape, labels and gaps of ``X``.
@@ -392,17 +390,19 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
                 f"tol must be a number from {_FINEST_TOL} to below 1; got {self.tol!r}."
             )
 
-    def _marginals_to_fit(self, variables: tuple[Hashable, ...]) -> MarginalChoices:
-        choices = per_variable(self.marginals, variables)
+    def _marginals_to_fit(self, layout: Layout) -> MarginalChoices:
+        choices = per_variable(self.marginals, layout)
         if self._output.reorders and (self.tail or self.marginals is not None):
             warn(
                 f"method={self.method!r} reorders the record's own values, so marginals and tail "
                 "are not used. Use method='quantile' for them."
             )
-            return MarginalChoices((None,) * len(variables))
+            return MarginalChoices((None,) * len(choices))
         return MarginalChoices(choices, TAIL_FITS[self.tail])
 
-    def _settings(self, marginals: MarginalChoices) -> Settings:
+    def _settings(
+        self, marginals: MarginalChoices, unmodelled_cycles: Sequence[CalendarCycle] = ()
+    ) -> Settings:
         return Settings(
             order=int(self.order),
             n_breakpoints=self.n_breakpoints,
@@ -411,6 +411,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             tol=self.tol,
             process=LATENT_PROCESSES["var"],
             output=self._output,
+            unmodelled_cycles=unmodelled_cycles,
         )
 
     def _adopt(self, labelled: LabelledModel) -> Self:

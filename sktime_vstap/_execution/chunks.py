@@ -31,6 +31,7 @@ class ChunkedRecord:
     values: MaybeLazy
     names: Names
     phases: StepPhases
+    closed: Array | None = None
 
     @property
     def length(self) -> int:
@@ -60,7 +61,7 @@ class ChunkedRecord:
             cells = slice(0, len(self.values))
         if values is None:
             values = np.asarray(self.values[cells])
-        record = Record(values, self.names.for_cells(cells), self.phases)
+        record = Record(values, self.names.for_cells(cells), self.phases, self.closed)
         if self.lazy:  # Values in memory were checked when they came in.
             record.check_finite()
         return record
@@ -119,11 +120,11 @@ class ChunkedModel(Cached):
 
     def integer_ranges(self, output: OutputMethod) -> Array:
         """Return the range, (K, 2), of each variable that comes out as whole numbers, else NaN."""
-        if not output.keeps_integers:
+        if not output.keeps_resolution:
             return np.full((self.overall.width, 2), np.nan)
         return self._integer_ranges
 
     @cached_property
     def _integer_ranges(self) -> Array:
-        ranges = np.concatenate([part.marginals.exact.integer_ranges for part in self.parts()])
+        ranges = np.concatenate([part.marginals.integer_ranges() for part in self.parts()])
         return np.column_stack([ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))])

@@ -1,10 +1,10 @@
 """Carry out a draw piece by piece, in constant memory."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .._math.arrays import Array, spans
+from .._math.arrays import Array
 from .._math.sampling import Batch
 from .batches import Seeding
 from .job import SamplingJob
@@ -12,13 +12,15 @@ from .progress import progress
 from .system import one_blas_thread
 
 
-def draw_stream(job: SamplingJob, chunk_size: int, verbose: int) -> Iterator[tuple[slice, Array]]:
-    """Yield the steps and the (1, C, chunk_size, K) values of realization 0, a chunk at a time."""
+def draw_stream(
+    job: SamplingJob, chunks: Iterable[slice], verbose: int
+) -> Iterator[tuple[slice, Array]]:
+    """Yield each of successive ``chunks`` of steps with its (1, C, steps, K) values."""
     _, n_cells, length, width = job.shape(1)
     pieces = _natural_pieces(job)
     held = np.empty(0)
     with progress(verbose, length, "stream", "step") as advance:
-        for steps in spans(length, chunk_size):
+        for steps in chunks:
             size = steps.stop - steps.start
             chunk = np.empty((1, n_cells, size, width), job.dtype)
             done = 0

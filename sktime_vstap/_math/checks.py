@@ -3,7 +3,8 @@
 import numpy as np
 
 from .arrays import Array, divide, position_of
-from .findings import Findings
+from .correlations import correlate
+from .findings import Findings, any_of
 from .marginals.quantile_maps import QuantileMaps
 from .model import Model
 from .names import Names
@@ -30,20 +31,24 @@ def fewest_observations(record: Record, order: int) -> int:
     """Count the observations of the scarcest marginal, and raise if they are too few."""
     needed = max(order + 2, FEWEST_VALUES)
     if record.length < needed:
+        remedy = any_of({"pass a longer record": True, "lower order": needed > FEWEST_VALUES})
         raise ValueError(
             f"X has too few rows: {record.length} sample(s), where order={order} needs "
-            f"{needed}. Pass a longer record, or lower order."
+            f"{needed}. {remedy}"
         )
     counts = np.stack([_count_observed(record.values[:, at]) for at in record.phases.steps], axis=1)
     if counts.min() < FEWEST_VALUES:
         cell, phase, variable = position_of(counts.argmin(), counts)
-        remedy = "use a longer record"
+        remedy = "Drop the column, or use a longer record."
         if record.names.seasons:
-            remedy += " or fewer seasons"
+            remedy = (
+                "Use a longer record or fewer seasons. If there never are values in that season, "
+                "leave its rows out with X.dropna(how='all')."
+            )
         raise ValueError(
             f"There are only {counts.min()} values of "
-            f"{record.names.column(variable, cell, phase)}, and {FEWEST_VALUES} are needed. Drop "
-            f"the column (X.dropna(axis=1, how='all') drops empty ones), or {remedy}."
+            f"{record.names.column(variable, cell, phase)}, and {FEWEST_VALUES} are needed. "
+            + remedy
         )
     return int(counts.min())
 
@@ -57,16 +62,28 @@ def _count_observed(values: Array) -> Array:
     return counts
 
 
-def check_overlap(pairs: Array, fewest_values: int, names: Names) -> None:
+def check_overlap(pairs: Array, fewest_values: int, record: Record) -> None:
     """Raise if a correlation rests on too few ``pairs``. Short columns are asked for less."""
+    names = record.names
     order = pairs.shape[2] - 1
     needed = np.clip((fewest_values - order) // 2, 2, _FEWEST_PAIRS)
+    if record.closed is not None:
+        # A lag that only ever spans a closure has no pairs, and is left with no correlation.
+        open_steps = np.where(record.closed, np.nan, 0.0)
+        possible = correlate(open_steps[None], order, record.phases).pairs
+        pairs = np.where(possible > 0, pairs, needed)
     if pairs.min() < needed:
         worst = position_of(pairs.argmin(), pairs)
+        remedy = any_of(
+            {
+                "drop one of the columns": record.width > 1,
+                "lower order": order > 0,
+                "fill gaps": True,
+            }
+        )
         raise ValueError(
             f"Too little overlap: {names.entry(worst)} are observed together "
-            f"{pairs.min():.0f} times, and {needed} are needed. Drop one of the columns, lower "
-            "order, or fill some gaps."
+            f"{pairs.min():.0f} times, and {needed} are needed. {remedy}"
         )
 
 

@@ -5,6 +5,15 @@ from typing import NamedTuple
 from ..exceptions import warn
 
 
+def any_of(remedies: dict[str, bool]) -> str:
+    """Make a sentence of the remedies that apply. One that is already in use does not."""
+    *others, last = [remedy for remedy, applies in remedies.items() if applies]
+    sentence = last
+    if others:
+        sentence = f"{', '.join(others)}, or {last}"
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
 class _Finding(NamedTuple):
     size: float
     message: str

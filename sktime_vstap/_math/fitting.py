@@ -42,9 +42,9 @@ def fit_record(
     """
     findings = Findings()
     series = record.anomalies()
-    screen(record, series, findings)
+    screen(record, series, settings.unmodelled_cycles, findings)
     target, pairs = correlate(series, settings.order, record.phases)
-    check_overlap(pairs, fewest_values, record.names)
+    check_overlap(pairs, fewest_values, record)
     advance(1)
 
     marginals = FittedMarginals(

@@ -85,5 +85,5 @@ class Model:
         """Return what the last observations say of the latent process, if there are any."""
         if history is None:
             return None
-        low, high = latent_intervals(history, self.marginals.exact, findings)
+        low, high = latent_intervals(history, self.marginals, findings)
         return LatentPast(low, high, history.phases.of_step)

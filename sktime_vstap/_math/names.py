@@ -25,12 +25,16 @@ class Names:
 
     def column(self, variable: int, cell: int = 0, phase: int | None = None) -> str:
         """Describe one variable."""
-        return f"column {self.variables[variable]!r}{self._place(cell, phase)}"
+        label = self.variables[variable]
+        subject = "the series" if label is None else f"column {label!r}"
+        return subject + self._place(cell, phase)
 
     def entry(self, index: Sequence[int | np.integer]) -> str:
         """Describe the correlation at ``(cell, phase, lag, i, j)``."""
         cell, phase, lag, i, j = map(int, index)
         pair = f"columns {self.variables[i]!r} and {self.variables[j]!r}"
+        if self.variables == (None,):
+            pair = "the series and its own past"
         return f"{pair} at lag {lag}{self._place(cell, phase)}"
 
     def _place(self, cell: int, phase: int | None) -> str:

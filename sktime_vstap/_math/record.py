@@ -1,7 +1,7 @@
 """A record as the mathematics sees it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +13,21 @@ from .phases import StepPhases
 
 @dataclass(frozen=True)
 class Record:
-    """Observations on a regular time axis. ``values`` is (C, n, K), with NaN for gaps."""
+    """Observations on a regular time axis. ``values`` is (C, n, K), with NaN for gaps.
+
+    ``closed`` marks the steps, if any, that never have values, such as the winters between summers.
+    """
 
     values: Array
     names: Names
     phases: StepPhases
+    closed: Array | None = None
+
+    @property
+    def steps_per_phase(self) -> int:
+        """The number of open steps that a phase has on average."""
+        closed = 0 if self.closed is None else int(self.closed.sum())
+        return (self.length - closed) // self.phases.count
 
     @property
     def length(self) -> int:
@@ -36,7 +46,7 @@ class Record:
 
     def for_cells(self, cells: slice) -> "Record":
         """Keep some cells."""
-        return Record(self.values[cells], self.names.for_cells(cells), self.phases)
+        return replace(self, values=self.values[cells], names=self.names.for_cells(cells))
 
     def anomalies(self) -> Array:
         """Return the values standardised within each phase, (C, K, n)."""

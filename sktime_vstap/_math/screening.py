@@ -1,9 +1,12 @@
 """Signs that a record does not suit a stationary model of its correlations."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from .arrays import Array, divide, position_of
+from .arrays import Array
 from .findings import Findings
+from .patterns import CalendarCycle, find_patterns
 from .record import Record
 
 _MISSING_CODES = np.array(
@@ -21,23 +24,18 @@ _OUTLIER_SHARE = 0.7
 #: In a shorter column, the largest values of any skewed variable can hold that share.
 _FEWEST_FOR_OUTLIERS = 200
 
-#: Drift is judged by the means of so many equal stretches of the record.
-_STRETCHES = 5
-#: A straight line puts 96% of its variance between them, and persistent records far less.
-_DRIFT_SHARE = 0.65
-#: With fewer than ten values in a stretch, chance alone can reach that share.
-_FEWEST_FOR_DRIFT = 50
 
-
-def screen(record: Record, series: Array, findings: Findings) -> None:
-    """Look for missing-value codes, outliers and drift, given the record's anomalies."""
+def screen(
+    record: Record, series: Array, cycles: Sequence[CalendarCycle], findings: Findings
+) -> None:
+    """Look for missing-value codes, outliers, trends and ``cycles``, given the anomalies."""
     if _find_missing_codes(record, findings):
         return  # They would also pass for outliers.
     seen = ~np.isnan(series)
     if not seen.all():
         series = np.where(seen, series, 0.0)
     _find_outliers(record, series, seen.sum(axis=-1), findings)
-    _find_drift(record, series, seen, findings)
+    find_patterns(record, series, seen, cycles, findings)
 
 
 def _find_missing_codes(record: Record, findings: Findings) -> bool:
@@ -89,26 +87,3 @@ def _find_outliers(record: Record, series: Array, counts: Array, findings: Findi
                 f"{', '.join(map(str, steps[:8]))}). If they are artefacts, set them to NaN or "
                 "clip them, as in X.clip(X.quantile(0.001), X.quantile(0.999), axis=1).",
             )
-
-
-def _find_drift(record: Record, series: Array, seen: Array, findings: Findings) -> None:
-    """Report a level that moves between stretches of the record more than values do within them."""
-    # share = sum_b (sum of stretch b)^2 / n_b / n, as the anomalies have unit variance
-    starts = np.arange(_STRETCHES) * series.shape[-1] // _STRETCHES
-    counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
-    between = divide(np.add.reduceat(series, starts, axis=-1) ** 2, counts).sum(axis=-1)
-    total = counts.sum(axis=-1)
-    share = np.where(total >= _FEWEST_FOR_DRIFT, divide(between, total), 0.0)
-    if share.max() <= _DRIFT_SHARE:
-        return
-    cell, variable = position_of(share.argmax(), share)
-    message = (
-        f"The record is not stationary: a trend or shifts in level make up {share.max():.0%} "
-        f"of the variance of {record.names.column(variable, cell)}, and samples will not follow "
-        "them. Detrend or difference it first, as in X.diff().dropna(), or set season= "
-        "for a cycle."
-    )
-    changes = np.diff(series[cell, variable])
-    if np.allclose(changes, changes[0]):
-        message += " It moves in equal steps: if it counts rows or days, make it the index."
-    findings.add("drift", share.max(), message)

@@ -42,6 +42,13 @@ def set_unit_variances(correlations: Array) -> Array:
     return correlations
 
 
+def with_unit_variances(covariances: Array, phase_order: PhaseOrder) -> Array:
+    """Scale (S, p+1, K, K) covariances to correlations."""
+    std = np.sqrt(covariances[:, 0].diagonal(axis1=1, axis2=2))
+    earlier_std = std[phase_order.before(np.arange(covariances.shape[1]))]
+    return set_unit_variances(covariances / (std[:, None, :, None] * earlier_std[:, :, None, :]))
+
+
 def is_positive_definite(windows: Array, floor: float) -> bool:
     """Tell whether every eigenvalue of every window exceeds ``floor``."""
     try:

@@ -1,13 +1,13 @@
 """The tags of pandas' indexes."""
 
-import re
 from collections.abc import Callable, Hashable
 
 import pandas as pd
 import xarray as xr
 
 from .._math.arrays import Array
-from .._time.clocks import Frequency
+from .._time.kinds import frequency_name
+from .zones import StoredZone, build_zone, describe_zone
 
 
 def describe(index: pd.Index) -> tuple[object, ...]:
@@ -31,19 +31,18 @@ def describe(index: pd.Index) -> tuple[object, ...]:
 
 
 def _describe_dates(index: pd.DatetimeIndex) -> tuple[object, ...]:
-    frequency = index.freqstr if Frequency.can_name(index.freq) else None
+    frequency = frequency_name(index.freq)
     if index.tz is None:
         return index.to_numpy(), None, frequency, index.name
-    zone = re.sub(r"tzfile\('.*zoneinfo/(.*)'\)", r"\1", str(index.tz)).replace("tzutc()", "UTC")
-    return index.tz_convert(None).to_numpy(), zone, frequency, index.name
+    return index.tz_convert(None).to_numpy(), describe_zone(index), frequency, index.name
 
 
-def _dates(values: Array, zone: str | None, frequency: str | None, name: Hashable) -> pd.Index:
+def _dates(
+    values: Array, zone: StoredZone | None, frequency: str | None, name: Hashable
+) -> pd.Index:
     index = pd.DatetimeIndex(values)
     if zone is not None:
-        if zone.startswith("dateutil"):  # pandas would open the file that such a name points to.
-            raise ValueError(f"unknown time zone {zone!r}")
-        index = index.tz_localize("UTC").tz_convert(zone)
+        index = index.tz_localize("UTC").tz_convert(build_zone(zone))
     return pd.DatetimeIndex(index, freq=frequency, name=name)
 
 

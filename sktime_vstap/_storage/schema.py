@@ -1,6 +1,6 @@
 """The key under which each part of a model is stored.
 
-The strings here and in ``schema_labels.py`` are the format. No class or field name is, so any of
+The strings here and in the other schema files are the format. No class or field name is, so any of
 these can change, while a change to a string needs a new version and an upgrade from this one.
 """
 
@@ -10,18 +10,20 @@ import numpy as np
 import xarray as xr
 
 from .._containers.labelled_model import LabelledModel, with_phases
-from .._execution.chunks import ChunkedModel, ChunkedRecord
+from .._containers.reading import as_record
+from .._execution.chunks import ChunkedModel
 from .._math.arrays import Array
 from .._math.duplicates import Duplicates
 from .._math.latent import LATENT_PROCESSES
 from .._math.marginals.fitted import FittedMarginals
 from .._math.marginals.parametric import ParametricMap
+from .._math.marginals.resolution import Lattice
 from .._math.marginals.segments import Segments
 from .._math.model import Model
 from .._math.output import OUTPUT_METHODS
-from .._math.phases import StepPhases
 from .._math.repair.report import Repair
-from .schema_labels import read_layout, read_phases, write_layout, write_phases
+from .schema_containers import read_layout, write_layout
+from .schema_time import read_phases, write_phases
 from .values import Entry
 
 _EACH_MODEL = ("cell", "season")
@@ -55,6 +57,7 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
             "miss": model.repair.miss,
         },
         "breakpoints": model.marginals.breakpoints,
+        "keeps_resolution": model.marginals.keeps_resolution,
         "marginals": _write_parametric(model.marginals.parametric),
     }
 
@@ -84,8 +87,7 @@ def read(contents: Contents) -> LabelledModel:
     training = None
     if "record" in arrays:
         values = arrays["record"]
-        unphased = ChunkedRecord(values, layout.names, StepPhases.single(values.shape[1]))
-        training = with_phases(unphased, phases, layout.time, layout.time)
+        training = with_phases(as_record(values, layout), phases, layout.time, layout.time)
 
     target = arrays["target_correlations"]
     n_cells, n_phases, _, width, _ = target.shape
@@ -96,6 +98,7 @@ def read(contents: Contents) -> LabelledModel:
         record=training.load() if training else None,
         parametric=_read_parametric(header["marginals"]),
         breakpoints=header["breakpoints"],
+        keeps_resolution=header["keeps_resolution"],
     )
     duplicates = Duplicates(header["duplicates"]["source"], header["duplicates"]["sign"])
     latent = LATENT_PROCESSES[header["process"]].from_arrays(arrays, phases.order, duplicates)
@@ -108,7 +111,7 @@ def read(contents: Contents) -> LabelledModel:
 def _write_parametric(maps: dict[int, ParametricMap]) -> list[Entry]:
     """List each distinct map once, with the slots that have it."""
     entries: dict[int, Entry] = {}
-    for slot, (segments, distribution) in maps.items():
+    for slot, (segments, distribution, lattice) in maps.items():
         if id(segments) not in entries:
             entries[id(segments)] = {
                 "slots": [],
@@ -116,14 +119,32 @@ def _write_parametric(maps: dict[int, ParametricMap]) -> list[Entry]:
                 "intercepts": segments.intercepts,
                 "slopes": segments.slopes,
                 "distribution": distribution,
+                "lattice": _write_lattice(lattice),
             }
         entries[id(segments)]["slots"].append(slot)
     return list(entries.values())
 
 
 def _read_parametric(entries: list[Entry]) -> dict[int, ParametricMap]:
-    maps = {}
+    maps: dict[int, ParametricMap] = {}
     for entry in entries:
         segments = Segments(entry["knots"], entry["intercepts"], entry["slopes"])
-        maps |= dict.fromkeys(entry["slots"], ParametricMap(segments, entry["distribution"]))
+        own = ParametricMap(segments, entry["distribution"], _read_lattice(entry["lattice"]))
+        maps |= dict.fromkeys(entry["slots"], own)
     return maps
+
+
+def _write_lattice(lattice: Lattice | None) -> Entry | None:
+    if lattice is None:
+        return None
+    return {
+        "numerator": float(lattice.numerator),
+        "denominator": float(lattice.denominator),
+        "origin": float(lattice.origin),
+    }
+
+
+def _read_lattice(entry: Entry | None) -> Lattice | None:
+    if entry is None:
+        return None
+    return Lattice(entry["numerator"], entry["denominator"], entry["origin"])

@@ -4,6 +4,8 @@ Its header has the tags of ``values.py``, and also records: ``{"tag": {field: va
 Its parametric marginals lie end to end in a variable of their own.
 """
 
+import numpy as np
+
 from .._math.arrays import Array
 from .schema import Contents
 from .values import BUILDERS, Decoder, Entry, Json, Value
@@ -36,6 +38,7 @@ def upgrade(encoded: dict[str, Json], arrays: dict[str, Array]) -> Contents:
         "duplicates": {"source": source, "sign": sign},
         "repair": old["repair"],
         "breakpoints": old["breakpoints"],
+        "keeps_resolution": False,  # So that the model goes on giving the samples that it gave.
         "marginals": _marginals(old["tables"], arrays),
     }
     return Contents(header, arrays)
@@ -62,44 +65,57 @@ def _tabulated(table: Entry) -> Value:
 
 
 def _container(layout: Entry) -> Entry:
+    variables = layout["names"]["variables"]
     shared = {
-        "stamps": layout["time"]["index"],
-        "clock": layout["time"]["clock"],
+        "time": {
+            "stamps": layout["time"]["index"],
+            "clock": layout["time"]["clock"],
+            "closed_dates": None,
+            "date_order": None,
+        },
         "row_steps": layout["rows"],
-        "variables": layout["names"]["variables"],
+        "variables": variables,
         "cell_dims": layout["names"]["cell_dims"],
         "cell_shape": layout["names"]["cell_shape"],
+        "empty": layout.get("empty", np.zeros(len(variables), bool)),
     }
     if layout["kind"] == "array_layout":
         return {"kind": "array", **shared, "dtype": layout["dtype"], "masked": layout["masked"]}
     if layout["kind"] == "frame_layout":
+        time_columns = []
+        if layout["date_column"] is not None:
+            time_columns.append({"position": layout["date_column"], "part": "stamp", "dtype": None})
         return {
             "kind": "series" if layout["series"] else "frame",
             **shared,
+            "library": "pandas",
             "columns": layout["columns"],
             "dtypes": layout["column_dtypes"],
             "attrs": layout["attrs"],
-            "date_column": layout["date_column"],
+            "time_columns": time_columns,
+            "time_in_index": not time_columns,
         }
+    time_coordinate = layout["skeleton"].coords.get(layout["time_dim"])
     return {
         "kind": "data_array" if layout["single"] else "dataset",
         **shared,
         "time_dim": layout["time_dim"],
         "fields": [{**field, "flattened_sizes": field["inner"]} for field in layout["fields"]],
         "unmodelled": layout["skeleton"],
-        "empty": layout["empty"],
+        "time_bounds": getattr(time_coordinate, "attrs", {}).get("bounds"),
     }
 
 
 def _seasons(calendar: Entry | None) -> Entry:
     if calendar is None:
         return {"kind": "none"}
-    if not isinstance(calendar["season"], str):
-        return {"kind": "counted", "period": calendar["season"]}
+    counter = {"kind": "steps", "period": calendar["season"]}
+    if isinstance(calendar["season"], str):
+        counter = {"kind": "date_field", "name": calendar["season"]}
     return {
-        "kind": "calendar",
-        "field": calendar["season"],
-        "values": calendar["codes"],
+        "kind": "seasons",
+        "counter": counter,
+        "codes": calendar["codes"],
         "step": calendar["step"],
     }
 
@@ -116,6 +132,7 @@ def _marginals(index: list[list[Value]], arrays: dict[str, Array]) -> list[Entry
                 "intercepts": intercepts,
                 "slopes": slopes,
                 "distribution": distribution,
+                "lattice": None,
             }
         entries[start]["slots"].append(slot)
     return list(entries.values())

@@ -1,1 +1,5 @@
-"""Time stamps of every kind as one regular axis, and the phases along it."""
+"""Time stamps of every kind as one regular axis, and the phases along it.
+
+``recognition.py`` turns labels into stamps of one of the ``kinds.py``. ``regularity.py`` finds the
+clock that they follow, and ``placement.py`` puts rows on the resulting ``TimeAxis``.
+"""

@@ -1,28 +1,40 @@
-"""A regular time axis that can be extended, and where given rows lie on it."""
+"""A regular time axis that can be extended."""
 
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import xarray as xr
-from pandas.api.types import is_numeric_dtype
 
 from .._math.arrays import Array
-from .clocks import Clock, Frequency, Weekdays, wall_time
-from .regularity import find_clock
-from .stamps import as_dates, check_not_packed
+from .._math.cached import Cached
+from .clocks.named import Frequency
+from .clocks.protocol import Clock
+from .kinds import joined, kind_of, wall_times
+from .recurrence import YearlyClosure
+
+#: Later steps may be longer than the record's were on average, by up to this factor.
+_STEP_MARGIN = 1.1
+#: The stamps to look at in one go, when rows are counted through a closure.
+_STAMPS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
-class TimeAxis:
+class TimeAxis(Cached):
     """The stamps of a record, absent ones included, and the ``clock`` that continues them.
 
     Without a clock the rows are merely counted. Step 0 is ``index[skip]``, or lies past the end.
+    The stamps of new data are held in the zone of the training data, and ``shown_zone`` is the one
+    that they came in. ``date_order`` is that of stamps that came as text, such as "dmy".
     """
 
     index: pd.Index
     clock: Clock | None
+    closure: YearlyClosure | None = None
+    date_order: str | None = None
+    shown_zone: tzinfo | None = None
     skip: int = 0
 
     @classmethod
@@ -40,136 +52,116 @@ class TimeAxis:
         if not isinstance(index, pd.DatetimeIndex) or index.unit != "ns" or len(index) < 2:
             return self
         first, last = index.asi8[[0, -1]].astype(float)
-        end = first + 1.1 * (last - first) / (len(index) - 1) * (self.skip + length)
-        return replace(self, index=index.as_unit("us")) if end > 2**63 else self
+        mean_step = (last - first) / (len(index) - 1)
+        if first + _STEP_MARGIN * mean_step * (self.skip + length) > 2**63:
+            return replace(self, index=index.as_unit("us"))
+        return self
 
     def stamps(self, start: int, stop: int) -> pd.Index:
         """Return the stamps of steps ``start`` to ``stop``."""
-        start, stop, known = start + self.skip, stop + self.skip, len(self.index)
-        if stop <= known:
+        start += self.skip
+        stop += self.skip
+        if start >= 0 and stop <= len(self.index):
             return self.index[start:stop]
         if self.clock is None:
             return pd.RangeIndex(start, stop, name=self.index.name)
         try:
-            if isinstance(self.clock, Frequency) and start < known:
-                return self.clock.stamps(self.index[start : start + 1], range(stop - start))
-            ahead = range(max(start - known, 0) + 1, stop - known + 1)
-            later = self.clock.stamps(self.index[-1:], ahead)
+            return self._extended(self.clock, start, stop)
         except (OverflowError, NotImplementedError, ValueError) as error:
             raise ValueError(
                 f"The time axis cannot reach {stop:,} steps from {self.index[0]} ({error}). Draw "
                 "several shorter realizations, or fit on X.reset_index(drop=True)."
             ) from error
-        return _joined(self.index[start:], later) if start < known else later
+
+    def as_shown(self, stamps: pd.Index) -> pd.Index:
+        """Put stamps of this axis in the zone that the user gave."""
+        if self.shown_zone is None:
+            return stamps
+        return stamps.tz_convert(self.shown_zone)
+
+    def is_closed(self, stamps: pd.Index) -> Array:
+        """Tell which stamps of this axis never become rows."""
+        if self.closure is None:
+            return np.zeros(len(stamps), bool)
+        return self.closure.covers(stamps)
+
+    def spans_of_rows(self, n_rows: int, rows_each: int) -> Iterator[slice]:
+        """Cut the steps that hold the first ``n_rows`` rows into spans of ``rows_each`` rows."""
+        start = 0
+        for done in range(0, n_rows, rows_each):
+            stop = self._end_of_rows(start, min(rows_each, n_rows - done))
+            yield slice(start, stop)
+            start = stop
 
     def plottable(self, length: int) -> Array:
         """Return the first stamps as dates or numbers, or else count the steps."""
-        stamps = wall_time(self.reaching(length).stamps(0, length))
-        stamps = stamps.to_timestamp() if isinstance(stamps, pd.PeriodIndex) else stamps
-        return (
-            stamps.to_numpy() if self.clock and stamps.dtype.kind in "Miuf" else np.arange(length)
-        )
+        stamps = self.as_shown(self.reaching(length).stamps(0, length))
+        if isinstance(stamps, pd.DatetimeIndex | pd.PeriodIndex):
+            return wall_times(stamps)
+        if self.clock is not None and stamps.dtype.kind in "iuf":
+            return stamps.to_numpy()
+        return np.arange(length)
 
-    def steps_to(self, other: "TimeAxis") -> int:
-        """Count the steps from this axis's step 0 to the other's, if both have stamps."""
-        if self.clock is None or other.clock is None or _kind(self.index) != _kind(other.index):
+    def compares_with(self, other: "TimeAxis") -> bool:
+        """Tell whether the other's stamps can be placed among these."""
+        if self.clock is None or other.clock is None:
+            return False
+        return kind_of(self.index).adopted(other.index[:1], self.index) is not None
+
+    def steps_to(self, other: "TimeAxis") -> int | None:
+        """Count the steps from this axis's first stamp to step 0 of one that compares with it.
+
+        Returns None if the other lies between the steps of this one.
+        """
+        assert self.clock is not None
+        ours = self.index[:1]
+        theirs = other.index[:1]
+        if (getattr(ours, "tz", None) is None) != (getattr(theirs, "tz", None) is None):
+            ours = ours.tz_localize(None)
+            theirs = theirs.tz_localize(None)
+        if ours[0] == theirs[0]:
             return other.skip
-        if self.index[0] == other.index[0]:
-            return other.skip
-        at = self.clock.positions(
-            _joined(*sorted([self.index[:1], other.index[:1]], key=lambda stamp: stamp[0]))
-        )
-        if at is None:
-            raise ValueError(_off_grid("X"))
-        return int(at[1]) * (1 if other.index[0] > self.index[0] else -1) + other.skip
+        direction = 1 if theirs[0] > ours[0] else -1
+        positions = self.clock.positions(joined(ours, theirs)[::direction])
+        if positions is None:
+            return None
+        return direction * int(positions[1]) + other.skip
+
+    @cached_property
+    def _truest(self) -> int:
+        assert self.clock is not None
+        return self.clock.truest(self.index)
+
+    def _extended(self, clock: Clock, start: int, stop: int) -> pd.Index:
+        """Return stamps by their positions in ``index``, which need not lie within it."""
+        origin = self.index[self._truest : self._truest + 1]
+        known = len(self.index)
+        # Made in one go, the stamps of a named frequency carry it. Others keep the record's own.
+        if start < 0 or start >= known or isinstance(clock, Frequency):
+            return clock.stamps(origin, range(start - self._truest, stop - self._truest))
+        later = clock.stamps(origin, range(known - self._truest, stop - self._truest))
+        return joined(self.index[start:], later)
+
+    def _end_of_rows(self, start: int, n_rows: int) -> int:
+        """Return the step after the ``n_rows``-th row from step ``start``."""
+        if self.closure is None:
+            return start + n_rows
+        while True:
+            stop = start + _STAMPS_AT_ONCE
+            rows = np.flatnonzero(~self.is_closed(self.reaching(stop).stamps(start, stop)))
+            if len(rows) >= n_rows:
+                return start + int(rows[n_rows - 1]) + 1
+            n_rows -= len(rows)
+            start = stop
 
 
-def read_time(labels: pd.Index, where: str, like: TimeAxis | None = None) -> tuple[TimeAxis, Array]:
-    """Return the axis that ``labels`` lie on, and the step of each.
-
-    Given ``like``, the axis of the training data, labels of its kind must keep its pace.
-    """
-    stamps = _as_stamps(labels, where)
-    if stamps is None:
-        return TimeAxis(labels, None), np.arange(len(labels))
-    if stamps.hasnans:
-        raise ValueError(
-            f"{where} is missing in row {np.flatnonzero(stamps.isna())[0]}, which has values. "
-            f"Fill it in, or drop such rows with X[{where}.notna()]."
-        )
-    if not stamps.is_unique:
-        raise ValueError(
-            f"{where} has duplicate time stamps, such as {stamps[stamps.duplicated()][0]}. Merge "
-            f"them with X.groupby({where}).mean(), or drop them with X[~{where}.duplicated()]. "
-            "If the clocks went back, use tz_localize(zone, ambiguous='infer')."
-        )
-    order = np.arange(len(stamps)) if stamps.is_monotonic_increasing else stamps.argsort()
-    stamps = stamps if stamps.is_monotonic_increasing else stamps[order]
-    clock, at = _place(stamps, where, like)
-    if at[-1] >= len(stamps):
-        grid = clock.stamps(stamps[:1], range(at[-1] + 1))
-        source = np.arange(len(grid))
-        source[at] = len(grid) + np.arange(len(at))
-        stamps = _joined(grid, stamps)[source]
-    steps = np.empty_like(at)
-    steps[order] = at
-    return TimeAxis(stamps, clock), steps
-
-
-def _as_stamps(labels: pd.Index, where: str) -> pd.Index | None:
-    """Return labels that tell time as a typed index, or None if they just name rows."""
-    if isinstance(labels, pd.MultiIndex):
-        raise ValueError(
-            f"{where} has several levels, so it is not one time axis. Pick one series with "
-            "X.xs(...), or build dates from the levels with pd.to_datetime."
-        )
-    if isinstance(labels, pd.TimedeltaIndex):
-        return labels
-    if (dates := as_dates(labels, where)) is not None:
-        return dates
-    if not is_numeric_dtype(labels.dtype) or labels.dtype == bool:
-        return None
-    # Unnamed numbers out of order are the leftovers of sorting or concatenating, not times.
-    if labels.name is None and not (labels.is_monotonic_increasing and labels.is_unique):
-        return None
-    if not isinstance(labels, pd.RangeIndex) and not labels.hasnans:
-        labels = labels.astype(
-            float if labels.dtype.kind == "f" and (labels % 1).to_numpy().any() else int
-        )
-        check_not_packed(labels, where)
-    return labels
-
-
-def _place(stamps: pd.Index, where: str, like: TimeAxis | None) -> tuple[Clock, Array]:
-    if like is None or like.clock is None or _kind(like.index) != _kind(stamps):
-        return find_clock(stamps)
-    at = like.clock.positions(stamps)
-    if at is None or at[-1] >= len(at):
-        with suppress(ValueError):
-            clock, own = find_clock(stamps)
-            # Trading days of another year have holidays of their own.
-            if isinstance(clock, Weekdays) and _on_weekdays(like.clock):
-                return clock, own
-    if at is None or (len(at) > 3 and np.diff(at).min() > 1):
-        raise ValueError(_off_grid(where))
-    return like.clock, at
-
-
-def _joined(first: pd.Index, second: pd.Index) -> pd.Index:
-    both = first.append(second)
-    return xr.CFTimeIndex(both, first.name) if isinstance(first, xr.CFTimeIndex) else both
-
-
-def _on_weekdays(clock: Clock) -> bool:
-    return isinstance(clock, Weekdays) or clock == Frequency("B")
-
-
-def _kind(index: pd.Index) -> object:
-    return "number" if is_numeric_dtype(index.dtype) else type(index)
-
-
-def _off_grid(where: str) -> str:
-    return (
-        f"{where} does not have the time step of the training data. Resample it to that "
-        "frequency, as in X.resample('D').mean()."
-    )
+def axis_through(clock: Clock, stamps: pd.Index, positions: Array) -> pd.Index:
+    """Return all the steps that ``stamps`` span: they themselves, and the clock's between them."""
+    if positions[-1] < len(stamps):
+        return stamps
+    origin = clock.truest(stamps)
+    first = -int(positions[origin])
+    grid = clock.stamps(stamps[origin : origin + 1], range(first, first + positions[-1] + 1))
+    source = np.arange(len(grid))
+    source[positions] = len(grid) + np.arange(len(stamps))
+    return joined(grid, stamps)[source]

@@ -1,18 +1,22 @@
 """Which phase each time step is in, as the ``season`` argument asks."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol, get_args
+from typing import Protocol, get_args
 
 import numpy as np
-import pandas as pd
 
 from .._arguments import check_choice, is_integer
 from .._math.arrays import Array
+from .._math.checks import FEWEST_VALUES
 from .._math.phases import SINGLE_PHASE, PhaseOrder, PhaseSequence
 from .axis import TimeAxis
+from .counters import Counter, DateField, SeasonName
+from .periods import counter_for_period
 
-SeasonName = Literal["month", "quarter", "hour", "dayofweek"]
 Season = int | SeasonName | None
+
+#: Seasons advance with each step if over this share of steps do, which allows for holidays.
+_ADVANCING_SHARE = 0.75
 
 
 class Phases(Protocol):
@@ -41,8 +45,8 @@ def find_phases(season: Season, axis: TimeAxis) -> Phases:
     if season is None:
         return NoSeasons()
     if isinstance(season, str):
-        return CalendarSeasons.on(axis, season)
-    return CountedSeasons.on(axis, int(season))
+        return _named_seasons(season, axis)
+    return _periodic_seasons(int(season), axis)
 
 
 @dataclass(frozen=True)
@@ -53,90 +57,82 @@ class NoSeasons:
     labels = ()
 
     def along(self, axis: TimeAxis, training: TimeAxis) -> PhaseSequence:
+        """Return the phases of any axis, which are these."""
         return self
 
     def at(self, steps: slice) -> Array:
+        """Return zeros, which take no memory."""
         return np.broadcast_to(0, steps.stop - steps.start)
 
 
 @dataclass(frozen=True)
-class CountedSeasons:
-    period: int
-    first: int = 0
+class Seasons:
+    """A phase for each of the ``counter``'s codes that the training data has, its ``labels``.
 
-    @classmethod
-    def on(cls, axis: TimeAxis, period: int) -> "CountedSeasons":
-        if 3 * period > len(axis.index):
-            raise ValueError(
-                f"season={period} needs 3 full cycles, and X has {len(axis.index)} sample(s). "
-                "Use a longer record or a shorter period."
-            )
-        return cls(period)
+    ``step`` is that of :class:`PhaseOrder`.
+    """
 
-    @property
-    def order(self) -> PhaseOrder:
-        return PhaseOrder(self.period, 1)
-
-    @property
-    def labels(self) -> tuple[int, ...]:
-        return tuple(range(self.period))
-
-    def along(self, axis: TimeAxis, training: TimeAxis) -> PhaseSequence:
-        return CountedSeasons(self.period, training.steps_to(axis))
-
-    def at(self, steps: slice) -> Array:
-        return (np.arange(steps.start, steps.stop) + self.first) % self.period
-
-
-@dataclass(frozen=True)
-class CalendarSeasons:
-    field: str
+    counter: Counter
     labels: tuple[int, ...]
     step: int
 
-    @classmethod
-    def on(cls, axis: TimeAxis, season: str) -> "CalendarSeasons":
-        codes, seasons = np.unique(_field(season, axis.index), return_inverse=True)
-        if len(codes) < 2:
-            raise ValueError(
-                f"season={season!r} takes one value on this time axis. Choose a season that the "
-                "record runs through, or None."
-            )
-        advancing = np.mean(np.diff(seasons) % len(codes) == 1) > 0.75
-        return cls(season, tuple(codes.tolist()), int(advancing))
-
     @property
     def order(self) -> PhaseOrder:
+        """How the phases follow one another."""
         return PhaseOrder(len(self.labels), self.step)
 
     def along(self, axis: TimeAxis, training: TimeAxis) -> PhaseSequence:
-        return _CalendarSequence(self, axis)
+        """Return the phases of any axis."""
+        return _SeasonsAlong(self, axis, training)
 
 
 @dataclass(frozen=True)
-class _CalendarSequence:
-    seasons: CalendarSeasons
+class _SeasonsAlong:
+    seasons: Seasons
     axis: TimeAxis
+    training: TimeAxis
 
     def at(self, steps: slice) -> Array:
-        season = self.seasons.field
-        values = _field(season, self.axis.stamps(steps.start, steps.stop))
-        if unknown := np.setdiff1d(values, self.seasons.labels).tolist():
+        labels = np.array(self.seasons.labels)
+        codes = self.seasons.counter.codes(self.axis, steps, self.training)
+        # A step in a closure may have no season of its own, and takes the next.
+        phases = np.searchsorted(labels, codes) % len(labels)
+        unknown = labels[phases] != codes
+        if unknown.any():
+            unknown &= ~self.axis.is_closed(self.axis.stamps(steps.start, steps.stop))
+        if unknown.any():
+            name = getattr(self.seasons.counter, "name", "season")
             raise ValueError(
-                f"The time axis reaches {season} {unknown[0]}, which the training data did not. "
-                "Fit on a record that covers every season, or stay within those that it has."
+                f"The time axis reaches {name} {codes[unknown].min()}, which the training data did "
+                "not. Fit on a record that covers every season, or stay within those that it has."
             )
-        return np.searchsorted(self.seasons.labels, values)
+        return phases
 
 
-def _field(season: str, index: pd.Index) -> Array:
-    if not hasattr(index, "month"):
+def _open_codes(counter: Counter, axis: TimeAxis) -> Array:
+    codes = counter.codes(axis, slice(0, len(axis.index)), axis)
+    return codes[~axis.is_closed(axis.index)]
+
+
+def _named_seasons(name: SeasonName, axis: TimeAxis) -> Seasons:
+    counter = DateField(name)
+    labels, phases = np.unique(_open_codes(counter, axis), return_inverse=True)
+    if len(labels) < 2:
         raise ValueError(
-            f"season={season!r} needs dates on the time axis. Give X a DatetimeIndex, or pass "
-            "the period as an integer, such as season=12."
+            f"season={name!r} takes one value on this time axis. Choose a season that the "
+            "record runs through, or None."
         )
-    if season == "quarter":
-        return (np.asarray(index.month) + 2) // 3
-    if season == "dayofweek" and hasattr(index, "day_of_week"):
-        return np.asarray(index.day_of_week)
-    return np.asarray(getattr(index, season))
+    advancing = np.mean(np.diff(phases) % len(labels) == 1) > _ADVANCING_SHARE
+    return Seasons(counter, tuple(labels.tolist()), int(advancing))
+
+
+def _periodic_seasons(period: int, axis: TimeAxis) -> Seasons:
+    counter = counter_for_period(period, axis)
+    codes = _open_codes(counter, axis)
+    labels = np.unique(codes)
+    if FEWEST_VALUES * len(labels) > len(codes):
+        raise ValueError(
+            f"season={period} needs {FEWEST_VALUES} full cycles, and X has {len(codes)} sample(s). "
+            "Use a longer record or a shorter period."
+        )
+    return Seasons(counter, tuple(labels.tolist()), step=1)

@@ -5,10 +5,7 @@ import xarray as xr
 from sklearn.linear_model import LinearRegression
 
 from sktime_vstap import FourierSurrogate, VSTAPAugmenter, VSTAPSurrogate
-from tests.support.inputs import (
-    ar1,
-    framed,
-)
+from tests.support.inputs import ar1, framed
 
 PANEL = ar1(0.5, 120, 6, 2).transpose(1, 2, 0) + 100 * np.arange(6)[:, None, None]
 

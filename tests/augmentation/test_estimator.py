@@ -9,10 +9,7 @@ from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from sktime_vstap import AugmentedEstimator, VSTAPAugmenter
-from tests.support.inputs import (
-    ar1,
-    tolerant,
-)
+from tests.support.inputs import ar1, tolerant
 
 PANEL = ar1(0.5, 120, 6, 2).transpose(1, 2, 0) + 100 * np.arange(6)[:, None, None]
 

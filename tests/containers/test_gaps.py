@@ -3,12 +3,7 @@ import pandas as pd
 import pytest
 
 from sktime_vstap import VSTAPSurrogate, lagged_correlations
-from tests.support.inputs import (
-    METHODS,
-    ar1,
-    framed,
-    tolerant,
-)
+from tests.support.inputs import METHODS, ar1, framed, tolerant
 from tests.support.references import rms
 
 

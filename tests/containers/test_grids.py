@@ -4,12 +4,7 @@ import pytest
 import xarray as xr
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from tests.support.inputs import (
-    METHODS,
-    ar1,
-    grid,
-    tolerant,
-)
+from tests.support.inputs import METHODS, ar1, grid, tolerant
 from tests.support.references import rms
 
 
@@ -126,3 +121,34 @@ def test_sea_surface_temperatures(data_path):
     assert_same_but_for_values(joint.sample(), x)
     assert rms(joint.implied_correlations_ - joint.target_correlations_) < 0.05
     assert joint.sample(60)["bounds_time"].shape == (60, 2)
+
+
+@pytest.mark.parametrize("independent", [None, "lon"])
+@pytest.mark.parametrize("labelled", [True, False])
+def test_dimensions_and_variables_are_matched_by_name(independent, labelled):
+    x = grid().fillna(1).expand_dims(level=2) * xr.DataArray([1, 50], dims="level")
+    x = x if labelled else x.drop_vars(["lat", "lon"])
+    both = xr.Dataset({"a": x, "b": -(x**2) + ar1(0, *x.shape)}).isel(level=[1, 0])
+    both["a"] += 0.3 * ar1(0, *x.shape, seed=1)
+    model = VSTAPSurrogate(1, independent_dims=independent, random_state=0).fit(both)
+    turned = both[["b", "a"]].transpose("lon", "time", "lat", "level")
+    drawn = model.transform(turned)
+    assert drawn["a"].dims == turned["a"].dims and model.score(turned) == model.score(both)
+    xr.testing.assert_identical(drawn.transpose(*both["a"].dims), model.transform(both))
+
+
+@pytest.mark.parametrize("name", ["out_of_bounds", "bnds_ratio", "bounds", "None"])
+def test_data_is_never_taken_for_bounds_by_its_name(name):
+    x = xr.DataArray(ar1(0.5, 200, 2), dims=("time", "x"))
+    both = xr.Dataset({"a": x, name: x**2})
+    assert not np.isin(VSTAPSurrogate(1).fit(both).sample()[name], both[name]).all()
+
+
+def test_bounds_named_in_encoding_are_bounds():
+    edges = np.arange(301.0)
+    cells = np.column_stack([edges[:-1], edges[1:]])
+    x = xr.Dataset({"a": ("time", ar1(0.5, 200)), "cells": (("time", "side"), cells[:200])})
+    x = x.assign_coords(time=edges[:200] + 0.5)
+    x["time"].encoding["bounds"] = "cells"
+    model = VSTAPSurrogate.from_dataset(VSTAPSurrogate(1).fit(x).to_dataset())
+    assert model.variables_ == ["a"] and np.array_equal(model.sample(300)["cells"], cells)

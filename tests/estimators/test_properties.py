@@ -4,11 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sktime_vstap import VSTAPSurrogate
-from tests.support.inputs import (
-    METHODS,
-    ar1,
-    tolerant,
-)
+from tests.support.inputs import METHODS, ar1, tolerant
 
 pytestmark = tolerant
 

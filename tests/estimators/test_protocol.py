@@ -3,13 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from sktime_vstap import (
-    FourierSurrogate,
-    Surrogate,
-    VSTAPAugmenter,
-    VSTAPSurrogate,
-    surrogate_test,
-)
+from sktime_vstap import FourierSurrogate, Surrogate, VSTAPAugmenter, VSTAPSurrogate, surrogate_test
 from sktime_vstap.sktime import VSTAPBootstrapTransformer
 from tests.support.inputs import ar1, framed
 

@@ -5,10 +5,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.utils import estimator_checks
 
 from sktime_vstap import FourierSurrogate, VSTAPSurrogate
-from tests.support.inputs import (
-    ar1,
-    tolerant,
-)
+from tests.support.inputs import ar1, tolerant
 
 ROWS_DEPEND = "A surrogate of a time series depends on all of its rows and on their order."
 EXPECTED_FAILED_CHECKS = {

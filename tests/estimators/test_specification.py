@@ -4,9 +4,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning, lagged_correlations
-from tests.support.inputs import (
-    ar1,
-)
+from tests.support.inputs import ar1
 from tests.support.references import plain_correlations, rms
 
 from_spec = VSTAPSurrogate.from_spec

@@ -60,7 +60,8 @@ def test_bad_parameters_are_named(skewed, params):
     [
         (lambda x: x.assign(wind=np.inf), "infinity in column 'wind'"),
         (lambda x: x.assign(sky="clear"), "'sky' is text.*drop"),
-        (lambda x: x.assign(wind=np.nan), "0 values of column 'wind'"),
+        (lambda x: x.assign(wind=x["wind"][:2]), "2 values of column 'wind'"),
+        (lambda x: x * np.nan, "every column is empty"),
         (lambda x: x.assign(ids=2**60), "'ids' has integers past"),
         (lambda x: x[:6], "6 sample.*order=5 needs 7"),
         (lambda x: x["wind"].to_numpy(), "Reshape your data"),

@@ -7,9 +7,7 @@ from threadpoolctl import threadpool_info
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._execution.batches import Seeding, fill
-from tests.support.inputs import (
-    METHODS,
-)
+from tests.support.inputs import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -7,12 +7,7 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from sktime_vstap import VSTAPSurrogate
-from tests.support.inputs import (
-    METHODS,
-    ar1,
-    grid,
-    tolerant,
-)
+from tests.support.inputs import METHODS, ar1, grid, tolerant
 
 
 @pytest.mark.parametrize("season", [None, "month"])

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 from sktime_vstap import VSTAPSurrogate
-from tests.support.inputs import (
-    framed,
-)
+from tests.support.inputs import framed
 
 
 def test_limits_refuse_at_once(skewed):

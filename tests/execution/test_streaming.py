@@ -2,10 +2,7 @@ import pandas as pd
 import pytest
 
 from sktime_vstap import VSTAPSurrogate
-from tests.support.inputs import (
-    ar1,
-    tolerant,
-)
+from tests.support.inputs import ar1, tolerant
 
 
 @pytest.mark.parametrize("params", [{}, {"season": "month", "order": 1}, {"method": "rank"}])

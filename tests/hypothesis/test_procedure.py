@@ -6,9 +6,7 @@ from scipy import stats
 
 from sktime_vstap import FourierSurrogate, VSTAPSurrogate, statistics, surrogate_test
 from sktime_vstap.datasets import make_henon
-from tests.support.inputs import (
-    ar1,
-)
+from tests.support.inputs import ar1
 
 RANK = VSTAPSurrogate(method="rank")
 

@@ -2,10 +2,7 @@ import numpy as np
 import pytest
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from tests.support.inputs import (
-    ar1,
-    framed,
-)
+from tests.support.inputs import ar1, framed
 
 
 def test_a_loose_piecewise_fit_is_pointed_out():

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 from sktime_vstap import lagged_correlations
-from tests.support.inputs import (
-    ar1,
-)
+from tests.support.inputs import ar1
 from tests.support.references import plain_correlations
 
 

@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 from sktime_vstap import VSTAPSurrogate
-from tests.support.inputs import (
-    METHODS,
-)
+from tests.support.inputs import METHODS
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -5,9 +5,7 @@ from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap.datasets import make_var5_4
-from tests.support.inputs import (
-    tolerant,
-)
+from tests.support.inputs import tolerant
 
 
 def test_grid_search_finds_the_order():

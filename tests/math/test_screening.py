@@ -2,11 +2,7 @@ import numpy as np
 import pytest
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from tests.support.inputs import (
-    ar1,
-    framed,
-    tolerant,
-)
+from tests.support.inputs import ar1, framed, tolerant
 
 
 @pytest.mark.parametrize(

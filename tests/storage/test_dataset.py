@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 from pathlib import Path
 
@@ -5,22 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dateutil import tz
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._storage import dataset as storage
-from tests.support.inputs import (
-    AXES,
-    FORMS,
-    TRADING,
-    VALUES,
-    N,
-    ar1,
-    clean,
-    framed,
-    grid,
-    tolerant,
-)
+from sktime_vstap._storage.zones import build_zone
+from tests.support.inputs import AXES, FORMS, TRADING, VALUES, N, ar1, clean, framed, grid, tolerant
 
 pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:Consolidated metadata")]
 
@@ -146,3 +138,44 @@ def test_a_file_cannot_name_other_code(entry):
 def test_an_attribute_that_cannot_be_stored_is_named():
     with pytest.raises(ValueError, match="type object cannot be stored"):
         VSTAPSurrogate(2).fit(grid().assign_attrs(handle=object())).to_dataset()
+
+
+@pytest.mark.parametrize(
+    "zone",
+    [
+        dt.timezone(dt.timedelta(hours=1), "CET"),
+        dt.timezone(dt.timedelta(hours=-3, minutes=-30)),
+        dt.UTC,
+        "Europe/Berlin",
+        "EST",
+        "dateutil/Europe/Berlin",
+        tz.tzutc(),
+        tz.tzoffset("MSK", 10_800),
+        tz.tzoffset(None, -18_000),
+    ],
+    ids=repr,
+)
+def test_every_zone_comes_back_as_itself(zone):
+    index = pd.date_range("2020-03", periods=1000, freq="h", tz=zone)
+    model = VSTAPSurrogate(1, season="hour").fit(pd.Series(ar1(0.5, 1000) + index.hour, index))
+    restored = VSTAPSurrogate.from_dataset(model.to_dataset())
+    assert repr(restored.sample().index.tz) == repr(index.tz)
+    assert_same_samples(restored, model, 7000)
+
+
+@pytest.mark.parametrize("zone", ["dateutil//etc/passwd", ["dateutil", "../../etc/passwd"]])
+def test_a_zone_cannot_name_a_file(zone):
+    with pytest.raises(ValueError, match="unknown time zone"):
+        build_zone(zone)
+
+
+def test_a_distribution_is_stored_once_and_the_header_stays_short(rng):
+    own = stats.rv_histogram(np.histogram(rng.gamma(2, size=1000), 30), density=False)
+    time = xr.date_range("2000", periods=100, calendar="noleap", use_cftime=True)
+    x = xr.DataArray(rng.gamma(2, size=(100, 200)), {"time": time}, ("time", "cell"))
+    model = VSTAPSurrogate(1, marginals=own, independent_dims="cell").fit(x)
+    stored = model.to_dataset()
+    assert stored.nbytes < 400_000 and len(stored.attrs["header"]) < 6000
+    restored = VSTAPSurrogate.from_dataset(stored)
+    assert_same_samples(restored, model)
+    assert restored.to_dataset().nbytes == stored.nbytes

@@ -21,6 +21,34 @@ def ar1(coefficient, *shape, seed=0):
     return lfilter([np.sqrt(1 - coefficient**2)], [1, -coefficient], noise, axis=0)[300:]
 
 
+def noise(index, seed=0):
+    """A persistent series on any index."""
+    return pd.Series(ar1(0.6, len(index), seed=seed), index)
+
+
+def trading_hours(start="2024-01-01", end="2024-03-23", zone=None):
+    """Five-minute stamps on weekdays from 9:30 to 16:00, with a break for lunch."""
+    index = pd.date_range(start, end, freq="5min", tz=zone)
+    minutes = 60 * index.hour + index.minute
+    return index[(index.day_of_week < 5) & (minutes >= 570) & (minutes < 960) & (index.hour != 12)]
+
+
+def in_months(months, freq="D", start="1990", end="2009-12-31"):
+    index = pd.date_range(start, end, freq=freq)
+    return index[index.month.isin(months)]
+
+
+def on_days(days, years=range(2000, 2012)):
+    """Those days of every month. The 31st stands for the last."""
+    index = pd.date_range(str(years[0]), f"{years[-1]}-12-31")
+    return index[index.day.where(~index.is_month_end, 31).isin(days)]
+
+
+def every_nth_day_of_year(step, years=range(2000, 2012)):
+    index = pd.date_range(str(years[0]), f"{years[-1]}-12-31")
+    return index[(index.day_of_year % step == 1) & (index.day_of_year < 366)]
+
+
 def framed(values, index=None, **kwargs):
     return pd.DataFrame(values, index, list("abcdefghij")[: values.shape[1]], **kwargs)
 
@@ -63,6 +91,9 @@ FORMS = {
     "ISO text in a column": through_csv,
     "ISO text in the index": lambda x: through_csv(x, index_col=0),
     "year first with slashes": lambda x: through_csv(x, written={"date_format": "%Y/%m/%d"}),
+    "day first": lambda x: through_csv(x, written={"date_format": "%d.%m.%Y"}, index_col=0),
+    "month first": lambda x: through_csv(x, written={"date_format": "%m/%d/%y"}),
+    "month by name": lambda x: through_csv(x, written={"date_format": "%d %b %Y"}),
     "text with summer time": lambda x: through_csv(x.tz_localize("Europe/Rome")),
     "date objects": lambda x: x.set_axis(x.index.date),
     "numbers as text": lambda x: through_csv(x, dtype=str),

@@ -4,13 +4,7 @@ import pytest
 import xarray as xr
 
 from sktime_vstap import VSTAPSurrogate
-from tests.support.inputs import (
-    AXES,
-    TRADING,
-    VALUES,
-    N,
-    framed,
-)
+from tests.support.inputs import AXES, TRADING, VALUES, N, framed
 
 
 def without_freq(index):

@@ -3,13 +3,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from sktime_vstap import VSTAPSurrogate, compare
-from tests.support.inputs import (
-    METHODS,
-    ar1,
-    framed,
-    tolerant,
-)
+from sktime_vstap import VSTAPSurrogate, VSTAPWarning, compare
+from tests.support.inputs import METHODS, ar1, framed, tolerant
 from tests.support.references import rms
 
 LINKS = 0.8 * np.cos(np.arange(12))
@@ -57,7 +52,8 @@ def test_every_method_lines_up_with_the_calendar(method, season):
     assert many.loc[0].equals(model.sample())
     report = compare(x, many, 2, season=season)
     assert report.realization_error < 0.005 if method == "matched" else report.ensemble_error < 0.06
-    assert model.score(x[305:]) > VSTAPSurrogate(2).fit(x).score(x[305:])
+    with pytest.warns(VSTAPWarning, match="yearly cycle"):
+        assert model.score(x[305:]) > VSTAPSurrogate(2).fit(x).score(x[305:])
 
 
 @pytest.mark.parametrize(

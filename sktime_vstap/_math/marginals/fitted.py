@@ -14,6 +14,7 @@ from .empirical import EmpiricalLines, EmpiricalSteps
 from .parametric import ParametricMap
 from .piecewise import Lines, fit_lines
 from .quantile_maps import QuantileMaps
+from .resolution import Lattice, find_lattices, has_few_levels
 from .stacked import StackedMaps, all_integers
 
 
@@ -22,6 +23,7 @@ class FittedMarginals(Cached):
     """All that determines the marginals of (C, S, K) slots. Their maps are derived on demand.
 
     A slot has its map in ``parametric``, or else the distribution of its values in ``record``.
+    That keeps the record's resolution, unless the model is from a file that knew only integers.
     """
 
     shape: tuple[int, int, int]
@@ -30,6 +32,7 @@ class FittedMarginals(Cached):
     record: Record | None
     parametric: dict[int, ParametricMap]
     breakpoints: Array | None
+    keeps_resolution: bool = True
 
     @classmethod
     def concatenate(cls, parts: list["FittedMarginals"]) -> "FittedMarginals":
@@ -57,13 +60,15 @@ class FittedMarginals(Cached):
 
     @cached_property
     def exact(self) -> QuantileMaps:
-        """The marginals themselves. A record is interpolated unless it holds whole numbers."""
+        """The marginals themselves. A record is interpolated unless it is whole or coarse."""
         stacks: list[StackedMaps] = []
         stack_slots = []
         if self.record is not None:
             for slots, samples in self.record.sorted_samples():
                 empirical = ~np.isin(slots, list(self.parametric))
                 discrete = all_integers(samples)
+                if self.keeps_resolution:
+                    discrete |= has_few_levels(samples)
                 for kind, rows in (EmpiricalSteps, discrete), (EmpiricalLines, ~discrete):
                     rows = rows & empirical
                     if rows.any():
@@ -73,6 +78,27 @@ class FittedMarginals(Cached):
             stacks.append(self.parametric[slot].segments)
             stack_slots.append(np.array([slot]))
         return QuantileMaps(self.shape, tuple(stacks), tuple(stack_slots))
+
+    @cached_property
+    def lattices(self) -> dict[int, Lattice]:
+        """The values that the exact maps are rounded to, for the slots whose lines pass others."""
+        lattices = {
+            slot: own.lattice for slot, own in self.parametric.items() if own.lattice is not None
+        }
+        for stack, slots in zip(self.exact.stacks, self.exact.stack_slots):
+            if self.keeps_resolution and isinstance(stack, EmpiricalLines):
+                lattices |= {
+                    int(slots[row]): own for row, own in find_lattices(stack.values).items()
+                }
+        return lattices
+
+    def integer_ranges(self) -> Array:
+        """Return the ends of each slot's range, (C, S, K, 2); NaN unless its values are whole."""
+        ranges = self.exact.integer_ranges.reshape(-1, 2).copy()
+        for slot, own in self.parametric.items():
+            if own.lattice is not None and own.lattice.is_whole:
+                ranges[slot] = own.segments.intercepts[0, [0, -1]]
+        return ranges.reshape(*self.shape, 2)
 
     @cached_property
     def piecewise(self) -> QuantileMaps:

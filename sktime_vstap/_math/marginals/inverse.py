@@ -5,16 +5,17 @@ import numpy as np
 from ..arrays import Array
 from ..findings import Findings
 from ..record import Record
-from .quantile_maps import QuantileMaps
+from .fitted import FittedMarginals
 
 #: No value is taken to lie further out. One draw in a billion does, and the rest would be dragged.
 _FARTHEST = 6.0
 
 
 def latent_intervals(
-    history: Record, maps: QuantileMaps, findings: Findings
+    history: Record, marginals: FittedMarginals, findings: Findings
 ) -> tuple[Array, Array]:
     """Return the interval of z behind each value of ``history``, or NaN where it says nothing."""
+    maps = marginals.exact
     low, high = np.full((2, *history.values.shape), np.nan)
     for slot, (cell, phase, variable) in enumerate(np.ndindex(maps.shape)):
         at = (cell, history.phases.steps[phase], variable)
@@ -30,12 +31,14 @@ def latent_intervals(
         outside = np.isinf(below) & (below == above)
         if outside.any():
             value = values[outside][-1]
+            remedy = "Fit with tail='pareto' or marginals= to reach further."
+            if slot in marginals.parametric:
+                remedy = "Check the value, or fit with a distribution that reaches it."
             findings.add(
                 "history",
                 abs(value - mean) / std,
                 f"history has {value:g} in {history.names.column(variable, cell, phase)}, outside "
-                "the range of its marginal, and is taken as the nearest value inside. Fit with "
-                "tail='pareto' or marginals= to reach further.",
+                f"the range of its marginal, and is taken as the nearest value inside. {remedy}",
             )
         first, last = marginal.knots[[0, -1]].clip(-_FARTHEST, _FARTHEST)
         low[at] = np.minimum(below, last)

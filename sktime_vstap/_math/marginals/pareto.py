@@ -1,4 +1,10 @@
-"""Generalised Pareto tails joined to an empirical marginal."""
+"""Generalised Pareto tails joined to empirical marginals.
+
+Above a threshold u that a share q of the values exceed, the quantile at z is
+``u + scale ((q / Phi(-z))^shape - 1) / shape``.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import boxcox, ndtr, ndtri
@@ -8,60 +14,85 @@ from ..findings import Findings
 from .distributions import Z_MAX
 from .empirical import plotting_scores
 from .segments import Segments
-from .stacked import all_integers
-from .tabulate import staircase
 
+#: The share of the values in a tail: few enough for the Pareto limit, and enough to estimate it.
 _TAIL_SHARE = 0.05
+#: A tail needs so many values, of which so many differ.
 _FEWEST = 10
-_HEAVIEST = 0.45  # The variance is infinite from 0.5 on.
+_FEWEST_DISTINCT = 3
+#: The variance is infinite from a shape of 0.5 on.
+_HEAVIEST = 0.45
+#: The knots of a tail, about 0.007 apart in z.
+_KNOTS = 1024
 
 
-def with_pareto_tails(values: Array, name: str, findings: Findings) -> Segments:
-    """Extend sorted ``values`` beyond their range, without making positive data negative.
+class _Excesses(NamedTuple):
+    """The sorted amounts by which a ``share`` of some values pass a ``threshold``."""
 
-    The lower tail of positive data is fitted to logarithms; data that start at 0 get none.
+    threshold: float
+    amounts: Array
+    share: float
+
+
+class _Curve(NamedTuple):
+    z: Array
+    x: Array
+
+
+_NO_TAIL = _Curve(np.empty(0), np.empty(0))
+
+
+def with_pareto_tails(samples: list[Array], name: str, findings: Findings) -> list[Segments | None]:
+    """Extend the sorted values of one variable, in each phase, beyond their range.
+
+    Positive data stays positive: its lower tail is fitted to logarithms, and data that start at 0
+    get none. A phase whose values are all alike is left as it is.
     """
-    scores = plotting_scores(len(values))
-    none = np.empty(0), np.empty(0)
-    upper = _upper_tail(values, name, findings)
-    if upper is None:
+    upper = _upper_tails(samples, name, findings)
+    varies = [values[0] < values[-1] for values in samples]
+    if any(varying and tail is _NO_TAIL for varying, tail in zip(varies, upper)):
+        where = name if len(samples) == 1 else f"a season of {name}"
         findings.add(
             "short tail",
             0,
-            f"tail='pareto' needs {_FEWEST} values above a threshold, of which 3 differ, and "
-            f"{name} has fewer, so it stays within its record. Use a longer record or marginals=.",
+            f"tail='pareto' needs {_FEWEST} values above a threshold, of which {_FEWEST_DISTINCT} "
+            f"differ, and {where} has fewer, so it stays within its record. Use a longer record "
+            "or marginals=.",
         )
-    top_z, top_x = upper or none
-    low_z, low_x = none
-    if values[0] != 0:
-        mirrored = -np.log(values[::-1]) if values[0] > 0 else -values[::-1]
-        low_z, low_x = (-part[::-1] for part in _upper_tail(mirrored, name, findings) or none)
-        low_x = np.exp(low_x) if values[0] > 0 else low_x
-    body = (scores > low_z.max(initial=-np.inf)) & (scores < top_z.min(initial=np.inf))
-    z = np.concatenate([low_z, scores[body], top_z])
-    x = np.maximum.accumulate(np.concatenate([low_x, values[body], top_x]))
-    return staircase(z, x) if all_integers(values) else Segments.through(z, x[None])
+    lower = _lower_tails(samples, name, findings)
+    return [
+        _joined(low, values, high) if varying else None
+        for low, values, high, varying in zip(lower, samples, upper, varies)
+    ]
 
 
-def _upper_tail(values: Array, name: str, findings: Findings) -> tuple[Array, Array] | None:
-    """Tabulate (z, x) above a threshold that about 5% of the values above the lowest exceed."""
-    count = max(int(_TAIL_SHARE * np.sum(values > values[0])), _FEWEST)
-    if 2 * count >= len(values):
-        return None
-    threshold = values[max(np.searchsorted(values, values[-count]) - 1, 0)]
-    excess = values[values > threshold] - threshold
-    if len(excess) < _FEWEST or 2 * len(excess) >= len(values) or len(np.unique(excess)) < 3:
-        return None
-    shape, scale = _fit(excess, name, findings)
-    share = len(excess) / len(values)
-    z = np.linspace(-ndtri(share), Z_MAX, 1024)
-    return z, threshold + scale * boxcox(np.maximum(share / ndtr(-z), 1), shape)
+def _joined(lower: _Curve, values: Array, upper: _Curve) -> Segments:
+    scores = plotting_scores(len(values))
+    body = (scores > lower.z.max(initial=-np.inf)) & (scores < upper.z.min(initial=np.inf))
+    z = np.concatenate([lower.z, scores[body], upper.z])
+    x = np.maximum.accumulate(np.concatenate([lower.x, values[body], upper.x]))
+    return Segments.through(z, x[None])
 
 
-def _fit(excess: Array, name: str, findings: Findings) -> tuple[float, float]:
-    """Estimate shape and scale from the first two L-moments of sorted excesses."""
-    n, mean = len(excess), excess.mean()
-    shape = 2 - mean / np.mean(np.linspace(-1, 1, n) * excess)
+def _lower_tails(samples: list[Array], name: str, findings: Findings) -> list[_Curve]:
+    """Fit the upper tails of the mirrored values, and mirror them back."""
+    least = min(values[0] for values in samples)
+    if least == 0:
+        return [_NO_TAIL] * len(samples)
+    if least > 0:
+        mirrored = _upper_tails([-np.log(values[::-1]) for values in samples], name, findings)
+        return [_Curve(-z[::-1], np.exp(-x[::-1])) for z, x in mirrored]
+    mirrored = _upper_tails([-values[::-1] for values in samples], name, findings)
+    return [_Curve(-z[::-1], -x[::-1]) for z, x in mirrored]
+
+
+def _upper_tails(samples: list[Array], name: str, findings: Findings) -> list[_Curve]:
+    """Fit a tail to each phase. All have one shape, which a phase has too few values to tell."""
+    by_phase = [_excesses(values) for values in samples]
+    with_tail = [excesses for excesses in by_phase if excesses is not None]
+    if not with_tail:
+        return [_NO_TAIL] * len(samples)
+    shape = _common_shape(with_tail, samples)
     if shape > _HEAVIEST:
         findings.add(
             "heavy tail",
@@ -70,7 +101,66 @@ def _fit(excess: Array, name: str, findings: Findings) -> tuple[float, float]:
             f"and was clipped to {_HEAVIEST}: the rarest values come out too small. Check the "
             "column for outliers, or model its logarithm.",
         )
-    # A negative shape bounds the tail at scale / -shape, which has to lie beyond the record.
-    bound = excess[-1] * (1 + 1 / n)
-    shape = float(np.clip(shape, -mean / (bound - mean), _HEAVIEST))
-    return shape, mean * (1 - shape)
+    means = iter(_shrunk_means(with_tail, min(shape, _HEAVIEST)))
+    return [
+        _NO_TAIL if excesses is None else _tabulate(excesses, next(means), shape)
+        for excesses in by_phase
+    ]
+
+
+def _excesses(values: Array) -> _Excesses | None:
+    """Cut at a threshold that about 5% of the values above the lowest exceed."""
+    count = max(int(_TAIL_SHARE * np.sum(values > values[0])), _FEWEST)
+    if 2 * count >= len(values):
+        return None
+    threshold = values[max(np.searchsorted(values, values[-count]) - 1, 0)]
+    amounts = values[values > threshold] - threshold
+    if not _FEWEST <= len(amounts) < len(values) / 2 or len(np.unique(amounts)) < _FEWEST_DISTINCT:
+        return None
+    return _Excesses(threshold, amounts, len(amounts) / len(values))
+
+
+def _l_moment_shape(amounts: Array) -> float:
+    """Estimate the shape from the first two L-moments of sorted excesses: 2 - l1 / l2."""
+    return 2 - amounts.mean() / np.mean(np.linspace(-1, 1, len(amounts)) * amounts)
+
+
+def _common_shape(by_phase: list[_Excesses], samples: list[Array]) -> float:
+    """Pool the phases' excesses, each in units of its own mean, as for the sites of a region.
+
+    A short phase has a low threshold, above which tails look heavier than they end. So the shape is
+    held to that of the whole record, whose largest values are those of the phases.
+    """
+    if len(samples) == 1:
+        return _l_moment_shape(by_phase[0].amounts)
+    pooled = np.concatenate([each.amounts / each.amounts.mean() for each in by_phase])
+    shape = _l_moment_shape(np.sort(pooled))
+    overall = _excesses(np.sort(np.concatenate(samples)))
+    if overall is None:
+        return shape
+    return min(shape, _l_moment_shape(overall.amounts))
+
+
+def _shrunk_means(by_phase: list[_Excesses], shape: float) -> Array:
+    """Pull the phases' mean excesses together, by as much of their spread as is sampling error."""
+    means = np.array([each.amounts.mean() for each in by_phase])
+    if len(means) < 2:
+        return means
+    # The log of a mean of n excesses has a variance of about 1 / (n (1 - 2 shape)).
+    noise = 1 / (np.array([len(each.amounts) for each in by_phase]) * (1 - 2 * shape))
+    logs = np.log(means)
+    real = max(logs.var(ddof=1) - noise.mean(), 0)
+    centre = np.log(means.mean())
+    return np.exp(centre + real / (real + noise) * (logs - centre))
+
+
+def _tabulate(excesses: _Excesses, mean: float, shape: float) -> _Curve:
+    # A negative shape ends the tail at mean (1 - shape) / -shape, which must lie beyond the record.
+    # It does so by the mean spacing of the distinct values, which rounding cannot undo.
+    beyond = excesses.amounts[-1] * (1 + 1 / len(np.unique(excesses.amounts)))
+    if beyond > mean:
+        shape = max(shape, -mean / (beyond - mean))
+    shape = min(shape, _HEAVIEST)
+    z = np.linspace(-ndtri(excesses.share), Z_MAX, _KNOTS)
+    odds = np.maximum(excesses.share / ndtr(-z), 1)
+    return _Curve(z, excesses.threshold + mean * (1 - shape) * boxcox(odds, shape))

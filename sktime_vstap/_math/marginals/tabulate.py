@@ -7,6 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
 from .distributions import Z_MAX, Distribution, ZeroInflated, is_discrete
+from .resolution import Lattice
 from .segments import Segments
 
 #: The first grid of z. It is fine enough for a smooth distribution as it stands.
@@ -25,30 +26,44 @@ _MOST_KNOTS = 50_000
 _MOST_LEVELS = 2**20
 #: They are listed to so many deviations from the mean, and further while the tails have mass.
 _DEVIATIONS = 16
+#: In a wider one, so many of the lowest values get their probabilities to within this.
+_FEW_VALUES = 100
+_ATOM_ERROR = 1e-6
 #: No draw of z resolves a probability this small.
 _NEGLIGIBLE_TAIL = 1e-18
 _NEGLIGIBLE_ATOM = 1e-20
 
 
 def tabulate(distribution: Distribution) -> Segments:
-    """Return ``F^-1(Phi(z))`` of a frozen distribution or one of scipy's newer objects."""
+    """Return ``F^-1(Phi(z))`` of a frozen distribution or one of scipy's newer objects.
+
+    A discrete one with too many values to list becomes a curve, which :func:`lattice_of` rounds.
+    """
     with np.errstate(all="ignore"):
         std = _checked_std(distribution)
-        if is_discrete(distribution) and std < _MOST_LEVELS / (2 * _DEVIATIONS):
-            return _steps(*_atoms(distribution, std))
+        atoms = _atoms(distribution, std) if is_discrete(distribution) else None
+        if atoms is not None:
+            return _steps(*atoms)
         grid = _GRID
         if isinstance(distribution, ZeroInflated):
             # A knot just inside the atom keeps its share exact.
             grid = np.union1d(grid, [ndtri(distribution.zero_share) - 1e-9])
-        z, x = _refine(_quantile_map(distribution), grid)
-    if is_discrete(distribution):
-        return staircase(z, x)
+        z, x = _refine(_quantile_map(distribution), grid, is_discrete(distribution))
     return Segments.through(z, x[None])
 
 
-def staircase(z: Array, x: Array) -> Segments:
-    """Round a rising curve to whole numbers, stepping where it passes their midpoints."""
-    levels = np.unique(np.rint(x))
+def lattice_of(distribution: Distribution, table: Segments) -> Lattice | None:
+    """Return the values that the ``table`` of a distribution has to be rounded to, if any."""
+    if is_discrete(distribution) and table.slopes.any():
+        return Lattice(origin=float(table.intercepts[0, 0] % 1))
+    return None
+
+
+def staircase(z: Array, x: Array, lattice: Lattice) -> Segments:
+    """Round a rising curve to a lattice, stepping where it passes the midpoints of its values."""
+    levels = lattice.origin + lattice.step * np.unique(np.rint((x - lattice.origin) / lattice.step))
+    if len(levels) == 1:
+        return _steps(levels, np.ones(1))
     return Segments.steps(np.interp((levels[1:] + levels[:-1]) / 2, x, z), levels[None])
 
 
@@ -90,7 +105,7 @@ def _quantile_map(distribution: Distribution) -> Callable[[Array], Array]:
     return from_normal
 
 
-def _refine(from_normal: Callable[[Array], Array], z: Array) -> tuple[Array, Array]:
+def _refine(from_normal: Callable[[Array], Array], z: Array, discrete: bool) -> tuple[Array, Array]:
     """Halve the intervals of a grid until straight lines are right to about six digits."""
     x = from_normal(z)
     z = z[np.isfinite(x)]
@@ -106,6 +121,12 @@ def _refine(from_normal: Callable[[Array], Array], z: Array) -> tuple[Array, Arr
         exact = from_normal(middle)
         error = np.abs(exact - (x[suspects] + x[suspects + 1]) / 2)
         bent = error > _ACCURACY * (spread + np.abs(exact - median))
+        if discrete:
+            # Where values are few, each is an atom whose edges matter. Elsewhere, being off by
+            # one is just the rounding of the quantile function.
+            rise = x[suspects + 1] - x[suspects]
+            atom = (rise > 0) & (rise < _FEW_VALUES) & (np.diff(ndtr(z))[suspects] > _ATOM_ERROR)
+            bent = (bent & (error > 1)) | (atom & (np.abs(exact - x[0]) < _FEW_VALUES))
         if not bent.any() or len(z) > _MOST_KNOTS:
             break
         at = suspects[bent] + 1
@@ -116,15 +137,17 @@ def _refine(from_normal: Callable[[Array], Array], z: Array) -> tuple[Array, Arr
     return z, np.maximum.accumulate(x)
 
 
-def _atoms(distribution: Distribution, std: float) -> tuple[Array, Array]:
-    """List the values of a discrete distribution and their probabilities."""
-    family = getattr(distribution, "dist", distribution)
+def _atoms(distribution: Distribution, std: float) -> tuple[Array, Array] | None:
+    """List the values of a discrete distribution and their probabilities, unless too many."""
+    family: Distribution = getattr(distribution, "dist", distribution)
     low, high = distribution.support()
     if hasattr(family, "xk"):
         return family.xk + (low - family.xk[0]), family.pk
     origin = low if np.isfinite(low) else distribution.median()
     centre = origin + np.round(distribution.mean() - origin)
     reach = int(_DEVIATIONS * std) + _DEVIATIONS
+    if reach > _MOST_LEVELS / 2:
+        return None
     while True:
         levels = np.arange(max(low, centre - reach), min(high, centre + reach) + 1, dtype=float)
         mass = distribution.pmf(levels)

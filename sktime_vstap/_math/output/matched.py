@@ -7,6 +7,7 @@ import numpy as np
 from ...exceptions import warn
 from ..arrays import Array
 from ..correlations import normal_scores
+from ..findings import any_of
 from ..model import Model
 from ..record import Record
 from ..reordering.matching import Matcher
@@ -69,9 +70,16 @@ class _MatchingConverter(RankConverter):
         misses = np.array(self._misses)
         failures = np.sum(misses > _ACCEPTABLE_MISS)
         if failures:
+            remedy = any_of(
+                {
+                    "lower order": self._model.order > 0,
+                    "use fewer variables": self._model.width > 1,
+                    "use a longer record": True,
+                }
+            )
             warn(
                 f"method='matched' could not reach the record's correlations in "
                 f"{failures} of {len(misses)} realizations: they miss by "
                 f"up to {misses.max():.4f} RMS. The record is short or spiky for so many "
-                "correlations; lower order, or use fewer variables or a longer record."
+                f"correlations. {remedy}"
             )

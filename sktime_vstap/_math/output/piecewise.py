@@ -8,7 +8,7 @@ from .quantile import QuantileOutput
 class PiecewiseOutput(QuantileOutput):
     """Each z goes through the least-squares lines of its marginal."""
 
-    keeps_integers = False
+    keeps_resolution = False
 
     def sample_maps(self, marginals: FittedMarginals) -> QuantileMaps:
         """Return the least-squares lines."""

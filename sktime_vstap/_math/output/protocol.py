@@ -33,8 +33,8 @@ class OutputMethod(Protocol):
     reorders: bool = False
     #: Whether each realization has the target correlations, whatever the latent process misses.
     matches_target: bool = False
-    #: Whether a marginal of whole numbers gives whole numbers.
-    keeps_integers: bool = True
+    #: Whether a marginal of whole numbers gives whole numbers, and one in steps of 0.2 such steps.
+    keeps_resolution: bool = True
 
     def sample_maps(self, marginals: FittedMarginals) -> QuantileMaps:
         """Return the marginals that samples have."""

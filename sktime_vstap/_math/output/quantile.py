@@ -5,7 +5,7 @@ from ..marginals.quantile_maps import QuantileMaps
 from ..model import Model
 from ..record import Record
 from ..sampling import Horizon
-from .mapping import map_converter
+from .mapping import RoundingConverter, map_converter
 from .protocol import Converter, OutputMethod
 
 
@@ -18,4 +18,9 @@ class QuantileOutput(OutputMethod):
 
     def converter(self, model: Model, horizon: Horizon, record: Record | None) -> Converter:
         """Prepare one draw."""
-        return map_converter(self.sample_maps(model.marginals), horizon.phases, model.names)
+        marginals = model.marginals
+        maps = self.sample_maps(marginals)
+        converter = map_converter(maps, horizon.phases, model.names)
+        if self.keeps_resolution and marginals.lattices:
+            return RoundingConverter(converter, marginals.lattices, maps.shape, horizon.phases)
+        return converter

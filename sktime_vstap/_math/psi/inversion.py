@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..correlations import correlate, normal_scores
-from ..findings import Findings
+from ..findings import Findings, any_of
 from ..marginals.fitted import FittedMarginals
 from ..settings import Settings
 from .entries import Entries
@@ -33,13 +33,21 @@ def gaussian_correlations(
     excess = np.abs(wanted - feasible)
     if excess.max(initial=0) > _NOTABLE_CLIP:
         worst = excess.argmax()
+        approximated = marginals.breakpoints is not None
+        own_marginals = settings.marginals.all_empirical
+        remedy = any_of(
+            {
+                "use marginals nearer to the data": not own_marginals,
+                "use n_breakpoints=None": approximated,
+                "use a longer record with fewer gaps": own_marginals and not approximated,
+            }
+        )
         findings.add(
             "clipped",
             excess[worst],
             f"The correlation of {marginals.names.entry(np.argwhere(entries.free)[worst])} "
             f"is {wanted[worst]:.3f}, beyond the feasible bound of their marginals, and was "
             f"clipped by {excess[worst]:.3f} to {feasible[worst]:.3f} "
-            f"({np.sum(excess > _NOTABLE_CLIP)} clipped in all). Use marginals nearer to the "
-            "data, or n_breakpoints=None.",
+            f"({np.sum(excess > _NOTABLE_CLIP)} clipped in all). {remedy}",
         )
     return entries.fill(rho)

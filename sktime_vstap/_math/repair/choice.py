@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, rms
-from ..findings import Findings
+from ..findings import Findings, any_of
 from ..marginals.fitted import FittedMarginals
 from ..psi.transform import Psi
 from ..var.yule_walker import largest_root, yule_walker
 from ..windows import is_positive_definite, to_windows
+from .collinear import restore_collinearity
 from .least_miss import least_miss
 from .misses import OutputMisses
 from .report import Repair, RepairMethod
@@ -46,6 +47,8 @@ _PAPER_PREFERENCE = 1.1
 _UNIT_ROOT_BIAS = 0.1
 #: The length of series that a repair is judged for when there is no record.
 _NOMINAL_LENGTH = 1000
+#: With fewer steps than this for each variable, chance alone gives eigenvalues under a tenth.
+_STEPS_PER_VARIABLE = 2
 #: A smaller change in the correlations of a record is not worth a warning.
 _NOTABLE_MISS = 0.01
 
@@ -62,8 +65,8 @@ def repair(
     """Make (C, S, p+1, K, K) correlations positive definite. ``width`` of the K are distinct."""
     phase_order = marginals.phase_order
     record = marginals.record
-    parameters = gaussian.shape[2] * width
-    regularise = record is not None and parameters > record.length // phase_order.count
+    order = gaussian.shape[2] - 1
+    regularise = record is not None and (order + 1) * width > record.steps_per_phase
     length = _NOMINAL_LENGTH if record is None else record.length
 
     lowest_allowed = _REGULARISING_FLOOR / 2 if regularise else _VALID
@@ -76,14 +79,17 @@ def repair(
     for cell in invalid:
         misses = OutputMisses(gaussian[cell], cell, psi, phase_order)
         method, floor, repaired[cell] = _repair_cell(misses, length, regularise)
+        # With as many variables as steps, some are collinear for lack of data alone.
+        if record is None or _STEPS_PER_VARIABLE * width <= record.steps_per_phase:
+            repaired[cell] = restore_collinearity(repaired[cell], misses)
         distance = float(np.abs(repaired[cell] - gaussian[cell]).max())
         miss = float(np.abs(misses.of(repaired[cell])).max())
         reports.append(Repair(method, floor, distance, miss))
     worst = max(reports, key=lambda report: report.miss)
     if regularise:
-        _report_regularised(worst.miss, parameters, marginals, findings)
+        _report_regularised(worst.miss, order, width, marginals, findings)
     else:
-        _report_repaired(worst.miss, marginals, findings)
+        _report_repaired(worst.miss, order, marginals, findings)
     return repaired, worst
 
 
@@ -141,35 +147,50 @@ def _cost(correlations: Array, misses: OutputMisses, length: int) -> float:
 
 
 def _report_regularised(
-    miss: float, parameters: int, marginals: FittedMarginals, findings: Findings
+    miss: float, order: int, width: int, marginals: FittedMarginals, findings: Findings
 ) -> None:
     assert marginals.record is not None
-    rows = f"{marginals.record.length // marginals.phase_order.count} time steps"
-    if marginals.names.seasons:
+    names = marginals.names
+    rows = f"{marginals.record.steps_per_phase} time steps"
+    if names.seasons:
         rows += " a season"
+    remedy = any_of(
+        {
+            "lower order": order > 0,
+            "use fewer seasons": bool(names.seasons),
+            "use fewer variables": width > 1,
+            "fit cells apart with independent_dims": width > 1 and not names.cell_dims,
+            "use a longer record": width == 1,
+        }
+    )
     findings.add(
         "regularised",
         miss,
-        f"There are more parameters than data: (order + 1) x K = {parameters} against {rows}. "
-        f"The fit is regularised, which moves correlations by up to {miss:.3f}. Lower order, "
-        "use fewer variables, or fit cells apart with independent_dims.",
+        f"There are more parameters than data: (order + 1) x K = {(order + 1) * width} against "
+        f"{rows}. The fit is regularised, which moves correlations by up to {miss:.3f}. {remedy}",
     )
 
 
-def _report_repaired(miss: float, marginals: FittedMarginals, findings: Findings) -> None:
-    if marginals.record is None:
-        notable = _NEGLIGIBLE
-        remedy = "lower order or weaken the targets"
-    else:
+def _report_repaired(
+    miss: float, order: int, marginals: FittedMarginals, findings: Findings
+) -> None:
+    record = marginals.record
+    notable = _NEGLIGIBLE
+    if record is not None:
         # A record's correlations are known only to about 1 / sqrt(rows) anyway.
-        rows = marginals.record.length // marginals.phase_order.count
-        notable = max(_NOTABLE_MISS, 0.5 / np.sqrt(rows))
-        remedy = "lower order, or use method='matched'"
+        notable = max(_NOTABLE_MISS, 0.5 / np.sqrt(record.steps_per_phase))
     if miss > notable:
+        remedy = any_of(
+            {
+                "lower order": order > 0,
+                "weaken the targets": record is None,
+                "use method='matched'": record is not None,
+            }
+        )
         findings.add(
             "repaired",
             miss,
             "No Gaussian process has the correlations that these marginals need, so they "
-            f"were repaired, which moves those of the output by up to {miss:.4f}. See "
-            f"implied_correlations_; {remedy}.",
+            f"were repaired, which moves those of the output by up to {miss:.4f}; see "
+            f"implied_correlations_. {remedy}",
         )

@@ -30,6 +30,10 @@ class OutputMisses:
         """Undo :meth:`free_entries`."""
         return self.entries.fill(rho)[0]
 
+    def target(self) -> Array:
+        """Return the correlations that the output is to have."""
+        return self.whole_array(self._wanted)
+
     def with_slopes(self, rho: Array) -> tuple[Array, Array]:
         """Return the misses of free entries, and psi's slopes there."""
         value, slope = self._psi.rough(self._i, self._j, rho)

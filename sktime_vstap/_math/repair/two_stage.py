@@ -4,7 +4,14 @@ import numpy as np
 
 from ..arrays import Array
 from ..phases import PhaseOrder
-from ..windows import from_windows, is_positive_definite, set_unit_variances, to_windows, with_floor
+from ..windows import (
+    from_windows,
+    is_positive_definite,
+    set_unit_variances,
+    to_windows,
+    with_floor,
+    with_unit_variances,
+)
 
 
 def two_stage(
@@ -15,16 +22,13 @@ def two_stage(
     ``correlations`` is (S, p+1, K, K). The iteration has no proof of convergence, so after
     ``rounds`` it gives way to :func:`shrink`. Returns the result and whether it converged.
     """
-    n_lags, width = correlations.shape[1:3]
+    width = correlations.shape[-1]
     for _ in range(rounds):
         windows = to_windows(correlations, phase_order)
         if is_positive_definite(windows, floor / 2):
             return set_unit_variances(correlations.copy()), True
-        correlations = from_windows(with_floor(windows, floor), width, phase_order)
-        # Raising eigenvalues raises the variances too, so scale them back to 1.
-        std = np.sqrt(correlations[:, 0].diagonal(axis1=1, axis2=2))
-        earlier_std = std[phase_order.before(np.arange(n_lags))]
-        correlations /= std[:, None, :, None] * earlier_std[:, :, None, :]
+        raised = from_windows(with_floor(windows, floor), width, phase_order)
+        correlations = with_unit_variances(raised, phase_order)
     return shrink(correlations, phase_order, floor / 2), False
 
 

@@ -9,10 +9,7 @@ from sktime_vstap._math.marginals.piecewise import fit_lines
 from sktime_vstap._math.marginals.quantile_maps import QuantileMaps
 from sktime_vstap._math.marginals.segments import equiprobable
 from sktime_vstap._math.marginals.tabulate import tabulate
-from tests.support.inputs import (
-    ar1,
-    tolerant,
-)
+from tests.support.inputs import ar1, tolerant
 
 RAIN = np.sort(np.maximum(np.random.default_rng(1).gamma(0.5, size=(1, 2000)) - 0.4, 0))
 

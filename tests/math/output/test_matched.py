@@ -3,10 +3,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from tests.support.inputs import (
-    EXCERPTS,
-    ar1,
-)
+from tests.support.inputs import EXCERPTS, ar1
 from tests.support.references import errors
 
 

@@ -2,9 +2,7 @@ import numpy as np
 
 from sktime_vstap._math.phases import StepPhases
 from sktime_vstap._math.reordering.ranks import Reordering
-from tests.support.inputs import (
-    ar1,
-)
+from tests.support.inputs import ar1
 
 
 def test_reordering_equals_argsort(rng):

@@ -6,10 +6,7 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from sktime_vstap.datasets import make_var2_2
-from tests.support.inputs import (
-    ar1,
-    tolerant,
-)
+from tests.support.inputs import ar1, tolerant
 
 M = 20_000
 

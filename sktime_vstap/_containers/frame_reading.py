@@ -1,0 +1,177 @@
+"""DataFrames and Series: the way in, to (1, n, K) values."""
+
+from collections.abc import Hashable
+from contextlib import suppress
+from copy import deepcopy
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from .._math.arrays import Array
+from .._math.names import Names
+from .._time.axis import TimeAxis
+from .._time.kinds import is_dated
+from .._time.placement import place_rows, read_time
+from .._time.recognition import as_times
+from .._time.source import Source
+from .columns import read_column
+from .dtypes import Dtype, is_number
+from .empty_columns import find_empty_columns
+from .frames import FrameLayout
+from .layout import Layout, rows_to_steps
+from .time_columns import FoundTime, find_time
+
+#: With fewer columns than this, dates as their labels more likely name runs or vintages.
+_FEWEST_DATED_COLUMNS = 10
+
+
+def read_frame(
+    X: pd.DataFrame | pd.Series, like: Layout | None, keep_empty: bool
+) -> tuple[Array, FrameLayout]:
+    """Return (1, n, K) floats on a regular time axis, and the layout."""
+    if isinstance(X, pd.Series):
+        frame = X.to_frame()
+        columns = pd.Index([X.name], dtype=object, tupleize_cols=False)
+    else:
+        frame = X
+        columns = X.columns
+    training = None if like is None else like.time
+    found = find_time(
+        frame,
+        date_order=None if training is None else training.date_order,
+        modelled=_modelled_labels(like, columns),
+    )
+    _check_shape_of_table(frame, found)
+
+    time_positions = [column.position for column in found.columns]
+    positions = np.delete(np.arange(len(columns)), time_positions)
+    if not positions.size:
+        raise ValueError(
+            "X has 0 columns of values. Check how it was read: pd.read_csv may need sep=';' or "
+            "sep='\\t'."
+        )
+    labels = columns[positions].tolist()
+    table, dtypes = _read_values(frame, positions, labels)
+    empty = find_empty_columns(table, labels, like, keep_empty)
+    table = np.array(table[:, ~empty], order="C")
+
+    time, rows = _place(frame, found, table, training)
+    layout = FrameLayout(
+        time,
+        rows,
+        Names(tuple(compress(labels, ~empty))),
+        empty,
+        columns=columns,
+        value_dtypes=dtypes,
+        attrs=deepcopy(X.attrs),
+        series=isinstance(X, pd.Series),
+        time_columns=found.columns,
+        time_in_index=found.in_index,
+    )
+    return rows_to_steps(table[None], rows, len(time.index)), layout
+
+
+def _modelled_labels(like: Layout | None, columns: pd.Index) -> set[Hashable]:
+    """Return the labels that the training data has as variables, whatever they look like."""
+    if like is None:
+        return set()
+    if like.features is None and len(columns) == len(like.value_labels):
+        return set(columns)
+    return set(like.value_labels)
+
+
+def _read_values(
+    frame: pd.DataFrame, positions: Array, labels: list[Hashable]
+) -> tuple[Array, tuple[Dtype, ...]]:
+    if len(positions) == frame.shape[1] and set(frame.dtypes) == {np.dtype(float)}:
+        return frame.to_numpy(), (np.dtype(float),) * len(positions)
+    read = [read_column(frame.iloc[:, at], label) for at, label in zip(positions, labels)]
+    values, dtypes = zip(*read)
+    return np.column_stack(values), dtypes
+
+
+def _place(
+    frame: pd.DataFrame, found: FoundTime, table: Array, training: TimeAxis | None
+) -> tuple[TimeAxis, Array]:
+    """Return the time axis, and the step of each row, or -1 for a blank one."""
+    labels = frame.index if found.stamps is None else found.stamps.index
+    kept = _filled_rows(table, labels)
+    if not kept.all():
+        labels = labels[kept]
+    if found.stamps is None or is_number(labels.dtype):
+        time, steps = read_time(labels, found.source, training)
+    else:
+        time, steps = place_rows(found.stamps._replace(index=labels), found.source, training)
+    rows = np.full(len(frame), -1)
+    rows[kept] = steps
+    return time, rows
+
+
+def _filled_rows(table: Array, labels: pd.Index) -> Array:
+    """Tell rows from the blank lines of a file: no stamp and no values, or none up to the end."""
+    if not np.isnan(table).any() or isinstance(labels, pd.MultiIndex):
+        return np.ones(len(table), bool)
+    valueless = np.asarray(np.isnan(table).all(axis=1))
+    blank = valueless & labels.isna()
+    if labels.name is None and not is_dated(labels):
+        blank |= np.logical_and.accumulate(valueless[::-1])[::-1]
+    return ~blank | blank.all()
+
+
+def _check_shape_of_table(frame: pd.DataFrame, found: FoundTime) -> None:
+    """Raise if the table is not one row per time step, and say how to make it so."""
+    if not len(frame):
+        raise ValueError("X has 0 sample(s): it has no rows. Check the file, and any selection.")
+    index = frame.index
+    if index.nlevels > 1 and not any(index.names) and not any(map(is_number, frame.dtypes)):
+        raise ValueError(
+            f"X has only {frame.columns.tolist()} as headings, for rows of more fields, as when a "
+            "file begins with a title line. Skip that with pd.read_csv(..., skiprows=1)."
+        )
+    if found.stamps is not None:
+        _check_not_long(frame, found, found.stamps.index)
+        return
+    if frame.shape[1] >= _FEWEST_DATED_COLUMNS and _has_dates_as_columns(frame):
+        raise ValueError(
+            f"X looks transposed: its columns are dates, such as {frame.columns[-1]!r}, and time "
+            "must run down the rows. Pass X.T, after set_index on any column of names."
+        )
+    if frame.index.name is not None and not frame.index.dropna().is_unique:
+        if str(frame.index.name).lower() in ("year", "yr"):
+            raise ValueError(
+                "X.index holds years that repeat. If the months or days are in columns, pass "
+                "X.reset_index(), and they are read together."
+            )
+        if is_number(frame.index.dtype):
+            _check_not_long(frame, found, frame.index)
+
+
+def _has_dates_as_columns(frame: pd.DataFrame) -> bool:
+    with suppress(ValueError):
+        # The first columns may hold names.
+        later = frame.columns[frame.shape[1] // 2 :]
+        return later.nlevels == 1 and as_times(later, Source.index()) is not None
+    return False
+
+
+def _check_not_long(frame: pd.DataFrame, found: FoundTime, stamps: pd.Index) -> None:
+    """Raise if stamps repeat once for each value of some column, such as a station."""
+    stamped = stamps.notna()
+    repeats = stamps[stamped].duplicated().sum()
+    if repeats < 2 or 4 * repeats < stamped.sum():  # A few repeats are no second series.
+        return
+    most_at_once = stamps.value_counts().max()
+    time_positions = [column.position for column in found.columns]
+    for position, label in enumerate(frame.columns):
+        key = frame.iloc[stamped, position]
+        # Stations need not all report together, but values differ far more often than they do.
+        if position in time_positions or key.nunique() > 2 * most_at_once:
+            continue
+        if pd.MultiIndex.from_arrays([stamps[stamped], key]).is_unique:
+            times = [frame.columns[at] for at in time_positions]
+            index = "" if found.in_index else f"index={times[0] if len(times) == 1 else times!r}, "
+            raise ValueError(
+                f"X is in long form: each time stamp has a row for each {label!r}. Give each its "
+                f"own columns with X.pivot({index}columns={label!r})."
+            )

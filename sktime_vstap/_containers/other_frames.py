@@ -1,0 +1,136 @@
+"""The frames and series of polars and PyArrow, which are read as pandas' are, by narwhals."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Literal, TypeAlias
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import pandas as pd
+from narwhals import dependencies
+
+from .._math.arrays import Array
+from .._types import TimeSeriesLike
+from .frame_reading import read_frame
+from .frames import FrameLayout
+from .layout import REALIZATION, Layout
+
+Library = Literal["polars", "pyarrow"]
+#: A frame or series of such a library. These are optional, so their classes cannot be named.
+OtherFrame: TypeAlias = Any
+
+
+def library_of(X: object) -> Library | None:
+    """Return the library of a frame or series that is not pandas'."""
+    if dependencies.is_polars_lazyframe(X):
+        raise ValueError("X is a polars LazyFrame, which has no rows yet. Pass X.collect().")
+    if dependencies.is_polars_dataframe(X) or dependencies.is_polars_series(X):
+        return "polars"
+    if dependencies.is_pyarrow_table(X):
+        return "pyarrow"
+    return None
+
+
+@dataclass(frozen=True)
+class OtherFrameLayout(FrameLayout):
+    """A frame of ``library``. The columns in ``date_columns`` hold dates without a time of day.
+
+    It has no index, so the number of a realization is a first column.
+    """
+
+    library: Library = "polars"
+    date_columns: tuple[str, ...] = ()
+
+    def wrap(
+        self, values: Array, stamps: pd.Index, integer_ranges: Array, stacked: bool
+    ) -> OtherFrame:
+        """Make a frame whose rows are time, or (realization, time)."""
+        frame = pd.DataFrame(super().wrap(values, stamps, integer_ranges, stacked))
+        frame.columns = self.columns
+        if stacked:
+            frame = frame.reset_index(REALIZATION)
+        return self._from_pandas(frame)
+
+    def wrap_like(self, X: TimeSeriesLike, values: Array, integer_ranges: Array) -> OtherFrame:
+        """Also keep X's blank rows, and its own spelling of the time stamps."""
+        frame = pd.DataFrame(super().wrap_like(to_pandas(X), values, integer_ranges))
+        frame.columns = self.columns
+        return self._from_pandas(frame)
+
+    def _from_pandas(self, frame: pd.DataFrame) -> OtherFrame:
+        columns = {name: self._to_series(name, frame[name]) for name in frame.columns}
+        if self.series and len(columns) == 1:
+            return columns[self.columns[0]].to_native()
+        return nw.from_dict(columns, backend=self.library).to_native()
+
+    def _to_series(self, name: str, column: pd.Series) -> nw.Series:
+        zone = getattr(column.dtype, "tz", None)
+        if zone is not None:
+            in_utc = self._to_series(name, column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
+            return in_utc.dt.convert_time_zone(str(zone))
+        if column.dtype.kind == "M" and name in self.date_columns:
+            return self._new_series(name, column.to_numpy().astype("M8[D]"))
+        if column.dtype.kind in "mM" and column.dt.unit == "s":  # polars has no such unit.
+            return self._new_series(name, column.dt.as_unit("ms").to_numpy())
+        if column.dtype.kind not in "biufmM":
+            return self._new_series(
+                name, column.astype(object).where(column.notna(), None).tolist()
+            )
+
+        plain_dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
+        if not column.hasnans or column.dtype.kind in "mM":
+            return self._new_series(name, column.to_numpy(plain_dtype))
+        # A gap is null there, not NaN.
+        dtype = self._new_series(name, np.zeros(1, plain_dtype)).dtype
+        with_nan = self._new_series(name, column.to_numpy(float, na_value=np.nan))
+        return with_nan.fill_nan(None).cast(dtype)
+
+    def _new_series(self, name: str, values: Array | list[object]) -> nw.Series:
+        return nw.new_series(name, values, backend=self.library)
+
+
+def read_other_frame(
+    X: OtherFrame, library: Library, like: Layout | None, keep_empty: bool
+) -> tuple[Array, OtherFrameLayout]:
+    """Return (1, n, K) floats on a regular time axis, and the layout."""
+    values, layout = read_frame(to_pandas(X), like, keep_empty)
+    schema = _as_frame(X).schema
+    date_columns = tuple(name for name, dtype in schema.items() if dtype == nw.Date)
+    shared = {field.name: getattr(layout, field.name) for field in fields(layout)}
+    return values, OtherFrameLayout(**shared, library=library, date_columns=date_columns)
+
+
+def split_realizations(samples: OtherFrame) -> list[OtherFrame]:
+    """List the realizations in a frame, which has one unless a column numbers them."""
+    frame = _as_frame(samples)
+    if REALIZATION not in frame.columns:
+        return [samples]
+    numbers = frame[REALIZATION].unique(maintain_order=True).to_list()
+    return [frame.filter(nw.col(REALIZATION) == k).drop(REALIZATION).to_native() for k in numbers]
+
+
+def to_pandas(X: OtherFrame) -> pd.DataFrame | pd.Series:
+    """Convert column by column through NumPy, which needs no PyArrow."""
+    frame = _as_frame(X)
+    converted = pd.DataFrame({name: _to_pandas_series(frame[name]) for name in frame.columns})
+    if dependencies.is_polars_series(X):
+        return converted.iloc[:, 0]
+    return converted
+
+
+def _as_frame(X: OtherFrame) -> nw.DataFrame:
+    wrapped = nw.from_native(X, eager_only=True, allow_series=True)
+    if isinstance(wrapped, nw.Series):
+        return wrapped.to_frame()
+    return wrapped
+
+
+def _to_pandas_series(column: nw.Series) -> pd.Series:
+    dtype = column.dtype
+    if isinstance(dtype, nw.Datetime) and dtype.time_zone is not None:
+        in_utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        return pd.Series(in_utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
+    if dtype == nw.Date:
+        return pd.Series(column.cast(nw.Datetime("us")).to_numpy())
+    if dtype.is_integer() and column.null_count():
+        return pd.Series(column.to_numpy()).astype(str(dtype))  # Both call it "Int32".
+    return pd.Series(column.to_numpy())

@@ -1,0 +1,254 @@
+"""Where a frame keeps its time: in the index, in a column, or in parts over several columns."""
+
+import datetime as dt
+import re
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._math.arrays import Array
+from .._time.counters import date_field
+from .._time.kinds import DAY, HOUR, SECOND, from_wall_times, is_dated, time_of_day, wall_times
+from .._time.packed import check_not_packed
+from .._time.recognition import Stamps, as_stamps, as_times
+from .._time.regularity import find_clock
+from .._time.source import Source
+from .._time.text import dates_from_numbers
+from .dtypes import Dtype, is_number, output_dtype
+
+#: The parts of a stamp that a column of numbers can hold, with the headings that it goes by.
+_HEADINGS = {
+    "year": ("year", "yr", "yyyy", "yy"),
+    "quarter": ("quarter", "qtr"),
+    "month": ("month", "mon", "mo", "mth", "mm"),
+    "day": ("day", "dy", "dd", "dom", "dayofmonth"),
+    "day_of_year": ("doy", "dayofyear", "yday", "jday", "julianday"),
+    "hour": ("hour", "hr", "hh"),
+    "minute": ("minute", "min", "mn", "mm"),
+    "second": ("second", "sec", "ss"),
+}
+#: A column of numbers under such a heading is the time axis, if it is regular.
+_AXIS_HEADINGS = ("date", "datetime", "time", "timestamp", "year", "yr")
+_LENGTHS = {"hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
+_CLOCK_TEXT = re.compile(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*")
+
+
+def _clock_text(stamps: pd.Index) -> pd.Index:
+    return pd.DatetimeIndex(wall_times(stamps)).time.astype(str)
+
+
+#: How to write each part of some stamps.
+PARTS: dict[str, Callable[[pd.Index], Array | pd.Index]] = {
+    "stamp": lambda stamps: stamps,
+    "date": lambda stamps: from_wall_times(wall_times(stamps).astype("M8[D]"), stamps),
+    "time_of_day": _clock_text,
+    "year": lambda stamps: stamps.year,
+    "quarter": lambda stamps: date_field(stamps, "quarter"),
+    "month": lambda stamps: stamps.month,
+    "day": lambda stamps: stamps.day,
+    "day_of_year": lambda stamps: stamps.day_of_year,
+    "hour": lambda stamps: stamps.hour,
+    "hour_ending": lambda stamps: stamps.hour + 1,
+    "minute": lambda stamps: stamps.minute,
+    "second": lambda stamps: stamps.second,
+}
+
+
+@dataclass(frozen=True)
+class TimeColumn:
+    """The column at ``position`` holds this ``part`` of the stamps. Numbers keep ``dtype``."""
+
+    position: int
+    part: str
+    dtype: Dtype | None = None
+
+    def values_at(self, stamps: pd.Index) -> pd.Index:
+        """Return the column for any stamps."""
+        values = pd.Index(PARTS[self.part](stamps))
+        if self.dtype is None or not is_number(values.dtype) or values.dtype.kind == "f":
+            return values
+        return values.astype(output_dtype(self.dtype, np.array([values.min(), values.max()])))
+
+
+class FoundTime(NamedTuple):
+    """A frame's stamps, if it has any; where they are; and the columns that go with them."""
+
+    stamps: Stamps | None
+    source: Source
+    columns: tuple[TimeColumn, ...] = ()
+    in_index: bool = True
+
+
+def find_time(frame: pd.DataFrame, date_order: str | None, modelled: set[Hashable]) -> FoundTime:
+    """Find the time axis. Columns that the training data has ``modelled`` are no part of it.
+
+    Numbers in the index are left to the caller, who first has to drop blank rows.
+    """
+    parts = _part_columns(frame, modelled)
+    found = _dated_index_or_column(frame, date_order)
+    if found is not None:
+        return _with_parts(found, frame, parts)
+    if frame.index.name is None and frame.index.nlevels == 1:
+        found = _from_parts(frame, parts) or _numbered_column(frame, modelled)
+    return found or FoundTime(None, Source.index())
+
+
+def _heading(label: Hashable) -> str:
+    return re.sub("[^a-z]", "", str(label).lower())
+
+
+def _column(frame: pd.DataFrame, position: int, part: str) -> TimeColumn:
+    dtype = frame.dtypes.iloc[position]
+    return TimeColumn(position, part, dtype if is_number(dtype) else None)
+
+
+def _numbers(frame: pd.DataFrame, position: int) -> Array:
+    return pd.to_numeric(frame.iloc[:, position], errors="coerce").to_numpy(float, na_value=np.nan)
+
+
+def _part_columns(frame: pd.DataFrame, modelled: set[Hashable]) -> dict[str, int]:
+    """Return the position of each part of a stamp that has a column of whole numbers."""
+    positions: dict[str, int] = {}
+    for position, label in enumerate(frame.columns):
+        if not isinstance(label, str) or label in modelled:
+            continue
+        for part, headings in _HEADINGS.items():
+            if part not in positions and _heading(label) in headings:
+                values = _numbers(frame, position)
+                if not np.isnan(values).all() and not np.nan_to_num(values % 1).any():
+                    positions[part] = position
+                break
+    if "day" in positions and not {"month", "day_of_year"} & set(positions):
+        positions["day_of_year"] = positions.pop("day")
+    return positions
+
+
+def _dated_index_or_column(frame: pd.DataFrame, date_order: str | None) -> FoundTime | None:
+    if frame.index.nlevels == 1:
+        stamps = as_times(frame.index, Source.index(), date_order)
+        if stamps is not None:
+            return FoundTime(stamps, Source.index())
+    for position, (label, dtype) in enumerate(frame.dtypes.items()):
+        if is_number(dtype) or frame.shape[1] == 1:
+            continue
+        source = Source.column(label)
+        stamps = as_times(pd.Index(frame.iloc[:, position]), source, date_order)
+        if stamps is not None:
+            return FoundTime(stamps, source, (TimeColumn(position, "stamp"),), in_index=False)
+    return None
+
+
+def _with_parts(found: FoundTime, frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime:
+    """Add the time of day that dates lack, and the columns that only repeat parts of them."""
+    assert found.stamps is not None
+    index = found.stamps.index
+    if not isinstance(index, pd.DatetimeIndex):
+        return found
+    columns = found.columns
+    if not found.in_index and not index.dropna().is_unique:
+        times, time_columns = _times_of_day(frame, parts)
+        if time_columns and not np.nan_to_num(time_of_day(wall_times(index)) / DAY).any():
+            index = from_wall_times(wall_times(index) + times, index)
+            columns = (TimeColumn(columns[0].position, "date"), *time_columns)
+
+    taken = {column.position for column in columns}
+    repeats = [
+        _column(frame, position, part)
+        for part, position in parts.items()
+        if position not in taken
+        and np.array_equal(PARTS[part](index), _numbers(frame, position), equal_nan=True)
+    ]
+    # A month or an hour alone may be a feature. With the year, they are the date once more.
+    if any(column.part == "year" for column in repeats):
+        columns += tuple(repeats)
+    return found._replace(stamps=found.stamps._replace(index=index), columns=columns)
+
+
+def _times_of_day(frame: pd.DataFrame, parts: dict[str, int]) -> tuple[Array, list[TimeColumn]]:
+    """Return the time of day of each row, and the columns that give it, if any do."""
+    seconds = np.zeros(len(frame))
+    columns = []
+    for part, length in _LENGTHS.items():
+        if part not in parts:
+            break
+        values = _numbers(frame, parts[part])
+        column = _column(frame, parts[part], part)
+        if part == "hour" and np.nanmin(values) >= 1 and np.nanmax(values) == 24:
+            values = values - 1
+            column = _column(frame, parts[part], "hour_ending")
+        seconds += values * (length / SECOND)
+        columns.append(column)
+    if columns:
+        return pd.to_timedelta(seconds, unit="s").to_numpy().astype("m8[us]"), columns
+
+    for position, dtype in enumerate(frame.dtypes):
+        column = frame.iloc[:, position]
+        if is_number(dtype) or not column.count():
+            continue
+        example = column.dropna().iloc[0]
+        if isinstance(example, dt.time) or _CLOCK_TEXT.fullmatch(str(example)):
+            text = column.astype(str).str.strip().str.replace(r"^(\d+:\d+)$", r"\1:00", regex=True)
+            times = pd.to_timedelta(text, errors="coerce").to_numpy().astype("m8[us]")
+            return times, [TimeColumn(position, "time_of_day")]
+    return np.zeros(len(frame), "m8[us]"), []
+
+
+def _from_parts(frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime | None:
+    """Put dates together from a year and finer parts."""
+    finer = [part for part in ("month", "day_of_year", "quarter") if part in parts]
+    if "year" not in parts or not finer:
+        return None
+    numbers = {part: _numbers(frame, position) for part, position in parts.items()}
+    ones = np.ones(len(frame))
+    if "day" not in parts and "day_of_year" in parts:
+        dates = dates_from_numbers(numbers["year"], ones, ones)
+        dates += pd.to_timedelta(numbers["day_of_year"] - 1, unit="D").as_unit("us")
+        dates = dates.where(dates.year == numbers["year"])
+    else:
+        months = numbers["month"] if "month" in parts else 3 * numbers["quarter"] - 2
+        dates = dates_from_numbers(numbers["year"], months, numbers.get("day", ones))
+
+    columns = [_column(frame, at, part) for part, at in parts.items() if part not in _LENGTHS]
+    labels = [frame.columns[column.position] for column in columns]
+    impossible = dates.isna() & frame.iloc[:, [c.position for c in columns]].notna().all(axis=1)
+    if impossible.any():
+        raise ValueError(
+            f"Columns {labels} make no date in row {np.flatnonzero(impossible)[0]}: "
+            f"{frame.loc[impossible.to_numpy(), labels].iloc[0].tolist()}. Correct or drop that "
+            "row, or drop these columns to count rows as steps."
+        )
+    if not dates.dropna().is_unique and "hour" in parts:
+        times, time_columns = _times_of_day(frame, parts)
+        dates += times
+        columns += time_columns
+    # Years and months that repeat are features of finer rows, which have no stamps.
+    if not dates.dropna().is_unique and not {"day", "day_of_year"} & set(parts):
+        return None
+    source = Source(f"pd.to_datetime(X[{labels}])", ("X.set_index(dates).resample(", ").mean()"))
+    return FoundTime(Stamps(dates), source, tuple(columns), in_index=False)
+
+
+def _numbered_column(frame: pd.DataFrame, modelled: set[Hashable]) -> FoundTime | None:
+    """Find a regular column of numbers that is called time, and refuse packed dates in any."""
+    if frame.shape[1] == 1:
+        return None
+    for position, (label, dtype) in enumerate(frame.dtypes.items()):
+        is_named = _heading(label) in _AXIS_HEADINGS
+        if label in modelled or not (is_named or dtype.kind in "iu"):
+            continue
+        source = Source.column(label)
+        column = frame.iloc[:, position].dropna()
+        if not is_named:
+            if column.is_monotonic_increasing and column.is_unique:
+                check_not_packed(pd.Index(column), source)
+            continue
+        stamps = as_stamps(pd.Index(column), source)
+        if stamps is None or is_dated(stamps.index) or not stamps.index.is_unique:
+            continue
+        if find_clock(stamps.index.sort_values()) is not None:
+            with_blanks = Stamps(pd.Index(_numbers(frame, position), name=label))
+            return FoundTime(with_blanks, source, (_column(frame, position, "stamp"),), False)
+    return None

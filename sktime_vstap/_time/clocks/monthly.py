@@ -1,0 +1,67 @@
+"""Stamps that have a place in the month."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._math.arrays import Array
+from ..kinds import DAY, dated_kind_of, elapsed, months_of, time_of_day
+from .protocol import Clock, commonest
+
+#: Stands for the last day of any month.
+LAST_DAY = 31
+#: February, less a weekend at its end.
+_SHORTEST_MONTH = 26 * DAY
+#: A weekend and two holidays can move the first or last working day of a month this far.
+_LONGEST_ROLL = 4
+
+
+@dataclass(frozen=True)
+class Months(Clock):
+    """Every ``step`` months, on ``day`` or the month's last; ``roll`` moves it off a weekend."""
+
+    step: int
+    day: int
+    roll: Literal["forward", "backward"] | None = None
+
+    def positions(self, stamps: pd.Index) -> Array | None:
+        """Count months."""
+        months = months_of(stamps)
+        positions, rest = np.divmod(months - months[0], self.step)
+        if rest.any() or not np.diff(positions).all():
+            return None
+        return positions
+
+    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the stamps that lie ``steps`` after ``origin``."""
+        kind = dated_kind_of(origin)
+        months = months_of(origin)[0] + np.arange(steps.start, steps.stop) * self.step
+        days = kind.in_months(months, np.array(self.day), origin)
+        if self.roll is not None:
+            days = np.busday_offset(days, 0, self.roll)
+        return kind.from_wall_times(days + time_of_day(kind.wall_times(origin)), origin)
+
+
+def find_months(stamps: pd.Index, wavering: int) -> Months | None:
+    """Recognise stamps at the start or end of the month, or within ``wavering`` days in it."""
+    if np.diff(elapsed(stamps)).min() < _SHORTEST_MONTH - wavering * DAY:
+        return None
+    months_apart = np.diff(months_of(stamps))
+    if not months_apart.all():
+        return None
+    step = int(commonest(months_apart))
+    day = np.asarray(stamps.day)
+    days_to_end = np.asarray(stamps.days_in_month) - day
+    if not days_to_end.any():
+        return Months(step, LAST_DAY)
+    on_weekdays = isinstance(stamps, pd.DatetimeIndex) and stamps.day_of_week.max() < 5
+    if on_weekdays and np.ptp(day):
+        if day.max() - 1 <= _LONGEST_ROLL:
+            return Months(step, 1, "forward")
+        if days_to_end.max() <= _LONGEST_ROLL:
+            return Months(step, LAST_DAY, "backward")
+    if np.ptp(day) <= wavering:
+        return Months(step, int(commonest(day)))
+    return None

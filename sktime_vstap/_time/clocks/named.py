@@ -1,0 +1,145 @@
+"""The frequencies that pandas has a name for. Stamps made by one carry it as their ``freq``."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandas import offsets
+from pandas.tseries.frequencies import to_offset
+
+from ..._math.arrays import Array
+from ..kinds import DAY, frequency_name, from_wall_times, months_of, wall_times
+from .even import Even
+from .protocol import Clock
+from .weekly import OpeningHours, Weekdays
+
+#: Any two stamps have a step, so a third is needed to show a frequency.
+_FEWEST_STAMPS = 3
+#: So many stamps rule out a wrong frequency, before all of them are made by it.
+_TRIAL_STAMPS = 50
+
+
+@dataclass(frozen=True)
+class Frequency(Clock):
+    """The frequency of this ``name``."""
+
+    name: str
+
+    def positions(self, stamps: pd.Index) -> Array | None:
+        """Count fixed steps by arithmetic. Others are few enough to look up in pandas' range."""
+        even = self._as_even()
+        if even is not None:
+            return even.positions(stamps)
+        wall = pd.DatetimeIndex(wall_times(stamps))
+        grid = pd.date_range(wall[0], wall[-1], freq=self.name, unit=wall.unit)
+        found = grid.get_indexer(wall)
+        if (found < 0).any():
+            return None
+        return found
+
+    def truest(self, stamps: pd.Index) -> int:
+        """Return the position of the last stamp that does not stray."""
+        even = self._as_even()
+        if even is None:
+            return len(stamps) - 1
+        return even.truest(stamps)
+
+    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the stamps that lie ``steps`` after ``origin``."""
+        offset = to_offset(self.name)
+        if _is_elapsed_time(offset):
+            first = origin[0] + steps.start * offset
+            return pd.date_range(
+                first, periods=len(steps), freq=offset, unit=origin.unit, name=origin.name
+            )
+        first = origin.tz_localize(None)[0] + steps.start * offset
+        if isinstance(offset, offsets.BusinessHour):
+            first += 0 * offset  # Counting back can end at closing time, which is no stamp.
+        wall = pd.date_range(first, periods=len(steps), freq=offset, unit=origin.unit)
+        return from_wall_times(wall, origin)
+
+    def with_holidays_of(self, stamps: pd.Index) -> Clock:
+        """Give business days and hours the holidays that the stamps have."""
+        working = _working_clock(to_offset(self.name), stamps)
+        if working is None:
+            return self
+        return working.with_holidays_of(stamps)
+
+    def _as_even(self) -> Even | None:
+        offset = to_offset(self.name)
+        if _is_elapsed_time(offset):
+            return Even(pd.Timedelta(offset).to_timedelta64())
+        if isinstance(offset, offsets.Day):
+            return Even(offset.n * DAY, wall=True)
+        return None
+
+
+def find_frequency(stamps: pd.DatetimeIndex) -> Clock | None:
+    """Return the clock of the stamps' own frequency, or of another that gives just these."""
+    name = frequency_name(stamps.freq)
+    if name is not None and stamps.freq.n > 0:
+        return Frequency(name)
+    if stamps.freq is not None:
+        clock = _working_clock(stamps.freq, stamps)
+        if clock is not None and _gives(clock, stamps):
+            return clock
+    if len(stamps) < _FEWEST_STAMPS:
+        return None
+    # pandas can infer a frequency, but takes any eight hours a day for those from 9 to 17.
+    for offset in _likely_offsets(stamps):
+        if not offset.is_on_offset(stamps[0].tz_localize(None)):
+            continue
+        clock = Frequency(offset.freqstr)
+        if _gives(clock, stamps[:_TRIAL_STAMPS]) and _gives(clock, stamps):
+            return clock
+    return None
+
+
+def _gives(clock: Clock, stamps: pd.Index) -> bool:
+    try:
+        return clock.stamps(stamps[:1], range(len(stamps))).equals(stamps)
+    except (OverflowError, ValueError):  # This frequency would run past the last date.
+        return False
+
+
+def _likely_offsets(stamps: pd.DatetimeIndex) -> Iterator[pd.DateOffset]:
+    """Yield the offsets that may lead from the first stamp to the second."""
+    first = stamps[0]
+    days = int(np.diff(wall_times(stamps[:2]).astype("M8[D]"))[0] / DAY)
+    months = int(np.diff(months_of(stamps[:2]))[0])
+    if months and months % 12 == 0:
+        for year in offsets.YearBegin, offsets.YearEnd, offsets.BYearBegin, offsets.BYearEnd:
+            yield year(months // 12, month=first.month)
+    if months and months % 3 == 0:
+        in_last_quarter = 10 + (first.month - 1) % 3
+        quarters = offsets.QuarterBegin, offsets.QuarterEnd
+        for quarter in *quarters, offsets.BQuarterBegin, offsets.BQuarterEnd:
+            yield quarter(months // 3, startingMonth=in_last_quarter)
+    if months:
+        for month in offsets.MonthBegin, offsets.MonthEnd, offsets.BMonthBegin, offsets.BMonthEnd:
+            yield month(months)
+    if days and days % 7 == 0:
+        yield offsets.Week(days // 7, weekday=first.weekday())
+    if days:
+        yield offsets.Day(days)
+        yield offsets.BusinessDay()
+    if (stamps[1] - first) % DAY:
+        yield to_offset(stamps[1] - first)
+        yield offsets.BusinessHour()
+    if months and first.day <= 28:
+        yield offsets.WeekOfMonth(months, week=(first.day - 1) // 7, weekday=first.weekday())
+
+
+def _working_clock(offset: pd.DateOffset, stamps: pd.Index) -> Clock | None:
+    """Return the clock of single business days or hours."""
+    if offset.n == 1 and isinstance(offset, offsets.BusinessHour):
+        return OpeningHours.of_offset(offset, stamps[:1])
+    if offset.n == 1 and isinstance(offset, offsets.BusinessDay):
+        return Weekdays.of_offset(offset)
+    return None
+
+
+def _is_elapsed_time(offset: pd.DateOffset) -> bool:
+    # Under pandas 2 a day is a Tick too, but it follows the wall clock.
+    return isinstance(offset, offsets.Tick) and not isinstance(offset, offsets.Day)

@@ -1,0 +1,82 @@
+"""Dates packed in numbers, such as 20240131, whose jumps at the turn of a month are no gaps."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._math.arrays import Array
+from .source import Source
+
+#: Numbers with other years are more likely to be counts.
+_YEARS = (1500, 2499)
+
+
+class _Packing(NamedTuple):
+    """A format, and after the year, the number of digits and the range of each part."""
+
+    format: str
+    parts: tuple[tuple[int, int, int], ...]
+    suffix: str = ""
+
+
+_MONTH = (2, 1, 12)
+_DAY = (2, 1, 31)
+_HOUR = (2, 0, 24)
+_SIXTY = (2, 0, 59)
+_PACKINGS = (
+    _Packing("%Y%m", (_MONTH,)),
+    _Packing("%G%V%u", ((2, 1, 53),), suffix=" + '1'"),
+    _Packing("%Y%j", ((3, 1, 366),)),
+    _Packing("%Y%m%d", (_MONTH, _DAY)),
+    _Packing("%Y%m%d%H", (_MONTH, _DAY, _HOUR)),
+    _Packing("%Y%m%d%H%M", (_MONTH, _DAY, _HOUR, _SIXTY)),
+    _Packing("%Y%m%d%H%M%S", (_MONTH, _DAY, _HOUR, _SIXTY, _SIXTY)),
+)
+_QUARTERS = _Packing("", ((1, 1, 4),))
+_SHORT_DATES = _Packing("%y%m%d", (_MONTH, _DAY))
+#: So many numbers are needed before a pattern in their last digits says anything.
+_FEWEST = 8
+
+
+def check_not_packed(numbers: pd.Index, source: Source) -> None:
+    """Raise if the numbers are dates, and name the conversion."""
+    conversion = _conversion(np.unique(numbers.to_numpy()), source)
+    if conversion is not None:
+        raise ValueError(
+            f"{source} holds dates packed as numbers, such as {numbers[0]}. Convert them with "
+            f"{source} = {conversion}."
+        )
+
+
+def _conversion(numbers: Array, source: Source) -> str | None:
+    """Return the call that unpacks sorted, distinct numbers, if they are dates."""
+    if len(numbers) < _FEWEST or np.abs(numbers).max() > 1e15:
+        return None
+    if numbers.dtype.kind == "f":  # 2024.01 to 2024.12
+        hundredths = np.rint(100 * numbers).astype(np.int64)
+        if np.allclose(100 * numbers, hundredths, rtol=0) and _fits(hundredths, _PACKINGS[0]):
+            return f"pd.to_datetime({source}.map('{{:.2f}}'.format), format='%Y.%m')"
+        return None
+    text = f"{source}.astype(int).astype(str)"
+    for packing in _PACKINGS:
+        if _fits(numbers, packing):
+            return f"pd.to_datetime({text}{packing.suffix}, format='{packing.format}')"
+    if _fits(numbers, _QUARTERS):
+        return f"pd.PeriodIndex([f'{{n // 10}}Q{{n % 10}}' for n in {source}], freq='Q')"
+    if numbers[0] > 100 and len(numbers) > 31 and _fits(numbers, _SHORT_DATES, years=(0, 99)):
+        return f"pd.to_datetime({text}.str.zfill(6), format='%y%m%d')"
+    return None
+
+
+def _fits(numbers: Array, packing: _Packing, years: tuple[int, int] = _YEARS) -> bool:
+    """Tell whether every part is in its range, and the numbers jump where one starts again."""
+    rest = numbers
+    for digits, low, high in reversed(packing.parts):
+        rest, part = np.divmod(rest, 10**digits)
+        if part.min() < low or part.max() > high:
+            return False
+    if rest.min() < years[0] or rest.max() > years[1]:
+        return False
+    spacing = np.diff(numbers)
+    return bool(spacing.max() > 5 * spacing.min())

@@ -1,0 +1,134 @@
+"""Put labelled rows on a time axis: one of their own, or that of the training data."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from .._math.arrays import Array
+from .axis import TimeAxis, axis_through
+from .kinds import elapsed, kind_of, period_length
+from .recognition import Stamps, as_stamps
+from .recurrence import find_yearly_closure
+from .regularity import Placed, find_clock, place_on
+from .source import Source
+
+#: So many rows with none next to another are at a slower pace. Fewer may just have gaps.
+_ROWS_TO_SHOW_PACE = 4
+
+
+def read_time(
+    labels: pd.Index, source: Source, like: TimeAxis | None = None
+) -> tuple[TimeAxis, Array]:
+    """Do what :func:`place_rows` does, for any labels. Those that are no stamps count the rows."""
+    stamps = as_stamps(labels, source, None if like is None else like.date_order)
+    if stamps is None:
+        return TimeAxis(labels, None), np.arange(len(labels))
+    return place_rows(stamps, source, like)
+
+
+def place_rows(stamps: Stamps, source: Source, like: TimeAxis | None) -> tuple[TimeAxis, Array]:
+    """Return the axis that the stamps lie on, and the step of each.
+
+    Given ``like``, the axis of the training data, stamps that compare with it must keep its pace.
+    """
+    index = stamps.index
+    _check_one_stamp_per_row(index, source)
+    order = np.arange(len(index))
+    if not index.is_monotonic_increasing:
+        order = index.argsort()
+        index = index[order]
+
+    adopted = None
+    if like is not None and like.clock is not None:
+        adopted = kind_of(like.index).adopted(index, like.index)
+    if like is not None and adopted is not None:
+        axis, positions = _on_training_axis(index, adopted, source, like)
+    else:
+        axis, positions = _on_own_axis(index, source)
+
+    steps = np.empty_like(positions)
+    steps[order] = positions
+    return replace(axis, date_order=stamps.date_order), steps
+
+
+def other_pace_error(source: Source, training: TimeAxis) -> ValueError:
+    """Return the error for stamps that are not on the grid of the training data."""
+    return ValueError(
+        f"{source} does not have the time step of the training data, or lies between its steps. "
+        f"Resample it to that frequency, as in {source.regrid_call(training.index)}."
+    )
+
+
+def _check_one_stamp_per_row(stamps: pd.Index, source: Source) -> None:
+    if stamps.hasnans:
+        raise ValueError(
+            f"{source} is missing in row {np.flatnonzero(stamps.isna())[0]}, which has values. "
+            f"Fill it in, or drop such rows with X[{source}.notna()]."
+        )
+    if not stamps.is_unique:
+        raise ValueError(
+            f"{source} has duplicate time stamps, such as {stamps[stamps.duplicated()][0]}. Merge "
+            f"them with X.groupby({source}).mean(), or drop them with X[~{source}.duplicated()]. "
+            "If the clocks went back, use tz_localize(zone, ambiguous='infer')."
+        )
+
+
+def _on_own_axis(stamps: pd.Index, source: Source) -> tuple[TimeAxis, Array]:
+    placed = find_clock(stamps)
+    if placed is None:
+        raise _irregular_error(stamps, source)
+    grid = axis_through(placed.clock, stamps, placed.positions)
+    present = np.zeros(len(grid), bool)
+    present[placed.positions] = True
+    return TimeAxis(grid, placed.clock, find_yearly_closure(grid, present)), placed.positions
+
+
+def _on_training_axis(
+    given: pd.Index, stamps: pd.Index, source: Source, training: TimeAxis
+) -> tuple[TimeAxis, Array]:
+    """Place the ``given`` stamps, which are ``stamps`` when written as the training data's are."""
+    assert training.clock is not None
+    placed = place_on(training.clock, stamps)
+    if placed is None or placed.filled_share < 1:
+        # Trading days of another year have holidays of their own.
+        own = place_on(training.clock.with_holidays_of(stamps), stamps)
+        if placed is None or (own is not None and own.filled_share > placed.filled_share):
+            placed = own
+    if placed is None or _is_slower(given, placed) or _has_other_periods(given, training):
+        raise other_pace_error(source, training)
+
+    axis = TimeAxis(axis_through(placed.clock, stamps, placed.positions), placed.clock)
+    if not training.is_closed(stamps).any():
+        axis = replace(axis, closure=training.closure)
+    if getattr(given, "tz", None) is not None and getattr(stamps, "tz", None) is not None:
+        axis = replace(axis, shown_zone=given.tz)
+    return axis, placed.positions
+
+
+def _is_slower(given: pd.Index, placed: Placed) -> bool:
+    if len(given) < 2 or np.diff(placed.positions).min() == 1:
+        return False
+    has_frequency = isinstance(given, pd.DatetimeIndex) and given.freq is not None
+    return has_frequency or len(given) >= _ROWS_TO_SHOW_PACE
+
+
+def _has_other_periods(given: pd.Index, training: TimeAxis) -> bool:
+    """Tell periods of another length than the training data's, which even one of them shows."""
+    if not isinstance(given, pd.PeriodIndex) or not isinstance(training.index, pd.PeriodIndex):
+        return False
+    ratio = period_length(given) / period_length(training.index)
+    return given.freq != training.index.freq and not 0.8 < ratio < 1.25  # Months differ by a tenth.
+
+
+def _irregular_error(stamps: pd.Index, source: Source) -> ValueError:
+    spacing = np.diff(elapsed(stamps))
+    ratio = spacing / np.median(spacing)
+    # Show the pair that is furthest from a whole number of usual steps, or else furthest apart.
+    oddness = np.abs(ratio - np.maximum(np.rint(ratio), 1))
+    odd = oddness.argmax() if oddness.any() else ratio.argmax()
+    return ValueError(
+        f"The time axis is irregular (see {stamps[odd]} to {stamps[odd + 1]}), so lags have no "
+        f"fixed meaning. Put it on a regular grid, as in {source.regrid_call(stamps)}, or, to "
+        "count rows as steps, use X.reset_index(drop=True)."
+    )

@@ -1,0 +1,146 @@
+"""Recognise time stamps in labels, however they are stored."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pandas.api.types import infer_dtype, is_numeric_dtype
+
+from .kinds import kind_of
+from .packed import check_not_packed
+from .regularity import find_clock
+from .source import Source
+from .text import text_readings
+from .zones import from_offsets
+
+#: One reading of ambiguous dates wins if it fills so many times as much of its grid as any other.
+_CLEARLY_FULLER = 2
+
+
+class Stamps(NamedTuple):
+    """Stamps of one of the five kinds. If they were text, the order of its parts, such as "dmy"."""
+
+    index: pd.Index
+    date_order: str | None = None
+
+
+def as_stamps(labels: pd.Index, source: Source, date_order: str | None = None) -> Stamps | None:
+    """Return the labels of an axis as stamps, or None if they just name rows.
+
+    ``date_order`` is that of the training data, which settles text that has two readings.
+    """
+    if isinstance(labels, pd.MultiIndex):
+        raise ValueError(
+            f"{source} has several levels, so it is not one time axis. Pick one series with "
+            "X.xs(...), make a column of each with X.unstack(), or build dates from the levels "
+            "with pd.to_datetime."
+        )
+    times = as_times(labels, source, date_order)
+    if times is not None:
+        return times
+    labels = _numbers_of_text(_without_categories(labels))
+    if not is_numeric_dtype(labels.dtype) or labels.dtype.kind == "b":
+        return None
+    # Unnamed numbers out of order are the leftovers of sorting or concatenating, not times.
+    if labels.name is None and not (labels.is_monotonic_increasing and labels.is_unique):
+        return None
+    if not isinstance(labels, pd.RangeIndex) and not labels.hasnans:
+        fractional = labels.dtype.kind == "f" and (labels.to_numpy(float) % 1).any()
+        labels = labels.astype(float if fractional else int)
+        check_not_packed(labels, source)
+    return Stamps(labels)
+
+
+def as_times(labels: pd.Index, source: Source, date_order: str | None = None) -> Stamps | None:
+    """Return labels as dates, periods or durations, or None if they are something else."""
+    labels = _without_categories(labels)
+    if kind_of(labels) is not kind_of(pd.RangeIndex(0)):
+        return Stamps(labels)
+    if is_numeric_dtype(labels.dtype) or labels.isna().all():
+        return None
+    if isinstance(labels.dtype, pd.ArrowDtype) and labels.dtype.kind in "mM":
+        return Stamps(_from_arrow(labels))
+
+    objects = labels.astype(object)
+    present = objects.dropna()
+    if type(present[0]).__module__.startswith("cftime") and len(present) == len(objects):
+        return Stamps(xr.CFTimeIndex(objects, name=labels.name))
+    match infer_dtype(present):
+        case "date" | "datetime" | "datetime64":
+            return Stamps(_from_objects(objects))
+        case "period":
+            return Stamps(pd.PeriodIndex(objects))
+        case "timedelta" | "timedelta64":
+            return Stamps(pd.TimedeltaIndex(objects))
+        case "string":
+            return _from_text(objects, source, date_order)
+    return None
+
+
+def _without_categories(labels: pd.Index) -> pd.Index:
+    if isinstance(labels, pd.CategoricalIndex) and not labels.hasnans:
+        return labels.categories.take(labels.codes).rename(labels.name)
+    return labels
+
+
+def _numbers_of_text(labels: pd.Index) -> pd.Index:
+    """Read named labels such as "1990" as the numbers that they are."""
+    if labels.name is None or is_numeric_dtype(labels.dtype):
+        return labels
+    if infer_dtype(labels) not in ("string", "integer", "floating"):
+        return labels
+    numbers = pd.to_numeric(labels.astype(object), errors="coerce")
+    if numbers.hasnans:
+        return labels
+    return pd.Index(numbers, name=labels.name)
+
+
+def _from_arrow(labels: pd.Index) -> pd.Index:
+    zone = getattr(labels.dtype.pyarrow_dtype, "tz", None)
+    values = labels.array.__arrow_array__().to_numpy()  # In UTC, if there is a zone.
+    stamps = pd.Index(values, name=labels.name)
+    if zone is None:
+        return stamps
+    return stamps.tz_localize("UTC").tz_convert(zone)
+
+
+def _from_objects(objects: pd.Index) -> pd.Index:
+    """Read dates and times, which may each have an offset from UTC of their own."""
+    zones = {getattr(each, "tzinfo", None) for each in objects.dropna()}
+    if len(zones) == 1:
+        return pd.DatetimeIndex(pd.to_datetime(objects), name=objects.name)
+    stamps = [pd.Timestamp(each) for each in objects]
+    wall = pd.DatetimeIndex([each.tz_localize(None) for each in stamps], name=objects.name)
+    offsets = [None if each is pd.NaT else each.utcoffset() for each in stamps]
+    return from_offsets(wall, pd.TimedeltaIndex(offsets))
+
+
+def _from_text(objects: pd.Index, source: Source, date_order: str | None) -> Stamps | None:
+    """Choose among the readings of text: the only one, the training data's, or the regular one."""
+    readings = text_readings(objects, source)
+    if not readings:
+        return None
+    if date_order in readings:
+        return Stamps(readings[date_order], date_order)
+    orders = list(readings)
+    if all(readings[order].equals(readings[orders[0]]) for order in orders):
+        return Stamps(readings[orders[0]], orders[0] if len(orders) == 1 else None)
+
+    filled = {order: _filled_share(stamps) for order, stamps in readings.items()}
+    best, second, *_ = sorted(orders, key=filled.__getitem__, reverse=True)
+    if filled[best] > _CLEARLY_FULLER * filled[second] or filled[best] == 1 > filled[second]:
+        return Stamps(readings[best], best)
+    row = np.flatnonzero(readings[best] != readings[second])[0]
+    raise ValueError(
+        f"{source} holds dates such as {objects[row]!r}, which may be "
+        f"{readings[best][row]:%d %B %Y} or {readings[second][row]:%d %B %Y}. Convert them with "
+        f"{source} = pd.to_datetime({source}, dayfirst=True), or dayfirst=False, or with format=."
+    )
+
+
+def _filled_share(stamps: pd.Index) -> float:
+    placed = find_clock(stamps.dropna().unique().sort_values())
+    if placed is None:
+        return 0.0
+    return placed.filled_share

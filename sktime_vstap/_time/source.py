@@ -1,0 +1,62 @@
+"""Where time stamps came from, and the calls that messages suggest for them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .kinds import SECOND, elapsed, is_dated
+
+_DAY = 86_400
+#: The frequencies to suggest, with their seconds.
+_FREQUENCIES = {
+    **{f"{n}us": n * 1e-6 for n in (1, 2, 5, 10, 20, 50, 100, 200, 500)},
+    **{f"{n}ms": n * 1e-3 for n in (1, 2, 5, 10, 20, 50, 100, 200, 500)},
+    **{f"{n}s": n for n in (1, 2, 5, 10, 15, 20, 30)},
+    **{f"{n}min": 60 * n for n in (1, 2, 5, 10, 15, 20, 30)},
+    **{f"{n}h": 3600 * n for n in (1, 2, 3, 6, 12)},
+    "D": _DAY,
+    **{f"{n}D": _DAY * n for n in (2, 3, 5, 7, 10, 14)},
+}
+_CALENDAR_FREQUENCIES = {"MS": 30.4 * _DAY, "QS": 91.3 * _DAY, "YS": 365.2 * _DAY}
+
+
+@dataclass(frozen=True)
+class Source:
+    """``expression`` gives the stamps, and ``resampling`` is a call, split at its frequency."""
+
+    expression: str
+    resampling: tuple[str, str]
+
+    @classmethod
+    def index(cls) -> "Source":
+        """Describe the index of a frame."""
+        return cls("X.index", ("X.resample(", ").mean()"))
+
+    @classmethod
+    def column(cls, label: Hashable) -> "Source":
+        """Describe a column of a frame."""
+        return cls(f"X[{label!r}]", ("X.resample(", f", on={label!r}).mean()"))
+
+    @classmethod
+    def dimension(cls, name: Hashable) -> "Source":
+        """Describe a dimension of an xarray object."""
+        return cls(f"X[{name!r}]", (f"X.resample({{{name!r}: ", "}).mean()"))
+
+    def __str__(self) -> str:
+        return self.expression
+
+    def regrid_call(self, stamps: pd.Index) -> str:
+        """Return a call that puts X on a grid near to the usual spacing of sorted ``stamps``."""
+        since = elapsed(stamps, wall=is_dated(stamps))
+        spacing = np.median(np.diff(since)) if len(stamps) > 1 else np.ones((), since.dtype)
+        if since.dtype.kind != "m":
+            step = float(f"{spacing:.2g}")
+            return f"X.groupby(np.round({self} / {step:g}) * {step:g}).mean()"
+        choices = dict(_FREQUENCIES)
+        if is_dated(stamps):
+            choices |= _CALENDAR_FREQUENCIES
+        seconds = max(spacing / SECOND, min(choices.values()))
+        nearest = min(choices, key=lambda name: abs(np.log(choices[name] / seconds)))
+        return repr(nearest).join(self.resampling)
