@@ -53,7 +53,7 @@ def read_grid(
 
     values = _flatten(arrays, fields, dim, cell_dims)
     empty = _find_empty(values, training)
-    live = ~empty.all(axis=0)
+    live = np.asarray(~empty.all(axis=0))
     if not live.all():
         values = values[..., np.flatnonzero(live)]
     if empty[:, live].any():
@@ -105,10 +105,11 @@ def _field(
 ) -> Field:
     """Describe a data variable. Its dimensions are matched with the training data's by name."""
     inner = [dim for dim in array.dims if dim not in outer]
-    for known in () if training is None else training.fields:
-        is_counterpart = known.name == name or array.name == VALUES or training.single
-        if is_counterpart and set(known.inner) == set(inner):
-            inner = list(known.inner)
+    if training is not None:
+        for known in training.fields:
+            is_counterpart = known.name == name or array.name == VALUES or training.single
+            if is_counterpart and set(known.inner) == set(inner):
+                inner = list(known.inner)
     sizes = {dim: array.sizes[dim] for dim in inner}
     return Field(name, array.dims, sizes, array.dtype, deepcopy(array.attrs))
 
@@ -176,7 +177,8 @@ def _flatten(
             variable.chunk(dict.fromkeys(variable.dims, -1) | rows) for variable in variables
         ]
         parts = [variable.data.astype(float).reshape(shape) for variable in chunked]
-        return np.concatenate(parts, axis=2).rechunk({1: -1, 2: -1})
+        lazy: MaybeLazy = np.concatenate(parts, axis=2)
+        return lazy.rechunk({1: -1, 2: -1})
 
     size = _BYTES_PER_VALUE * sum(array.size for array in arrays)
     check_memory(size, "Reading X", "Chunk it with dask and set independent_dims.")

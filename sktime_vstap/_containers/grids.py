@@ -159,7 +159,7 @@ class GridLayout(Layout):
             if rows.min() >= 0:
                 return skeleton.isel({dim: rows})
 
-        moved = skeleton.drop_dims(dim)
+        moved = skeleton.drop_dims([dim])
         if dim not in skeleton.coords:
             return moved
         moved = moved.assign_coords({dim: (dim, stamps.rename(dim), skeleton[dim].attrs)})

@@ -1,6 +1,5 @@
 """Fill an array with realizations, in batches that stay in cache, on one thread or several."""
 
-import itertools
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from math import ceil
 from threading import Event
@@ -62,8 +61,7 @@ def fill(
             for realizations, cells in batches:
                 fill_batch(realizations, cells)
             return
-        turns = itertools.count()
-        pool = ThreadPoolExecutor(threads, initializer=system.move_to_next_core, initargs=(turns,))
+        pool = ThreadPoolExecutor(threads)
         try:
             for future in [pool.submit(fill_batch, *batch) for batch in batches]:
                 future.result()

@@ -1,9 +1,7 @@
-"""The three things that a draw asks of the process. docs/scale.md describes them."""
+"""The two things that a draw asks of the process. docs/scale.md describes them."""
 
-import os
-import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache
 from threading import Lock
 
@@ -52,16 +50,3 @@ def keep_scratch_memory() -> None:
     again for the next. ``benchmarks/system.py`` measures the gain.
     """
     np.empty(_SCRATCH_BYTES, np.uint8)
-
-
-def move_to_next_core(turns: Iterator[int]) -> None:
-    """Move a new thread to the next core, and set it free again.
-
-    Linux can leave young threads together on their parent's core for the whole of a draw.
-    ``benchmarks/system.py`` measures the gain.
-    """
-    if sys.platform == "linux":
-        with suppress(OSError):
-            cores = sorted(os.sched_getaffinity(0))
-            os.sched_setaffinity(0, {cores[next(turns) % len(cores)]})
-            os.sched_setaffinity(0, cores)

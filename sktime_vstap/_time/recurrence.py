@@ -62,7 +62,7 @@ def find_yearly_closure(grid: pd.Index, present: Array) -> YearlyClosure | None:
             continue
         own = np.flatnonzero(run_of_date == run)
         inside = run_of_date[dates] == run
-        occasions = np.count_nonzero(inside[1:] & ~inside[:-1])
+        occasions = int(np.sum(inside[1:] & ~inside[:-1]))
         if len(own) < _SHORT_CLOSURE:
             occasions -= 1
         elif _cuts_off_both_ends(own, dates):

@@ -66,7 +66,7 @@ def fit_parametric(
     if choices.all_empirical:
         return {}
     given = tabulate_given(choices, record.names)
-    maps = {}
+    maps: dict[int, ParametricMap] = {}
     for (cell, variable), by_slot in _samples_by_variable(record).items():
         samples = list(by_slot.values())
         name = record.names.column(variable, cell)

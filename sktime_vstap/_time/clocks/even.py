@@ -53,7 +53,7 @@ class Even(Clock):
 
     def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
         """Make the stamps that lie ``steps`` after ``origin``."""
-        if origin.dtype.kind in "iu" and not isinstance(self.step, float):
+        if origin.dtype.kind in "iu" and isinstance(self.step, int | np.integer):
             first = int(origin[0])
             step = int(self.step)
             return pd.RangeIndex(

@@ -26,7 +26,7 @@ class Clock(Protocol):
         return self
 
 
-def commonest(values: Array) -> np.generic:
+def commonest(values: Array) -> np.number:
     """Return the value that occurs most often."""
     distinct, counts = np.unique(values, return_counts=True)
     return distinct[counts.argmax()]
