@@ -1,15 +1,13 @@
-"""Real records as they come: every method on every file, gaps, seasons, and the choice of order."""
+"""Real records as they come: every method on every file, gaps, seasons and tails."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sktime_vstap import VSTAPSurrogate, compare
-from sktime_vstap.datasets import load_seattle_weather, make_var5_4
+from sktime_vstap.datasets import load_seattle_weather
 
 from .common import DATA, record, rms, table
 
@@ -32,15 +30,6 @@ def figures() -> Iterator[tuple[str, str]]:
     yield (
         "Two lognormals (s = 0.8) asked for 0.7, a million draws",
         f"{np.corrcoef(pair.T)[0, 1]:.4f}",
-    )
-
-    search = GridSearchCV(VSTAPSurrogate(), {"order": [1, 2, 4, 16]}, cv=TimeSeriesSplit())
-    picks = Counter(
-        search.fit(make_var5_4(4096, 2, random_state=s)).best_params_["order"] for s in range(20)
-    )
-    yield (
-        "VAR5(4) squared, orders 1, 2, 4, 16: seeds where grid search picks 4",
-        f"{picks[4]} of 20",
     )
 
     weather = load_seattle_weather()
@@ -83,6 +72,24 @@ def shared_figures() -> Iterator[tuple[str, str]]:
     )
     means = [x.groupby(x.index.month).mean() for x in (drawn, flows)]
     yield "The same: worst monthly mean", f"{(means[0] / means[1] - 1).abs().max(axis=None):.1%}"
+
+    inflow = flows.iloc[:, 1] - flows.iloc[:, 0]
+    for order in 1, 3, 5, 12:
+        drawn = VSTAPSurrogate(order, season="month").fit(flows).sample(48_000, random_state=0)
+        own = drawn.iloc[:, 1] - drawn.iloc[:, 0]
+        yield (
+            f"The same at order {order}: months with the second gauge below the first (record "
+            f"{(inflow < 0).mean():.1%}); spread of their difference over the record's",
+            f"{(own < 0).mean():.1%}; {own.std() / inflow.std():.2f}",
+        )
+
+    rain = record("rain_daily_trentino")
+    fits = (VSTAPSurrogate(1, season=each, tail="pareto").fit(rain) for each in ("month", None))
+    largest = [f"{fit.sample(365_243, random_state=0).max(axis=None):.0f}" for fit in fits]
+    yield (
+        "Trentino with Pareto tails, 1000 years: largest day by month; without seasons, mm",
+        "; ".join(largest),
+    )
 
 
 if __name__ == "__main__":

@@ -1,72 +1,192 @@
-"""How often surrogate tests reject, two-sided at 5%: 400 records of 512 steps, 39 surrogates."""
+"""How often surrogate tests reject at 5%, on 400 records of 512 steps with 39 surrogates each.
 
+Name tables to run only those: ``python -m benchmarks.size_and_power size coupling``.
+"""
+
+import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from joblib import Parallel, delayed
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 
-from sktime_vstap import FourierSurrogate, VSTAPSurrogate, VSTAPWarning, surrogate_test
+from sktime_vstap import (
+    FourierSurrogate,
+    SmoothSurrogate,
+    VSTAPSurrogate,
+    VSTAPWarning,
+    statistics,
+    surrogate_test,
+)
 from sktime_vstap.datasets import make_henon, make_var2_2
-from sktime_vstap.statistics import mutual_information, time_reversal
 
 from .common import DATA, record, table
 
-RUNS, LENGTH = 400, 512
-SURROGATES = {"matched": None, "rank": VSTAPSurrogate(method="rank"), "IAAFT": FourierSurrogate()}
+RUNS = 400
+LENGTH = 512
+SURROGATES = 39
+BURN_IN = 2000
+STATISTICS = ["time_reversal", "mutual_information", "prediction_error", "transfer_entropy"]
+TAILS = "less / greater / two-sided"
+
+System = Callable[[int], np.ndarray]
 
 
-def ar1(coefficient: float, seed: int) -> np.ndarray:
-    """Return a Gaussian AR(1) of unit variance."""
-    noise = np.random.default_rng([seed, 1]).standard_normal(LENGTH + 500)
-    return lfilter([np.sqrt(1 - coefficient**2)], [1, -coefficient], noise)[500:, None]
+def filtered(numerator: Any, denominator: Any, width: int = 1) -> System:
+    """Return a system that filters white noise, scaled to unit variance."""
+    gain = np.linalg.norm(lfilter(numerator, denominator, np.eye(1, BURN_IN)[0]))
+
+    def make(seed: int) -> np.ndarray:
+        noise = np.random.default_rng([seed, 1]).standard_normal((BURN_IN + LENGTH, width))
+        return lfilter(numerator, denominator, noise, axis=0)[BURN_IN:] / gain
+
+    return make
 
 
-SYSTEMS = {
-    "AR(1) 0.9": lambda seed: ar1(0.9, seed),
-    "AR(1) 0.9, cubed": lambda seed: ar1(0.9, seed) ** 3,
-    "exp(0.7 x), x AR(1) 0.7": lambda seed: np.exp(0.7 * ar1(0.7, seed)),
-    "VAR2(2) cubed": lambda seed: make_var2_2(LENGTH, 3, random_state=seed),
-    "exp(0.3 x), x AR(1) 0.9": lambda seed: np.exp(0.3 * ar1(0.9, seed)),
-    "AR(1) 0.97": lambda seed: ar1(0.97, seed),
-    "Henon map, 50% noise": lambda seed: make_henon(LENGTH, 0.5, random_state=seed),
+def ar1(coefficient: float, width: int = 1) -> System:
+    """Return a Gaussian AR(1)."""
+    return filtered([1], [1, -coefficient], width)
+
+
+def through(function: Callable[[np.ndarray], np.ndarray], system: System) -> System:
+    """Return a system seen through a map."""
+    return lambda seed: function(system(seed))
+
+
+def half_exp(x: np.ndarray) -> np.ndarray:
+    """Return exp(x / 2)."""
+    return np.exp(x / 2)
+
+
+def seasonal(seed: int) -> np.ndarray:
+    """Return a periodic AR(1) whose level, spread and memory follow a cycle of 12 steps."""
+    angle = 2 * np.pi * np.arange(-48, LENGTH) / 12
+    memory = 0.6 + 0.25 * np.cos(angle)
+    z = np.random.default_rng([seed, 1]).standard_normal(len(angle))
+    for t in range(1, len(z)):
+        z[t] = memory[t] * z[t - 1] + np.sqrt(1 - memory[t] ** 2) * z[t]
+    return (np.sin(angle) + (1 + 0.3 * np.cos(angle)) * z)[48:, None]
+
+
+def coupled(seed: int) -> np.ndarray:
+    """Return x and y with y(t) = 0.5 y(t-1) + 0.3 x(t-1) + e(t), where x is an AR(1) of 0.5."""
+    noise = np.random.default_rng([seed, 1]).standard_normal((BURN_IN + LENGTH, 2))
+    x = lfilter([1], [1, -0.5], noise[:, 0])
+    y = lfilter([1], [1, -0.5], noise[:, 1] + 0.3 * np.roll(x, 1))
+    return np.column_stack([x, y])[BURN_IN:]
+
+
+LINEAR = {
+    "AR(2), root 0.98": filtered([1], [1, -1.7286, 0.9604]),
+    "8 to 12 Hz": filtered(*butter(4, [8, 12], "band", fs=250)),
+    "1 to 40 Hz": filtered(*butter(4, [1, 40], "band", fs=250)),
+    "memory at lag 12": filtered([1], [1, *[0] * 11, -0.8]),
 }
+NULLS = {
+    "AR(1) 0.9": ar1(0.9),
+    "AR(1) 0.9, cubed": through(lambda x: x**3, ar1(0.9)),
+    "exp(0.7 x), x AR(1) 0.7": through(lambda x: np.exp(0.7 * x), ar1(0.7)),
+    "VAR2(2) cubed": lambda seed: make_var2_2(LENGTH, 3, random_state=seed),
+    "exp(0.3 x), x AR(1) 0.9": through(lambda x: np.exp(0.3 * x), ar1(0.9)),
+    "AR(1) 0.97": ar1(0.97),
+    **LINEAR,
+    **{f"{name}, exp(x / 2)": through(half_exp, system) for name, system in LINEAR.items()},
+}
+SEASONAL_NULLS = {"seasonal": seasonal, "seasonal, exp(x / 2)": through(half_exp, seasonal)}
 
 
-def both(x: np.ndarray) -> np.ndarray:
-    """Return both statistics of each variable, (2, K)."""
-    return np.reshape([time_reversal(x), mutual_information(x)], (2, -1))
+def all_statistics(x: np.ndarray) -> np.ndarray:
+    """Return each built-in statistic of each variable, (4, K). Transfers are those into it."""
+    found = [getattr(statistics, name)(x) for name in STATISTICS]
+    if x.shape[1] > 1:
+        found[-1] = found[-1].sum(axis=1)
+    return np.reshape(found, (len(STATISTICS), -1))
 
 
-def rejections(x: np.ndarray, surrogate: Any, seed: int) -> np.ndarray:
-    """Test one record."""
+def rejections(system: System, seed: int, statistic: Any, **options: Any) -> np.ndarray:
+    """Test one record. Returns the verdict in each tail, and which surrogate was used."""
     warnings.simplefilter("ignore", VSTAPWarning)
-    result = surrogate_test(x, both, surrogate=surrogate, n_surrogates=39, random_state=seed)
-    return result.pvalue <= 0.05
+    result = surrogate_test(
+        system(seed), statistic, n_surrogates=SURROGATES, random_state=seed, **options
+    )
+    pooled = np.concatenate([[result.statistic], result.null_distribution])
+    less = np.mean(pooled <= pooled[0], axis=0) <= 0.05
+    greater = np.mean(pooled >= pooled[0], axis=0) <= 0.05
+    smooth = np.full(less.shape, isinstance(result.surrogate, SmoothSurrogate))
+    return np.array([less, greater, result.pvalue <= 0.05, smooth])
 
 
-def rates() -> Iterator[list[str]]:
+def rates(system: System, statistic: Any = all_statistics, **options: Any) -> np.ndarray:
+    """Return the mean of :func:`rejections` over the runs."""
+    runs = (delayed(rejections)(system, seed, statistic, **options) for seed in range(RUNS))
+    return np.mean(Parallel(-1)(runs), axis=0)
+
+
+def in_percent(shares: np.ndarray) -> str:
+    """Write the shares of the three tails."""
+    return " / ".join(f"{100 * share:.1f}" for share in shares[:3])
+
+
+def rows_of(systems: dict[str, System], **options: Any) -> Iterator[list[str]]:
     """Yield the rates of each system; with two variables, the higher."""
-    for name, make in SYSTEMS.items():
-        found = [
-            np.mean(
-                Parallel(-1)(delayed(rejections)(make(s), each, s) for s in range(RUNS)), axis=0
-            )
-            for each in SURROGATES.values()
+    for name, system in systems.items():
+        found = rates(system, **options).max(axis=2)
+        yield [name, f"{found[3, 0]:.0%}", *map(in_percent, found.T)]
+
+
+def size() -> None:
+    """Print the false rejections of the default."""
+    table(f"Rejections, %: {TAILS}", ["System", "Smooth", *STATISTICS], rows_of(NULLS))
+
+
+def seasons() -> None:
+    """Print those of a seasonal model."""
+    surrogate = VSTAPSurrogate(1, method="matched", season=12)
+    rows = rows_of(SEASONAL_NULLS, surrogate=surrogate)
+    table(f"Rejections, %: {TAILS}", ["System", "Smooth", *STATISTICS], rows)
+
+
+def power() -> None:
+    """Print the power on the Henon map, and the p-values of the laser with 999 surrogates."""
+    henon = {"Henon map, 50% noise": lambda seed: make_henon(LENGTH, 0.5, random_state=seed)}
+    table(f"Rejections, %: {TAILS}", ["System", "Smooth", *STATISTICS], rows_of(henon))
+    if DATA.exists():
+        laser = record("santafe_laser").to_numpy(float)
+        pvalues = surrogate_test(laser, all_statistics, random_state=0).pvalue.ravel()
+        table("The laser", STATISTICS, [[f"{p:.3f}" for p in pvalues]])
+
+
+def coupling() -> None:
+    """Print the rejections of independence by the transfer entropy from x to y."""
+    systems = {
+        "independent AR(1) 0.5": ar1(0.5, 2),
+        "independent AR(1) 0.9": ar1(0.9, 2),
+        "coupling of 0.3": coupled,
+    }
+    rows = (
+        [name, in_percent(rates(system, "transfer_entropy", null="independent")[:, 1, 0])]
+        for name, system in systems.items()
+    )
+    table("Rejections of independence, %", ["System", TAILS], rows)
+
+
+def others() -> None:
+    """Print the two-sided false rejections of other surrogates, by mutual information."""
+    surrogates = {"rank": VSTAPSurrogate(method="rank"), "IAAFT": FourierSurrogate()}
+    rows = (
+        [name]
+        + [
+            f"{rates(NULLS[name], 'mutual_information', surrogate=each)[2]:.1%}"
+            for each in surrogates.values()
         ]
-        yield [name, *(f"{rate:.1%}" for rate in np.max(found, axis=2).T.ravel())]
-
-
-def laser() -> Iterator[list[str]]:
-    """Yield the p-values of the laser, with 999 surrogates."""
-    for name, surrogate in SURROGATES.items() if DATA.exists() else ():
-        result = surrogate_test(record("santafe_laser"), both, surrogate=surrogate, random_state=0)
-        yield [name, *(f"{p:.3f}" for p in result.pvalue.ravel())]
+        for name in ("AR(1) 0.9", "AR(1) 0.9, cubed")
+    )
+    table("Other surrogates", ["System", *surrogates], rows)
 
 
 if __name__ == "__main__":
-    columns = [f"{short}, {name}" for short in ("reversal", "information") for name in SURROGATES]
-    table("Rejections", ["System", *columns], rates())
-    table("The laser", ["Surrogate", "time reversal", "mutual information"], laser())
+    for print_table in size, seasons, power, coupling, others:
+        if print_table.__name__ in sys.argv or len(sys.argv) == 1:
+            print_table()

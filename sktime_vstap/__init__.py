@@ -6,6 +6,7 @@ from ._diagnostics.comparison import Comparison, compare
 from ._diagnostics.correlations import lagged_correlations
 from ._estimators.fourier import FourierSurrogate
 from ._estimators.protocol import Surrogate
+from ._estimators.smooth import SmoothSurrogate
 from ._estimators.vstap import VSTAPSurrogate
 from ._hypothesis.procedure import surrogate_test
 from ._hypothesis.result import SurrogateTestResult
@@ -19,6 +20,7 @@ __all__ = [
     "Comparison",
     "FourierSurrogate",
     "Repair",
+    "SmoothSurrogate",
     "Surrogate",
     "SurrogateTestResult",
     "VSTAPAugmenter",

@@ -37,6 +37,15 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
 
 
+def check_order(order: object) -> int | None:
+    """Return the order that was given, or None if it is to be chosen."""
+    if isinstance(order, str) and order == "auto":
+        return None
+    if not is_integer(order) or order < 0:
+        raise ValueError(f"order must be an integer of at least 0, or 'auto'; got {order!r}.")
+    return int(order)
+
+
 def count_threads(n_jobs: object) -> int:
     """Return the number of threads that ``n_jobs`` stands for."""
     if n_jobs is None:

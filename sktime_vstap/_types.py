@@ -1,7 +1,7 @@
 """The types of what users pass and get back."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from typing import TypeAlias, TypeVar
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,9 +15,8 @@ Grid: TypeAlias = xr.DataArray | xr.Dataset
 TimeSeries: TypeAlias = np.ndarray | pd.DataFrame | pd.Series | xr.DataArray | xr.Dataset
 #: What they take: also nested lists and other array-likes.
 TimeSeriesLike: TypeAlias = TimeSeries | ArrayLike
-#: A container that comes back as the kind that went in.
-SameContainer = TypeVar("SameContainer")
 
+Order: TypeAlias = int | Literal["auto"]
 #: One dimension of an xarray object, or several.
 Dims: TypeAlias = Hashable | Sequence[Hashable]
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None

@@ -83,7 +83,7 @@ class VSTAPBootstrapTransformer(BaseTransformer):
     def _transform(self, X: pd.DataFrame, y: object = None) -> pd.DataFrame:
         check_integer("n_series", self.n_series, 1)
         default = VSTAPSurrogate(order=min(_ORDER, len(X) // _ROWS_PER_LAG))
-        model = copy_surrogate(self.surrogate, default)
+        model = copy_surrogate(default if self.surrogate is None else self.surrogate)
         random_state = model.random_state if self.random_state is None else self.random_state
         model.fit(X, random_state)
         _, layout = read(X)

@@ -15,6 +15,7 @@ from .._estimators.protocol import Surrogate, copy_surrogate, time_dim_of
 from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array
 from .._math.checks import FEWEST_VALUES
+from .._types import Order
 
 #: The default order, which short series lower to leave so many rows for each parameter.
 _ORDER = 5
@@ -96,15 +97,15 @@ class Synthesiser:
             )
         return record.values[0], layout
 
-    def _order(self, length: int, width: int) -> int:
+    def _order(self, length: int, width: int) -> Order:
         """Return the order that was asked for, or else the highest that the data can bear."""
         if isinstance(self.surrogate, VSTAPSurrogate):
             return self.surrogate.order
         return int(np.clip(length // (_ROWS_PER_PARAMETER * width) - 1, 0, _ORDER))
 
-    def _draw(self, series: Table, count: int, order: int) -> Array:
+    def _draw(self, series: Table, count: int, order: Order) -> Array:
         """Return (count, n, K) surrogates that have the gaps of ``series``."""
-        model = copy_surrogate(self.surrogate, VSTAPSurrogate())
+        model = copy_surrogate(VSTAPSurrogate() if self.surrogate is None else self.surrogate)
         if isinstance(model.surrogate, VSTAPSurrogate):
             model.surrogate.set_params(order=order)
         model.fit(series, self.rng)
@@ -127,8 +128,10 @@ def _appended(X: Table, layout: Layout, drawn: Array, copies: Array) -> Augmente
     return Augmented(tables.concatenate(parts, kept), sources)
 
 
-def _lags_with_pairs(own: Array, order: int) -> int:
+def _lags_with_pairs(own: Array, order: Order) -> Order:
     """Lower ``order`` until the steps marked in ``own`` have enough pairs at every lag."""
+    if isinstance(order, str):  # The automatic choice counts pairs itself.
+        return order
     for lag in range(1, order + 1):
         if np.sum(own[lag:] & own[:-lag]) < _FEWEST_PAIRS:
             return lag - 1

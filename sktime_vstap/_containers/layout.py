@@ -47,6 +47,18 @@ class Layout(ABC):
         return 2
 
     @property
+    def n_rows(self) -> int:
+        """The number of rows that are not blank."""
+        return int(np.sum(self.rows >= 0))
+
+    @property
+    def present(self) -> Array | None:
+        """Which time steps have a row, unless all do."""
+        if self.n_rows == len(self.time.index):
+            return None
+        return np.isin(np.arange(len(self.time.index)), self.rows)
+
+    @property
     def time_is_assumed(self) -> bool:
         """Whether nothing but its position says that the time axis is one."""
         index = self.time.index

@@ -1,5 +1,6 @@
 """Training sets as scikit-learn passes them: rows or instances along the first axis."""
 
+from collections.abc import Hashable
 from typing import TypeAlias
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from scipy import sparse
 
 from .._math.arrays import Array
+from .._time.axis import TimeAxis
 from .._types import TimeSeries, TimeSeriesLike
 from .dtypes import integer_ranges_of, output_dtype
 from .grids import GridLayout
@@ -35,6 +37,13 @@ def as_frame(values: Array, layout: Layout, extra: int = 0) -> pd.DataFrame:
     if layout.time.clock is not None:
         frame.index = layout.time.index
     return frame
+
+
+def variable_series(values: Array, axis: TimeAxis, label: Hashable) -> pd.Series:
+    """Label the first steps of one variable."""
+    if axis.clock is None:
+        return pd.Series(values, name=label)
+    return pd.Series(values, axis.reaching(len(values)).stamps(0, len(values)), name=label)
 
 
 def is_categorical(y: Table) -> bool:

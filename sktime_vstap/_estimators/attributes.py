@@ -51,6 +51,16 @@ class FittedAttributes:
         return self._shaped(self._model.overall.latent.to_arrays()[name].values)
 
     @property
+    def order_(self) -> int:
+        """The order that was given or chosen."""
+        return self._model.overall.order
+
+    @property
+    def seasons_(self) -> list[int]:
+        """The seasons along the leading axis of the fitted arrays, such as months 1 to 12."""
+        return list(self._labelled.phases.labels)
+
+    @property
     def target_correlations_(self) -> Array:
         """The record's lagged correlations, or those specified: (order+1, K, K)."""
         return self._shaped(self._model.overall.target)

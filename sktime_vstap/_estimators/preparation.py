@@ -40,8 +40,8 @@ def prepare_sample(
     gaps = False
     if output.reorders and training is not None:
         length = training.length
-        n_rows = int(np.sum(layout.rows >= 0))
-        present = _steps_with_rows(layout)
+        n_rows = layout.n_rows
+        present = layout.present
         gaps = training.may_have_gaps
     else:
         n_rows = _open_steps(training) if n_rows is None else int(n_rows)
@@ -79,7 +79,7 @@ def obstacle_to_reordering(
         return "and a model from from_spec has none (transform reorders the X that it is given)"
     if has_history:
         return "so it cannot continue a history"
-    n_rows = int(np.sum(labelled.layout.rows >= 0))
+    n_rows = labelled.layout.n_rows
     if length not in (None, training.length, _open_steps(training), n_rows):
         return f"so n_samples must be its length, {n_rows}, not {length}"
     return None
@@ -92,14 +92,6 @@ def _open_steps(training: ChunkedRecord | None) -> int:
     if training.closed is None:
         return training.length
     return int(np.sum(~training.closed))
-
-
-def _steps_with_rows(layout: Layout) -> Array | None:
-    """Mark the steps that the record has rows for, unless it has them for all."""
-    present = np.isin(np.arange(len(layout.time.index)), layout.rows)
-    if present.all():
-        return None
-    return present
 
 
 def _phases_along(labelled: LabelledModel, axis: TimeAxis, length: int) -> PhaseSequence:

@@ -75,19 +75,19 @@ def independent_dims_of(surrogate: Surrogate | None) -> Dims | None:
     return getattr(surrogate, "independent_dims", None)
 
 
-def copy_surrogate(surrogate: Surrogate | None, default: Surrogate) -> "SurrogateCopy":
-    """Check the ``surrogate`` argument and copy it, or ``default`` for None."""
-    if surrogate is None:
-        surrogate = default
-    if isinstance(surrogate, type) or not isinstance(surrogate, Surrogate):
+def check_surrogate(surrogate: object) -> None:
+    """Raise unless the ``surrogate`` argument is one, or None."""
+    if isinstance(surrogate, type) or not (surrogate is None or isinstance(surrogate, Surrogate)):
         raise ValueError(
             "surrogate must be an estimator, such as VSTAPSurrogate(method='rank') or "
             f"FourierSurrogate(), or another object with fit and sample; got {surrogate!r}."
         )
-    copied = clone(surrogate, safe=False)
-    if isinstance(copied, BaseSurrogate):
-        return _BuiltInCopy(copied)
-    return SurrogateCopy(copied)
+
+
+def copy_surrogate(surrogate: Surrogate) -> "SurrogateCopy":
+    """Check the ``surrogate`` argument, and copy it."""
+    check_surrogate(surrogate)
+    return SurrogateCopy.of(clone(surrogate, safe=False))
 
 
 class SurrogateCopy:
@@ -95,6 +95,13 @@ class SurrogateCopy:
 
     def __init__(self, surrogate: Surrogate) -> None:
         self.surrogate = surrogate
+
+    @staticmethod
+    def of(surrogate: Surrogate) -> "SurrogateCopy":
+        """Take charge of a surrogate that nothing else holds."""
+        if isinstance(surrogate, BaseSurrogate):
+            return _BuiltInCopy(surrogate)
+        return SurrogateCopy(surrogate)
 
     @property
     def random_state(self) -> RandomState:

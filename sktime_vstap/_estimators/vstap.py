@@ -8,14 +8,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from .._arguments import SEED_BITS, check_choice, check_integer, count_threads
+from .._arguments import SEED_BITS, check_choice, check_integer, check_order, count_threads
 from .._containers.labelled_model import LabelledModel, with_phases
 from .._containers.layout import Layout
 from .._containers.orientation import check_orientation
 from .._containers.reading import read
 from .._containers.sample_labels import SampleLabels
 from .._execution.chunks import ChunkedModel
-from .._execution.fitting import fit_in_chunks
+from .._execution.fitting import choose_order, fit_in_chunks
 from .._execution.job import SamplingJob
 from .._execution.lazy import draw_lazily
 from .._execution.memory import check_model_size
@@ -31,7 +31,7 @@ from .._math.settings import Settings
 from .._storage.dataset import from_dataset, to_dataset
 from .._time.seasons import Season, check_season, find_phases
 from .._time.unmodelled import calendar_cycles, warn_if_mostly_absent
-from .._types import Dims, Grid, MarginalsLike, RandomState, TimeSeries, TimeSeriesLike
+from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import warn
 from .attributes import FittedAttributes
 from .base import BaseSurrogate
@@ -53,8 +53,9 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
 
     Parameters
     ----------
-    order : int, default=5
+    order : int or "auto", default=5
         The order of the VAR, and the highest lag that is matched. 0 gives independent rows.
+        "auto" chooses it by the criterion of Hannan and Quinn; the choice is in ``order_``.
     n_breakpoints : int or None, default=20
         The breakpoints of the piecewise linear marginals on which psi is computed; fewer if the
         record is short. None uses the marginals themselves, which suits spiky data.
@@ -110,7 +111,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
 
     def __init__(
         self,
-        order: int = 5,
+        order: Order = 5,
         n_breakpoints: int | None = 20,
         *,
         method: Method = "quantile",
@@ -157,13 +158,16 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         """
         self._check_params()
         record, layout = read(X, self.time_dim, self.independent_dims)
+        order = check_order(self.order)
         if self.time_dim is None:
-            check_orientation(record, layout, self.order)
+            check_orientation(record, layout, order or 0)
         phases = find_phases(self.season, layout.time)
         record = with_phases(record, phases, layout.time, layout.time)
         warn_if_mostly_absent(layout.time, layout.rows)
         cycles = calendar_cycles(layout.time, self.season)
-        settings = self._settings(self._marginals_to_fit(layout), cycles)
+        if order is None:
+            order = choose_order(record)
+        settings = self._settings(order, self._marginals_to_fit(layout), cycles)
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
@@ -213,7 +217,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
                     f"{name} needs a record, which from_spec has not. Use fit instead."
                 )
         check_model_size(order, len(choices))
-        model, findings = fit_spec(target, layout.names, self._settings(MarginalChoices(choices)))
+        settings = self._settings(order, MarginalChoices(choices))
+        model, findings = fit_spec(target, layout.names, settings)
         findings.warn()
         phases = find_phases(None, layout.time)
         return self._adopt(LabelledModel(ChunkedModel(model, training=None), layout, phases))
@@ -336,9 +341,10 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         Returns
         -------
         float
-            Minus the sum of the RMS miss in correlations at lags 0 to 20, whatever ``order`` is,
-            and the mean Wasserstein distance between marginals, in standard deviations. Both
-            are pooled over the seasons, so that ``season`` can be searched too.
+            Minus the sum of three terms. Two are held out, and pooled over the seasons: the RMS
+            miss in correlations at lags 0 to 20, whatever ``order`` is, and the mean Wasserstein
+            distance between marginals, in standard deviations. The third is three times the RMS
+            error that ``n_breakpoints`` puts into the correlations, which has no sampling noise.
         """
         record, layout = self._read_like_training(X)
         block = self._labelled.with_phases(record, layout.time)
@@ -378,7 +384,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
 
     def _check_params(self) -> None:
         self._check_shared_params()
-        check_integer("order", self.order, 0)
+        check_order(self.order)
         check_integer("n_breakpoints", self.n_breakpoints, 0, or_none=True)
         check_choice("method", self.method, OUTPUT_METHODS)
         check_choice("tail", self.tail, TAIL_FITS)
@@ -401,10 +407,13 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         return MarginalChoices(choices, TAIL_FITS[self.tail])
 
     def _settings(
-        self, marginals: MarginalChoices, unmodelled_cycles: Sequence[CalendarCycle] = ()
+        self,
+        order: int,
+        marginals: MarginalChoices,
+        unmodelled_cycles: Sequence[CalendarCycle] = (),
     ) -> Settings:
         return Settings(
-            order=int(self.order),
+            order=order,
             n_breakpoints=self.n_breakpoints,
             marginals=marginals,
             solver=PSI_SOLVERS[self.solver],

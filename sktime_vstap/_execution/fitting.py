@@ -11,6 +11,7 @@ from .._math.checks import fewest_observations
 from .._math.findings import Findings
 from .._math.fitting import STAGES, fit_record
 from .._math.model import Model
+from .._math.order import order_criterion
 from .._math.sampling import Sampler
 from .._math.settings import Settings
 from .batches import Seeding, fill
@@ -18,8 +19,23 @@ from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
 from .progress import progress
 
+#: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
+_CELLS_AT_ONCE = 64
 #: The simulated values that calibration holds at once: 4 MB.
 _SIMULATED_AT_ONCE = 2**19
+
+
+def choose_order(record: ChunkedRecord) -> int:
+    """Return the one order that suits all the cells best."""
+    check_model_size(0, record.values.shape[2])
+    criteria = []
+    for cells in record.chunks():
+        part = record.load(cells)
+        fewest_observations(part, order=0)
+        for some in spans(len(part.values), _CELLS_AT_ONCE):
+            criteria.append(order_criterion(part.for_cells(some)))
+    n_orders = min(map(len, criteria))
+    return int(np.sum([criterion[:n_orders] for criterion in criteria], axis=0).argmin())
 
 
 def fit_in_chunks(

@@ -4,19 +4,27 @@ from collections.abc import Callable, Hashable
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from joblib import Parallel, delayed
-from numpy.typing import ArrayLike
 
 from .. import statistics
 from .._arguments import check_choice, check_integer, count_threads, draw_seed
+from .._containers.measurements import (
+    Measurement,
+    as_text,
+    in_order_of,
+    product_of,
+    read_measurement,
+)
 from .._containers.reading import read
-from .._estimators.protocol import Surrogate, copy_surrogate, independent_dims_of, time_dim_of
-from .._estimators.vstap import VSTAPSurrogate
+from .._estimators.protocol import Surrogate, check_surrogate, independent_dims_of, time_dim_of
 from .._execution.progress import progress
 from .._math.arrays import Array, spans
+from .._math.pvalues import TAILS, Alternative, rank_pvalues
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised
-from .pvalues import TAILS, Alternative, rank_pvalues
+from .adequacy import SURROGATES_CHECKED, warn_if_inadequate
+from .nulls import NULLS, NullName, fit_surrogate
 from .result import SurrogateTestResult
 
 #: Surrogates are drawn about 8 MB at a time, and few enough for a progress bar to move.
@@ -26,8 +34,9 @@ _MOST_IN_BATCH = 200
 
 def surrogate_test(
     X: TimeSeriesLike,
-    statistic: statistics.StatisticName | Callable[..., ArrayLike],
+    statistic: statistics.StatisticName | Callable[..., object],
     *,
+    null: NullName = "linear",
     surrogate: Surrogate | None = None,
     n_surrogates: int = 999,
     alternative: Alternative = "two-sided",
@@ -37,19 +46,22 @@ def surrogate_test(
 ) -> SurrogateTestResult:
     """Test whether a statistic of a record is explained by its marginals and linear correlations.
 
-    The default null is a stationary Gaussian VAR of order 5, seen through a monotone map of each
-    variable. Surrogates keep the cross-correlations, so a rejection speaks of nonlinearity, not
-    of dependence between the variables.
-
     Parameters
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
         The record.
     statistic : callable or str
-        A function from a container like X to a number or an array, or one of "time_reversal",
-        "mutual_information", "prediction_error" and "transfer_entropy".
+        One of "time_reversal", "mutual_information", "prediction_error" and "transfer_entropy", or
+        a function of a container like X. It may return a number, an array, a Series, a frame, a
+        DataArray, or a dict of these.
+    null : {"linear", "independent"}, default="linear"
+        "linear" is a stationary linear Gaussian process, seen through a rising map of each
+        variable. It keeps the cross-correlations, so a rejection speaks of nonlinearity. Under
+        "independent" each variable keeps only its own marginal and autocorrelation, so a rejection
+        by a statistic of several variables speaks of coupling.
     surrogate : Surrogate, optional
-        A copy of it is fitted to X. The default is ``VSTAPSurrogate(method="matched")``.
+        A copy of it is fitted to X. By default the record decides between
+        ``VSTAPSurrogate(method="matched")``, at an order chosen from it, and ``SmoothSurrogate()``.
     n_surrogates : int, default=999
         They are drawn in batches, so memory does not grow with their number.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
@@ -72,88 +84,108 @@ def surrogate_test(
     >>> surrogate_test(x, "time_reversal", n_surrogates=99, random_state=0).pvalue
     0.02
     """
+    check_choice("null", null, NULLS)
     check_integer("n_surrogates", n_surrogates, 1)
     check_choice("alternative", alternative, TAILS)
+    check_surrogate(surrogate)
     threads = count_threads(n_jobs)
-    model = copy_surrogate(surrogate, VSTAPSurrogate(method="matched"))
     if random_state is None:
-        random_state = model.random_state
+        random_state = getattr(surrogate, "random_state", None)
     rng = np.random.default_rng(draw_seed(random_state))
     name, function = _named_function(statistic, time_dim_of(surrogate))
-
-    record, layout = read(
+    chunked, layout = read(
         X, time_dim_of(surrogate), independent_dims_of(surrogate), allow_flat=True
     )
-    values = np.asarray(record.values)
+    record = chunked.load()
 
-    def measure(series: Array, whose: str) -> Array:
+    def measure(series: Array, whose: str) -> Measurement:
         # Each series gets X's gaps and container, so that only its values differ.
-        container = layout.refill(X, np.where(np.isnan(values), np.nan, series))
-        return _as_numbers(function(container), whose)
+        container = layout.refill(X, np.where(np.isnan(record.values), np.nan, series))
+        return _rankable(read_measurement(function(container)), whose)
 
-    observed = measure(values, "X")
-    model.fit(values[0] if layout.features is None else X, draw_seed(rng), n_jobs)
-    null = np.empty((n_surrogates, *observed.shape))
-    batch_size = int(np.clip(_BATCH_VALUES // values.size, 2, _MOST_IN_BATCH))
+    observed = measure(record.values, "X")
+    fit = partial(fit_surrogate, seed=draw_seed(rng), n_jobs=n_jobs)
+    hypothesis = NULLS[null](fit, surrogate, X, record, layout)
+
+    distribution = np.empty((n_surrogates, *observed.values.shape))
+    batch_size = int(np.clip(_BATCH_VALUES // record.values.size, 2, _MOST_IN_BATCH))
+    checked: list[Array] = []
     with (
         summarised("batches of surrogates"),
         progress(verbose, n_surrogates, "surrogates", "series") as advance,
         Parallel(threads, prefer="threads") as parallel,
     ):
         for batch in spans(n_surrogates, batch_size):
-            drawn = model.draw(layout, batch.stop - batch.start, rng)
+            drawn = hypothesis.draw(batch.stop - batch.start, rng)
+            checked += drawn[: SURROGATES_CHECKED - len(checked)]
             results = parallel(delayed(measure)(series, "a surrogate") for series in drawn)
-            _check_shapes(results, observed.shape)
-            null[batch] = results
+            distribution[batch] = [_aligned(result, observed) for result in results]
             advance(len(results))
+    remedy = "Leave surrogate=None, which suits it to the record, or raise its order."
+    if surrogate is None:
+        remedy = "No built-in surrogate fits; a transform that makes X nearer to Gaussian may help."
+    warn_if_inadequate(record.values, checked, record.names, hypothesis.keeps_coupling, remedy)
 
-    plain, adjusted = rank_pvalues(np.concatenate([observed[None], null]), TAILS[alternative])
+    pooled = np.concatenate([observed.values[None], distribution])
+    plain, adjusted = rank_pvalues(pooled, TAILS[alternative])
+    index = _index_of(observed, name, layout.names.variables)
     return SurrogateTestResult(
-        statistic=_unwrapped(observed),
+        statistic=_unwrapped(observed.values),
         pvalue=_unwrapped(plain),
-        null_distribution=null,
+        null_distribution=distribution,
         adjusted_pvalue=_unwrapped(adjusted),
         name=name,
-        labels=_labels(observed.shape, layout.names.variables),
+        labels=[as_text(label) for label in index] if observed.values.ndim else [""],
+        index=index,
+        surrogate=hypothesis.surrogate,
+        null=null,
+        alternative=alternative,
     )
 
 
 def _named_function(
-    statistic: str | Callable[..., ArrayLike], time_dim: Hashable | None
-) -> tuple[str, Callable[..., ArrayLike]]:
+    statistic: str | Callable[..., object], time_dim: Hashable | None
+) -> tuple[str, Callable[..., object]]:
     if callable(statistic):
         return getattr(statistic, "__name__", "statistic"), statistic
     check_choice("statistic, if not a function,", statistic, statistics.__all__)
     return statistic, partial(getattr(statistics, statistic), time_dim=time_dim)
 
 
-def _as_numbers(result: object, whose: str) -> Array:
-    try:
-        values = np.array(result, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"statistic must return numbers; got {result!r}.") from error
-    if not np.isfinite(values).all() or not values.size:
+def _rankable(measurement: Measurement, whose: str) -> Measurement:
+    if not np.isfinite(measurement.values).all() or not measurement.values.size:
         raise ValueError(
             f"statistic returned NaN, an infinity or nothing for {whose}, which cannot be ranked. "
             "Make it handle gaps and constant columns."
         )
-    return values
+    return measurement
 
 
-def _check_shapes(results: list[Array], shape: tuple[int, ...]) -> None:
-    for result in results:
-        if result.shape != shape:
-            raise ValueError(
-                f"statistic has shape {shape} for X and {result.shape} for a surrogate. Make it "
-                "return one shape."
-            )
+def _aligned(result: Measurement, observed: Measurement) -> Array:
+    values = in_order_of(result, observed)
+    if values is not None:
+        return values
+    if result.values.shape == observed.values.shape:
+        raise ValueError(
+            "statistic has other labels for a surrogate than for X. Make it return the same "
+            "entries, or plain numbers to go by position."
+        )
+    raise ValueError(
+        f"statistic has shape {observed.values.shape} for X and {result.values.shape} for a "
+        "surrogate. Make it return one shape."
+    )
 
 
-def _labels(shape: tuple[int, ...], variables: tuple[Hashable, ...]) -> list[str]:
-    """Name each entry by its variables if every axis is as long as they are, else by position."""
-    if set(shape) != {len(variables)}:
-        variables = tuple(range(max(shape, default=0)))
-    return [", ".join(str(variables[k]) for k in index) for index in np.ndindex(shape)]
+def _index_of(observed: Measurement, name: str, variables: tuple[Hashable, ...]) -> pd.Index:
+    """Return the statistic's labels; or variables, if every axis is as long; or positions."""
+    shape = observed.values.shape
+    if observed.labels is not None:
+        return observed.labels
+    if not shape:
+        return pd.Index([name])
+    if set(shape) == {len(variables)}:
+        return product_of([pd.Index(variables, tupleize_cols=False)] * len(shape))
+    return product_of([pd.RangeIndex(size) for size in shape])
 
 
 def _unwrapped(values: Array) -> float | Array:

@@ -1,17 +1,28 @@
 """The outcome of a surrogate test."""
 
-from dataclasses import dataclass, field
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+import pandas as pd
+
+from .._diagnostics.display import Report, as_html, as_plain_text
+from .._estimators.protocol import Surrogate
 from .._math.arrays import Array
+from .._math.pvalues import Alternative, central_band
+from .nulls import NullName
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The entries that a report shows. Of more, it shows the most significant.
+_ENTRIES_SHOWN = 10
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, repr=False)
 class SurrogateTestResult:
-    """The outcome of :func:`surrogate_test`.
+    """The outcome of :func:`surrogate_test`. Print it, or use :meth:`to_frame` and :meth:`plot`.
 
     Attributes
     ----------
@@ -28,14 +39,45 @@ class SurrogateTestResult:
         The name of the statistic.
     labels : list of str
         A label for each entry of the flattened statistic.
+    index : Index
+        Those labels as the statistic gave them, or else the variables or positions.
+    surrogate : Surrogate, or dict of them
+        The fitted surrogate. Under ``null="independent"``, by default one for each variable.
+    null, alternative : str
+        As they were passed.
     """
 
     statistic: float | Array
     pvalue: float | Array
-    null_distribution: Array = field(repr=False)
+    null_distribution: Array
     adjusted_pvalue: float | Array
-    name: str = field(repr=False)
-    labels: list[str] = field(repr=False)
+    name: str
+    labels: list[str]
+    index: pd.Index | None = None
+    surrogate: Surrogate | dict[Hashable, Surrogate] | None = None
+    null: NullName = "linear"
+    alternative: Alternative = "two-sided"
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row for each entry of the statistic.
+
+        Returns
+        -------
+        DataFrame
+            The record's ``statistic``; the ``median`` of the surrogates, and the ``low`` and
+            ``high`` end of 95% of them; the ``pvalue`` and the ``adjusted_pvalue``.
+        """
+        low, median, high = central_band(self.null_distribution)
+        columns = {
+            "statistic": self.statistic,
+            "median": median,
+            "low": low,
+            "high": high,
+            "pvalue": self.pvalue,
+            "adjusted_pvalue": self.adjusted_pvalue,
+        }
+        index = self.labels if self.index is None else self.index
+        return pd.DataFrame({name: np.ravel(values) for name, values in columns.items()}, index)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the record's statistic against those of the surrogates.
@@ -51,3 +93,37 @@ class SurrogateTestResult:
         from ..plotting import plot_test
 
         return plot_test(self, ax=ax)
+
+    def __repr__(self) -> str:
+        return as_plain_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def _report(self) -> Report:
+        table = self.to_frame()
+        report: Report = [
+            f"Surrogate test of {self.name}: null={self.null!r}, {self.alternative}, "
+            f"{len(self.null_distribution)} surrogates",
+            f"Surrogates: {_describe(self.surrogate)}",
+        ]
+        if len(table) == 1:
+            table = table.drop(columns="adjusted_pvalue")
+        if len(table) > _ENTRIES_SHOWN:
+            report.append(f"The {_ENTRIES_SHOWN} most significant of {len(table)} entries:")
+            table = table.sort_values(["adjusted_pvalue", "pvalue"])[:_ENTRIES_SHOWN]
+        return [*report, table]
+
+
+def _describe(surrogate: Surrogate | dict[Hashable, Surrogate] | None) -> str:
+    """Name a surrogate with the settings that say which null it is."""
+    if isinstance(surrogate, dict):
+        kinds = dict.fromkeys(map(_describe, surrogate.values()))
+        return f"{', '.join(kinds)}, one for each variable"
+    settings = {
+        "order": getattr(surrogate, "order_", None),
+        "method": getattr(surrogate, "method", None),
+        "season": getattr(surrogate, "season", None),
+    }
+    given = [f"{name}={value!r}" for name, value in settings.items() if value is not None]
+    return f"{type(surrogate).__name__}({', '.join(given)})"

@@ -61,6 +61,16 @@ def normal_scores(series: Array) -> Array:
     return standardise(ndtri(divide(ranks - 0.5, counts)))
 
 
+def scores_by_phase(series: Array, phases: StepPhases) -> Array:
+    """Return the normal scores of (..., n) series within each phase."""
+    scores = np.empty(series.shape)
+    for steps in phases.steps:
+        own = series[..., steps]
+        if own.size:
+            scores[..., steps] = normal_scores(own)
+    return scores
+
+
 def correlate(series: Array, max_lag: int, phases: StepPhases) -> Estimate:
     """Correlate (..., K, n) anomalies, with t in each phase in turn."""
     if needs_pairwise(series, phases):

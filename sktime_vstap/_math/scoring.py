@@ -8,12 +8,13 @@ from collections.abc import Iterable
 import numpy as np
 from scipy.special import ndtri
 
-from .arrays import Array, divide, time_last
+from .arrays import Array, divide, rms, time_last
 from .correlations import correlate, standardise
 from .marginals.quantile_maps import QuantileMaps
 from .model import Model
 from .output.protocol import OutputMethod
 from .phases import StepPhases
+from .psi.entries import apply_psi
 from .record import Record
 from .windows import set_unit_variances
 
@@ -21,22 +22,41 @@ from .windows import set_unit_variances
 _MAX_LAG = 20
 #: Far below the sampling error of any held-out correlation.
 _PSI_TOL = 1e-3
+#: An error of the approximation can lower the held-out miss by up to its own size, when it happens
+#: to point the way of the block's noise. Counted this many times, it always costs.
+_APPROXIMATION_WEIGHT = 3
 
 
 def score(parts: Iterable[tuple[Model, Record]], output: OutputMethod) -> float:
-    """Return minus the sum of the miss in correlations and the distance between marginals.
+    """Return minus the sum of the held-out misses and the error of the approximation.
 
     ``parts`` has the model and the held-out block, for each group of cells in turn.
     """
     misses = []
     distances = []
+    errors = []
     for model, block in parts:
         misses.append(_correlation_misses(model, output, block))
         distances.append(_marginal_distances(output.sample_maps(model.marginals), block))
-    squares = np.square(np.concatenate(misses))
-    if not squares.size:
+        errors.append(_approximation_errors(model, output).ravel())
+    if not sum(map(len, misses)):
         raise ValueError("X has too few rows to score. Pass a block of at least 2.")
-    return -float(np.sqrt(squares.mean()) + np.concatenate(distances).mean())
+    held_out = rms(np.concatenate(misses)) + np.concatenate(distances).mean()
+    return -float(held_out + _APPROXIMATION_WEIGHT * rms(np.concatenate(errors)))
+
+
+def _approximation_errors(model: Model, output: OutputMethod) -> Array:
+    """Return what the piecewise fit costs at lags up to the order. This has no sampling noise."""
+    solved_on = output.solving_maps(model.marginals)
+    sampled = output.sample_maps(model.marginals)
+    if solved_on is sampled or output.matches_target:
+        return np.zeros_like(model.target)
+    gaussian = model.latent.correlations_to(model.order)
+    obtained, expected = (
+        apply_psi(gaussian, maps, model.marginals.phase_order, _PSI_TOL / _APPROXIMATION_WEIGHT)
+        for maps in (sampled, solved_on)
+    )
+    return obtained - expected
 
 
 def _correlation_misses(model: Model, output: OutputMethod, block: Record) -> Array:

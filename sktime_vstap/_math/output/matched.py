@@ -6,7 +6,7 @@ import numpy as np
 
 from ...exceptions import warn
 from ..arrays import Array
-from ..correlations import normal_scores
+from ..correlations import scores_by_phase
 from ..findings import any_of
 from ..model import Model
 from ..record import Record
@@ -59,7 +59,8 @@ class _MatchingConverter(RankConverter):
             start = z[:, position]
             if relaxation.needed:
                 # Matching first leaves little for the last pass to move, and so to bend again.
-                scores = normal_scores(matcher.match(start, batch.checkpoint).keys)
+                keys = matcher.match(start, batch.checkpoint).keys
+                scores = scores_by_phase(keys, self._record.phases)
                 start = relaxation.relax(scores, batch.noise.for_cell(position).independent())
             matched = matcher.match(start, batch.checkpoint)
             z[:, position] = matched.keys

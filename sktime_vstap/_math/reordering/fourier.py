@@ -41,10 +41,6 @@ class FourierSampler(ABC):
     def _surrogates(self, angle_noise: Array, tie_noise: Array, batch: Batch) -> Array:
         """Return (M, K, n) surrogates, given two white series of shape (M, 1, n)."""
 
-    def _randomised(self, series: Array, white: Array) -> Array:
-        """Give series the angles of white noise on top of their own (Prichard and Theiler 1994)."""
-        return fft.irfft(fft.rfft(series) * _unit(fft.rfft(white)), self._length)
-
 
 class RandomAngles(FourierSampler):
     """Keeps the spectra exactly, and makes the values Gaussian."""
@@ -55,7 +51,7 @@ class RandomAngles(FourierSampler):
         # The mean of a constant can be off by rounding, so its value is taken instead.
         varies = self._standardised.any(axis=1, keepdims=True)
         mean = np.where(varies, self._series.mean(axis=1, keepdims=True), self._series[:, :1])
-        return mean + self._randomised(self._series - mean, angle_noise)
+        return mean + randomise_angles(self._series - mean, angle_noise)
 
 
 class AmplitudeAdjusted(FourierSampler):
@@ -67,7 +63,7 @@ class AmplitudeAdjusted(FourierSampler):
         # Ties are broken at random, alike in all channels.
         ranking = np.lexsort(np.broadcast_arrays(tie_noise, self._series))
         scores = Reordering(plotting_scores(self._length)).place(ranking)
-        return self._reorder(self._refined(self._randomised(scores, angle_noise), batch))
+        return self._reorder(self._refined(randomise_angles(scores, angle_noise), batch))
 
     def _refined(self, keys: Array, batch: Batch) -> Array:
         return keys
@@ -108,6 +104,11 @@ FOURIER_SAMPLERS: dict[FourierMethod, type[FourierSampler]] = {
     "aaft": AmplitudeAdjusted,
     "iaaft": IteratedAmplitudeAdjusted,
 }
+
+
+def randomise_angles(series: Array, white: Array) -> Array:
+    """Give series the angles of white noise on top of their own (Prichard and Theiler 1994)."""
+    return fft.irfft(fft.rfft(series) * _unit(fft.rfft(white)), series.shape[-1])
 
 
 def _unit(spectrum: Array) -> Array:

@@ -32,6 +32,10 @@ _FEWEST_ROUNDS = 4
 _SHARE_OF_EIGENVALUE = 0.01
 _FINEST_MISS = 1e-4
 _USUAL_MISS = 2.5e-4
+#: Among n values, a swap of two neighbours in rank moves a correlation by about this over n. One
+#: phase does better by luck, but many at once do not. So they aim no finer, up to the limit below.
+_SMALLEST_MOVE = 0.1
+_COARSEST_MISS = 2e-3
 #: Under this miss, a realization also stops unless two stretches have cut it to this share.
 _GOOD_ENOUGH = 1e-3
 _WORTHWHILE = 0.9
@@ -62,12 +66,14 @@ class Matcher:
         self._target = self._correlate(series)
 
         lowest = np.linalg.eigvalsh(to_windows(self._target, record.phases.order)).min()
-        # Time runs forward and backward in turn, so that neither direction is favoured.
         self._recolourings = [
             Recolouring(self._target, record.phases, lowest, self._pairwise, backward)
             for backward in (False, True)
         ]
         self._tolerance = np.clip(_SHARE_OF_EIGENVALUE * lowest, _FINEST_MISS, _USUAL_MISS)
+        if record.phases.count > 1:
+            reachable = min(_SMALLEST_MOVE / max(record.steps_per_phase, 1), _COARSEST_MISS)
+            self._tolerance = max(self._tolerance, reachable)
         work_per_round = record.phases.count * ((order + 1) * len(series)) ** 3
         most_rounds = _STRETCH * len(_MEMORIES)
         self._rounds = int(np.clip(_WORK / work_per_round, _FEWEST_ROUNDS, most_rounds))
@@ -101,7 +107,7 @@ class Matcher:
     ) -> Array:
         """Improve ``best`` in place for the ``active`` realizations. Returns those still short."""
         keys = best.keys[active]
-        for done in range(rounds):
+        for _ in range(rounds):
             if not active.size:
                 break
             values = self._reorder(keys)
@@ -123,7 +129,10 @@ class Matcher:
                 # u <- v + memory (u - y)
                 keys -= values
                 keys *= memory
-                keys += self._recolourings[done % 2].apply(values, own)
+                # A filter that looks back only would give skewed values an arrow of time. The
+                # mean of both directions has none, and needs about half the rounds.
+                forward, backward = (each.apply(values, own) for each in self._recolourings)
+                keys += (forward + backward) / 2
             checkpoint()
         return active
 

@@ -12,7 +12,7 @@ from scipy import fft
 from scipy.optimize import minimize
 
 from ..arrays import Array, divide
-from ..correlations import correlate, normal_scores, standardise
+from ..correlations import correlate, scores_by_phase
 from ..phases import SINGLE_PHASE, StepPhases
 from ..record import Record
 from ..sampling import Noise
@@ -38,7 +38,7 @@ _SHAPE_BOUNDS = [(-1, 1), (-0.3, 0.3)]
 
 
 class Relaxation:
-    """Relaxes realizations onto the values of a one-cell record of a single phase.
+    """Relaxes realizations onto the values of a one-cell record.
 
     ``gaussian`` has the (S, p+1, K, K) correlations of the latent process.
     """
@@ -46,22 +46,25 @@ class Relaxation:
     def __init__(self, record: Record, gaussian: Array) -> None:
         order = gaussian.shape[1] - 1
         self._variables = np.empty(0, int)
-        if record.phases.count > 1 or record.length <= 2 * order:
+        phases = record.phases
+        if record.length <= 2 * order:
             return
         series = record.anomalies()[0]
-        scores = normal_scores(series)
-        self._variables = np.flatnonzero(_near_gaussian(series, scores))
+        scores = scores_by_phase(series, phases)
+        self._variables = np.flatnonzero(_near_gaussian(series, scores, phases.count))
         if not self.needed:
             return
-        latent = np.array([_untransformed(series[k], scores[k], order) for k in self._variables])
-        self._reorder = Reordering.of(latent, record.phases)
+        latent = [_untransformed(series[k], scores[k], phases, order) for k in self._variables]
+        self._reorder = Reordering.of(np.array(latent), phases)
 
         # Filtering by these taps leaves white noise; half its square is the VAR's energy.
-        coefs, innovation = yule_walker(gaussian, SINGLE_PHASE)
-        whiten = np.linalg.inv(np.linalg.cholesky(innovation[0]))
-        self._taps = np.concatenate([whiten[None], -whiten @ coefs[0]])
-        self._start_precision = np.linalg.inv(state_covariance(gaussian, SINGLE_PHASE)[0])
-        self._step = _longest_steps(self._taps[..., self._variables])
+        coefs, innovation = yule_walker(gaussian, phases.order)
+        whiten = np.linalg.inv(np.linalg.cholesky(innovation))[:, None]
+        self._taps = np.concatenate([whiten, -whiten @ coefs], axis=1)
+        self._lagged_steps = _lagged_steps(phases, order)
+        start_covariance = state_covariance(gaussian, phases.order)[phases.of_step[order]]
+        self._start_precision = np.linalg.inv(start_covariance)
+        self._step = np.min([_longest_steps(taps[..., self._variables]) for taps in self._taps], 0)
 
     @property
     def needed(self) -> bool:
@@ -82,16 +85,25 @@ class Relaxation:
 
     def _energy_gradient(self, z: Array) -> Array:
         # energy = |sum_k T_k z(t - k)|^2 / 2 over t >= p, plus that of the first p steps
-        count, width, n = z.shape
-        order = len(self._taps) - 1
-        lagged = [slice(order - lag, n - lag) for lag in range(order + 1)]
-        white = sum(tap @ z[..., steps] for tap, steps in zip(self._taps, lagged))
+        count, width, _ = z.shape
+        order = self._taps.shape[1] - 1
         gradient = np.zeros_like(z)
-        for tap, steps in zip(self._taps, lagged):
-            gradient[..., steps] += tap.T @ white
+        for taps, lagged in zip(self._taps, self._lagged_steps):
+            white = sum(tap @ z[..., steps] for tap, steps in zip(taps, lagged))
+            for tap, steps in zip(taps, lagged):
+                gradient[..., steps] += tap.T @ white
         start = z[..., :order].mT.reshape(count, 1, order * width) @ self._start_precision
         gradient[..., :order] += start.reshape(count, order, width).mT
         return gradient
+
+
+def _lagged_steps(phases: StepPhases, order: int) -> list[list[Array | slice]]:
+    """Index the steps t >= p of each phase, then t - 1, and so on to t - p."""
+    n = len(phases.of_step)
+    if phases.count == 1:  # Slices select without a copy.
+        return [[slice(order - lag, n - lag) for lag in range(order + 1)]]
+    late_enough = [np.setdiff1d(np.arange(n)[steps], range(order)) for steps in phases.steps]
+    return [[steps - lag for lag in range(order + 1)] for steps in late_enough]
 
 
 def _longest_steps(taps: Array) -> Array:
@@ -101,7 +113,7 @@ def _longest_steps(taps: Array) -> Array:
     return 1 / (stiffness[:, None] * np.linalg.norm(response, 2, axis=(1, 2)).max() ** 2)
 
 
-def _near_gaussian(series: Array, scores: Array) -> Array:
+def _near_gaussian(series: Array, scores: Array, n_phases: int) -> Array:
     """Tell the variables in whose distance from their normal scores chance has a large part."""
     n = series.shape[1]
     counts = np.sum(~np.isnan(series), axis=1)
@@ -109,36 +121,44 @@ def _near_gaussian(series: Array, scores: Array) -> Array:
     # Beyond a quarter of the record, correlations are mostly noise. Clipping keeps the log finite.
     r = divide(fft.irfft(power)[:, 1 : n // 4], counts[:, None]).clip(-0.999, 0.999)
     # For a Gaussian series the sum of squares of the distance is about
-    # 2.3 + 2 sum_h sum_k r(h)^k / k, over lags h >= 1 and Hermite orders k >= 3.
-    expected = _INDEPENDENT_DISTANCE + 2 * np.sum(-np.log1p(-r) - r - r * r / 2, axis=1)
-    varied = np.sum(np.diff(np.sort(series)) > 0, axis=1) >= _FEWEST_LEVELS
+    # 2.3 S + 2 sum_h sum_k r(h)^k / k, over lags h >= 1 and Hermite orders k >= 3.
+    expected = _INDEPENDENT_DISTANCE * n_phases + 2 * np.sum(-np.log1p(-r) - r - r * r / 2, axis=1)
+    varied = np.sum(np.diff(np.sort(series)) > 0, axis=1) >= _FEWEST_LEVELS * n_phases
     return varied & (np.nansum((series - scores) ** 2, axis=1) < _NEAR * expected)
 
 
-def _untransformed(x: Array, scores: Array, order: int) -> Array:
+def _untransformed(x: Array, scores: Array, phases: StepPhases, order: int) -> Array:
     """Undo the smooth monotone map h under which ``x`` is likeliest to be a Gaussian AR.
 
-    ``log h'`` is a quadratic in the normal scores with mean zero, so the Jacobian drops out of
-    the likelihood, and the innovation variance is left to minimise.
+    ``log h'`` is one quadratic in the normal scores of every phase. Its mean is zero, so the
+    Jacobian drops out of the likelihood, and the innovation variance is left to minimise.
     """
-    rising = np.argsort(x)[: np.sum(~np.isnan(x))]
-    spacings = np.diff(x[rising])
+    rising = np.lexsort((x, phases.of_step))
+    rising = rising[~np.isnan(x[rising])]
+    phase = phases.of_step[rising]
+    spacings = np.where(np.diff(phase) == 0, np.diff(x[rising]), 0.0)
     terms = np.array([scores[rising], scores[rising] ** 2 - 1])
     terms_between = (terms[:, 1:] + terms[:, :-1]) / 2
-    phases = StepPhases.single(len(x))
+    counts = np.bincount(phase, minlength=phases.count)
 
-    def transformed(shape: Array) -> Array:
+    def transformed(shape: Array) -> tuple[Array, Array]:
+        """Return h(x), standardised within each phase, and the variances that it had."""
         # h(x_(k)) = sum_(j<k) (x_(j+1) - x_(j)) h'
+        values = np.append(0, np.cumsum(spacings * np.exp(shape @ terms_between)))
+        values -= divide(np.bincount(phase, values, phases.count), counts)[phase]
+        variances = divide(np.bincount(phase, values * values, phases.count), counts)
         latent = np.full_like(x, np.nan)
-        latent[rising] = np.append(0, np.cumsum(spacings * np.exp(shape @ terms_between)))
-        return latent
+        latent[rising] = divide(values, np.sqrt(variances)[phase])
+        return latent, variances
 
     def log_innovation_variance(shape: Array) -> float:
-        latent = transformed(shape)
-        estimate = correlate(standardise(latent)[None], order, phases)
+        # One AR for all phases is enough to tell two parameters.
+        latent, variances = transformed(shape)
+        estimate = correlate(latent[None], order, StepPhases.single(len(x)))
         _, unexplained = yule_walker(estimate.correlations, SINGLE_PHASE)
-        # With gaps, the estimate need not be positive.
-        return float(np.log(max(unexplained.item(), 1e-12) * np.var(latent[rising])))
+        # With gaps the estimate need not be positive, and a phase may be constant.
+        return float(np.log(np.maximum(unexplained.item() * variances, 1e-12)).mean())
 
     best = minimize(log_innovation_variance, np.zeros(2), bounds=_SHAPE_BOUNDS, tol=1e-6)
-    return standardise(transformed(best.x))
+    latent, _ = transformed(best.x)
+    return latent

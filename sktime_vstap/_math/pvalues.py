@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._math.arrays import Array, divide
+from .arrays import Array, divide
 
 Alternative = Literal["two-sided", "less", "greater"]
 
@@ -37,9 +37,21 @@ def rank_pvalues(pooled: Array, tail: Tail) -> tuple[Array, Array]:
     if plain.size == 1:
         return plain, plain
 
-    # Westfall and Young: hold each entry against the most extreme entry of every series.
-    spread = np.where(np.ptp(pooled, axis=0) > slack, pooled.std(axis=0), 0.0)
-    scores = tail.extremeness(divide(pooled - pooled.mean(axis=0), spread))
-    largest = scores.reshape(len(scores), -1).max(axis=1)
-    adjusted = np.mean(largest >= scores[0, ..., None] - _SAME_SCORE, axis=-1)
-    return plain, np.maximum(adjusted, plain)
+    return plain, np.maximum(family_wise_pvalues(tail.extremeness(standard_scores(pooled))), plain)
+
+
+def standard_scores(pooled: Array) -> Array:
+    """Standardise each entry over all rows. One that differs only by rounding becomes zero."""
+    varies = np.ptp(pooled, axis=0) > _SAME_VALUE * np.abs(pooled).max(axis=0)
+    return divide(pooled - pooled.mean(axis=0), np.where(varies, pooled.std(axis=0), 0.0))
+
+
+def family_wise_pvalues(extremeness: Array) -> Array:
+    """Hold each entry of row 0 against the most extreme of every row (Westfall and Young 1993)."""
+    largest = extremeness.reshape(len(extremeness), -1).max(axis=1)
+    return np.mean(largest >= extremeness[0, ..., None] - _SAME_SCORE, axis=-1)
+
+
+def central_band(values: Array) -> Array:
+    """Return the low end, the median and the high end of 95% of the rows."""
+    return np.percentile(values, [2.5, 50, 97.5], axis=0)

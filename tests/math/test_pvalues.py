@@ -1,6 +1,6 @@
 import numpy as np
 
-from sktime_vstap._hypothesis.pvalues import TAILS, rank_pvalues
+from sktime_vstap._math.pvalues import TAILS, rank_pvalues
 
 
 def test_pvalues_are_ranks():

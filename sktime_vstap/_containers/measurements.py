@@ -1,0 +1,80 @@
+"""What a user's statistic returns, as numbers with labels."""
+
+from collections.abc import Hashable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .._math.arrays import Array
+
+
+class Measurement(NamedTuple):
+    """Numbers of any shape, and a label for each in C order, if they came with labels."""
+
+    values: Array
+    labels: pd.Index | None
+
+
+def read_measurement(result: object) -> Measurement:
+    """Read a number, an array, a Series, a frame, a DataArray, or a dict or Dataset of these."""
+    try:
+        if isinstance(result, Mapping):
+            return _read_mapping(result)
+        values = np.array(result, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"statistic must return numbers; got {result!r}.") from error
+    if isinstance(result, pd.Series):
+        return Measurement(values, result.index)
+    if isinstance(result, pd.DataFrame):
+        return Measurement(values, product_of([result.index, result.columns]))
+    if isinstance(result, xr.DataArray) and result.ndim:
+        return Measurement(values, product_of([result.get_index(dim) for dim in result.dims]))
+    return Measurement(values, None)
+
+
+def in_order_of(measurement: Measurement, template: Measurement) -> Array | None:
+    """Return the values in the shape and order of ``template``; None if they are other entries."""
+    values, labels = measurement
+    if labels is None or template.labels is None or labels.equals(template.labels):
+        return values if values.shape == template.values.shape else None
+    if len(labels) != len(template.labels) or not labels.is_unique:
+        return None
+    positions = labels.get_indexer(template.labels)
+    if (positions < 0).any():
+        return None
+    return values.ravel()[positions].reshape(template.values.shape)
+
+
+def product_of(axes: list[pd.Index]) -> pd.Index:
+    """Return the labels of all entries of an array with these axes."""
+    if len(axes) == 1:
+        return axes[0]
+    flat = [pd.Index(axis.tolist(), name=axis.name, tupleize_cols=False) for axis in axes]
+    positions = np.indices([len(axis) for axis in flat]).reshape(len(flat), -1)
+    return pd.MultiIndex.from_arrays([axis[at] for axis, at in zip(flat, positions)])
+
+
+def as_text(label: Hashable) -> str:
+    """Write a label, or the parts of one with commas between."""
+    if isinstance(label, tuple):
+        return ", ".join(map(as_text, label))
+    return str(label)
+
+
+def _read_mapping(results: Mapping[Hashable, object]) -> Measurement:
+    parts = {key: read_measurement(result) for key, result in results.items()}
+    values = np.concatenate([np.empty(0), *(part.values.ravel() for part in parts.values())])
+    if all(part.values.ndim == 0 for part in parts.values()):
+        return Measurement(values, pd.Index(list(parts), tupleize_cols=False))
+    pairs = [(key, label) for key, part in parts.items() for label in _own_labels(part)]
+    return Measurement(values, pd.MultiIndex.from_tuples(pairs))
+
+
+def _own_labels(part: Measurement) -> list[Hashable]:
+    if part.labels is not None:
+        return part.labels.tolist()
+    if part.values.ndim == 0:
+        return [""]
+    return list(range(part.values.size))

@@ -1,0 +1,43 @@
+"""Reports as text and as HTML. Users' labels are shown as written."""
+
+from html import escape
+from textwrap import fill, indent
+
+import pandas as pd
+
+#: A longer table is cut in the middle.
+_MOST_ROWS = 12
+_WIDTH = 100
+
+#: A report is a list of sentences and tables.
+Report = list[str | pd.DataFrame]
+
+
+def as_plain_text(report: Report) -> str:
+    """Write a report for a terminal."""
+    parts = []
+    for part in report:
+        if isinstance(part, str):
+            parts.append(fill(part, _WIDTH, subsequent_indent="  ", break_long_words=False))
+        else:
+            parts.append(indent(part.to_string(float_format=number, max_rows=_MOST_ROWS), "  "))
+    return "\n".join(parts)
+
+
+def as_html(report: Report) -> str:
+    """Write a report for a notebook."""
+    parts = []
+    for part in report:
+        if isinstance(part, str):
+            parts.append(f"<p>{escape(part)}</p>")
+        else:
+            parts.append(part.to_html(float_format=number, max_rows=_MOST_ROWS, escape=True))
+    # The classes keep a notebook from reading a label's dollar signs as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def number(value: float) -> str:
+    """Write about four digits: four decimals for the small numbers that most of these are."""
+    if 1e-4 <= abs(value) < 1 or value == 0:
+        return f"{value:.4f}"
+    return f"{value:.4g}"

@@ -1,0 +1,146 @@
+"""What the surrogates share that are made from the record itself, and so have its length."""
+
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._arguments import check_integer, count_threads
+from .._containers.layout import Layout
+from .._containers.reading import read
+from .._containers.sample_labels import SampleLabels
+from .._execution.batches import Seeding, fill
+from .._execution.memory import allocate
+from .._execution.progress import progress
+from .._execution.system import one_blas_thread
+from .._math.arrays import Array
+from .._math.checks import FEWEST_VALUES
+from .._math.findings import Findings
+from .._math.record import Record
+from .._math.sampling import Noise, Sampler
+from .._math.screening import screen
+from .._types import RandomState, TimeSeries, TimeSeriesLike
+from .base import BaseSurrogate
+
+Learnt = TypeVar("Learnt")
+
+
+class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
+    """A subclass says what it learns from a record, and how it draws from that."""
+
+    _learnt: Learnt
+
+    def fit(self, X: TimeSeriesLike, y: object = None) -> Self:
+        """Learn from the record.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n, K), DataFrame, Series, DataArray or Dataset
+            The record.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        self._check_params()
+        chunked, layout = read(X, self.time_dim)
+        record = chunked.load()
+        if record.length < FEWEST_VALUES:
+            raise ValueError(
+                f"X has too few rows: {record.length} sample(s). Pass at least {FEWEST_VALUES}."
+            )
+        return self._adopt(self._learn(record), record, layout)
+
+    def sample(
+        self,
+        n_samples: int | None = None,
+        n_realizations: int | None = None,
+        random_state: RandomState = None,
+    ) -> TimeSeries:
+        """Draw surrogates of the training data, in its container.
+
+        Parameters
+        ----------
+        n_samples : int, optional
+            If given, it must be the record's length.
+        n_realizations : int, optional
+            The number of series. If given, the result has a leading axis or level for them.
+        random_state : int, Generator or RandomState, optional
+            With a seed, realization k is the same however many are drawn.
+
+        Returns
+        -------
+        ndarray, DataFrame, Series, DataArray or Dataset
+        """
+        check_is_fitted(self)
+        check_integer("n_realizations", n_realizations, 1, or_none=True)
+        layout = self._layout
+        if n_samples not in (None, layout.n_rows, len(layout.time.index)):
+            raise ValueError(
+                f"{type(self).__name__} keeps the record's length, so n_samples must be "
+                f"{layout.n_rows}, not {n_samples!r}. Use VSTAPSurrogate for other lengths."
+            )
+        values, ranges = self._draw(self._learnt, layout, n_realizations or 1, random_state)
+        stacked = n_realizations is not None
+        labels = SampleLabels(layout, layout.time, layout.n_rows, ranges, stacked, layout.present)
+        return labels.wrap(values)
+
+    def transform(self, X: TimeSeriesLike) -> TimeSeries:
+        """Return one surrogate of ``X``, with its labels.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+
+        Returns
+        -------
+        same kind as X
+        """
+        record, layout = self._read_like_training(X)
+        self._check_params()
+        values, ranges = self._draw(self._learn(record.load()), layout, 1, None)
+        return self._layout.as_output(layout.wrap_like(X, values, ranges))
+
+    @property
+    def _reorders(self) -> bool:
+        """Whether surrogates have the record's own values."""
+        return False
+
+    def _check_params(self) -> None:
+        raise NotImplementedError
+
+    def _learn(self, record: Record) -> Learnt:
+        raise NotImplementedError
+
+    def _sampler(self, learnt: Learnt, noise: Noise) -> Sampler:
+        """Prepare a draw. ``noise`` is for what all its realizations share."""
+        raise NotImplementedError
+
+    def _adopt(self, learnt: Learnt, record: Record, layout: Layout) -> Self:
+        """Warn of what is amiss in the record, and take on the fit."""
+        findings = Findings()
+        screen(record, record.anomalies(), (), findings)  # The spectrum keeps any cycle.
+        findings.warn()
+        self._learnt = learnt
+        self._remember(layout)
+        return self
+
+    def _draw(
+        self, learnt: Learnt, layout: Layout, count: int, random_state: RandomState
+    ) -> tuple[Array, Array]:
+        """Return (count, 1, n, K) surrogates, and their integer ranges."""
+        self._check_params()
+        width = len(layout.names.variables)
+        # The record's dtypes hold its own values, as they hold zero.
+        ranges = np.full((width, 2), 0.0 if self._reorders else np.nan)
+        shape = (count, 1, len(layout.time.index), width)
+        dtype = layout.buffer_dtype(ranges, gaps=False)
+        out = allocate(shape, dtype, "Draw fewer realizations at a time.")
+        seeding = Seeding(self._seed(random_state))
+        with one_blas_thread():
+            sampler = self._sampler(learnt, seeding.streams(slice(0, 1), slice(0, 1)).independent())
+        with progress(self.verbose, out.size, "sample", "value") as advance:
+            fill(out, sampler, seeding, count_threads(self.n_jobs), advance)
+        return out, ranges

@@ -1,0 +1,95 @@
+"""Surrogates of smooth oscillations, with the interface of the VSTAP estimator."""
+
+from collections.abc import Hashable
+
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._arguments import check_order
+from .._containers.layout import Layout
+from .._math.record import Record
+from .._math.sampling import Noise, Sampler
+from .._math.smooth.model import SmoothModel, model_if_needed
+from .._math.smooth.sampler import SmoothSampler
+from .._types import Order, RandomState
+from .same_length import SameLengthSurrogate
+
+
+class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
+    """Surrogates of a linear Gaussian process that is seen through a smooth map of each variable.
+
+    Putting a record's own values in a new order adds a little white noise. A smooth oscillation,
+    such as filtered EEG, has none, and so a test would find it more predictable than such
+    surrogates. These have new values instead. The map is undone, the series is closed into a ring
+    by a bridge from its end to its start, the Fourier angles of the ring are randomised, and the
+    map is applied again. They keep the spectra and cross-spectra, and the record's length and gaps.
+
+    The map has three parameters, fitted by maximum likelihood. It cannot follow zeros, counts or a
+    map with a flat spot, such as a cube; ``VSTAPSurrogate(method="matched")`` suits those.
+
+    Parameters
+    ----------
+    order : int or "auto", default="auto"
+        The order of the VAR that draws the bridge and fills the gaps. "auto" chooses it by the
+        criterion of Hannan and Quinn.
+    time_dim : str, default=None
+        For xarray, as in :class:`VSTAPSurrogate`.
+    n_jobs : int, default=None
+        The threads that draw realizations; -1 uses all cores.
+    verbose : int, default=0
+        Show a progress bar.
+    random_state : int, Generator or RandomState, default=None
+        Seeds ``transform``, and draws that are given no seed of their own.
+
+    Examples
+    --------
+    >>> from sktime_vstap import SmoothSurrogate
+    >>> from sktime_vstap.datasets import make_var2_2
+    >>> model = SmoothSurrogate().fit(make_var2_2(2000, random_state=0))
+    >>> model.order_, model.sample(n_realizations=3, random_state=0).shape
+    (2, (3, 2000, 2))
+    """
+
+    def __init__(
+        self,
+        order: Order = "auto",
+        *,
+        time_dim: Hashable | None = None,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: RandomState = None,
+    ) -> None:
+        self.order = order
+        self.time_dim = time_dim
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    @property
+    def order_(self) -> int:
+        """The order that was given or chosen."""
+        check_is_fitted(self)
+        return self._learnt.var.order
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def _check_params(self) -> None:
+        self._check_shared_params()
+        check_order(self.order)
+
+    def _learn(self, record: Record) -> SmoothModel:
+        return SmoothModel.fit(record, check_order(self.order))
+
+    def _sampler(self, learnt: SmoothModel, noise: Noise) -> Sampler:
+        return SmoothSampler(learnt, noise)
+
+
+def fit_smooth_if_needed(record: Record, layout: Layout) -> SmoothSurrogate | None:
+    """Return a fitted surrogate if reordering would spoil the record, and None if it would not."""
+    model = model_if_needed(record)
+    if model is None:
+        return None
+    return SmoothSurrogate()._adopt(model, record, layout)

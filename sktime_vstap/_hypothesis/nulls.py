@@ -1,0 +1,152 @@
+"""The null hypotheses. Each fits its surrogates to a record, and draws them."""
+
+from collections.abc import Callable, Hashable
+from typing import Literal, Protocol
+
+import numpy as np
+
+from .._containers.layout import Layout
+from .._containers.reading import read
+from .._containers.tables import variable_series
+from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate
+from .._estimators.smooth import fit_smooth_if_needed
+from .._estimators.vstap import VSTAPSurrogate
+from .._math.arrays import Array
+from .._math.order import order_criterion
+from .._math.record import Record
+from .._math.var.least_squares import longest_order
+from .._types import TimeSeriesLike
+from ..exceptions import summarised
+
+NullName = Literal["linear", "independent"]
+
+#: Matching covers at least so many lags, however low an order the record has, because statistics
+#: look that far, and chance correlations there would only blur the null.
+_FEWEST_MATCHED_LAGS = 5
+
+#: Fits a surrogate, or the default for None, to some data.
+Fitter = Callable[[Surrogate | None, TimeSeriesLike, Record, Layout], SurrogateCopy]
+
+
+class Null(Protocol):
+    """A null hypothesis that has been fitted to a record."""
+
+    #: Whether its surrogates are meant to keep the cross-correlations.
+    keeps_coupling: bool
+
+    def __init__(
+        self,
+        fit: Fitter,
+        surrogate: Surrogate | None,
+        X: TimeSeriesLike,
+        record: Record,
+        layout: Layout,
+    ) -> None: ...
+
+    @property
+    def surrogate(self) -> Surrogate | dict[Hashable, Surrogate]:
+        """The fitted surrogate, or that of each variable."""
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
+        """Return some surrogates as (C, n, K) values."""
+
+
+class LinearNull:
+    """The record is a linear Gaussian process, seen through a rising map of each variable."""
+
+    keeps_coupling = True
+
+    def __init__(
+        self,
+        fit: Fitter,
+        surrogate: Surrogate | None,
+        X: TimeSeriesLike,
+        record: Record,
+        layout: Layout,
+    ) -> None:
+        self._layout = layout
+        self._model = fit(surrogate, X, record, layout)
+
+    @property
+    def surrogate(self) -> Surrogate:
+        """The fitted surrogate."""
+        return self._model.surrogate
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
+        """Return some surrogates as (C, n, K) values."""
+        return self._model.draw(self._layout, count, rng)
+
+
+class IndependentNull:
+    """Each variable is such a process, and has nothing to do with the others.
+
+    By default each gets a surrogate of its own. A surrogate that the user gave is fitted to the
+    whole record, and each variable is taken from a separate draw.
+    """
+
+    keeps_coupling = False
+
+    def __init__(
+        self,
+        fit: Fitter,
+        surrogate: Surrogate | None,
+        X: TimeSeriesLike,
+        record: Record,
+        layout: Layout,
+    ) -> None:
+        if record.width < 2:
+            raise ValueError(
+                "null='independent' tests for coupling between variables, and X has only one. Pass "
+                "at least two, or use null='linear'."
+            )
+        self._variables = layout.names.variables
+        self._is_joint = surrogate is not None
+        if self._is_joint:
+            joint = LinearNull(fit, surrogate, X, record, layout)
+            self._sources = [(joint, k) for k in range(record.width)]
+            return
+        self._sources = []
+        with summarised("models of single variables"):
+            for values, label in zip(record.values[0].T, self._variables):
+                series = variable_series(values, layout.time, label)
+                own, own_layout = read(series)
+                self._sources.append((LinearNull(fit, None, series, own.load(), own_layout), 0))
+
+    @property
+    def surrogate(self) -> Surrogate | dict[Hashable, Surrogate]:
+        """The fitted surrogate, or that of each variable."""
+        surrogates = [source.surrogate for source, _ in self._sources]
+        if self._is_joint:
+            return surrogates[0]
+        return dict(zip(self._variables, surrogates))
+
+    def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
+        """Return some surrogates as (C, n, K) values."""
+        columns = [np.array(source.draw(count, rng))[..., k] for source, k in self._sources]
+        return list(np.stack(columns, axis=-1))
+
+
+NULLS: dict[NullName, type[Null]] = {"linear": LinearNull, "independent": IndependentNull}
+
+
+def fit_surrogate(
+    surrogate: Surrogate | None,
+    X: TimeSeriesLike,
+    record: Record,
+    layout: Layout,
+    seed: int,
+    n_jobs: int | None,
+) -> SurrogateCopy:
+    """Fit a copy of ``surrogate``, or else the one that suits the record."""
+    if layout.features is None:
+        X = layout.with_empty_columns(record.values[0])  # A 1-D array has become a column.
+    if surrogate is None:
+        smooth = fit_smooth_if_needed(record, layout)
+        if smooth is not None:
+            return SurrogateCopy.of(smooth.set_params(n_jobs=n_jobs))
+        bearable = longest_order(record.steps_per_phase, record.width)
+        order = max(int(order_criterion(record).argmin()), min(_FEWEST_MATCHED_LAGS, bearable))
+        surrogate = VSTAPSurrogate(order, method="matched")
+    model = copy_surrogate(surrogate)
+    model.fit(X, seed, n_jobs)
+    return model

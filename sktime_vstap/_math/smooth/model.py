@@ -1,0 +1,76 @@
+"""Fit smooth maps and a VAR to a record, and tell the records that need them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, time_last
+from ..checks import FEWEST_VALUES
+from ..correlations import normal_scores, standardise
+from ..record import Record
+from ..var.least_squares import LeastSquaresVAR, best_order, complete_windows, fit_var
+from .maps import SmoothMap, fit_smooth_map
+
+#: Reordering spoils a variable if, as normal scores, its innovation variance is so many times
+#: that under its smooth map. An AR(1) of 0.9 has 1.06, and an AR(2) with a root of 0.98 has 1.6.
+_SPOILT = 1.15
+#: Under this ratio it is the smooth map that fails. A cubed AR(1) has 0.87.
+_MISFIT = 0.95
+#: A smooth map cannot give one value this share of the time.
+_ATOM_SHARE = 0.05
+#: A shorter record cannot tell these ratios apart.
+_FEWEST_ROWS = 50
+
+
+@dataclass(frozen=True)
+class SmoothModel:
+    """A map for each variable, the (K, n) ``latent`` series that they give, and its VAR."""
+
+    maps: list[SmoothMap]
+    latent: Array
+    var: LeastSquaresVAR
+
+    @classmethod
+    def fit(cls, record: Record, order: int | None) -> "SmoothModel":
+        """Fit a record of one cell, and choose the ``order`` if that is None."""
+        series = time_last(record.values[0])
+        _check_complete_stretches(series, order or 0)
+        maps = [fit_smooth_map(x) for x in series]
+        latent = np.array([own.to_latent(x) for own, x in zip(maps, series)])
+        standardised = standardise(latent)
+        if order is None:
+            order = best_order(standardised)
+        return cls(maps, latent, fit_var(standardised, order))
+
+
+def model_if_needed(record: Record) -> SmoothModel | None:
+    """Return the model of a record that reordering would spoil and that smooth maps do fit."""
+    series = time_last(record.values[0])
+    if np.sum(~np.isnan(series).any(axis=0)) < _FEWEST_ROWS or any(map(_has_atom, series)):
+        return None
+    model = SmoothModel.fit(record, order=None)
+    ratios = []
+    for z, scores in zip(standardise(model.latent)[:, None], normal_scores(series)[:, None]):
+        order = best_order(z)
+        ratio = fit_var(scores, order).innovation_factor / fit_var(z, order).innovation_factor
+        ratios.append(ratio.item() ** 2)
+    if max(ratios) > _SPOILT and min(ratios) > _MISFIT:
+        return model
+    return None
+
+
+def _has_atom(x: Array) -> bool:
+    """Tell a variable with one very common value. A constant needs no map, and so does no harm."""
+    _, counts = np.unique(x[~np.isnan(x)], return_counts=True)
+    return len(counts) > 1 and counts.max() > _ATOM_SHARE * counts.sum()
+
+
+def _check_complete_stretches(series: Array, order: int) -> None:
+    count = 0
+    if order < series.shape[1]:
+        count = len(complete_windows(series, order))
+    if count < max(FEWEST_VALUES, order * len(series)) and (order or not count):
+        raise ValueError(
+            f"X has {count} stretches of {order + 1} complete rows, which is too few. Lower order, "
+            "drop a column with many gaps, or use VSTAPSurrogate, which needs only pairs."
+        )
