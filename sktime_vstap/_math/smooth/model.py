@@ -3,19 +3,28 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..arrays import Array, time_last
 from ..checks import FEWEST_VALUES
 from ..correlations import normal_scores, standardise
 from ..record import Record
+from ..reordering.fourier import randomise_angles
 from ..var.least_squares import LeastSquaresVAR, best_order, complete_windows, fit_var
 from .maps import SmoothMap, fit_smooth_map
 
 #: Reordering spoils a variable if, as normal scores, its innovation variance is so many times
-#: that under its smooth map. An AR(1) of 0.9 has 1.06, and an AR(2) with a root of 0.98 has 1.6.
-_SPOILT = 1.15
+#: that under its smooth map. An AR(1) of 0.9 has about 1.06, which mutual information can already
+#: tell, and an AR(2) with a root of 0.98 has 1.6.
+_SPOILT = 1.02
 #: Under this ratio it is the smooth map that fails. A cubed AR(1) has 0.87.
 _MISFIT = 0.95
+#: It also fails if the latent values are so many times further from a normal distribution than
+#: their surrogates' are. Linear oscillations of 512 steps stay under 6.
+_NOT_NORMAL = 7.0
+#: That takes the median of so many surrogates, of at most so many steps.
+_TRIAL_SURROGATES = 100
+_TRIAL_STEPS = 4096
 #: A smooth map cannot give one value this share of the time.
 _ATOM_SHARE = 0.05
 #: A shorter record cannot tell these ratios apart.
@@ -54,9 +63,21 @@ def model_if_needed(record: Record) -> SmoothModel | None:
         order = best_order(z)
         ratio = fit_var(scores, order).innovation_factor / fit_var(z, order).innovation_factor
         ratios.append(ratio.item() ** 2)
-    if max(ratios) > _SPOILT and min(ratios) > _MISFIT:
+    if max(ratios) > _SPOILT and min(ratios) > _MISFIT and all(map(_looks_normal, model.latent)):
         return model
     return None
+
+
+def _looks_normal(z: Array) -> bool:
+    """Tell whether the values of a latent series could be those of a Gaussian process."""
+    z = standardise(z[~np.isnan(z)][None, :_TRIAL_STEPS])
+    # The seed is fixed, so that the choice of surrogate depends on the record alone.
+    white = np.random.default_rng(0).standard_normal((_TRIAL_SURROGATES, z.size))
+    series = np.concatenate([z, randomise_angles(z, white)])
+    # Cramer and von Mises' distance: the mean of (Phi(z_(i)) - (i - 1/2) / n)^2
+    levels = (np.arange(z.size) + 0.5) / z.size
+    distances = np.square(ndtr(np.sort(series)) - levels).mean(axis=1)
+    return distances[0] <= _NOT_NORMAL * np.median(distances[1:])
 
 
 def _has_atom(x: Array) -> bool:
