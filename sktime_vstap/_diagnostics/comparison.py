@@ -1,29 +1,42 @@
 """A report on how well samples match a record."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
-from textwrap import indent
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
 
 from .._arguments import check_choice, check_integer
-from .._math.arrays import Array, divide
-from .ensemble import Ensemble, correlations_of
+from .._math.arrays import Array, divide, position_of
+from .._time.seasons import Season
+from .._types import TimeSeriesLike
+from .display import Report, as_html, as_plain_text
+from .ensemble import Ensemble, SamplesLike, correlations_of
+from .statistics_table import FEWEST_STRETCHES, StatisticsLike, StatisticsTable
 
-_SHOWN = 12
+if TYPE_CHECKING:
+    from ..plotting._canvas import AxesLike
+
+#: The lags looked at by default, as in ``score``.
+_MAX_LAG = 20
+#: A report shows the clearest miss of so many kinds.
+_MISSES_SHOWN = 4
+_SUMMARY = ["record", "median", "low", "high"]
 
 
 def compare(
-    X: Any,
-    samples: Any,
+    X: TimeSeriesLike,
+    samples: SamplesLike,
     order: int = 5,
     max_lag: int | None = None,
     *,
-    season: int | str | None = None,
-    time_dim: Any = None,
+    season: Season = None,
+    statistics: StatisticsLike | None = None,
+    time_dim: Hashable | None = None,
 ) -> "Comparison":
-    """Measure how well samples have the marginals and correlations of a record.
+    """Measure how well samples have the marginals, correlations and other statistics of a record.
 
     Parameters
     ----------
@@ -36,7 +49,11 @@ def compare(
     max_lag : int, optional
         The highest lag to look at past ``order``; by default 20, or twice ``order`` if more.
     season : int or str, optional
-        Compare season by season, as in :class:`VSTAPSurrogate`.
+        Compare marginals and correlations season by season, as in :class:`VSTAPSurrogate`.
+    statistics : str or callable, or a list or dict of them, optional
+        Names among "block_means", "spells", "block_maxima", "storage", "asymmetry",
+        "absolute_values", "joint_extremes" and "mean_cycle"; or functions of one variable, which
+        get a Series, or an array if X is one. By default, the built-in ones that suit the data.
     time_dim : str, optional
         For xarray, as in :class:`VSTAPSurrogate`.
 
@@ -48,7 +65,7 @@ def compare(
     --------
     >>> from sktime_vstap import VSTAPSurrogate
     >>> from sktime_vstap.datasets import load_seattle_weather
-    >>> X = load_seattle_weather()
+    >>> X = load_seattle_weather()["wind"]
     >>> samples = VSTAPSurrogate(method="matched").fit(X).sample(None, 10, random_state=0)
     >>> compare(X, samples).realization_error < 0.001
     True
@@ -56,33 +73,59 @@ def compare(
     check_integer("order", order, 0)
     check_integer("max_lag", max_lag, 0, or_none=True)
     ensemble = Ensemble.read(X, samples, season, time_dim)
-    max_lag = ensemble.longest_lag(max(20, 2 * order) if max_lag is None else max_lag)
+    if max_lag is None:
+        max_lag = max(_MAX_LAG, 2 * order)
+    max_lag = ensemble.longest_lag(max_lag)
+
     target = correlations_of(ensemble.record, max_lag)
-    total, squares = np.zeros_like(target), np.zeros_like(target)
+    total = np.zeros_like(target)
+    squares = np.zeros_like(target)
     for sample in ensemble.samples:
         miss = correlations_of(sample, max_lag) - target
-        total, squares = total + miss, squares + miss * miss
+        total += miss
+        squares += miss * miss
     count = len(ensemble.samples)
     distances = np.array([_distances(ensemble, k) for k in range(len(ensemble.variables))])
-    return Comparison(ensemble, min(order, max_lag), total / count, squares / count, distances)
+    # The default statistics wait until they are looked at. A user's own show their errors now.
+    table = None if statistics is None else StatisticsTable.of(ensemble, statistics)
+    order = min(order, max_lag)
+    return Comparison(ensemble, order, total / count, squares / count, distances, table)
 
 
 def _distances(ensemble: Ensemble, variable: int) -> Array:
     """Return the Kolmogorov and Wasserstein distances to the pooled samples, over the seasons."""
     found = []
-    for season in range(ensemble.record.phases.count):
-        observed, drawn = ensemble.observed(variable, season)
-        sides = np.sort(observed), np.sort(np.concatenate(drawn))
-        if all(map(len, sides)):
-            at = np.union1d(*sides)
-            gap = np.abs(np.subtract(*(np.searchsorted(s, at, "right") / len(s) for s in sides)))
+    for phase in range(ensemble.record.phases.count):
+        observed, by_sample = ensemble.observed(variable, phase)
+        drawn = np.concatenate(by_sample)
+        if observed.size and drawn.size:
+            # With F and G the two distribution functions: max |F - G|, and the integral of it
+            at = np.union1d(observed, drawn)
+            gap = np.abs(_share_up_to(observed, at) - _share_up_to(drawn, at))
             found.append([gap.max(), divide(gap[:-1] @ np.diff(at), observed.std())])
-    return np.mean(found, axis=0) if found else np.full(2, np.nan)
+    if not found:
+        return np.full(2, np.nan)
+    return np.mean(found, axis=0)
+
+
+def _share_up_to(values: Array, at: Array) -> Array:
+    return np.searchsorted(np.sort(values), at, "right") / len(values)
 
 
 def _root_mean(squares: Array) -> float:
     known = squares[~np.isnan(squares)]
-    return float(np.sqrt(known.mean())) if known.size else np.nan
+    if not known.size:
+        return np.nan
+    return float(np.sqrt(known.mean()))
+
+
+class WorstMiss(TypedDict):
+    """Where the ensemble misses a correlation most, and by how much."""
+
+    pair: tuple[Hashable, Hashable]
+    lag: int
+    season: int | None
+    miss: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,11 +141,17 @@ class Comparison:
     _mean_miss: Array
     _mean_square: Array
     _distances: Array
+    _asked_for: StatisticsTable | None
 
     @property
     def max_lag(self) -> int:
         """The highest lag looked at."""
         return self._mean_miss.shape[1] - 1
+
+    @property
+    def season(self) -> Season:
+        """The season by which marginals and correlations were compared."""
+        return self._ensemble.season
 
     @property
     def ensemble_error(self) -> float:
@@ -125,36 +174,54 @@ class Comparison:
         return self._errors()["realization_error_beyond"]
 
     @property
-    def worst(self) -> dict[str, Any]:
+    def worst(self) -> WorstMiss:
         """The largest ensemble miss up to ``order``: its pair, lag, season and signed size."""
-        misses, names = (
-            np.nan_to_num(self._mean_miss[:, : self.order + 1]),
-            self._ensemble.record.names,
-        )
-        season, lag, i, j = at = np.unravel_index(np.abs(misses).argmax(), misses.shape)
+        names = self._ensemble.record.names
+        misses = np.nan_to_num(self._mean_miss[:, : self.order + 1])
+        phase, lag, i, j = position_of(np.abs(misses).argmax(), misses)
         return {
             "pair": (names.variables[i], names.variables[j]),
-            "lag": int(lag),
-            "season": names.seasons[season] if names.seasons else None,
-            "miss": float(misses[at]),
+            "lag": lag,
+            "season": names.seasons[phase] if names.seasons else None,
+            "miss": float(misses[phase, lag, i, j]),
         }
 
-    def _errors(self, rows: int | slice = slice(None)) -> dict[str, float]:
-        ranges = {"": np.s_[: self.order + 1], "_beyond": np.s_[self.order + 1 :]}
+    @property
+    def statistics(self) -> pd.DataFrame:
+        """By statistic and variable: the ``record``, the samples' ``median``, and their 95% band.
+
+        ``outside`` says whether the record lies outside ``low`` to ``high``, as one row in twenty
+        does by chance. :attr:`misses` allows for that.
+        """
+        return self._table.rows[[*_SUMMARY, "outside"]].copy()
+
+    @property
+    def misses(self) -> pd.DataFrame:
+        """The statistics that differ by more than chance, clearest first, each with a ``hint``.
+
+        Samples of the record's own process have any at all in 5% of comparisons.
+        """
+        return self._table.misses[[*_SUMMARY, "hint"]].copy()
+
+    @cached_property
+    def _table(self) -> StatisticsTable:
+        return self._asked_for or StatisticsTable.of(self._ensemble, None)
+
+    def _errors(self, variables: int | slice = slice(None)) -> dict[str, float]:
+        within = self._errors_at(slice(self.order + 1), variables)
+        beyond = self._errors_at(slice(self.order + 1, None), variables)
+        return within | {f"{name}_beyond": error for name, error in beyond.items()}
+
+    def _errors_at(
+        self, lags: int | slice, variables: int | slice = slice(None)
+    ) -> dict[str, float]:
         return {
-            name + suffix: error
-            for suffix, lags in ranges.items()
-            for name, error in self._errors_at(lags, rows).items()
+            "ensemble_error": _root_mean(self._mean_miss[:, lags, variables] ** 2),
+            "realization_error": _root_mean(self._mean_square[:, lags, variables]),
         }
 
-    def _errors_at(self, lags: int | slice, rows: int | slice = slice(None)) -> dict[str, float]:
-        return {
-            "ensemble_error": _root_mean(self._mean_miss[:, lags, rows] ** 2),
-            "realization_error": _root_mean(self._mean_square[:, lags, rows]),
-        }
-
-    def to_frame(self, by: str = "variable") -> pd.DataFrame:
-        """Return the figures as a table.
+    def to_frame(self, by: Literal["variable", "lag"] = "variable") -> pd.DataFrame:
+        """Return the errors of the marginals and correlations as a table.
 
         Parameters
         ----------
@@ -177,7 +244,7 @@ class Comparison:
             rows, pd.Index(self._ensemble.variables, name="variable", tupleize_cols=False)
         )
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: "AxesLike | None" = None) -> Array:
         """Plot the errors by lag, and the distances between marginals.
 
         Parameters
@@ -193,23 +260,48 @@ class Comparison:
         return plot_comparison(self, axes=axes)
 
     def __repr__(self) -> str:
-        ensemble, worst = self._ensemble, self.worst
-        marginals = self.to_frame()[["ks", "wasserstein"]].rename_axis(None)
-        rows = {f"lags 0 to {self.order}": (self.ensemble_error, self.realization_error)}
+        return as_plain_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def _report(self) -> Report:
+        errors = {f"lags 0 to {self.order}": (self.ensemble_error, self.realization_error)}
         if self.max_lag > self.order:
-            beyond = self.ensemble_error_beyond, self.realization_error_beyond
-            rows[f"lags {self.order + 1} to {self.max_lag}"] = beyond
-        errors = pd.DataFrame(rows, ["ensemble", "realization"]).T
-        season = "" if worst["season"] is None else f" in season {worst['season']}"
-        number = "{:.4f}".format
-        return "\n".join(
-            [
-                f"Realizations: {len(ensemble.samples)}. Record: {ensemble.record.length} steps.",
-                "Distance between marginals (0 is a perfect match)",
-                indent(marginals.to_string(float_format=number, max_rows=_SHOWN), "  "),
-                "RMS error of the correlations",
-                indent(errors.to_string(float_format=number), "  "),
-                f"Worst: {worst['pair'][0]!r} with {worst['pair'][1]!r} at lag {worst['lag']}"
-                f"{season}, off by {worst['miss']:+.4f}",
+            lags = f"lags {self.order + 1} to {self.max_lag}"
+            errors[lags] = (self.ensemble_error_beyond, self.realization_error_beyond)
+        worst = self.worst
+        place = f"{worst['pair'][0]!r} with {worst['pair'][1]!r} at lag {worst['lag']}"
+        if worst["season"] is not None:
+            place += f" in season {worst['season']}"
+        ensemble = self._ensemble
+        return [
+            f"Realizations: {len(ensemble.samples)}. Record: {ensemble.record.length} steps.",
+            "Distance between marginals (0 is a perfect match)",
+            self.to_frame()[["ks", "wasserstein"]].rename_axis(None).round(4),
+            "RMS error of the correlations",
+            pd.DataFrame(errors, ["ensemble", "realization"]).T.round(4),
+            f"Worst: {place}, off by {worst['miss']:+.4f}",
+            *self._report_on_statistics(),
+        ]
+
+    def _report_on_statistics(self) -> Report:
+        table = self._table
+        count = len(table.rows)
+        if not count:
+            return []
+        if table.n_stretches < FEWEST_STRETCHES:
+            return [
+                f"To judge {count} other statistics, draw {FEWEST_STRETCHES} realizations or more."
             ]
-        )
+        misses = table.misses
+        if misses.empty:
+            return [f"None of {count} other statistics differs by more than chance."]
+        # A user's own statistics have no hint, and each is a kind of its own.
+        kinds = misses["hint"].where(misses["hint"] != "", misses.index.get_level_values(0))
+        clearest = misses[~kinds.duplicated()][:_MISSES_SHOWN]
+        return [
+            f"Of {count} other statistics, {len(misses)} differ by more than chance. The clearest:",
+            clearest[_SUMMARY].rename_axis([None, None]),
+            *filter(None, clearest["hint"]),
+        ]

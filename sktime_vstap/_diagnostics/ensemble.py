@@ -21,11 +21,16 @@ SamplesLike = TimeSeriesLike | Sequence[TimeSeriesLike]
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The ``record``, the ``samples``, and the time ``axes`` of each, the record's first."""
+    """The ``record``, the ``samples``, and the time ``axes`` of each, the record's first.
+
+    ``labelled`` says whether the record came with labels, and ``season`` what its phases are.
+    """
 
     record: Record
     samples: list[Record]
     axes: list[TimeAxis]
+    labelled: bool
+    season: Season
 
     @classmethod
     def read(
@@ -56,7 +61,7 @@ class Ensemble:
         first, *others = (
             with_phases(each, phases, axis, layout.time).load() for each, axis in zip(records, axes)
         )
-        return cls(first, others, axes)
+        return cls(first, others, axes, layout.features is not None, season)
 
     @property
     def variables(self) -> tuple[Hashable, ...]:

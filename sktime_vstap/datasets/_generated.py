@@ -6,6 +6,7 @@ from .._arguments import check_integer, draw_seed
 from .._math.arrays import Array
 from .._types import RandomState
 
+#: The steps that are dropped from the start, over which all three systems forget it.
 _BURN_IN = 500
 
 
@@ -100,7 +101,8 @@ def _noise(n_samples: int, width: int, random_state: RandomState) -> Array:
 
 def _run(coefs: Array, series: Array) -> Array:
     """Turn noise into the VAR in place, and drop the start."""
-    order, oldest_first = len(coefs), np.hstack(list(coefs[::-1]))
+    order = len(coefs)
+    oldest_first = np.hstack(list(coefs[::-1]))
     for t in range(order, len(series)):
         series[t] += oldest_first @ series[t - order : t].ravel()
     return series[_BURN_IN:]

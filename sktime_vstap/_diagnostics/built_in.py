@@ -1,0 +1,277 @@
+"""The built-in statistics of ``compare``. Each is a class, made for one record."""
+
+from collections.abc import Hashable
+from typing import Literal, Protocol
+
+import numpy as np
+
+from .._math import validation
+from .._math.arrays import Array
+from .._time.cycles import steps_per_year, visible_cycles
+from .stretches import Stretch
+
+#: The values of each variable, (K,), by the name of the row.
+Rows = dict[str, Array]
+
+#: The lengths of blocks in a dated record, in days: hours, a day, a week, a month, years. Those of
+#: an undated one, in steps.
+_BLOCK_DAYS = (1 / 24, 1, 7, 365.2425 / 12, 365.2425, 5 * 365.2425, 25 * 365.2425)
+_BLOCK_STEPS = (5, 25, 125, 625)
+#: A spread needs so many blocks, and a mean maximum so many.
+_BLOCKS_FOR_SPREAD = 8
+_BLOCKS_FOR_MAXIMA = 4
+#: A variable is intermittent, as rain is, if so large a share of its values is zero.
+_DRY_SHARE = 0.05
+#: The yield that the storage is for, as a share of the mean. It is high enough to span droughts.
+_YIELD = 0.9
+#: Values above this quantile are extreme. A record of a few hundred steps still has some.
+_EXTREME = 0.95
+#: Volatility shows at once, and lasts for some tens of steps.
+_VOLATILITY_LAGS = {"lag 1": range(1, 2), "lags 2 to 20": range(2, 21)}
+#: A longer cycle would swamp the table.
+_MOST_SEASONS = 60
+
+
+class Statistic(Protocol):
+    """One kind of statistic. One that subclasses this suits every variable."""
+
+    #: What to do when samples miss it, or the limit that they have met.
+    hint: str = ""
+    #: Whether it is a size, whose misses are ratios rather than differences.
+    is_size: bool = False
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+
+    def suits(self, series: Array) -> Array:
+        """Tell the variables of the (K, n) record for which it is run by default."""
+        return np.ones(len(series), bool)
+
+
+def _block_sizes(record: Stretch, fewest_blocks: int) -> list[int]:
+    year = steps_per_year(record.axis)
+    sizes = list(_BLOCK_STEPS)
+    if year is not None:
+        sizes = [round(days * year / 365.2425) for days in _BLOCK_DAYS]
+    longest = record.series.shape[1] / fewest_blocks
+    fitting = [size for size in sizes if 1 < size <= longest]
+    return fitting or [size for size in _BLOCK_STEPS if size <= longest]
+
+
+def _is_never_negative(series: Array) -> Array:
+    return ~(series < 0).any(axis=1)
+
+
+def is_intermittent(series: Array) -> Array:
+    """Tell the variables that are zero or an amount."""
+    return _is_never_negative(series) & (np.mean(series == 0, axis=1) >= _DRY_SHARE)
+
+
+def spell_levels(series: Array) -> Array:
+    """Return the level that parts dry from wet: zero, or the median if a variable has no zeros."""
+    return np.where(is_intermittent(series), 0.0, np.nanmedian(series, axis=1))
+
+
+class BlockMeans(Statistic):
+    """The spread of means over ever longer blocks, which long memory keeps up."""
+
+    hint = (
+        "Block means: correlations are matched only up to order. Raise order, or set season= if "
+        "the record has a cycle."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        self._sizes = _block_sizes(record, _BLOCKS_FOR_SPREAD)
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"spread of {size}-step means": validation.spread_of_block_means(stretch.series, size)
+            for size in self._sizes
+        }
+
+
+class Spells(Statistic):
+    """The mean lengths of dry and wet spells: those at or below the spell level, and above it."""
+
+    hint = (
+        "Spells: one Gaussian series decides both whether and how much, so it cannot match both "
+        "the spells and the correlations. This is a limit of the model."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        self._levels = spell_levels(record.series)[:, None]
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            "mean dry spell": validation.mean_spell(stretch.series <= self._levels),
+            "mean wet spell": validation.mean_spell(stretch.series > self._levels),
+        }
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables such as rain."""
+        return is_intermittent(series)
+
+
+class BlockMaxima(Statistic):
+    """The mean maximum of a year, or of the longest block of which the record has a few."""
+
+    hint = (
+        "Block maxima: tail='pareto' or marginals= reach past the record. Extremes that come in "
+        "clusters are a limit of Gaussian dependence."
+    )
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        year = steps_per_year(record.axis) or np.inf
+        sizes = _block_sizes(record, _BLOCKS_FOR_MAXIMA)
+        self._sizes = [size for size in sizes if size <= year + 1][-1:] or sizes[:1]
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"mean {size}-step maximum": validation.mean_block_maximum(stretch.series, size)
+            for size in self._sizes
+        }
+
+
+class Storage(Statistic):
+    """The sequent peak, in years of the mean for a dated record of years, and else in steps."""
+
+    hint = (
+        "Storage: long droughts come from correlations far past order, so do not size storage on "
+        "these samples. Raise order, or model monthly or yearly totals."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        year = steps_per_year(record.axis)
+        self._unit = "steps"
+        self._steps = 1.0
+        if year is not None and record.series.shape[1] >= 2 * year:
+            self._unit = "years"
+            self._steps = year
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"storage in {self._unit}": validation.storage(stretch.series, _YIELD) / self._steps
+        }
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables that could be a flow."""
+        return _is_never_negative(series)
+
+
+class Asymmetry(Statistic):
+    """The skewness of the changes from step to step."""
+
+    hint = (
+        "Asymmetry: a Gaussian process rises as it falls, so quick rises and slow recessions are "
+        "a limit of the model."
+    )
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        pass
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {"asymmetry of rises and falls": validation.asymmetry(stretch.series)}
+
+
+class AbsoluteValues(Statistic):
+    """The autocorrelation of absolute values, which shows volatility clustering."""
+
+    hint = (
+        "Absolute values: the model has no volatility clustering, which is a limit of it. If the "
+        "spread follows a cycle, set season=."
+    )
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        length = record.series.shape[1]
+        self._lags = {name: lags for name, lags in _VOLATILITY_LAGS.items() if lags.stop < length}
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"autocorrelation of absolute values, {name}": validation.autocorrelation_of_sizes(
+                stretch.series, lags
+            )
+            for name, lags in self._lags.items()
+        }
+
+
+class JointExtremes(Statistic):
+    """The share of the other variables that are extreme when one is."""
+
+    hint = (
+        "Joint extremes: Gaussian dependence sets how often extremes coincide, which is a limit of "
+        "the model."
+    )
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        pass
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {"joint extremes": validation.joint_extremes(stretch.series, _EXTREME)}
+
+
+class MeanCycle(Statistic):
+    """The mean in each hour, weekday and month, or in each season of an undated record."""
+
+    hint = (
+        "Mean cycle: set season= to that part of the date. A model has one season, so take any "
+        "second cycle out before the fit."
+    )
+
+    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+        self._parts = {
+            cycle.season: np.unique(record.date_field(cycle.season))
+            for cycle in visible_cycles(record.axis)
+        }
+        self._seasons = seasons if not self._parts and len(seasons) <= _MOST_SEASONS else ()
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        rows: Rows = {}
+        for name, parts in self._parts.items():
+            means = validation.means_by_part(stretch.series, stretch.date_field(name), parts)
+            rows |= {f"mean in {name} {part}": mean for part, mean in zip(parts, means.T)}
+        if self._seasons:
+            phases = np.arange(len(self._seasons))
+            means = validation.means_by_part(stretch.series, stretch.phases, phases)
+            rows |= {f"mean in season {label}": mean for label, mean in zip(self._seasons, means.T)}
+        return rows
+
+
+BuiltInName = Literal[
+    "block_means",
+    "spells",
+    "block_maxima",
+    "storage",
+    "asymmetry",
+    "absolute_values",
+    "joint_extremes",
+    "mean_cycle",
+]
+
+
+class StatisticMaker(Protocol):
+    """Makes a statistic for a record, given the labels of its seasons."""
+
+    def __call__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> Statistic: ...
+
+
+BUILT_IN: dict[BuiltInName, StatisticMaker] = {
+    "block_means": BlockMeans,
+    "spells": Spells,
+    "block_maxima": BlockMaxima,
+    "storage": Storage,
+    "asymmetry": Asymmetry,
+    "absolute_values": AbsoluteValues,
+    "joint_extremes": JointExtremes,
+    "mean_cycle": MeanCycle,
+}
