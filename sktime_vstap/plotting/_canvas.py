@@ -1,39 +1,65 @@
 """What all plots share: colours, axes, and the choice of variables."""
 
 import textwrap
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from math import ceil
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from .._math.arrays import Array
+from .._math.pvalues import central_band
 from .._optional import require
 from ..exceptions import warn
 
-RECORD, SAMPLE, ACCENT = "#222222", "#2a7fb8", "#d1600a"
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+AxesLike: TypeAlias = "Axes | Sequence[Axes] | Array"
+Labels: TypeAlias = Sequence[Hashable]
+
+RECORD = "#222222"
+SAMPLE = "#2a7fb8"
+ACCENT = "#d1600a"
 #: Users' labels are shown as written, never read as mathtext or TeX.
-LITERAL = {"parse_math": False, "usetex": False}
+LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+BAND: dict[str, Any] = {"color": SAMPLE, "alpha": 0.25, "lw": 0, "label": "95% of samples"}
+
+#: More panels than this would be too small to read.
 _MOST_VARIABLES = 12
+_PANELS_PER_ROW = 4
+#: In inches: a panel, the least room for all panels, and the margin for labels and the legend.
+_PANEL = (2.6, 2.4)
+_SMALLEST = (3.5, 2.0)
+_MARGIN = (0.6, 0.7)
+#: A figure narrower than this many inches has no room for its legend on one line.
+_NARROW = 6
 
 
-def get_axes(axes: Any, rows: int, columns: int, size: tuple[float, float], **share: Any) -> Array:
+def get_axes(
+    axes: "AxesLike | None", rows: int, columns: int, size: tuple[float, float], **share: str | bool
+) -> Array:
     """Return (rows, columns) axes: those given, or new ones of ``size`` inches each."""
     if axes is None:
         pyplot = require("matplotlib.pyplot", "Plotting")
-        figsize = max(size[0] * columns, 3.5) + 0.6, max(size[1] * rows, 2) + 0.7
-        return pyplot.subplots(
+        figsize = np.maximum(np.multiply(size, (columns, rows)), _SMALLEST) + _MARGIN
+        _, grid = pyplot.subplots(
             rows, columns, figsize=figsize, squeeze=False, layout="constrained", **share
-        )[1]
-    if np.size(axes) != rows * columns:
-        raise ValueError(f"axes must hold {rows} x {columns} Axes; got {np.size(axes)}.")
-    return np.asarray(axes, dtype=object).reshape(rows, columns)
+        )
+        return grid
+    given = np.asarray(axes, dtype=object)
+    if given.size != rows * columns:
+        raise ValueError(f"axes must hold {rows} x {columns} Axes; got {given.size}.")
+    return given.reshape(rows, columns)
 
 
-def get_panels(axes: Any, count: int) -> Array:
-    """Return ``count`` axes, new ones in rows of at most four."""
-    if axes is not None and np.size(axes) >= count:
-        return np.ravel(axes)[:count]
-    panels = get_axes(axes, -(-count // 4), min(count, 4), (2.6, 2.4)).ravel()
+def get_panels(axes: "AxesLike | None", count: int) -> Array:
+    """Return ``count`` axes, new ones in rows."""
+    given = np.asarray(axes, dtype=object).ravel()
+    if axes is not None and len(given) >= count:
+        return given[:count]
+    rows = ceil(count / _PANELS_PER_ROW)
+    panels = get_axes(axes, rows, min(count, _PANELS_PER_ROW), _PANEL).ravel()
     for spare in panels[count:]:
         spare.remove()
     return panels[:count]
@@ -42,28 +68,46 @@ def get_panels(axes: Any, count: int) -> Array:
 def add_legend(axes: Array, own_figure: bool) -> None:
     """Put the first axes' legend above a figure that we made, or else inside these axes."""
     first = axes.flat[0]
-    handles, labels = first.get_legend_handles_labels()
-    if own_figure:
-        columns = len(labels) if first.figure.get_figwidth() > 6 else 2
-        first.figure.legend(
-            handles, labels, loc="outside upper center", ncols=columns, frameon=False
-        )
-    else:
+    if not own_figure:
         first.legend(fontsize="small", frameon=False)
+        return
+    handles, labels = first.get_legend_handles_labels()
+    columns = len(labels) if first.figure.get_figwidth() > _NARROW else 2
+    first.figure.legend(handles, labels, loc="outside upper center", ncols=columns, frameon=False)
 
 
-def choose(labels: Sequence[Any], variables: Sequence[Any] | None) -> list[int]:
+def draw_against_band(ax: "Axes", x: Array, record: Array, samples: Array) -> None:
+    """Draw the record's curve over the median and the band of the samples' (M, points) curves."""
+    low, median, high = central_band(samples)
+    ax.fill_between(x, low, high, **BAND)
+    ax.plot(x, median, color=SAMPLE, lw=1.2, label="their median")
+    ax.plot(x, record, color=RECORD, lw=1.4, label="record")
+
+
+def choose(labels: Labels, variables: Labels | None) -> list[int]:
     """Return the positions of the variables to plot."""
     if variables is None:
         if len(labels) > _MOST_VARIABLES:
             warn(f"Showing {_MOST_VARIABLES} of {len(labels)} variables. Choose with variables=.")
         return list(range(min(len(labels), _MOST_VARIABLES)))
-    variables = [variables] if isinstance(variables, str) else variables
-    if unknown := [variable for variable in variables if variable not in labels]:
+    if isinstance(variables, str):
+        variables = [variables]
+    unknown = [variable for variable in variables if variable not in labels]
+    if unknown:
         raise ValueError(f"variables has {unknown}. Choose from {list(labels[:20])}.")
     return [labels.index(variable) for variable in variables]
 
 
-def text(label: Any, width: int = 28) -> str:
+def log_scale_for(values: Array) -> dict[str, Any]:
+    """Return the arguments of a log scale, which is linear near zero for values that reach it."""
+    if np.nanmin(values) > 0:
+        return {"value": "log"}
+    sizes = np.abs(values[np.abs(values) > 0])
+    return {"value": "symlog", "linthresh": np.quantile(sizes, 0.05) if sizes.size else 1.0}
+
+
+def text(label: Hashable, width: int = 28) -> str:
     """Write a label on lines of at most ``width`` characters."""
-    return textwrap.fill("" if label is None else str(label), width, max_lines=3, placeholder="...")
+    if label is None:
+        return ""
+    return textwrap.fill(str(label), width, max_lines=3, placeholder="...")

@@ -1,17 +1,43 @@
 """The inside of a fitted :class:`~sktime_vstap.VSTAPSurrogate`."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import ndtr
 
+from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array
-from ._canvas import ACCENT, LITERAL, RECORD, add_legend, choose, get_axes, get_panels, text
+from ._canvas import (
+    ACCENT,
+    LITERAL,
+    RECORD,
+    AxesLike,
+    Labels,
+    add_legend,
+    choose,
+    get_axes,
+    get_panels,
+    text,
+)
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The z that a marginal is drawn at: all but one value in 2000.
+_Z = np.linspace(-3.5, 3.5, 701)
+#: The Gaussian correlations that psi is drawn at, closer together near 1, where it bends most.
+_RHO = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))
+#: matplotlib's colours repeat after so many lines.
+_COLOURS = 10
 
 
 def plot_marginal_fit(
-    model: Any, *, variables: Sequence[Any] | None = None, at: int = 0, axes: Any = None
+    model: VSTAPSurrogate,
+    *,
+    variables: Labels | None = None,
+    at: int = 0,
+    axes: "AxesLike | None" = None,
 ) -> Array:
     """Plot each marginal as a function of z, with its piecewise linear fit.
 
@@ -30,10 +56,10 @@ def plot_marginal_fit(
     ndarray of Axes
     """
     labels = model.variables_
-    shown, breakpoints = choose(labels, variables), np.unique(model.breakpoints_)
-    z = np.sort(
-        np.concatenate([np.linspace(-3.5, 3.5, 701), breakpoints - 1e-9, breakpoints + 1e-9])
-    )
+    shown = choose(labels, variables)
+    breakpoints = np.unique(model.breakpoints_)
+    # A point on each side of a breakpoint shows any jump there.
+    z = np.sort(np.concatenate([_Z, breakpoints - 1e-9, breakpoints + 1e-9]))
     fits = model.piecewise_map(z).reshape(-1, len(z), len(labels))[at]
     marginals = np.array(model.marginals_, dtype=object).reshape(-1, len(labels))[at]
     panels = get_panels(axes, len(shown))
@@ -51,15 +77,19 @@ def plot_marginal_fit(
                 transform=ax.get_xaxis_transform(),
                 label="breakpoints",
             )
-        ax.set_title(text(labels[k]), **LITERAL)
+        ax.set_title(f"{text(labels[k])}\n{_season_name(model, at)}".strip(), **LITERAL)
         ax.set_xlabel("z")
     add_legend(panels, axes is None)
     return panels
 
 
 def plot_psi(
-    model: Any, pairs: Sequence[tuple[Any, Any]] | None = None, *, at: int = 0, ax: Any = None
-) -> Any:
+    model: VSTAPSurrogate,
+    pairs: Sequence[tuple[Hashable, Hashable]] | None = None,
+    *,
+    at: int = 0,
+    ax: "Axes | None" = None,
+) -> "Axes":
     """Plot the correlation of the output against the Gaussian correlation behind it.
 
     Parameters
@@ -77,21 +107,31 @@ def plot_psi(
     Axes
     """
     labels = model.variables_
-    positions = (
-        [choose(labels, p) for p in pairs] if pairs else [[k, k] for k in choose(labels, None)]
-    )
-    rho = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))
-    ax = get_axes(ax, 1, 1, (4.6, 4.2))[0, 0]
-    ax.plot([-1, 1], [-1, 1], color="0.75", lw=0.8)
-    lines, names = [], []
+    if pairs:
+        positions = [choose(labels, pair) for pair in pairs]
+    else:
+        positions = [[k, k] for k in choose(labels, None)]
+    own = get_axes(ax, 1, 1, (4.6, 4.2))[0, 0]
+    own.plot([-1, 1], [-1, 1], color="0.75", lw=0.8)
+    lines = []
     for number, (i, j) in enumerate(positions):
-        lines += ax.plot(
-            rho, model.psi(rho, i, j).reshape(-1, len(rho))[at], ls="--" if number >= 10 else "-"
-        )
-        names.append(text(labels[i] if i == j else f"{labels[i]} with {labels[j]}"))
-    for label, name in zip(
-        ax.legend(lines, ["."] * len(lines), fontsize="small", frameon=False).get_texts(), names
-    ):
-        label.set(text=name, **LITERAL)
-    ax.set(xlabel="Gaussian correlation", ylabel="correlation of the output")
-    return ax
+        psi = model.psi(_RHO, i, j).reshape(-1, len(_RHO))[at]
+        lines += own.plot(_RHO, psi, ls="-" if number < _COLOURS else "--")
+
+    # A legend would leave out labels that begin with "_", so they are written in afterwards.
+    legend = own.legend(lines, ["."] * len(lines), fontsize="small", frameon=False)
+    for entry, (i, j) in zip(legend.get_texts(), positions):
+        name = labels[i] if i == j else f"{labels[i]} with {labels[j]}"
+        entry.set(text=text(name), **LITERAL)
+    own.set(xlabel="Gaussian correlation", ylabel="correlation of the output")
+    own.set_title(_season_name(model, at))
+    return own
+
+
+def _season_name(model: VSTAPSurrogate, at: int) -> str:
+    """Name the season at a position among the cells and seasons, as in "month 7"."""
+    seasons = model.seasons_
+    if not seasons:
+        return ""
+    kind = model.season if isinstance(model.season, str) else "season"
+    return f"{kind} {seasons[at % len(seasons)]}"

@@ -1,16 +1,27 @@
 """The outcomes of ``compare`` and ``surrogate_test``."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._containers.measurements import as_text
+from .._diagnostics.comparison import Comparison
+from .._hypothesis.result import SurrogateTestResult
 from .._math.arrays import Array, divide
-from ._canvas import ACCENT, LITERAL, RECORD, SAMPLE, add_legend, get_axes, text
+from .._math.pvalues import central_band
+from ._canvas import ACCENT, LITERAL, RECORD, SAMPLE, AxesLike, add_legend, get_axes, text
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The rows that a plot has room for, and the inches that each takes.
 _MOST_ROWS = 20
+_ROW_HEIGHT = 0.28
+#: Of one statistic, so many variables are shown, which leaves room for the other statistics.
+_ROWS_PER_KIND = 4
 
 
-def plot_comparison(comparison: Any, *, axes: Any = None) -> Array:
+def plot_comparison(comparison: Comparison, *, axes: "AxesLike | None" = None) -> Array:
     """Plot the errors by lag, and the largest distances between marginals.
 
     Parameters
@@ -22,24 +33,62 @@ def plot_comparison(comparison: Any, *, axes: Any = None) -> Array:
     -------
     ndarray of Axes
     """
-    left, right = panels = get_axes(axes, 1, 2, (4.2, 3.2))[0]
+    panels = get_axes(axes, 1, 2, (4.2, 3.2))[0]
+    left, right = panels
     by_lag = comparison.to_frame("lag")
     left.plot(by_lag["realization_error"], "o-", ms=3, color=ACCENT, label="realization error")
     left.plot(by_lag["ensemble_error"], "o-", ms=3, color=SAMPLE, label="ensemble error")
     left.axvline(comparison.order, color="0.6", ls=":", label="order")
     left.set(xlabel="lag", ylabel="RMS error of the correlations", ylim=(0, None))
     left.locator_params("x", integer=True)
+
     distances = comparison.to_frame()["ks"].nlargest(_MOST_ROWS)[::-1]
     right.barh(range(len(distances)), distances, color=SAMPLE)
     right.set_yticks(range(len(distances)), list(map(text, distances.index)), **LITERAL)
-    right.set(
-        xlabel="Kolmogorov distance between marginals", xlim=(0, max(1.05 * distances.max(), 0.01))
-    )
-    add_legend(panels, False)
+    right.set_xlabel("Kolmogorov distance between marginals")
+    right.set_xlim(0, max(1.05 * distances.max(), 0.01))
+    if comparison.season is not None:
+        for ax in panels:
+            ax.set_title(f"within each season (season={comparison.season!r})", size="medium")
+    add_legend(panels, own_figure=False)
     return panels
 
 
-def plot_test(result: Any, *, ax: Any = None) -> Any:
+def plot_statistics(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axes":
+    """Plot the record against the samples' band, for the statistics in which they differ most.
+
+    Parameters
+    ----------
+    comparison : Comparison
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    table = comparison._table.rows
+    if table.empty:
+        raise ValueError("comparison has no statistics. Leave statistics=None, or name some.")
+    table = table.sort_values("score", key=np.abs, ascending=False)
+    if len(table) > _MOST_ROWS:
+        table = table[(table.groupby("hint").cumcount() < _ROWS_PER_KIND) | (table["hint"] == "")]
+    table = table[:_MOST_ROWS][::-1]
+
+    labels = [
+        f"{text(as_text(label), 70)}: {row.record:.3g} against {row.median:.3g}"
+        for label, row in zip(table.index, table.itertuples())
+    ]
+    panels = get_axes(ax, 1, 1, (8.5, max(2.0, _ROW_HEIGHT * len(table))))
+    own = panels[0, 0]
+    _draw_rows(own, labels, table["low_score"], table["high_score"], table["score"], "samples")
+    missed = np.flatnonzero(table["miss"])
+    own.plot(table["score"].iloc[missed], missed, "o", color=ACCENT, label="beyond chance")
+    own.set_xlabel("standard deviations")
+    add_legend(panels, ax is None)
+    return own
+
+
+def plot_test(result: SurrogateTestResult, *, ax: "Axes | None" = None) -> "Axes":
     """Plot the record's statistic against those of the surrogates.
 
     A number is shown on a histogram. An array gets a row for each of its 20 most significant
@@ -55,25 +104,32 @@ def plot_test(result: Any, *, ax: Any = None) -> Any:
     Axes
     """
     null = result.null_distribution.reshape(len(result.null_distribution), -1)
-    observed, adjusted = np.ravel(result.statistic), np.ravel(result.adjusted_pvalue)
+    observed = np.ravel(result.statistic)
+    adjusted = np.ravel(result.adjusted_pvalue)
     shown = np.sort(np.argsort(adjusted, kind="stable")[:_MOST_ROWS])[::-1]
-    own_figure = ax is None
-    panels = get_axes(ax, 1, 1, (5.5, max(2.8, 0.28 * len(shown))))
-    ax = panels[0, 0]
+    panels = get_axes(ax, 1, 1, (5.5, max(2.8, _ROW_HEIGHT * len(shown))))
+    own = panels[0, 0]
     if len(observed) == 1:
-        ax.hist(null[:, 0], bins="sqrt", color=SAMPLE, alpha=0.6, label="surrogates")
-        ax.axvline(observed[0], color=RECORD, lw=2, label=f"record (p = {adjusted[0]:.3g})")
-        ax.set_xlabel(result.name, **LITERAL)
-        ax.set_ylabel("count")
+        own.hist(null[:, 0], bins="sqrt", color=SAMPLE, alpha=0.6, label="surrogates")
+        own.axvline(observed[0], color=RECORD, lw=2, label=f"record (p = {adjusted[0]:.3g})")
+        own.set_xlabel(result.name, **LITERAL)
+        own.set_ylabel("count")
     else:
         scores = divide(np.vstack([observed, null]) - null.mean(axis=0), null.std(axis=0))[:, shown]
-        rows = np.arange(len(shown))
-        low, high = np.percentile(scores[1:], (2.5, 97.5), axis=0)
-        ax.hlines(rows, low, high, color=SAMPLE, alpha=0.6, lw=6, label="95% of surrogates")
-        ax.plot(scores[0], rows, "o", color=RECORD, label="record")
+        low, _, high = central_band(scores[1:])
         labels = [f"{text(result.labels[k], 40)} (adj. p = {adjusted[k]:.2g})" for k in shown]
-        ax.set_yticks(rows, labels, fontsize="small", **LITERAL)
-        ax.set_ylim(-0.6, len(rows) - 0.4)
-        ax.set_xlabel(f"{result.name}, standardised", **LITERAL)
-    add_legend(panels, own_figure)
-    return ax
+        _draw_rows(own, labels, low, high, scores[0], "surrogates")
+        own.set_xlabel(f"{result.name}, standardised", **LITERAL)
+    add_legend(panels, ax is None)
+    return own
+
+
+def _draw_rows(
+    ax: "Axes", labels: list[str], low: Array, high: Array, record: Array, others: str
+) -> None:
+    """Draw a band and the record's point on a row for each label."""
+    rows = np.arange(len(labels))
+    ax.hlines(rows, low, high, color=SAMPLE, alpha=0.6, lw=6, label=f"95% of {others}")
+    ax.plot(record, rows, "o", color=RECORD, label="record")
+    ax.set_yticks(rows, labels, fontsize="small", **LITERAL)
+    ax.set_ylim(-0.6, len(rows) - 0.4)

@@ -1,26 +1,51 @@
 """Samples beside their record."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from .._diagnostics.ensemble import Ensemble, correlations_of
+from .._arguments import is_integer
+from .._diagnostics.ensemble import Ensemble, SamplesLike, correlations_of
 from .._math.arrays import Array
-from ._canvas import ACCENT, LITERAL, RECORD, SAMPLE, add_legend, choose, get_axes, get_panels, text
+from .._math.pvalues import central_band
+from .._types import TimeSeriesLike
+from ._canvas import (
+    ACCENT,
+    BAND,
+    LITERAL,
+    RECORD,
+    SAMPLE,
+    AxesLike,
+    Labels,
+    add_legend,
+    choose,
+    get_axes,
+    get_panels,
+    log_scale_for,
+    text,
+)
 
-_BAND = (2.5, 97.5)
+#: The quantiles that are compared, evenly spaced in z so that the tails get their share.
+_QUANTILES = 80
+#: A grid of panels is about so many inches wide, with panels between the two limits.
+_GRID_WIDTH = 8
+_PANEL_WIDTHS = (1.05, 3.2)
+
+Window = int | slice | tuple[object, object]
 
 
 def plot_traces(
-    X: Any,
-    samples: Any,
+    X: TimeSeriesLike,
+    samples: SamplesLike,
     n_realizations: int = 2,
     *,
-    variables: Sequence[Any] | None = None,
-    time_dim: Any = None,
-    axes: Any = None,
+    window: Window | None = None,
+    log: bool = False,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
 ) -> Array:
     """Plot the record and some realizations side by side, a row per variable.
 
@@ -30,6 +55,10 @@ def plot_traces(
         As for :func:`~sktime_vstap.compare`.
     n_realizations : int, default=2
         The most realizations to show.
+    window : int, slice or (start, stop), optional
+        The part to show: so many first steps, steps by position, or dates as in ``X.loc``.
+    log : bool, default=False
+        Put the values on a log scale, which is linear near zero for a variable that reaches it.
     variables : list, optional
         The labels of the variables to show; by default the first 12.
     time_dim : str, optional
@@ -45,23 +74,49 @@ def plot_traces(
     grid = get_axes(axes, len(shown), len(series), (3.6, 1.1), sharex="col", sharey="row")
     for column, (record, axis) in enumerate(zip(series, ensemble.axes)):
         time = axis.plottable(record.length)
-        grid[0, column].set_title(f"realization {column - 1}" if column else "record")
+        steps = _steps_in(window, time)
+        colour = SAMPLE if column else RECORD
         for ax, k in zip(grid[:, column], shown):
-            ax.plot(time, record.values[0, :, k], lw=0.5, color=SAMPLE if column else RECORD)
+            ax.plot(time[steps], record.values[0, steps, k], lw=0.5, color=colour)
+            if log:
+                ax.set_yscale(**log_scale_for(ensemble.record.values[0, :, k]))
+        grid[0, column].set_title(f"realization {column - 1}" if column else "record")
         grid[-1, column].set_xlabel(text(axis.index.name or "time"), **LITERAL)
-        grid[-1, column].tick_params("x", labelrotation=45 * (time.dtype.kind == "M"))
+        if time.dtype.kind == "M":
+            grid[-1, column].tick_params("x", labelrotation=45)
     for ax, k in zip(grid[:, 0], shown):
         ax.set_ylabel(text(ensemble.variables[k], 14), **LITERAL)
     return grid
 
 
+def _steps_in(window: Window | None, time: Array) -> slice:
+    """Return the steps that a window covers, of a series with these ``time`` stamps."""
+    if window is None:
+        return slice(None)
+    if isinstance(window, tuple | list):
+        window = slice(*window)
+    elif not isinstance(window, slice):
+        window = slice(window)
+    if not all(end is None or is_integer(end) for end in (window.start, window.stop)):
+        try:
+            window = pd.Index(time).slice_indexer(window.start, window.stop)
+        except (KeyError, TypeError, ValueError) as error:
+            raise ValueError(
+                f"window must be a number of steps, or two positions or dates; got {window!r}."
+            ) from error
+    if not time[window].size:
+        raise ValueError(f"window has no steps of a series from {time[0]} to {time[-1]}. Move it.")
+    return window
+
+
 def plot_quantiles(
-    X: Any,
-    samples: Any,
+    X: TimeSeriesLike,
+    samples: SamplesLike,
     *,
-    variables: Sequence[Any] | None = None,
-    time_dim: Any = None,
-    axes: Any = None,
+    log: bool = False,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
 ) -> Array:
     """Plot the quantiles of the samples against the record's, a panel per variable.
 
@@ -69,6 +124,8 @@ def plot_quantiles(
     ----------
     X, samples
         As for :func:`~sktime_vstap.compare`.
+    log : bool, default=False
+        Put both axes on a log scale, which is linear near zero for a variable that reaches it.
     variables : list, optional
         The labels of the variables to show; by default the first 12.
     time_dim : str, optional
@@ -84,19 +141,15 @@ def plot_quantiles(
     for ax, k in zip(panels, shown):
         observed, drawn = ensemble.observed(k)
         reach = -ndtri(0.5 / max(len(observed), 2))
-        levels = ndtr(np.linspace(-reach, reach, 80))
+        levels = ndtr(np.linspace(-reach, reach, _QUANTILES))
         own = np.quantile(observed, levels)
-        quantiles = np.array([np.quantile(values, levels) for values in drawn])
-        ax.fill_between(
-            own,
-            *np.percentile(quantiles, _BAND, axis=0),
-            color=SAMPLE,
-            alpha=0.25,
-            lw=0,
-            label="95% of samples",
-        )
-        ax.plot(own, np.median(quantiles, axis=0), ".", ms=4, color=SAMPLE, label="median")
+        low, median, high = central_band(np.array([np.quantile(each, levels) for each in drawn]))
+        ax.fill_between(own, low, high, **BAND)
+        ax.plot(own, median, ".", ms=4, color=SAMPLE, label="median")
         ax.plot(own[[0, -1]], own[[0, -1]], lw=0.8, color=RECORD, label="equal")
+        if log:
+            ax.set_xscale(**log_scale_for(observed))
+            ax.set_yscale(**log_scale_for(observed))
         ax.set_title(text(ensemble.variables[k]), **LITERAL)
         ax.set(xlabel="record", ylabel="samples")
     add_legend(panels, axes is None)
@@ -104,13 +157,13 @@ def plot_quantiles(
 
 
 def plot_correlations(
-    X: Any,
-    samples: Any,
+    X: TimeSeriesLike,
+    samples: SamplesLike,
     max_lag: int = 10,
     *,
-    variables: Sequence[Any] | None = None,
-    time_dim: Any = None,
-    axes: Any = None,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
 ) -> Array:
     """Plot the lagged correlations of the record and the samples, a panel per pair.
 
@@ -132,21 +185,21 @@ def plot_correlations(
     ndarray of Axes
     """
     ensemble = Ensemble.read(X, samples, time_dim=time_dim)
-    shown, lags = (
-        choose(ensemble.variables, variables),
-        np.arange(ensemble.longest_lag(max_lag) + 1),
-    )
-    target = correlations_of(ensemble.record, lags[-1], shown)[0]
-    drawn = np.array([correlations_of(sample, lags[-1], shown)[0] for sample in ensemble.samples])
-    band, mean = np.percentile(drawn, _BAND, axis=0), drawn.mean(axis=0)
+    shown = choose(ensemble.variables, variables)
+    max_lag = ensemble.longest_lag(max_lag)
+    lags = np.arange(max_lag + 1)
+    target = correlations_of(ensemble.record, max_lag, shown)[0]
+    drawn = np.array([correlations_of(sample, max_lag, shown)[0] for sample in ensemble.samples])
+    low, _, high = central_band(drawn)
+    mean = drawn.mean(axis=0)
+    # Fisher: atanh(r) is about normal, with variance 1 / (n - 3).
     half = 1.96 / np.sqrt(max(ensemble.record.length - 3, 1))
     fisher = np.tanh(np.add.outer([-half, half], np.arctanh(target.clip(-1 + 1e-9, 1 - 1e-9))))
-    side = float(np.clip(8 / len(shown), 1.05, 3.2))
+
+    side = float(np.clip(_GRID_WIDTH / len(shown), *_PANEL_WIDTHS))
     grid = get_axes(axes, len(shown), len(shown), (side, 0.85 * side), sharex=True, sharey=True)
     for (i, j), ax in np.ndenumerate(grid):
-        ax.fill_between(
-            lags, *band[..., i, j], color=SAMPLE, alpha=0.25, lw=0, label="95% of samples"
-        )
+        ax.fill_between(lags, low[:, i, j], high[:, i, j], **BAND)
         ax.plot(lags, mean[:, i, j], color=SAMPLE, lw=1.5, label="their mean")
         ax.plot(lags, target[:, i, j], ".", color=RECORD, ms=1.5 + side, label="record")
         ax.plot(

@@ -1,0 +1,190 @@
+"""The curves by which hydrologists and energy modellers judge samples, with the ensemble's band."""
+
+from collections.abc import Hashable
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .._diagnostics.built_in import is_intermittent, spell_levels
+from .._diagnostics.ensemble import Ensemble, SamplesLike
+from .._diagnostics.stretches import stretches
+from .._math.arrays import Array
+from .._math.validation import means_by_part, spell_lengths
+from .._time.cycles import visible_cycles
+from .._time.seasons import Season
+from .._types import TimeSeriesLike
+from ._canvas import (
+    LITERAL,
+    AxesLike,
+    Labels,
+    add_legend,
+    choose,
+    draw_against_band,
+    get_axes,
+    get_panels,
+    log_scale_for,
+    text,
+)
+
+#: The points on a duration curve, and the shares of the time, in percent, that its axis marks.
+_DURATION_POINTS = 120
+_DURATION_TICKS = np.array([0.01, 1, 20, 80, 99, 99.99])
+
+
+def plot_mean_cycle(
+    X: TimeSeriesLike,
+    samples: SamplesLike,
+    season: Season = None,
+    *,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
+) -> Array:
+    """Plot the mean in each season, a panel per variable.
+
+    Parameters
+    ----------
+    X, samples
+        As for :func:`~sktime_vstap.compare`.
+    season : int or str, optional
+        As in :class:`~sktime_vstap.VSTAPSurrogate`. By default "hour" for a record with several
+        steps a day, and otherwise "month", or "dayofweek" if it is shorter than a year.
+    variables : list, optional
+        The labels of the variables to show; by default the first 12.
+    time_dim : str, optional
+    axes : array of Axes, optional
+
+    Returns
+    -------
+    ndarray of Axes
+    """
+    if season is None:
+        season = _usual_season(Ensemble.read(X, X, time_dim=time_dim))
+    ensemble = Ensemble.read(X, samples, season, time_dim)
+    labels = np.array(ensemble.record.names.seasons)
+    record, *drawn = (
+        means_by_part(stretch.series, stretch.phases, np.arange(len(labels)))
+        for stretch in stretches(ensemble)
+    )
+    shown = choose(ensemble.variables, variables)
+    panels = get_panels(axes, len(shown))
+    for ax, k in zip(panels, shown):
+        draw_against_band(ax, labels, record[k], np.array(drawn)[:, k])
+        ax.set_title(text(ensemble.variables[k]), **LITERAL)
+        ax.set_xlabel(season if isinstance(season, str) else f"step in a cycle of {season}")
+        ax.locator_params("x", integer=True)
+    panels[0].set_ylabel("mean")
+    add_legend(panels, axes is None)
+    return panels
+
+
+def _usual_season(ensemble: Ensemble) -> Season:
+    seasons = [cycle.season for cycle in visible_cycles(ensemble.axes[0])]
+    for season in "hour", "month", "dayofweek":
+        if season in seasons:
+            return season
+    raise ValueError("X has no dates that show a cycle. Pass its period, as in season=12.")
+
+
+def plot_spells(
+    X: TimeSeriesLike,
+    samples: SamplesLike,
+    *,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
+) -> Array:
+    """Plot the share of dry and of wet spells that last at least so long, a row per variable.
+
+    For a variable without zeros, the spells are those below and above the record's median.
+
+    Parameters
+    ----------
+    X, samples
+        As for :func:`~sktime_vstap.compare`.
+    variables : list, optional
+        The labels of the variables to show; by default those with zeros, or else the first 12.
+    time_dim : str, optional
+    axes : array of Axes of shape (variables, 2), optional
+
+    Returns
+    -------
+    ndarray of Axes
+    """
+    ensemble = Ensemble.read(X, samples, time_dim=time_dim)
+    series = np.array([stretch.series for stretch in stretches(ensemble)])
+    intermittent = is_intermittent(series[0])
+    levels = spell_levels(series[0])
+    shown = choose(ensemble.variables, variables)
+    if variables is None and intermittent[shown].any():
+        shown = [k for k in shown if intermittent[k]]
+
+    grid = get_axes(axes, len(shown), 2, (3.4, 2.3))
+    for (left, right), k in zip(grid, shown):
+        names = ["spells below the median", "spells above the median"]
+        if intermittent[k]:
+            names = ["dry spells", "wet spells"]
+        sides = series[:, k] <= levels[k], series[:, k] > levels[k]
+        for ax, name, inside in zip((left, right), names, sides):
+            spells = [spell_lengths(each) for each in inside]
+            lengths = np.arange(1, spells[0].max(initial=1) + 1)
+            record, *drawn = (_share_at_least(each, lengths) for each in spells)
+            draw_against_band(ax, lengths, record, np.array(drawn))
+            ax.set_title(f"{text(ensemble.variables[k])} {name}".strip(), size="medium", **LITERAL)
+            ax.set(xlabel="steps", yscale="log", ylim=(0.5 / max(len(spells[0]), 1), 1.2))
+        left.set_ylabel("share at least that long")
+    add_legend(grid, axes is None)
+    return grid
+
+
+def _share_at_least(spells: Array, lengths: Array) -> Array:
+    shorter = np.searchsorted(np.sort(spells), lengths)
+    return (len(spells) - shorter) / max(len(spells), 1)
+
+
+def plot_duration_curves(
+    X: TimeSeriesLike,
+    samples: SamplesLike,
+    *,
+    log: bool | None = None,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
+) -> Array:
+    """Plot the value that is exceeded for each share of the time, a panel per variable.
+
+    That share is on a normal scale, which spreads out both the floods and the droughts.
+
+    Parameters
+    ----------
+    X, samples
+        As for :func:`~sktime_vstap.compare`.
+    log : bool, optional
+        Put the values on a log scale; by default those of positive variables.
+    variables : list, optional
+        The labels of the variables to show; by default the first 12.
+    time_dim : str, optional
+    axes : array of Axes, optional
+
+    Returns
+    -------
+    ndarray of Axes
+    """
+    ensemble = Ensemble.read(X, samples, time_dim=time_dim)
+    shown = choose(ensemble.variables, variables)
+    series = np.array([stretch.series[shown] for stretch in stretches(ensemble)])
+    reach = -ndtri(0.5 / max(series.shape[-1], 2))
+    z = np.linspace(-reach, reach, _DURATION_POINTS)
+    ticks = _DURATION_TICKS[np.abs(ndtri(_DURATION_TICKS / 100)) < reach]
+
+    panels = get_panels(axes, len(shown))
+    for ax, k, own in zip(panels, shown, series.swapaxes(0, 1)):
+        curves = np.nanquantile(own, ndtr(-z), axis=1).T
+        draw_against_band(ax, z, curves[0], curves[1:])
+        if log or (log is None and curves[0].min() > 0):
+            ax.set_yscale(**log_scale_for(curves[0]))
+        ax.set_xticks(ndtri(ticks / 100), [f"{tick:g}" for tick in ticks], size="small")
+        ax.set_title(text(ensemble.variables[k]), **LITERAL)
+        ax.set_xlabel("% of the time exceeded")
+    add_legend(panels, axes is None)
+    return panels
