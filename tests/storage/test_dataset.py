@@ -97,10 +97,12 @@ def test_the_dataset_is_labelled(weather):
 
 
 @pytest.mark.parametrize("name", ["frame", "grid"])
-def test_version_1_files_still_open(name):
+@pytest.mark.parametrize("version", [1, 2])
+def test_released_files_still_open(version, name):
     """These files are permanent. Never write them again: add a migration instead."""
-    model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / f"version_1_{name}.nc"))
-    expected, drawn = xr.load_dataset(FILES / f"version_1_{name}_sample.nc"), model.sample(30)
+    model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / f"version_{version}_{name}.nc"))
+    expected = xr.load_dataset(FILES / f"version_{version}_{name}_sample.nc")
+    drawn = model.sample(30)
     xr.testing.assert_allclose(drawn.to_xarray() if name == "frame" else drawn, expected, atol=1e-4)
 
 
