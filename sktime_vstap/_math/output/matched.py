@@ -59,7 +59,7 @@ class _MatchingConverter(RankConverter):
             start = z[:, position]
             if relaxation.needed:
                 # Matching first leaves little for the last pass to move, and so to bend again.
-                keys = matcher.match(start, batch.checkpoint).keys
+                keys = matcher.match(start, batch.checkpoint, roughly=True).keys
                 scores = scores_by_phase(keys, self._record.phases)
                 start = relaxation.relax(scores, batch.noise.for_cell(position).independent())
             matched = matcher.match(start, batch.checkpoint)

@@ -78,8 +78,12 @@ class Matcher:
         most_rounds = _STRETCH * len(_MEMORIES)
         self._rounds = int(np.clip(_WORK / work_per_round, _FEWEST_ROUNDS, most_rounds))
 
-    def match(self, z: Array, checkpoint: Callable[[], None]) -> Matched:
-        """Match realizations that start in the rank order of (M, K, n) Gaussian series."""
+    def match(self, z: Array, checkpoint: Callable[[], None], roughly: bool = False) -> Matched:
+        """Match realizations that start in the rank order of (M, K, n) Gaussian series.
+
+        To match ``roughly`` is to stop after one stretch.
+        """
+        memories = _MEMORIES[:1] if roughly else _MEMORIES
         start = z[:, self._distinct]
         keys = np.nan_to_num(self._reorder(start)) + _TIE_BREAKER * start
         best = Matched(keys, np.full(len(z), np.inf))
@@ -87,7 +91,7 @@ class Matcher:
         active = np.arange(len(z))
         # The least misses before each stretch; two extra entries stand for the time before any.
         progress = [best.misses.copy()] * 2
-        for first_round, memory in zip(range(0, self._rounds, _STRETCH), _MEMORIES):
+        for first_round, memory in zip(range(0, self._rounds, _STRETCH), memories):
             gaining = best.misses < _WORTHWHILE * progress[-2]
             active = active[((best.misses > _GOOD_ENOUGH) | gaining)[active]]
             progress.append(best.misses.copy())
