@@ -59,9 +59,9 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     --------
     >>> from sklearn.linear_model import Ridge
     >>> from sktime_vstap.datasets import load_seattle_weather
-    >>> X = load_seattle_weather()
-    >>> y = X.pop("temp_max")
-    >>> AugmentedEstimator(Ridge(), random_state=0).fit(X, y).score(X, y) > 0.75
+    >>> summer = load_seattle_weather().loc["2015-06":"2015-08"]
+    >>> X, y = summer.drop(columns="temp_max"), summer["temp_max"]
+    >>> AugmentedEstimator(Ridge(), random_state=0).fit(X, y).score(X, y) > 0.4
     True
     """
 

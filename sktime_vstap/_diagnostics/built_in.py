@@ -30,6 +30,7 @@ _EXTREME = 0.95
 _VOLATILITY_LAGS = {"lag 1": range(1, 2), "lags 2 to 20": range(2, 21)}
 #: A longer cycle would swamp the table.
 _MOST_SEASONS = 60
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 class Statistic(Protocol):
@@ -59,7 +60,7 @@ def _block_sizes(record: Stretch, fewest_blocks: int) -> list[int]:
 
 
 def _is_never_negative(series: Array) -> Array:
-    return ~(series < 0).any(axis=1)
+    return np.sum(series < 0, axis=1) == 0
 
 
 def is_intermittent(series: Array) -> Array:
@@ -219,6 +220,12 @@ class JointExtremes(Statistic):
         return {"joint extremes": validation.joint_extremes(stretch.series, _EXTREME)}
 
 
+def _when(field: str, part: int) -> str:
+    if field == "dayofweek":
+        return f"on {_WEEKDAYS[part]}s"
+    return f"in {field} {part}"
+
+
 class MeanCycle(Statistic):
     """The mean in each hour, weekday and month, or in each season of an undated record."""
 
@@ -239,7 +246,7 @@ class MeanCycle(Statistic):
         rows: Rows = {}
         for name, parts in self._parts.items():
             means = validation.means_by_part(stretch.series, stretch.date_field(name), parts)
-            rows |= {f"mean in {name} {part}": mean for part, mean in zip(parts, means.T)}
+            rows |= {f"mean {_when(name, part)}": mean for part, mean in zip(parts, means.T)}
         if self._seasons:
             phases = np.arange(len(self._seasons))
             means = validation.means_by_part(stretch.series, stretch.phases, phases)

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -89,7 +90,8 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
 
 def fit_smooth_if_needed(record: Record, layout: Layout) -> SmoothSurrogate | None:
     """Return a fitted surrogate if reordering would spoil the record, and None if it would not."""
-    model = model_if_needed(record)
+    # The seed is fixed, so that the choice of surrogate depends on the record alone.
+    model = model_if_needed(record, lambda shape: np.random.default_rng(0).standard_normal(shape))
     if model is None:
         return None
     return SmoothSurrogate()._adopt(model, record, layout)

@@ -104,7 +104,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
     --------
     >>> from sktime_vstap import VSTAPSurrogate
     >>> from sktime_vstap.datasets import load_seattle_weather
-    >>> model = VSTAPSurrogate(random_state=0).fit(load_seattle_weather())
+    >>> model = VSTAPSurrogate(order=1, season="month").fit(load_seattle_weather())
     >>> model.sample(365, n_realizations=100).shape
     (36500, 4)
     """

@@ -184,7 +184,10 @@ def _index_of(observed: Measurement, name: str, variables: tuple[Hashable, ...])
     if not shape:
         return pd.Index([name])
     if set(shape) == {len(variables)}:
-        return product_of([pd.Index(variables, tupleize_cols=False)] * len(shape))
+        index = product_of([pd.Index(variables, tupleize_cols=False)] * len(shape))
+        if name == statistics.transfer_entropy.__name__ and len(shape) == 2:
+            return index.set_names(["to", "from"])
+        return index
     return product_of([pd.RangeIndex(size) for size in shape])
 
 

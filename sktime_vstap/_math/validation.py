@@ -74,7 +74,7 @@ def autocorrelation_of_sizes(series: Array, lags: range) -> Array:
     """Return the mean autocorrelation, over ``lags``, of the absolute distance from the mean."""
     sizes = standardise(np.abs(standardise(series)))
     filled = np.nan_to_num(sizes)
-    total = sum(np.vecdot(filled[:, lag:], filled[:, :-lag]) for lag in lags)
+    total = np.sum([np.vecdot(filled[:, lag:], filled[:, :-lag]) for lag in lags], axis=0)
     return ratio(total / len(lags), np.vecdot(filled, filled))
 
 

@@ -103,7 +103,10 @@ def log_scale_for(values: Array) -> dict[str, Any]:
     if np.nanmin(values) > 0:
         return {"value": "log"}
     sizes = np.abs(values[np.abs(values) > 0])
-    return {"value": "symlog", "linthresh": np.quantile(sizes, 0.05) if sizes.size else 1.0}
+    if not sizes.size:
+        return {"value": "linear"}
+    # The linear part ends at a power of ten, so that no tick falls inside it and crowds the zero.
+    return {"value": "symlog", "linthresh": 10 ** np.ceil(np.log10(np.quantile(sizes, 0.05)))}
 
 
 def text(label: Hashable, width: int = 28) -> str:

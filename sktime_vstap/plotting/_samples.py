@@ -85,7 +85,7 @@ def plot_traces(
         if time.dtype.kind == "M":
             grid[-1, column].tick_params("x", labelrotation=45)
     for ax, k in zip(grid[:, 0], shown):
-        ax.set_ylabel(text(ensemble.variables[k], 14), **LITERAL)
+        ax.set_ylabel(text(ensemble.variables[k], 20), rotation=0, ha="right", **LITERAL)
     return grid
 
 
@@ -93,20 +93,22 @@ def _steps_in(window: Window | None, time: Array) -> slice:
     """Return the steps that a window covers, of a series with these ``time`` stamps."""
     if window is None:
         return slice(None)
-    if isinstance(window, tuple | list):
-        window = slice(*window)
-    elif not isinstance(window, slice):
-        window = slice(window)
-    if not all(end is None or is_integer(end) for end in (window.start, window.stop)):
+    if isinstance(window, slice):
+        steps = window
+    elif isinstance(window, tuple | list):
+        steps = slice(*window)
+    else:
+        steps = slice(window)
+    if not all(end is None or is_integer(end) for end in (steps.start, steps.stop)):
         try:
-            window = pd.Index(time).slice_indexer(window.start, window.stop)
+            steps = pd.Index(time).slice_indexer(steps.start, steps.stop)
         except (KeyError, TypeError, ValueError) as error:
             raise ValueError(
                 f"window must be a number of steps, or two positions or dates; got {window!r}."
             ) from error
-    if not time[window].size:
+    if not time[steps].size:
         raise ValueError(f"window has no steps of a series from {time[0]} to {time[-1]}. Move it.")
-    return window
+    return steps
 
 
 def plot_quantiles(

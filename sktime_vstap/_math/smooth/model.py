@@ -1,5 +1,6 @@
 """Fit smooth maps and a VAR to a record, and tell the records that need them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,6 +31,9 @@ _ATOM_SHARE = 0.05
 #: A shorter record cannot tell these ratios apart.
 _FEWEST_ROWS = 50
 
+#: Returns standard normals of a given shape.
+Normals = Callable[[tuple[int, int]], Array]
+
 
 @dataclass(frozen=True)
 class SmoothModel:
@@ -52,7 +56,7 @@ class SmoothModel:
         return cls(maps, latent, fit_var(standardised, order))
 
 
-def model_if_needed(record: Record) -> SmoothModel | None:
+def model_if_needed(record: Record, normals: Normals) -> SmoothModel | None:
     """Return the model of a record that reordering would spoil and that smooth maps do fit."""
     series = time_last(record.values[0])
     if np.sum(~np.isnan(series).any(axis=0)) < _FEWEST_ROWS or any(map(_has_atom, series)):
@@ -63,16 +67,16 @@ def model_if_needed(record: Record) -> SmoothModel | None:
         order = best_order(z)
         ratio = fit_var(scores, order).innovation_factor / fit_var(z, order).innovation_factor
         ratios.append(ratio.item() ** 2)
-    if max(ratios) > _SPOILT and min(ratios) > _MISFIT and all(map(_looks_normal, model.latent)):
+    predicts_better = max(ratios) > _SPOILT and min(ratios) > _MISFIT
+    if predicts_better and all(_looks_normal(z, normals) for z in model.latent):
         return model
     return None
 
 
-def _looks_normal(z: Array) -> bool:
+def _looks_normal(z: Array, normals: Normals) -> bool:
     """Tell whether the values of a latent series could be those of a Gaussian process."""
     z = standardise(z[~np.isnan(z)][None, :_TRIAL_STEPS])
-    # The seed is fixed, so that the choice of surrogate depends on the record alone.
-    white = np.random.default_rng(0).standard_normal((_TRIAL_SURROGATES, z.size))
+    white = normals((_TRIAL_SURROGATES, z.size))
     series = np.concatenate([z, randomise_angles(z, white)])
     # Cramer and von Mises' distance: the mean of (Phi(z_(i)) - (i - 1/2) / n)^2
     levels = (np.arange(z.size) + 0.5) / z.size

@@ -45,7 +45,9 @@ class Ring:
         white = noise.normals(*self._known.shape)[0, 0]
         for lag, tap in enumerate(self._taps):
             white -= np.roll(self._known, lag, axis=0) @ tap.T
-        pulled = sum(np.roll(white, -lag, axis=0) @ tap for lag, tap in enumerate(self._taps))
+        pulled = np.zeros_like(white)
+        for lag, tap in enumerate(self._taps):
+            pulled += np.roll(white, -lag, axis=0) @ tap
         ring = self._known.copy()
         ring[self._unknown] = cho_solve_banded((self._factor, True), pulled[self._unknown])
         return np.roll(ring, self._cut, axis=0).T
