@@ -17,6 +17,12 @@ PLOTS = {
     "marginal fit": lambda x, model, drawn: plotting.plot_marginal_fit(model),
     "psi": lambda x, model, drawn: plotting.plot_psi(model),
     "comparison": lambda x, model, drawn: compare(x, drawn).plot(),
+    "statistics": lambda x, model, drawn: plotting.plot_statistics(
+        compare(x, drawn, statistics="asymmetry")
+    ),
+    "mean cycle": lambda x, model, drawn: plotting.plot_mean_cycle(x, drawn),
+    "spells": lambda x, model, drawn: plotting.plot_spells(x, drawn, variables=AWKWARD),
+    "duration curves": lambda x, model, drawn: plotting.plot_duration_curves(x, drawn),
     "test": lambda x, model, drawn: surrogate_test(x, "time_reversal", n_surrogates=9).plot(),
 }
 
@@ -48,3 +54,33 @@ def test_too_many_variables_are_cut_with_a_warning():
     with pytest.warns(VSTAPWarning, match="12 of 13"):
         assert len(plotting.plot_quantiles(x, x)) == 12
     assert len(plotting.plot_quantiles(x, x, variables=[12])) == 1
+
+
+def record_line(ax):
+    return next(line for line in ax.lines if line.get_label() == "record")
+
+
+def test_curves_show_the_records_own_statistics(weather):
+    rain = weather["precipitation"]
+    drawn = VSTAPSurrogate().fit(rain).sample(None, 3, 0)
+    (ax,) = plotting.plot_mean_cycle(rain, drawn)
+    assert ax.get_xlabel() == "month"
+    assert record_line(ax).get_ydata() == pytest.approx(rain.groupby(rain.index.month).mean())
+
+    wet = rain > 0
+    spells = wet[wet].groupby((~wet).cumsum()).size()
+    lengths, shares = record_line(plotting.plot_spells(rain, drawn)[0, 1]).get_data()
+    assert shares == pytest.approx([np.mean(spells >= length) for length in lengths])
+
+    z, values = record_line(plotting.plot_duration_curves(rain, drawn)[0]).get_data()
+    assert values == pytest.approx(rain.quantile(stats.norm.sf(z)).to_numpy())
+
+
+def test_traces_take_a_window_and_a_log_scale(weather):
+    wind = weather["wind"]
+    ax = plotting.plot_traces(wind, wind, window=("2013-03-01", "2013-03-31"), log=True)[0, 0]
+    assert ax.lines[0].get_ydata() == pytest.approx(wind["2013-03"].to_numpy())
+    assert ax.get_yscale() == plotting.plot_quantiles(wind, wind, log=True)[0].get_xscale() == "log"
+    assert len(plotting.plot_traces(wind, wind, window=50)[0, 1].lines[0].get_ydata()) == 50
+    with pytest.raises(ValueError, match="window has no steps"):
+        plotting.plot_traces(wind, wind, window=("2020", "2021"))

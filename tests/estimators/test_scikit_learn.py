@@ -4,7 +4,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.utils import estimator_checks
 
-from sktime_vstap import FourierSurrogate, VSTAPSurrogate
+from sktime_vstap import FourierSurrogate, SmoothSurrogate, VSTAPSurrogate
 from tests.support.inputs import ar1, tolerant
 
 ROWS_DEPEND = "A surrogate of a time series depends on all of its rows and on their order."
@@ -17,6 +17,7 @@ ESTIMATORS = [
     VSTAPSurrogate(method="matched"),
     FourierSurrogate(),
     FourierSurrogate("ft"),
+    SmoothSurrogate(),
 ]
 
 

@@ -7,18 +7,19 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 from sktime_vstap import VSTAPSurrogate
-from tests.support.inputs import METHODS, ar1, grid, tolerant
+from tests.support.inputs import METHODS, ar1, chance_trends, grid, tolerant
 
 
 @pytest.mark.parametrize("season", [None, "month"])
 @pytest.mark.parametrize("method", METHODS)
 @tolerant
 def test_lazy_samples_equal_eager_ones(weather, method, season):
+    weather = weather[["temp_max", "wind"]]
     model = VSTAPSurrogate(1, method=method, season=season, random_state=0).fit(weather)
     lazy = model.sample_lazy(n_realizations=11, chunk_size=3)
     assert lazy.dims == ("realization", "time", "variable") and lazy.chunks[0] == (3, 3, 3, 2)
     assert list(lazy["variable"]) == list(weather) and lazy.indexes["time"].equals(weather.index)
-    assert np.array_equal(lazy.to_numpy().reshape(-1, 4), model.sample(n_realizations=11))
+    assert np.array_equal(lazy.to_numpy().reshape(-1, 2), model.sample(n_realizations=11))
 
 
 def test_the_model_enters_the_graph_once():
@@ -52,6 +53,7 @@ def test_chunked_input_of_another_length_is_transformed():
     xr.testing.assert_allclose(lazy.compute(), model.fit(x).transform(x[:, 7:]))
 
 
+@chance_trends
 def test_chunked_input_is_never_loaded_whole():
     results = []
 

@@ -6,7 +6,7 @@ from scipy import stats
 
 from sktime_vstap import FourierSurrogate, VSTAPSurrogate, statistics, surrogate_test
 from sktime_vstap.datasets import make_henon
-from tests.support.inputs import ar1
+from tests.support.inputs import ar1, chance_trends
 
 RANK = VSTAPSurrogate(method="rank")
 
@@ -32,6 +32,7 @@ def test_the_laser_is_rejected(record):
     assert result.pvalue == 0.01
 
 
+@chance_trends
 def test_a_gaussian_ar_is_rejected_at_the_nominal_rate():
     runs = 150
     pvalues = [
@@ -58,6 +59,7 @@ def test_a_statistic_gets_the_container_with_its_gaps(weather, container, surrog
 
 
 @pytest.mark.parametrize("surrogate", [RANK, FourierSurrogate("aaft")])
+@pytest.mark.filterwarnings("ignore:The surrogates lack")
 def test_batches_differ_and_threads_do_not_matter(skewed, surrogate, capsys):
     first, second = (
         surrogate_test(

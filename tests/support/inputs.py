@@ -158,3 +158,13 @@ AXES = {
         "2001", periods=3 * N, freq="MS", calendar="360_day", use_cftime=True
     ),
 }
+
+
+def oscillation(length, seed=0):
+    """An AR(2) with a root of 0.98 and a period of 13 steps, of about unit variance."""
+    noise = np.random.default_rng(seed).standard_normal(length + 500)
+    return lfilter([0.13], [1, -1.7286, 0.9604], noise)[500:]
+
+
+#: For tests that fit so many stationary records that one shows a trend by chance.
+chance_trends = pytest.mark.filterwarnings("ignore:.*a trend takes")

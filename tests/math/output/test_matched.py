@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap.statistics import time_reversal
 from tests.support.inputs import EXCERPTS, ar1
 from tests.support.references import errors
 
@@ -13,6 +14,7 @@ def draw(x, count, **params):
     return drawn
 
 
+@pytest.mark.filterwarnings("ignore:.*a trend takes")  # The flows end in the drought of the 1960s.
 @pytest.mark.parametrize(
     "name", [*EXCERPTS, "wind_ireland", "weather_seattle", "santafe_laser", "sunspots_yearly"]
 )
@@ -33,3 +35,10 @@ def test_matched_warns_with_the_size_of_its_miss():
     with pytest.warns(VSTAPWarning, match="could not reach") as caught:
         drawn = draw(x, 1, method="matched")
     assert f"{errors(x, drawn)[1]:.4f}" in str(caught[-1].message)
+
+
+@pytest.mark.parametrize("seen", [np.exp, lambda z: z**3])
+def test_skewed_surrogates_have_no_arrow_of_time(seen):
+    model = VSTAPSurrogate(method="matched").fit(seen(ar1(0.9, 512, 1)))
+    skewness = [time_reversal(each) for each in model.sample(None, 200, random_state=0)]
+    assert abs(np.mean(skewness)) < 3.5 * stats.sem(skewness)

@@ -1,0 +1,73 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from sktime_vstap import VSTAPSurrogate, compare
+from tests.support.inputs import ar1, tolerant
+
+
+def compared(x, count=30, **options):
+    return compare(x, VSTAPSurrogate().fit(x).sample(None, count, 0), **options)
+
+
+def test_volatility_clustering_is_flagged(rng):
+    returns = rng.standard_normal((3000, 1)) * np.exp(ar1(0.95, 3000, 1, seed=1) / 2)
+    assert "no volatility clustering" in " ".join(repr(compared(returns)).split())
+
+
+@tolerant
+@pytest.mark.parametrize(
+    ("name", "miss"),
+    [("rain_hourly_philadelphia", "Spells:"), ("flow_daily_delaware", "Storage:")],
+)
+def test_the_known_misses_on_real_records_are_printed(record, name, miss):
+    assert miss in repr(compared(record(name).iloc[:, -1], 50))
+
+
+def test_draws_from_the_model_itself_are_rarely_flagged():
+    runs = 60
+    model = VSTAPSurrogate(1).fit(np.maximum(ar1(0.6, 300, 2), 0))
+    drawn = model.sample(None, 21 * runs, 0).reshape(runs, 21, 300, 2)
+    alarms = sum(not compare(each[0], each[1:]).misses.empty for each in drawn)
+    assert alarms <= stats.binom.ppf(0.999, runs, 0.05)
+
+
+def test_a_users_function_gets_each_variable_with_its_dates(weather):
+    drawn = VSTAPSurrogate().fit(weather).sample(None, 100, 0)
+    table = compare(weather, drawn, statistics={"July": lambda x: x[x.index.month == 7].mean()})
+    in_july = drawn["temp_max"][drawn.index.get_level_values("date").month == 7]
+    band = in_july.groupby("realization").mean().quantile([0.025, 0.5, 0.975])
+    row = table.statistics.loc[("July", "temp_max")]
+    assert row["record"] == pytest.approx(weather["temp_max"][weather.index.month == 7].mean())
+    assert list(row[["low", "median", "high"]]) == pytest.approx(list(band))
+    assert row["outside"]
+    assert ("July", "temp_max") in table.misses.index
+
+
+def test_a_long_sample_is_cut_into_stretches_like_the_record():
+    x = ar1(0.5, 200, 1)
+    long = VSTAPSurrogate(1).fit(x).sample(200 * 40, random_state=0)
+    table = compare(x, long, statistics=np.max).statistics
+    assert table["median"].item() == np.median(long.reshape(40, 200).max(axis=1))
+
+
+def test_spells_are_run_by_default_only_on_variables_with_zeros(weather):
+    assert list(compared(weather).statistics.loc["mean dry spell"].index) == ["precipitation"]
+    assert len(compared(weather, statistics="spells").statistics.loc["mean dry spell"]) == 4
+
+
+def test_too_few_realizations_give_no_verdict(weather):
+    assert "draw 20 realizations or more" in repr(compared(weather, 3))
+
+
+def test_an_unknown_name_lists_the_known_ones(weather):
+    with pytest.raises(ValueError, match="statistics.*'storage'.*'droughts'"):
+        compared(weather, 2, statistics=["droughts"])
+
+
+def test_labels_are_escaped_in_html():
+    html = compared(pd.DataFrame({"<i>x</i>": ar1(0.5, 200)}))._repr_html_()
+    assert "<table" in html
+    assert "&lt;i&gt;x" in html
+    assert "<i>" not in html
