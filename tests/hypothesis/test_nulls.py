@@ -21,6 +21,8 @@ def test_the_default_suits_the_record():
     assert isinstance(quick(oscillation(512)).surrogate, SmoothSurrogate)
     rain = np.maximum(ar1(0.5, 512), 0)
     assert quick(rain).surrogate.method == "matched"
+    beyond_smooth_maps = np.sinh(1.5 * ar1(0.9, 2000))
+    assert quick(beyond_smooth_maps).surrogate.method == "matched"
     memory_at_lag_12 = ar1(0.8, 60, 12).ravel() ** 3
     assert quick(memory_at_lag_12).surrogate.order_ >= 12
 

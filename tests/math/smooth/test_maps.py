@@ -20,9 +20,3 @@ def test_the_fit_undoes_a_map_of_its_family(seen):
     x = seen(z)
     # Each of the three parameters costs about 1 / n of the variance.
     assert np.corrcoef(fit_smooth_map(x).to_latent(x), z)[0, 1] ** 2 > 1 - 3 / len(z)
-
-
-def test_the_fit_comes_near_other_heavy_tails():
-    z = ar1(0.9, 2000)
-    x = np.sinh(1.5 * z)
-    assert np.corrcoef(fit_smooth_map(x).to_latent(x), z)[0, 1] > 0.99
