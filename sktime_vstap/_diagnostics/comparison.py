@@ -301,7 +301,7 @@ class Comparison:
         kinds = misses["hint"].where(misses["hint"] != "", misses.index.get_level_values(0))
         clearest = misses[~kinds.duplicated()][:_MISSES_SHOWN]
         return [
-            f"Of {count} other statistics, {len(misses)} differ by more than chance. The clearest:",
+            f"Of {count} other statistics, chance cannot explain {len(misses)}. The clearest:",
             clearest[_SUMMARY].rename_axis([None, None]),
             *filter(None, clearest["hint"]),
         ]
