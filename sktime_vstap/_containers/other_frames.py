@@ -85,7 +85,8 @@ class OtherFrameLayout(FrameLayout):
         return with_nan.fill_nan(None).cast(dtype)
 
     def _new_series(self, name: str, values: Array | list[object]) -> nw.Series:
-        return nw.new_series(name, values, backend=self.library)
+        # Unlike new_series, this keeps an array's dtype in every supported version of narwhals.
+        return nw.from_dict({name: values}, backend=self.library)[name]
 
 
 def read_other_frame(

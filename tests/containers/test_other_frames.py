@@ -50,7 +50,8 @@ def test_series_tables_and_the_jobs_on_top():
     table = x.to_arrow()
     drawn = VSTAPSurrogate(1).fit(table).sample(400)
     assert isinstance(drawn, pa.Table) and drawn.schema.types == table.schema.types
-    result = surrogate_test(x, lambda frame: frame["level"].max(), n_surrogates=5)
+    rank = VSTAPSurrogate(method="rank")
+    result = surrogate_test(x, lambda frame: frame["level"].max(), surrogate=rank, n_surrogates=5)
     assert np.all(result.null_distribution == x["level"].max())
 
 
