@@ -23,6 +23,7 @@ from .._execution.streaming import draw_stream
 from .._math.fitting import fit_spec
 from .._math.latent import LATENT_PROCESSES
 from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
+from .._math.measures import MEASURES, Correlation
 from .._math.output import OUTPUT_METHODS, Method
 from .._math.patterns import CalendarCycle
 from .._math.psi.solvers import PSI_SOLVERS, Solver
@@ -118,6 +119,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         marginals: MarginalsLike = None,
         tail: Tail = None,
         season: Season = None,
+        memory: int | None = None,
+        correlation: Correlation = "pearson",
         calibrate: bool = False,
         solver: Solver = "auto",
         tol: float = 1e-5,
@@ -133,6 +136,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         self.marginals = marginals
         self.tail = tail
         self.season = season
+        self.memory = memory
+        self.correlation = correlation
         self.calibrate = calibrate
         self.solver = solver
         self.tol = tol
@@ -414,12 +419,14 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
     ) -> Settings:
         return Settings(
             order=order,
+            max_lag=self.memory or order,
             n_breakpoints=self.n_breakpoints,
             marginals=marginals,
             solver=PSI_SOLVERS[self.solver],
             tol=self.tol,
-            process=LATENT_PROCESSES["var"],
+            process=LATENT_PROCESSES["moving_average" if self.memory else "var"],
             output=self._output,
+            measure=MEASURES[self.correlation],
             unmodelled_cycles=unmodelled_cycles,
         )
 

@@ -109,8 +109,8 @@ class ChunkedModel(Cached):
 
     def implied_correlations(self, output: OutputMethod, tol: float) -> Array:
         """Return the (C, S, p+1, K, K) correlations of a long sample."""
-        order = self.overall.order
-        parts = [part.implied_correlations(output, order, tol) for part in self.parts()]
+        max_lag = self.overall.max_lag
+        parts = [part.implied_correlations(output, max_lag, tol) for part in self.parts()]
         return np.concatenate(parts)
 
     @cached_property

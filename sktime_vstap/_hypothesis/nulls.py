@@ -147,6 +147,10 @@ def fit_surrogate(
         bearable = longest_order(record.steps_per_phase, record.width)
         order = max(int(order_criterion(record).argmin()), min(_FEWEST_MATCHED_LAGS, bearable))
         surrogate = VSTAPSurrogate(order, method="matched")
+        if record.width > 1:
+            # Matching values mixes a little of each variable into the others. The extremes of one
+            # then reorder the small values of another, and statistics see that as coupling.
+            surrogate.set_params(correlation="normal_scores")
     model = copy_surrogate(surrogate)
     model.fit(X, seed, n_jobs)
     return model

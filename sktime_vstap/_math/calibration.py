@@ -10,7 +10,7 @@ from . import steps
 from .arrays import Array
 from .correlations import anomalies, correlate
 from .model import Model
-from .psi.transform import Psi
+from .psi.protocol import EntryPsi
 from .sampling import Horizon, Sampler
 from .settings import Settings
 
@@ -45,7 +45,7 @@ class _Bias(NamedTuple):
         return _mean_square(self.miss)
 
 
-def calibrate(model: Model, psi: Psi, settings: Settings, simulator: Simulator) -> Model:
+def calibrate(model: Model, psi: EntryPsi, settings: Settings, simulator: Simulator) -> Model:
     """Simulate, measure the miss, shift the aim by it, and solve again; keep each cell's best.
 
     The rounds share their random numbers, so that they differ by the model alone. The winner must
@@ -102,7 +102,7 @@ def _measure_bias(model: Model, settings: Settings, simulator: Simulator, trial:
     total = np.zeros_like(model.target)
     squares = _mean_square(total)
     for samples in simulator(sampler, record.values.shape, count, trial):
-        estimate = correlate(anomalies(samples, record.phases), model.order, record.phases)
+        estimate = correlate(anomalies(samples, record.phases), model.max_lag, record.phases)
         for miss in model.target - estimate.correlations:
             total += miss
             squares += _mean_square(miss)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from . import steps
-from .arrays import Array
+from .arrays import Array, divide
 from .calibration import Simulator, calibrate
 from .checks import check_approximation, check_feasible, check_overlap
 from .correlations import correlate
@@ -16,13 +16,17 @@ from .marginals.segments import equiprobable
 from .model import Model
 from .names import Names
 from .phases import SINGLE_PHASE
-from .psi.transform import Psi
+from .psi.protocol import SlotPsi
 from .record import Record
 from .screening import screen
 from .settings import Settings
 
 #: A line through fewer of the record's values would follow their noise.
 _FEWEST_PER_SEGMENT = 4
+
+#: A far lag is taken at face value if it has this share of the pairs of the best observed lag.
+#: Its standard error is then at most three times as large.
+_ENOUGH_PAIRS = 0.1
 
 #: How often :func:`fit_record` reports progress.
 STAGES = 3
@@ -43,8 +47,11 @@ def fit_record(
     findings = Findings()
     series = record.anomalies()
     screen(record, series, settings.unmodelled_cycles, findings)
-    target, pairs = correlate(series, settings.order, record.phases)
-    check_overlap(pairs, fewest_values, record)
+    if not settings.measure.depends_on_values:
+        series = settings.measure.of_record(record).anomalies()
+    target, pairs = correlate(series, settings.max_lag, record.phases)
+    check_overlap(pairs[:, :, : settings.order + 1], fewest_values, record)
+    target = _discounted(target, pairs, settings.order)
     advance(1)
 
     marginals = FittedMarginals(
@@ -55,7 +62,11 @@ def fit_record(
         parametric=fit_parametric(record, settings.marginals, findings),
         breakpoints=_breakpoints(settings, fewest_values),
     )
-    psi = Psi(settings.output.solving_maps(marginals))
+    psi = SlotPsi(
+        settings.measure.of_maps(settings.output.solving_maps(marginals)),
+        settings.solver,
+        settings.tol,
+    )
     advance(1)
 
     model, shortfalls = steps.solve(target, marginals, psi, settings)
@@ -82,16 +93,26 @@ def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Fi
         breakpoints=_breakpoints(settings, fewest_values=0),
     )
     check_feasible(marginals.exact, target, names)
-    psi = Psi(settings.output.solving_maps(marginals))
+    psi = SlotPsi(settings.output.solving_maps(marginals), settings.solver, settings.tol)
     model, findings = steps.solve(target, marginals, psi, settings)
     check_approximation(model, settings.output, findings)
     return model, findings
 
 
+def _discounted(target: Array, pairs: Array, order: int) -> Array:
+    """Shrink the correlations past ``order`` that gaps or closures leave with few pairs."""
+    if target.shape[2] == order + 1:
+        return target
+    enough = _ENOUGH_PAIRS * pairs.max(axis=2, keepdims=True)
+    trust = np.minimum(divide(pairs, enough), 1)
+    trust[:, :, : order + 1] = 1
+    return target * trust
+
+
 def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:
     """Return the breakpoints asked for, or fewer if a marginal comes from too few values."""
     count = settings.n_breakpoints
-    if count is None:
+    if count is None or not settings.measure.depends_on_values:
         return None
     if settings.marginals.any_empirical:
         count = np.clip(fewest_values // _FEWEST_PER_SEGMENT - 1, 0, count)

@@ -10,6 +10,7 @@ from .findings import Findings
 from .latent.protocol import LatentPast, LatentProcess, concatenate_cells
 from .marginals.fitted import FittedMarginals
 from .marginals.inverse import latent_intervals
+from .measures import Measure
 from .names import Names
 from .psi.entries import apply_psi
 from .record import Record
@@ -27,6 +28,8 @@ class Model:
     target: Array
     latent: LatentProcess
     repair: Repair
+    order: int
+    measure: Measure
 
     @classmethod
     def concatenate(cls, parts: list["Model"]) -> "Model":
@@ -36,6 +39,8 @@ class Model:
             np.concatenate([part.target for part in parts]),
             concatenate_cells([part.latent for part in parts]),
             max((part.repair for part in parts), key=lambda report: report.miss),
+            parts[0].order,
+            parts[0].measure,
         )
 
     @property
@@ -44,9 +49,14 @@ class Model:
         return len(self.target)
 
     @property
-    def order(self) -> int:
-        """The highest lag that is aimed at."""
+    def max_lag(self) -> int:
+        """The highest lag that is aimed at: the order, or the memory if there is one."""
         return self.target.shape[2] - 1
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether lags past the order are aimed at."""
+        return self.max_lag > self.order
 
     @property
     def width(self) -> int:
@@ -66,7 +76,8 @@ class Model:
     def for_cells(self, cells: slice, record: Record) -> "Model":
         """Return the model of some cells, whose training data is ``record``."""
         marginals = self.marginals.for_cells(cells, record)
-        return Model(marginals, self.target[cells], self.latent.for_cells(cells), self.repair)
+        latent = self.latent.for_cells(cells)
+        return replace(self, marginals=marginals, target=self.target[cells], latent=latent)
 
     def without_record(self) -> "Model":
         """Let go of the training data, and of all that was computed from it."""
@@ -75,10 +86,10 @@ class Model:
     def implied_correlations(self, output: "OutputMethod", max_lag: int, tol: float) -> Array:
         """Return the correlations of a long sample, by psi of the marginals that it will have."""
         gaussian = self.latent.correlations_to(max_lag)
-        maps = output.sample_maps(self.marginals)
+        maps = self.measure.of_maps(output.sample_maps(self.marginals))
         implied = apply_psi(gaussian, maps, self.marginals.phase_order, tol)
         if output.matches_target:
-            implied[:, :, : self.order + 1] = self.target[:, :, : max_lag + 1]
+            implied[:, :, : self.max_lag + 1] = self.target[:, :, : max_lag + 1]
         return implied
 
     def latent_past(self, history: Record | None, findings: Findings) -> LatentPast | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from .latent.protocol import LatentProcess
 from .marginals.parametric import MarginalChoices
+from .measures import Measure
 from .output.protocol import OutputMethod
 from .patterns import CalendarCycle
 from .psi.solvers import PsiSolver
@@ -12,13 +13,18 @@ from .psi.solvers import PsiSolver
 
 @dataclass(frozen=True)
 class Settings:
-    """How to fit a model, and the cycles to warn of if the record has them."""
+    """How to fit a model, and the cycles to warn of if the record has them.
+
+    Correlations are aimed at up to ``max_lag``, which is ``order`` unless there is a long memory.
+    """
 
     order: int
+    max_lag: int
     n_breakpoints: int | None
     marginals: MarginalChoices
     solver: PsiSolver
     tol: float
     process: type[LatentProcess]
     output: OutputMethod
+    measure: Measure
     unmodelled_cycles: Sequence[CalendarCycle] = ()

@@ -11,15 +11,14 @@ from .marginals.fitted import FittedMarginals
 from .model import Model
 from .output.protocol import OutputMethod
 from .psi.inversion import gaussian_correlations
-from .psi.transform import Psi
+from .psi.protocol import EntryPsi
 from .record import Record
-from .repair.choice import repair
 from .sampling import Batch, Horizon, Pieces
 from .settings import Settings
 
 
 def solve(
-    target: Array, marginals: FittedMarginals, psi: Psi, settings: Settings
+    target: Array, marginals: FittedMarginals, psi: EntryPsi, settings: Settings
 ) -> tuple[Model, Findings]:
     """Find the Gaussian process that gives the (C, S, p+1, K, K) ``target`` correlations."""
     findings = Findings()
@@ -32,10 +31,12 @@ def solve(
 
     # Step 2. Together these must make a positive definite matrix R_Z (eqs. 11 and 12). Repair
     # them if they do not, and solve the Yule-Walker equations for the VAR (eq. 13).
-    gaussian, report = repair(gaussian, psi, marginals, duplicates.most_distinct, findings)
+    gaussian, report = settings.process.repair(
+        gaussian, psi, marginals, duplicates.most_distinct, settings.order, findings
+    )
     latent = settings.process.solve(gaussian, marginals.phase_order, duplicates)
 
-    return Model(marginals, target, latent, report), findings
+    return Model(marginals, target, latent, report, settings.order, settings.measure), findings
 
 
 class ModelSampler:

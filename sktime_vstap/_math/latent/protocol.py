@@ -8,7 +8,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..duplicates import Duplicates
+from ..findings import Findings
+from ..marginals.fitted import FittedMarginals
 from ..phases import PhaseOrder
+from ..psi.protocol import EntryPsi
+from ..repair.report import Repair
 from ..sampling import Batch, Horizon, Pieces
 
 
@@ -43,6 +47,20 @@ class LatentSampler(Protocol):
 
 class LatentProcess(Protocol):
     """A Gaussian process with unit variances, for each cell."""
+
+    @staticmethod
+    def repair(
+        gaussian: Array,
+        psi: EntryPsi,
+        marginals: FittedMarginals,
+        width: int,
+        order: int,
+        findings: Findings,
+    ) -> tuple[Array, Repair]:
+        """Make (C, S, lags, K, K) correlations valid for :meth:`solve`, at the least cost in psi.
+
+        ``width`` of the K variables are distinct, and lags up to ``order`` matter most.
+        """
 
     @classmethod
     def solve(cls, correlations: Array, phase_order: PhaseOrder, duplicates: Duplicates) -> Self:

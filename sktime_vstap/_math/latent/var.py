@@ -13,7 +13,12 @@ import numpy as np
 from ..arrays import Array, spans
 from ..cached import Cached
 from ..duplicates import Duplicates
+from ..findings import Findings
+from ..marginals.fitted import FittedMarginals
 from ..phases import PhaseOrder
+from ..psi.protocol import EntryPsi
+from ..repair.choice import repair
+from ..repair.report import Repair
 from ..sampling import Batch, Horizon, Pieces
 from ..var.continuation import Continuation
 from ..var.recursion import Recursion
@@ -44,6 +49,18 @@ class GaussianVAR(Cached):
     innovation: Array
     phase_order: PhaseOrder
     duplicates: Duplicates
+
+    @staticmethod
+    def repair(
+        gaussian: Array,
+        psi: EntryPsi,
+        marginals: FittedMarginals,
+        width: int,
+        order: int,
+        findings: Findings,
+    ) -> tuple[Array, Repair]:
+        """Make the window of every phase positive definite."""
+        return repair(gaussian, psi, marginals, width, findings)
 
     @classmethod
     def solve(cls, correlations: Array, phase_order: PhaseOrder, duplicates: Duplicates) -> Self:

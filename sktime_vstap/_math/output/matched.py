@@ -10,14 +10,14 @@ from ..correlations import scores_by_phase
 from ..findings import any_of
 from ..model import Model
 from ..record import Record
-from ..reordering.matching import Matcher
+from ..reordering.matching import VARMatcher
 from ..reordering.relaxation import Relaxation
+from ..reordering.spectral import SpectralMatcher
+from ..reordering.target import Matcher, MatchTarget
 from ..sampling import Batch, Horizon
 from .protocol import Converter, OutputMethod
 from .rank import RankConverter, RankOutput
 
-#: Twenty times the miss that matching aims at. Beyond it, a realization has not converged.
-_ACCEPTABLE_MISS = 0.005
 #: A batch has at most this many cells, so that each is prepared once for all its realizations.
 _CELLS_KEPT = 256
 
@@ -30,7 +30,7 @@ class MatchedOutput(RankOutput):
     def converter(self, model: Model, horizon: Horizon, record: Record | None) -> Converter:
         """Prepare to reorder ``record``."""
         assert record is not None
-        if record.length < model.order + 2:
+        if record.length < model.max_lag + 2:
             return RankConverter(record)  # So few rows have no lagged correlations to match.
         return _MatchingConverter(model, record)
 
@@ -45,19 +45,25 @@ class _MatchingConverter(RankConverter):
         self._model = model
         self._tools_for = lru_cache(_CELLS_KEPT)(self._make_tools)
         self._misses: list[float] = []
+        self._failures: list[bool] = []
 
-    def _make_tools(self, cell: int) -> tuple[Relaxation, Matcher]:
+    def _make_tools(self, cell: int) -> tuple[Relaxation | None, Matcher]:
+        model = self._model
         cells = slice(cell, cell + 1)
-        record = self._record.for_cells(cells)
-        latent = self._model.latent.for_cells(cells)
-        gaussian = latent.duplicates.set_apart(latent.correlations_to(self._model.order))
-        return Relaxation(record, gaussian[0]), Matcher(record, self._model.order)
+        record = model.measure.of_record(self._record.for_cells(cells))
+        target = MatchTarget(record, model.max_lag)
+        matcher: Matcher = SpectralMatcher(target) if model.has_memory else VARMatcher(target)
+        if not model.measure.depends_on_values:
+            return None, matcher  # Scores have none of the bumps that relaxation is for.
+        latent = model.latent.for_cells(cells)
+        gaussian = latent.duplicates.set_apart(latent.correlations_to(model.order))
+        return Relaxation(record, gaussian[0]), matcher
 
     def keys(self, z: Array, batch: Batch) -> Array:
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             relaxation, matcher = self._tools_for(cell)
             start = z[:, position]
-            if relaxation.needed:
+            if relaxation is not None and relaxation.needed:
                 # Matching first leaves little for the last pass to move, and so to bend again.
                 keys = matcher.match(start, batch.checkpoint, roughly=True).keys
                 scores = scores_by_phase(keys, self._record.phases)
@@ -65,15 +71,17 @@ class _MatchingConverter(RankConverter):
             matched = matcher.match(start, batch.checkpoint)
             z[:, position] = matched.keys
             self._misses.extend(matched.misses)
+            self._failures.extend(matched.misses > matcher.acceptable_miss)
         return z
 
     def warn(self) -> None:
         misses = np.array(self._misses)
-        failures = np.sum(misses > _ACCEPTABLE_MISS)
+        failures = sum(self._failures)
         if failures:
             remedy = any_of(
                 {
-                    "lower order": self._model.order > 0,
+                    "lower memory": self._model.has_memory,
+                    "lower order": self._model.order > 0 and not self._model.has_memory,
                     "use fewer variables": self._model.width > 1,
                     "use a longer record": True,
                 }

@@ -1,6 +1,6 @@
 """The free entries of an array of lagged correlations, listed for psi."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ class Entries:
     free: Array
     i: Array
     j: Array
+    lag: Array
 
     @classmethod
     def of(cls, shape: tuple[int, ...], phase_order: PhaseOrder) -> "Entries":
@@ -31,7 +32,14 @@ class Entries:
         slots = np.arange(n_cells * n_phases * width).reshape(n_cells, n_phases, width)
         now = slots[:, :, None, :, None]
         then = slots[:, phase_order.before(np.arange(n_lags)), None, :]
-        return cls(free, np.broadcast_to(now, shape)[free], np.broadcast_to(then, shape)[free])
+        lag = np.arange(n_lags)[:, None, None]
+        return cls(free, *(np.broadcast_to(each, shape)[free] for each in (now, then, lag)))
+
+    def in_cell(self, cell: int) -> "Entries":
+        """Move the entries of a single cell to the slots of another."""
+        _, n_phases, _, width, _ = self.free.shape
+        first_slot = cell * n_phases * width
+        return replace(self, i=self.i + first_slot, j=self.j + first_slot)
 
     def fill(self, values: Array) -> Array:
         """Build the whole array from its free entries."""

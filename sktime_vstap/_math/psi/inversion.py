@@ -8,14 +8,14 @@ from ..findings import Findings, any_of
 from ..marginals.fitted import FittedMarginals
 from ..settings import Settings
 from .entries import Entries
-from .transform import Psi
+from .protocol import EntryPsi
 
 #: A smaller clip is far within the sampling error of any record.
 _NOTABLE_CLIP = 1e-3
 
 
 def gaussian_correlations(
-    target: Array, psi: Psi, marginals: FittedMarginals, settings: Settings, findings: Findings
+    target: Array, psi: EntryPsi, marginals: FittedMarginals, settings: Settings, findings: Findings
 ) -> Array:
     """Invert psi for (C, S, p+1, K, K) targets, and report those that it cannot reach."""
     entries = Entries.of(target.shape, marginals.phase_order)
@@ -27,9 +27,9 @@ def gaussian_correlations(
         if record is None:
             return wanted
         scores = normal_scores(record.anomalies())
-        return correlate(scores, settings.order, record.phases).correlations[entries.free]
+        return correlate(scores, settings.max_lag, record.phases).correlations[entries.free]
 
-    rho, feasible = settings.solver(psi, entries.i, entries.j, wanted, naive_guess, settings.tol)
+    rho, feasible = psi.inverse(entries, wanted, naive_guess)
     excess = np.abs(wanted - feasible)
     if excess.max(initial=0) > _NOTABLE_CLIP:
         worst = excess.argmax()

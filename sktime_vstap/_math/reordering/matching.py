@@ -6,17 +6,13 @@ becomes the record's values in the rank order of u.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from ..correlations import correlate, lagged_products, needs_pairwise
-from ..duplicates import Duplicates
-from ..record import Record
 from ..windows import to_windows
-from .ranks import Reordering
 from .recolouring import Recolouring
+from .target import Matched, MatchTarget, keep_better
 
 #: The share of u - y that a round keeps. A long memory moves ties and extreme values, a short
 #: one settles; each stretch of rounds tries one, starting again from the best so far.
@@ -40,41 +36,26 @@ _COARSEST_MISS = 2e-3
 _GOOD_ENOUGH = 1e-3
 _WORTHWHILE = 0.9
 
-#: So much of the Gaussian start is added to the first keys: enough to order the tied values.
-_TIE_BREAKER = 1e-4
 
+class VARMatcher:
+    """Matches realizations to a record of one cell, at a few lags."""
 
-class Matched(NamedTuple):
-    """The (M, K, n) keys to reorder by, and the RMS miss of each realization."""
+    #: Twenty times the miss that is aimed at.
+    acceptable_miss = 0.005
 
-    keys: Array
-    misses: Array
-
-
-class Matcher:
-    """Matches realizations to a record of one cell, at lags up to ``order``."""
-
-    def __init__(self, record: Record, order: int) -> None:
-        self._order = order
-        self._phases = record.phases
-        series = record.anomalies()
-        self._duplicates = Duplicates.find(correlate(series, order, record.phases).correlations)
-        self._distinct = np.flatnonzero(self._duplicates.distinct[0])
-        series = series[0, self._distinct]
-        self._reorder = Reordering.of(series, record.phases)
-        self._pairwise = needs_pairwise(series, record.phases)
-        self._target = self._correlate(series)
-
-        lowest = np.linalg.eigvalsh(to_windows(self._target, record.phases.order)).min()
+    def __init__(self, target: MatchTarget) -> None:
+        self._target = target
+        phases = target.phases
+        lowest = np.linalg.eigvalsh(to_windows(target.correlations, phases.order)).min()
         self._recolourings = [
-            Recolouring(self._target, record.phases, lowest, self._pairwise, backward)
+            Recolouring(target.correlations, phases, lowest, target.pairwise, backward)
             for backward in (False, True)
         ]
         self._tolerance = np.clip(_SHARE_OF_EIGENVALUE * lowest, _FINEST_MISS, _USUAL_MISS)
-        if record.phases.count > 1:
-            reachable = min(_SMALLEST_MOVE / max(record.steps_per_phase, 1), _COARSEST_MISS)
-            self._tolerance = max(self._tolerance, reachable)
-        work_per_round = record.phases.count * ((order + 1) * len(series)) ** 3
+        if phases.count > 1:
+            reachable = _SMALLEST_MOVE / max(target.steps_per_phase, 1)
+            self._tolerance = max(self._tolerance, min(reachable, _COARSEST_MISS))
+        work_per_round = phases.count * ((target.max_lag + 1) * target.width) ** 3
         most_rounds = _STRETCH * len(_MEMORIES)
         self._rounds = int(np.clip(_WORK / work_per_round, _FEWEST_ROUNDS, most_rounds))
 
@@ -84,9 +65,7 @@ class Matcher:
         To match ``roughly`` is to stop after one stretch.
         """
         memories = _MEMORIES[:1] if roughly else _MEMORIES
-        start = z[:, self._distinct]
-        keys = np.nan_to_num(self._reorder(start)) + _TIE_BREAKER * start
-        best = Matched(keys, np.full(len(z), np.inf))
+        best = self._target.start(z)
 
         active = np.arange(len(z))
         # The least misses before each stretch; two extra entries stand for the time before any.
@@ -97,9 +76,7 @@ class Matcher:
             progress.append(best.misses.copy())
             rounds = min(_STRETCH, self._rounds - first_round)
             active = self._run_stretch(best, active, memory, rounds, checkpoint)
-
-        sources = np.searchsorted(self._distinct, self._duplicates.source[0])
-        return Matched(best.keys[:, sources] * self._duplicates.sign[0, :, None], best.misses)
+        return self._target.with_duplicates(best)
 
     def _run_stretch(
         self,
@@ -114,12 +91,10 @@ class Matcher:
         for _ in range(rounds):
             if not active.size:
                 break
-            values = self._reorder(keys)
-            own = self._correlate(values)
-            misses = np.sqrt(np.square(own - self._target).reshape(len(active), -1).mean(axis=1))
-            better = misses < best.misses[active]
-            best.keys[active[better]] = keys[better]
-            best.misses[active[better]] = misses[better]
+            values = self._target.reorder(keys)
+            own = self._target.correlate(values)
+            misses = self._target.misses(own)
+            keep_better(best, active, keys, misses)
 
             short = misses > self._tolerance
             if not short.all():
@@ -128,7 +103,7 @@ class Matcher:
                 values = values[short]
                 own = own[short]
             if active.size:
-                if self._pairwise:
+                if self._target.pairwise:
                     values = np.nan_to_num(values)
                 # u <- v + memory (u - y)
                 keys -= values
@@ -139,8 +114,3 @@ class Matcher:
                 keys += (forward + backward) / 2
             checkpoint()
         return active
-
-    def _correlate(self, series: Array) -> Array:
-        if self._pairwise:
-            return correlate(series, self._order, self._phases).correlations
-        return lagged_products(series, self._order)  # Spares each round the search for gaps.

@@ -7,7 +7,8 @@ import numpy as np
 from ..arrays import Array, rms
 from ..findings import Findings, any_of
 from ..marginals.fitted import FittedMarginals
-from ..psi.transform import Psi
+from ..psi.protocol import EntryPsi
+from ..record import Record
 from ..var.yule_walker import largest_root, yule_walker
 from ..windows import is_positive_definite, to_windows
 from .collinear import restore_collinearity
@@ -60,7 +61,7 @@ class _Candidate(NamedTuple):
 
 
 def repair(
-    gaussian: Array, psi: Psi, marginals: FittedMarginals, width: int, findings: Findings
+    gaussian: Array, psi: EntryPsi, marginals: FittedMarginals, width: int, findings: Findings
 ) -> tuple[Array, Repair]:
     """Make (C, S, p+1, K, K) correlations positive definite. ``width`` of the K are distinct."""
     phase_order = marginals.phase_order
@@ -79,8 +80,7 @@ def repair(
     for cell in invalid:
         misses = OutputMisses(gaussian[cell], cell, psi, phase_order)
         method, floor, repaired[cell] = _repair_cell(misses, length, regularise)
-        # With as many variables as steps, some are collinear for lack of data alone.
-        if record is None or _STEPS_PER_VARIABLE * width <= record.steps_per_phase:
+        if has_steps_to_tell_collinearity(record, width):
             repaired[cell] = restore_collinearity(repaired[cell], misses)
         distance = float(np.abs(repaired[cell] - gaussian[cell]).max())
         miss = float(np.abs(misses.of(repaired[cell])).max())
@@ -91,6 +91,19 @@ def repair(
     else:
         _report_repaired(worst.miss, order, marginals, findings)
     return repaired, worst
+
+
+def has_steps_to_tell_collinearity(record: Record | None, width: int) -> bool:
+    """With about as many variables as steps, some are collinear for lack of data alone."""
+    return record is None or _STEPS_PER_VARIABLE * width <= record.steps_per_phase
+
+
+def notable_miss(record: Record | None) -> float:
+    """Return the least change in the correlations that is worth a warning."""
+    if record is None:
+        return _NEGLIGIBLE
+    # A record's correlations are known only to about 1 / sqrt(rows) anyway.
+    return max(_NOTABLE_MISS, 0.5 / np.sqrt(record.steps_per_phase))
 
 
 def _invalid_cells(windows: Array, floor: float) -> list[int]:
@@ -175,11 +188,7 @@ def _report_repaired(
     miss: float, order: int, marginals: FittedMarginals, findings: Findings
 ) -> None:
     record = marginals.record
-    notable = _NEGLIGIBLE
-    if record is not None:
-        # A record's correlations are known only to about 1 / sqrt(rows) anyway.
-        notable = max(_NOTABLE_MISS, 0.5 / np.sqrt(record.steps_per_phase))
-    if miss > notable:
+    if miss > notable_miss(record):
         remedy = any_of(
             {
                 "lower order": order > 0,

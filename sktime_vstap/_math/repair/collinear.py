@@ -43,5 +43,5 @@ def restore_collinearity(repaired: Array, misses: OutputMisses) -> Array:
     scaling = directions @ least_movement(have, want) @ directions.mT
 
     # R(tau) -> M_s R(tau) M_(s - tau)'
-    earlier = scaling[phase_order.before(np.arange(original.shape[1]))]
+    earlier = scaling[phase_order.before(np.arange(repaired.shape[1]))]
     return with_unit_variances(scaling[:, None] @ repaired @ earlier.mT, phase_order)

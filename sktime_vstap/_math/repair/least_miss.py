@@ -27,7 +27,7 @@ def least_miss(misses: OutputMisses, floors: Iterable[float], rounds: int) -> It
     phase_order = misses.phase_order
     n_lags, width = misses.original.shape[1:3]
     # The repeats of an entry in the windows, for each time that it counts in the miss.
-    lag = np.nonzero(misses.entries.free)[2]
+    lag = misses.entries.lag
     repeats = np.where(lag == 0, n_lags, 2 * (n_lags - lag)) / n_lags
 
     rho = misses.free_entries(misses.original)

@@ -3,7 +3,7 @@
 from ..arrays import Array
 from ..phases import PhaseOrder
 from ..psi.entries import Entries
-from ..psi.transform import Psi
+from ..psi.protocol import EntryPsi
 
 
 class OutputMisses:
@@ -12,15 +12,12 @@ class OutputMisses:
     Free entries, (E,), are those of :class:`Entries`.
     """
 
-    def __init__(self, original: Array, cell: int, psi: Psi, phase_order: PhaseOrder) -> None:
+    def __init__(self, original: Array, cell: int, psi: EntryPsi, phase_order: PhaseOrder) -> None:
         self.original = original
         self.phase_order = phase_order
-        self.entries = Entries.of((1, *original.shape), phase_order)
+        self.entries = Entries.of((1, *original.shape), phase_order).in_cell(cell)
         self._psi = psi
-        first_slot = cell * phase_order.count * original.shape[-1]
-        self._i = self.entries.i + first_slot
-        self._j = self.entries.j + first_slot
-        self._wanted, _ = psi.rough(self._i, self._j, self.free_entries(original))
+        self._wanted, _ = psi.rough(self.entries, self.free_entries(original))
 
     def free_entries(self, correlations: Array) -> Array:
         """List each correlation once."""
@@ -36,7 +33,7 @@ class OutputMisses:
 
     def with_slopes(self, rho: Array) -> tuple[Array, Array]:
         """Return the misses of free entries, and psi's slopes there."""
-        value, slope = self._psi.rough(self._i, self._j, rho)
+        value, slope = self._psi.rough(self.entries, rho)
         return value - self._wanted, slope
 
     def of(self, correlations: Array) -> Array:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-RepairMethod = Literal["none", "two_stage", "shrinkage", "least_miss", "regularised"]
+RepairMethod = Literal["none", "two_stage", "shrinkage", "least_miss", "regularised", "spectral"]
 
 
 @dataclass(frozen=True)
@@ -14,9 +14,10 @@ class Repair:
 
     Attributes
     ----------
-    method : {"none", "two_stage", "shrinkage", "least_miss", "regularised"}
+    method : {"none", "two_stage", "shrinkage", "least_miss", "regularised", "spectral"}
         The paper's iteration, its fallback, the search for the least miss after psi, or either
-        with a high floor for a record with more parameters than data.
+        with a high floor for a record with more parameters than data. The last is the
+        repair of a model with ``memory``.
     floor : float
         The eigenvalue floor that was used.
     distance : float

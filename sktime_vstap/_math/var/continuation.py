@@ -45,25 +45,26 @@ class Continuation:
         """Draw one state per realization, (M, 1, pK)."""
         # state = free state + (values - free values) gain
         white = noise.normals(len(self._noise_to_state))
-        surprise = self._draw_values(noise)[:, None] - white @ self._noise_to_values
+        values = draw_within(self._low, self._high, self._precision, noise)
+        surprise = values[:, None] - white @ self._noise_to_values
         return white @ self._noise_to_state + surprise @ self._gain
 
-    def _draw_values(self, noise: Noise) -> Array:
-        low = self._low
-        high = self._high
-        share = noise.uniforms(len(low))[:, 0]
-        values = ndtri(ndtr(low) + share * (ndtr(high) - ndtr(low))).clip(low, high)
-        tied = np.flatnonzero(high - low > _NARROW)
-        if not tied.size:
-            return values
-        for _ in range(_SWEEPS):
-            for j, quantile in zip(tied, noise.uniforms(len(tied))[:, 0].T):
-                # Given the others, value j has variance 1 / Q_jj and mean v_j - (Q v)_j / Q_jj.
-                std = self._precision[j, j] ** -0.5
-                mean = values[:, j] - (values * self._precision[j]).sum(axis=1) * std**2
-                inside = _truncated_normal((low[j] - mean) / std, (high[j] - mean) / std, quantile)
-                values[:, j] = mean + std * inside
+
+def draw_within(low: Array, high: Array, precision: Array, noise: Noise) -> Array:
+    """Draw (M, V) normal values with this precision matrix, each between its two bounds."""
+    share = noise.uniforms(len(low))[:, 0]
+    values = ndtri(ndtr(low) + share * (ndtr(high) - ndtr(low))).clip(low, high)
+    tied = np.flatnonzero(high - low > _NARROW)
+    if not tied.size:
         return values
+    for _ in range(_SWEEPS):
+        for j, quantile in zip(tied, noise.uniforms(len(tied))[:, 0].T):
+            # Given the others, value j has variance 1 / Q_jj and mean v_j - (Q v)_j / Q_jj.
+            std = precision[j, j] ** -0.5
+            mean = values[:, j] - (values * precision[j]).sum(axis=1) * std**2
+            inside = _truncated_normal((low[j] - mean) / std, (high[j] - mean) / std, quantile)
+            values[:, j] = mean + std * inside
+    return values
 
 
 def _truncated_normal(low: Array, high: Array, quantile: Array) -> Array:
