@@ -12,13 +12,17 @@ from ._hypothesis.procedure import surrogate_test
 from ._hypothesis.result import SurrogateTestResult
 from ._math.repair.report import Repair
 from .exceptions import VSTAPWarning
+from .kinds import Above, Angle, Intermittent
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Above",
+    "Angle",
     "AugmentedEstimator",
     "Comparison",
     "FourierSurrogate",
+    "Intermittent",
     "Repair",
     "SmoothSurrogate",
     "Surrogate",

@@ -14,7 +14,7 @@ from .._containers.tables import Table
 from .._estimators.protocol import Surrogate, copy_surrogate, time_dim_of
 from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array
-from .._math.checks import FEWEST_VALUES
+from .._math.record import FEWEST_VALUES
 from .._types import Order
 
 #: The default order, which short series lower to leave so many rows for each parameter.

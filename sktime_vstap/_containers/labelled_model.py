@@ -6,6 +6,7 @@ from .._execution.chunks import ChunkedModel, ChunkedRecord
 from .._math.phases import StepPhases
 from .._time.axis import TimeAxis
 from .._time.seasons import Phases
+from .._time.timeline import Timeline
 from .layout import Layout
 
 
@@ -16,10 +17,12 @@ class LabelledModel:
     model: ChunkedModel
     layout: Layout
     phases: Phases
+    timeline: Timeline
 
     def with_phases(self, record: ChunkedRecord, axis: TimeAxis) -> ChunkedRecord:
-        """Give another record, on ``axis``, the model's phases."""
-        return with_phases(record, self.phases, axis, self.layout.time)
+        """Give another record, on ``axis``, the model's phases and times."""
+        timed = replace(record, times=self.timeline.along(axis, self.layout.time))
+        return with_phases(timed, self.phases, axis, self.layout.time)
 
 
 def with_phases(

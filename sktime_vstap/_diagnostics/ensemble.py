@@ -8,9 +8,8 @@ import numpy as np
 from .._containers.labelled_model import with_phases
 from .._containers.reading import read, realizations
 from .._math.arrays import Array
-from .._math.checks import FEWEST_VALUES
 from .._math.correlations import correlate
-from .._math.record import Record
+from .._math.record import FEWEST_VALUES, Record
 from .._time.axis import TimeAxis
 from .._time.seasons import Season, check_season, find_phases
 from .._types import TimeSeriesLike

@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._arguments import check_choice
 from .._containers.labelled_model import LabelledModel
 from .._execution.chunks import ChunkedModel
+from .._execution.simulation import implied_correlations, target_correlations
 from .._math.arrays import Array
 from .._math.marginals.distributions import Distribution, Marginal
 from .._math.marginals.fitted import FittedMarginals
@@ -48,7 +49,12 @@ class FittedAttributes:
         return array.reshape(*leading, *array.shape[2:]).copy()
 
     def _of_latent(self, name: str) -> Array:
-        return self._shaped(self._model.overall.latent.to_arrays()[name].values)
+        arrays = self._model.overall.latent.to_arrays()
+        if name not in arrays:
+            raise AttributeError(
+                f"A model with memory is no VAR, and has no {name}_. See gaussian_correlations_."
+            )
+        return self._shaped(arrays[name].values)
 
     @property
     def order_(self) -> int:
@@ -63,18 +69,21 @@ class FittedAttributes:
     @property
     def target_correlations_(self) -> Array:
         """The record's lagged correlations, or those specified: (order+1, K, K)."""
-        return self._shaped(self._model.overall.target)
+        return self._shaped(target_correlations(self._model))
 
     @property
     def gaussian_correlations_(self) -> Array:
         """The correlations of the Gaussian VAR, after repair: (order+1, K, K)."""
         model = self._model.overall
-        return self._shaped(model.latent.correlations_to(model.order))
+        return self._shaped(model.latent.correlations_to(model.max_lag))
 
     @property
     def implied_correlations_(self) -> Array:
-        """The correlations that a long sample has under ``method``: (order+1, K, K)."""
-        return self._shaped(self._model.implied_correlations(self._output, self.tol))
+        """The correlations that a long sample has under ``method``: (order+1, K, K).
+
+        With ``cycles``, ``trend`` or ``kinds`` they are simulated, to about 0.002.
+        """
+        return self._shaped(implied_correlations(self._model, self._output, self.tol))
 
     @property
     def var_coefs_(self) -> Array:
@@ -121,6 +130,14 @@ class FittedAttributes:
     @property
     def variables_(self) -> list[Hashable]:
         """The label of each of the K variables; for a grid, the coordinates of each live cell."""
+        return list(self._labelled.layout.names.variables)
+
+    @property
+    def components_(self) -> list[Hashable]:
+        """The label of each series that is modelled: the variables, unless ``kinds`` splits them.
+
+        The marginals, the bounds, psi and all Gaussian arrays are those of the components.
+        """
         return list(self._model.overall.names.variables)
 
     def psi(self, rho: ArrayLike, i: int = 0, j: int = 0) -> Array:
@@ -139,12 +156,12 @@ class FittedAttributes:
             The transform that the fit inverted, after any leading axes of cells and seasons.
         """
         gaussian = np.atleast_1d(np.asarray(rho, float))
-        width = self._model.overall.width
+        width = len(self.components_)
         if not (np.abs(gaussian) <= 1).all() or not {i, j} <= set(range(width)):
             raise ValueError(f"rho must lie from -1 to 1, and i and j from 0 to {width - 1}.")
         values = []
         for part in self._model.parts():
-            maps = self._output.solving_maps(part.marginals)
+            maps = part.measure.of_maps(self._output.solving_maps(part.marginals))
             first_slots, at = np.broadcast_arrays(maps.slots[..., :1], gaussian)
             slots = first_slots.ravel()
             values.append(Psi(maps)(slots + i, slots + j, at.ravel(), self.tol).reshape(at.shape))

@@ -15,6 +15,7 @@ from .._math.phases import PhaseSequence, StepPhases
 from .._math.record import Record
 from .._math.sampling import Horizon
 from .._time.axis import TimeAxis
+from .._time.start import Start, starting_at
 
 #: The phases of a longer draw are computed as it goes, which keeps a stream's memory constant.
 _MOST_PHASES_HELD = 2**20
@@ -27,14 +28,17 @@ def prepare_sample(
     stacked: bool,
     seed: int,
     history: tuple[ChunkedRecord, Layout] | None,
+    start: Start | None,
 ) -> tuple[SamplingJob, SampleLabels]:
-    """Prepare ``n_rows`` rows from the start of the record, or from the end of ``history``."""
+    """Prepare ``n_rows`` rows from the record's first stamp, ``start`` or the end of ``history``."""
     layout = labelled.layout
     training = labelled.model.training
     axis = layout.time
     past = None
     if history is not None:
         past, axis = _end_of_history(labelled, *history)
+    if start is not None:
+        axis = starting_at(axis, start)
 
     present = None
     gaps = False
@@ -49,7 +53,8 @@ def prepare_sample(
     axis = axis.reaching(length)
 
     integer_ranges = labelled.model.integer_ranges(output)
-    horizon = Horizon(length, _phases_along(labelled, axis, length), past)
+    times = labelled.timeline.along(axis, layout.time)
+    horizon = Horizon(length, _phases_along(labelled, axis, length), times, past)
     dtype = layout.buffer_dtype(integer_ranges, gaps)
     job = SamplingJob(labelled.model, output, horizon, seed, dtype)
     return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present)
@@ -65,13 +70,13 @@ def prepare_transform(
         integer_ranges = np.zeros((labelled.model.overall.width, 2))
     else:
         integer_ranges = labelled.model.integer_ranges(output)
-    horizon = Horizon(record.length, record.phases)
+    horizon = Horizon(record.length, record.phases, record.times)
     dtype = layout.buffer_dtype(integer_ranges, record.may_have_gaps)
     return SamplingJob(labelled.model, output, horizon, seed, dtype, record), integer_ranges
 
 
 def obstacle_to_reordering(
-    labelled: LabelledModel, length: int | None, has_history: bool
+    labelled: LabelledModel, length: int | None, has_history: bool, start: Start | None
 ) -> str | None:
     """Say why a sample cannot be a reordering of the record, if it cannot."""
     training = labelled.model.training
@@ -79,6 +84,8 @@ def obstacle_to_reordering(
         return "and a model from from_spec has none (transform reorders the X that it is given)"
     if has_history:
         return "so it cannot continue a history"
+    if start is not None and starting_at(labelled.layout.time, start).skip != 0:
+        return f"so start must be its first stamp, not {start!r}"
     n_rows = labelled.layout.n_rows
     if length not in (None, training.length, _open_steps(training), n_rows):
         return f"so n_samples must be its length, {n_rows}, not {length}"

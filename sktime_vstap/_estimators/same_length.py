@@ -14,9 +14,8 @@ from .._execution.memory import allocate
 from .._execution.progress import progress
 from .._execution.system import one_blas_thread
 from .._math.arrays import Array
-from .._math.checks import FEWEST_VALUES
 from .._math.findings import Findings
-from .._math.record import Record
+from .._math.record import FEWEST_VALUES, Record
 from .._math.sampling import Noise, Sampler
 from .._math.screening import screen
 from .._types import RandomState, TimeSeries, TimeSeriesLike

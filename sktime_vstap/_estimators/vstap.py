@@ -1,6 +1,7 @@
 """The VSTAP estimator."""
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from numbers import Real
 from typing import Any, Self
 
@@ -19,23 +20,28 @@ from .._execution.fitting import choose_order, fit_in_chunks
 from .._execution.job import SamplingJob
 from .._execution.lazy import draw_lazily
 from .._execution.memory import check_model_size
+from .._execution.simulation import fixed_simulator
 from .._execution.streaming import draw_stream
 from .._math.fitting import fit_spec
 from .._math.latent import LATENT_PROCESSES
 from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
 from .._math.measures import MEASURES, Correlation
 from .._math.output import OUTPUT_METHODS, Method
-from .._math.patterns import CalendarCycle
 from .._math.psi.solvers import PSI_SOLVERS, Solver
+from .._math.reversible.trend_curves import TREND_CURVES, TrendName
 from .._math.scoring import score
 from .._math.settings import Settings
 from .._storage.dataset import from_dataset, to_dataset
 from .._time.seasons import Season, check_season, find_phases
+from .._time.start import Start
+from .._time.timeline import CyclesLike, Timeline, read_cycles
 from .._time.unmodelled import calendar_cycles, warn_if_mostly_absent
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import warn
 from .attributes import FittedAttributes
 from .base import BaseSurrogate
+from .column_kinds import KindsLike, check_kinds, read_kinds
+from .conflicts import check_conflicts, is_set
 from .preparation import obstacle_to_reordering, prepare_sample, prepare_transform
 from .specification import per_variable, read_spec
 
@@ -71,6 +77,18 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         Join generalised Pareto tails to the record's own distributions.
     season : int or {"month", "quarter", "hour", "dayofweek"}, default=None
         Fit marginals and correlations per season, with a periodic VAR.
+    cycles : {"day", "week", "year"}, float, or list of them, default=None
+        Let the marginals change smoothly through each cycle, by the calendar and the wall clock,
+        or over a period in steps.
+    memory : int, default=None
+        Match the correlations up to this lag, far past ``order``. Those up to ``order`` weigh most.
+    trend : {None, "linear", "smooth"}, default=None
+        Samples follow it. Past the record a linear one goes on, and a smooth one stays level.
+    kinds : Intermittent, Angle or Above, or dict of them, default=None
+        What sort of quantity each column is, or all are.
+    correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
+        The measure in which correlations are fitted and reported: that of the values, of their
+        ranks, or of the normal quantiles of their ranks.
     calibrate : bool, default=False
         Correct, by simulation, for the bias of sample correlations at the record's length.
     solver : {"auto", "fixed_point"}, default="auto"
@@ -119,7 +137,10 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         marginals: MarginalsLike = None,
         tail: Tail = None,
         season: Season = None,
+        cycles: CyclesLike = None,
         memory: int | None = None,
+        trend: TrendName | None = None,
+        kinds: KindsLike = None,
         correlation: Correlation = "pearson",
         calibrate: bool = False,
         solver: Solver = "auto",
@@ -136,7 +157,10 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         self.marginals = marginals
         self.tail = tail
         self.season = season
+        self.cycles = cycles
         self.memory = memory
+        self.trend = trend
+        self.kinds = kinds
         self.correlation = correlation
         self.calibrate = calibrate
         self.solver = solver
@@ -167,19 +191,28 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         if self.time_dim is None:
             check_orientation(record, layout, order or 0)
         phases = find_phases(self.season, layout.time)
+        timeline = Timeline.find(self.cycles, layout.time)
         record = with_phases(record, phases, layout.time, layout.time)
+        record = replace(record, times=timeline.along(layout.time, layout.time))
         warn_if_mostly_absent(layout.time, layout.rows)
-        cycles = calendar_cycles(layout.time, self.season)
         if order is None:
-            order = choose_order(record)
-        settings = self._settings(order, self._marginals_to_fit(layout), cycles)
+            order = min(choose_order(record), self.memory or record.length)
+        self._check_memory(order, record.length)
+        marginals = self._marginals_to_fit(layout)
+        settings = replace(
+            self._settings(order, marginals),
+            cycles=timeline.scales(layout.time),
+            trend=None if self.trend is None else TREND_CURVES[self.trend],
+            kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
+            unmodelled_cycles=calendar_cycles(layout.time, self.season, timeline),
+        )
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
             calibration_seed = self._seed() + 2**SEED_BITS
         model, findings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
         findings.warn()
-        return self._adopt(LabelledModel(model, layout, phases))
+        return self._adopt(LabelledModel(model, layout, phases, timeline))
 
     @classmethod
     def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
@@ -209,24 +242,33 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         0.8135
         """
         choices, target, layout = read_spec(marginals, correlations)
-        order = len(target) - 1
+        last_lag = len(target) - 1
+        order = last_lag
+        if params.get("memory") is not None:
+            order = min(cls().order, last_lag)  # type: ignore[type-var, assignment]
         self = cls(**{"order": order, "n_breakpoints": None, **params}, marginals=marginals)
         self._check_params()
-        if self.order != order:
+        highest = "order" if self.memory is None else "memory"
+        if getattr(self, highest) != last_lag:
             raise ValueError(
-                f"order={self.order}, but correlations has lags 0 to {order}. Leave order out."
+                f"{highest}={getattr(self, highest)}, but correlations has lags 0 to {last_lag}. "
+                f"Leave {highest} out, or make it {last_lag}."
             )
-        for name in ("tail", "season", "calibrate", "independent_dims"):
-            if getattr(self, name):
+        for name in ("tail", "season", "cycles", "trend", "kinds", "calibrate", "independent_dims"):
+            if is_set(getattr(self, name)):
                 raise ValueError(
                     f"{name} needs a record, which from_spec has not. Use fit instead."
                 )
-        check_model_size(order, len(choices))
+        if check_order(self.order) is not None:
+            order = int(self.order)
+        self._check_memory(order, length=None)
+        check_model_size(order, len(choices), memory=self.memory)
         settings = self._settings(order, MarginalChoices(choices))
         model, findings = fit_spec(target, layout.names, settings)
         findings.warn()
         phases = find_phases(None, layout.time)
-        return self._adopt(LabelledModel(ChunkedModel(model, training=None), layout, phases))
+        chunked = ChunkedModel(model, training=None)
+        return self._adopt(LabelledModel(chunked, layout, phases, Timeline()))
 
     def sample(
         self,
@@ -234,6 +276,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         n_realizations: int | None = None,
         random_state: RandomState = None,
         history: TimeSeriesLike | None = None,
+        *,
+        start: Start | None = None,
     ) -> TimeSeries:
         """Draw new series in the container of the training data.
 
@@ -247,12 +291,15 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             With a seed, realization k is the same however many are drawn.
         history : same kind as the training data, optional
             Recent observations. The series then continue them, on the time axis that follows.
+        start : stamp, optional
+            The first stamp, such as "2040-01-01"; by default the record's. Cycles, seasons and the
+            trend follow it. For data without time stamps it is the number of a step.
 
         Returns
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
-        job, labels = self._prepare(n_samples, n_realizations, random_state, history)
+        job, labels = self._prepare(n_samples, n_realizations, random_state, history, start)
         return labels.wrap(job.run(n_realizations or 1, count_threads(self.n_jobs), self.verbose))
 
     def sample_lazy(
@@ -262,6 +309,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         chunk_size: int | None = None,
         random_state: RandomState = None,
         history: TimeSeriesLike | None = None,
+        *,
+        start: Start | None = None,
     ) -> Grid:
         """Draw as :meth:`sample` does, with the same numbers, into a dask-backed array.
 
@@ -271,7 +320,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             As in :meth:`sample`.
         chunk_size : int, optional
             The realizations per chunk; by default about 32 MB of them.
-        random_state, history : optional
+        random_state, history, start : optional
             As in :meth:`sample`.
 
         Returns
@@ -280,7 +329,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             A model of an array or a frame gives the dimensions (realization, time, variable).
         """
         check_integer("chunk_size", chunk_size, 1, or_none=True)
-        job, labels = self._prepare(n_samples, n_realizations, random_state, history)
+        job, labels = self._prepare(n_samples, n_realizations, random_state, history, start)
         return labels.wrap_lazy(draw_lazily(job, n_realizations or 1, chunk_size))
 
     def stream(
@@ -289,6 +338,8 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         chunk_size: int = 65_536,
         random_state: RandomState = None,
         history: TimeSeriesLike | None = None,
+        *,
+        start: Start | None = None,
     ) -> Iterator[TimeSeries]:
         """Yield one long series piece by piece, in constant memory.
 
@@ -298,7 +349,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             The number of time steps in all.
         chunk_size : int, default=65536
             The number in each piece.
-        random_state, history : optional
+        random_state, history, start : optional
             As in :meth:`sample`, whose result the pieces add up to.
 
         Returns
@@ -307,7 +358,7 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             Containers like the training data.
         """
         check_integer("chunk_size", chunk_size, 1)
-        job, labels = self._prepare(n_samples, None, random_state, history)
+        job, labels = self._prepare(n_samples, None, random_state, history, start)
         pieces = draw_stream(job, labels.chunks(chunk_size), self.verbose)
         return (labels.wrap(values, steps.start) for steps, values in pieces)
 
@@ -353,7 +404,10 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         """
         record, layout = self._read_like_training(X)
         block = self._labelled.with_phases(record, layout.time)
-        parts = ((self._model.load(cells), block.load(cells)) for cells in self._model.chunks())
+        parts = (
+            (self._model.load(cells), block.load(cells), fixed_simulator(cells))
+            for cells in self._model.chunks()
+        )
         return score(parts, self._output)
 
     def to_dataset(self) -> xr.Dataset:
@@ -396,6 +450,12 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         check_choice("calibrate", self.calibrate, (False, True))
         check_choice("solver", self.solver, PSI_SOLVERS)
         check_season(self.season)
+        read_cycles(self.cycles)
+        check_integer("memory", self.memory, 1, or_none=True)
+        check_choice("trend", self.trend, (None, *TREND_CURVES))
+        check_kinds(self.kinds)
+        check_choice("correlation", self.correlation, MEASURES)
+        check_conflicts(vars(self))
         if not isinstance(self.tol, Real) or not _FINEST_TOL <= self.tol < 1:
             raise ValueError(
                 f"tol must be a number from {_FINEST_TOL} to below 1; got {self.tol!r}."
@@ -411,12 +471,21 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             return MarginalChoices((None,) * len(choices))
         return MarginalChoices(choices, TAIL_FITS[self.tail])
 
-    def _settings(
-        self,
-        order: int,
-        marginals: MarginalChoices,
-        unmodelled_cycles: Sequence[CalendarCycle] = (),
-    ) -> Settings:
+    def _check_memory(self, order: int, length: int | None) -> None:
+        if self.memory is None:
+            return
+        if self.memory < order:
+            raise ValueError(
+                f"memory={self.memory} is below order={order}, and is meant to reach far past it. "
+                "Raise memory, or lower order."
+            )
+        if length is not None and 2 * self.memory > length:
+            raise ValueError(
+                f"memory={self.memory} is over half the {length} steps of X, which cannot tell "
+                f"correlations so far apart. Lower memory to {length // 2} or less."
+            )
+
+    def _settings(self, order: int, marginals: MarginalChoices) -> Settings:
         return Settings(
             order=order,
             max_lag=self.memory or order,
@@ -427,7 +496,6 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             process=LATENT_PROCESSES["moving_average" if self.memory else "var"],
             output=self._output,
             measure=MEASURES[self.correlation],
-            unmodelled_cycles=unmodelled_cycles,
         )
 
     def _adopt(self, labelled: LabelledModel) -> Self:
@@ -442,14 +510,20 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         n_realizations: int | None,
         random_state: RandomState,
         history: TimeSeriesLike | None,
+        start: Start | None,
     ) -> tuple[SamplingJob, SampleLabels]:
         """Check the arguments that all ways of sampling share, and decide what to draw."""
         labelled = self._labelled
         self._check_params()
         check_integer("n_samples", n_samples, 1, or_none=True)
         check_integer("n_realizations", n_realizations, 1, or_none=True)
+        if history is not None and start is not None:
+            raise ValueError(
+                "start cannot be combined with history, whose end is where samples start. Pass "
+                "one of the two."
+            )
         if self._output.reorders:
-            obstacle = obstacle_to_reordering(labelled, n_samples, history is not None)
+            obstacle = obstacle_to_reordering(labelled, n_samples, history is not None, start)
             if obstacle is not None:
                 raise ValueError(
                     f"method={self.method!r} reorders the record, {obstacle}. Use "
@@ -460,4 +534,4 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
             past = self._read_like_training(history, "history")
         stacked = n_realizations is not None
         seed = self._seed(random_state)
-        return prepare_sample(labelled, self._output, n_samples, stacked, seed, past)
+        return prepare_sample(labelled, self._output, n_samples, stacked, seed, past, start)

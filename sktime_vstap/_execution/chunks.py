@@ -19,6 +19,7 @@ from .._math.output.protocol import OutputMethod
 from .._math.phases import StepPhases
 from .._math.psi.entries import feasible_bounds
 from .._math.record import Record
+from .._math.times import COUNTED, StepTimes
 
 #: A NumPy array or a dask array. Dask is optional, so its class cannot be named.
 MaybeLazy: TypeAlias = Any
@@ -32,6 +33,7 @@ class ChunkedRecord:
     names: Names
     phases: StepPhases
     closed: Array | None = None
+    times: StepTimes = COUNTED
 
     @property
     def length(self) -> int:
@@ -61,7 +63,7 @@ class ChunkedRecord:
             cells = slice(0, len(self.values))
         if values is None:
             values = np.asarray(self.values[cells])
-        record = Record(values, self.names.for_cells(cells), self.phases, self.closed)
+        record = Record(values, self.names.for_cells(cells), self.phases, self.closed, self.times)
         if self.lazy:  # Values in memory were checked when they came in.
             record.check_finite()
         return record
@@ -107,12 +109,6 @@ class ChunkedModel(Cached):
         """Yield the model of each chunk."""
         return map(self.load, self.chunks())
 
-    def implied_correlations(self, output: OutputMethod, tol: float) -> Array:
-        """Return the (C, S, p+1, K, K) correlations of a long sample."""
-        max_lag = self.overall.max_lag
-        parts = [part.implied_correlations(output, max_lag, tol) for part in self.parts()]
-        return np.concatenate(parts)
-
     @cached_property
     def feasible_bounds(self) -> Array:
         """The least and greatest correlation of each pair, (C, S, 2, K, K)."""
@@ -127,4 +123,5 @@ class ChunkedModel(Cached):
     @cached_property
     def _integer_ranges(self) -> Array:
         ranges = np.concatenate([part.marginals.integer_ranges() for part in self.parts()])
-        return np.column_stack([ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))])
+        widest = [ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))]
+        return self.overall.chain.integer_ranges(np.column_stack(widest))

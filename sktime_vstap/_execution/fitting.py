@@ -1,28 +1,20 @@
 """Carry out a fit, a chunk of cells at a time."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from math import prod
-
 import numpy as np
 
-from .._math.arrays import Array, spans
+from .._math.arrays import spans
 from .._math.checks import fewest_observations
 from .._math.findings import Findings
 from .._math.fitting import STAGES, fit_record
-from .._math.model import Model
 from .._math.order import order_criterion
-from .._math.sampling import Sampler
 from .._math.settings import Settings
-from .batches import Seeding, fill
 from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
 from .progress import progress
+from .simulation import SeededSimulator
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
 _CELLS_AT_ONCE = 64
-#: The simulated values that calibration holds at once: 4 MB.
-_SIMULATED_AT_ONCE = 2**19
 
 
 def choose_order(record: ChunkedRecord) -> int:
@@ -44,7 +36,9 @@ def fit_in_chunks(
     """Fit every cell, and calibrate the result if there is a seed for that."""
     chunks = record.chunks()
     most_cells = max(cells.stop - cells.start for cells in chunks)
-    check_model_size(settings.order, record.values.shape[2], most_cells * record.phases.count)
+    memory = settings.max_lag if settings.max_lag > settings.order else None
+    width = record.values.shape[2] + len(settings.kinds.intermittent) + len(settings.kinds.angles)
+    check_model_size(settings.order, width, most_cells * record.phases.count, memory)
     fewest = min(fewest_observations(record.load(cells), settings.order) for cells in chunks)
 
     findings = Findings()
@@ -53,23 +47,9 @@ def fit_in_chunks(
         for cells in chunks:
             simulator = None
             if calibration_seed is not None:
-                simulator = _SeededSimulator(calibration_seed, cells.start)
+                simulator = SeededSimulator(calibration_seed, cells.start)
             model, found = fit_record(record.load(cells), settings, fewest, simulator, advance)
             findings.include(found)
             parts.append(model.without_record() if record.lazy else model)
-    overall = Model.concatenate(parts) if record.lazy else parts[0]
+    overall = parts[0].followed_by(parts[1:]) if record.lazy else parts[0]
     return ChunkedModel(overall, record), findings
-
-
-@dataclass(frozen=True)
-class _SeededSimulator:
-    seed: int
-    first_cell: int
-
-    def __call__(
-        self, sampler: Sampler, shape: tuple[int, ...], count: int, trial: int
-    ) -> Iterator[Array]:
-        for realizations in spans(count, max(1, _SIMULATED_AT_ONCE // prod(shape))):
-            samples = np.empty((realizations.stop - realizations.start, *shape))
-            fill(samples, sampler, Seeding(self.seed + trial, realizations.start, self.first_cell))
-            yield samples

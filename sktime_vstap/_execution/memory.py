@@ -13,6 +13,8 @@ from .._math.arrays import Array
 _LARGEST_WINDOW = 10_000
 #: A repair holds about six such matrices of 8-byte floats.
 _BYTES_PER_WINDOW_ENTRY = 48.0
+#: A long memory is solved on a circle of four times its lags, in a dozen arrays of 8-byte floats.
+_BYTES_PER_FAR_CORRELATION = 400.0
 #: Any machine has this many bytes, so smaller needs do not ask the system.
 _SURELY_AVAILABLE = 2**28
 
@@ -26,7 +28,7 @@ def check_memory(size: float, what: str, remedy: str) -> None:
         )
 
 
-def check_model_size(order: int, width: int, copies: int = 1) -> None:
+def check_model_size(order: int, width: int, copies: int = 1, memory: int | None = None) -> None:
     """Raise if ``copies`` (cells x phases) of a model cannot be fitted."""
     size = (order + 1) * width
     remedy = "Lower order, use fewer variables, or fit cells apart with independent_dims"
@@ -36,6 +38,9 @@ def check_model_size(order: int, width: int, copies: int = 1) -> None:
             f"{_LARGEST_WINDOW:,}. {remedy}."
         )
     needed = _BYTES_PER_WINDOW_ENTRY * copies * size**2
+    if memory is not None:
+        needed += _BYTES_PER_FAR_CORRELATION * copies * memory * width**2
+        remedy = remedy.replace("Lower order", "Lower memory")
     check_memory(needed, "This fit", f"{remedy} on an input chunked by dask.")
 
 

@@ -1,18 +1,19 @@
 """Correct the Gaussian correlations for the bias of sample correlations at the record's length."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from . import steps
 from .arrays import Array
-from .correlations import anomalies, correlate
+from .correlations import correlate
 from .model import Model
 from .psi.protocol import EntryPsi
-from .sampling import Horizon, Sampler
+from .record import Record
+from .sampling import Horizon
 from .settings import Settings
+from .simulated import Simulator
 
 #: Each round removes most of the bias that is left, so a few reach the noise of the simulation.
 _ROUNDS = 5
@@ -23,15 +24,6 @@ _HIGHEST_AIM = 1 - 1e-9
 _VALUES_PER_ROUND = 2**23
 _FEWEST_REALIZATIONS = 50
 _MOST_REALIZATIONS = 1000
-
-
-class Simulator(Protocol):
-    """Runs a sampler. Equal ``trial`` numbers give equal random numbers."""
-
-    def __call__(
-        self, sampler: Sampler, shape: tuple[int, ...], count: int, trial: int
-    ) -> Iterator[Array]:
-        """Yield ``count`` realizations of (C, n, K) ``shape``, some at a time."""
 
 
 class _Bias(NamedTuple):
@@ -91,6 +83,12 @@ def _mean_square(miss: Array) -> Array:
     return np.square(miss).mean(axis=(1, 2, 3, 4), keepdims=True)
 
 
+def _measured(samples: Array, model: Model, record: Record) -> Array:
+    """Return the anomalies of (M, C, n, K) samples, in the model's measure."""
+    stacked = replace(record, values=samples.reshape(-1, *samples.shape[2:]))
+    return model.measure.of_record(stacked).anomalies().reshape(samples.mT.shape)
+
+
 def _measure_bias(model: Model, settings: Settings, simulator: Simulator, trial: int) -> _Bias:
     record = model.record
     assert record is not None
@@ -102,7 +100,7 @@ def _measure_bias(model: Model, settings: Settings, simulator: Simulator, trial:
     total = np.zeros_like(model.target)
     squares = _mean_square(total)
     for samples in simulator(sampler, record.values.shape, count, trial):
-        estimate = correlate(anomalies(samples, record.phases), model.max_lag, record.phases)
+        estimate = correlate(_measured(samples, model, record), model.max_lag, record.phases)
         for miss in model.target - estimate.correlations:
             total += miss
             squares += _mean_square(miss)

@@ -12,10 +12,8 @@ from .output.protocol import OutputMethod
 from .phases import SINGLE_PHASE
 from .psi.entries import Entries, apply_psi
 from .psi.transform import Psi
-from .record import Record
+from .record import FEWEST_VALUES, Record
 
-#: Two values always correlate at 1 or -1, so a third is needed to learn anything.
-FEWEST_VALUES = 3
 #: A correlation from fewer pairs has a standard error of over 1/3.
 _FEWEST_PAIRS = 10
 #: A piecewise fit that loses under this share of a standard deviation cannot bend psi by much.

@@ -1,32 +1,36 @@
 """Fit a model to a record, or make one from a specification."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from . import steps
-from .arrays import Array, divide
-from .calibration import Simulator, calibrate
+from .arrays import Array
+from .calibration import calibrate
 from .checks import check_approximation, check_feasible, check_overlap
 from .correlations import correlate
+from .cycles.fitting import fit_warp
+from .cycles.psi import CyclicPsi
+from .cycles.warp import Warp
 from .findings import Findings
 from .marginals.fitted import FittedMarginals
 from .marginals.parametric import fit_parametric, tabulate_given
+from .marginals.quantile_maps import QuantileMaps
 from .marginals.segments import equiprobable
 from .model import Model
 from .names import Names
 from .phases import SINGLE_PHASE
-from .psi.protocol import SlotPsi
+from .psi.protocol import EntryPsi, SlotPsi
 from .record import Record
+from .reversible.fitting import fit_chain
 from .screening import screen
 from .settings import Settings
+from .simulated import Simulator
+from .targets import Departures, find_target
 
 #: A line through fewer of the record's values would follow their noise.
 _FEWEST_PER_SEGMENT = 4
-
-#: A far lag is taken at face value if it has this share of the pairs of the best observed lag.
-#: Its standard error is then at most three times as large.
-_ENOUGH_PAIRS = 0.1
 
 #: How often :func:`fit_record` reports progress.
 STAGES = 3
@@ -45,28 +49,30 @@ def fit_record(
     the record may be part of a larger one, whose cells must all have the same breakpoints.
     """
     findings = Findings()
-    series = record.anomalies()
-    screen(record, series, settings.unmodelled_cycles, findings)
-    if not settings.measure.depends_on_values:
-        series = settings.measure.of_record(record).anomalies()
-    target, pairs = correlate(series, settings.max_lag, record.phases)
-    check_overlap(pairs[:, :, : settings.order + 1], fewest_values, record)
-    target = _discounted(target, pairs, settings.order)
-    advance(1)
-
+    chain = fit_chain(record, settings.kinds, settings.trend, settings.cycles, findings)
+    components = chain.of_training(record)
+    choices = chain.marginal_choices(settings.marginals, record.phases.count)
     marginals = FittedMarginals(
-        shape=record.slot_shape,
-        phase_order=record.phases.order,
-        names=record.names,
-        record=record,
-        parametric=fit_parametric(record, settings.marginals, findings),
+        shape=components.slot_shape,
+        phase_order=components.phases.order,
+        names=components.names,
+        record=components,
+        parametric=fit_parametric(components, choices, findings),
         breakpoints=_breakpoints(settings, fewest_values),
     )
-    psi = SlotPsi(
-        settings.measure.of_maps(settings.output.solving_maps(marginals)),
-        settings.solver,
-        settings.tol,
+    maps = settings.measure.of_maps(settings.output.solving_maps(marginals))
+    warp = fit_warp(components, settings.cycles, findings) if settings.cycles else None
+    advance(1)
+
+    departures = Departures.of(settings.measure.of_record(components), warp, maps)
+    screen(components, departures.series, settings.unmodelled_cycles, findings)
+    target, pairs = find_target(departures, chain, settings.order, settings.max_lag)
+    if components.occasional:  # Amounts may well be rare. It is the variables that must overlap.
+        pairs = correlate(record.anomalies(), settings.order, record.phases).pairs
+    check_overlap(
+        pairs[:, :, : settings.order + 1, : record.width, : record.width], fewest_values, record
     )
+    psi = _psi(maps, warp, components, settings)
     advance(1)
 
     model, shortfalls = steps.solve(target, marginals, psi, settings)
@@ -78,7 +84,7 @@ def fit_record(
     else:
         model = calibrate(model, psi, settings, simulator)
     advance(1)
-    return model, findings
+    return replace(model, chain=chain, warp=warp), findings
 
 
 def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Findings]:
@@ -92,27 +98,27 @@ def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Fi
         parametric=tabulate_given(settings.marginals, names),
         breakpoints=_breakpoints(settings, fewest_values=0),
     )
-    check_feasible(marginals.exact, target, names)
-    psi = SlotPsi(settings.output.solving_maps(marginals), settings.solver, settings.tol)
+    check_feasible(settings.measure.of_maps(marginals.exact), target, names)
+    maps = settings.measure.of_maps(settings.output.solving_maps(marginals))
+    psi = SlotPsi(maps, settings.solver, settings.tol)
     model, findings = steps.solve(target, marginals, psi, settings)
     check_approximation(model, settings.output, findings)
     return model, findings
 
 
-def _discounted(target: Array, pairs: Array, order: int) -> Array:
-    """Shrink the correlations past ``order`` that gaps or closures leave with few pairs."""
-    if target.shape[2] == order + 1:
-        return target
-    enough = _ENOUGH_PAIRS * pairs.max(axis=2, keepdims=True)
-    trust = np.minimum(divide(pairs, enough), 1)
-    trust[:, :, : order + 1] = 1
-    return target * trust
+def _psi(maps: QuantileMaps, warp: Warp | None, record: Record, settings: Settings) -> EntryPsi:
+    if warp is None:
+        return SlotPsi(maps, settings.solver, settings.tol)
+    positions = record.times.positions(slice(0, record.length))
+    return CyclicPsi(warp, maps, positions, settings.cycles, settings.max_lag, settings.tol)
 
 
 def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:
     """Return the breakpoints asked for, or fewer if a marginal comes from too few values."""
     count = settings.n_breakpoints
-    if count is None or not settings.measure.depends_on_values:
+    # Lines would blur the jump of an indicator, and ranks and cycles have tables of their own.
+    needs_exact = settings.kinds.intermittent or settings.kinds.angles or settings.cycles
+    if count is None or needs_exact or not settings.measure.depends_on_values:
         return None
     if settings.marginals.any_empirical:
         count = np.clip(fewest_values // _FEWEST_PER_SEGMENT - 1, 0, count)

@@ -33,6 +33,7 @@ class Measure(Protocol):
         """Return the marginals whose psi is this measure's."""
 
 
+@dataclass(frozen=True)
 class Pearson:
     """The correlation of the values themselves."""
 

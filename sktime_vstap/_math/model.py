@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Array
+from .cycles.warp import Warp
 from .findings import Findings
 from .latent.protocol import LatentPast, LatentProcess, concatenate_cells
 from .marginals.fitted import FittedMarginals
-from .marginals.inverse import latent_intervals
+from .marginals.inverse import FARTHEST, latent_intervals
 from .measures import Measure
 from .names import Names
 from .psi.entries import apply_psi
 from .record import Record
 from .repair.report import Repair
+from .reversible.step import NO_STEPS, Chain
 
 if TYPE_CHECKING:
     from .output.protocol import OutputMethod
@@ -22,7 +24,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Model:
-    """Marginals, the (C, S, p+1, K, K) correlations aimed at, and the process solved for them."""
+    """Marginals, the (C, S, lags, K, K) correlations aimed at, and the process solved for them.
+
+    All three are of the components that the ``chain`` makes of the variables. With cycles, a
+    ``warp`` lies between the process and the marginals.
+    """
 
     marginals: FittedMarginals
     target: Array
@@ -30,18 +36,29 @@ class Model:
     repair: Repair
     order: int
     measure: Measure
+    chain: Chain = NO_STEPS
+    warp: Warp | None = None
 
-    @classmethod
-    def concatenate(cls, parts: list["Model"]) -> "Model":
-        """Join the models of successive cells. The result holds no record."""
-        return cls(
-            FittedMarginals.concatenate([part.marginals for part in parts]),
-            np.concatenate([part.target for part in parts]),
-            concatenate_cells([part.latent for part in parts]),
-            max((part.repair for part in parts), key=lambda report: report.miss),
-            parts[0].order,
-            parts[0].measure,
+    def followed_by(self, others: list["Model"]) -> "Model":
+        """Append the cells of other models. The result holds no record."""
+        parts = [self, *others]
+        warp = self.warp
+        if warp is not None:
+            warp = warp.followed_by([part.warp for part in others if part.warp is not None])
+        return replace(
+            self,
+            marginals=FittedMarginals.concatenate([part.marginals for part in parts]),
+            target=np.concatenate([part.target for part in parts]),
+            latent=concatenate_cells([part.latent for part in parts]),
+            repair=max((part.repair for part in parts), key=lambda report: report.miss),
+            chain=self.chain.followed_by([part.chain for part in others]),
+            warp=warp,
         )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the target is simply the correlations of the variables."""
+        return self.warp is None and not self.chain.steps
 
     @property
     def n_cells(self) -> int:
@@ -60,24 +77,30 @@ class Model:
 
     @property
     def width(self) -> int:
-        """The number of variables."""
-        return self.target.shape[-1]
+        """The number of variables, which the components may exceed."""
+        return self.target.shape[-1] - self.chain.n_added
 
     @property
     def names(self) -> Names:
-        """The user's labels."""
+        """The labels of the components."""
         return self.marginals.names
 
     @property
     def record(self) -> Record | None:
-        """The training data, if the model has it in memory."""
+        """The components of the training data, if the model has it in memory."""
         return self.marginals.record
 
     def for_cells(self, cells: slice, record: Record) -> "Model":
         """Return the model of some cells, whose training data is ``record``."""
-        marginals = self.marginals.for_cells(cells, record)
-        latent = self.latent.for_cells(cells)
-        return replace(self, marginals=marginals, target=self.target[cells], latent=latent)
+        chain = self.chain.for_cells(cells)
+        return replace(
+            self,
+            marginals=self.marginals.for_cells(cells, chain.of_training(record)),
+            target=self.target[cells],
+            latent=self.latent.for_cells(cells),
+            chain=chain,
+            warp=None if self.warp is None else self.warp.for_cells(cells),
+        )
 
     def without_record(self) -> "Model":
         """Let go of the training data, and of all that was computed from it."""
@@ -96,5 +119,9 @@ class Model:
         """Return what the last observations say of the latent process, if there are any."""
         if history is None:
             return None
-        low, high = latent_intervals(history, self.marginals, findings)
+        low, high = latent_intervals(self.chain.remove(history), self.marginals, findings)
+        if self.warp is not None:
+            positions = history.times.positions(slice(0, history.length))
+            low = self.warp.to_latent(low, positions).clip(-FARTHEST, FARTHEST)
+            high = self.warp.to_latent(high, positions).clip(-FARTHEST, FARTHEST)
         return LatentPast(low, high, history.phases.of_step)

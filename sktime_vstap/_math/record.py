@@ -9,6 +9,10 @@ from .arrays import Array, groups, time_last
 from .correlations import anomalies
 from .names import Names
 from .phases import StepPhases
+from .times import COUNTED, StepTimes
+
+#: Two values always correlate at 1 or -1, so a third is needed to learn anything.
+FEWEST_VALUES = 3
 
 
 @dataclass(frozen=True)
@@ -16,12 +20,15 @@ class Record:
     """Observations on a regular time axis. ``values`` is (C, n, K), with NaN for gaps.
 
     ``closed`` marks the steps, if any, that never have values, such as the winters between summers.
+    The ``occasional`` variables have values only where they matter, as amounts do at wet steps.
     """
 
     values: Array
     names: Names
     phases: StepPhases
     closed: Array | None = None
+    times: StepTimes = COUNTED
+    occasional: tuple[int, ...] = ()
 
     @property
     def steps_per_phase(self) -> int:

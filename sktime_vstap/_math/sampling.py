@@ -7,6 +7,7 @@ from typing import Protocol
 from .arrays import Array
 from .phases import PhaseSequence
 from .record import Record
+from .times import COUNTED, StepTimes
 
 #: Successive stretches of time, each with its (M, C, steps, K) values.
 Pieces = Iterator[tuple[slice, Array]]
@@ -30,10 +31,11 @@ class Noise(Protocol):
 
 @dataclass(frozen=True)
 class Horizon:
-    """The time steps to draw: how many, their phases, and the steps just before them."""
+    """The time steps to draw: how many, their phases and times, and the steps just before them."""
 
     length: int
     phases: PhaseSequence
+    times: StepTimes = COUNTED
     history: Record | None = None
 
 

@@ -4,11 +4,13 @@ Both sides are pooled over the phases, so that models with any ``season`` or non
 """
 
 from collections.abc import Iterable
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from .arrays import Array, divide, rms, time_last
+from .arrays import Array, divide, rms
 from .correlations import correlate, standardise
 from .marginals.quantile_maps import QuantileMaps
 from .model import Model
@@ -16,6 +18,7 @@ from .output.protocol import OutputMethod
 from .phases import StepPhases
 from .psi.entries import apply_psi
 from .record import Record
+from .simulated import Simulator, pooled_correlations, simulate_like
 from .windows import set_unit_variances
 
 #: The same for every order, or candidates could not be compared.
@@ -27,17 +30,34 @@ _PSI_TOL = 1e-3
 _APPROXIMATION_WEIGHT = 3
 
 
-def score(parts: Iterable[tuple[Model, Record]], output: OutputMethod) -> float:
+class _Expected(NamedTuple):
+    """The (C, lags, K, K) correlations to expect of a block, and as many values as it has."""
+
+    correlations: Array
+    values: Array
+
+
+def score(parts: Iterable[tuple[Model, Record, Simulator]], output: OutputMethod) -> float:
     """Return minus the sum of the held-out misses and the error of the approximation.
 
-    ``parts`` has the model and the held-out block, for each group of cells in turn.
+    ``parts`` has the model, the held-out block and a simulator, for each group of cells in turn.
     """
     misses = []
     distances = []
     errors = []
-    for model, block in parts:
-        misses.append(_correlation_misses(model, output, block))
-        distances.append(_marginal_distances(output.sample_maps(model.marginals), block))
+    for model, block, simulator in parts:
+        max_lag = min(_MAX_LAG, block.length // 2)
+        # Ranks within seasons say nothing of those over all seasons.
+        if model.is_plain and (model.measure.depends_on_values or block.phases.count == 1):
+            expected = _by_formula(model, output, block, max_lag)
+        else:
+            expected = _by_simulation(model, block, max_lag, simulator)
+        misses.append(
+            _correlation_misses(
+                expected.correlations, model.measure.of_record(_in_one_phase(block))
+            )
+        )
+        distances.append(_marginal_distances(expected.values, block))
         errors.append(_approximation_errors(model, output).ravel())
     if not sum(map(len, misses)):
         raise ValueError("X has too few rows to score. Pass a block of at least 2.")
@@ -59,13 +79,38 @@ def _approximation_errors(model: Model, output: OutputMethod) -> Array:
     return obtained - expected
 
 
-def _correlation_misses(model: Model, output: OutputMethod, block: Record) -> Array:
-    """Return the model's correlations less the block's, for the entries that the block has."""
-    max_lag = min(_MAX_LAG, block.length // 2)
-    series = standardise(time_last(block.values))
-    observed, pairs = correlate(series, max_lag, StepPhases.single(block.length))
+def _in_one_phase(record: Record) -> Record:
+    return replace(record, phases=StepPhases.single(record.length))
+
+
+def _by_formula(model: Model, output: OutputMethod, block: Record, max_lag: int) -> _Expected:
+    maps = output.sample_maps(model.marginals)
     by_phase = model.implied_correlations(output, max_lag, _PSI_TOL)
-    expected = _pooled(by_phase, output.sample_maps(model.marginals), block.phases)
+    # As many evenly spaced quantiles of each phase as the block has values there.
+    seen = ~np.isnan(block.values)
+    z = np.zeros(block.values.shape)
+    for steps in block.phases.steps:
+        ranks = seen[:, steps].cumsum(axis=1)
+        z[:, steps] = ndtri(np.abs(ranks - 0.5) / np.maximum(ranks[:, -1:], 1))
+    values = maps.from_normal(z, maps.slots[:, block.phases.of_step])
+    return _Expected(_pooled(by_phase, maps, block.phases), np.where(seen, values, np.nan))
+
+
+def _by_simulation(model: Model, block: Record, max_lag: int, simulator: Simulator) -> _Expected:
+    simulated = _in_one_phase(simulate_like(model, block, simulator))
+    correlations = pooled_correlations(model.measure.of_record(simulated), block.length, max_lag)
+    taper = 1 - np.arange(max_lag + 1)[:, None, None] / block.length
+
+    # The middle one of each so many sorted values, where that is the number of realizations.
+    count = simulated.length // block.length
+    gaps = np.tile(np.isnan(block.values), (1, count, 1))
+    ordered = np.sort(np.where(gaps, np.nan, simulated.values), axis=1)
+    return _Expected(taper * correlations[:, 0], ordered[:, count // 2 :: count])
+
+
+def _correlation_misses(expected: Array, block: Record) -> Array:
+    """Return the model's correlations less the block's, for the entries that the block has."""
+    observed, pairs = correlate(block.anomalies(), expected.shape[1] - 1, block.phases)
     return (expected - observed[:, 0])[pairs[:, 0] >= 2]
 
 
@@ -94,18 +139,10 @@ def _pooled(correlations: Array, maps: QuantileMaps, phases: StepPhases) -> Arra
     return set_unit_variances(pooled)
 
 
-def _marginal_distances(maps: QuantileMaps, block: Record) -> Array:
+def _marginal_distances(values: Array, block: Record) -> Array:
     """Return each variable's Wasserstein distance, relative to the spread of both sides."""
-    # The model's side has as many evenly spaced quantiles of each phase as the block has values.
-    seen = ~np.isnan(block.values)
-    z = np.zeros(block.values.shape)
-    for steps in block.phases.steps:
-        ranks = seen[:, steps].cumsum(axis=1)
-        z[:, steps] = ndtri(np.abs(ranks - 0.5) / np.maximum(ranks[:, -1:], 1))
-    quantiles = maps.from_normal(z, maps.slots[:, block.phases.of_step])
-
-    has_values = seen.any(axis=1)
+    has_values = ~np.isnan(block.values).all(axis=1)
     observed = np.sort(block.values.mT)[has_values]
-    expected = np.sort(np.where(seen, quantiles, np.nan).mT)[has_values]
+    expected = np.sort(values.mT)[has_values]
     observed, expected = np.split(standardise(np.hstack([observed, expected])), 2, axis=1)
     return np.nanmean(np.abs(observed - expected), axis=1)

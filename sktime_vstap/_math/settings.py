@@ -1,7 +1,7 @@
 """The estimator's parameters as the mathematics takes them: checked, and made objects."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from .latent.protocol import LatentProcess
 from .marginals.parametric import MarginalChoices
@@ -9,6 +9,9 @@ from .measures import Measure
 from .output.protocol import OutputMethod
 from .patterns import CalendarCycle
 from .psi.solvers import PsiSolver
+from .reversible.fitting import ColumnKinds
+from .reversible.trend_curves import TrendCurve
+from .times import CycleScale
 
 
 @dataclass(frozen=True)
@@ -27,4 +30,7 @@ class Settings:
     process: type[LatentProcess]
     output: OutputMethod
     measure: Measure
+    cycles: Sequence[CycleScale] = ()
+    trend: type[TrendCurve] | None = None
+    kinds: ColumnKinds = field(default_factory=ColumnKinds)
     unmodelled_cycles: Sequence[CalendarCycle] = ()

@@ -4,7 +4,10 @@ The aim is a series with the record's marginals (eq. 8) and lagged correlations 
 Fitting is steps 1 and 2, and sampling is steps 3 and 4.
 """
 
+from functools import partial
+
 from .arrays import Array
+from .cycles.warp import WarpAlong
 from .duplicates import Duplicates
 from .findings import Findings
 from .marginals.fitted import FittedMarginals
@@ -48,6 +51,9 @@ class ModelSampler:
         self._history_findings = Findings()
         past = model.latent_past(horizon.history, self._history_findings)
         self._latent = model.latent.sampler(horizon, past)
+        self._warp = None if model.warp is None else WarpAlong(model.warp, horizon)
+        self._chain = model.chain
+        self._times = horizon.times
         self._converter = output.converter(model, horizon, record)
         self.fewest_realizations = self._converter.batch_floor(self._latent.fewest_realizations)
 
@@ -56,8 +62,16 @@ class ModelSampler:
         # Step 3. Run the Gaussian process, z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t) (eq. 13).
         z = self._latent.generate(batch)
 
-        # Step 4. Give each variable its marginal, x = F^-1(Phi(z)) (eq. 3).
-        return self._converter.convert(z, batch)
+        # Step 4. Give each variable its marginal, x = F^-1(Phi(z)) (eq. 3). Cycles decide which
+        # part of the marginal z reaches at each time.
+        if self._warp is not None:
+            z = self._warp.apply(z, batch)
+        components = self._converter.convert(z, batch)
+
+        # Put back the trend, and make each kind of column from its components.
+        chain = self._chain.for_cells(batch.cells)
+        for steps, values in components:
+            yield steps, chain.restore(values, partial(self._times.elapsed, steps))
 
     def warn(self) -> None:
         """Tell the user about shortcomings of what was drawn so far."""

@@ -102,7 +102,7 @@ def _with_coordinates(dataset: xr.Dataset, labelled: LabelledModel) -> xr.Datase
     coords = {
         "variable": variables,
         "lagged_variable": variables,
-        "lag": np.arange(model.order + 1),
+        "lag": np.arange(model.max_lag + 1),
         "var_lag": np.arange(1, model.order + 1),
         "bound": np.array(["lower", "upper"], dtype=object),
     }

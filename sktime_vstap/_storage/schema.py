@@ -4,6 +4,7 @@ The strings here and in the other schema files are the format. No class or field
 these can change, while a change to a string needs a new version and an upgrade from this one.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ import xarray as xr
 from .._containers.labelled_model import LabelledModel, with_phases
 from .._containers.reading import as_record
 from .._execution.chunks import ChunkedModel
+from .._execution.simulation import implied_correlations
 from .._math.arrays import Array
 from .._math.duplicates import Duplicates
 from .._math.latent import LATENT_PROCESSES
@@ -19,10 +21,13 @@ from .._math.marginals.fitted import FittedMarginals
 from .._math.marginals.parametric import ParametricMap
 from .._math.marginals.resolution import Lattice
 from .._math.marginals.segments import Segments
+from .._math.measures import MEASURES
 from .._math.model import Model
 from .._math.output import OUTPUT_METHODS
 from .._math.repair.report import Repair
+from .._time.timeline import Timeline, read_cycles
 from .schema_containers import read_layout, write_layout
+from .schema_steps import read_chain, read_warp, write_chain, write_warp
 from .schema_time import read_phases, write_phases
 from .values import Entry
 
@@ -59,22 +64,31 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
         "breakpoints": model.marginals.breakpoints,
         "keeps_resolution": model.marginals.keeps_resolution,
         "marginals": _write_parametric(model.marginals.parametric),
+        "order": model.order,
+        "measure": {measure: name for name, measure in MEASURES.items()}[model.measure],
+        "cycles": [cycle.argument for cycle in labelled.timeline.cycles],
+        "warp": write_warp(model.warp),
+        "steps": write_chain(model.chain),
     }
 
     lagged = (*_EACH_MODEL, "lag", *_PAIR)
     variables = {"target_correlations": xr.Variable(lagged, model.target)}
     for name, (axes, values) in model.latent.to_arrays().items():
         variables[name] = xr.Variable((*_EACH_MODEL, *axes), values)
-    if labelled.model.training is not None:
-        record = np.asarray(labelled.model.training.values)
-        variables["record"] = xr.Variable(("cell", "step", "variable"), record)
 
     # These two are for people to look at. Reading does not need them.
-    output = OUTPUT_METHODS[parameters["method"]]
-    implied = labelled.model.implied_correlations(output, parameters["tol"])
-    variables["implied_correlations"] = xr.Variable(lagged, implied)
+    if model.is_plain:
+        output = OUTPUT_METHODS[parameters["method"]]
+        implied = implied_correlations(labelled.model, output, parameters["tol"])
+        variables["implied_correlations"] = xr.Variable(lagged, implied)
     bounds = labelled.model.feasible_bounds
     variables["feasible_bounds"] = xr.Variable((*_EACH_MODEL, "bound", *_PAIR), bounds)
+
+    if labelled.model.training is not None:
+        record = np.asarray(labelled.model.training.values)
+        # With steps, the variables above are the components, and the record has its own columns.
+        across = "column" if model.chain.steps else "variable"
+        variables["record"] = xr.Variable(("cell", "step", across), record)
     return header, variables
 
 
@@ -84,18 +98,25 @@ def read(contents: Contents) -> LabelledModel:
     layout = read_layout(header["container"])
     phases = read_phases(header["seasons"])
 
+    # A key that is absent stands for an option that is not in use.
+    timeline = Timeline(tuple(read_cycles(header.get("cycles"))))
+    chain = read_chain(header.get("steps"))
+
     training = None
+    components = None
     if "record" in arrays:
-        values = arrays["record"]
-        training = with_phases(as_record(values, layout), phases, layout.time, layout.time)
+        training = as_record(arrays["record"], layout)
+        training = with_phases(training, phases, layout.time, layout.time)
+        training = replace(training, times=timeline.along(layout.time, layout.time))
+        components = chain.of_training(training.load())
 
     target = arrays["target_correlations"]
-    n_cells, n_phases, _, width, _ = target.shape
+    n_cells, n_phases, n_lags, width, _ = target.shape
     marginals = FittedMarginals(
         shape=(n_cells, n_phases, width),
         phase_order=phases.order,
-        names=training.names if training else layout.names,
-        record=training.load() if training else None,
+        names=components.names if components else layout.names,
+        record=components,
         parametric=_read_parametric(header["marginals"]),
         breakpoints=header["breakpoints"],
         keeps_resolution=header["keeps_resolution"],
@@ -104,8 +125,12 @@ def read(contents: Contents) -> LabelledModel:
     latent = LATENT_PROCESSES[header["process"]].from_arrays(arrays, phases.order, duplicates)
     report = header["repair"]
     repair = Repair(report["method"], report["floor"], report["distance"], report["miss"])
-    model = ChunkedModel(Model(marginals, target, latent, repair), training)
-    return LabelledModel(model, layout, phases)
+    order = header.get("order", n_lags - 1)
+    measure = MEASURES[header.get("measure", "pearson")]
+    model = Model(
+        marginals, target, latent, repair, order, measure, chain, read_warp(header.get("warp"))
+    )
+    return LabelledModel(ChunkedModel(model, training), layout, phases, timeline)
 
 
 def _write_parametric(maps: dict[int, ParametricMap]) -> list[Entry]:

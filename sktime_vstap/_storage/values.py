@@ -16,6 +16,7 @@ import pandas as pd
 import xarray as xr
 
 from .._optional import require
+from ..kinds import Above, Angle, Intermittent
 from . import distributions, indexes
 
 #: A label, an attribute or a parameter, which may be of any type; and its encoded form.
@@ -116,6 +117,12 @@ def _describe(value: Value) -> tuple[Value, ...]:
             return "date", value.isoformat()
         case dt.timedelta():
             return "timedelta", value.days, value.seconds, value.microseconds
+        case Intermittent():
+            return ("intermittent",)
+        case Angle():
+            return "angle", value.period
+        case Above():
+            return "above", value.other
         case PurePath():
             return "text", str(value)
         case xr.Dataset():
@@ -199,6 +206,9 @@ BUILDERS: dict[str, Callable[..., Value]] = {
     "datetime": dt.datetime.fromisoformat,
     "date": dt.date.fromisoformat,
     "timedelta": dt.timedelta,
+    "intermittent": Intermittent,
+    "angle": Angle,
+    "above": Above,
     "text": str,
     "dataset": _dataset,
     "generator": lambda state: np.random.Generator(_bit_generator(state)),

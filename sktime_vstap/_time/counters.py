@@ -58,19 +58,29 @@ class StepCount:
     period: int
 
     def codes(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Count steps. Data whose stamps do not compare starts where the training data does."""
-        first = axis.skip
-        if training.compares_with(axis):
-            offset = training.steps_to(axis)
-            if offset is None:
-                raise other_pace_error(Source.index(), training)
-            first = offset
-        elif is_dated(axis.index) and is_dated(training.index):
-            raise ValueError(
-                f"X has another calendar than the training data, so season={self.period} cannot "
-                "be counted on it. Convert it with X.convert_calendar(...)."
-            )
+        """Count steps."""
+        first = first_step(axis, training, f"season={self.period}")
         return (np.arange(steps.start, steps.stop) + first) % self.period
+
+
+def first_step(axis: TimeAxis, training: TimeAxis, option: str) -> int:
+    """Count the steps from the first of the training data to step 0 of ``axis``, for an option.
+
+    Data whose stamps do not compare starts where the training data does.
+    """
+    if axis.index is training.index:
+        return axis.skip
+    if training.compares_with(axis):
+        offset = training.steps_to(axis)
+        if offset is None:
+            raise other_pace_error(Source.index(), training)
+        return offset
+    if is_dated(axis.index) and is_dated(training.index):
+        raise ValueError(
+            f"X has another calendar than the training data, so {option} cannot be counted on it. "
+            "Convert it with X.convert_calendar(...)."
+        )
+    return axis.skip
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,10 @@ from .kinds import DAY, WEEK, is_dated, wall_times
 
 
 class Cycle(NamedTuple):
-    """A cycle, the season that models it, and the span that a record needs to show it."""
+    """A cycle, the cycle and the season that model it, and the span that a record needs to show it."""
 
     name: str
+    argument: str
     season: SeasonName
     length: np.timedelta64
     shortest_span: np.timedelta64
@@ -20,9 +21,9 @@ class Cycle(NamedTuple):
 
 #: One year will do, since many hourly records are just that long.
 _CYCLES = (
-    Cycle("daily", "hour", DAY, 3 * DAY),
-    Cycle("weekly", "dayofweek", WEEK, 3 * WEEK),
-    Cycle("yearly", "month", 360 * DAY, 360 * DAY),
+    Cycle("daily", "day", "hour", DAY, 3 * DAY),
+    Cycle("weekly", "week", "dayofweek", WEEK, 3 * WEEK),
+    Cycle("yearly", "year", "month", 360 * DAY, 360 * DAY),
 )
 _YEAR_IN_DAYS = 365.2425
 

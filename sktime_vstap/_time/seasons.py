@@ -7,8 +7,8 @@ import numpy as np
 
 from .._arguments import check_choice, is_integer
 from .._math.arrays import Array
-from .._math.checks import FEWEST_VALUES
 from .._math.phases import SINGLE_PHASE, PhaseOrder, PhaseSequence
+from .._math.record import FEWEST_VALUES
 from .axis import TimeAxis
 from .counters import Counter, DateField, SeasonName
 from .periods import counter_for_period

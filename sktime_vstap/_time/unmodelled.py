@@ -9,19 +9,24 @@ from .axis import TimeAxis
 from .counters import date_field
 from .cycles import visible_cycles
 from .seasons import Season
+from .timeline import Timeline
 
 
-def calendar_cycles(axis: TimeAxis, season: Season) -> list[CalendarCycle]:
+def calendar_cycles(axis: TimeAxis, season: Season, timeline: Timeline) -> list[CalendarCycle]:
     """List the cycles that a record on ``axis`` could show, each with a remedy not yet in use."""
+    in_use = [cycle.argument for cycle in timeline.cycles]
     cycles = []
     for cycle in visible_cycles(axis):
-        if cycle.season == season:
+        if cycle.season == season or cycle.argument in in_use:
             continue
-        remedy = f"Set season={cycle.season!r}."
-        if season is not None:
+        if in_use:
+            remedy = f"Add {cycle.argument!r} to cycles."
+        elif season is None:
+            remedy = f"Set cycles={cycle.argument!r}, or season={cycle.season!r}."
+        else:
             remedy = (
-                f"season={season!r} does not cover it. Subtract its mean cycle before the fit, "
-                "and add that to the samples."
+                f"season={season!r} does not cover it. In its place, list {cycle.argument!r} and "
+                "any other cycle in cycles=."
             )
         part = date_field(axis.index, cycle.season).astype(np.int8)
         if np.ptp(part):

@@ -55,7 +55,7 @@ def plot_marginal_fit(
     -------
     ndarray of Axes
     """
-    labels = model.variables_
+    labels = model.components_
     shown = choose(labels, variables)
     breakpoints = np.unique(model.breakpoints_)
     # A point on each side of a breakpoint shows any jump there.
@@ -106,7 +106,7 @@ def plot_psi(
     -------
     Axes
     """
-    labels = model.variables_
+    labels = model.components_
     if pairs:
         positions = [choose(labels, pair) for pair in pairs]
     else:

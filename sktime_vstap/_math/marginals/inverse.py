@@ -8,7 +8,7 @@ from ..record import Record
 from .fitted import FittedMarginals
 
 #: No value is taken to lie further out. One draw in a billion does, and the rest would be dragged.
-_FARTHEST = 6.0
+FARTHEST = 6.0
 
 
 def latent_intervals(
@@ -40,7 +40,7 @@ def latent_intervals(
                 f"history has {value:g} in {history.names.column(variable, cell, phase)}, outside "
                 f"the range of its marginal, and is taken as the nearest value inside. {remedy}",
             )
-        first, last = marginal.knots[[0, -1]].clip(-_FARTHEST, _FARTHEST)
+        first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)
         low[at] = np.minimum(below, last)
         high[at] = np.maximum(above, first)
     return low, high

@@ -35,10 +35,19 @@ TAIL_FITS: dict[Tail, TailFit | None] = {None: None, "pareto": with_pareto_tails
 
 @dataclass(frozen=True)
 class MarginalChoices:
-    """A distribution, a family or None (the record's own) per variable, and tails for the last."""
+    """A distribution, a family or None (the record's own) per variable, and tails for the last.
+
+    The variables in ``without_tails`` get none.
+    """
 
     per_variable: tuple[Distribution | Family | None, ...]
     tail: TailFit | None = None
+    without_tails: tuple[int, ...] = ()
+
+    def with_own_values(self, added: list[int]) -> "MarginalChoices":
+        """Append variables that take only the values that they have in the record."""
+        per_variable = self.per_variable + (None,) * len(added)
+        return MarginalChoices(per_variable, self.tail, (*self.without_tails, *added))
 
     @property
     def any_empirical(self) -> bool:
@@ -78,7 +87,7 @@ def fit_parametric(
             for phase, (slot, values) in enumerate(by_slot.items()):
                 in_phase = record.names.column(variable, cell, phase)
                 maps[slot] = _fit_to_values(family, values, in_phase, findings)
-        elif choices.tail is not None:
+        elif choices.tail is not None and variable not in choices.without_tails:
             overall = np.sort(np.concatenate(samples))
             for slot, curve in zip(by_slot, choices.tail(samples, name, findings)):
                 if curve is not None:

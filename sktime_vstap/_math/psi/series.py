@@ -5,6 +5,8 @@ After H terms the remainder is at most ``|rho|^(H+1) sqrt(tail_c tail_d)``, wher
 ``tail_c = 1 - sum_k c_k^2``.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays import Array, spans
@@ -52,7 +54,13 @@ def evaluate(products: Array, rho: Array) -> tuple[Array, Array]:
     return rho * terms.sum(axis=1), np.vecdot(terms, np.arange(1.0, terms.shape[1] + 1))
 
 
-def invert(products: Array, target: Array, reach: Array, tol: float) -> Array:
+def invert(
+    products: Array,
+    target: Array,
+    reach: Array,
+    tol: float,
+    evaluate: Callable[[Array, Array], tuple[Array, Array]] = evaluate,
+) -> Array:
     """Solve all series for ``target`` within ``|rho| <= reach``; NaN where it lies beyond.
 
     Newton steps from the first-order solution, with bisection where one leaves its bracket.

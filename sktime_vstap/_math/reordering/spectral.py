@@ -26,7 +26,7 @@ _MOMENTUM = 0.55
 #: The share of the keys' lead over the values that a round keeps, which moves ties and extremes.
 _KEY_MEMORY = 0.95
 #: Past so many rounds the miss falls too slowly to be worth the time.
-_ROUNDS = 60
+_ROUNDS = 52
 _ROUGH_ROUNDS = 4
 #: The miss to aim at, and the most to accept, in standard errors of a correlation, 1 / sqrt(n).
 _TOLERANCE = 0.04

@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Array, time_last
-from ..checks import FEWEST_VALUES
 from ..correlations import normal_scores, standardise
-from ..record import Record
+from ..record import FEWEST_VALUES, Record
 from ..reordering.fourier import randomise_angles
 from ..var.least_squares import LeastSquaresVAR, best_order, complete_windows, fit_var
 from .maps import SmoothMap, fit_smooth_map

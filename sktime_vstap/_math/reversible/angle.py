@@ -1,0 +1,151 @@
+"""A direction is modelled as that of a Gaussian vector in the plane.
+
+Its values are first spread evenly round the circle by their ranks. The direction of a Gaussian
+vector is even too, so the marginal comes back as it was.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import stats
+from scipy.special import hyp2f1
+
+from ..arrays import Array
+from ..marginals.parametric import MarginalChoices
+from ..marginals.resolution import has_few_levels
+from ..record import Record
+from .rounding import Rounding
+from .step import Evidence, ReversibleStep, part_of, with_components
+
+#: The quantiles that are kept of the directions, which gives each its share to within 0.001.
+_QUANTILES = 1024
+#: On a circle of this radius, the cosine and the sine of an even angle have unit variance.
+_RADIUS = np.sqrt(2)
+#: The correlation of the cosine of a Gaussian vector's direction with its first coordinate.
+_WITH_COORDINATE = np.sqrt(np.pi) / 2
+#: Vectors that correlate at rho have cosines that correlate at pi/4 rho 2F1(1/2, 1/2; 2; rho^2).
+_OF_VECTORS = np.sin(np.linspace(0, np.pi / 2, 257))[1:]
+_OF_COSINES = np.pi / 4 * _OF_VECTORS * hyp2f1(0.5, 0.5, 2, _OF_VECTORS**2)
+#: Rounding can put a direction this share of a turn past the full one.
+_OVERSHOOT = 1e-6
+
+_STANDARD_NORMAL = stats.norm()
+
+
+@dataclass(frozen=True)
+class Direction(ReversibleStep):
+    """``column`` becomes a cosine, and the component ``first_added`` a sine.
+
+    If zero ``means_calm``, the two have gaps there, and one more component indicates it.
+    ``quantiles`` is (C, G), and ``coarse``, (C,), tells the cells that take no other values.
+    """
+
+    column: int
+    first_added: int
+    period: float
+    means_calm: bool
+    quantiles: Array
+    coarse: Array
+    rounding: Rounding
+
+    @classmethod
+    def fit(cls, record: Record, column: int, period: float, means_calm: bool) -> "Direction":
+        """Find the distribution of the directions, and check that they span one turn at most."""
+        quantiles = np.full((len(record.values), _QUANTILES), period)
+        coarse = np.ones(len(record.values), bool)
+        for cell, angles in enumerate(record.values[..., column]):
+            angles = np.sort(angles[~np.isnan(angles)])
+            if angles[-1] - angles[0] > period * (1 + _OVERSHOOT):
+                raise ValueError(
+                    f"kinds has Angle({period:g}) for {record.names.column(column, cell)}, which "
+                    f"runs from {angles[0]:g} to {angles[-1]:g}: more than one turn. Pass its own "
+                    "period, set codes for missing values to NaN, or wrap it with % period."
+                )
+            if means_calm:
+                angles = angles[angles != 0]
+            if angles.size:
+                shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+                quantiles[cell] = angles[(shares * len(angles)).astype(int)]
+                coarse[cell] = has_few_levels(angles[None])[0]
+        rounding = Rounding.of(record.values[..., [column]])
+        return cls(column, record.width, period, means_calm, quantiles, coarse, rounding)
+
+    @property
+    def _ring(self) -> list[int]:
+        return [self.column, self.first_added]
+
+    def remove(self, record: Record) -> Record:
+        """Put each direction on the circle, at its mean rank among the quantiles."""
+        angles = record.values[..., self.column]
+        turn = np.empty(angles.shape)
+        for cell, quantiles in enumerate(self.quantiles):
+            # Another record may count from -180 where this one counts from 0.
+            turns_off = np.rint((angles[cell] - quantiles[[0, -1]].mean()) / self.period * 0.999)
+            own = angles[cell] - turns_off * self.period
+            ranks = np.searchsorted(quantiles, own) + np.searchsorted(quantiles, own, "right")
+            turn[cell] = 2 * np.pi * ranks / (2 * _QUANTILES)
+        turn[np.isnan(angles)] = np.nan
+
+        label = record.names.variables[self.column]
+        changed = {}
+        if self.means_calm:
+            turn[angles == 0] = np.nan
+            changed[self.first_added + 1] = (part_of(label, "not calm"), np.abs(np.sign(angles)))
+            record = replace(record, occasional=(*record.occasional, *self._ring))
+        changed[self.column] = (part_of(label, "cosine"), _RADIUS * np.cos(turn))
+        changed[self.first_added] = (part_of(label, "sine"), _RADIUS * np.sin(turn))
+        return with_components(record, changed)
+
+    def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
+        """Look up the quantile of each vector's direction."""
+        turn = np.arctan2(values[..., self.first_added], values[..., self.column])
+        place = (turn / (2 * np.pi) % 1 * _QUANTILES - 0.5).clip(0, _QUANTILES - 1)
+        place = np.where(self.coarse[:, None], np.rint(place), place)
+        below = np.minimum(place.astype(np.intp), _QUANTILES - 2)
+        cells = np.arange(len(self.quantiles))[:, None]
+        low = self.quantiles[cells, below]
+        high = self.quantiles[cells, below + 1]
+        between = self.rounding.round(low + (place - below) * (high - low), 0)
+        angles = np.where(self.coarse[:, None], np.where(place > below, high, low), between)
+        if self.means_calm:
+            angles *= values[..., self.first_added + 1]
+        values[..., self.column] = angles
+        return values[..., : self.first_added]
+
+    def integer_ranges(self, ranges: Array) -> Array:
+        """Whole directions stay whole, and within the record's."""
+        whole = ~np.isnan(self.rounding.integer_ranges()[0])
+        ends = min(self.quantiles.min(), 0), self.quantiles.max()
+        ranges[self.column] = np.where(whole, ends, np.nan)
+        return ranges[: self.first_added]
+
+    def marginal_choices(self, choices: MarginalChoices, n_phases: int) -> MarginalChoices:
+        """The vector is Gaussian. In a season it has a mean and a spread of its own."""
+        normal = _STANDARD_NORMAL if n_phases == 1 else stats.norm
+        per_variable = [*choices.per_variable, normal]
+        per_variable[self.column] = normal
+        choices = replace(choices, per_variable=tuple(per_variable))
+        if self.means_calm:
+            return choices.with_own_values([self.first_added + 1])
+        return choices
+
+    def aim(self, correlations: Array, evidence: Evidence) -> Array:
+        """Turn the correlations of the direction into those of the vector behind it."""
+        factor = np.ones(correlations.shape)
+        factor[..., self._ring, :] /= _WITH_COORDINATE
+        factor[..., self._ring] /= _WITH_COORDINATE
+        if self.means_calm:
+            factor[..., self._ring, self.first_added + 1] = 0
+            factor[..., self.first_added + 1, self._ring] = 0
+        # Between two directions, that first-order rule is too strong near 1.
+        own_block = (..., *np.ix_(self._ring, self._ring))
+        factor[own_block] = ring_factor(correlations[own_block])
+        factor[:, :, 0][own_block] = 1
+        return correlations * factor
+
+
+def ring_factor(block: Array) -> Array:
+    """Return what (..., 2, 2) correlations of two directions are short of their vectors' by."""
+    size = np.sqrt(np.square(block).sum(axis=(-2, -1), keepdims=True) / 2)
+    return np.interp(size, _OF_COSINES, _OF_VECTORS / _OF_COSINES)

@@ -1,0 +1,62 @@
+"""The kinds of column that the ``kinds`` argument of :class:`VSTAPSurrogate` takes."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from math import inf
+from numbers import Real
+
+
+@dataclass(frozen=True)
+class Intermittent:
+    """Zero or a positive amount, as rain is.
+
+    Whether a step is wet, and how much falls if so, get a latent series each. Samples then have the
+    correlations of the record's wet and dry sequence as well as those of its values.
+
+    Examples
+    --------
+    >>> from sktime_vstap import Intermittent, VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> rain = load_seattle_weather()[["precipitation"]]
+    >>> VSTAPSurrogate(kinds=Intermittent()).fit(rain).components_
+    ['precipitation: amount', 'precipitation: wet']
+    """
+
+
+@dataclass(frozen=True)
+class Angle:
+    """A direction, whose highest and lowest values are neighbours.
+
+    If the record has both 0 and ``period``, and over twice as many of the first, 0 is taken to mean
+    calm, as in weather reports. Samples then have calms too.
+
+    Parameters
+    ----------
+    period : float, default=360
+        A full turn, such as 360 or ``2 * np.pi``.
+    """
+
+    period: float = 360
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.period, Real) or not 0 < self.period < inf:
+            raise ValueError(
+                f"The period of an Angle must be a positive number, such as 360; got "
+                f"{self.period!r}."
+            )
+
+
+@dataclass(frozen=True)
+class Above:
+    """Never below another column, which may itself be above a third.
+
+    Parameters
+    ----------
+    other : label
+        The lower column; for an array, its position.
+    """
+
+    other: Hashable
+
+
+Kind = Intermittent | Angle | Above
