@@ -10,8 +10,8 @@ from numbers import Real
 class Intermittent:
     """Zero or a positive amount, as rain is.
 
-    Whether a step is wet, and how much falls if so, get a latent series each. Samples then have the
-    correlations of the record's wet and dry sequence as well as those of its values.
+    Whether a step is wet, and how much falls if so, get a latent series each. Samples then have
+    the correlations of the record's wet and dry sequence as well as those of its values.
 
     Examples
     --------
@@ -27,8 +27,8 @@ class Intermittent:
 class Angle:
     """A direction, whose highest and lowest values are neighbours.
 
-    If the record has both 0 and ``period``, and over twice as many of the first, 0 is taken to mean
-    calm, as in weather reports. Samples then have calms too.
+    Weather reports give a direction of 0 in a calm. If another column is zero just where this one
+    is, it is taken for the speed, and samples have a direction of 0 wherever it is zero.
 
     Parameters
     ----------

@@ -77,8 +77,8 @@ class BlockMeans(Statistic):
     """The spread of means over ever longer blocks, which long memory keeps up."""
 
     hint = (
-        "Block means: correlations are matched only up to order. Raise order, or set season= if "
-        "the record has a cycle."
+        "Block means: correlations are matched only up to order. Set memory= to the longest "
+        "block or more, and cycles= if the record has a cycle."
     )
     is_size = True
 
@@ -97,8 +97,8 @@ class Spells(Statistic):
     """The mean lengths of dry and wet spells: those at or below the spell level, and above it."""
 
     hint = (
-        "Spells: one Gaussian series decides both whether and how much, so it cannot match both "
-        "the spells and the correlations. This is a limit of the model."
+        "Spells: set kinds=Intermittent() for that column, which matches its wet and dry sequence "
+        "as well as its correlations."
     )
     is_size = True
 
@@ -143,7 +143,7 @@ class Storage(Statistic):
 
     hint = (
         "Storage: long droughts come from correlations far past order, so do not size storage on "
-        "these samples. Raise order, or model monthly or yearly totals."
+        "these samples. Set memory= to two years of steps or more, with cycles='year'."
     )
     is_size = True
 
@@ -187,7 +187,7 @@ class AbsoluteValues(Statistic):
 
     hint = (
         "Absolute values: the model has no volatility clustering, which is a limit of it. If the "
-        "spread follows a cycle, set season=."
+        "spread follows a cycle, set cycles= or season=."
     )
 
     def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
@@ -230,8 +230,8 @@ class MeanCycle(Statistic):
     """The mean in each hour, weekday and month, or in each season of an undated record."""
 
     hint = (
-        "Mean cycle: set season= to that part of the date. A model has one season, so take any "
-        "second cycle out before the fit."
+        "Mean cycle: list that cycle in cycles=, as in cycles=['day', 'year'], or set season= to "
+        "that part of the date."
     )
 
     def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:

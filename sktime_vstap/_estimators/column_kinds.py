@@ -4,6 +4,8 @@ from collections.abc import Hashable, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeAlias
 
+import numpy as np
+
 from .._containers.layout import Layout
 from .._execution.chunks import ChunkedRecord
 from .._math.reversible.fitting import AngleColumn, ColumnKinds
@@ -13,9 +15,8 @@ from ..kinds import Above, Angle, Intermittent, Kind
 #: One kind for all columns, or some by name.
 KindsLike: TypeAlias = Kind | Mapping[Hashable, Kind | None] | None
 
-#: Zero means calm if it is so many times as common as the full turn. Where both are north, each
-#: gets half of that sector.
-_CALM_OVER_NORTH = 2
+#: A column is the speed of a direction if this share of the zeros of each are zeros of the other.
+_SHARED_ZEROS = 0.9
 #: The columns that a message lists.
 _COLUMNS_SHOWN = 20
 
@@ -43,7 +44,7 @@ def read_kinds(
                 found.intermittent.append(column)
                 continue
             case Angle(period):
-                found.angles[column] = AngleColumn(period, _zero_means_calm(record, column, period))
+                found.angles[column] = AngleColumn(period, _speed_of(record, column))
             case Above(other):
                 found.below[column] = _column_below(other, column, variables)
         if marginals[column] is not None:
@@ -51,6 +52,9 @@ def read_kinds(
                 f"kinds has {kind!r} for column {variables[column]!r}, whose marginal then follows "
                 "from the record, so marginals cannot set it. Name only other columns in marginals."
             )
+    for column, angle in found.angles.items():
+        if angle.speed in found.angles:  # Two vanes are calm together, and neither is a speed.
+            found.angles[column] = angle._replace(speed=None)
     for upper, lower in found.below.items():
         if lower in found.angles:
             raise ValueError(
@@ -86,17 +90,24 @@ def _by_position(kinds: KindsLike, layout: Layout) -> dict[int, Kind]:
     }
 
 
-def _zero_means_calm(record: ChunkedRecord, column: int, period: float) -> bool:
-    angles = record.values[..., column]
-    n_north = int((angles == period).sum())
-    return n_north > 0 and int((angles == 0).sum()) > _CALM_OVER_NORTH * n_north
+def _speed_of(record: ChunkedRecord, column: int) -> int | None:
+    """Find the column that is zero where a direction is: weather reports write calms so."""
+    is_zero = record.values == 0
+    is_seen = ~np.isnan(record.values)
+    own = slice(column, column + 1)
+    both = np.asarray((is_zero & is_zero[..., own]).sum(axis=(0, 1)))
+    either = np.asarray(((is_zero | is_zero[..., own]) & is_seen & is_seen[..., own]).sum((0, 1)))
+    both[column] = 0
+    shares = both / np.maximum(either, 1)
+    if shares.max() < _SHARED_ZEROS:
+        return None
+    return int(shares.argmax())
 
 
 def _column_below(other: Hashable, column: int, variables: tuple[Hashable, ...]) -> int:
     label = variables[column]
-    if other not in variables and isinstance(label, tuple):
-        if (other, *label[1:]) in variables:
-            return variables.index((other, *label[1:]))
+    if isinstance(label, tuple) and (other, *label[1:]) in variables:
+        return variables.index((other, *label[1:]))
     if other not in variables:
         raise ValueError(
             f"kinds has column {label!r} above {other!r}, which is no column of X with values. "

@@ -195,14 +195,17 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         record = with_phases(record, phases, layout.time, layout.time)
         record = replace(record, times=timeline.along(layout.time, layout.time))
         warn_if_mostly_absent(layout.time, layout.rows)
+        cycles = timeline.scales(layout.time)
+        trend = None if self.trend is None else TREND_CURVES[self.trend]
         if order is None:
-            order = min(choose_order(record), self.memory or record.length)
+            order = min(choose_order(record, cycles, trend), self.memory or record.length)
         self._check_memory(order, record.length)
         marginals = self._marginals_to_fit(layout)
         settings = replace(
             self._settings(order, marginals),
-            cycles=timeline.scales(layout.time),
-            trend=None if self.trend is None else TREND_CURVES[self.trend],
+            calibrate=bool(self.calibrate),
+            cycles=cycles,
+            trend=trend,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
             unmodelled_cycles=calendar_cycles(layout.time, self.season, timeline),
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -26,8 +27,9 @@ from .record import Record
 from .reversible.fitting import fit_chain
 from .screening import screen
 from .settings import Settings
-from .simulated import Simulator
+from .simulated import Simulator, simulate_like
 from .targets import Departures, find_target
+from .wet.psi import WetPsi
 
 #: A line through fewer of the record's values would follow their noise.
 _FEWEST_PER_SEGMENT = 4
@@ -40,10 +42,10 @@ def fit_record(
     record: Record,
     settings: Settings,
     fewest_values: int,
-    simulator: Simulator | None,
+    simulator: Simulator,
     advance: Callable[[int], object],
 ) -> tuple[Model, Findings]:
-    """Fit every cell of a record, and calibrate the result if there is a ``simulator``.
+    """Fit every cell of a record.
 
     ``fewest_values`` counts the observations of the scarcest marginal. It is an argument because
     the record may be part of a larger one, whose cells must all have the same breakpoints.
@@ -65,7 +67,13 @@ def fit_record(
     advance(1)
 
     departures = Departures.of(settings.measure.of_record(components), warp, maps)
-    screen(components, departures.series, settings.unmodelled_cycles, findings)
+    screen(
+        components,
+        departures.series,
+        settings.unmodelled_cycles,
+        _remedy_for_trend(settings),
+        findings,
+    )
     target, pairs = find_target(departures, chain, settings.order, settings.max_lag)
     if components.occasional:  # Amounts may well be rare. It is the variables that must overlap.
         pairs = correlate(record.anomalies(), settings.order, record.phases).pairs
@@ -73,18 +81,25 @@ def fit_record(
         pairs[:, :, : settings.order + 1, : record.width, : record.width], fewest_values, record
     )
     psi = _psi(maps, warp, components, settings)
+    if chain.wet_pairs is not None:
+        psi = WetPsi(psi, target, departures, chain.wet_pairs, maps, warp, settings.order)
     advance(1)
 
     model, shortfalls = steps.solve(target, marginals, psi, settings)
     # An output that matches the target mends whatever the process misses, and reports its own miss.
     if not settings.output.matches_target:
         findings.include(shortfalls)
-    if simulator is None:
-        check_approximation(model, settings.output, findings)
-    else:
+    if settings.calibrate:
         model = calibrate(model, psi, settings, simulator)
+    else:
+        check_approximation(model, settings.output, findings)
+    model = replace(model, chain=chain, warp=warp)
+    # A trend leaves no one marginal to correct to.
+    if settings.trend is None:
+        simulate = partial(simulate_like, model, record, simulator)
+        model = replace(model, chain=chain.corrected(record, simulate))
     advance(1)
-    return replace(model, chain=chain, warp=warp), findings
+    return model, findings
 
 
 def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Findings]:
@@ -104,6 +119,15 @@ def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Fi
     model, findings = steps.solve(target, marginals, psi, settings)
     check_approximation(model, settings.output, findings)
     return model, findings
+
+
+def _remedy_for_trend(settings: Settings) -> str:
+    if settings.trend is not None:
+        return settings.trend.remedy
+    remedy = "Set trend='linear' or trend='smooth'"
+    if settings.output.reorders:
+        remedy += " with method='quantile'"
+    return remedy
 
 
 def _psi(maps: QuantileMaps, warp: Warp | None, record: Record, settings: Settings) -> EntryPsi:

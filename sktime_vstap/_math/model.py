@@ -17,6 +17,7 @@ from .psi.entries import apply_psi
 from .record import Record
 from .repair.report import Repair
 from .reversible.step import NO_STEPS, Chain
+from .wet.amounts import WetAmounts
 
 if TYPE_CHECKING:
     from .output.protocol import OutputMethod
@@ -115,6 +116,14 @@ class Model:
             implied[:, :, : self.max_lag + 1] = self.target[:, :, : max_lag + 1]
         return implied
 
+    def wet_amounts(self) -> WetAmounts | None:
+        """Return how wet steps select the amounts, if any variable is intermittent."""
+        pairs = self.chain.wet_pairs
+        if pairs is None:
+            return None
+        at_lag_0 = self.latent.correlations_to(0)[:, :, 0]
+        return WetAmounts.of(pairs, at_lag_0, self.marginals.exact, self.warp)
+
     def latent_past(self, history: Record | None, findings: Findings) -> LatentPast | None:
         """Return what the last observations say of the latent process, if there are any."""
         if history is None:
@@ -124,4 +133,12 @@ class Model:
             positions = history.times.positions(slice(0, history.length))
             low = self.warp.to_latent(low, positions).clip(-FARTHEST, FARTHEST)
             high = self.warp.to_latent(high, positions).clip(-FARTHEST, FARTHEST)
+        wet = self.wet_amounts()
+        if wet is not None:
+            cells = slice(0, self.n_cells)
+            selection = wet.selection(
+                cells, slice(0, history.length), history.phases, history.times
+            )
+            for bound in low, high:
+                bound[..., wet.pairs.amounts] = selection.to_latent(bound[..., wet.pairs.amounts])
         return LatentPast(low, high, history.phases.of_step)

@@ -1,11 +1,16 @@
 """Choose the order of a model from the record."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
-from .arrays import Array
-from .correlations import correlate, scores_by_phase
+from .arrays import Array, divide, spans
+from .correlations import correlate, scores_by_phase, standardise
+from .cycles.harmonics import LEVEL, basis, choose_waves
 from .phases import SINGLE_PHASE, StepPhases
 from .record import Record
+from .reversible.trend_curves import TrendCurve
+from .times import CycleScale
 from .var.least_squares import hannan_quinn, longest_order
 from .windows import to_windows
 
@@ -13,16 +18,52 @@ from .windows import to_windows
 _FEWEST_PAIRS = 30
 #: Added to the variances, with any negative eigenvalue, so that every window can be factorised.
 _RIDGE = 1e-6
+#: The steps whose regressors are held at once.
+_STEPS_AT_ONCE = 2**14
+
+#: Gives the (steps, B) regressors of some steps.
+Regressors = Callable[[slice], Array]
 
 
-def order_criterion(record: Record) -> Array:
+def regressors_of(
+    record: Record, cycles: Sequence[CycleScale], trend: type[TrendCurve] | None
+) -> Regressors | None:
+    """Return those of the cycles and the trend, which would otherwise pass for a high order."""
+    if not cycles and trend is None:
+        return None
+
+    def regressors(steps: slice) -> Array:
+        columns = basis(choose_waves(cycles, LEVEL), record.times.positions(steps))
+        if trend is None:
+            return columns
+        time = np.arange(steps.start, steps.stop) / record.length
+        return np.hstack([columns, trend.suiting(record.length, np.inf).basis(time)])
+
+    return regressors
+
+
+def _residuals(series: Array, regressors: Regressors) -> Array:
+    blocks = list(spans(series.shape[-1], _STEPS_AT_ONCE))
+    gram = sum(regressors(steps).T @ regressors(steps) for steps in blocks)
+    moments = sum(np.nan_to_num(series[..., steps]) @ regressors(steps) for steps in blocks)
+    # Gaps count as zeros, which shrinks the coefficients by their share.
+    observed = np.mean(~np.isnan(series), axis=-1, keepdims=True)
+    coefs = divide(moments @ np.linalg.pinv(gram, hermitian=True), observed)
+    fitted = np.concatenate([coefs @ regressors(steps).T for steps in blocks], axis=-1)
+    return standardise(series - fitted)
+
+
+def order_criterion(record: Record, regressors: Regressors | None = None) -> Array:
     """Return Hannan and Quinn's criterion for orders 0, 1, ..., summed over the cells.
 
     It is that of the normal scores, which stand for the latent process whatever the marginals.
-    The phases are pooled, but each has to pay for its own coefficients.
+    The phases are pooled, but each has to pay for its own coefficients. What the
+    ``regressors`` explain is taken out first.
     """
     n_phases = record.phases.count
     scores = scores_by_phase(record.anomalies(), record.phases)
+    if regressors is not None:
+        scores = _residuals(scores, regressors)
     rows = int(np.sum(~np.isnan(scores), axis=-1).mean())
     longest = longest_order(rows // n_phases, record.width)
     correlations, pairs = correlate(scores, longest, StepPhases.single(record.length))

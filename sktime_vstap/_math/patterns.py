@@ -42,7 +42,12 @@ class CalendarCycle(NamedTuple):
 
 
 def find_patterns(
-    record: Record, series: Array, seen: Array, cycles: Sequence[CalendarCycle], findings: Findings
+    record: Record,
+    series: Array,
+    seen: Array,
+    cycles: Sequence[CalendarCycle],
+    trend_remedy: str,
+    findings: Findings,
 ) -> None:
     """Report drift, ``cycles`` and trends, given the anomalies with zeros for gaps."""
     if record.length < _FEWEST_VALUES:
@@ -53,17 +58,17 @@ def find_patterns(
     if not enough.all():
         series = series * enough[..., None]
     sums = np.add.reduceat(series, starts, axis=-1)
-    if _find_drift(record, series, sums, counts, findings):
+    if _find_drift(record, series, sums, counts, trend_remedy, findings):
         return  # No other pattern can be told from it.
     for cycle in cycles:
         series = _find_cycle(record, series, seen, cycle, findings)
     if cycles:
         sums = np.add.reduceat(series, starts, axis=-1)
-    _find_steady_trend(record, series, sums, counts, findings)
+    _find_steady_trend(record, series, sums, counts, trend_remedy, findings)
 
 
 def _find_drift(
-    record: Record, series: Array, sums: Array, counts: Array, findings: Findings
+    record: Record, series: Array, sums: Array, counts: Array, remedy: str, findings: Findings
 ) -> bool:
     # share = sum_b (sum of fifth b)^2 / n_b / n, as the anomalies have unit variance
     shape = (*sums.shape[:-1], _FIFTHS, -1)
@@ -75,10 +80,10 @@ def _find_drift(
     message = (
         f"The record is not stationary: a trend or shifts in level make up {share.max():.0%} "
         f"of the variance of {record.names.column(variable, cell)}, and samples will not follow "
-        "them. Detrend or difference it first, as in X.diff().dropna()"
+        f"them. {remedy}, or difference it first, as in X.diff().dropna()"
     )
-    if not record.names.seasons:
-        message += ", or set season= for a cycle"
+    if not record.names.seasons and not record.times.positions(slice(0, 1)).size:
+        message += ". If it is part of a cycle, set cycles= or season="
     changes = np.diff(series[cell, variable])
     if np.allclose(changes, changes[0]):
         message += ". It moves in equal steps: if it counts rows or days, make it the index"
@@ -87,7 +92,7 @@ def _find_drift(
 
 
 def _find_steady_trend(
-    record: Record, series: Array, sums: Array, counts: Array, findings: Findings
+    record: Record, series: Array, sums: Array, counts: Array, remedy: str, findings: Findings
 ) -> None:
     """Fit a line to the means of the stretches, whose scatter about it shows what chance does."""
     weights = divide(counts, counts.sum(axis=-1, keepdims=True))
@@ -110,7 +115,7 @@ def _find_steady_trend(
         rest = (series[cell, variable] - line)[series[cell, variable] != 0]
         precision = _independent_values(rest) * time_variance[cell, variable]
         if special.ndtr(-abs(own) * np.sqrt(precision)) < limit:
-            _report_if_visible(record, cell, variable, own, findings)
+            _report_if_visible(record, cell, variable, own, remedy, findings)
 
 
 def _independent_values(series: Array) -> float:
@@ -120,7 +125,7 @@ def _independent_values(series: Array) -> float:
 
 
 def _report_if_visible(
-    record: Record, cell: int, variable: int, slope: float, findings: Findings
+    record: Record, cell: int, variable: int, slope: float, remedy: str, findings: Findings
 ) -> None:
     values = record.values[cell, :, variable]
     steps = np.flatnonzero(~np.isnan(values))
@@ -135,7 +140,7 @@ def _report_if_visible(
             0,
             f"The record is not stationary: a trend takes {record.names.column(variable, cell)} "
             f"from {first * unit:.4g} to {last * unit:.4g}, and samples will not follow it. "
-            "Subtract the trend or divide by it first, or fit on a part of the record.",
+            f"{remedy}.",
         )
 
 

@@ -26,7 +26,11 @@ _FEWEST_FOR_OUTLIERS = 200
 
 
 def screen(
-    record: Record, series: Array, cycles: Sequence[CalendarCycle], findings: Findings
+    record: Record,
+    series: Array,
+    cycles: Sequence[CalendarCycle],
+    trend_remedy: str,
+    findings: Findings,
 ) -> None:
     """Look for missing-value codes, outliers, trends and ``cycles``, given the anomalies."""
     if _find_missing_codes(record, findings):
@@ -35,7 +39,7 @@ def screen(
     if not seen.all():
         series = np.where(seen, series, 0.0)
     _find_outliers(record, series, seen.sum(axis=-1), findings)
-    find_patterns(record, series, seen, cycles, findings)
+    find_patterns(record, series, seen, cycles, trend_remedy, findings)
 
 
 def _find_missing_codes(record: Record, findings: Findings) -> bool:

@@ -30,7 +30,13 @@ class Settings:
     process: type[LatentProcess]
     output: OutputMethod
     measure: Measure
+    calibrate: bool = False
     cycles: Sequence[CycleScale] = ()
     trend: type[TrendCurve] | None = None
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     unmodelled_cycles: Sequence[CalendarCycle] = ()
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the variables are modelled as they are, with no cycles, trend or kinds."""
+        return not self.cycles and self.trend is None and self.kinds == ColumnKinds()

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import prod
 from typing import Protocol
 
 import numpy as np
@@ -20,7 +21,7 @@ from .windows import set_unit_variances
 _STEPS = 2**19
 #: Many cells or variables get fewer, down to the fewest below, to stay within so many values.
 _MOST_VALUES = 2**22
-_FEWEST_STEPS = 2**13
+_FEWEST_STEPS = 2**12
 
 
 class Simulator(Protocol):
@@ -34,7 +35,9 @@ class Simulator(Protocol):
 
 def simulate_like(model: Model, record: Record, simulator: Simulator) -> Record:
     """Return many realizations on the time axis of ``record``, end to end."""
-    steps = np.clip(_MOST_VALUES // (model.n_cells * model.width), _FEWEST_STEPS, _STEPS)
+    # All the cells count, so that the result does not depend on how they are chunked.
+    n_series = prod(record.names.cell_shape) * model.width
+    steps = np.clip(_MOST_VALUES // n_series, _FEWEST_STEPS, _STEPS)
     count = -(-int(steps) // record.length)
     horizon = Horizon(record.length, record.phases, record.times)
     sampler = ModelSampler(model, QuantileOutput(), horizon, None)

@@ -18,6 +18,7 @@ from .psi.protocol import EntryPsi
 from .record import Record
 from .sampling import Batch, Horizon, Pieces
 from .settings import Settings
+from .wet.amounts import WetAmountsAlong
 
 
 def solve(
@@ -35,7 +36,7 @@ def solve(
     # Step 2. Together these must make a positive definite matrix R_Z (eqs. 11 and 12). Repair
     # them if they do not, and solve the Yule-Walker equations for the VAR (eq. 13).
     gaussian, report = settings.process.repair(
-        gaussian, psi, marginals, duplicates.most_distinct, settings.order, findings
+        gaussian, psi, marginals, duplicates.most_distinct, settings, findings
     )
     latent = settings.process.solve(gaussian, marginals.phase_order, duplicates)
 
@@ -51,7 +52,12 @@ class ModelSampler:
         self._history_findings = Findings()
         past = model.latent_past(horizon.history, self._history_findings)
         self._latent = model.latent.sampler(horizon, past)
-        self._warp = None if model.warp is None else WarpAlong(model.warp, horizon)
+        self._adjustments: list[WetAmountsAlong | WarpAlong] = []
+        wet = model.wet_amounts()
+        if wet is not None:
+            self._adjustments.append(WetAmountsAlong(wet, horizon))
+        if model.warp is not None:
+            self._adjustments.append(WarpAlong(model.warp, horizon))
         self._chain = model.chain
         self._times = horizon.times
         self._converter = output.converter(model, horizon, record)
@@ -62,10 +68,10 @@ class ModelSampler:
         # Step 3. Run the Gaussian process, z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t) (eq. 13).
         z = self._latent.generate(batch)
 
-        # Step 4. Give each variable its marginal, x = F^-1(Phi(z)) (eq. 3). Cycles decide which
-        # part of the marginal z reaches at each time.
-        if self._warp is not None:
-            z = self._warp.apply(z, batch)
+        # Step 4. Give each variable its marginal, x = F^-1(Phi(z)) (eq. 3). Wet steps and cycles
+        # first decide which part of the marginal z reaches.
+        for adjustment in self._adjustments:
+            z = adjustment.apply(z, batch)
         components = self._converter.convert(z, batch)
 
         # Put back the trend, and make each kind of column from its components.

@@ -13,7 +13,7 @@ from .cycles.warp import Warp
 from .marginals.quantile_maps import QuantileMaps
 from .marginals.segments import Moments
 from .record import Record
-from .reversible.step import Chain, Evidence
+from .reversible.step import Chain
 from .validation import observed_mean
 
 #: A far lag is taken at face value if it has this share of the pairs of the best observed lag.
@@ -46,7 +46,7 @@ def find_target(
 ) -> tuple[Array, Array]:
     """Return the (C, S, max_lag+1, K, K) target, and the pairs behind each of its entries."""
     correlations, pairs = correlate(departures.series, max_lag, departures.record.phases)
-    target = chain.aim(correlations, Evidence(departures.record, pairs, departures.moments))
+    target = chain.aim(correlations, departures)
     if max_lag > order:
         # Gaps and closures leave some far lags with few pairs, which are mostly noise.
         trust = np.minimum(divide(pairs, _ENOUGH_PAIRS * pairs.max(axis=2, keepdims=True)), 1)

@@ -44,6 +44,9 @@ def _write_step(step: ReversibleStep) -> Entry:
                 "kind": "above",
                 "upper": step.upper,
                 "lower": step.lower,
+                "readings": step.readings,
+                "sums": step.sums,
+                "shifts": step.shifts,
                 "lattices": step.rounding.lattices,
             }
         case Trend():
@@ -64,7 +67,7 @@ def _write_step(step: ReversibleStep) -> Entry:
                 "column": step.column,
                 "first_added": step.first_added,
                 "period": step.period,
-                "means_calm": step.means_calm,
+                "speed": step.speed,
                 "quantiles": step.quantiles,
                 "coarse": step.coarse,
                 "lattices": step.rounding.lattices,
@@ -81,7 +84,14 @@ def _write_step(step: ReversibleStep) -> Entry:
 def _read_step(entry: Entry) -> ReversibleStep:
     match entry["kind"]:
         case "above":
-            return Differences(entry["upper"], entry["lower"], Rounding(entry["lattices"]))
+            return Differences(
+                entry["upper"],
+                entry["lower"],
+                Rounding(entry["lattices"]),
+                entry["readings"],
+                entry["sums"],
+                entry["shifts"],
+            )
         case "trend":
             return Trend(
                 TREND_CURVES[entry["curve"]](entry["pieces"]),
@@ -97,7 +107,7 @@ def _read_step(entry: Entry) -> ReversibleStep:
                 entry["column"],
                 entry["first_added"],
                 entry["period"],
-                entry["means_calm"],
+                entry["speed"],
                 entry["quantiles"],
                 entry["coarse"],
                 Rounding(entry["lattices"]),

@@ -67,7 +67,7 @@ def _harmonics(cycles: Sequence[CycleScale], number: int) -> int:
 
 def basis(waves: Sequence[Wave], positions: Array) -> Array:
     """Return a constant, then the cosine and sine of each wave: (steps, 1 + 2 waves)."""
-    angles = 2 * np.pi * positions @ np.reshape(waves, (len(waves), -1)).T
+    angles = 2 * np.pi * positions @ np.reshape(waves, (len(waves), positions.shape[1])).T
     columns = np.ones((len(positions), 1 + 2 * len(waves)))
     columns[:, 1::2] = np.cos(angles)
     columns[:, 2::2] = np.sin(angles)

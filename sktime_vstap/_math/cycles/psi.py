@@ -4,27 +4,23 @@ With ``c_ik(t)`` the Hermite coefficients of variable i at time t, in its own un
 the mean cycle have the covariance ``sum_k mean_t[c_ik(t) c_jk(t - tau)] rho^k`` at lag tau.
 """
 
-from collections.abc import Callable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.special import erfc
 
 from ..arrays import Array, divide, spans
 from ..marginals.quantile_maps import QuantileMaps
-from ..marginals.segments import Moments, Segments, truncated_moments
+from ..marginals.segments import Moments, truncated_moments
+from ..marginals.stairs import STAIRS, TERMS, coefficients_of_stairs
 from ..psi import series
 from ..psi.entries import Entries
 from ..psi.transform import Inverse
 from ..times import CycleScale, distinct_rows, scattered
 from .warp import Warp
 
-#: A marginal at one time is a staircase on these z. Its steps add 0.0001 to a unit variance.
-_FINE = np.linspace(-5.12, 5.12, 257)
-#: Its mean and deviation, which are wanted at every step, need fewer.
-_COARSE = np.linspace(-4.5, 4.5, 73)
-#: The terms of the series. One more stands for the rest.
-_TERMS = 64
+#: The mean and the deviation are wanted at every step, and get coarser stairs than the series.
+_COARSE = truncated_moments(np.linspace(-4.5, 4.5, 73))
 #: The steps that the series is averaged over at each lag.
 _AVERAGED = 512
 #: Coefficients are found for so many parts of the shortest cycle, and of each longer one.
@@ -41,11 +37,10 @@ _MOST_RHO = 1 - 1e-9
 def moments_along(warp: Warp, maps: QuantileMaps, positions: Array) -> Moments:
     """Return the mean and the deviation of each variable at each step, (C, K, n)."""
     distinct, which = distinct_rows(positions)
-    mass = truncated_moments(_COARSE).mass
     mean, std = np.empty((2, maps.shape[0], len(distinct), maps.shape[2]))
-    for cell, times in _blocks(maps, len(distinct), _COARSE):
-        levels = _levels(warp, maps, cell, distinct[times], _COARSE)
-        mean[cell, times], std[cell, times] = _moments(levels, mass)
+    for cell in range(len(mean)):
+        for times, levels in _levels(warp, maps, cell, distinct, _COARSE.mean):
+            mean[cell, times], std[cell, times] = _moments(levels, _COARSE.mass)
     return Moments(mean[:, which].mT, std[:, which].mT)
 
 
@@ -67,7 +62,7 @@ class CyclicPsi:
         parts = np.ravel_multi_index((positions * n_parts).astype(int).T, n_parts, mode="wrap")
         _, first, part = np.unique(parts, return_index=True, return_inverse=True)
 
-        self._products = np.empty((n_cells, max_lag + 1, self._width, self._width, _TERMS + 1))
+        self._products = np.empty((n_cells, max_lag + 1, self._width, self._width, TERMS + 1))
         for cell in range(n_cells):
             coefs = _coefficients(warp, maps, cell, positions[first])
             for lag in range(max_lag + 1):
@@ -101,16 +96,13 @@ class CyclicPsi:
         return self._products[cell, entries.lag[block], i, entries.j[block] % self._width]
 
 
-def _blocks(maps: QuantileMaps, n_times: int, knots: Array) -> list[tuple[int, slice]]:
-    size = max(_VALUES_AT_ONCE // (len(knots) * maps.shape[2]), 1)
-    return [(cell, times) for cell in range(maps.shape[0]) for times in spans(n_times, size)]
-
-
-def _levels(warp: Warp, maps: QuantileMaps, cell: int, positions: Array, knots: Array) -> Array:
-    """Return the value of each variable on each segment of z, (segments, times, K)."""
+def _levels(
+    warp: Warp, maps: QuantileMaps, cell: int, positions: Array, z: Array
+) -> Iterator[tuple[slice, Array]]:
+    """Yield some of the times, and the value of each variable at each z: (z, times, K)."""
     own = warp.for_cells(slice(cell, cell + 1))
-    z = truncated_moments(knots).mean[:, None, None, None]
-    return maps.from_normal(own.to_scores(z, own.shapes(positions))[:, 0], maps.slots[cell])
+    for times in spans(len(positions), max(_VALUES_AT_ONCE // (len(z) * maps.shape[2]), 1)):
+        yield times, own.values(z, positions[times], maps, cell)
 
 
 def _moments(levels: Array, mass: Array) -> Moments:
@@ -122,22 +114,14 @@ def _moments(levels: Array, mass: Array) -> Moments:
     return Moments(base + unit * mean, unit * np.sqrt(np.tensordot(mass, (scaled - mean) ** 2, 1)))
 
 
-@cache
-def _coefficients_of_stairs() -> Array:
-    """Return the Hermite coefficients of a unit stair on each fine segment, (segments, terms)."""
-    return series.hermite_coefficients(Segments.steps(_FINE, np.eye(len(_FINE) + 1)), _TERMS)
-
-
 def _coefficients(warp: Warp, maps: QuantileMaps, cell: int, positions: Array) -> Array:
     """Return ``c_1 .. c_H`` and the deviation that these leave, as (H+1, times, K)."""
-    mass = truncated_moments(_FINE).mass
-    coefs = np.empty((_TERMS + 1, len(positions), maps.shape[2]))
+    coefs = np.empty((TERMS + 1, len(positions), maps.shape[2]))
     stds = np.empty(coefs.shape[1:])
-    for times in spans(len(positions), max(_VALUES_AT_ONCE // (len(_FINE) * maps.shape[2]), 1)):
-        levels = _levels(warp, maps, cell, positions[times], _FINE)
-        mean, stds[times] = _moments(levels, mass)
+    for times, levels in _levels(warp, maps, cell, positions, STAIRS.mean):
+        mean, stds[times] = _moments(levels, STAIRS.mass)
         standard = divide(levels - mean, stds[times])
-        coefs[:-1, times] = np.tensordot(_coefficients_of_stairs().T, standard, 1)
+        coefs[:-1, times] = np.tensordot(coefficients_of_stairs().T, standard, 1)
     coefs[-1] = np.sqrt(np.maximum(1 - np.square(coefs[:-1]).sum(axis=0), 0))
     return coefs * divide(stds, stds.max(axis=0))
 
@@ -146,7 +130,7 @@ def _mean_products(now: Array, then: Array) -> Array:
     """Average the products of (H+1, times, K) coefficients, for unit variances: (K, K, H+1)."""
     products = now.mT @ then
     # What the terms leave goes together in two variables as far as their last terms do.
-    last = slice(_TERMS // 2, _TERMS)
+    last = slice(TERMS // 2, TERMS)
     products[-1] *= divide(products[last].sum(axis=0), _norms(now[last], then[last])).clip(0)
     return np.moveaxis(divide(products, _norms(now, then)), 0, -1)
 
@@ -163,8 +147,8 @@ def _evaluate(products: Array, rho: Array) -> tuple[Array, Array]:
     """
     value, slope = series.evaluate(products[:, :-1], rho)
     positive = rho.clip(0.5, _MOST_RHO)  # At 0.5 the rest is nothing already.
-    root = np.sqrt(-_TERMS * np.log(positive))
+    root = np.sqrt(-TERMS * np.log(positive))
     falloff = np.sqrt(np.pi) * erfc(root)
     value += products[:, -1] * (np.exp(-root * root) - root * falloff)
-    slope += products[:, -1] * _TERMS * falloff / (2 * root * positive)
+    slope += products[:, -1] * TERMS * falloff / (2 * root * positive)
     return value, slope

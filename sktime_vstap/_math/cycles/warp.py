@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..by_cell import ByCell
+from ..marginals.quantile_maps import QuantileMaps
 from ..sampling import Batch, Horizon, Pieces
 from ..times import distinct_rows, kept_for_batches
 from .harmonics import Wave, basis
@@ -25,6 +26,17 @@ class Warp(ByCell):
     ends: Array
     scores: Array
 
+    def of_components(self, chosen: list[int]) -> "Warp":
+        """Keep some components."""
+        return Warp(
+            self.waves, self.coefs[..., chosen], self.ends[..., chosen], self.scores[:, chosen]
+        )
+
+    def values(self, z: Array, positions: Array, maps: QuantileMaps, cell: int) -> Array:
+        """Return the (z, times, K) values of a warp of one cell, whose maps are those of ``cell``."""
+        scores = self.to_scores(z[:, None, None, None], self.shapes(positions))
+        return maps.from_normal(scores[:, 0], maps.slots[cell])
+
     def shapes(self, positions: Array) -> Array:
         """Return the parts of a :class:`Shape` at (n, cycles) positions, as (4, C, n, K)."""
         distinct, which = distinct_rows(positions)
@@ -34,7 +46,7 @@ class Warp(ByCell):
     def to_scores(self, z: Array, shapes: Array) -> Array:
         """Warp (..., C, n, K) z. Past the ends of its grid, h goes straight on."""
         n_cells, width, size = self.scores.shape
-        low, high = self.ends[:, :1], self.ends[:, 1:]
+        low, high = np.split(self.ends, 2, axis=1)
         place = (Shape(*shapes).from_normal(z) - low) * ((size - 1) / (high - low))
         interval = place.clip(0, size - 2).astype(np.intp)
         place -= interval
@@ -43,7 +55,7 @@ class Warp(ByCell):
         return left + place * (self.scores.take(interval + 1) - left)
 
     def to_latent(self, w: Array, positions: Array) -> Array:
-        """Undo :meth:`to_scores` for (C, n, K) scores."""
+        """Undo :meth:`to_scores` for (C, n, K) scores, or (C, 1, K) ones that hold at all times."""
         u = np.empty(w.shape)
         for cell, variable in np.ndindex(self.scores.shape[:2]):
             grid = np.linspace(*self.ends[cell, :, variable], self.scores.shape[2])

@@ -6,7 +6,7 @@ The taps are the Fourier transform of the matrix square root of the spectrum.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import fft
@@ -25,6 +25,9 @@ from ..spectra import to_spectrum, with_eigenvalues
 from ..var.continuation import draw_within
 from ..windows import to_windows
 from .protocol import LatentPast, LatentSampler, NamedAxes
+
+if TYPE_CHECKING:
+    from ..settings import Settings
 
 #: Conditioning inverts a matrix with a row for each past value; this many take half a second.
 _MOST_PAST_VALUES = 2048
@@ -52,11 +55,11 @@ class MovingAverage:
         psi: EntryPsi,
         marginals: FittedMarginals,
         width: int,
-        order: int,
+        settings: "Settings",
         findings: Findings,
     ) -> tuple[Array, Repair]:
         """Make the spectrum positive definite."""
-        return repair_spectrum(gaussian, psi, marginals, width, order, findings)
+        return repair_spectrum(gaussian, psi, marginals, width, settings.order, findings)
 
     @classmethod
     def solve(cls, correlations: Array, phase_order: PhaseOrder, duplicates: Duplicates) -> Self:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from ..phases import PhaseOrder
 from ..psi.protocol import EntryPsi
 from ..repair.report import Repair
 from ..sampling import Batch, Horizon, Pieces
+
+if TYPE_CHECKING:
+    from ..settings import Settings
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,12 @@ class LatentProcess(Protocol):
         psi: EntryPsi,
         marginals: FittedMarginals,
         width: int,
-        order: int,
+        settings: "Settings",
         findings: Findings,
     ) -> tuple[Array, Repair]:
         """Make (C, S, lags, K, K) correlations valid for :meth:`solve`, at the least cost in psi.
 
-        ``width`` of the K variables are distinct, and lags up to ``order`` matter most.
+        ``width`` of the K variables are distinct.
         """
 
     @classmethod

@@ -6,7 +6,7 @@ With several phases it is periodic: the matrices depend on the phase of step t.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from ..var.continuation import Continuation
 from ..var.recursion import Recursion
 from ..var.yule_walker import extend, yule_walker
 from .protocol import LatentPast, LatentSampler, NamedAxes
+
+if TYPE_CHECKING:
+    from ..settings import Settings
 
 #: Conditioning inverts a matrix with a row for each past value; this many keep that quick.
 _MOST_PAST_VALUES = 256
@@ -56,11 +59,11 @@ class GaussianVAR(Cached):
         psi: EntryPsi,
         marginals: FittedMarginals,
         width: int,
-        order: int,
+        settings: "Settings",
         findings: Findings,
     ) -> tuple[Array, Repair]:
         """Make the window of every phase positive definite."""
-        return repair(gaussian, psi, marginals, width, findings)
+        return repair(gaussian, psi, marginals, width, settings.is_plain, findings)
 
     @classmethod
     def solve(cls, correlations: Array, phase_order: PhaseOrder, duplicates: Duplicates) -> Self:

@@ -16,7 +16,7 @@ _MOST_DECIMALS = 9
 _MOST_STEPS = 1e7
 #: Up to so many distinct values are the readings of a coarse gauge. More, as of river flow to three
 #: digits, are a continuous variable, whose sparse tail is better joined by lines than by steps.
-_FEW_LEVELS = 300
+FEW_LEVELS = 300
 #: So many distinct values cannot lie on a lattice by chance: the odds are 0.02 for each.
 _FEWEST_DISTINCT = 8
 
@@ -62,7 +62,7 @@ def has_few_levels(samples: Array) -> Array:
     # A value stands alone if the sample rises both before and after it.
     edges = np.pad(rises, ((0, 0), (1, 1)), constant_values=True)
     alone = np.sum(edges[:, 1:] & edges[:, :-1], axis=1)
-    return (distinct <= _FEW_LEVELS) & (2 * alone <= distinct)
+    return (distinct <= FEW_LEVELS) & (2 * alone <= distinct)
 
 
 def find_lattices(samples: Array) -> dict[int, Lattice]:

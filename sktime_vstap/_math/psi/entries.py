@@ -41,6 +41,10 @@ class Entries:
         first_slot = cell * n_phases * width
         return replace(self, i=self.i + first_slot, j=self.j + first_slot)
 
+    def take(self, chosen: Array) -> "Entries":
+        """Keep some entries, for psi. They can no longer fill an array."""
+        return replace(self, i=self.i[chosen], j=self.j[chosen], lag=self.lag[chosen])
+
     def fill(self, values: Array) -> Array:
         """Build the whole array from its free entries."""
         correlations = np.zeros(self.free.shape)

@@ -6,6 +6,7 @@ from ..arrays import Array
 from ..correlations import correlate, normal_scores
 from ..findings import Findings, any_of
 from ..marginals.fitted import FittedMarginals
+from ..repair.choice import notable_miss
 from ..settings import Settings
 from .entries import Entries
 from .protocol import EntryPsi
@@ -31,7 +32,11 @@ def gaussian_correlations(
 
     rho, feasible = psi.inverse(entries, wanted, naive_guess)
     excess = np.abs(wanted - feasible)
-    if excess.max(initial=0) > _NOTABLE_CLIP:
+    notable = _NOTABLE_CLIP
+    if not settings.is_plain:
+        # The marginals are then estimates, and the record need not keep within their bounds.
+        notable = notable_miss(marginals.record)
+    if excess.max(initial=0) > notable:
         worst = excess.argmax()
         approximated = marginals.breakpoints is not None
         own_marginals = settings.marginals.all_empirical
@@ -48,6 +53,6 @@ def gaussian_correlations(
             f"The correlation of {marginals.names.entry(np.argwhere(entries.free)[worst])} "
             f"is {wanted[worst]:.3f}, beyond the feasible bound of their marginals, and was "
             f"clipped by {excess[worst]:.3f} to {feasible[worst]:.3f} "
-            f"({np.sum(excess > _NOTABLE_CLIP)} clipped in all). {remedy}",
+            f"({np.sum(excess > notable)} clipped in all). {remedy}",
         )
     return entries.fill(rho)

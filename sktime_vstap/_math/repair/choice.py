@@ -61,9 +61,17 @@ class _Candidate(NamedTuple):
 
 
 def repair(
-    gaussian: Array, psi: EntryPsi, marginals: FittedMarginals, width: int, findings: Findings
+    gaussian: Array,
+    psi: EntryPsi,
+    marginals: FittedMarginals,
+    width: int,
+    could_match: bool,
+    findings: Findings,
 ) -> tuple[Array, Repair]:
-    """Make (C, S, p+1, K, K) correlations positive definite. ``width`` of the K are distinct."""
+    """Make (C, S, p+1, K, K) correlations positive definite. ``width`` of the K are distinct.
+
+    ``could_match`` says whether method='matched' is a remedy to offer.
+    """
     phase_order = marginals.phase_order
     record = marginals.record
     order = gaussian.shape[2] - 1
@@ -89,7 +97,7 @@ def repair(
     if regularise:
         _report_regularised(worst.miss, order, width, marginals, findings)
     else:
-        _report_repaired(worst.miss, order, marginals, findings)
+        _report_repaired(worst.miss, order, could_match, marginals, findings)
     return repaired, worst
 
 
@@ -185,7 +193,7 @@ def _report_regularised(
 
 
 def _report_repaired(
-    miss: float, order: int, marginals: FittedMarginals, findings: Findings
+    miss: float, order: int, could_match: bool, marginals: FittedMarginals, findings: Findings
 ) -> None:
     record = marginals.record
     if miss > notable_miss(record):
@@ -193,7 +201,9 @@ def _report_repaired(
             {
                 "lower order": order > 0,
                 "weaken the targets": record is None,
-                "use method='matched'": record is not None,
+                "use method='matched'": record is not None and could_match,
+                "use fewer variables": not could_match and marginals.shape[2] > 1,
+                "use a longer record": not could_match and marginals.shape[2] == 1,
             }
         )
         findings.add(

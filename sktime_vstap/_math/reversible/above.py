@@ -1,12 +1,13 @@
 """A column that is never below another is modelled by its distance from it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array, position_of
 from ..findings import Findings
+from ..marginals.resolution import FEW_LEVELS, has_few_levels
 from ..record import FEWEST_VALUES, Record
 from .rounding import Rounding
 from .step import ReversibleStep, with_components
@@ -15,24 +16,44 @@ from .step import ReversibleStep, with_components
 _MOST_BELOW = 0.1
 #: A difference is rounded to so many digits of its terms, so that 12.8 - 5 and 11.1 - 3.3 tie.
 _DIGITS = 12
+#: The marginal is corrected at these shares, and by this share of the distance at most.
+_SHARES = np.linspace(0.01, 0.99, 50)
+_MOST_SHIFT = 0.5
 
 
 @dataclass(frozen=True)
 class Differences(ReversibleStep):
-    """Column ``upper[k]`` is ``lower[k]`` plus a distance. In a chain, the lowest comes first."""
+    """Column ``upper[k]`` is ``lower[k]`` plus a distance. In a chain, the lowest comes first.
+
+    ``readings``, (C, uppers, R), has the sorted values of each upper column that comes from a coarse
+    gauge, then infinities. Whole degrees Fahrenheit, written in Celsius, are on no even lattice.
+
+    A sum has only roughly the column's marginal. ``sums`` has its quantiles, and ``shifts`` what
+    takes these to the record's. Both are (C, uppers, Q).
+    """
 
     upper: tuple[int, ...]
     lower: tuple[int, ...]
     rounding: Rounding
+    readings: Array
+    sums: Array
+    shifts: Array
 
     @classmethod
     def fit(cls, record: Record, below: dict[int, int], findings: Findings) -> "Differences":
         """Check the record, given the column ``below`` each upper one, from the lowest up."""
         for upper, lower in below.items():
             _check_order(record, upper, lower, findings)
-        return cls(
-            tuple(below), tuple(below.values()), Rounding.of(record.values[..., list(below)])
-        )
+        upper = record.values[..., list(below)]
+        sums = _quantiles(upper)
+        lower = tuple(below.values())
+        readings = _coarse_readings(upper)
+        return cls(tuple(below), lower, Rounding.of(upper), readings, sums, np.zeros_like(sums))
+
+    def corrected(self, record: Record, simulate: Callable[[], Record]) -> "Differences":
+        """Measure the quantiles of the sums."""
+        sums = _quantiles(simulate().values[..., self.upper])
+        return replace(self, sums=sums, shifts=_quantiles(record.values[..., self.upper]) - sums)
 
     def remove(self, record: Record) -> Record:
         """Replace each upper column by its distance."""
@@ -50,14 +71,54 @@ class Differences(ReversibleStep):
         """Add each distance to its lower column."""
         for column, (upper, lower) in enumerate(zip(self.upper, self.lower)):
             base = values[..., lower]
-            total = base + np.maximum(values[..., upper], 0)
+            distance = np.maximum(values[..., upper], 0)
+            total = base + distance
+            for cell, (sums, shifts) in enumerate(
+                zip(self.sums[:, column], self.shifts[:, column])
+            ):
+                # Limited by the distance, a shift keeps equal values equal, and others apart.
+                most = _MOST_SHIFT * distance[:, cell]
+                total[:, cell] += np.interp(total[:, cell], sums, shifts).clip(-most, most)
             values[..., upper] = self.rounding.round(total, column, at_least=base)
+            for cell in np.flatnonzero(np.isfinite(self.readings[:, column, 0])):
+                own = values[:, cell, :, upper]
+                reading = _nearest_reading(own, self.readings[cell, column])
+                np.copyto(own, reading, where=reading >= base[:, cell])
         return values
 
     def integer_ranges(self, ranges: Array) -> Array:
         """Whole upper columns stay whole."""
         ranges[list(self.upper)] = self.rounding.integer_ranges()
         return ranges
+
+
+def _quantiles(values: Array) -> Array:
+    """Return (C, columns, Q) quantiles, on lines through the middle of each value's ties."""
+    quantiles = np.empty((*values.shape[::2], len(_SHARES)))
+    for cell, column in np.ndindex(values.shape[::2]):
+        own = values[cell, :, column]
+        levels, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+        middles = (np.cumsum(counts) - counts / 2) / counts.sum()
+        quantiles[cell, column] = np.interp(_SHARES, middles, levels)
+    return quantiles
+
+
+def _coarse_readings(values: Array) -> Array:
+    readings = np.full((*values.shape[::2], FEW_LEVELS), np.inf)
+    for cell, column in np.ndindex(values.shape[::2]):
+        own = values[cell, :, column]
+        own = np.sort(own[~np.isnan(own)])
+        if has_few_levels(own[None])[0]:
+            levels = np.unique(own)
+            readings[cell, column, : len(levels)] = levels
+    return readings
+
+
+def _nearest_reading(x: Array, readings: Array) -> Array:
+    """Move the values within the range of the readings to the nearest of them."""
+    readings = readings[np.isfinite(readings)]
+    nearest = readings[np.searchsorted((readings[1:] + readings[:-1]) / 2, x)]
+    return np.where((readings[0] < x) & (x < readings[-1]), nearest, x)
 
 
 def _check_order(record: Record, upper: int, lower: int, findings: Findings) -> None:

@@ -15,8 +15,9 @@ from ..arrays import Array
 from ..marginals.parametric import MarginalChoices
 from ..marginals.resolution import has_few_levels
 from ..record import Record
+from ..targets import Departures
 from .rounding import Rounding
-from .step import Evidence, ReversibleStep, part_of, with_components
+from .step import ReversibleStep, part_of, with_components
 
 #: The quantiles that are kept of the directions, which gives each its share to within 0.001.
 _QUANTILES = 1024
@@ -37,23 +38,24 @@ _STANDARD_NORMAL = stats.norm()
 class Direction(ReversibleStep):
     """``column`` becomes a cosine, and the component ``first_added`` a sine.
 
-    If zero ``means_calm``, the two have gaps there, and one more component indicates it.
+    Where the column ``speed``, if there is one, is zero, the direction is zero and the two have gaps.
     ``quantiles`` is (C, G), and ``coarse``, (C,), tells the cells that take no other values.
     """
 
     column: int
     first_added: int
     period: float
-    means_calm: bool
+    speed: int | None
     quantiles: Array
     coarse: Array
     rounding: Rounding
 
     @classmethod
-    def fit(cls, record: Record, column: int, period: float, means_calm: bool) -> "Direction":
+    def fit(cls, record: Record, column: int, period: float, speed: int | None) -> "Direction":
         """Find the distribution of the directions, and check that they span one turn at most."""
         quantiles = np.full((len(record.values), _QUANTILES), period)
         coarse = np.ones(len(record.values), bool)
+        moving = _while_moving(record, column, speed)
         for cell, angles in enumerate(record.values[..., column]):
             angles = np.sort(angles[~np.isnan(angles)])
             if angles[-1] - angles[0] > period * (1 + _OVERSHOOT):
@@ -62,14 +64,13 @@ class Direction(ReversibleStep):
                     f"runs from {angles[0]:g} to {angles[-1]:g}: more than one turn. Pass its own "
                     "period, set codes for missing values to NaN, or wrap it with % period."
                 )
-            if means_calm:
-                angles = angles[angles != 0]
+            angles = np.sort(moving[cell][~np.isnan(moving[cell])])
             if angles.size:
                 shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
                 quantiles[cell] = angles[(shares * len(angles)).astype(int)]
                 coarse[cell] = has_few_levels(angles[None])[0]
         rounding = Rounding.of(record.values[..., [column]])
-        return cls(column, record.width, period, means_calm, quantiles, coarse, rounding)
+        return cls(column, record.width, period, speed, quantiles, coarse, rounding)
 
     @property
     def _ring(self) -> list[int]:
@@ -77,7 +78,7 @@ class Direction(ReversibleStep):
 
     def remove(self, record: Record) -> Record:
         """Put each direction on the circle, at its mean rank among the quantiles."""
-        angles = record.values[..., self.column]
+        angles = _while_moving(record, self.column, self.speed)
         turn = np.empty(angles.shape)
         for cell, quantiles in enumerate(self.quantiles):
             # Another record may count from -180 where this one counts from 0.
@@ -89,9 +90,7 @@ class Direction(ReversibleStep):
 
         label = record.names.variables[self.column]
         changed = {}
-        if self.means_calm:
-            turn[angles == 0] = np.nan
-            changed[self.first_added + 1] = (part_of(label, "not calm"), np.abs(np.sign(angles)))
+        if self.speed is not None:
             record = replace(record, occasional=(*record.occasional, *self._ring))
         changed[self.column] = (part_of(label, "cosine"), _RADIUS * np.cos(turn))
         changed[self.first_added] = (part_of(label, "sine"), _RADIUS * np.sin(turn))
@@ -108,8 +107,8 @@ class Direction(ReversibleStep):
         high = self.quantiles[cells, below + 1]
         between = self.rounding.round(low + (place - below) * (high - low), 0)
         angles = np.where(self.coarse[:, None], np.where(place > below, high, low), between)
-        if self.means_calm:
-            angles *= values[..., self.first_added + 1]
+        if self.speed is not None:
+            angles = np.where(values[..., self.speed] == 0, 0.0, angles)
         values[..., self.column] = angles
         return values[..., : self.first_added]
 
@@ -125,27 +124,29 @@ class Direction(ReversibleStep):
         normal = _STANDARD_NORMAL if n_phases == 1 else stats.norm
         per_variable = [*choices.per_variable, normal]
         per_variable[self.column] = normal
-        choices = replace(choices, per_variable=tuple(per_variable))
-        if self.means_calm:
-            return choices.with_own_values([self.first_added + 1])
-        return choices
+        return replace(choices, per_variable=tuple(per_variable))
 
-    def aim(self, correlations: Array, evidence: Evidence) -> Array:
+    def aim(self, correlations: Array, departures: Departures) -> Array:
         """Turn the correlations of the direction into those of the vector behind it."""
         factor = np.ones(correlations.shape)
         factor[..., self._ring, :] /= _WITH_COORDINATE
         factor[..., self._ring] /= _WITH_COORDINATE
-        if self.means_calm:
-            factor[..., self._ring, self.first_added + 1] = 0
-            factor[..., self.first_added + 1, self._ring] = 0
         # Between two directions, that first-order rule is too strong near 1.
         own_block = (..., *np.ix_(self._ring, self._ring))
-        factor[own_block] = ring_factor(correlations[own_block])
+        factor[own_block] = _ring_factor(correlations[own_block])
         factor[:, :, 0][own_block] = 1
         return correlations * factor
 
 
-def ring_factor(block: Array) -> Array:
+def _while_moving(record: Record, column: int, speed: int | None) -> Array:
+    """Return the (C, n) directions, with gaps at calms."""
+    angles = record.values[..., column]
+    if speed is None:
+        return angles
+    return np.where((angles == 0) & ~(record.values[..., speed] > 0), np.nan, angles)
+
+
+def _ring_factor(block: Array) -> Array:
     """Return what (..., 2, 2) correlations of two directions are short of their vectors' by."""
     size = np.sqrt(np.square(block).sum(axis=(-2, -1), keepdims=True) / 2)
     return np.interp(size, _OF_COSINES, _OF_VECTORS / _OF_COSINES)

@@ -23,10 +23,10 @@ _FEWEST_REPEATS = 1.95
 
 
 class AngleColumn(NamedTuple):
-    """The ``period`` of a direction, and whether zero ``means_calm`` rather than north."""
+    """The ``period`` of a direction, and the column of its ``speed``, if calms show one."""
 
     period: float
-    means_calm: bool
+    speed: int | None
 
 
 @dataclass
@@ -53,6 +53,9 @@ def fit_chain(
         steps.append(step)
         return step.remove(rest)
 
+    # Directions are restored last, when it is known where the speed is zero.
+    for column, angle in kinds.angles.items():
+        rest = take(Direction.fit(rest, column, *angle))
     if kinds.below:
         rest = take(Differences.fit(rest, kinds.below, findings))
     # A direction has no level. Rain gets its trend before it is split, so that totals follow it.
@@ -60,8 +63,6 @@ def fit_chain(
     if trend is not None and with_level:
         waves, repeats = _outline_of_cycles(record, cycles)
         rest = take(Trend.fit(rest, with_level, trend.suiting(record.length, repeats), waves))
-    for column, angle in kinds.angles.items():
-        rest = take(Direction.fit(rest, column, *angle))
     if kinds.intermittent:
         rest = take(WetAndAmount.fit(rest, kinds.intermittent))
     return Chain(tuple(steps), rest.width - record.width)

@@ -1,6 +1,6 @@
 """A column that is zero or an amount is modelled as ``x = wet * amount``.
 
-The two are independent, so the amounts' correlations are free to give x the record's.
+The ``wet`` package has the latent series behind the two.
 """
 
 from collections.abc import Callable
@@ -9,17 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, divide, time_last
-from ..correlations import sums_by_phase
+from ..correlations import anomalies, correlate
+from ..lagged_sums import lagged_sums
 from ..marginals.parametric import MarginalChoices
 from ..record import FEWEST_VALUES, Record
+from ..targets import Departures
 from ..windows import set_unit_variances
-from .step import Evidence, ReversibleStep, part_of, with_components
+from .step import ReversibleStep, WetPairs, part_of, with_components
 
-#: A correlation of amounts is shrunk as if so many more pairs had shown none. That tames those
-#: that rest on a handful, and is nothing to the others.
-_PRIOR_PAIRS = 2
-#: An aim stays below this, or amounts would be taken for duplicates that are none.
-_HIGHEST_AIM = 0.999
+#: Where the cycles leave two steps less than this share of their usual variance in common, their
+#: correlation is not scaled up in full, since it is mostly noise.
+_LEAST_OVERLAP = 0.2
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,11 @@ class WetAndAmount(ReversibleStep):
     @property
     def _indicators(self) -> list[int]:
         return list(range(self.first_added, self.first_added + len(self.columns)))
+
+    @property
+    def wet_pairs(self) -> WetPairs:
+        """The components that it makes."""
+        return WetPairs(self._amounts, self._indicators)
 
     def remove(self, record: Record) -> Record:
         """Split each column."""
@@ -96,45 +101,30 @@ class WetAndAmount(ReversibleStep):
         """What was chosen for a column is for its amounts."""
         return choices.with_own_values(self._indicators)
 
-    def aim(self, correlations: Array, evidence: Evidence) -> Array:
-        """Solve for the correlations of the amounts with all but the indicators."""
-        max_lag = correlations.shape[2] - 1
-        phases = evidence.record.phases
-        whole, without_amounts, scale = (
-            sums_by_phase(np.nan_to_num(each), max_lag, phases) for each in self._parts(evidence)
-        )
-        # sum x_i x_j = sum m_i m_j + r sum s_i s_j
-        taper = 1 - np.arange(max_lag + 1)[:, None, None] / evidence.record.length
-        solved = taper * divide(whole - without_amounts, scale)
-        solved *= evidence.pairs / (evidence.pairs + _PRIOR_PAIRS)
-        solved = solved.clip(-_HIGHEST_AIM, _HIGHEST_AIM)
-
-        is_amount = np.isin(np.arange(evidence.record.width), self._amounts)
-        is_indicator = np.isin(np.arange(evidence.record.width), self._indicators)
-        are_copies = (correlations > 1 - 1e-12) & np.isclose(
-            whole, whole.diagonal(0, 3, 4)[..., None]
-        )
-        aim = np.where((is_amount[:, None] | is_amount) & ~are_copies, solved, correlations)
-        apart = is_amount[:, None] & is_indicator
-        return set_unit_variances(np.where(apart | apart.T, 0.0, aim))
-
-    def _parts(self, evidence: Evidence) -> tuple[Array, Array, Array]:
-        """Return x, m and s, (C, K, n), where ``x = m + s e`` and e is a standardised amount.
-
-        x and m are measured from their mean. For an ordinary component, m is x itself.
-        """
-        mean, std = evidence.moments()
-        unit = std.max(axis=2, keepdims=True)
-        values = time_last(evidence.record.values)
-        x = values - mean
-        m = x.copy()
-        s = np.where(np.isnan(values), np.nan, std)
-
-        wet = values[:, self._indicators]
-        wet_share = mean[:, self._indicators]
+    def aim(self, correlations: Array, departures: Departures) -> Array:
+        """Give the amounts the correlations of the whole variables, and none with indicators."""
+        record = departures.record
+        mean, std = departures.moments()
+        wet_share = mean[:, self._indicators].clip(0, 1)
         mean_amount = mean[:, self._amounts]
-        amount = np.nan_to_num(values[:, self._amounts])
-        x[:, self._amounts] = wet * amount - wet_share * mean_amount
-        m[:, self._amounts] = (wet - wet_share) * mean_amount
-        s[:, self._amounts] = wet * std[:, self._amounts]
-        return divide(x, unit), divide(m, unit), divide(s, unit)
+        values = time_last(record.values)
+        x = values[:, self._indicators] * np.nan_to_num(values[:, self._amounts])
+        series = departures.series.copy()
+        series[:, self._amounts] = anomalies((x - wet_share * mean_amount).mT, record.phases)
+        max_lag = correlations.shape[2] - 1
+        of_whole = correlate(series, max_lag, record.phases).correlations
+
+        # Psi takes both steps of a pair to be at one time of the cycles. They share less than that.
+        if record.phases.count == 1:
+            spread = std.copy()
+            spread[:, self._amounts] = np.sqrt(wet_share) * np.hypot(
+                std[:, self._amounts], np.sqrt(1 - wet_share) * mean_amount
+            )
+            shared = lagged_sums(divide(spread, spread.max(axis=2, keepdims=True)), max_lag)
+            shared /= (record.length - np.arange(max_lag + 1))[:, None, None]
+            of_whole /= np.maximum(divide(shared, shared[:, :1]), _LEAST_OVERLAP)[:, None]
+
+        is_amount = np.isin(np.arange(record.width), self._amounts)
+        apart = is_amount[:, None] & np.isin(np.arange(record.width), self._indicators)
+        aim = np.where(is_amount[:, None] | is_amount, of_whole, correlations)
+        return set_unit_variances(np.where(apart | apart.T, 0.0, aim))

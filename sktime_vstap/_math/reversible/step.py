@@ -3,27 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
 
 from ..arrays import Array
 from ..by_cell import ByCell
 from ..marginals.parametric import MarginalChoices
-from ..marginals.segments import Moments
 from ..record import Record
 
+if TYPE_CHECKING:
+    from ..targets import Departures
 
-class Evidence(NamedTuple):
-    """What the fit knows of all the components.
 
-    ``pairs`` counts the observations behind each correlation, and ``moments`` computes the mean
-    and the deviation at each step, (C, K, n).
-    """
+class WetPairs(NamedTuple):
+    """The components that are the amounts of intermittent variables, and their indicators."""
 
-    record: Record
-    pairs: Array
-    moments: Callable[[], Moments]
+    amounts: list[int]
+    indicators: list[int]
 
 
 @dataclass(frozen=True)
@@ -42,6 +39,15 @@ class ReversibleStep(ByCell, ABC):
     def integer_ranges(self, ranges: Array) -> Array:
         """Turn the (K, 2) ranges of whole components into those of what is restored."""
 
+    @property
+    def wet_pairs(self) -> WetPairs | None:
+        """The components that it makes of intermittent variables, if any."""
+        return None
+
+    def corrected(self, record: Record, simulate: Callable[[], Record]) -> "ReversibleStep":
+        """Adjust to how samples of the finished model, which ``simulate`` draws, miss the record."""
+        return self
+
     def padded(self, components: Record) -> Record:
         """Make sure that the training data has values for the marginal of each component."""
         return components
@@ -50,7 +56,7 @@ class ReversibleStep(ByCell, ABC):
         """Turn the choices for the variables into those for the components."""
         return choices
 
-    def aim(self, correlations: Array, evidence: Evidence) -> Array:
+    def aim(self, correlations: Array, departures: "Departures") -> Array:
         """Turn the components' sample correlations into those that restore to the record's."""
         return correlations
 
@@ -62,6 +68,11 @@ class Chain:
     steps: tuple[ReversibleStep, ...] = ()
     n_added: int = 0
 
+    @property
+    def wet_pairs(self) -> WetPairs | None:
+        """The components of the intermittent variables, if there are any."""
+        return next((step.wet_pairs for step in self.steps if step.wet_pairs), None)
+
     def for_cells(self, cells: slice) -> Self:
         """Keep some cells."""
         return replace(self, steps=tuple(step.for_cells(cells) for step in self.steps))
@@ -70,6 +81,10 @@ class Chain:
         """Append the cells of ``others``."""
         by_step = zip(self.steps, *(other.steps for other in others))
         return replace(self, steps=tuple(first.followed_by(later) for first, *later in by_step))
+
+    def corrected(self, record: Record, simulate: Callable[[], Record]) -> Self:
+        """Let each step adjust to how samples of the finished model miss the record."""
+        return replace(self, steps=tuple(step.corrected(record, simulate) for step in self.steps))
 
     def remove(self, record: Record) -> Record:
         """Return the components of any record."""
@@ -102,10 +117,10 @@ class Chain:
             choices = step.marginal_choices(choices, n_phases)
         return choices
 
-    def aim(self, correlations: Array, evidence: Evidence) -> Array:
+    def aim(self, correlations: Array, departures: "Departures") -> Array:
         """Return the correlations that the components are to have."""
         for step in reversed(self.steps):
-            correlations = step.aim(correlations, evidence)
+            correlations = step.aim(correlations, departures)
         return correlations
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from scipy.interpolate import BSpline
@@ -30,6 +30,8 @@ class TrendCurve(ABC):
     """A family of curves, with ``pieces`` over the record."""
 
     pieces: int = 1
+    #: What to do if a record still drifts without it.
+    remedy: ClassVar[str]
 
     @classmethod
     def suiting(cls, n_steps: int, n_cycles: float) -> "TrendCurve":
@@ -72,6 +74,8 @@ class TrendCurve(ABC):
 class Line(TrendCurve):
     """A straight line, whose coefficients are its two ends. It goes on past the record."""
 
+    remedy = "Set trend='smooth'"
+
     def basis(self, time: Array) -> Array:
         """Return the share of each end."""
         return np.column_stack([1 - time, time])
@@ -96,6 +100,8 @@ class Line(TrendCurve):
 
 class Spline(TrendCurve):
     """A cubic spline, of the logarithm for positive data. It stays level past the record."""
+
+    remedy = "Fit on a part of the record"
 
     @classmethod
     def suiting(cls, n_steps: int, n_cycles: float) -> "Spline":
