@@ -6,24 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import check_choice
 from .._containers.labelled_model import LabelledModel
 from .._execution.chunks import ChunkedModel
 from .._execution.simulation import implied_correlations, target_correlations
 from .._math.arrays import Array
 from .._math.marginals.distributions import Distribution, Marginal
 from .._math.marginals.fitted import FittedMarginals
-from .._math.output import OUTPUT_METHODS, Method
-from .._math.output.protocol import OutputMethod
 from .._math.psi.transform import Psi
 from .._math.repair.report import Repair
+from .parameters import Parameters
 
 
-class FittedAttributes:
+class FittedAttributes(Parameters):
     """Shapes the model's (C, S, ...) arrays for users. Costly ones are computed when asked for."""
 
-    method: Method
-    tol: float
     _labelled_model: LabelledModel
 
     @property
@@ -34,12 +30,6 @@ class FittedAttributes:
     @property
     def _model(self) -> ChunkedModel:
         return self._labelled.model
-
-    @property
-    def _output(self) -> OutputMethod:
-        """The output method. It is no part of the fit, so that ``set_params`` can change it."""
-        check_choice("method", self.method, OUTPUT_METHODS)
-        return OUTPUT_METHODS[self.method]
 
     def _shaped(self, array: Array) -> Array:
         """Copy, with the cells unflattened and without the axes that were not asked for."""

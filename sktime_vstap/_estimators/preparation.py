@@ -30,7 +30,7 @@ def prepare_sample(
     history: tuple[ChunkedRecord, Layout] | None,
     start: Start | None,
 ) -> tuple[SamplingJob, SampleLabels]:
-    """Prepare ``n_rows`` rows from the record's first stamp, ``start`` or the end of ``history``."""
+    """Prepare ``n_rows`` rows from the record's start, from ``start``, or after ``history``."""
     layout = labelled.layout
     training = labelled.model.training
     axis = layout.time

@@ -120,7 +120,8 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
     def _adopt(self, learnt: Learnt, record: Record, layout: Layout) -> Self:
         """Warn of what is amiss in the record, and take on the fit."""
         findings = Findings()
-        screen(record, record.anomalies(), (), findings)  # The spectrum keeps any cycle.
+        # The spectrum keeps any cycle, so none is looked for.
+        screen(record, record.anomalies(), (), "Take the trend out", findings)
         findings.warn()
         self._learnt = learnt
         self._remember(layout)

@@ -2,54 +2,45 @@
 
 from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from numbers import Real
 from typing import Any, Self
 
 import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
-from .._arguments import SEED_BITS, check_choice, check_integer, check_order, count_threads
+from .._arguments import SEED_BITS, check_integer, check_order, count_threads
 from .._containers.labelled_model import LabelledModel, with_phases
-from .._containers.layout import Layout
 from .._containers.orientation import check_orientation
 from .._containers.reading import read
 from .._containers.sample_labels import SampleLabels
 from .._execution.chunks import ChunkedModel
-from .._execution.fitting import choose_order, fit_in_chunks
+from .._execution.fitting import fit_in_chunks
 from .._execution.job import SamplingJob
 from .._execution.lazy import draw_lazily
 from .._execution.memory import check_model_size
 from .._execution.simulation import fixed_simulator
 from .._execution.streaming import draw_stream
 from .._math.fitting import fit_spec
-from .._math.latent import LATENT_PROCESSES
-from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
-from .._math.measures import MEASURES, Correlation
-from .._math.output import OUTPUT_METHODS, Method
-from .._math.psi.solvers import PSI_SOLVERS, Solver
-from .._math.reversible.trend_curves import TREND_CURVES, TrendName
+from .._math.marginals.parametric import MarginalChoices, Tail
+from .._math.measures import Correlation
+from .._math.output import Method
+from .._math.psi.solvers import Solver
+from .._math.reversible.trend_curves import TrendName
 from .._math.scoring import score
-from .._math.settings import Settings
 from .._storage.dataset import from_dataset, to_dataset
-from .._time.seasons import Season, check_season, find_phases
+from .._time.seasons import Season, find_phases
 from .._time.start import Start
-from .._time.timeline import CyclesLike, Timeline, read_cycles
-from .._time.unmodelled import calendar_cycles, warn_if_mostly_absent
+from .._time.timeline import CyclesLike, Timeline
+from .._time.unmodelled import warn_if_mostly_absent
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
-from ..exceptions import warn
 from .attributes import FittedAttributes
-from .base import BaseSurrogate
-from .column_kinds import KindsLike, check_kinds, read_kinds
-from .conflicts import check_conflicts, is_set
+from .column_kinds import KindsLike
+from .conflicts import is_set
 from .preparation import obstacle_to_reordering, prepare_sample, prepare_transform
-from .specification import per_variable, read_spec
-
-#: Psi itself is computed to about this, so no finer ``tol`` can be met.
-_FINEST_TOL = 1e-12
+from .specification import read_spec
 
 
-class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
+class VSTAPSurrogate(FittedAttributes):
     r"""Generate series with the marginals and lagged correlations of a record.
 
     A Gaussian VAR :math:`z` is mapped to each marginal by :math:`x = F^{-1}(\Phi(z))`. That map
@@ -187,28 +178,14 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         """
         self._check_params()
         record, layout = read(X, self.time_dim, self.independent_dims)
-        order = check_order(self.order)
         if self.time_dim is None:
-            check_orientation(record, layout, order or 0)
+            check_orientation(record, layout, check_order(self.order) or 0)
         phases = find_phases(self.season, layout.time)
         timeline = Timeline.find(self.cycles, layout.time)
         record = with_phases(record, phases, layout.time, layout.time)
         record = replace(record, times=timeline.along(layout.time, layout.time))
         warn_if_mostly_absent(layout.time, layout.rows)
-        cycles = timeline.scales(layout.time)
-        trend = None if self.trend is None else TREND_CURVES[self.trend]
-        if order is None:
-            order = min(choose_order(record, cycles, trend), self.memory or record.length)
-        self._check_memory(order, record.length)
-        marginals = self._marginals_to_fit(layout)
-        settings = replace(
-            self._settings(order, marginals),
-            calibrate=bool(self.calibrate),
-            cycles=cycles,
-            trend=trend,
-            kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
-            unmodelled_cycles=calendar_cycles(layout.time, self.season, timeline),
-        )
+        settings = self._settings_for(record, layout, timeline)
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
@@ -443,63 +420,6 @@ class VSTAPSurrogate(FittedAttributes, BaseSurrogate):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
-
-    def _check_params(self) -> None:
-        self._check_shared_params()
-        check_order(self.order)
-        check_integer("n_breakpoints", self.n_breakpoints, 0, or_none=True)
-        check_choice("method", self.method, OUTPUT_METHODS)
-        check_choice("tail", self.tail, TAIL_FITS)
-        check_choice("calibrate", self.calibrate, (False, True))
-        check_choice("solver", self.solver, PSI_SOLVERS)
-        check_season(self.season)
-        read_cycles(self.cycles)
-        check_integer("memory", self.memory, 1, or_none=True)
-        check_choice("trend", self.trend, (None, *TREND_CURVES))
-        check_kinds(self.kinds)
-        check_choice("correlation", self.correlation, MEASURES)
-        check_conflicts(vars(self))
-        if not isinstance(self.tol, Real) or not _FINEST_TOL <= self.tol < 1:
-            raise ValueError(
-                f"tol must be a number from {_FINEST_TOL} to below 1; got {self.tol!r}."
-            )
-
-    def _marginals_to_fit(self, layout: Layout) -> MarginalChoices:
-        choices = per_variable(self.marginals, layout)
-        if self._output.reorders and (self.tail or self.marginals is not None):
-            warn(
-                f"method={self.method!r} reorders the record's own values, so marginals and tail "
-                "are not used. Use method='quantile' for them."
-            )
-            return MarginalChoices((None,) * len(choices))
-        return MarginalChoices(choices, TAIL_FITS[self.tail])
-
-    def _check_memory(self, order: int, length: int | None) -> None:
-        if self.memory is None:
-            return
-        if self.memory < order:
-            raise ValueError(
-                f"memory={self.memory} is below order={order}, and is meant to reach far past it. "
-                "Raise memory, or lower order."
-            )
-        if length is not None and 2 * self.memory > length:
-            raise ValueError(
-                f"memory={self.memory} is over half the {length} steps of X, which cannot tell "
-                f"correlations so far apart. Lower memory to {length // 2} or less."
-            )
-
-    def _settings(self, order: int, marginals: MarginalChoices) -> Settings:
-        return Settings(
-            order=order,
-            max_lag=self.memory or order,
-            n_breakpoints=self.n_breakpoints,
-            marginals=marginals,
-            solver=PSI_SOLVERS[self.solver],
-            tol=self.tol,
-            process=LATENT_PROCESSES["moving_average" if self.memory else "var"],
-            output=self._output,
-            measure=MEASURES[self.correlation],
-        )
 
     def _adopt(self, labelled: LabelledModel) -> Self:
         """Take on a finished fit. Nothing before this step changes the estimator."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,7 +13,7 @@ class ByCell:
 
     def for_cells(self, cells: slice) -> Self:
         """Keep some cells."""
-        changes = {}
+        changes: dict[str, Any] = {}
         for field in fields(self):
             value = getattr(self, field.name)
             if isinstance(value, np.ndarray):
@@ -24,7 +24,7 @@ class ByCell:
 
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of ``others``."""
-        changes = {}
+        changes: dict[str, Any] = {}
         for field in fields(self):
             value, *later = (getattr(each, field.name) for each in (self, *others))
             if isinstance(value, np.ndarray):

@@ -50,7 +50,7 @@ class Pearson:
 
 @dataclass(frozen=True)
 class OfRanks:
-    """The correlation of a ``score`` of each value's rank, as a share. Ties have their mean rank."""
+    """The correlation of a ``score`` of the ranks, as shares. Ties have their mean rank."""
 
     score: Callable[[Array], Array]
     depends_on_values = False

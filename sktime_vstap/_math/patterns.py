@@ -58,7 +58,7 @@ def find_patterns(
     if not enough.all():
         series = series * enough[..., None]
     sums = np.add.reduceat(series, starts, axis=-1)
-    if _find_drift(record, series, sums, counts, trend_remedy, findings):
+    if _find_drift(record, series, sums, counts, cycles, trend_remedy, findings):
         return  # No other pattern can be told from it.
     for cycle in cycles:
         series = _find_cycle(record, series, seen, cycle, findings)
@@ -68,7 +68,13 @@ def find_patterns(
 
 
 def _find_drift(
-    record: Record, series: Array, sums: Array, counts: Array, remedy: str, findings: Findings
+    record: Record,
+    series: Array,
+    sums: Array,
+    counts: Array,
+    cycles: Sequence[CalendarCycle],
+    remedy: str,
+    findings: Findings,
 ) -> bool:
     # share = sum_b (sum of fifth b)^2 / n_b / n, as the anomalies have unit variance
     shape = (*sums.shape[:-1], _FIFTHS, -1)
@@ -82,7 +88,9 @@ def _find_drift(
         f"of the variance of {record.names.column(variable, cell)}, and samples will not follow "
         f"them. {remedy}, or difference it first, as in X.diff().dropna()"
     )
-    if not record.names.seasons and not record.times.positions(slice(0, 1)).size:
+    if cycles:
+        message += f". It may be part of a {cycles[-1].name} cycle. {cycles[-1].remedy[:-1]}"
+    elif not record.names.seasons and not record.times.positions(slice(0, 1)).size:
         message += ". If it is part of a cycle, set cycles= or season="
     changes = np.diff(series[cell, variable])
     if np.allclose(changes, changes[0]):

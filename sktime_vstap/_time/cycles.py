@@ -10,7 +10,7 @@ from .kinds import DAY, WEEK, is_dated, wall_times
 
 
 class Cycle(NamedTuple):
-    """A cycle, the cycle and the season that model it, and the span that a record needs to show it."""
+    """A cycle, its name in ``cycles`` and in ``season``, and the span that shows it."""
 
     name: str
     argument: str

@@ -9,6 +9,8 @@ import xarray as xr
 from pandas.tseries.holiday import USFederalHolidayCalendar
 from scipy.signal import lfilter
 
+from sktime_vstap import Above, Angle, Intermittent
+
 METHODS = ["quantile", "piecewise", "rank", "matched"]
 
 #: For tests on data that is rightly warned about, where the warning is not the subject.
@@ -168,3 +170,20 @@ def oscillation(length, seed=0):
 
 #: For tests that fit so many stationary records that one shows a trend by chance.
 chance_trends = pytest.mark.filterwarnings("ignore:.*a trend takes")
+
+
+def station(length=1100, seed=0, freq="D"):
+    """Rain, two temperatures, and the wind, with a cycle of 365.25 steps."""
+    z = ar1(0.6, length, 6, seed=seed)
+    summer = np.sin(2 * np.pi * np.arange(length) / 365.25)
+    low = 5 + 4 * summer + 2 * z[:, 1]
+    columns = {
+        "rain": np.maximum(np.exp(z[:, 0]) - 1.3, 0).round(1),
+        "low": low,
+        "high": low + np.exp(1 + 0.4 * z[:, 2] - 0.2 * z[:, 0]),
+        "direction": np.degrees(np.arctan2(z[:, 3], z[:, 4] + 0.5)) % 360,
+    }
+    return pd.DataFrame(columns, pd.date_range("2001-01-01", periods=length, freq=freq, name="t"))
+
+
+STATION_KINDS = {"rain": Intermittent(), "high": Above("low"), "direction": Angle(360)}

@@ -82,12 +82,24 @@ def _intervals(series: Array) -> Array:
         series[seen].round(9), return_inverse=True, return_counts=True
     )
     up_to = np.cumsum(counts) / seen.sum()
-    of_values = ((levels[1:] + levels[:-1]) / 2, levels)
     of_scores = (ndtri(up_to[:-1]), ndtri(up_to - counts / 2 / seen.sum()))
+    of_values = (_evened((levels[1:] + levels[:-1]) / 2, of_scores[0]), levels)
     for out, (between, middles) in zip(intervals, (of_values, of_scores)):
         edges = np.concatenate([[-_OPEN], between, [_OPEN]])
         out[:, seen] = edges[level], edges[level + 1], middles[level]
     return intervals
+
+
+def _evened(edges: Array, scores: Array) -> Array:
+    """Space rising edges as their scores are, between every sqrt(n)-th of them.
+
+    The chance spacing of a sample would cost the values 0.27 in log likelihood for each
+    observation, which the scores do not pay.
+    """
+    if len(edges) < 3:
+        return edges
+    kept = np.linspace(0, len(edges) - 1, int(np.sqrt(len(edges))) + 1).round().astype(int)
+    return np.interp(scores, scores[kept], edges[kept])
 
 
 def _tabulate_scores(
@@ -108,7 +120,9 @@ def _tabulate_scores(
         if len(distinct) > _MOST_MIXED:
             observed = observed[scattered(len(observed), _MOST_MIXED)]
         mixed, counts = np.unique(observed, return_counts=True)
-        z = Shape(*shapes[:, mixed]).to_normal(np.linspace(*ends[row], _TABLE_SIZE))
+        z = Shape(*shapes[:, mixed]).to_normal(
+            np.linspace(reached.min(), reached.max(), _TABLE_SIZE)
+        )
         below = counts @ ndtr(z) / counts.sum()
         scores[row] = ndtri(below.clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
     return ends, np.maximum.accumulate(scores, axis=1)

@@ -33,9 +33,12 @@ class Warp(ByCell):
         )
 
     def values(self, z: Array, positions: Array, maps: QuantileMaps, cell: int) -> Array:
-        """Return the (z, times, K) values of a warp of one cell, whose maps are those of ``cell``."""
+        """Return the (z, times, K) values of a one-cell warp, given the maps of ``cell``."""
         scores = self.to_scores(z[:, None, None, None], self.shapes(positions))
-        return maps.from_normal(scores[:, 0], maps.slots[cell])
+        by_variable = [
+            maps.of_one(scores[:, 0, :, k], slot) for k, slot in enumerate(maps.slots[cell, 0])
+        ]
+        return np.stack(by_variable, axis=-1)
 
     def shapes(self, positions: Array) -> Array:
         """Return the parts of a :class:`Shape` at (n, cycles) positions, as (4, C, n, K)."""
@@ -58,7 +61,8 @@ class Warp(ByCell):
         """Undo :meth:`to_scores` for (C, n, K) scores, or (C, 1, K) ones that hold at all times."""
         u = np.empty(w.shape)
         for cell, variable in np.ndindex(self.scores.shape[:2]):
-            grid = np.linspace(*self.ends[cell, :, variable], self.scores.shape[2])
+            low, high = self.ends[cell, :, variable]
+            grid = np.linspace(low, high, self.scores.shape[2])
             u[cell, :, variable] = np.interp(
                 w[cell, :, variable], self.scores[cell, variable], grid
             )

@@ -58,6 +58,10 @@ class QuantileMaps:
         """Return the map of one slot."""
         return self.stacks[self.places.stack[slot]].take([self.places.row[slot]]).segments()
 
+    def of_one(self, z: Array, slot: int) -> Array:
+        """Send all of ``z`` through the map of one slot."""
+        return self.stacks[self.places.stack[slot]].from_normal(z, self.places.row[slot])
+
     def from_normal(self, z: Array, slots: Array) -> Array:
         """Send each z through the map of its slot. The two arrays broadcast."""
         if len(self.stacks) == 1:

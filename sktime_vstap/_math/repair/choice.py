@@ -24,6 +24,8 @@ _VALID = _PAPER_FLOOR / 100
 #: The floors to try. A low one leaves oscillating series at a unit root, and a high one spoils
 #: nearly collinear series.
 _FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
+#: With cycles, a trend or kinds, no floor is over this share of 1 less a lag-1 correlation.
+_SHARE_OF_CHANGES = 0.1
 #: The one floor for a problem that is too large to try them all.
 _LARGE_FLOOR = 1e-2
 #: The floor for more parameters than data, where the small eigenvalues are all noise.
@@ -65,12 +67,12 @@ def repair(
     psi: EntryPsi,
     marginals: FittedMarginals,
     width: int,
-    could_match: bool,
+    is_plain: bool,
     findings: Findings,
 ) -> tuple[Array, Repair]:
     """Make (C, S, p+1, K, K) correlations positive definite. ``width`` of the K are distinct.
 
-    ``could_match`` says whether method='matched' is a remedy to offer.
+    ``is_plain`` is that of the settings.
     """
     phase_order = marginals.phase_order
     record = marginals.record
@@ -87,7 +89,8 @@ def repair(
     reports = []
     for cell in invalid:
         misses = OutputMisses(gaussian[cell], cell, psi, phase_order)
-        method, floor, repaired[cell] = _repair_cell(misses, length, regularise)
+        highest = _FLOORS[-1] if is_plain else _floor_below_changes(gaussian[cell])
+        method, floor, repaired[cell] = _repair_cell(misses, length, regularise, highest)
         if has_steps_to_tell_collinearity(record, width):
             repaired[cell] = restore_collinearity(repaired[cell], misses)
         distance = float(np.abs(repaired[cell] - gaussian[cell]).max())
@@ -97,7 +100,7 @@ def repair(
     if regularise:
         _report_regularised(worst.miss, order, width, marginals, findings)
     else:
-        _report_repaired(worst.miss, order, could_match, marginals, findings)
+        _report_repaired(worst.miss, order, is_plain, marginals, findings)
     return repaired, worst
 
 
@@ -120,15 +123,24 @@ def _invalid_cells(windows: Array, floor: float) -> list[int]:
     return [cell for cell, own in enumerate(windows) if not is_positive_definite(own, floor)]
 
 
-def _repair_cell(misses: OutputMisses, length: int, regularise: bool) -> _Candidate:
+def _floor_below_changes(correlations: Array) -> float:
+    """Return a floor whose noise adds little to the changes of any variable from step to step.
+
+    Simulated weather and load are judged by those, which are far smaller than the values.
+    """
+    at_lag_1 = correlations[:, 1:2].diagonal(axis1=2, axis2=3)
+    return max(_SHARE_OF_CHANGES * (1 - at_lag_1.max(initial=0)), _FLOORS[0])
+
+
+def _repair_cell(misses: OutputMisses, length: int, regularise: bool, highest: float) -> _Candidate:
     n_phases, n_lags, width, _ = misses.original.shape
     work = n_phases * (n_lags * width) ** 3
     rounds = int(min(_WORK_ALLOWED / work, _MOST_ROUNDS))
     if regularise:
         return _at_one_floor(misses, _REGULARISING_FLOOR, rounds)._replace(method="regularised")
     if work > _LARGE_WORK:
-        return _at_one_floor(misses, _LARGE_FLOOR, rounds)
-    return _at_best_floor(misses, length, rounds)
+        return _at_one_floor(misses, min(_LARGE_FLOOR, highest), rounds)
+    return _at_best_floor(misses, [floor for floor in _FLOORS if floor <= highest], length, rounds)
 
 
 def _at_one_floor(misses: OutputMisses, floor: float, rounds: int) -> _Candidate:
@@ -139,8 +151,10 @@ def _at_one_floor(misses: OutputMisses, floor: float, rounds: int) -> _Candidate
     return _Candidate("least_miss", floor, next(least_miss(misses, [floor], rounds)))
 
 
-def _at_best_floor(misses: OutputMisses, length: int, rounds: int) -> _Candidate:
-    results = list(least_miss(misses, _FLOORS, rounds))
+def _at_best_floor(
+    misses: OutputMisses, floors: list[float], length: int, rounds: int
+) -> _Candidate:
+    results = list(least_miss(misses, floors, rounds))
     costs = np.array([_cost(result, misses, length) for result in results])
     paper = _by_paper(misses, _PAPER_FLOOR, rounds)
     if _cost(paper.correlations, misses, length) <= _PAPER_PREFERENCE * costs.min():
@@ -148,7 +162,7 @@ def _at_best_floor(misses: OutputMisses, length: int, rounds: int) -> _Candidate
     # Among results that are as good, the highest floor is the best conditioned.
     slack = min(_NEGLIGIBLE, costs.min())
     best = np.flatnonzero(costs <= costs.min() + slack)[-1]
-    return _Candidate("least_miss", _FLOORS[best], results[best])
+    return _Candidate("least_miss", floors[best], results[best])
 
 
 def _by_paper(misses: OutputMisses, floor: float, rounds: int) -> _Candidate:
@@ -193,7 +207,7 @@ def _report_regularised(
 
 
 def _report_repaired(
-    miss: float, order: int, could_match: bool, marginals: FittedMarginals, findings: Findings
+    miss: float, order: int, is_plain: bool, marginals: FittedMarginals, findings: Findings
 ) -> None:
     record = marginals.record
     if miss > notable_miss(record):
@@ -201,9 +215,9 @@ def _report_repaired(
             {
                 "lower order": order > 0,
                 "weaken the targets": record is None,
-                "use method='matched'": record is not None and could_match,
-                "use fewer variables": not could_match and marginals.shape[2] > 1,
-                "use a longer record": not could_match and marginals.shape[2] == 1,
+                "use method='matched'": record is not None and is_plain,
+                "use fewer variables": not is_plain and marginals.shape[2] > 1,
+                "use a longer record": not is_plain and marginals.shape[2] == 1,
             }
         )
         findings.add(

@@ -25,8 +25,8 @@ _MOST_SHIFT = 0.5
 class Differences(ReversibleStep):
     """Column ``upper[k]`` is ``lower[k]`` plus a distance. In a chain, the lowest comes first.
 
-    ``readings``, (C, uppers, R), has the sorted values of each upper column that comes from a coarse
-    gauge, then infinities. Whole degrees Fahrenheit, written in Celsius, are on no even lattice.
+    ``readings``, (C, uppers, R), has the sorted values of each upper column from a coarse gauge,
+    then infinities. Whole degrees Fahrenheit, written in Celsius, are on no even lattice.
 
     A sum has only roughly the column's marginal. ``sums`` has its quantiles, and ``shifts`` what
     takes these to the record's. Both are (C, uppers, Q).
@@ -44,11 +44,16 @@ class Differences(ReversibleStep):
         """Check the record, given the column ``below`` each upper one, from the lowest up."""
         for upper, lower in below.items():
             _check_order(record, upper, lower, findings)
-        upper = record.values[..., list(below)]
-        sums = _quantiles(upper)
-        lower = tuple(below.values())
-        readings = _coarse_readings(upper)
-        return cls(tuple(below), lower, Rounding.of(upper), readings, sums, np.zeros_like(sums))
+        values = record.values[..., list(below)]
+        sums = _quantiles(values)
+        return cls(
+            upper=tuple(below),
+            lower=tuple(below.values()),
+            rounding=Rounding.of(values),
+            readings=_coarse_readings(values),
+            sums=sums,
+            shifts=np.zeros_like(sums),
+        )
 
     def corrected(self, record: Record, simulate: Callable[[], Record]) -> "Differences":
         """Measure the quantiles of the sums."""
@@ -80,7 +85,7 @@ class Differences(ReversibleStep):
                 most = _MOST_SHIFT * distance[:, cell]
                 total[:, cell] += np.interp(total[:, cell], sums, shifts).clip(-most, most)
             values[..., upper] = self.rounding.round(total, column, at_least=base)
-            for cell in np.flatnonzero(np.isfinite(self.readings[:, column, 0])):
+            for cell in np.flatnonzero(np.isfinite(self.readings[:, column, 0])).tolist():
                 own = values[:, cell, :, upper]
                 reading = _nearest_reading(own, self.readings[cell, column])
                 np.copyto(own, reading, where=reading >= base[:, cell])

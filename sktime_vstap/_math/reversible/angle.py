@@ -9,13 +9,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import stats
-from scipy.special import hyp2f1
 
-from ..arrays import Array
+from ..arrays import Array, divide
 from ..marginals.parametric import MarginalChoices
 from ..marginals.resolution import has_few_levels
 from ..record import Record
 from ..targets import Departures
+from .projected import WITH_COORDINATE, ring_factor, vector_correlation
 from .rounding import Rounding
 from .step import ReversibleStep, part_of, with_components
 
@@ -23,11 +23,8 @@ from .step import ReversibleStep, part_of, with_components
 _QUANTILES = 1024
 #: On a circle of this radius, the cosine and the sine of an even angle have unit variance.
 _RADIUS = np.sqrt(2)
-#: The correlation of the cosine of a Gaussian vector's direction with its first coordinate.
-_WITH_COORDINATE = np.sqrt(np.pi) / 2
-#: Vectors that correlate at rho have cosines that correlate at pi/4 rho 2F1(1/2, 1/2; 2; rho^2).
-_OF_VECTORS = np.sin(np.linspace(0, np.pi / 2, 257))[1:]
-_OF_COSINES = np.pi / 4 * _OF_VECTORS * hyp2f1(0.5, 0.5, 2, _OF_VECTORS**2)
+#: The memory is changed by at most this, which doubles or halves the time that it lasts.
+_MOST_SLOWING = 0.5
 #: Rounding can put a direction this share of a turn past the full one.
 _OVERSHOOT = 1e-6
 
@@ -38,7 +35,7 @@ _STANDARD_NORMAL = stats.norm()
 class Direction(ReversibleStep):
     """``column`` becomes a cosine, and the component ``first_added`` a sine.
 
-    Where the column ``speed``, if there is one, is zero, the direction is zero and the two have gaps.
+    Where a column of ``speed`` is zero, the direction is zero and the two have gaps.
     ``quantiles`` is (C, G), and ``coarse``, (C,), tells the cells that take no other values.
     """
 
@@ -53,7 +50,7 @@ class Direction(ReversibleStep):
     @classmethod
     def fit(cls, record: Record, column: int, period: float, speed: int | None) -> "Direction":
         """Find the distribution of the directions, and check that they span one turn at most."""
-        quantiles = np.full((len(record.values), _QUANTILES), period)
+        quantiles = np.full((len(record.values), _QUANTILES), period, float)
         coarse = np.ones(len(record.values), bool)
         moving = _while_moving(record, column, speed)
         for cell, angles in enumerate(record.values[..., column]):
@@ -129,13 +126,33 @@ class Direction(ReversibleStep):
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Turn the correlations of the direction into those of the vector behind it."""
         factor = np.ones(correlations.shape)
-        factor[..., self._ring, :] /= _WITH_COORDINATE
-        factor[..., self._ring] /= _WITH_COORDINATE
+        factor[..., self._ring, :] /= WITH_COORDINATE
+        factor[..., self._ring] /= WITH_COORDINATE
         # Between two directions, that first-order rule is too strong near 1.
-        own_block = (..., *np.ix_(self._ring, self._ring))
-        factor[own_block] = _ring_factor(correlations[own_block])
-        factor[:, :, 0][own_block] = 1
-        return correlations * factor
+        rows, columns = np.ix_(self._ring, self._ring)
+        factor[..., rows, columns] = ring_factor(correlations[..., rows, columns])
+        factor[:, :, 0, rows, columns] = 1
+        aim = correlations * factor
+
+        # Spreading by rank stretches the common directions, where the record turns least. The
+        # vector's memory is changed so that the turns come out right in the record's own units.
+        for cell, own in enumerate(departures.record.values[..., self._ring]):
+            slowing = self._slowing(cell, own)
+            for component in self._ring:
+                rho = aim[cell, :, 1:, component, component]
+                rho += slowing * rho * (1 - rho).clip(0, 1)
+        return aim
+
+    def _slowing(self, cell: int, ring: Array) -> float:
+        """Return the w for which ``rho + w rho (1 - rho)`` gives the record's turns at lag 1."""
+        evenly = 2 * np.pi * (np.arange(_QUANTILES) + 0.5) / _QUANTILES
+        turn = np.arctan2(ring[:, 1], ring[:, 0]) % (2 * np.pi)
+        radians = self.quantiles[cell] * (2 * np.pi / self.period)
+        by_rank = vector_correlation(turn, evenly)
+        in_units = vector_correlation(np.interp(turn, evenly, radians), radians)
+        return float(
+            divide(in_units - by_rank, by_rank * (1 - by_rank)).clip(-_MOST_SLOWING, _MOST_SLOWING)
+        )
 
 
 def _while_moving(record: Record, column: int, speed: int | None) -> Array:
@@ -144,9 +161,3 @@ def _while_moving(record: Record, column: int, speed: int | None) -> Array:
     if speed is None:
         return angles
     return np.where((angles == 0) & ~(record.values[..., speed] > 0), np.nan, angles)
-
-
-def _ring_factor(block: Array) -> Array:
-    """Return what (..., 2, 2) correlations of two directions are short of their vectors' by."""
-    size = np.sqrt(np.square(block).sum(axis=(-2, -1), keepdims=True) / 2)
-    return np.interp(size, _OF_COSINES, _OF_VECTORS / _OF_COSINES)

@@ -15,7 +15,7 @@ _UNBOUNDED = (-(2.0**53), 2.0**53)
 
 @dataclass(frozen=True)
 class Rounding(ByCell):
-    """The parts of a :class:`Lattice` for some columns, (C, 3, columns); NaN where there is none."""
+    """The parts of a :class:`Lattice` for some columns, (C, 3, columns); NaN for none."""
 
     lattices: Array
 

@@ -45,7 +45,7 @@ class ReversibleStep(ByCell, ABC):
         return None
 
     def corrected(self, record: Record, simulate: Callable[[], Record]) -> "ReversibleStep":
-        """Adjust to how samples of the finished model, which ``simulate`` draws, miss the record."""
+        """Adjust to how samples of the finished model, from ``simulate``, miss the record."""
         return self
 
     def padded(self, components: Record) -> Record:

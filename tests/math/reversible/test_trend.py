@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from tests.support.inputs import ar1, tolerant
+
+N = 2000
+Z = ar1(0.5, N)
+TIME = np.arange(3 * N) / N
+
+
+def ensemble(x, trend, length=3 * N, **params):
+    model = VSTAPSurrogate(1, trend=trend, **params).fit(pd.Series(x))
+    return model.sample(length, 200, random_state=0).to_numpy().reshape(200, -1)
+
+
+def in_blocks(values):
+    return values.reshape(-1, 100).mean(axis=1)
+
+
+@pytest.mark.parametrize("base", [-5, 20])
+def test_a_line_goes_on_with_a_constant_spread(base):
+    drawn = ensemble(base + 10 * TIME[:N] + Z, "linear")
+    # The slope has a standard error of 0.14 over the record.
+    assert in_blocks(drawn.mean(axis=0)) == pytest.approx(in_blocks(base + 10 * TIME), abs=1)
+    assert in_blocks(drawn.std(axis=0)) == pytest.approx(1, abs=0.08)
+
+
+def test_a_spread_that_grows_with_the_level_goes_on_growing():
+    drawn = ensemble((1 + 3 * TIME[:N]) * np.exp(0.2 * Z), "linear")
+    assert in_blocks(drawn.std(axis=0) / drawn.mean(axis=0)) == pytest.approx(0.2, abs=0.02)
+
+
+def test_a_smooth_trend_is_followed_and_then_stays_level():
+    curve = 5 * np.sin(4 * np.minimum(TIME, 1))
+    drawn = ensemble(curve[:N] + Z, "smooth")
+    assert in_blocks(drawn.mean(axis=0)) == pytest.approx(in_blocks(curve), abs=0.5)
+
+
+def test_growth_over_many_powers_of_ten():
+    drawn = ensemble(np.exp(12 * TIME[:N] + 0.1 * Z), "smooth", N)
+    assert np.log(drawn).mean(axis=0) == pytest.approx(12 * TIME[:N], abs=0.06)
+
+
+@pytest.mark.parametrize("trend", ["linear", "smooth"])
+@pytest.mark.parametrize("dtype", ["float64", "float32", "int16"])
+def test_a_fall_never_reaches_zero(trend, dtype):
+    drawn = ensemble((100 - 80 * TIME[:N] + 3 * Z).astype(dtype), trend, 20 * N)
+    assert drawn.min() > 0 and drawn.dtype.kind == np.dtype(dtype).kind
+
+
+def test_zeros_stay_as_common_while_totals_follow():
+    rain = np.maximum(Z, 0) * (1 + 2 * TIME[:N])
+    drawn = ensemble(rain, "linear", N)
+    assert in_blocks((drawn == 0).mean(axis=0)) == pytest.approx(np.mean(rain == 0), abs=0.03)
+    assert drawn[:, -200:].mean() / drawn[:, :200].mean() == pytest.approx(2.9 / 1.1, rel=0.25)
+
+
+def test_flags_and_constants_are_left_alone():
+    X = pd.DataFrame({"flag": Z + TIME[:N] / 5 > 0, "zero": 0.0, "three": 3.0, "minus": -1.0})
+    drawn = VSTAPSurrogate(1, trend="linear").fit(X).sample(5 * N, random_state=0)
+    assert set(drawn["flag"]) == {0, 1} and (drawn.iloc[:, 1:] == [0, 3, -1]).all(axis=None)
+
+
+@pytest.mark.parametrize("params", [{"cycles": 1000}, {"cycles": [7, 1000]}])
+def test_two_cycles_do_not_pass_for_a_trend(params):
+    cycle = 10 * np.sin(2 * np.pi * np.arange(3 * N) / 1000)
+    drawn = ensemble(cycle[:N] + Z, "linear", **params)
+    assert in_blocks(drawn.mean(axis=0)) == pytest.approx(in_blocks(cycle), abs=1)
+
+
+def test_one_cycle_is_too_few():
+    with pytest.raises(ValueError, match="trend and cycles cannot be told apart"):
+        VSTAPSurrogate(trend="linear", cycles=1500).fit(Z[:, None])
+
+
+def test_start_and_history_follow_the_trend():
+    x = pd.Series(10 * TIME[:N] + Z, pd.date_range("2000-01-01", periods=N))
+    model = VSTAPSurrogate(1, trend="linear").fit(x)
+    later = model.sample(10, 500, random_state=0, start=x.index[0] + pd.Timedelta(days=2 * N))
+    assert later.mean() == pytest.approx(20, abs=0.7)
+    assert model.sample(1, 500, 0, history=x[:1000] * 0 + 7).mean() == pytest.approx(6, abs=0.2)
+
+
+@tolerant
+@pytest.mark.parametrize("trend", ["linear", "smooth"])
+def test_the_economy(record, trend):
+    X = record("macro_us")
+    drawn = VSTAPSurrogate(2, trend=trend).fit(X).sample(600, 50, random_state=0)
+    assert (drawn.loc[:, X.min() > 0] > 0).all(axis=None)
+    mean = drawn["realgdp"].groupby(level=1).mean()[: len(X)]
+    assert np.abs(np.log(mean.to_numpy() / X["realgdp"].to_numpy())).mean() < 0.08
+
+
+def test_the_warning_names_the_remedy_that_is_left():
+    x = 30 * (TIME[:N, None] - 0.5) ** 2 + 0.3 * Z[:, None]
+    with pytest.warns(VSTAPWarning, match="Set trend='linear' or trend='smooth'"):
+        VSTAPSurrogate().fit(x)
+    with pytest.warns(VSTAPWarning, match="them. Set trend='smooth'"):
+        VSTAPSurrogate(trend="linear").fit(x - 10)
+    VSTAPSurrogate(trend="smooth").fit(x)
