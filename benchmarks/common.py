@@ -1,6 +1,7 @@
 """Records, measures and tables that the benchmarks share."""
 
 import os
+import sys
 import time
 import tracemalloc
 import warnings
@@ -28,6 +29,25 @@ warnings.simplefilter("ignore", VSTAPWarning)
 def record(name: str) -> pd.DataFrame:
     """Read a real record."""
     return pd.read_csv(DATA / f"{name}.csv", index_col=0)
+
+
+def dated_record(name: str) -> pd.DataFrame:
+    """Read a real record whose rows have dates."""
+    return pd.read_csv(DATA / f"{name}.csv", index_col=0, parse_dates=True)
+
+
+def month_end_step(flow: pd.Series) -> float:
+    """Return the mean relative change into the first of a month, over that into other days."""
+    steps = np.log(flow).diff().abs()
+    first = flow.index.day == 1
+    return steps[first].mean() / steps[~first].mean()
+
+
+def run_tables(*printers: Callable[[], None]) -> None:
+    """Print the tables that the command line names, or all."""
+    for print_table in printers:
+        if print_table.__name__ in sys.argv or len(sys.argv) == 1:
+            print_table()
 
 
 def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:

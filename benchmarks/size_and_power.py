@@ -3,7 +3,6 @@
 Name tables to run only those: ``python -m benchmarks.size_and_power size coupling``.
 """
 
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -22,7 +21,7 @@ from sktime_vstap import (
 )
 from sktime_vstap.datasets import make_henon, make_var2_2
 
-from .common import DATA, record, table
+from .common import DATA, record, run_tables, table
 
 RUNS = 400
 LENGTH = 512
@@ -187,6 +186,4 @@ def others() -> None:
 
 
 if __name__ == "__main__":
-    for print_table in size, seasons, power, coupling, others:
-        if print_table.__name__ in sys.argv or len(sys.argv) == 1:
-            print_table()
+    run_tables(size, seasons, power, coupling, others)
