@@ -5,6 +5,7 @@ from ._augmentation.estimator import AugmentedEstimator
 from ._diagnostics.comparison import Comparison, compare
 from ._diagnostics.correlations import lagged_correlations
 from ._estimators.fourier import FourierSurrogate
+from ._estimators.imputer import VSTAPImputer
 from ._estimators.protocol import Surrogate
 from ._estimators.smooth import SmoothSurrogate
 from ._estimators.vstap import VSTAPSurrogate
@@ -28,6 +29,7 @@ __all__ = [
     "Surrogate",
     "SurrogateTestResult",
     "VSTAPAugmenter",
+    "VSTAPImputer",
     "VSTAPSurrogate",
     "VSTAPWarning",
     "compare",

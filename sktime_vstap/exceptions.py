@@ -36,14 +36,21 @@ def _is_ours(filename: str) -> bool:
 
 
 @contextmanager
-def summarised(what: str) -> Iterator[None]:
-    """Give the package's warnings from many like steps as one. Others pass through."""
+def silenced() -> Iterator[list[str]]:
+    """Hold back the package's warnings, in this thread alone. Yields their messages."""
     held: list[str] = []
     token = _held.set(held)
     try:
-        yield
+        yield held
     finally:
         _held.reset(token)
+
+
+@contextmanager
+def summarised(what: str) -> Iterator[None]:
+    """Give the package's warnings from many like steps as one. Others pass through."""
+    with silenced() as held:
+        yield
     if len(held) == 1:
         warn(held[0])
     elif held:

@@ -27,7 +27,7 @@ _FEWEST_DATED_COLUMNS = 10
 
 
 def read_frame(
-    X: pd.DataFrame | pd.Series, like: Layout | None, keep_empty: bool
+    X: pd.DataFrame | pd.Series, like: Layout | None, keep_empty: bool, keep_blank: bool
 ) -> tuple[Array, FrameLayout]:
     """Return (1, n, K) floats on a regular time axis, and the layout."""
     if isinstance(X, pd.Series):
@@ -56,7 +56,7 @@ def read_frame(
     empty = find_empty_columns(table, labels, like, keep_empty)
     table = np.array(table[:, ~empty], order="C")
 
-    time, rows = _place(frame, found, table, training)
+    time, rows = _place(frame, found, table, training, keep_blank)
     layout = FrameLayout(
         time,
         rows,
@@ -92,11 +92,11 @@ def _read_values(
 
 
 def _place(
-    frame: pd.DataFrame, found: FoundTime, table: Array, training: TimeAxis | None
+    frame: pd.DataFrame, found: FoundTime, table: Array, training: TimeAxis | None, keep_blank: bool
 ) -> tuple[TimeAxis, Array]:
     """Return the time axis, and the step of each row, or -1 for a blank one."""
     labels = frame.index if found.stamps is None else found.stamps.index
-    kept = _filled_rows(table, labels)
+    kept = _filled_rows(table, labels, keep_blank)
     if not kept.all():
         labels = labels[kept]
     if found.stamps is None or is_number(labels.dtype):
@@ -108,13 +108,13 @@ def _place(
     return time, rows
 
 
-def _filled_rows(table: Array, labels: pd.Index) -> Array:
+def _filled_rows(table: Array, labels: pd.Index, keep_blank: bool) -> Array:
     """Tell rows from the blank lines of a file: no stamp and no values, or none up to the end."""
     if not np.isnan(table).any() or isinstance(labels, pd.MultiIndex):
         return np.ones(len(table), bool)
     valueless = np.asarray(np.isnan(table).all(axis=1))
     blank = valueless & labels.isna()
-    if labels.name is None and not is_dated(labels):
+    if labels.name is None and not is_dated(labels) and not keep_blank:
         blank |= np.logical_and.accumulate(valueless[::-1])[::-1]
     return ~blank | blank.all()
 

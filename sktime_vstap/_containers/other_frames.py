@@ -90,10 +90,10 @@ class OtherFrameLayout(FrameLayout):
 
 
 def read_other_frame(
-    X: OtherFrame, library: Library, like: Layout | None, keep_empty: bool
+    X: OtherFrame, library: Library, like: Layout | None, keep_empty: bool, keep_blank: bool
 ) -> tuple[Array, OtherFrameLayout]:
     """Return (1, n, K) floats on a regular time axis, and the layout."""
-    values, layout = read_frame(to_pandas(X), like, keep_empty)
+    values, layout = read_frame(to_pandas(X), like, keep_empty, keep_blank)
     schema = _as_frame(X).schema
     date_columns = tuple(name for name, dtype in schema.items() if dtype == nw.Date)
     shared = {field.name: getattr(layout, field.name) for field in fields(layout)}

@@ -23,11 +23,13 @@ def read(
     like: Layout | None = None,
     allow_flat: bool = False,
     keep_empty: bool = False,
+    keep_blank: bool = False,
 ) -> tuple[ChunkedRecord, Layout]:
     """Copy any supported container to a record, and describe how to get the container back.
 
     ``like`` is the layout of the training data, whose time step and mask X must share. The empty
-    columns of a table are left out of the record, unless ``keep_empty``.
+    columns of a table are left out of the record, unless ``keep_empty``, and so are its last
+    rows without values or stamps, unless ``keep_blank``.
     """
     layout: Layout
     library = library_of(X)
@@ -39,9 +41,9 @@ def read(
             f"{type(X).__name__}. Convert it with xr.DataArray(X), or leave independent_dims=None."
         )
     elif isinstance(X, pd.DataFrame | pd.Series):
-        values, layout = read_frame(X, like, keep_empty)
+        values, layout = read_frame(X, like, keep_empty, keep_blank)
     elif library is not None:
-        values, layout = read_other_frame(X, library, like, keep_empty)
+        values, layout = read_other_frame(X, library, like, keep_empty, keep_blank)
     else:
         values, layout = read_array(X, like, allow_flat, keep_empty)
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._arguments import check_choice, check_integer
 from .._math.arrays import Array, divide, position_of
+from .._math.measures import RECORD_MEASURES, Correlation
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
 from .display import Report, as_html, as_plain_text
@@ -34,6 +35,7 @@ def compare(
     *,
     season: Season = None,
     statistics: StatisticsLike | None = None,
+    correlation: Correlation = "pearson",
     time_dim: Hashable | None = None,
 ) -> "Comparison":
     """Measure how well samples have the marginals, correlations and other statistics of a record.
@@ -54,6 +56,8 @@ def compare(
         Names among "block_means", "spells", "block_maxima", "storage", "asymmetry",
         "absolute_values", "joint_extremes" and "mean_cycle"; or functions of one variable, which
         get a Series, or an array if X is one. By default, the built-in ones that suit the data.
+    correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
+        The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
         For xarray, as in :class:`VSTAPSurrogate`.
 
@@ -72,16 +76,18 @@ def compare(
     """
     check_integer("order", order, 0)
     check_integer("max_lag", max_lag, 0, or_none=True)
+    check_choice("correlation", correlation, RECORD_MEASURES)
+    measure = RECORD_MEASURES[correlation]
     ensemble = Ensemble.read(X, samples, season, time_dim)
     if max_lag is None:
         max_lag = max(_MAX_LAG, 2 * order)
     max_lag = ensemble.longest_lag(max_lag)
 
-    target = correlations_of(ensemble.record, max_lag)
+    target = correlations_of(measure.of_record(ensemble.record), max_lag)
     total = np.zeros_like(target)
     squares = np.zeros_like(target)
     for sample in ensemble.samples:
-        miss = correlations_of(sample, max_lag) - target
+        miss = correlations_of(measure.of_record(sample), max_lag) - target
         total += miss
         squares += miss * miss
     count = len(ensemble.samples)
@@ -89,7 +95,9 @@ def compare(
     # The default statistics wait until they are looked at. A user's own show their errors now.
     table = None if statistics is None else StatisticsTable.of(ensemble, statistics)
     order = min(order, max_lag)
-    return Comparison(ensemble, order, total / count, squares / count, distances, table)
+    return Comparison(
+        ensemble, order, total / count, squares / count, distances, table, correlation
+    )
 
 
 def _distances(ensemble: Ensemble, variable: int) -> Array:
@@ -142,6 +150,7 @@ class Comparison:
     _mean_square: Array
     _distances: Array
     _asked_for: StatisticsTable | None
+    correlation: Correlation = "pearson"
 
     @property
     def max_lag(self) -> int:
@@ -275,11 +284,12 @@ class Comparison:
         if worst["season"] is not None:
             place += f" in season {worst['season']}"
         ensemble = self._ensemble
+        measure = "" if self.correlation == "pearson" else f" ({self.correlation})"
         return [
             f"Realizations: {len(ensemble.samples)}. Record: {ensemble.record.length} steps.",
             "Distance between marginals (0 is a perfect match)",
             self.to_frame()[["ks", "wasserstein"]].rename_axis(None).round(4),
-            "RMS error of the correlations",
+            f"RMS error of the correlations{measure}",
             pd.DataFrame(errors, ["ensemble", "realization"]).T.round(4),
             f"Worst: {place}, off by {worst['miss']:+.4f}",
             *self._report_on_statistics(),

@@ -4,15 +4,20 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._arguments import check_integer
+from .._arguments import check_choice, check_integer
 from .._containers.reading import read
 from .._math.arrays import Array
 from .._math.correlations import correlate
+from .._math.measures import RECORD_MEASURES, Correlation
 from .._types import TimeSeriesLike
 
 
 def lagged_correlations(
-    X: TimeSeriesLike, max_lag: int, *, time_dim: Hashable | None = None
+    X: TimeSeriesLike,
+    max_lag: int,
+    *,
+    correlation: Correlation = "pearson",
+    time_dim: Hashable | None = None,
 ) -> Array:
     """Return the sample auto- and cross-correlations of a series.
 
@@ -26,6 +31,8 @@ def lagged_correlations(
         The series.
     max_lag : int
         The highest lag.
+    correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
+        The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
         For xarray, as in :class:`VSTAPSurrogate`.
 
@@ -40,8 +47,9 @@ def lagged_correlations(
     [1.0, -0.75]
     """
     check_integer("max_lag", max_lag, 0)
+    check_choice("correlation", correlation, RECORD_MEASURES)
     chunked, _ = read(X, time_dim, allow_flat=True, keep_empty=True)
-    record = chunked.load()
+    record = RECORD_MEASURES[correlation].of_record(chunked.load())
     if max_lag >= record.length:
         raise ValueError(f"max_lag must be below the length of X, {record.length}; got {max_lag}.")
     correlations, pairs = correlate(record.anomalies(), max_lag, record.phases)

@@ -68,12 +68,20 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
             del self.feature_names_in_
 
     def _read_like_training(
-        self, X: TimeSeriesLike, argument: str = "X"
+        self,
+        X: TimeSeriesLike,
+        argument: str = "X",
+        like: Layout | None = None,
+        keep_blank: bool = False,
     ) -> tuple[ChunkedRecord, Layout]:
-        """Read data that must have the variables and cells of the training data."""
+        """Read data that must have the variables and cells of the training data.
+
+        ``like`` stands in for its layout. With ``keep_blank``, last rows without values count.
+        """
         check_is_fitted(self)
-        training = self._layout
-        record, layout = read(X, self.time_dim, training.names.cell_dims or None, like=training)
+        like = like or self._layout
+        cell_dims = like.names.cell_dims or None
+        record, layout = read(X, self.time_dim, cell_dims, like=like, keep_blank=keep_blank)
         difference = self._difference_from_training(layout)
         if difference is not None:
             details = self._changed_feature_names(layout)

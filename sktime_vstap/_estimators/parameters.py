@@ -9,7 +9,7 @@ from .._execution.chunks import ChunkedRecord
 from .._execution.fitting import choose_order
 from .._math.latent import LATENT_PROCESSES
 from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
-from .._math.measures import MEASURES, Correlation
+from .._math.measures import MEASURES, RECORD_MEASURES, Correlation
 from .._math.output import OUTPUT_METHODS, Method
 from .._math.output.protocol import OutputMethod
 from .._math.psi.solvers import PSI_SOLVERS, Solver
@@ -112,6 +112,7 @@ class Parameters(BaseSurrogate):
 
     def _settings_for(self, record: ChunkedRecord, layout: Layout, timeline: Timeline) -> Settings:
         """Add the settings that depend on the record."""
+        check_choice("correlation, outside from_spec,", self.correlation, RECORD_MEASURES)
         order = check_order(self.order)
         cycles = timeline.scales(layout.time)
         trend = None if self.trend is None else TREND_CURVES[self.trend]

@@ -1,7 +1,5 @@
 """Decide what a call will draw, on which time axis, and how it is labelled."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from .._containers.labelled_model import LabelledModel
@@ -9,36 +7,27 @@ from .._containers.layout import Layout
 from .._containers.sample_labels import SampleLabels
 from .._execution.chunks import ChunkedRecord
 from .._execution.job import SamplingJob
+from .._execution.memory import check_conditioning_size
 from .._math.arrays import Array
 from .._math.output.protocol import OutputMethod
 from .._math.phases import PhaseSequence, StepPhases
-from .._math.record import Record
 from .._math.sampling import Horizon
 from .._time.axis import TimeAxis
-from .._time.start import Start, starting_at
+from .._time.start import starting_at
+from .conditions import Arguments, find_conditions
 
 #: The phases of a longer draw are computed as it goes, which keeps a stream's memory constant.
 _MOST_PHASES_HELD = 2**20
 
 
 def prepare_sample(
-    labelled: LabelledModel,
-    output: OutputMethod,
-    n_rows: int | None,
-    stacked: bool,
-    seed: int,
-    history: tuple[ChunkedRecord, Layout] | None,
-    start: Start | None,
+    labelled: LabelledModel, output: OutputMethod, arguments: Arguments, stacked: bool, seed: int
 ) -> tuple[SamplingJob, SampleLabels]:
-    """Prepare ``n_rows`` rows from the record's start, from ``start``, or after ``history``."""
+    """Prepare a sample, with a level for its realizations if ``stacked``."""
     layout = labelled.layout
     training = labelled.model.training
-    axis = layout.time
-    past = None
-    if history is not None:
-        past, axis = _end_of_history(labelled, *history)
-    if start is not None:
-        axis = starting_at(axis, start)
+    conditions = find_conditions(labelled, arguments)
+    axis = conditions.axis
 
     present = None
     gaps = False
@@ -47,14 +36,26 @@ def prepare_sample(
         n_rows = layout.n_rows
         present = layout.present
         gaps = training.may_have_gaps
+    elif conditions.length is not None:
+        length = conditions.length
+        n_rows = int(np.sum(~axis.is_closed(axis.stamps(0, length))))
     else:
-        n_rows = _open_steps(training) if n_rows is None else int(n_rows)
+        n_rows = int(arguments.n_samples or _open_steps(training))
         length = next(axis.spans_of_rows(n_rows, n_rows)).stop
     axis = axis.reaching(length)
 
-    integer_ranges = labelled.model.integer_ranges(output)
-    times = labelled.timeline.along(axis, layout.time)
-    horizon = Horizon(length, _phases_along(labelled, axis, length), times, past)
+    integer_ranges = conditions.widened(labelled.model.integer_ranges(output))
+    horizon = Horizon(
+        length,
+        _phases_along(labelled, axis, length),
+        labelled.timeline.along(axis, layout.time),
+        conditions.history,
+        conditions.given,
+        conditions.totals,
+        whole_variables=tuple(np.flatnonzero(~np.isnan(integer_ranges[:, 0])).tolist()),
+    )
+    if conditions.given is not None:
+        check_conditioning_size(length, labelled.model.overall)
     dtype = layout.buffer_dtype(integer_ranges, gaps)
     job = SamplingJob(labelled.model, output, horizon, seed, dtype)
     return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present)
@@ -75,15 +76,16 @@ def prepare_transform(
     return SamplingJob(labelled.model, output, horizon, seed, dtype, record), integer_ranges
 
 
-def obstacle_to_reordering(
-    labelled: LabelledModel, length: int | None, has_history: bool, start: Start | None
-) -> str | None:
+def obstacle_to_reordering(labelled: LabelledModel, arguments: Arguments) -> str | None:
     """Say why a sample cannot be a reordering of the record, if it cannot."""
     training = labelled.model.training
     if training is None:
         return "and a model from from_spec has none (transform reorders the X that it is given)"
-    if has_history:
+    length, start, history, given, totals = arguments
+    if history is not None:
         return "so it cannot continue a history"
+    if given is not None or totals is not None:
+        return "so it cannot agree with given or totals"
     if start is not None and starting_at(labelled.layout.time, start).skip != 0:
         return f"so start must be its first stamp, not {start!r}"
     n_rows = labelled.layout.n_rows
@@ -106,22 +108,3 @@ def _phases_along(labelled: LabelledModel, axis: TimeAxis, length: int) -> Phase
     if length > _MOST_PHASES_HELD:
         return phases
     return StepPhases(phases.at(slice(0, length)), labelled.phases.order)
-
-
-def _end_of_history(
-    labelled: LabelledModel, history: ChunkedRecord, layout: Layout
-) -> tuple[Record, TimeAxis]:
-    """Return the steps of the history that matter, and the axis that follows it."""
-    model = labelled.model.overall
-    if history.length < model.order:
-        raise ValueError(
-            f"history has {history.length} time steps, and order={model.order} needs as many. Pass "
-            "more of it; steps that are not known may be NaN."
-        )
-    recent = history.last_steps(model.latent.history_steps)
-    following = layout.time.following()
-    if layout.time.clock is None and len(labelled.layout.time.index):
-        # Rows without stamps are taken to end where the training data does.
-        following = labelled.layout.time.following()
-    recent_axis = replace(following, skip=following.skip - recent.length)
-    return labelled.with_phases(recent, recent_axis).load(), following

@@ -114,9 +114,13 @@ class SurrogateCopy:
             self.surrogate.random_state = self._seed(random_state)
         self.surrogate.fit(X)
 
-    def draw(self, layout: Layout, count: int, random_state: RandomState) -> list[Array]:
+    def draw(
+        self, layout: Layout, count: int, random_state: RandomState, **options: object
+    ) -> list[Array]:
         """Return ``count`` realizations as (C, n, K) values, for training data of ``layout``."""
-        drawn = self.surrogate.sample(n_realizations=count, random_state=self._seed(random_state))
+        drawn = self.surrogate.sample(
+            n_realizations=count, random_state=self._seed(random_state), **options
+        )
         if isinstance(drawn, np.ndarray) and drawn.shape == (count, len(layout.rows)):
             drawn = drawn[..., None]  # One variable needs no axis of its own.
         series = realizations(drawn, ndim=2)

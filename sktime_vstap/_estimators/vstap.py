@@ -10,7 +10,9 @@ from sklearn.utils import Tags
 
 from .._arguments import SEED_BITS, check_integer, check_order, count_threads
 from .._containers.labelled_model import LabelledModel, with_phases
+from .._containers.layout import Layout
 from .._containers.orientation import check_orientation
+from .._containers.partial import with_all_variables
 from .._containers.reading import read
 from .._containers.sample_labels import SampleLabels
 from .._execution.chunks import ChunkedModel
@@ -35,6 +37,7 @@ from .._time.unmodelled import warn_if_mostly_absent
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from .attributes import FittedAttributes
 from .column_kinds import KindsLike
+from .conditions import Arguments, Data, check_summable
 from .conflicts import is_set
 from .preparation import obstacle_to_reordering, prepare_sample, prepare_transform
 from .specification import read_spec
@@ -79,7 +82,7 @@ class VSTAPSurrogate(FittedAttributes):
         What sort of quantity each column is, or all are.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure in which correlations are fitted and reported: that of the values, of their
-        ranks, or of the normal quantiles of their ranks.
+        ranks, or of the normal quantiles of their ranks. :meth:`from_spec` also takes "kendall".
     calibrate : bool, default=False
         Correct, by simulation, for the bias of sample correlations at the record's length.
     solver : {"auto", "fixed_point"}, default="auto"
@@ -258,6 +261,8 @@ class VSTAPSurrogate(FittedAttributes):
         history: TimeSeriesLike | None = None,
         *,
         start: Start | None = None,
+        given: TimeSeriesLike | None = None,
+        totals: TimeSeriesLike | None = None,
     ) -> TimeSeries:
         """Draw new series in the container of the training data.
 
@@ -274,12 +279,19 @@ class VSTAPSurrogate(FittedAttributes):
         start : stamp, optional
             The first stamp, such as "2040-01-01"; by default the record's. Cycles, seasons and the
             trend follow it. For data without time stamps it is the number of a step.
+        given : like the training data, optional
+            Values that samples have exactly, with NaN or absent columns where they are to be drawn.
+            It sets the time axis. For skewed data, fit with ``correlation="spearman"``.
+        totals : like the training data, on coarser steps, optional
+            Sums that samples add up to, such as ``X.resample("MS").sum()``, for some or all
+            columns. It sets the time axis. NaN leaves a period free.
 
         Returns
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
-        job, labels = self._prepare(n_samples, n_realizations, random_state, history, start)
+        arguments = self._read_arguments(n_samples, start, history, given, totals)
+        job, labels = self._prepare(arguments, n_realizations, random_state)
         return labels.wrap(job.run(n_realizations or 1, count_threads(self.n_jobs), self.verbose))
 
     def sample_lazy(
@@ -291,6 +303,8 @@ class VSTAPSurrogate(FittedAttributes):
         history: TimeSeriesLike | None = None,
         *,
         start: Start | None = None,
+        given: TimeSeriesLike | None = None,
+        totals: TimeSeriesLike | None = None,
     ) -> Grid:
         """Draw as :meth:`sample` does, with the same numbers, into a dask-backed array.
 
@@ -300,7 +314,7 @@ class VSTAPSurrogate(FittedAttributes):
             As in :meth:`sample`.
         chunk_size : int, optional
             The realizations per chunk; by default about 32 MB of them.
-        random_state, history, start : optional
+        random_state, history, start, given, totals : optional
             As in :meth:`sample`.
 
         Returns
@@ -309,7 +323,8 @@ class VSTAPSurrogate(FittedAttributes):
             A model of an array or a frame gives the dimensions (realization, time, variable).
         """
         check_integer("chunk_size", chunk_size, 1, or_none=True)
-        job, labels = self._prepare(n_samples, n_realizations, random_state, history, start)
+        arguments = self._read_arguments(n_samples, start, history, given, totals)
+        job, labels = self._prepare(arguments, n_realizations, random_state)
         return labels.wrap_lazy(draw_lazily(job, n_realizations or 1, chunk_size))
 
     def stream(
@@ -320,6 +335,8 @@ class VSTAPSurrogate(FittedAttributes):
         history: TimeSeriesLike | None = None,
         *,
         start: Start | None = None,
+        given: TimeSeriesLike | None = None,
+        totals: TimeSeriesLike | None = None,
     ) -> Iterator[TimeSeries]:
         """Yield one long series piece by piece, in constant memory.
 
@@ -329,7 +346,7 @@ class VSTAPSurrogate(FittedAttributes):
             The number of time steps in all.
         chunk_size : int, default=65536
             The number in each piece.
-        random_state, history, start : optional
+        random_state, history, start, given, totals : optional
             As in :meth:`sample`, whose result the pieces add up to.
 
         Returns
@@ -338,7 +355,8 @@ class VSTAPSurrogate(FittedAttributes):
             Containers like the training data.
         """
         check_integer("chunk_size", chunk_size, 1)
-        job, labels = self._prepare(n_samples, None, random_state, history, start)
+        arguments = self._read_arguments(n_samples, start, history, given, totals)
+        job, labels = self._prepare(arguments, None, random_state)
         pieces = draw_stream(job, labels.chunks(chunk_size), self.verbose)
         return (labels.wrap(values, steps.start) for steps, values in pieces)
 
@@ -427,34 +445,50 @@ class VSTAPSurrogate(FittedAttributes):
         self._remember(labelled.layout)
         return self
 
-    def _prepare(
+    def _read_arguments(
         self,
         n_samples: int | None,
-        n_realizations: int | None,
-        random_state: RandomState,
-        history: TimeSeriesLike | None,
         start: Start | None,
-    ) -> tuple[SamplingJob, SampleLabels]:
-        """Check the arguments that all ways of sampling share, and decide what to draw."""
-        labelled = self._labelled
-        self._check_params()
+        history: TimeSeriesLike | None,
+        given: TimeSeriesLike | None,
+        totals: TimeSeriesLike | None,
+    ) -> Arguments:
+        """Check and read the arguments that say what a sample covers."""
+        training = self._labelled.layout
         check_integer("n_samples", n_samples, 1, or_none=True)
-        check_integer("n_realizations", n_realizations, 1, or_none=True)
-        if history is not None and start is not None:
-            raise ValueError(
-                "start cannot be combined with history, whose end is where samples start. Pass "
-                "one of the two."
+        arguments = Arguments(n_samples, start)
+        if history is not None:
+            arguments = arguments._replace(
+                history=Data(*self._read_like_training(history, "history"))
             )
+        if given is not None:
+            arguments = arguments._replace(given=self._read_partial(given, training, "given"))
+        if totals is not None:
+            # Totals have a pace of their own.
+            untimed = replace(training, time=replace(training.time, clock=None))
+            summed = self._read_partial(totals, untimed, "totals")
+            check_summable(summed.record, self._model.overall.chain.directions)
+            arguments = arguments._replace(totals=summed)
+        return arguments
+
+    def _read_partial(self, X: TimeSeriesLike, like: Layout, argument: str) -> Data:
+        completed = with_all_variables(X, like, argument)
+        return Data(*self._read_like_training(completed, argument, like, keep_blank=True))
+
+    def _prepare(
+        self, arguments: Arguments, n_realizations: int | None, random_state: RandomState
+    ) -> tuple[SamplingJob, SampleLabels]:
+        """Decide what to draw."""
+        self._check_params()
+        check_integer("n_realizations", n_realizations, 1, or_none=True)
         if self._output.reorders:
-            obstacle = obstacle_to_reordering(labelled, n_samples, history is not None, start)
+            obstacle = obstacle_to_reordering(self._labelled, arguments)
             if obstacle is not None:
                 raise ValueError(
                     f"method={self.method!r} reorders the record, {obstacle}. Use "
                     "method='quantile'."
                 )
-        past = None
-        if history is not None:
-            past = self._read_like_training(history, "history")
         stacked = n_realizations is not None
-        seed = self._seed(random_state)
-        return prepare_sample(labelled, self._output, n_samples, stacked, seed, past, start)
+        return prepare_sample(
+            self._labelled, self._output, arguments, stacked, self._seed(random_state)
+        )

@@ -9,7 +9,7 @@ from .._math.arrays import Array, spans
 from .._math.sampling import Batch, Sampler
 from . import system
 from .progress import Advance, silent
-from .random_streams import RandomStreams
+from .random_streams import MirroredStreams, RandomStreams
 
 #: The values in one batch: 2 MB. Threads take more, to ask for the GIL less often.
 _BATCH_VALUES = 2**18
@@ -20,15 +20,20 @@ _MOST_CELLS = 256
 
 
 class Seeding(NamedTuple):
-    """The seed of a draw, and the numbers of the first realization and cell of a part of it."""
+    """The seed of a draw, and the numbers of the first realization and cell of a part of it.
+
+    If ``mirrored``, each odd realization has the opposite noise of the one before.
+    """
 
     seed: int
     first_realization: int = 0
     first_cell: int = 0
+    mirrored: bool = False
 
     def streams(self, realizations: slice, cells: slice) -> RandomStreams:
         """Return the noise of some of the part's realizations and cells."""
-        return RandomStreams(
+        kind = MirroredStreams if self.mirrored else RandomStreams
+        return kind(
             self.seed,
             _shifted(realizations, self.first_realization),
             _shifted(cells, self.first_cell),

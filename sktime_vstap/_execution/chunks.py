@@ -68,12 +68,6 @@ class ChunkedRecord:
             record.check_finite()
         return record
 
-    def last_steps(self, count: int) -> "ChunkedRecord":
-        """Return the end of the record, which is all of it if that is shorter."""
-        steps = slice(max(self.length - count, 0), self.length)
-        phases = StepPhases(self.phases.at(steps), self.phases.order)
-        return ChunkedRecord(self.values[:, steps], self.names, phases)
-
     def without_lazy_values(self) -> "ChunkedRecord":
         """Let go of lazy values, for a task that will be handed its own."""
         if self.lazy:

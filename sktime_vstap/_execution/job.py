@@ -1,11 +1,12 @@
 """A draw that is fully decided, of which any realizations and cells can be carried out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._math.arrays import Array
+from .._math.conditioning.sampler import ConditionedSampler
 from .._math.output.protocol import OutputMethod
 from .._math.sampling import Horizon, Sampler
 from .._math.steps import ModelSampler
@@ -65,9 +66,7 @@ class SamplingJob:
     ) -> PreparedCells:
         """Prepare some cells, given their values in the two records if these are at hand."""
         model = self.model.load(cells, training)
-        horizon = self.horizon
-        if horizon.history is not None:
-            horizon = replace(horizon, history=horizon.history.for_cells(cells))
+        horizon = self.horizon.for_cells(cells)
         record = model.record
         gaps = None
         if self.template is not None:
@@ -75,4 +74,6 @@ class SamplingJob:
             if np.isnan(record.values).any():
                 gaps = np.isnan(record.values)
         with one_blas_thread():
+            if horizon.given is not None:
+                return PreparedCells(ConditionedSampler(model, self.output, horizon), None)
             return PreparedCells(ModelSampler(model, self.output, horizon, record), gaps)

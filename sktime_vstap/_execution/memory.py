@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .._math.arrays import Array
+from .._math.model import Model
 
 #: The largest (order + 1) x K. One matrix of this size takes 0.8 GB.
 _LARGEST_WINDOW = 10_000
@@ -15,6 +16,8 @@ _LARGEST_WINDOW = 10_000
 _BYTES_PER_WINDOW_ENTRY = 48.0
 #: A long memory is solved on a circle of four times its lags, in a dozen arrays of 8-byte floats.
 _BYTES_PER_FAR_CORRELATION = 400.0
+#: Conditioning holds about eight sparse copies of each entry of its band.
+_BYTES_PER_BAND_ENTRY = 120.0
 #: Any machine has this many bytes, so smaller needs do not ask the system.
 _SURELY_AVAILABLE = 2**28
 
@@ -42,6 +45,14 @@ def check_model_size(order: int, width: int, copies: int = 1, memory: int | None
         needed += _BYTES_PER_FAR_CORRELATION * copies * memory * width**2
         remedy = remedy.replace("Lower order", "Lower memory")
     check_memory(needed, "This fit", f"{remedy} on an input chunked by dask.")
+
+
+def check_conditioning_size(length: int, model: Model) -> None:
+    """Raise if the precision matrix of so many given steps cannot be held."""
+    width = model.target.shape[-1]
+    needed = _BYTES_PER_BAND_ENTRY * length * (model.order + 1) * width**2
+    remedy = "Lower order, use fewer variables, or draw one part after another with history."
+    check_memory(needed, f"Conditioning on {length:,} steps", remedy)
 
 
 def allocate(shape: tuple[int, ...], dtype: np.dtype, remedy: str) -> Array:

@@ -30,7 +30,7 @@ class RandomStreams:
     @cached_property
     def bit_generators(self) -> list[list[np.random.SFC64]]:
         """A generator for each realization (outer) and cell (inner)."""
-        realizations = np.array(self._realizations, np.uint64)[:, None, None]
+        realizations = self._stream_numbers()[:, None, None]
         cells = np.array(self._cells, np.uint64)[:, None]
         words = _mix(_mix(_root_words(self._seed, self._purpose) + realizations) + cells)
         return [[_generator_from(own) for own in row] for row in words]
@@ -52,17 +52,43 @@ class RandomStreams:
     def for_cell(self, position: int) -> "RandomStreams":
         """Return the same streams, of one of the cells."""
         cells = self._cells[position : position + 1]
-        narrowed = RandomStreams(self._seed, self._realizations, cells, self._purpose)
+        narrowed = type(self)(self._seed, self._realizations, cells, self._purpose)
         narrowed.bit_generators = [[row[position]] for row in self.bit_generators]
         return narrowed
 
     def independent(self) -> "RandomStreams":
         """Return a second set of streams, which starts afresh."""
-        return RandomStreams(self._seed, self._realizations, self._cells, self._purpose + 1)
+        return type(self)(self._seed, self._realizations, self._cells, self._purpose + 1)
+
+    def _stream_numbers(self) -> Array:
+        return np.array(self._realizations, np.uint64)
 
     @cached_property
     def _samplers(self) -> list[list[np.random.Generator]]:
         return [[np.random.Generator(bits) for bits in row] for row in self.bit_generators]
+
+
+class MirroredStreams(RandomStreams):
+    """Streams in pairs, of which the second is the opposite of the first."""
+
+    def normals(self, *shape: int) -> Array:
+        """Draw (M, C, *shape) standard normals."""
+        normals = super().normals(*shape)
+        normals[self._second_of_pairs] *= -1
+        return normals
+
+    def uniforms(self, count: int) -> Array:
+        """Draw (M, C, count) numbers between 0 and 1."""
+        uniforms = super().uniforms(count)
+        uniforms[self._second_of_pairs] = 1 - uniforms[self._second_of_pairs]
+        return uniforms
+
+    @property
+    def _second_of_pairs(self) -> slice:
+        return slice(1 - self._realizations.start % 2, None, 2)
+
+    def _stream_numbers(self) -> Array:
+        return super()._stream_numbers() // np.uint64(2)
 
 
 class _MixedWords(ISeedSequence):

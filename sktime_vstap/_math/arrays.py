@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def spans(total: int, size: int) -> Iterator[slice]:
-    """Cut ``range(total)`` into slices of at most ``size``."""
-    for start in range(0, total, size):
-        yield slice(start, min(start + size, total))
+def spans(total: int, size: int, start: int = 0) -> Iterator[slice]:
+    """Cut ``range(start, total)`` into slices of at most ``size``."""
+    for first in range(start, total, size):
+        yield slice(first, min(first + size, total))
 
 
 def groups(keys: Array) -> Iterator[tuple[int, Array]]:

@@ -4,6 +4,7 @@ A duplicate would make the correlations singular. It is solved for as independen
 overwritten with its source afterwards, so that it stays an exact copy.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,6 +81,25 @@ class Duplicates:
         if self.distinct.all():
             return matrices
         return self.copy_rows(self.copy_rows(matrices).mT).mT
+
+    def onto_sources(self, low: Array, high: Array) -> tuple[Array, Array]:
+        """Move (C, N, K) bounds of duplicates to their sources, where these have none."""
+        low = low.copy()
+        high = high.copy()
+        for cell, duplicate in np.argwhere(~self.distinct):
+            source = self.source[cell, duplicate]
+            own = self.sign[cell, duplicate] * np.array([low, high])[:, cell, :, duplicate]
+            lacking = np.isnan(low[cell, :, source])
+            low[cell, lacking, source], high[cell, lacking, source] = np.sort(own[:, lacking], 0)
+            low[cell, :, duplicate] = high[cell, :, duplicate] = np.nan
+        return low, high
+
+    def around(self, multiply: Callable[[Array], Array], series: Array) -> Array:
+        """Multiply (M, N, K) series of one cell by a covariance that has the duplicates set apart."""
+        if self.distinct.all():
+            return multiply(series)
+        to_sources = self.sign.T * np.eye(series.shape[2])[self.source[0]]
+        return multiply(series @ to_sources) @ to_sources.T
 
     def copy_series(self, z: Array) -> Array:
         """Overwrite the duplicates in (M, C, N, K) series."""

@@ -11,6 +11,7 @@ from scipy.stats import rankdata
 from .arrays import Array, divide, time_last
 from .marginals.quantile_maps import QuantileMaps
 from .marginals.segments import Segments
+from .marginals.stacked import StackedMaps
 from .record import Record
 
 #: The knots on which a function of ranks is tabulated where a marginal has no ties. Lines between
@@ -97,7 +98,37 @@ class OfRanks:
         return Segments(knots, np.where(tied, level, curve.intercepts), curve.slopes * ~tied)
 
 
-def _least_atom(stack: object) -> float:
+@dataclass(frozen=True)
+class Kendall:
+    """Kendall's tau, for marginals without ties.
+
+    In a Gaussian pair it is ``(2 / pi) asin(rho)``, and so is the correlation of the two signs about
+    the medians, which stands for it here.
+    """
+
+    depends_on_values = False
+
+    def of_record(self, record: Record) -> Record:
+        """Replace the values by their side of the median."""
+        return OfRanks(_side_of_middle).of_record(record)
+
+    def of_maps(self, maps: QuantileMaps) -> QuantileMaps:
+        """Return the sign of z for each slot, or raise if one has ties."""
+        for slot in range(maps.size):
+            if _atoms(maps.of_slot(slot), _SMALLEST_ATOM)[0].size:
+                raise ValueError(
+                    f"correlation='kendall' needs continuous marginals, and that at position {slot} "
+                    "has ties. Use correlation='spearman'."
+                )
+        signs = Segments.steps(np.zeros(1), np.tile([-1.0, 1.0], (maps.size, 1)))
+        return QuantileMaps(maps.shape, (signs,), (np.arange(maps.size),))
+
+
+def _side_of_middle(share: Array) -> Array:
+    return np.sign(share - 0.5)
+
+
+def _least_atom(stack: StackedMaps) -> float:
     """Return the least probability of a tie. In a sample of n, each value alone has 1 / n."""
     values = getattr(stack, "values", None)
     if values is None:
@@ -119,11 +150,14 @@ def _itself(share: Array) -> Array:
     return share
 
 
-Correlation = Literal["pearson", "spearman", "normal_scores"]
+Correlation = Literal["pearson", "spearman", "normal_scores", "kendall"]
 
 PEARSON = Pearson()
 MEASURES: dict[Correlation, Measure] = {
     "pearson": PEARSON,
     "spearman": OfRanks(_itself),
     "normal_scores": OfRanks(ndtri),
+    "kendall": Kendall(),
 }
+#: Those that a record can be fitted and measured in.
+RECORD_MEASURES = {name: measure for name, measure in MEASURES.items() if name != "kendall"}

@@ -7,10 +7,8 @@ import numpy as np
 
 from .arrays import Array
 from .cycles.warp import Warp
-from .findings import Findings
-from .latent.protocol import LatentPast, LatentProcess, concatenate_cells
+from .latent.protocol import LatentProcess, concatenate_cells
 from .marginals.fitted import FittedMarginals
-from .marginals.inverse import FARTHEST, latent_intervals
 from .measures import Measure
 from .names import Names
 from .psi.entries import apply_psi
@@ -123,22 +121,3 @@ class Model:
             return None
         at_lag_0 = self.latent.correlations_to(0)[:, :, 0]
         return WetAmounts.of(pairs, at_lag_0, self.marginals.exact, self.warp)
-
-    def latent_past(self, history: Record | None, findings: Findings) -> LatentPast | None:
-        """Return what the last observations say of the latent process, if there are any."""
-        if history is None:
-            return None
-        low, high = latent_intervals(self.chain.remove(history), self.marginals, findings)
-        if self.warp is not None:
-            positions = history.times.positions(slice(0, history.length))
-            low = self.warp.to_latent(low, positions).clip(-FARTHEST, FARTHEST)
-            high = self.warp.to_latent(high, positions).clip(-FARTHEST, FARTHEST)
-        wet = self.wet_amounts()
-        if wet is not None:
-            cells = slice(0, self.n_cells)
-            selection = wet.selection(
-                cells, slice(0, history.length), history.phases, history.times
-            )
-            for bound in low, high:
-                bound[..., wet.pairs.amounts] = selection.to_latent(bound[..., wet.pairs.amounts])
-        return LatentPast(low, high, history.phases.of_step)

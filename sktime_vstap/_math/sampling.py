@@ -1,10 +1,11 @@
 """What a sampler is given, and what it gives back."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, cast
 
 from .arrays import Array
+from .conditioning.periods import Totals
 from .phases import PhaseSequence
 from .record import Record
 from .times import COUNTED, StepTimes
@@ -31,12 +32,27 @@ class Noise(Protocol):
 
 @dataclass(frozen=True)
 class Horizon:
-    """The time steps to draw: how many, their phases and times, and the steps just before them."""
+    """The time steps to draw: how many, their phases and times, and what is known.
+
+    ``history`` has the steps just before them. ``given`` covers them, with NaN where values are to
+    be drawn, if there are given values or ``totals``. The ``whole_variables`` must come out whole.
+    """
 
     length: int
     phases: PhaseSequence
     times: StepTimes = COUNTED
     history: Record | None = None
+    given: Record | None = None
+    totals: Totals | None = None
+    whole_variables: tuple[int, ...] = ()
+
+    def for_cells(self, cells: slice) -> "Horizon":
+        """Keep what is known of some cells."""
+        known = {"history": self.history, "given": self.given, "totals": self.totals}
+        kept: dict[str, Any] = {
+            name: own.for_cells(cells) for name, own in known.items() if own is not None
+        }
+        return replace(self, **kept)
 
 
 @dataclass(frozen=True)
@@ -50,6 +66,11 @@ class Batch:
     cells: slice
     noise: Noise
     checkpoint: Callable[[], None]
+
+    @classmethod
+    def without_noise(cls, n_realizations: int, cell: int) -> "Batch":
+        """Describe series of one cell that are only to be mapped to values."""
+        return cls(n_realizations, slice(cell, cell + 1), cast(Noise, None), lambda: None)
 
 
 class Sampler(Protocol):

@@ -33,7 +33,7 @@ def screen(
     findings: Findings,
 ) -> None:
     """Look for missing-value codes, outliers, trends and ``cycles``, given the anomalies."""
-    if _find_missing_codes(record, findings):
+    if find_missing_codes(record, findings):
         return  # They would also pass for outliers.
     seen = ~np.isnan(series)
     if not seen.all():
@@ -42,7 +42,7 @@ def screen(
     find_patterns(record, series, seen, cycles, trend_remedy, findings)
 
 
-def _find_missing_codes(record: Record, findings: Findings) -> bool:
+def find_missing_codes(record: Record, findings: Findings) -> bool:
     """Report extremes that are a well-known code, and return whether there were any."""
     found = False
     values = np.ascontiguousarray(record.values.mT)

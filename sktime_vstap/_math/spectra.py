@@ -33,3 +33,13 @@ def with_eigenvalues(vectors: Array, values: Array) -> Array:
 def even_fast_length(least: int) -> int:
     """Return an even length that the Fourier transform is fast at."""
     return 2 * fft.next_fast_len(-(-least // 2), real=True)
+
+
+def filtered(series: Array, response: Array, frame: int) -> Array:
+    """Filter (M, C, K, steps) series by a (C, K, K, frequencies) response, on a circle."""
+    spectra = fft.rfft(series, frame)
+    # A sum over the inputs, since a matrix product's rounding could depend on the batch.
+    mixed = response[:, :, 0] * spectra[:, :, :1]
+    for k in range(1, series.shape[2]):
+        mixed += response[:, :, k] * spectra[:, :, k : k + 1]
+    return fft.irfft(mixed, frame)

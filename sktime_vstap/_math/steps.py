@@ -4,10 +4,8 @@ The aim is a series with the record's marginals (eq. 8) and lagged correlations 
 Fitting is steps 1 and 2, and sampling is steps 3 and 4.
 """
 
-from functools import partial
-
 from .arrays import Array
-from .cycles.warp import WarpAlong
+from .conditioning.known import known_of
 from .duplicates import Duplicates
 from .findings import Findings
 from .marginals.fitted import FittedMarginals
@@ -18,7 +16,7 @@ from .psi.protocol import EntryPsi
 from .record import Record
 from .sampling import Batch, Horizon, Pieces
 from .settings import Settings
-from .wet.amounts import WetAmountsAlong
+from .values import ValueMaker
 
 
 def solve(
@@ -50,36 +48,22 @@ class ModelSampler:
         self, model: Model, output: OutputMethod, horizon: Horizon, record: Record | None
     ) -> None:
         self._history_findings = Findings()
-        past = model.latent_past(horizon.history, self._history_findings)
-        self._latent = model.latent.sampler(horizon, past)
-        self._adjustments: list[WetAmountsAlong | WarpAlong] = []
-        wet = model.wet_amounts()
-        if wet is not None:
-            self._adjustments.append(WetAmountsAlong(wet, horizon))
-        if model.warp is not None:
-            self._adjustments.append(WarpAlong(model.warp, horizon))
-        self._chain = model.chain
-        self._times = horizon.times
-        self._converter = output.converter(model, horizon, record)
-        self.fewest_realizations = self._converter.batch_floor(self._latent.fewest_realizations)
+        known = known_of(model, horizon.history, None, self._history_findings)
+        self._latent = model.latent.sampler(horizon, known)
+        self._values = ValueMaker(model, output, horizon, record)
+        self.fewest_realizations = self._values.converter.batch_floor(
+            self._latent.fewest_realizations
+        )
 
     def generate(self, batch: Batch) -> Pieces:
         """Generate some realizations of some cells."""
         # Step 3. Run the Gaussian process, z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t) (eq. 13).
         z = self._latent.generate(batch)
 
-        # Step 4. Give each variable its marginal, x = F^-1(Phi(z)) (eq. 3). Wet steps and cycles
-        # first decide which part of the marginal z reaches.
-        for adjustment in self._adjustments:
-            z = adjustment.apply(z, batch)
-        components = self._converter.convert(z, batch)
-
-        # Put back the trend, and make each kind of column from its components.
-        chain = self._chain.for_cells(batch.cells)
-        for steps, values in components:
-            yield steps, chain.restore(values, partial(self._times.elapsed, steps))
+        # Step 4. Give each variable its marginal, x = F^-1(Phi(z)) (eq. 3).
+        return self._values.make(z, batch)
 
     def warn(self) -> None:
         """Tell the user about shortcomings of what was drawn so far."""
         self._history_findings.warn()
-        self._converter.warn()
+        self._values.converter.warn()

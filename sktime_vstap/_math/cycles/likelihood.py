@@ -7,9 +7,9 @@ the record. Ties then need no care of their own: a dark hour says only that u is
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from ..arrays import Array
+from ..conditioning.truncated import log_mass
 from .shape import LEAST_SPREAD, Shape
 
 #: The weight of a prior that pulls each wave to zero, as a share of the observations. It shrinks
@@ -71,7 +71,7 @@ def fit_shapes(observed: Intervals, bases: Bases) -> Fit:
     def merit_of(trial: Array, rows: Array) -> Array:
         own = observed.take(rows)
         shape = bases.shape(trial)
-        likelihood = _log_mass(shape.to_normal(own.low), shape.to_normal(own.high)).sum(axis=1)
+        likelihood = log_mass(shape.to_normal(own.low), shape.to_normal(own.high)).sum(axis=1)
         return likelihood - np.vecdot(prior[rows], trial * trial) / 2
 
     active = np.arange(len(coefs))
@@ -111,9 +111,8 @@ def _prior(counts: Array, bases: Bases) -> Array:
 
 
 def _solve(gram: Array, prior: Array, right: Array) -> Array:
-    return np.linalg.solve(gram + prior[..., None] * np.eye(gram.shape[-1]), right[..., None])[
-        ..., 0
-    ]
+    with_prior = gram + prior[..., None] * np.eye(gram.shape[-1])
+    return np.linalg.solve(with_prior, right[..., None])[..., 0]
 
 
 def _least_squares_start(middle: Array, bases: Bases, prior: Array) -> Array:
@@ -129,26 +128,18 @@ def _least_squares_start(middle: Array, bases: Bases, prior: Array) -> Array:
     return coefs
 
 
-def _log_mass(low: Array, high: Array) -> Array:
-    """Return ``log(Phi(high) - Phi(low))``, from the nearer tail, however far out."""
-    mirrored = low > -high
-    inner = log_ndtr(np.where(mirrored, -low, high))
-    outer = log_ndtr(np.where(mirrored, -high, low))
-    return inner + np.log(np.maximum(-np.expm1(outer - inner), np.finfo(float).tiny))
-
-
 def _slopes(observed: Intervals, shape: Shape) -> Array:
     """Return the slopes of each log mass by the level, the log spread and the skew: (3, V, n)."""
     low = shape.to_normal(observed.low)
     high = shape.to_normal(observed.high)
-    log_mass = _log_mass(low, high)
+    log_masses = log_mass(low, high)
     slopes = np.zeros((3, *low.shape))
     # d log mass = (phi(high) d high - phi(low) d low) / mass. With r = (u - level) / spread,
     # dz / dr = sqrt(1 + z^2) / sqrt(1 + r^2) and dz / d skew = -sqrt(1 + z^2).
     for sign, u, z in (-1, observed.high, high), (1, observed.low, low):
         r = (u - shape.level) / shape.spread
         # An interval too short for its mass to have digits would overflow.
-        density = np.exp(np.minimum(-z * z / 2 - log_mass, 100)) / np.sqrt(2 * np.pi)
+        density = np.exp(np.minimum(-z * z / 2 - log_masses, 100)) / np.sqrt(2 * np.pi)
         by_skew = sign * density * np.sqrt(1 + z * z)
         by_level = by_skew / np.sqrt(1 + r * r) / shape.spread
         slopes[0] += by_level

@@ -5,13 +5,14 @@ The taps are the Fourier transform of the matrix square root of the spectrum.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy import fft
 
 from ..arrays import Array, spans
+from ..conditioning.of_long_memory import ConditionedLongMemory, first_correlations
 from ..duplicates import Duplicates
 from ..findings import Findings
 from ..lagged_sums import frame_length
@@ -20,22 +21,19 @@ from ..phases import PhaseOrder
 from ..psi.protocol import EntryPsi
 from ..repair.report import Repair
 from ..repair.spectral import repair_spectrum
-from ..sampling import Batch, Horizon, Noise, Pieces
-from ..spectra import to_spectrum, with_eigenvalues
-from ..var.continuation import draw_within
-from ..windows import to_windows
-from .protocol import LatentPast, LatentSampler, NamedAxes
+from ..sampling import Batch, Horizon, Pieces
+from ..spectra import filtered, to_spectrum, with_eigenvalues
+from .protocol import Known, LatentSampler, NamedAxes
+from .var import GaussianVAR
 
 if TYPE_CHECKING:
     from ..settings import Settings
 
-#: Conditioning inverts a matrix with a row for each past value; this many take half a second.
-_MOST_PAST_VALUES = 2048
 #: Frames are at least this long, so that a short memory does not leave the work to Python.
 _SHORTEST_OVERLAP = 1024
-#: How many ranges of cells keep their frequency response, and how many cells their past.
+#: How many ranges of cells keep their frequency response, and how many cells what is known of them.
 _RANGES_KEPT = 8
-_CELLS_KEPT = 8
+_CELLS_KEPT = 256
 
 
 @dataclass(frozen=True)
@@ -94,8 +92,8 @@ class MovingAverage:
 
     @property
     def history_steps(self) -> int:
-        """The lags that were matched, which are a quarter of the taps, or as many as are quick."""
-        return max(min(self.n_taps // 4, _MOST_PAST_VALUES // self.width), 1)
+        """The lags that were matched, which are a quarter of the taps."""
+        return self.n_taps // 4
 
     def for_cells(self, cells: slice) -> Self:
         """Keep some cells."""
@@ -108,98 +106,90 @@ class MovingAverage:
         correlations = fft.irfft(response @ response.conj().mT, length, axis=2)
         return self.duplicates.rejoin(correlations[:, :, : max_lag + 1])
 
-    def sampler(self, horizon: Horizon, past: LatentPast | None) -> LatentSampler:
+    def sampler(self, horizon: Horizon, known: Known | None) -> LatentSampler:
         """Prepare a draw."""
-        return _MovingAverageSampler(self, horizon.length, past)
+        if known is None:
+            return _FreeSampler(self, horizon.length)
+        return _ConditionedSampler(self, horizon.length, known)
 
 
-class _MovingAverageSampler:
+class _FreeSampler:
     """Filters noise frame by frame. Each frame begins with the last N steps of the one before."""
 
     fewest_realizations = 1
 
-    def __init__(self, process: MovingAverage, length: int, past: LatentPast | None) -> None:
+    def __init__(self, process: MovingAverage, length: int) -> None:
         self._process = process
         self._length = length
-        self._past = past
         self._frame = frame_length(max(process.n_taps, _SHORTEST_OVERLAP), length)
         self._response_of = lru_cache(_RANGES_KEPT)(self._make_response)
-        self._continuation_of = lru_cache(_CELLS_KEPT)(self._make_continuation)
 
     def generate(self, batch: Batch) -> Pieces:
         process = self._process.for_cells(batch.cells)
         response = self._response_of(batch.cells.start, batch.cells.stop)
-        earlier = self._noise_before(batch)
+        earlier = batch.noise.normals(process.n_taps, process.width).mT
         # Normals come in pairs, so even pieces give the same series whatever its length.
         for steps in spans(self._length, (self._frame - process.n_taps) // 2 * 2):
             count = steps.stop - steps.start
             fresh = batch.noise.normals(count, process.width).mT
             noise = np.concatenate([earlier, fresh], axis=-1)
-            z = _filtered(noise, response, self._frame)[..., process.n_taps :][..., :count]
+            z = filtered(noise, response, self._frame)[..., process.n_taps :][..., :count]
             earlier = noise[..., count:]
             yield steps, process.duplicates.copy_series(np.ascontiguousarray(z.mT))
 
-    def _noise_before(self, batch: Batch) -> Array:
-        """Draw the (M, C, K, N) noise of the steps before the first."""
-        if self._past is None:
-            return batch.noise.normals(self._process.n_taps, self._process.width).mT
-        by_cell = [
-            self._continuation_of(cell).draw_noise(batch.noise.for_cell(position))
-            for position, cell in enumerate(range(batch.cells.start, batch.cells.stop))
-        ]
-        return np.concatenate(by_cell, axis=1)
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        raise NotImplementedError("Nothing is known of this draw.")
 
     def _make_response(self, first_cell: int, end_cell: int) -> Array:
-        return _response(self._process.taps[first_cell:end_cell], self._frame)
-
-    def _make_continuation(self, cell: int) -> "_Continuation":
-        assert self._past is not None
-        process = self._process.for_cells(slice(cell, cell + 1))
-        # A duplicate tells nothing that its source does not.
-        low = np.where(process.duplicates.distinct, self._past.low[cell], np.nan)
-        return _Continuation(process, low, self._past.high[cell])
+        """Return the frequency response of the taps, (C, K, K, frequencies)."""
+        return fft.rfft(np.moveaxis(self._process.taps[first_cell:end_cell, 0], 1, -1), self._frame)
 
 
-class _Continuation:
-    """Draws the noise of a one-cell process whose last (W, K) values lie between two bounds."""
+class _ConditionedSampler:
+    """Draws freely from the first known step on, and corrects the steps that the known reach."""
 
-    def __init__(self, process: MovingAverage, low: Array, high: Array) -> None:
+    fewest_realizations = 1
+
+    def __init__(self, process: MovingAverage, length: int, known: Known) -> None:
         self._process = process
-        self._known = ~np.isnan(low)
-        self._low = low[self._known]
-        self._high = high[self._known]
-        window = to_windows(process.correlations_to(len(low) - 1), process.phase_order)[0, 0]
-        known = self._known.ravel()
-        self._precision = np.linalg.inv(window[known][:, known])
-        self._frame = fft.next_fast_len(process.n_taps + len(low), real=True)
-        self._response = _response(process.taps, self._frame)
+        self._known = known
+        self._length = known.n_past + length
+        self._free = _FreeSampler(process, self._length)
+        self._conditioned = lru_cache(_CELLS_KEPT)(self._make_conditioned)
 
-    def draw_noise(self, noise: Noise) -> Array:
-        """Draw the last N steps of noise, (M, 1, K, N)."""
-        # With values = T e, free noise is corrected by T' cov(values)^-1 (values - T e).
-        n_taps = self._process.n_taps
-        past = slice(n_taps, n_taps + len(self._known))
-        free = noise.normals(past.stop, self._process.width).mT
-        free_values = _filtered(free, self._response, self._frame)[..., past].mT[..., self._known]
-        values = draw_within(self._low, self._high, self._precision, noise)
+    def generate(self, batch: Batch) -> Pieces:
+        n_past = self._known.n_past
+        pieces = self._free.generate(batch)
+        reached = self._conditioned(batch.cells.start).length
+        first = []
+        for steps, piece in pieces:
+            first.append(piece)
+            if steps.stop >= reached:
+                break
+        z = np.concatenate(first, axis=2)
+        noise = batch.noise.independent()
+        for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
+            free = z[:, position, : len(self._known.phases)]
+            z[:, position, :reached] += self._conditioned(cell).correction(
+                free, noise.for_cell(position)
+            )
+        duplicates = self._process.duplicates.for_cells(batch.cells)
+        yield slice(0, z.shape[2] - n_past), duplicates.copy_series(z[:, :, n_past:])
+        for steps, piece in pieces:
+            yield slice(steps.start - n_past, steps.stop - n_past), piece
 
-        pull = np.zeros(free.shape)
-        pull[..., past].mT[..., self._known] = (values[:, None] - free_values) @ self._precision
-        transposed = self._response.conj().swapaxes(1, 2)
-        corrected = free + _filtered(pull, transposed, self._frame)[..., : past.stop]
-        return corrected[..., -n_taps:]
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        duplicates = self._process.duplicates.for_cells(slice(cell, cell + 1))
+        multiply = partial(self._known.over_draw, self._conditioned(cell).covariance_times)
+        return duplicates.around(multiply, series)
 
-
-def _response(taps: Array, frame: int) -> Array:
-    """Return the frequency response of (C, 1, N, K, K) taps, (C, K, K, frequencies)."""
-    return fft.rfft(np.moveaxis(taps[:, 0], 1, -1), frame)
-
-
-def _filtered(noise: Array, response: Array, frame: int) -> Array:
-    """Filter (M, C, K, steps) noise on a circle of ``frame`` steps."""
-    spectra = fft.rfft(noise, frame)
-    # A sum over the inputs, since a matrix product's rounding could depend on the batch.
-    mixed = response[:, :, 0] * spectra[:, :, :1]
-    for k in range(1, noise.shape[2]):
-        mixed += response[:, :, k] * spectra[:, :, k : k + 1]
-    return fft.irfft(mixed, frame)
+    def _make_conditioned(self, cell: int) -> ConditionedLongMemory:
+        process = self._process.for_cells(slice(cell, cell + 1))
+        correlations = process.duplicates.set_apart(process.correlations_to(process.n_taps))
+        shorter = GaussianVAR.solve(
+            first_correlations(correlations), process.phase_order, process.duplicates
+        )
+        low = self._known.low[cell]
+        return ConditionedLongMemory(
+            shorter, correlations, low, self._known.high[cell], self._length
+        )

@@ -1,6 +1,6 @@
 """What a latent process has to answer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Protocol, Self
 
@@ -20,15 +20,20 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class LatentPast:
-    """The last W steps before a draw: z lies from ``low`` to ``high``, or these are NaN.
+class Known:
+    """What is known of T steps: z lies from ``low`` to ``high``, or these are NaN.
 
-    Both are (C, W, K), and ``phases`` is (W,).
+    Both are (C, T, K), and ``phases`` is (T,). The first ``n_past`` steps lie before the draw.
     """
 
     low: Array
     high: Array
     phases: Array
+    n_past: int
+
+    def over_draw(self, multiply: Callable[[Array], Array], series: Array) -> Array:
+        """Apply a linear map of (M, T, K) series to those that have no past."""
+        return multiply(np.pad(series, ((0, 0), (self.n_past, 0), (0, 0))))[:, self.n_past :]
 
 
 class NamedAxes(NamedTuple):
@@ -46,6 +51,9 @@ class LatentSampler(Protocol):
 
     def generate(self, batch: Batch) -> Pieces:
         """Generate z, in pieces whose lengths depend on the process alone."""
+
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        """Multiply (M, N, K) series by the covariance of a draw that is known to its end."""
 
 
 class LatentProcess(Protocol):
@@ -96,8 +104,8 @@ class LatentProcess(Protocol):
     def correlations_to(self, max_lag: int) -> Array:
         """Return the (C, S, max_lag+1, K, K) correlations, duplicates included."""
 
-    def sampler(self, horizon: Horizon, past: LatentPast | None) -> LatentSampler:
-        """Prepare a draw from a stationary start, or one that continues ``past``."""
+    def sampler(self, horizon: Horizon, known: Known | None) -> LatentSampler:
+        """Prepare a draw from a stationary start, or one that agrees with what is ``known``."""
 
 
 def concatenate_cells(parts: list[LatentProcess]) -> LatentProcess:

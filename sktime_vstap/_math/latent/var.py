@@ -5,13 +5,14 @@ With several phases it is periodic: the matrices depend on the phase of step t.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ..arrays import Array, spans
 from ..cached import Cached
+from ..conditioning.of_var import ConditionedVAR
 from ..duplicates import Duplicates
 from ..findings import Findings
 from ..marginals.fitted import FittedMarginals
@@ -20,21 +21,20 @@ from ..psi.protocol import EntryPsi
 from ..repair.choice import repair
 from ..repair.report import Repair
 from ..sampling import Batch, Horizon, Pieces
-from ..var.continuation import Continuation
 from ..var.recursion import Recursion
 from ..var.yule_walker import extend, yule_walker
-from .protocol import LatentPast, LatentSampler, NamedAxes
+from .protocol import Known, LatentSampler, NamedAxes
 
 if TYPE_CHECKING:
     from ..settings import Settings
 
-#: Conditioning inverts a matrix with a row for each past value; this many keep that quick.
+#: The past values that a draw is conditioned on, at most, if the order does not need more.
 _MOST_PAST_VALUES = 256
 #: The values of one piece of the smallest batch, which then fits in the cache.
 _PIECE_VALUES = 2**16
 #: Pieces are a multiple of this long, so that they end where a filter's lanes do.
 _PIECE_MULTIPLE = 128
-#: How many ranges of cells keep their filter, and how many single cells their continuation.
+#: How many ranges of cells keep their filter, and how many single cells what is known of them.
 _RANGES_KEPT = 8
 _CELLS_KEPT = 256
 
@@ -129,9 +129,9 @@ class GaussianVAR(Cached):
         correlations = extend(self.correlations, self.coefs, self.phase_order, max_lag)
         return self.duplicates.rejoin(correlations)
 
-    def sampler(self, horizon: Horizon, past: LatentPast | None) -> LatentSampler:
+    def sampler(self, horizon: Horizon, known: Known | None) -> LatentSampler:
         """Prepare a draw."""
-        return _VARSampler(self, horizon, past)
+        return _VARSampler(self, horizon, known)
 
     @cached_property
     def recursion(self) -> Recursion:
@@ -140,11 +140,11 @@ class GaussianVAR(Cached):
 
 
 class _VARSampler:
-    def __init__(self, var: GaussianVAR, horizon: Horizon, past: LatentPast | None) -> None:
+    def __init__(self, var: GaussianVAR, horizon: Horizon, known: Known | None) -> None:
         self._horizon = horizon
-        self._past = past
+        self._known = known
         self._var_of = lru_cache(_RANGES_KEPT)(lambda *ends: var.for_cells(slice(*ends)))
-        self._continuation_of = lru_cache(_CELLS_KEPT)(self._make_continuation)
+        self._conditioned = lru_cache(_CELLS_KEPT)(self._make_conditioned)
         self._var = var
         self.fewest_realizations = var.for_cells(slice(0, 1)).recursion.filter.fewest_realizations
         # Fixed by the process alone, so that a stream repeats a sample to the bit.
@@ -153,32 +153,42 @@ class _VARSampler:
 
     def generate(self, batch: Batch) -> Pieces:
         var = self._var_of(batch.cells.start, batch.cells.stop)
-        if self._past is None:
+        done = 0
+        if self._known is None:
             first_phase = self._horizon.phases.at(slice(0, 1))[0]
             white = batch.noise.normals(1, var.order * var.width)
             state = (white @ var.recursion.start_factor[:, first_phase])[:, :, 0]
             state_phase = var.phase_order.previous(first_phase)
         else:
-            state = self._continued_state(batch)
-            state_phase = self._past.phases[-1]
+            z, state = self._draw_known_steps(batch)
+            state_phase = self._known.phases[-1]
+            done = len(self._known.phases) - self._known.n_past
+            if done:
+                yield slice(0, done), var.duplicates.copy_series(z[:, :, -done:])
 
-        for steps in spans(self._horizon.length, self._piece_length):
+        for steps in spans(self._horizon.length, self._piece_length, start=done):
             phases = self._horizon.phases.at(steps)
             noise = batch.noise.normals(len(phases), var.width)
             z, state = var.recursion.filter.run(noise, state, state_phase, phases)
             state_phase = phases[-1]
             yield steps, var.duplicates.copy_series(z)
 
-    def _continued_state(self, batch: Batch) -> Array:
-        states = [
-            self._continuation_of(cell).draw_state(batch.noise.for_cell(position))
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        assert self._known is not None
+        duplicates = self._var.duplicates.for_cells(slice(cell, cell + 1))
+        multiply = partial(self._known.over_draw, self._conditioned(cell).covariance_times)
+        return duplicates.around(multiply, series)
+
+    def _draw_known_steps(self, batch: Batch) -> tuple[Array, Array]:
+        by_cell = [
+            self._conditioned(cell).draw(batch.noise.for_cell(position))
             for position, cell in enumerate(range(batch.cells.start, batch.cells.stop))
         ]
-        return np.concatenate(states, axis=1)
+        series, states = zip(*by_cell)
+        return np.stack(series, axis=1), np.stack(states, axis=1)
 
-    def _make_continuation(self, cell: int) -> Continuation:
-        assert self._past is not None
-        var = self._var.for_cells(slice(cell, cell + 1))
-        # A duplicate tells nothing that its source does not.
-        low = np.where(var.duplicates.distinct, self._past.low[cell], np.nan)
-        return Continuation(var.recursion, low, self._past.high[cell], self._past.phases)
+    def _make_conditioned(self, cell: int) -> ConditionedVAR:
+        known = self._known
+        assert known is not None
+        recursion = self._var.for_cells(slice(cell, cell + 1)).recursion
+        return ConditionedVAR(recursion, known.low[cell], known.high[cell], known.phases)

@@ -12,14 +12,15 @@ FARTHEST = 6.0
 
 
 def latent_intervals(
-    history: Record, marginals: FittedMarginals, findings: Findings
+    record: Record, marginals: FittedMarginals, argument: str, findings: Findings
 ) -> tuple[Array, Array]:
-    """Return the interval of z behind each value of ``history``, or NaN where it says nothing."""
+    """Return the interval of z behind each value of a record, or NaN where it says nothing."""
     maps = marginals.exact
-    low, high = np.full((2, *history.values.shape), np.nan)
+    whole = ~np.isnan(marginals.integer_ranges()[..., 0])
+    low, high = np.full((2, *record.values.shape), np.nan)
     for slot, (cell, phase, variable) in enumerate(np.ndindex(maps.shape)):
-        at = (cell, history.phases.steps[phase], variable)
-        values = history.values[at]
+        at = (cell, record.phases.steps[phase], variable)
+        values = record.values[at]
         if not values.size:
             continue
         marginal = maps.of_slot(slot)
@@ -29,16 +30,19 @@ def latent_intervals(
 
         below, above = marginal.to_normal(values)
         outside = np.isinf(below) & (below == above)
+        if whole[cell, phase, variable]:
+            outside |= values % 1 > 0
         if outside.any():
             value = values[outside][-1]
             remedy = "Fit with tail='pareto' or marginals= to reach further."
-            if slot in marginals.parametric:
+            if slot in marginals.parametric or (value % 1 and whole[cell, phase, variable]):
                 remedy = "Check the value, or fit with a distribution that reaches it."
             findings.add(
-                "history",
+                argument,
                 abs(value - mean) / std,
-                f"history has {value:g} in {history.names.column(variable, cell, phase)}, outside "
-                f"the range of its marginal, and is taken as the nearest value inside. {remedy}",
+                f"{argument} has {value:g} in {record.names.column(variable, cell, phase)}, outside "
+                f"the range of its marginal ({outside.sum()} such values). The other values are "
+                f"drawn as if it were the nearest one inside. {remedy}",
             )
         first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)
         low[at] = np.minimum(below, last)

@@ -60,6 +60,11 @@ class Differences(ReversibleStep):
         sums = _quantiles(simulate().values[..., self.upper])
         return replace(self, sums=sums, shifts=_quantiles(record.values[..., self.upper]) - sums)
 
+    @property
+    def orders(self) -> list[tuple[int, int]]:
+        """The upper and the lower column of each pair."""
+        return list(zip(self.upper, self.lower))
+
     def remove(self, record: Record) -> Record:
         """Replace each upper column by its distance."""
         labels = record.names.variables

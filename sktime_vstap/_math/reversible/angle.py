@@ -70,6 +70,11 @@ class Direction(ReversibleStep):
         return cls(column, record.width, period, speed, quantiles, coarse, rounding)
 
     @property
+    def directions(self) -> list[int]:
+        """Its one column."""
+        return [self.column]
+
+    @property
     def _ring(self) -> list[int]:
         return [self.column, self.first_added]
 

@@ -44,6 +44,16 @@ class ReversibleStep(ByCell, ABC):
         """The components that it makes of intermittent variables, if any."""
         return None
 
+    @property
+    def directions(self) -> list[int]:
+        """The columns that it treats as directions."""
+        return []
+
+    @property
+    def orders(self) -> list[tuple[int, int]]:
+        """Each column that it keeps above another, and that other, from the lowest up."""
+        return []
+
     def corrected(self, record: Record, simulate: Callable[[], Record]) -> "ReversibleStep":
         """Adjust to how samples of the finished model, from ``simulate``, miss the record."""
         return self
@@ -72,6 +82,25 @@ class Chain:
     def wet_pairs(self) -> WetPairs | None:
         """The components of the intermittent variables, if there are any."""
         return next((step.wet_pairs for step in self.steps if step.wet_pairs), None)
+
+    @property
+    def orders(self) -> list[tuple[int, int]]:
+        """Each variable that is above another, and that other, from the lowest up."""
+        return [pair for step in self.steps for pair in step.orders]
+
+    @property
+    def directions(self) -> list[int]:
+        """The variables that are directions."""
+        return [column for step in self.steps for column in step.directions]
+
+    def sources(self, width: int) -> list[list[int]]:
+        """List the components with which each of ``width`` variables rises."""
+        sources = [[k] for k in range(width)]
+        for amount, indicator in zip(*self.wet_pairs or ()):
+            sources[amount].append(indicator)
+        for upper, lower in self.orders:
+            sources[upper] = sources[lower] + sources[upper]
+        return sources
 
     def for_cells(self, cells: slice) -> Self:
         """Keep some cells."""

@@ -15,12 +15,16 @@ from .yule_walker import as_weights
 class Recursion:
     """``start_factor``, (C, S, pK, pK), turns a row of white noise into a stationary state.
 
-    ``filter`` then turns more white noise into the steps that follow.
+    ``filter`` then turns more white noise into the steps that follow, as
+    ``z(t) = state @ weights + e(t) @ gain``.
     """
 
     start_factor: Array
     filter: Filter
     phase_order: PhaseOrder
+    weights: Array
+    gain: Array
+    state_covariance: Array
 
     @classmethod
     def of(
@@ -29,10 +33,14 @@ class Recursion:
         """Factorise the covariances of a VAR."""
         covariance = state_covariance(correlations, phase_order)
         gain = np.linalg.cholesky(innovation).mT
+        weights = as_weights(coefs)
         return cls(
             np.linalg.cholesky(covariance).mT,
-            make_filter(as_weights(coefs), gain, phase_order, covariance),
+            make_filter(weights, gain, phase_order, covariance),
             phase_order,
+            weights,
+            gain,
+            covariance,
         )
 
 

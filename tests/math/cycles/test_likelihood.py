@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sktime_vstap._math.cycles.likelihood import Intervals, _log_mass, _slopes
+from sktime_vstap._math.conditioning.truncated import log_mass
+from sktime_vstap._math.cycles.likelihood import Intervals, _slopes
 from sktime_vstap._math.cycles.shape import Shape
 
 
@@ -15,7 +16,7 @@ def test_the_shape_is_sinh_arcsinh_both_ways():
 
 
 def test_the_mass_keeps_its_digits_in_both_tails():
-    found = _log_mass(np.array([-1, 30, -1e4]), np.array([2, 1e4, -30]))
+    found = log_mass(np.array([-1, 30, -1e4]), np.array([2, 1e4, -30]))
     inner = np.log(stats.norm.cdf(2) - stats.norm.cdf(-1))
     assert found == pytest.approx([inner, stats.norm.logsf(30), stats.norm.logsf(30)])
 
@@ -24,9 +25,11 @@ def test_the_slopes_against_differences():
     observed = Intervals(np.array([-1e4, 0.2, 3]), np.array([-1, 0.3, 1e4]), np.zeros(3))
     at = np.array([0.1, -0.4, 0.5])
 
-    def log_mass(parameters):
+    def at_parameters(parameters):
         shape = Shape.of(*parameters)
-        return _log_mass(shape.to_normal(observed.low), shape.to_normal(observed.high))
+        return log_mass(shape.to_normal(observed.low), shape.to_normal(observed.high))
 
-    differences = [(log_mass(at + step) - log_mass(at - step)) / 2e-6 for step in 1e-6 * np.eye(3)]
+    differences = [
+        (at_parameters(at + step) - at_parameters(at - step)) / 2e-6 for step in 1e-6 * np.eye(3)
+    ]
     assert _slopes(observed, Shape.of(*at)) == pytest.approx(np.array(differences), rel=1e-5)

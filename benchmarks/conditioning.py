@@ -1,0 +1,168 @@
+"""Gap filling, drivers and disaggregation on real records, and how their cost grows.
+
+Name tables to run only those: ``python -m benchmarks.conditioning gaps totals``.
+"""
+
+import logging
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+import synhydro
+from scipy import stats
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer
+
+from sktime_vstap import Intermittent, VSTAPImputer, VSTAPSurrogate
+
+from .common import dated_record, month_end_step, peak_memory, race, rms, run_tables, table
+
+RECORDS = {
+    "daily flows, first 8000": ("flow_daily_delaware", 8000),
+    "wind": ("wind_ireland", None),
+    "Seattle": ("weather_seattle", None),
+    "air quality": ("air_quality_uci", None),
+    "Trentino": ("rain_daily_trentino", None),
+}
+RUN = 5
+
+
+def hidden_runs(X: pd.DataFrame) -> np.ndarray:
+    """Mark a fifth of the values, in runs of five steps."""
+    chosen = np.random.default_rng(0).random((-(-len(X) // RUN), X.shape[1])) < 0.2
+    return chosen.repeat(RUN, axis=0)[: len(X)] & X.notna().to_numpy()
+
+
+def gaps() -> None:
+    """Print the RMS error of each fill in standard deviations, and the coverage of intervals."""
+
+    def rows() -> Iterator[list[str]]:
+        for name, (file, length) in RECORDS.items():
+            X = dated_record(file)[:length].astype(float)
+            hidden = hidden_runs(X)
+            holed = X.mask(hidden)
+            imputer = VSTAPImputer(random_state=0).fit(holed)
+            fills = [
+                imputer.transform(holed),
+                IterativeImputer(random_state=0).fit_transform(holed),
+                holed.interpolate(limit_direction="both"),
+            ]
+            errors = [rms(((fill - X) / X.std()).to_numpy()[hidden]) for fill in fills]
+            copies = imputer.sample(holed, 99).to_numpy().reshape(99, *X.shape)[:, hidden]
+            # The 5th and the 95th of 99 draws hold a hundredth with a chance of 90%.
+            low, high = np.sort(copies, axis=0)[[4, 94]]
+            truth = X.to_numpy()[hidden]
+            covered = np.mean((low <= truth) & (truth <= high))
+            yield [name, *(f"{error:.3f}" for error in errors), f"{covered:.1%}"]
+
+    header = ["Record", "VSTAPImputer", "IterativeImputer", "Interpolation", "90% covers"]
+    table("A fifth hidden", header, rows())
+
+
+def driver() -> None:
+    """Print how the other wind stations correlate with one that is given over held-out years."""
+    X = dated_record("wind_ireland")
+    held_out = X["1973":]
+    model = VSTAPSurrogate(3, correlation="spearman").fit(X[:"1972"])
+    rows = []
+    for station in "VAL", "BIR", "MAL":
+        drawn = model.sample(n_realizations=50, given=held_out[[station]], random_state=0)
+        found = drawn.corr()[station]
+        misses = [(found - own.corr()[station]).abs().max() for own in (X[:"1972"], held_out)]
+        rows.append([station, *(f"{miss:.3f}" for miss in misses)])
+    table(
+        "Worst miss in correlation", ["Given", "Of the training years", "Of those held out"], rows
+    )
+
+
+def flow_row(name: str, X: pd.DataFrame, samples: list[pd.DataFrame], how: str) -> list[str]:
+    """Judge daily flows whose monthly sums or means should be the record's."""
+    monthly = X.resample("MS").agg(how)
+    error = max((one.resample("MS").agg(how) / monthly - 1).abs().max(axis=None) for one in samples)
+    steps = [np.mean([month_end_step(one[k]) for one in samples]) for k in X]
+    pooled = pd.concat(samples)
+    distance = max(stats.ks_2samp(pooled[k], X[k]).statistic for k in X)
+    misses = [np.mean([one[k].autocorr() for one in samples]) - X[k].autocorr() for k in X]
+    return [
+        name,
+        f"{error:.0e}",
+        f"{min(steps):.2f} to {max(steps):.2f}",
+        f"{distance:.3f}",
+        f"{min(misses):+.3f} to {max(misses):+.3f}",
+    ]
+
+
+def totals() -> None:
+    """Print daily flows from their monthly sums, and hourly rain from its daily ones."""
+    logging.disable(logging.WARNING)
+    X = dated_record("flow_daily_delaware")[:"2024"]
+    monthly = X.resample("MS").sum()
+    rows = []
+    settings = [{}, {"correlation": "spearman"}, {"cycles": "year", "memory": 730}]
+    for params in settings:
+        drawn = VSTAPSurrogate(**params).fit(X).sample(None, 5, random_state=0, totals=monthly)
+        rows.append(flow_row(str(params), X, [drawn.loc[k] for k in range(5)], "sum"))
+    nowak = synhydro.NowakDisaggregator()
+    nowak.fit(X)
+    ensemble = nowak.disaggregate(synhydro.Ensemble(dict.fromkeys(range(5), monthly)), seed=0)
+    rows.append(flow_row("Nowak", X, list(ensemble.data_by_realization.values()), "sum"))
+    header = ["Settings", "Error of totals", "Step at a month's end", "KS", "Lag-1 miss"]
+    table("Daily flows from monthly sums", header, rows)
+
+    rain = dated_record("rain_hourly_philadelphia")
+    daily = rain.resample("D").sum()
+    rows = [["record", f"{(rain > 0).mean().item():.4f}", f"{rain.iloc[:, 0].autocorr():.3f}"]]
+    for params in {}, {"correlation": "spearman"}, {"order": 24, "kinds": Intermittent()}:
+        drawn = VSTAPSurrogate(**params).fit(rain).sample(None, 3, random_state=0, totals=daily)
+        rows.append(
+            [str(params), f"{(drawn > 0).mean().item():.4f}", f"{drawn.iloc[:, 0].autocorr():.3f}"]
+        )
+    table(
+        "Hourly rain from daily sums", ["Settings", "Share of wet hours", "Lag-1 correlation"], rows
+    )
+
+
+def growth() -> None:
+    """Print the time and the memory of ten times the length, over those of the length."""
+    flows = dated_record("flow_daily_delaware")[:29_000]
+    rain = dated_record("rain_daily_trentino")[:18_000]
+    plain = VSTAPSurrogate(3, correlation="spearman")
+    cases = {
+        "flows with gaps": (plain, flows, lambda x: {"given": x.mask(hidden_runs(x))}),
+        "the same, memory=365": (
+            VSTAPSurrogate(memory=365, correlation="spearman"),
+            flows,
+            lambda x: {"given": x.mask(hidden_runs(x))},
+        ),
+        "rain with gaps": (plain, rain, lambda x: {"given": x.mask(hidden_runs(x))}),
+        "flows from totals": (plain, flows, lambda x: {"totals": x.resample("MS").sum()[:-1]}),
+    }
+
+    def rows() -> Iterator[list[str]]:
+        for name, (model, X, arguments_of) in cases.items():
+            model.fit(X)
+            calls = {
+                length: lambda own=arguments_of(X[:length]), m=model: m.sample(
+                    random_state=0, **own
+                )
+                for length in (len(X) // 10, len(X))
+            }
+            short, long = race(calls, rounds=3).values()
+            small, large = (peak_memory(call)[1] for call in calls.values())
+            yield [name, f"{long:.2f}", f"{long / short:.1f}", f"{large / small:.1f}"]
+
+    table("Ten times the length", ["Case", "Seconds, whole record", "Time", "Memory"], rows())
+
+
+def specified() -> None:
+    """Print the rank correlations of two lognormals that are asked for 0.5."""
+    rows = []
+    for name, measure in ("spearman", stats.spearmanr), ("kendall", stats.kendalltau):
+        target = [[1, 0.5], [0.5, 1]]
+        model = VSTAPSurrogate.from_spec([stats.lognorm(1.5)] * 2, target, correlation=name)
+        rows.append([name, f"{measure(*model.sample(10**6, random_state=0).T).statistic:.4f}"])
+    table("A million draws", ["Measure", "Result"], rows)
+
+
+if __name__ == "__main__":
+    run_tables(gaps, driver, totals, growth, specified)

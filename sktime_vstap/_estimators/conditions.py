@@ -1,0 +1,199 @@
+"""Put a history, given values and totals on one time axis."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._containers.labelled_model import LabelledModel
+from .._containers.layout import Layout
+from .._execution.chunks import ChunkedRecord
+from .._math.arrays import Array
+from .._math.conditioning.periods import Totals
+from .._math.phases import StepPhases
+from .._math.record import Record
+from .._time.axis import TimeAxis
+from .._time.coarser import edges_of_periods
+from .._time.start import Start, starting_at
+
+
+class Data(NamedTuple):
+    """An argument that has been read."""
+
+    record: ChunkedRecord
+    layout: Layout
+
+
+class Arguments(NamedTuple):
+    """What users say of the time axis and the values of a draw."""
+
+    n_samples: int | None = None
+    start: Start | None = None
+    history: Data | None = None
+    given: Data | None = None
+    totals: Data | None = None
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """The ``axis`` of a draw, and what is known before and on it.
+
+    With ``given`` or ``totals`` it has a ``length`` of its own, and ``given`` covers it.
+    """
+
+    axis: TimeAxis
+    length: int | None = None
+    history: Record | None = None
+    given: Record | None = None
+    totals: Totals | None = None
+
+    def widened(self, integer_ranges: Array) -> Array:
+        """Make the (K, 2) ranges of whole variables hold these values. Fractions make them NaN."""
+        ranges = integer_ranges.copy()
+        for own in self.given, self.totals:
+            if own is not None:
+                values = np.nan_to_num(own.values.reshape(-1, len(ranges)))
+                ranges[:, 0] = np.minimum(ranges[:, 0], values.min(axis=0))
+                ranges[:, 1] = np.maximum(ranges[:, 1], values.max(axis=0))
+                ranges[(values != np.rint(values)).any(axis=0)] = np.nan
+        return ranges
+
+
+def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions:
+    """Decide where a draw starts, and line up what is known with it."""
+    n_samples, start, history, given, totals = arguments
+    _check_start_is_free(arguments)
+    axis = labelled.layout.time
+    if start is not None:
+        axis = starting_at(axis, start)
+    if history is not None:
+        axis = _axis_after(labelled, history.layout)
+    after_history = axis
+
+    # Steps are counted on the axis of the given values, where these have stamps.
+    span = None
+    if given is not None:
+        span = range(given.record.length)
+        if given.layout.time.clock is not None:
+            axis = given.layout.time
+    edges = None
+    if totals is not None:
+        edges = _edges(labelled, totals, axis, len(span) if span else n_samples)
+        own = range(edges[0], edges[-1])
+        span = range(min(own.start, 0), max(own.stop, span.stop)) if span else own
+    if span is not None:
+        axis = replace(axis, skip=axis.skip + span.start)
+
+    past = None
+    if history is not None:
+        past = _recent(labelled, history.record, after_history, axis)
+    if span is None:
+        return Conditions(axis, history=past)
+
+    length = _length(axis, len(span), n_samples)
+    axis = axis.reaching(length)
+    overall = labelled.model.overall
+    values = np.full((overall.n_cells, length, overall.width), np.nan)
+    if given is not None:
+        values[:, -span.start :][:, : given.record.length] = given.record.load().values
+    summed = None
+    if totals is not None and edges is not None:
+        closed = axis.is_closed(axis.stamps(0, length))
+        labels = totals.layout.time.index
+        summed = Totals(totals.record.load().values, edges - span.start, closed, labels)
+    return Conditions(axis, length, past, _on_axis(labelled, values, axis), summed)
+
+
+def check_summable(totals: ChunkedRecord, directions: list[int]) -> None:
+    """Raise if a direction has totals."""
+    for column in directions:
+        if not np.isnan(totals.values[..., column]).all():
+            raise ValueError(
+                f"totals has {totals.names.column(column)}, which kinds makes an Angle, and "
+                "directions do not add up. Leave it out of totals."
+            )
+
+
+def _check_start_is_free(arguments: Arguments) -> None:
+    if arguments.start is None:
+        return
+    for name in "history", "given", "totals":
+        data = getattr(arguments, name)
+        if data is not None and (name == "history" or data.layout.time.clock is not None):
+            raise ValueError(
+                f"start cannot be combined with {name}, which says where samples start. Pass one "
+                "of the two."
+            )
+
+
+def _on_axis(labelled: LabelledModel, values: Array, axis: TimeAxis) -> Record:
+    record = ChunkedRecord(values, labelled.layout.names, StepPhases.single(values.shape[1]))
+    return labelled.with_phases(record, axis).load()
+
+
+def _axis_after(labelled: LabelledModel, history: Layout) -> TimeAxis:
+    if history.time.clock is None and len(labelled.layout.time.index):
+        # Rows without stamps are taken to end where the training data does.
+        return labelled.layout.time.following()
+    return history.time.following()
+
+
+def _recent(
+    labelled: LabelledModel, history: ChunkedRecord, following: TimeAxis, axis: TimeAxis
+) -> Record:
+    """Return the steps of the history that matter, and gaps from its end to ``axis``."""
+    model = labelled.model.overall
+    if history.length < model.order:
+        raise ValueError(
+            f"history has {history.length} time steps, and order={model.order} needs as many. Pass "
+            "more of it; steps that are not known may be NaN."
+        )
+    between = 0
+    if axis.index is following.index:
+        between = axis.skip - following.skip
+    elif following.compares_with(axis):
+        between = (following.steps_to(axis) or 0) - following.skip
+    if between < 0:
+        raise ValueError(
+            f"history runs to {following.stamps(-1, 0)[0]}, and given or totals starts at "
+            f"{axis.stamps(0, 1)[0]}. End the history before that."
+        )
+    recent = np.asarray(history.values[:, -model.latent.history_steps :])
+    values = np.pad(recent, ((0, 0), (0, between), (0, 0)), constant_values=np.nan)
+    return _on_axis(labelled, values, replace(following, skip=following.skip - recent.shape[1]))
+
+
+def _edges(labelled: LabelledModel, totals: Data, axis: TimeAxis, length: int | None) -> Array:
+    """Return the first step of each period on ``axis``, and that after the last."""
+    coarse = totals.layout.time
+    count = totals.record.length
+    if coarse.clock is not None and not totals.layout.time_is_assumed and axis.clock is not None:
+        # The training data shows the pace, where a few given steps might not.
+        training = labelled.layout.time
+        if len(axis.index) >= len(training.index) or not training.compares_with(axis):
+            edges = edges_of_periods(coarse, axis)
+        else:
+            edges = edges_of_periods(coarse, replace(training, skip=training.steps_to(axis) or 0))
+        if edges[-1] - edges[0] < count:
+            raise ValueError(
+                "totals has shorter steps than the training data. Pass sums over longer ones."
+            )
+        return edges
+    if length is None or length % count:
+        raise ValueError(
+            f"totals has {count} rows and no time stamps, so the steps in each cannot be told. Pass "
+            f"n_samples, as a multiple of {count}."
+        )
+    return np.arange(count + 1) * (length // count)
+
+
+def _length(axis: TimeAxis, least: int, n_samples: int | None) -> int:
+    if n_samples is None:
+        return least
+    length = next(axis.spans_of_rows(n_samples, n_samples)).stop
+    if length < least:
+        raise ValueError(
+            f"n_samples={n_samples} ends before the {least} steps of given or totals do. Leave it "
+            "out, or pass less of them."
+        )
+    return length

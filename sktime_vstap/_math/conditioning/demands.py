@@ -1,0 +1,179 @@
+"""What ``given`` and ``totals`` ask of the values of one cell, and whether it can be had."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Array
+from ..findings import Findings
+from ..names import Names
+from .periods import Limits, Totals, in_whole_numbers, meet_totals
+from .steering import Sums
+
+#: Sums that differ by under this share of their size differ by rounding alone.
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Reach:
+    """What a variable can be at each step.
+
+    ``least`` and ``most`` are (N,), and what the model draws. The ``limits`` cannot be passed at
+    all, and ``whole`` says that samples are whole numbers.
+    """
+
+    least: Array
+    most: Array
+    limits: Limits
+    whole: bool
+
+
+class Demands:
+    """The (N, K) ``given`` values, or NaN, and the totals of one cell.
+
+    ``orders`` has each variable that is above another, and that other, from the lowest up.
+    """
+
+    def __init__(
+        self,
+        given: Array,
+        totals: Totals | None,
+        reaches: dict[int, Reach],
+        orders: list[tuple[int, int]],
+    ) -> None:
+        self.given = given.copy()
+        self._totals = totals
+        self._reaches = reaches
+        self._orders = orders
+        self._rests: dict[int, Array] = {}
+        self._movable: dict[int, Array] = {}
+
+    def check(self, names: Names, cell: int, findings: Findings) -> None:
+        """Raise if a total cannot be met. Values that a total of zero settles become given."""
+        totals = self._totals
+        if totals is None:
+            return
+        for variable, reach in self._reaches.items():
+            wanted = totals.values[0, :, variable]
+            own = self.given[:, variable]
+            rest = wanted - totals.add_up(np.nan_to_num(own))
+            slack = _ROUNDING * (np.abs(wanted) + totals.add_up(np.abs(np.nan_to_num(own))))
+            rest[np.abs(rest) <= slack] = 0
+            if reach.least.min() >= 0:
+                own[np.isnan(own) & (totals.at_steps(rest == 0) > 0)] = 0
+            movable = np.isnan(own) & (totals.at_steps(~np.isnan(rest)) > 0) & ~totals.closed
+            self._rests[variable] = rest
+            self._movable[variable] = movable
+            self._check_reach(variable, slack, names.column(variable, cell), findings)
+        for upper, lower in self._orders:
+            below = np.flatnonzero(totals.values[0, :, upper] < totals.values[0, :, lower])
+            if below.size:
+                raise ValueError(
+                    f"The total of {names.column(upper, cell)} in period {totals.labels[below[0]]} "
+                    f"cannot be met: it is below that of {names.variables[lower]!r}, which kinds "
+                    "has it above. Correct it, or set it to NaN."
+                )
+
+    def _check_reach(self, variable: int, slack: Array, column: str, findings: Findings) -> None:
+        totals = self._totals
+        assert totals is not None
+        reach = self._reaches[variable]
+        rest = self._rests[variable]
+        movable = self._movable[variable]
+        wanted = totals.values[0, :, variable]
+
+        def range_of(low: Array | None, high: Array | None) -> Array:
+            """Return the least and the greatest total of each period."""
+            unbounded = np.where(totals.add_up(movable) > 0, np.inf, 0.0)
+            least = -unbounded if low is None else totals.add_up(low * movable)
+            most = unbounded if high is None else totals.add_up(high * movable)
+            return wanted - rest + np.array([least, most])
+
+        least, most = range_of(*reach.limits)
+        for period in np.flatnonzero((wanted < least - slack) | (wanted > most + slack)):
+            raise ValueError(
+                f"The total of {column} in period {totals.labels[period]} is {wanted[period]:g} and "
+                f"cannot be met: its steps, with any given values, add up to between "
+                f"{least[period]:g} and {most[period]:g}. Correct it, or set it to NaN."
+            )
+        least, most = range_of(reach.least, reach.most)
+        beyond = np.flatnonzero((wanted < least - slack) | (wanted > most + slack))
+        if beyond.size:
+            period = beyond[0]
+            findings.add(
+                "totals",
+                beyond.size,
+                f"The total of {column} in period {totals.labels[period]} is {wanted[period]:g}, "
+                f"where its marginal gives {least[period]:.4g} to {most[period]:.4g} "
+                f"({beyond.size} periods in all). Values are scaled past its range to meet it. "
+                "Check the units, and that the period is whole.",
+            )
+
+    def sums(self) -> Sums:
+        """Return the sums that are left for the latent series to be steered to."""
+        length, width = self.given.shape
+        entries = []
+        numbers = []
+        wanted = []
+        positive = []
+        count = 0
+        for variable, movable in self._movable.items():
+            assert self._totals is not None
+            period = self._totals.at_steps(np.arange(len(self._rests[variable])))[movable]
+            periods, number = np.unique(period.astype(int), return_inverse=True)
+            entries.append(np.flatnonzero(movable) * width + variable)
+            numbers.append(count + number)
+            wanted.append(self._rests[variable][periods])
+            positive.append(np.full(len(periods), self._reaches[variable].least.min() >= 0))
+            count += len(periods)
+        # A value above one that is not given is a sum too: of that one, and a distance.
+        for upper, lower in self._orders:
+            steps = np.flatnonzero(~np.isnan(self.given[:, upper]) & np.isnan(self.given[:, lower]))
+            entries.append(steps * width + upper)
+            numbers.append(count + np.arange(len(steps)))
+            wanted.append(self.given[steps, upper])
+            positive.append(np.zeros(len(steps), bool))
+            count += len(steps)
+        if not count:
+            return Sums(sparse.csr_array((0, length * width)), np.empty(0), np.empty(0, bool))
+        places = (np.concatenate(numbers), np.concatenate(entries))
+        members = sparse.csr_array((np.ones(len(places[0])), places), (count, length * width))
+        return Sums(members, np.concatenate(wanted), np.concatenate(positive))
+
+    def meet(self, values: Array, likeliest: Array) -> Array:
+        """Make (M, N, K) values agree exactly. ``likeliest`` ranks the steps that could be wet."""
+        is_free = np.isnan(self.given)
+        values = np.where(is_free, values, self.given)
+        self._keep_orders(values, is_free)
+        below = dict(self._orders)
+        for variable in sorted(
+            self._movable, key=lambda k: list(below).index(k) if k in below else -1
+        ):
+            assert self._totals is not None
+            reach = self._reaches[variable]
+            limits = reach.limits
+            if below.get(variable) in self._movable:
+                limits = Limits(values[..., below[variable]], None)
+            movable = self._movable[variable]
+            own = meet_totals(
+                values[..., variable],
+                self._totals,
+                self._rests[variable],
+                movable,
+                limits,
+                likeliest[..., variable],
+            )
+            values[..., variable] = in_whole_numbers(own, movable) if reach.whole else own
+            is_free[movable, variable] = False
+        self._keep_orders(values, is_free)
+        return values
+
+    def _keep_orders(self, values: Array, is_free: Array) -> None:
+        """Move the free values that are on the wrong side of a fixed one."""
+        for upper, lower in reversed(self._orders):
+            lowered = np.minimum(values[..., lower], values[..., upper])
+            values[..., lower] = np.where(is_free[:, lower], lowered, values[..., lower])
+        for upper, lower in self._orders:
+            raised = np.maximum(values[..., lower], values[..., upper])
+            values[..., upper] = np.where(is_free[:, upper], raised, values[..., upper])

@@ -1,0 +1,39 @@
+"""From latent series to values, through every stage that a model has."""
+
+from functools import partial
+
+from .cycles.warp import WarpAlong
+from .model import Model
+from .output.protocol import OutputMethod
+from .record import Record
+from .sampling import Batch, Horizon, Pieces
+from .wet.amounts import WetAmountsAlong
+
+
+class ValueMaker:
+    """The stages, prepared for one draw. An ``output`` that reorders takes ``record``'s values."""
+
+    def __init__(
+        self, model: Model, output: OutputMethod, horizon: Horizon, record: Record | None
+    ) -> None:
+        self._adjustments: list[WetAmountsAlong | WarpAlong] = []
+        wet = model.wet_amounts()
+        if wet is not None:
+            self._adjustments.append(WetAmountsAlong(wet, horizon))
+        if model.warp is not None:
+            self._adjustments.append(WarpAlong(model.warp, horizon))
+        self.converter = output.converter(model, horizon, record)
+        self._chain = model.chain
+        self._times = horizon.times
+
+    def make(self, z: Pieces, batch: Batch) -> Pieces:
+        """Turn a batch of latent series, which it may overwrite, into values."""
+        # Wet steps and cycles decide which part of its marginal each z reaches.
+        for adjustment in self._adjustments:
+            z = adjustment.apply(z, batch)
+        components = self.converter.convert(z, batch)
+
+        # Put back the trend, and make each kind of column from its components.
+        chain = self._chain.for_cells(batch.cells)
+        for steps, values in components:
+            yield steps, chain.restore(values, partial(self._times.elapsed, steps))
