@@ -5,6 +5,7 @@ Name tables to run only those: ``python -m benchmarks.conditioning gaps totals``
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import synhydro
 from scipy import stats
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
+from synhydro.core.ensemble import EnsembleMetadata
 
 from sktime_vstap import Intermittent, VSTAPImputer, VSTAPSurrogate
 
@@ -104,7 +106,10 @@ def totals() -> None:
         rows.append(flow_row(str(params), X, [drawn.loc[k] for k in range(5)], "sum"))
     nowak = synhydro.NowakDisaggregator()
     nowak.fit(X)
-    ensemble = nowak.disaggregate(synhydro.Ensemble(dict.fromkeys(range(5), monthly)), seed=0)
+    coarse = synhydro.Ensemble(
+        dict.fromkeys(range(5), monthly), EnsembleMetadata(time_resolution="MS")
+    )
+    ensemble = nowak.disaggregate(coarse, seed=0)
     rows.append(flow_row("Nowak", X, list(ensemble.data_by_realization.values()), "sum"))
     header = ["Settings", "Error of totals", "Step at a month's end", "KS", "Lag-1 miss"]
     table("Daily flows from monthly sums", header, rows)
@@ -142,9 +147,7 @@ def growth() -> None:
         for name, (model, X, arguments_of) in cases.items():
             model.fit(X)
             calls = {
-                length: lambda own=arguments_of(X[:length]), m=model: m.sample(
-                    random_state=0, **own
-                )
+                length: partial(model.sample, random_state=0, **arguments_of(X[:length]))
                 for length in (len(X) // 10, len(X))
             }
             short, long = race(calls, rounds=3).values()

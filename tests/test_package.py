@@ -14,6 +14,7 @@ ROOT = Path(sktime_vstap.__file__).parent
 
 LAYERS = [
     "exceptions",
+    "kinds",
     "_math",
     "_types",
     "_arguments",
@@ -78,5 +79,5 @@ def test_a_missing_extra_gives_its_command(skewed, monkeypatch, module, use):
 
 def test_the_demonstration_prints_the_match(capsys):
     main()
-    ensemble_error = capsys.readouterr().out.split("lags 0 to 1")[1].split()[0]
-    assert float(ensemble_error) < 0.025
+    ensemble_error = capsys.readouterr().out.split("lags 0 to 2")[1].split()[0]
+    assert float(ensemble_error) < 0.01

@@ -58,9 +58,9 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     Examples
     --------
     >>> from sklearn.linear_model import Ridge
-    >>> from sktime_vstap.datasets import load_seattle_weather
-    >>> summer = load_seattle_weather().loc["2015-06":"2015-08"]
-    >>> X, y = summer.drop(columns="temp_max"), summer["temp_max"]
+    >>> from sktime_vstap.datasets import make_var2_2
+    >>> series = make_var2_2(120, random_state=0)
+    >>> X, y = series[:-1], series[1:, 1]
     >>> AugmentedEstimator(Ridge(), random_state=0).fit(X, y).score(X, y) > 0.4
     True
     """

@@ -181,8 +181,8 @@ def _edges(labelled: LabelledModel, totals: Data, axis: TimeAxis, length: int | 
         return edges
     if length is None or length % count:
         raise ValueError(
-            f"totals has {count} rows and no time stamps, so the steps in each cannot be told. Pass "
-            f"n_samples, as a multiple of {count}."
+            f"totals has {count} rows and no time stamps, so the steps in each cannot be told. "
+            f"Pass n_samples, as a multiple of {count}."
         )
     return np.arange(count + 1) * (length // count)
 

@@ -35,7 +35,7 @@ _REFITS = 3
 class _Filler(NamedTuple):
     """How many draws to make, and how they become one."""
 
-    count: int
+    n_draws: int
     combine: Callable[..., Array]
 
 
@@ -222,9 +222,9 @@ def _completed(
         return values
     if isinstance(surrogate, VSTAPSurrogate):
         job, _ = surrogate._prepare(Arguments(given=data), None, random_state)
-        drawn = draw_at(job, gaps, filler.count, count_threads(surrogate.n_jobs))
+        drawn = draw_at(job, gaps, filler.n_draws, count_threads(surrogate.n_jobs))
     else:
-        copies = SurrogateCopy(surrogate).draw(data.layout, filler.count, random_state, given=X)
+        copies = SurrogateCopy(surrogate).draw(data.layout, filler.n_draws, random_state, given=X)
         drawn = np.array([one[gaps] for one in copies])
     values[gaps] = filler.combine(drawn, axis=0)
     return values

@@ -14,6 +14,7 @@ from .batches import Seeding, fill
 from .chunks import ChunkedModel, ChunkedRecord
 from .memory import allocate
 from .progress import progress
+from .simulation import fixed_simulator
 from .system import one_blas_thread
 
 
@@ -75,5 +76,11 @@ class SamplingJob:
                 gaps = np.isnan(record.values)
         with one_blas_thread():
             if horizon.given is not None:
-                return PreparedCells(ConditionedSampler(model, self.output, horizon), None)
+                sampler = ConditionedSampler(model, self.output, horizon)
+                if horizon.totals is not None and self.model.training is not None:
+                    record = self.model.training.load(cells, training)
+                    sampler.learn_contrasts(
+                        model, self.output, horizon, record, fixed_simulator(cells)
+                    )
+                return PreparedCells(sampler, None)
             return PreparedCells(ModelSampler(model, self.output, horizon, record), gaps)

@@ -95,7 +95,7 @@ class Duplicates:
         return low, high
 
     def around(self, multiply: Callable[[Array], Array], series: Array) -> Array:
-        """Multiply (M, N, K) series of one cell by a covariance that has the duplicates set apart."""
+        """Multiply (M, N, K) series of one cell by a covariance with duplicates set apart."""
         if self.distinct.all():
             return multiply(series)
         to_sources = self.sign.T * np.eye(series.shape[2])[self.source[0]]

@@ -102,8 +102,8 @@ class OfRanks:
 class Kendall:
     """Kendall's tau, for marginals without ties.
 
-    In a Gaussian pair it is ``(2 / pi) asin(rho)``, and so is the correlation of the two signs about
-    the medians, which stands for it here.
+    In a Gaussian pair it is ``(2 / pi) asin(rho)``, and so is the correlation of the two signs
+    about the medians, which stands for it here.
     """
 
     depends_on_values = False
@@ -117,8 +117,8 @@ class Kendall:
         for slot in range(maps.size):
             if _atoms(maps.of_slot(slot), _SMALLEST_ATOM)[0].size:
                 raise ValueError(
-                    f"correlation='kendall' needs continuous marginals, and that at position {slot} "
-                    "has ties. Use correlation='spearman'."
+                    f"correlation='kendall' needs continuous marginals, and that at position "
+                    f"{slot} has ties. Use correlation='spearman'."
                 )
         signs = Segments.steps(np.zeros(1), np.tile([-1.0, 1.0], (maps.size, 1)))
         return QuantileMaps(maps.shape, (signs,), (np.arange(maps.size),))
@@ -160,4 +160,6 @@ MEASURES: dict[Correlation, Measure] = {
     "kendall": Kendall(),
 }
 #: Those that a record can be fitted and measured in.
-RECORD_MEASURES = {name: measure for name, measure in MEASURES.items() if name != "kendall"}
+RECORD_MEASURES: dict[Correlation, Measure] = {
+    name: measure for name, measure in MEASURES.items() if name != "kendall"
+}

@@ -13,6 +13,7 @@ from scipy import stats
 
 from sktime_vstap import Above, Intermittent, VSTAPSurrogate, lagged_correlations
 from sktime_vstap._estimators.conflicts import CONFLICTS
+from sktime_vstap.exceptions import silenced
 from tests.support.inputs import STATION_KINDS, station, tolerant
 
 pytestmark = tolerant
@@ -89,8 +90,7 @@ def test_a_method_set_after_the_fit_is_refused_too():
 def with_everything():
     X = station()
     X.iloc[100:130, :2] = np.nan
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("sktime_vstap._math.findings.warn", lambda message: None)
+    with silenced():
         return X, VSTAPSurrogate(**EVERYTHING, random_state=0).fit(X)
 
 

@@ -4,7 +4,7 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.utils import estimator_checks
 
-from sktime_vstap import FourierSurrogate, SmoothSurrogate, VSTAPSurrogate
+from sktime_vstap import FourierSurrogate, SmoothSurrogate, VSTAPImputer, VSTAPSurrogate
 from tests.support.inputs import ar1, tolerant
 
 ROWS_DEPEND = "A surrogate of a time series depends on all of its rows and on their order."
@@ -18,6 +18,7 @@ ESTIMATORS = [
     FourierSurrogate(),
     FourierSurrogate("ft"),
     SmoothSurrogate(),
+    VSTAPImputer(),
 ]
 
 
@@ -31,7 +32,7 @@ def test_estimator_checks(estimator, check):
 
 @tolerant
 @pytest.mark.filterwarnings("ignore:X .* feature names")
-@pytest.mark.parametrize("estimator", ESTIMATORS[::2])
+@pytest.mark.parametrize("estimator", [*ESTIMATORS[::2], VSTAPImputer()])
 @pytest.mark.parametrize(
     "check",
     [

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from sktime_vstap import VSTAPSurrogate
+from sktime_vstap import VSTAPSurrogate, compare, lagged_correlations
+from sktime_vstap.exceptions import silenced
 from tests.support.inputs import ar1
 
 
@@ -37,3 +38,37 @@ def test_matching_is_in_the_measure(measure):
     for drawn in model.sample(None, 3, random_state=0):
         assert np.array_equal(np.sort(drawn.ravel()), np.sort(x))
         assert lag_1(drawn.ravel(), measure) == pytest.approx(lag_1(x, measure), abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("measure", "function"), [("spearman", stats.spearmanr), ("kendall", stats.kendalltau)]
+)
+def test_a_specified_rank_correlation(measure, function):
+    target = [[1, 0.5], [0.5, 1]]
+    model = VSTAPSurrogate.from_spec([stats.lognorm(1.5)] * 2, target, correlation=measure)
+    assert model.implied_correlations_[0, 0, 1] == pytest.approx(0.5, abs=1e-4)
+    # The standard error is about 0.001.
+    drawn = model.sample(400_000, random_state=0)
+    assert function(*drawn.T).statistic == pytest.approx(0.5, abs=0.005)
+
+
+def test_spearman_is_specified_with_ties_and_kendall_is_not():
+    marginals = [stats.poisson(0.7), stats.expon()]
+    model = VSTAPSurrogate.from_spec(marginals, [[1, 0.6], [0.6, 1]], correlation="spearman")
+    drawn = model.sample(400_000, random_state=0)
+    assert stats.spearmanr(drawn).statistic == pytest.approx(0.6, abs=0.005)
+    with pytest.raises(ValueError, match="needs continuous marginals"):
+        VSTAPSurrogate.from_spec(marginals, np.eye(2), correlation="kendall")
+    with pytest.raises(ValueError, match="correlation, outside from_spec, must be"):
+        VSTAPSurrogate(correlation="kendall").fit(drawn[:100])
+
+
+def test_the_diagnostics_speak_in_the_measure():
+    x = np.exp(2 * ar1(0.7, 2000, 2) @ [[1, 0.8], [0, 0.6]]).round(1)
+    found = lagged_correlations(x, 0, correlation="spearman")
+    assert found[0, 0, 1] == pytest.approx(stats.spearmanr(x).statistic)
+    with silenced():
+        model = VSTAPSurrogate(1, correlation="spearman").fit(x)
+    report = compare(x, model.sample(None, 50, 0), 1, correlation="spearman")
+    assert report.ensemble_error < 0.01 and "(spearman)" in str(report)
+    assert -0.15 < model.score(x) < 0

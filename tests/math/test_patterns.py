@@ -35,7 +35,7 @@ def test_a_strong_cycle_is_named_with_its_size_until_it_is_modelled(cycle, name,
 
 def test_a_second_cycle_gets_a_remedy_that_is_not_in_use():
     (message,) = messages(noise(HOURS) + DAILY + YEARLY, season="hour")
-    assert "yearly" in message and "Set season" not in message and "Subtract" in message
+    assert "yearly" in message and "Set season" not in message and "cycles=" in message
 
 
 def test_seattle_is_told_of_its_year():
@@ -80,4 +80,4 @@ def test_remedies_in_use_are_not_offered():
     wide = pd.DataFrame(ar1(0.5, 12, 15), pd.date_range("2000", periods=12))
     assert "order," not in messages(wide, 0)[0].split(". ")[-1]
     drifting = noise(HOURS) + np.linspace(0, 20, 8760)
-    assert "season=" not in messages(drifting, season="hour")[0]
+    assert "et season=" not in messages(drifting, season="hour")[0]

@@ -1,6 +1,7 @@
 """What ``given`` and ``totals`` ask of the values of one cell, and whether it can be had."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +9,7 @@ from scipy import sparse
 from ..arrays import Array
 from ..findings import Findings
 from ..names import Names
+from .contrast import Contrast
 from .periods import Limits, Totals, in_whole_numbers, meet_totals
 from .steering import Sums
 
@@ -48,6 +50,17 @@ class Demands:
         self._orders = orders
         self._rests: dict[int, Array] = {}
         self._movable: dict[int, Array] = {}
+        self.contrasts: dict[int, Contrast] = {}
+
+    def bounded_variables(self) -> list[int]:
+        """List the variables with totals that have a ceiling, or a floor that is not 0 or 1."""
+        return [
+            variable
+            for variable, reach in self._reaches.items()
+            if reach.limits.ceiling is not None
+            or reach.limits.floor is None
+            or reach.limits.floor.max() > reach.whole
+        ]
 
     def check(self, names: Names, cell: int, findings: Findings) -> None:
         """Raise if a total cannot be met. Values that a total of zero settles become given."""
@@ -91,16 +104,16 @@ class Demands:
             return wanted - rest + np.array([least, most])
 
         least, most = range_of(*reach.limits)
-        for period in np.flatnonzero((wanted < least - slack) | (wanted > most + slack)):
+        for period in np.flatnonzero((wanted < least - slack) | (wanted > most + slack)).tolist():
             raise ValueError(
-                f"The total of {column} in period {totals.labels[period]} is {wanted[period]:g} and "
-                f"cannot be met: its steps, with any given values, add up to between "
+                f"The total of {column} in period {totals.labels[period]} is {wanted[period]:g} "
+                f"and cannot be met: its steps, with any given values, add up to between "
                 f"{least[period]:g} and {most[period]:g}. Correct it, or set it to NaN."
             )
         least, most = range_of(reach.least, reach.most)
         beyond = np.flatnonzero((wanted < least - slack) | (wanted > most + slack))
         if beyond.size:
-            period = beyond[0]
+            period = int(beyond[0])
             findings.add(
                 "totals",
                 beyond.size,
@@ -156,14 +169,17 @@ class Demands:
             if below.get(variable) in self._movable:
                 limits = Limits(values[..., below[variable]], None)
             movable = self._movable[variable]
-            own = meet_totals(
-                values[..., variable],
-                self._totals,
-                self._rests[variable],
-                movable,
-                limits,
-                likeliest[..., variable],
+            meet = partial(
+                meet_totals,
+                totals=self._totals,
+                wanted=self._rests[variable],
+                movable=movable,
+                limits=limits,
+                likeliest=likeliest[..., variable],
             )
+            own = meet(values[..., variable])
+            if variable in self.contrasts:
+                own = meet(np.where(movable, self.contrasts[variable].apply(own), own))
             values[..., variable] = in_whole_numbers(own, movable) if reach.whole else own
             is_free[movable, variable] = False
         self._keep_orders(values, is_free)

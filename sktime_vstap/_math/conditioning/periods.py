@@ -30,6 +30,14 @@ class Totals:
         """Keep some cells."""
         return replace(self, values=self.values[cells])
 
+    def like_these(self, values: Array) -> "Totals":
+        """Return the totals of (C, n, K) values, over periods of the usual length of these."""
+        length = values.shape[1]
+        size = max(int(np.median(self.add_up(np.ones(len(self.closed))))), 1)
+        edges = np.arange(0, length + 1, size)
+        periods = Totals(np.empty(0), edges, np.zeros(length, bool), range(len(edges) - 1))
+        return replace(periods, values=periods.add_up(values.mT).mT)
+
     def add_up(self, series: Array) -> Array:
         """Sum (..., N) series over each period."""
         # reduceat needs an entry at the last edge, and gives an empty period the next step.
@@ -108,7 +116,7 @@ def _wet_one_step(excess: Array, totals: Totals, wanted: Array, likeliest: Array
 
 
 def in_whole_numbers(x: Array, movable: Array) -> Array:
-    """Round the ``movable`` steps of (M, N) values so that every whole sum of them stays as it is."""
+    """Round the ``movable`` steps of (M, N) values, and keep the sums that are whole."""
     below = np.floor(x)
     carried = np.floor(np.cumsum((x - below) * movable, axis=1) + 0.5)
     return np.where(movable, below + np.diff(carried, axis=1, prepend=0), x)

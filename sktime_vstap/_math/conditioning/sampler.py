@@ -11,13 +11,19 @@ from ..latent.protocol import LatentSampler
 from ..marginals.inverse import FARTHEST
 from ..model import Model
 from ..output.protocol import OutputMethod
+from ..phases import StepPhases
 from ..record import Record
 from ..sampling import Batch, Horizon, Pieces
+from ..simulated import Simulator
 from ..values import ValueMaker
+from .contrast import FEWEST_PERIODS, learn_contrast, suits_contrast
 from .demands import Demands, Reach
 from .known import intervals_of, known_of
 from .periods import Limits
 from .steering import steer
+
+#: Contrasts are learnt from so many steps of the record at most: 90 years of days.
+_MOST_STEPS_LEARNT_FROM = 2**15
 
 
 class ConditionedSampler:
@@ -64,6 +70,47 @@ class ConditionedSampler:
             by_cell.append(self._demands[cell].meet(values_of(own), own[..., last_sources]))
             batch.checkpoint()
         yield slice(0, self._length), np.stack(by_cell, axis=1)
+
+    def learn_contrasts(
+        self,
+        model: Model,
+        output: OutputMethod,
+        horizon: Horizon,
+        record: Record,
+        simulator: Simulator,
+    ) -> None:
+        """Split the totals of the training data, ``record``, and learn from the miss."""
+        if horizon.totals is None:
+            return
+        totals = horizon.totals.like_these(record.values[:, :_MOST_STEPS_LEARNT_FROM])
+        for cell, variable in np.ndindex(record.values.shape[::2]):
+            is_asked = not np.isnan(horizon.totals.values[cell, :, variable]).all()
+            if not (is_asked and suits_contrast(record.values[cell, :, variable])):
+                totals.values[cell, :, variable] = np.nan
+        # Variables that others bound, or that have a support to keep to, are not reshaped.
+        totals.values[..., [k for pair in model.chain.orders for k in pair]] = np.nan
+        totals.values[..., self._bounded_variables()] = np.nan
+        if np.sum(totals.values > 0, axis=1).max() < FEWEST_PERIODS:
+            return
+
+        length = len(totals.closed)
+        phases = StepPhases(record.phases.of_step[:length], record.phases.order)
+        nothing = replace(
+            record, values=np.full_like(record.values[:, :length], np.nan), phases=phases
+        )
+        own = Horizon(length, phases, record.times, given=nothing, totals=totals)
+        (drawn,) = next(
+            simulator(ConditionedSampler(model, output, own), nothing.values.shape, 1, 0)
+        )
+        for cell, variable in np.ndindex(record.values.shape[::2]):
+            wanted = totals.values[cell, :, variable]
+            recorded = record.values[cell, :length, variable]
+            contrast = learn_contrast(recorded, drawn[cell, :, variable], totals, wanted)
+            if contrast is not None:
+                self._demands[cell].contrasts[variable] = contrast
+
+    def _bounded_variables(self) -> list[int]:
+        return [k for demands in self._demands for k in demands.bounded_variables()]
 
     def warn(self) -> None:
         """Tell the user of values and totals that the marginals cannot give."""

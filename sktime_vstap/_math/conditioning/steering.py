@@ -1,8 +1,8 @@
 """Move latent series until sums of their values are nearly what is asked.
 
-With H the slopes of the sums in z, and S its covariance, the least move that changes them by d is
-``S H' (H S H')^-1 d``. The sums are not linear in z, so this is repeated from the same start: the
-method of randomised maximum likelihood.
+Let H take the mean of z over the steps and components behind each sum, and S be the covariance of
+z. The least move that changes those means by d is ``S H' (H S H')^-1 d``, which is smooth across
+the ends of periods. The sums are not linear in z, so d is found by Newton's method.
 """
 
 from collections.abc import Callable
@@ -15,17 +15,16 @@ from ..arrays import Array, divide
 from . import gradients
 
 #: Slopes are taken between z this far to each side, so that a dry step near to rain has one.
-_REACH = 1.0
-#: Every step also has this share of the mean slope of its sum. Without it, a large total would all
-#: go to the step that happened to be highest.
-_EVEN_SHARE = 0.5
+_REACH = 0.5
 #: The rounds, the steps of conjugate gradients in each, and the most that one asks of a mean of z.
 _ROUNDS = 10
-_INNER_ROUNDS = 8
+_INNER_ROUNDS = 10
 _LONGEST_MOVE = 1.0
-#: A sum is met to about the root of this, in z. Nearly collinear variables would otherwise be
-#: pulled far apart for the last percent, which scaling mends with less harm.
-_SLACK = 1e-4
+#: A mean is met to about the root of this. Nearly collinear variables would otherwise be pulled
+#: far apart for the last percent, which scaling mends with less harm.
+_SLACK = 1e-3
+#: A sum of zero is taken to have this share of its slope, which gives it a logarithm.
+_SEED_OF_SUM = 0.1
 
 #: Maps (M, N, components) series to (M, N, K) values, or multiplies them by their covariance.
 SeriesMap = Callable[[Array], Array]
@@ -42,14 +41,6 @@ class Sums:
     wanted: Array
     positive: Array
 
-    def of(self, values: Array) -> Array:
-        """Add up (M, N, K) values, giving (M, V)."""
-        return (self.members @ values.reshape(len(values), -1).T).T
-
-    def spread(self, rows: Array, width: int) -> Array:
-        """Give each value the (M, V) numbers of the sums that it is in."""
-        return (self.members.T @ rows.T).T.reshape(len(rows), -1, width)
-
 
 def steer(
     start: Array,
@@ -59,99 +50,48 @@ def steer(
     covariance_times: SeriesMap,
 ) -> Array:
     """Move (M, N, components) series. ``sources`` lists the components behind each variable."""
+    means = _means_behind(sums, sources, start.shape)
+
+    def move_of(weights: Array) -> Array:
+        return covariance_times(_times(means.T, weights).reshape(start.shape))
+
+    def change_of(weights: Array) -> Array:
+        return _times(means, move_of(weights)) + _SLACK * weights
+
     z = start
     weights = np.zeros((len(z), len(sums.wanted)))
     for _ in range(_ROUNDS):
-        slopes = _Slopes(z, sums, sources, values_of)
-        moves = _moves(sums, sums.of(values_of(z)), slopes.totals)
-
-        def times(rows: Array, slopes: _Slopes = slopes) -> Array:
-            return slopes.times(covariance_times(slopes.transposed_times(rows))) + _SLACK * rows
-
-        right = moves + slopes.times(z - start)
-        weights = gradients.solve(times, right, weights, lambda rows: rows, _INNER_ROUNDS)
-        z = start + covariance_times(slopes.transposed_times(weights))
+        below, found, above = (
+            _times(sums.members, values_of(z + nudge)) for nudge in (-_REACH, 0, _REACH)
+        )
+        wanted = _times(means, z - start) + _newton_step(
+            sums, found, (above - below) / (2 * _REACH)
+        )
+        weights = gradients.solve(change_of, wanted, weights, lambda rows: rows, _INNER_ROUNDS)
+        z = start + move_of(weights)
     return z
 
 
-def _moves(sums: Sums, found: Array, slopes: Array) -> Array:
+def _times(matrix: sparse.sparray, arrays: Array) -> Array:
+    """Multiply each of M flattened arrays by a matrix."""
+    return (matrix @ arrays.reshape(len(arrays), -1).T).T
+
+
+def _means_behind(sums: Sums, sources: list[list[int]], shape: tuple[int, ...]) -> sparse.csr_array:
+    """Return H."""
+    _, length, n_components = shape
+    behind = np.zeros((len(sources), n_components))
+    for row, own in zip(behind, sources):
+        row[own] = 1 / len(own)
+    shares = sparse.diags_array(1 / sums.members.sum(axis=1)) @ sums.members
+    return shares @ sparse.kron(sparse.eye_array(length), sparse.csr_array(behind), format="csr")
+
+
+def _newton_step(sums: Sums, found: Array, slopes: Array) -> Array:
     """Return how far z would have to rise at all the steps of each sum."""
     gap = sums.wanted - found
-    # Skewed values grow by a factor, so a Newton step is taken on the logarithm.
-    base = found + 0.1 * slopes
-    by_ratio = base * np.log(np.maximum(1 + divide(gap, base), 1e-9))
-    moves = divide(np.where(sums.positive, by_ratio, gap), slopes)
-    return np.where(slopes > 0, moves, np.sign(gap)).clip(-_LONGEST_MOVE, _LONGEST_MOVE)
-
-
-class _Slopes:
-    """H, with each row scaled to add up to 1. Its ``totals``, (M, V), are those before scaling."""
-
-    def __init__(
-        self, z: Array, sums: Sums, sources: list[list[int]], values_of: SeriesMap
-    ) -> None:
-        self._sums = sums
-        self._shape = z.shape
-        self._width = len(sources)
-        counts = sums.members.sum(axis=1)
-        by_group = []
-        for components, variables in _separable_groups(sources):
-            nudge = _REACH * np.isin(np.arange(z.shape[2]), components)
-            by_group.append(
-                (
-                    components,
-                    variables,
-                    (values_of(z + nudge) - values_of(z - nudge)) / (2 * _REACH),
-                )
-            )
-        slope = sum(each for *_, each in by_group)
-        self.totals = sums.of(slope)
-
-        # A sum with no slope at all, as in a long drought, is moved evenly.
-        mean = sums.spread(np.where(self.totals > 0, self.totals, 1.0) / counts, self._width)
-        self._by_group = []
-        for components, variables, own in by_group:
-            even = mean / len(by_group)
-            self._by_group.append(
-                (
-                    components,
-                    variables,
-                    ((1 - _EVEN_SHARE) * own + _EVEN_SHARE * even)[..., variables],
-                )
-            )
-        self._scale = 1.0
-        self._scale = divide(np.ones(1), self.times(np.ones(z.shape)))
-
-    def times(self, z: Array) -> Array:
-        """Return ``H z``, (M, V)."""
-        change = np.zeros((*z.shape[:2], self._width))
-        for components, variables, slope in self._by_group:
-            change[..., variables] += slope * z[..., components]
-        return self._scale * self._sums.of(change)
-
-    def transposed_times(self, rows: Array) -> Array:
-        """Return ``H' rows``, (M, N, components)."""
-        spread = self._sums.spread(self._scale * rows, self._width)
-        product = np.zeros(self._shape)
-        for components, variables, slope in self._by_group:
-            np.add.at(
-                product, (slice(None), slice(None), components), slope * spread[..., variables]
-            )
-        return product
-
-
-def _separable_groups(sources: list[list[int]]) -> list[tuple[list[int], list[int]]]:
-    """Group the components so that no variable has two of a group behind it.
-
-    Returns, for each group, the component and the variable of each such link.
-    """
-    group_of: dict[int, int] = {}
-    for component in sorted({each for own in sources for each in own}):
-        taken = {group_of.get(other) for own in sources if component in own for other in own}
-        group_of[component] = min(set(range(len(taken) + 1)) - taken)
-    groups: list[tuple[list[int], list[int]]] = [([], []) for _ in set(group_of.values())]
-    for variable, own in enumerate(sources):
-        for component in own:
-            groups[group_of[component]][0].append(component)
-            groups[group_of[component]][1].append(variable)
-    return groups
+    # Skewed values grow by a factor, so their step is taken on the logarithm.
+    base = found + _SEED_OF_SUM * slopes
+    by_ratio = base * np.log(np.maximum(1 + divide(gap, base), np.finfo(float).eps))
+    steps = divide(np.where(sums.positive, by_ratio, gap), slopes)
+    return np.where(slopes > 0, steps, np.sign(gap)).clip(-_LONGEST_MOVE, _LONGEST_MOVE)

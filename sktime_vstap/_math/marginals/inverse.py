@@ -40,8 +40,8 @@ def latent_intervals(
             findings.add(
                 argument,
                 abs(value - mean) / std,
-                f"{argument} has {value:g} in {record.names.column(variable, cell, phase)}, outside "
-                f"the range of its marginal ({outside.sum()} such values). The other values are "
+                f"{argument} has {value:g} in {record.names.column(variable, cell, phase)}, "
+                f"outside the range of its marginal ({outside.sum()} such values). The others are "
                 f"drawn as if it were the nearest one inside. {remedy}",
             )
         first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)

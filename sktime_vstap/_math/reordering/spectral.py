@@ -31,6 +31,8 @@ _ROUGH_ROUNDS = 4
 #: The miss to aim at, and the most to accept, in standard errors of a correlation, 1 / sqrt(n).
 _TOLERANCE = 0.04
 _ACCEPTABLE = 0.5
+#: Among n values, one swap moves correlations by about this over n, and no finer aim is taken.
+_ONE_SWAP = 1.2
 
 
 class _Direction(NamedTuple):
@@ -45,7 +47,7 @@ class SpectralMatcher:
 
     def __init__(self, target: MatchTarget) -> None:
         self._target = target
-        self._tolerance = _TOLERANCE / np.sqrt(target.length)
+        self._tolerance = max(_TOLERANCE / np.sqrt(target.length), _ONE_SWAP / target.length)
         self.acceptable_miss = _ACCEPTABLE / np.sqrt(target.length)
         n_lags = target.max_lag + 1
         self._circle = even_fast_length(2 * n_lags)

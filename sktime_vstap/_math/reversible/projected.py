@@ -45,7 +45,9 @@ def vector_correlation(angles: Array, quantiles: Array) -> Array:
     points = np.array([np.cos(angles), np.sin(angles)])
     seen = ~np.isnan(angles)
     points = np.where(seen, points - divide(np.nansum(points, axis=1), seen.sum())[:, None], 0.0)
-    covariance = divide(np.sum(points[:, 1:] * points[:, :-1]), np.sum(seen[1:] & seen[:-1]))
+    covariance = divide(
+        np.sum(points[:, 1:] * points[:, :-1]), np.asarray(np.sum(seen[1:] & seen[:-1]))
+    )
     correlation = divide(covariance * seen.sum(), np.sum(points * points))
 
     # With exp(i angle) = sum_n a_n exp(i n direction), that is sum |a_n|^2 E cos(n (a - b)).

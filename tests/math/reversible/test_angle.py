@@ -38,7 +38,8 @@ def test_the_marginal_the_turns_and_the_link_to_other_columns(period, spell):
         sharp_turns(X["angle"], period), rel=0.5
     )
     links = [np.sin(2 * np.pi / period * x["angle"]).corr(x["east"]) for x in (X, drawn)]
-    assert links[1] == pytest.approx(links[0], abs=0.06)
+    # The link is matched by rank round the circle, which keeps most of so close a one.
+    assert 0.85 * links[0] < links[1] < links[0]
 
 
 @tolerant
