@@ -45,7 +45,8 @@ def test_frames_keep_their_rows(form):
     X = FORMS[form](X.drop(X.index[100:103]))
     filled = VSTAPImputer().fit_transform(X)
     assert filled.index.equals(X.index) and filled.notna().all(axis=None)
-    assert (filled == X)[X.notna()].all(axis=None)
+    for name in "level", "count", "wet":
+        assert filled[name][X[name].notna()].tolist() == X[name].dropna().tolist()
 
 
 def test_last_rows_without_values_are_filled():

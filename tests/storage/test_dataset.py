@@ -106,6 +106,13 @@ def test_released_files_still_open(version, name):
     xr.testing.assert_allclose(drawn.to_xarray() if name == "frame" else drawn, expected, atol=1e-4)
 
 
+def test_a_released_file_with_every_option_still_opens():
+    """This file is permanent too."""
+    model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / "version_2_options.nc"))
+    expected = xr.load_dataset(FILES / "version_2_options_sample.nc")
+    xr.testing.assert_allclose(model.sample(30).to_xarray(), expected, atol=1e-3)
+
+
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [

@@ -1,41 +1,49 @@
 """Learn from the record how values spread within a period, at each level.
 
 A river is calm in a dry month and spiky in a wet one, where a Gaussian process varies alike in
-both. Split from the record's own totals, it then misses the record's marginal. A rising map of the
-values, followed by meeting the totals again, mends that, and is used for any other totals too.
+both. Split from the record's own totals, it then misses the record's marginal. So the departures
+from each period's mean are raised to a power, which depends on that mean and on their side of it:
+
+    x -> mean (x / mean)^power
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats import ks_2samp
 
-from ..arrays import Array
+from ..arrays import Array, divide
 from .periods import Limits, Totals, meet_totals
 
-#: The map has a knot at each of these quantiles, and is improved so often.
-_SHARES = np.linspace(0.01, 0.99, 25)
-_ROUNDS = 12
-#: Between two knots, it keeps at least this share of the slope of the logarithm.
-_LEAST_SLOPE = 0.2
-#: With fewer periods than this, a record cannot tell the map from chance.
-FEWEST_PERIODS = 200
-#: A smaller Kolmogorov distance is left alone.
-_NOTABLE_DISTANCE = 0.02
-#: A variable with more zeros than this is rain, whose amounts are too coarse to be mapped.
+#: The power is found in so many classes of periods, from the driest to the wettest.
+_CLASSES = 8
+#: Meeting the totals again undoes part of the change, so the powers are improved so often.
+_ROUNDS = 4
+#: With fewer periods than this, a record cannot tell the powers from chance.
+FEWEST_PERIODS = 160
+#: No power is below the inverse of this, or above it.
+_MOST_POWER = 3.0
+#: A variable with more zeros than this is rain, whose amounts are too coarse to be reshaped.
 _MOST_ZEROS = 0.5
 
 
 class Contrast(NamedTuple):
-    """The ``shifts`` of the logarithm at some ``knots`` of it."""
+    """The ``powers`` at some ``levels``, which are logs of a period's mean.
 
-    knots: Array
-    shifts: Array
+    ``powers`` is (2, levels): for values below the mean, and above it.
+    """
 
-    def apply(self, x: Array) -> Array:
-        """Map values that are not negative. Zeros stay zero."""
-        logs = np.log(np.maximum(x, np.finfo(float).tiny))
-        return x * np.exp(np.interp(logs, self.knots, self.shifts))
+    levels: Array
+    powers: Array
+
+    def apply(self, x: Array, totals: Totals) -> Array:
+        """Reshape (M, N) values that are not negative. Zeros stay zero."""
+        levels = _log_means(x, totals)
+        # A period of zeros has no level, and takes that of the driest class.
+        levels = np.where(np.isfinite(levels), levels, self.levels[0])
+        # Both change smoothly, so that periods still join.
+        mean = np.exp(totals.smoothly(levels))
+        below, above = (totals.smoothly(np.interp(levels, self.levels, own)) for own in self.powers)
+        return mean * (x / mean) ** np.where(x < mean, below, above)
 
 
 def suits_contrast(recorded: Array) -> bool:
@@ -45,26 +53,45 @@ def suits_contrast(recorded: Array) -> bool:
 
 
 def learn_contrast(recorded: Array, drawn: Array, totals: Totals, wanted: Array) -> Contrast | None:
-    """Fit the map, given a series that was drawn for the (P,) totals of a recorded one."""
+    """Fit the powers, given a series that was drawn for the (P,) totals of a recorded one."""
+    periods = np.flatnonzero(wanted > 0)
+    if len(periods) < FEWEST_PERIODS:
+        return None
+    levels = _log_means(recorded, totals)
+    classes = np.array_split(periods[np.argsort(levels[periods])], _CLASSES)
+
+    def spreads(x: Array) -> Array:
+        by_period = _spreads(x, totals)
+        return np.column_stack([by_period[:, own].mean(axis=1) for own in classes])
+
+    middles = np.array([levels[own].mean() for own in classes])
+    contrast = Contrast(middles, np.ones((2, _CLASSES)))
     inside = totals.at_steps(wanted > 0) > 0
-    if np.sum(wanted > 0) < FEWEST_PERIODS or not drawn[inside].any():
-        return None
-    if ks_2samp(recorded[inside], drawn[inside], method="asymp").statistic < _NOTABLE_DISTANCE:
-        return None
-
-    def log_quantiles(x: Array) -> Array:
-        return np.log(np.quantile(x[inside & (x > 0)], _SHARES))
-
-    aim = log_quantiles(recorded)
-    knots = log_quantiles(drawn)
-    contrast = Contrast(knots, np.zeros(len(knots)))
     limits = Limits(np.zeros(len(drawn)), None)
     for _ in range(_ROUNDS):
-        mapped = contrast.apply(drawn)[None]
-        found = log_quantiles(meet_totals(mapped, totals, wanted, inside, limits, mapped)[0])
-        rises = np.maximum(
-            np.diff(contrast.shifts + aim - found), (_LEAST_SLOPE - 1) * np.diff(knots)
-        )
-        shifts = np.append(0, np.cumsum(rises))
-        contrast = Contrast(knots, shifts - shifts.mean())
+        reshaped = contrast.apply(drawn[None], totals)
+        found = spreads(meet_totals(reshaped, totals, wanted, inside, limits, reshaped)[0])
+        powers = contrast.powers * np.where(found > 0, divide(spreads(recorded), found), 1.0)
+        contrast = Contrast(middles, powers.clip(1 / _MOST_POWER, _MOST_POWER))
     return contrast
+
+
+def _log_means(x: Array, totals: Totals) -> Array:
+    """Return the log of the mean of the positive values in each period."""
+    with np.errstate(divide="ignore"):
+        return np.log(divide(totals.add_up(np.nan_to_num(x)), totals.add_up(x > 0)))
+
+
+def _spreads(x: Array, totals: Totals) -> Array:
+    """Return how far each period's values reach below and above its mean, in logs: (2, P).
+
+    The first is their mean shortfall, which sets the marginal. The second is their mean excess,
+    weighted by the values, which the peaks set.
+    """
+    positive = x > 0
+    departures = np.log(np.where(positive, x, 1.0)) - totals.at_steps(_log_means(x, totals))
+    departures = np.where(positive, departures, 0.0)
+    values = np.nan_to_num(x)
+    below = divide(totals.add_up(-departures.clip(max=0)), totals.add_up(positive))
+    above = divide(totals.add_up(values * departures.clip(0)), totals.add_up(values))
+    return np.array([below, above])

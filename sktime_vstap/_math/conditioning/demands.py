@@ -179,7 +179,11 @@ class Demands:
             )
             own = meet(values[..., variable])
             if variable in self.contrasts:
-                own = meet(np.where(movable, self.contrasts[variable].apply(own), own))
+                own = meet(
+                    np.where(
+                        movable, self.contrasts[variable].apply(own.clip(0), self._totals), own
+                    )
+                )
             values[..., variable] = in_whole_numbers(own, movable) if reach.whole else own
             is_free[movable, variable] = False
         self._keep_orders(values, is_free)

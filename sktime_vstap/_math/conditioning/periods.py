@@ -41,7 +41,8 @@ class Totals:
     def add_up(self, series: Array) -> Array:
         """Sum (..., N) series over each period."""
         # reduceat needs an entry at the last edge, and gives an empty period the next step.
-        padded = np.pad(series * ~self.closed, [(0, 0)] * (series.ndim - 1) + [(0, 1)])
+        open_values = np.where(self.closed, 0.0, series)
+        padded = np.pad(open_values, [(0, 0)] * (series.ndim - 1) + [(0, 1)])
         return np.add.reduceat(padded, self.edges, axis=-1)[..., :-1] * (np.diff(self.edges) > 0)
 
     def at_steps(self, of_periods: Array, outside: float = 0.0) -> Array:
