@@ -2,9 +2,11 @@
 
 from typing import Any, ClassVar
 
+import numpy as np
 import pandas as pd
 
-from ._arguments import check_integer
+from ._arguments import check_integer, draw_seed
+from ._containers.panel_forms import Indexed
 from ._containers.reading import read
 from ._estimators.protocol import Surrogate, copy_surrogate
 from ._estimators.vstap import VSTAPSurrogate
@@ -55,7 +57,7 @@ class VSTAPBootstrapTransformer(BaseTransformer):
         "scitype:transform-input": "Series",
         "scitype:transform-output": "Panel",
         "scitype:instancewise": True,
-        "X_inner_mtype": "pd.DataFrame",
+        "X_inner_mtype": ["pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"],
         "y_inner_mtype": "None",
         "fit_is_empty": True,
         "transform-returns-same-time-index": False,
@@ -82,9 +84,21 @@ class VSTAPBootstrapTransformer(BaseTransformer):
 
     def _transform(self, X: pd.DataFrame, y: object = None) -> pd.DataFrame:
         check_integer("n_series", self.n_series, 1)
+        random_state = self.random_state
+        if random_state is None:
+            random_state = getattr(self.surrogate, "random_state", None)
+        if X.index.nlevels == 1:
+            return self._bootstrap(X, random_state)
+
+        # One generator for all the series of a panel, since one seed each would make them alike.
+        rng = np.random.default_rng(draw_seed(random_state))
+        outer = X.index.droplevel(-1)
+        parts = [self._bootstrap(one, rng) for one in Indexed(None).split(X)]
+        return pd.concat(parts, keys=outer.unique(), names=outer.names)
+
+    def _bootstrap(self, X: pd.DataFrame, random_state: RandomState) -> pd.DataFrame:
         default = VSTAPSurrogate(order=min(_ORDER, len(X) // _ROWS_PER_LAG))
         model = copy_surrogate(default if self.surrogate is None else self.surrogate)
-        random_state = model.random_state if self.random_state is None else self.random_state
         model.fit(X, random_state)
         _, layout = read(X)
 

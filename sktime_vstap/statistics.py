@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from scipy.special import entr
 
 from ._arguments import check_integer
-from ._containers.reading import read
+from ._containers.members import read_joined
 from ._math.arrays import Array, rms
 from ._math.correlations import standardise
 from ._types import TimeSeriesLike
@@ -55,7 +55,7 @@ def time_reversal(
             return 0.0
         return np.mean(steps**3) / np.mean(steps**2) ** 1.5
 
-    return _each(skewness, standardise(_series(X, time_dim)))
+    return _each(skewness, standardise(_series(X, time_dim, lag)))
 
 
 def mutual_information(
@@ -82,7 +82,7 @@ def mutual_information(
         now, then = _aligned((x, 0), (x, lag))
         return _entropy(now) + _entropy(then) - _entropy(now, then)
 
-    return _each(information, _binned(_series(X, time_dim), bins))
+    return _each(information, _binned(_series(X, time_dim, lag + 1), bins))
 
 
 def prediction_error(
@@ -128,7 +128,7 @@ def prediction_error(
         forecasts = now[chosen].reshape(-1, n_neighbors).mean(axis=1)
         return rms(forecasts - now)
 
-    return _each(error, standardise(_series(X, time_dim)))
+    return _each(error, standardise(_series(X, time_dim, max(dimension, exclusion))))
 
 
 def transfer_entropy(
@@ -160,7 +160,7 @@ def transfer_entropy(
         now, own, other = _aligned((target, 0), (target, 1), (source, lag))
         return _entropy(now, own) + _entropy(own, other) - _entropy(own) - _entropy(now, own, other)
 
-    series = _binned(_series(X, time_dim), bins)
+    series = _binned(_series(X, time_dim, lag + 1), bins)
     if len(series) == 1:
         return transfer(series[0], series[0], lag + 1)
     flows = np.zeros((len(series), len(series)))
@@ -169,9 +169,9 @@ def transfer_entropy(
     return flows
 
 
-def _series(X: TimeSeriesLike, time_dim: Hashable | None) -> Array:
-    """Return (K, n) values."""
-    record, _ = read(X, time_dim, allow_flat=True)
+def _series(X: TimeSeriesLike, time_dim: Hashable | None, reach: int) -> Array:
+    """Return (K, n) values. The series of a panel lie beyond a statistic's ``reach``."""
+    record = read_joined(X, reach, time_dim, keep_empty=False)
     return record.values[0].T
 
 

@@ -1,33 +1,64 @@
 """A resampler that appends surrogates to a training set."""
 
-from typing import Literal, get_args
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
-from sklearn.base import BaseEstimator
+import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin
+from sklearn.utils import Tags
 
 from .._arguments import check_choice, check_integer, draw_seed
 from .._containers import tables
+from .._containers.instances import Instances, find_instances
+from .._containers.other_frames import library_of, like_other_frame, to_pandas
+from .._containers.panel_forms import PanelLike
 from .._containers.tables import Table
-from .._estimators.protocol import Surrogate
+from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
+from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array
 from .._types import RandomState, TimeSeriesLike
-from ..exceptions import summarised
-from .synthesis import Synthesiser, class_codes
+from ..exceptions import summarised, warn
+from .choosing import choose_keep, rows_look_like_series
+from .drawing import Drawer
+from .keeping import KEEPINGS, Keep
+from .synthesis import Rows, Synthesiser, class_codes
 
 Target = Literal["auto", "class", "numeric"]
+RowsAre = Literal["auto", "steps", "instances"]
 
 #: Whole numbers with more distinct values than this are taken for counts, not for classes.
 _MOST_CLASSES = 20
 
 
+class _TrainingSet(NamedTuple):
+    data: Instances | Rows
+    targets: Table | None
+    classes: Array | None
+    size: int
+
+
+def with_default(
+    params: dict[str, Any], name: str, present: object, default: Callable[[], object]
+) -> dict[str, Any]:
+    """Add the default of a nested estimator that is None, if ``params`` has some of its own."""
+    if params.get(name, present) is None and any(key.startswith(f"{name}__") for key in params):
+        return params | {name: default()}
+    return params
+
+
 class VSTAPAugmenter(BaseEstimator):
     """Append synthetic data to a training set, as a step of imbalanced-learn's pipeline.
 
-    - A panel (instances, channels, time): each instance gets a model of its own, and yields
-      copies with its label.
+    - A panel: each instance gets a model of its own, and yields copies with its label. It may be
+      an array of (instances, channels, time), a list of such arrays or of frames, or any of sktime's
+      panel containers.
     - A 2-D series with numeric y: X and y are modelled jointly, so their relation survives.
     - A 2-D series with class labels: each class gets a model, fitted with the other classes'
       rows as gaps. Copies keep the sequence of labels.
+
+    Columns of categories, text and one-hot codes are repeated, and keep their link to the others.
 
     Parameters
     ----------
@@ -35,15 +66,29 @@ class VSTAPAugmenter(BaseEstimator):
         The synthetic instances or rows per original one.
     surrogate : Surrogate, optional
         By default ``VSTAPSurrogate()``, with a lower order if the series are too short for 5.
+        A search can set its parameters, such as ``surrogate__order``, even if it is None.
     random_state : int, Generator or RandomState, optional
     balance : bool, default=False
         Give smaller classes more copies, so that all end as large as the largest does.
     target : {"auto", "class", "numeric"}, default="auto"
         What y is, for a 2-D X. "auto" takes text, booleans, categories, and whole numbers with at
         most 20 distinct values for classes.
+    keep : {"auto", "shape", "texture"}, default="auto"
+        "texture" keeps a series' values and correlations, and forgets when things happened. "shape"
+        keeps that, and redraws part of the detail. For a panel, "auto" takes "texture" only if that
+        alone tells the classes of the training data. For a 2-D series it takes "texture".
+    rows : {"auto", "steps", "instances"}, default="auto"
+        What the rows of a 2-D X are. "auto" takes them for time steps, and warns if they look like
+        whole series.
 
     Attributes
     ----------
+    keep_ : {"shape", "texture"}
+        What the copies kept.
+    n_features_in_ : int
+        The columns of a 2-D X, or the channels of a panel.
+    feature_names_in_ : ndarray of str
+        Their names, for a frame.
     sources_ : ndarray of int
         For each returned instance or row, the original that it stands for.
 
@@ -64,21 +109,68 @@ class VSTAPAugmenter(BaseEstimator):
         *,
         balance: bool = False,
         target: Target = "auto",
+        keep: Keep = "auto",
+        rows: RowsAre = "auto",
     ) -> None:
         self.n_copies = n_copies
         self.surrogate = surrogate
         self.random_state = random_state
         self.balance = balance
         self.target = target
+        self.keep = keep
+        self.rows = rows
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of a ``surrogate`` that is None are set on the default one.
+
+        Parameters
+        ----------
+        **params
+
+        Returns
+        -------
+        self
+        """
+        return super().set_params(
+            **with_default(params, "surrogate", self.surrogate, VSTAPSurrogate)
+        )
+
+    def fit(self, X: PanelLike, y: TimeSeriesLike | None = None) -> Self:
+        """Check the data and decide what to keep, as :meth:`fit_resample` does before it draws.
+
+        Parameters
+        ----------
+        X, y
+            As for :meth:`fit_resample`.
+
+        Returns
+        -------
+        self
+        """
+        self._prepare(X, y)
+        return self
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the names of the output's columns, which are the input's.
+
+        Parameters
+        ----------
+        input_features : array-like of str, optional
+
+        Returns
+        -------
+        ndarray of str
+        """
+        return OneToOneFeatureMixin.get_feature_names_out(self, input_features)
 
     def fit_resample(
-        self, X: TimeSeriesLike, y: TimeSeriesLike | None = None
-    ) -> tuple[Table, Table | None]:
+        self, X: PanelLike, y: TimeSeriesLike | None = None
+    ) -> tuple[PanelLike, Table | None]:
         """Return the originals followed by synthetic data.
 
         Parameters
         ----------
-        X : array-like of shape (instances, channels, time) or (time, K), DataFrame or DataArray
+        X : a panel, or an array, frame or DataArray of shape (time, K)
         y : array-like, optional
             One target per instance or row.
 
@@ -87,37 +179,83 @@ class VSTAPAugmenter(BaseEstimator):
         X, y
             In the containers that they came in. Frames get a fresh index.
         """
-        check_integer("n_copies", self.n_copies, 0)
-        check_choice("balance", self.balance, (False, True))
-        check_choice("target", self.target, get_args(Target))
-        data = tables.as_table(X)
-        targets = None
-        if y is not None:
-            targets = tables.as_table(y)
-            if targets.shape[:1] != np.shape(data)[:1]:
-                raise ValueError(
-                    f"X has shape {np.shape(data)} and y {targets.shape}. Give one target per row."
-                )
-
+        data, targets, classes, size = self._prepare(X, y)
         rng = np.random.default_rng(draw_seed(self.random_state))
-        classes = None
-        if targets is not None and self._holds_classes(targets):
-            classes = class_codes(targets)
-        synthesiser = Synthesiser(
-            self.surrogate, lambda: self._copies(len(data), classes, rng), rng
-        )
+        copies = self._copies(size, classes, rng)
+        synthesiser = Synthesiser(Drawer(self.surrogate, rng), KEEPINGS[self.keep_], copies)
         with summarised("models of the augmenter"):
-            if np.ndim(data) == 3:
-                augmented = synthesiser.for_panel(data)
+            if isinstance(data, Instances):
+                augmented = synthesiser.for_instances(data)
             elif classes is not None:
                 augmented = synthesiser.for_classes(data, classes)
             else:
                 augmented = synthesiser.for_series(data, targets)
 
-        self.sources_ = np.concatenate([np.arange(len(data)), augmented.sources])
-        if targets is None:
-            return augmented.X, None
-        return augmented.X, tables.append(targets, augmented.sources, augmented.new_targets)
+        self.sources_ = np.concatenate([np.arange(size), augmented.sources])
+        if targets is not None:
+            targets = tables.append(targets, augmented.sources, augmented.new_targets)
+        return _in_library_of(X, augmented.X), _in_library_of(y, targets)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type = "sampler"
+        tags.input_tags.allow_nan = True
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _prepare(self, X: PanelLike, y: TimeSeriesLike | None) -> _TrainingSet:
+        check_integer("n_copies", self.n_copies, 0)
+        check_surrogate(self.surrogate)
+        check_choice("balance", self.balance, (False, True))
+        check_choice("target", self.target, get_args(Target))
+        check_choice("keep", self.keep, get_args(Keep))
+        check_choice("rows", self.rows, get_args(RowsAre))
+        X = _in_pandas(X)
+        data = find_instances(X, self.rows == "instances") or self._read_rows(X)
+        size = len(data.series) if isinstance(data, Instances) else len(data.X)
+
+        targets = None
+        classes = None
+        if y is not None:
+            targets = tables.as_table(_in_pandas(y))
+            if targets.shape[:1] != (size,):
+                raise ValueError(
+                    f"X has {size} rows or instances, and y has shape {targets.shape}. Give one "
+                    "target per row or instance."
+                )
+            classes = class_codes(targets) if self._holds_classes(targets) else None
+
+        keep = self.keep
+        if keep == "auto":
+            keep = choose_keep(data.series, classes) if isinstance(data, Instances) else "texture"
+        self.keep_: Keep = keep
+        self._remember_features(X, data)
+        return _TrainingSet(data, targets, classes, size)
+
+    def _read_rows(self, X: PanelLike) -> Rows:
+        rows = Rows.read(tables.as_table(X), time_dim_of(self.surrogate))
+        if (
+            self.rows == "auto"
+            and rows.layout.time_is_assumed
+            and rows_look_like_series(rows.values)
+        ):
+            warn(
+                f"Each row of X looks like a whole series of {rows.values.shape[1]} steps, but rows "
+                "are taken for time steps. Pass rows='instances' if they are series, or "
+                "rows='steps' to keep this reading."
+            )
+        return rows
+
+    def _remember_features(self, X: PanelLike, data: Instances | Rows) -> None:
+        if isinstance(data, Rows):
+            shape = np.shape(data.X)
+        else:
+            shape = X.shape if getattr(X, "ndim", 0) == 2 else data.series[0].shape
+        self.n_features_in_ = shape[1] if len(shape) > 1 else 1
+        if isinstance(X, pd.DataFrame) and all(type(name) is str for name in X.columns):
+            self.feature_names_in_ = X.columns.to_numpy(object)
+        elif hasattr(self, "feature_names_in_"):
+            del self.feature_names_in_
 
     def _holds_classes(self, y: Table) -> bool:
         if self.target != "auto":
@@ -143,3 +281,11 @@ class VSTAPAugmenter(BaseEstimator):
             each, rest = divmod(goal - len(members), len(members))
             copies[members] = each + (np.arange(len(members)) < rest)
         return copies
+
+
+def _in_pandas(X: Any) -> Any:
+    return X if library_of(X) is None else to_pandas(X)
+
+
+def _in_library_of(like: Any, converted: Any) -> Any:
+    return converted if library_of(like) is None else like_other_frame(converted, like)

@@ -7,14 +7,18 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier, is_regressor
-from sklearn.utils import Tags, _safe_indexing, get_tags
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import check_cv
+from sklearn.utils import ClassifierTags, RegressorTags, Tags, get_tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.validation import check_is_fitted
+from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
-from .._containers.tables import Table, as_table, concatenate
+from .._containers.panel_forms import PanelLike
 from .._math.arrays import Array
 from .._types import RandomState, TimeSeriesLike
-from .augmenter import VSTAPAugmenter
+from ..exceptions import silenced
+from .augmenter import VSTAPAugmenter, with_default
+from .selection import count_of, joined, per_item, take
 
 
 def _inner_has(name: str) -> Callable[["AugmentedEstimator"], bool]:
@@ -24,12 +28,12 @@ def _inner_has(name: str) -> Callable[["AugmentedEstimator"], bool]:
 def _forwarded(name: str) -> Callable[..., Array]:
     """Make a method that the fitted estimator carries out, if it has one of that name."""
 
-    def method(self: "AugmentedEstimator", X: TimeSeriesLike) -> Array:
+    def method(self: "AugmentedEstimator", X: PanelLike, **params: Any) -> Array:
         check_is_fitted(self)
-        return getattr(self.estimator_, name)(X)
+        return getattr(self.estimator_, name)(X, **params)
 
     method.__name__ = name
-    method.__doc__ = f"Call ``{name}`` of the fitted estimator on ``X``."
+    method.__doc__ = f"Call ``{name}`` of the fitted estimator on ``X``, with any other arguments."
     return available_if(_inner_has(name))(method)
 
 
@@ -42,9 +46,15 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : estimator
-        A classifier or regressor. A clone of it is fitted.
+        A classifier or regressor, of scikit-learn or sktime. A clone of it is fitted.
     augmenter : VSTAPAugmenter, optional
-        By default ``VSTAPAugmenter()``.
+        By default ``VSTAPAugmenter()``. A search can set its parameters, such as
+        ``augmenter__surrogate__order``, even if it is None.
+    cv : int or cross-validator, optional
+        If given, ``fit`` cross-validates on the training data with augmentation and without, and
+        leaves the data alone unless augmenting scores better.
+    scoring : str or callable, optional
+        The score for that; by default the estimator's own.
     random_state : int, Generator or RandomState, optional
         If given, it replaces the augmenter's.
 
@@ -53,7 +63,11 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     estimator_ : estimator
         The fitted estimator.
     augmenter_ : VSTAPAugmenter
-        The augmenter that was used.
+        The augmenter that was used, or would have been.
+    augmented_ : bool
+        Whether the estimator was fitted on augmented data.
+    validation_scores_ : dict
+        With ``cv``, the mean scores "plain" and "augmented".
 
     Examples
     --------
@@ -65,52 +79,116 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     True
     """
 
-    __metadata_request__fit: ClassVar = {"sample_weight": None}
+    __metadata_request__fit: ClassVar = {"groups": None}
 
     def __init__(
         self,
         estimator: BaseEstimator,
         augmenter: VSTAPAugmenter | None = None,
         *,
+        cv: Any = None,
+        scoring: Any = None,
         random_state: RandomState = None,
     ) -> None:
         self.estimator = estimator
         self.augmenter = augmenter
+        self.cv = cv
+        self.scoring = scoring
         self.random_state = random_state
 
-    def fit(self, X: TimeSeriesLike, y: TimeSeriesLike | None = None, **fit_params: Any) -> Self:
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of an ``augmenter`` that is None are set on the default one.
+
+        Parameters
+        ----------
+        **params
+
+        Returns
+        -------
+        self
+        """
+        return super().set_params(
+            **with_default(params, "augmenter", self.augmenter, VSTAPAugmenter)
+        )
+
+    def fit(
+        self,
+        X: PanelLike,
+        y: TimeSeriesLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **fit_params: Any,
+    ) -> Self:
         """Augment the training data and fit the estimator.
 
         Parameters
         ----------
         X, y
             As for :meth:`VSTAPAugmenter.fit_resample`.
+        sample_weight : array-like, optional
+            A copy weighs what its source does, and data of weight 0 have no part in the synthetic
+            data. So it is for a pipeline's ``step__sample_weight``.
         **fit_params
-            Passed on. ``sample_weight`` (also as ``step__sample_weight``) is extended: a copy
-            weighs what its source does, and data of weight 0 have no part in the synthetic data.
+            Passed on. Those with an entry for each row or instance, such as ``groups``, give each
+            copy that of its source.
 
         Returns
         -------
         self
         """
+        X = _indexable(X)
+        y = None if y is None else _indexable(y)
+        if sample_weight is not None:
+            fit_params["sample_weight"] = sample_weight
+        for name, value in fit_params.items():
+            if name.endswith("sample_weight") and value is not None:
+                fit_params[name] = _as_weights(value, count_of(X))
+
+        scores = None if self.cv is None else self._validate(X, y, fit_params)
+        if scores is not None and not _takes_groups(self.estimator):
+            fit_params.pop("groups", None)  # They were for the folds.
         augmenter = self._make_augmenter()
-        data = as_table(X)
-        targets = None if y is None else as_table(y)
-        weights = {
-            name: _as_weights(value, len(data))
-            for name, value in fit_params.items()
-            if name.endswith("sample_weight") and value is not None
-        }
-        if all(each.all() for each in weights.values()):
-            X_all, y_all = augmenter.fit_resample(data, targets)
-            sources = augmenter.sources_
-        else:
-            counted = np.flatnonzero(np.any(list(weights.values()), axis=0))
-            X_all, y_all, sources = _resample_some(augmenter, data, targets, counted)
-        fit_params |= {name: value[sources] for name, value in weights.items()}
-        self.estimator_ = clone(self.estimator).fit(X_all, y_all, **fit_params)
+        augmented = scores is None or scores["augmented"] > scores["plain"]
+        self.estimator_ = self._fitted(X, y, fit_params, augmenter if augmented else None)
         self.augmenter_ = augmenter
+        self.augmented_ = augmented
+        if scores is not None:
+            self.validation_scores_ = scores
         return self
+
+    def _fitted(
+        self, X: PanelLike, y: Any, fit_params: dict[str, Any], augmenter: VSTAPAugmenter | None
+    ) -> BaseEstimator:
+        """Fit a clone of the estimator, on the data as it is if there is no ``augmenter``."""
+        if augmenter is not None:
+            count = count_of(X)
+            weights = [
+                own
+                for name, own in fit_params.items()
+                if name.endswith("sample_weight") and own is not None
+            ]
+            if all(each.all() for each in weights):
+                X, y = augmenter.fit_resample(X, y)
+                sources = augmenter.sources_
+            else:
+                X, y, sources = _resample_some(augmenter, X, y, np.flatnonzero(np.any(weights, 0)))
+            fit_params = per_item(fit_params, count, sources)
+        return clone(self.estimator).fit(X, y, **fit_params)
+
+    def _validate(self, X: PanelLike, y: Any, fit_params: dict[str, Any]) -> dict[str, float]:
+        """Return the mean score over the folds, without augmentation and with it."""
+        count = count_of(X)
+        scorer = check_scoring(self.estimator, self.scoring)
+        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+        folds = splitter.split(np.zeros(count), y, fit_params.get("groups"))
+        if not _takes_groups(self.estimator):
+            fit_params = {name: own for name, own in fit_params.items() if name != "groups"}
+        scores = []
+        with silenced():  # The last fit warns of the same things.
+            for train, test in folds:
+                training = take(X, train), take(y, train), per_item(fit_params, count, train)
+                fits = [self._fitted(*training, own) for own in (None, self._make_augmenter())]
+                scores.append([scorer(own, take(X, test), take(y, test)) for own in fits])
+        return dict(zip(("plain", "augmented"), np.mean(scores, axis=0).tolist()))
 
     def _make_augmenter(self) -> VSTAPAugmenter:
         augmenter = VSTAPAugmenter() if self.augmenter is None else clone(self.augmenter)
@@ -140,6 +218,12 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             return self.estimator_.score(X, y)
         return self.estimator_.score(X, y, sample_weight=sample_weight)
 
+    @available_if(_inner_has("get_feature_names_out"))
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
+        """Return the fitted estimator's ``get_feature_names_out``."""
+        check_is_fitted(self)
+        return self.estimator_.get_feature_names_out(input_features)
+
     @property
     def classes_(self) -> Array:
         """The classes of the fitted estimator."""
@@ -157,6 +241,13 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        if hasattr(self.estimator, "get_class_tag"):  # sktime has tags of its own.
+            kind = self.estimator.get_class_tag("object_type")
+            tags.estimator_type = kind
+            tags.target_tags.required = True
+            tags.classifier_tags = ClassifierTags() if kind == "classifier" else None
+            tags.regressor_tags = RegressorTags() if kind == "regressor" else None
+            return tags
         inner = deepcopy(get_tags(self.estimator))
         tags.estimator_type = inner.estimator_type
         tags.target_tags = inner.target_tags
@@ -167,18 +258,27 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         return tags
 
 
+def _indexable(X: Any) -> Any:
+    """Make an array of what has no length and no rows of its own, such as an array-like."""
+    if hasattr(X, "shape") or isinstance(X, list | tuple):
+        return X
+    return np.asarray(X)
+
+
+def _takes_groups(estimator: BaseEstimator) -> bool:
+    """Tell an estimator that splits its data itself, as a search does."""
+    return has_fit_parameter(estimator, "groups") or hasattr(estimator, "cv")
+
+
 def _resample_some(
-    augmenter: VSTAPAugmenter, X: Table, y: Table | None, counted: Array
-) -> tuple[Table, Table | None, Array]:
-    """Append synthetic data made from the ``counted`` rows alone; also return each row's source."""
-    counted_y = None if y is None else _safe_indexing(y, counted)
-    more_X, more_y = augmenter.fit_resample(_safe_indexing(X, counted), counted_y)
-    # The augmenter's result starts with the counted rows, which X has already.
-    count = len(X)
-    rows = np.r_[:count, count + len(counted) : count + len(augmenter.sources_)]
-    sources = np.append(np.arange(count), counted[augmenter.sources_])[rows]
-    y_all = None if y is None else concatenate([y, more_y], rows)
-    return concatenate([X, more_X], rows), y_all, sources
+    augmenter: VSTAPAugmenter, X: PanelLike, y: Any, counted: Array
+) -> tuple[PanelLike, Any, Array]:
+    """Append synthetic data made from the ``counted`` items alone; also return each one's source."""
+    more_X, more_y = augmenter.fit_resample(take(X, counted), take(y, counted))
+    # The augmenter's result starts with the counted items. The others go in front of them.
+    others = np.setdiff1d(np.arange(count_of(X)), counted)
+    sources = np.concatenate([others, counted[augmenter.sources_]])
+    return joined(take(X, others), more_X), joined(take(y, others), more_y), sources
 
 
 def _as_weights(value: ArrayLike, count: int) -> Array:

@@ -1,6 +1,7 @@
 """Make the synthetic part of a training set, for each form that it can have."""
 
-from collections.abc import Callable
+from collections.abc import Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from .._containers import tables
+from .._containers.instances import Instances
 from .._containers.layout import Layout, rows_to_steps
 from .._containers.reading import read
 from .._containers.tables import Table
-from .._estimators.protocol import Surrogate, copy_surrogate, time_dim_of
-from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array
 from .._math.record import FEWEST_VALUES
 from .._types import Order
+from ..exceptions import silenced
+from .categories import Categories, in_rank_order
+from .drawing import Drawer
+from .keeping import Keeping
 
-#: The default order, which short series lower to leave so many rows for each parameter.
-_ORDER = 5
-_ROWS_PER_PARAMETER = 2
-#: A class is modelled up to the last lag at which it has so many pairs of rows.
+#: Rows are modelled up to the last lag at which they have so many pairs.
 _FEWEST_PAIRS = 10
 
 
@@ -33,83 +34,113 @@ class Augmented(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Synthesiser:
-    """Draws from ``surrogate``. ``count_copies`` says how many copies each original yields."""
+class Rows:
+    """A table whose rows are time steps, and the (n, K) ``values`` of its columns of numbers."""
 
-    surrogate: Surrogate | None
-    count_copies: Callable[[], Array]
-    rng: np.random.Generator
+    X: Table
+    categories: Categories
+    values: Array
+    layout: Layout
 
-    def for_panel(self, X: Table) -> Augmented:
-        """Give each instance a model of its own."""
-        panel = tables.read_panel(X)
-        copies = self.count_copies()
-        sources = np.arange(len(X)).repeat(copies)
-        new = np.full((len(sources), *panel.shape[1:]), np.nan)
-        for instance in np.flatnonzero(copies):
-            series = _without_padding(panel[instance].T)
-            try:
-                drawn = self._draw(series, copies[instance], self._order(*series.shape))
-            except ValueError as error:
-                raise ValueError(f"Instance {instance} of X: {error}") from error
-            new[sources == instance, :, : len(series)] = drawn.mT
-        return Augmented(tables.append_panel(X, sources, new), sources)
-
-    def for_series(self, X: Table, y: Table | None) -> Augmented:
-        """Model the rows of X jointly with any numeric targets."""
-        values, layout = self._read_rows(X)
-        copies = self.count_copies()
-        width = values.shape[1]
-        if y is not None:
-            targets = np.asarray(y, dtype=float).reshape(1, len(X), -1)
-            values = np.hstack([values, rows_to_steps(targets, layout.rows, len(values))[0]])
-
-        frame = tables.as_frame(values, layout, values.shape[1] - width)
-        drawn = np.empty((0, *values.shape))
-        if copies.max():
-            drawn = self._draw(frame, copies.max(), self._order(len(X), values.shape[1]))
-        augmented = _appended(X, layout, drawn[..., :width], copies)
-        if y is None:
-            return augmented
-        return augmented._replace(new_targets=drawn[:, layout.rows, width:])
-
-    def for_classes(self, X: Table, classes: Array) -> Augmented:
-        """Give each class a model, which is fitted with the other classes' rows as gaps."""
-        values, layout = self._read_rows(X)
-        copies = self.count_copies()
-        frame = tables.as_frame(values, layout)
-        # A class too small to model is repeated as it is.
-        drawn = np.repeat(values[None], copies.max(), axis=0)
-        for code in range(classes.max() + 1):
-            own = np.isin(np.arange(len(values)), layout.rows[classes == code])
-            count = copies[classes == code].max()
-            if count and own.sum() >= FEWEST_VALUES:
-                order = _lags_with_pairs(own, self._order(own.sum(), values.shape[1]))
-                alone = frame.where(np.broadcast_to(own[:, None], frame.shape))
-                drawn[:count, own] = self._draw(alone, count, order)[:, own]
-        return _appended(X, layout, drawn, copies)
-
-    def _read_rows(self, X: Table) -> tuple[Array, Layout]:
-        record, layout = read(X, time_dim_of(self.surrogate))
+    @classmethod
+    def read(cls, X: Table, time_dim: Hashable | None) -> "Rows":
+        """Put the rows on their time axis."""
+        categories = Categories.find(X)
+        if categories.columns and len(categories.columns) == X.shape[1]:
+            raise ValueError(
+                "X has only categories, which copies would repeat. Give it a column of numbers, or "
+                "leave the augmenter out."
+            )
+        record, layout = read(categories.without(X), time_dim)
         if (layout.rows < 0).any():
             raise ValueError(
                 "X has blank rows. Drop them from X and y, as X.dropna(how='all') does."
             )
-        return record.values[0], layout
+        return cls(X, categories, record.values[0], layout)
 
-    def _order(self, length: int, width: int) -> Order:
-        """Return the order that was asked for, or else the highest that the data can bear."""
-        if isinstance(self.surrogate, VSTAPSurrogate):
-            return self.surrogate.order
-        return int(np.clip(length // (_ROWS_PER_PARAMETER * width) - 1, 0, _ORDER))
+    def at_steps(self, of_rows: Array) -> Array:
+        """Put (rows, K) values at their time steps."""
+        return rows_to_steps(of_rows[None], self.layout.rows, len(self.values))[0]
 
-    def _draw(self, series: Table, count: int, order: Order) -> Array:
-        """Return (count, n, K) surrogates that have the gaps of ``series``."""
-        model = copy_surrogate(VSTAPSurrogate() if self.surrogate is None else self.surrogate)
-        if isinstance(model.surrogate, VSTAPSurrogate):
-            model.surrogate.set_params(order=order)
-        model.fit(series, self.rng)
-        return model.draw_like(series, count, self.rng)
+    def appended(self, drawn: Array, copies: Array) -> Augmented:
+        """Append the rows of (M, n, K) ``drawn``: for each row of X, its first ``copies``."""
+        count = len(self.X)
+        numbers = self.categories.without(self.X)
+        new = [
+            self.categories.put_back(self.X, self.layout.refill(numbers, one[None]))
+            for one in drawn
+        ]
+        realization, sources = np.nonzero(np.arange(len(drawn))[:, None] < copies)
+        kept = np.concatenate([np.arange(count), (realization + 1) * count + sources])
+        return Augmented(tables.concatenate([self.X, *new], kept), sources)
+
+
+@dataclass(frozen=True)
+class Synthesiser:
+    """Makes so many ``copies`` of each original, which keep what ``keeping`` says."""
+
+    drawer: Drawer
+    keeping: Keeping
+    copies: Array
+
+    def for_instances(self, instances: Instances) -> Augmented:
+        """Give each instance a model of its own."""
+        parts = [self.keeping.redrawn_part(own) for own in instances.series]
+        with nullcontext() if self.keeping.models_the_data else silenced():
+            drawn = self.drawer.of_each(parts, self.copies, instances.labelled)
+        new = [
+            copy
+            for number in sorted(drawn)
+            for copy in self.keeping.copies(instances.series[number], drawn[number])
+        ]
+        sources = np.arange(len(parts)).repeat(self.copies)
+        return Augmented(instances.extended(new, sources), sources)
+
+    def for_series(self, rows: Rows, y: Table | None) -> Augmented:
+        """Model the rows of X jointly with any numeric targets."""
+        values = rows.values
+        width = values.shape[1]
+        if y is not None:
+            values = np.hstack([values, rows.at_steps(np.asarray(y, float).reshape(len(y), -1))])
+        drawn = np.empty((0, *values.shape))
+        if self.copies.max():
+            drawn = self._draw(rows, values, self.copies.max())
+        augmented = rows.appended(drawn[..., :width], self.copies)
+        if y is None:
+            return augmented
+        return augmented._replace(new_targets=drawn[:, rows.layout.rows, width:])
+
+    def for_classes(self, rows: Rows, classes: Array) -> Augmented:
+        """Give each class a model, which is fitted with the other classes' rows as gaps."""
+        # A class too small to model is repeated as it is.
+        drawn = np.repeat(rows.values[None], self.copies.max(), axis=0)
+        for code in range(classes.max() + 1):
+            own = np.isin(np.arange(len(rows.values)), rows.layout.rows[classes == code])
+            count = self.copies[classes == code].max()
+            if count and own.sum() >= FEWEST_VALUES:
+                alone = np.where(own[:, None], rows.values, np.nan)
+                drawn[:count, own] = self._draw(rows, alone, count)[:, own]
+        return rows.appended(drawn, self.copies)
+
+    def _draw(self, rows: Rows, values: Array, count: int) -> Array:
+        """Return (count, n, K) copies of values on the time axis of ``rows``."""
+        effects = np.zeros(values.shape)
+        if rows.categories.indicators.size:
+            effects = rows.at_steps(rows.categories.effects(values[rows.layout.rows]))
+        rest = values - effects
+        present = ~np.isnan(values).all(axis=1)
+        order = self.drawer.order(int(present.sum()), values.shape[1])
+        if not present.all():
+            order = _lags_with_pairs(present, order)
+
+        extra = values.shape[1] - rows.values.shape[1]
+        frame = tables.as_frame(self.keeping.redrawn_part(rest), rows.layout, extra)
+        with nullcontext() if self.keeping.models_the_data else silenced():
+            drawn = self.keeping.copies(rest, self.drawer.of_one(frame, count, order))
+        if not rows.categories.indicators.size:
+            return drawn
+        # Effects added to other values could make rain negative, or a count a fraction.
+        return in_rank_order(values, drawn + effects)
 
 
 def class_codes(y: Table) -> Array:
@@ -120,27 +151,11 @@ def class_codes(y: Table) -> Array:
     return combinations.ravel()
 
 
-def _appended(X: Table, layout: Layout, drawn: Array, copies: Array) -> Augmented:
-    """Append to X the rows of (M, n, K) ``drawn``: for each row of X, its first ``copies``."""
-    realization, sources = np.nonzero(np.arange(len(drawn))[:, None] < copies)
-    parts = [X, *(layout.refill(X, series[None]) for series in drawn)]
-    kept = np.concatenate([np.arange(len(X)), (realization + 1) * len(X) + sources])
-    return Augmented(tables.concatenate(parts, kept), sources)
-
-
-def _lags_with_pairs(own: Array, order: Order) -> Order:
-    """Lower ``order`` until the steps marked in ``own`` have enough pairs at every lag."""
+def _lags_with_pairs(present: Array, order: Order) -> Order:
+    """Lower ``order`` until the steps that are ``present`` have enough pairs at every lag."""
     if isinstance(order, str):  # The automatic choice counts pairs itself.
         return order
     for lag in range(1, order + 1):
-        if np.sum(own[lag:] & own[:-lag]) < _FEWEST_PAIRS:
+        if np.sum(present[lag:] & present[:-lag]) < _FEWEST_PAIRS:
             return lag - 1
     return order
-
-
-def _without_padding(series: Array) -> Array:
-    """Cut the NaN rows that pad a short instance to the length of the panel."""
-    filled = np.flatnonzero(~pd.isna(series).all(axis=1))
-    if not filled.size:
-        return series
-    return series[: filled[-1] + 1]

@@ -57,15 +57,24 @@ class OtherFrameLayout(FrameLayout):
         return self._from_pandas(frame)
 
     def _from_pandas(self, frame: pd.DataFrame) -> OtherFrame:
-        columns = {name: self._to_series(name, frame[name]) for name in frame.columns}
+        writer = _Writer(self.library, self.date_columns)
+        columns = {name: writer.series(name, frame[name]) for name in frame.columns}
         if self.series and len(columns) == 1:
             return columns[self.columns[0]].to_native()
         return nw.from_dict(columns, backend=self.library).to_native()
 
-    def _to_series(self, name: str, column: pd.Series) -> nw.Series:
+
+@dataclass(frozen=True)
+class _Writer:
+    """Makes the columns of a frame of ``library``."""
+
+    library: Library
+    date_columns: tuple[str, ...]
+
+    def series(self, name: str, column: pd.Series) -> nw.Series:
         zone = getattr(column.dtype, "tz", None)
         if zone is not None:
-            in_utc = self._to_series(name, column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
+            in_utc = self.series(name, column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
             return in_utc.dt.convert_time_zone(str(zone))
         if column.dtype.kind == "M" and name in self.date_columns:
             return self._new_series(name, column.to_numpy().astype("M8[D]"))
@@ -100,6 +109,27 @@ def read_other_frame(
     return values, OtherFrameLayout(**shared, library=library, date_columns=date_columns)
 
 
+def like_other_frame(converted: pd.DataFrame | pd.Series, like: OtherFrame) -> OtherFrame:
+    """Undo :func:`to_pandas` for a frame with other rows. Columns of names keep their dtypes."""
+    frame = pd.DataFrame(converted)
+    schema = _as_frame(like).schema
+    dates = tuple(name for name, dtype in schema.items() if dtype == nw.Date)
+    frame.columns = pd.Index(schema.names())
+    writer = _Writer(library_of(like) or "polars", dates)
+    columns = {name: writer.series(name, frame[name]) for name in frame.columns}
+    for name, dtype in schema.items():
+        if isinstance(dtype, nw.Categorical | nw.Enum):
+            columns[name] = columns[name].cast(dtype)
+    if dependencies.is_polars_series(like):
+        return columns[schema.names()[0]].to_native()
+    return nw.from_dict(columns, backend=writer.library).to_native()
+
+
+def has_realizations(X: OtherFrame) -> bool:
+    """Tell whether a column numbers realizations."""
+    return REALIZATION in _as_frame(X).columns
+
+
 def split_realizations(samples: OtherFrame) -> list[OtherFrame]:
     """List the realizations in a frame, which has one unless a column numbers them."""
     frame = _as_frame(samples)
@@ -132,6 +162,8 @@ def _to_pandas_series(column: nw.Series) -> pd.Series:
         return pd.Series(in_utc.to_numpy()).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
     if dtype == nw.Date:
         return pd.Series(column.cast(nw.Datetime("us")).to_numpy())
+    if isinstance(dtype, nw.Categorical | nw.Enum):
+        return pd.Series(column.cast(nw.String).to_list(), dtype="category")
     if dtype.is_integer() and column.null_count():
         return pd.Series(column.to_numpy()).astype(str(dtype))  # Both call it "Int32".
     return pd.Series(column.to_numpy())

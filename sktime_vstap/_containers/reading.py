@@ -78,10 +78,11 @@ def realizations(
         return split_realizations(samples)
     if not isinstance(samples, Sequence | np.ndarray):
         samples = np.asarray(samples)
-    if all(_is_labelled(each) for each in samples) or np.ndim(samples[0]) >= ndim:
+    if all(is_labelled(each) for each in samples) or np.ndim(samples[0]) >= ndim:
         return list(samples)
     return [samples]
 
 
-def _is_labelled(X: object) -> bool:
+def is_labelled(X: object) -> bool:
+    """Tell the containers that have labels from arrays and lists."""
     return isinstance(X, Grid | pd.DataFrame | pd.Series) or library_of(X) is not None

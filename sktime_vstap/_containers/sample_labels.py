@@ -11,6 +11,7 @@ from .._math.arrays import Array, spans
 from .._time.axis import TimeAxis
 from .._types import Grid, TimeSeries
 from .layout import Layout
+from .panel_forms import PanelForm
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class SampleLabels:
     """Puts (M, C, N, K) values in a container, with a level for realizations if ``stacked``.
 
     There are ``n_rows`` rows: the steps in ``present`` if that is given, or else all that are not
-    in a closure of the axis.
+    in a closure of the axis. ``form`` is that of the training data, if it was a panel.
     """
 
     layout: Layout
@@ -27,10 +28,16 @@ class SampleLabels:
     integer_ranges: Array
     stacked: bool
     present: Array | None = None
+    form: PanelForm | None = None
 
     def wrap(self, values: Array, start: int = 0) -> TimeSeries:
         """Label values that begin at step ``start``."""
-        return self.layout.wrap(*self._rows(values, start), self.integer_ranges, self.stacked)
+        wrapped = self.layout.wrap(*self._rows(values, start), self.integer_ranges, self.stacked)
+        if self.form is None:
+            return wrapped
+        if self.stacked:
+            return self.form.from_stacked(wrapped, self.layout.ndim)
+        return self.form.alone(wrapped)
 
     def wrap_lazy(self, values: MaybeLazy) -> Grid:
         """Label a dask array."""

@@ -51,31 +51,6 @@ def is_categorical(y: Table) -> bool:
     return isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
 
 
-def read_panel(X: Table) -> Array:
-    """Return (instances, channels, time) values. A DataArray may have "time" second."""
-    if _time_in_middle(X):
-        return np.asarray(X).mT
-    return np.asarray(X)
-
-
-def append_panel(X: Table, sources: Array, new: Array) -> Table:
-    """Append (instances, channels, time) values, labelled as the instances ``sources``."""
-    if _time_in_middle(X):
-        new = new.mT
-    return append(X, sources, new)
-
-
-def _time_in_middle(X: Table) -> bool:
-    if not isinstance(X, xr.DataArray):
-        return False
-    if X.dims[0] == "time":
-        raise ValueError(
-            "A 3-D X is a panel, whose first dimension must be the instances, not time. Use "
-            "X.transpose, or stack a grid to (time, cell)."
-        )
-    return X.dims[1] == "time"
-
-
 def append(original: Table, sources: Array, new: Array | None = None) -> Table:
     """Append rows labelled as the rows ``sources``, with their values unless ``new`` is given."""
     rows = np.concatenate([np.arange(len(original)), sources])

@@ -37,13 +37,14 @@ def compare(
     statistics: StatisticsLike | None = None,
     correlation: Correlation = "pearson",
     time_dim: Hashable | None = None,
+    instance_dim: Hashable | None = None,
 ) -> "Comparison":
     """Measure how well samples have the marginals, correlations and other statistics of a record.
 
     Parameters
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
-        The record.
+        The record. If it is a panel, each so many samples as it has series make one realization.
     samples : same kind as X, or a list of such
         One realization or many, as ``sample`` returns them, of any length.
     order : int, default=5
@@ -59,6 +60,8 @@ def compare(
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
+        For xarray, as in :class:`VSTAPSurrogate`.
+    instance_dim : str, optional
         For xarray, as in :class:`VSTAPSurrogate`.
 
     Returns
@@ -78,9 +81,9 @@ def compare(
     check_integer("max_lag", max_lag, 0, or_none=True)
     check_choice("correlation", correlation, RECORD_MEASURES)
     measure = RECORD_MEASURES[correlation]
-    ensemble = Ensemble.read(X, samples, season, time_dim)
     if max_lag is None:
         max_lag = max(_MAX_LAG, 2 * order)
+    ensemble = Ensemble.read(X, samples, season, time_dim, instance_dim, max_lag)
     max_lag = ensemble.longest_lag(max_lag)
 
     target = correlations_of(measure.of_record(ensemble.record), max_lag)

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from .._arguments import check_choice, check_integer
-from .._containers.reading import read
+from .._containers.members import read_joined
 from .._math.arrays import Array
 from .._math.correlations import correlate
 from .._math.measures import RECORD_MEASURES, Correlation
@@ -18,6 +18,7 @@ def lagged_correlations(
     *,
     correlation: Correlation = "pearson",
     time_dim: Hashable | None = None,
+    instance_dim: Hashable | None = None,
 ) -> Array:
     """Return the sample auto- and cross-correlations of a series.
 
@@ -28,12 +29,14 @@ def lagged_correlations(
     Parameters
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
-        The series.
+        The series, or a panel of many. No lag then crosses from one into the next.
     max_lag : int
         The highest lag.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
+        For xarray, as in :class:`VSTAPSurrogate`.
+    instance_dim : str, optional
         For xarray, as in :class:`VSTAPSurrogate`.
 
     Returns
@@ -48,7 +51,7 @@ def lagged_correlations(
     """
     check_integer("max_lag", max_lag, 0)
     check_choice("correlation", correlation, RECORD_MEASURES)
-    chunked, _ = read(X, time_dim, allow_flat=True, keep_empty=True)
+    chunked = read_joined(X, max_lag, time_dim, instance_dim)
     record = RECORD_MEASURES[correlation].of_record(chunked.load())
     if max_lag >= record.length:
         raise ValueError(f"max_lag must be below the length of X, {record.length}; got {max_lag}.")

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._containers.labelled_model import with_phases
+from .._containers.labelled_model import located, with_phases
+from .._containers.members import read_members
+from .._containers.panel_forms import Listed, Panel, find_panel
 from .._containers.reading import read, realizations
 from .._math.arrays import Array
 from .._math.correlations import correlate
 from .._math.record import FEWEST_VALUES, Record
 from .._time.axis import TimeAxis
 from .._time.seasons import Season, check_season, find_phases
+from .._time.timeline import Timeline
 from .._types import TimeSeriesLike
+
+#: The steps between the series of a panel, which is as far as statistics and plots look back.
+_USUAL_GAP = 20
 
 #: One realization or many as ``sample`` returns them, or a list of single ones.
 SamplesLike = TimeSeriesLike | Sequence[TimeSeriesLike]
@@ -38,9 +44,17 @@ class Ensemble:
         samples: SamplesLike,
         season: Season = None,
         time_dim: Hashable | None = None,
+        instance_dim: Hashable | None = None,
+        max_lag: int = _USUAL_GAP,
     ) -> "Ensemble":
         """Read both, and check that they have the same variables."""
         check_season(season)
+        panel = find_panel(X, time_dim, instance_dim)
+        if panel is not None:
+            drawn = find_panel(samples, time_dim, instance_dim) or Panel(
+                Listed(), Listed().split([samples])
+            )
+            return cls._of_panels(panel, drawn, season, time_dim, max(max_lag, _USUAL_GAP))
         record, layout = read(X, time_dim, allow_flat=True)
         phases = find_phases(season, layout.time)
         records = [record]
@@ -61,6 +75,25 @@ class Ensemble:
             with_phases(each, phases, axis, layout.time).load() for each, axis in zip(records, axes)
         )
         return cls(first, others, axes, layout.features is not None, season)
+
+    @classmethod
+    def _of_panels(
+        cls, panel: Panel, drawn: Panel, season: Season, time_dim: Hashable | None, gap: int
+    ) -> "Ensemble":
+        """Join the record's series, and as many drawn ones at a time."""
+        record, members = read_members(panel, gap, time_dim)
+        training = members.longest
+        phases = find_phases(season, training.time, [own.time for own in members.layouts])
+        size = min(len(panel.series), len(drawn.series))
+        groups = [(record, members)]
+        for first in range(0, len(drawn.series) - size + 1, size):
+            group = Panel(drawn.form, drawn.series[first : first + size])
+            groups.append(read_members(group, gap, time_dim, like=training))
+        whole, *samples = (
+            located(each, own, phases, Timeline(), training.time).load() for each, own in groups
+        )
+        axes = [TimeAxis.counted(each.length) for each in (whole, *samples)]
+        return cls(whole, samples, axes, training.features is not None, season)
 
     @property
     def variables(self) -> tuple[Hashable, ...]:

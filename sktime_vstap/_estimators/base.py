@@ -1,6 +1,7 @@
 """What the package's own surrogate estimators share."""
 
 from collections.abc import Hashable, Sequence
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from .._containers.layout import Layout
 from .._containers.reading import read
 from .._execution.chunks import ChunkedRecord
 from .._math.arrays import Array
-from .._types import RandomState, TimeSeriesLike
+from .._types import RandomState, TimeSeries, TimeSeriesLike
+from ..exceptions import warn
 
 #: The labels that a message lists.
 _LABELS_SHOWN = 6
@@ -28,6 +30,35 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
     verbose: int
     random_state: RandomState
     _layout: Layout
+    #: Whether ``transform`` puts other values in the place of those observed.
+    _replaces_values: ClassVar[bool] = True
+
+    def fit_transform(
+        self, X: TimeSeriesLike, y: object = None, **fit_params: object
+    ) -> TimeSeries:
+        """Fit, and then transform the same data.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n, K), DataFrame, Series, DataArray or Dataset
+            The record.
+        y : None
+            Not used. A surrogate of X has no link to it, so passing one gives a warning.
+        **fit_params
+            Passed to ``fit``.
+
+        Returns
+        -------
+        same kind as X
+        """
+        transformed: TimeSeries = super().fit_transform(X, y, **fit_params)
+        if y is not None and self._replaces_values:
+            warn(
+                f"{type(self).__name__} replaces X by a surrogate and leaves y as it is, which "
+                "cuts the link between the two: later steps of a pipeline learn nothing. To train "
+                "on more data, wrap the estimator in AugmentedEstimator."
+            )
+        return transformed
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the names of the output's columns, which are the input's.

@@ -1,7 +1,7 @@
 """Fill the gaps of a series, from the values around them and the other variables."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_choice, check_integer, check_random_state, count_threads
 from .._containers.orientation import check_orientation
+from .._containers.panel_forms import Panel, find_panel
 from .._containers.reading import read
 from .._execution.gaps import draw_at
 from .._math.arrays import Array
@@ -84,6 +85,8 @@ class VSTAPImputer(BaseSurrogate):
     (29220, 1)
     """
 
+    _replaces_values = False
+
     def __init__(
         self,
         surrogate: Surrogate | None = None,
@@ -95,7 +98,7 @@ class VSTAPImputer(BaseSurrogate):
         self.random_state = random_state
 
     @property
-    def time_dim(self) -> object:  # type: ignore[override]
+    def time_dim(self) -> Hashable | None:  # type: ignore[override]
         """The dimension that the surrogate takes for time."""
         return time_dim_of(self.surrogate)
 
@@ -115,10 +118,17 @@ class VSTAPImputer(BaseSurrogate):
         """
         check_choice("fill", self.fill, _FILLERS)
         check_random_state(self.random_state)
-        record, layout = read(X, self.time_dim, independent_dims_of(self.surrogate))
+        # Of a panel, the first series stands for the layout of all.
+        series = self._series_of(X)
+        record, layout = read(
+            series[0],
+            self.time_dim,
+            independent_dims_of(self.surrogate),
+            keep_empty=len(series) > 1,
+        )
         fitted: Surrogate
         if self.surrogate is None:
-            fitted = _default_model(X, Data(record, layout))
+            fitted = _default_model(series, Data(record, layout))
         else:
             copy = copy_surrogate(self.surrogate)
             _check_takes_given(copy.surrogate)
@@ -140,13 +150,16 @@ class VSTAPImputer(BaseSurrogate):
         -------
         same kind as X
         """
-        data = Data(*self._read_like_training(X, keep_blank=True))
+        check_is_fitted(self)
         check_choice("fill", self.fill, _FILLERS)
         random_state = self.random_state
         if random_state is None and self.fill != "draw":
             random_state = 0
-        values = _completed(self.surrogate_, X, data, _FILLERS[self.fill], random_state)
-        return self._layout.as_output(data.layout.refill(X, values))
+        panel = self._find_panel(X)
+        if panel is None:
+            return self._layout.as_output(self._filled(X, random_state))
+        rng = np.random.default_rng(self._seed(random_state))
+        return panel.form.join([self._filled(one, rng) for one in panel.series], X)
 
     def sample(
         self, X: TimeSeriesLike, n_realizations: int, random_state: RandomState = None
@@ -176,6 +189,17 @@ class VSTAPImputer(BaseSurrogate):
         tags.input_tags.allow_nan = True
         return tags
 
+    def _find_panel(self, X: TimeSeriesLike) -> Panel | None:
+        return find_panel(X, self.time_dim, getattr(self.surrogate, "instance_dim", None))
+
+    def _series_of(self, X: TimeSeriesLike) -> list[TimeSeriesLike]:
+        panel = self._find_panel(X)
+        return [X] if panel is None else list(panel.series)
+
+    def _filled(self, X: TimeSeriesLike, random_state: RandomState) -> TimeSeries:
+        data = Data(*self._read_like_training(X, keep_blank=True))
+        return _completed(self.surrogate_, X, data, _FILLERS[self.fill], random_state)
+
 
 def _check_takes_given(surrogate: Surrogate) -> None:
     parameters = inspect.signature(surrogate.sample).parameters
@@ -186,21 +210,25 @@ def _check_takes_given(surrogate: Surrogate) -> None:
         )
 
 
-def _default_model(X: TimeSeriesLike, data: Data) -> VSTAPSurrogate:
+def _default_model(series: list[TimeSeriesLike], first: Data) -> VSTAPSurrogate:
     """Fit rank correlations, by stochastic EM.
 
     With gaps, each correlation rests on other steps. Their errors then disagree, which makes close
     relations look closer than they are. Those of a completed record agree.
     """
-    length, width = data.record.values.shape[1:]
-    order = min(_ORDER, longest_order(length, width))
+    length, width = first.record.values.shape[1:]
+    order = min(_ORDER, longest_order(length * len(series), width), length // 2)
     model = VSTAPSurrogate(order, correlation="spearman")
-    _warn_of_misreading(data, order)
+    _warn_of_misreading(first, order)
     with silenced():  # Free samples would lose cycles and trends. Gaps between known values do not.
-        model.fit(X)
-        for seed in range(_REFITS if data.record.may_have_gaps else 0):
-            values = _completed(model, X, data, _FILLERS["draw"], seed)
-            model.fit(data.layout.refill(X, values))
+        model.fit(series if len(series) > 1 else series[0])
+        known = [Data(*model._read_like_training(one, keep_blank=True)) for one in series]
+        rng = np.random.default_rng(0)
+        for _ in range(_REFITS if any(own.record.may_have_gaps for own in known) else 0):
+            filled = [
+                _completed(model, *each, _FILLERS["draw"], rng) for each in zip(series, known)
+            ]
+            model.fit(filled if len(series) > 1 else filled[0])
     return model
 
 
@@ -214,12 +242,12 @@ def _warn_of_misreading(data: Data, order: int) -> None:
 
 def _completed(
     surrogate: Surrogate, X: TimeSeriesLike, data: Data, filler: _Filler, random_state: RandomState
-) -> Array:
-    """Return the (C, n, K) values of X, with its gaps filled."""
+) -> TimeSeries:
+    """Return X with its gaps filled."""
     values = data.record.load().values.copy()
     gaps = np.isnan(values)
     if not gaps.any():
-        return values
+        return data.layout.refill(X, values)
     if isinstance(surrogate, VSTAPSurrogate):
         job, _ = surrogate._prepare(Arguments(given=data), None, random_state)
         drawn = draw_at(job, gaps, filler.n_draws, count_threads(surrogate.n_jobs))
@@ -227,4 +255,4 @@ def _completed(
         copies = SurrogateCopy(surrogate).draw(data.layout, filler.n_draws, random_state, given=X)
         drawn = np.array([one[gaps] for one in copies])
     values[gaps] = filler.combine(drawn, axis=0)
-    return values
+    return data.layout.refill(X, values)

@@ -5,6 +5,7 @@ from numbers import Real
 
 from .._arguments import check_choice, check_integer, check_order
 from .._containers.layout import Layout
+from .._containers.members import Members
 from .._execution.chunks import ChunkedRecord
 from .._execution.fitting import choose_order
 from .._math.latent import LATENT_PROCESSES
@@ -27,6 +28,8 @@ from .specification import per_variable
 
 #: Psi itself is computed to about this, so no finer ``tol`` can be met.
 _FINEST_TOL = 1e-12
+#: The order that is chosen is at most 10 log10(n), which is below this for any record.
+_LONGEST_CHOSEN_ORDER = 90
 
 
 class Parameters(BaseSurrogate):
@@ -97,6 +100,11 @@ class Parameters(BaseSurrogate):
                 f"correlations so far apart. Lower memory to {length // 2} or less."
             )
 
+    def _gap_between_series(self) -> int:
+        """Return the steps to leave between the series of a panel: the longest lag looked at."""
+        order = check_order(self.order)
+        return max(_LONGEST_CHOSEN_ORDER if order is None else order, self.memory or 0)
+
     def _settings(self, order: int, marginals: MarginalChoices) -> Settings:
         return Settings(
             order=order,
@@ -110,15 +118,28 @@ class Parameters(BaseSurrogate):
             measure=MEASURES[self.correlation],
         )
 
-    def _settings_for(self, record: ChunkedRecord, layout: Layout, timeline: Timeline) -> Settings:
+    def _settings_for(
+        self, record: ChunkedRecord, layout: Layout, timeline: Timeline, members: Members | None
+    ) -> Settings:
         """Add the settings that depend on the record."""
         check_choice("correlation, outside from_spec,", self.correlation, RECORD_MEASURES)
         order = check_order(self.order)
         cycles = timeline.scales(layout.time)
+        length = len(layout.time.index)
+        along_time = None
+        if members is not None:
+            along_time = members.along_time
+            series = sum(len(own.time.index) for own in members.layouts) / length
+            cycles = tuple(own._replace(repeats=own.repeats * series) for own in cycles)
         trend = None if self.trend is None else TREND_CURVES[self.trend]
         if order is None:
-            order = min(choose_order(record, cycles, trend), self.memory or record.length)
-        self._check_memory(order, record.length)
+            order = min(choose_order(record, cycles, trend), self.memory or length)
+        self._check_memory(order, length)
+        if members is not None and order >= length:
+            raise ValueError(
+                f"The longest series of X has {length} steps, too few for order={order}. Lower "
+                "order, or check that time runs down the rows."
+            )
         marginals = self._marginals_to_fit(layout)
         return replace(
             self._settings(order, marginals),
@@ -126,5 +147,5 @@ class Parameters(BaseSurrogate):
             cycles=cycles,
             trend=trend,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
-            unmodelled_cycles=calendar_cycles(layout.time, self.season, timeline),
+            unmodelled_cycles=calendar_cycles(layout.time, self.season, timeline, along_time),
         )

@@ -40,7 +40,7 @@ def prepare_sample(
         length = conditions.length
         n_rows = int(np.sum(~axis.is_closed(axis.stamps(0, length))))
     else:
-        n_rows = int(arguments.n_samples or _open_steps(training))
+        n_rows = int(arguments.n_samples or _open_steps(labelled))
         length = next(axis.spans_of_rows(n_rows, n_rows)).stop
     axis = axis.reaching(length)
 
@@ -58,7 +58,8 @@ def prepare_sample(
         check_conditioning_size(length, labelled.model.overall)
     dtype = layout.buffer_dtype(integer_ranges, gaps)
     job = SamplingJob(labelled.model, output, horizon, seed, dtype)
-    return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present)
+    form = None if labelled.members is None else labelled.members.form
+    return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present, form)
 
 
 def prepare_transform(
@@ -88,19 +89,20 @@ def obstacle_to_reordering(labelled: LabelledModel, arguments: Arguments) -> str
         return "so it cannot agree with given or totals"
     if start is not None and starting_at(labelled.layout.time, start).skip != 0:
         return f"so start must be its first stamp, not {start!r}"
+    if labelled.members is not None and length is not None:
+        return "and each series of a panel keeps its own length, so n_samples must be None"
     n_rows = labelled.layout.n_rows
-    if length not in (None, training.length, _open_steps(training), n_rows):
+    if length not in (None, training.length, _open_steps(labelled), n_rows):
         return f"so n_samples must be its length, {n_rows}, not {length}"
     return None
 
 
-def _open_steps(training: ChunkedRecord | None) -> int:
+def _open_steps(labelled: LabelledModel) -> int:
     """Count the steps of the record's span that are not in a closure: a sample's default length."""
-    if training is None:
+    if labelled.model.training is None:
         raise ValueError("A model from from_spec has no length of its own. Pass n_samples.")
-    if training.closed is None:
-        return training.length
-    return int(np.sum(~training.closed))
+    axis = labelled.layout.time
+    return int(np.sum(~axis.is_closed(axis.index)))
 
 
 def _phases_along(labelled: LabelledModel, axis: TimeAxis, length: int) -> PhaseSequence:

@@ -1,7 +1,6 @@
 """The VSTAP estimator."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
 from typing import Any, Self
 
 import xarray as xr
@@ -9,11 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
 from .._arguments import SEED_BITS, check_integer, check_order, count_threads
-from .._containers.labelled_model import LabelledModel, with_phases
-from .._containers.layout import Layout
+from .._containers.labelled_model import LabelledModel, located
 from .._containers.orientation import check_orientation
-from .._containers.partial import with_all_variables
-from .._containers.reading import read
 from .._containers.sample_labels import SampleLabels
 from .._execution.chunks import ChunkedModel
 from .._execution.fitting import fit_in_chunks
@@ -28,22 +24,23 @@ from .._math.measures import Correlation
 from .._math.output import Method
 from .._math.psi.solvers import Solver
 from .._math.reversible.trend_curves import TrendName
-from .._math.scoring import score
+from .._math.scoring import SCORED_LAGS, score
 from .._storage.dataset import from_dataset, to_dataset
 from .._time.seasons import Season, find_phases
 from .._time.start import Start
 from .._time.timeline import CyclesLike, Timeline
 from .._time.unmodelled import warn_if_mostly_absent
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
-from .attributes import FittedAttributes
 from .column_kinds import KindsLike
-from .conditions import Arguments, Data, check_summable
+from .conditions import Arguments
 from .conflicts import is_set
+from .inputs import Inputs
+from .panels import reorder_members, transform_members
 from .preparation import obstacle_to_reordering, prepare_sample, prepare_transform
 from .specification import read_spec
 
 
-class VSTAPSurrogate(FittedAttributes):
+class VSTAPSurrogate(Inputs):
     r"""Generate series with the marginals and lagged correlations of a record.
 
     A Gaussian VAR :math:`z` is mapped to each marginal by :math:`x = F^{-1}(\Phi(z))`. That map
@@ -89,11 +86,13 @@ class VSTAPSurrogate(FittedAttributes):
         Invert psi for all entries at once, or one by one with the paper's iteration.
     tol : float, default=1e-5
         The accuracy to which psi is inverted.
-    time_dim : str, default=None
+    time_dim : str or int, default=None
         For xarray. None takes "time", else the one datetime dimension, else the first of at
-        most two.
+        most two. For a 3-D array of series it is the axis of time, 1 or 2.
     independent_dims : str or list of str, default=None
         For xarray: fit one model per cell along these dimensions.
+    instance_dim : str, default=None
+        For xarray: many series of one process lie along this dimension. None takes "realization".
     n_jobs : int, default=None
         The threads that draw realizations; -1 uses all cores. Results do not depend on it.
     verbose : int, default=0
@@ -141,6 +140,7 @@ class VSTAPSurrogate(FittedAttributes):
         tol: float = 1e-5,
         time_dim: Hashable | None = None,
         independent_dims: Dims | None = None,
+        instance_dim: Hashable | None = None,
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -161,6 +161,7 @@ class VSTAPSurrogate(FittedAttributes):
         self.tol = tol
         self.time_dim = time_dim
         self.independent_dims = independent_dims
+        self.instance_dim = instance_dim
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -171,7 +172,8 @@ class VSTAPSurrogate(FittedAttributes):
         Parameters
         ----------
         X : ndarray of shape (n, K), DataFrame, Series, DataArray or Dataset
-            The record. NaN and absent rows are gaps.
+            The record. NaN and absent rows are gaps. It may be a panel of many series of one
+            process: a list, rows by (instance, time), or see ``time_dim`` and ``instance_dim``.
         y : None
             Ignored.
 
@@ -180,22 +182,23 @@ class VSTAPSurrogate(FittedAttributes):
         self
         """
         self._check_params()
-        record, layout = read(X, self.time_dim, self.independent_dims)
+        record, layout, members = self._read_training(X)
         if self.time_dim is None:
-            check_orientation(record, layout, check_order(self.order) or 0)
-        phases = find_phases(self.season, layout.time)
+            first = record if members is None else members.member(record.values, 0)
+            check_orientation(first, layout, check_order(self.order) or 0)
+        all_axes = [] if members is None else [own.time for own in members.layouts]
+        phases = find_phases(self.season, layout.time, all_axes)
         timeline = Timeline.find(self.cycles, layout.time)
-        record = with_phases(record, phases, layout.time, layout.time)
-        record = replace(record, times=timeline.along(layout.time, layout.time))
+        record = located(record, members or layout.time, phases, timeline, layout.time)
         warn_if_mostly_absent(layout.time, layout.rows)
-        settings = self._settings_for(record, layout, timeline)
+        settings = self._settings_for(record, layout, timeline, members)
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
             calibration_seed = self._seed() + 2**SEED_BITS
         model, findings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
         findings.warn()
-        return self._adopt(LabelledModel(model, layout, phases, timeline))
+        return self._adopt(LabelledModel(model, layout, phases, timeline, members))
 
     @classmethod
     def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
@@ -271,7 +274,8 @@ class VSTAPSurrogate(FittedAttributes):
         n_samples : int, optional
             The number of time steps; by default the record's.
         n_realizations : int, optional
-            The number of series. If given, the result has a leading axis or level for them.
+            The number of series. If given, the result has a leading axis or level for them,
+            or is a panel in the form of the training data if that was one.
         random_state : int, Generator or RandomState, optional
             With a seed, realization k is the same however many are drawn.
         history : same kind as the training data, optional
@@ -291,6 +295,14 @@ class VSTAPSurrogate(FittedAttributes):
         ndarray, DataFrame, Series, DataArray or Dataset
         """
         arguments = self._read_arguments(n_samples, start, history, given, totals)
+        members = self._labelled.members
+        if members is not None and self._output.reorders:
+            self._check_can_draw(arguments, n_realizations)
+            seed = self._seed(random_state)
+            series = reorder_members(self._labelled, self._output, n_realizations or 1, seed)
+            if n_realizations is None:
+                return members.form.alone(series[0])
+            return members.form.join(series, None)
         job, labels = self._prepare(arguments, n_realizations, random_state)
         return labels.wrap(job.run(n_realizations or 1, count_threads(self.n_jobs), self.verbose))
 
@@ -366,15 +378,23 @@ class VSTAPSurrogate(FittedAttributes):
         Parameters
         ----------
         X : same kind as the training data
-            Under "rank" and "matched" its values are the ones reordered. If it is dask-backed
+            Under "rank" and "matched" its values are the ones reordered. A panel is
+            reordered within each series. If X is dask-backed
             and the model has ``independent_dims``, so is the result.
 
         Returns
         -------
         same kind as X
         """
-        record, layout = self._read_like_training(X)
         self._check_params()
+        panel = self._find_panel(X)
+        if panel is not None:
+            record, members = self._read_panel_like_training(panel, gap=0)
+            series = transform_members(
+                self._labelled, self._output, members, record.values, panel.series, self._seed()
+            )
+            return panel.form.join(series, X)
+        record, layout = self._read_like_training(X)
         job, ranges = prepare_transform(self._labelled, self._output, record, layout, self._seed())
         if record.lazy:
             values = draw_lazily(job, count=1, chunk_size=1)
@@ -388,7 +408,7 @@ class VSTAPSurrogate(FittedAttributes):
         Parameters
         ----------
         X : same kind as the training data
-            A block of consecutive rows.
+            A block of consecutive rows, or a panel.
         y : None
             Ignored.
 
@@ -400,8 +420,12 @@ class VSTAPSurrogate(FittedAttributes):
             distance between marginals, in standard deviations. The third is three times the RMS
             error that ``n_breakpoints`` puts into the correlations, which has no sampling noise.
         """
-        record, layout = self._read_like_training(X)
-        block = self._labelled.with_phases(record, layout.time)
+        panel = self._find_panel(X)
+        if panel is None:
+            record, layout = self._read_like_training(X)
+            block = self._labelled.with_phases(record, layout.time)
+        else:
+            block = self._labelled.with_phases(*self._read_panel_like_training(panel, SCORED_LAGS))
         parts = (
             (self._model.load(cells), block.load(cells), fixed_simulator(cells))
             for cells in self._model.chunks()
@@ -445,40 +469,21 @@ class VSTAPSurrogate(FittedAttributes):
         self._remember(labelled.layout)
         return self
 
-    def _read_arguments(
-        self,
-        n_samples: int | None,
-        start: Start | None,
-        history: TimeSeriesLike | None,
-        given: TimeSeriesLike | None,
-        totals: TimeSeriesLike | None,
-    ) -> Arguments:
-        """Check and read the arguments that say what a sample covers."""
-        training = self._labelled.layout
-        check_integer("n_samples", n_samples, 1, or_none=True)
-        arguments = Arguments(n_samples, start)
-        if history is not None:
-            arguments = arguments._replace(
-                history=Data(*self._read_like_training(history, "history"))
-            )
-        if given is not None:
-            arguments = arguments._replace(given=self._read_partial(given, training, "given"))
-        if totals is not None:
-            # Totals have a pace of their own.
-            untimed = replace(training, time=replace(training.time, clock=None))
-            summed = self._read_partial(totals, untimed, "totals")
-            check_summable(summed.record, self._model.overall.chain.directions)
-            arguments = arguments._replace(totals=summed)
-        return arguments
-
-    def _read_partial(self, X: TimeSeriesLike, like: Layout, argument: str) -> Data:
-        completed = with_all_variables(X, like, argument)
-        return Data(*self._read_like_training(completed, argument, like, keep_blank=True))
-
     def _prepare(
         self, arguments: Arguments, n_realizations: int | None, random_state: RandomState
     ) -> tuple[SamplingJob, SampleLabels]:
         """Decide what to draw."""
+        self._check_can_draw(arguments, n_realizations)
+        if self._labelled.members is not None and self._output.reorders:
+            raise ValueError(
+                f"method={self.method!r} reorders each series of a panel whole, so it cannot be "
+                "drawn lazily or as a stream. Use sample, or method='quantile'."
+            )
+        stacked = n_realizations is not None
+        seed = self._seed(random_state)
+        return prepare_sample(self._labelled, self._output, arguments, stacked, seed)
+
+    def _check_can_draw(self, arguments: Arguments, n_realizations: int | None) -> None:
         self._check_params()
         check_integer("n_realizations", n_realizations, 1, or_none=True)
         if self._output.reorders:
@@ -488,7 +493,3 @@ class VSTAPSurrogate(FittedAttributes):
                     f"method={self.method!r} reorders the record, {obstacle}. Use "
                     "method='quantile'."
                 )
-        stacked = n_realizations is not None
-        return prepare_sample(
-            self._labelled, self._output, arguments, stacked, self._seed(random_state)
-        )

@@ -50,14 +50,14 @@ class SamplingJob:
         """Return the shape of ``count`` realizations."""
         return count, self.model.overall.n_cells, self.horizon.length, self.model.overall.width
 
-    def run(self, count: int, threads: int = 1, verbose: int = 0) -> Array:
-        """Draw ``count`` realizations into memory."""
+    def run(self, count: int, threads: int = 1, verbose: int = 0, first: int = 0) -> Array:
+        """Draw ``count`` realizations into memory, from number ``first`` on."""
         remedy = "Use sample_lazy to write it in chunks, or stream for one long series."
         out = allocate(self.shape(count), self.dtype, remedy)
         with progress(verbose, out.size, "sample", "value") as advance:
             for cells in self.model.chunks():
                 prepared = self.prepare(cells)
-                seeding = Seeding(self.seed, first_cell=cells.start)
+                seeding = Seeding(self.seed, first, cells.start)
                 fill(out[:, cells], prepared.sampler, seeding, threads, advance)
                 prepared.finish(out[:, cells])
         return out

@@ -136,6 +136,7 @@ def fit_surrogate(
     layout: Layout,
     seed: int,
     n_jobs: int | None,
+    time_dim: Hashable | None,
 ) -> SurrogateCopy:
     """Fit a copy of ``surrogate``, or else the one that suits the record."""
     if layout.features is None:
@@ -152,5 +153,7 @@ def fit_surrogate(
             # then reorder the small values of another, and statistics see that as coupling.
             surrogate.set_params(correlation="normal_scores")
     model = copy_surrogate(surrogate)
+    if time_dim is not None and hasattr(model.surrogate, "time_dim"):
+        model.surrogate.time_dim = time_dim
     model.fit(X, seed, n_jobs)
     return model

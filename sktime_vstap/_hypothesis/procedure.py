@@ -16,8 +16,7 @@ from .._containers.measurements import (
     product_of,
     read_measurement,
 )
-from .._containers.reading import read
-from .._estimators.protocol import Surrogate, check_surrogate, independent_dims_of, time_dim_of
+from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
 from .._execution.progress import progress
 from .._math.arrays import Array, spans
 from .._math.pvalues import TAILS, Alternative, rank_pvalues
@@ -26,6 +25,7 @@ from ..exceptions import summarised
 from .adequacy import SURROGATES_CHECKED, warn_if_inadequate
 from .nulls import NULLS, NullName, fit_surrogate
 from .result import SurrogateTestResult
+from .subjects import read_subject
 
 #: Surrogates are drawn about 8 MB at a time, and few enough for a progress bar to move.
 _BATCH_VALUES = 2**20
@@ -40,6 +40,8 @@ def surrogate_test(
     surrogate: Surrogate | None = None,
     n_surrogates: int = 999,
     alternative: Alternative = "two-sided",
+    time_dim: Hashable | None = None,
+    instance_dim: Hashable | None = None,
     n_jobs: int | None = None,
     verbose: int = 0,
     random_state: RandomState = None,
@@ -49,7 +51,8 @@ def surrogate_test(
     Parameters
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
-        The record.
+        The record, or a panel. Each series then has its own surrogates, and the built-in
+        statistics pool the series.
     statistic : callable or str
         One of "time_reversal", "mutual_information", "prediction_error" and "transfer_entropy", or
         a function of a container like X. It may return a number, an array, a Series, a frame, a
@@ -66,6 +69,8 @@ def surrogate_test(
         They are drawn in batches, so memory does not grow with their number.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         On which side of the surrogates' the record's statistic is expected.
+    time_dim, instance_dim : optional
+        As in :class:`VSTAPSurrogate`; by default those of ``surrogate``.
     n_jobs : int, optional
         The threads that draw surrogates and compute statistics. Results do not depend on it.
     verbose : int, default=0
@@ -92,20 +97,23 @@ def surrogate_test(
     if random_state is None:
         random_state = getattr(surrogate, "random_state", None)
     rng = np.random.default_rng(draw_seed(random_state))
-    name, function = _named_function(statistic, time_dim_of(surrogate))
-    chunked, layout = read(
-        X, time_dim_of(surrogate), independent_dims_of(surrogate), allow_flat=True
-    )
-    record = chunked.load()
+    if time_dim is None:
+        time_dim = time_dim_of(surrogate)
+    if instance_dim is None:
+        instance_dim = getattr(surrogate, "instance_dim", None)
+    name, function = _named_function(statistic, time_dim)
+    subject = read_subject(X, surrogate, time_dim, instance_dim)
+    record = subject.record
+    container_of = subject.container if callable(statistic) else subject.for_built_in
 
     def measure(series: Array, whose: str) -> Measurement:
         # Each series gets X's gaps and container, so that only its values differ.
-        container = layout.refill(X, np.where(np.isnan(record.values), np.nan, series))
+        container = container_of(np.where(np.isnan(record.values), np.nan, series))
         return _rankable(read_measurement(function(container)), whose)
 
     observed = measure(record.values, "X")
-    fit = partial(fit_surrogate, seed=draw_seed(rng), n_jobs=n_jobs)
-    hypothesis = NULLS[null](fit, surrogate, X, record, layout)
+    fit = partial(fit_surrogate, seed=draw_seed(rng), n_jobs=n_jobs, time_dim=time_dim)
+    hypothesis = subject.fit_null(NULLS[null], fit, surrogate)
 
     distribution = np.empty((n_surrogates, *observed.values.shape))
     batch_size = int(np.clip(_BATCH_VALUES // record.values.size, 2, _MOST_IN_BATCH))
@@ -128,7 +136,7 @@ def surrogate_test(
 
     pooled = np.concatenate([observed.values[None], distribution])
     plain, adjusted = rank_pvalues(pooled, TAILS[alternative])
-    index = _index_of(observed, name, layout.names.variables)
+    index = _index_of(observed, name, record.names.variables)
     return SurrogateTestResult(
         statistic=_unwrapped(observed.values),
         pvalue=_unwrapped(plain),

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 #: The entries that a report shows. Of more, it shows the most significant.
 _ENTRIES_SHOWN = 10
+
+Fitted: TypeAlias = "Surrogate | dict[Hashable, Surrogate] | list[Fitted] | None"
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,8 +43,9 @@ class SurrogateTestResult:
         A label for each entry of the flattened statistic.
     index : Index
         Those labels as the statistic gave them, or else the variables or positions.
-    surrogate : Surrogate, or dict of them
+    surrogate : Surrogate, or dict or list of them
         The fitted surrogate. Under ``null="independent"``, by default one for each variable.
+        For a panel, a list with that of each series.
     null, alternative : str
         As they were passed.
     """
@@ -54,7 +57,7 @@ class SurrogateTestResult:
     name: str
     labels: list[str]
     index: pd.Index | None = None
-    surrogate: Surrogate | dict[Hashable, Surrogate] | None = None
+    surrogate: Fitted = None
     null: NullName = "linear"
     alternative: Alternative = "two-sided"
 
@@ -115,15 +118,19 @@ class SurrogateTestResult:
         return [*report, table]
 
 
-def _describe(surrogate: Surrogate | dict[Hashable, Surrogate] | None) -> str:
+def _describe(surrogate: Fitted) -> str:
     """Name a surrogate with the settings that say which null it is."""
+    if isinstance(surrogate, list):
+        return f"{' and '.join(dict.fromkeys(map(_describe, surrogate)))}, for each series"
     if isinstance(surrogate, dict):
         kinds = dict.fromkeys(map(_describe, surrogate.values()))
         return f"{', '.join(kinds)}, one for each variable"
+    correlation = getattr(surrogate, "correlation", None)
     settings = {
         "order": getattr(surrogate, "order_", None),
         "method": getattr(surrogate, "method", None),
         "season": getattr(surrogate, "season", None),
+        "correlation": None if correlation == "pearson" else correlation,
     }
     given = [f"{name}={value!r}" for name, value in settings.items() if value is not None]
     return f"{type(surrogate).__name__}({', '.join(given)})"

@@ -32,11 +32,15 @@ def regressors_of(
     if not cycles and trend is None:
         return None
 
+    elapsed = np.empty(0)
+    if trend is not None:
+        elapsed = record.times.elapsed(slice(0, record.length))
+
     def regressors(steps: slice) -> Array:
         columns = basis(choose_waves(cycles, LEVEL), record.times.positions(steps))
         if trend is None:
             return columns
-        time = np.arange(steps.start, steps.stop) / record.length
+        time = (elapsed[steps] - elapsed.min()) / np.ptp(elapsed)
         return np.hstack([columns, trend.suiting(record.length, np.inf).basis(time)])
 
     return regressors

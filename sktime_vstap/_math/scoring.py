@@ -22,7 +22,7 @@ from .simulated import Simulator, pooled_correlations, simulate_like
 from .windows import set_unit_variances
 
 #: The same for every order, or candidates could not be compared.
-_MAX_LAG = 20
+SCORED_LAGS = 20
 #: Far below the sampling error of any held-out correlation.
 _PSI_TOL = 1e-3
 #: An error of the approximation can lower the held-out miss by up to its own size, when it happens
@@ -46,7 +46,7 @@ def score(parts: Iterable[tuple[Model, Record, Simulator]], output: OutputMethod
     distances = []
     errors = []
     for model, block, simulator in parts:
-        max_lag = min(_MAX_LAG, block.length // 2)
+        max_lag = min(SCORED_LAGS, block.length // 2)
         # Ranks within seasons say nothing of those over all seasons.
         if model.is_plain and (model.measure.depends_on_values or block.phases.count == 1):
             expected = _by_formula(model, output, block, max_lag)

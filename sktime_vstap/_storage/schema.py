@@ -4,13 +4,12 @@ The strings here and in the other schema files are the format. No class or field
 these can change, while a change to a string needs a new version and an upgrade from this one.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from .._containers.labelled_model import LabelledModel, with_phases
+from .._containers.labelled_model import LabelledModel, located
 from .._containers.reading import as_record
 from .._execution.chunks import ChunkedModel
 from .._execution.simulation import implied_correlations
@@ -27,6 +26,7 @@ from .._math.output import OUTPUT_METHODS
 from .._math.repair.report import Repair
 from .._time.timeline import Timeline, read_cycles
 from .schema_containers import read_layout, write_layout
+from .schema_panels import read_members, write_members
 from .schema_steps import read_chain, read_warp, write_chain, write_warp
 from .schema_time import read_phases, write_phases
 from .values import Entry
@@ -64,6 +64,7 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
         "breakpoints": model.marginals.breakpoints,
         "keeps_resolution": model.marginals.keeps_resolution,
         "marginals": _write_parametric(model.marginals.parametric),
+        "panel": write_members(labelled.members),
         "order": model.order,
         "measure": {measure: name for name, measure in MEASURES.items()}[model.measure],
         "cycles": [cycle.argument for cycle in labelled.timeline.cycles],
@@ -100,14 +101,15 @@ def read(contents: Contents) -> LabelledModel:
 
     # A key that is absent stands for an option that is not in use.
     timeline = Timeline(tuple(read_cycles(header.get("cycles"))))
+    members = read_members(header.get("panel"))
     chain = read_chain(header.get("steps"))
 
     training = None
     components = None
     if "record" in arrays:
-        training = as_record(arrays["record"], layout)
-        training = with_phases(training, phases, layout.time, layout.time)
-        training = replace(training, times=timeline.along(layout.time, layout.time))
+        values = arrays["record"]
+        training = as_record(values, layout) if members is None else members.record(values)
+        training = located(training, members or layout.time, phases, timeline, layout.time)
         components = chain.of_training(training.load())
 
     target = arrays["target_correlations"]
@@ -130,7 +132,7 @@ def read(contents: Contents) -> LabelledModel:
     model = Model(
         marginals, target, latent, repair, order, measure, chain, read_warp(header.get("warp"))
     )
-    return LabelledModel(ChunkedModel(model, training), layout, phases, timeline)
+    return LabelledModel(ChunkedModel(model, training), layout, phases, timeline, members)
 
 
 def _write_parametric(maps: dict[int, ParametricMap]) -> list[Entry]:

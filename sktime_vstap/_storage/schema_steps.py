@@ -54,6 +54,7 @@ def _write_step(step: ReversibleStep) -> Entry:
                 "kind": "trend",
                 "curve": {curve: name for name, curve in TREND_CURVES.items()}[type(step.curve)],
                 "pieces": step.curve.pieces,
+                "first": step.first,
                 "length": step.length,
                 "columns": step.columns,
                 "coefs": step.coefs,
@@ -101,6 +102,7 @@ def _read_step(entry: Entry) -> ReversibleStep:
                 entry["reference"],
                 entry["softness"],
                 Rounding(entry["lattices"]),
+                entry["first"],
             )
         case "angle":
             return Direction(

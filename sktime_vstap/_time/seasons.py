@@ -1,5 +1,6 @@
 """Which phase each time step is in, as the ``season`` argument asks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol, get_args
 
@@ -40,13 +41,16 @@ def check_season(season: object) -> None:
         check_choice("season, if not a positive integer,", season, (None, *get_args(SeasonName)))
 
 
-def find_phases(season: Season, axis: TimeAxis) -> Phases:
-    """Return the rule that ``season`` stands for on the time axis of the training data."""
+def find_phases(season: Season, axis: TimeAxis, all_axes: Sequence[TimeAxis] = ()) -> Phases:
+    """Return the rule that ``season`` stands for on the time axis of the training data.
+
+    For a panel that is the axis of one series, and ``all_axes`` has those of all.
+    """
     if season is None:
         return NoSeasons()
     if isinstance(season, str):
-        return _named_seasons(season, axis)
-    return _periodic_seasons(int(season), axis)
+        return _named_seasons(season, axis, all_axes or [axis])
+    return _periodic_seasons(int(season), axis, all_axes or [axis])
 
 
 @dataclass(frozen=True)
@@ -109,14 +113,17 @@ class _SeasonsAlong:
         return phases
 
 
-def _open_codes(counter: Counter, axis: TimeAxis) -> Array:
-    codes = counter.codes(axis, slice(0, len(axis.index)), axis)
-    return codes[~axis.is_closed(axis.index)]
+def _open_codes(counter: Counter, training: TimeAxis, axes: Sequence[TimeAxis]) -> Array:
+    by_axis = [
+        counter.codes(axis, slice(0, len(axis.index)), training)[~axis.is_closed(axis.index)]
+        for axis in axes
+    ]
+    return np.concatenate(by_axis)
 
 
-def _named_seasons(name: SeasonName, axis: TimeAxis) -> Seasons:
+def _named_seasons(name: SeasonName, axis: TimeAxis, axes: Sequence[TimeAxis]) -> Seasons:
     counter = DateField(name)
-    labels, phases = np.unique(_open_codes(counter, axis), return_inverse=True)
+    labels, phases = np.unique(_open_codes(counter, axis, axes), return_inverse=True)
     if len(labels) < 2:
         raise ValueError(
             f"season={name!r} takes one value on this time axis. Choose a season that the "
@@ -126,9 +133,9 @@ def _named_seasons(name: SeasonName, axis: TimeAxis) -> Seasons:
     return Seasons(counter, tuple(labels.tolist()), int(advancing))
 
 
-def _periodic_seasons(period: int, axis: TimeAxis) -> Seasons:
+def _periodic_seasons(period: int, axis: TimeAxis, axes: Sequence[TimeAxis]) -> Seasons:
     counter = counter_for_period(period, axis)
-    codes = _open_codes(counter, axis)
+    codes = _open_codes(counter, axis, axes)
     labels = np.unique(codes)
     if FEWEST_VALUES * len(labels) > len(codes):
         raise ValueError(

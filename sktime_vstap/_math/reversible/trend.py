@@ -25,7 +25,7 @@ _PROPORTIONAL_SPREAD = 1e9
 
 @dataclass(frozen=True)
 class Trend(ReversibleStep):
-    """The trend of some ``columns``, over a record of ``length`` steps.
+    """The trend of some ``columns``, over the ``length`` steps from step ``first``.
 
     ``coefs`` is (C, B, columns). ``reference`` and ``softness``, which is c, are (C, columns).
     The softness is 0 for data with negative values.
@@ -38,12 +38,16 @@ class Trend(ReversibleStep):
     reference: Array
     softness: Array
     rounding: Rounding
+    first: int = 0
 
     @classmethod
     def fit(cls, record: Record, columns: list[int], curve: TrendCurve, cycles: Array) -> "Trend":
         """Fit each column beside the (n, waves) ``cycles``, which must not pass for a trend."""
         values = record.values[..., columns]
-        basis = curve.basis(np.linspace(0, 1, record.length))
+        elapsed = record.times.elapsed(slice(0, record.length))
+        first = int(elapsed.min())
+        length = int(elapsed.max()) - first + 1
+        basis = curve.basis((elapsed - first) / (length - 1))
         coefs = np.empty((len(values), basis.shape[1], len(columns)))
         reference, softness = np.zeros((2, len(values), len(columns)))
         for cell, column in np.ndindex(reference.shape):
@@ -57,7 +61,7 @@ class Trend(ReversibleStep):
             if positive:
                 softness[cell, column] = _likelier_softness(x, level)
         return cls(
-            curve, record.length, tuple(columns), coefs, reference, softness, Rounding.of(values)
+            curve, length, tuple(columns), coefs, reference, softness, Rounding.of(values), first
         )
 
     def remove(self, record: Record) -> Record:
@@ -85,7 +89,7 @@ class Trend(ReversibleStep):
 
     def _shift(self, elapsed: Array) -> Array:
         """Return ``g(level) - g(reference)``, (C, n, columns)."""
-        basis = self.curve.basis(elapsed / (self.length - 1))
+        basis = self.curve.basis((elapsed - self.first) / (self.length - 1))
         level = self.curve.level(basis, self.coefs, self.softness[:, None] > 0)
         return self._link(level) - self._link(self.reference[:, None])
 

@@ -1,0 +1,96 @@
+"""Surrogates of many series, each from a model of its own."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from .._containers.tables import Table
+from .._estimators.conflicts import is_set
+from .._estimators.protocol import Surrogate, copy_surrogate
+from .._estimators.vstap import VSTAPSurrogate
+from .._math.arrays import Array
+from .._types import Order
+
+#: The default order, which short series lower to leave so many rows for each parameter.
+_ORDER = 5
+_ROWS_PER_PARAMETER = 2
+#: These options speak of the labels of a series, which one grid of many series has not.
+_NEED_LABELS = ("season", "cycles", "kinds", "marginals")
+
+
+@dataclass(frozen=True)
+class Drawer:
+    """Fits copies of ``surrogate``, or of the default, and draws from them."""
+
+    surrogate: Surrogate | None
+    rng: np.random.Generator
+
+    def order(self, length: int, width: int) -> Order:
+        """Return the order that was asked for, or else the highest that the data can bear."""
+        if isinstance(self.surrogate, VSTAPSurrogate):
+            return self.surrogate.order
+        return int(np.clip(length // (_ROWS_PER_PARAMETER * width) - 1, 0, _ORDER))
+
+    def of_one(self, series: Table, count: int, order: Order) -> Array:
+        """Return (count, n, K) surrogates that have the gaps of ``series``."""
+        model = copy_surrogate(self.surrogate or VSTAPSurrogate())
+        if isinstance(model.surrogate, VSTAPSurrogate):
+            model.surrogate.set_params(order=order)
+        model.fit(series, self.rng)
+        return model.draw_like(series, count, self.rng)
+
+    def of_each(
+        self, series: list[Array], counts: Array, label: Callable[[int, Array], Table]
+    ) -> dict[int, Array]:
+        """Return ``counts[i]`` surrogates of each (n, K) series i that is to have any."""
+        by_length = defaultdict(list)
+        for number in np.flatnonzero(counts).tolist():
+            by_length[len(series[number])].append(number)
+        drawn = {}
+        for numbers in by_length.values():
+            together = self._together(np.array([series[k] for k in numbers]), counts[numbers].max())
+            for position, number in enumerate(numbers):
+                if together is None:
+                    drawn[number] = self._alone(
+                        number, label(number, series[number]), counts[number]
+                    )
+                else:
+                    drawn[number] = together[: counts[number], position]
+        return drawn
+
+    def _alone(self, number: int, series: Table, count: int) -> Array:
+        try:
+            return self.of_one(series, count, self.order(*np.shape(series)))
+        except ValueError as error:
+            raise ValueError(f"Instance {number} of X: {error}") from error
+
+    def _together(self, block: Array, count: int) -> Array | None:
+        """Draw (count, instances, n, K) as the cells of a grid, which have a stream each.
+
+        Returns None if the instances have to be drawn one by one.
+        """
+        surrogate = self.surrogate or VSTAPSurrogate()
+        if not isinstance(surrogate, VSTAPSurrogate) or len(block) == 1:
+            return None
+        if (
+            any(is_set(getattr(surrogate, name)) for name in _NEED_LABELS)
+            or surrogate.order == "auto"
+        ):
+            return None
+        model = copy_surrogate(surrogate).surrogate
+        assert isinstance(model, VSTAPSurrogate)
+        model.set_params(
+            order=self.order(*block.shape[1:]),
+            time_dim="time",
+            independent_dims="instance",
+            instance_dim=None,
+            random_state=self.rng,
+        )
+        try:
+            model.fit(xr.DataArray(block, dims=("instance", "time", "channel")))
+        except ValueError:
+            return None  # One by one, the error will name its instance.
+        return np.where(np.isnan(block), np.nan, model.sample(n_realizations=int(count)))

@@ -1,0 +1,66 @@
+"""What a copy keeps of its original. The rest is replaced by a surrogate."""
+
+from typing import Literal, Protocol
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from .._math.arrays import Array, divide
+
+#: The smooth part of a series is its mean over a Gaussian window of this share of its length.
+_SMOOTHING = 1 / 40
+#: The share of the rest's deviation that a copy draws anew. More harms classifiers that see shapes.
+_REDRAWN = 0.3
+
+
+class Keeping(Protocol):
+    """Splits an (n, K) series into what is kept and what is redrawn."""
+
+    #: Whether the model of what is redrawn is one of the data, whose faults users should hear of.
+    models_the_data: bool
+
+    def redrawn_part(self, series: Array) -> Array:
+        """Return what the surrogates are to be like."""
+
+    def copies(self, series: Array, surrogates: Array) -> Array:
+        """Return (count, n, K) copies, given surrogates of that part."""
+
+
+class Texture:
+    """Keeps the values and the correlations, and forgets when things happened."""
+
+    models_the_data = True
+
+    def redrawn_part(self, series: Array) -> Array:
+        """Return the whole series."""
+        return series
+
+    def copies(self, series: Array, surrogates: Array) -> Array:
+        """Return the surrogates."""
+        return surrogates
+
+
+class Shape:
+    """Keeps when things happen, and redraws part of the detail about the smooth course."""
+
+    models_the_data = False
+
+    def redrawn_part(self, series: Array) -> Array:
+        """Return the detail."""
+        seen = ~np.isnan(series)
+        width = max(_SMOOTHING * len(series), 1)
+        total, weight = (
+            gaussian_filter1d(x, width, axis=0) for x in (np.nan_to_num(series), 1.0 * seen)
+        )
+        return series - divide(total, weight)
+
+    def copies(self, series: Array, surrogates: Array) -> Array:
+        """Mix old and new detail so that its variance stays, within the range of each channel."""
+        detail = self.redrawn_part(series)
+        mixed = series + (np.sqrt(1 - _REDRAWN**2) - 1) * detail + _REDRAWN * surrogates
+        return mixed.clip(np.fmin.reduce(series), np.fmax.reduce(series))
+
+
+Keep = Literal["auto", "shape", "texture"]
+
+KEEPINGS: dict[Keep, Keeping] = {"shape": Shape(), "texture": Texture()}
