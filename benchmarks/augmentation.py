@@ -60,7 +60,7 @@ def at_length(series: list[np.ndarray], length: int) -> np.ndarray:
 
 
 def convolution_features(panel: np.ndarray) -> np.ndarray:
-    """Return the maximum and the positive share under fixed random dilated kernels, as in ROCKET."""
+    """Return the maximum and the positive share under random dilated kernels, as in ROCKET."""
     rng = np.random.default_rng(0)
     _, channels, length = panel.shape
     size = fft.next_fast_len(2 * length, real=True)

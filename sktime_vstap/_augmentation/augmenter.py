@@ -52,8 +52,8 @@ class VSTAPAugmenter(BaseEstimator):
     """Append synthetic data to a training set, as a step of imbalanced-learn's pipeline.
 
     - A panel: each instance gets a model of its own, and yields copies with its label. It may be
-      an array of (instances, channels, time), a list of such arrays or of frames, or any of sktime's
-      panel containers.
+      an array of (instances, channels, time), a list of such arrays or of frames, or any of
+      sktime's panel containers.
     - A 2-D series with numeric y: X and y are modelled jointly, so their relation survives.
     - A 2-D series with class labels: each class gets a model, fitted with the other classes'
       rows as gaps. Copies keep the sequence of labels.
@@ -65,7 +65,8 @@ class VSTAPAugmenter(BaseEstimator):
     n_copies : int, default=1
         The synthetic instances or rows per original one.
     surrogate : Surrogate, optional
-        By default ``VSTAPSurrogate()``, with a lower order if the series are too short for 5.
+        By default ``VSTAPSurrogate()``, or a Gaussian one of order 2 for "shape"; with a lower
+        order if the series are too short.
         A search can set its parameters, such as ``surrogate__order``, even if it is None.
     random_state : int, Generator or RandomState, optional
     balance : bool, default=False
@@ -182,7 +183,9 @@ class VSTAPAugmenter(BaseEstimator):
         data, targets, classes, size = self._prepare(X, y)
         rng = np.random.default_rng(draw_seed(self.random_state))
         copies = self._copies(size, classes, rng)
-        synthesiser = Synthesiser(Drawer(self.surrogate, rng), KEEPINGS[self.keep_], copies)
+        keeping = KEEPINGS[self.keep_]
+        drawer = Drawer(self.surrogate, keeping.default_surrogate(), rng)
+        synthesiser = Synthesiser(drawer, keeping, copies)
         with summarised("models of the augmenter"):
             if isinstance(data, Instances):
                 augmented = synthesiser.for_instances(data)
@@ -240,8 +243,8 @@ class VSTAPAugmenter(BaseEstimator):
             and rows_look_like_series(rows.values)
         ):
             warn(
-                f"Each row of X looks like a whole series of {rows.values.shape[1]} steps, but rows "
-                "are taken for time steps. Pass rows='instances' if they are series, or "
+                f"Each row of X looks like a whole series of {rows.values.shape[1]} steps, but "
+                "rows are taken for time steps. Pass rows='instances' if they are series, or "
                 "rows='steps' to keep this reading."
             )
         return rows

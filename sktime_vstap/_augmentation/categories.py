@@ -58,7 +58,10 @@ class Categories:
         positions = np.delete(np.arange(X.shape[1]), self.columns)
         if isinstance(X, pd.DataFrame):
             both = pd.concat(
-                [others.reset_index(drop=True), X.iloc[:, self.columns].reset_index(drop=True)],
+                [
+                    pd.DataFrame(others).reset_index(drop=True),
+                    X.iloc[:, self.columns].reset_index(drop=True),
+                ],
                 axis=1,
             )
             return both.iloc[:, np.argsort([*positions, *self.columns])].set_axis(X.columns, axis=1)

@@ -8,8 +8,10 @@ from .._math.correlations import standardise
 from .keeping import Keep
 
 #: A surrogate keeps a series' texture and nothing else. That is safe only if texture alone tells
-#: the classes, for so large a share of the instances, and better than the values do.
-_TELLS_THE_CLASS = 0.9
+#: the classes, for so large a share of the instances, and better than the values do by a margin
+#: that chance does not give even ten instances.
+_TELLS_THE_CLASS = 0.75
+_BETTER_BY = 0.25
 #: Texture is these quantiles of each channel, and its correlations at these lags.
 _SHARES = (0.1, 0.5, 0.9)
 _LAGS = (1, 2, 3, 4, 5)
@@ -38,7 +40,7 @@ def choose_keep(series: list[Array], classes: Array | None) -> Keep:
     by_values = _nearest_neighbour_accuracy(
         np.array([_resampled(series[k]) for k in chosen]), classes
     )
-    if by_texture >= _TELLS_THE_CLASS and by_texture > by_values:
+    if by_texture >= _TELLS_THE_CLASS and by_texture >= by_values + _BETTER_BY:
         return "texture"
     return "shape"
 

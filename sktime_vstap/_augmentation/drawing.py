@@ -14,8 +14,7 @@ from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array
 from .._types import Order
 
-#: The default order, which short series lower to leave so many rows for each parameter.
-_ORDER = 5
+#: Short series lower the default order to leave so many rows for each parameter.
 _ROWS_PER_PARAMETER = 2
 #: These options speak of the labels of a series, which one grid of many series has not.
 _NEED_LABELS = ("season", "cycles", "kinds", "marginals")
@@ -23,20 +22,25 @@ _NEED_LABELS = ("season", "cycles", "kinds", "marginals")
 
 @dataclass(frozen=True)
 class Drawer:
-    """Fits copies of ``surrogate``, or of the default, and draws from them."""
+    """Fits copies of ``surrogate``, or else of ``default``, and draws from them."""
 
     surrogate: Surrogate | None
+    default: VSTAPSurrogate
     rng: np.random.Generator
+
+    @property
+    def _chosen(self) -> Surrogate:
+        return self.default if self.surrogate is None else self.surrogate
 
     def order(self, length: int, width: int) -> Order:
         """Return the order that was asked for, or else the highest that the data can bear."""
         if isinstance(self.surrogate, VSTAPSurrogate):
             return self.surrogate.order
-        return int(np.clip(length // (_ROWS_PER_PARAMETER * width) - 1, 0, _ORDER))
+        return int(np.clip(length // (_ROWS_PER_PARAMETER * width) - 1, 0, int(self.default.order)))
 
     def of_one(self, series: Table, count: int, order: Order) -> Array:
         """Return (count, n, K) surrogates that have the gaps of ``series``."""
-        model = copy_surrogate(self.surrogate or VSTAPSurrogate())
+        model = copy_surrogate(self._chosen)
         if isinstance(model.surrogate, VSTAPSurrogate):
             model.surrogate.set_params(order=order)
         model.fit(series, self.rng)
@@ -72,7 +76,7 @@ class Drawer:
 
         Returns None if the instances have to be drawn one by one.
         """
-        surrogate = self.surrogate or VSTAPSurrogate()
+        surrogate = self._chosen
         if not isinstance(surrogate, VSTAPSurrogate) or len(block) == 1:
             return None
         if (

@@ -273,7 +273,7 @@ def _takes_groups(estimator: BaseEstimator) -> bool:
 def _resample_some(
     augmenter: VSTAPAugmenter, X: PanelLike, y: Any, counted: Array
 ) -> tuple[PanelLike, Any, Array]:
-    """Append synthetic data made from the ``counted`` items alone; also return each one's source."""
+    """Append synthetic data made from the ``counted`` items alone; also return the sources."""
     more_X, more_y = augmenter.fit_resample(take(X, counted), take(y, counted))
     # The augmenter's result starts with the counted items. The others go in front of them.
     others = np.setdiff1d(np.arange(count_of(X)), counted)

@@ -5,12 +5,13 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array, divide
 
 #: The smooth part of a series is its mean over a Gaussian window of this share of its length.
-_SMOOTHING = 1 / 40
+_SMOOTHING = 1 / 20
 #: The share of the rest's deviation that a copy draws anew. More harms classifiers that see shapes.
-_REDRAWN = 0.3
+_REDRAWN = 0.2
 
 
 class Keeping(Protocol):
@@ -18,6 +19,9 @@ class Keeping(Protocol):
 
     #: Whether the model of what is redrawn is one of the data, whose faults users should hear of.
     models_the_data: bool
+
+    def default_surrogate(self) -> VSTAPSurrogate:
+        """Return the surrogate to use unless one is given. Short series lower its order."""
 
     def redrawn_part(self, series: Array) -> Array:
         """Return what the surrogates are to be like."""
@@ -30,6 +34,10 @@ class Texture:
     """Keeps the values and the correlations, and forgets when things happened."""
 
     models_the_data = True
+
+    def default_surrogate(self) -> VSTAPSurrogate:
+        """Return the default model."""
+        return VSTAPSurrogate()
 
     def redrawn_part(self, series: Array) -> Array:
         """Return the whole series."""
@@ -44,6 +52,10 @@ class Shape:
     """Keeps when things happen, and redraws part of the detail about the smooth course."""
 
     models_the_data = False
+
+    def default_surrogate(self) -> VSTAPSurrogate:
+        """Return a Gaussian model. The bumps of a short series' own marginal would roughen it."""
+        return VSTAPSurrogate(order=2, n_breakpoints=0, method="piecewise")
 
     def redrawn_part(self, series: Array) -> Array:
         """Return the detail."""

@@ -128,7 +128,7 @@ class Synthesiser:
         if rows.categories.indicators.size:
             effects = rows.at_steps(rows.categories.effects(values[rows.layout.rows]))
         rest = values - effects
-        present = ~np.isnan(values).all(axis=1)
+        present = np.any(~np.isnan(values), axis=1).ravel()
         order = self.drawer.order(int(present.sum()), values.shape[1])
         if not present.all():
             order = _lags_with_pairs(present, order)

@@ -64,7 +64,7 @@ class Instances(ABC):
 
 
 class _Block(Instances):
-    """An array or a DataArray of (instances, channels, time). A DataArray may have "time" second."""
+    """An array or a DataArray of (instances, channels, time). That may have "time" second."""
 
     def _split(self) -> list[Any]:
         values = np.asarray(self._X)
