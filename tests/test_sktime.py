@@ -30,3 +30,11 @@ def test_bagging_a_seasonal_mean():
     assert bagged.predict().to_numpy() == pytest.approx(means, abs=4 / np.sqrt(30 * 30))
     spread = bagged.forecaster_.predict().groupby(level=-1).std().to_numpy()
     assert spread.mean() == pytest.approx(1 / np.sqrt(30), rel=0.3)
+
+
+def test_the_series_of_a_panel_get_streams_of_their_own():
+    one = pd.DataFrame({"y": ar1(0.5, 300)})
+    panel = pd.concat({"a": one, "b": one}, names=["site", "t"])
+    drawn = VSTAPBootstrapTransformer(1, return_actual=False, random_state=0).fit_transform(panel)
+    assert drawn.index.nlevels == 3 and drawn.index.names[0] == "site"
+    assert abs(np.corrcoef(drawn["y"]["a"], drawn["y"]["b"])[0, 1]) < 0.25

@@ -19,10 +19,14 @@ _ROWS_PER_CATEGORY = 5
 
 @dataclass(frozen=True)
 class Categories:
-    """The ``columns`` of a table that hold categories, and (rows, D) ``indicators`` of these."""
+    """The ``columns`` of a table that hold categories, and (rows, D) ``indicators`` of these.
+
+    ``steps`` numbers the rows in the place of their stamps, if these cannot be used.
+    """
 
     columns: list[int]
     indicators: Array
+    steps: Array | None = None
 
     @classmethod
     def find(cls, X: Table) -> "Categories":
@@ -42,13 +46,21 @@ class Categories:
                 indicators.append(np.eye(len(levels))[codes])
         return cls(sorted(named + one_hot), np.hstack(indicators))
 
+    def with_stamps_of(self, X: pd.DataFrame) -> "Categories":
+        """Repeat the stamps as categories are, and keep nothing of them but their order."""
+        found = find_time(X, None, set())
+        stamps = X.index if found.stamps is None else found.stamps.index
+        columns = sorted(self.columns + [column.position for column in found.columns])
+        return Categories(columns, self.indicators, stamps.argsort().argsort())
+
     def without(self, X: Table) -> Table:
         """Return the other columns."""
-        if not self.columns:
+        if not self.columns and self.steps is None:
             return X
         others = np.delete(np.arange(X.shape[1]), self.columns)
         if isinstance(X, pd.DataFrame):
-            return X.iloc[:, others]
+            index = X.index if self.steps is None else pd.Index(self.steps, name="step")
+            return X.iloc[:, others].set_axis(index)
         return X[:, others].astype(float) if X.dtype.kind in "OU" else X[:, others]
 
     def put_back(self, X: Table, others: Table) -> Table:

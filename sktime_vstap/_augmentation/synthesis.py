@@ -15,6 +15,7 @@ from .._containers.reading import read
 from .._containers.tables import Table
 from .._math.arrays import Array
 from .._math.record import FEWEST_VALUES
+from .._time.placement import IrregularTimeError
 from .._types import Order
 from ..exceptions import silenced
 from .categories import Categories, in_rank_order
@@ -51,7 +52,14 @@ class Rows:
                 "X has only categories, which copies would repeat. Give it a column of numbers, or "
                 "leave the augmenter out."
             )
-        record, layout = read(categories.without(X), time_dim)
+        try:
+            record, layout = read(categories.without(X), time_dim)
+        except IrregularTimeError:
+            if not isinstance(X, pd.DataFrame):
+                raise
+            # A small random subset has few neighbours anyway, so its rows are counted in order.
+            categories = categories.with_stamps_of(X)
+            record, layout = read(categories.without(X))
         if (layout.rows < 0).any():
             raise ValueError(
                 "X has blank rows. Drop them from X and y, as X.dropna(how='all') does."

@@ -13,11 +13,8 @@ from . import tables
 from .dtypes import integer_ranges_of, output_dtype
 from .panel_forms import Indexed, PanelLike, has_instance_level, is_list_of_series
 
-#: The columns of sktime's long form, under its two sets of names.
-_LONG_COLUMNS = (
-    ["index", "time_index", "column", "value"],
-    ["case_id", "reading_id", "dim_id", "value"],
-)
+#: The last two of the four columns of sktime's long form, under each of their names.
+_LONG_COLUMNS = (["variable", "value"], ["column", "value"], ["dim_id", "value"])
 
 
 class Instances(ABC):
@@ -175,7 +172,7 @@ def find_instances(X: PanelLike, rows_are_instances: bool) -> Instances | None:
         return _MultiIndexed(X)
     if isinstance(X, pd.DataFrame) and X.size and isinstance(X.iloc[0, 0], pd.Series | np.ndarray):
         return _Nested(X)
-    if isinstance(X, pd.DataFrame) and X.columns.tolist() in _LONG_COLUMNS:
+    if isinstance(X, pd.DataFrame) and X.columns[2:].tolist() in _LONG_COLUMNS:
         return _Long(X)
     if np.ndim(X) == 3:
         return _Block(tables.as_table(X))

@@ -122,7 +122,7 @@ def like_other_frame(converted: pd.DataFrame | pd.Series, like: OtherFrame) -> O
             columns[name] = columns[name].cast(dtype)
     if dependencies.is_polars_series(like):
         return columns[schema.names()[0]].to_native()
-    return nw.from_dict(columns, backend=writer.library).to_native()
+    return nw.from_dict(columns).to_native()
 
 
 def has_realizations(X: OtherFrame) -> bool:

@@ -17,6 +17,10 @@ from .source import Source
 _ROWS_TO_SHOW_PACE = 4
 
 
+class IrregularTimeError(ValueError):
+    """Stamps lie on no grid, or fill too little of one."""
+
+
 def read_time(
     labels: pd.Index, source: Source, like: TimeAxis | None = None
 ) -> tuple[TimeAxis, Array]:
@@ -121,13 +125,13 @@ def _has_other_periods(given: pd.Index, training: TimeAxis) -> bool:
     return given.freq != training.index.freq and not 0.8 < ratio < 1.25  # Months differ by a tenth.
 
 
-def _irregular_error(stamps: pd.Index, source: Source) -> ValueError:
+def _irregular_error(stamps: pd.Index, source: Source) -> IrregularTimeError:
     spacing = np.diff(elapsed(stamps))
     ratio = spacing / np.median(spacing)
     # Show the pair that is furthest from a whole number of usual steps, or else furthest apart.
     oddness = np.abs(ratio - np.maximum(np.rint(ratio), 1))
     odd = oddness.argmax() if oddness.any() else ratio.argmax()
-    return ValueError(
+    return IrregularTimeError(
         f"The time axis is irregular (see {stamps[odd]} to {stamps[odd + 1]}), so lags have no "
         f"fixed meaning. Put it on a regular grid, as in {source.regrid_call(stamps)}, or, to "
         "count rows as steps, use X.reset_index(drop=True)."

@@ -146,7 +146,7 @@ JITTER = pd.to_timedelta(np.random.default_rng(0).integers(0, 80_000, 300), "s")
         (lambda x: through_csv(x, "Total,1,2,True\n"), "'Total'.*skipfooter"),
         (lambda x: through_csv(x, "2020-10-27,-,2,True\n"), r"'level'.*na_values=\['-'\]"),
         (lambda x: through_csv(x, ",1,2,True\n"), "missing in row 300"),
-        (lambda x: pd.concat({0: x, 1: x}), "several levels"),
+        (lambda x: pd.concat({0: x, 1: x}).swaplevel(), "several levels"),
     ],
 )
 def test_ambiguous_forms_name_the_remedy(spoil, message):

@@ -93,7 +93,7 @@ def test_reversed_and_absent_times():
         (lambda x: x, {"independent_dims": "time"}, "other than time"),
         (lambda x: x.astype(str), {}, "real numbers"),
         (lambda x: x * np.nan, {}, "NaN everywhere"),
-        (lambda x: x.rename(lon="realization"), {}, "member"),
+        (lambda x: x.rename(lon="realization"), {"instance_dim": "lat"}, "member"),
         (lambda x: x.fillna(np.inf), {"independent_dims": "lat"}, r"column 2 of cell \[lat=0\]"),
     ],
 )

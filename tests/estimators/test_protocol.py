@@ -70,7 +70,9 @@ def test_a_users_class_gives_the_null_of_a_test(surrogate, container):
 
 def test_a_users_class_augments():
     panel = ar1(0.5, 50, 4, 2).transpose(1, 2, 0)
-    X, y = VSTAPAugmenter(2, Shift(), random_state=0).fit_resample(panel, [0, 1, 2, 3])
+    X, y = VSTAPAugmenter(2, Shift(), random_state=0, keep="texture").fit_resample(
+        panel, [0, 1, 2, 3]
+    )
     assert np.array_equal(np.sort(X), np.sort(panel)[y]) and not (X[4:] == panel[y[4:]]).any()
 
     rows = ar1(0.5, 80, 2)

@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from sktime_vstap import VSTAPAugmenter
+from tests.support.inputs import ar1
+
+CLASSES = np.arange(20) % 2
+TIME = np.arange(150)
+NOISE = ar1(0.5, 150, 20, 1).transpose(1, 2, 0)
+EARLY_OR_LATE = NOISE + 6 * np.exp(-(((TIME - 40 - 70 * CLASSES[:, None, None]) / 8) ** 2))
+SLOW_OR_QUICK = np.where(
+    CLASSES[:, None, None],
+    ar1(0.9, 150, 20, 1).transpose(1, 2, 0),
+    ar1(-0.3, 150, 20, 1, seed=1).transpose(1, 2, 0),
+)
+
+
+@pytest.mark.parametrize(
+    ("X", "y", "expected"),
+    [
+        (EARLY_OR_LATE, CLASSES, "shape"),
+        (SLOW_OR_QUICK, CLASSES, "texture"),
+        (NOISE, CLASSES, "shape"),
+        (SLOW_OR_QUICK, None, "shape"),
+        (SLOW_OR_QUICK, np.linspace(0, 1, 20), "shape"),
+    ],
+)
+def test_auto_forgets_timing_only_where_texture_tells_the_class(X, y, expected):
+    assert VSTAPAugmenter().fit(X, y).keep_ == expected
+
+
+def test_shape_keeps_when_things_happen_and_the_spread_of_the_detail():
+    more, _ = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(EARLY_OR_LATE, CLASSES)
+    copies = more[20:]
+    assert ((copies.argmax(axis=2)[:, 0] > 75) == CLASSES).all()
+    assert 0.1 < np.std(copies - EARLY_OR_LATE) < 0.4
+    assert np.diff(copies).std() == pytest.approx(np.diff(EARLY_OR_LATE).std(), rel=0.03)
+
+
+def test_shape_keeps_gaps_and_positive_values():
+    X = np.exp(NOISE)
+    X[3, 0, 10:20] = np.nan
+    copies = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(X, CLASSES)[0][20:]
+    assert np.array_equal(np.isnan(copies), np.isnan(X)) and np.nanmin(copies) > 0
