@@ -3,14 +3,12 @@
 from typing import Literal, Protocol
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from .._estimators.vstap import VSTAPSurrogate
-from .._math.arrays import Array, divide
+from .._math.arrays import Array
+from .detail import detail_of
 
-#: The smooth part of a series is its mean over a Gaussian window of this share of its length.
-_SMOOTHING = 1 / 20
-#: The share of the rest's deviation that a copy draws anew. More harms classifiers that see shapes.
+#: The share of the detail's deviation that a copy draws anew. More harms classifiers that see shapes.
 _REDRAWN = 0.2
 
 
@@ -49,7 +47,7 @@ class Texture:
 
 
 class Shape:
-    """Keeps when things happen, and redraws part of the detail about the smooth course."""
+    """Keeps when things happen, and redraws part of the detail about its course and rhythm."""
 
     models_the_data = False
 
@@ -59,12 +57,7 @@ class Shape:
 
     def redrawn_part(self, series: Array) -> Array:
         """Return the detail."""
-        seen = ~np.isnan(series)
-        width = max(_SMOOTHING * len(series), 1)
-        total, weight = (
-            gaussian_filter1d(x, width, axis=0) for x in (np.nan_to_num(series), 1.0 * seen)
-        )
-        return series - divide(total, weight)
+        return detail_of(series)
 
     def copies(self, series: Array, surrogates: Array) -> Array:
         """Mix old and new detail so that its variance stays, within the range of each channel."""

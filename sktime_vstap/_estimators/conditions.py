@@ -180,9 +180,10 @@ def _edges(labelled: LabelledModel, totals: Data, axis: TimeAxis, length: int | 
             )
         return edges
     if length is None or length % count:
+        undated = "the model" if axis.clock is None else "totals"
         raise ValueError(
-            f"totals has {count} rows and no time stamps, so the steps in each cannot be told. "
-            f"Pass n_samples, as a multiple of {count}."
+            f"The steps in each of the {count} rows of totals cannot be told, since {undated} has "
+            f"no time stamps. Pass n_samples, as a multiple of {count}."
         )
     return np.arange(count + 1) * (length // count)
 

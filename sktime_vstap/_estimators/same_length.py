@@ -7,6 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_integer, count_threads
 from .._containers.layout import Layout
+from .._containers.panel_forms import has_instance_level, is_list_of_series
 from .._containers.reading import read
 from .._containers.sample_labels import SampleLabels
 from .._execution.batches import Seeding, fill
@@ -44,6 +45,11 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
         self
         """
         self._check_params()
+        if is_list_of_series(X) or has_instance_level(X) or _is_block(X):
+            raise ValueError(
+                f"X is a panel, and {type(self).__name__} fits one series. Fit each in turn, or "
+                "pass the panel to VSTAPSurrogate or surrogate_test."
+            )
         chunked, layout = read(X, self.time_dim)
         record = chunked.load()
         if record.length < FEWEST_VALUES:
@@ -144,3 +150,7 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
         with progress(self.verbose, out.size, "sample", "value") as advance:
             fill(out, sampler, seeding, count_threads(self.n_jobs), advance)
         return out, ranges
+
+
+def _is_block(X: object) -> bool:
+    return isinstance(X, np.ndarray) and X.ndim == 3

@@ -42,3 +42,10 @@ def test_shape_keeps_gaps_and_positive_values():
     X[3, 0, 10:20] = np.nan
     copies = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(X, CLASSES)[0][20:]
     assert np.array_equal(np.isnan(copies), np.isnan(X)) and np.nanmin(copies) > 0
+
+
+@pytest.mark.parametrize("pattern", [[0, 0, 9, 0], [0, 9], [0, 3, 9, 9, 3, 0, 0]])
+def test_shape_keeps_a_strict_rhythm_and_redraws_only_the_noise_about_it(pattern):
+    X = np.resize(pattern, 150) + 0.05 * NOISE
+    copies = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(X, CLASSES)[0][20:]
+    assert 0 < np.std(copies - X) < 0.05 * NOISE.std()

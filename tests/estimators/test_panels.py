@@ -224,3 +224,10 @@ def test_bad_panels(X, params, message):
 def test_a_surrogate_in_a_pipeline_warns_that_it_cuts_the_target(skewed):
     with pytest.warns(VSTAPWarning, match="cuts the link.*AugmentedEstimator"):
         make_pipeline(VSTAPSurrogate(1), Ridge()).fit(skewed, skewed[:, 0])
+
+
+@pytest.mark.parametrize("form", [np.asarray, list])
+def test_a_surrogate_of_one_series_says_what_takes_a_panel(form):
+    panel = form(np.random.default_rng(0).normal(size=(3, 50, 2)))
+    with pytest.raises(ValueError, match=r"X is a panel.*VSTAPSurrogate"):
+        FourierSurrogate().fit(panel)
