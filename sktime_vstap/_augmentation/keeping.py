@@ -8,7 +8,7 @@ from .._estimators.vstap import VSTAPSurrogate
 from .._math.arrays import Array
 from .detail import detail_of
 
-#: The share of the detail's deviation that a copy draws anew. More harms classifiers that see shapes.
+#: The share of the detail's deviation that is drawn anew. More harms classifiers that see shapes.
 _REDRAWN = 0.2
 
 
