@@ -16,6 +16,7 @@ from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
 from .progress import progress
 from .simulation import SeededSimulator, fixed_simulator
+from .system import keep_scratch_memory
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
 _CELLS_AT_ONCE = 64
@@ -47,6 +48,7 @@ def fit_in_chunks(
     memory = settings.max_lag if settings.max_lag > settings.order else None
     width = record.values.shape[2] + len(settings.kinds.intermittent) + len(settings.kinds.angles)
     check_model_size(settings.order, width, most_cells * record.phases.count, memory)
+    keep_scratch_memory()
     fewest = min(fewest_observations(record.load(cells), settings.order) for cells in chunks)
 
     findings = Findings()

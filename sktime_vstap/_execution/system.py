@@ -1,4 +1,4 @@
-"""The two things that a draw asks of the process. docs/scale.md describes them."""
+"""The two things that a fit or a draw asks of the process. docs/scale.md describes them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

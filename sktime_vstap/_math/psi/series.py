@@ -47,11 +47,17 @@ def hermite_coefficients(segments: Segments, terms: int) -> Array:
 
 def evaluate(products: Array, rho: Array) -> tuple[Array, Array]:
     """Sum E series with (E, H) coefficients. Returns psi and its derivative."""
-    powers = np.empty_like(products)
-    powers[:, 0] = 1.0
-    powers[:, 1:] = rho[:, None]
-    terms = np.cumprod(powers, axis=1, out=powers) * products  # c_k d_k rho^(k-1)
-    return rho * terms.sum(axis=1), np.vecdot(terms, np.arange(1.0, terms.shape[1] + 1))
+    n_terms = products.shape[1]
+    terms = np.empty((n_terms, len(rho)))
+    terms[0] = 1.0
+    # The next n powers are the first n times rho^n, which is far faster than a running product.
+    known = 1
+    while known < n_terms:
+        more = min(known, n_terms - known)
+        np.multiply(terms[:more], terms[known - 1] * rho, out=terms[known : known + more])
+        known += more
+    terms *= products.T  # c_k d_k rho^(k-1)
+    return rho * terms.sum(axis=0), np.einsum("k,ke->e", np.arange(1.0, n_terms + 1), terms)
 
 
 def invert(

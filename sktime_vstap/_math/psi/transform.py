@@ -98,7 +98,8 @@ class Psi:
         """Return the shortest series and its derivative, for searches that need a direction."""
         value, slope = np.empty((2, len(rho)))
         for block in spans(len(rho), _BLOCK // _TERMS[0]):
-            products = self._short_coefficients[i[block]] * self._short_coefficients[j[block]]
+            products = self._short_coefficients.take(i[block], axis=0)
+            products *= self._short_coefficients.take(j[block], axis=0)
             value[block], slope[block] = series.evaluate(products, rho[block])
         return value, slope
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, rms
+from ..correlations import needs_pairwise, normal_scores
 from ..findings import Findings, any_of
 from ..marginals.fitted import FittedMarginals
 from ..psi.protocol import EntryPsi
@@ -13,6 +14,7 @@ from ..var.yule_walker import largest_root, yule_walker
 from ..windows import is_positive_definite, to_windows
 from .collinear import restore_collinearity
 from .least_miss import least_miss
+from .low_rank import low_rank
 from .misses import OutputMisses
 from .report import Repair, RepairMethod
 from .two_stage import two_stage
@@ -37,6 +39,10 @@ _LARGE_WORK = 2e7
 #: The work allowed for a search, some seconds, and the rounds after which it gains no more.
 _WORK_ALLOWED = 2e10
 _MOST_ROUNDS = 60
+#: When all floors are tried, each starts from the last and gets a hundredth of that work. On rain
+#: gauges by month, these few rounds come within 3% of the miss that the most leave.
+_WORK_FOR_A_FLOOR = _WORK_ALLOWED / 100
+_ENOUGH_ROUNDS = 12
 #: With time for fewer rounds than this, the paper's iteration gets nearer than the search.
 _FEWEST_ROUNDS = 8
 #: The rounds of the paper's iteration that a large problem tries first.
@@ -89,8 +95,13 @@ def repair(
     reports = []
     for cell in invalid:
         misses = OutputMisses(gaussian[cell], cell, psi, phase_order)
-        highest = _FLOORS[-1] if is_plain else _floor_below_changes(gaussian[cell])
-        method, floor, repaired[cell] = _repair_cell(misses, length, regularise, highest)
+        if regularise:
+            assert record is not None
+            chosen = _regularised(misses, record.for_cells(slice(cell, cell + 1)), is_plain)
+        else:
+            highest = _FLOORS[-1] if is_plain else _floor_below_changes(gaussian[cell])
+            chosen = _repair_cell(misses, length, highest)
+        method, floor, repaired[cell] = chosen
         if has_steps_to_tell_collinearity(record, width):
             repaired[cell] = restore_collinearity(repaired[cell], misses)
         distance = float(np.abs(repaired[cell] - gaussian[cell]).max())
@@ -132,28 +143,39 @@ def _floor_below_changes(correlations: Array) -> float:
     return max(_SHARE_OF_CHANGES * (1 - at_lag_1.max(initial=0)), _FLOORS[0])
 
 
-def _repair_cell(misses: OutputMisses, length: int, regularise: bool, highest: float) -> _Candidate:
+def _work(misses: OutputMisses) -> int:
     n_phases, n_lags, width, _ = misses.original.shape
-    work = n_phases * (n_lags * width) ** 3
-    rounds = int(min(_WORK_ALLOWED / work, _MOST_ROUNDS))
-    if regularise:
-        return _at_one_floor(misses, _REGULARISING_FLOOR, rounds)._replace(method="regularised")
-    if work > _LARGE_WORK:
-        return _at_one_floor(misses, min(_LARGE_FLOOR, highest), rounds)
-    return _at_best_floor(misses, [floor for floor in _FLOORS if floor <= highest], length, rounds)
+    return n_phases * (n_lags * width) ** 3
 
 
-def _at_one_floor(misses: OutputMisses, floor: float, rounds: int) -> _Candidate:
+def _regularised(misses: OutputMisses, record: Record, is_plain: bool) -> _Candidate:
+    """Repair the correlations of a one-cell record that is too short for them."""
+    # Only the plain correlations of one whole series have its low rank.
+    has_low_rank = is_plain and not needs_pairwise(record.values, record.phases)
+    if has_low_rank and _work(misses) > _LARGE_WORK:
+        result = low_rank(misses, normal_scores(record.anomalies()[0]), _REGULARISING_FLOOR)
+    else:
+        result = _at_one_floor(misses, _REGULARISING_FLOOR).correlations
+    return _Candidate("regularised", _REGULARISING_FLOOR, result)
+
+
+def _repair_cell(misses: OutputMisses, length: int, highest: float) -> _Candidate:
+    if _work(misses) > _LARGE_WORK:
+        return _at_one_floor(misses, min(_LARGE_FLOOR, highest))
+    return _at_best_floor(misses, [floor for floor in _FLOORS if floor <= highest], length)
+
+
+def _at_one_floor(misses: OutputMisses, floor: float) -> _Candidate:
     """Try a few cheap rounds, and run the dear search only if they miss by much."""
+    rounds = int(min(_WORK_ALLOWED / _work(misses), _MOST_ROUNDS))
     quick = _by_paper(misses, floor, _QUICK_ROUNDS)
     if rounds < _FEWEST_ROUNDS or rms(misses.of(quick.correlations)) <= 2 * _NEGLIGIBLE:
         return quick
     return _Candidate("least_miss", floor, next(least_miss(misses, [floor], rounds)))
 
 
-def _at_best_floor(
-    misses: OutputMisses, floors: list[float], length: int, rounds: int
-) -> _Candidate:
+def _at_best_floor(misses: OutputMisses, floors: list[float], length: int) -> _Candidate:
+    rounds = int(np.clip(_WORK_FOR_A_FLOOR / _work(misses), _ENOUGH_ROUNDS, _MOST_ROUNDS))
     results = list(least_miss(misses, floors, rounds))
     costs = np.array([_cost(result, misses, length) for result in results])
     paper = _by_paper(misses, _PAPER_FLOOR, rounds)
