@@ -85,7 +85,7 @@ def _cut_into_batches(
     cells_each = min(n_cells, series, _MOST_CELLS)
     fitting = min(series, _MOST_SERIES) // cells_each
     share_of_thread = ceil(count / threads)
-    realizations_each = max(min(fitting, share_of_thread), fewest_realizations)
+    realizations_each = min(max(fitting, fewest_realizations), share_of_thread)
     return [
         (realizations, cells)
         for cells in spans(n_cells, cells_each)

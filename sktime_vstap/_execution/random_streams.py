@@ -56,6 +56,12 @@ class RandomStreams:
         narrowed.bit_generators = [[row[position]] for row in self.bit_generators]
         return narrowed
 
+    def for_realizations(self, some: slice) -> "RandomStreams":
+        """Return the same streams, of some of the realizations."""
+        narrowed = type(self)(self._seed, self._realizations[some], self._cells, self._purpose)
+        narrowed.bit_generators = self.bit_generators[some]
+        return narrowed
+
     def independent(self) -> "RandomStreams":
         """Return a second set of streams, which starts afresh."""
         return type(self)(self._seed, self._realizations, self._cells, self._purpose + 1)

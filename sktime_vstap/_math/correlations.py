@@ -10,7 +10,8 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from .arrays import Array, divide, time_last
-from .lagged_sums import MANY_LAGS, lagged_sums
+from .lagged_sums import lagged_sums
+from .pair_sums import pair_sums
 from .phases import StepPhases
 from .windows import set_unit_variances
 
@@ -94,45 +95,21 @@ def lagged_products(series: Array, max_lag: int) -> Array:
     return set_unit_variances(correlations)[..., None, :, :, :]
 
 
-def sums_by_phase(series: Array, max_lag: int, phases: StepPhases) -> Array:
-    """Sum the lagged products of complete (..., K, n) series, giving (..., S, max_lag+1, K, K)."""
-    if phases.count == 1 and max_lag >= MANY_LAGS:
-        return lagged_sums(series, max_lag)[..., None, :, :, :]
-    *batch, width, n = series.shape
-    rows = np.ascontiguousarray(series.mT)
-    sums = np.zeros((*batch, phases.count, max_lag + 1, width, width))
-    times = np.arange(n)
-    for phase, steps in enumerate(phases.steps):
-        own = times[steps]
-        for lag in range(max_lag + 1):
-            now = own[own >= lag]
-            sums[..., phase, lag, :, :] = rows.take(now, -2).mT @ rows.take(now - lag, -2)
-    return sums
-
-
 def _pairwise_products(series: Array, max_lag: int, phases: StepPhases) -> Estimate:
     """Find Pearson's coefficient of each entry on its own pairs.
 
     That stays accurate near 1 whatever is missing. It is multiplied by (n - tau) / n, the share
     of a correlation that the estimate from a complete series keeps.
     """
-    width, n = series.shape[-2:]
-    seen = ~np.isnan(series.mT)
-    filled = np.where(seen, series.mT, 0.0)
-    # One product per lag gives the sum of x^a y^b over the observed pairs, for a, b = 0, 1, 2.
-    powers = np.concatenate([seen, filled, filled * filled], axis=-1)
-    sums = sums_by_phase(powers.mT.astype(float, copy=False), max_lag, phases)
-
-    def total(a: int, b: int) -> Array:
-        return sums[..., a * width : (a + 1) * width, b * width : (b + 1) * width]
+    sums = pair_sums(series, max_lag, phases)
+    pairs = sums.count
 
     def spread(values: Array, squares: Array) -> Array:
         variance = pairs * squares - values * values
         return np.sqrt(np.where(variance > _ROUNDING * pairs * squares, variance, 0.0))
 
     # r = (m Sxy - Sx Sy) / sqrt((m Sxx - Sx^2) (m Syy - Sy^2)), over m pairs
-    pairs = np.rint(total(0, 0))
-    scale = spread(total(1, 0), total(2, 0)) * spread(total(0, 1), total(0, 2))
-    pearson = divide(pairs * total(1, 1) - total(1, 0) * total(0, 1), scale).clip(-1, 1)
-    taper = 1 - np.arange(max_lag + 1) / n
+    scale = spread(sums.x, sums.xx) * spread(sums.y, sums.yy)
+    pearson = divide(pairs * sums.xy - sums.x * sums.y, scale).clip(-1, 1)
+    taper = 1 - np.arange(max_lag + 1) / series.shape[-1]
     return Estimate(set_unit_variances(pearson * taper[:, None, None]), pairs)

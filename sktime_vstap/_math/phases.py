@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,6 +40,19 @@ class PhaseSequence(Protocol):
         """Return the phase of each of some steps."""
 
 
+class Runs(NamedTuple):
+    """The first step of each run, that after its last, and its phase."""
+
+    starts: Array
+    stops: Array
+    phases: Array
+
+    @property
+    def mean_length(self) -> float:
+        """The steps in a run."""
+        return float(self.stops[-1] / len(self.stops))
+
+
 @dataclass(frozen=True)
 class StepPhases(Cached):
     """The phase of each of n time steps, in memory."""
@@ -69,6 +82,12 @@ class StepPhases(Cached):
         by_phase = np.argsort(self.of_step, kind="stable")
         sizes = np.bincount(self.of_step, minlength=self.count)
         return list(np.split(by_phase, np.cumsum(sizes)[:-1]))
+
+    @cached_property
+    def runs(self) -> "Runs":
+        """The stretches of steps over which the phase stays the same."""
+        starts = np.flatnonzero(np.diff(self.of_step, prepend=-1))
+        return Runs(starts, np.append(starts[1:], len(self.of_step)), self.of_step[starts])
 
     def reversed(self) -> "StepPhases":
         """Return the phases with time running backward."""

@@ -26,6 +26,9 @@ class Noise(Protocol):
     def for_cell(self, position: int) -> "Noise":
         """Return the same streams, of one of the C cells."""
 
+    def for_realizations(self, some: slice) -> "Noise":
+        """Return the same streams, of some of the M realizations."""
+
     def independent(self) -> "Noise":
         """Return a second set of streams, which starts afresh however much was drawn here."""
 

@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from .arrays import Array, divide
-from .correlations import sums_by_phase
 from .model import Model
 from .output.quantile import QuantileOutput
+from .pair_sums import sums_by_phase
 from .phases import StepPhases
 from .record import Record
 from .sampling import Horizon, Sampler

@@ -5,8 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from ...exceptions import warn
-from ..arrays import Array
-from ..correlations import scores_by_phase
+from ..arrays import Array, spans
 from ..findings import any_of
 from ..model import Model
 from ..record import Record
@@ -20,6 +19,8 @@ from .rank import RankConverter, RankOutput
 
 #: A batch has at most this many cells, so that each is prepared once for all its realizations.
 _CELLS_KEPT = 256
+#: The values that are matched together: 4 MB.
+_VALUES_AT_ONCE = 2**19
 
 
 class MatchedOutput(RankOutput):
@@ -62,16 +63,18 @@ class _MatchingConverter(RankConverter):
     def keys(self, z: Array, batch: Batch) -> Array:
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             relaxation, matcher = self._tools_for(cell)
-            start = z[:, position]
-            if relaxation is not None and relaxation.needed:
-                # Matching first leaves little for the last pass to move, and so to bend again.
-                keys = matcher.match(start, batch.checkpoint, roughly=True).keys
-                scores = scores_by_phase(keys, self._record.phases)
-                start = relaxation.relax(scores, batch.noise.for_cell(position).independent())
-            matched = matcher.match(start, batch.checkpoint)
-            z[:, position] = matched.keys
-            self._misses.extend(matched.misses)
-            self._failures.extend(matched.misses > matcher.acceptable_miss)
+            # Large realizations go one by one, and so stay in the cache.
+            for some in spans(len(z), max(1, _VALUES_AT_ONCE // z[0, 0].size)):
+                start = z[some, position]
+                if relaxation is not None and relaxation.needed:
+                    # Matching first leaves little for the last pass to move, and so to bend again.
+                    keys = matcher.match(start, batch.checkpoint, roughly=True).keys
+                    noise = batch.noise.for_cell(position).independent().for_realizations(some)
+                    start = relaxation.relax(keys, noise)
+                matched = matcher.match(start, batch.checkpoint)
+                z[some, position] = matched.keys
+                self._misses.extend(matched.misses)
+                self._failures.extend(matched.misses > matcher.acceptable_miss)
         return z
 
     def warn(self) -> None:

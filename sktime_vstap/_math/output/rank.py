@@ -11,8 +11,8 @@ from ..reordering.ranks import Reordering
 from ..sampling import Batch, Horizon, Pieces
 from .protocol import Converter, OutputMethod
 
-#: Reordering holds whole series. From this many values on, one realization fills the cache.
-_LARGE_RECORD = 2**18
+#: Reordering holds whole series, so a batch is not made larger than this many values: 32 MB.
+_MOST_VALUES = 2**22
 
 
 class RankOutput(OutputMethod):
@@ -38,10 +38,8 @@ class RankConverter(Converter):
         self._reordering = Reordering.of(time_last(record.values), record.phases)
 
     def batch_floor(self, wanted: int) -> int:
-        """Take large records one realization at a time."""
-        if self._record.values.size >= _LARGE_RECORD:
-            return 1
-        return wanted
+        """Take fewer realizations of a large record."""
+        return int(np.clip(_MOST_VALUES // self._record.values.size, 1, wanted))
 
     def convert(self, z: Pieces, batch: Batch) -> Pieces:
         """Collect whole Gaussian series, and yield the values in one piece."""

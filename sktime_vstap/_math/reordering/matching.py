@@ -11,7 +11,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..windows import to_windows
-from .recolouring import Recolouring
+from .framed_recolouring import choose_recolouring
+from .frames import worth_frames
+from .recolouring import BothWays
 from .target import Matched, MatchTarget, keep_better
 
 #: The share of u - y that a round keeps. A long memory moves ties and extreme values, a short
@@ -32,6 +34,9 @@ _USUAL_MISS = 2.5e-4
 #: phase does better by luck, but many at once do not. So they aim no finer, up to the limit below.
 _SMALLEST_MOVE = 0.1
 _COARSEST_MISS = 2e-3
+#: Relaxation moves correlations by about this many standard errors, so a large record is not
+#: matched any finer before it.
+_ROUGH_MISS = 0.06
 #: Under this miss, a realization also stops unless two stretches have cut it to this share.
 _GOOD_ENOUGH = 1e-3
 _WORTHWHILE = 0.9
@@ -47,14 +52,17 @@ class VARMatcher:
         self._target = target
         phases = target.phases
         lowest = np.linalg.eigvalsh(to_windows(target.correlations, phases.order)).min()
-        self._recolourings = [
-            Recolouring(target.correlations, phases, lowest, target.pairwise, backward)
-            for backward in (False, True)
-        ]
+        self._recolouring = choose_recolouring(
+            BothWays(target.correlations, phases, lowest, target.pairwise)
+        )
+        self._reorder = target.reorder.astype(self._recolouring.dtype)
         self._tolerance = np.clip(_SHARE_OF_EIGENVALUE * lowest, _FINEST_MISS, _USUAL_MISS)
         if phases.count > 1:
             reachable = _SMALLEST_MOVE / max(target.steps_per_phase, 1)
             self._tolerance = max(self._tolerance, min(reachable, _COARSEST_MISS))
+        self._rough_tolerance = self._tolerance
+        if worth_frames(phases, target.width):
+            self._rough_tolerance = max(self._tolerance, _ROUGH_MISS / np.sqrt(target.length))
         work_per_round = phases.count * ((target.max_lag + 1) * target.width) ** 3
         most_rounds = _STRETCH * len(_MEMORIES)
         self._rounds = int(np.clip(_WORK / work_per_round, _FEWEST_ROUNDS, most_rounds))
@@ -62,9 +70,10 @@ class VARMatcher:
     def match(self, z: Array, checkpoint: Callable[[], None], roughly: bool = False) -> Matched:
         """Match realizations that start in the rank order of (M, K, n) Gaussian series.
 
-        To match ``roughly`` is to stop after one stretch.
+        To match ``roughly`` is to stop after one stretch, or sooner for a large record.
         """
         memories = _MEMORIES[:1] if roughly else _MEMORIES
+        tolerance = self._rough_tolerance if roughly else self._tolerance
         best = self._target.start(z)
 
         active = np.arange(len(z))
@@ -75,7 +84,7 @@ class VARMatcher:
             active = active[((best.misses > _GOOD_ENOUGH) | gaining)[active]]
             progress.append(best.misses.copy())
             rounds = min(_STRETCH, self._rounds - first_round)
-            active = self._run_stretch(best, active, memory, rounds, checkpoint)
+            active = self._run_stretch(best, active, memory, rounds, tolerance, checkpoint)
         return self._target.with_duplicates(best)
 
     def _run_stretch(
@@ -84,33 +93,31 @@ class VARMatcher:
         active: Array,
         memory: float,
         rounds: int,
+        tolerance: float,
         checkpoint: Callable[[], None],
     ) -> Array:
         """Improve ``best`` in place for the ``active`` realizations. Returns those still short."""
-        keys = best.keys[active]
+        keys = best.keys[active].astype(self._recolouring.dtype, copy=False)
         for _ in range(rounds):
             if not active.size:
                 break
-            values = self._target.reorder(keys)
+            values = self._reorder(keys)
             own = self._target.correlate(values)
             misses = self._target.misses(own)
             keep_better(best, active, keys, misses)
 
-            short = misses > self._tolerance
+            short = misses > tolerance
             if not short.all():
                 active = active[short]
                 keys = keys[short]
                 values = values[short]
                 own = own[short]
             if active.size:
-                if self._target.pairwise:
+                if self._target.has_gaps:
                     values = np.nan_to_num(values)
                 # u <- v + memory (u - y)
                 keys -= values
                 keys *= memory
-                # A filter that looks back only would give skewed values an arrow of time. The
-                # mean of both directions has none, and needs about half the rounds.
-                forward, backward = (each.apply(values, own) for each in self._recolourings)
-                keys += (forward + backward) / 2
+                keys += self._recolouring.apply(values, own)
             checkpoint()
         return active

@@ -1,11 +1,17 @@
 """Put a record's own values in the rank order of other series."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from ..arrays import Array
 from ..phases import StepPhases
+
+#: The bits of a key, and those of a packed integer without its sign.
+_KEY_BITS = 32
+_PACKED_BITS = 63
 
 
 @dataclass(frozen=True)
@@ -41,21 +47,43 @@ class Reordering:
 
     def place(self, ranking: Array) -> Array:
         """Put each of the ordered values at the time step that ``ranking`` gives for it."""
-        placed = np.empty(ranking.shape)
+        placed = np.empty(ranking.shape, self.ordered.dtype)
         row_starts = np.arange(0, ranking.size, ranking.shape[-1])
         placed.reshape(-1)[ranking + row_starts.reshape(*ranking.shape[:-1], 1)] = self.ordered
         return placed
 
-    def _ranking(self, keys: Array) -> Array:
-        """Sort the time steps by group and then key.
+    def astype(self, dtype: DTypeLike) -> "Reordering":
+        """Give the values in another precision."""
+        return Reordering(self.ordered.astype(dtype, copy=False), self.group)
 
-        The keys are rounded to single precision, whose bits a radix sort takes in two passes.
-        That is about three times as fast as ``argsort``.
+    def _ranking(self, keys: Array) -> Array:
+        """Sort the time steps by group and then key, which is rounded to single precision.
+
+        Group, key and step are packed into one integer, since NumPy sorts integers with vector
+        instructions. That is several times as fast as ``argsort``.
         """
         bits = keys.astype(np.float32, order="C").view(np.int32)
         # With all but the sign of a negative float inverted, floats sort as their bits do.
         bits ^= (bits >> 31) & 0x7FFFFFFF
-        digits = [bits.astype(np.uint16), (bits >> 16).astype(np.int16)]
-        if self.group is not None:
-            digits.append(np.broadcast_to(self.group, keys.shape))
-        return np.lexsort(digits)
+        if self._group_and_step is None:
+            return np.lexsort(np.broadcast_arrays(bits, self.group))
+        packed = np.left_shift(bits, self._step_bits, dtype=np.int64)
+        packed += self._group_and_step
+        packed.sort()
+        packed &= 2**self._step_bits - 1
+        return packed
+
+    @property
+    def _step_bits(self) -> int:
+        return self.ordered.shape[-1].bit_length()
+
+    @cached_property
+    def _group_and_step(self) -> Array | None:
+        """Those parts of the packed integers, or None if they leave no room for the key."""
+        steps = np.arange(self.ordered.shape[-1])
+        if self.group is None:
+            return steps
+        below_group = _KEY_BITS + self._step_bits
+        if below_group + int(self.group.max()).bit_length() > _PACKED_BITS:
+            return None
+        return (self.group.astype(np.int64) << below_group) + steps

@@ -18,6 +18,7 @@ from ..record import Record
 from ..sampling import Noise
 from ..var.recursion import state_covariance
 from ..var.yule_walker import yule_walker
+from .energy import make_energy
 from .ranks import Reordering
 
 #: The bumps are local, so the fast modes, which settle within so many rounds, are all that matter.
@@ -55,55 +56,46 @@ class Relaxation:
         if not self.needed:
             return
         latent = [_untransformed(series[k], scores[k], phases, order) for k in self._variables]
-        self._reorder = Reordering.of(np.array(latent), phases)
 
-        # Filtering by these taps leaves white noise; half its square is the VAR's energy.
+        # Filtering by these taps leaves white noise.
         coefs, innovation = yule_walker(gaussian, phases.order)
         whiten = np.linalg.inv(np.linalg.cholesky(innovation))[:, None]
-        self._taps = np.concatenate([whiten, -whiten @ coefs], axis=1)
-        self._lagged_steps = _lagged_steps(phases, order)
+        taps = np.concatenate([whiten, -whiten @ coefs], axis=1)
         start_covariance = state_covariance(gaussian, phases.order)[phases.of_step[order]]
-        self._start_precision = np.linalg.inv(start_covariance)
-        self._step = np.min([_longest_steps(taps[..., self._variables]) for taps in self._taps], 0)
+        self._energy = make_energy(taps, np.linalg.inv(start_covariance), phases)
+
+        dtype = self._energy.dtype
+        self._reorder = Reordering.of(np.array(latent), phases).astype(dtype)
+        distinct_keys = np.arange(record.length, dtype=float)[None]
+        self._to_scores = Reordering.of(scores_by_phase(distinct_keys, phases), phases).astype(
+            dtype
+        )
+        self._has_gaps = bool(np.isnan(latent).any())
+        steps = [_longest_steps(own[..., self._variables]) for own in taps]
+        self._step = np.min(steps, axis=0).astype(dtype)
 
     @property
     def needed(self) -> bool:
         """Whether there is any variable to relax."""
         return bool(self._variables.size)
 
-    def relax(self, z: Array, noise: Noise) -> Array:
-        """Change (M, K, n) Gaussian series in place, and return them."""
-        own = self._variables
+    def relax(self, keys: Array, noise: Noise) -> Array:
+        """Return relaxed Gaussian series, starting in the rank order of (M, K, n) keys."""
+        z = self._to_scores(keys)
+        own: Array | slice = self._variables
+        if len(self._variables) == z.shape[1]:
+            own = slice(None)  # This selects without a copy.
         for _ in range(_ROUNDS):
             placed = self._reorder(z[:, own])
-            z[:, own] = np.where(np.isnan(placed), z[:, own], placed)
+            if self._has_gaps:
+                placed = np.where(np.isnan(placed), z[:, own], placed)
+            z[:, own] = placed
             # z <- z - h grad(energy) + sqrt(c h) w
-            white = noise.normals(len(own), z.shape[-1])[:, 0]
-            kick = np.sqrt(_KICK_VARIANCE * self._step) * white
-            z[:, own] += kick - self._step * self._energy_gradient(z)[:, own]
+            kick = noise.normals(*placed.shape[1:])[:, 0].astype(z.dtype, copy=False)
+            kick *= np.sqrt(_KICK_VARIANCE * self._step)
+            kick -= self._step * self._energy.gradient(z)[:, own]
+            z[:, own] += kick
         return z
-
-    def _energy_gradient(self, z: Array) -> Array:
-        # energy = |sum_k T_k z(t - k)|^2 / 2 over t >= p, plus that of the first p steps
-        count, width, _ = z.shape
-        order = self._taps.shape[1] - 1
-        gradient = np.zeros_like(z)
-        for taps, lagged in zip(self._taps, self._lagged_steps):
-            white = sum(tap @ z[..., steps] for tap, steps in zip(taps, lagged))
-            for tap, steps in zip(taps, lagged):
-                gradient[..., steps] += tap.T @ white
-        start = z[..., :order].mT.reshape(count, 1, order * width) @ self._start_precision
-        gradient[..., :order] += start.reshape(count, order, width).mT
-        return gradient
-
-
-def _lagged_steps(phases: StepPhases, order: int) -> list[list[Array | slice]]:
-    """Index the steps t >= p of each phase, then t - 1, and so on to t - p."""
-    n = len(phases.of_step)
-    if phases.count == 1:  # Slices select without a copy.
-        return [[slice(order - lag, n - lag) for lag in range(order + 1)]]
-    late_enough = [np.setdiff1d(np.arange(n)[steps], range(order)) for steps in phases.steps]
-    return [[steps - lag for lag in range(order + 1)] for steps in late_enough]
 
 
 def _longest_steps(taps: Array) -> Array:
@@ -139,16 +131,16 @@ def _untransformed(x: Array, scores: Array, phases: StepPhases, order: int) -> A
     spacings = np.where(np.diff(phase) == 0, np.diff(x[rising]), 0.0)
     terms = np.array([scores[rising], scores[rising] ** 2 - 1])
     terms_between = (terms[:, 1:] + terms[:, :-1]) / 2
-    counts = np.bincount(phase, minlength=phases.count)
+    _, firsts, counts = np.unique(phase, return_index=True, return_counts=True)
 
     def transformed(shape: Array) -> tuple[Array, Array]:
         """Return h(x), standardised within each phase, and the variances that it had."""
         # h(x_(k)) = sum_(j<k) (x_(j+1) - x_(j)) h'
         values = np.append(0, np.cumsum(spacings * np.exp(shape @ terms_between)))
-        values -= divide(np.bincount(phase, values, phases.count), counts)[phase]
-        variances = divide(np.bincount(phase, values * values, phases.count), counts)
+        values -= (np.add.reduceat(values, firsts) / counts).repeat(counts)
+        variances = np.add.reduceat(values * values, firsts) / counts
         latent = np.full_like(x, np.nan)
-        latent[rising] = divide(values, np.sqrt(variances)[phase])
+        latent[rising] = values * divide(np.ones(1), np.sqrt(variances)).repeat(counts)
         return latent, variances
 
     def log_innovation_variance(shape: Array) -> float:

@@ -84,7 +84,7 @@ class SpectralMatcher:
                 values = values[short]
                 own = own[short]
                 last = _Direction(last.change[short], last.gain[short])
-            if target.pairwise:
+            if target.has_gaps:
                 values = np.nan_to_num(values)
 
             # Craig's conjugate gradients: d <- G * y + (gain / last gain) d, and a step of

@@ -49,6 +49,7 @@ class MatchTarget:
         series = series[self._distinct]
         self.width, self.length = series.shape
         self.reorder = Reordering.of(series, phases)
+        self.has_gaps = bool(np.isnan(series).any())
         self.pairwise = needs_pairwise(series, phases)
         self.correlations = self.correlate(series)
 
@@ -78,5 +79,5 @@ class MatchTarget:
 def keep_better(best: Matched, active: Array, keys: Array, misses: Array) -> None:
     """Improve ``best`` in place, given the keys and misses of the ``active`` realizations."""
     better = misses < best.misses[active]
-    best.keys[active[better]] = keys[better]
+    best.keys[active[better]] = keys if better.all() else keys[better]
     best.misses[active[better]] = misses[better]

@@ -19,7 +19,8 @@ def yule_walker(correlations: Array, phase_order: PhaseOrder) -> tuple[Array, Ar
     """
     n_lags, width = correlations.shape[-3:-1]
     if phase_order.step == 0 and n_lags > _MANY_LAGS and n_lags * width > _LARGE_WINDOW:
-        return whittle(correlations)
+        forward, _ = whittle(correlations)
+        return forward
     weights, innovation = regress(to_windows(correlations, phase_order), width)
     oldest_first = weights.reshape(*weights.shape[:-2], n_lags - 1, width, width)
     return oldest_first[..., ::-1, :, :].mT, innovation
@@ -31,7 +32,7 @@ def regress(windows: Array, width: int) -> tuple[Array, Array]:
     cross = windows[..., :-width, -width:]
     weights = np.linalg.solve(past, cross)
     residual = windows[..., -width:, -width:] - cross.mT @ weights
-    return weights, (residual + residual.mT) / 2
+    return weights, _symmetric(residual)
 
 
 def as_weights(coefs: Array) -> Array:
@@ -40,13 +41,14 @@ def as_weights(coefs: Array) -> Array:
     return coefs[..., ::-1, :, :].mT.reshape(*batch, order * width, width)
 
 
-def whittle(correlations: Array) -> tuple[Array, Array]:
+def whittle(correlations: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """Solve by the Levinson-Whittle recursion, in time p^2 K^3 rather than p^3 K^3.
 
-    It raises the order of a forward predictor A and a backward one B, one lag at a time.
+    It raises the order of a forward predictor A and a backward one B, one lag at a time, and
+    returns the coefficients and the innovation covariance of each.
     """
     order = correlations.shape[-3] - 1
-    forward = np.zeros(correlations[..., 1:, :, :].shape)
+    forward = np.zeros(correlations[..., 1:, :, :].shape, correlations.dtype)
     backward = np.zeros_like(forward)
     forward_error = correlations[..., 0, :, :]
     backward_error = forward_error
@@ -67,7 +69,11 @@ def whittle(correlations: Array) -> tuple[Array, Array]:
         backward[..., k, :, :] = last_b
         forward_error = forward_error - last_a @ partial.mT
         backward_error = backward_error - last_b @ partial
-    return forward, (forward_error + forward_error.mT) / 2
+    return (forward, _symmetric(forward_error)), (backward, _symmetric(backward_error))
+
+
+def _symmetric(matrices: Array) -> Array:
+    return (matrices + matrices.mT) / 2
 
 
 def extend(correlations: Array, coefs: Array, phase_order: PhaseOrder, max_lag: int) -> Array:

@@ -23,5 +23,5 @@ def test_statsmodels_returns_the_gaussian_correlations():
 
 def test_whittle_equals_the_dense_solution():
     correlations = plain_correlations(make_var5_4(2000, random_state=0), 12)[None]
-    for fast, dense in zip(whittle(correlations), yule_walker(correlations, SINGLE_PHASE)):
+    for fast, dense in zip(whittle(correlations)[0], yule_walker(correlations, SINGLE_PHASE)):
         assert fast == pytest.approx(dense, abs=1e-10)
