@@ -7,6 +7,7 @@ _EXTRAS = {
     "matplotlib": "plot",
     "dask": "dask",
     "sktime": "sktime",
+    "numba": "numba",
     "tqdm": "progress",
     "cftime": "netcdf",
 }

@@ -14,8 +14,9 @@ from tests.support.inputs import ar1
 
 def test_many_warnings_become_one_that_points_at_the_caller():
     drifting = (ar1(0.5, 200, 3, 1) + np.linspace(0, 20, 200)[:, None, None]).transpose(1, 2, 0)
+    unequal = [series[:, cut:] for cut, series in enumerate(drifting)]  # Each is fitted alone.
     with pytest.warns(VSTAPWarning, match=r"not stationary.*\(2 more warnings came") as caught:
-        VSTAPAugmenter(keep="texture").fit_resample(drifting)
+        VSTAPAugmenter(keep="texture").fit_resample(unequal)
     assert [warning.filename for warning in caught] == [__file__]
 
 

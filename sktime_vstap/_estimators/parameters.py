@@ -6,7 +6,9 @@ from numbers import Real
 from .._arguments import check_choice, check_integer, check_order
 from .._containers.layout import Layout
 from .._containers.members import Members
+from .._execution.batches import Seeding
 from .._execution.chunks import ChunkedRecord
+from .._execution.engines import ENGINES, EngineName
 from .._execution.fitting import choose_order
 from .._math.latent import LATENT_PROCESSES
 from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
@@ -19,7 +21,7 @@ from .._math.settings import Settings
 from .._time.seasons import Season, check_season
 from .._time.timeline import CyclesLike, Timeline, read_cycles
 from .._time.unmodelled import calendar_cycles
-from .._types import MarginalsLike, Order
+from .._types import MarginalsLike, Order, RandomState
 from ..exceptions import warn
 from .base import BaseSurrogate
 from .column_kinds import KindsLike, check_kinds, read_kinds
@@ -49,12 +51,17 @@ class Parameters(BaseSurrogate):
     calibrate: bool
     solver: Solver
     tol: float
+    engine: EngineName
 
     @property
     def _output(self) -> OutputMethod:
         """The output method. It is no part of the fit, so that ``set_params`` can change it."""
         check_choice("method", self.method, OUTPUT_METHODS)
         return OUTPUT_METHODS[self.method]
+
+    def _seeding(self, random_state: RandomState = None) -> Seeding:
+        """Return the seed of a draw, and the engine, which is no part of the fit either."""
+        return Seeding(self._seed(random_state), engine=ENGINES[self.engine]())
 
     def _check_params(self) -> None:
         self._check_shared_params()
@@ -64,6 +71,7 @@ class Parameters(BaseSurrogate):
         check_choice("tail", self.tail, TAIL_FITS)
         check_choice("calibrate", self.calibrate, (False, True))
         check_choice("solver", self.solver, PSI_SOLVERS)
+        check_choice("engine", self.engine, ENGINES)
         check_season(self.season)
         read_cycles(self.cycles)
         check_integer("memory", self.memory, 1, or_none=True)

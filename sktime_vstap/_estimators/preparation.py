@@ -5,6 +5,7 @@ import numpy as np
 from .._containers.labelled_model import LabelledModel
 from .._containers.layout import Layout
 from .._containers.sample_labels import SampleLabels
+from .._execution.batches import Seeding
 from .._execution.chunks import ChunkedRecord
 from .._execution.job import SamplingJob
 from .._execution.memory import check_conditioning_size
@@ -21,7 +22,11 @@ _MOST_PHASES_HELD = 2**20
 
 
 def prepare_sample(
-    labelled: LabelledModel, output: OutputMethod, arguments: Arguments, stacked: bool, seed: int
+    labelled: LabelledModel,
+    output: OutputMethod,
+    arguments: Arguments,
+    stacked: bool,
+    seeding: Seeding,
 ) -> tuple[SamplingJob, SampleLabels]:
     """Prepare a sample, with a level for its realizations if ``stacked``."""
     layout = labelled.layout
@@ -57,13 +62,17 @@ def prepare_sample(
     if conditions.given is not None:
         check_conditioning_size(length, labelled.model.overall)
     dtype = layout.buffer_dtype(integer_ranges, gaps)
-    job = SamplingJob(labelled.model, output, horizon, seed, dtype)
+    job = SamplingJob(labelled.model, output, horizon, seeding, dtype)
     form = None if labelled.members is None else labelled.members.form
     return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present, form)
 
 
 def prepare_transform(
-    labelled: LabelledModel, output: OutputMethod, record: ChunkedRecord, layout: Layout, seed: int
+    labelled: LabelledModel,
+    output: OutputMethod,
+    record: ChunkedRecord,
+    layout: Layout,
+    seeding: Seeding,
 ) -> tuple[SamplingJob, Array]:
     """Prepare one surrogate of ``record``. Returns the job and its values' integer ranges."""
     record = labelled.with_phases(record, layout.time)
@@ -74,7 +83,7 @@ def prepare_transform(
         integer_ranges = labelled.model.integer_ranges(output)
     horizon = Horizon(record.length, record.phases, record.times)
     dtype = layout.buffer_dtype(integer_ranges, record.may_have_gaps)
-    return SamplingJob(labelled.model, output, horizon, seed, dtype, record), integer_ranges
+    return SamplingJob(labelled.model, output, horizon, seeding, dtype, record), integer_ranges
 
 
 def obstacle_to_reordering(labelled: LabelledModel, arguments: Arguments) -> str | None:

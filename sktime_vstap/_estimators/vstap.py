@@ -12,6 +12,7 @@ from .._containers.labelled_model import LabelledModel, located
 from .._containers.orientation import check_orientation
 from .._containers.sample_labels import SampleLabels
 from .._execution.chunks import ChunkedModel
+from .._execution.engines import EngineName
 from .._execution.fitting import fit_in_chunks
 from .._execution.job import SamplingJob
 from .._execution.lazy import draw_lazily
@@ -93,6 +94,9 @@ class VSTAPSurrogate(Inputs):
         For xarray: fit one model per cell along these dimensions.
     instance_dim : str, default=None
         For xarray: many series of one process lie along this dimension. None takes "realization".
+    engine : {"numpy", "numba"}, default="numpy"
+        What draws the samples. "numba" is faster, and needs that package. With one seed, the two
+        give the same Gaussian series to 1e-5.
     n_jobs : int, default=None
         The threads that draw realizations; -1 uses all cores. Results do not depend on it.
     verbose : int, default=0
@@ -141,6 +145,7 @@ class VSTAPSurrogate(Inputs):
         time_dim: Hashable | None = None,
         independent_dims: Dims | None = None,
         instance_dim: Hashable | None = None,
+        engine: EngineName = "numpy",
         n_jobs: int | None = None,
         verbose: int = 0,
         random_state: RandomState = None,
@@ -162,6 +167,7 @@ class VSTAPSurrogate(Inputs):
         self.time_dim = time_dim
         self.independent_dims = independent_dims
         self.instance_dim = instance_dim
+        self.engine = engine
         self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
@@ -298,8 +304,8 @@ class VSTAPSurrogate(Inputs):
         members = self._labelled.members
         if members is not None and self._output.reorders:
             self._check_can_draw(arguments, n_realizations)
-            seed = self._seed(random_state)
-            series = reorder_members(self._labelled, self._output, n_realizations or 1, seed)
+            seeding = self._seeding(random_state)
+            series = reorder_members(self._labelled, self._output, n_realizations or 1, seeding)
             if n_realizations is None:
                 return members.form.alone(series[0])
             return members.form.join(series, None)
@@ -391,11 +397,13 @@ class VSTAPSurrogate(Inputs):
         if panel is not None:
             record, members = self._read_panel_like_training(panel, gap=0)
             series = transform_members(
-                self._labelled, self._output, members, record.values, panel.series, self._seed()
+                self._labelled, self._output, members, record.values, panel.series, self._seeding()
             )
             return panel.form.join(series, X)
         record, layout = self._read_like_training(X)
-        job, ranges = prepare_transform(self._labelled, self._output, record, layout, self._seed())
+        job, ranges = prepare_transform(
+            self._labelled, self._output, record, layout, self._seeding()
+        )
         if record.lazy:
             values = draw_lazily(job, count=1, chunk_size=1)
         else:
@@ -480,8 +488,8 @@ class VSTAPSurrogate(Inputs):
                 "drawn lazily or as a stream. Use sample, or method='quantile'."
             )
         stacked = n_realizations is not None
-        seed = self._seed(random_state)
-        return prepare_sample(self._labelled, self._output, arguments, stacked, seed)
+        seeding = self._seeding(random_state)
+        return prepare_sample(self._labelled, self._output, arguments, stacked, seeding)
 
     def _check_can_draw(self, arguments: Arguments, n_realizations: int | None) -> None:
         self._check_params()

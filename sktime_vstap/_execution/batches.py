@@ -1,5 +1,6 @@
 """Fill an array with realizations, in batches that stay in cache, on one thread or several."""
 
+from collections.abc import Callable
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from math import ceil
 from threading import Event
@@ -8,6 +9,7 @@ from typing import NamedTuple
 from .._math.arrays import Array, spans
 from .._math.sampling import Batch, Sampler
 from . import system
+from .engines import NUMPY_ENGINE, Engine
 from .progress import Advance, silent
 from .random_streams import MirroredStreams, RandomStreams
 
@@ -29,6 +31,11 @@ class Seeding(NamedTuple):
     first_realization: int = 0
     first_cell: int = 0
     mirrored: bool = False
+    engine: Engine = NUMPY_ENGINE
+
+    def starting_at(self, realization: int, cell: int) -> "Seeding":
+        """Return the seeding of another part of the same draw."""
+        return self._replace(first_realization=realization, first_cell=cell)
 
     def streams(self, realizations: slice, cells: slice) -> RandomStreams:
         """Return the noise of some of the part's realizations and cells."""
@@ -37,6 +44,14 @@ class Seeding(NamedTuple):
             self.seed,
             _shifted(realizations, self.first_realization),
             _shifted(cells, self.first_cell),
+            kind=self.engine.generators,
+        )
+
+    def batch(self, realizations: slice, cells: slice, checkpoint: Callable[[], None]) -> Batch:
+        """Describe some of the part's realizations and cells."""
+        count = realizations.stop - realizations.start
+        return Batch(
+            count, cells, self.streams(realizations, cells), checkpoint, self.engine.kernels
         )
 
 
@@ -51,9 +66,7 @@ def fill(
             raise CancelledError
 
     def fill_batch(realizations: slice, cells: slice) -> None:
-        count = realizations.stop - realizations.start
-        batch = Batch(count, cells, seeding.streams(realizations, cells), checkpoint)
-        for steps, values in sampler.generate(batch):
+        for steps, values in sampler.generate(seeding.batch(realizations, cells, checkpoint)):
             out[realizations, cells, steps] = values
             checkpoint()
             advance(values.size)

@@ -1,6 +1,7 @@
 """Carry out a fit, a chunk of cells at a time."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,18 +9,25 @@ from .._math.arrays import spans
 from .._math.checks import fewest_observations
 from .._math.findings import Findings
 from .._math.fitting import STAGES, fit_record
+from .._math.model import Model
 from .._math.order import order_criterion, regressors_of
 from .._math.reversible.trend_curves import TrendCurve
 from .._math.settings import Settings
 from .._math.times import CycleScale
 from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
-from .progress import progress
+from .progress import Advance, progress, silent
 from .simulation import SeededSimulator, fixed_simulator
 from .system import keep_scratch_memory
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
 _CELLS_AT_ONCE = 64
+
+
+class _FittedChunk(NamedTuple):
+    model: Model
+    findings: Findings
+    fewest: int
 
 
 def choose_order(
@@ -49,17 +57,37 @@ def fit_in_chunks(
     width = record.values.shape[2] + len(settings.kinds.intermittent) + len(settings.kinds.angles)
     check_model_size(settings.order, width, most_cells * record.phases.count, memory)
     keep_scratch_memory()
-    fewest = min(fewest_observations(record.load(cells), settings.order) for cells in chunks)
 
-    findings = Findings()
-    parts = []
+    def fit_chunk(cells: slice, fewest: int, advance: Advance) -> _FittedChunk:
+        """Fit some cells, given the fewest observations of any marginal that is known so far."""
+        loaded = record.load(cells)
+        fewest = min(fewest, fewest_observations(loaded, settings.order))
+        simulator = fixed_simulator(cells)
+        if calibration_seed is not None:
+            simulator = SeededSimulator(calibration_seed, cells.start)
+        model, found = fit_record(loaded, settings, fewest, simulator, advance)
+        return _FittedChunk(model.without_record() if record.lazy else model, found, fewest)
+
+    fewest = record.length
+    fitted = []
     with progress(verbose, STAGES * len(chunks), "fit", "step") as advance:
         for cells in chunks:
-            simulator = fixed_simulator(cells)
-            if calibration_seed is not None:
-                simulator = SeededSimulator(calibration_seed, cells.start)
-            model, found = fit_record(record.load(cells), settings, fewest, simulator, advance)
-            findings.include(found)
-            parts.append(model.without_record() if record.lazy else model)
+            fitted.append(fit_chunk(cells, fewest, advance))
+            fewest = fitted[-1].fewest
+
+    # All cells must have the same breakpoints. It is rare that a later chunk can bear fewer, so
+    # to fit some again then is cheaper than a pass over all of them to find out.
+    findings = Findings()
+    parts = []
+    for cells, own in zip(chunks, fitted):
+        if _count_breakpoints(own.model) != _count_breakpoints(fitted[-1].model):
+            own = fit_chunk(cells, fewest, silent)
+        findings.include(own.findings)
+        parts.append(own.model)
     overall = parts[0].followed_by(parts[1:]) if record.lazy else parts[0]
     return ChunkedModel(overall, record), findings
+
+
+def _count_breakpoints(model: Model) -> int | None:
+    breakpoints = model.marginals.breakpoints
+    return None if breakpoints is None else len(breakpoints)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._math.arrays import Array, spans
-from .batches import Seeding, fill
+from .batches import fill
 from .job import SamplingJob
 
 #: The values that are drawn at once: 32 MB.
@@ -22,7 +22,8 @@ def draw_at(job: SamplingJob, wanted: Array, count: int, threads: int) -> Array:
         kept = np.empty((count, own.sum()))
         for realizations in spans(count, max(_VALUES_AT_ONCE // own.size, 1)):
             out = np.empty((len(kept[realizations]), *own.shape))
-            fill(out, sampler, Seeding(job.seed, realizations.start, cells.start, True), threads)
+            seeding = job.seeding.starting_at(realizations.start, cells.start)
+            fill(out, sampler, seeding._replace(mirrored=True), threads)
             kept[realizations] = out[:, own]
         by_chunk.append(kept)
     return np.concatenate(by_chunk, axis=1)

@@ -42,7 +42,7 @@ class SamplingJob:
     model: ChunkedModel
     output: OutputMethod
     horizon: Horizon
-    seed: int
+    seeding: Seeding
     dtype: np.dtype
     template: ChunkedRecord | None = None
 
@@ -57,7 +57,7 @@ class SamplingJob:
         with progress(verbose, out.size, "sample", "value") as advance:
             for cells in self.model.chunks():
                 prepared = self.prepare(cells)
-                seeding = Seeding(self.seed, first, cells.start)
+                seeding = self.seeding.starting_at(first, cells.start)
                 fill(out[:, cells], prepared.sampler, seeding, threads, advance)
                 prepared.finish(out[:, cells])
         return out

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._math.arrays import Array
 from .._optional import require
-from .batches import Seeding, fill
+from .batches import fill
 from .chunks import ChunkedRecord, MaybeLazy
 from .job import SamplingJob
 
@@ -75,6 +75,6 @@ def _draw_block(
     prepared = job.prepare(slice(first_cell, first_cell + len(cells)), training, template)
     *_, length, width = job.shape(1)
     out = np.empty((len(realizations), len(cells), length, width), job.dtype)
-    fill(out, prepared.sampler, Seeding(job.seed, int(realizations[0]), first_cell))
+    fill(out, prepared.sampler, job.seeding.starting_at(int(realizations[0]), first_cell))
     prepared.finish(out)
     return out

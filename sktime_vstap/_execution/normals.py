@@ -6,8 +6,8 @@ from .._math.arrays import Array
 
 #: Of a word's 64 bits, the angle gets all that single precision holds. The radius gets the rest,
 #: and so reaches sqrt(2 * 41 log 2) = 7.5 standard deviations.
-_ANGLE_BITS = 24
-_RADIUS_BITS = 64 - _ANGLE_BITS
+ANGLE_BITS = 24
+RADIUS_BITS = 64 - ANGLE_BITS
 
 
 def box_muller(words: Array) -> Array:
@@ -18,15 +18,15 @@ def box_muller(words: Array) -> Array:
     """
     # angle = pi s, where s in [-1, 1) is the low bits read as a signed fraction
     low_bits = words.astype(np.uint32).view(np.int32)
-    low_bits <<= 32 - _ANGLE_BITS
+    low_bits <<= 32 - ANGLE_BITS
     angle = low_bits.astype(np.float32)
     angle *= np.pi / 2**31
 
     # radius = sqrt(-2 log u), where u in (0, 1] is the high bits plus a half, as a fraction
-    words >>= _ANGLE_BITS
+    words >>= ANGLE_BITS
     uniform = words.view(np.int64).astype(np.float32)
     uniform += 0.5
-    uniform *= 2.0**-_RADIUS_BITS
+    uniform *= 2.0**-RADIUS_BITS
     radius = np.log(uniform, out=uniform)
     radius *= -2
     np.sqrt(radius, out=radius)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from math import prod
 
 import numpy as np
@@ -54,6 +55,11 @@ def target_correlations(model: ChunkedModel) -> Array:
 
 def implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float) -> Array:
     """Return the (C, S, lags, K, K) correlations that the variables have in a long sample."""
+    compute = partial(_implied_correlations, model, output, tol)
+    return model.remembered(("implied", type(output), tol), compute)
+
+
+def _implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float) -> Array:
     parts = []
     for cells in model.chunks():
         part = model.load(cells)

@@ -5,8 +5,6 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .._math.arrays import Array
-from .._math.sampling import Batch
-from .batches import Seeding
 from .job import SamplingJob
 from .progress import progress
 from .system import one_blas_thread
@@ -44,8 +42,8 @@ def _natural_pieces(job: SamplingJob) -> Iterator[Array]:
         sampler = job.prepare(cells).sampler
         sampler.warn()
         own_cells = slice(0, cells.stop - cells.start)
-        noise = Seeding(job.seed, first_cell=cells.start).streams(slice(0, 1), own_cells)
-        sources.append(sampler.generate(Batch(1, own_cells, noise, checkpoint=lambda: None)))
+        batch = job.seeding.starting_at(0, cells.start).batch(slice(0, 1), own_cells, lambda: None)
+        sources.append(sampler.generate(batch))
     while True:
         with one_blas_thread():
             pieces = [next(source) for source in sources]

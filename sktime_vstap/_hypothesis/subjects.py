@@ -129,8 +129,8 @@ class _OneOfPooled(SurrogateCopy):
         self, layout: Layout, count: int, random_state: RandomState, **options: object
     ) -> list[Array]:
         model = self.surrogate
-        seed = model._seed(random_state)
-        job, _ = prepare_transform(model._labelled, model._output, self._record, layout, seed)
+        seeding = model._seeding(random_state)
+        job, _ = prepare_transform(model._labelled, model._output, self._record, layout, seeding)
         return list(job.run(count).astype(float))
 
 

@@ -23,6 +23,13 @@ def groups(keys: Array) -> Iterator[tuple[int, Array]]:
             yield int(keys[positions[0]]), positions
 
 
+def as_index(positions: list[int]) -> list[int] | slice:
+    """Return positions that follow one another as a slice, which selects without a copy."""
+    if positions and positions == list(range(positions[0], positions[-1] + 1)):
+        return slice(positions[0], positions[-1] + 1)
+    return positions
+
+
 def time_last(values: Array) -> Array:
     """Copy (..., n, K) to a contiguous (..., K, n), where sorts and sums over time are fast."""
     return np.array(values.mT, dtype=float, order="C")

@@ -102,7 +102,7 @@ def _pairwise_products(series: Array, max_lag: int, phases: StepPhases) -> Estim
     of a correlation that the estimate from a complete series keeps.
     """
     sums = pair_sums(series, max_lag, phases)
-    pairs = sums.count
+    pairs = sums.pairs
 
     def spread(values: Array, squares: Array) -> Array:
         variance = pairs * squares - values * values

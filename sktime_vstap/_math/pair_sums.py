@@ -16,7 +16,7 @@ _LONG_RUN = 24
 class PairSums(NamedTuple):
     """The number of pairs and their sums, which broadcast to (..., S, lags, K, K)."""
 
-    count: Array
+    pairs: Array
     x: Array
     y: Array
     xx: Array

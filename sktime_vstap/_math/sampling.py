@@ -6,6 +6,7 @@ from typing import Any, Protocol, cast
 
 from .arrays import Array
 from .conditioning.periods import Totals
+from .kernels import NUMPY_KERNELS, Kernels
 from .phases import PhaseSequence
 from .record import Record
 from .times import COUNTED, StepTimes
@@ -69,6 +70,7 @@ class Batch:
     cells: slice
     noise: Noise
     checkpoint: Callable[[], None]
+    kernels: Kernels = NUMPY_KERNELS
 
     @classmethod
     def without_noise(cls, n_realizations: int, cell: int) -> "Batch":

@@ -8,6 +8,7 @@ from .output.protocol import OutputMethod
 from .record import Record
 from .sampling import Batch, Horizon, Pieces
 from .wet.amounts import WetAmountsAlong
+from .wet.only_wet import OnlyWet, is_all_intermittent
 
 
 class ValueMaker:
@@ -16,13 +17,16 @@ class ValueMaker:
     def __init__(
         self, model: Model, output: OutputMethod, horizon: Horizon, record: Record | None
     ) -> None:
+        self.converter = output.converter(model, horizon, record)
         self._adjustments: list[WetAmountsAlong | WarpAlong] = []
         wet = model.wet_amounts()
-        if wet is not None:
-            self._adjustments.append(WetAmountsAlong(wet, horizon))
-        if model.warp is not None:
-            self._adjustments.append(WarpAlong(model.warp, horizon))
-        self.converter = output.converter(model, horizon, record)
+        if wet is not None and is_all_intermittent(model):
+            self.converter = OnlyWet(model, wet, horizon)
+        else:
+            if wet is not None:
+                self._adjustments.append(WetAmountsAlong(wet, horizon))
+            if model.warp is not None:
+                self._adjustments.append(WarpAlong(model.warp, horizon))
         self._chain = model.chain
         self._times = horizon.times
 

@@ -34,6 +34,7 @@ OPTIONS = [
     ("correlation", "spearman"),
     ("calibrate", True),
     ("solver", "fixed_point"),
+    ("engine", "numba"),
 ]
 PAIRS = [dict(pair) for pair in combinations(OPTIONS, 2) if pair[0][0] != pair[1][0]]
 EVERYTHING = {

@@ -80,7 +80,7 @@ def test_every_form_fits_and_comes_back(X, dims):
     assert type(many) is type(X) and as_cube(many, dims).shape == (5, 60, 2)
     expected = VSTAPSurrogate(2, time_dim=1).fit(CUBE).sample(n_realizations=5, random_state=0)
     assert as_cube(many, dims) == pytest.approx(expected)
-    assert getattr(many, "dims", None) == getattr(X, "dims", None) or isinstance(X, xr.Dataset)
+    assert isinstance(X, xr.Dataset) or getattr(many, "dims", None) == getattr(X, "dims", None)
     assert find_panel(model.sample(), dims.get("time_dim"), dims.get("instance_dim")) is None
     assert -0.3 < model.score(X) < 0
     assert compare(X, model.sample(None, 240, 0), 2, **dims).ensemble_error < 0.04

@@ -94,3 +94,14 @@ def test_verbose_shows_progress(skewed, capsys):
     VSTAPSurrogate(verbose=1).fit(skewed).sample(n_realizations=2)
     shown = capsys.readouterr().err
     assert "fit: 100%" in shown and "sample: 100%" in shown
+
+
+def test_implied_correlations_are_computed_once_for_each_method(monkeypatch):
+    model = VSTAPSurrogate(1).fit(np.random.default_rng(0).gamma(2, size=(300, 2)))
+    first = model.implied_correlations_
+    first[:] = 0
+    assert np.array_equal(
+        model.set_params(method="matched").implied_correlations_, model.target_correlations_
+    )
+    monkeypatch.setattr("sktime_vstap._execution.simulation._implied_correlations", pytest.fail)
+    assert model.set_params(method="quantile").implied_correlations_[0, 0, 0] == 1

@@ -81,3 +81,27 @@ def test_on_a_cluster_of_two_processes(weather, tmp_path):
         model.sample_lazy(500, 12, chunk_size=2).to_zarr(tmp_path / "out", consolidated=False)
     written = xr.open_zarr(tmp_path / "out", consolidated=False)["weather"]
     assert np.array_equal(written, model.sample(500, 12))
+
+
+def test_a_lazy_fit_reads_each_chunk_twice(rng):
+    reads = []
+
+    def counted(block):
+        reads.append(block.shape)
+        return block
+
+    field = xr.DataArray(rng.gamma(2, size=(200, 8)), dims=("time", "cell")).chunk(cell=2)
+    field = field.copy(data=field.data.map_blocks(counted, meta=np.empty((0, 0))))
+    VSTAPSurrogate(1, independent_dims="cell").fit(field)
+    assert len(reads) == 2 * 4
+
+
+def test_a_scarce_last_chunk_lowers_the_breakpoints_of_all(rng):
+    field = xr.DataArray(rng.gamma(2, size=(200, 8)), dims=("time", "cell"))
+    field[5] = np.nan  # With a gap in every chunk, all estimate their correlations pair by pair.
+    field[41:, 7] = np.nan
+    whole, lazy = (
+        VSTAPSurrogate(1, independent_dims="cell").fit(X) for X in (field, field.chunk(cell=2))
+    )
+    assert len(lazy.breakpoints_) == 9
+    assert lazy.gaussian_correlations_ == pytest.approx(whole.gaussian_correlations_)

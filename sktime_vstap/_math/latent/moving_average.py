@@ -6,6 +6,7 @@ The taps are the Fourier transform of the matrix square root of the spectrum.
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from math import ceil
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
@@ -15,7 +16,6 @@ from ..arrays import Array, spans
 from ..conditioning.of_long_memory import ConditionedLongMemory, first_correlations
 from ..duplicates import Duplicates
 from ..findings import Findings
-from ..lagged_sums import frame_length
 from ..marginals.fitted import FittedMarginals
 from ..phases import PhaseOrder
 from ..psi.protocol import EntryPsi
@@ -29,8 +29,10 @@ from .var import GaussianVAR
 if TYPE_CHECKING:
     from ..settings import Settings
 
-#: Frames are at least this long, so that a short memory does not leave the work to Python.
-_SHORTEST_OVERLAP = 1024
+#: A frame has up to so many times the taps in new steps. More would waste less on the overlap, and
+#: spill the cache. They may always be this many, so that a short memory leaves no work to Python.
+_STEPS_OVER_TAPS = 6
+_STEPS_ALLOWED = 4096
 #: How many ranges of cells keep their frequency response, and how many cells what is known of them.
 _RANGES_KEPT = 8
 _CELLS_KEPT = 256
@@ -113,6 +115,13 @@ class MovingAverage:
         return _ConditionedSampler(self, horizon.length, known)
 
 
+def _frame_for(n_taps: int, length: int) -> int:
+    """Return the length of frames that share ``length`` steps evenly, so that none is wasted."""
+    n_frames = ceil(length / max(_STEPS_OVER_TAPS * n_taps, _STEPS_ALLOWED))
+    pairs_of_steps = ceil(length / n_frames / 2)
+    return fft.next_fast_len(n_taps + 2 * pairs_of_steps, real=True)
+
+
 class _FreeSampler:
     """Filters noise frame by frame. Each frame begins with the last N steps of the one before."""
 
@@ -121,20 +130,22 @@ class _FreeSampler:
     def __init__(self, process: MovingAverage, length: int) -> None:
         self._process = process
         self._length = length
-        self._frame = frame_length(max(process.n_taps, _SHORTEST_OVERLAP), length)
+        self._frame = _frame_for(process.n_taps, length)
         self._response_of = lru_cache(_RANGES_KEPT)(self._make_response)
 
     def generate(self, batch: Batch) -> Pieces:
         process = self._process.for_cells(batch.cells)
         response = self._response_of(batch.cells.start, batch.cells.stop)
-        earlier = batch.noise.normals(process.n_taps, process.width).mT
+        n_taps = process.n_taps
+        earlier = batch.noise.normals(n_taps, process.width).mT
+        noise = np.zeros((*earlier.shape[:3], self._frame))
         # Normals come in pairs, so even pieces give the same series whatever its length.
-        for steps in spans(self._length, (self._frame - process.n_taps) // 2 * 2):
+        for steps in spans(self._length, (self._frame - n_taps) // 2 * 2):
             count = steps.stop - steps.start
-            fresh = batch.noise.normals(count, process.width).mT
-            noise = np.concatenate([earlier, fresh], axis=-1)
-            z = filtered(noise, response, self._frame)[..., process.n_taps :][..., :count]
-            earlier = noise[..., count:]
+            noise[..., :n_taps] = earlier
+            noise[..., n_taps : n_taps + count] = batch.noise.normals(count, process.width).mT
+            earlier = noise[..., count : count + n_taps]
+            z = filtered(noise, response, self._frame)[..., n_taps : n_taps + count]
             yield steps, process.duplicates.copy_series(np.ascontiguousarray(z.mT))
 
     def covariance_times(self, cell: int, series: Array) -> Array:
@@ -142,7 +153,8 @@ class _FreeSampler:
 
     def _make_response(self, first_cell: int, end_cell: int) -> Array:
         """Return the frequency response of the taps, (C, K, K, frequencies)."""
-        return fft.rfft(np.moveaxis(self._process.taps[first_cell:end_cell, 0], 1, -1), self._frame)
+        taps = np.moveaxis(self._process.taps[first_cell:end_cell, 0], 1, -1)
+        return fft.rfft(taps, self._frame)
 
 
 class _ConditionedSampler:

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 #: The past values that a draw is conditioned on, at most, if the order does not need more.
 _MOST_PAST_VALUES = 256
 #: The values of one piece of the smallest batch, which then fits in the cache.
-_PIECE_VALUES = 2**16
+_PIECE_VALUES = 2**17
 #: Pieces are a multiple of this long, so that they end where a filter's lanes do.
 _PIECE_MULTIPLE = 128
 #: How many ranges of cells keep their filter, and how many single cells what is known of them.

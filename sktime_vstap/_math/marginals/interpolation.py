@@ -1,11 +1,14 @@
 """Quantile maps at speed: straight lines on an even grid of z, found with no search."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..arrays import Array, spans
+from .knot_table import KnotTable
 
 if TYPE_CHECKING:
     from .quantile_maps import QuantileMaps
@@ -13,12 +16,16 @@ if TYPE_CHECKING:
 #: The intervals in a unit of z. Lines are then right to about five digits on a smooth map.
 _PER_UNIT = 256
 #: The grid covers |z| up to this. One value in a million lies beyond, and takes the exact map.
-_REACH = 5
-_INTERVALS = 2 * _REACH * _PER_UNIT + 1
+REACH = 5.0
+_INTERVALS = int(2 * REACH * _PER_UNIT) + 1
 #: Floats of this size are one interval apart, so adding it leaves the interval in the low bits.
 _ROUNDER = 2.0**52 / _PER_UNIT
 #: The values to map at once. More would spill the four scratch arrays from the cache.
 _BLOCK = 2**18
+#: If more values than this fall in bent intervals, as of a record with ties, a table pays for them.
+_FEW_BENT = 1e-3
+#: The z at which each interval starts, and the last one ends.
+_EDGES = (np.arange(_INTERVALS + 1) - _INTERVALS / 2) / _PER_UNIT
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class InterpolationGrid:
     @classmethod
     def of(cls, maps: "QuantileMaps") -> "InterpolationGrid":
         """Draw a line across each interval of each map."""
-        z = (np.arange(_INTERVALS + 1) - _INTERVALS / 2) / _PER_UNIT
+        z = _EDGES
         intercepts = []
         slopes = []
         for stack, slots in zip(maps.stacks, maps.stack_slots):
@@ -48,10 +55,20 @@ class InterpolationGrid:
             slopes.append(slope)
         return cls(maps, maps.in_slot_order(intercepts).ravel(), maps.in_slot_order(slopes).ravel())
 
+    @cached_property
+    def knot_table(self) -> KnotTable:
+        """The exact maps, with a guide from these intervals to their segments."""
+        return KnotTable.of(self.exact, np.append(-np.inf, _EDGES[1:-1]))
+
+    @cached_property
+    def _many_are_bent(self) -> bool:
+        bent = np.isnan(self.intercepts).reshape(-1, _INTERVALS)
+        return bool(bent.mean(axis=0) @ np.diff(ndtr(_EDGES)) > _FEW_BENT)
+
     @staticmethod
     def offsets(slots: Array) -> Array:
         """Return what moves z to the intervals of each slot."""
-        return _ROUNDER + _REACH + slots * (_INTERVALS / _PER_UNIT)
+        return _ROUNDER + REACH + slots * (_INTERVALS / _PER_UNIT)
 
     def from_normal(self, z: Array, offsets: Array) -> Array:
         """Map (M, ...) ``z``, which it may overwrite, given :meth:`offsets` for one of the M."""
@@ -62,7 +79,7 @@ class InterpolationGrid:
         return z
 
     def _map_block(self, z: Array, offsets: Array) -> Array:
-        rounded = np.clip(z, -_REACH, _REACH)
+        rounded = np.clip(z, -REACH, REACH)
         rounded += offsets
         interval = rounded.view(np.int64)
         interval &= 2**32 - 1
@@ -72,6 +89,10 @@ class InterpolationGrid:
         x += self.intercepts.take(interval, mode="wrap")
         bent = np.flatnonzero(np.isnan(x))
         if bent.size:
-            slots = interval.take(bent) // _INTERVALS
-            x.put(bent, self.exact.from_normal(z.take(bent), slots))
+            x.put(bent, self._exactly(z.take(bent), interval.take(bent)))
         return x
+
+    def _exactly(self, z: Array, intervals: Array) -> Array:
+        if self._many_are_bent:
+            return self.knot_table.from_normal(z, intervals)
+        return self.exact.from_normal(z, intervals // _INTERVALS)

@@ -42,6 +42,14 @@ class Lattice(NamedTuple):
         return self.step % 1 == 0 and self.origin % 1 == 0
 
 
+def lattice_parts(lattices: dict[int, Lattice], n_slots: int) -> Array:
+    """Return the numerators, denominators and origins, (3, slots); NaN for no lattice."""
+    parts = np.full((len(Lattice._fields), n_slots), np.nan)
+    for slot, lattice in lattices.items():
+        parts[:, slot] = lattice
+    return parts
+
+
 def round_to(x: Array, numerator: Array, denominator: Array, origin: Array) -> Array:
     """Round values to lattices, whose parts broadcast with them."""
     rounded = x - origin

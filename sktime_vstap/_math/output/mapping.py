@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..marginals.quantile_maps import QuantileMaps
-from ..marginals.resolution import Lattice, round_to
+from ..marginals.resolution import Lattice, lattice_parts
 from ..names import Names
 from ..phases import PhaseSequence
 from ..sampling import Batch, Pieces
@@ -16,30 +16,38 @@ from .protocol import Converter
 _MOST_INTERPOLATED = 256
 
 
+def is_interpolated(maps: QuantileMaps, names: Names) -> bool:
+    """Tell whether the grid is the faster way to apply ``maps``."""
+    # Cells are never interpolated, so that their values do not depend on how they are chunked.
+    return maps.size <= _MOST_INTERPOLATED and not names.cell_dims
+
+
 def map_converter(maps: QuantileMaps, phases: PhaseSequence, names: Names) -> Converter:
     """Choose the faster way to apply ``maps``."""
-    # Cells are never interpolated, so that their values do not depend on how they are chunked.
-    if maps.size > _MOST_INTERPOLATED or names.cell_dims:
-        return _ExactConverter(maps, phases)
-    return _InterpolatingConverter(maps, phases)
+    if is_interpolated(maps, names):
+        return _InterpolatingConverter(maps, phases)
+    return _ExactConverter(maps, phases)
 
 
 class _PerStep:
-    """Lays (..., C, S, K) values of the slots along time."""
+    """Lays (C, S, K) values of the slots along time."""
 
     def __init__(self, per_slot: Array, phases: PhaseSequence) -> None:
         self._per_slot = per_slot
         self._phases = phases
+        self._is_uniform = bool(np.ptp(per_slot) == 0)
         # All pieces but the last have one length, so two entries do.
         self._repeated = lru_cache(2)(lambda count: per_slot.repeat(count, axis=-2))
 
     def at(self, cells: slice, steps: slice) -> Array:
         """Return values that broadcast with those of some cells and steps."""
-        n_cells, n_phases, _ = self._per_slot.shape[-3:]
+        n_cells, n_phases, _ = self._per_slot.shape
+        if self._is_uniform:
+            return self._per_slot[:1, :1, :1]
         if n_phases > 1:
-            return self._per_slot[..., cells, :, :].take(self._phases.at(steps), axis=-2)
+            return self._per_slot[cells].take(self._phases.at(steps), axis=-2)
         if n_cells > 1:
-            return self._per_slot[..., cells, :, :]
+            return self._per_slot[cells]
         # Broadcasting one short row over a long series is several times slower.
         return self._repeated(steps.stop - steps.start)
 
@@ -61,30 +69,51 @@ class _InterpolatingConverter(Converter):
 
     def convert(self, z: Pieces, batch: Batch) -> Pieces:
         for steps, piece in z:
-            yield steps, self._grid.from_normal(piece, self._offsets.at(batch.cells, steps))
+            offsets = self._offsets.at(batch.cells, steps)
+            yield steps, batch.kernels.interpolate(self._grid, piece, offsets)
 
 
 class RoundingConverter(Converter):
-    """Rounds what an ``inner`` converter gives, in those of (C, S, K) slots that have a lattice."""
+    """Rounds what an ``inner`` converter gives, in the slots of ``maps`` that have a lattice."""
 
     def __init__(
         self,
         inner: Converter,
         lattices: dict[int, Lattice],
-        shape: tuple[int, int, int],
+        maps: QuantileMaps,
         phases: PhaseSequence,
     ) -> None:
         self._inner = inner
-        parts = np.full((len(Lattice._fields), np.prod(shape)), np.nan)
-        parts[:, list(lattices)] = np.transpose(list(lattices.values()))
-        self._parts = _PerStep(parts.reshape(-1, *shape), phases)
-        self._rounds_all = len(lattices) == np.prod(shape)
+        parts = lattice_parts(lattices, maps.size)
+        # Whole numbers stay as they are if they are rounded, which is faster than to spare them.
+        is_whole = ~np.isnan(maps.integer_ranges[..., 0].ravel())
+        parts[:, is_whole & np.isnan(parts[0])] = np.transpose([Lattice()])
+        self._rounds_all = not np.isnan(parts).any()
+
+        # x -> rint((x - origin) / step) numerator / denominator + origin, less what changes nothing
+        numerator, denominator, origin = parts.reshape(-1, *maps.shape)
+        steps = [
+            (np.subtract, origin, 0),
+            (np.multiply, denominator / numerator, 1),
+            (np.multiply, numerator, 1),
+            (np.divide, denominator, 1),
+            (np.add, origin, 0),
+        ]
+        self._before_rint, self._after_rint = (
+            [(apply, _PerStep(own, phases)) for apply, own, idle in some if (own != idle).any()]
+            for some in (steps[:2], steps[2:])
+        )
 
     def convert(self, z: Pieces, batch: Batch) -> Pieces:
         """Convert and round."""
         for steps, x in self._inner.convert(z, batch):
-            numerator, denominator, origin = self._parts.at(batch.cells, steps)
-            rounded = round_to(x, numerator, denominator, origin)
+            rounded = x if self._rounds_all else x.copy()
+            for apply, operand in self._before_rint:
+                apply(rounded, operand.at(batch.cells, steps), out=rounded)
+            np.rint(rounded, out=rounded)
+            rounded += 0.0  # This turns -0.0 into 0.0.
+            for apply, operand in self._after_rint:
+                apply(rounded, operand.at(batch.cells, steps), out=rounded)
             if not self._rounds_all:
-                np.copyto(rounded, x, where=np.isnan(origin))
+                np.copyto(rounded, x, where=np.isnan(rounded))
             yield steps, rounded

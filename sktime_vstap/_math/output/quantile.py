@@ -22,5 +22,5 @@ class QuantileOutput(OutputMethod):
         maps = self.sample_maps(marginals)
         converter = map_converter(maps, horizon.phases, model.names)
         if self.keeps_resolution and marginals.lattices:
-            return RoundingConverter(converter, marginals.lattices, maps.shape, horizon.phases)
+            return RoundingConverter(converter, marginals.lattices, maps, horizon.phases)
         return converter

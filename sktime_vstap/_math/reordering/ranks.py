@@ -66,6 +66,7 @@ class Reordering:
         # With all but the sign of a negative float inverted, floats sort as their bits do.
         bits ^= (bits >> 31) & 0x7FFFFFFF
         if self._group_and_step is None:
+            assert self.group is not None
             return np.lexsort(np.broadcast_arrays(bits, self.group))
         packed = np.left_shift(bits, self._step_bits, dtype=np.int64)
         packed += self._group_and_step

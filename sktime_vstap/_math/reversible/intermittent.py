@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array, divide, time_last
+from ..arrays import Array, as_index, divide, time_last
 from ..correlations import anomalies, correlate
 from ..lagged_sums import lagged_sums
 from ..marginals.parametric import MarginalChoices
@@ -71,8 +71,7 @@ class WetAndAmount(ReversibleStep):
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
         """Multiply the two."""
-        for column, indicator in zip(self._amounts, self._indicators):
-            values[..., column] *= values[..., indicator]
+        values[..., as_index(self._amounts)] *= values[..., as_index(self._indicators)]
         return values[..., : self.first_added]
 
     def integer_ranges(self, ranges: Array) -> Array:

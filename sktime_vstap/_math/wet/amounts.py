@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
 from scipy.special import ndtri
 
-from ..arrays import Array
+from ..arrays import Array, as_index
 from ..cycles.warp import Warp
 from ..marginals.quantile_maps import QuantileMaps
 from ..phases import PhaseSequence
@@ -44,12 +45,12 @@ class WetAmounts:
         if self.warp is not None:
             warp = self.warp.for_cells(cells).of_components(self.pairs.indicators)
             positions = times.positions(steps)
-            threshold = warp.to_latent(threshold, positions)
-        selection = Selection.of(gamma, threshold)
-        if gamma.shape[1] == 1:
-            return selection
-        mean, std, row = (each.take(phases.at(steps), axis=1) for each in selection[:3])
-        return Selection(mean, std, row, selection.scores)
+            # A variable that is always wet, or never, is so at any time.
+            latent = warp.to_latent(threshold, positions)
+            return Selection.of(gamma, np.where(np.isinf(threshold), threshold, latent))
+        # Even one phase is laid along time, since broadcasting a short row is slow.
+        along = phases.at(steps)
+        return Selection.of(gamma, threshold).picked(lambda each: each.take(along, axis=1))
 
 
 class WetAmountsAlong:
@@ -62,13 +63,15 @@ class WetAmountsAlong:
 
     def apply(self, z: Pieces, batch: Batch) -> Pieces:
         """Make the latent series of the amounts standard normal at wet steps."""
-        amounts = self._wet.pairs.amounts
+        amounts = as_index(self._wet.pairs.amounts)
         for steps, piece in z:
-            selection = self._selection(
-                batch.cells.start, batch.cells.stop, steps.start, steps.stop
-            )
+            selection = self.selection(batch.cells, steps)
             piece[..., amounts] = selection.to_scores(piece[..., amounts])
             yield steps, piece
+
+    def selection(self, cells: slice, steps: slice) -> Selection:
+        """Return the selection of (C, steps, amounts) values."""
+        return self._selection(cells.start, cells.stop, steps.start, steps.stop)
 
     def _make_selection(self, *ends: int) -> Selection:
         horizon = self._horizon

@@ -1,12 +1,14 @@
 """Wet steps select high values of u. This makes them standard normal again."""
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ..arrays import Array, groups
+from ..even_table import EvenTable
 from ..marginals.segments import density, truncated_moments
 
 #: A threshold beyond this is as good as always or never passed.
@@ -21,6 +23,8 @@ _GAMMA_STEP = 0.04  # of atanh(gamma)
 _WET_SCORES = np.linspace(-5, 6, 111)
 #: The least share in a tail, as at a score of 8.
 _LEAST_TAIL = 1e-15
+#: All the pieces of a draw share one table, so a few serve a few models.
+_TABLES_KEPT = 4
 
 
 def wet_moments(threshold: Array) -> tuple[Array, Array]:
@@ -30,47 +34,64 @@ def wet_moments(threshold: Array) -> tuple[Array, Array]:
 
 
 class Selection(NamedTuple):
-    """The ``mean`` and ``std`` of u at wet steps, and the ``row`` of its table in ``scores``."""
+    """Where u lies in a ``table`` of its normal scores among wet steps.
 
-    mean: Array
-    std: Array
-    row: Array
-    scores: Array
+    Its place is ``scale u + shift``, in the row that begins at ``start``. A step is wet if z passes
+    ``threshold``. The four arrays broadcast.
+    """
+
+    scale: Array
+    shift: Array
+    start: Array
+    threshold: Array
+    table: EvenTable
 
     @classmethod
     def of(cls, gamma: Array, threshold: Array) -> "Selection":
-        """Describe u, where it is wet if z passes ``threshold``. The two arrays broadcast."""
-        threshold = threshold.clip(-FARTHEST_THRESHOLD, FARTHEST_THRESHOLD)
+        """Describe u, which correlates by ``gamma`` with z."""
+        within = threshold.clip(-FARTHEST_THRESHOLD, FARTHEST_THRESHOLD)
         steps = np.rint(np.arctanh(gamma.clip(-0.99, 0.99)) / _GAMMA_STEP).astype(int)
         distinct, which = np.unique(steps, return_inverse=True)
-        nearest = np.searchsorted((_THRESHOLDS[1:] + _THRESHOLDS[:-1]) / 2, threshold)
+        nearest = np.searchsorted((_THRESHOLDS[1:] + _THRESHOLDS[:-1]) / 2, within)
         row = which.reshape(steps.shape) * len(_THRESHOLDS) + nearest
-        scores = np.concatenate([_scores_of(step) for step in distinct.tolist()])
-        return cls(*_moments_of_u(gamma, threshold), row, scores)
+        table = _table_of(tuple(distinct.tolist()))
+
+        # place = ((u - mean) / std - first) / step
+        mean, std = _moments_of_u(gamma, within)
+        per_unit = table.n_intervals / np.ptp(_STANDARD_U)
+        shift = -(mean / std + _STANDARD_U[0]) * per_unit
+        return cls(per_unit / std, shift, table.n_intervals * row, threshold, table)
+
+    def picked(self, pick: Callable[[Array], Array]) -> "Selection":
+        """Keep the entries of each array that a function picks."""
+        scale, shift, start, threshold = map(pick, self[:4])
+        return Selection(scale, shift, start, threshold, self.table)
 
     def to_scores(self, u: Array) -> Array:
         """Return the normal score that each u has among those of wet steps."""
-        size = len(_STANDARD_U)
-        place = (u - self.mean) / self.std - _STANDARD_U[0]
-        place = (place * ((size - 1) / np.ptp(_STANDARD_U))).clip(0, size - 1)
-        interval = np.minimum(place.astype(np.intp), size - 2)
-        place -= interval
-        interval += size * self.row
-        left = self.scores.take(interval)
-        return left + place * (self.scores.take(interval + 1) - left)
+        places = u * self.scale
+        places += self.shift
+        places.clip(0, self.table.n_intervals, out=places)
+        return self.table.at(places, self.start)
 
     def to_latent(self, scores: Array) -> Array:
         """Undo :meth:`to_scores`."""
         flat = scores.ravel()
-        standard = np.empty(flat.shape)
-        for row, at in groups(np.broadcast_to(self.row, scores.shape).ravel()):
-            standard[at] = np.interp(flat[at], self.scores[row], _STANDARD_U)
-        return self.mean + self.std * standard.reshape(scores.shape)
+        places = np.empty(flat.shape)
+        for start, at in groups(np.broadcast_to(self.start, scores.shape).ravel()):
+            row = self.table.values[start // self.table.n_intervals]
+            places[at] = np.interp(flat[at], row, np.arange(len(row)))
+        return (places.reshape(scores.shape) - self.shift) / self.scale
 
 
 def _moments_of_u(gamma: Array, threshold: Array) -> tuple[Array, Array]:
     mean, variance = wet_moments(threshold)
     return gamma * mean, np.sqrt(gamma**2 * variance + 1 - gamma**2)
+
+
+@lru_cache(_TABLES_KEPT)
+def _table_of(gamma_steps: tuple[int, ...]) -> EvenTable:
+    return EvenTable.of(np.concatenate([_scores_of(step) for step in gamma_steps]))
 
 
 @cache
