@@ -58,6 +58,11 @@ def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> N
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
+def floor(*shape: int) -> Callable[[], Any]:
+    """Return the call that draws as many plain normals."""
+    return lambda: np.random.default_rng().standard_normal(shape)
+
+
 def race(calls: dict[Any, Callable[[], Any]], rounds: int) -> dict[Any, float]:
     """Return median seconds. The calls take turns, after one round of warming up."""
     times: dict[Any, list[float]] = {name: [] for name in calls}

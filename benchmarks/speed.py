@@ -1,4 +1,7 @@
-"""Time, accuracy and memory beside the peers, on VAR5(4) cubed with n = 4096 and order 5."""
+"""Time, accuracy and memory beside the peers, on VAR5(4) cubed with n = 4096 and order 5.
+
+Name tables to run only those: ``python -m benchmarks.speed plain options``.
+"""
 
 import operator
 import platform
@@ -22,15 +25,11 @@ from threadpoolctl import threadpool_limits
 from sktime_vstap import FourierSurrogate, VSTAPSurrogate, compare
 from sktime_vstap.datasets import make_var5_4
 
-from .common import peak_memory, race, table
+from .common import floor, peak_memory, race, run_tables, table
+from .slow_paths import channels, options, release
 
 X = make_var5_4(4096, 3, random_state=0)
 Rows = Iterator[list[Any]]
-
-
-def floor(*shape: int) -> Callable[[], Any]:
-    """Return the call that draws as many plain normals."""
-    return lambda: np.random.default_rng().standard_normal(shape)
 
 
 def ours(method: str, count: int = 100) -> Callable[[], Any]:
@@ -55,6 +54,9 @@ def peers() -> Rows:
     """Race everyone on fitting and drawing 100 realizations."""
     calls = {
         **{f"VSTAP, {method}": ours(method) for method in ("quantile", "rank", "matched")},
+        "VSTAP, quantile, numba": lambda: (
+            VSTAPSurrogate(engine="numba").fit(X).sample(None, 100, 0)
+        ),
         "our IAAFT, 20 rounds": lambda: FourierSurrogate(n_iter=20).fit(X).sample(None, 100, 0),
         "tsbootstrap, VAR": bootstrap(tb.ResidualBootstrap(model=tb.VAR(order=4))),
         "tsbootstrap, blocks": bootstrap(tb.MovingBlock(block_length="auto")),
@@ -82,10 +84,14 @@ def ratio(
 def sampling() -> Rows:
     """Time draws from a fitted model."""
     model, rank = VSTAPSurrogate().fit(X), VSTAPSurrogate(method="rank").fit(X)
+    compiled = VSTAPSurrogate(engine="numba").fit(X)
     for name, fitted, n, count in (
         ("quantile, 100 realizations", model, 4096, 100),
         ("quantile, 1000 realizations", model, 4096, 1000),
         ("quantile, a million steps", model, 10**6, 1),
+        ("numba, 100 realizations", compiled, 4096, 100),
+        ("numba, 1000 realizations", compiled, 4096, 1000),
+        ("numba, a million steps", compiled, 10**6, 1),
         ("rank, 100 realizations", rank, 4096, 100),
     ):
         yield ratio(f"{name} / floor", partial(fitted.sample, n, count), floor(count, n, 5))
@@ -93,11 +99,10 @@ def sampling() -> Rows:
     with ThreadPoolExecutor(2) as pool:
         threaded = lambda: list(pool.map(operator.call, halves))  # noqa: E731
         yield ratio("the floor itself, one thread / two", floor(2000, *X.shape), threaded)
-    two = VSTAPSurrogate(n_jobs=2).fit(X)
-    yield ratio(
-        "2000 realizations, one thread / two",
-        *(partial(m.sample, None, 2000) for m in (model, two)),
-    )
+    for one in model, compiled:
+        two = VSTAPSurrogate(engine=one.engine, n_jobs=2).fit(X)
+        calls = (partial(each.sample, None, 2000) for each in (one, two))
+        yield ratio(f"{one.engine}, 2000 realizations, one thread / two", *calls)
 
 
 def fitting() -> Rows:
@@ -162,6 +167,17 @@ def memory() -> Rows:
         yield [f"stream of {n:,} steps", "", f"{peak:.0f}"]
 
 
+def plain() -> None:
+    """Print the tables of the model without options."""
+    columns = ["ms", "x floor", "Ensemble error", "Realization error", "KS", "Peak MB"]
+    table("Fit and draw 100 realizations", ["Tool", *columns], peers())
+    for title, rows in ("Sampling", sampling), ("Fitting", fitting), ("Scaling", scaling):
+        table(title, ["First / second", "First, ms", "Second, ms", "Ratio"], rows())
+    columns = ["VSTAP, ms", "synhydro, ms", "VSTAP's error", "synhydro's error"]
+    table("One pair, target 0.7", ["Marginals", *columns], inversion())
+    table("Memory", ["Draw", "Output, MB", "Peak, MB"], memory())
+
+
 if __name__ == "__main__":
     packages = "numpy", "scipy", "tsbootstrap", "numba", "statsmodels", "pyunicorn", "synhydro"
     print(
@@ -172,10 +188,4 @@ if __name__ == "__main__":
     )
     numba.set_num_threads(1)
     with threadpool_limits(1):
-        columns = ["ms", "x floor", "Ensemble error", "Realization error", "KS", "Peak MB"]
-        table("Fit and draw 100 realizations", ["Tool", *columns], peers())
-        for title, rows in ("Sampling", sampling), ("Fitting", fitting), ("Scaling", scaling):
-            table(title, ["First / second", "First, ms", "Second, ms", "Ratio"], rows())
-        columns = ["VSTAP, ms", "synhydro, ms", "VSTAP's error", "synhydro's error"]
-        table("One pair, target 0.7", ["Marginals", *columns], inversion())
-        table("Memory", ["Draw", "Output, MB", "Peak, MB"], memory())
+        run_tables(plain, options, channels, release)

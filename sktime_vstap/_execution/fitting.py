@@ -14,11 +14,11 @@ from .._math.order import order_criterion, regressors_of
 from .._math.reversible.trend_curves import TrendCurve
 from .._math.settings import Settings
 from .._math.times import CycleScale
+from . import system
 from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
 from .progress import Advance, progress, silent
 from .simulation import SeededSimulator, fixed_simulator
-from .system import keep_scratch_memory
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
 _CELLS_AT_ONCE = 64
@@ -56,7 +56,7 @@ def fit_in_chunks(
     memory = settings.max_lag if settings.max_lag > settings.order else None
     width = record.values.shape[2] + len(settings.kinds.intermittent) + len(settings.kinds.angles)
     check_model_size(settings.order, width, most_cells * record.phases.count, memory)
-    keep_scratch_memory()
+    system.keep_scratch_memory()
 
     def fit_chunk(cells: slice, fewest: int, advance: Advance) -> _FittedChunk:
         """Fit some cells, given the fewest observations of any marginal that is known so far."""

@@ -1,0 +1,114 @@
+"""The tables of ``benchmarks.speed`` for what users wait for: matching, repairs and options."""
+
+import io
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tarfile
+import time
+from collections.abc import Iterator
+from copy import copy
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from sktime_vstap import FourierSurrogate, Intermittent, VSTAPSurrogate, lagged_correlations
+from sktime_vstap.datasets import make_var5_4
+
+from .common import DATA, dated_record, floor, race, rms, table
+from .slow_cases import CASES, mixed_channels
+
+#: The commit that the present code is timed against.
+RELEASE = "e6c16d7"
+#: Each draw that is held against the floor has about so many values.
+VALUES = 8_000_000
+
+ROOT = Path(__file__).parents[1]
+Rows = Iterator[list[Any]]
+
+
+def run_case(folder: Path, name: str) -> tuple[float, float]:
+    """Return the seconds and the miss of a case, with the package that lies in ``folder``."""
+    command = [sys.executable, "-m", "benchmarks.slow_cases", name]
+    environment = {**os.environ, "VSTAP_DATA": str(DATA.resolve())}
+    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+    return json.loads(run.stdout)
+
+
+def release() -> None:
+    """Run each case in the release and in the present code, in a process of its own."""
+
+    def rows(folder: Path) -> Rows:
+        for name in CASES:
+            (before, old_miss), (now, miss) = (run_case(each, name) for each in (folder, ROOT))
+            misses = "" if np.isnan(miss) else f"{miss:.4f} ({old_miss:.4f})"
+            yield [name, f"{now:.2f}", f"{before:.2f}", f"{before / now:.1f}", misses]
+
+    with TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", RELEASE, "sktime_vstap"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        shutil.copytree(ROOT / "benchmarks", Path(folder) / "benchmarks")
+        columns = ["Case", "Seconds", RELEASE, "Times as fast", f"RMS miss ({RELEASE})"]
+        table("Beside the release", columns, rows(Path(folder)))
+
+
+def channels() -> None:
+    """Fit and draw matched and IAAFT surrogates of 64 channels."""
+    X = mixed_channels()
+    target = lagged_correlations(X, 10)
+
+    def timed(surrogate: Any, count: int) -> tuple[float, float]:
+        start = time.perf_counter()
+        drawn = surrogate.fit(X).sample(None, count, 0)
+        return (time.perf_counter() - start) / count, rms(
+            lagged_correlations(drawn[0], 10) - target
+        )
+
+    def rows() -> Rows:
+        for count in 4, 100:
+            matched, miss = timed(VSTAPSurrogate(10, method="matched"), count)
+            iaaft, its_miss = timed(FourierSurrogate(), count)
+            timings = f"{matched:.2f}", f"{iaaft:.2f}", f"{matched / iaaft:.2f}"
+            yield [count, *timings, f"{miss:.4f} ({its_miss:.4f})"]
+
+    timed(VSTAPSurrogate(10, method="matched"), 1)  # To warm up.
+    columns = ["Surrogates", "Matched, s each", "IAAFT, s each", "Ratio", "RMS miss (IAAFT)"]
+    table("64 channels of 7680 steps, order 10", columns, rows())
+
+
+def options() -> None:
+    """Hold draws with each option, by each engine, against the floor."""
+    generated = make_var5_4(4096, 3, random_state=0)
+    flows = dated_record("flow_daily_delaware")
+    wind = dated_record("wind_ireland")
+    rain = dated_record("rain_hourly_philadelphia")
+    wet = {"kinds": Intermittent()}
+    cases = [
+        ("daily flows", flows, {}),
+        ('daily flows, `cycles="year"`', flows, {"cycles": "year"}),
+        ('wind, `cycles="year"`', wind, {"cycles": "year"}),
+        ("daily flows, `memory=730`", flows, {"memory": 730}),
+        ("VAR5(4) cubed, `memory=730`", generated, {"memory": 730}),
+        ("wind, `memory=730`", wind, {"memory": 730}),
+        ("hourly rain, `Intermittent()`, order 24", rain, {"order": 24, **wet}),
+        ("Trentino, `Intermittent()`", dated_record("rain_daily_trentino"), wet),
+    ]
+
+    def rows() -> Rows:
+        for name, X, params in cases:
+            count = VALUES // X.size
+            model = VSTAPSurrogate(**params).fit(X)
+            calls = {
+                engine: partial(copy(model).set_params(engine=engine).sample, None, count)
+                for engine in ("numpy", "numba")
+            }
+            base, *seconds = race({"floor": floor(count, *X.shape), **calls}, 7).values()
+            yield [name, X.shape[1], *(f"{each / base:.1f}" for each in seconds)]
+
+    table("Options, times the floor", ["Model", "Variables", "numpy", "numba"], rows())
