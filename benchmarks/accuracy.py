@@ -93,6 +93,7 @@ def bias() -> Iterator[list[str]]:
 
 if __name__ == "__main__":
     ensembles = {
+        "default": vstap(200),
         "rank": vstap(200, method="rank"),
         "rank, no breakpoints": vstap(200, method="rank", n_breakpoints=None),
         "rank, calibrated": vstap(400, method="rank", calibrate=True),
@@ -100,6 +101,7 @@ if __name__ == "__main__":
     }
     table("Ensemble error", ["Record", *ensembles], errors(["ensemble_error"], ensembles))
     singles = {
+        "default": vstap(50),
         "rank": vstap(50, method="rank"),
         "normal scores": lambda x: normal_scores_var(x, 50),
         "IAAFT": lambda x: FourierSurrogate().fit(x).sample(None, 50, 0),

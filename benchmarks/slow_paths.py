@@ -63,21 +63,26 @@ def channels() -> None:
     X = mixed_channels()
     target = lagged_correlations(X, 10)
 
-    def timed(surrogate: Any, count: int) -> tuple[float, float]:
+    def timed(surrogate: Any, count: int, fit: bool) -> tuple[float, float]:
         start = time.perf_counter()
-        drawn = surrogate.fit(X).sample(None, count, 0)
-        return (time.perf_counter() - start) / count, rms(
-            lagged_correlations(drawn[0], 10) - target
-        )
+        if fit:
+            surrogate.fit(X)
+        drawn = surrogate.sample(None, count, 0)
+        seconds = (time.perf_counter() - start) / count
+        return seconds, rms(lagged_correlations(drawn[0], 10) - target)
+
+    ours = VSTAPSurrogate(10, method="matched")
+    fourier = FourierSurrogate()
 
     def rows() -> Rows:
-        for count in 4, 100:
-            matched, miss = timed(VSTAPSurrogate(10, method="matched"), count)
-            iaaft, its_miss = timed(FourierSurrogate(), count)
+        for count, fit in (4, True), (4, False), (100, True):
+            matched, miss = timed(ours, count, fit)
+            iaaft, its_miss = timed(fourier, count, fit)
+            name = f"{count}, with the fit" if fit else f"{count} more"
             timings = f"{matched:.2f}", f"{iaaft:.2f}", f"{matched / iaaft:.2f}"
-            yield [count, *timings, f"{miss:.4f} ({its_miss:.4f})"]
+            yield [name, *timings, f"{miss:.4f} ({its_miss:.4f})"]
 
-    timed(VSTAPSurrogate(10, method="matched"), 1)  # To warm up.
+    timed(ours, 1, fit=True)  # To warm up.
     columns = ["Surrogates", "Matched, s each", "IAAFT, s each", "Ratio", "RMS miss (IAAFT)"]
     table("64 channels of 7680 steps, order 10", columns, rows())
 

@@ -3,7 +3,7 @@
 Data that is in memory is a single chunk.
 """
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -102,16 +102,6 @@ class ChunkedModel(Cached):
     def parts(self) -> Iterator[Model]:
         """Yield the model of each chunk."""
         return map(self.load, self.chunks())
-
-    def remembered(self, key: Hashable, compute: Callable[[], Array]) -> Array:
-        """Compute something of this model the first time that ``key`` is asked for."""
-        if key not in self._results:
-            self._results[key] = compute()
-        return self._results[key]
-
-    @cached_property
-    def _results(self) -> dict[Hashable, Array]:
-        return {}
 
     @cached_property
     def feasible_bounds(self) -> Array:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Array
+from .cached import Cached
 from .cycles.warp import Warp
 from .latent.protocol import LatentProcess, concatenate_cells
 from .marginals.fitted import FittedMarginals
@@ -22,7 +23,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Cached):
     """Marginals, the (C, S, lags, K, K) correlations aimed at, and the process solved for them.
 
     All three are of the components that the ``chain`` makes of the variables. With cycles, a

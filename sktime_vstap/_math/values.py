@@ -19,7 +19,7 @@ class ValueMaker:
     ) -> None:
         self.converter = output.converter(model, horizon, record)
         self._adjustments: list[WetAmountsAlong | WarpAlong] = []
-        wet = model.wet_amounts()
+        wet = model.remembered("wet amounts", model.wet_amounts)
         if wet is not None and is_all_intermittent(model):
             self.converter = OnlyWet(model, wet, horizon)
         else:

@@ -1,6 +1,7 @@
 """The record's own values, reordered until each realization has the record's correlations."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -21,6 +22,8 @@ from .rank import RankConverter, RankOutput
 _CELLS_KEPT = 256
 #: The values that are matched together: 4 MB.
 _VALUES_AT_ONCE = 2**19
+
+_Tools = tuple[Relaxation | None, Matcher]
 
 
 class MatchedOutput(RankOutput):
@@ -44,11 +47,15 @@ class _MatchingConverter(RankConverter):
     def __init__(self, model: Model, record: Record) -> None:
         super().__init__(record)
         self._model = model
-        self._tools_for = lru_cache(_CELLS_KEPT)(self._make_tools)
+        self._tools_for: Callable[[int], _Tools] = lru_cache(_CELLS_KEPT)(self._make_tools)
+        if record is model.record and model.n_cells == 1:
+            # A test draws from one model many times, and preparing takes as long as a realization.
+            tools = model.remembered("matching", partial(self._make_tools, 0))
+            self._tools_for = lambda cell: tools
         self._misses: list[float] = []
         self._failures: list[bool] = []
 
-    def _make_tools(self, cell: int) -> tuple[Relaxation | None, Matcher]:
+    def _make_tools(self, cell: int) -> _Tools:
         model = self._model
         cells = slice(cell, cell + 1)
         record = model.measure.of_record(self._record.for_cells(cells))
