@@ -7,6 +7,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from sktime_vstap import plotting
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.S)
@@ -45,3 +47,9 @@ def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch, capsys)
             exec(compile(code, page, "exec"), namespace)
         printed = capsys.readouterr().out
         assert agrees(printed, shown), f"{code}\nprints\n{printed}"
+
+
+def test_every_plot_is_pictured():
+    pictured = re.compile(r"```python\n((?:(?!```).)*)```\n(?:\n```text\n[^`]*```\n)?\n!\[", re.S)
+    code = "".join(own for page in PAGES for own in pictured.findall(page.read_text("utf-8")))
+    assert [name for name in plotting.__all__ if f"{name}(" not in code] == []

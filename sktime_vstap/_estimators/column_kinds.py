@@ -95,8 +95,10 @@ def _speed_of(record: ChunkedRecord, column: int) -> int | None:
     is_zero = record.values == 0
     is_seen = ~np.isnan(record.values)
     own = slice(column, column + 1)
-    both = np.asarray((is_zero & is_zero[..., own]).sum(axis=(0, 1)))
-    either = np.asarray(((is_zero | is_zero[..., own]) & is_seen & is_seen[..., own]).sum((0, 1)))
+    both_zero = is_zero & is_zero[..., own]
+    either_zero = (is_zero | is_zero[..., own]) & is_seen & is_seen[..., own]
+    # Counted together, lazy values are read once.
+    both, either = np.asarray(np.stack([both_zero, either_zero]).sum(axis=(1, 2)))
     both[column] = 0
     shares = both / np.maximum(either, 1)
     if shares.max() < _SHARED_ZEROS:
