@@ -17,6 +17,9 @@ class _OneBlasThread:
 
     Our threads are then the only ones, and results do not depend on how BLAS splits its work.
     The limit is global, so overlapping draws share it and the last one restores it.
+
+    From version 3.8 on, threadpoolctl ignores all threads but the one that last set a limit, until
+    that one leaves a ``with`` block. Any thread may be the last here, so each change ends in one.
     """
 
     def __init__(self) -> None:
@@ -28,7 +31,7 @@ class _OneBlasThread:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if not self._users:
-                self._limit = self._controller().limit(limits=1, user_api="blas")
+                self._hold()
             self._users += 1
         try:
             yield
@@ -36,7 +39,16 @@ class _OneBlasThread:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limit.restore_original_limits()
+                    self._restore()
+
+    def _hold(self) -> None:
+        self._limit = self._controller().limit(limits=1, user_api="blas")
+        with self._controller().limit(limits=1, user_api="blas"):
+            pass
+
+    def _restore(self) -> None:
+        with self._limit:
+            pass
 
 
 one_blas_thread = _OneBlasThread()
