@@ -96,11 +96,9 @@ class Synthesiser:
         parts = [self.keeping.redrawn_part(own) for own in instances.series]
         with nullcontext() if self.keeping.models_the_data else silenced():
             drawn = self.drawer.of_each(parts, self.copies, instances.labelled)
-        new = [
-            copy
-            for number in sorted(drawn)
-            for copy in self.keeping.copies(instances.series[number], drawn[number])
-        ]
+        new: list[Array] = []
+        for number in sorted(drawn):
+            new.extend(self.keeping.copies(instances.series[number], drawn[number]))
         sources = np.arange(len(parts)).repeat(self.copies)
         return Augmented(instances.extended(new, sources), sources)
 

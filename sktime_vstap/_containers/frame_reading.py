@@ -170,7 +170,8 @@ def _check_not_long(frame: pd.DataFrame, found: FoundTime, stamps: pd.Index) -> 
             continue
         if pd.MultiIndex.from_arrays([stamps[stamped], key]).is_unique:
             times = [frame.columns[at] for at in time_positions]
-            index = "" if found.in_index else f"index={times[0] if len(times) == 1 else times!r}, "
+            argument = times[0] if len(times) == 1 else times
+            index = "" if found.in_index else f"index={argument!r}, "
             raise ValueError(
                 f"X is in long form: each time stamp has a row for each {label!r}. Give each its "
                 f"own columns with X.pivot({index}columns={label!r})."

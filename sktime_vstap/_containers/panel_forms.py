@@ -50,10 +50,11 @@ class Listed(PanelForm):
         """Make flat again what was."""
         if like is None:
             return series
-        return [
-            np.ravel(own) if np.ndim(each) == 1 and not is_labelled(each) else own
-            for own, each in zip(series, like)
-        ]
+        joined = list(series)
+        for position, original in enumerate(like):
+            if np.ndim(original) == 1 and not is_labelled(original):
+                joined[position] = np.ravel(series[position])
+        return joined
 
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
         """List them."""

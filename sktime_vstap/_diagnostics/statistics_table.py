@@ -55,10 +55,7 @@ class StatisticsTable:
         measured = [own]
         if keys:
             measured += [_measure(chosen, stretch) for stretch in pieces]
-        absent = np.full(len(ensemble.variables), np.nan)
-        pooled = np.array(
-            [[each.get(key[:2], absent)[key[2]] for key in keys] for each in measured], float
-        )
+        pooled = np.array([_in_order(each, keys) for each in measured], float)
 
         usable = np.isfinite(pooled[1:]).any(axis=0)
         keys = [key for key, keep in zip(keys, usable) if keep]
@@ -124,6 +121,17 @@ def _excess_over_kind(sizes: Array, statistics: list[Statistic]) -> Array:
         own = kinds == kind
         excess[:, own] -= sizes[:, own].max(axis=1).mean()
     return excess
+
+
+def _in_order(
+    measured: dict[tuple[int, str], Array], keys: list[tuple[int, str, np.intp]]
+) -> list[float]:
+    """Return the value of each row in one stretch; NaN if the stretch has no such row."""
+    values = [np.nan] * len(keys)
+    for row, (kind, name, variable) in enumerate(keys):
+        if (kind, name) in measured:
+            values[row] = measured[kind, name][variable]
+    return values
 
 
 def _measure(chosen: list[Statistic], stretch: Stretch) -> dict[tuple[int, str], Array]:

@@ -47,7 +47,8 @@ def check_conflicts(params: Mapping[str, object]) -> None:
     for option, other, values, advice in CONFLICTS:
         if not is_set(params[option]):
             continue
-        if is_set(params[other]) if values is None else params[other] in values:
+        excluded = is_set(params[other]) if values is None else params[other] in values
+        if excluded:
             raise ValueError(
                 f"{option}={params[option]!r} cannot be combined with {other}={params[other]!r}. "
                 + advice

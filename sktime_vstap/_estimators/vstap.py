@@ -34,11 +34,12 @@ from .._time.unmodelled import warn_if_mostly_absent
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from .column_kinds import KindsLike
 from .conditions import Arguments
-from .conflicts import is_set
 from .inputs import Inputs
 from .panels import reorder_members, transform_members
 from .preparation import obstacle_to_reordering, prepare_sample, prepare_transform
-from .specification import read_spec
+from .specification import check_suits_spec, read_spec
+
+_DEFAULT_ORDER = 5
 
 
 class VSTAPSurrogate(Inputs):
@@ -127,7 +128,7 @@ class VSTAPSurrogate(Inputs):
 
     def __init__(
         self,
-        order: Order = 5,
+        order: Order = _DEFAULT_ORDER,
         n_breakpoints: int | None = 20,
         *,
         method: Method = "quantile",
@@ -237,20 +238,10 @@ class VSTAPSurrogate(Inputs):
         last_lag = len(target) - 1
         order = last_lag
         if params.get("memory") is not None:
-            order = min(cls().order, last_lag)  # type: ignore[type-var, assignment]
+            order = min(_DEFAULT_ORDER, last_lag)
         self = cls(**{"order": order, "n_breakpoints": None, **params}, marginals=marginals)
         self._check_params()
-        highest = "order" if self.memory is None else "memory"
-        if getattr(self, highest) != last_lag:
-            raise ValueError(
-                f"{highest}={getattr(self, highest)}, but correlations has lags 0 to {last_lag}. "
-                f"Leave {highest} out, or make it {last_lag}."
-            )
-        for name in ("tail", "season", "cycles", "trend", "kinds", "calibrate", "independent_dims"):
-            if is_set(getattr(self, name)):
-                raise ValueError(
-                    f"{name} needs a record, which from_spec has not. Use fit instead."
-                )
+        check_suits_spec(self.get_params(deep=False), last_lag)
         if check_order(self.order) is not None:
             order = int(self.order)
         self._check_memory(order, length=None)

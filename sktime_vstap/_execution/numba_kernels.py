@@ -33,7 +33,7 @@ _MANTISSA_BITS = 23
 @_compiled
 def _next_words(state: Array, words: Array) -> None:
     """Advance one of Doty-Humphrey's SFC64 generators."""
-    a, b, c, counter = state[0], state[1], state[2], state[3]
+    a, b, c, counter = state
     for k in range(len(words)):
         word = a + b + counter
         counter += _u64(1)
@@ -41,7 +41,7 @@ def _next_words(state: Array, words: Array) -> None:
         b = c + (c << _u64(3))
         c = ((c << _u64(24)) | (c >> _u64(40))) + word
         words[k] = word
-    state[0], state[1], state[2], state[3] = a, b, c, counter
+    state[:] = a, b, c, counter
 
 
 @_compiled
@@ -72,7 +72,9 @@ def _log(u: np.float32) -> np.float32:
 @_compiled
 def _box_muller(words: Array, normals: Array, scratch: Array) -> None:
     # Each loop keeps to one width of number, so that its vector instructions are full.
-    radius, cosine, sine = scratch[0], scratch[1], scratch[2]
+    radius = scratch[0]
+    cosine = scratch[1]
+    sine = scratch[2]
     for k in range(len(words)):
         radius[k] = np.int64(words[k] >> _u64(ANGLE_BITS))
         sine[k] = np.int32(words[k] << _u64(32 - ANGLE_BITS))

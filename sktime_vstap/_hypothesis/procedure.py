@@ -31,6 +31,12 @@ from .subjects import read_subject
 _BATCH_VALUES = 2**20
 _MOST_IN_BATCH = 200
 
+#: What to do if the surrogates lack the record's linear structure: the user's, or the default.
+_OTHER_SURROGATE = "Leave surrogate=None, which suits it to the record, or raise its order."
+_OTHER_TRANSFORM = (
+    "No built-in surrogate fits; a transform that makes X nearer to Gaussian may help."
+)
+
 
 def surrogate_test(
     X: TimeSeriesLike,
@@ -94,13 +100,16 @@ def surrogate_test(
     check_choice("alternative", alternative, TAILS)
     check_surrogate(surrogate)
     threads = count_threads(n_jobs)
+
+    # What the caller leaves open is taken from the surrogate.
     if random_state is None:
         random_state = getattr(surrogate, "random_state", None)
-    rng = np.random.default_rng(draw_seed(random_state))
     if time_dim is None:
         time_dim = time_dim_of(surrogate)
     if instance_dim is None:
         instance_dim = getattr(surrogate, "instance_dim", None)
+
+    rng = np.random.default_rng(draw_seed(random_state))
     name, function = _named_function(statistic, time_dim)
     subject = read_subject(X, surrogate, time_dim, instance_dim)
     record = subject.record
@@ -129,9 +138,7 @@ def surrogate_test(
             results = parallel(delayed(measure)(series, "a surrogate") for series in drawn)
             distribution[batch] = [_aligned(result, observed) for result in results]
             advance(len(results))
-    remedy = "Leave surrogate=None, which suits it to the record, or raise its order."
-    if surrogate is None:
-        remedy = "No built-in surrogate fits; a transform that makes X nearer to Gaussian may help."
+    remedy = _OTHER_TRANSFORM if surrogate is None else _OTHER_SURROGATE
     warn_if_inadequate(record.values, checked, record.names, hypothesis.keeps_coupling, remedy)
 
     pooled = np.concatenate([observed.values[None], distribution])

@@ -50,6 +50,7 @@ def fit_record(
     ``fewest_values`` counts the observations of the scarcest marginal. It is an argument because
     the record may be part of a larger one, whose cells must all have the same breakpoints.
     """
+    # Take off the trend and the kinds, and find the marginals of what is left.
     findings = Findings()
     chain = fit_chain(record, settings.kinds, settings.trend, settings.cycles, findings)
     components = chain.of_training(record)
@@ -66,6 +67,7 @@ def fit_record(
     warp = fit_warp(components, settings.cycles, findings) if settings.cycles else None
     advance(1)
 
+    # Measure the correlations to aim at, and find what the marginals do to a correlation.
     departures = Departures.of(settings.measure.of_record(components), warp, maps)
     screen(
         components,
@@ -85,6 +87,7 @@ def fit_record(
         psi = WetPsi(psi, target, departures, chain.wet_pairs, maps, warp, settings.order)
     advance(1)
 
+    # Solve for the latent process.
     model, shortfalls = steps.solve(target, marginals, psi, settings)
     # An output that matches the target mends whatever the process misses, and reports its own miss.
     if not settings.output.matches_target:

@@ -110,6 +110,12 @@ class Week(_OfCalendar):
         return since_monday / WEEK
 
 
+def _new_years(like: xr.CFTimeIndex, years: Array) -> Array:
+    """Return the wall times at which some years begin, in the calendar of ``like``."""
+    january = like[0].replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
+    return wall_times(xr.CFTimeIndex([january.replace(year=year) for year in years]))
+
+
 class Year(_OfCalendar):
     """From New Year to New Year, however many days the calendar gives that year."""
 
@@ -120,11 +126,8 @@ class Year(_OfCalendar):
         wall = wall_times(stamps)
         if isinstance(stamps, xr.CFTimeIndex):
             years, which = np.unique(stamps.year, return_inverse=True)
-            january = stamps[0].replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-            start, end = (
-                wall_times(xr.CFTimeIndex([january.replace(year=year) for year in own]))[which]
-                for own in (years, years + 1)
-            )
+            start = _new_years(stamps, years)[which]
+            end = _new_years(stamps, years + 1)[which]
         else:
             year = wall.astype("M8[Y]")
             start = year.astype("M8[D]")

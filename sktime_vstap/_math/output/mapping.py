@@ -90,19 +90,17 @@ class RoundingConverter(Converter):
         parts[:, is_whole & np.isnan(parts[0])] = np.transpose([Lattice()])
         self._rounds_all = not np.isnan(parts).any()
 
-        # x -> rint((x - origin) / step) numerator / denominator + origin, less what changes nothing
+        # x -> rint((x - origin) / step) numerator / denominator + origin
         numerator, denominator, origin = parts.reshape(-1, *maps.shape)
-        steps = [
-            (np.subtract, origin, 0),
-            (np.multiply, denominator / numerator, 1),
-            (np.multiply, numerator, 1),
-            (np.divide, denominator, 1),
-            (np.add, origin, 0),
+        self._before_rint = [
+            *_unless_idle(np.subtract, origin, 0, phases),
+            *_unless_idle(np.multiply, denominator / numerator, 1, phases),
         ]
-        self._before_rint, self._after_rint = (
-            [(apply, _PerStep(own, phases)) for apply, own, idle in some if (own != idle).any()]
-            for some in (steps[:2], steps[2:])
-        )
+        self._after_rint = [
+            *_unless_idle(np.multiply, numerator, 1, phases),
+            *_unless_idle(np.divide, denominator, 1, phases),
+            *_unless_idle(np.add, origin, 0, phases),
+        ]
 
     def convert(self, z: Pieces, batch: Batch) -> Pieces:
         """Convert and round."""
@@ -117,3 +115,12 @@ class RoundingConverter(Converter):
             if not self._rounds_all:
                 np.copyto(rounded, x, where=np.isnan(rounded))
             yield steps, rounded
+
+
+def _unless_idle(
+    operation: np.ufunc, operands: Array, idle: float, phases: PhaseSequence
+) -> list[tuple[np.ufunc, _PerStep]]:
+    """List an operation with its operands, unless these all are the one that changes nothing."""
+    if (operands == idle).all():
+        return []
+    return [(operation, _PerStep(operands, phases))]
