@@ -1,7 +1,10 @@
-"""Ensemble and realization errors at order 5, beside IAAFT and a VAR on normal scores."""
+"""Ensemble and realization errors at order 5, beside IAAFT and a VAR on normal scores.
 
-from collections.abc import Iterator
-from typing import Any
+Name tables to run only those: ``python -m benchmarks.accuracy ensembles realizations times bias``.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import stats
@@ -11,7 +14,10 @@ from statsmodels.tsa.vector_ar.util import varsim
 from sktime_vstap import FourierSurrogate, VSTAPSurrogate, compare, lagged_correlations
 from sktime_vstap.datasets import make_var2_2
 
-from .common import DATA, EXPERIMENTS, race, record, table
+from .common import DATA, EXPERIMENTS, Rows, fit_and_draw, race, record, run_tables, table
+
+#: Takes a record, and returns (M, n, K) realizations.
+Drawer = Callable[[np.ndarray], np.ndarray]
 
 EXCERPTS = {
     "daily flows": ("flow_daily_delaware", np.s_[:8000]),
@@ -31,18 +37,21 @@ def records() -> Iterator[tuple[str, list[np.ndarray]]]:
     """Yield five generated records per experiment, then the real ones if they are at hand."""
     for name, (make, power) in EXPERIMENTS.items():
         yield name, [make(4096, power, random_state=seed) for seed in range(5)]
-    for name, (file, rows) in EXCERPTS.items() if DATA.exists() else ():
+    if not DATA.exists():
+        return
+    for name, (file, rows) in EXCERPTS.items():
         yield name, [record(file).dropna().to_numpy(float)[rows]]
 
 
-def vstap(count: int, **params: Any) -> Any:
+def vstap(count: int, **params: object) -> Drawer:
     """Make a drawer of ``count`` VSTAP realizations."""
     return lambda x: VSTAPSurrogate(**params, random_state=0).fit(x).sample(None, count)
 
 
 def in_order_of(z: np.ndarray, x: np.ndarray) -> np.ndarray:
     """Put the record's values in the rank order of each of the (M, n, K) series ``z``."""
-    return np.take_along_axis(np.sort(x, axis=0)[None], z.argsort(axis=1).argsort(axis=1), axis=1)
+    ranks = z.argsort(axis=1).argsort(axis=1)
+    return np.take_along_axis(np.sort(x, axis=0)[None], ranks, axis=1)
 
 
 def normal_scores_var(x: np.ndarray, count: int = 200) -> np.ndarray:
@@ -50,68 +59,89 @@ def normal_scores_var(x: np.ndarray, count: int = 200) -> np.ndarray:
     scores = stats.norm.ppf(stats.rankdata(x, axis=0) / (len(x) + 1))
     if x.shape[1] == 1:
         fit = AutoReg(scores[:, 0], 5).fit()
-        coefs, sigma = fit.params[1:, None, None], np.array([[fit.sigma2]])
+        coefs = fit.params[1:, None, None]
+        sigma = np.array([[fit.sigma2]])
     else:
         fit = VAR(scores).fit(5)
-        coefs, sigma = fit.coefs, fit.sigma_u
-    z = varsim(coefs, None, sigma, len(x) + 500, None, np.random.default_rng(0), count)[:, 500:]
-    return in_order_of(z, x)
+        coefs = fit.coefs
+        sigma = fit.sigma_u
+    burn_in = 500
+    z = varsim(coefs, None, sigma, burn_in + len(x), None, np.random.default_rng(0), count)
+    return in_order_of(z[:, burn_in:], x)
 
 
-def errors(kinds: list[str], drawers: dict[str, Any]) -> Iterator[list[str]]:
-    """Yield a row per record: the median errors of each drawer."""
-    for name, xs in records():
-        reports = [[compare(x, draw(x)) for x in xs] for draw in drawers.values()]
-        medians = [
-            np.median([getattr(r, kind) for r in each]) for kind in kinds for each in reports
-        ]
-        yield [name, *(f"{median:.4f}" for median in medians)]
+def error_tables(drawers: dict[str, Drawer], titles: dict[str, str]) -> None:
+    """Print a table for each attribute of a comparison that has a title: medians by record."""
+    reports = {}
+    for name, all_x in records():
+        for drawer, draw in drawers.items():
+            reports[name, drawer] = [compare(x, draw(x)) for x in all_x]
+
+    def median(name: str, drawer: str, attribute: str) -> str:
+        return f"{np.median([getattr(report, attribute) for report in reports[name, drawer]]):.4f}"
+
+    for attribute, title in titles.items():
+        rows = []
+        for name in dict.fromkeys(name for name, _ in reports):
+            rows.append([name, *(median(name, drawer, attribute) for drawer in drawers)])
+        table(title, ["Record", *drawers], rows)
 
 
-def times() -> Iterator[list[str]]:
-    """Yield the seconds for 100 realizations, matched and by 50 rounds of IAAFT."""
-    for name, (make, power) in EXPERIMENTS.items():
-        x = make(4096, power, random_state=0)
-        models = VSTAPSurrogate(method="matched"), FourierSurrogate(n_iter=50)
-        seconds = race({m: lambda m=m, x=x: m.fit(x).sample(None, 100, 0) for m in models}, 3)
-        yield [name, *(f"{each:.2f}" for each in seconds.values())]
-
-
-def bias() -> Iterator[list[str]]:
-    """Yield lag-1 misses on a long record, with the printed and the corrected innovations."""
-    x = make_var2_2(2**17, 3, random_state=0)
-    model = VSTAPSurrogate(method="rank").fit(x)
-    z = varsim(model.var_coefs_, None, np.eye(2), len(x), None, np.random.default_rng(0), 50)
-    printed = in_order_of(z, x)
-    for name, drawn in ("as printed", printed), ("corrected", model.sample(None, 50, 0)):
-        misses = (
-            np.array([lagged_correlations(s, 1)[1] for s in drawn]) - lagged_correlations(x, 1)[1]
-        )
-        worst = np.abs(misses.mean(axis=0))
-        yield [name, f"{worst.max():.4f}", f"{(worst / misses.std(axis=0)).max():.1f}"]
-
-
-if __name__ == "__main__":
-    ensembles = {
+def ensembles() -> None:
+    """Print the error of the mean correlations."""
+    drawers = {
         "default": vstap(200),
         "rank": vstap(200, method="rank"),
         "rank, no breakpoints": vstap(200, method="rank", n_breakpoints=None),
         "rank, calibrated": vstap(400, method="rank", calibrate=True),
         "normal scores": normal_scores_var,
     }
-    table("Ensemble error", ["Record", *ensembles], errors(["ensemble_error"], ensembles))
-    singles = {
+    error_tables(drawers, {"ensemble_error": "Ensemble error"})
+
+
+def realizations() -> None:
+    """Print the error of each realization's correlations, up to the order and past it."""
+    drawers = {
         "default": vstap(50),
         "rank": vstap(50, method="rank"),
-        "normal scores": lambda x: normal_scores_var(x, 50),
-        "IAAFT": lambda x: FourierSurrogate().fit(x).sample(None, 50, 0),
+        "normal scores": partial(normal_scores_var, count=50),
+        "IAAFT": partial(fit_and_draw, FourierSurrogate(), count=50),
         "matched": vstap(50, method="matched"),
     }
-    header = ["Record", *singles, *(f"{name}, lags 6-20" for name in singles)]
-    table(
-        "Realization error",
-        header,
-        errors(["realization_error", "realization_error_beyond"], singles),
-    )
-    table("Seconds for 100 realizations", ["Record", "matched", "IAAFT, 50 rounds"], times())
-    table("VAR2(2) cubed, n = 2^17", ["Innovations", "Worst lag-1 miss", "In spreads"], bias())
+    titles = {"realization_error": "Realization error", "realization_error_beyond": "Lags 6 to 20"}
+    error_tables(drawers, titles)
+
+
+def times() -> None:
+    """Print the seconds for 100 realizations, matched and by 50 rounds of IAAFT."""
+    models = {
+        "matched": VSTAPSurrogate(method="matched"),
+        "IAAFT, 50 rounds": FourierSurrogate(n_iter=50),
+    }
+
+    def rows() -> Rows:
+        for name, (make, power) in EXPERIMENTS.items():
+            x = make(4096, power, random_state=0)
+            calls = {key: partial(fit_and_draw, model, x, 100) for key, model in models.items()}
+            yield [name, *(f"{seconds:.2f}" for seconds in race(calls, rounds=3).values())]
+
+    table("Seconds for 100 realizations", ["Record", *models], rows())
+
+
+def bias() -> None:
+    """Print lag-1 misses on a long record, with the printed and the corrected innovations."""
+    x = make_var2_2(2**17, 3, random_state=0)
+    model = VSTAPSurrogate(method="rank").fit(x)
+    z = varsim(model.var_coefs_, None, np.eye(2), len(x), None, np.random.default_rng(0), 50)
+    drawn = {"as printed": in_order_of(z, x), "corrected": model.sample(None, 50, 0)}
+
+    rows = []
+    for name, samples in drawn.items():
+        at_lag_1 = np.array([lagged_correlations(one, 1)[1] for one in samples])
+        miss = np.abs(at_lag_1.mean(axis=0) - lagged_correlations(x, 1)[1])
+        rows.append([name, f"{miss.max():.4f}", f"{(miss / at_lag_1.std(axis=0)).max():.1f}"])
+    table("VAR2(2) cubed, n = 2^17", ["Innovations", "Worst lag-1 miss", "In spreads"], rows)
+
+
+if __name__ == "__main__":
+    run_tables(ensembles, realizations, times, bias)

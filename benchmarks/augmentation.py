@@ -137,11 +137,10 @@ def classes() -> None:
     """Print the accuracy without augmentation, and the points that each augmenter adds."""
     for title, names in ("Design sets", DESIGN_SETS), ("Other sets", OTHER_SETS):
         found = np.array(Parallel(-1)(delayed(accuracies)(name, AUGMENTERS) for name in names))
-        rows = [
-            [name, f"{own[0, 0]:.1f} / {own[0, 1]:.1f}"]
-            + [f"{ridge:+.1f} / {forest:+.1f}" for ridge, forest in own[1:] - own[0]]
-            for name, own in zip(names, found)
-        ]
+        rows = []
+        for name, (plain, *augmented) in zip(names, found):
+            points = [f"{ridge:+.1f} / {forest:+.1f}" for ridge, forest in augmented - plain]
+            rows.append([name, f"{plain[0]:.1f} / {plain[1]:.1f}", *points])
         gains = (found[:, 1:] - found[:, :1]).mean(axis=(0, 2))
         rows.append(["mean", "", *(f"{gain:+.2f}" for gain in gains)])
         table(f"{title}: ridge / forest", ["Set", *AUGMENTERS], rows)

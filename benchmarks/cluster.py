@@ -5,9 +5,7 @@ import os
 import signal
 import tempfile
 import time
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 import zarr
@@ -16,30 +14,30 @@ from distributed import Client, LocalCluster
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap.datasets import make_var5_4
 
-from .common import table
+from .common import Rows, table
 
-COUNT, CHUNK = 31_000, 200
+#: The realizations in all, and in a chunk.
+COUNT = 31_000
+CHUNK = 200
 
 
-def write(ensemble: xr.DataArray, path: Path, kill: bool) -> list[Any]:
+def write(ensemble: xr.DataArray, path: Path, kill: bool) -> list[object]:
     """Write on a fresh cluster. Returns the seconds, the workers lost, and their peak memory."""
     options = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GB"}
     with (
         LocalCluster(host="127.0.0.1", dashboard_address=None, **options) as cluster,
         Client(cluster) as client,
     ):
-        workers, start = set(client.run(os.getpid).values()), time.perf_counter()
+        workers = set(client.run(os.getpid).values())
+        start = time.perf_counter()
         job = client.compute(ensemble.to_zarr(path, compute=False, consolidated=False))
         peak = 0
         while not job.done():
             time.sleep(0.05)
-            peak = max(
-                [
-                    peak,
-                    *(w["metrics"]["memory"] for w in client.scheduler_info()["workers"].values()),
-                ]
-            )
-            if kill and len(list(path.glob("ensemble/c/*"))) >= COUNT // CHUNK // 2:
+            for worker in client.scheduler_info()["workers"].values():
+                peak = max(peak, worker["metrics"]["memory"])
+            chunks_written = len(list(path.glob("ensemble/c/*")))
+            if kill and chunks_written >= COUNT // CHUNK // 2:
                 os.kill(min(workers), signal.SIGKILL)
                 kill = False
         job.result()
@@ -49,13 +47,14 @@ def write(ensemble: xr.DataArray, path: Path, kill: bool) -> list[Any]:
 
 def digest(path: Path) -> str:
     """Hash all the values in a store."""
-    array, total = zarr.open_array(path / "ensemble"), hashlib.sha256()
+    array = zarr.open_array(path / "ensemble")
+    total = hashlib.sha256()
     for start in range(0, COUNT, CHUNK):
         total.update(array[start : start + CHUNK].tobytes())
     return total.hexdigest()[:12]
 
 
-def runs() -> Iterator[list[Any]]:
+def runs() -> Rows:
     """Yield a row for the quiet run, and one for the run that loses a worker."""
     x = xr.DataArray(
         make_var5_4(4096, 3, random_state=0), dims=("time", "variable"), name="ensemble"

@@ -5,23 +5,30 @@ import sys
 import time
 import tracemalloc
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from sktime_vstap import VSTAPWarning
+from sktime_vstap import Surrogate, VSTAPWarning
 from sktime_vstap.datasets import make_var2_2, make_var5_4
 
 #: The folder of the real records, which docs/accuracy.md lists. They are not in the repository.
 DATA = Path(os.environ.get("VSTAP_DATA", Path(__file__).parents[2] / "shared" / "data"))
+#: The paper's four systems: what makes a record, and the power that it is raised to.
 EXPERIMENTS = {
-    f"{name} {word}": (make, power)
-    for name, make in (("VAR2(2)", make_var2_2), ("VAR5(4)", make_var5_4))
-    for word, power in (("cubed", 3), ("squared", 2))
+    "VAR2(2) cubed": (make_var2_2, 3),
+    "VAR2(2) squared": (make_var2_2, 2),
+    "VAR5(4) cubed": (make_var5_4, 3),
+    "VAR5(4) squared": (make_var5_4, 2),
 }
+
+#: Something to time.
+Call = Callable[[], object]
+#: The rows of a table, each as soon as it is known.
+Rows = Iterator[list[object]]
 
 warnings.simplefilter("ignore", VSTAPWarning)
 
@@ -50,7 +57,7 @@ def run_tables(*printers: Callable[[], None]) -> None:
             print_table()
 
 
-def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+def table(title: str, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
     """Print a Markdown table, each row as soon as it is known."""
     header = list(header)
     print(f"\n## {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
@@ -58,14 +65,14 @@ def table(title: str, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> N
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def floor(*shape: int) -> Callable[[], Any]:
+def floor(*shape: int) -> Call:
     """Return the call that draws as many plain normals."""
     return lambda: np.random.default_rng().standard_normal(shape)
 
 
-def race(calls: dict[Any, Callable[[], Any]], rounds: int) -> dict[Any, float]:
+def race(calls: dict[Hashable, Call], rounds: int) -> dict[Hashable, float]:
     """Return median seconds. The calls take turns, after one round of warming up."""
-    times: dict[Any, list[float]] = {name: [] for name in calls}
+    times: dict[Hashable, list[float]] = {name: [] for name in calls}
     for _ in range(rounds + 1):
         for name, call in calls.items():
             start = time.perf_counter()
@@ -74,7 +81,18 @@ def race(calls: dict[Any, Callable[[], Any]], rounds: int) -> dict[Any, float]:
     return {name: float(np.median(each[1:])) for name, each in times.items()}
 
 
-def peak_memory(call: Callable[[], Any]) -> tuple[Any, float]:
+def ratio_row(name: str, first: Call, second: Call, rounds: int = 15) -> list[object]:
+    """Race two calls, and return a row with their milliseconds and the first over the second."""
+    a, b = race({"first": first, "second": second}, rounds).values()
+    return [name, f"{1e3 * a:.1f}", f"{1e3 * b:.1f}", f"{a / b:.2f}"]
+
+
+def fit_and_draw(surrogate: Surrogate, X: ArrayLike, count: int) -> np.ndarray:
+    """Fit a surrogate, and draw ``count`` realizations with a fixed seed."""
+    return surrogate.fit(X).sample(n_realizations=count, random_state=0)
+
+
+def peak_memory(call: Call) -> tuple[object, float]:
     """Return the result, and the most megabytes that Python and NumPy held for it."""
     tracemalloc.start()
     result = call()
@@ -83,6 +101,6 @@ def peak_memory(call: Callable[[], Any]) -> tuple[Any, float]:
     return result, peak / 1e6
 
 
-def rms(values: Any) -> float:
+def rms(values: ArrayLike) -> float:
     """Return the root of the mean square."""
     return float(np.sqrt(np.mean(np.square(values))))

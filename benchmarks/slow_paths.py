@@ -8,19 +8,23 @@ import subprocess
 import sys
 import tarfile
 import time
-from collections.abc import Iterator
 from copy import copy
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 
-from sktime_vstap import FourierSurrogate, Intermittent, VSTAPSurrogate, lagged_correlations
+from sktime_vstap import (
+    FourierSurrogate,
+    Intermittent,
+    Surrogate,
+    VSTAPSurrogate,
+    lagged_correlations,
+)
 from sktime_vstap.datasets import make_var5_4
 
-from .common import DATA, dated_record, floor, race, rms, table
+from .common import DATA, Rows, dated_record, floor, race, rms, table
 from .slow_cases import CASES, mixed_channels
 
 #: The commit that the present code is timed against.
@@ -29,7 +33,6 @@ RELEASE = "e6c16d7"
 VALUES = 8_000_000
 
 ROOT = Path(__file__).parents[1]
-Rows = Iterator[list[Any]]
 
 
 def run_case(folder: Path, name: str) -> tuple[float, float]:
@@ -45,7 +48,8 @@ def release() -> None:
 
     def rows(folder: Path) -> Rows:
         for name in CASES:
-            (before, old_miss), (now, miss) = (run_case(each, name) for each in (folder, ROOT))
+            before, old_miss = run_case(folder, name)
+            now, miss = run_case(ROOT, name)
             misses = "" if np.isnan(miss) else f"{miss:.4f} ({old_miss:.4f})"
             yield [name, f"{now:.2f}", f"{before:.2f}", f"{before / now:.1f}", misses]
 
@@ -63,7 +67,7 @@ def channels() -> None:
     X = mixed_channels()
     target = lagged_correlations(X, 10)
 
-    def timed(surrogate: Any, count: int, fit: bool) -> tuple[float, float]:
+    def timed(surrogate: Surrogate, count: int, fit: bool) -> tuple[float, float]:
         start = time.perf_counter()
         if fit:
             surrogate.fit(X)

@@ -1,191 +1,151 @@
-"""Time, accuracy and memory beside the peers, on VAR5(4) cubed with n = 4096 and order 5.
+"""Time and memory, on VAR5(4) cubed with n = 4096 and order 5 unless a table says otherwise.
 
-Name tables to run only those: ``python -m benchmarks.speed plain options``.
+Name tables to run only those: ``python -m benchmarks.speed peers plain options channels release``.
 """
 
 import operator
 import platform
 from collections import deque
-from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import version
-from typing import Any
 
 import numba
 import numpy as np
-import tsbootstrap as tb
 import xarray as xr
-from pyunicorn.timeseries import Surrogates
-from scipy import stats
 from statsmodels.tsa.api import VAR
-from synhydro.core.nataf import nataf_inverse
-from threadpoolctl import threadpool_limits
+from threadpoolctl import threadpool_info, threadpool_limits
 
-from sktime_vstap import FourierSurrogate, VSTAPSurrogate, compare
+from sktime_vstap import VSTAPSurrogate
 from sktime_vstap.datasets import make_var5_4
 
-from .common import floor, peak_memory, race, run_tables, table
+from .common import Rows, floor, peak_memory, ratio_row, run_tables, table
+from .peers import X, peers
 from .slow_paths import channels, options, release
 
-X = make_var5_4(4096, 3, random_state=0)
-Rows = Iterator[list[Any]]
-
-
-def ours(method: str, count: int = 100) -> Callable[[], Any]:
-    """Return the call that fits and draws."""
-    return lambda: VSTAPSurrogate(method=method).fit(X).sample(None, count, 0)
-
-
-def bootstrap(method: Any, backend: str = "numpy") -> Callable[[], Any]:
-    """Return the call of tsbootstrap."""
-    return lambda: tb.bootstrap(
-        X, method=method, n_bootstraps=100, random_state=0, backend=backend
-    ).values()
-
-
-def pyunicorn() -> np.ndarray:
-    """Draw 100 realizations by 20 rounds of pyunicorn's IAAFT."""
-    source = Surrogates(X.T.copy(), silence_level=2)
-    return np.array([source.refined_AAFT_surrogates(20).T for _ in range(100)])
-
-
-def peers() -> Rows:
-    """Race everyone on fitting and drawing 100 realizations."""
-    calls = {
-        **{f"VSTAP, {method}": ours(method) for method in ("quantile", "rank", "matched")},
-        "VSTAP, quantile, numba": lambda: (
-            VSTAPSurrogate(engine="numba").fit(X).sample(None, 100, 0)
-        ),
-        "our IAAFT, 20 rounds": lambda: FourierSurrogate(n_iter=20).fit(X).sample(None, 100, 0),
-        "tsbootstrap, VAR": bootstrap(tb.ResidualBootstrap(model=tb.VAR(order=4))),
-        "tsbootstrap, blocks": bootstrap(tb.MovingBlock(block_length="auto")),
-        "tsbootstrap, compiled blocks": bootstrap(tb.MovingBlock(block_length="auto"), "compiled"),
-        "statsmodels, VAR": lambda: VAR(X).fit(4).simulate_var(steps=len(X), nsimulations=100),
-        "pyunicorn, IAAFT, 20 rounds": pyunicorn,
-    }
-    seconds = race({"floor": floor(100, *X.shape), **calls}, 9)
-    for name, call in calls.items():
-        drawn, peak = peak_memory(call)
-        report = compare(X, np.asarray(drawn))
-        errors = report.ensemble_error, report.realization_error, report.to_frame()["ks"].max()
-        timing = f"{1e3 * seconds[name]:.0f}", f"{seconds[name] / seconds['floor']:.1f}"
-        yield [name, *timing, *(f"{error:.4f}" for error in errors), f"{peak:.0f}"]
-
-
-def ratio(
-    name: str, first: Callable[[], Any], second: Callable[[], Any], rounds: int = 15
-) -> list[str]:
-    """Race two calls, and return a row with their times and the first over the second."""
-    a, b = race({0: first, 1: second}, rounds).values()
-    return [name, f"{1e3 * a:.1f}", f"{1e3 * b:.1f}", f"{a / b:.2f}"]
+PACKAGES = "numpy", "scipy", "numba", "tsbootstrap", "statsmodels", "pyunicorn", "synhydro"
 
 
 def sampling() -> Rows:
     """Time draws from a fitted model."""
-    model, rank = VSTAPSurrogate().fit(X), VSTAPSurrogate(method="rank").fit(X)
+    default = VSTAPSurrogate().fit(X)
     compiled = VSTAPSurrogate(engine="numba").fit(X)
-    for name, fitted, n, count in (
-        ("quantile, 100 realizations", model, 4096, 100),
-        ("quantile, 1000 realizations", model, 4096, 1000),
-        ("quantile, a million steps", model, 10**6, 1),
+    rank = VSTAPSurrogate(method="rank").fit(X)
+    for name, model, length, count in (
+        ("quantile, 100 realizations", default, 4096, 100),
+        ("quantile, 1000 realizations", default, 4096, 1000),
+        ("quantile, a million steps", default, 10**6, 1),
         ("numba, 100 realizations", compiled, 4096, 100),
         ("numba, 1000 realizations", compiled, 4096, 1000),
         ("numba, a million steps", compiled, 10**6, 1),
         ("rank, 100 realizations", rank, 4096, 100),
     ):
-        yield ratio(f"{name} / floor", partial(fitted.sample, n, count), floor(count, n, 5))
+        draw = partial(model.sample, length, count)
+        yield ratio_row(f"{name} / floor", draw, floor(count, length, X.shape[1]))
+
+
+def threads() -> Rows:
+    """Time one thread against two. The floor shows what the machine's second core can give."""
     halves = [floor(1000, *X.shape)] * 2
     with ThreadPoolExecutor(2) as pool:
-        threaded = lambda: list(pool.map(operator.call, halves))  # noqa: E731
-        yield ratio("the floor itself, one thread / two", floor(2000, *X.shape), threaded)
-    for one in model, compiled:
-        two = VSTAPSurrogate(engine=one.engine, n_jobs=2).fit(X)
-        calls = (partial(each.sample, None, 2000) for each in (one, two))
-        yield ratio(f"{one.engine}, 2000 realizations, one thread / two", *calls)
+        yield ratio_row(
+            "the floor itself",
+            floor(2000, *X.shape),
+            lambda: list(pool.map(operator.call, halves)),
+        )
+    for engine in "numpy", "numba":
+        one = VSTAPSurrogate(engine=engine).fit(X)
+        two = VSTAPSurrogate(engine=engine, n_jobs=2).fit(X)
+        yield ratio_row(
+            f"{engine}, 2000 realizations",
+            partial(one.sample, n_realizations=2000),
+            partial(two.sample, n_realizations=2000),
+        )
+
+
+def fit_one_by_one(cells: xr.DataArray) -> None:
+    """Fit each cell by a call of its own."""
+    for series in cells.to_numpy().T:
+        VSTAPSurrogate().fit(series[:, None])
 
 
 def fitting() -> Rows:
     """Time fits."""
     fit = partial(VSTAPSurrogate().fit, X)
-    yield ratio("fit / statsmodels", fit, lambda: VAR(X).fit(5), 41)
-    yield ratio("fixed_point / fit", partial(VSTAPSurrogate(solver="fixed_point").fit, X), fit, 21)
+    yield ratio_row("fit / statsmodels", fit, lambda: VAR(X).fit(5), rounds=41)
+
+    as_in_paper = partial(VSTAPSurrogate(solver="fixed_point").fit, X)
+    yield ratio_row("fixed_point / fit", as_in_paper, fit, rounds=21)
+
     wide = np.hstack([make_var5_4(20_000, 3, random_state=seed) for seed in range(20)])
-    calls = partial(VSTAPSurrogate(10).fit, wide), lambda: VAR(wide).fit(10)
-    yield ratio("K = 100, order 10, n = 20000: fit / statsmodels", *calls, 3)
-    cells = xr.DataArray(
-        np.random.default_rng(0).gamma(2, size=(1000, 10_000)), dims=("time", "cell")
+    yield ratio_row(
+        "K = 100, order 10, n = 20000: fit / statsmodels",
+        partial(VSTAPSurrogate(10).fit, wide),
+        lambda: VAR(wide).fit(10),
+        rounds=3,
     )
-    columns = cells.to_numpy().T[:, :, None]
-    calls = (
+
+    values = np.random.default_rng(0).gamma(2, size=(1000, 10_000))
+    cells = xr.DataArray(values, dims=("time", "cell"))
+    yield ratio_row(
+        "10,000 cells of 1000 steps: together / in a loop",
         partial(VSTAPSurrogate(independent_dims="cell").fit, cells),
-        lambda: [VSTAPSurrogate().fit(c) and 0 for c in columns],
+        partial(fit_one_by_one, cells),
+        rounds=3,
     )
-    yield ratio("10,000 cells of 1000 steps: together / in a loop", *calls, 3)
-
-
-def inversion() -> Rows:
-    """Invert psi for one pair of marginals whose answer is known."""
-    for name, marginal, truth in (
-        ("lognormal", stats.lognorm(1), np.log1p(0.7 * np.expm1(1))),
-        ("fair coin", stats.bernoulli(0.5), np.sin(0.7 * np.pi / 2)),
-    ):
-        calls = [
-            lambda m=marginal: VSTAPSurrogate.from_spec(
-                m, [[1, 0.7], [0.7, 1]]
-            ).gaussian_correlations_[0, 0, 1],
-            lambda m=marginal: np.ravel(nataf_inverse(0.7, m.ppf, m.ppf)[0])[0],
-        ]
-        yield [*ratio(name, *calls)[:3], *(f"{abs(call() - truth):.0e}" for call in calls)]
 
 
 def scaling() -> Rows:
     """Time ten times the work."""
-    model, long = VSTAPSurrogate().fit(X), make_var5_4(409_600, 3, random_state=0)
-    yield ratio(
-        "fit, 409,600 rows / 40,960",
-        *(partial(VSTAPSurrogate().fit, x) for x in (long, long[:40_960])),
-        7,
-    )
-    yield ratio("a million steps / 100,000", *(partial(model.sample, n) for n in (10**6, 10**5)))
-    yield ratio("1000 realizations / 100", *(partial(model.sample, None, m) for m in (1000, 100)))
+    fit = VSTAPSurrogate().fit
+    long = make_var5_4(409_600, 3, random_state=0)
+    short = long[:40_960]
+    yield ratio_row("fit, 409,600 rows / 40,960", partial(fit, long), partial(fit, short), rounds=7)
+
+    draw = VSTAPSurrogate().fit(X).sample
+    yield ratio_row("a million steps / 100,000", partial(draw, 10**6), partial(draw, 10**5))
+    yield ratio_row("1000 realizations / 100", partial(draw, None, 1000), partial(draw, None, 100))
 
 
 def memory() -> Rows:
     """Compare the peak with the output."""
-    for method, n, count in (
+    for method, length, count in (
         ("quantile", 4096, 100),
         ("quantile", 4096, 2000),
         ("quantile", 10**7, 1),
         ("rank", 4096, 2000),
         ("matched", 4096, 300),
     ):
-        drawn, peak = peak_memory(partial(VSTAPSurrogate(method=method).fit(X).sample, n, count))
-        yield [f"{method}, {count} x {n:,} steps", f"{drawn.nbytes / 1e6:.0f}", f"{peak:.0f}"]
-    for n in 10**6, 10**7:
-        peak = peak_memory(partial(deque, VSTAPSurrogate().fit(X).stream(n), 0))[1]
-        yield [f"stream of {n:,} steps", "", f"{peak:.0f}"]
+        model = VSTAPSurrogate(method=method).fit(X)
+        drawn, peak = peak_memory(partial(model.sample, length, count))
+        yield [f"{method}, {count} x {length:,} steps", f"{drawn.nbytes / 1e6:.0f}", f"{peak:.0f}"]
+    for length in 10**6, 10**7:
+        pieces = VSTAPSurrogate().fit(X).stream(length)
+        _, peak = peak_memory(partial(deque, pieces, maxlen=0))  # This keeps no piece.
+        yield [f"stream of {length:,} steps", "", f"{peak:.0f}"]
 
 
 def plain() -> None:
     """Print the tables of the model without options."""
-    columns = ["ms", "x floor", "Ensemble error", "Realization error", "KS", "Peak MB"]
-    table("Fit and draw 100 realizations", ["Tool", *columns], peers())
-    for title, rows in ("Sampling", sampling), ("Fitting", fitting), ("Scaling", scaling):
-        table(title, ["First / second", "First, ms", "Second, ms", "Ratio"], rows())
-    columns = ["VSTAP, ms", "synhydro, ms", "VSTAP's error", "synhydro's error"]
-    table("One pair, target 0.7", ["Marginals", *columns], inversion())
+    columns = ["First / second", "First, ms", "Second, ms", "Ratio"]
+    table("Sampling", columns, sampling())
+    table("Threads", ["Draw", "One thread, ms", "Two, ms", "Ratio"], threads())
+    table("Fitting", columns, fitting())
+    table("Scaling", columns, scaling())
     table("Memory", ["Draw", "Output, MB", "Peak, MB"], memory())
 
 
+def describe_machine() -> str:
+    """Name the versions, and the kernels that BLAS chose for this processor."""
+    parts = [platform.machine(), f"Python {platform.python_version()}"]
+    parts += [f"{package} {version(package)}" for package in PACKAGES]
+    kernels = {pool["architecture"] for pool in threadpool_info() if "architecture" in pool}
+    parts += [f"BLAS kernels for {name}" for name in kernels]
+    return ", ".join(parts)
+
+
 if __name__ == "__main__":
-    packages = "numpy", "scipy", "tsbootstrap", "numba", "statsmodels", "pyunicorn", "synhydro"
-    print(
-        platform.machine(),
-        f"Python {platform.python_version()}",
-        *(f"{p} {version(p)}" for p in packages),
-        sep=", ",
-    )
+    print(describe_machine())
     numba.set_num_threads(1)
     with threadpool_limits(1):
-        run_tables(plain, options, channels, release)
+        run_tables(peers, plain, options, channels, release)

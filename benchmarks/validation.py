@@ -5,8 +5,8 @@ Name tables to run only those: ``python -m benchmarks.validation flows rain``.
 
 import logging
 import time
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,17 @@ from sktime_vstap import (
 )
 
 from .accuracy import EXCERPTS
-from .common import dated_record, month_end_step, race, record, rms, run_tables, table
+from .common import (
+    Rows,
+    dated_record,
+    fit_and_draw,
+    month_end_step,
+    race,
+    record,
+    rms,
+    run_tables,
+    table,
+)
 
 Statistics = dict[str, Callable[[pd.DataFrame], float]]
 REALIZATIONS = 100
@@ -65,7 +75,7 @@ def storage(flows: pd.DataFrame) -> float:
     return deepest * flows.index.year.nunique() / len(flows)
 
 
-def of_synhydro(generator: Any, flows: pd.DataFrame, count: int) -> list[pd.DataFrame]:
+def of_synhydro(generator: object, flows: pd.DataFrame, count: int) -> list[pd.DataFrame]:
     """Draw records of as many years from one of synhydro's generators."""
     generator.fit(flows)
     ensemble = generator.generate(count, flows.index.year.nunique(), seed=0)
@@ -233,7 +243,7 @@ def economy() -> None:
     X = dated_record("macro_us")
     growing = ["realgdp", "realcons", "realinv", "realgovt", "realdpi", "cpi", "m1", "pop"]
 
-    def rows() -> Iterator[list[Any]]:
+    def rows() -> Rows:
         for trend in "linear", "smooth":
             model = VSTAPSurrogate(2, trend=trend).fit(X)
             mean = sum(realizations(model)) / REALIZATIONS
@@ -248,26 +258,19 @@ def economy() -> None:
 def matched() -> None:
     """Print the realization error at lags 0 to 100, and the time to fit and draw 50."""
 
-    def rows() -> Iterator[list[str]]:
+    models = VSTAPSurrogate(method="matched", memory=100), FourierSurrogate()
+
+    def error_of(drawn: np.ndarray, x: np.ndarray) -> float:
+        return rms([correlation_miss(x, one, 100) for one in drawn])
+
+    def rows() -> Rows:
         for name, (file, excerpt) in EXCERPTS.items():
             x = record(file).dropna().to_numpy(float)[excerpt]
-            models = VSTAPSurrogate(method="matched", memory=100), FourierSurrogate()
-            drawn = {}
-
-            def draw(model: Any, x: np.ndarray = x, drawn: dict = drawn) -> None:
-                drawn[model] = model.fit(x).sample(n_realizations=50, random_state=0)
-
-            ours, theirs = race({m: lambda m=m: draw(m) for m in models}, rounds=3).values()
-            error, iaaft = (
-                rms([correlation_miss(x, one, 100) for one in drawn[m]]) for m in models
-            )
-            yield [
-                name,
-                f"{error:.4f}",
-                f"{iaaft:.4f}",
-                f"{error / iaaft:.2f}",
-                f"{ours / theirs:.2f}",
-            ]
+            calls = {model: partial(fit_and_draw, model, x, 50) for model in models}
+            our_seconds, its_seconds = race(calls, rounds=3).values()
+            ours, its = (error_of(call(), x) for call in calls.values())
+            ratios = f"{ours / its:.2f}", f"{our_seconds / its_seconds:.2f}"
+            yield [name, f"{ours:.4f}", f"{its:.4f}", *ratios]
 
     table(
         "Matched, memory=100", ["Record", "matched", "IAAFT", "Ratio", "Time over IAAFT's"], rows()
