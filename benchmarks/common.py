@@ -7,13 +7,17 @@ import tracemalloc
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sktime_vstap import Surrogate, VSTAPWarning
+from sktime_vstap import VSTAPWarning
 from sktime_vstap.datasets import make_var2_2, make_var5_4
+
+if TYPE_CHECKING:  # This module also runs with the release that is timed, which lacks the class.
+    from sktime_vstap import Surrogate
 
 #: The folder of the real records, which docs/accuracy.md lists. They are not in the repository.
 DATA = Path(os.environ.get("VSTAP_DATA", Path(__file__).parents[2] / "shared" / "data"))
@@ -87,7 +91,7 @@ def ratio_row(name: str, first: Call, second: Call, rounds: int = 15) -> list[ob
     return [name, f"{1e3 * a:.1f}", f"{1e3 * b:.1f}", f"{a / b:.2f}"]
 
 
-def fit_and_draw(surrogate: Surrogate, X: ArrayLike, count: int) -> np.ndarray:
+def fit_and_draw(surrogate: "Surrogate", X: ArrayLike, count: int) -> np.ndarray:
     """Fit a surrogate, and draw ``count`` realizations with a fixed seed."""
     return surrogate.fit(X).sample(n_realizations=count, random_state=0)
 
