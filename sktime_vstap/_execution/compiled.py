@@ -46,7 +46,7 @@ class CompiledGenerators:
 
 
 class CompiledKernels(Kernels):
-    """Interpolates by a compiled loop. A compiled VAR would be no faster than BLAS."""
+    """Interpolates by a compiled loop. A compiled VAR would not reliably beat BLAS."""
 
     def interpolate(self, grid: InterpolationGrid, z: Array, offsets: Array) -> Array:
         """Map z to values, as :meth:`InterpolationGrid.from_normal` says."""
