@@ -169,10 +169,7 @@ class Storage(Statistic):
 class Asymmetry(Statistic):
     """The skewness of the changes from step to step."""
 
-    hint = (
-        "Asymmetry: a Gaussian process rises as it falls, so quick rises and slow recessions are "
-        "a limit of the model."
-    )
+    hint = "Asymmetry: a Gaussian process rises as fast as it falls, which is a limit of the model."
 
     def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
         pass

@@ -46,6 +46,7 @@ def plot_comparison(comparison: Comparison, *, axes: "AxesLike | None" = None) -
     right.barh(range(len(distances)), distances, color=SAMPLE)
     right.set_yticks(range(len(distances)), list(map(text, distances.index)), **LITERAL)
     right.set_xlabel("Kolmogorov distance between marginals")
+    right.set_ylim(-1, len(distances))  # A single bar would otherwise fill the panel.
     right.set_xlim(0, max(1.05 * distances.max(), 0.01))
     if comparison.season is not None:
         for ax in panels:
