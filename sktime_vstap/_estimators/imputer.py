@@ -55,7 +55,7 @@ class VSTAPImputer(BaseSurrogate):
     ----------
     surrogate : VSTAPSurrogate, default=None
         The model, or a :class:`Surrogate` of your own whose ``sample`` takes ``given``. None fits
-        rank correlations at order 3, and then again to the record as that model completes it.
+        normal scores at order 3, and then again to the record as that model completes it.
     fill : {"mean", "median", "draw"}, default="mean"
         The mean has the least squared error. The median keeps zeros in rain, and a draw also
         keeps the spread.
@@ -211,14 +211,16 @@ def _check_takes_given(surrogate: Surrogate) -> None:
 
 
 def _default_model(series: list[TimeSeriesLike], first: Data) -> VSTAPSurrogate:
-    """Fit rank correlations, by stochastic EM.
+    """Fit the correlations of the normal scores, by stochastic EM.
 
     With gaps, each correlation rests on other steps. Their errors then disagree, which makes close
-    relations look closer than they are. Those of a completed record agree.
+    relations look closer than they are. Those of a completed record agree, and are those of a
+    Gaussian process as they stand. Spearman's would need a repair where columns are nearly
+    functions of others, and a repair leaves relations that are exact by accident.
     """
     length, width = first.record.values.shape[1:]
     order = min(_ORDER, longest_order(length * len(series), width), length // 2)
-    model = VSTAPSurrogate(order, correlation="spearman")
+    model = VSTAPSurrogate(order, correlation="normal_scores")
     _warn_of_misreading(first, order)
     with silenced():  # Free samples would lose cycles and trends. Gaps between known values do not.
         model.fit(series if len(series) > 1 else series[0])

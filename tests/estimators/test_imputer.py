@@ -38,6 +38,19 @@ def test_the_mean_beats_interpolation_and_intervals_cover(weather, holed):
     assert inside.mean() == pytest.approx(0.9, abs=0.06)
 
 
+def test_columns_that_are_nearly_functions_of_others_keep_honest_intervals(record, rng):
+    X = record("air_quality_uci").iloc[:4000]
+    hidden = (rng.random((800, X.shape[1])) < 0.2).repeat(5, axis=0) & X.notna().to_numpy()
+    holed = X.mask(hidden)
+    copies = VSTAPImputer().fit(holed).sample(holed, 19, random_state=0).to_numpy()
+    drawn = copies.reshape(19, *X.shape)[:, hidden]
+    truth = X.to_numpy()[hidden]
+    # The range of 19 draws holds a twentieth with a chance of 90%. The 1900 runs give the share to
+    # within 0.01, and the rest of the tolerance is for a record that is no Gaussian process.
+    inside = (drawn.min(axis=0) <= truth) & (truth <= drawn.max(axis=0))
+    assert inside.mean() == pytest.approx(0.9, abs=0.06)
+
+
 @pytest.mark.parametrize("form", ["shuffled", "dates in a column", "nullable", "Arrow"])
 def test_frames_keep_their_rows(form):
     X = clean().astype({"count": "Int64"})
