@@ -61,7 +61,7 @@ class OtherFrameLayout(FrameLayout):
         columns = {name: writer.series(name, frame[name]) for name in frame.columns}
         if self.series and len(columns) == 1:
             return columns[self.columns[0]].to_native()
-        return nw.from_dict(columns, backend=self.library).to_native()
+        return writer.frame(columns)
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,11 @@ class _Writer:
         with_nan = self._new_series(name, column.to_numpy(float, na_value=np.nan))
         return with_nan.fill_nan(None).cast(dtype)
 
+    def frame(self, columns: dict[str, nw.Series]) -> OtherFrame:
+        # Older versions of narwhals lose the dtypes of columns that are passed in their wrappers.
+        native = {name: column.to_native() for name, column in columns.items()}
+        return nw.from_dict(native, backend=self.library).to_native()
+
     def _new_series(self, name: str, values: Array | list[object]) -> nw.Series:
         # Unlike new_series, this keeps an array's dtype in every supported version of narwhals.
         return nw.from_dict({name: values}, backend=self.library)[name]
@@ -122,7 +127,7 @@ def like_other_frame(converted: pd.DataFrame | pd.Series, like: OtherFrame) -> O
             columns[name] = columns[name].cast(dtype)
     if dependencies.is_polars_series(like):
         return columns[schema.names()[0]].to_native()
-    return nw.from_dict(columns).to_native()
+    return writer.frame(columns)
 
 
 def has_realizations(X: OtherFrame) -> bool:

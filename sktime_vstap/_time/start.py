@@ -69,7 +69,12 @@ def _as_stamp(start: Start, like: pd.Index) -> pd.Index:
         stamp = pd.PeriodIndex([start])
     else:
         date = pd.Timestamp(start)
-        stamp = pd.DatetimeIndex([date if date.tz else date.tz_localize(like.tz)])
+        if date.tz is None:
+            date = date.tz_localize(like.tz)
+        # pandas 2 would take nanoseconds, which end in 2262.
+        unit = "ns" if date.nanosecond else "us"
+        dtype = f"M8[{unit}]" if date.tz is None else pd.DatetimeTZDtype(unit, date.tz)
+        stamp = pd.DatetimeIndex([date], dtype=dtype)
     adopted = kind_of(like).adopted(stamp, like)
     if adopted is None or adopted.hasnans:
         raise ValueError("it is no time")

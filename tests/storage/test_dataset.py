@@ -165,7 +165,10 @@ def test_an_attribute_that_cannot_be_stored_is_named():
     ids=repr,
 )
 def test_every_zone_comes_back_as_itself(zone):
-    index = pd.date_range("2020-03", periods=1000, freq="h", tz=zone)
+    try:
+        index = pd.date_range("2020-03", periods=1000, freq="h", tz=zone)
+    except AttributeError:
+        pytest.skip("this pandas cannot read the zones of this dateutil")
     model = VSTAPSurrogate(1, season="hour").fit(pd.Series(ar1(0.5, 1000) + index.hour, index))
     restored = VSTAPSurrogate.from_dataset(model.to_dataset())
     assert repr(restored.sample().index.tz) == repr(index.tz)

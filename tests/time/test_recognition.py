@@ -101,13 +101,13 @@ def read(labels):
 )
 def test_days_with_one_regular_reading(spelling):
     index = pd.date_range("1965-01-01", "1972-12-31")
-    assert read(index.strftime(spelling)).equals(index)
+    assert list(read(index.strftime(spelling))) == list(index)
 
 
 @pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%m/%d/%Y", "%b %Y", "%b-%y", "%m/%Y", "%YM%m"])
 def test_months_with_one_regular_reading(spelling):
     index = pd.date_range("1985", periods=240, freq="MS")
-    assert read(index.strftime(spelling)).equals(index)
+    assert list(read(index.strftime(spelling))) == list(index)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +120,7 @@ def test_months_with_one_regular_reading(spelling):
     ],
 )
 def test_what_to_csv_writes_is_read_back(index):
-    assert read(index.astype(str)).equals(index) and read(index.astype(object)).equals(index)
+    assert list(read(index.astype(str))) == list(read(index.astype(object))) == list(index)
 
 
 @pytest.mark.parametrize(

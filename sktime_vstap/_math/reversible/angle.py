@@ -100,7 +100,10 @@ class Direction(ReversibleStep):
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
         """Look up the quantile of each vector's direction."""
-        turn = np.arctan2(values[..., self.first_added], values[..., self.column])
+        # Without the copies, NumPy 2.0 rounds by where the columns happen to lie in memory.
+        sine = values[..., self.first_added].copy()
+        cosine = values[..., self.column].copy()
+        turn = np.arctan2(sine, cosine)
         place = (turn / (2 * np.pi) % 1 * _QUANTILES - 0.5).clip(0, _QUANTILES - 1)
         place = np.where(self.coarse[:, None], np.rint(place), place)
         below = np.minimum(place.astype(np.intp), _QUANTILES - 2)
