@@ -1,11 +1,17 @@
 """Sphinx configuration."""
 
+import shutil
 import sys
 from pathlib import Path
 
 from sktime_vstap import __version__
 
-sys.path.insert(0, str(Path(__file__).parent))  # For pages.py.
+DOCS = Path(__file__).parent
+sys.path.insert(0, str(DOCS))  # For pages.py.
+
+# Sphinx reads nothing outside this folder, so it is given a copy of the notebooks.
+shutil.rmtree(DOCS / "notebooks", ignore_errors=True)
+shutil.copytree(DOCS.parent / "notebooks", DOCS / "notebooks", ignore=shutil.ignore_patterns(".*"))
 
 project = "sktime_vstap"
 release = __version__
