@@ -1,26 +1,29 @@
 """Records, measures and tables that the benchmarks share."""
 
+import io
 import os
+import shutil
+import subprocess
 import sys
+import tarfile
 import time
 import tracemalloc
 import warnings
 from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sktime_vstap import VSTAPWarning
+from sktime_vstap import Surrogate, VSTAPWarning
 from sktime_vstap.datasets import make_var2_2, make_var5_4
 
-if TYPE_CHECKING:  # This module also runs with the release that is timed, which lacks the class.
-    from sktime_vstap import Surrogate
-
+ROOT = Path(__file__).parents[1]
 #: The folder of the real records, which docs/accuracy.md lists. They are not in the repository.
-DATA = Path(os.environ.get("VSTAP_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(os.environ.get("VSTAP_DATA", ROOT.parent / "shared" / "data"))
 #: The paper's four systems: what makes a record, and the power that it is raised to.
 EXPERIMENTS = {
     "VAR2(2) cubed": (make_var2_2, 3),
@@ -45,6 +48,17 @@ def record(name: str) -> pd.DataFrame:
 def dated_record(name: str) -> pd.DataFrame:
     """Read a real record whose rows have dates."""
     return pd.read_csv(DATA / f"{name}.csv", index_col=0, parse_dates=True)
+
+
+@contextmanager
+def package_at(commit: str) -> Iterator[Path]:
+    """Yield a folder with the package as of a commit, beside the present benchmarks."""
+    with TemporaryDirectory() as folder:
+        archive = subprocess.check_output(["git", "archive", commit, "sktime_vstap"], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        shutil.copytree(ROOT / "benchmarks", Path(folder) / "benchmarks")
+        yield Path(folder)
 
 
 def month_end_step(flow: pd.Series) -> float:
@@ -91,7 +105,7 @@ def ratio_row(name: str, first: Call, second: Call, rounds: int = 15) -> list[ob
     return [name, f"{1e3 * a:.1f}", f"{1e3 * b:.1f}", f"{a / b:.2f}"]
 
 
-def fit_and_draw(surrogate: "Surrogate", X: ArrayLike, count: int) -> np.ndarray:
+def fit_and_draw(surrogate: Surrogate, X: ArrayLike, count: int) -> np.ndarray:
     """Fit a surrogate, and draw ``count`` realizations with a fixed seed."""
     return surrogate.fit(X).sample(n_realizations=count, random_state=0)
 

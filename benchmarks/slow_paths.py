@@ -1,17 +1,13 @@
 """The tables of ``benchmarks.speed`` for what users wait for: matching, repairs and options."""
 
-import io
 import json
 import os
-import shutil
 import subprocess
 import sys
-import tarfile
 import time
 from copy import copy
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 
@@ -24,15 +20,13 @@ from sktime_vstap import (
 )
 from sktime_vstap.datasets import make_var5_4
 
-from .common import DATA, Rows, dated_record, floor, race, rms, table
+from .common import DATA, ROOT, Rows, dated_record, floor, package_at, race, rms, table
 from .slow_cases import CASES, mixed_channels
 
 #: The commit that the present code is timed against.
-RELEASE = "e6c16d7"
+RELEASE = "aa5a3a1"
 #: Each draw that is held against the floor has about so many values.
 VALUES = 8_000_000
-
-ROOT = Path(__file__).parents[1]
 
 
 def run_case(folder: Path, name: str) -> tuple[float, float]:
@@ -53,13 +47,9 @@ def release() -> None:
             misses = "" if np.isnan(miss) else f"{miss:.4f} ({old_miss:.4f})"
             yield [name, f"{now:.2f}", f"{before:.2f}", f"{before / now:.1f}", misses]
 
-    with TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "sktime_vstap"], cwd=ROOT)
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        shutil.copytree(ROOT / "benchmarks", Path(folder) / "benchmarks")
+    with package_at(RELEASE) as folder:
         columns = ["Case", "Seconds", RELEASE, "Times as fast", f"RMS miss ({RELEASE})"]
-        table("Beside the release", columns, rows(Path(folder)))
+        table("Beside the release", columns, rows(folder))
 
 
 def channels() -> None:
