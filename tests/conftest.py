@@ -11,12 +11,19 @@ from hypothesis import settings
 
 from sktime_vstap.datasets import load_seattle_weather, make_var2_2
 from tests.support.inputs import EXCERPTS
+from tests.support.threads import set_threads
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 SHARED = Path(__file__).parents[2] / "shared"
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_thread_for_each_worker():
+    """The workers already fill the cores, and idle threads of BLAS would spin on them."""
+    set_threads(1)
 
 
 @pytest.fixture(autouse=True)

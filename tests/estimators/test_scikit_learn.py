@@ -22,10 +22,13 @@ ESTIMATORS = [
 ]
 
 
+def expected_failures(estimator):
+    """The checks give the imputer no gaps, so it returns each row as it is."""
+    return {} if isinstance(estimator, VSTAPImputer) else EXPECTED_FAILED_CHECKS
+
+
 @tolerant
-@estimator_checks.parametrize_with_checks(
-    ESTIMATORS, expected_failed_checks=lambda _: EXPECTED_FAILED_CHECKS
-)
+@estimator_checks.parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

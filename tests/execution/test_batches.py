@@ -3,11 +3,11 @@ import threading
 
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._execution.batches import Seeding, fill
 from tests.support.inputs import METHODS
+from tests.support.threads import blas_threads, two_blas_threads
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -26,9 +26,7 @@ def test_an_interrupt_stops_all_threads_and_restores_blas():
         fewest_realizations = 1
 
         def generate(self, batch):
-            seen.update(
-                pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"
-            )
+            seen.update(blas_threads())
             if batch.noise.uniforms(1)[0] == Seeding(0).streams(np.s_[0:1], batch.cells).uniforms(
                 1
             ):
@@ -38,7 +36,8 @@ def test_an_interrupt_stops_all_threads_and_restores_blas():
             while True:
                 batch.checkpoint()
 
-    seen, running, before = set(), threading.Event(), threadpool_info()
-    with pytest.raises(KeyboardInterrupt):
-        fill(np.empty((4, 1, 2**19, 1)), Endless(), Seeding(0), threads=2)
-    assert seen == {1} and threadpool_info() == before
+    seen, running = set(), threading.Event()
+    with two_blas_threads():
+        with pytest.raises(KeyboardInterrupt):
+            fill(np.empty((4, 1, 2**19, 1)), Endless(), Seeding(0), threads=2)
+        assert seen == {1} and blas_threads() == {2}

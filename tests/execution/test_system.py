@@ -1,20 +1,16 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import threadpool_info, threadpool_limits
+from threadpoolctl import threadpool_limits
 
 from sktime_vstap._execution.system import one_blas_thread
-
-
-def blas_threads():
-    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+from tests.support.threads import blas_threads, two_blas_threads
 
 
 @pytest.fixture
 def usual():
-    if blas_threads() <= {1}:
-        pytest.skip("BLAS has one thread anyway")
-    return blas_threads()
+    with two_blas_threads():
+        yield blas_threads()
 
 
 @pytest.fixture

@@ -187,3 +187,13 @@ def station(length=1100, seed=0, freq="D"):
 
 
 STATION_KINDS = {"rain": Intermittent(), "high": Above("low"), "direction": Angle(360)}
+
+
+def leading_pair(length, seed=0):
+    """Two standard normal series, of which the second follows the first a step later."""
+    z = ar1(0.6, length + 1, 2, seed=seed)
+    return np.column_stack([z[1:, 0], 0.8 * z[:-1, 0] + 0.6 * z[1:, 1]])
+
+
+#: Their correlations at lags 0 and 1.
+LEADING_PAIR = np.array([[[1, 0.48], [0.48, 1]], [[0.6, 0.288], [0.8, 0.6]]])

@@ -19,3 +19,18 @@ def errors(x, samples, order=5):
         x, order
     )
     return rms(misses.mean(axis=0)), rms(misses)
+
+
+def seasonal_correlations(x, period, max_lag):
+    """Correlate x(t) with x(t - lag), for t in each season of a whole number of periods."""
+    x = np.asarray(x, float)
+    by_season = x.reshape(-1, period, x.shape[1])
+    z = ((by_season - by_season.mean(axis=0)) / by_season.std(axis=0)).reshape(x.shape)
+    steps = np.arange(period * (max_lag + 1), len(x)).reshape(-1, period).T
+    return np.array([[z[t].T @ z[t - lag] / len(t) for lag in range(max_lag + 1)] for t in steps])
+
+
+def departures(x, period):
+    """Take the mean of each step of a cycle from a whole number of periods."""
+    by_step = np.reshape(np.asarray(x, float), (-1, period, np.shape(x)[1]))
+    return (by_step - by_step.mean(axis=0)).reshape(np.shape(x))

@@ -93,3 +93,11 @@ def test_a_search_finds_seattle_s_year(weather):
     search = GridSearchCV(VSTAPSurrogate(2), {"cycles": [None, "week", "year"]})
     search.set_params(cv=TimeSeriesSplit(2, test_size=365)).fit(weather)
     assert search.best_params_ == {"cycles": "year"}
+
+
+@pytest.mark.parametrize("direction", [-1, 1])
+def test_one_cycle_may_shift_either_way_through_another(direction):
+    steps = np.arange(3500)
+    wave = 3 * np.cos(2 * np.pi * (steps / 7 + direction * steps / 50))
+    model = VSTAPSurrogate(1, cycles=[7, 50]).fit((wave + Z[:3500])[:, None])
+    assert np.std(model.sample(random_state=0).ravel() - wave) == pytest.approx(1, abs=0.1)

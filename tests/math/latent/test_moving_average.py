@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg, stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning, lagged_correlations
-from tests.support.inputs import ar1, in_months, noise, tolerant
+from tests.support.inputs import LEADING_PAIR, ar1, in_months, noise, tolerant
 
 
 def fractional_noise(hurst, max_lag):
@@ -102,3 +102,9 @@ def test_there_is_no_var():
     model = VSTAPSurrogate(memory=20).fit(ar1(0.5, 200, 1))
     with pytest.raises(AttributeError, match="no VAR"):
         _ = model.var_coefs_
+
+
+def test_the_correlations_of_the_taps_tell_lead_from_lag():
+    lagged = np.array([LEADING_PAIR[0], *(LEADING_PAIR[1] * 0.6**k for k in range(40))])
+    model = VSTAPSurrogate.from_spec(stats.norm(), lagged, memory=40)
+    assert model.gaussian_correlations_ == pytest.approx(lagged, abs=1e-4)
