@@ -129,7 +129,7 @@ def times() -> None:
 
 
 def bias() -> None:
-    """Print lag-1 misses on a long record, with the printed and the corrected innovations."""
+    """Print lag-1 errors on a long record, with the printed and the corrected innovations."""
     x = make_var2_2(2**17, 3, random_state=0)
     model = VSTAPSurrogate(method="rank").fit(x)
     z = varsim(model.var_coefs_, None, np.eye(2), len(x), None, np.random.default_rng(0), 50)
@@ -138,9 +138,9 @@ def bias() -> None:
     rows = []
     for name, samples in drawn.items():
         at_lag_1 = np.array([lagged_correlations(one, 1)[1] for one in samples])
-        miss = np.abs(at_lag_1.mean(axis=0) - lagged_correlations(x, 1)[1])
-        rows.append([name, f"{miss.max():.4f}", f"{(miss / at_lag_1.std(axis=0)).max():.1f}"])
-    table("VAR2(2) cubed, n = 2^17", ["Innovations", "Worst lag-1 miss", "In spreads"], rows)
+        error = np.abs(at_lag_1.mean(axis=0) - lagged_correlations(x, 1)[1])
+        rows.append([name, f"{error.max():.4f}", f"{(error / at_lag_1.std(axis=0)).max():.1f}"])
+    table("VAR2(2) cubed, n = 2^17", ["Innovations", "Worst lag-1 error", "In spreads"], rows)
 
 
 if __name__ == "__main__":

@@ -192,11 +192,11 @@ def pooling() -> None:
     for seed in range(3):
         whole = make_var2_2(10_000, 3, random_state=seed)
         apart = [make_var2_2(50, 3, random_state=1000 * (seed + 1) + k) for k in range(200)]
-        misses = [
+        errors = [
             VSTAPSurrogate().fit(list(panel)).target_correlations_ - lagged_correlations(whole, 5)
             for panel in (whole.reshape(200, 50, 2), apart)
         ]
-        rows.append([seed, *(f"{rms(own):.4f} ({np.abs(own).max():.4f})" for own in misses)])
+        rows.append([seed, *(f"{rms(own):.4f} ({np.abs(own).max():.4f})" for own in errors)])
     table("RMS and largest difference", ["Seed", "The same values, cut up", "Other series"], rows)
 
 

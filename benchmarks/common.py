@@ -61,7 +61,7 @@ def package_at(commit: str) -> Iterator[Path]:
         yield Path(folder)
 
 
-def month_end_step(flow: pd.Series) -> float:
+def month_end_jump(flow: pd.Series) -> float:
     """Return the mean relative change into the first of a month, over that into other days."""
     steps = np.log(flow).diff().abs()
     first = flow.index.day == 1

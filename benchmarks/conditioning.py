@@ -17,7 +17,7 @@ from synhydro.core.ensemble import EnsembleMetadata
 
 from sktime_vstap import Intermittent, VSTAPImputer, VSTAPSurrogate
 
-from .common import dated_record, month_end_step, peak_memory, race, rms, run_tables, table
+from .common import dated_record, month_end_jump, peak_memory, race, rms, run_tables, table
 
 RECORDS = {
     "daily flows, first 8000": ("flow_daily_delaware", 8000),
@@ -70,10 +70,10 @@ def driver() -> None:
     for station in "VAL", "BIR", "MAL":
         drawn = model.sample(n_realizations=50, given=held_out[[station]], random_state=0)
         found = drawn.corr()[station]
-        misses = [(found - own.corr()[station]).abs().max() for own in (X[:"1972"], held_out)]
-        rows.append([station, *(f"{miss:.3f}" for miss in misses)])
+        errors = [(found - own.corr()[station]).abs().max() for own in (X[:"1972"], held_out)]
+        rows.append([station, *(f"{error:.3f}" for error in errors)])
     table(
-        "Worst miss in correlation", ["Given", "Of the training years", "Of those held out"], rows
+        "Worst error in correlation", ["Given", "Of the training years", "Of those held out"], rows
     )
 
 
@@ -81,16 +81,16 @@ def flow_row(name: str, X: pd.DataFrame, samples: list[pd.DataFrame], how: str) 
     """Judge daily flows whose monthly sums or means should be the record's."""
     monthly = X.resample("MS").agg(how)
     error = max((one.resample("MS").agg(how) / monthly - 1).abs().max(axis=None) for one in samples)
-    steps = [np.mean([month_end_step(one[k]) for one in samples]) for k in X]
+    steps = [np.mean([month_end_jump(one[k]) for one in samples]) for k in X]
     pooled = pd.concat(samples)
     distance = max(stats.ks_2samp(pooled[k], X[k]).statistic for k in X)
-    misses = [np.mean([one[k].autocorr() for one in samples]) - X[k].autocorr() for k in X]
+    errors = [np.mean([one[k].autocorr() for one in samples]) - X[k].autocorr() for k in X]
     return [
         name,
         f"{error:.0e}",
         f"{min(steps):.2f} to {max(steps):.2f}",
         f"{distance:.3f}",
-        f"{min(misses):+.3f} to {max(misses):+.3f}",
+        f"{min(errors):+.3f} to {max(errors):+.3f}",
     ]
 
 
@@ -111,7 +111,7 @@ def totals() -> None:
     )
     ensemble = nowak.disaggregate(coarse, seed=0)
     rows.append(flow_row("Nowak", X, list(ensemble.data_by_realization.values()), "sum"))
-    header = ["Settings", "Error of totals", "Step at a month's end", "KS", "Lag-1 miss"]
+    header = ["Settings", "Error of totals", "Jump at a month's end", "KS", "Lag-1 error"]
     table("Daily flows from monthly sums", header, rows)
 
     rain = dated_record("rain_hourly_philadelphia")

@@ -1,8 +1,8 @@
 """Put small bugs into the mathematics, and count those that the tests of their file catch.
 
-``python -m benchmarks.mutants [count] [seed] [part of a path]`` works on a copy of the checkout, and
-needs ``os.fork``. A mutant that passes its tests is run on the cases of ``seeded_outputs.py`` that
-reach its line, to see whether it changes a result.
+``python -m benchmarks.mutants [count] [seed] [part of a path]`` works on a copy of the checkout,
+and needs ``os.fork``. A mutant that passes its tests is run on the cases of ``seeded_outputs.py``
+that reach its line, to see whether it changes a result.
 
 Only the bodies of functions are mutated, and not their messages. The named tuning numbers are left
 alone, since a test could do no more than repeat them.

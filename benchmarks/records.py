@@ -87,7 +87,7 @@ def seasons_of_flow() -> Figures:
     drawn = draw(1)
     by_lag = compare(flows, drawn, 1, 1, season="month").to_frame("lag")["ensemble_error"]
     yield (
-        "Monthly flows by month, order 1, 4000 years: RMS miss at lags 0 and 1",
+        "Monthly flows by month, order 1, 4000 years: RMS error at lags 0 and 1",
         f"{by_lag[0]:.4f}, {by_lag[1]:.4f}",
     )
     worst = (by_month(drawn) / by_month(flows) - 1).abs().max(axis=None)

@@ -24,16 +24,16 @@ def pick(x: Any, parameter: str, values: list[Any], splits: int = 4, **fixed: An
 
 
 def breakpoints() -> Iterator[list[str]]:
-    """Yield the pick, and the RMS miss of implied correlations: its own, the best, the worst."""
+    """Yield the pick, and the RMS error of implied correlations: its own, the best, the worst."""
     for name, (x, *_) in records():
         fits = {count: VSTAPSurrogate(n_breakpoints=count).fit(x) for count in BREAKPOINTS}
-        misses = {
+        errors = {
             count: rms(fit.implied_correlations_ - fit.target_correlations_)
             for count, fit in fits.items()
         }
         picked = pick(x, "n_breakpoints", BREAKPOINTS)
-        figures = misses[picked], min(misses.values()), max(misses.values())
-        yield [name, str(picked), *(f"{miss:.4f}" for miss in figures)]
+        figures = errors[picked], min(errors.values()), max(errors.values())
+        yield [name, str(picked), *(f"{error:.4f}" for error in figures)]
 
 
 def orders_and_seasons() -> Iterator[list[str]]:
@@ -50,5 +50,7 @@ def orders_and_seasons() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    table("Breakpoints", ["Record", "Pick", "Its miss", "Best miss", "Worst miss"], breakpoints())
+    table(
+        "Breakpoints", ["Record", "Pick", "Its error", "Best error", "Worst error"], breakpoints()
+    )
     table("Order and season", ["Search", "Pick"], orders_and_seasons())

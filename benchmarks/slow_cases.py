@@ -1,6 +1,6 @@
 """The cases that users wait for, in calls that every release has.
 
-``python -m benchmarks.slow_cases <name>`` prints the seconds of one, and its RMS miss, as JSON.
+``python -m benchmarks.slow_cases <name>`` prints the seconds of one, and its RMS error, as JSON.
 """
 
 import json
@@ -24,7 +24,7 @@ class Case(NamedTuple):
     """A call to time, and one that finds how far its correlations are from the record's."""
 
     call: Callable[[], object]
-    miss: Callable[[], float]
+    error: Callable[[], float]
     rounds: int = 1
 
 
@@ -41,7 +41,7 @@ def mixed_channels(width: int = 64, length: int = 7680) -> np.ndarray:
 
 
 def fit_case(X: object, rounds: int = 1, **params: object) -> Case:
-    """Time a fit. Its miss is that of the correlations of a long sample."""
+    """Time a fit. Its error is that of the correlations of a long sample."""
     model = VSTAPSurrogate(**params)
     return Case(
         partial(model.fit, X),
@@ -56,11 +56,11 @@ def matched_rain() -> Case:
     model = VSTAPSurrogate(method="matched", season="month").fit(rain)
     drawn = []
 
-    def miss() -> float:
+    def error() -> float:
         refits = [VSTAPSurrogate(season="month").fit(drawn[-1].loc[k]) for k in range(8)]
         return rms([own.target_correlations_ - model.target_correlations_ for own in refits])
 
-    return Case(lambda: drawn.append(model.sample(None, 8, 0)), miss)
+    return Case(lambda: drawn.append(model.sample(None, 8, 0)), error)
 
 
 def plain_sample() -> Case:
@@ -84,4 +84,4 @@ CASES: dict[str, Callable[[], Case]] = {
 if __name__ == "__main__":
     with threadpool_limits(1):
         case = CASES[sys.argv[1]]()
-        print(json.dumps([race({0: case.call}, case.rounds)[0], case.miss()]))
+        print(json.dumps([race({0: case.call}, case.rounds)[0], case.error()]))

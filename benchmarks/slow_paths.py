@@ -30,7 +30,7 @@ VALUES = 8_000_000
 
 
 def run_case(folder: Path, name: str) -> tuple[float, float]:
-    """Return the seconds and the miss of a case, with the package that lies in ``folder``."""
+    """Return the seconds and the error of a case, with the package that lies in ``folder``."""
     command = [sys.executable, "-m", "benchmarks.slow_cases", name]
     environment = {**os.environ, "VSTAP_DATA": str(DATA.resolve())}
     run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
@@ -42,13 +42,13 @@ def release() -> None:
 
     def rows(folder: Path) -> Rows:
         for name in CASES:
-            before, old_miss = run_case(folder, name)
-            now, miss = run_case(ROOT, name)
-            misses = "" if np.isnan(miss) else f"{miss:.4f} ({old_miss:.4f})"
-            yield [name, f"{now:.2f}", f"{before:.2f}", f"{before / now:.1f}", misses]
+            before, old_error = run_case(folder, name)
+            now, error = run_case(ROOT, name)
+            errors = "" if np.isnan(error) else f"{error:.4f} ({old_error:.4f})"
+            yield [name, f"{now:.2f}", f"{before:.2f}", f"{before / now:.1f}", errors]
 
     with package_at(RELEASE) as folder:
-        columns = ["Case", "Seconds", RELEASE, "Times as fast", f"RMS miss ({RELEASE})"]
+        columns = ["Case", "Seconds", RELEASE, "Times as fast", f"RMS error ({RELEASE})"]
         table("Beside the release", columns, rows(folder))
 
 
@@ -70,14 +70,14 @@ def channels() -> None:
 
     def rows() -> Rows:
         for count, fit in (4, True), (4, False), (100, True):
-            matched, miss = timed(ours, count, fit)
-            iaaft, its_miss = timed(fourier, count, fit)
+            matched, error = timed(ours, count, fit)
+            iaaft, its_error = timed(fourier, count, fit)
             name = f"{count}, with the fit" if fit else f"{count} more"
             timings = f"{matched:.2f}", f"{iaaft:.2f}", f"{matched / iaaft:.2f}"
-            yield [name, *timings, f"{miss:.4f} ({its_miss:.4f})"]
+            yield [name, *timings, f"{error:.4f} ({its_error:.4f})"]
 
     timed(ours, 1, fit=True)  # To warm up.
-    columns = ["Surrogates", "Matched, s each", "IAAFT, s each", "Ratio", "RMS miss (IAAFT)"]
+    columns = ["Surrogates", "Matched, s each", "IAAFT, s each", "Ratio", "RMS error (IAAFT)"]
     table("64 channels of 7680 steps, order 10", columns, rows())
 
 

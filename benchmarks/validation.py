@@ -27,7 +27,7 @@ from .common import (
     Rows,
     dated_record,
     fit_and_draw,
-    month_end_step,
+    month_end_jump,
     race,
     record,
     rms,
@@ -52,8 +52,8 @@ def band(statistic: Callable[[pd.DataFrame], float], samples: list[pd.DataFrame]
     return f"{median:.2f} [{low:.2f}, {high:.2f}]"
 
 
-def correlation_miss(X: pd.DataFrame, sample: pd.DataFrame, max_lag: int) -> float:
-    """Return the RMS miss over all pairs and lags."""
+def correlation_error(X: pd.DataFrame, sample: pd.DataFrame, max_lag: int) -> float:
+    """Return the RMS error over all pairs and lags."""
     return rms(lagged_correlations(sample, max_lag) - lagged_correlations(X, max_lag))
 
 
@@ -97,7 +97,7 @@ def flows() -> None:
         "Their lag-1 correlation": lambda x: annual_means(x).autocorr(),
     }
     of_months = of_years | {"Storage, years": storage}
-    of_days = of_months | {"Step at a month's end": lambda x: month_end_step(x[TRENTON])}
+    of_days = of_months | {"Jump at a month's end": lambda x: month_end_jump(x[TRENTON])}
     months = whole_years.resample("MS").mean()
     years = whole_years.resample("YS").mean()
     ensembles = {
@@ -111,8 +111,8 @@ def flows() -> None:
     for name, (samples, known) in ensembles.items():
         rows.append([name, *(band(known[key], samples) if key in known else "" for key in of_days)])
     table("Daily flow at Trenton", ["", *of_days], rows)
-    miss = correlation_miss(X, model.sample(1_000_000, random_state=0), 365)
-    print(f"\nRMS miss at lags 0 to 365: {miss:.4f}. Fit: {seconds:.1f} s.")
+    error = correlation_error(X, model.sample(1_000_000, random_state=0), 365)
+    print(f"\nRMS error at lags 0 to 365: {error:.4f}. Fit: {seconds:.1f} s.")
 
 
 def wind() -> None:
@@ -151,7 +151,7 @@ def rain() -> None:
         "mean wet spell": lambda x: mean_spell(x.iloc[:, 0] > 0),
         "mean dry spell": lambda x: mean_spell(x.iloc[:, 0] == 0),
         "share of dry days": lambda x: (x.resample("D").sum() == 0).mean().item(),
-        "RMS miss, lags 0 to 24": lambda x: correlation_miss(X, x, 24),
+        "RMS error, lags 0 to 24": lambda x: correlation_error(X, x, 24),
     }
     side_by_side("Hourly rain", statistics, X, sample)
 
@@ -159,9 +159,9 @@ def rain() -> None:
     model = VSTAPSurrogate(cycles="year", kinds=Intermittent()).fit(X)
     statistics = {
         "P(wet after wet)": lambda x: wet_after_wet(x).mean(),
-        "worst gauge's miss in it": lambda x: (wet_after_wet(x) - wet_after_wet(X)).abs().max(),
+        "worst gauge's error in it": lambda x: (wet_after_wet(x) - wet_after_wet(X)).abs().max(),
         "share of days with all wet": lambda x: (x.dropna() > 0).all(axis=1).mean(),
-        "RMS miss, lags 0 to 5": lambda x: correlation_miss(X, x, 5),
+        "RMS error, lags 0 to 5": lambda x: correlation_error(X, x, 5),
     }
     side_by_side("Trentino", statistics, X, model.sample(365_250, random_state=0))
 
@@ -210,9 +210,9 @@ def hours() -> None:
     X = dated_record("air_quality_uci")
     model = VSTAPSurrogate(cycles=["day", "week", "year"]).fit(X)
     sample = pd.concat([one.where(X.notna()) for one in realizations(model)])
-    misses = (contrasts(sample) / contrasts(X) - 1).abs()
-    rows = ([name, f"{own.median():.1%}", f"{own.max():.1%}"] for name, own in misses.items())
-    table("Air quality", ["Contrast", "Median column's miss", "Worst"], rows)
+    errors = (contrasts(sample) / contrasts(X) - 1).abs()
+    rows = ([name, f"{own.median():.1%}", f"{own.max():.1%}"] for name, own in errors.items())
+    table("Air quality", ["Contrast", "Median column's error", "Worst"], rows)
 
 
 def cooling(weather: pd.DataFrame, month: int) -> float:
@@ -229,7 +229,7 @@ def seattle() -> None:
     statistics: Statistics = {
         "days with maximum below minimum": lambda x: sum(x["temp_max"] < x["temp_min"]),
         "worst KS distance": lambda x: max(ks_2samp(x[k], X[k]).statistic for k in X),
-        "worst miss in rain's correlations": lambda x: (x.corr() - X.corr()).iloc[0].abs().max(),
+        "worst error in rain's correlations": lambda x: (x.corr() - X.corr()).iloc[0].abs().max(),
         "cooling within September": lambda x: cooling(x, 9),
         "cooling within October": lambda x: cooling(x, 10),
         "cooling within November": lambda x: cooling(x, 11),
@@ -261,7 +261,7 @@ def matched() -> None:
     models = VSTAPSurrogate(method="matched", memory=100), FourierSurrogate()
 
     def error_of(drawn: np.ndarray, x: np.ndarray) -> float:
-        return rms([correlation_miss(x, one, 100) for one in drawn])
+        return rms([correlation_error(x, one, 100) for one in drawn])
 
     def rows() -> Rows:
         for name, (file, excerpt) in EXCERPTS.items():

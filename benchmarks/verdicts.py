@@ -1,4 +1,4 @@
-"""What the default ``compare`` flags: on records that the model misses, and on its own draws."""
+"""What the default ``compare`` flags: on records that do not suit the model, and on its draws."""
 
 from collections.abc import Iterator
 
@@ -24,8 +24,8 @@ def garch(length: int, seed: int) -> np.ndarray:
     return returns[:, None]
 
 
-def misses() -> Iterator[list[str]]:
-    """Yield the three clearest kinds of miss of a default fit."""
+def discrepancies() -> Iterator[list[str]]:
+    """Yield the three clearest kinds of discrepancy of a default fit."""
     records = {"GARCH": garch(5000, 0)}
     if DATA.exists():
         records["hourly rain"] = record("rain_hourly_philadelphia")
@@ -37,7 +37,7 @@ def misses() -> Iterator[list[str]]:
 
 
 def false_alarms() -> Iterator[list[str]]:
-    """Yield the share of runs with no miss, when the record is one more draw from the model."""
+    """Yield the share of runs with no discrepancy, when the record is one more of its draws."""
     weather = load_seattle_weather()
     models = {
         "Seattle by month": VSTAPSurrogate(1, season="month").fit(weather),
@@ -55,5 +55,5 @@ def false_alarms() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    table("Misses", ["Record", "Statistic", "Record's", "Samples' median"], misses())
-    table("Draws from the model itself", ["Model of", "Runs with no miss"], false_alarms())
+    table("Discrepancies", ["Record", "Statistic", "Record's", "Samples' median"], discrepancies())
+    table("Draws from the model itself", ["Model of", "Runs with no discrepancy"], false_alarms())

@@ -13,8 +13,8 @@ from scipy.special import entr
 
 from ._arguments import check_integer
 from ._containers.members import read_joined
-from ._math.arrays import Array, rms
-from ._math.correlations import standardise
+from ._math.data.record import standardise
+from ._math.numerics.arrays import Array, rms
 from ._types import TimeSeriesLike
 
 __all__ = ["mutual_information", "prediction_error", "time_reversal", "transfer_entropy"]

@@ -1,6 +1,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -26,6 +27,26 @@ LAYERS = [
     "_estimators",
 ]
 
+MATHEMATICS = [
+    "numerics",
+    "data",
+    "marginals",
+    "correlation",
+    "draws",
+    "conditioning",
+    "processes",
+    "surrogates",
+    "diagnostics",
+    "settings",
+    "stages",
+    "model",
+    "simulate",
+    "calibrate",
+    "condition",
+    "score",
+    "fit",
+]
+
 
 def imports(part):
     """Yield the top-level packages, and the parts of ours, that a part imports."""
@@ -40,7 +61,12 @@ def imports(part):
 
 
 def test_the_mathematics_imports_no_pandas_xarray_or_scikit_learn():
-    assert set(imports("_math")) - sys.stdlib_module_names == {"numpy", "scipy", "exceptions"}
+    assert set(imports("_math")) - sys.stdlib_module_names == {
+        "numpy",
+        "scipy",
+        "exceptions",
+        "kinds",
+    }
 
 
 def test_the_mathematics_knows_no_threads_or_seeds():
@@ -52,6 +78,36 @@ def test_the_mathematics_knows_no_threads_or_seeds():
 def test_imports_point_one_way(part):
     ours = {path.stem for path in ROOT.iterdir()} - sys.stdlib_module_names | {"sktime_vstap"}
     assert set(imports(part)) & ours <= set(LAYERS[: LAYERS.index(part)])
+
+
+def modules_imported_by(path):
+    """Yield the modules of ours that a file imports, wherever in it."""
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom) and node.level:
+            source = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+            for alias in node.names:
+                files = (
+                    source / f"{alias.name}.py",
+                    source.with_suffix(".py"),
+                    source / "__init__.py",
+                )
+                yield next(file for file in files if file.exists())
+
+
+def test_no_imports_go_in_a_circle():
+    """The plots are left out, since a report imports them when it is asked to draw itself."""
+    paths = [path for path in ROOT.rglob("*.py") if path.parent.name != "plotting"]
+    graph = {path: set(modules_imported_by(path)) for path in paths}
+    assert set(TopologicalSorter(graph).static_order()) >= set(paths)
+
+
+def test_each_part_of_the_mathematics_imports_only_those_before_it():
+    def place(path):
+        return MATHEMATICS.index(path.relative_to(ROOT / "_math").parts[0].removesuffix(".py"))
+
+    for path in (ROOT / "_math").rglob("*.py"):
+        within = [each for each in modules_imported_by(path) if "_math" in each.parts]
+        assert [each for each in within if place(each) > place(path)] == []
 
 
 def test_importing_loads_no_extra():

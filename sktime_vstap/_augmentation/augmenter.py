@@ -17,7 +17,7 @@ from .._containers.panel_forms import PanelLike
 from .._containers.tables import Table
 from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
 from .._estimators.vstap import VSTAPSurrogate
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised, warn
 from .choosing import choose_keep, rows_look_like_series

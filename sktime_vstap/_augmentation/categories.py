@@ -8,9 +8,9 @@ import pandas as pd
 from .._containers.columns import read_column
 from .._containers.tables import Table
 from .._containers.time_columns import find_time
-from .._math.arrays import Array
-from .._math.phases import StepPhases
-from .._math.reordering.ranks import Reordering
+from .._math.data.seasons import StepSeasons
+from .._math.numerics.arrays import Array
+from .._math.surrogates.rank import Reordering
 
 #: The link to a column is kept if its categories have so many rows on average. With fewer, as with
 #: names, it would be the data itself.
@@ -21,7 +21,7 @@ _ROWS_PER_CATEGORY = 5
 class Categories:
     """The ``columns`` of a table that hold categories, and (rows, D) ``indicators`` of these.
 
-    ``steps`` numbers the rows in the place of their stamps, if these cannot be used.
+    ``steps`` numbers the rows in the place of their timestamps, if these cannot be used.
     """
 
     columns: list[int]
@@ -46,12 +46,12 @@ class Categories:
                 indicators.append(np.eye(len(levels))[codes])
         return cls(sorted(named + one_hot), np.hstack(indicators))
 
-    def with_stamps_of(self, X: pd.DataFrame) -> "Categories":
-        """Repeat the stamps as categories are, and keep nothing of them but their order."""
+    def with_timestamps_of(self, X: pd.DataFrame) -> "Categories":
+        """Repeat the timestamps as categories are, and keep nothing of them but their order."""
         found = find_time(X, None, set())
-        stamps = X.index if found.stamps is None else found.stamps.index
+        timestamps = X.index if found.timestamps is None else found.timestamps.index
         columns = sorted(self.columns + [column.position for column in found.columns])
-        return Categories(columns, self.indicators, stamps.argsort().argsort())
+        return Categories(columns, self.indicators, timestamps.argsort().argsort())
 
     def without(self, X: Table) -> Table:
         """Return the other columns."""
@@ -93,7 +93,7 @@ class Categories:
 
 def in_rank_order(values: Array, drawn: Array) -> Array:
     """Put the (n, K) values in the rank order of each of (M, n, K) draws."""
-    reordering = Reordering.of(values.T.copy(), StepPhases.single(len(values)))
+    reordering = Reordering.of(values.T.copy(), StepSeasons.single(len(values)))
     return reordering(np.nan_to_num(drawn).mT).mT
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
-from .._math.arrays import Array, divide
-from .._math.correlations import standardise
+from .._math.data.record import standardise
+from .._math.numerics.arrays import Array, divide
 from .keeping import Keep
 
 #: A surrogate keeps a series' texture and nothing else. That is safe only if texture alone tells

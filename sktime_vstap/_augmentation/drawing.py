@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from .._containers.tables import Table
-from .._estimators.conflicts import is_set
+from .._estimators.parameters import is_set
 from .._estimators.protocol import Surrogate, copy_surrogate
 from .._estimators.vstap import VSTAPSurrogate
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._types import Order
 
 #: Short series lower the default order to leave so many rows for each parameter.

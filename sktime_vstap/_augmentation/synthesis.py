@@ -13,8 +13,8 @@ from .._containers.instances import Instances
 from .._containers.layout import Layout, rows_to_steps
 from .._containers.reading import read
 from .._containers.tables import Table
-from .._math.arrays import Array
-from .._math.record import FEWEST_VALUES
+from .._math.data.record import FEWEST_VALUES
+from .._math.numerics.arrays import Array
 from .._time.placement import IrregularTimeError
 from .._types import Order
 from ..exceptions import silenced
@@ -58,7 +58,7 @@ class Rows:
             if not isinstance(X, pd.DataFrame):
                 raise
             # A small random subset has few neighbours anyway, so its rows are counted in order.
-            categories = categories.with_stamps_of(X)
+            categories = categories.with_timestamps_of(X)
             record, layout = read(categories.without(X))
         if (layout.rows < 0).any():
             raise ValueError(

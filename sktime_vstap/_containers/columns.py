@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .dtypes import Dtype, check_exact, is_number
 
 _BLANKS = ("", "na", "n/a", "nan", "null", "none", "#n/a", "<na>")

@@ -5,8 +5,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
-from .._math.marginals.stacked import all_integers
+from .._math.marginals.segments import all_integers
+from .._math.numerics.arrays import Array
 
 Dtype: TypeAlias = np.dtype | pd.api.extensions.ExtensionDtype
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._execution.chunks import MaybeLazy
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .layout import Layout
 
 

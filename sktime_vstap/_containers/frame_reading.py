@@ -8,8 +8,8 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
-from .._math.names import Names
+from .._math.data.messages import Names
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.kinds import is_dated
 from .._time.placement import place_rows, read_time
@@ -95,21 +95,21 @@ def _place(
     frame: pd.DataFrame, found: FoundTime, table: Array, training: TimeAxis | None, keep_blank: bool
 ) -> tuple[TimeAxis, Array]:
     """Return the time axis, and the step of each row, or -1 for a blank one."""
-    labels = frame.index if found.stamps is None else found.stamps.index
+    labels = frame.index if found.timestamps is None else found.timestamps.index
     kept = _filled_rows(table, labels, keep_blank)
     if not kept.all():
         labels = labels[kept]
-    if found.stamps is None or is_number(labels.dtype):
+    if found.timestamps is None or is_number(labels.dtype):
         time, steps = read_time(labels, found.source, training)
     else:
-        time, steps = place_rows(found.stamps._replace(index=labels), found.source, training)
+        time, steps = place_rows(found.timestamps._replace(index=labels), found.source, training)
     rows = np.full(len(frame), -1)
     rows[kept] = steps
     return time, rows
 
 
 def _filled_rows(table: Array, labels: pd.Index, keep_blank: bool) -> Array:
-    """Tell rows from the blank lines of a file: no stamp and no values, or none up to the end."""
+    """Tell rows from the blank lines of a file: no timestamp and no values, or none to the end."""
     if not np.isnan(table).any() or isinstance(labels, pd.MultiIndex):
         return np.ones(len(table), bool)
     valueless = np.asarray(np.isnan(table).all(axis=1))
@@ -129,8 +129,8 @@ def _check_shape_of_table(frame: pd.DataFrame, found: FoundTime) -> None:
             f"X has only {frame.columns.tolist()} as headings, for rows of more fields, as when a "
             "file begins with a title line. Skip that with pd.read_csv(..., skiprows=1)."
         )
-    if found.stamps is not None:
-        _check_not_long(frame, found, found.stamps.index)
+    if found.timestamps is not None:
+        _check_not_long(frame, found, found.timestamps.index)
         return
     if frame.shape[1] >= _FEWEST_DATED_COLUMNS and _has_dates_as_columns(frame):
         raise ValueError(
@@ -155,24 +155,24 @@ def _has_dates_as_columns(frame: pd.DataFrame) -> bool:
     return False
 
 
-def _check_not_long(frame: pd.DataFrame, found: FoundTime, stamps: pd.Index) -> None:
-    """Raise if stamps repeat once for each value of some column, such as a station."""
-    stamped = stamps.notna()
-    repeats = stamps[stamped].duplicated().sum()
-    if repeats < 2 or 4 * repeats < stamped.sum():  # A few repeats are no second series.
+def _check_not_long(frame: pd.DataFrame, found: FoundTime, timestamps: pd.Index) -> None:
+    """Raise if timestamps repeat once for each value of some column, such as a station."""
+    timestamped = timestamps.notna()
+    repeats = timestamps[timestamped].duplicated().sum()
+    if repeats < 2 or 4 * repeats < timestamped.sum():  # A few repeats are no second series.
         return
-    most_at_once = stamps.value_counts().max()
+    most_at_once = timestamps.value_counts().max()
     time_positions = [column.position for column in found.columns]
     for position, label in enumerate(frame.columns):
-        key = frame.iloc[stamped, position]
+        key = frame.iloc[timestamped, position]
         # Stations need not all report together, but values differ far more often than they do.
         if position in time_positions or key.nunique() > 2 * most_at_once:
             continue
-        if pd.MultiIndex.from_arrays([stamps[stamped], key]).is_unique:
+        if pd.MultiIndex.from_arrays([timestamps[timestamped], key]).is_unique:
             times = [frame.columns[at] for at in time_positions]
             argument = times[0] if len(times) == 1 else times
             index = "" if found.in_index else f"index={argument!r}, "
             raise ValueError(
-                f"X is in long form: each time stamp has a row for each {label!r}. Give each its "
+                f"X is in long form: each timestamp has a row for each {label!r}. Give each its "
                 f"own columns with X.pivot({index}columns={label!r})."
             )

@@ -10,8 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._execution.chunks import MaybeLazy
-from .._math.arrays import Array
-from .._math.names import Names
+from .._math.data.messages import Names
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._types import Grid, TimeSeries, TimeSeriesLike
 from .dtypes import Dtype, output_dtype
@@ -62,20 +62,20 @@ class FrameLayout(TableLayout):
         return list(map(output_dtype, compress(self.value_dtypes, ~self.empty), integer_ranges))
 
     def wrap(
-        self, values: Array, stamps: pd.Index, integer_ranges: Array, stacked: bool
+        self, values: Array, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> TimeSeries:
         """Make a frame whose rows are time, or (realization, time)."""
         count, _, length, _ = values.shape
-        index = stamps if self.time_in_index else pd.RangeIndex(length)
+        index = timestamps if self.time_in_index else pd.RangeIndex(length)
         if stacked:
             index = _stack(count, index)
         times = {}
         for column in self.time_columns:
-            times[column.position] = column.values_at(stamps)[np.tile(np.arange(length), count)]
+            times[column.position] = column.values_at(timestamps)[np.tile(np.arange(length), count)]
         return self._assemble(values, index, integer_ranges, times)
 
     def wrap_like(self, X: TimeSeriesLike, values: Array, integer_ranges: Array) -> TimeSeries:
-        """Also keep X's blank rows, and its own spelling of the time stamps."""
+        """Also keep X's blank rows, and its own spelling of the timestamps."""
         assert isinstance(X, pd.DataFrame | pd.Series)
         if (self.rows < 0).any():
             integer_ranges = np.full_like(integer_ranges, np.nan)
@@ -85,10 +85,10 @@ class FrameLayout(TableLayout):
         return self._assemble(self.steps_to_rows(values), X.index, integer_ranges, times)
 
     def wrap_lazy(
-        self, values: MaybeLazy, stamps: pd.Index, integer_ranges: Array, stacked: bool
+        self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
         """Give a Series no dimension of variables."""
-        labelled = super().wrap_lazy(values, stamps, integer_ranges, stacked)
+        labelled = super().wrap_lazy(values, timestamps, integer_ranges, stacked)
         labelled.attrs = deepcopy(self.attrs)
         if self.series:
             return labelled.isel(variable=0, drop=True).rename(self.columns[0])
@@ -126,7 +126,7 @@ def _converted(column: pd.Series, dtype: Dtype) -> pd.Series:
 
 
 def _stack(count: int, index: pd.Index) -> pd.MultiIndex:
-    """Make the product index from its codes; ``from_product`` would sort and copy the stamps."""
+    """Make the product index from its codes, as ``from_product`` would sort the timestamps."""
     codes = np.arange(len(index))
     level = index
     if not index.is_unique:

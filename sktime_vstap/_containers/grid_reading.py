@@ -10,9 +10,9 @@ import pandas as pd
 import xarray as xr
 
 from .._execution.chunks import MaybeLazy
-from .._execution.memory import check_memory
-from .._math.arrays import Array
-from .._math.names import Names
+from .._execution.system import check_memory
+from .._math.data.messages import Names
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.kinds import is_dated
 from .._time.placement import read_time

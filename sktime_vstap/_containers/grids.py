@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .._execution.chunks import MaybeLazy
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.placement import read_time
 from .._time.source import Source
@@ -78,10 +78,10 @@ class GridLayout(Layout):
         ]
 
     def wrap(
-        self, values: MaybeLazy, stamps: pd.Index, integer_ranges: Array, stacked: bool
+        self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
         """Unflatten each field. ``values`` may be a dask array."""
-        return self._fill(self._skeleton_at(stamps), values, integer_ranges, stacked)
+        return self._fill(self._skeleton_at(timestamps), values, integer_ranges, stacked)
 
     wrap_lazy = wrap
 
@@ -148,38 +148,38 @@ class GridLayout(Layout):
         array.name = self.fields[0].name
         return array
 
-    def _skeleton_at(self, stamps: pd.Index) -> xr.Dataset:
-        """Move the skeleton to other stamps. Past the record, only bounds are extended."""
+    def _skeleton_at(self, timestamps: pd.Index) -> xr.Dataset:
+        """Move the skeleton to other timestamps. Past the record, only bounds are extended."""
         skeleton = self.skeleton.copy(deep=True)
         dim = self.time_dim
         if dim not in skeleton.dims:
             return skeleton
-        with suppress(OverflowError, ValueError):  # The stamps may not fit the record's unit.
-            rows = skeleton.get_index(dim).get_indexer(stamps)
+        with suppress(OverflowError, ValueError):  # The timestamps may not fit the record's unit.
+            rows = skeleton.get_index(dim).get_indexer(timestamps)
             if rows.min() >= 0:
                 return skeleton.isel({dim: rows})
 
         moved = skeleton.drop_dims([dim])
         if dim not in skeleton.coords:
             return moved
-        moved = moved.assign_coords({dim: (dim, stamps.rename(dim), skeleton[dim].attrs)})
+        moved = moved.assign_coords({dim: (dim, timestamps.rename(dim), skeleton[dim].attrs)})
         name = self.time_bounds
         if name not in skeleton.variables:
             return moved
         try:
-            moved[name] = self._bounds_at(skeleton[name].variable, stamps)
+            moved[name] = self._bounds_at(skeleton[name].variable, timestamps)
         except ValueError:
             moved[dim].attrs.pop("bounds", None)
             return moved
         return moved.set_coords({name} & set(skeleton.coords))
 
-    def _bounds_at(self, bounds: xr.Variable, stamps: pd.Index) -> xr.Variable:
+    def _bounds_at(self, bounds: xr.Variable, timestamps: pd.Index) -> xr.Variable:
         """Continue each side of the time bounds by its own clock. Raises if it has none."""
         source = Source.dimension(self.time_dim)
-        axis, steps = read_time(stamps, source, self.time)
+        axis, steps = read_time(timestamps, source, self.time)
         first = self.time.steps_to(axis) if self.time.compares_with(axis) else 0
         if first is None:
-            raise ValueError("the stamps lie between the record's")
+            raise ValueError("the timestamps lie between the record's")
         time_last = bounds.transpose(..., self.time_dim)
         sides = [
             _continued(xr.IndexVariable("time", side).to_index(), source, first, steps)
@@ -189,7 +189,7 @@ class GridLayout(Layout):
 
 
 def _continued(labels: pd.Index, source: Source, first: int, steps: Array) -> Array:
-    """Return the stamps that lie ``first + steps`` after the first of ``labels``."""
+    """Return the timestamps that lie ``first + steps`` after the first of ``labels``."""
     axis: TimeAxis = read_time(labels, source)[0]
     stop = first + int(steps.max()) + 1
-    return axis.reaching(stop).stamps(first, stop)[steps].to_numpy()
+    return axis.reaching(stop).timestamps(first, stop)[steps].to_numpy()

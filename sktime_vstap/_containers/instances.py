@@ -1,28 +1,32 @@
-"""Training sets whose instances are whole series, in each container that sktime has for them."""
+"""Training sets whose instances are whole series, and the items of any training set."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from sklearn.utils import _safe_indexing
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._types import TimeSeries
-from . import tables
 from .dtypes import integer_ranges_of, output_dtype
-from .panel_forms import Indexed, PanelLike, has_instance_level, is_list_of_series
+from .other_frames import library_of, like_other_frame, to_pandas
+from .panel_forms import (
+    PanelLike,
+    TrainingForm,
+    has_instance_level,
+    rows_by_instance,
+    training_form_of,
+)
 
-#: The last two of the four columns of sktime's long form, under each of their names.
-_LONG_COLUMNS = (["variable", "value"], ["column", "value"], ["dim_id", "value"])
 
+class Instances:
+    """The instances of a panel ``X``. Each of ``series`` is (n, K), without any padding."""
 
-class Instances(ABC):
-    """The instances of ``X``. Each of ``series`` is (n, K), without any padding."""
-
-    def __init__(self, X: PanelLike) -> None:
+    def __init__(self, X: PanelLike, form: TrainingForm) -> None:
         self._X = X
-        self._originals = self._split()
+        self._form = form
+        self._originals: list[Any] = form.split(X)
         self.series = []
         for number, original in enumerate(self._originals):
             try:
@@ -39,16 +43,8 @@ class Instances(ABC):
                 "same: arrays as (channels, time), and frames with time down the rows."
             )
 
-    @abstractmethod
-    def _split(self) -> list[Any]:
-        """List the instances, with time along the first axis."""
-
-    @abstractmethod
-    def _join(self, new: list[Any], sources: Array) -> PanelLike:
-        """Return X followed by ``new``, which are like the instances ``sources``."""
-
     def labelled(self, number: int, values: Array) -> TimeSeries:
-        """Give (n, K) values the time stamps and the names of an instance, if it has any."""
+        """Give (n, K) values the timestamps and the names of an instance, if it has any."""
         original = self._originals[number]
         if not isinstance(original, pd.DataFrame | pd.Series):
             return values
@@ -57,144 +53,14 @@ class Instances(ABC):
 
     def extended(self, new: list[Array], sources: Array) -> PanelLike:
         """Append (n, K) series, each in the container of the instance that it stands for."""
-        return self._join([_like(self._originals[k], own) for k, own in zip(sources, new)], sources)
-
-
-class _Block(Instances):
-    """An array or a DataArray of (instances, channels, time). That may have "time" second."""
-
-    def _split(self) -> list[Any]:
-        values = np.asarray(self._X)
-        return list(values if self._time_is_second() else values.mT)
-
-    def _join(self, new: list[Any], sources: Array) -> PanelLike:
-        block = np.array(new)
-        if new and not self._time_is_second():
-            block = block.mT
-        return tables.append(self._X, sources, block)
-
-    def _time_is_second(self) -> bool:
-        if not isinstance(self._X, xr.DataArray):
-            return False
-        if self._X.dims[0] == "time":
-            raise ValueError(
-                "A 3-D X is a panel, whose first dimension must be the instances, not time. Use "
-                "X.transpose, or stack a grid to (time, cell)."
-            )
-        return self._X.dims[1] == "time"
-
-
-class _Rows(Instances):
-    """A table with a series of one channel in each row."""
-
-    def _split(self) -> list[Any]:
-        return list(np.asarray(self._X))
-
-    def _join(self, new: list[Any], sources: Array) -> PanelLike:
-        return tables.append(self._X, sources, np.array(new))
-
-
-class _List(Instances):
-    """A list of frames with time down the rows, or of arrays of (channels, time)."""
-
-    def _split(self) -> list[Any]:
-        return [self._turned(each) for each in self._X]
-
-    def _join(self, new: list[Any], sources: Array) -> PanelLike:
-        longer = [*self._X, *map(self._turned, new)]
-        if isinstance(self._X, np.ndarray):
-            return np.fromiter(longer, object, len(longer))
-        return longer
-
-    @staticmethod
-    def _turned(series: Any) -> Any:
-        if isinstance(series, pd.DataFrame | pd.Series):
-            return series
-        return np.asarray(series).T
-
-
-class _MultiIndexed(Instances):
-    """A frame with rows by (instance, time). New instances are numbered on from the last."""
-
-    def _split(self) -> list[Any]:
-        return Indexed(None).split(self._X)
-
-    def _join(self, new: list[Any], sources: Array) -> PanelLike:
-        labels = self._X.index.droplevel(-1).unique()
-        keys = [*labels, *_new_labels(labels, sources)]
-        return pd.concat([*self._originals, *new], keys=keys, names=self._X.index.names)
-
-
-class _Nested(Instances):
-    """A frame with a row for each instance, and a whole series in each cell."""
-
-    def _split(self) -> list[Any]:
-        rows = self._X.itertuples(index=False, name=None)
-        return [pd.concat(map(pd.Series, row), axis=1, keys=self._X.columns) for row in rows]
-
-    def _join(self, new: list[Any], sources: Array) -> PanelLike:
-        cells = np.empty((len(self._X) + len(new), self._X.shape[1]), object)
-        cells[: len(self._X)] = self._X.to_numpy()
-        for row, frame, source in zip(cells[len(self._X) :], new, sources):
-            for k, like in enumerate(cells[source]):
-                if isinstance(like, pd.Series):
-                    row[k] = frame.iloc[:, k].loc[like.index].rename(like.name)
-                else:
-                    row[k] = frame.iloc[: len(like), k].to_numpy()
-        return pd.DataFrame(cells, columns=self._X.columns)
-
-
-class _Long(Instances):
-    """A frame with a row for each value, and columns for its instance, time and channel."""
-
-    def _split(self) -> list[Any]:
-        instance, time, channel, value = self._X.columns
-        groups = self._X.groupby(instance, sort=False)
-        return [rows.pivot(index=time, columns=channel, values=value) for _, rows in groups]
-
-    def _join(self, new: list[Any], sources: Array) -> PanelLike:
-        instance, *_, value = self._X.columns
-        labels = _new_labels(pd.Index(self._X[instance].unique()), sources)
-        parts = [
-            frame.melt(ignore_index=False, value_name=value)
-            .reset_index()
-            .assign(**{instance: label})
-            for frame, label in zip(new, labels)
-        ]
-        return pd.concat([self._X, *parts], ignore_index=True)[self._X.columns]
+        typed = [_like(self._originals[k], own) for k, own in zip(sources, new)]
+        return self._form.extended(self._X, typed, sources)
 
 
 def find_instances(X: PanelLike, rows_are_instances: bool) -> Instances | None:
     """Read X as instances, unless it is one series whose rows are time steps."""
-    if is_list_of_series(X) or _holds_series(X):
-        return _List(X)
-    if has_instance_level(X):
-        return _MultiIndexed(X)
-    if isinstance(X, pd.DataFrame) and X.size and isinstance(X.iloc[0, 0], pd.Series | np.ndarray):
-        return _Nested(X)
-    if isinstance(X, pd.DataFrame) and X.columns[2:].tolist() in _LONG_COLUMNS:
-        return _Long(X)
-    if np.ndim(X) == 3:
-        return _Block(tables.as_table(X))
-    if rows_are_instances:
-        return _Rows(tables.as_table(X))
-    return None
-
-
-def _holds_series(X: object) -> bool:
-    if not isinstance(X, np.ndarray) or X.dtype != object or X.ndim != 1 or not X.size:
-        return False
-    return np.ndim(X[0]) > 0
-
-
-def _new_labels(labels: pd.Index, sources: Array) -> list[Any]:
-    """Count on from the highest of whole numbers. Other labels are those of the sources, marked."""
-    if labels.dtype.kind in "iu":
-        return list(range(labels.max() + 1, labels.max() + 1 + len(sources)))
-    if isinstance(labels, pd.MultiIndex):
-        inner = _new_labels(labels.get_level_values(-1), sources)
-        return [(*labels[source][:-1], own) for source, own in zip(sources, inner)]
-    return [f"{labels[source]}_synthetic_{number}" for number, source in enumerate(sources)]
+    form = training_form_of(X, rows_are_instances)
+    return None if form is None else Instances(X, form)
 
 
 def _as_floats(original: Any) -> Array:
@@ -223,3 +89,50 @@ def _like(original: Any, values: Array) -> Any:
     if isinstance(original, pd.Series):
         return pd.Series(values[:, 0], original.index, name=original.name).astype(dtype)
     return values.reshape(original.shape).astype(dtype)
+
+
+# Count, choose and join the items of a training set: its rows, or its instances.
+
+
+def count_of(X: PanelLike) -> int:
+    """Count the items."""
+    if has_instance_level(X):
+        return len(rows_by_instance(X.index))
+    return int(X.shape[0]) if hasattr(X, "shape") else len(X)
+
+
+def take(X: PanelLike | None, items: Array) -> PanelLike:
+    """Keep some items."""
+    if X is None:
+        return None
+    if has_instance_level(X):
+        rows = rows_by_instance(X.index)
+        return X.iloc[np.concatenate([rows[item] for item in items])]
+    if isinstance(X, xr.DataArray):
+        return X[items]
+    return _safe_indexing(X, items)
+
+
+def joined(first: PanelLike | None, second: PanelLike) -> PanelLike:
+    """Put two sets of items end to end."""
+    if first is None:
+        return None
+    if library_of(first) is not None:
+        return like_other_frame(joined(to_pandas(first), to_pandas(second)), first)
+    if isinstance(first, pd.DataFrame | pd.Series):
+        return pd.concat([first, second], ignore_index=not has_instance_level(second))
+    if isinstance(first, xr.DataArray):
+        return xr.concat([first, second], first.dims[0])
+    if isinstance(second, list):
+        return [*first, *second]
+    return np.concatenate([first, second])
+
+
+def per_item(params: dict[str, Any], count: int, items: Array) -> dict[str, Any]:
+    """Keep, or repeat, the entries of the parameters that have one for each of ``count`` items."""
+
+    def has_entries(value: object) -> bool:
+        is_array = isinstance(value, list | np.ndarray | pd.Series) or library_of(value) is not None
+        return is_array and len(value) == count  # type: ignore[arg-type]
+
+    return {name: take(own, items) if has_entries(own) else own for name, own in params.items()}

@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from .._execution.chunks import MaybeLazy
-from .._math.arrays import Array
-from .._math.names import Names
+from .._math.data.messages import Names
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._types import Grid, TimeSeries, TimeSeriesLike
 from .dtypes import Dtype, integer_ranges_of
@@ -70,7 +70,7 @@ class Layout(ABC):
 
     @abstractmethod
     def wrap(
-        self, values: MaybeLazy, stamps: pd.Index, integer_ranges: Array, stacked: bool
+        self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> TimeSeries:
         """Label (M, C, N, K) values, with a level for the realizations if ``stacked``."""
 
@@ -83,12 +83,12 @@ class Layout(ABC):
         return self.wrap_like(X, values[None], integer_ranges_of(values))
 
     def wrap_lazy(
-        self, values: MaybeLazy, stamps: pd.Index, integer_ranges: Array, stacked: bool
+        self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
         """Label (M, C, N, K) values as an xarray object, which can hold a dask array."""
         coords = {REALIZATION: np.arange(len(values))}
         if self.features is not None:
-            coords["time"] = stamps.rename("time")
+            coords["time"] = timestamps.rename("time")
             coords["variable"] = pd.Index(self.value_labels, tupleize_cols=False)
         dims = (REALIZATION, "time", "variable")
         labelled = xr.DataArray(self.with_empty_columns(values[:, 0]), coords, dims)
@@ -141,7 +141,7 @@ def rows_to_steps(values: MaybeLazy, rows: Array, length: int) -> MaybeLazy:
     """Put (C, rows, K) values at their time steps, and leave NaN at the others."""
     if np.array_equal(rows, np.arange(length)):
         return values
-    stamped = np.flatnonzero(rows >= 0)
+    timestamped = np.flatnonzero(rows >= 0)
     source = np.full(length, -1)
-    source[rows[stamped]] = stamped
+    source[rows[timestamped]] = timestamped
     return np.where(source[:, None] < 0, np.nan, values[:, source])

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 
 
 class Measurement(NamedTuple):

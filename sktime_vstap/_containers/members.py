@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from .._execution.chunks import ChunkedRecord
-from .._math.arrays import Array
-from .._math.cached import Cached
-from .._math.phases import StepPhases
-from .._math.times import StepTimes
+from .._math.data.seasons import StepSeasons
+from .._math.data.times import StepTimes
+from .._math.numerics.arrays import Array, Cached
 from .._time.axis import TimeAxis
-from .._types import Dims, TimeSeriesLike
+from .._types import Dims, Grid, TimeSeriesLike
 from .layout import Layout
 from .panel_forms import Panel, PanelForm, PanelLike, find_panel
 from .reading import as_record, read
@@ -55,11 +54,11 @@ class Members(Cached):
         return joined
 
     def record(self, joined: Array) -> ChunkedRecord:
-        """Return the record of joined (C, n, K) values, in a single phase."""
+        """Return the record of joined (C, n, K) values, in a single season."""
         closed = np.ones(joined.shape[1], bool)
         for steps, layout in zip(self.spans, self.layouts):
             closed[steps] = layout.time.is_closed(layout.time.index)
-        return ChunkedRecord(joined, self.longest.names, StepPhases.single(len(closed)), closed)
+        return ChunkedRecord(joined, self.longest.names, StepSeasons.single(len(closed)), closed)
 
     def member(self, joined: Array, number: int) -> ChunkedRecord:
         """Return the record of one series."""
@@ -125,6 +124,27 @@ def read_members(
         layouts.append(layout)
     members = Members(panel.form, tuple(layouts), gap)
     return members.record(members.joined(values)), members
+
+
+def read_training(
+    X: TimeSeriesLike,
+    gap: int,
+    time_dim: Hashable | None,
+    instance_dim: Hashable | None,
+    independent_dims: Dims | None,
+) -> tuple[ChunkedRecord, Layout, Members | None]:
+    """Read a series, or a panel with ``gap`` steps between its members."""
+    panel = find_panel(X, time_dim, instance_dim)
+    if panel is not None:
+        record, members = read_members(panel, gap, time_dim, independent_dims)
+        return record, members.longest, members
+    if instance_dim is not None:
+        dims = list(X.dims) if isinstance(X, Grid) else f"none, being a {type(X).__name__}"
+        raise ValueError(
+            f"instance_dim={instance_dim!r} is not a dimension of X, which has {dims}. "
+            "Name one of them, or leave instance_dim=None."
+        )
+    return *read(X, time_dim, independent_dims), None
 
 
 def read_joined(

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from narwhals import dependencies
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._types import TimeSeriesLike
 from .frame_reading import read_frame
 from .frames import FrameLayout
@@ -41,17 +41,17 @@ class OtherFrameLayout(FrameLayout):
     date_columns: tuple[str, ...] = ()
 
     def wrap(
-        self, values: Array, stamps: pd.Index, integer_ranges: Array, stacked: bool
+        self, values: Array, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> OtherFrame:
         """Make a frame whose rows are time, or (realization, time)."""
-        frame = pd.DataFrame(super().wrap(values, stamps, integer_ranges, stacked))
+        frame = pd.DataFrame(super().wrap(values, timestamps, integer_ranges, stacked))
         frame.columns = self.columns
         if stacked:
             frame = frame.reset_index(REALIZATION)
         return self._from_pandas(frame)
 
     def wrap_like(self, X: TimeSeriesLike, values: Array, integer_ranges: Array) -> OtherFrame:
-        """Also keep X's blank rows, and its own spelling of the time stamps."""
+        """Also keep X's blank rows, and its own spelling of the timestamps."""
         frame = pd.DataFrame(super().wrap_like(to_pandas(X), values, integer_ranges))
         frame.columns = self.columns
         return self._from_pandas(frame)

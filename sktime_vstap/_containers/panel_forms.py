@@ -9,7 +9,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._math.numerics.arrays import Array
 from .._types import Grid, TimeSeries
+from . import tables
 from .layout import REALIZATION
 from .other_frames import has_realizations, library_of, split_realizations, to_pandas
 from .reading import is_labelled, realizations
@@ -19,6 +21,10 @@ PanelLike: TypeAlias = Any
 
 #: An outer level with one of these names is part of a date, as in rows by (year, month).
 _PARTS_OF_DATES = {"year", "yr", "quarter", "month", "week", "day", "date"}
+
+
+#: The last two of the four columns of sktime's long form, under each of their names.
+_LONG_COLUMNS = (["variable", "value"], ["column", "value"], ["dim_id", "value"])
 
 
 class PanelForm(Protocol):
@@ -38,23 +44,51 @@ class PanelForm(Protocol):
         return series
 
 
-@dataclass(frozen=True)
-class Listed(PanelForm):
-    """A list of series."""
+class TrainingForm(Protocol):
+    """A form of panel that a training set may have, and that copies can be appended to."""
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
-        """Make a column of each flat array."""
-        return [each if is_labelled(each) else _as_table(each) for each in X]
+        """List the series, each with time along its rows."""
+
+    def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
+        """Return X followed by ``new`` series, which are like those at positions ``sources``."""
+
+
+@dataclass(frozen=True)
+class Listed(PanelForm):
+    """A list of series. With ``time_last``, all but those of pandas are (channels, time)."""
+
+    time_last: bool = False
+
+    def split(self, X: PanelLike) -> list[TimeSeries]:
+        """Put time first in each array, and make a column of a flat one."""
+        return [each if self._is_kept(each) else _as_table(self._turned(each)) for each in X]
 
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
-        """Make flat again what was."""
+        """Give each array the axes that it had."""
         if like is None:
             return series
         joined = list(series)
         for position, original in enumerate(like):
-            if np.ndim(original) == 1 and not is_labelled(original):
-                joined[position] = np.ravel(series[position])
+            if not self._is_kept(original):
+                restore = np.ravel if np.ndim(original) == 1 else self._turned
+                joined[position] = restore(series[position])
         return joined
+
+    def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
+        """Lengthen the list, or the array of objects that stands for one."""
+        longer = [*X, *self.join(new, [X[source] for source in sources])]
+        if isinstance(X, np.ndarray):
+            return np.fromiter(longer, object, len(longer))
+        return longer
+
+    def _is_kept(self, series: object) -> bool:
+        if self.time_last:
+            return isinstance(series, pd.DataFrame | pd.Series)
+        return is_labelled(series)
+
+    def _turned(self, series: Any) -> Any:
+        return np.asarray(series).T if self.time_last else series
 
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
         """List them."""
@@ -78,6 +112,12 @@ class Indexed(PanelForm):
             return pd.concat(dict(enumerate(series)), names=[self.name])
         order = np.argsort(np.concatenate(rows_by_instance(like.index)))
         return pd.concat(series).iloc[order].set_axis(like.index)
+
+    def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
+        """Number the new instances on from the last."""
+        labels = X.index.droplevel(-1).unique()
+        keys = [*labels, *_new_labels(labels, sources)]
+        return pd.concat([*self.split(X), *new], keys=keys, names=X.index.names)
 
     def from_stacked(self, stacked: Any, ndim: int) -> PanelLike:
         """Rename the first level."""
@@ -122,18 +162,22 @@ class AlongDimension(PanelForm):
 
 @dataclass(frozen=True)
 class Cube(PanelForm):
-    """A 3-D array of instances, whose ``time_axis`` is 1 or 2."""
+    """An array with instances along its first axis, whose ``time_axis`` is 1 or 2."""
 
     time_axis: int
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
         """Put time first in each instance."""
-        return list(np.moveaxis(X, self.time_axis, 1))
+        return list(np.moveaxis(np.asanyarray(X), self.time_axis, 1))
 
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
         """Stack them."""
         stack = np.ma.stack if isinstance(series[0], np.ma.MaskedArray) else np.stack
         return self.from_stacked(stack(series), ndim=2)
+
+    def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
+        """Append them, with the labels of their sources."""
+        return tables.append(tables.as_table(X), sources, self.join(new, None) if new else None)
 
     def from_stacked(self, stacked: Any, ndim: int) -> PanelLike:
         """Put time back."""
@@ -167,6 +211,51 @@ class Numbered(PanelForm):
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
         """Return them, since they have this form."""
         return stacked
+
+
+@dataclass(frozen=True)
+class Nested:
+    """sktime's frame with a row for each instance, and a whole series in each cell."""
+
+    def split(self, X: PanelLike) -> list[TimeSeries]:
+        """Put the cells of each row side by side."""
+        rows = X.itertuples(index=False, name=None)
+        return [pd.concat(map(pd.Series, row), axis=1, keys=X.columns) for row in rows]
+
+    def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
+        """Give each new cell the type and the length of its source's."""
+        cells = np.empty((len(X) + len(new), X.shape[1]), object)
+        cells[: len(X)] = X.to_numpy()
+        for row, frame, source in zip(cells[len(X) :], new, sources):
+            for k, like in enumerate(cells[source]):
+                if isinstance(like, pd.Series):
+                    row[k] = frame.iloc[:, k].loc[like.index].rename(like.name)
+                else:
+                    row[k] = frame.iloc[: len(like), k].to_numpy()
+        return pd.DataFrame(cells, columns=X.columns)
+
+
+@dataclass(frozen=True)
+class Long:
+    """sktime's frame with a row for each value, and columns for its instance, time and channel."""
+
+    def split(self, X: PanelLike) -> list[TimeSeries]:
+        """Give each channel a column."""
+        instance, time, channel, value = X.columns
+        groups = X.groupby(instance, sort=False)
+        return [rows.pivot(index=time, columns=channel, values=value) for _, rows in groups]
+
+    def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
+        """Number the new instances on from the last."""
+        instance, *_, value = X.columns
+        labels = _new_labels(pd.Index(X[instance].unique()), sources)
+        parts = [
+            frame.melt(ignore_index=False, value_name=value)
+            .reset_index()
+            .assign(**{instance: label})
+            for frame, label in zip(new, labels)
+        ]
+        return pd.concat([X, *parts], ignore_index=True)[X.columns]
 
 
 class Panel(NamedTuple):
@@ -235,6 +324,43 @@ def _form_of(X: Any, time_dim: Hashable | None, instance_dim: Hashable | None) -
             f"series of {first} variables and {second} steps."
         )
     return Cube(1 if time_dim == 1 else 2)
+
+
+def training_form_of(X: Any, rows_are_instances: bool) -> TrainingForm | None:
+    """Tell the form of a training set. As in sktime, an array has time along its last axis."""
+    if is_list_of_series(X) or _holds_series(X):
+        return Listed(time_last=True)
+    if has_instance_level(X):
+        return Indexed(X.index.names[0])
+    if isinstance(X, pd.DataFrame) and X.size and isinstance(X.iloc[0, 0], pd.Series | np.ndarray):
+        return Nested()
+    if isinstance(X, pd.DataFrame) and X.columns[2:].tolist() in _LONG_COLUMNS:
+        return Long()
+    if np.ndim(X) != 3:
+        return Cube(time_axis=1) if rows_are_instances else None
+    dims = getattr(X, "dims", (None, None))
+    if dims[0] == "time":
+        raise ValueError(
+            "A 3-D X is a panel, whose first dimension must be the instances, not time. Use "
+            "X.transpose, or stack a grid to (time, cell)."
+        )
+    return Cube(time_axis=1 if dims[1] == "time" else 2)
+
+
+def _holds_series(X: object) -> bool:
+    if not isinstance(X, np.ndarray) or X.dtype != object or X.ndim != 1 or not X.size:
+        return False
+    return np.ndim(X[0]) > 0
+
+
+def _new_labels(labels: pd.Index, sources: Array) -> list[Any]:
+    """Count on from the highest of whole numbers. Other labels are those of the sources, marked."""
+    if labels.dtype.kind in "iu":
+        return list(range(labels.max() + 1, labels.max() + 1 + len(sources)))
+    if isinstance(labels, pd.MultiIndex):
+        inner = _new_labels(labels.get_level_values(-1), sources)
+        return [(*labels[source][:-1], own) for source, own in zip(sources, inner)]
+    return [f"{labels[source]}_synthetic_{number}" for number, source in enumerate(sources)]
 
 
 def _as_table(series: Any) -> np.ndarray:

@@ -8,8 +8,8 @@ import pandas as pd
 from numpy.typing import DTypeLike
 from sklearn.utils import check_array
 
-from .._math.arrays import Array
-from .._math.names import Names
+from .._math.data.messages import Names
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._types import TimeSeries, TimeSeriesLike
 from .dtypes import Dtype, check_exact, is_number, output_dtype
@@ -51,7 +51,9 @@ class ArrayLayout(TableLayout):
         """Return the one dtype."""
         return [output_dtype(self.dtype, integer_ranges)]
 
-    def wrap(self, values: Array, stamps: pd.Index, integer_ranges: Array, stacked: bool) -> Array:
+    def wrap(
+        self, values: Array, timestamps: pd.Index, integer_ranges: Array, stacked: bool
+    ) -> Array:
         """Drop the axes that the input did not have."""
         values = self.with_empty_columns(values[:, 0])
         if not stacked:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._execution.chunks import ChunkedRecord, MaybeLazy
-from .._math.phases import StepPhases
+from .._math.data.seasons import StepSeasons
 from .._types import Dims, Grid, TimeSeriesLike
 from .frame_reading import read_frame
 from .grid_reading import read_grid
@@ -29,7 +29,7 @@ def read(
 
     ``like`` is the layout of the training data, whose time step and mask X must share. The empty
     columns of a table are left out of the record, unless ``keep_empty``, and so are its last
-    rows without values or stamps, unless ``keep_blank``.
+    rows without values or timestamps, unless ``keep_blank``.
     """
     layout: Layout
     library = library_of(X)
@@ -54,11 +54,11 @@ def read(
 
 
 def as_record(values: MaybeLazy, layout: Layout) -> ChunkedRecord:
-    """Return the record of (C, n, K) values on the layout's time axis, in a single phase."""
+    """Return the record of (C, n, K) values on the layout's time axis, in a single season."""
     closed = None
     if layout.time.closure is not None:
         closed = layout.time.is_closed(layout.time.index)
-    return ChunkedRecord(values, layout.names, StepPhases.single(values.shape[1]), closed)
+    return ChunkedRecord(values, layout.names, StepSeasons.single(values.shape[1]), closed)
 
 
 def realizations(

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._types import TimeSeries, TimeSeriesLike
 from .dtypes import integer_ranges_of, output_dtype
@@ -43,7 +43,7 @@ def variable_series(values: Array, axis: TimeAxis, label: Hashable) -> pd.Series
     """Label the first steps of one variable."""
     if axis.clock is None:
         return pd.Series(values, name=label)
-    return pd.Series(values, axis.reaching(len(values)).stamps(0, len(values)), name=label)
+    return pd.Series(values, axis.reaching(len(values)).timestamps(0, len(values)), name=label)
 
 
 def is_categorical(y: Table) -> bool:

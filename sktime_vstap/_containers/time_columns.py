@@ -9,17 +9,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._time.counters import date_field
 from .._time.kinds import DAY, HOUR, SECOND, from_wall_times, is_dated, time_of_day, wall_times
 from .._time.packed import check_not_packed
-from .._time.recognition import Stamps, as_stamps, as_times
+from .._time.recognition import Timestamps, as_times, as_timestamps
 from .._time.regularity import find_clock
 from .._time.source import Source
 from .._time.text import dates_from_numbers
 from .dtypes import Dtype, is_number, output_dtype
 
-#: The parts of a stamp that a column of numbers can hold, with the headings that it goes by.
+#: The parts of a timestamp that a column of numbers can hold, with the headings that it goes by.
 _HEADINGS = {
     "year": ("year", "yr", "yyyy", "yy"),
     "quarter": ("quarter", "qtr"),
@@ -36,47 +36,47 @@ _LENGTHS = {"hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
 _CLOCK_TEXT = re.compile(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*")
 
 
-def _clock_text(stamps: pd.Index) -> pd.Index:
-    return pd.DatetimeIndex(wall_times(stamps)).time.astype(str)
+def _clock_text(timestamps: pd.Index) -> pd.Index:
+    return pd.DatetimeIndex(wall_times(timestamps)).time.astype(str)
 
 
-#: How to write each part of some stamps.
+#: How to write each part of some timestamps.
 PARTS: dict[str, Callable[[pd.Index], Array | pd.Index]] = {
-    "stamp": lambda stamps: stamps,
-    "date": lambda stamps: from_wall_times(wall_times(stamps).astype("M8[D]"), stamps),
+    "stamp": lambda timestamps: timestamps,
+    "date": lambda timestamps: from_wall_times(wall_times(timestamps).astype("M8[D]"), timestamps),
     "time_of_day": _clock_text,
-    "year": lambda stamps: stamps.year,
-    "quarter": lambda stamps: date_field(stamps, "quarter"),
-    "month": lambda stamps: stamps.month,
-    "day": lambda stamps: stamps.day,
-    "day_of_year": lambda stamps: stamps.day_of_year,
-    "hour": lambda stamps: stamps.hour,
-    "hour_ending": lambda stamps: stamps.hour + 1,
-    "minute": lambda stamps: stamps.minute,
-    "second": lambda stamps: stamps.second,
+    "year": lambda timestamps: timestamps.year,
+    "quarter": lambda timestamps: date_field(timestamps, "quarter"),
+    "month": lambda timestamps: timestamps.month,
+    "day": lambda timestamps: timestamps.day,
+    "day_of_year": lambda timestamps: timestamps.day_of_year,
+    "hour": lambda timestamps: timestamps.hour,
+    "hour_ending": lambda timestamps: timestamps.hour + 1,
+    "minute": lambda timestamps: timestamps.minute,
+    "second": lambda timestamps: timestamps.second,
 }
 
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """The column at ``position`` holds this ``part`` of the stamps. Numbers keep ``dtype``."""
+    """The column at ``position`` holds this ``part`` of the timestamps. Numbers keep ``dtype``."""
 
     position: int
     part: str
     dtype: Dtype | None = None
 
-    def values_at(self, stamps: pd.Index) -> pd.Index:
-        """Return the column for any stamps."""
-        values = pd.Index(PARTS[self.part](stamps))
+    def values_at(self, timestamps: pd.Index) -> pd.Index:
+        """Return the column for any timestamps."""
+        values = pd.Index(PARTS[self.part](timestamps))
         if self.dtype is None or not is_number(values.dtype) or values.dtype.kind == "f":
             return values
         return values.astype(output_dtype(self.dtype, np.array([values.min(), values.max()])))
 
 
 class FoundTime(NamedTuple):
-    """A frame's stamps, if it has any; where they are; and the columns that go with them."""
+    """A frame's timestamps, if it has any; where they are; and the columns that go with them."""
 
-    stamps: Stamps | None
+    timestamps: Timestamps | None
     source: Source
     columns: tuple[TimeColumn, ...] = ()
     in_index: bool = True
@@ -110,7 +110,7 @@ def _numbers(frame: pd.DataFrame, position: int) -> Array:
 
 
 def _part_columns(frame: pd.DataFrame, modelled: set[Hashable]) -> dict[str, int]:
-    """Return the position of each part of a stamp that has a column of whole numbers."""
+    """Return the position of each part of a timestamp that has a column of whole numbers."""
     positions: dict[str, int] = {}
     for position, label in enumerate(frame.columns):
         if not isinstance(label, str) or label in modelled:
@@ -128,23 +128,23 @@ def _part_columns(frame: pd.DataFrame, modelled: set[Hashable]) -> dict[str, int
 
 def _dated_index_or_column(frame: pd.DataFrame, date_order: str | None) -> FoundTime | None:
     if frame.index.nlevels == 1:
-        stamps = as_times(frame.index, Source.index(), date_order)
-        if stamps is not None:
-            return FoundTime(stamps, Source.index())
+        timestamps = as_times(frame.index, Source.index(), date_order)
+        if timestamps is not None:
+            return FoundTime(timestamps, Source.index())
     for position, (label, dtype) in enumerate(frame.dtypes.items()):
         if is_number(dtype) or frame.shape[1] == 1:
             continue
         source = Source.column(label)
-        stamps = as_times(pd.Index(frame.iloc[:, position]), source, date_order)
-        if stamps is not None:
-            return FoundTime(stamps, source, (TimeColumn(position, "stamp"),), in_index=False)
+        timestamps = as_times(pd.Index(frame.iloc[:, position]), source, date_order)
+        if timestamps is not None:
+            return FoundTime(timestamps, source, (TimeColumn(position, "stamp"),), in_index=False)
     return None
 
 
 def _with_parts(found: FoundTime, frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime:
     """Add the time of day that dates lack, and the columns that only repeat parts of them."""
-    assert found.stamps is not None
-    index = found.stamps.index
+    assert found.timestamps is not None
+    index = found.timestamps.index
     if not isinstance(index, pd.DatetimeIndex):
         return found
     columns = found.columns
@@ -164,7 +164,7 @@ def _with_parts(found: FoundTime, frame: pd.DataFrame, parts: dict[str, int]) ->
     # A month or an hour alone may be a feature. With the year, they are the date once more.
     if any(column.part == "year" for column in repeats):
         columns += tuple(repeats)
-    return found._replace(stamps=found.stamps._replace(index=index), columns=columns)
+    return found._replace(timestamps=found.timestamps._replace(index=index), columns=columns)
 
 
 def _times_of_day(frame: pd.DataFrame, parts: dict[str, int]) -> tuple[Array, list[TimeColumn]]:
@@ -224,11 +224,11 @@ def _from_parts(frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime | None:
         times, time_columns = _times_of_day(frame, parts)
         dates += times
         columns += time_columns
-    # Years and months that repeat are features of finer rows, which have no stamps.
+    # Years and months that repeat are features of finer rows, which have no timestamps.
     if not dates.dropna().is_unique and not {"day", "day_of_year"} & set(parts):
         return None
     source = Source(f"pd.to_datetime(X[{labels}])", ("X.set_index(dates).resample(", ").mean()"))
-    return FoundTime(Stamps(dates), source, tuple(columns), in_index=False)
+    return FoundTime(Timestamps(dates), source, tuple(columns), in_index=False)
 
 
 def _numbered_column(frame: pd.DataFrame, modelled: set[Hashable]) -> FoundTime | None:
@@ -245,10 +245,10 @@ def _numbered_column(frame: pd.DataFrame, modelled: set[Hashable]) -> FoundTime 
             if column.is_monotonic_increasing and column.is_unique:
                 check_not_packed(pd.Index(column), source)
             continue
-        stamps = as_stamps(pd.Index(column), source)
-        if stamps is None or is_dated(stamps.index) or not stamps.index.is_unique:
+        timestamps = as_timestamps(pd.Index(column), source)
+        if timestamps is None or is_dated(timestamps.index) or not timestamps.index.is_unique:
             continue
-        if find_clock(stamps.index.sort_values()) is not None:
-            with_blanks = Stamps(pd.Index(_numbers(frame, position), name=label))
+        if find_clock(timestamps.index.sort_values()) is not None:
+            with_blanks = Timestamps(pd.Index(_numbers(frame, position), name=label))
             return FoundTime(with_blanks, source, (_column(frame, position, "stamp"),), False)
     return None

@@ -5,8 +5,8 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from .._math import validation
-from .._math.arrays import Array
+from .._math.diagnostics import statistics
+from .._math.numerics.arrays import Array
 from .._time.cycles import steps_per_year, visible_cycles
 from .stretches import Stretch
 
@@ -36,9 +36,9 @@ _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday",
 class Statistic(Protocol):
     """One kind of statistic. One that subclasses this suits every variable."""
 
-    #: What to do when samples miss it, or the limit that they have met.
+    #: What to do when samples differ in it, or the limit that they have met.
     hint: str = ""
-    #: Whether it is a size, whose misses are ratios rather than differences.
+    #: Whether it is a size, whose discrepancies are ratios rather than differences.
     is_size: bool = False
 
     def rows(self, stretch: Stretch) -> Rows:
@@ -88,7 +88,7 @@ class BlockMeans(Statistic):
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
         return {
-            f"spread of {size}-step means": validation.spread_of_block_means(stretch.series, size)
+            f"spread of {size}-step means": statistics.spread_of_block_means(stretch.series, size)
             for size in self._sizes
         }
 
@@ -108,8 +108,8 @@ class Spells(Statistic):
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
         return {
-            "mean dry spell": validation.mean_spell(stretch.series <= self._levels),
-            "mean wet spell": validation.mean_spell(stretch.series > self._levels),
+            "mean dry spell": statistics.mean_spell(stretch.series <= self._levels),
+            "mean wet spell": statistics.mean_spell(stretch.series > self._levels),
         }
 
     def suits(self, series: Array) -> Array:
@@ -133,7 +133,7 @@ class BlockMaxima(Statistic):
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
         return {
-            f"mean {size}-step maximum": validation.mean_block_maximum(stretch.series, size)
+            f"mean {size}-step maximum": statistics.mean_block_maximum(stretch.series, size)
             for size in self._sizes
         }
 
@@ -158,7 +158,7 @@ class Storage(Statistic):
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
         return {
-            f"storage in {self._unit}": validation.storage(stretch.series, _YIELD) / self._steps
+            f"storage in {self._unit}": statistics.storage(stretch.series, _YIELD) / self._steps
         }
 
     def suits(self, series: Array) -> Array:
@@ -176,7 +176,7 @@ class Asymmetry(Statistic):
 
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
-        return {"asymmetry of rises and falls": validation.asymmetry(stretch.series)}
+        return {"asymmetry of rises and falls": statistics.asymmetry(stretch.series)}
 
 
 class AbsoluteValues(Statistic):
@@ -194,7 +194,7 @@ class AbsoluteValues(Statistic):
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
         return {
-            f"autocorrelation of absolute values, {name}": validation.autocorrelation_of_sizes(
+            f"autocorrelation of absolute values, {name}": statistics.autocorrelation_of_sizes(
                 stretch.series, lags
             )
             for name, lags in self._lags.items()
@@ -214,7 +214,7 @@ class JointExtremes(Statistic):
 
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
-        return {"joint extremes": validation.joint_extremes(stretch.series, _EXTREME)}
+        return {"joint extremes": statistics.joint_extremes(stretch.series, _EXTREME)}
 
 
 def _when(field: str, part: int) -> str:
@@ -242,11 +242,11 @@ class MeanCycle(Statistic):
         """Measure the record or a sample."""
         rows: Rows = {}
         for name, parts in self._parts.items():
-            means = validation.means_by_part(stretch.series, stretch.date_field(name), parts)
+            means = statistics.means_by_part(stretch.series, stretch.date_field(name), parts)
             rows |= {f"mean {_when(name, part)}": mean for part, mean in zip(parts, means.T)}
         if self._seasons:
-            phases = np.arange(len(self._seasons))
-            means = validation.means_by_part(stretch.series, stretch.phases, phases)
+            seasons = np.arange(len(self._seasons))
+            means = statistics.means_by_part(stretch.series, stretch.seasons, seasons)
             rows |= {f"mean in season {label}": mean for label, mean in zip(self._seasons, means.T)}
         return rows
 

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._arguments import check_choice, check_integer
-from .._math.arrays import Array, divide, position_of
-from .._math.measures import RECORD_MEASURES, Correlation
+from .._math.correlation.measures import RECORD_MEASURES, Correlation
+from .._math.numerics.arrays import Array, divide, position_of
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
 from .display import Report, as_html, as_plain_text
@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 #: The lags looked at by default, as in ``score``.
 _MAX_LAG = 20
-#: A report shows the clearest miss of so many kinds.
-_MISSES_SHOWN = 4
+#: A report shows the clearest discrepancy of so many kinds.
+_DISCREPANCIES_SHOWN = 4
 _SUMMARY = ["record", "median", "low", "high"]
 
 
@@ -90,9 +90,9 @@ def compare(
     total = np.zeros_like(target)
     squares = np.zeros_like(target)
     for sample in ensemble.samples:
-        miss = correlations_of(measure.of_record(sample), max_lag) - target
-        total += miss
-        squares += miss * miss
+        error = correlations_of(measure.of_record(sample), max_lag) - target
+        total += error
+        squares += error * error
     count = len(ensemble.samples)
     distances = np.array([_distances(ensemble, k) for k in range(len(ensemble.variables))])
     # The default statistics wait until they are looked at. A user's own show their errors now.
@@ -106,8 +106,8 @@ def compare(
 def _distances(ensemble: Ensemble, variable: int) -> Array:
     """Return the Kolmogorov and Wasserstein distances to the pooled samples, over the seasons."""
     found = []
-    for phase in range(ensemble.record.phases.count):
-        observed, by_sample = ensemble.observed(variable, phase)
+    for season in range(ensemble.record.seasons.count):
+        observed, by_sample = ensemble.observed(variable, season)
         drawn = np.concatenate(by_sample)
         if observed.size and drawn.size:
             # With F and G the two distribution functions: max |F - G|, and the integral of it
@@ -130,8 +130,8 @@ def _root_mean(squares: Array) -> float:
     return float(np.sqrt(known.mean()))
 
 
-class WorstMiss(TypedDict):
-    """Where the ensemble misses a correlation most, and by how much."""
+class WorstError(TypedDict):
+    """Where the ensemble's error in a correlation is largest, and its size."""
 
     pair: tuple[Hashable, Hashable]
     lag: int
@@ -149,7 +149,7 @@ class Comparison:
 
     _ensemble: Ensemble
     order: int
-    _mean_miss: Array
+    _mean_error: Array
     _mean_square: Array
     _distances: Array
     _asked_for: StatisticsTable | None
@@ -158,7 +158,7 @@ class Comparison:
     @property
     def max_lag(self) -> int:
         """The highest lag looked at."""
-        return self._mean_miss.shape[1] - 1
+        return self._mean_error.shape[1] - 1
 
     @property
     def season(self) -> Season:
@@ -186,16 +186,16 @@ class Comparison:
         return self._errors()["realization_error_beyond"]
 
     @property
-    def worst(self) -> WorstMiss:
-        """The largest ensemble miss up to ``order``: its pair, lag, season and signed size."""
+    def worst(self) -> WorstError:
+        """The largest ensemble error up to ``order``: its pair, lag, season and signed size."""
         names = self._ensemble.record.names
-        misses = np.nan_to_num(self._mean_miss[:, : self.order + 1])
-        phase, lag, i, j = position_of(np.abs(misses).argmax(), misses)
+        errors = np.nan_to_num(self._mean_error[:, : self.order + 1])
+        season, lag, i, j = position_of(np.abs(errors).argmax(), errors)
         return {
             "pair": (names.variables[i], names.variables[j]),
             "lag": lag,
-            "season": names.seasons[phase] if names.seasons else None,
-            "miss": float(misses[phase, lag, i, j]),
+            "season": names.seasons[season] if names.seasons else None,
+            "miss": float(errors[season, lag, i, j]),
         }
 
     @property
@@ -213,7 +213,7 @@ class Comparison:
 
         Samples of the record's own process have any at all in 5% of comparisons.
         """
-        return self._table.misses[[*_SUMMARY, "hint"]].copy()
+        return self._table.flagged[[*_SUMMARY, "hint"]].copy()
 
     @cached_property
     def _table(self) -> StatisticsTable:
@@ -228,7 +228,7 @@ class Comparison:
         self, lags: int | slice, variables: int | slice = slice(None)
     ) -> dict[str, float]:
         return {
-            "ensemble_error": _root_mean(self._mean_miss[:, lags, variables] ** 2),
+            "ensemble_error": _root_mean(self._mean_error[:, lags, variables] ** 2),
             "realization_error": _root_mean(self._mean_square[:, lags, variables]),
         }
 
@@ -307,14 +307,14 @@ class Comparison:
             return [
                 f"To judge {count} other statistics, draw {FEWEST_STRETCHES} realizations or more."
             ]
-        misses = table.misses
-        if misses.empty:
+        flagged = table.flagged
+        if flagged.empty:
             return [f"None of {count} other statistics differs by more than chance."]
         # A user's own statistics have no hint, and each is a kind of its own.
-        kinds = misses["hint"].where(misses["hint"] != "", misses.index.get_level_values(0))
-        clearest = misses[~kinds.duplicated()][:_MISSES_SHOWN]
+        kinds = flagged["hint"].where(flagged["hint"] != "", flagged.index.get_level_values(0))
+        clearest = flagged[~kinds.duplicated()][:_DISCREPANCIES_SHOWN]
         return [
-            f"Of {count} other statistics, chance cannot explain {len(misses)}. The clearest:",
+            f"Of {count} other statistics, chance cannot explain {len(flagged)}. The clearest:",
             clearest[_SUMMARY].rename_axis([None, None]),
             *filter(None, clearest["hint"]),
         ]

@@ -6,9 +6,9 @@ import numpy as np
 
 from .._arguments import check_choice, check_integer
 from .._containers.members import read_joined
-from .._math.arrays import Array
-from .._math.correlations import correlate
-from .._math.measures import RECORD_MEASURES, Correlation
+from .._math.correlation.estimates import correlate
+from .._math.correlation.measures import RECORD_MEASURES, Correlation
+from .._math.numerics.arrays import Array
 from .._types import TimeSeriesLike
 
 
@@ -55,7 +55,7 @@ def lagged_correlations(
     record = RECORD_MEASURES[correlation].of_record(chunked.load())
     if max_lag >= record.length:
         raise ValueError(f"max_lag must be below the length of X, {record.length}; got {max_lag}.")
-    correlations, pairs = correlate(record.anomalies(), max_lag, record.phases)
+    correlations, pairs = correlate(record.anomalies(), max_lag, record.seasons)
     if np.isnan(record.values).any():
         correlations[pairs < 2] = np.nan
     return correlations[0, 0]

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._containers.labelled_model import located, with_phases
+from .._containers.labelled_model import located
 from .._containers.members import read_members
 from .._containers.panel_forms import Listed, Panel, find_panel
 from .._containers.reading import read, realizations
-from .._math.arrays import Array
-from .._math.correlations import correlate
-from .._math.record import FEWEST_VALUES, Record
+from .._math.correlation.estimates import correlate
+from .._math.data.record import FEWEST_VALUES, Record
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
-from .._time.seasons import Season, check_season, find_phases
-from .._time.timeline import Timeline
+from .._time.cycles import Timeline
+from .._time.seasons import Season, check_season, find_seasons
 from .._types import TimeSeriesLike
 
 #: The steps between the series of a panel, which is as far as statistics and plots look back.
@@ -28,7 +28,7 @@ SamplesLike = TimeSeriesLike | Sequence[TimeSeriesLike]
 class Ensemble:
     """The ``record``, the ``samples``, and the time ``axes`` of each, the record's first.
 
-    ``labelled`` says whether the record came with labels, and ``season`` what its phases are.
+    ``labelled`` says whether the record came with labels, and ``season`` what its seasons are.
     """
 
     record: Record
@@ -56,7 +56,7 @@ class Ensemble:
             )
             return cls._of_panels(panel, drawn, season, time_dim, max(max_lag, _USUAL_GAP))
         record, layout = read(X, time_dim, allow_flat=True)
-        phases = find_phases(season, layout.time)
+        seasons = find_seasons(season, layout.time)
         records = [record]
         axes = [layout.time]
         for series in realizations(samples, layout.ndim):
@@ -67,12 +67,13 @@ class Ensemble:
                     f"{list(layout.names.variables[:6])}. Pass what sample returned for this X."
                 )
             records.append(sample)
-            # Rows without stamps start where the record does.
+            # Rows without timestamps start where the record does.
             axes.append(layout.time if own.time.clock is None else own.time)
         if len(records) == 1:
             raise ValueError("samples is empty. Pass what sample returned.")
         first, *others = (
-            with_phases(each, phases, axis, layout.time).load() for each, axis in zip(records, axes)
+            located(each, axis, seasons, Timeline(), layout.time).load()
+            for each, axis in zip(records, axes)
         )
         return cls(first, others, axes, layout.features is not None, season)
 
@@ -83,14 +84,14 @@ class Ensemble:
         """Join the record's series, and as many drawn ones at a time."""
         record, members = read_members(panel, gap, time_dim)
         training = members.longest
-        phases = find_phases(season, training.time, [own.time for own in members.layouts])
+        seasons = find_seasons(season, training.time, [own.time for own in members.layouts])
         size = min(len(panel.series), len(drawn.series))
         groups = [(record, members)]
         for first in range(0, len(drawn.series) - size + 1, size):
             group = Panel(drawn.form, drawn.series[first : first + size])
             groups.append(read_members(group, gap, time_dim, like=training))
         whole, *samples = (
-            located(each, own, phases, Timeline(), training.time).load() for each, own in groups
+            located(each, own, seasons, Timeline(), training.time).load() for each, own in groups
         )
         axes = [TimeAxis.counted(each.length) for each in (whole, *samples)]
         return cls(whole, samples, axes, training.features is not None, season)
@@ -104,11 +105,11 @@ class Ensemble:
         """Return ``wanted``, or less if a series is too short for it."""
         return min(wanted, *(each.length - 1 for each in (self.record, *self.samples)))
 
-    def observed(self, variable: int, phase: int = 0) -> tuple[Array, list[Array]]:
-        """Return the values of a variable in one phase of the record, and of each sample."""
+    def observed(self, variable: int, season: int = 0) -> tuple[Array, list[Array]]:
+        """Return the values of a variable in one season of the record, and of each sample."""
 
         def values_of(record: Record) -> Array:
-            values = record.values[0, record.phases.steps[phase], variable]
+            values = record.values[0, record.seasons.steps[season], variable]
             return values[~np.isnan(values)]
 
         return values_of(self.record), [values_of(sample) for sample in self.samples]
@@ -118,5 +119,5 @@ def correlations_of(
     record: Record, max_lag: int, variables: list[int] | slice = slice(None)
 ) -> Array:
     """Return (S, max_lag+1, K, K) correlations, NaN where there are too few pairs."""
-    correlations, pairs = correlate(record.anomalies()[:, variables], max_lag, record.phases)
+    correlations, pairs = correlate(record.anomalies()[:, variables], max_lag, record.seasons)
     return np.where(pairs >= FEWEST_VALUES, correlations, np.nan)[0]

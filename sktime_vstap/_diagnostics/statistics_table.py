@@ -1,4 +1,4 @@
-"""Hold statistics of a record against those of its samples, and find the clear misses."""
+"""Hold statistics of a record against those of its samples, and find the clear discrepancies."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +10,8 @@ import pandas as pd
 from .._arguments import check_choice
 from .._containers.measurements import as_text, read_measurement
 from .._containers.tables import variable_series
-from .._math.arrays import Array
-from .._math.pvalues import central_band, family_wise_pvalues, standard_scores
+from .._math.diagnostics.pvalues import central_band, family_wise_pvalues, standard_scores
+from .._math.numerics.arrays import Array
 from .built_in import BUILT_IN, BuiltInName, Rows, Statistic
 from .ensemble import Ensemble
 from .stretches import Stretch, stretches
@@ -19,7 +19,7 @@ from .stretches import Stretch, stretches
 OneStatistic: TypeAlias = BuiltInName | Callable[..., object]
 StatisticsLike: TypeAlias = OneStatistic | Sequence[OneStatistic] | Mapping[str, OneStatistic]
 
-#: The chance that samples from the record's own process get any miss at all.
+#: The chance that samples from the record's own process get any discrepancy at all.
 _FALSE_ALARM = 0.05
 #: With fewer stretches than this, no rank is that unlikely.
 FEWEST_STRETCHES = 20
@@ -32,7 +32,7 @@ class StatisticsTable:
     """A row for each statistic and variable, from ``n_stretches`` stretches of the samples.
 
     Beside the columns that users see, it has each row's ``score`` and the ends of its band in
-    standard deviations, whether it is a ``miss``, and the ``hint`` of its kind.
+    standard deviations, whether it is ``flagged``, and the ``hint`` of its kind.
     """
 
     rows: pd.DataFrame
@@ -70,9 +70,9 @@ class StatisticsTable:
         return cls(_summarise(pooled[:, usable], statistics, index), len(measured) - 1)
 
     @property
-    def misses(self) -> pd.DataFrame:
+    def flagged(self) -> pd.DataFrame:
         """The rows that differ by more than chance, allowing for their number; clearest first."""
-        return self.rows[self.rows["miss"]].sort_values("score", key=np.abs, ascending=False)
+        return self.rows[self.rows["flagged"]].sort_values("score", key=np.abs, ascending=False)
 
 
 def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> pd.DataFrame:
@@ -87,12 +87,14 @@ def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> p
     slack = _ROUNDING * np.abs(median)
     outside = (record < low - slack) | (record > high + slack)
 
-    # A size that is a quarter of the record's misses by as much as one that is four times it.
+    # A size that is a quarter of the record's is as far off as one that is four times it.
     by_ratio = np.array([each.is_size for each in statistics], bool) & (pooled > 0).all(axis=0)
     scores = standard_scores(np.log(pooled, out=pooled.copy(), where=by_ratio))
-    miss = outside.copy()
+    flagged = outside.copy()
     if scores.size:
-        miss &= family_wise_pvalues(_excess_over_kind(np.abs(scores), statistics)) <= _FALSE_ALARM
+        flagged &= (
+            family_wise_pvalues(_excess_over_kind(np.abs(scores), statistics)) <= _FALSE_ALARM
+        )
     low_score, _, high_score = central_band(scores[1:])
     columns = {
         "record": record,
@@ -103,7 +105,7 @@ def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> p
         "score": scores[0],
         "low_score": low_score,
         "high_score": high_score,
-        "miss": miss,
+        "flagged": flagged,
         "hint": [each.hint for each in statistics],
     }
     return pd.DataFrame(columns, index)

@@ -6,8 +6,8 @@ from math import ceil
 
 import numpy as np
 
-from .._math.arrays import Array
-from .._math.record import Record
+from .._math.data.record import Record
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.counters import SeasonName, date_field
 from .._time.cycles import steps_per_year
@@ -20,16 +20,16 @@ _NEARLY_WHOLE = 0.01
 
 @dataclass(frozen=True)
 class Stretch:
-    """(K, n) series, the time axis that they start on, and the phase of each step."""
+    """(K, n) series, the time axis that they start on, and the season of each step."""
 
     series: Array
     axis: TimeAxis
-    phases: Array
+    seasons: Array
 
     def date_field(self, name: SeasonName) -> Array:
         """Return a field of the dates."""
         length = self.series.shape[1]
-        return date_field(self.axis.reaching(length).stamps(0, length), name)
+        return date_field(self.axis.reaching(length).timestamps(0, length), name)
 
 
 def stretches(ensemble: Ensemble) -> Iterator[Stretch]:
@@ -58,4 +58,4 @@ def stretches(ensemble: Ensemble) -> Iterator[Stretch]:
 def _cut(record: Record, axis: TimeAxis, start: int, length: int) -> Stretch:
     steps = slice(start, start + length)
     series = np.ascontiguousarray(record.values[0, steps].T)
-    return Stretch(series, replace(axis, skip=axis.skip + start), record.phases.at(steps))
+    return Stretch(series, replace(axis, skip=axis.skip + start), record.seasons.at(steps))

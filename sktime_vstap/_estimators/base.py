@@ -14,7 +14,7 @@ from .._arguments import check_integer, check_random_state, count_threads, draw_
 from .._containers.layout import Layout
 from .._containers.reading import read
 from .._execution.chunks import ChunkedRecord
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import warn
 

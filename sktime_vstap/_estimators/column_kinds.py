@@ -1,14 +1,14 @@
 """Read the ``kinds`` argument."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from graphlib import CycleError, TopologicalSorter
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
 
 from .._containers.layout import Layout
 from .._execution.chunks import ChunkedRecord
-from .._math.reversible.fitting import AngleColumn, ColumnKinds
+from .._math.settings import ColumnKinds
 from .._types import OneMarginal
 from ..kinds import Above, Angle, Intermittent, Kind
 
@@ -37,32 +37,30 @@ def read_kinds(
 ) -> ColumnKinds:
     """Find the columns of each kind, given the marginal that was chosen for each."""
     variables = layout.names.variables
-    found = ColumnKinds()
-    for column, kind in _by_position(kinds, layout).items():
-        match kind:
-            case Intermittent():
-                found.intermittent.append(column)
-                continue
-            case Angle(period):
-                found.angles[column] = AngleColumn(period, _speed_of(record, column))
-            case Above(other):
-                found.below[column] = _column_below(other, column, variables)
-        if marginals[column] is not None:
+    by_column = _by_position(kinds, layout)
+    for column, kind in by_column.items():
+        if isinstance(kind, Above):
+            by_column[column] = Above(_column_below(kind.other, column, variables))
+        if marginals[column] is not None and not isinstance(kind, Intermittent):
             raise ValueError(
                 f"kinds has {kind!r} for column {variables[column]!r}, whose marginal then follows "
                 "from the record, so marginals cannot set it. Name only other columns in marginals."
             )
-    for column, angle in found.angles.items():
-        if angle.speed in found.angles:  # Two vanes are calm together, and neither is a speed.
-            found.angles[column] = angle._replace(speed=None)
-    for upper, lower in found.below.items():
-        if lower in found.angles:
+    found = ColumnKinds(by_column)
+    angles = found.of(Angle)
+    for upper, above in found.of(Above).items():
+        if above.other in angles:
+            lower = variables[above.other]
             raise ValueError(
-                f"kinds has column {variables[upper]!r} above {variables[lower]!r}, which is an "
+                f"kinds has column {variables[upper]!r} above {lower!r}, which is an "
                 "Angle, and directions have no order. Leave one of the two out of kinds."
             )
-    found.below = _from_lowest_up(found.below, variables)
-    return found
+    speeds = {}
+    for column in angles:
+        speed = _speed_of(record, column)
+        if speed is not None and speed not in angles:  # Two vanes are calm together.
+            speeds[column] = speed
+    return replace(found, speeds=speeds)
 
 
 def _is_named(label: Hashable, key: Hashable) -> bool:
@@ -116,14 +114,3 @@ def _column_below(other: Hashable, column: int, variables: tuple[Hashable, ...])
             f"Choose from {list(variables[:_COLUMNS_SHOWN])}."
         )
     return variables.index(other)
-
-
-def _from_lowest_up(below: dict[int, int], variables: tuple[Hashable, ...]) -> dict[int, int]:
-    try:
-        order = list(TopologicalSorter({k: [lower] for k, lower in below.items()}).static_order())
-    except CycleError as error:
-        circle = " above ".join(repr(variables[column]) for column in reversed(error.args[1]))
-        raise ValueError(
-            f"kinds goes in a circle: {circle}. Leave the lowest column out of kinds."
-        ) from None
-    return {column: below[column] for column in order if column in below}

@@ -1,20 +1,25 @@
-"""Put a history, given values and totals on one time axis."""
+"""Read a history, given values and totals, and put them on one time axis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._arguments import check_integer
 from .._containers.labelled_model import LabelledModel
 from .._containers.layout import Layout
+from .._containers.partial import with_all_variables
+from .._containers.reading import is_labelled
 from .._execution.chunks import ChunkedRecord
-from .._math.arrays import Array
-from .._math.conditioning.periods import Totals
-from .._math.phases import StepPhases
-from .._math.record import Record
+from .._math.data.record import Record
+from .._math.data.seasons import StepSeasons
+from .._math.draws import Totals
+from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.coarser import edges_of_periods
 from .._time.start import Start, starting_at
+from .._types import TimeSeriesLike
 
 
 class Data(NamedTuple):
@@ -59,6 +64,45 @@ class Conditions:
         return ranges
 
 
+def read_arguments(
+    labelled: LabelledModel,
+    read_like_training: Callable[..., tuple[ChunkedRecord, Layout]],
+    n_samples: int | None,
+    start: Start | None,
+    history: TimeSeriesLike | None,
+    given: TimeSeriesLike | None,
+    totals: TimeSeriesLike | None,
+) -> Arguments:
+    """Check and read the arguments that say what a sample covers."""
+    training = labelled.layout
+
+    def read_partial(X: TimeSeriesLike, like: Layout, argument: str) -> Data:
+        completed = with_all_variables(_upright(X, labelled), like, argument)
+        return Data(*read_like_training(completed, argument, like, keep_blank=True))
+
+    check_integer("n_samples", n_samples, 1, or_none=True)
+    arguments = Arguments(n_samples, start)
+    if history is not None:
+        past = Data(*read_like_training(_upright(history, labelled), "history"))
+        arguments = arguments._replace(history=past)
+    if given is not None:
+        arguments = arguments._replace(given=read_partial(given, training, "given"))
+    if totals is not None:
+        # Totals have a pace of their own.
+        untimed = replace(training, time=replace(training.time, clock=None))
+        summed = read_partial(totals, untimed, "totals")
+        _check_summable(summed.record, labelled.model.overall.stages.directions)
+        arguments = arguments._replace(totals=summed)
+    return arguments
+
+
+def _upright(X: TimeSeriesLike, labelled: LabelledModel) -> TimeSeriesLike:
+    """Put time first in one series, if the panel of the training data had it last."""
+    if labelled.members is None or is_labelled(X) or np.ndim(X) != 2:
+        return X
+    return labelled.members.form.alone(np.asanyarray(X))
+
+
 def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions:
     """Decide where a draw starts, and line up what is known with it."""
     n_samples, start, history, given, totals = arguments
@@ -70,7 +114,7 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
         axis = _axis_after(labelled, history.layout)
     after_history = axis
 
-    # Steps are counted on the axis of the given values, where these have stamps.
+    # Steps are counted on the axis of the given values, where these have timestamps.
     span = None
     if given is not None:
         span = range(given.record.length)
@@ -98,13 +142,13 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
         values[:, -span.start :][:, : given.record.length] = given.record.load().values
     summed = None
     if totals is not None and edges is not None:
-        closed = axis.is_closed(axis.stamps(0, length))
+        closed = axis.is_closed(axis.timestamps(0, length))
         labels = totals.layout.time.index
         summed = Totals(totals.record.load().values, edges - span.start, closed, labels)
     return Conditions(axis, length, past, _on_axis(labelled, values, axis), summed)
 
 
-def check_summable(totals: ChunkedRecord, directions: list[int]) -> None:
+def _check_summable(totals: ChunkedRecord, directions: list[int]) -> None:
     """Raise if a direction has totals."""
     for column in directions:
         if not np.isnan(totals.values[..., column]).all():
@@ -127,13 +171,13 @@ def _check_start_is_free(arguments: Arguments) -> None:
 
 
 def _on_axis(labelled: LabelledModel, values: Array, axis: TimeAxis) -> Record:
-    record = ChunkedRecord(values, labelled.layout.names, StepPhases.single(values.shape[1]))
-    return labelled.with_phases(record, axis).load()
+    record = ChunkedRecord(values, labelled.layout.names, StepSeasons.single(values.shape[1]))
+    return labelled.locate(record, axis).load()
 
 
 def _axis_after(labelled: LabelledModel, history: Layout) -> TimeAxis:
     if history.time.clock is None and len(labelled.layout.time.index):
-        # Rows without stamps are taken to end where the training data does.
+        # Rows without timestamps are taken to end where the training data does.
         return labelled.layout.time.following()
     return history.time.following()
 
@@ -143,10 +187,10 @@ def _recent(
 ) -> Record:
     """Return the steps of the history that matter, and gaps from its end to ``axis``."""
     model = labelled.model.overall
-    if history.length < model.order:
+    if history.length < model.process.order:
         raise ValueError(
-            f"history has {history.length} time steps, and order={model.order} needs as many. Pass "
-            "more of it; steps that are not known may be NaN."
+            f"history has {history.length} time steps, and order={model.process.order} needs as "
+            "many. Pass more of it; steps that are not known may be NaN."
         )
     between = 0
     if axis.index is following.index:
@@ -155,10 +199,10 @@ def _recent(
         between = (following.steps_to(axis) or 0) - following.skip
     if between < 0:
         raise ValueError(
-            f"history runs to {following.stamps(-1, 0)[0]}, and given or totals starts at "
-            f"{axis.stamps(0, 1)[0]}. End the history before that."
+            f"history runs to {following.timestamps(-1, 0)[0]}, and given or totals starts at "
+            f"{axis.timestamps(0, 1)[0]}. End the history before that."
         )
-    recent = np.asarray(history.values[:, -model.latent.history_steps :])
+    recent = np.asarray(history.values[:, -model.process.history_steps :])
     values = np.pad(recent, ((0, 0), (0, between), (0, 0)), constant_values=np.nan)
     return _on_axis(labelled, values, replace(following, skip=following.skip - recent.shape[1]))
 
@@ -183,7 +227,7 @@ def _edges(labelled: LabelledModel, totals: Data, axis: TimeAxis, length: int | 
         undated = "the model" if axis.clock is None else "totals"
         raise ValueError(
             f"The steps in each of the {count} rows of totals cannot be told, since {undated} has "
-            f"no time stamps. Pass n_samples, as a multiple of {count}."
+            f"no timestamps. Pass n_samples, as a multiple of {count}."
         )
     return np.arange(count + 1) * (length // count)
 

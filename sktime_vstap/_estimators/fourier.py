@@ -5,9 +5,9 @@ from collections.abc import Hashable
 import numpy as np
 
 from .._arguments import check_choice, check_integer
-from .._math.record import Record
-from .._math.reordering.fourier import FOURIER_SAMPLERS, FourierMethod
-from .._math.sampling import Noise, Sampler
+from .._math.data.record import Record
+from .._math.draws import Noise, Sampler
+from .._math.surrogates.fourier import FOURIER_SAMPLERS, FourierMethod
 from .._types import RandomState
 from .same_length import SameLengthSurrogate
 

@@ -9,15 +9,14 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_choice, check_integer, check_random_state, count_threads
-from .._containers.orientation import check_orientation
+from .._containers.misreading import check_orientation, warn_if_mostly_absent
 from .._containers.panel_forms import Panel, find_panel
 from .._containers.reading import read
-from .._execution.gaps import draw_at
-from .._math.arrays import Array
-from .._math.findings import Findings
-from .._math.screening import find_missing_codes
-from .._math.var.least_squares import longest_order
-from .._time.unmodelled import warn_if_mostly_absent
+from .._execution.job import draw_at
+from .._math.data.messages import Warnings
+from .._math.diagnostics.screening import find_missing_codes
+from .._math.numerics.arrays import Array
+from .._math.processes.order import longest_order
 from .._types import RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import silenced
 from .base import BaseSurrogate
@@ -237,9 +236,9 @@ def _default_model(series: list[TimeSeriesLike], first: Data) -> VSTAPSurrogate:
 def _warn_of_misreading(data: Data, order: int) -> None:
     check_orientation(data.record, data.layout, order)
     warn_if_mostly_absent(data.layout.time, data.layout.rows)
-    findings = Findings()
-    find_missing_codes(data.record.load(), findings)
-    findings.warn()
+    warnings = Warnings()
+    find_missing_codes(data.record.load(), warnings)
+    warnings.issue()
 
 
 def _completed(

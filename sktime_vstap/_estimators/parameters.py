@@ -1,31 +1,30 @@
 """The parameters of :class:`VSTAPSurrogate`: their checks, and the settings that they make."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
 from numbers import Real
+from typing import NamedTuple, Self
+
+from sklearn.base import BaseEstimator
 
 from .._arguments import check_choice, check_integer, check_order
 from .._containers.layout import Layout
 from .._containers.members import Members
-from .._execution.batches import Seeding
+from .._execution.batches import ENGINES, EngineName
 from .._execution.chunks import ChunkedRecord
-from .._execution.engines import ENGINES, EngineName
 from .._execution.fitting import choose_order
-from .._math.latent import LATENT_PROCESSES
-from .._math.marginals.parametric import TAIL_FITS, MarginalChoices, Tail
-from .._math.measures import MEASURES, RECORD_MEASURES, Correlation
-from .._math.output import OUTPUT_METHODS, Method
-from .._math.output.protocol import OutputMethod
-from .._math.psi.solvers import PSI_SOLVERS, Solver
-from .._math.reversible.trend_curves import TREND_CURVES, TrendName
+from .._math.correlation.measures import MEASURES, RECORD_MEASURES, Correlation
+from .._math.correlation.psi import PSI_SOLVERS, Solver
+from .._math.marginals.fitted import TAIL_FITS, MarginalChoices, Tail
+from .._math.marginals.trends import TREND_CURVES, TrendName
+from .._math.processes import PROCESSES
 from .._math.settings import Settings
+from .._math.surrogates import OUTPUT_METHODS, Method
+from .._time.cycles import CyclesLike, Timeline, read_cycles, unmodelled_cycles
 from .._time.seasons import Season, check_season
-from .._time.timeline import CyclesLike, Timeline, read_cycles
-from .._time.unmodelled import calendar_cycles
-from .._types import MarginalsLike, Order, RandomState
+from .._types import MarginalsLike, Order
 from ..exceptions import warn
-from .base import BaseSurrogate
 from .column_kinds import KindsLike, check_kinds, read_kinds
-from .conflicts import check_conflicts
 from .specification import per_variable
 
 #: Psi itself is computed to about this, so no finer ``tol`` can be met.
@@ -34,8 +33,9 @@ _FINEST_TOL = 1e-12
 _LONGEST_CHOSEN_ORDER = 90
 
 
-class Parameters(BaseSurrogate):
-    """Turns what users pass into what the mathematics takes."""
+@dataclass(frozen=True)
+class Parameters:
+    """The parameters that describe the model, checked. They make what the mathematics takes."""
 
     order: Order
     n_breakpoints: int | None
@@ -53,18 +53,12 @@ class Parameters(BaseSurrogate):
     tol: float
     engine: EngineName
 
-    @property
-    def _output(self) -> OutputMethod:
-        """The output method. It is no part of the fit, so that ``set_params`` can change it."""
-        check_choice("method", self.method, OUTPUT_METHODS)
-        return OUTPUT_METHODS[self.method]
+    @classmethod
+    def of(cls, estimator: BaseEstimator) -> Self:
+        """Check an estimator's present parameters."""
+        return cls(**{each.name: getattr(estimator, each.name) for each in fields(cls)})
 
-    def _seeding(self, random_state: RandomState = None) -> Seeding:
-        """Return the seed of a draw, and the engine, which is no part of the fit either."""
-        return Seeding(self._seed(random_state), engine=ENGINES[self.engine]())
-
-    def _check_params(self) -> None:
-        self._check_shared_params()
+    def __post_init__(self) -> None:
         check_order(self.order)
         check_integer("n_breakpoints", self.n_breakpoints, 0, or_none=True)
         check_choice("method", self.method, OUTPUT_METHODS)
@@ -86,7 +80,7 @@ class Parameters(BaseSurrogate):
 
     def _marginals_to_fit(self, layout: Layout) -> MarginalChoices:
         choices = per_variable(self.marginals, layout)
-        if self._output.reorders and (self.tail or self.marginals is not None):
+        if OUTPUT_METHODS[self.method].reorders and (self.tail or self.marginals is not None):
             warn(
                 f"method={self.method!r} reorders the record's own values, so marginals and tail "
                 "are not used. Use method='quantile' for them."
@@ -94,7 +88,7 @@ class Parameters(BaseSurrogate):
             return MarginalChoices((None,) * len(choices))
         return MarginalChoices(choices, TAIL_FITS[self.tail])
 
-    def _check_memory(self, order: int, length: int | None) -> None:
+    def check_memory(self, order: int, length: int | None) -> None:
         if self.memory is None:
             return
         if self.memory < order:
@@ -108,12 +102,12 @@ class Parameters(BaseSurrogate):
                 f"correlations so far apart. Lower memory to {length // 2} or less."
             )
 
-    def _gap_between_series(self) -> int:
+    def gap_between_series(self) -> int:
         """Return the steps to leave between the series of a panel: the longest lag looked at."""
         order = check_order(self.order)
         return max(_LONGEST_CHOSEN_ORDER if order is None else order, self.memory or 0)
 
-    def _settings(self, order: int, marginals: MarginalChoices) -> Settings:
+    def settings(self, order: int, marginals: MarginalChoices) -> Settings:
         return Settings(
             order=order,
             max_lag=self.memory or order,
@@ -121,12 +115,12 @@ class Parameters(BaseSurrogate):
             marginals=marginals,
             solver=PSI_SOLVERS[self.solver],
             tol=self.tol,
-            process=LATENT_PROCESSES["moving_average" if self.memory else "var"],
-            output=self._output,
+            process=PROCESSES["moving_average" if self.memory else "var"],
+            output=OUTPUT_METHODS[self.method],
             measure=MEASURES[self.correlation],
         )
 
-    def _settings_for(
+    def settings_for(
         self, record: ChunkedRecord, layout: Layout, timeline: Timeline, members: Members | None
     ) -> Settings:
         """Add the settings that depend on the record."""
@@ -142,7 +136,7 @@ class Parameters(BaseSurrogate):
         trend = None if self.trend is None else TREND_CURVES[self.trend]
         if order is None:
             order = min(choose_order(record, cycles, trend), self.memory or length)
-        self._check_memory(order, length)
+        self.check_memory(order, length)
         if members is not None and order >= length:
             raise ValueError(
                 f"The longest series of X has {length} steps, too few for order={order}. Lower "
@@ -150,10 +144,85 @@ class Parameters(BaseSurrogate):
             )
         marginals = self._marginals_to_fit(layout)
         return replace(
-            self._settings(order, marginals),
+            self.settings(order, marginals),
             calibrate=bool(self.calibrate),
             cycles=cycles,
             trend=trend,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
-            unmodelled_cycles=calendar_cycles(layout.time, self.season, timeline, along_time),
+            unmodelled_cycles=unmodelled_cycles(layout.time, self.season, timeline, along_time),
         )
+
+
+# The options that do not work together. All other pairs do.
+
+
+class Conflict(NamedTuple):
+    """An option that excludes another, or only some ``values`` of it, and what to do."""
+
+    option: str
+    other: str
+    values: tuple[object, ...] | None
+    advice: str
+
+
+_NEED_A_RECORD = ("tail", "season", "cycles", "trend", "kinds", "calibrate", "independent_dims")
+_CANNOT_KEEP = "Use method='quantile'."
+
+CONFLICTS = (
+    Conflict(
+        "cycles",
+        "season",
+        None,
+        "Choose cycles for marginals that change smoothly, or season if correlations change too.",
+    ),
+    Conflict(
+        "memory",
+        "season",
+        None,
+        "A long memory has one set of correlations for all seasons. Use cycles in place of season.",
+    ),
+    Conflict(
+        "cycles",
+        "method",
+        ("piecewise", "matched"),
+        "Use method='quantile' or 'rank', or season in place of cycles.",
+    ),
+    Conflict("trend", "method", ("piecewise", "rank", "matched"), _CANNOT_KEEP),
+    Conflict("kinds", "method", ("piecewise", "rank", "matched"), _CANNOT_KEEP),
+    Conflict("cycles", "calibrate", None, "Leave calibrate out, or use season in place of cycles."),
+    Conflict("kinds", "calibrate", None, "Leave calibrate out."),
+    Conflict("cycles", "solver", ("fixed_point",), "Use solver='auto'."),
+)
+
+
+def check_conflicts(params: Mapping[str, object]) -> None:
+    """Raise if two of the estimator's parameters exclude each other."""
+    for option, other, values, advice in CONFLICTS:
+        if not is_set(params[option]):
+            continue
+        excluded = is_set(params[other]) if values is None else params[other] in values
+        if excluded:
+            raise ValueError(
+                f"{option}={params[option]!r} cannot be combined with {other}={params[other]!r}. "
+                + advice
+            )
+
+
+def check_suits_spec(params: Mapping[str, object], last_lag: int) -> None:
+    """Raise unless the estimator's parameters suit correlations at lags 0 to ``last_lag``."""
+    highest = "order" if params["memory"] is None else "memory"
+    if params[highest] != last_lag:
+        raise ValueError(
+            f"{highest}={params[highest]}, but correlations has lags 0 to {last_lag}. "
+            f"Leave {highest} out, or make it {last_lag}."
+        )
+    for name in _NEED_A_RECORD:
+        if is_set(params[name]):
+            raise ValueError(f"{name} needs a record, which from_spec has not. Use fit instead.")
+
+
+def is_set(value: object) -> bool:
+    """Tell an option that is in use from None, False and an empty list or dict."""
+    if hasattr(value, "__len__"):
+        return len(value) > 0
+    return bool(value)

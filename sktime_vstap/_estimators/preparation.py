@@ -1,24 +1,28 @@
 """Decide what a call will draw, on which time axis, and how it is labelled."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from .._containers.labelled_model import LabelledModel
+from .._containers.labelled_model import LabelledModel, SampleLabels
 from .._containers.layout import Layout
-from .._containers.sample_labels import SampleLabels
+from .._containers.members import Members
 from .._execution.batches import Seeding
 from .._execution.chunks import ChunkedRecord
 from .._execution.job import SamplingJob
-from .._execution.memory import check_conditioning_size
-from .._math.arrays import Array
-from .._math.output.protocol import OutputMethod
-from .._math.phases import PhaseSequence, StepPhases
-from .._math.sampling import Horizon
+from .._execution.system import check_conditioning_size
+from .._math.data.seasons import SeasonSequence, StepSeasons
+from .._math.draws import Horizon
+from .._math.numerics.arrays import Array
+from .._math.surrogates.base import OutputMethod
 from .._time.axis import TimeAxis
 from .._time.start import starting_at
+from .._types import TimeSeries
+from ..exceptions import summarised
 from .conditions import Arguments, find_conditions
 
-#: The phases of a longer draw are computed as it goes, which keeps a stream's memory constant.
-_MOST_PHASES_HELD = 2**20
+#: The seasons of a longer draw are computed as it goes, which keeps a stream's memory constant.
+_MOST_SEASONS_HELD = 2**20
 
 
 def prepare_sample(
@@ -43,7 +47,7 @@ def prepare_sample(
         gaps = training.may_have_gaps
     elif conditions.length is not None:
         length = conditions.length
-        n_rows = int(np.sum(~axis.is_closed(axis.stamps(0, length))))
+        n_rows = int(np.sum(~axis.is_closed(axis.timestamps(0, length))))
     else:
         n_rows = int(arguments.n_samples or _open_steps(labelled))
         length = next(axis.spans_of_rows(n_rows, n_rows)).stop
@@ -52,7 +56,7 @@ def prepare_sample(
     integer_ranges = conditions.widened(labelled.model.integer_ranges(output))
     horizon = Horizon(
         length,
-        _phases_along(labelled, axis, length),
+        _seasons_along(labelled, axis, length),
         labelled.timeline.along(axis, layout.time),
         conditions.history,
         conditions.given,
@@ -75,13 +79,13 @@ def prepare_transform(
     seeding: Seeding,
 ) -> tuple[SamplingJob, Array]:
     """Prepare one surrogate of ``record``. Returns the job and its values' integer ranges."""
-    record = labelled.with_phases(record, layout.time)
+    record = labelled.locate(record, layout.time)
     if output.reorders:
         # These are X's own values, so its dtypes hold them as they hold zero.
         integer_ranges = np.zeros((labelled.model.overall.width, 2))
     else:
         integer_ranges = labelled.model.integer_ranges(output)
-    horizon = Horizon(record.length, record.phases, record.times)
+    horizon = Horizon(record.length, record.seasons, record.times)
     dtype = layout.buffer_dtype(integer_ranges, record.may_have_gaps)
     return SamplingJob(labelled.model, output, horizon, seeding, dtype, record), integer_ranges
 
@@ -97,7 +101,7 @@ def obstacle_to_reordering(labelled: LabelledModel, arguments: Arguments) -> str
     if given is not None or totals is not None:
         return "so it cannot agree with given or totals"
     if start is not None and starting_at(labelled.layout.time, start).skip != 0:
-        return f"so start must be its first stamp, not {start!r}"
+        return f"so start must be its first timestamp, not {start!r}"
     if labelled.members is not None and length is not None:
         return "and each series of a panel keeps its own length, so n_samples must be None"
     n_rows = labelled.layout.n_rows
@@ -114,8 +118,48 @@ def _open_steps(labelled: LabelledModel) -> int:
     return int(np.sum(~axis.is_closed(axis.index)))
 
 
-def _phases_along(labelled: LabelledModel, axis: TimeAxis, length: int) -> PhaseSequence:
-    phases = labelled.phases.along(axis, labelled.layout.time)
-    if length > _MOST_PHASES_HELD:
-        return phases
-    return StepPhases(phases.at(slice(0, length)), labelled.phases.order)
+def _seasons_along(labelled: LabelledModel, axis: TimeAxis, length: int) -> SeasonSequence:
+    seasons = labelled.seasons.along(axis, labelled.layout.time)
+    if length > _MOST_SEASONS_HELD:
+        return seasons
+    return StepSeasons(seasons.at(slice(0, length)), labelled.seasons.order)
+
+
+# A panel is transformed or reordered one series after another.
+
+
+def transform_members(
+    labelled: LabelledModel,
+    output: OutputMethod,
+    members: Members,
+    joined: Array,
+    series: Iterable[TimeSeries],
+    seeding: Seeding,
+) -> list[TimeSeries]:
+    """Return a surrogate of each of the ``series``, which have the ``joined`` values."""
+    transformed = []
+    with summarised("other series"):
+        for number, (layout, one) in enumerate(zip(members.layouts, series)):
+            record = members.member(joined, number)
+            job, ranges = prepare_transform(labelled, output, record, layout, seeding)
+            transformed.append(layout.wrap_like(one, job.run(1, first=number), ranges))
+    return transformed
+
+
+def reorder_members(
+    labelled: LabelledModel, output: OutputMethod, count: int, seeding: Seeding
+) -> list[TimeSeries]:
+    """Reorder the series of the training data in turn, until there are ``count``."""
+    members = labelled.members
+    training = labelled.model.training
+    assert members is not None and training is not None
+    drawn = []
+    with summarised("other series"):
+        for realization in range(count):
+            number = realization % len(members.layouts)
+            layout = members.layouts[number]
+            record = members.member(training.values, number)
+            job, ranges = prepare_transform(labelled, output, record, layout, seeding)
+            labels = SampleLabels(layout, layout.time, layout.n_rows, ranges, False, layout.present)
+            drawn.append(labels.wrap(job.run(1, first=realization)))
+    return drawn

@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 from .._containers.layout import Layout, rows_to_steps
 from .._containers.reading import read, realizations
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._types import Dims, RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
 

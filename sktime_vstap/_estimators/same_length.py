@@ -6,19 +6,17 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_integer, count_threads
+from .._containers.labelled_model import SampleLabels
 from .._containers.layout import Layout
 from .._containers.panel_forms import has_instance_level, is_list_of_series
 from .._containers.reading import read
-from .._containers.sample_labels import SampleLabels
-from .._execution.batches import Seeding, fill
-from .._execution.memory import allocate
-from .._execution.progress import progress
-from .._execution.system import one_blas_thread
-from .._math.arrays import Array
-from .._math.findings import Findings
-from .._math.record import FEWEST_VALUES, Record
-from .._math.sampling import Noise, Sampler
-from .._math.screening import screen
+from .._execution.batches import Seeding, fill, progress
+from .._execution.system import allocate, one_blas_thread
+from .._math.data.messages import Warnings
+from .._math.data.record import FEWEST_VALUES, Record
+from .._math.diagnostics.screening import screen
+from .._math.draws import Noise, Sampler
+from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
 
@@ -125,10 +123,10 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
 
     def _adopt(self, learnt: Learnt, record: Record, layout: Layout) -> Self:
         """Warn of what is amiss in the record, and take on the fit."""
-        findings = Findings()
+        warnings = Warnings()
         # The spectrum keeps any cycle, so none is looked for.
-        screen(record, record.anomalies(), (), "Take the trend out", findings)
-        findings.warn()
+        screen(record, record.anomalies(), (), "Take the trend out", warnings)
+        warnings.issue()
         self._learnt = learnt
         self._remember(layout)
         return self

@@ -8,10 +8,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_order
 from .._containers.layout import Layout
-from .._math.record import Record
-from .._math.sampling import Noise, Sampler
-from .._math.smooth.model import SmoothModel, model_if_needed
-from .._math.smooth.sampler import SmoothSampler
+from .._math.data.record import Record
+from .._math.draws import Noise, Sampler
+from .._math.surrogates.smooth import SmoothModel, SmoothSampler, model_if_needed
 from .._types import Order, RandomState
 from .same_length import SameLengthSurrogate
 
@@ -22,7 +21,7 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
     Putting a record's own values in a new order adds a little white noise. A smooth oscillation,
     such as filtered EEG, has none, and so a test would find it more predictable than such
     surrogates. These have new values instead. The map is undone, the series is closed into a ring
-    by a bridge from its end to its start, the Fourier angles of the ring are randomised, and the
+    by a bridge from its end to its start, the Fourier phases of the ring are randomised, and the
     map is applied again. They keep the spectra and cross-spectra, and the record's length and gaps.
 
     The map has three parameters, fitted by maximum likelihood. It cannot follow zeros, counts or a

@@ -8,17 +8,15 @@ from numpy.typing import ArrayLike
 from .._containers.frames import FrameLayout, in_label_order
 from .._containers.layout import Layout
 from .._containers.plain import ArrayLayout
-from .._math.arrays import Array
 from .._math.marginals.distributions import is_distribution
 from .._math.marginals.families import as_family
+from .._math.numerics.arrays import Array
 from .._types import MarginalsLike, OneMarginal
-from .conflicts import is_set
 
 #: A correlation that was computed in floating point is off by less.
 _ROUNDING = 1e-8
 #: The columns that a message lists.
 _COLUMNS_SHOWN = 20
-_NEED_A_RECORD = ("tail", "season", "cycles", "trend", "kinds", "calibrate", "independent_dims")
 
 
 def per_variable(marginals: MarginalsLike, layout: Layout) -> tuple[OneMarginal, ...]:
@@ -83,19 +81,6 @@ def read_spec(
                 "to fit them to. Freeze it, as in stats.gamma(2)."
             )
     return choices, target, layout
-
-
-def check_suits_spec(params: Mapping[str, object], last_lag: int) -> None:
-    """Raise unless the estimator's parameters suit correlations at lags 0 to ``last_lag``."""
-    highest = "order" if params["memory"] is None else "memory"
-    if params[highest] != last_lag:
-        raise ValueError(
-            f"{highest}={params[highest]}, but correlations has lags 0 to {last_lag}. "
-            f"Leave {highest} out, or make it {last_lag}."
-        )
-    for name in _NEED_A_RECORD:
-        if is_set(params[name]):
-            raise ValueError(f"{name} needs a record, which from_spec has not. Use fit instead.")
 
 
 def _as_target(correlations: ArrayLike) -> Array:

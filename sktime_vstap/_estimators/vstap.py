@@ -3,46 +3,69 @@
 from collections.abc import Hashable, Iterator
 from typing import Any, Self
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import SEED_BITS, check_integer, check_order, count_threads
-from .._containers.labelled_model import LabelledModel, located
-from .._containers.orientation import check_orientation
-from .._containers.sample_labels import SampleLabels
-from .._execution.chunks import ChunkedModel
-from .._execution.engines import EngineName
+from .._arguments import (
+    SEED_BITS,
+    check_choice,
+    check_integer,
+    check_order,
+    count_threads,
+    is_integer,
+)
+from .._containers.labelled_model import LabelledModel, SampleLabels, located
+from .._containers.members import Members, read_members, read_training
+from .._containers.misreading import check_orientation, warn_if_mostly_absent
+from .._containers.panel_forms import Panel, find_panel
+from .._execution.batches import ENGINES, EngineName, Seeding
+from .._execution.chunks import ChunkedModel, ChunkedRecord
 from .._execution.fitting import fit_in_chunks
-from .._execution.job import SamplingJob
-from .._execution.lazy import draw_lazily
-from .._execution.memory import check_model_size
-from .._execution.simulation import fixed_simulator
-from .._execution.streaming import draw_stream
-from .._math.fitting import fit_spec
-from .._math.marginals.parametric import MarginalChoices, Tail
-from .._math.measures import Correlation
-from .._math.output import Method
-from .._math.psi.solvers import Solver
-from .._math.reversible.trend_curves import TrendName
-from .._math.scoring import SCORED_LAGS, score
+from .._execution.job import SamplingJob, draw_lazily, draw_stream
+from .._execution.simulation import (
+    fixed_simulator,
+    implied_correlations,
+    psi_values,
+    target_correlations,
+)
+from .._execution.system import check_model_size
+from .._math.correlation.measures import Correlation
+from .._math.correlation.psi import Solver
+from .._math.correlation.repair import Repair
+from .._math.fit import fit_spec
+from .._math.marginals.distributions import Distribution
+from .._math.marginals.fitted import MarginalChoices, Tail
+from .._math.marginals.trends import TrendName
+from .._math.numerics.arrays import Array
+from .._math.processes.base import Process
+from .._math.score import SCORED_LAGS, score
+from .._math.surrogates import OUTPUT_METHODS, Method
+from .._math.surrogates.base import OutputMethod
 from .._storage.dataset import from_dataset, to_dataset
-from .._time.seasons import Season, find_phases
+from .._time.cycles import CyclesLike, Timeline
+from .._time.seasons import Season, find_seasons
 from .._time.start import Start
-from .._time.timeline import CyclesLike, Timeline
-from .._time.unmodelled import warn_if_mostly_absent
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
+from .base import BaseSurrogate
 from .column_kinds import KindsLike
-from .conditions import Arguments
-from .inputs import Inputs
-from .panels import reorder_members, transform_members
-from .preparation import obstacle_to_reordering, prepare_sample, prepare_transform
-from .specification import check_suits_spec, read_spec
+from .conditions import Arguments, read_arguments
+from .parameters import Parameters, check_suits_spec
+from .preparation import (
+    obstacle_to_reordering,
+    prepare_sample,
+    prepare_transform,
+    reorder_members,
+    transform_members,
+)
+from .specification import read_spec
 
 _DEFAULT_ORDER = 5
 
 
-class VSTAPSurrogate(Inputs):
+class VSTAPSurrogate(BaseSurrogate):
     r"""Generate series with the marginals and lagged correlations of a record.
 
     A Gaussian VAR :math:`z` is mapped to each marginal by :math:`x = F^{-1}(\Phi(z))`. That map
@@ -188,24 +211,30 @@ class VSTAPSurrogate(Inputs):
         -------
         self
         """
-        self._check_params()
-        record, layout, members = self._read_training(X)
+        parameters = self._check_params()
+        record, layout, members = read_training(
+            X,
+            parameters.gap_between_series(),
+            self.time_dim,
+            self.instance_dim,
+            self.independent_dims,
+        )
         if self.time_dim is None:
             first = record if members is None else members.member(record.values, 0)
             check_orientation(first, layout, check_order(self.order) or 0)
         all_axes = [] if members is None else [own.time for own in members.layouts]
-        phases = find_phases(self.season, layout.time, all_axes)
+        seasons = find_seasons(self.season, layout.time, all_axes)
         timeline = Timeline.find(self.cycles, layout.time)
-        record = located(record, members or layout.time, phases, timeline, layout.time)
+        record = located(record, members or layout.time, seasons, timeline, layout.time)
         warn_if_mostly_absent(layout.time, layout.rows)
-        settings = self._settings_for(record, layout, timeline, members)
+        settings = parameters.settings_for(record, layout, timeline, members)
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
             calibration_seed = self._seed() + 2**SEED_BITS
-        model, findings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
-        findings.warn()
-        return self._adopt(LabelledModel(model, layout, phases, timeline, members))
+        model, warnings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
+        warnings.issue()
+        return self._adopt(LabelledModel(model, layout, seasons, timeline, members))
 
     @classmethod
     def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
@@ -240,18 +269,18 @@ class VSTAPSurrogate(Inputs):
         if params.get("memory") is not None:
             order = min(_DEFAULT_ORDER, last_lag)
         self = cls(**{"order": order, "n_breakpoints": None, **params}, marginals=marginals)
-        self._check_params()
+        parameters = self._check_params()
         check_suits_spec(self.get_params(deep=False), last_lag)
         if check_order(self.order) is not None:
             order = int(self.order)
-        self._check_memory(order, length=None)
+        parameters.check_memory(order, length=None)
         check_model_size(order, len(choices), memory=self.memory)
-        settings = self._settings(order, MarginalChoices(choices))
-        model, findings = fit_spec(target, layout.names, settings)
-        findings.warn()
-        phases = find_phases(None, layout.time)
+        settings = parameters.settings(order, MarginalChoices(choices))
+        model, warnings = fit_spec(target, layout.names, settings)
+        warnings.issue()
+        seasons = find_seasons(None, layout.time)
         chunked = ChunkedModel(model, training=None)
-        return self._adopt(LabelledModel(chunked, layout, phases, Timeline()))
+        return self._adopt(LabelledModel(chunked, layout, seasons, Timeline()))
 
     def sample(
         self,
@@ -277,9 +306,9 @@ class VSTAPSurrogate(Inputs):
             With a seed, realization k is the same however many are drawn.
         history : same kind as the training data, optional
             Recent observations. The series then continue them, on the time axis that follows.
-        start : stamp, optional
-            The first stamp, such as "2040-01-01"; by default the record's. Cycles, seasons and the
-            trend follow it. For data without time stamps it is the number of a step.
+        start : timestamp, optional
+            The first timestamp, such as "2040-01-01"; by default the record's. Cycles, seasons and
+            the trend follow it. For data without timestamps it is the number of a step.
         given : like the training data, optional
             Values that samples have exactly, with NaN or absent columns where they are to be drawn.
             It sets the time axis. For skewed data, fit with ``correlation="spearman"``.
@@ -291,7 +320,9 @@ class VSTAPSurrogate(Inputs):
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
-        arguments = self._read_arguments(n_samples, start, history, given, totals)
+        arguments = read_arguments(
+            self._labelled, self._read_like_training, n_samples, start, history, given, totals
+        )
         members = self._labelled.members
         if members is not None and self._output.reorders:
             self._check_can_draw(arguments, n_realizations)
@@ -332,7 +363,9 @@ class VSTAPSurrogate(Inputs):
             A model of an array or a frame gives the dimensions (realization, time, variable).
         """
         check_integer("chunk_size", chunk_size, 1, or_none=True)
-        arguments = self._read_arguments(n_samples, start, history, given, totals)
+        arguments = read_arguments(
+            self._labelled, self._read_like_training, n_samples, start, history, given, totals
+        )
         job, labels = self._prepare(arguments, n_realizations, random_state)
         return labels.wrap_lazy(draw_lazily(job, n_realizations or 1, chunk_size))
 
@@ -364,7 +397,9 @@ class VSTAPSurrogate(Inputs):
             Containers like the training data.
         """
         check_integer("chunk_size", chunk_size, 1)
-        arguments = self._read_arguments(n_samples, start, history, given, totals)
+        arguments = read_arguments(
+            self._labelled, self._read_like_training, n_samples, start, history, given, totals
+        )
         job, labels = self._prepare(arguments, None, random_state)
         pieces = draw_stream(job, labels.chunks(chunk_size), self.verbose)
         return (labels.wrap(values, steps.start) for steps, values in pieces)
@@ -384,7 +419,7 @@ class VSTAPSurrogate(Inputs):
         same kind as X
         """
         self._check_params()
-        panel = self._find_panel(X)
+        panel = find_panel(X, self.time_dim, self.instance_dim)
         if panel is not None:
             record, members = self._read_panel_like_training(panel, gap=0)
             series = transform_members(
@@ -415,16 +450,16 @@ class VSTAPSurrogate(Inputs):
         -------
         float
             Minus the sum of three terms. Two are held out, and pooled over the seasons: the RMS
-            miss in correlations at lags 0 to 20, whatever ``order`` is, and the mean Wasserstein
+            error in correlations at lags 0 to 20, whatever ``order`` is, and the mean Wasserstein
             distance between marginals, in standard deviations. The third is three times the RMS
             error that ``n_breakpoints`` puts into the correlations, which has no sampling noise.
         """
-        panel = self._find_panel(X)
+        panel = find_panel(X, self.time_dim, self.instance_dim)
         if panel is None:
             record, layout = self._read_like_training(X)
-            block = self._labelled.with_phases(record, layout.time)
+            block = self._labelled.locate(record, layout.time)
         else:
-            block = self._labelled.with_phases(*self._read_panel_like_training(panel, SCORED_LAGS))
+            block = self._labelled.locate(*self._read_panel_like_training(panel, SCORED_LAGS))
         parts = (
             (self._model.load(cells), block.load(cells), fixed_simulator(cells))
             for cells in self._model.chunks()
@@ -457,10 +492,153 @@ class VSTAPSurrogate(Inputs):
         labelled, params = from_dataset(dataset)
         return cls(**params)._adopt(labelled)
 
+    def psi(self, rho: ArrayLike, i: int = 0, j: int = 0, lag: int | None = None) -> Array:
+        """Return the correlation that two components get from a Gaussian correlation.
+
+        Parameters
+        ----------
+        rho : array-like of shape (E,)
+            Gaussian correlations, from -1 to 1.
+        i, j : int, default=0
+            The positions of the components.
+        lag : int, optional
+            The steps by which j precedes i. Psi depends on it only with ``cycles``, and for the
+            amounts of an ``Intermittent`` column. By default it is 1 if i is j, and else 0.
+
+        Returns
+        -------
+        ndarray of shape (E,)
+            The transform that the fit inverted, after any leading axes of cells and seasons.
+        """
+        gaussian = np.atleast_1d(np.asarray(rho, float))
+        width = len(self.components_)
+        if not (np.abs(gaussian) <= 1).all() or not {i, j} <= set(range(width)):
+            raise ValueError(f"rho must lie from -1 to 1, and i and j from 0 to {width - 1}.")
+        max_lag = self._process.max_lag
+        if lag is None:
+            lag = min(int(i == j), max_lag)
+        elif not is_integer(lag) or not 0 <= lag <= max_lag:
+            raise ValueError(f"lag must be one that was fitted, from 0 to {max_lag}; got {lag!r}.")
+        values = psi_values(self._model, self._output, self.tol, gaussian, (lag, i, j))
+        return self._labelled.shaped(values)
+
+    def piecewise_map(self, z: ArrayLike) -> Array:
+        """Return the piecewise linear fit of each marginal.
+
+        Parameters
+        ----------
+        z : array-like of shape (E,)
+            Standard normal values.
+
+        Returns
+        -------
+        ndarray of shape (E, K)
+            The fits at ``z``, after any leading axes of cells and seasons.
+        """
+        return self._labelled.shaped(self._model.piecewise_values(np.asarray(z, float).ravel()))
+
+    # The fitted attributes, which the class's docstring describes, are views of the model.
+
+    @property
+    def order_(self) -> int:
+        return self._process.order
+
+    @property
+    def seasons_(self) -> list[int]:
+        return list(self._labelled.seasons.labels)
+
+    @property
+    def variables_(self) -> list[Hashable]:
+        return list(self._labelled.layout.names.variables)
+
+    @property
+    def components_(self) -> list[Hashable]:
+        return list(self._model.overall.names.variables)
+
+    @property
+    def marginals_(self) -> list[Distribution]:
+        return self._labelled.shaped(self._model.distributions()).tolist()
+
+    @property
+    def breakpoints_(self) -> Array:
+        points = self._model.overall.marginals.breakpoints
+        if points is None:
+            points = np.empty(0)
+        if self.seasons_:
+            return np.tile(points, (len(self.seasons_), 1))
+        return points.copy()
+
+    @property
+    def feasible_bounds_(self) -> Array:
+        return self._labelled.shaped(self._model.feasible_bounds)
+
+    @property
+    def target_correlations_(self) -> Array:
+        return self._labelled.shaped(target_correlations(self._model))
+
+    @property
+    def gaussian_correlations_(self) -> Array:
+        return self._labelled.shaped(self._process.correlations_to(self._process.max_lag))
+
+    @property
+    def implied_correlations_(self) -> Array:
+        return self._labelled.shaped(implied_correlations(self._model, self._output, self.tol))
+
+    @property
+    def var_coefs_(self) -> Array:
+        return self._of_var("var_coefs")
+
+    @property
+    def innovation_covariance_(self) -> Array:
+        return self._of_var("innovation_covariance")
+
+    @property
+    def repair_(self) -> Repair:
+        return self._process.repair
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+    @property
+    def _labelled(self) -> LabelledModel:
+        check_is_fitted(self)
+        return self._labelled_model
+
+    @property
+    def _model(self) -> ChunkedModel:
+        return self._labelled.model
+
+    @property
+    def _process(self) -> Process:
+        return self._model.overall.process
+
+    @property
+    def _output(self) -> OutputMethod:
+        """The output method. It is no part of the fit, so that ``set_params`` can change it."""
+        check_choice("method", self.method, OUTPUT_METHODS)
+        return OUTPUT_METHODS[self.method]
+
+    def _seeding(self, random_state: RandomState = None) -> Seeding:
+        """Return the seed of a draw, and the engine, which is no part of the fit either."""
+        return Seeding(self._seed(random_state), engine=ENGINES[self.engine]())
+
+    def _check_params(self) -> Parameters:
+        self._check_shared_params()
+        return Parameters.of(self)
+
+    def _of_var(self, name: str) -> Array:
+        arrays = self._process.to_arrays()
+        if name not in arrays:
+            raise AttributeError(
+                f"A model with memory is no VAR, and has no {name}_. See gaussian_correlations_."
+            )
+        return self._labelled.shaped(arrays[name].values)
+
+    def _read_panel_like_training(self, panel: Panel, gap: int) -> tuple[ChunkedRecord, Members]:
+        training = self._labelled.layout
+        return read_members(panel, gap, self.time_dim, training.names.cell_dims or None, training)
 
     def _adopt(self, labelled: LabelledModel) -> Self:
         """Take on a finished fit. Nothing before this step changes the estimator."""

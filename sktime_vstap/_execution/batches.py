@@ -1,17 +1,23 @@
-"""Fill an array with realizations, in batches that stay in cache, on one thread or several."""
+"""Fill an array with realizations: by which engine, in which batches, and on how many threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
 from math import ceil
 from threading import Event
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-from .._math.arrays import Array, spans
-from .._math.sampling import Batch, Sampler
-from . import system
-from .engines import NUMPY_ENGINE, Engine
-from .progress import Advance, silent
-from .random_streams import MirroredStreams, RandomStreams
+from .._math.draws import Batch, Sampler
+from .._math.marginals.lookup import NUMPY_KERNELS, Kernels
+from .._math.numerics.arrays import Array, spans
+from .._optional import require
+from .random_streams import Generators, MirroredStreams, NumpyGenerators, RandomStreams
+from .system import keep_scratch_memory, one_blas_thread
+
+#: Reports that so many more units are done.
+Advance = Callable[[int], object]
+#: Totals above this are shown with a prefix, as in 1.2M.
+_LONG_TOTAL = 10_000
 
 #: The values in one batch: 2 MB. Threads take more, to ask for the GIL less often.
 _BATCH_VALUES = 2**18
@@ -19,6 +25,47 @@ _THREAD_BATCH_VALUES = 2**20
 #: Limits for very short series, each of which has a generator, and each cell its matrices.
 _MOST_SERIES = 2048
 _MOST_CELLS = 256
+
+
+def silent(done: int) -> None:
+    """Report no progress."""
+
+
+@contextmanager
+def progress(verbose: int, total: int, label: str, unit: str) -> Iterator[Advance]:
+    """Yield a function that advances a bar, which is shown only if ``verbose``."""
+    if not verbose:
+        yield silent
+        return
+    tqdm = require("tqdm.auto", "verbose").tqdm
+    with tqdm(total=total, desc=label, unit=unit, unit_scale=total > _LONG_TOTAL) as bar:
+        yield bar.update
+
+
+class Engine(NamedTuple):
+    """Where random numbers come from, and what runs the inner loops."""
+
+    generators: type[Generators]
+    kernels: Kernels
+
+
+NUMPY_ENGINE = Engine(NumpyGenerators, NUMPY_KERNELS)
+
+
+def _numba_engine() -> Engine:
+    require("numba", "engine='numba'")
+    from .numba_engine import CompiledGenerators, CompiledKernels
+
+    return Engine(CompiledGenerators, CompiledKernels())
+
+
+EngineName = Literal["numpy", "numba"]
+
+#: Each is made when it is asked for, since numba is optional and slow to import.
+ENGINES: dict[EngineName, Callable[[], Engine]] = {
+    "numpy": lambda: NUMPY_ENGINE,
+    "numba": _numba_engine,
+}
 
 
 class Seeding(NamedTuple):
@@ -72,9 +119,9 @@ def fill(
             advance(values.size)
 
     if out.size > _BATCH_VALUES:
-        system.keep_scratch_memory()
+        keep_scratch_memory()
     batches = _cut_into_batches(out.shape, sampler.fewest_realizations, threads)
-    with system.one_blas_thread():
+    with one_blas_thread():
         if threads == 1 or len(batches) == 1:
             for realizations, cells in batches:
                 fill_batch(realizations, cells)

@@ -11,15 +11,14 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._math.arrays import Array
-from .._math.cached import Cached
+from .._math.correlation.entries import feasible_bounds
+from .._math.data.messages import Names
+from .._math.data.record import Record
+from .._math.data.seasons import StepSeasons
+from .._math.data.times import COUNTED, StepTimes
 from .._math.model import Model
-from .._math.names import Names
-from .._math.output.protocol import OutputMethod
-from .._math.phases import StepPhases
-from .._math.psi.entries import feasible_bounds
-from .._math.record import Record
-from .._math.times import COUNTED, StepTimes
+from .._math.numerics.arrays import Array, Cached
+from .._math.surrogates.base import OutputMethod
 
 #: A NumPy array or a dask array. Dask is optional, so its class cannot be named.
 MaybeLazy: TypeAlias = Any
@@ -31,7 +30,7 @@ class ChunkedRecord:
 
     values: MaybeLazy
     names: Names
-    phases: StepPhases
+    seasons: StepSeasons
     closed: Array | None = None
     times: StepTimes = COUNTED
 
@@ -63,7 +62,7 @@ class ChunkedRecord:
             cells = slice(0, len(self.values))
         if values is None:
             values = np.asarray(self.values[cells])
-        record = Record(values, self.names.for_cells(cells), self.phases, self.closed, self.times)
+        record = Record(values, self.names.for_cells(cells), self.seasons, self.closed, self.times)
         if self.lazy:  # Values in memory were checked when they came in.
             record.check_finite()
         return record
@@ -108,6 +107,16 @@ class ChunkedModel(Cached):
         """The least and greatest correlation of each pair, (C, S, 2, K, K)."""
         return np.concatenate([feasible_bounds(part.marginals.exact) for part in self.parts()])
 
+    def distributions(self) -> Array:
+        """Return the marginal of each slot as an object, (C, S, K)."""
+        found = [each for part in self.parts() for each in part.marginals.distributions()]
+        return np.fromiter(found, object, len(found)).reshape(self.overall.marginals.shape)
+
+    def piecewise_values(self, z: Array) -> Array:
+        """Return the piecewise linear fit of each marginal at (E,) ``z``, as (C, S, E, K)."""
+        fits = (part.marginals.piecewise for part in self.parts())
+        return np.concatenate([own.from_normal(z[:, None], own.slots[:, :, None]) for own in fits])
+
     def integer_ranges(self, output: OutputMethod) -> Array:
         """Return the range, (K, 2), of each variable that comes out as whole numbers, else NaN."""
         if not output.keeps_resolution:
@@ -118,4 +127,4 @@ class ChunkedModel(Cached):
     def _integer_ranges(self) -> Array:
         ranges = np.concatenate([part.marginals.integer_ranges() for part in self.parts()])
         widest = [ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))]
-        return self.overall.chain.integer_ranges(np.column_stack(widest))
+        return self.overall.stages.integer_ranges(np.column_stack(widest))

@@ -5,20 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._math.arrays import spans
-from .._math.checks import fewest_observations
-from .._math.findings import Findings
-from .._math.fitting import STAGES, fit_record
+from .._math.data.messages import Warnings
+from .._math.data.times import CycleScale
+from .._math.diagnostics.checks import fewest_observations
+from .._math.fit import PARTS_OF_FIT, fit_record
+from .._math.marginals.trends import TrendCurve
 from .._math.model import Model
-from .._math.order import order_criterion, regressors_of
-from .._math.reversible.trend_curves import TrendCurve
+from .._math.numerics.arrays import spans
+from .._math.processes.order import order_criterion, regressors_of
 from .._math.settings import Settings
-from .._math.times import CycleScale
-from . import system
+from .._math.stages import count_components
+from .batches import Advance, progress, silent
 from .chunks import ChunkedModel, ChunkedRecord
-from .memory import check_model_size
-from .progress import Advance, progress, silent
 from .simulation import SeededSimulator, fixed_simulator
+from .system import check_model_size, keep_scratch_memory
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
 _CELLS_AT_ONCE = 64
@@ -26,7 +26,7 @@ _CELLS_AT_ONCE = 64
 
 class _FittedChunk(NamedTuple):
     model: Model
-    findings: Findings
+    warnings: Warnings
     fewest: int
 
 
@@ -49,14 +49,14 @@ def choose_order(
 
 def fit_in_chunks(
     record: ChunkedRecord, settings: Settings, calibration_seed: int | None, verbose: int
-) -> tuple[ChunkedModel, Findings]:
+) -> tuple[ChunkedModel, Warnings]:
     """Fit every cell. Calibration is random, and has a seed."""
     chunks = record.chunks()
     most_cells = max(cells.stop - cells.start for cells in chunks)
     memory = settings.max_lag if settings.max_lag > settings.order else None
-    width = record.values.shape[2] + len(settings.kinds.intermittent) + len(settings.kinds.angles)
-    check_model_size(settings.order, width, most_cells * record.phases.count, memory)
-    system.keep_scratch_memory()
+    width = count_components(record.values.shape[2], settings)
+    check_model_size(settings.order, width, most_cells * record.seasons.count, memory)
+    keep_scratch_memory()
 
     def fit_chunk(cells: slice, fewest: int, advance: Advance) -> _FittedChunk:
         """Fit some cells, given the fewest observations of any marginal that is known so far."""
@@ -70,22 +70,22 @@ def fit_in_chunks(
 
     fewest = record.length
     fitted = []
-    with progress(verbose, STAGES * len(chunks), "fit", "step") as advance:
+    with progress(verbose, PARTS_OF_FIT * len(chunks), "fit", "step") as advance:
         for cells in chunks:
             fitted.append(fit_chunk(cells, fewest, advance))
             fewest = fitted[-1].fewest
 
     # All cells must have the same breakpoints. It is rare that a later chunk can bear fewer, so
     # to fit some again then is cheaper than a pass over all of them to find out.
-    findings = Findings()
+    warnings = Warnings()
     parts = []
     for cells, own in zip(chunks, fitted):
         if _count_breakpoints(own.model) != _count_breakpoints(fitted[-1].model):
             own = fit_chunk(cells, fewest, silent)
-        findings.include(own.findings)
+        warnings.include(own.warnings)
         parts.append(own.model)
     overall = parts[0].followed_by(parts[1:]) if record.lazy else parts[0]
-    return ChunkedModel(overall, record), findings
+    return ChunkedModel(overall, record), warnings
 
 
 def _count_breakpoints(model: Model) -> int | None:

@@ -1,21 +1,22 @@
 """A draw that is fully decided, of which any realizations and cells can be carried out."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
+from uuid import uuid4
 
 import numpy as np
 
-from .._math.arrays import Array
-from .._math.conditioning.sampler import ConditionedSampler
-from .._math.output.protocol import OutputMethod
-from .._math.sampling import Horizon, Sampler
-from .._math.steps import ModelSampler
-from .batches import Seeding, fill
-from .chunks import ChunkedModel, ChunkedRecord
-from .memory import allocate
-from .progress import progress
+from .._math.condition import ConditionedSampler
+from .._math.draws import Horizon, Sampler
+from .._math.numerics.arrays import Array, spans
+from .._math.simulate import ModelSampler
+from .._math.surrogates.base import OutputMethod
+from .._optional import require
+from .batches import Seeding, fill, progress
+from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy
 from .simulation import fixed_simulator
-from .system import one_blas_thread
+from .system import allocate, one_blas_thread
 
 
 class PreparedCells(NamedTuple):
@@ -84,3 +85,142 @@ class SamplingJob:
                     )
                 return PreparedCells(sampler, None)
             return PreparedCells(ModelSampler(model, self.output, horizon, record), gaps)
+
+
+# Draw many series, and keep only some of their values.
+
+#: The values that are drawn at once: 32 MB.
+_VALUES_AT_ONCE = 2**22
+
+
+def draw_at(job: SamplingJob, wanted: Array, count: int, threads: int) -> Array:
+    """Return the values that a (C, N, K) mask marks, in ``count`` realizations: (count, marked).
+
+    They come in pairs with opposite noise, whose mean is far steadier than that of two others.
+    """
+    by_chunk = []
+    for cells in job.model.chunks():
+        sampler = job.prepare(cells).sampler
+        own = wanted[cells]
+        kept = np.empty((count, own.sum()))
+        for realizations in spans(count, max(_VALUES_AT_ONCE // own.size, 1)):
+            out = np.empty((len(kept[realizations]), *own.shape))
+            seeding = job.seeding.starting_at(realizations.start, cells.start)
+            fill(out, sampler, seeding._replace(mirrored=True), threads)
+            kept[realizations] = out[:, own]
+        by_chunk.append(kept)
+    return np.concatenate(by_chunk, axis=1)
+
+
+# Carry out a draw piece by piece, in constant memory.
+
+
+def draw_stream(
+    job: SamplingJob, chunks: Iterable[slice], verbose: int
+) -> Iterator[tuple[slice, Array]]:
+    """Yield each of successive ``chunks`` of steps with its (1, C, steps, K) values."""
+    _, n_cells, length, width = job.shape(1)
+    pieces = _natural_pieces(job)
+    held = np.empty(0)
+    with progress(verbose, length, "stream", "step") as advance:
+        for steps in chunks:
+            size = steps.stop - steps.start
+            chunk = np.empty((1, n_cells, size, width), job.dtype)
+            done = 0
+            while done < size:
+                if not held.size:
+                    held = next(pieces)
+                taken, held = np.split(held, [size - done], axis=2)
+                chunk[:, :, done : done + taken.shape[2]] = taken
+                done += taken.shape[2]
+            advance(size)
+            yield steps, chunk
+
+
+def _natural_pieces(job: SamplingJob) -> Iterator[Array]:
+    """Yield realization 0 in the pieces that the samplers make."""
+    if job.output.reorders:  # A reordering is made whole or not at all.
+        yield job.run(1)
+        return
+    sources = []
+    for cells in job.model.chunks():
+        sampler = job.prepare(cells).sampler
+        sampler.warn()
+        own_cells = slice(0, cells.stop - cells.start)
+        batch = job.seeding.starting_at(0, cells.start).batch(slice(0, 1), own_cells, lambda: None)
+        sources.append(sampler.generate(batch))
+    while True:
+        with one_blas_thread():
+            pieces = [next(source) for source in sources]
+        yield np.concatenate([values for _, values in pieces], axis=1)
+
+
+# Carry out a draw with dask.
+
+#: The default size of a chunk, 32 MB: far above dask's overhead, and far below a worker's memory.
+_CHUNK_BYTES = 2**25
+
+
+def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None) -> MaybeLazy:
+    """Return ``count`` realizations as a dask array, chunked over them and the record's cells."""
+    dask = require("dask", "Lazy sampling")
+    dask_array = require("dask.array", "Lazy sampling")
+    _, n_cells, length, width = job.shape(count)
+
+    cell_chunks = (n_cells,)
+    for record in job.model.training, job.template:
+        if record is not None and record.lazy:
+            cell_chunks = record.values.chunks[0]
+    if chunk_size is None:
+        realization_bytes = max(cell_chunks) * length * width * job.dtype.itemsize
+        chunk_size = max(_CHUNK_BYTES // realization_bytes, 1)
+
+    # One task holds the model. A record outside memory reaches the others block by block.
+    key = uuid4().hex
+    shared = dask.delayed(_without_lazy_values(job), f"vstap-model-{key}", traverse=False)
+    return dask_array.blockwise(
+        _draw_block, "mcnk",
+        shared, None,
+        dask_array.arange(count, chunks=chunk_size), "m",
+        dask_array.arange(n_cells, chunks=(cell_chunks,)), "c",
+        *_operand(job.model.training, cell_chunks, "cuv"),
+        *_operand(job.template, cell_chunks, "cxy"),
+        new_axes={"n": length, "k": width},
+        concatenate=True,
+        name=f"vstap-{key}",
+        meta=np.empty((0, 0, 0, 0), job.dtype),
+    )  # fmt: skip
+
+
+def _operand(
+    record: ChunkedRecord | None, cell_chunks: tuple[int, ...], axes: str
+) -> tuple[MaybeLazy, str | None]:
+    """Return a lazy record's values and their axes for ``blockwise``, or else a plain None."""
+    if record is None or not record.lazy:
+        return None, None
+    return record.values.rechunk({0: cell_chunks}), axes
+
+
+def _without_lazy_values(job: SamplingJob) -> SamplingJob:
+    if job.model.training is not None:
+        training = job.model.training.without_lazy_values()
+        job = replace(job, model=replace(job.model, training=training))
+    if job.template is not None:
+        job = replace(job, template=job.template.without_lazy_values())
+    return job
+
+
+def _draw_block(
+    job: SamplingJob,
+    realizations: Array,
+    cells: Array,
+    training: Array | None,
+    template: Array | None,
+) -> Array:
+    first_cell = int(cells[0])
+    prepared = job.prepare(slice(first_cell, first_cell + len(cells)), training, template)
+    *_, length, width = job.shape(1)
+    out = np.empty((len(realizations), len(cells), length, width), job.dtype)
+    fill(out, prepared.sampler, job.seeding.starting_at(int(realizations[0]), first_cell))
+    prepared.finish(out)
+    return out

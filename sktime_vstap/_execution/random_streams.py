@@ -2,14 +2,115 @@
 
 from functools import cached_property, lru_cache
 from math import prod
+from typing import Protocol, Self, cast
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
+from numpy.typing import DTypeLike
 
-from .._math.arrays import Array
-from .generators import Generators, NumpyGenerators
+from .._math.numerics.arrays import Array
 
 #: The 64-bit words that seed one SFC64 generator.
 _SEED_WORDS = 3
+
+
+#: Of a word's 64 bits, the angle gets all that single precision holds. The radius gets the rest,
+#: and so reaches sqrt(2 * 41 log 2) = 7.5 standard deviations.
+ANGLE_BITS = 24
+RADIUS_BITS = 64 - ANGLE_BITS
+
+
+def box_muller(words: Array) -> Array:
+    """Turn (..., n) random 64-bit words, which it overwrites, into (..., 2n) normals.
+
+    That is twice as fast as ``standard_normal``. NumPy vectorises the functions of this transform
+    in single precision. The last product is taken in double precision, so that values do not
+    repeat.
+    """
+    # angle = pi s, where s in [-1, 1) is the low bits read as a signed fraction
+    low_bits = words.astype(np.uint32).view(np.int32)
+    low_bits <<= 32 - ANGLE_BITS
+    angle = low_bits.astype(np.float32)
+    angle *= np.pi / 2**31
+
+    # radius = sqrt(-2 log u), where u in (0, 1] is the high bits plus a half, as a fraction
+    words >>= ANGLE_BITS
+    uniform = words.view(np.int64).astype(np.float32)
+    uniform += 0.5
+    uniform *= 2.0**-RADIUS_BITS
+    radius = np.log(uniform, out=uniform)
+    radius *= -2
+    np.sqrt(radius, out=radius)
+
+    # The real and imaginary parts of radius e^(i angle) lie side by side in memory.
+    pairs = np.empty(words.shape, complex)
+    pairs.real = np.cos(angle)
+    pairs.imag = np.sin(angle)
+    pairs *= radius
+    return pairs.view(float)
+
+
+class Generators(Protocol):
+    """An SFC64 generator for each of M realizations and C cells."""
+
+    @classmethod
+    def seeded(cls, words: Array) -> Self:
+        """Start each from three 64-bit words, (M, C, 3)."""
+
+    def some(self, realizations: slice, cells: slice) -> Self:
+        """Return the very same generators, of some realizations and cells."""
+
+    def normals(self, n_pairs: int) -> Array:
+        """Draw (M, C, 2 n_pairs) standard normals, a pair from each word."""
+
+    def uniforms(self, count: int) -> Array:
+        """Draw (M, C, count) numbers between 0 and 1."""
+
+
+class NumpyGenerators:
+    """NumPy's own, in a list for each realization."""
+
+    def __init__(self, rows: list[list[np.random.SFC64]]) -> None:
+        self._rows = rows
+
+    @classmethod
+    def seeded(cls, words: Array) -> Self:
+        """Start each from three 64-bit words."""
+        return cls([[_generator_from(own) for own in row] for row in words])
+
+    def some(self, realizations: slice, cells: slice) -> Self:
+        """Return the very same generators, of some realizations and cells."""
+        return type(self)([row[cells] for row in self._rows[realizations]])
+
+    def normals(self, n_pairs: int) -> Array:
+        """Draw standard normals."""
+        words = np.empty((len(self._rows), len(self._rows[0]), n_pairs), np.uint64)
+        for row, generators in zip(words, self._rows):
+            for out, generator in zip(row, generators):
+                out[:] = generator.random_raw(n_pairs)
+        return box_muller(words)
+
+    def uniforms(self, count: int) -> Array:
+        """Draw numbers between 0 and 1."""
+        return np.array([[generator.random(count) for generator in row] for row in self._samplers])
+
+    @cached_property
+    def _samplers(self) -> list[list[np.random.Generator]]:
+        return [[np.random.Generator(bits) for bits in row] for row in self._rows]
+
+
+class _MixedWords(ISeedSequence):
+    """Seed words that are mixed already. A SeedSequence takes longer than a short series."""
+
+    def __init__(self, words: Array) -> None:
+        self._words = words
+
+    def generate_state(self, n_words: int, dtype: DTypeLike = np.uint64) -> Array:
+        return self._words
+
+
+def _generator_from(words: Array) -> np.random.SFC64:
+    return np.random.SFC64(cast(np.random.SeedSequence, _MixedWords(words)))
 
 
 class RandomStreams:

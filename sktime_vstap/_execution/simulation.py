@@ -7,11 +7,13 @@ from math import prod
 
 import numpy as np
 
-from .._math.arrays import Array, spans
-from .._math.correlations import correlate
-from .._math.output.protocol import OutputMethod
-from .._math.sampling import Sampler
-from .._math.simulated import pooled_correlations, simulate_like
+from .._math.correlation.entries import Entries
+from .._math.correlation.estimates import correlate
+from .._math.data.seasons import SeasonOrder
+from .._math.draws import Sampler
+from .._math.numerics.arrays import Array, spans
+from .._math.simulate import pooled_correlations, simulate_like
+from .._math.surrogates.base import OutputMethod
 from .batches import Seeding, fill
 from .chunks import ChunkedModel
 
@@ -46,10 +48,11 @@ def target_correlations(model: ChunkedModel) -> Array:
     """Return the (C, S, lags, K, K) correlations of the variables that a model stands for."""
     overall = model.overall
     if overall.is_plain or model.training is None:
-        return overall.target
+        return overall.process.target_correlations()
+    max_lag = overall.process.max_lag
     records = (overall.measure.of_record(model.training.load(cells)) for cells in model.chunks())
     return np.concatenate(
-        [correlate(own.anomalies(), overall.max_lag, own.phases).correlations for own in records]
+        [correlate(own.anomalies(), max_lag, own.seasons).correlations for own in records]
     )
 
 
@@ -64,9 +67,24 @@ def _implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float)
     for cells in model.chunks():
         part = model.load(cells)
         if part.is_plain or model.training is None:
-            parts.append(part.implied_correlations(output, part.max_lag, tol))
+            parts.append(part.implied_correlations(output, part.process.max_lag, tol))
         else:
             record = model.training.load(cells)
             simulated = part.measure.of_record(simulate_like(part, record, fixed_simulator(cells)))
-            parts.append(pooled_correlations(simulated, record.length, part.max_lag))
+            parts.append(pooled_correlations(simulated, record.length, part.process.max_lag))
+    return np.concatenate(parts)
+
+
+def psi_values(
+    model: ChunkedModel, output: OutputMethod, tol: float, rho: Array, entry: tuple[int, int, int]
+) -> Array:
+    """Return psi at (E,) Gaussian correlations of the entry ``(lag, i, j)``, as (C, S, E)."""
+    parts = []
+    for part in model.parts():
+        shape = (*part.marginals.shape[:2], len(rho))
+        cell, season, which = np.indices(shape).reshape(3, -1)
+        lag, i, j = (np.full(len(cell), each) for each in entry)
+        # Both marginals are those of the one season.
+        entries = Entries(cell, season, lag, i, j, SeasonOrder(shape[1]))
+        parts.append(part.psi(output, tol)(entries, rho[which]).reshape(shape))
     return np.concatenate(parts)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._math.arrays import Array
-from .._math.correlations import normal_scores, standardise
-from .._math.names import Names
-from .._math.var.least_squares import best_order, fit_var
+from .._math.data.messages import Names
+from .._math.data.record import normal_scores, standardise
+from .._math.numerics.arrays import Array
+from .._math.processes.order import best_order, fit_var
 from ..exceptions import warn
 
 #: So many surrogates are looked at, and on at most so many steps.

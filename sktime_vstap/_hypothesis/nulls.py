@@ -11,10 +11,9 @@ from .._containers.tables import variable_series
 from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate
 from .._estimators.smooth import fit_smooth_if_needed
 from .._estimators.vstap import VSTAPSurrogate
-from .._math.arrays import Array
-from .._math.order import order_criterion
-from .._math.record import Record
-from .._math.var.least_squares import longest_order
+from .._math.data.record import Record
+from .._math.numerics.arrays import Array
+from .._math.processes.order import longest_order, order_criterion
 from .._types import TimeSeriesLike
 from ..exceptions import summarised
 
@@ -145,7 +144,7 @@ def fit_surrogate(
         smooth = fit_smooth_if_needed(record, layout)
         if smooth is not None:
             return SurrogateCopy.of(smooth.set_params(n_jobs=n_jobs))
-        bearable = longest_order(record.steps_per_phase, record.width)
+        bearable = longest_order(record.steps_per_season, record.width)
         order = max(int(order_criterion(record).argmin()), min(_FEWEST_MATCHED_LAGS, bearable))
         surrogate = VSTAPSurrogate(order, method="matched")
         if record.width > 1:

@@ -17,9 +17,9 @@ from .._containers.measurements import (
     read_measurement,
 )
 from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
-from .._execution.progress import progress
-from .._math.arrays import Array, spans
-from .._math.pvalues import TAILS, Alternative, rank_pvalues
+from .._execution.batches import progress
+from .._math.diagnostics.pvalues import TAILS, Alternative, rank_pvalues
+from .._math.numerics.arrays import Array, spans
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised
 from .adequacy import SURROGATES_CHECKED, warn_if_inadequate

@@ -9,8 +9,8 @@ import pandas as pd
 
 from .._diagnostics.display import Report, as_html, as_plain_text
 from .._estimators.protocol import Surrogate
-from .._math.arrays import Array
-from .._math.pvalues import Alternative, central_band
+from .._math.diagnostics.pvalues import Alternative, central_band
+from .._math.numerics.arrays import Array
 from .nulls import NullName
 
 if TYPE_CHECKING:

@@ -12,8 +12,8 @@ from .._containers.reading import read
 from .._estimators.preparation import prepare_transform
 from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate, independent_dims_of
 from .._estimators.vstap import VSTAPSurrogate
-from .._math.arrays import Array
-from .._math.record import Record
+from .._math.data.record import Record
+from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised
 from .nulls import Fitter, Null

@@ -1,84 +1,69 @@
-"""A fitted model, and what follows from it."""
+"""A fitted model. It is three things, none of which looks into the others:
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+values  <-- stages -->  latent series  <-- process -->  innovations
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 
-from .arrays import Array
-from .cached import Cached
-from .cycles.warp import Warp
-from .latent.protocol import LatentProcess, concatenate_cells
+from .correlation.entries import EntryPsi, apply_psi
+from .correlation.measures import Measure
+from .data.messages import Names, Warnings
+from .data.record import Record
+from .draws import Forward, Horizon
 from .marginals.fitted import FittedMarginals
-from .measures import Measure
-from .names import Names
-from .psi.entries import apply_psi
-from .record import Record
-from .repair.report import Repair
-from .reversible.step import NO_STEPS, Chain
-from .wet.amounts import WetAmounts
-
-if TYPE_CHECKING:
-    from .output.protocol import OutputMethod
+from .numerics.arrays import Array
+from .processes.base import GaussianInnovations, Innovations, Known, Process
+from .stages.base import Measured, Stages
+from .stages.marginal import Marginals
+from .surrogates.base import Draw, OutputMethod
 
 
 @dataclass(frozen=True)
-class Model(Cached):
-    """Marginals, the (C, S, lags, K, K) correlations aimed at, and the process solved for them.
+class Model:
+    """The ``stages``, the latent ``process`` and its ``innovations``, for each cell.
 
-    All three are of the components that the ``chain`` makes of the variables. With cycles, a
-    ``warp`` lies between the process and the marginals.
+    The process has a series for each component. Correlations are in the ``measure``.
     """
 
-    marginals: FittedMarginals
-    target: Array
-    latent: LatentProcess
-    repair: Repair
-    order: int
+    stages: Stages
+    process: Process
     measure: Measure
-    chain: Chain = NO_STEPS
-    warp: Warp | None = None
+    innovations: Innovations = field(default_factory=GaussianInnovations)
 
-    def followed_by(self, others: list["Model"]) -> "Model":
-        """Append the cells of other models. The result holds no record."""
-        parts = [self, *others]
-        warp = self.warp
-        if warp is not None:
-            warp = warp.followed_by([part.warp for part in others if part.warp is not None])
-        return replace(
-            self,
-            marginals=FittedMarginals.concatenate([part.marginals for part in parts]),
-            target=np.concatenate([part.target for part in parts]),
-            latent=concatenate_cells([part.latent for part in parts]),
-            repair=max((part.repair for part in parts), key=lambda report: report.miss),
-            chain=self.chain.followed_by([part.chain for part in others]),
-            warp=warp,
-        )
+    @classmethod
+    def joining(cls, stages: Stages, process: Process, measure: Measure) -> Self:
+        """Make the model of fitted stages, and of the process that was solved for them."""
+        return cls(stages.each(lambda stage: stage.with_process(process)), process, measure)
+
+    @property
+    def marginals(self) -> FittedMarginals:
+        """The marginals of the components."""
+        (stage,) = self.stages.all_of(Marginals)
+        return stage.fitted
 
     @property
     def is_plain(self) -> bool:
-        """Whether the target is simply the correlations of the variables."""
-        return self.warp is None and not self.chain.steps
+        """Whether the marginals are the only stage, so that psi gives all the correlations."""
+        return len(self.stages.in_order) == 1
 
     @property
     def n_cells(self) -> int:
         """The number of independent cells."""
-        return len(self.target)
-
-    @property
-    def max_lag(self) -> int:
-        """The highest lag that is aimed at: the order, or the memory if there is one."""
-        return self.target.shape[2] - 1
-
-    @property
-    def has_memory(self) -> bool:
-        """Whether lags past the order are aimed at."""
-        return self.max_lag > self.order
+        return self.marginals.shape[0]
 
     @property
     def width(self) -> int:
-        """The number of variables, which the components may exceed."""
-        return self.target.shape[-1] - self.chain.n_added
+        """The number of variables."""
+        return self.stages.width
+
+    @property
+    def n_components(self) -> int:
+        """The number of latent series, which may exceed that of the variables."""
+        return self.marginals.shape[2]
 
     @property
     def names(self) -> Names:
@@ -90,35 +75,54 @@ class Model(Cached):
         """The components of the training data, if the model has it in memory."""
         return self.marginals.record
 
-    def for_cells(self, cells: slice, record: Record) -> "Model":
+    def for_cells(self, cells: slice, record: Record) -> Self:
         """Return the model of some cells, whose training data is ``record``."""
-        chain = self.chain.for_cells(cells)
-        return replace(
-            self,
-            marginals=self.marginals.for_cells(cells, chain.of_training(record)),
-            target=self.target[cells],
-            latent=self.latent.for_cells(cells),
-            chain=chain,
-            warp=None if self.warp is None else self.warp.for_cells(cells),
-        )
+        stages = self.stages.each(lambda stage: stage.for_cells(cells))
+        components = stages.of_training(record)
+        stages = stages.each(lambda stage: stage.with_training(components))
+        return replace(self, stages=stages, process=self.process.for_cells(cells))
 
-    def without_record(self) -> "Model":
+    def without_record(self) -> Self:
         """Let go of the training data, and of all that was computed from it."""
-        return replace(self, marginals=replace(self.marginals, record=None))
+        return replace(self, stages=self.stages.each(lambda stage: stage.with_training(None)))
 
-    def implied_correlations(self, output: "OutputMethod", max_lag: int, tol: float) -> Array:
-        """Return the correlations of a long sample, by psi of the marginals that it will have."""
-        gaussian = self.latent.correlations_to(max_lag)
-        maps = self.measure.of_maps(output.sample_maps(self.marginals))
-        implied = apply_psi(gaussian, maps, self.marginals.phase_order, tol)
-        if output.matches_target:
-            implied[:, :, : self.max_lag + 1] = self.target[:, :, : max_lag + 1]
-        return implied
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """Append the cells of other models. The result holds no record."""
+        stages = self.stages.followed_by([other.stages for other in others])
+        process = self.process.followed_by([other.process for other in others])
+        return replace(self, stages=stages, process=process)
 
-    def wet_amounts(self) -> WetAmounts | None:
-        """Return how wet steps select the amounts, if any variable is intermittent."""
-        pairs = self.chain.wet_pairs
-        if pairs is None:
+    def known(
+        self, history: Record | None, given: Record | None, warnings: Warnings
+    ) -> Known | None:
+        """Return what a history, and values over the steps of a draw, say of the latent series."""
+        parts = {"history": history, "given": given}
+        records = {name: record for name, record in parts.items() if record is not None}
+        if not records:
             return None
-        at_lag_0 = self.latent.correlations_to(0)[:, :, 0]
-        return WetAmounts.of(pairs, at_lag_0, self.marginals.exact, self.warp)
+        bounds = [self.stages.inverse(record, name, warnings) for name, record in records.items()]
+        low, high = np.concatenate(bounds, axis=2)
+        seasons = np.concatenate([record.seasons.of_step for record in records.values()])
+        return Known(low, high, seasons, n_past=0 if history is None else history.length)
+
+    def forward(
+        self, output: OutputMethod, horizon: Horizon, record: Record | None
+    ) -> list[Forward]:
+        """Prepare the stages for a draw. An ``output`` that reorders takes ``record``'s values."""
+        return self.stages.forward(Draw(output, self.process, self.measure, horizon, record))
+
+    def psi(self, output: OutputMethod, tol: float) -> EntryPsi:
+        """Return the psi that the fit inverted."""
+        maps = self.measure.of_maps(output.solving_maps(self.marginals))
+        lags = self.process.order, self.process.max_lag
+        return Measured(self.stages, self.record, maps, self.measure, *lags, tol).psi()
+
+    def implied_correlations(self, output: OutputMethod, max_lag: int, tol: float) -> Array:
+        """Return the correlations of a long sample of a plain model, by psi of its marginals."""
+        gaussian = self.process.correlations_to(max_lag)
+        maps = self.measure.of_maps(output.sample_maps(self.marginals))
+        implied = apply_psi(gaussian, maps, self.process.season_order, tol)
+        if output.matches_target:
+            target = self.process.target_correlations()[:, :, : max_lag + 1]
+            implied[:, :, : target.shape[2]] = target
+        return implied

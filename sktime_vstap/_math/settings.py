@@ -2,16 +2,34 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
-from .latent.protocol import LatentProcess
-from .marginals.parametric import MarginalChoices
-from .measures import Measure
-from .output.protocol import OutputMethod
-from .patterns import CalendarCycle
-from .psi.solvers import PsiSolver
-from .reversible.fitting import ColumnKinds
-from .reversible.trend_curves import TrendCurve
-from .times import CycleScale
+from ..kinds import Kind
+from .correlation.measures import Measure
+from .correlation.psi import PsiSolver
+from .data.times import CycleScale
+from .diagnostics.screening import SuspectedCycle
+from .marginals.fitted import MarginalChoices
+from .marginals.trends import TrendCurve
+from .processes.base import Process
+from .surrogates.base import OutputMethod
+
+OneKind = TypeVar("OneKind", bound=Kind)
+
+
+@dataclass(frozen=True)
+class ColumnKinds:
+    """The kind of each column that has one. All columns are given by their positions.
+
+    ``speeds`` has the column of the speed of each direction, if calms show one.
+    """
+
+    by_column: dict[int, Kind] = field(default_factory=dict)
+    speeds: dict[int, int] = field(default_factory=dict)
+
+    def of(self, kind: type[OneKind]) -> dict[int, OneKind]:
+        """Return the columns of one kind."""
+        return {column: own for column, own in self.by_column.items() if isinstance(own, kind)}
 
 
 @dataclass(frozen=True)
@@ -27,16 +45,16 @@ class Settings:
     marginals: MarginalChoices
     solver: PsiSolver
     tol: float
-    process: type[LatentProcess]
+    process: type[Process]
     output: OutputMethod
     measure: Measure
     calibrate: bool = False
     cycles: Sequence[CycleScale] = ()
     trend: type[TrendCurve] | None = None
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
-    unmodelled_cycles: Sequence[CalendarCycle] = ()
+    unmodelled_cycles: Sequence[SuspectedCycle] = ()
 
     @property
     def is_plain(self) -> bool:
         """Whether the variables are modelled as they are, with no cycles, trend or kinds."""
-        return not self.cycles and self.trend is None and self.kinds == ColumnKinds()
+        return not self.cycles and self.trend is None and not self.kinds.by_column

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from .._containers.labelled_model import LabelledModel
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from . import schema, version_1
-from .schema import Contents, Entry
-from .values import Decoder, Encoder
+from .schema import Contents
+from .values import Decoder, Encoder, Entry
 
 FORMAT = "sktime_vstap"
 VERSION = 2
@@ -102,12 +102,12 @@ def _with_coordinates(dataset: xr.Dataset, labelled: LabelledModel) -> xr.Datase
     coords = {
         "variable": variables,
         "lagged_variable": variables,
-        "lag": np.arange(model.max_lag + 1),
-        "var_lag": np.arange(1, model.order + 1),
+        "lag": np.arange(model.process.max_lag + 1),
+        "var_lag": np.arange(1, model.process.order + 1),
         "bound": np.array(["lower", "upper"], dtype=object),
     }
-    if labelled.phases.labels:
-        coords["season"] = np.array(labelled.phases.labels)
+    if labelled.seasons.labels:
+        coords["season"] = np.array(labelled.seasons.labels)
     else:
         dataset = dataset.squeeze("season")
     if not model.names.cell_dims:

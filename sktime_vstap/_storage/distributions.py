@@ -10,9 +10,9 @@ from .._math.marginals.distributions import (
     Marginal,
     ZeroInflated,
     is_distribution,
+    tabulate,
 )
 from .._math.marginals.segments import Segments
-from .._math.marginals.tabulate import tabulate
 
 #: The classes of scipy's newer interface, with their parameters.
 _NEWER = {"Normal": ("mu", "sigma"), "Uniform": ("a", "b"), "Logistic": (), "Binomial": ("n", "p")}

@@ -1,13 +1,20 @@
-"""The tags of pandas' indexes."""
+"""The tags of pandas' indexes and their time zones."""
 
+import datetime as dt
+import re
 from collections.abc import Callable, Hashable
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
+from dateutil import tz
 
-from .._math.arrays import Array
-from .._time.kinds import frequency_name
-from .zones import StoredZone, build_zone, describe_zone
+from .._math.numerics.arrays import Array
+from .._time.kinds import frequency_name, wall_times
+from .._time.zones import from_offsets
+
+#: The name of a zone of the IANA database, or a list: its kind, and what makes one of that kind.
+StoredZone: TypeAlias = str | list[Any]
 
 
 def describe(index: pd.Index) -> tuple[object, ...]:
@@ -60,3 +67,61 @@ BUILDERS: dict[str, Callable[..., object]] = {
     "cftime_index": xr.CFTimeIndex,
     "index": lambda values, dtype, name: pd.Index(values, dtype, name=name, tupleize_cols=False),
 }
+
+
+# Time zones as JSON. A zone's printed name is not enough: a fixed offset may be called "CET".
+
+#: A name in the database. dateutil would open any other path as a file.
+_KEY = re.compile(r"[A-Za-z][\w+-]*(/[\w+-]+)*")
+
+
+def describe_zone(timestamps: pd.DatetimeIndex) -> StoredZone:
+    """Describe the zone of some timestamps."""
+    zone = timestamps.tz
+    if isinstance(zone, tz.tzutc):
+        return ["dateutil_utc"]
+    file = re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", repr(zone))
+    if file and _KEY.fullmatch(file[1]):
+        return ["dateutil", file[1]]
+    key = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo, or pytz
+    if isinstance(key, str):
+        return key
+
+    offset = zone.utcoffset(None)
+    if offset is None:
+        return _zone_with_same_clock(timestamps)
+    kind = "dateutil_offset" if isinstance(zone, tz.tzoffset) else "offset"
+    name = zone.tzname(None)
+    if kind == "offset" and name == dt.timezone(offset).tzname(None):
+        name = None
+    return [kind, offset.total_seconds(), name]
+
+
+def build_zone(stored: StoredZone) -> dt.tzinfo | str:
+    """Undo :func:`describe_zone`."""
+    match stored:
+        case str() if not stored.startswith("dateutil"):  # pandas would open that as a file.
+            return stored
+        case ["dateutil_utc"]:
+            return tz.tzutc()
+        case ["dateutil", key] if _KEY.fullmatch(key):
+            return f"dateutil/{key}"
+        case ["dateutil_offset", seconds, name]:
+            return tz.tzoffset(name, seconds)
+        case ["offset", seconds, None]:
+            return dt.timezone(dt.timedelta(seconds=seconds))
+        case ["offset", seconds, name]:
+            return dt.timezone(dt.timedelta(seconds=seconds), name)
+    raise ValueError(f"unknown time zone {stored!r}")
+
+
+def _zone_with_same_clock(timestamps: pd.DatetimeIndex) -> StoredZone:
+    """Name a zone that has no name, such as the machine's own, by one with the same offsets."""
+    wall = pd.DatetimeIndex(wall_times(timestamps))
+    alike = from_offsets(wall, wall - timestamps.tz_convert(None))
+    if alike.tz is None or not (wall_times(alike) == wall_times(timestamps)).all():
+        raise ValueError(
+            f"The time zone {timestamps.tz!r} has no name, so it cannot be stored. Convert X to a "
+            "named one with tz_convert before fitting."
+        )
+    return describe_zone(alike)

@@ -5,10 +5,12 @@ from typing import get_args
 from .._containers.frames import FrameLayout
 from .._containers.grids import Field, GridLayout
 from .._containers.layout import Layout
+from .._containers.members import Members
 from .._containers.other_frames import Library, OtherFrameLayout
+from .._containers.panel_forms import AlongDimension, Cube, Indexed, Listed, Numbered, PanelForm
 from .._containers.plain import ArrayLayout
 from .._containers.time_columns import TimeColumn
-from .._math.names import Names
+from .._math.data.messages import Names
 from .schema_time import read_axis, write_axis
 from .values import Entry
 
@@ -124,3 +126,52 @@ def _read_field(entry: Entry) -> Field:
         dtype=entry["dtype"],
         attrs=entry["attrs"],
     )
+
+
+def write_panel(members: Members | None) -> Entry | None:
+    """Describe how the record is made of series."""
+    if members is None:
+        return None
+    return {
+        "form": _write_form(members.form),
+        "containers": [write_layout(layout) for layout in members.layouts],
+        "gap": members.gap,
+    }
+
+
+def read_panel(entry: Entry | None) -> Members | None:
+    """Undo :func:`write_panel`."""
+    if entry is None:
+        return None
+    layouts = tuple(map(read_layout, entry["containers"]))
+    return Members(_read_form(entry["form"]), layouts, entry["gap"])
+
+
+def _write_form(form: PanelForm) -> Entry:
+    match form:
+        case Listed():
+            return {"kind": "list"}
+        case Indexed():
+            return {"kind": "index", "name": form.name}
+        case AlongDimension():
+            return {"kind": "dimension", "name": form.dim, "position": form.position}
+        case Cube():
+            return {"kind": "array", "time_axis": form.time_axis}
+        case Numbered():
+            return {"kind": "column"}
+    raise TypeError(f"{type(form).__name__} has no stored form")
+
+
+def _read_form(entry: Entry) -> PanelForm:
+    match entry["kind"]:
+        case "list":
+            return Listed()
+        case "index":
+            return Indexed(entry["name"])
+        case "dimension":
+            return AlongDimension(entry["name"], entry["position"])
+        case "array":
+            return Cube(entry["time_axis"])
+        case "column":
+            return Numbered()
+    raise ValueError(f"unknown panel {entry['kind']!r}")

@@ -9,7 +9,7 @@ from .._time.clocks.weekly import OpeningHours, Weekdays
 from .._time.clocks.yearly import DaysOfMonths, DaysOfYear
 from .._time.counters import Counter, DateField, StepCount, WallClockCount, WeeklyCount, YearlyCount
 from .._time.recurrence import YearlyClosure
-from .._time.seasons import NoSeasons, Phases, Seasons
+from .._time.seasons import NoSeasons, SeasonRule, Seasons
 from .values import Entry
 
 
@@ -71,23 +71,23 @@ def _read_clock(entry: Entry) -> Clock:
     raise ValueError(f"unknown clock {entry['kind']!r}")
 
 
-def write_phases(phases: Phases) -> Entry:
+def write_seasons(seasons: SeasonRule) -> Entry:
     """Describe the seasons."""
-    match phases:
+    match seasons:
         case NoSeasons():
             return {"kind": "none"}
         case Seasons():
             return {
                 "kind": "seasons",
-                "counter": _write_counter(phases.counter),
-                "codes": list(phases.labels),
-                "step": phases.step,
+                "counter": _write_counter(seasons.counter),
+                "codes": list(seasons.labels),
+                "step": seasons.advance,
             }
-    raise TypeError(f"{type(phases).__name__} has no stored form")
+    raise TypeError(f"{type(seasons).__name__} has no stored form")
 
 
-def read_phases(entry: Entry) -> Phases:
-    """Undo :func:`write_phases`."""
+def read_seasons(entry: Entry) -> SeasonRule:
+    """Undo :func:`write_seasons`."""
     match entry["kind"]:
         case "none":
             return NoSeasons()

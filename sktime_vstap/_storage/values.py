@@ -28,6 +28,9 @@ Entry: TypeAlias = dict[str, Value]
 #: Bytes and lists longer than this leave the header, which then stays short enough to read.
 _LONGEST_INLINE = 64
 
+#: A kind of column is stored as its tag, followed by its fields.
+_KIND_TAGS: dict[type, str] = {Intermittent: "intermittent", Angle: "angle", Above: "above"}
+
 _BIT_GENERATORS = {
     name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 }
@@ -117,12 +120,8 @@ def _describe(value: Value) -> tuple[Value, ...]:
             return "date", value.isoformat()
         case dt.timedelta():
             return "timedelta", value.days, value.seconds, value.microseconds
-        case Intermittent():
-            return ("intermittent",)
-        case Angle():
-            return "angle", value.period
-        case Above():
-            return "above", value.other
+        case _ if type(value) in _KIND_TAGS:
+            return _KIND_TAGS[type(value)], *vars(value).values()
         case PurePath():
             return "text", str(value)
         case xr.Dataset():
@@ -206,14 +205,12 @@ BUILDERS: dict[str, Callable[..., Value]] = {
     "datetime": dt.datetime.fromisoformat,
     "date": dt.date.fromisoformat,
     "timedelta": dt.timedelta,
-    "intermittent": Intermittent,
-    "angle": Angle,
-    "above": Above,
     "text": str,
     "dataset": _dataset,
     "generator": lambda state: np.random.Generator(_bit_generator(state)),
     "random_state": _random_state,
     "cftime": _cftime,
+    **{tag: kind for kind, tag in _KIND_TAGS.items()},
     **indexes.BUILDERS,
     **distributions.BUILDERS,
 }

@@ -6,7 +6,7 @@ Its parametric marginals lie end to end in a variable of their own.
 
 import numpy as np
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .schema import Contents
 from .values import BUILDERS, Decoder, Entry, Json, Value
 

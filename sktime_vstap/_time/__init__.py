@@ -1,5 +1,5 @@
-"""Time stamps of every kind as one regular axis, and the phases along it.
+"""Timestamps of every kind as one regular axis, and the seasons and cycles along it.
 
-``recognition.py`` turns labels into stamps of one of the ``kinds.py``. ``regularity.py`` finds the
-clock that they follow, and ``placement.py`` puts rows on the resulting ``TimeAxis``.
+``recognition.py`` turns labels into timestamps of one of the ``kinds.py``. ``regularity.py`` finds
+the clock that they follow, and ``placement.py`` puts rows on the resulting ``TimeAxis``.
 """

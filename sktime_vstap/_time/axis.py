@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
-from .._math.cached import Cached
+from .._math.numerics.arrays import Array, Cached
 from .clocks.named import Frequency
 from .clocks.protocol import Clock
 from .kinds import joined, kind_of, wall_times
@@ -17,17 +16,17 @@ from .recurrence import YearlyClosure
 
 #: Later steps may be longer than the record's were on average, by up to this factor.
 _STEP_MARGIN = 1.1
-#: The stamps to look at in one go, when rows are counted through a closure.
-_STAMPS_AT_ONCE = 2**14
+#: The timestamps to look at in one go, when rows are counted through a closure.
+_TIMESTAMPS_AT_ONCE = 2**14
 
 
 @dataclass(frozen=True)
 class TimeAxis(Cached):
-    """The stamps of a record, absent ones included, and the ``clock`` that continues them.
+    """The timestamps of a record, absent ones included, and the ``clock`` that continues them.
 
     Without a clock the rows are merely counted. Step 0 is ``index[skip]``, or lies past the end.
-    The stamps of new data are held in the zone of the training data, and ``shown_zone`` is the one
-    that they came in. ``date_order`` is that of stamps that came as text, such as "dmy".
+    The timestamps of new data are held in the zone of the training data, and ``shown_zone`` is the
+    one that they came in. ``date_order`` is that of timestamps that came as text, such as "dmy".
     """
 
     index: pd.Index
@@ -43,7 +42,7 @@ class TimeAxis(Cached):
         return cls(pd.RangeIndex(length), None)
 
     def following(self) -> "TimeAxis":
-        """Return the axis that starts after the last stamp."""
+        """Return the axis that starts after the last timestamp."""
         return replace(self, skip=len(self.index))
 
     def reaching(self, length: int) -> "TimeAxis":
@@ -57,8 +56,8 @@ class TimeAxis(Cached):
             return replace(self, index=index.as_unit("us"))
         return self
 
-    def stamps(self, start: int, stop: int) -> pd.Index:
-        """Return the stamps of steps ``start`` to ``stop``."""
+    def timestamps(self, start: int, stop: int) -> pd.Index:
+        """Return the timestamps of steps ``start`` to ``stop``."""
         start += self.skip
         stop += self.skip
         if start >= 0 and stop <= len(self.index):
@@ -73,17 +72,17 @@ class TimeAxis(Cached):
                 "several shorter realizations, or fit on X.reset_index(drop=True)."
             ) from error
 
-    def as_shown(self, stamps: pd.Index) -> pd.Index:
-        """Put stamps of this axis in the zone that the user gave."""
+    def as_shown(self, timestamps: pd.Index) -> pd.Index:
+        """Put timestamps of this axis in the zone that the user gave."""
         if self.shown_zone is None:
-            return stamps
-        return stamps.tz_convert(self.shown_zone)
+            return timestamps
+        return timestamps.tz_convert(self.shown_zone)
 
-    def is_closed(self, stamps: pd.Index) -> Array:
-        """Tell which stamps of this axis never become rows."""
+    def is_closed(self, timestamps: pd.Index) -> Array:
+        """Tell which timestamps of this axis never become rows."""
         if self.closure is None:
-            return np.zeros(len(stamps), bool)
-        return self.closure.covers(stamps)
+            return np.zeros(len(timestamps), bool)
+        return self.closure.covers(timestamps)
 
     def spans_of_rows(self, n_rows: int, rows_each: int) -> Iterator[slice]:
         """Cut the steps that hold the first ``n_rows`` rows into spans of ``rows_each`` rows."""
@@ -94,22 +93,22 @@ class TimeAxis(Cached):
             start = stop
 
     def plottable(self, length: int) -> Array:
-        """Return the first stamps as dates or numbers, or else count the steps."""
-        stamps = self.as_shown(self.reaching(length).stamps(0, length))
-        if isinstance(stamps, pd.DatetimeIndex | pd.PeriodIndex):
-            return wall_times(stamps)
-        if self.clock is not None and stamps.dtype.kind in "iuf":
-            return stamps.to_numpy()
+        """Return the first timestamps as dates or numbers, or else count the steps."""
+        timestamps = self.as_shown(self.reaching(length).timestamps(0, length))
+        if isinstance(timestamps, pd.DatetimeIndex | pd.PeriodIndex):
+            return wall_times(timestamps)
+        if self.clock is not None and timestamps.dtype.kind in "iuf":
+            return timestamps.to_numpy()
         return np.arange(length)
 
     def compares_with(self, other: "TimeAxis") -> bool:
-        """Tell whether the other's stamps can be placed among these."""
+        """Tell whether the other's timestamps can be placed among these."""
         if self.clock is None or other.clock is None:
             return False
         return kind_of(self.index).adopted(other.index[:1], self.index) is not None
 
     def steps_to(self, other: "TimeAxis") -> int | None:
-        """Count the steps from this axis's first stamp to step 0 of one that compares with it.
+        """Count the steps from this axis's first timestamp to step 0 of one that compares with it.
 
         Returns None if the other lies between the steps of this one.
         """
@@ -133,13 +132,14 @@ class TimeAxis(Cached):
         return self.clock.truest(self.index)
 
     def _extended(self, clock: Clock, start: int, stop: int) -> pd.Index:
-        """Return stamps by their positions in ``index``, which need not lie within it."""
+        """Return timestamps by their positions in ``index``, which need not lie within it."""
         origin = self.index[self._truest : self._truest + 1]
         known = len(self.index)
-        # Made in one go, the stamps of a named frequency carry it. Others keep the record's own.
+        # Made in one go, the timestamps of a named frequency carry it. Others keep the record's
+        # own.
         if start < 0 or start >= known or isinstance(clock, Frequency):
-            return clock.stamps(origin, range(start - self._truest, stop - self._truest))
-        later = clock.stamps(origin, range(known - self._truest, stop - self._truest))
+            return clock.timestamps(origin, range(start - self._truest, stop - self._truest))
+        later = clock.timestamps(origin, range(known - self._truest, stop - self._truest))
         return joined(self.index[start:], later)
 
     def _end_of_rows(self, start: int, n_rows: int) -> int:
@@ -147,21 +147,23 @@ class TimeAxis(Cached):
         if self.closure is None:
             return start + n_rows
         while True:
-            stop = start + _STAMPS_AT_ONCE
-            rows = np.flatnonzero(~self.is_closed(self.reaching(stop).stamps(start, stop)))
+            stop = start + _TIMESTAMPS_AT_ONCE
+            rows = np.flatnonzero(~self.is_closed(self.reaching(stop).timestamps(start, stop)))
             if len(rows) >= n_rows:
                 return start + int(rows[n_rows - 1]) + 1
             n_rows -= len(rows)
             start = stop
 
 
-def axis_through(clock: Clock, stamps: pd.Index, positions: Array) -> pd.Index:
-    """Return all the steps that ``stamps`` span: they themselves, and the clock's between them."""
-    if positions[-1] < len(stamps):
-        return stamps
-    origin = clock.truest(stamps)
+def axis_through(clock: Clock, timestamps: pd.Index, positions: Array) -> pd.Index:
+    """Return all the steps that ``timestamps`` span: these, and the clock's between them."""
+    if positions[-1] < len(timestamps):
+        return timestamps
+    origin = clock.truest(timestamps)
     first = -int(positions[origin])
-    grid = clock.stamps(stamps[origin : origin + 1], range(first, first + positions[-1] + 1))
+    grid = clock.timestamps(
+        timestamps[origin : origin + 1], range(first, first + positions[-1] + 1)
+    )
     source = np.arange(len(grid))
-    source[positions] = len(grid) + np.arange(len(stamps))
-    return joined(grid, stamps)[source]
+    source[positions] = len(grid) + np.arange(len(timestamps))
+    return joined(grid, timestamps)[source]

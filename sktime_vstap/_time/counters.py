@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .axis import TimeAxis
 from .clocks.weekly import NO_HOLIDAYS, OpeningHours
 from .kinds import DAY, is_dated, time_of_day, wall_times
@@ -39,16 +39,16 @@ class DateField:
                 f"season={self.name!r} needs dates on the time axis. Give X a DatetimeIndex, or "
                 "pass the period as an integer, such as season=12."
             )
-        return date_field(axis.stamps(steps.start, steps.stop), self.name)
+        return date_field(axis.timestamps(steps.start, steps.stop), self.name)
 
 
-def date_field(stamps: pd.Index, name: SeasonName) -> Array:
-    """Return a field of dated stamps, under the same name for every kind."""
+def date_field(timestamps: pd.Index, name: SeasonName) -> Array:
+    """Return a field of dated timestamps, under the same name for every kind."""
     if name == "quarter":
-        return (np.asarray(stamps.month) + 2) // 3
-    if name == "dayofweek" and hasattr(stamps, "day_of_week"):
-        return np.asarray(stamps.day_of_week)
-    return np.asarray(getattr(stamps, name))
+        return (np.asarray(timestamps.month) + 2) // 3
+    if name == "dayofweek" and hasattr(timestamps, "day_of_week"):
+        return np.asarray(timestamps.day_of_week)
+    return np.asarray(getattr(timestamps, name))
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class StepCount:
 def first_step(axis: TimeAxis, training: TimeAxis, option: str) -> int:
     """Count the steps from the first of the training data to step 0 of ``axis``, for an option.
 
-    Data whose stamps do not compare starts where the training data does.
+    Data whose timestamps do not compare starts where the training data does.
     """
     if axis.index is training.index:
         return axis.skip
@@ -85,19 +85,19 @@ def first_step(axis: TimeAxis, training: TimeAxis, option: str) -> int:
 
 @dataclass(frozen=True)
 class _CalendarCount:
-    """Counts by the calendar and the wall clock, from the first stamp of the training data."""
+    """Counts by the calendar and the wall clock, from the first timestamp of the training data."""
 
     period: int
 
     def codes(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
         """Count. Data without dates starts where the training data does."""
         if is_dated(axis.index):
-            stamps = axis.stamps(steps.start, steps.stop)
+            timestamps = axis.timestamps(steps.start, steps.stop)
         else:
-            stamps = training.stamps(axis.skip + steps.start, axis.skip + steps.stop)
-        return self._since(stamps, training.index[:1]) % self.period
+            timestamps = training.timestamps(axis.skip + steps.start, axis.skip + steps.stop)
+        return self._since(timestamps, training.index[:1]) % self.period
 
-    def _since(self, stamps: pd.Index, first: pd.Index) -> Array:
+    def _since(self, timestamps: pd.Index, first: pd.Index) -> Array:
         raise NotImplementedError
 
 
@@ -107,8 +107,8 @@ class WallClockCount(_CalendarCount):
 
     step: np.timedelta64
 
-    def _since(self, stamps: pd.Index, first: pd.Index) -> Array:
-        return np.rint((wall_times(stamps) - wall_times(first)) / self.step).astype(int)
+    def _since(self, timestamps: pd.Index, first: pd.Index) -> Array:
+        return np.rint((wall_times(timestamps) - wall_times(first)) / self.step).astype(int)
 
 
 @dataclass(frozen=True)
@@ -117,23 +117,23 @@ class WeeklyCount(_CalendarCount):
 
     slots: Array
 
-    def _since(self, stamps: pd.Index, first: pd.Index) -> Array:
+    def _since(self, timestamps: pd.Index, first: pd.Index) -> Array:
         week = OpeningHours(self.slots, NO_HOLIDAYS)
-        return week.slot_numbers(wall_times(stamps)) - week.slot_numbers(wall_times(first))
+        return week.slot_numbers(wall_times(timestamps)) - week.slot_numbers(wall_times(first))
 
 
 @dataclass(frozen=True)
 class YearlyCount(_CalendarCount):
     """``period`` equal parts of a year of 365 days. The 29th of February repeats the 28th."""
 
-    def _since(self, stamps: pd.Index, first: pd.Index) -> Array:
-        # The first stamp is put in the middle of its part, so that rounding cannot move any.
-        days = _days_into_year(stamps) - _days_into_year(first)
+    def _since(self, timestamps: pd.Index, first: pd.Index) -> Array:
+        # The first timestamp is put in the middle of its part, so that rounding cannot move any.
+        days = _days_into_year(timestamps) - _days_into_year(first)
         return np.floor(days % 365 * self.period / 365 + 0.5).astype(int)
 
 
-def _days_into_year(stamps: pd.Index) -> Array:
-    month = np.asarray(stamps.month) - 1
-    day = np.asarray(stamps.day) - 1
+def _days_into_year(timestamps: pd.Index) -> Array:
+    month = np.asarray(timestamps.month) - 1
+    day = np.asarray(timestamps.day) - 1
     day = np.where(month == 1, np.minimum(day, 27), day)
-    return _DAYS_BEFORE[month] + day + time_of_day(wall_times(stamps)) / DAY
+    return _DAYS_BEFORE[month] + day + time_of_day(wall_times(timestamps)) / DAY

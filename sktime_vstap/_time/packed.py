@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .source import Source
 
 #: Numbers with other years are more likely to be counts.

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .axis import TimeAxis, axis_through
 from .kinds import elapsed, kind_of, period_length
-from .recognition import Stamps, as_stamps
+from .recognition import Timestamps, as_timestamps
 from .recurrence import find_yearly_closure
 from .regularity import Placed, find_clock, place_on
 from .source import Source
@@ -18,26 +18,29 @@ _ROWS_TO_SHOW_PACE = 4
 
 
 class IrregularTimeError(ValueError):
-    """Stamps lie on no grid, or fill too little of one."""
+    """Timestamps lie on no grid, or fill too little of one."""
 
 
 def read_time(
     labels: pd.Index, source: Source, like: TimeAxis | None = None
 ) -> tuple[TimeAxis, Array]:
-    """Do what :func:`place_rows` does, for any labels. Those that are no stamps count the rows."""
-    stamps = as_stamps(labels, source, None if like is None else like.date_order)
-    if stamps is None:
+    """Do what :func:`place_rows` does, for any labels. Other than timestamps, they count rows."""
+    timestamps = as_timestamps(labels, source, None if like is None else like.date_order)
+    if timestamps is None:
         return TimeAxis(labels, None), np.arange(len(labels))
-    return place_rows(stamps, source, like)
+    return place_rows(timestamps, source, like)
 
 
-def place_rows(stamps: Stamps, source: Source, like: TimeAxis | None) -> tuple[TimeAxis, Array]:
-    """Return the axis that the stamps lie on, and the step of each.
+def place_rows(
+    timestamps: Timestamps, source: Source, like: TimeAxis | None
+) -> tuple[TimeAxis, Array]:
+    """Return the axis that the timestamps lie on, and the step of each.
 
-    Given ``like``, the axis of the training data, stamps that compare with it must keep its pace.
+    Given ``like``, the axis of the training data, timestamps that compare with it must keep its
+    pace.
     """
-    index = stamps.index
-    _check_one_stamp_per_row(index, source)
+    index = timestamps.index
+    _check_one_timestamp_per_row(index, source)
     order = np.arange(len(index))
     if not index.is_monotonic_increasing:
         order = index.argsort()
@@ -53,59 +56,60 @@ def place_rows(stamps: Stamps, source: Source, like: TimeAxis | None) -> tuple[T
 
     steps = np.empty_like(positions)
     steps[order] = positions
-    return replace(axis, date_order=stamps.date_order), steps
+    return replace(axis, date_order=timestamps.date_order), steps
 
 
 def other_pace_error(source: Source, training: TimeAxis) -> ValueError:
-    """Return the error for stamps that are not on the grid of the training data."""
+    """Return the error for timestamps that are not on the grid of the training data."""
     return ValueError(
         f"{source} does not have the time step of the training data, or lies between its steps. "
         f"Resample it to that frequency, as in {source.regrid_call(training.index)}."
     )
 
 
-def _check_one_stamp_per_row(stamps: pd.Index, source: Source) -> None:
-    if stamps.hasnans:
+def _check_one_timestamp_per_row(timestamps: pd.Index, source: Source) -> None:
+    if timestamps.hasnans:
         raise ValueError(
-            f"{source} is missing in row {np.flatnonzero(stamps.isna())[0]}, which has values. "
+            f"{source} is missing in row {np.flatnonzero(timestamps.isna())[0]}, which has values. "
             f"Fill it in, or drop such rows with X[{source}.notna()]."
         )
-    if not stamps.is_unique:
+    if not timestamps.is_unique:
         raise ValueError(
-            f"{source} has duplicate time stamps, such as {stamps[stamps.duplicated()][0]}. Merge "
-            f"them with X.groupby({source}).mean(), or drop them with X[~{source}.duplicated()]. "
+            f"{source} has duplicate timestamps, such as "
+            f"{timestamps[timestamps.duplicated()][0]}. Merge them with "
+            f"X.groupby({source}).mean(), or drop them with X[~{source}.duplicated()]. "
             "If the clocks went back, use tz_localize(zone, ambiguous='infer')."
         )
 
 
-def _on_own_axis(stamps: pd.Index, source: Source) -> tuple[TimeAxis, Array]:
-    placed = find_clock(stamps)
+def _on_own_axis(timestamps: pd.Index, source: Source) -> tuple[TimeAxis, Array]:
+    placed = find_clock(timestamps)
     if placed is None:
-        raise _irregular_error(stamps, source)
-    grid = axis_through(placed.clock, stamps, placed.positions)
+        raise _irregular_error(timestamps, source)
+    grid = axis_through(placed.clock, timestamps, placed.positions)
     present = np.zeros(len(grid), bool)
     present[placed.positions] = True
     return TimeAxis(grid, placed.clock, find_yearly_closure(grid, present)), placed.positions
 
 
 def _on_training_axis(
-    given: pd.Index, stamps: pd.Index, source: Source, training: TimeAxis
+    given: pd.Index, timestamps: pd.Index, source: Source, training: TimeAxis
 ) -> tuple[TimeAxis, Array]:
-    """Place the ``given`` stamps, which are ``stamps`` when written as the training data's are."""
+    """Place the ``given`` labels, which are ``timestamps`` in the form of the training data."""
     assert training.clock is not None
-    placed = place_on(training.clock, stamps)
+    placed = place_on(training.clock, timestamps)
     if placed is None or placed.filled_share < 1:
         # Trading days of another year have holidays of their own.
-        own = place_on(training.clock.with_holidays_of(stamps), stamps)
+        own = place_on(training.clock.with_holidays_of(timestamps), timestamps)
         if placed is None or (own is not None and own.filled_share > placed.filled_share):
             placed = own
     if placed is None or _is_slower(given, placed) or _has_other_periods(given, training):
         raise other_pace_error(source, training)
 
-    axis = TimeAxis(axis_through(placed.clock, stamps, placed.positions), placed.clock)
-    if not training.is_closed(stamps).any():
+    axis = TimeAxis(axis_through(placed.clock, timestamps, placed.positions), placed.clock)
+    if not training.is_closed(timestamps).any():
         axis = replace(axis, closure=training.closure)
-    if getattr(given, "tz", None) is not None and getattr(stamps, "tz", None) is not None:
+    if getattr(given, "tz", None) is not None and getattr(timestamps, "tz", None) is not None:
         axis = replace(axis, shown_zone=given.tz)
     return axis, placed.positions
 
@@ -125,14 +129,14 @@ def _has_other_periods(given: pd.Index, training: TimeAxis) -> bool:
     return given.freq != training.index.freq and not 0.8 < ratio < 1.25  # Months differ by a tenth.
 
 
-def _irregular_error(stamps: pd.Index, source: Source) -> IrregularTimeError:
-    spacing = np.diff(elapsed(stamps))
+def _irregular_error(timestamps: pd.Index, source: Source) -> IrregularTimeError:
+    spacing = np.diff(elapsed(timestamps))
     ratio = spacing / np.median(spacing)
     # Show the pair that is furthest from a whole number of usual steps, or else furthest apart.
     oddness = np.abs(ratio - np.maximum(np.rint(ratio), 1))
     odd = oddness.argmax() if oddness.any() else ratio.argmax()
     return IrregularTimeError(
-        f"The time axis is irregular (see {stamps[odd]} to {stamps[odd + 1]}), so lags have no "
-        f"fixed meaning. Put it on a regular grid, as in {source.regrid_call(stamps)}, or, to "
-        "count rows as steps, use X.reset_index(drop=True)."
+        f"The time axis is irregular (see {timestamps[odd]} to {timestamps[odd + 1]}), so lags "
+        f"have no fixed meaning. Put it on a regular grid, as in {source.regrid_call(timestamps)}, "
+        "or, to count rows as steps, use X.reset_index(drop=True)."
     )

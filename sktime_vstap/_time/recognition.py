@@ -1,4 +1,4 @@
-"""Recognise time stamps in labels, however they are stored."""
+"""Recognise timestamps in labels, however they are stored."""
 
 from typing import NamedTuple
 
@@ -18,15 +18,17 @@ from .zones import from_offsets
 _CLEARLY_FULLER = 2
 
 
-class Stamps(NamedTuple):
-    """Stamps of one of the five kinds. If they were text, the order of its parts, such as "dmy"."""
+class Timestamps(NamedTuple):
+    """Timestamps of one of the five kinds. For text, the order of its parts, such as "dmy"."""
 
     index: pd.Index
     date_order: str | None = None
 
 
-def as_stamps(labels: pd.Index, source: Source, date_order: str | None = None) -> Stamps | None:
-    """Return the labels of an axis as stamps, or None if they just name rows.
+def as_timestamps(
+    labels: pd.Index, source: Source, date_order: str | None = None
+) -> Timestamps | None:
+    """Return the labels of an axis as timestamps, or None if they just name rows.
 
     ``date_order`` is that of the training data, which settles text that has two readings.
     """
@@ -49,30 +51,30 @@ def as_stamps(labels: pd.Index, source: Source, date_order: str | None = None) -
         fractional = labels.dtype.kind == "f" and (labels.to_numpy(float) % 1).any()
         labels = labels.astype(float if fractional else int)
         check_not_packed(labels, source)
-    return Stamps(labels)
+    return Timestamps(labels)
 
 
-def as_times(labels: pd.Index, source: Source, date_order: str | None = None) -> Stamps | None:
+def as_times(labels: pd.Index, source: Source, date_order: str | None = None) -> Timestamps | None:
     """Return labels as dates, periods or durations, or None if they are something else."""
     labels = _without_categories(labels)
     if kind_of(labels) is not kind_of(pd.RangeIndex(0)):
-        return Stamps(labels)
+        return Timestamps(labels)
     if is_numeric_dtype(labels.dtype) or labels.isna().all():
         return None
     if isinstance(labels.dtype, pd.ArrowDtype) and labels.dtype.kind in "mM":
-        return Stamps(_from_arrow(labels))
+        return Timestamps(_from_arrow(labels))
 
     objects = labels.astype(object)
     present = objects.dropna()
     if type(present[0]).__module__.startswith("cftime") and len(present) == len(objects):
-        return Stamps(xr.CFTimeIndex(objects, name=labels.name))
+        return Timestamps(xr.CFTimeIndex(objects, name=labels.name))
     match infer_dtype(present):
         case "date" | "datetime" | "datetime64":
-            return Stamps(_from_objects(objects))
+            return Timestamps(_from_objects(objects))
         case "period":
-            return Stamps(pd.PeriodIndex(objects))
+            return Timestamps(pd.PeriodIndex(objects))
         case "timedelta" | "timedelta64":
-            return Stamps(pd.TimedeltaIndex(objects))
+            return Timestamps(pd.TimedeltaIndex(objects))
         case "string":
             return _from_text(objects, source, date_order)
     return None
@@ -99,10 +101,10 @@ def _numbers_of_text(labels: pd.Index) -> pd.Index:
 def _from_arrow(labels: pd.Index) -> pd.Index:
     zone = getattr(labels.dtype.pyarrow_dtype, "tz", None)
     values = labels.array.__arrow_array__().to_numpy()  # In UTC, if there is a zone.
-    stamps = pd.Index(values, name=labels.name)
+    timestamps = pd.Index(values, name=labels.name)
     if zone is None:
-        return stamps
-    return stamps.tz_localize("UTC").tz_convert(zone)
+        return timestamps
+    return timestamps.tz_localize("UTC").tz_convert(zone)
 
 
 def _from_objects(objects: pd.Index) -> pd.Index:
@@ -110,27 +112,27 @@ def _from_objects(objects: pd.Index) -> pd.Index:
     zones = {getattr(each, "tzinfo", None) for each in objects.dropna()}
     if len(zones) == 1:
         return pd.DatetimeIndex(pd.to_datetime(objects), name=objects.name)
-    stamps = [pd.Timestamp(each) for each in objects]
-    wall = pd.DatetimeIndex([each.tz_localize(None) for each in stamps], name=objects.name)
-    offsets = [None if each is pd.NaT else each.utcoffset() for each in stamps]
+    timestamps = [pd.Timestamp(each) for each in objects]
+    wall = pd.DatetimeIndex([each.tz_localize(None) for each in timestamps], name=objects.name)
+    offsets = [None if each is pd.NaT else each.utcoffset() for each in timestamps]
     return from_offsets(wall, pd.TimedeltaIndex(offsets))
 
 
-def _from_text(objects: pd.Index, source: Source, date_order: str | None) -> Stamps | None:
+def _from_text(objects: pd.Index, source: Source, date_order: str | None) -> Timestamps | None:
     """Choose among the readings of text: the only one, the training data's, or the regular one."""
     readings = text_readings(objects, source)
     if not readings:
         return None
     if date_order in readings:
-        return Stamps(readings[date_order], date_order)
+        return Timestamps(readings[date_order], date_order)
     orders = list(readings)
     if all(readings[order].equals(readings[orders[0]]) for order in orders):
-        return Stamps(readings[orders[0]], orders[0] if len(orders) == 1 else None)
+        return Timestamps(readings[orders[0]], orders[0] if len(orders) == 1 else None)
 
-    filled = {order: _filled_share(stamps) for order, stamps in readings.items()}
+    filled = {order: _filled_share(timestamps) for order, timestamps in readings.items()}
     best, second, *_ = sorted(orders, key=filled.__getitem__, reverse=True)
     if filled[best] > _CLEARLY_FULLER * filled[second] or filled[best] == 1 > filled[second]:
-        return Stamps(readings[best], best)
+        return Timestamps(readings[best], best)
     row = np.flatnonzero(readings[best] != readings[second])[0]
     raise ValueError(
         f"{source} holds dates such as {objects[row]!r}, which may be "
@@ -139,8 +141,8 @@ def _from_text(objects: pd.Index, source: Source, date_order: str | None) -> Sta
     )
 
 
-def _filled_share(stamps: pd.Index) -> float:
-    placed = find_clock(stamps.dropna().unique().sort_values())
+def _filled_share(timestamps: pd.Index) -> float:
+    placed = find_clock(timestamps.dropna().unique().sort_values())
     if placed is None:
         return 0.0
     return placed.filled_share

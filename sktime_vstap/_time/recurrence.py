@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .kinds import DAY, is_dated, wall_times
 
 #: An absence recurs if chance would give one like it in under this share of records.
@@ -38,9 +38,9 @@ class YearlyClosure:
 
     dates: Array
 
-    def covers(self, stamps: pd.Index) -> Array:
-        """Tell which stamps fall in the closure."""
-        return np.isin(_dates_of(stamps), self.dates)
+    def covers(self, timestamps: pd.Index) -> Array:
+        """Tell which timestamps fall in the closure."""
+        return np.isin(_dates_of(timestamps), self.dates)
 
 
 def find_yearly_closure(grid: pd.Index, present: Array) -> YearlyClosure | None:
@@ -81,5 +81,5 @@ def _cuts_off_both_ends(run: Array, dates: Array) -> bool:
     return bool(max(after_run, before_run) <= _AT_EDGE)
 
 
-def _dates_of(stamps: pd.Index) -> Array:
-    return 31 * (np.asarray(stamps.month, int) - 1) + np.asarray(stamps.day) - 1
+def _dates_of(timestamps: pd.Index) -> Array:
+    return 31 * (np.asarray(timestamps.month, int) - 1) + np.asarray(timestamps.day) - 1

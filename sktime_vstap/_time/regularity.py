@@ -1,4 +1,4 @@
-"""Find the clock that sorted, distinct stamps follow, allowing for absent ones."""
+"""Find the clock that sorted, distinct timestamps follow, allowing for absent ones."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .clocks.even import Even, commonest_step, fitted_steps
 from .clocks.monthly import find_months
 from .clocks.named import find_frequency
@@ -26,31 +26,31 @@ _BY_HAND_DAYS = 12
 
 
 class Placed(NamedTuple):
-    """A clock, and the position of each stamp on it."""
+    """A clock, and the position of each timestamp on it."""
 
     clock: Clock
     positions: Array
 
     @property
     def filled_share(self) -> float:
-        """The share of the steps that have a stamp."""
+        """The share of the steps that have a timestamp."""
         return len(self.positions) / (self.positions[-1] + 1)
 
 
-def find_clock(stamps: pd.Index) -> Placed | None:
-    """Return the first clock that suits the stamps, or None if they are irregular."""
-    in_a_row = np.arange(len(stamps))
-    if isinstance(stamps, pd.RangeIndex):
-        return Placed(Even(stamps.step), in_a_row)
-    if isinstance(stamps, pd.DatetimeIndex):
-        frequency = find_frequency(stamps)
+def find_clock(timestamps: pd.Index) -> Placed | None:
+    """Return the first clock that suits the timestamps, or None if they are irregular."""
+    in_a_row = np.arange(len(timestamps))
+    if isinstance(timestamps, pd.RangeIndex):
+        return Placed(Even(timestamps.step), in_a_row)
+    if isinstance(timestamps, pd.DatetimeIndex):
+        frequency = find_frequency(timestamps)
         if frequency is not None:
             return Placed(frequency, in_a_row)
-    if len(stamps) < 2:
-        return Placed(Even(kind_of(stamps).default_step(stamps)), in_a_row)
+    if len(timestamps) < 2:
+        return Placed(Even(kind_of(timestamps).default_step(timestamps)), in_a_row)
 
-    for clock in _candidates(stamps):
-        placed = None if clock is None else place_on(clock, stamps)
+    for clock in _candidates(timestamps):
+        placed = None if clock is None else place_on(clock, timestamps)
         if placed is None:
             continue
         adjacent_share = np.mean(np.diff(placed.positions) == 1)
@@ -59,39 +59,39 @@ def find_clock(stamps: pd.Index) -> Placed | None:
     return None
 
 
-def place_on(clock: Clock, stamps: pd.Index) -> Placed | None:
-    """Place stamps on a clock, unless one is off it or two share a step."""
-    positions = clock.positions(stamps)
+def place_on(clock: Clock, timestamps: pd.Index) -> Placed | None:
+    """Place timestamps on a clock, unless one is off it or two share a step."""
+    positions = clock.positions(timestamps)
     if positions is None or (np.diff(positions) < 1).any():
         return None
     return Placed(clock, positions)
 
 
-def _candidates(stamps: pd.Index) -> Iterator[Clock | None]:
-    """Yield the clocks to try: those that explain every stamp before those that let them stray."""
-    if isinstance(stamps, pd.PeriodIndex):
-        yield from _period_candidates(stamps)
+def _candidates(timestamps: pd.Index) -> Iterator[Clock | None]:
+    """Yield the clocks to try: first those that explain every timestamp, then looser ones."""
+    if isinstance(timestamps, pd.PeriodIndex):
+        yield from _period_candidates(timestamps)
         return
-    if not is_dated(stamps):
-        yield commonest_step(stamps, wall=False)
-        yield from fitted_steps(stamps, wall=False)
+    if not is_dated(timestamps):
+        yield commonest_step(timestamps, wall=False)
+        yield from fitted_steps(timestamps, wall=False)
         return
 
     # Days follow the wall clock. Shorter steps are elapsed time, unless only the wall clock fits.
-    wall = wall_times(stamps)
+    wall = wall_times(timestamps)
     daily = np.median(np.diff(wall)) > 12 * HOUR
     scales = (True, False) if daily else (False, True)
-    even = [commonest_step(stamps, on_wall) for on_wall in scales]
+    even = [commonest_step(timestamps, on_wall) for on_wall in scales]
 
-    yield find_months(stamps, _MID_MONTH_DAYS)
-    yield _working_time(stamps)
-    yield from (clock for clock in even if clock is not None and clock.fits_exactly(stamps))
+    yield find_months(timestamps, _MID_MONTH_DAYS)
+    yield _working_time(timestamps)
+    yield from (clock for clock in even if clock is not None and clock.fits_exactly(timestamps))
     if np.median(np.diff(wall)) == DAY and np.ptp(time_of_day(wall)) == HOUR:
         yield Weekdays("1111111", NO_HOLIDAYS)  # Summer time moves these days by an hour.
-    yield from yearly_patterns(stamps)
-    yield find_months(stamps, _BY_HAND_DAYS)
+    yield from yearly_patterns(timestamps)
+    yield find_months(timestamps, _BY_HAND_DAYS)
     yield from even
-    yield from fitted_steps(stamps, scales[0])
+    yield from fitted_steps(timestamps, scales[0])
 
 
 def _period_candidates(periods: pd.PeriodIndex) -> Iterator[Clock | None]:
@@ -106,11 +106,11 @@ def _period_candidates(periods: pd.PeriodIndex) -> Iterator[Clock | None]:
     yield Even(periods.freq.n)
 
 
-def _working_time(stamps: pd.Index) -> Clock | None:
+def _working_time(timestamps: pd.Index) -> Clock | None:
     """Recognise working days or opening hours."""
-    if not np.ptp(np.diff(elapsed(stamps))):
+    if not np.ptp(np.diff(elapsed(timestamps))):
         return None
-    days = wall_times(stamps).astype("M8[D]")
+    days = wall_times(timestamps).astype("M8[D]")
     if np.diff(days).all():
-        return find_weekdays(stamps)
-    return find_opening_hours(stamps)
+        return find_weekdays(timestamps)
+    return find_opening_hours(timestamps)

@@ -1,4 +1,4 @@
-"""Where time stamps came from, and the calls that messages suggest for them."""
+"""Where timestamps came from, and the calls that messages suggest for them."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ _CALENDAR_FREQUENCIES = {"MS": 30.4 * _DAY, "QS": 91.3 * _DAY, "YS": 365.2 * _DA
 
 @dataclass(frozen=True)
 class Source:
-    """``expression`` gives the stamps, and ``resampling`` is a call, split at its frequency."""
+    """``expression`` gives the timestamps, and ``resampling`` is a call, split at its frequency."""
 
     expression: str
     resampling: tuple[str, str]
@@ -47,15 +47,15 @@ class Source:
     def __str__(self) -> str:
         return self.expression
 
-    def regrid_call(self, stamps: pd.Index) -> str:
-        """Return a call that puts X on a grid near to the usual spacing of sorted ``stamps``."""
-        since = elapsed(stamps, wall=is_dated(stamps))
-        spacing = np.median(np.diff(since)) if len(stamps) > 1 else np.ones((), since.dtype)
+    def regrid_call(self, timestamps: pd.Index) -> str:
+        """Return a call that puts X on a grid near the usual spacing of sorted ``timestamps``."""
+        since = elapsed(timestamps, wall=is_dated(timestamps))
+        spacing = np.median(np.diff(since)) if len(timestamps) > 1 else np.ones((), since.dtype)
         if since.dtype.kind != "m":
             step = float(f"{spacing:.2g}")
             return f"X.groupby(np.round({self} / {step:g}) * {step:g}).mean()"
         choices = dict(_FREQUENCIES)
-        if is_dated(stamps):
+        if is_dated(timestamps):
             choices |= _CALENDAR_FREQUENCIES
         seconds = max(spacing / SECOND, min(choices.values()))
         nearest = min(choices, key=lambda name: abs(np.log(choices[name] / seconds)))

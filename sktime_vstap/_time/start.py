@@ -1,4 +1,4 @@
-"""Move a time axis to the stamp that the ``start`` argument gives."""
+"""Move a time axis to the timestamp that the ``start`` argument gives."""
 
 import datetime as dt
 from dataclasses import replace
@@ -22,51 +22,51 @@ def starting_at(axis: TimeAxis, start: Start) -> TimeAxis:
     if axis.clock is None:
         if not is_integer(start):
             raise ValueError(
-                f"start must be the number of a step, since the training data has no time stamps; "
+                f"start must be the number of a step, since the training data has no timestamps; "
                 f"got {start!r}. Pass an integer, or fit on data with a time index."
             )
         return replace(axis, skip=int(start))
 
     try:
-        stamp = _as_stamp(start, axis.index)
+        timestamp = _as_timestamp(start, axis.index)
     except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(
-            f"start must be a stamp like those of the training data, such as {axis.index[0]}; "
+            f"start must be a timestamp like those of the training data, such as {axis.index[0]}; "
             f"got {start!r} ({error})."
         ) from error
-    if isinstance(stamp, pd.DatetimeIndex) and axis.index.unit == "ns" and _is_far(stamp):
+    if isinstance(timestamp, pd.DatetimeIndex) and axis.index.unit == "ns" and _is_far(timestamp):
         axis = replace(axis, index=axis.index.as_unit("us"))
-    skip = axis.steps_to(TimeAxis(stamp, axis.clock))
+    skip = axis.steps_to(TimeAxis(timestamp, axis.clock))
     moved = replace(axis, skip=skip or 0)
-    if skip is None or axis.is_closed(moved.stamps(0, 1))[0]:
+    if skip is None or axis.is_closed(moved.timestamps(0, 1))[0]:
         examples = " and ".join(map(str, axis.index[:2]))
         raise ValueError(
-            f"start={start!r} is not a step of the time axis, whose stamps are like {examples}. "
-            "Pass a stamp that the training data could have had."
+            f"start={start!r} is not a step of the time axis, whose timestamps are like "
+            f"{examples}. Pass a timestamp that the training data could have had."
         )
     return moved
 
 
-def _is_far(stamp: pd.DatetimeIndex) -> bool:
-    return not pd.Timestamp.min.year < stamp.year[0] < pd.Timestamp.max.year
+def _is_far(timestamp: pd.DatetimeIndex) -> bool:
+    return not pd.Timestamp.min.year < timestamp.year[0] < pd.Timestamp.max.year
 
 
-def _as_stamp(start: Start, like: pd.Index) -> pd.Index:
-    """Write ``start`` as an index of one stamp, of the kind and zone of ``like``."""
+def _as_timestamp(start: Start, like: pd.Index) -> pd.Index:
+    """Write ``start`` as an index of one timestamp, of the kind and zone of ``like``."""
     is_number = isinstance(start, Real) and not isinstance(start, np.timedelta64)
     if is_number != (like.dtype.kind in "iuf") or isinstance(start, bool):
         raise TypeError("one is a number and the other is not")
     if is_number:
-        stamp = pd.Index([start])
+        timestamp = pd.Index([start])
     elif isinstance(like, xr.CFTimeIndex):
         text = start if isinstance(start, str) else start.isoformat()  # type: ignore[union-attr]
-        stamp = xr.date_range(text, periods=1, calendar=like.calendar, use_cftime=True)
+        timestamp = xr.date_range(text, periods=1, calendar=like.calendar, use_cftime=True)
     elif isinstance(like, pd.TimedeltaIndex):
-        stamp = pd.TimedeltaIndex([pd.Timedelta(start)])
+        timestamp = pd.TimedeltaIndex([pd.Timedelta(start)])
     elif isinstance(like, pd.PeriodIndex):
-        stamp = pd.PeriodIndex([pd.Period(start, like.freq)])
+        timestamp = pd.PeriodIndex([pd.Period(start, like.freq)])
     elif isinstance(start, pd.Period):
-        stamp = pd.PeriodIndex([start])
+        timestamp = pd.PeriodIndex([start])
     else:
         date = pd.Timestamp(start)
         if date.tz is None:
@@ -74,8 +74,8 @@ def _as_stamp(start: Start, like: pd.Index) -> pd.Index:
         # pandas 2 would take nanoseconds, which end in 2262.
         unit = "ns" if date.nanosecond else "us"
         dtype = f"M8[{unit}]" if date.tz is None else pd.DatetimeTZDtype(unit, date.tz)
-        stamp = pd.DatetimeIndex([date], dtype=dtype)
-    adopted = kind_of(like).adopted(stamp, like)
+        timestamp = pd.DatetimeIndex([date], dtype=dtype)
+    adopted = kind_of(like).adopted(timestamp, like)
     if adopted is None or adopted.hasnans:
         raise ValueError("it is no time")
     return adopted

@@ -1,4 +1,4 @@
-"""The ways to read text as time stamps."""
+"""The ways to read text as timestamps."""
 
 import calendar
 import re
@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .source import Source
 from .zones import from_offsets
 
@@ -43,7 +43,7 @@ _END_OF_SHORT_YEARS = 2050
 
 
 def text_readings(labels: pd.Index, source: Source) -> dict[str, pd.Index]:
-    """Return each way to read all the labels as stamps, by the order of its parts.
+    """Return each way to read all the labels as timestamps, by the order of its parts.
 
     There is none for text that is not time at all. Text that is so only in part is an error.
     """
@@ -57,7 +57,9 @@ def text_readings(labels: pd.Index, source: Source) -> dict[str, pd.Index]:
     if not readings:
         return {}
 
-    unread = {order: stamps.isna() & text.notna().to_numpy() for order, stamps in readings.items()}
+    unread = {
+        order: timestamps.isna() & text.notna().to_numpy() for order, timestamps in readings.items()
+    }
     complete = [order for order in readings if not unread[order].any()]
     if not complete:
         best = min(unread.values(), key=np.sum)

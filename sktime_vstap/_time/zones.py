@@ -1,4 +1,4 @@
-"""The time zone behind stamps that give only their offsets from UTC, as ``to_csv`` writes them."""
+"""The time zone behind timestamps that give only their UTC offsets, as ``to_csv`` writes them."""
 
 import zoneinfo
 from collections.abc import Iterator
@@ -18,14 +18,14 @@ _WELL_KNOWN = (
 
 
 def from_offsets(wall: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.DatetimeIndex:
-    """Return stamps that have both the instants and the wall times given.
+    """Return timestamps that have both the instants and the wall times given.
 
     Offsets that change with the season get a zone with those changes, which also continues them.
     """
     lacking = offsets.isna() & wall.notna()
     if lacking.any():
         raise ValueError(
-            f"Some time stamps of X have an offset from UTC, and {wall[lacking][0]} has none. Give "
+            f"Some timestamps of X have an offset from UTC, and {wall[lacking][0]} has none. Give "
             "all of them one, or none."
         )
     instants = (wall - offsets).tz_localize(UTC).as_unit(wall.unit).rename(wall.name)
@@ -34,7 +34,7 @@ def from_offsets(wall: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Datet
         return instants.tz_convert(timezone(distinct[0].to_pytimedelta()))
 
     known = wall.notna()
-    # The stamps on either side of each change rule out nearly every zone at little cost.
+    # The timestamps on either side of each change rule out nearly every zone at little cost.
     order = np.flatnonzero(known)[instants[known].argsort()]
     changes = np.flatnonzero(np.diff(offsets[order].to_numpy()))
     telling = order[np.concatenate([changes, changes + 1])]
@@ -46,9 +46,9 @@ def from_offsets(wall: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Datet
             return instants.tz_convert(zone)
 
     if wall[known].normalize().is_unique:
-        return wall  # With a stamp a day at most, the local date is what counts.
+        return wall  # With a timestamp a day at most, the local date is what counts.
     warn(
-        f"The time stamps of X have {len(distinct)} offsets from UTC that fit no time zone, so "
+        f"The timestamps of X have {len(distinct)} offsets from UTC that fit no time zone, so "
         "they are read in UTC, and so are any seasons. To choose the zone, convert them with "
         "pd.to_datetime(..., utc=True) and tz_convert."
     )

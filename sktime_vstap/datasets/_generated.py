@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._arguments import check_integer, draw_seed
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from .._types import RandomState
 
 #: The steps that are dropped from the start, over which all three systems forget it.

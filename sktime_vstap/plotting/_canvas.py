@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._math.arrays import Array
-from .._math.pvalues import central_band
+from .._math.diagnostics.pvalues import central_band
+from .._math.numerics.arrays import Array
 from .._optional import require
 from ..exceptions import warn
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from .._estimators.vstap import VSTAPSurrogate
-from .._math.arrays import Array
+from .._math.numerics.arrays import Array
 from ._canvas import (
     ACCENT,
     LITERAL,

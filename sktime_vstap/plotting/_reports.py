@@ -7,8 +7,8 @@ import numpy as np
 from .._containers.measurements import as_text
 from .._diagnostics.comparison import Comparison
 from .._hypothesis.result import SurrogateTestResult
-from .._math.arrays import Array, divide
-from .._math.pvalues import central_band
+from .._math.diagnostics.pvalues import central_band
+from .._math.numerics.arrays import Array, divide
 from ._canvas import ACCENT, LITERAL, RECORD, SAMPLE, AxesLike, add_legend, get_axes, text
 
 if TYPE_CHECKING:
@@ -82,8 +82,8 @@ def plot_statistics(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axe
     panels = get_axes(ax, 1, 1, (8.5, max(2.0, _ROW_HEIGHT * len(table))))
     own = panels[0, 0]
     _draw_rows(own, labels, table["low_score"], table["high_score"], table["score"], "samples")
-    missed = np.flatnonzero(table["miss"])
-    own.plot(table["score"].iloc[missed], missed, "o", color=ACCENT, label="beyond chance")
+    flagged = np.flatnonzero(table["flagged"])
+    own.plot(table["score"].iloc[flagged], flagged, "o", color=ACCENT, label="beyond chance")
     own.set_xlabel("standard deviations")
     add_legend(panels, ax is None)
     return own

@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 
 from .._arguments import is_integer
 from .._diagnostics.ensemble import Ensemble, SamplesLike, correlations_of
-from .._math.arrays import Array
-from .._math.pvalues import central_band
+from .._math.diagnostics.pvalues import central_band
+from .._math.numerics.arrays import Array
 from .._types import TimeSeriesLike
 from ._canvas import (
     ACCENT,
@@ -90,7 +90,7 @@ def plot_traces(
 
 
 def _steps_in(window: Window | None, time: Array) -> slice:
-    """Return the steps that a window covers, of a series with these ``time`` stamps."""
+    """Return the steps that a window covers, of a series with these ``time`` timestamps."""
     if window is None:
         return slice(None)
     if isinstance(window, slice):

@@ -8,8 +8,8 @@ from scipy.special import ndtr, ndtri
 from .._diagnostics.built_in import is_intermittent, spell_levels
 from .._diagnostics.ensemble import Ensemble, SamplesLike
 from .._diagnostics.stretches import stretches
-from .._math.arrays import Array
-from .._math.validation import means_by_part, spell_lengths
+from .._math.diagnostics.statistics import means_by_part, spell_lengths
+from .._math.numerics.arrays import Array
 from .._time.cycles import visible_cycles
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
@@ -63,7 +63,7 @@ def plot_mean_cycle(
     ensemble = Ensemble.read(X, samples, season, time_dim)
     labels = np.array(ensemble.record.names.seasons)
     record, *drawn = (
-        means_by_part(stretch.series, stretch.phases, np.arange(len(labels)))
+        means_by_part(stretch.series, stretch.seasons, np.arange(len(labels)))
         for stretch in stretches(ensemble)
     )
     shown = choose(ensemble.variables, variables)

@@ -107,7 +107,7 @@ JITTER = pd.to_timedelta(np.random.default_rng(0).integers(0, 80_000, 300), "s")
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda x: pd.concat([x, x[:1]]), r"duplicate time stamps, such as 2020-01-01.*groupby"),
+        (lambda x: pd.concat([x, x[:1]]), r"duplicate timestamps, such as 2020-01-01.*groupby"),
         (lambda x: x.set_axis(x.index + JITTER), "irregular.*resample"),
         (
             lambda x: through_csv(x, written={"sep": ";", "decimal": ","}, sep=";"),

@@ -11,11 +11,11 @@ def test_the_report_agrees_with_plain_computations(skewed):
     drawn = VSTAPSurrogate().fit(skewed).sample(400, 30, random_state=0)
     report = compare(skewed, drawn)
     assert (report.ensemble_error, report.realization_error) == pytest.approx(errors(skewed, drawn))
-    miss = np.mean([plain_correlations(s, 20) for s in drawn], axis=0) - plain_correlations(
+    error = np.mean([plain_correlations(s, 20) for s in drawn], axis=0) - plain_correlations(
         skewed, 20
     )
-    assert report.ensemble_error_beyond == pytest.approx(rms(miss[6:]))
-    assert report.to_frame("lag")["ensemble_error"][3] == pytest.approx(rms(miss[3]))
+    assert report.ensemble_error_beyond == pytest.approx(rms(error[6:]))
+    assert report.to_frame("lag")["ensemble_error"][3] == pytest.approx(rms(error[3]))
     sides, row = (skewed[:, 1], drawn[..., 1].ravel()), report.to_frame().loc[1]
     assert row["ks"] == pytest.approx(stats.ks_2samp(*sides).statistic)
     assert row["wasserstein"] == pytest.approx(stats.wasserstein_distance(*sides) / sides[0].std())

@@ -18,11 +18,11 @@ def test_volatility_clustering_is_flagged(rng):
 
 @tolerant
 @pytest.mark.parametrize(
-    ("name", "miss"),
+    ("name", "hint"),
     [("rain_hourly_philadelphia", "Spells:"), ("flow_daily_delaware", "Storage:")],
 )
-def test_the_known_misses_on_real_records_are_printed(record, name, miss):
-    assert miss in repr(compared(record(name).iloc[:, -1], 50))
+def test_the_known_discrepancies_on_real_records_are_printed(record, name, hint):
+    assert hint in repr(compared(record(name).iloc[:, -1], 50))
 
 
 def test_draws_from_the_model_itself_are_rarely_flagged():

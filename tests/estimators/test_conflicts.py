@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import stats
 
 from sktime_vstap import Above, Intermittent, VSTAPSurrogate, lagged_correlations
-from sktime_vstap._estimators.conflicts import CONFLICTS
+from sktime_vstap._estimators.parameters import CONFLICTS
 from sktime_vstap.exceptions import silenced
 from tests.support.inputs import STATION_KINDS, station, tolerant
 
@@ -56,7 +56,7 @@ def is_refused(params):
 
 @pytest.mark.parametrize("pair", PAIRS, ids=lambda pair: "+".join(pair))
 def test_every_pair(pair, monkeypatch):
-    monkeypatch.setattr("sktime_vstap._math.calibration._VALUES_PER_ROUND", 0)
+    monkeypatch.setattr("sktime_vstap._math.calibrate._VALUES_PER_ROUND", 0)
     X = station(800)
     X.iloc[::17, 1] = np.nan
     model = VSTAPSurrogate(**{"order": 1, **pair}, random_state=0)
@@ -69,7 +69,7 @@ def test_every_pair(pair, monkeypatch):
     assert (drawn.isna().mean() <= X.isna().mean()).all()
     # Ten records' means have a standard error of about 0.03 deviations.
     assert ((drawn.mean() - X.mean()).abs() < 0.15 * X.std()).all()
-    # Without a cycle, whose phase each realization keeps, the lag-1 correlation is as firm.
+    # Without a cycle, whose season each realization keeps, the lag-1 correlation is as firm.
     found = lagged_correlations(drawn[["low"]].to_numpy(), 1)[1]
     assert found == pytest.approx(lagged_correlations(X[["low"]], 1)[1], abs=0.05)
 

@@ -22,12 +22,12 @@ def test_ft_keeps_cross_spectra_and_means(skewed, n):
 
 
 def test_iterating_keeps_the_values_and_mends_the_correlations():
-    x, misses = make_var5_4(2048, 2, random_state=0), []
+    x, found = make_var5_4(2048, 2, random_state=0), []
     for method in "aaft", "iaaft":
         drawn = FourierSurrogate(method).fit(x).sample(n_realizations=4, random_state=0)
         assert np.array_equal(np.sort(drawn[3], axis=0), np.sort(x, axis=0))
-        misses.append(errors(x, drawn)[1])
-    assert misses[1] < misses[0] / 1.5
+        found.append(errors(x, drawn)[1])
+    assert found[1] < found[0] / 1.5
 
 
 def test_iaaft_equals_the_textbook_loop_for_one_variable(skewed):

@@ -9,10 +9,8 @@ import xarray as xr
 from scipy import stats
 
 from sktime_vstap import Intermittent, VSTAPSurrogate
-from sktime_vstap._execution.compiled import CompiledGenerators
-from sktime_vstap._execution.generators import NumpyGenerators
-from sktime_vstap._execution.normals import box_muller
-from sktime_vstap._execution.numba_kernels import _box_muller
+from sktime_vstap._execution.numba_engine import CompiledGenerators, _box_muller
+from sktime_vstap._execution.random_streams import NumpyGenerators, box_muller
 from sktime_vstap.datasets import load_seattle_weather, make_var5_4
 
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._storage import dataset as storage
-from sktime_vstap._storage.zones import build_zone
+from sktime_vstap._storage.indexes import build_zone
 from tests.support.inputs import AXES, FORMS, TRADING, VALUES, N, ar1, clean, framed, grid, tolerant
 
 pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:Consolidated metadata")]

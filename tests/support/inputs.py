@@ -29,7 +29,7 @@ def noise(index, seed=0):
 
 
 def trading_hours(start="2024-01-01", end="2024-03-23", zone=None):
-    """Five-minute stamps on weekdays from 9:30 to 16:00, with a break for lunch."""
+    """Five-minute timestamps on weekdays from 9:30 to 16:00, with a break for lunch."""
     index = pd.date_range(start, end, freq="5min", tz=zone)
     minutes = 60 * index.hour + index.minute
     return index[(index.day_of_week < 5) & (minutes >= 570) & (minutes < 960) & (index.hour != 12)]
@@ -197,3 +197,9 @@ def leading_pair(length, seed=0):
 
 #: Their correlations at lags 0 and 1.
 LEADING_PAIR = np.array([[[1, 0.48], [0.48, 1]], [[0.6, 0.288], [0.8, 0.6]]])
+
+
+def rain_of(z, thresholds, skews, memory=0.7):
+    """Amounts that rise with z, whose share of wet steps and skew repeat in a short cycle."""
+    amounts = 0.4 * z + 0.9 * ar1(memory, len(z), seed=1)
+    return (z > np.resize(thresholds, len(z))) * np.exp(np.resize(skews, len(z)) * amounts)

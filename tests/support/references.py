@@ -15,10 +15,10 @@ def rms(values):
 
 def errors(x, samples, order=5):
     """Return the ensemble error and the realization error."""
-    misses = np.array([plain_correlations(s, order) for s in samples]) - plain_correlations(
+    differences = np.array([plain_correlations(s, order) for s in samples]) - plain_correlations(
         x, order
     )
-    return rms(misses.mean(axis=0)), rms(misses)
+    return rms(differences.mean(axis=0)), rms(differences)
 
 
 def seasonal_correlations(x, period, max_lag):

@@ -92,7 +92,7 @@ def test_business_hours_with_holidays_keep_them_past_the_record():
 
 
 STEP = np.arange(3100)
-#: The true grid, and the stamps as they were written down.
+#: The true grid, and the timestamps as they were written down.
 STRAYING = {
     "30 Hz in nanoseconds": (STEP / 30, pd.to_timedelta(STEP / 30, "s")),
     "256 Hz to three decimals": (STEP / 256, pd.Index((STEP / 256).round(3), name="t")),
@@ -108,7 +108,7 @@ STRAYING = {
 
 
 @pytest.mark.parametrize("name", STRAYING)
-def test_stamps_that_stray_a_little_lie_on_the_grid(name):
+def test_timestamps_that_stray_a_little_lie_on_the_grid(name):
     grid, index = STRAYING[name]
     x = noise(index[:3000])
     x.iloc[500:520] = np.nan
@@ -139,7 +139,7 @@ def test_advice_to_resample_names_a_frequency_near_the_datas(rng, spacing, advic
         assert VSTAPSurrogate(1).fit(eval(call)).order == 1
 
 
-def test_a_stamp_half_a_step_off_is_irregular():
+def test_a_timestamp_half_a_step_off_is_irregular():
     index = pd.to_datetime(60 * STEP + 25 * (STEP == 77), unit="s")
     with pytest.raises(ValueError, match="irregular.*01:17:25"):
         VSTAPSurrogate().fit(noise(index))

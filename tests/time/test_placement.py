@@ -29,7 +29,7 @@ def test_a_continuation_is_in_the_historys_zone_and_keeps_the_wall_clock():
 
 
 @pytest.mark.parametrize("season", ["hour", 24])
-def test_stamps_without_a_zone_go_by_the_wall_clock(season):
+def test_timestamps_without_a_zone_go_by_the_wall_clock(season):
     index = pd.date_range("2020-01", periods=5000, freq="h", tz="Europe/Berlin")
     x = noise(index) + 30.0 * index.hour
     naive = x[4003:].tz_localize(None)

@@ -1,4 +1,4 @@
-"""Any two spellings of the same stamps give the same fit, seasons and continuation."""
+"""Any two spellings of the same timestamps give the same fit, seasons and continuation."""
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._time.kinds import wall_times
-from sktime_vstap._time.recognition import as_stamps
+from sktime_vstap._time.recognition import as_timestamps
 from sktime_vstap._time.source import Source
 from tests.support.inputs import ar1, noise, tolerant
 
@@ -26,7 +26,7 @@ SEASONS = {
 
 
 def spellings(index, freq):
-    """Return functions that write stamps like ``index`` in other ways."""
+    """Return functions that write timestamps like ``index`` in other ways."""
     unit = index.unit
     ways = {
         "without freq": lambda i: pd.DatetimeIndex(list(i)),
@@ -52,7 +52,7 @@ def spellings(index, freq):
 def as_text(index):
     """The wall times, which every dated kind has."""
     if isinstance(index, xr.CFTimeIndex):
-        return [stamp.strftime("%Y-%m-%dT%H:%M") for stamp in index]
+        return [timestamp.strftime("%Y-%m-%dT%H:%M") for timestamp in index]
     return wall_times(index).astype("M8[m]").astype(str).tolist()
 
 
@@ -83,7 +83,7 @@ def test_any_two_spellings_agree(data):
 
 
 def read(labels):
-    return as_stamps(pd.Index(labels), Source.index()).index
+    return as_timestamps(pd.Index(labels), Source.index()).index
 
 
 @pytest.mark.parametrize(
@@ -127,7 +127,7 @@ def test_what_to_csv_writes_is_read_back(index):
     "labels", [["may", "june", "x"], ["a1", "a2"], ["1.5", "2.25"], ["12", "7"]]
 )
 def test_other_text_only_names_rows(labels):
-    assert as_stamps(pd.Index(labels), Source.index()) is None
+    assert as_timestamps(pd.Index(labels), Source.index()) is None
 
 
 def test_a_short_history_is_read_as_the_training_data_was():

@@ -23,7 +23,7 @@ def test_seasons_follow_it(weather):
     assert july.index[0] == (0, pd.Timestamp("2400-07-01")) and july["temp_max"].mean() > 23
 
 
-def test_a_step_of_data_without_stamps():
+def test_a_step_of_data_without_timestamps():
     x = 10 * (np.arange(400) % 4) + ar1(0.3, 400)
     drawn = VSTAPSurrogate(1, season=4).fit(x[:, None]).sample(4, start=6)
     assert np.round(drawn.ravel() / 10).tolist() == [2, 3, 0, 1]
@@ -42,9 +42,9 @@ def test_text_is_read_in_the_record_s_zone():
         (AXES["D"], "2030-01-01 12:30", "is not a step"),
         (AXES["B"], "2030-01-05", "is not a step"),
         (in_months([6, 7, 8]), "2030-01-01", "is not a step"),
-        (AXES["D"], "soon", "start must be a stamp like"),
-        (AXES["D"], 2030, "start must be a stamp like"),
-        (AXES["years"], "2030-01-01", "start must be a stamp like"),
+        (AXES["D"], "soon", "start must be a timestamp like"),
+        (AXES["D"], 2030, "start must be a timestamp like"),
+        (AXES["years"], "2030-01-01", "start must be a timestamp like"),
     ],
 )
 def test_bad_starts(index, start, message):

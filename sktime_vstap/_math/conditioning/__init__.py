@@ -1,4 +1,4 @@
-"""Draws that agree with what is known: a history, given values anywhere, and totals.
+"""Tools for draws that agree with what is known: a history, given values, and totals.
 
 Each known value is an interval of the latent series, which is a point unless the value is tied.
 """

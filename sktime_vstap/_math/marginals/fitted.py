@@ -1,21 +1,203 @@
-"""The marginals of a model, in each form that an output method may ask for."""
+"""The marginals of a model: the record's own, or given, fitted, or with tails."""
 
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
+from scipy.special import ndtr
 
-from ..arrays import Array
-from ..cached import Cached
-from ..names import Names
-from ..phases import PhaseOrder
-from ..record import Record
-from .empirical import EmpiricalLines, EmpiricalSteps
-from .parametric import ParametricMap
-from .piecewise import Lines, fit_lines
-from .quantile_maps import QuantileMaps
-from .resolution import Lattice, find_lattices, has_few_levels
-from .stacked import StackedMaps, all_integers
+from ..data.messages import Names, Warnings
+from ..data.record import Record
+from ..numerics.arrays import Array, Cached
+from .distributions import (
+    Distribution,
+    Family,
+    Marginal,
+    is_distribution,
+    lattice_of,
+    staircase,
+    tabulate,
+)
+from .families import as_family, fit_family
+from .maps import EmpiricalLines, EmpiricalSteps, QuantileMaps, StackedMaps
+from .resolution import Lattice, find_lattice, find_lattices, has_few_levels
+from .segments import Lines, Segments, all_integers, fit_lines
+from .tails import with_pareto_tails
+
+#: A fitted family is poor if its distribution function is off by this, beyond sampling error.
+_POOR_FIT = 0.15
+#: Seasons differ if their means or deviations span this share of the overall deviation, beyond
+#: so many standard errors: about the range of 24 normal values, with room to spare.
+_SEASONAL_SPAN = 0.3
+_CHANCE_SPAN = 6
+
+#: Extends the sorted values of one variable, in each season, by tails. It is given their name.
+TailFit = Callable[[list[Array], str, Warnings], list[Segments | None]]
+Tail = Literal["pareto"] | None
+TAIL_FITS: dict[Tail, TailFit | None] = {None: None, "pareto": with_pareto_tails}
+
+
+@dataclass(frozen=True)
+class MarginalChoices:
+    """A distribution, a family or None (the record's own) per variable, and tails for the last.
+
+    The variables in ``without_tails`` get none.
+    """
+
+    per_variable: tuple[Distribution | Family | None, ...]
+    tail: TailFit | None = None
+    without_tails: tuple[int, ...] = ()
+
+    def with_own_values(self, added: list[int]) -> "MarginalChoices":
+        """Append variables that take only the values that they have in the record."""
+        per_variable = self.per_variable + (None,) * len(added)
+        return MarginalChoices(per_variable, self.tail, (*self.without_tails, *added))
+
+    @property
+    def any_empirical(self) -> bool:
+        """Whether some variable has the record's own distribution."""
+        return any(choice is None for choice in self.per_variable)
+
+    @property
+    def all_empirical(self) -> bool:
+        """Whether nothing but the record's own values is asked for."""
+        return self.tail is None and all(choice is None for choice in self.per_variable)
+
+
+class ParametricMap(NamedTuple):
+    """A quantile map, the distribution that it tabulates, and the lattice that it is rounded to."""
+
+    segments: Segments
+    distribution: Distribution | None = None
+    lattice: Lattice | None = None
+
+
+def fit_parametric(
+    record: Record, choices: MarginalChoices, warnings: Warnings
+) -> dict[int, ParametricMap]:
+    """Return the map of each slot that is not left empirical."""
+    if choices.all_empirical:
+        return {}
+    given = tabulate_given(choices, record.names)
+    maps: dict[int, ParametricMap] = {}
+    for (cell, variable), by_slot in _samples_by_variable(record).items():
+        samples = list(by_slot.values())
+        name = record.names.column(variable, cell)
+        family = as_family(choices.per_variable[variable])
+        if variable in given:
+            _check_seasons_alike(samples, name, warnings)
+            maps |= dict.fromkeys(by_slot, given[variable])
+        elif family is not None:
+            for season, (slot, values) in enumerate(by_slot.items()):
+                in_season = record.names.column(variable, cell, season)
+                maps[slot] = _fit_to_values(family, values, in_season, warnings)
+        elif choices.tail is not None and variable not in choices.without_tails:
+            overall = np.sort(np.concatenate(samples))
+            for slot, curve in zip(by_slot, choices.tail(samples, name, warnings)):
+                if curve is not None:
+                    maps[slot] = _at_resolution_of(overall, curve)
+    return maps
+
+
+def tabulate_given(choices: MarginalChoices, names: Names) -> dict[int, ParametricMap]:
+    """Return the map of each variable that was given a whole distribution."""
+    by_identity: dict[int, ParametricMap] = {}
+    maps = {}
+    for variable, choice in enumerate(choices.per_variable):
+        if not is_distribution(choice):
+            continue
+        if id(choice) not in by_identity:
+            try:
+                by_identity[id(choice)] = _map_of(choice)
+            except ValueError as error:
+                raise ValueError(f"The marginal of {names.column(variable)}: {error}.") from error
+        maps[variable] = by_identity[id(choice)]
+    return maps
+
+
+def _map_of(distribution: Distribution) -> ParametricMap:
+    segments = tabulate(distribution)
+    return ParametricMap(segments, distribution, lattice_of(distribution, segments))
+
+
+def _samples_by_variable(record: Record) -> dict[tuple[int, int], dict[int, Array]]:
+    """Return the sorted values of each cell and variable, by slot, in the order of the seasons."""
+    found: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)
+    for slots, samples in record.sorted_samples():
+        cells, _, variables = np.unravel_index(slots, record.slot_shape)
+        for slot, cell, variable, values in zip(slots.tolist(), cells, variables, samples):
+            found[int(cell), int(variable)][slot] = values
+    return found
+
+
+def _at_resolution_of(values: Array, curve: Segments) -> ParametricMap:
+    """Give a curve with tails the resolution of the sorted ``values`` that it extends."""
+    x = curve.from_normal(curve.knots)
+    lattice = Lattice() if all_integers(values) else find_lattice(values)
+    if lattice is None:
+        return ParametricMap(curve)
+    if values[0] > 0:  # Rounding must not make zeros.
+        x = np.maximum(x, min(lattice.origin % lattice.spacing or lattice.spacing, values[0]))
+    if lattice.is_whole:
+        return ParametricMap(staircase(curve.knots, x, find_lattice(values) or lattice))
+    return ParametricMap(Segments.through(curve.knots, x[None]), lattice=lattice)
+
+
+def _check_seasons_alike(samples: list[Array], name: str, warnings: Warnings) -> None:
+    """Report a single distribution for a variable whose level or spread has seasons."""
+    overall = np.concatenate(samples).std()
+    if len(samples) < 2 or not overall:
+        return
+    deviations = np.array([values.std() for values in samples])
+    error = deviations.mean() / np.sqrt(min(map(len, samples)))
+    spans = {
+        "mean": np.ptp([values.mean() for values in samples]),
+        "standard deviation": np.ptp(deviations),
+    }
+    for what, span in spans.items():
+        if span > _SEASONAL_SPAN * overall + _CHANCE_SPAN * error:
+            warnings.add(
+                "seasons erased",
+                span / overall,
+                f"marginals gives {name} one distribution in all seasons, which erases them: its "
+                f"{what} differs by up to {span:.3g} between seasons in the record, and not at all "
+                "in samples. Pass the family without parameters, such as stats.norm, to fit it to "
+                "each season.",
+            )
+            return
+
+
+def _fit_to_values(family: Family, values: Array, name: str, warnings: Warnings) -> ParametricMap:
+    try:
+        distribution, converged = fit_family(family, values)
+        fitted = _map_of(distribution)
+    except ValueError as error:
+        raise ValueError(f"Fitting {family.name} to {name}: {error}.") from error
+
+    # The Kolmogorov distance, at the observed values.
+    observed = np.searchsorted(values, values, side="right") / len(values)
+    _, z = fitted.segments.to_normal(values)
+    distance = np.abs(ndtr(z) - observed).max()
+    remedy = "Choose another family, or None for the column's own distribution."
+    if not converged:
+        warnings.add(
+            "no maximum",
+            distance,
+            f"Fitting {family.name} to {name} did not reach a maximum of the likelihood, which may "
+            f"have none. The distribution functions differ by up to {distance:.2f}. {remedy}",
+        )
+    elif distance > _POOR_FIT + len(values) ** -0.5:
+        warnings.add(
+            "poor family",
+            distance,
+            f"{family.name} fits {name} poorly: the distribution functions differ by up to "
+            f"{distance:.2f}. {remedy}",
+        )
+    return fitted
 
 
 @dataclass(frozen=True)
@@ -27,7 +209,6 @@ class FittedMarginals(Cached):
     """
 
     shape: tuple[int, int, int]
-    phase_order: PhaseOrder
     names: Names
     record: Record | None
     parametric: dict[int, ParametricMap]
@@ -37,26 +218,26 @@ class FittedMarginals(Cached):
     @classmethod
     def concatenate(cls, parts: list["FittedMarginals"]) -> "FittedMarginals":
         """Join the marginals of successive cells. The result holds no record."""
-        _, n_phases, width = parts[0].shape
+        _, n_seasons, width = parts[0].shape
         parametric = {}
         n_cells = 0
         for part in parts:
             for slot, own in part.parametric.items():
-                parametric[n_cells * n_phases * width + slot] = own
+                parametric[n_cells * n_seasons * width + slot] = own
             n_cells += part.shape[0]
-        shape = (n_cells, n_phases, width)
+        shape = (n_cells, n_seasons, width)
         return replace(parts[0], shape=shape, record=None, parametric=parametric)
 
-    def for_cells(self, cells: slice, record: Record) -> "FittedMarginals":
-        """Return the marginals of some cells, whose training data is ``record``."""
-        _, n_phases, width = self.shape
-        slots = range(cells.start * n_phases * width, cells.stop * n_phases * width)
+    def for_cells(self, cells: slice) -> "FittedMarginals":
+        """Return the marginals of some cells. The result holds no record."""
+        _, n_seasons, width = self.shape
+        slots = range(cells.start * n_seasons * width, cells.stop * n_seasons * width)
         parametric = {
             slot - slots.start: self.parametric[slot] for slot in slots if slot in self.parametric
         }
-        return replace(
-            self, shape=record.slot_shape, names=record.names, record=record, parametric=parametric
-        )
+        shape = (cells.stop - cells.start, n_seasons, width)
+        names = self.names.for_cells(cells)
+        return replace(self, shape=shape, names=names, record=None, parametric=parametric)
 
     @cached_property
     def exact(self) -> QuantileMaps:
@@ -99,6 +280,23 @@ class FittedMarginals(Cached):
             if own.lattice is not None and own.lattice.is_whole:
                 ranges[slot] = own.segments.intercepts[0, [0, -1]]
         return ranges.reshape(*self.shape, 2)
+
+    def distributions(self) -> Iterator[Distribution]:
+        """Yield each slot's distribution: scipy's own, or else its map as an object."""
+        for slot in range(prod(self.shape)):
+            own = self.parametric.get(slot)
+            if own is not None and own.distribution is not None:
+                yield own.distribution
+            else:
+                yield Marginal(self.exact.of_slot(slot))
+
+    def supports(self) -> Array:
+        """Return the ends of each given or fitted distribution, (C, S, K, 2), or infinities."""
+        ends = np.tile([-np.inf, np.inf], (prod(self.shape), 1))
+        for slot, own in self.parametric.items():
+            if hasattr(own.distribution, "support"):
+                ends[slot] = cast(Distribution, own.distribution).support()
+        return ends.reshape(*self.shape, 2)
 
     @cached_property
     def piecewise(self) -> QuantileMaps:

@@ -1,24 +1,29 @@
-"""The resolution of a record: the steps of 1, 0.2 or 5/9 in which it was measured."""
+"""The resolution of a record: the spacing of its values, such as 1, 0.2 or 5/9."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..numerics.arrays import Array, ByCell
+from .segments import all_integers
 
-#: A value is on a lattice if it is within this share of a step of it.
+#: A value is on a lattice if it is within this share of the spacing of it.
 _ON_LATTICE = 0.01
-#: A step counts only if rounding in the stored values is under that share of it.
+#: A spacing counts only if rounding in the stored values is under that share of it.
 _SINGLE_ROUNDING = 2.0**-24
 _DOUBLE_ROUNDING = 2.0**-50
-#: No resolution is looked for beyond so many decimals, or steps across a sample's range.
+#: No resolution is looked for beyond so many decimals, or levels across a sample's range.
 _MOST_DECIMALS = 9
-_MOST_STEPS = 1e7
+_MOST_LEVELS = 1e7
 #: Up to so many distinct values are the readings of a coarse gauge. More, as of river flow to three
-#: digits, are a continuous variable, whose sparse tail is better joined by lines than by steps.
+#: digits, are a continuous variable, whose sparse tail is better joined by lines than by jumps.
 FEW_LEVELS = 300
 #: So many distinct values cannot lie on a lattice by chance: the odds are 0.02 for each.
 _FEWEST_DISTINCT = 8
+
+#: The range of whole numbers that have no bound: all that floats hold exactly.
+_UNBOUNDED = (-(2.0**53), 2.0**53)
 
 
 class Lattice(NamedTuple):
@@ -32,14 +37,14 @@ class Lattice(NamedTuple):
     origin: float = 0.0
 
     @property
-    def step(self) -> float:
+    def spacing(self) -> float:
         """The distance between neighbouring values."""
         return self.numerator / self.denominator
 
     @property
     def is_whole(self) -> bool:
         """Whether all the values are whole numbers."""
-        return self.step % 1 == 0 and self.origin % 1 == 0
+        return self.spacing % 1 == 0 and self.origin % 1 == 0
 
 
 def lattice_parts(lattices: dict[int, Lattice], n_slots: int) -> Array:
@@ -51,13 +56,16 @@ def lattice_parts(lattices: dict[int, Lattice], n_slots: int) -> Array:
 
 
 def round_to(x: Array, numerator: Array, denominator: Array, origin: Array) -> Array:
-    """Round values to lattices, whose parts broadcast with them."""
+    """Round values to lattices, whose parts broadcast with them and are NaN for none."""
     rounded = x - origin
     rounded *= denominator / numerator
     np.rint(rounded, out=rounded)
     rounded *= numerator
     rounded /= denominator
     rounded += origin
+    unrounded = np.isnan(origin)
+    if unrounded.any():
+        np.copyto(rounded, x, where=unrounded)
     return rounded
 
 
@@ -108,20 +116,59 @@ def _decimal_lattice(distinct: Array) -> Lattice | None:
         units = np.rint(in_units)
         # Values that crowd round one unit are no lattice, so each must have its own.
         if np.abs(in_units - units).max() <= _ON_LATTICE and np.diff(units).all():
-            step = int(np.gcd.reduce(np.diff(units).astype(np.int64)))
-            return Lattice(float(step), 10.0**decimals, units[0] % step / 10.0**decimals)
+            spacing = int(np.gcd.reduce(np.diff(units).astype(np.int64)))
+            return Lattice(float(spacing), 10.0**decimals, units[0] % spacing / 10.0**decimals)
     return None
 
 
 def _lattice_of_least_spacing(distinct: Array) -> Lattice | None:
-    """Try steps such as 5/9. In a sample with ties, some neighbours are a single step apart."""
-    spacing = np.diff(distinct)
+    """Try spacings such as 5/9. With ties, some neighbours have no level between them."""
+    distances = np.diff(distinct)
     extent = distinct[-1] - distinct[0]
-    if not extent / _MOST_STEPS < spacing.min():
+    if not extent / _MOST_LEVELS < distances.min():
         return None
-    single_step = spacing[spacing < 1.5 * spacing.min()].mean()
-    step = extent / np.rint(spacing / single_step).sum()
-    counts = (distinct - distinct[0]) / step
+    nearest = distances[distances < 1.5 * distances.min()].mean()
+    spacing = extent / np.rint(distances / nearest).sum()
+    counts = (distinct - distinct[0]) / spacing
     if np.abs(counts - np.rint(counts)).max() > _ON_LATTICE:
         return None
-    return Lattice(step, 1.0, distinct[0])
+    return Lattice(spacing, 1.0, distinct[0])
+
+
+@dataclass(frozen=True)
+class Rounding(ByCell):
+    """The parts of a :class:`Lattice` for some columns, (C, 3, columns); NaN for none."""
+
+    lattices: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Rounding":
+        """Find the lattices of (C, n, columns) values."""
+        lattices = np.full((len(values), len(Lattice._fields), values.shape[2]), np.nan)
+        for cell, column in np.ndindex(values.shape[::2]):
+            own = values[cell, :, column]
+            own = np.sort(own[~np.isnan(own)])
+            lattice = find_lattice(own)
+            if lattice is None and all_integers(own):
+                lattice = Lattice()
+            if lattice is not None:
+                lattices[cell, :, column] = lattice
+        return cls(lattices)
+
+    def round(self, x: Array, column: int, at_least: Array | float = -np.inf) -> Array:
+        """Round (M, C, N) values of one column, upward where they would fall below a bound."""
+        numerator, denominator, origin = self.lattices[:, :, column].T[..., None]
+        if np.isnan(origin).all():
+            return x
+        rounded = round_to(x, numerator, denominator, origin)
+        too_low = (rounded < at_least) & ~np.isnan(origin)
+        if too_low.any():
+            above = round_to(rounded + numerator / denominator, numerator, denominator, origin)
+            rounded = np.where(too_low, above, rounded)
+        return rounded
+
+    def integer_ranges(self) -> Array:
+        """Return a range for each column that comes out whole in all cells, and else NaN."""
+        numerator, denominator, origin = self.lattices.swapaxes(0, 1)
+        whole = ((numerator / denominator % 1 == 0) & (origin % 1 == 0)).all(axis=0)
+        return np.where(whole[:, None], _UNBOUNDED, np.nan)

@@ -9,16 +9,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
-from ..arrays import Array, divide
-from ..cached import Cached
-from .stacked import ranges_of_steps
+from ..numerics.arrays import Array, Cached, divide, spans
+from ..numerics.normal import TruncatedMoments, truncated_moments
 
-#: Stands for infinity: the normal density underflows to zero here.
-_FAR = 40.0
-#: On a narrower segment the exact moments lose their digits, and z is all but uniform.
-_NARROW = 2e-3
 #: A line misrepresents a map if it is off at its middle by this share of its rise.
 _BEND = 1e-3
 #: Values this near, as shares of the deviation and of their size, differ by rounding alone.
@@ -26,19 +20,15 @@ _SAME_BY_STD = 1e-10
 _SAME_BY_SIZE = 1e-13
 
 
+#: So many values of a row are looked at before all of them are.
+_GLANCE = 8
+
+
 class Moments(NamedTuple):
     """Means and standard deviations."""
 
     mean: Array
     std: Array
-
-
-class TruncatedMoments(NamedTuple):
-    """The probability of each segment, and the mean and variance of z within it."""
-
-    mass: Array
-    mean: Array
-    variance: Array
 
 
 class Changes(NamedTuple):
@@ -49,38 +39,20 @@ class Changes(NamedTuple):
     kinks: Array
 
 
-def density(z: Array) -> Array:
-    """Return the standard normal density."""
-    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+def all_integers(values: Array) -> Array:
+    """Tell which rows hold only whole numbers."""
+    some = values[..., :: values.shape[-1] // _GLANCE + 1]
+    found = (some == np.rint(some)).all(axis=-1)
+    if not found.any():
+        return found
+    return (values == np.rint(values)).all(axis=-1)
 
 
-def with_ends(knots: Array) -> Array:
-    """Add the outer edges of the first and last segment."""
-    return np.concatenate([[-_FAR], knots, [_FAR]])
-
-
-def equiprobable(n_knots: int) -> Array:
-    """Return the knots that cut the normal distribution into equally likely segments."""
-    return ndtri(np.arange(1, n_knots + 1) / (n_knots + 1))
-
-
-def truncated_moments(knots: Array) -> TruncatedMoments:
-    """Return the moments of z on each segment between ``knots``."""
-    edges = with_ends(knots)
-    # P = Phi(b) - Phi(a). Differences of the nearer tail keep their digits far from zero.
-    tail = np.where(edges > 0, -1.0, 1.0) * ndtr(-np.abs(edges))
-    mass = np.diff(tail) + np.diff(edges > 0)
-    # mean = (phi(a) - phi(b)) / P and variance = 1 - (b phi(b) - a phi(a)) / P - mean^2
-    height = density(edges)
-    mean = divide(-np.diff(height), mass)
-    variance = 1 - divide(np.diff(edges * height), mass) - mean * mean
-
-    width = np.diff(edges)
-    middle = (edges[1:] + edges[:-1]) / 2
-    uniform_variance = width * width / 12
-    narrow = width < _NARROW
-    mean = np.where(narrow, middle * (1 - uniform_variance), mean)
-    return TruncatedMoments(mass, mean, np.where(narrow, uniform_variance, variance))
+def ranges_of_steps(levels: Array, is_step: Array) -> Array:
+    """Return the ends of (V, m) sorted ``levels``; NaN unless a row is a step map of integers."""
+    if is_step.any():
+        is_step = is_step & all_integers(levels)
+    return np.where(is_step[:, None], levels[:, [0, -1]], np.nan)
 
 
 @dataclass(frozen=True)
@@ -190,3 +162,72 @@ class Segments(Cached):
         """Write the same functions on ``knots``, which include the present ones."""
         parent = np.append(np.searchsorted(self.knots, knots), len(self.knots))
         return Segments(knots, self.intercepts.take(parent, 1), self.slopes.take(parent, 1))
+
+
+# The piecewise linear fit of marginals (eq. 6).
+
+#: Lines that lose under this share of the variance stay as they are: psi cannot tell.
+_NEGLIGIBLE_LOSS = 1e-3
+#: The fine segments to work on at once, which then fit in the cache.
+_BLOCK = 2**16
+
+
+class Lines(NamedTuple):
+    """The paper's ``least_squares`` lines, and the same ``steepened``.
+
+    Where the first lose variance, the second are as much steeper as keeps each segment's. Their
+    psi is several times nearer to that of the marginal itself.
+    """
+
+    least_squares: Segments
+    steepened: Segments
+
+
+def fit_lines(exact: Segments, breakpoints: Array) -> Lines:
+    """Fit rising functions by a line between each pair of breakpoints."""
+    # Together, the knots and the breakpoints cut each coarse segment into fine ones, on which
+    # the function is a line. Every expectation below is then a sum over those.
+    knots = np.sort(np.append(exact.knots, breakpoints), kind="stable")
+    knots = knots[np.diff(knots, prepend=-np.inf) > 0]
+    fine = truncated_moments(knots)
+    coarse = truncated_moments(breakpoints)
+    first_fine = np.append(0, np.searchsorted(knots, breakpoints) + 1)
+    sizes = np.diff(first_fine, append=len(fine.mass))
+    weights = fine.mass / coarse.mass.repeat(sizes)
+    weighted_offsets = weights * (fine.mean - coarse.mean.repeat(sizes))
+    weighted_variances = weights * fine.variance
+
+    def coarse_sum(values: Array) -> Array:
+        return np.add.reduceat(values, first_fine, axis=1)
+
+    heights, slopes, steeper = np.empty((3, len(exact.slopes), len(coarse.mass)))
+    for rows in spans(len(heights), 1 + _BLOCK // len(fine.mass)):
+        # Measured from its first level, a flat segment is fitted exactly. The unit keeps squares
+        # finite.
+        block = exact.take(rows).refined(knots)
+        levels = block.intercepts + block.slopes * fine.mean
+        base = levels[:, first_fine]
+        unit = levels[:, -1:] - levels[:, :1] + block.slopes[:, -1:]
+        levels = divide(levels - base.repeat(sizes, axis=1), unit)
+        tilts = divide(block.slopes, unit)
+
+        # On each coarse segment, the line has the mean of g and the slope cov(g, z) / var(z).
+        mean = coarse_sum(levels * weights)
+        covariance = coarse_sum(levels * weighted_offsets + tilts * weighted_variances)
+        mean_square = coarse_sum(levels * levels * weights + tilts * tilts * weighted_variances)
+        variance = mean_square - mean**2
+        slope = covariance / coarse.variance
+        heights[rows] = base + unit * mean
+        slopes[rows] = unit * slope
+
+        # The line keeps slope^2 var(z) of var(g). A slope of sqrt(var(g) / var(z)) keeps it all.
+        centred = divide(heights[rows] - np.vecdot(heights[rows], coarse.mass)[:, None], unit)
+        lost = np.vecdot(variance - slope**2 * coarse.variance, coarse.mass)
+        total = np.vecdot(variance + centred**2, coarse.mass)
+        matters = (lost > _NEGLIGIBLE_LOSS * total)[:, None]
+        steeper[rows] = unit * np.where(matters, np.sqrt(variance.clip(0) / coarse.variance), slope)
+
+    return Lines(
+        Segments(breakpoints, heights - slopes * coarse.mean, slopes),
+        Segments(breakpoints, heights - steeper * coarse.mean, steeper),
+    )

@@ -1,1 +1,1 @@
-"""Rules by which time stamps follow one another. Each file has a rule, and how it is recognised."""
+"""Rules by which timestamps follow one another. Each file has a rule, and how it is recognised."""

@@ -1,4 +1,4 @@
-"""A fixed step, from which stamps may stray a little."""
+"""A fixed step, from which timestamps may stray a little."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._math.arrays import Array
+from ..._math.numerics.arrays import Array
 from ..kinds import SECOND, elapsed, from_wall_times, kind_of, wall_times
 from .protocol import Clock, commonest
 
-#: A stamp may be early or late by this share of a step, which leaves no doubt about its step.
+#: A timestamp may be early or late by this share of a step, which leaves no doubt about its step.
 STRAY = 0.2
 #: Rounding may move it further: 512 Hz written in milliseconds is off by up to 0.26 steps.
 _ROUNDED_STRAY = 0.3
-#: A stamp within this share of a step is on the grid but for floating point.
+#: A timestamp within this share of a step is on the grid but for floating point.
 _EXACT = 1e-6
 #: Differences under 1.5 times the lowest fifth of them are single steps, even with many gaps.
 _SINGLE_STEP_QUANTILE = 0.2
@@ -27,32 +27,33 @@ _HARMLESS_DRIFT = 0.05
 class Even(Clock):
     """A fixed ``step``, perhaps in ``wall`` time.
 
-    It is a number or a duration, as the stamps' instants are. A float on stamps of time is seconds.
+    It is a number or a duration, as the timestamps' instants are. A float on timestamps of time is
+    seconds.
     """
 
     step: int | float | np.number | np.timedelta64
     wall: bool = False
 
-    def positions(self, stamps: pd.Index) -> Array | None:
-        """Place stamps at their nearest steps."""
-        positions, strays = self._nearest(stamps)
+    def positions(self, timestamps: pd.Index) -> Array | None:
+        """Place timestamps at their nearest steps."""
+        positions, strays = self._nearest(timestamps)
         worst = np.abs(strays).max()
         if worst <= STRAY or (worst <= _ROUNDED_STRAY and _looks_rounded(positions, strays)):
             return positions
         return None
 
-    def fits_exactly(self, stamps: pd.Index) -> bool:
-        """Tell whether no stamp strays at all."""
-        _, strays = self._nearest(stamps)
+    def fits_exactly(self, timestamps: pd.Index) -> bool:
+        """Tell whether no timestamp strays at all."""
+        _, strays = self._nearest(timestamps)
         return bool(np.abs(strays).max() < _EXACT)
 
-    def truest(self, stamps: pd.Index) -> int:
-        """Return the position of the last stamp that does not stray."""
-        _, strays = self._nearest(stamps)
+    def truest(self, timestamps: pd.Index) -> int:
+        """Return the position of the last timestamp that does not stray."""
+        _, strays = self._nearest(timestamps)
         return int(np.flatnonzero(np.abs(strays) < _EXACT)[-1])
 
-    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
-        """Make the stamps that lie ``steps`` after ``origin``."""
+    def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the timestamps that lie ``steps`` after ``origin``."""
         if origin.dtype.kind in "iu" and isinstance(self.step, int | np.integer):
             first = int(origin[0])
             step = int(self.step)
@@ -66,9 +67,9 @@ class Even(Clock):
             return from_wall_times(wall_times(origin)[0] + ahead, origin)
         return kind_of(origin).shifted(origin, ahead)
 
-    def _nearest(self, stamps: pd.Index) -> tuple[Array, Array]:
-        """Return the nearest step of each stamp, and how far it strays, in steps."""
-        since = elapsed(stamps, self.wall)
+    def _nearest(self, timestamps: pd.Index) -> tuple[Array, Array]:
+        """Return the nearest step of each timestamp, and how far it strays, in steps."""
+        since = elapsed(timestamps, self.wall)
         if isinstance(self.step, float) or since.dtype.kind == "f":
             whole, fraction = np.divmod(_as_numbers(since) / self.step, 1)
         else:
@@ -76,23 +77,24 @@ class Even(Clock):
             fraction = rest / self.step
         early = fraction > 0.5
         strays = fraction - early
-        # The first stamp may itself be late, so the grid goes through the middle one of the strays.
+        # The first timestamp may itself be late, so the grid goes through the middle one of the
+        # strays.
         middle = np.quantile(strays, 0.5, method="lower")
         return whole.astype(int) + early, strays - middle
 
 
-def commonest_step(stamps: pd.Index, wall: bool) -> Even | None:
+def commonest_step(timestamps: pd.Index, wall: bool) -> Even | None:
     """Return the clock of the commonest difference, if that is positive."""
-    differences = np.diff(elapsed(stamps, wall))
+    differences = np.diff(elapsed(timestamps, wall))
     step = commonest(differences)
     if differences.dtype.kind == "f" or not _as_numbers(step) > 0:
         return None
     return Even(step, wall)
 
 
-def fitted_steps(stamps: pd.Index, wall: bool) -> Iterator[Even]:
-    """Yield clocks for stamps that stray: that of a round step if one will do, then the best."""
-    since = elapsed(stamps, wall)
+def fitted_steps(timestamps: pd.Index, wall: bool) -> Iterator[Even]:
+    """Yield clocks for timestamps that stray: that of a round step if any, then the best."""
+    since = elapsed(timestamps, wall)
     times = _as_numbers(since)
     differences = np.diff(times)
     limit = _SINGLE_STEP_LIMIT * np.quantile(differences, _SINGLE_STEP_QUANTILE)
@@ -101,7 +103,7 @@ def fitted_steps(stamps: pd.Index, wall: bool) -> Iterator[Even]:
     counts = np.rint(differences / differences[differences < limit].mean())
     positions = np.append(0, np.cumsum(counts))
     step = float(times[-1] / positions[-1])
-    if Even(step, wall).fits_exactly(stamps):
+    if Even(step, wall).fits_exactly(timestamps):
         yield Even(step, wall)
         return
 

@@ -1,4 +1,4 @@
-"""Stamps that have a place in the month."""
+"""Timestamps that have a place in the month."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..._math.arrays import Array
+from ..._math.numerics.arrays import Array
 from ..kinds import DAY, dated_kind_of, elapsed, months_of, time_of_day
 from .protocol import Clock, commonest
 
@@ -26,16 +26,16 @@ class Months(Clock):
     day: int
     roll: Literal["forward", "backward"] | None = None
 
-    def positions(self, stamps: pd.Index) -> Array | None:
+    def positions(self, timestamps: pd.Index) -> Array | None:
         """Count months."""
-        months = months_of(stamps)
+        months = months_of(timestamps)
         positions, rest = np.divmod(months - months[0], self.step)
         if rest.any() or not np.diff(positions).all():
             return None
         return positions
 
-    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
-        """Make the stamps that lie ``steps`` after ``origin``."""
+    def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the timestamps that lie ``steps`` after ``origin``."""
         kind = dated_kind_of(origin)
         months = months_of(origin)[0] + np.arange(steps.start, steps.stop) * self.step
         days = kind.in_months(months, np.array(self.day), origin)
@@ -44,19 +44,19 @@ class Months(Clock):
         return kind.from_wall_times(days + time_of_day(kind.wall_times(origin)), origin)
 
 
-def find_months(stamps: pd.Index, wavering: int) -> Months | None:
-    """Recognise stamps at the start or end of the month, or within ``wavering`` days in it."""
-    if np.diff(elapsed(stamps)).min() < _SHORTEST_MONTH - wavering * DAY:
+def find_months(timestamps: pd.Index, wavering: int) -> Months | None:
+    """Recognise timestamps at the start or end of the month, or within ``wavering`` days in it."""
+    if np.diff(elapsed(timestamps)).min() < _SHORTEST_MONTH - wavering * DAY:
         return None
-    months_apart = np.diff(months_of(stamps))
+    months_apart = np.diff(months_of(timestamps))
     if not months_apart.all():
         return None
     step = int(commonest(months_apart))
-    day = np.asarray(stamps.day)
-    days_to_end = np.asarray(stamps.days_in_month) - day
+    day = np.asarray(timestamps.day)
+    days_to_end = np.asarray(timestamps.days_in_month) - day
     if not days_to_end.any():
         return Months(step, LAST_DAY)
-    on_weekdays = isinstance(stamps, pd.DatetimeIndex) and stamps.day_of_week.max() < 5
+    on_weekdays = isinstance(timestamps, pd.DatetimeIndex) and timestamps.day_of_week.max() < 5
     if on_weekdays and np.ptp(day):
         if day.max() - 1 <= _LONGEST_ROLL:
             return Months(step, 1, "forward")

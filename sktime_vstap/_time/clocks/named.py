@@ -1,4 +1,4 @@
-"""The frequencies that pandas has a name for. Stamps made by one carry it as their ``freq``."""
+"""The frequencies that pandas has a name for. Timestamps made by one carry it as their ``freq``."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,16 +8,16 @@ import pandas as pd
 from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
-from ..._math.arrays import Array
+from ..._math.numerics.arrays import Array
 from ..kinds import DAY, frequency_name, from_wall_times, months_of, wall_times
 from .even import Even
 from .protocol import Clock
 from .weekly import OpeningHours, Weekdays
 
-#: Any two stamps have a step, so a third is needed to show a frequency.
-_FEWEST_STAMPS = 3
-#: So many stamps rule out a wrong frequency, before all of them are made by it.
-_TRIAL_STAMPS = 50
+#: Any two timestamps have a step, so a third is needed to show a frequency.
+_FEWEST_TIMESTAMPS = 3
+#: So many timestamps rule out a wrong frequency, before all of them are made by it.
+_TRIAL_TIMESTAMPS = 50
 
 
 @dataclass(frozen=True)
@@ -26,27 +26,27 @@ class Frequency(Clock):
 
     name: str
 
-    def positions(self, stamps: pd.Index) -> Array | None:
+    def positions(self, timestamps: pd.Index) -> Array | None:
         """Count fixed steps by arithmetic. Others are few enough to look up in pandas' range."""
         even = self._as_even()
         if even is not None:
-            return even.positions(stamps)
-        wall = pd.DatetimeIndex(wall_times(stamps))
+            return even.positions(timestamps)
+        wall = pd.DatetimeIndex(wall_times(timestamps))
         grid = pd.date_range(wall[0], wall[-1], freq=self.name, unit=wall.unit)
         found = grid.get_indexer(wall)
         if (found < 0).any():
             return None
         return found
 
-    def truest(self, stamps: pd.Index) -> int:
-        """Return the position of the last stamp that does not stray."""
+    def truest(self, timestamps: pd.Index) -> int:
+        """Return the position of the last timestamp that does not stray."""
         even = self._as_even()
         if even is None:
-            return len(stamps) - 1
-        return even.truest(stamps)
+            return len(timestamps) - 1
+        return even.truest(timestamps)
 
-    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
-        """Make the stamps that lie ``steps`` after ``origin``."""
+    def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the timestamps that lie ``steps`` after ``origin``."""
         offset = to_offset(self.name)
         if _is_elapsed_time(offset):
             first = origin[0] + steps.start * offset
@@ -55,16 +55,16 @@ class Frequency(Clock):
             )
         first = origin.tz_localize(None)[0] + steps.start * offset
         if isinstance(offset, offsets.BusinessHour):
-            first += 0 * offset  # Counting back can end at closing time, which is no stamp.
+            first += 0 * offset  # Counting back can end at closing time, which is no timestamp.
         wall = pd.date_range(first, periods=len(steps), freq=offset, unit=origin.unit)
         return from_wall_times(wall, origin)
 
-    def with_holidays_of(self, stamps: pd.Index) -> Clock:
-        """Give business days and hours the holidays that the stamps have."""
-        working = _working_clock(to_offset(self.name), stamps)
+    def with_holidays_of(self, timestamps: pd.Index) -> Clock:
+        """Give business days and hours the holidays that the timestamps have."""
+        working = _working_clock(to_offset(self.name), timestamps)
         if working is None:
             return self
-        return working.with_holidays_of(stamps)
+        return working.with_holidays_of(timestamps)
 
     def _as_even(self) -> Even | None:
         offset = to_offset(self.name)
@@ -75,39 +75,39 @@ class Frequency(Clock):
         return None
 
 
-def find_frequency(stamps: pd.DatetimeIndex) -> Clock | None:
-    """Return the clock of the stamps' own frequency, or of another that gives just these."""
-    name = frequency_name(stamps.freq)
-    if name is not None and stamps.freq.n > 0:
+def find_frequency(timestamps: pd.DatetimeIndex) -> Clock | None:
+    """Return the clock of the timestamps' own frequency, or of another that gives just these."""
+    name = frequency_name(timestamps.freq)
+    if name is not None and timestamps.freq.n > 0:
         return Frequency(name)
-    if stamps.freq is not None:
-        clock = _working_clock(stamps.freq, stamps)
-        if clock is not None and _gives(clock, stamps):
+    if timestamps.freq is not None:
+        clock = _working_clock(timestamps.freq, timestamps)
+        if clock is not None and _gives(clock, timestamps):
             return clock
-    if len(stamps) < _FEWEST_STAMPS:
+    if len(timestamps) < _FEWEST_TIMESTAMPS:
         return None
     # pandas can infer a frequency, but takes any eight hours a day for those from 9 to 17.
-    for offset in _likely_offsets(stamps):
-        if not offset.is_on_offset(stamps[0].tz_localize(None)):
+    for offset in _likely_offsets(timestamps):
+        if not offset.is_on_offset(timestamps[0].tz_localize(None)):
             continue
         clock = Frequency(offset.freqstr)
-        if _gives(clock, stamps[:_TRIAL_STAMPS]) and _gives(clock, stamps):
+        if _gives(clock, timestamps[:_TRIAL_TIMESTAMPS]) and _gives(clock, timestamps):
             return clock
     return None
 
 
-def _gives(clock: Clock, stamps: pd.Index) -> bool:
+def _gives(clock: Clock, timestamps: pd.Index) -> bool:
     try:
-        return clock.stamps(stamps[:1], range(len(stamps))).equals(stamps)
+        return clock.timestamps(timestamps[:1], range(len(timestamps))).equals(timestamps)
     except (OverflowError, ValueError):  # This frequency would run past the last date.
         return False
 
 
-def _likely_offsets(stamps: pd.DatetimeIndex) -> Iterator[pd.DateOffset]:
-    """Yield the offsets that may lead from the first stamp to the second."""
-    first = stamps[0]
-    days = int(np.diff(wall_times(stamps[:2]).astype("M8[D]"))[0] / DAY)
-    months = int(np.diff(months_of(stamps[:2]))[0])
+def _likely_offsets(timestamps: pd.DatetimeIndex) -> Iterator[pd.DateOffset]:
+    """Yield the offsets that may lead from the first timestamp to the second."""
+    first = timestamps[0]
+    days = int(np.diff(wall_times(timestamps[:2]).astype("M8[D]"))[0] / DAY)
+    months = int(np.diff(months_of(timestamps[:2]))[0])
     if months and months % 12 == 0:
         for year in offsets.YearBegin, offsets.YearEnd, offsets.BYearBegin, offsets.BYearEnd:
             yield year(months // 12, month=first.month)
@@ -124,17 +124,17 @@ def _likely_offsets(stamps: pd.DatetimeIndex) -> Iterator[pd.DateOffset]:
     if days:
         yield offsets.Day(days)
         yield offsets.BusinessDay()
-    if (stamps[1] - first) % DAY:
-        yield to_offset(stamps[1] - first)
+    if (timestamps[1] - first) % DAY:
+        yield to_offset(timestamps[1] - first)
         yield offsets.BusinessHour()
     if months and first.day <= 28:
         yield offsets.WeekOfMonth(months, week=(first.day - 1) // 7, weekday=first.weekday())
 
 
-def _working_clock(offset: pd.DateOffset, stamps: pd.Index) -> Clock | None:
+def _working_clock(offset: pd.DateOffset, timestamps: pd.Index) -> Clock | None:
     """Return the clock of single business days or hours."""
     if offset.n == 1 and isinstance(offset, offsets.BusinessHour):
-        return OpeningHours.of_offset(offset, stamps[:1])
+        return OpeningHours.of_offset(offset, timestamps[:1])
     if offset.n == 1 and isinstance(offset, offsets.BusinessDay):
         return Weekdays.of_offset(offset)
     return None

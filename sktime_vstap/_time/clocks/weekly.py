@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..._math.arrays import Array
+from ..._math.numerics.arrays import Array
 from ..kinds import (
     DAY,
     SECOND,
@@ -44,24 +44,24 @@ class Weekdays(Clock):
         calendar = getattr(offset, "calendar", None) or np.busdaycalendar()
         return cls(_as_mask(calendar.weekmask), calendar.holidays)
 
-    def positions(self, stamps: pd.Index) -> Array | None:
+    def positions(self, timestamps: pd.Index) -> Array | None:
         """Count working days."""
-        days = wall_times(stamps).astype("M8[D]")
+        days = wall_times(timestamps).astype("M8[D]")
         counts = np.busday_count(days[0], days, self.weekmask, self.holidays)
         if np.is_busday(days, self.weekmask, self.holidays).all() and np.diff(counts).all():
             return counts
         return None
 
-    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
-        """Make the stamps that lie ``steps`` after ``origin``."""
+    def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the timestamps that lie ``steps`` after ``origin``."""
         wall = wall_times(origin)
         ahead = np.arange(steps.start, steps.stop)
         days = np.busday_offset(wall.astype("M8[D]"), ahead, "raise", self.weekmask, self.holidays)
         return from_wall_times(days + time_of_day(wall), origin)
 
-    def with_holidays_of(self, stamps: pd.Index) -> "Weekdays":
+    def with_holidays_of(self, timestamps: pd.Index) -> "Weekdays":
         """Take a few short absences for holidays."""
-        return replace(self, holidays=_find_holidays(stamps, self.weekmask))
+        return replace(self, holidays=_find_holidays(timestamps, self.weekmask))
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class OpeningHours(Clock):
 
     @classmethod
     def of_offset(cls, offset: pd.DateOffset, origin: pd.Index) -> "OpeningHours":
-        """Return the hours of one of pandas' business-hour offsets, from a stamp of it."""
+        """Return the hours of one of pandas' business-hour offsets, from a timestamp of it."""
         days = Weekdays.of_offset(offset)
         hours = pd.offsets.CustomBusinessHour(
             start=offset.start, end=offset.end, weekmask=days.weekmask
@@ -82,15 +82,15 @@ class OpeningHours(Clock):
         one_week = pd.date_range(start, start + WEEK, freq=hours).to_numpy()
         return cls(np.unique(weeks_and_rest(one_week)[1]), days.holidays)
 
-    def positions(self, stamps: pd.Index) -> Array | None:
+    def positions(self, timestamps: pd.Index) -> Array | None:
         """Count open slots."""
-        numbers = self._open_numbers(stamps)
+        numbers = self._open_numbers(timestamps)
         if numbers is None:
             return None
         return numbers - numbers[0]
 
-    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
-        """Make the stamps that lie ``steps`` after ``origin``."""
+    def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the timestamps that lie ``steps`` after ``origin``."""
         first = self._open_numbers(origin)
         assert first is not None
         numbers = first + np.arange(steps.start, steps.stop)
@@ -100,10 +100,10 @@ class OpeningHours(Clock):
         weeks, places = np.divmod(numbers, len(self.slots))
         return from_wall_times(from_weeks(weeks, self.slots[places]), origin)
 
-    def with_holidays_of(self, stamps: pd.Index) -> "OpeningHours":
+    def with_holidays_of(self, timestamps: pd.Index) -> "OpeningHours":
         """Take a few short absences of whole days for holidays."""
         weekmask = _as_mask(np.isin(np.arange(7), self.slots // DAY))
-        return replace(self, holidays=_find_holidays(stamps, weekmask))
+        return replace(self, holidays=_find_holidays(timestamps, weekmask))
 
     def slot_numbers(self, wall: Array) -> Array:
         """Count the slots from 1970, holidays included, up to the one that each time is at."""
@@ -112,12 +112,12 @@ class OpeningHours(Clock):
 
     @property
     def _allowance(self) -> np.timedelta64:
-        """How far a stamp may stray from its slot."""
+        """How far a timestamp may stray from its slot."""
         shortest = np.diff(self.slots, append=self.slots[0] + WEEK).min()
         return shortest.astype("m8[us]") * STRAY
 
-    def _open_numbers(self, stamps: pd.Index) -> Array | None:
-        wall = wall_times(stamps)
+    def _open_numbers(self, timestamps: pd.Index) -> Array | None:
+        wall = wall_times(timestamps)
         numbers = self.slot_numbers(wall)
         weeks, places = np.divmod(numbers, len(self.slots))
         on_slots = np.abs(wall - from_weeks(weeks, self.slots[places])) <= self._allowance
@@ -132,18 +132,18 @@ class OpeningHours(Clock):
         return np.concatenate([np.empty(0, int), *map(np.arange, starts, stops)])
 
 
-def find_weekdays(stamps: pd.Index) -> Weekdays | None:
-    """Recognise stamps, at most one a day, that leave out the same days of every week."""
-    days = wall_times(stamps).astype("M8[D]")
+def find_weekdays(timestamps: pd.Index) -> Weekdays | None:
+    """Recognise timestamps, at most one a day, that leave out the same days of every week."""
+    days = wall_times(timestamps).astype("M8[D]")
     is_open = _open_weekdays(days)
     if not 1 < is_open.sum() < 7:
         return None
-    return Weekdays(_as_mask(is_open), NO_HOLIDAYS).with_holidays_of(stamps)
+    return Weekdays(_as_mask(is_open), NO_HOLIDAYS).with_holidays_of(timestamps)
 
 
-def find_opening_hours(stamps: pd.Index) -> OpeningHours | None:
-    """Recognise stamps, several a day, that leave out the same times of every day or week."""
-    wall = _tidy_wall_times(stamps)
+def find_opening_hours(timestamps: pd.Index) -> OpeningHours | None:
+    """Recognise timestamps, several a day, that leave out the same times of every day or week."""
+    wall = _tidy_wall_times(timestamps)
     step = np.median(np.diff(wall))
     if not SECOND <= step < DAY:  # A week of finer slots would not fit in memory.
         return None
@@ -174,17 +174,17 @@ def find_opening_hours(stamps: pd.Index) -> OpeningHours | None:
         return None
     if pauses.any() and not closes_daily:
         return None
-    return OpeningHours(slots[is_open], NO_HOLIDAYS).with_holidays_of(stamps)
+    return OpeningHours(slots[is_open], NO_HOLIDAYS).with_holidays_of(timestamps)
 
 
-def _tidy_wall_times(stamps: pd.Index) -> Array:
+def _tidy_wall_times(timestamps: pd.Index) -> Array:
     """Return the wall times, moved to an even grid if all are near one."""
-    wall = wall_times(stamps)
-    grid = commonest_step(stamps, wall=True)
-    positions = None if grid is None else grid.positions(stamps)
+    wall = wall_times(timestamps)
+    grid = commonest_step(timestamps, wall=True)
+    positions = None if grid is None else grid.positions(timestamps)
     if grid is None or positions is None:
         return wall
-    truest = grid.truest(stamps)
+    truest = grid.truest(timestamps)
     return wall[truest] + (positions - positions[truest]) * grid.step
 
 
@@ -202,9 +202,9 @@ def _open_weekdays(days: Array) -> Array:
     return np.ones(7, bool)
 
 
-def _find_holidays(stamps: pd.Index, weekmask: str) -> Array:
+def _find_holidays(timestamps: pd.Index, weekmask: str) -> Array:
     """Return the working days in short absences, if they are few. Otherwise all are gaps."""
-    days = np.unique(wall_times(stamps).astype("M8[D]"))
+    days = np.unique(wall_times(timestamps).astype("M8[D]"))
     if "0" not in weekmask or not np.is_busday(days, weekmask).all():
         return NO_HOLIDAYS
     positions = np.busday_count(days[0], days, weekmask)

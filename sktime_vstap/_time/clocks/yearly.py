@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..._math.arrays import Array
+from ..._math.numerics.arrays import Array
 from ..kinds import DAY, dated_kind_of, months_of, time_of_day, wall_times
 from .monthly import LAST_DAY
 from .protocol import Clock
@@ -24,21 +24,21 @@ class DaysOfYear(Clock):
     days: Array
 
     @staticmethod
-    def days_of(stamps: pd.Index) -> Array:
-        """Return the place of each stamp in its year."""
-        kind = dated_kind_of(stamps)
-        new_years = kind.in_months(months_of(stamps) // 12 * 12, np.array(1), stamps)
-        return (kind.wall_times(stamps) - new_years) // DAY
+    def days_of(timestamps: pd.Index) -> Array:
+        """Return the place of each timestamp in its year."""
+        kind = dated_kind_of(timestamps)
+        new_years = kind.in_months(months_of(timestamps) // 12 * 12, np.array(1), timestamps)
+        return (kind.wall_times(timestamps) - new_years) // DAY
 
-    def positions(self, stamps: pd.Index) -> Array | None:
+    def positions(self, timestamps: pd.Index) -> Array | None:
         """Count the days of the pattern."""
-        numbers = self._numbers(stamps)
+        numbers = self._numbers(timestamps)
         if numbers is None:
             return None
         return numbers - numbers[0]
 
-    def stamps(self, origin: pd.Index, steps: range) -> pd.Index:
-        """Make the stamps that lie ``steps`` after ``origin``."""
+    def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
+        """Make the timestamps that lie ``steps`` after ``origin``."""
         first = self._numbers(origin)
         assert first is not None
         years, places = np.divmod(first + np.arange(steps.start, steps.stop), len(self.days))
@@ -49,12 +49,12 @@ class DaysOfYear(Clock):
     def _midnights(self, years: Array, days: Array, like: pd.Index) -> Array:
         return dated_kind_of(like).in_months(12 * years, np.array(1), like) + days * DAY
 
-    def _numbers(self, stamps: pd.Index) -> Array | None:
+    def _numbers(self, timestamps: pd.Index) -> Array | None:
         """Count the days of the pattern from year 0."""
-        days = self.days_of(stamps)
+        days = self.days_of(timestamps)
         if not np.isin(days, self.days).all():
             return None
-        return np.asarray(stamps.year, int) * len(self.days) + np.searchsorted(self.days, days)
+        return np.asarray(timestamps.year, int) * len(self.days) + np.searchsorted(self.days, days)
 
 
 @dataclass(frozen=True)
@@ -62,32 +62,32 @@ class DaysOfMonths(DaysOfYear):
     """The same dates in each year. ``days`` counts as if every month had 31, the last its end."""
 
     @staticmethod
-    def days_of(stamps: pd.Index) -> Array:
-        """Return the place of each stamp in its year."""
-        day = np.asarray(stamps.day)
-        day = np.where(day == np.asarray(stamps.days_in_month), LAST_DAY, day)
-        return (np.asarray(stamps.month) - 1) * LAST_DAY + day - 1
+    def days_of(timestamps: pd.Index) -> Array:
+        """Return the place of each timestamp in its year."""
+        day = np.asarray(timestamps.day)
+        day = np.where(day == np.asarray(timestamps.days_in_month), LAST_DAY, day)
+        return (np.asarray(timestamps.month) - 1) * LAST_DAY + day - 1
 
     def _midnights(self, years: Array, days: Array, like: pd.Index) -> Array:
         months, days = np.divmod(days, LAST_DAY)
         return dated_kind_of(like).in_months(12 * years + months, days + 1, like)
 
 
-def yearly_patterns(stamps: pd.Index) -> Iterator[Clock]:
-    """Yield the patterns that stamps some days apart may follow, the simplest first."""
-    if np.diff(wall_times(stamps)).min() < DAY:
+def yearly_patterns(timestamps: pd.Index) -> Iterator[Clock]:
+    """Yield the patterns that timestamps some days apart may follow, the simplest first."""
+    if np.diff(wall_times(timestamps)).min() < DAY:
         return
-    dates = DaysOfMonths.days_of(stamps)
+    dates = DaysOfMonths.days_of(timestamps)
     of_every_month = np.unique(dates % LAST_DAY)
     every_month = np.add.outer(LAST_DAY * np.arange(12), of_every_month).ravel()
     # Each pattern, with the number of distinct days that it was inferred from.
     candidates = [
         (DaysOfMonths(every_month), len(of_every_month)),
         _observed_pattern(DaysOfMonths, dates, 12 * LAST_DAY),
-        _observed_pattern(DaysOfYear, DaysOfYear.days_of(stamps), 365),
+        _observed_pattern(DaysOfYear, DaysOfYear.days_of(timestamps), 365),
     ]
     for pattern, n_days in sorted(candidates, key=lambda candidate: candidate[1]):
-        if len(stamps) >= _FEWEST_REPEATS * n_days and _is_even_enough(pattern.days):
+        if len(timestamps) >= _FEWEST_REPEATS * n_days and _is_even_enough(pattern.days):
             yield pattern
 
 
@@ -104,6 +104,6 @@ def _observed_pattern(kind: type[DaysOfYear], days: Array, year: int) -> tuple[D
 
 
 def _is_even_enough(days: Array) -> bool:
-    """Tell a pattern from the scatter of days that weekly or irregular stamps leave in a year."""
+    """Tell a pattern from the scatter of days that weekly or irregular rows leave in a year."""
     spacing = np.diff(days)
     return bool(spacing.size and np.median(spacing) > 2 and spacing.max() < 3 * np.median(spacing))

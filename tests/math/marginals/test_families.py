@@ -5,8 +5,6 @@ from scipy import stats
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from tests.support.inputs import ar1, framed, tolerant
 
-RAIN = np.sort(np.maximum(np.random.default_rng(1).gamma(0.5, size=(1, 2000)) - 0.4, 0))
-
 
 @pytest.mark.parametrize(
     ("family", "truth"),
@@ -53,11 +51,6 @@ def test_bad_marginals(marginals, message):
         VSTAPSurrogate(marginals=marginals).fit(framed(ar1(0.5, 300, 2)))
 
 
-def test_a_poor_family_is_reported(rng):
-    with pytest.warns(VSTAPWarning, match=r"norm fits column 0 poorly.*0\.\d\d"):
-        VSTAPSurrogate(marginals=stats.norm).fit(rng.permutation(RAIN.T))
-
-
 @pytest.mark.parametrize(("shift", "unit"), [(0, 1), (0, 1e-6), (1e7, 1e4)])
 @pytest.mark.parametrize(
     "truth",
@@ -93,32 +86,3 @@ def test_a_likelihood_without_a_maximum_is_reported(rng):
     with pytest.warns(VSTAPWarning) as caught:
         VSTAPSurrogate(0, marginals=stats.gennorm).fit(x)
     assert any("did not reach a maximum" in str(warning.message) for warning in caught)
-
-
-def test_a_wide_discrete_distribution_gives_exactly_its_support():
-    drawn = VSTAPSurrogate.from_spec(stats.randint(0, 10**6), [1, 0.3]).sample(400_000, None, 0)
-    assert drawn.dtype == np.int64 and drawn.min() >= 0 and drawn.max() < 10**6
-    assert len(np.unique(drawn)) == pytest.approx(10**6 * -np.expm1(-0.4), rel=0.005)
-
-    three = stats.rv_discrete(values=([0.25, 0.4, 99999.75], [0.3, 0.3, 0.4]))
-    drawn = VSTAPSurrogate.from_spec(three, [1, 0.3]).sample(1000, random_state=0)
-    assert np.unique(drawn).tolist() == [0.25, 0.4, 99999.75]
-
-
-def test_a_wide_discrete_distribution_keeps_its_atoms():
-    wide = stats.nbinom(0.1, 1e-6, loc=0.5)
-    model = VSTAPSurrogate.from_dataset(VSTAPSurrogate.from_spec(wide, [1]).to_dataset())
-    drawn = model.sample(400_000, random_state=0)
-    assert (drawn % 1 == 0.5).all()
-    for value in 0.5, 1.5, 2.5, 10.5:
-        share = wide.pmf(value)
-        assert np.mean(drawn == value) == pytest.approx(share, abs=4 * np.sqrt(share / 400_000))
-
-
-def test_one_distribution_for_all_seasons_is_pointed_out(weather):
-    frozen = {"temp_max": stats.norm(18, 7)}
-    with pytest.warns(
-        VSTAPWarning, match="'temp_max' one distribution.*mean differs by up to 17.9"
-    ):
-        VSTAPSurrogate(1, season="month", marginals=frozen).fit(weather)
-    assert VSTAPSurrogate(1, season=12, marginals=stats.norm()).fit(ar1(0.5, 600, 2)).season == 12

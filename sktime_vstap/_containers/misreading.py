@@ -1,0 +1,49 @@
+"""Notice a table whose time axis is probably not what its user meant."""
+
+import numpy as np
+
+from .._execution.chunks import ChunkedRecord
+from .._math.numerics.arrays import Array
+from .._time.axis import TimeAxis
+from ..exceptions import warn
+from .layout import Layout
+
+#: A table looks transposed with so many times more columns than rows, and at least so many.
+_SUSPECT_RATIO = 2
+_FEWEST_COLUMNS = 20
+#: Past this ratio it is refused, if its repair would also take minutes: a window this large.
+_REFUSED_RATIO = 10
+_SLOW_WINDOW = 3000
+
+
+def check_orientation(record: ChunkedRecord, layout: Layout, order: int) -> None:
+    """Tell of a table that looks transposed, before any time is spent on it."""
+    width = record.values.shape[2]
+    suspect = width >= _FEWEST_COLUMNS and width > _SUSPECT_RATIO * record.length
+    if not suspect or not layout.time_is_assumed:
+        return
+    message = (
+        f"X looks transposed: it has {record.length} time steps of {width:,} variables. Time must "
+        "run down the rows, so pass X.T. If it does, give X dates, or a dimension named 'time'."
+    )
+    too_short = record.length < order + 2
+    if too_short or (
+        width >= _REFUSED_RATIO * record.length and (order + 1) * width > _SLOW_WINDOW
+    ):
+        raise ValueError(message)
+    warn(message)
+
+
+def warn_if_mostly_absent(axis: TimeAxis, rows: Array) -> None:
+    """Warn if most steps have no row, and no closure explains it."""
+    present = np.sum(rows >= 0)
+    if 2 * present >= len(axis.index):
+        return
+    steps = np.sum(~axis.is_closed(axis.index))
+    if 2 * present < steps:
+        warn(
+            f"Most of the span of X is absent: it has {present:,} rows for the {steps:,} steps "
+            f"from {axis.index[0]} to {axis.index[-1]}. The other {1 - present / steps:.0%} count "
+            "as gaps. If the rows follow one another, as the months of a typical year do, give "
+            "them consecutive timestamps, or use X.reset_index(drop=True)."
+        )

@@ -1,0 +1,183 @@
+"""The numba engine. Each compiled loop has a NumPy twin, which its docstring names.
+
+They are compiled at their first call and cached on disk, and they let go of the GIL.
+"""
+
+from math import factorial
+from typing import Self
+
+import numpy as np
+from numba import njit
+
+from .._math.marginals.lookup import REACH, InterpolationGrid, Kernels
+from .._math.numerics.arrays import Array
+from .random_streams import ANGLE_BITS, RADIUS_BITS
+
+# Without checks for division by zero, the compiler can use vector instructions.
+_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
+
+#: The words that become normals at once, in arrays that stay in the fastest cache.
+_WORDS_AT_ONCE = 512
+
+_f32 = np.float32
+_u64 = np.uint64
+
+# Taylor's series, highest power first. Each is right to single precision where it is used.
+_SINE = tuple(_f32((-1) ** k / factorial(2 * k + 1)) for k in range(5, -1, -1))
+_COSINE = tuple(_f32((-1) ** k / factorial(2 * k)) for k in range(6, -1, -1))
+_ARTANH = tuple(_f32(1 / (2 * k + 1)) for k in range(4, -1, -1))
+#: The bits of sqrt(1/2) in single precision, and how many of them are the mantissa.
+_ROOT_HALF = 0x3F3504F3
+_MANTISSA_BITS = 23
+
+
+@_compiled
+def _next_words(state: Array, words: Array) -> None:
+    """Advance one of Doty-Humphrey's SFC64 generators."""
+    a, b, c, counter = state
+    for k in range(len(words)):
+        word = a + b + counter
+        counter += _u64(1)
+        a = b ^ (b >> _u64(11))
+        b = c + (c << _u64(3))
+        c = ((c << _u64(24)) | (c >> _u64(40))) + word
+        words[k] = word
+    state[:] = a, b, c, counter
+
+
+@_compiled
+def fill_words(states: Array, words: Array) -> None:
+    """Fill (M, C, n) ``words``, as ``random_raw`` does."""
+    for stream in np.ndindex(states.shape[:2]):
+        _next_words(states[stream], words[stream])
+
+
+@_compiled
+def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    total = _f32(0)
+    for coefficient in coefficients:
+        total = total * x + coefficient
+    return total
+
+
+@_compiled
+def _log(u: np.float32) -> np.float32:
+    # u = m 2^e with m from sqrt(1/2) to sqrt(2), and log m = 2 artanh((m - 1) / (m + 1))
+    bits = _f32(u).view(np.int32)
+    exponent = np.int32((bits - _ROOT_HALF) >> _MANTISSA_BITS)
+    mantissa = np.int32(bits - (exponent << _MANTISSA_BITS)).view(np.float32)
+    ratio = (mantissa - _f32(1)) / (mantissa + _f32(1))
+    return _f32(exponent) * _f32(np.log(2)) + _f32(2) * ratio * _polynomial(_ARTANH, ratio * ratio)
+
+
+@_compiled
+def _box_muller(words: Array, normals: Array, scratch: Array) -> None:
+    # Each loop keeps to one width of number, so that its vector instructions are full.
+    radius = scratch[0]
+    cosine = scratch[1]
+    sine = scratch[2]
+    for k in range(len(words)):
+        radius[k] = np.int64(words[k] >> _u64(ANGLE_BITS))
+        sine[k] = np.int32(words[k] << _u64(32 - ANGLE_BITS))
+    for k in range(len(words)):
+        uniform = (radius[k] + _f32(0.5)) * _f32(2.0**-RADIUS_BITS)
+        radius[k] = np.sqrt(_f32(-2) * _log(uniform))
+    for k in range(len(words)):
+        # The series need an angle under a right one, so they take half, which is then doubled.
+        half = sine[k] * _f32(np.pi / 2**32)
+        half_sine = half * _polynomial(_SINE, half * half)
+        cosine[k] = _f32(1) - _f32(2) * half_sine * half_sine
+        sine[k] = _f32(2) * half_sine * _polynomial(_COSINE, half * half)
+    for k in range(len(words)):
+        normals[2 * k] = np.float64(radius[k]) * cosine[k]
+        normals[2 * k + 1] = np.float64(radius[k]) * sine[k]
+
+
+@_compiled
+def fill_normals(states: Array, normals: Array) -> None:
+    """Fill (M, C, 2n) ``normals``, as :func:`box_muller` does."""
+    words = np.empty(_WORDS_AT_ONCE, np.uint64)
+    scratch = np.empty((3, _WORDS_AT_ONCE), np.float32)
+    for stream in np.ndindex(states.shape[:2]):
+        for start in range(0, normals.shape[2], 2 * _WORDS_AT_ONCE):
+            some = normals[stream][start : start + 2 * _WORDS_AT_ONCE]
+            _next_words(states[stream], words[: len(some) // 2])
+            _box_muller(words[: len(some) // 2], some, scratch)
+
+
+@_compiled
+def interpolate(
+    z: Array,
+    offsets: Array,
+    intercepts: Array,
+    slopes: Array,
+    first_segment: Array,
+    segment_ends: Array,
+    segment_intercepts: Array,
+    segment_slopes: Array,
+) -> None:
+    """Map (M, n) z in place, as :class:`InterpolationGrid` and its :class:`KnotTable` do."""
+    intervals = np.empty(z.shape[1], np.uint32)
+    for realization in range(len(z)):
+        row = z[realization]
+        for k in range(len(row)):
+            intervals[k] = np.float64(min(max(row[k], -REACH), REACH) + offsets[k]).view(np.int64)
+        for k in range(len(row)):
+            x = intercepts[intervals[k]] + slopes[intervals[k]] * row[k]
+            if np.isnan(x):
+                segment = first_segment[intervals[k]]
+                while row[k] > segment_ends[segment]:
+                    segment += 1
+                x = segment_intercepts[segment] + segment_slopes[segment] * row[k]
+            row[k] = x
+
+
+# The objects that hand arrays to these loops.
+
+#: SFC64 starts with a counter of 1, and throws so many words away.
+_WARM_UP = 12
+#: A uniform number is the 53 high bits of a word, as NumPy makes it.
+_UNUSED_BITS = np.uint64(64 - 53)
+
+
+class CompiledGenerators:
+    """The (M, C, 4) states of SFC64 generators, which follow NumPy's word for word."""
+
+    def __init__(self, states: Array) -> None:
+        self._states = states
+
+    @classmethod
+    def seeded(cls, words: Array) -> Self:
+        """Start each from three 64-bit words."""
+        generators = cls(np.concatenate([words, np.ones_like(words[..., :1])], axis=-1))
+        generators.uniforms(_WARM_UP)
+        return generators
+
+    def some(self, realizations: slice, cells: slice) -> Self:
+        """Return the very same generators, of some realizations and cells."""
+        return type(self)(self._states[realizations, cells])
+
+    def normals(self, n_pairs: int) -> Array:
+        """Draw standard normals."""
+        normals = np.empty((*self._states.shape[:2], 2 * n_pairs))
+        fill_normals(self._states, normals)
+        return normals
+
+    def uniforms(self, count: int) -> Array:
+        """Draw numbers between 0 and 1."""
+        words = np.empty((*self._states.shape[:2], count), np.uint64)
+        fill_words(self._states, words)
+        return (words >> _UNUSED_BITS) * 2.0**-53
+
+
+class CompiledKernels(Kernels):
+    """Interpolates by a compiled loop. A compiled VAR would not reliably beat BLAS."""
+
+    def interpolate(self, grid: InterpolationGrid, z: Array, offsets: Array) -> Array:
+        """Map z to values, as :meth:`InterpolationGrid.from_normal` says."""
+        rows = np.ascontiguousarray(z).reshape(len(z), -1)
+        if offsets.size < rows.shape[1]:
+            offsets = np.broadcast_to(offsets, z.shape[1:]).copy()
+        tables = grid.intercepts, grid.slopes, *grid.knot_table
+        interpolate(rows, offsets.ravel(), *tables)
+        return rows.reshape(z.shape)

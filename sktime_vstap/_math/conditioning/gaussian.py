@@ -1,0 +1,151 @@
+"""A Gaussian vector with a banded precision Q, given that some entries lie in intervals.
+
+Points are exact: the others then have the precision Q_uu and the mean ``-Q_uu^-1 Q_up points``.
+Each wider interval is first replaced by a Gaussian *site*, whose natural parameters expectation
+propagation (Minka 2001) chooses. These are the precision, and the *shift*: precision times mean.
+That gets the slow swings right, which Gibbs sampling would take thousands of
+sweeps to. A few sweeps then put every entry within its interval.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..draws import Noise
+from ..numerics.arrays import Array
+from ..numerics.matrices import BandedFactor, lower_band
+from ..numerics.normal import moments_between, quantile_between
+
+#: An interval this short is too short for its neighbours to tilt it, and counts as its middle.
+_NARROW = 0.02
+#: Stands for an open end.
+_FAR = 40.0
+
+#: Expectation propagation updates all intervals at once, which needs damping. It ends when no
+#: mean moves by this share of its deviation, which the sweeps then mend.
+_DAMPING = 0.6
+_SETTLED = 0.1
+_MOST_ROUNDS = 20
+
+#: Gibbs sampling makes about so many updates for each draw, within these numbers of sweeps.
+_UPDATES = 3e5
+_FEWEST_SWEEPS = 3
+_MOST_SWEEPS = 30
+
+
+class Posterior:
+    """``low`` and ``high`` are (n,), and NaN for the entries of which nothing is known."""
+
+    def __init__(self, precision: sparse.csr_array, low: Array, high: Array) -> None:
+        self._precision = precision
+        is_point = high - low <= _NARROW
+        self.is_known = ~np.isnan(low)
+        self._points = np.where(is_point, (low + high) / 2, 0.0)
+        self._unknown = np.flatnonzero(~is_point)
+        self._tied = self.is_known[self._unknown]
+        self._low = np.nan_to_num(low[self._unknown], nan=-_FAR).clip(-_FAR, _FAR)
+        self._high = np.nan_to_num(high[self._unknown], nan=_FAR).clip(-_FAR, _FAR)
+
+        of_unknown = precision[self._unknown]
+        self._shift = -(of_unknown @ self._points)
+        self._among_unknown = of_unknown[:, self._unknown]
+        self._factor, self._mean = self._approximate(lower_band(self._among_unknown))
+
+    def draw(self, noise: Noise) -> Array:
+        """Draw (M, n) vectors."""
+        unknown = self._mean + self._factor.colour(noise.normals(len(self._unknown))[:, 0])
+        drawn = np.tile(self._points, (len(unknown), 1))
+        if not self._tied.any():
+            drawn[:, self._unknown] = unknown
+            return drawn
+        drawn[:, self._unknown] = self._swept(unknown, noise)
+        free = ~self.is_known
+        drawn = self.completed(drawn)
+        drawn[:, free] += self._factor_of_free.colour(noise.normals(int(free.sum()))[:, 0])
+        return drawn
+
+    def covariance_times(self, rows: Array) -> Array:
+        """Multiply (M, n) rows by the covariance that is left, as far as it is Gaussian."""
+        product = np.zeros(rows.shape)
+        product[:, self._unknown] = self._factor.covariance_times(rows[:, self._unknown])
+        return product
+
+    def completed(self, rows: Array) -> Array:
+        """Set the free entries of (M, n) rows to their mean, given the known ones."""
+        rows = np.where(self.is_known, rows, 0.0)
+        shift = -self.precision_times(rows)[:, ~self.is_known]
+        rows[:, ~self.is_known] = self._factor_of_free.covariance_times(shift)
+        return rows
+
+    def precision_times(self, rows: Array) -> Array:
+        """Multiply (M, n) rows by Q."""
+        return (self._precision @ rows.T).T
+
+    @cached_property
+    def _factor_of_free(self) -> BandedFactor:
+        if not self._tied.any():
+            return self._factor
+        free = np.flatnonzero(~self._tied)
+        return BandedFactor.of(lower_band(self._among_unknown[free][:, free]))
+
+    def _approximate(self, band: Array) -> tuple[BandedFactor, Array]:
+        """Return the factor and the mean of the unknown entries, with sites for intervals."""
+        tied = self._tied
+        low = self._low[tied]
+        high = self._high[tied]
+        # The first site parameters suit an entry with no neighbours.
+        precision, shift = np.zeros((2, len(tied)))
+        precision[tied], shift[tied] = _site_parameters(
+            np.ones(len(low)), np.zeros(len(low)), low, high
+        )
+        last_mean = np.full(len(tied), np.inf)
+        for _ in range(_MOST_ROUNDS):
+            factor = BandedFactor.of(band, precision)
+            mean = factor.covariance_times((self._shift + shift)[None])[0]
+            if not tied.any():
+                break
+            variance = factor.variances()[tied]
+            if np.max(np.abs(mean - last_mean)[tied] / np.sqrt(variance)) < _SETTLED:
+                break
+            last_mean = mean
+            # The cavity is what all the rest says of an entry: never less than the prior does.
+            of_cavity = np.maximum(1 / variance - precision[tied], 0.5)
+            better = _site_parameters(of_cavity, mean[tied] / variance - shift[tied], low, high)
+            precision[tied] += _DAMPING * (better[0] - precision[tied])
+            shift[tied] += _DAMPING * (better[1] - shift[tied])
+        return factor, mean
+
+    @cached_property
+    def _groups(self) -> list[tuple[slice, sparse.csr_array]]:
+        """Entries further apart than the band is deep are independent, given the others."""
+        depth = len(self._factor.band)
+        groups = [slice(first, None, depth) for first in range(depth)]
+        return [(group, self._among_unknown[group]) for group in groups]
+
+    def _swept(self, unknown: Array, noise: Noise) -> Array:
+        columns = np.ascontiguousarray(unknown.T)
+        stds = self._among_unknown.diagonal()[:, None] ** -0.5
+        sweeps = np.clip(_UPDATES // len(columns), _FEWEST_SWEEPS, _MOST_SWEEPS)
+        for _ in range(int(sweeps)):
+            shares = noise.uniforms(len(columns))[:, 0].T
+            for group, rows in self._groups:
+                # Given the others, entry j has the variance 1 / Q_jj, and the mean
+                # z_j + (shift - Q z)_j / Q_jj.
+                std = stds[group]
+                mean = columns[group] + (self._shift[group, None] - rows @ columns) * std**2
+                low = (self._low[group, None] - mean) / std
+                high = (self._high[group, None] - mean) / std
+                columns[group] = mean + std * quantile_between(low, high, shares[group])
+        return columns.T
+
+
+def _site_parameters(
+    precision: Array, shift: Array, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """Return the sites that move normals' means and variances as their intervals do."""
+    std = precision**-0.5
+    centre = shift / precision
+    mean, variance = moments_between((low - centre) / std, (high - centre) / std)
+    inside = precision / variance
+    return inside - precision, (centre + std * mean) * inside - shift

@@ -1,0 +1,1 @@
+"""Lagged correlations: their estimates, what marginals do to them, and their repair."""

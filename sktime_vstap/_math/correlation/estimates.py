@@ -1,0 +1,167 @@
+"""Sample lagged correlations, ``R[tau, i, j] = corr(x_i(t), x_j(t - tau))``.
+
+A constant variable has correlation 1 with itself at lag 0, and 0 otherwise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..data.seasons import StepSeasons
+from ..numerics.arrays import Array, divide
+from ..numerics.fourier import MANY_LAGS, lagged_sums
+from .windows import set_unit_variances
+
+#: A variance under this share of the mean square is the rounding error of a constant.
+_ROUNDING = 1e-10
+
+
+class Estimate(NamedTuple):
+    """Correlations, and the number of pairs behind each. Both are (..., S, lags, K, K)."""
+
+    correlations: Array
+    pairs: Array
+
+
+def correlate(series: Array, max_lag: int, seasons: StepSeasons) -> Estimate:
+    """Correlate (..., K, n) anomalies, with t in each season in turn."""
+    if needs_pairwise(series, seasons):
+        return _pairwise_products(series, max_lag, seasons)
+    correlations = lagged_products(series, max_lag)
+    pairs = series.shape[-1] - np.arange(max_lag + 1)[:, None, None]
+    return Estimate(correlations, np.broadcast_to(pairs, correlations.shape))
+
+
+def needs_pairwise(series: Array, seasons: StepSeasons) -> bool:
+    """Tell whether the correlations rest on different steps from one entry to the next."""
+    return seasons.count > 1 or bool(np.isnan(series).any())
+
+
+def lagged_products(series: Array, max_lag: int) -> Array:
+    """Correlate complete, standardised (..., K, n) series, giving (..., 1, max_lag+1, K, K)."""
+    # R(tau) = sum_t x(t) x(t - tau)' / n
+    # Dividing by n at every lag keeps the window matrix positive semidefinite.
+    correlations = lagged_sums(series, max_lag) / series.shape[-1]
+    return set_unit_variances(correlations)[..., None, :, :, :]
+
+
+def _pairwise_products(series: Array, max_lag: int, seasons: StepSeasons) -> Estimate:
+    """Find Pearson's coefficient of each entry on its own pairs.
+
+    That stays accurate near 1 whatever is missing. It is multiplied by (n - tau) / n, the share
+    of a correlation that the estimate from a complete series keeps.
+    """
+    sums = pair_sums(series, max_lag, seasons)
+    pairs = sums.pairs
+
+    def spread(values: Array, squares: Array) -> Array:
+        variance = pairs * squares - values * values
+        return np.sqrt(np.where(variance > _ROUNDING * pairs * squares, variance, 0.0))
+
+    # r = (m Sxy - Sx Sy) / sqrt((m Sxx - Sx^2) (m Syy - Sy^2)), over m pairs
+    scale = spread(sums.x, sums.xx) * spread(sums.y, sums.yy)
+    pearson = divide(pairs * sums.xy - sums.x * sums.y, scale).clip(-1, 1)
+    taper = 1 - np.arange(max_lag + 1) / series.shape[-1]
+    return Estimate(set_unit_variances(pearson * taper[:, None, None]), pairs)
+
+
+# Sums over the observed pairs x = x_i(t), y = x_j(t - lag), for t in each season.
+
+#: Seasons that last so many steps are faster to sum run by run than to gather.
+_LONG_RUN = 24
+
+
+class PairSums(NamedTuple):
+    """The number of pairs and their sums, which broadcast to (..., S, lags, K, K)."""
+
+    pairs: Array
+    x: Array
+    y: Array
+    xx: Array
+    yy: Array
+    xy: Array
+
+
+def pair_sums(series: Array, max_lag: int, seasons: StepSeasons) -> PairSums:
+    """Sum (..., K, n) series, which may have gaps."""
+    gaps = np.isnan(series)
+    if seasons.runs.mean_length >= _LONG_RUN and not gaps.any():
+        return _of_complete_runs(series, max_lag, seasons)
+
+    # One product per lag gives the sum of x^a y^b over the observed pairs, for a, b = 0, 1, 2.
+    filled = np.where(gaps, 0.0, series)
+    powers = np.concatenate([~gaps, filled, filled * filled], axis=-2, dtype=float)
+    sums = sums_by_season(powers, max_lag, seasons)
+    width = series.shape[-2]
+
+    def total(a: int, b: int) -> Array:
+        return sums[..., a * width : (a + 1) * width, b * width : (b + 1) * width]
+
+    count = np.rint(total(0, 0))
+    return PairSums(count, total(1, 0), total(0, 1), total(2, 0), total(0, 2), total(1, 1))
+
+
+def sums_by_season(series: Array, max_lag: int, seasons: StepSeasons) -> Array:
+    """Sum the lagged products of complete (..., K, n) series, giving (..., S, max_lag+1, K, K)."""
+    if seasons.count == 1 and max_lag >= MANY_LAGS:
+        return lagged_sums(series, max_lag)[..., None, :, :, :]
+    *batch, width, n = series.shape
+    sums = np.zeros((*batch, seasons.count, max_lag + 1, width, width))
+    if seasons.runs.mean_length >= _LONG_RUN:
+        lagged = _lagged(series, max_lag)
+        for start, stop, season in np.transpose(seasons.runs).tolist():
+            own = lagged[..., start:stop]
+            sums[..., season, :, :, :] += own[..., :1, :, :] @ own.mT
+        return sums
+
+    rows = np.ascontiguousarray(series.mT)
+    times = np.arange(n)
+    for season, steps in enumerate(seasons.steps):
+        own = times[steps]
+        for lag in range(max_lag + 1):
+            now = own[own >= lag]
+            sums[..., season, lag, :, :] = rows.take(now, -2).mT @ rows.take(now - lag, -2)
+    return sums
+
+
+def _lagged(series: Array, max_lag: int) -> Array:
+    """View (..., K, n) series at each lag, as (..., max_lag+1, K, n), with zeros before them."""
+    n = series.shape[-1]
+    padded = np.zeros((*series.shape[:-1], max_lag + n), series.dtype)
+    padded[..., max_lag:] = series
+    return sliding_window_view(padded, n, axis=-1)[..., ::-1, :].swapaxes(-3, -2)
+
+
+def _of_complete_runs(series: Array, max_lag: int, seasons: StepSeasons) -> PairSums:
+    """Sum without gaps, where only the products need a pass for each lag."""
+    xy = sums_by_season(series, max_lag, seasons)
+    count, _ = _now_and_lagged(np.ones((1, series.shape[-1])), max_lag, seasons)
+    x, y = _now_and_lagged(series, max_lag, seasons)
+    xx, yy = _now_and_lagged(series * series, max_lag, seasons)
+    return PairSums(np.broadcast_to(count, xy.shape), x, y.mT, xx, yy.mT, xy)
+
+
+def _now_and_lagged(series: Array, max_lag: int, seasons: StepSeasons) -> tuple[Array, Array]:
+    """Sum x(t), and x(t - lag), over the t >= lag of each season. Both are (..., S, lags, K, 1)."""
+    starts, stops, of_run = seasons.runs
+    in_season = np.eye(seasons.count)[of_run]
+    totals = np.add.reduceat(series, starts, axis=-1)[..., None, :] @ in_season
+
+    # With each further lag, x(t) loses one more of the first steps.
+    first = np.arange(max_lag).clip(max=series.shape[-1] - 1)
+    lost = series[..., first, None] * np.eye(seasons.count)[seasons.of_step[first]]
+    lost[..., series.shape[-1] :, :] = 0
+
+    # And x(t - lag) gains the step before each run, and loses its last.
+    def before(edges: Array) -> Array:
+        steps = edges - np.arange(1, max_lag + 1)[:, None]
+        return np.where(steps >= 0, series[..., steps.clip(0)], 0)
+
+    gained = (before(starts) - before(stops)) @ in_season
+
+    def accumulated(changes: Array) -> Array:
+        by_lag = np.concatenate([totals, changes], axis=-2).cumsum(axis=-2)
+        return by_lag.swapaxes(-3, -1)[..., None]
+
+    return accumulated(-lost), accumulated(gained)

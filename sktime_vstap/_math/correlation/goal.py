@@ -1,0 +1,110 @@
+"""What a latent process is fitted to, and the Gaussian correlations that this asks for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.messages import Warnings, any_of
+from ..data.record import Record, normal_scores
+from ..data.seasons import SeasonOrder
+from ..marginals.fitted import FittedMarginals
+from ..marginals.segments import Moments
+from ..numerics.arrays import Array
+from .entries import EntryPsi, FreeEntries
+from .estimates import correlate
+
+#: An RMS error that no sample of ordinary length would show.
+NEGLIGIBLE_ERROR = 1e-3
+#: A smaller change in the correlations of a record is not worth a warning.
+_NOTABLE_ERROR = 0.01
+
+#: A smaller clip is far within the sampling error of any record.
+_NOTABLE_CLIP = 1e-3
+
+
+class Departures(NamedTuple):
+    """A record's standardised (C, K, n) departures from its mean in each season or cycle.
+
+    ``moments`` computes that mean, and the deviation about it, at each step.
+    """
+
+    record: Record
+    series: Array
+    moments: Callable[[], Moments]
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The correlations that values are to have at lags up to ``max_lag``, and how they get them.
+
+    ``target`` computes them all, (C, S, max_lag+1, K, K), in the seasons of ``season_order``. It
+    and ``psi`` are called only by a process that needs them. Calibration adds a ``correction``.
+    A model ``is_plain`` if its marginals are its only stage, and ``is_empirical`` if they are the
+    record's own.
+    """
+
+    target: Callable[[], Array]
+    psi: Callable[[], EntryPsi]
+    marginals: FittedMarginals
+    season_order: SeasonOrder
+    order: int
+    max_lag: int
+    is_plain: bool
+    is_empirical: bool
+    correction: Array | float = 0.0
+
+    @property
+    def record(self) -> Record | None:
+        """The components of the training data, unless the target was specified."""
+        return self.marginals.record
+
+
+def notable_error(record: Record | None) -> float:
+    """Return the least change in the correlations that is worth a warning."""
+    if record is None:
+        return NEGLIGIBLE_ERROR
+    # A record's correlations are known only to about 1 / sqrt(rows) anyway.
+    return max(_NOTABLE_ERROR, 0.5 / np.sqrt(record.steps_per_season))
+
+
+def gaussian_correlations(target: Array, goal: Goal, warnings: Warnings) -> Array:
+    """Invert psi for (C, S, p+1, K, K) targets, and report those that it cannot reach."""
+    marginals = goal.marginals
+    entries = FreeEntries.of(target.shape, goal.season_order)
+    wanted = target[entries.free]
+
+    def naive_guess() -> Array:
+        # The paper starts from the correlations of the record's normal scores.
+        record = marginals.record
+        if record is None:
+            return wanted
+        scores = normal_scores(record.anomalies())
+        return correlate(scores, goal.max_lag, record.seasons).correlations[entries.free]
+
+    rho, feasible = goal.psi().inverse(entries, wanted, naive_guess)
+    excess = np.abs(wanted - feasible)
+    notable = _NOTABLE_CLIP
+    if not goal.is_plain:
+        # The marginals are then estimates, and the record need not keep within their bounds.
+        notable = notable_error(marginals.record)
+    if excess.max(initial=0) > notable:
+        worst = excess.argmax()
+        approximated = marginals.breakpoints is not None
+        remedy = any_of(
+            {
+                "use marginals nearer to the data": not goal.is_empirical,
+                "use n_breakpoints=None": approximated,
+                "use a longer record with fewer gaps": goal.is_empirical and not approximated,
+            }
+        )
+        warnings.add(
+            "clipped",
+            excess[worst],
+            f"The correlation of {marginals.names.entry(entries.position(worst))} "
+            f"is {wanted[worst]:.3f}, beyond the feasible bound of their marginals, and was "
+            f"clipped by {excess[worst]:.3f} to {feasible[worst]:.3f} "
+            f"({np.sum(excess > notable)} clipped in all). {remedy}",
+        )
+    return entries.fill(rho)

@@ -1,0 +1,87 @@
+"""What users are told: the words for the parts of a record, and the warnings."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...exceptions import warn
+
+
+@dataclass(frozen=True)
+class Names:
+    """The user's labels for variables, seasons and cells.
+
+    ``first_cell`` is the position of cell 0 among all cells, for a part of a larger record.
+    """
+
+    variables: tuple[Hashable, ...]
+    seasons: tuple[int, ...] = ()
+    cell_dims: tuple[Hashable, ...] = ()
+    cell_shape: tuple[int, ...] = ()
+    first_cell: int = 0
+
+    def for_cells(self, cells: slice) -> "Names":
+        """Return the names of some cells."""
+        return replace(self, first_cell=self.first_cell + cells.start)
+
+    def column(self, variable: int, cell: int = 0, season: int | None = None) -> str:
+        """Describe one variable."""
+        label = self.variables[variable]
+        subject = "the series" if label is None else f"column {label!r}"
+        return subject + self._place(cell, season)
+
+    def entry(self, index: Sequence[int | np.integer]) -> str:
+        """Describe the correlation at ``(cell, season, lag, i, j)``."""
+        cell, season, lag, i, j = map(int, index)
+        pair = f"columns {self.variables[i]!r} and {self.variables[j]!r}"
+        if self.variables == (None,):
+            pair = "the series and its own past"
+        return f"{pair} at lag {lag}{self._place(cell, season)}"
+
+    def _place(self, cell: int, season: int | None) -> str:
+        place = ""
+        if self.seasons and season is not None:
+            place += f" in season {self.seasons[season]}"
+        if self.cell_dims:
+            position = np.unravel_index(self.first_cell + cell, self.cell_shape)
+            coordinates = [f"{dim}={at}" for dim, at in zip(self.cell_dims, position)]
+            place += f" of cell [{', '.join(coordinates)}]"
+        return place
+
+
+def any_of(remedies: dict[str, bool]) -> str:
+    """Make a sentence of the remedies that apply. One that is already in use does not."""
+    *others, last = [remedy for remedy, applies in remedies.items() if applies]
+    sentence = last
+    if others:
+        sentence = f"{', '.join(others)}, or {last}"
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+class _Warning(NamedTuple):
+    size: float
+    message: str
+
+
+class Warnings:
+    """Collects warnings, so that ten thousand cells give one of each kind: the worst."""
+
+    def __init__(self) -> None:
+        self._worst: dict[str, _Warning] = {}
+
+    def add(self, kind: str, size: float, message: str) -> None:
+        """Keep ``message`` unless a larger one of its kind is known."""
+        if kind not in self._worst or size > self._worst[kind].size:
+            self._worst[kind] = _Warning(size, message)
+
+    def include(self, other: "Warnings") -> None:
+        """Add all the warnings of ``other``."""
+        for kind, warning in other._worst.items():
+            self.add(kind, warning.size, warning.message)
+
+    def issue(self) -> None:
+        """Issue the warnings."""
+        for warning in self._worst.values():
+            warn(warning.message)

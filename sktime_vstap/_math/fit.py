@@ -1,0 +1,136 @@
+"""Fit a model to a record, or make one from a specification.
+
+The aim is a series with the record's marginals (eq. 8 of Kugiumtzis and Bora-Senta) and lagged
+correlations (eq. 9). The stages give the first, and the process is solved for the second.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+
+from .calibrate import calibrate
+from .correlation.estimates import correlate
+from .correlation.goal import Goal
+from .data.messages import Names, Warnings
+from .data.record import Record
+from .data.seasons import SINGLE_SEASON, SeasonOrder
+from .diagnostics.checks import check_approximation, check_feasible, check_overlap
+from .diagnostics.screening import screen
+from .marginals.fitted import FittedMarginals
+from .model import Model
+from .numerics.arrays import Array
+from .settings import Settings
+from .simulate import Simulator, simulate_like
+from .stages import fit_stages
+from .stages.base import Measured, Stages
+from .stages.marginal import Marginals
+
+#: How often :func:`fit_record` reports progress.
+PARTS_OF_FIT = 3
+
+
+def fit_record(
+    record: Record,
+    settings: Settings,
+    fewest_values: int,
+    simulator: Simulator,
+    advance: Callable[[int], object],
+) -> tuple[Model, Warnings]:
+    """Fit every cell of a record.
+
+    ``fewest_values`` counts the observations of the scarcest marginal. It is an argument because
+    the record may be part of a larger one, whose cells must all have the same breakpoints.
+    """
+    # Fit the stages, from the values to the latent series.
+    warnings = Warnings()
+    stages = fit_stages(record, settings, fewest_values, warnings)
+    (marginals,) = (stage.fitted for stage in stages.all_of(Marginals))
+    advance(1)
+
+    # Measure the record as they see it, and look for what the model would lose.
+    components = marginals.record
+    assert components is not None
+    measured = _measured(stages, marginals, settings)
+    series = measured.departures.series
+    screen(components, series, settings.unmodelled_cycles, _remedy_for_trend(settings), warnings)
+    advance(1)
+
+    def target() -> Array:
+        correlations, pairs = measured.target
+        if components.occasional:  # Amounts may well be rare. The variables must overlap.
+            pairs = correlate(record.anomalies(), settings.order, record.seasons).pairs
+        near = pairs[:, :, : settings.order + 1, : record.width, : record.width]
+        check_overlap(near, fewest_values, record)
+        return correlations
+
+    # Solve for the latent process, whose correlations have the seasons of the marginals.
+    goal = _goal(target, record.seasons.order, measured, marginals, settings)
+    shortfalls = Warnings()
+    process = settings.process.fit(goal, shortfalls)
+    # An output that matches the target mends the error of the process, and reports its own.
+    if not settings.output.matches_target:
+        warnings.include(shortfalls)
+    if settings.calibrate:
+        process = calibrate(process, goal, settings, simulator)
+    else:
+        check_approximation(marginals, process, settings.output, warnings)
+
+    model = Model.joining(stages, process, settings.measure)
+    if settings.trend is None:  # A trend leaves no one marginal to correct to.
+        simulate = partial(simulate_like, model, record, simulator)
+        corrected = model.stages.each(lambda stage: stage.corrected(record, simulate))
+        model = replace(model, stages=corrected)
+    advance(1)
+    return model, warnings
+
+
+def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Warnings]:
+    """Make the model of given distributions and (p+1, K, K) correlations."""
+    target = target[None, None]
+    stage = Marginals.specified(names, settings)
+    stages = Stages((stage,), target.shape[-1])
+    marginals = stage.fitted
+    check_feasible(settings.measure.of_maps(marginals.exact), target, names)
+
+    measured = _measured(stages, marginals, settings)
+    goal = _goal(lambda: target, SINGLE_SEASON, measured, marginals, settings)
+    warnings = Warnings()
+    process = settings.process.fit(goal, warnings)
+    check_approximation(marginals, process, settings.output, warnings)
+    return Model.joining(stages, process, settings.measure), warnings
+
+
+def _measured(stages: Stages, marginals: FittedMarginals, settings: Settings) -> Measured:
+    measure = settings.measure
+    maps = measure.of_maps(settings.output.solving_maps(marginals))
+    return Measured(
+        stages, marginals.record, maps, measure, settings.order, settings.max_lag, settings.tol
+    )
+
+
+def _goal(
+    target: Callable[[], Array],
+    season_order: SeasonOrder,
+    measured: Measured,
+    marginals: FittedMarginals,
+    settings: Settings,
+) -> Goal:
+    return Goal(
+        target=cache(target),
+        psi=cache(partial(measured.psi, settings.solver)),
+        marginals=marginals,
+        season_order=season_order,
+        order=settings.order,
+        max_lag=settings.max_lag,
+        is_plain=settings.is_plain,
+        is_empirical=settings.marginals.all_empirical,
+    )
+
+
+def _remedy_for_trend(settings: Settings) -> str:
+    if settings.trend is not None:
+        return settings.trend.remedy
+    remedy = "Set trend='linear' or trend='smooth'"
+    if settings.output.reorders:
+        remedy += " with method='quantile'"
+    return remedy

@@ -1,0 +1,132 @@
+"""Marginals that change smoothly through cycles, over one stationary latent process.
+
+The values are then cyclostationary. Each variable keeps one overall marginal, and what changes with
+time is the part of it that z reaches. A *warp* takes z to a score w that is standard normal over
+the whole cycle, but not at any one time:
+
+    w = h(u),  where  u = level(t) + spread(t) sinh(asinh(z) + skew(t))
+
+This is the sinh-arcsinh family of Jones and Pewsey (2009), without its parameter for the tails.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..data.times import Wave, basis, distinct_rows
+from ..numerics.arrays import Array, ByCell, Cached
+from .lookup import EvenTable
+from .maps import QuantileMaps
+
+#: No spread is less than this share of the overall one, so that a fit to a pure cycle ends.
+LEAST_SPREAD = 0.003
+#: Limits that keep a trial step of the fit, and a part of the cycle without data, finite.
+_MOST_LOG_SPREAD = 3
+_MOST_SKEW = 1.5
+
+
+class Shape(NamedTuple):
+    """The level, the spread, and the hyperbolic cosine and sine of the skew. They broadcast."""
+
+    level: Array
+    spread: Array
+    cosh: Array
+    sinh: Array
+
+    @classmethod
+    def of(cls, level: Array, log_spread: Array, skew: Array) -> "Shape":
+        """Make the shape from three sums of waves."""
+        spread = LEAST_SPREAD + np.exp(np.minimum(log_spread, _MOST_LOG_SPREAD))
+        skew = skew.clip(-_MOST_SKEW, _MOST_SKEW)
+        return cls(level, spread, np.cosh(skew), np.sinh(skew))
+
+    def from_normal(self, z: Array) -> Array:
+        """Return u."""
+        # sinh(asinh(z) + skew) = z cosh(skew) + sqrt(1 + z^2) sinh(skew)
+        return self.level + self.spread * (z * self.cosh + np.sqrt(1 + z * z) * self.sinh)
+
+    def to_normal(self, u: Array) -> Array:
+        """Return z. The inverse has the same form, with the opposite skew."""
+        r = (u - self.level) / self.spread
+        return r * self.cosh - np.sqrt(1 + r * r) * self.sinh
+
+
+@dataclass(frozen=True)
+class Warp(ByCell, Cached):
+    """``w = h(u)``, where u has the :class:`Shape` of its time, and h makes it normal overall.
+
+    ``coefs`` is (C, 3, B, K): the level, the log spread and the skew, in the basis of ``waves``.
+    ``scores``, (C, K, G), is h on an even grid of u between the two ``ends``, (C, 2, K).
+    """
+
+    waves: tuple[Wave, ...]
+    coefs: Array
+    ends: Array
+    scores: Array
+
+    def of_components(self, chosen: list[int]) -> "Warp":
+        """Keep some components."""
+        return Warp(
+            self.waves, self.coefs[..., chosen], self.ends[..., chosen], self.scores[:, chosen]
+        )
+
+    def values(self, z: Array, positions: Array, maps: QuantileMaps, cell: int) -> Array:
+        """Return the (z, times, K) values of a one-cell warp, given the maps of ``cell``."""
+        scores = self.to_scores(z[:, None, None, None], self.placings(positions))
+        by_variable = [
+            maps.of_one(scores[:, 0, :, k], slot) for k, slot in enumerate(maps.slots[cell, 0])
+        ]
+        return np.stack(by_variable, axis=-1)
+
+    def shapes(self, positions: Array) -> Array:
+        """Return the parts of a :class:`Shape` at (n, cycles) positions, as (4, C, n, K)."""
+        shape, which = self._distinct_shapes(positions)
+        return np.take(shape, which, axis=2)
+
+    def placings(self, positions: Array) -> Array:
+        """Return a, b and c, as (3, C, n, K), where ``a + b z + c sqrt(1 + z^2)`` is u's place."""
+        shape, which = self._distinct_shapes(positions)
+        low, high = np.split(self.ends, 2, axis=1)
+        per_unit = (self.scores.shape[2] - 1) / (high - low)
+        spread = shape.spread * per_unit
+        parts = [(shape.level - low) * per_unit, spread * shape.cosh, spread * shape.sinh]
+        return np.take(parts, which, axis=2)
+
+    def _distinct_shapes(self, positions: Array) -> tuple[Shape, Array]:
+        distinct, which = distinct_rows(positions)
+        sums = basis(self.waves, distinct) @ self.coefs
+        return Shape.of(*sums.swapaxes(0, 1)), which
+
+    def to_scores(self, z: Array, placings: Array, rows: Array | None = None) -> Array:
+        """Warp (..., C, n, K) z. Past the ends of its grid, h goes straight on.
+
+        Values that were picked from such an array need the ``rows`` of ``scores`` that are theirs.
+        """
+        a, b, c = placings
+        root = z * z
+        root += 1
+        places = c * np.sqrt(root, out=root)
+        places += b * z
+        places += a
+        if rows is None:
+            n_cells, width, _ = self.scores.shape
+            # Broadcasting one short row over a long series is several times slower.
+            rows = np.arange(n_cells * width).reshape(n_cells, 1, width).repeat(a.shape[1], axis=1)
+        return self._table.at(places, self._table.n_intervals * rows)
+
+    @cached_property
+    def _table(self) -> EvenTable:
+        return EvenTable.of(self.scores)
+
+    def to_latent(self, w: Array, positions: Array) -> Array:
+        """Undo :meth:`to_scores` for (C, n, K) scores, or (C, 1, K) ones that hold at all times."""
+        u = np.empty(w.shape)
+        for cell, variable in np.ndindex(self.scores.shape[:2]):
+            low, high = self.ends[cell, :, variable]
+            grid = np.linspace(low, high, self.scores.shape[2])
+            u[cell, :, variable] = np.interp(
+                w[cell, :, variable], self.scores[cell, variable], grid
+            )
+        return Shape(*self.shapes(positions)).to_normal(u)

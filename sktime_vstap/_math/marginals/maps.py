@@ -1,0 +1,204 @@
+"""Quantile maps ``x = g(z)``: their protocol, a record's own, and those of a whole model."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import prod
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..numerics.arrays import Array, Cached, groups
+from ..numerics.normal import equiprobable, plotting_scores
+from .segments import Moments, Segments, ranges_of_steps
+
+
+class StackedMaps(Protocol):
+    """V quantile maps of one kind and size, a row each, which are computed on together."""
+
+    def from_normal(self, z: Array, rows: Array | int = 0) -> Array:
+        """Evaluate map ``rows`` at ``z``, element by element."""
+
+    def take(self, rows: Array | list[int]) -> "StackedMaps":
+        """Keep some of the maps."""
+
+    def segments(self) -> "Segments":
+        """Return the same maps in the form that psi works on."""
+
+    def stepwise(self) -> "StackedMaps":
+        """Return the maps that a reordering of the record has."""
+
+    def integer_ranges(self) -> Array:
+        """Return the least and greatest value of each map, (V, 2); NaN unless all are whole."""
+
+    def bent_between(self, z: Array, x: Array) -> Array:
+        """Tell where straight lines would misrepresent the maps, whose values at ``z`` are ``x``.
+
+        ``z`` is an even grid of G points, ``x`` is (V, G), and the result is (V, G-1).
+        """
+
+
+@dataclass(frozen=True)
+class EmpiricalSteps:
+    """V sorted samples of equal size, (V, n), as step functions that give only their values."""
+
+    values: Array
+
+    def from_normal(self, z: Array, rows: Array | int = 0) -> Array:
+        """Evaluate map ``rows`` at ``z``; the rank comes from Phi(z), with no search."""
+        n = self.values.shape[1]
+        rank = (ndtr(z) * n).astype(np.intp)
+        return self.values[rows, np.minimum(rank, n - 1)]
+
+    def take(self, rows: Array | list[int]) -> "EmpiricalSteps":
+        """Keep some of the samples."""
+        return EmpiricalSteps(self.values[rows])
+
+    def segments(self) -> Segments:
+        """Return the same maps in the form that psi works on."""
+        return Segments.steps(equiprobable(self.values.shape[1] - 1), self.values)
+
+    def stepwise(self) -> "EmpiricalSteps":
+        """Return these maps, which are steps already."""
+        return self
+
+    def integer_ranges(self) -> Array:
+        """Return the range of each sample of whole numbers."""
+        return ranges_of_steps(self.values, np.ones(len(self.values), bool))
+
+    def bent_between(self, z: Array, x: Array) -> Array:
+        """Tell the intervals with a jump."""
+        return np.diff(x) != 0
+
+
+@dataclass(frozen=True)
+class EmpiricalLines:
+    """V sorted samples of equal size, (V, n), joined by straight lines in z.
+
+    Ties are flat stretches, so zeros stay exactly zero.
+    """
+
+    values: Array
+
+    @cached_property
+    def _scores(self) -> Array:
+        return plotting_scores(self.values.shape[1])
+
+    def from_normal(self, z: Array, rows: Array | int = 0) -> Array:
+        """Evaluate map ``rows`` at ``z``; the rank comes from Phi(z), with no search."""
+        n = self.values.shape[1]
+        below = np.clip(ndtr(z) * n - 0.5, 0, n - 2).astype(np.intp)
+        left = self._scores[below]
+        right = self._scores[below + 1]
+        low = self.values[rows, below]
+        high = self.values[rows, below + 1]
+        return np.clip(low + (z - left) / (right - left) * (high - low), low, high)
+
+    def take(self, rows: Array | list[int]) -> "EmpiricalLines":
+        """Keep some of the samples."""
+        return EmpiricalLines(self.values[rows])
+
+    def segments(self) -> Segments:
+        """Return the same maps in the form that psi works on."""
+        return Segments.through(self._scores, self.values)
+
+    def stepwise(self) -> EmpiricalSteps:
+        """Return the maps that give only the samples' values."""
+        return EmpiricalSteps(self.values)
+
+    def integer_ranges(self) -> Array:
+        """Return NaN, since lines pass through fractions."""
+        return np.full((len(self.values), 2), np.nan)
+
+    def bent_between(self, z: Array, x: Array) -> Array:
+        """Tell the intervals at the edge of an atom, whose share a line would blur."""
+        rises = np.diff(x) != 0
+        flat = np.pad(~rises, ((0, 0), (1, 1)))
+        return rises & (flat[:, :-2] | flat[:, 2:])
+
+
+class Places(NamedTuple):
+    """Where the map of each slot is held: in which stack, and in which of its rows."""
+
+    stack: Array
+    row: Array
+
+
+@dataclass(frozen=True)
+class QuantileMaps(Cached):
+    """A map for each of (C, S, K) slots. Row r of ``stacks[b]`` fills ``stack_slots[b][r]``."""
+
+    shape: tuple[int, int, int]
+    stacks: tuple[StackedMaps, ...]
+    stack_slots: tuple[Array, ...]
+
+    @property
+    def size(self) -> int:
+        """The number of slots."""
+        return prod(self.shape)
+
+    @cached_property
+    def slots(self) -> Array:
+        """The numbers of the slots, as a (C, S, K) array."""
+        return np.arange(self.size).reshape(self.shape)
+
+    def in_slot_order(self, per_stack: list[Array]) -> Array:
+        """Join one array per stack, each with a row per map, into one with a row per slot."""
+        return np.concatenate(per_stack)[self._slot_order]
+
+    @cached_property
+    def _slot_order(self) -> Array:
+        return np.argsort(np.concatenate(self.stack_slots))
+
+    @cached_property
+    def places(self) -> Places:
+        """The stack and the row of each slot."""
+        sizes = [len(slots) for slots in self.stack_slots]
+        stack = [np.full(size, number) for number, size in enumerate(sizes)]
+        row = [np.arange(size) for size in sizes]
+        return Places(self.in_slot_order(stack), self.in_slot_order(row))
+
+    def of_slot(self, slot: int) -> Segments:
+        """Return the map of one slot."""
+        return self.stacks[self.places.stack[slot]].take([self.places.row[slot]]).segments()
+
+    def of_one(self, z: Array, slot: int) -> Array:
+        """Send all of ``z`` through the map of one slot."""
+        return self.stacks[self.places.stack[slot]].from_normal(z, self.places.row[slot])
+
+    def from_normal(self, z: Array, slots: Array) -> Array:
+        """Send each z through the map of its slot. The two arrays broadcast."""
+        if len(self.stacks) == 1:
+            return self.stacks[0].from_normal(z, self.places.row[slots])
+        z, slots = np.broadcast_arrays(z, slots)
+        flat_z = z.ravel()
+        flat_slots = slots.ravel()
+        x = np.empty(z.size)
+        for stack, at in groups(self.places.stack[flat_slots]):
+            x[at] = self.stacks[stack].from_normal(flat_z[at], self.places.row[flat_slots[at]])
+        return x.reshape(z.shape)
+
+    def moments(self) -> Moments:
+        """Return the means and the standard deviations, each (C, S, K)."""
+        per_stack = [np.column_stack(stack.segments().moments) for stack in self.stacks]
+        return Moments(*self.in_slot_order(per_stack).T.reshape(2, *self.shape))
+
+    @cached_property
+    def stepwise(self) -> "QuantileMaps":
+        """The maps that a reordering of the record has."""
+        return replace(self, stacks=tuple(stack.stepwise() for stack in self.stacks))
+
+    @cached_property
+    def integer_ranges(self) -> Array:
+        """The least and greatest value of each slot, (C, S, K, 2); NaN unless all are whole."""
+        ranges = self.in_slot_order([stack.integer_ranges() for stack in self.stacks])
+        return ranges.reshape(*self.shape, 2)
+
+    def on_shared_knots(self, per_stack: list[Segments]) -> "QuantileMaps":
+        """Put other maps in the same slots: one stack for each here, all on the same knots."""
+        joined = Segments(
+            per_stack[0].knots,
+            self.in_slot_order([segments.intercepts for segments in per_stack]),
+            self.in_slot_order([segments.slopes for segments in per_stack]),
+        )
+        return QuantileMaps(self.shape, (joined,), (np.arange(self.size),))

@@ -1,0 +1,166 @@
+"""Generalised Pareto tails joined to empirical marginals.
+
+Above a threshold u that a share q of the values exceed, the quantile at z is
+``u + scale ((q / Phi(-z))^shape - 1) / shape``.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import boxcox, ndtr, ndtri
+
+from ..data.messages import Warnings
+from ..numerics.arrays import Array
+from ..numerics.normal import plotting_scores
+from .distributions import Z_MAX
+from .segments import Segments
+
+#: The share of the values in a tail: few enough for the Pareto limit, and enough to estimate it.
+_TAIL_SHARE = 0.05
+#: A tail needs so many values, of which so many differ.
+_FEWEST = 10
+_FEWEST_DISTINCT = 3
+#: The variance is infinite from a shape of 0.5 on.
+_HEAVIEST = 0.45
+#: The knots of a tail, about 0.007 apart in z.
+_KNOTS = 1024
+
+
+class _Excesses(NamedTuple):
+    """The sorted amounts by which a ``share`` of some values pass a ``threshold``."""
+
+    threshold: float
+    amounts: Array
+    share: float
+
+
+class _Curve(NamedTuple):
+    z: Array
+    x: Array
+
+
+_NO_TAIL = _Curve(np.empty(0), np.empty(0))
+
+
+def with_pareto_tails(samples: list[Array], name: str, warnings: Warnings) -> list[Segments | None]:
+    """Extend the sorted values of one variable, in each season, beyond their range.
+
+    Positive data stays positive: its lower tail is fitted to logarithms, and data that start at 0
+    get none. A season whose values are all alike is left as it is.
+    """
+    upper = _upper_tails(samples, name, warnings)
+    varies = [values[0] < values[-1] for values in samples]
+    if any(varying and tail is _NO_TAIL for varying, tail in zip(varies, upper)):
+        where = name if len(samples) == 1 else f"a season of {name}"
+        warnings.add(
+            "short tail",
+            0,
+            f"tail='pareto' needs {_FEWEST} values above a threshold, of which {_FEWEST_DISTINCT} "
+            f"differ, and {where} has fewer, so it stays within its record. Use a longer record "
+            "or marginals=.",
+        )
+    lower = _lower_tails(samples, name, warnings)
+    return [
+        _joined(low, values, high) if varying else None
+        for low, values, high, varying in zip(lower, samples, upper, varies)
+    ]
+
+
+def _joined(lower: _Curve, values: Array, upper: _Curve) -> Segments:
+    scores = plotting_scores(len(values))
+    body = (scores > lower.z.max(initial=-np.inf)) & (scores < upper.z.min(initial=np.inf))
+    z = np.concatenate([lower.z, scores[body], upper.z])
+    x = np.maximum.accumulate(np.concatenate([lower.x, values[body], upper.x]))
+    return Segments.through(z, x[None])
+
+
+def _lower_tails(samples: list[Array], name: str, warnings: Warnings) -> list[_Curve]:
+    """Fit the upper tails of the mirrored values, and mirror them back."""
+    least = min(values[0] for values in samples)
+    if least == 0:
+        return [_NO_TAIL] * len(samples)
+    if least > 0:
+        mirrored = _upper_tails([-np.log(values[::-1]) for values in samples], name, warnings)
+        return [_Curve(-z[::-1], np.exp(-x[::-1])) for z, x in mirrored]
+    mirrored = _upper_tails([-values[::-1] for values in samples], name, warnings)
+    return [_Curve(-z[::-1], -x[::-1]) for z, x in mirrored]
+
+
+def _upper_tails(samples: list[Array], name: str, warnings: Warnings) -> list[_Curve]:
+    """Fit a tail to each season. All have one shape, which a season has too few values to tell."""
+    by_season = [_excesses(values) for values in samples]
+    with_tail = [excesses for excesses in by_season if excesses is not None]
+    if not with_tail:
+        return [_NO_TAIL] * len(samples)
+    shape = _common_shape(with_tail, samples)
+    if shape > _HEAVIEST:
+        warnings.add(
+            "heavy tail",
+            shape,
+            f"The Pareto tail of {name} has shape {shape:.2f}, near or past an infinite variance, "
+            f"and was clipped to {_HEAVIEST}: the rarest values come out too small. Check the "
+            "column for outliers, or model its logarithm.",
+        )
+    means = iter(_shrunk_means(with_tail, min(shape, _HEAVIEST)))
+    return [
+        _NO_TAIL if excesses is None else _tabulate(excesses, next(means), shape)
+        for excesses in by_season
+    ]
+
+
+def _excesses(values: Array) -> _Excesses | None:
+    """Cut at a threshold that about 5% of the values above the lowest exceed."""
+    count = max(int(_TAIL_SHARE * np.sum(values > values[0])), _FEWEST)
+    if 2 * count >= len(values):
+        return None
+    threshold = values[max(np.searchsorted(values, values[-count]) - 1, 0)]
+    amounts = values[values > threshold] - threshold
+    if not _FEWEST <= len(amounts) < len(values) / 2 or len(np.unique(amounts)) < _FEWEST_DISTINCT:
+        return None
+    return _Excesses(threshold, amounts, len(amounts) / len(values))
+
+
+def _l_moment_shape(amounts: Array) -> float:
+    """Estimate the shape from the first two L-moments of sorted excesses: 2 - l1 / l2."""
+    return 2 - amounts.mean() / np.mean(np.linspace(-1, 1, len(amounts)) * amounts)
+
+
+def _common_shape(by_season: list[_Excesses], samples: list[Array]) -> float:
+    """Pool the seasons' excesses, each in units of its own mean, as for the sites of a region.
+
+    A short season has a low threshold, above which tails look heavier than they end. So the shape
+    is held to that of the whole record, whose largest values are those of the seasons.
+    """
+    if len(samples) == 1:
+        return _l_moment_shape(by_season[0].amounts)
+    pooled = np.concatenate([each.amounts / each.amounts.mean() for each in by_season])
+    shape = _l_moment_shape(np.sort(pooled))
+    overall = _excesses(np.sort(np.concatenate(samples)))
+    if overall is None:
+        return shape
+    return min(shape, _l_moment_shape(overall.amounts))
+
+
+def _shrunk_means(by_season: list[_Excesses], shape: float) -> Array:
+    """Pull the seasons' mean excesses together, by as much of their spread as is sampling error."""
+    means = np.array([each.amounts.mean() for each in by_season])
+    if len(means) < 2:
+        return means
+    # The log of a mean of n excesses has a variance of about 1 / (n (1 - 2 shape)).
+    noise = 1 / (np.array([len(each.amounts) for each in by_season]) * (1 - 2 * shape))
+    logs = np.log(means)
+    real = max(logs.var(ddof=1) - noise.mean(), 0)
+    centre = np.log(means.mean())
+    return np.exp(centre + real / (real + noise) * (logs - centre))
+
+
+def _tabulate(excesses: _Excesses, mean: float, shape: float) -> _Curve:
+    # A negative shape ends the tail at mean (1 - shape) / -shape, which must lie beyond the record.
+    # It does so by the mean spacing of the distinct values, which rounding cannot undo.
+    beyond = excesses.amounts[-1] * (1 + 1 / len(np.unique(excesses.amounts)))
+    if beyond > mean:
+        shape = max(shape, -mean / (beyond - mean))
+    shape = min(shape, _HEAVIEST)
+    z = np.linspace(-ndtri(excesses.share), Z_MAX, _KNOTS)
+    odds = np.maximum(excesses.share / ndtr(-z), 1)
+    return _Curve(z, excesses.threshold + mean * (1 - shape) * boxcox(odds, shape))

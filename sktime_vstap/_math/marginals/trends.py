@@ -1,0 +1,145 @@
+"""The curves that a trend can follow. Time runs from 0 to 1 over the record."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from scipy.interpolate import BSpline
+
+from ..numerics.arrays import Array
+
+#: A smooth trend is a cubic spline of so many pieces, and so follows what lasts a quarter of the
+#: record. Each piece spans at least so many steps and so many cycles, or there are fewer.
+_MOST_PIECES = 4
+_STEPS_PER_PIECE = 25
+_CYCLES_PER_PIECE = 3
+#: A weak pull between neighbouring coefficients keeps a curve level where there is no data.
+_STIFFNESS = 1e-7
+#: The fit to positive data is iterated so often, and no level changes by over this factor at once.
+_ROUNDS = 30
+_MOST_CHANGE = 3.0
+#: A line through positive data ends no lower than this share of its other end.
+_LOWEST_END = 1e-3
+#: A falling line has shrunk by exp(-50) at most, which keeps it a positive number.
+_DEEPEST_FALL = -50
+
+
+@dataclass(frozen=True)
+class TrendCurve(ABC):
+    """A family of curves, with ``pieces`` over the record."""
+
+    pieces: int = 1
+    #: What to do if a record still drifts without it.
+    remedy: ClassVar[str]
+
+    @classmethod
+    def suiting(cls, n_steps: int, n_cycles: float) -> "TrendCurve":
+        """Return the curves for a record of so many steps, and repeats of its longest cycle."""
+        return cls()
+
+    @abstractmethod
+    def basis(self, time: Array) -> Array:
+        """Return (n, B) functions that add up to 1."""
+
+    @abstractmethod
+    def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
+        """Return the (..., n, K) levels of (..., B, K) coefficients."""
+
+    def fit(self, x: Array, basis: Array, cycles: Array, positive: bool) -> Array:
+        """Fit one series by least squares: of relative errors if it is ``positive``."""
+        flat = np.ones(basis.shape[1])
+        if not positive:
+            mean = x.mean()
+            return mean + _regress(x - mean, basis, cycles)
+        # Values of two levels, such as flags, cannot follow a trend.
+        varies = len(np.unique(x)) > 2
+        coefs = self._from_logs(np.log(x.mean()) * flat)
+        for _ in range(_ROUNDS if varies else 0):
+            level = self.level(basis, coefs[:, None], np.array([True]))[:, 0]
+            coefs = self._improved(coefs, x / level - 1, level, basis, cycles)
+        return coefs
+
+    @abstractmethod
+    def _from_logs(self, logs: Array) -> Array:
+        """Return the coefficients of a positive curve, given the logs of its levels."""
+
+    @abstractmethod
+    def _improved(
+        self, coefs: Array, errors: Array, level: Array, basis: Array, cycles: Array
+    ) -> Array:
+        """Take a Gauss-Newton step on the relative ``errors`` of a positive curve."""
+
+
+class Line(TrendCurve):
+    """A straight line, whose coefficients are its two ends. It goes on past the record."""
+
+    remedy = "Set trend='smooth'"
+
+    def basis(self, time: Array) -> Array:
+        """Return the share of each end."""
+        return np.column_stack([1 - time, time])
+
+    def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
+        """Return the line. Below half its lower end, a positive one bends away from zero."""
+        line = basis @ coefs
+        bend = np.where(positive, coefs.min(axis=-2, keepdims=True) / 2, 1.0)
+        decay = bend * np.exp(np.clip(line / bend - 1, _DEEPEST_FALL, 0))
+        return np.where(positive & (line < bend), decay, line)
+
+    def _from_logs(self, logs: Array) -> Array:
+        return np.exp(logs)
+
+    def _improved(
+        self, coefs: Array, errors: Array, level: Array, basis: Array, cycles: Array
+    ) -> Array:
+        growth = 1 + _regress(errors, basis * coefs / level[:, None], cycles)
+        ends = coefs * growth.clip(1 / _MOST_CHANGE, _MOST_CHANGE)
+        return np.maximum(ends, _LOWEST_END * ends.max())
+
+
+class Spline(TrendCurve):
+    """A cubic spline, of the logarithm for positive data. It stays level past the record."""
+
+    remedy = "Fit on a part of the record"
+
+    @classmethod
+    def suiting(cls, n_steps: int, n_cycles: float) -> "Spline":
+        """Take as many pieces as the record allows."""
+        pieces = min(_MOST_PIECES, n_steps / _STEPS_PER_PIECE, n_cycles / _CYCLES_PER_PIECE)
+        return cls(max(int(pieces), 1))
+
+    def basis(self, time: Array) -> Array:
+        """Return the B-splines."""
+        knots = np.pad(np.linspace(0, 1, self.pieces + 1), 3, mode="edge")
+        return BSpline.design_matrix(time.clip(0, 1), knots, 3).toarray()
+
+    def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
+        """Return the spline, or its exponential."""
+        spline = basis @ coefs
+        return np.where(positive, np.exp(spline * positive), spline)
+
+    def _from_logs(self, logs: Array) -> Array:
+        return logs
+
+    def _improved(
+        self, coefs: Array, errors: Array, level: Array, basis: Array, cycles: Array
+    ) -> Array:
+        step = _regress(errors, basis, cycles)
+        # Half steps, since whole ones can swing for ever on spiky data.
+        return coefs + np.clip(step / 2, -np.log(_MOST_CHANGE), np.log(_MOST_CHANGE))
+
+
+def _regress(x: Array, basis: Array, cycles: Array) -> Array:
+    """Return the coefficients of ``basis`` in the least squares fit beside ``cycles``."""
+    size = basis.shape[1]
+    design = np.hstack([basis, cycles])
+    differences = np.diff(np.eye(size), axis=0)
+    penalty = np.eye(design.shape[1])
+    penalty[:size, :size] = differences.T @ differences
+    return np.linalg.solve(design.T @ design + _STIFFNESS * len(x) * penalty, x @ design)[:size]
+
+
+TrendName = Literal["linear", "smooth"]
+
+TREND_CURVES: dict[TrendName, type[TrendCurve]] = {"linear": Line, "smooth": Spline}

@@ -1,0 +1,104 @@
+"""The standard normal distribution, whole and between bounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from .arrays import Array, divide
+
+#: Stands for infinity: the normal density underflows to zero here.
+_FAR = 40.0
+#: On a narrower segment the exact moments lose their digits, and z is all but uniform.
+_NARROW = 2e-3
+
+#: Far out, or in a short interval, a variance loses its digits. It is taken to be at least this.
+_LEAST_VARIANCE = 1e-6
+
+
+def density(z: Array) -> Array:
+    """Return the standard normal density."""
+    return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi)
+
+
+def with_ends(knots: Array) -> Array:
+    """Add the outer edges of the first and last segment."""
+    return np.concatenate([[-_FAR], knots, [_FAR]])
+
+
+def equiprobable(n_knots: int) -> Array:
+    """Return the knots that cut the normal distribution into equally likely segments."""
+    return ndtri(np.arange(1, n_knots + 1) / (n_knots + 1))
+
+
+def plotting_scores(n: int) -> Array:
+    """Return the z at the middle of each of n equally likely ranks."""
+    return ndtri((np.arange(n) + 0.5) / n)
+
+
+class TruncatedMoments(NamedTuple):
+    """The probability of each segment, and the mean and variance of z within it."""
+
+    mass: Array
+    mean: Array
+    variance: Array
+
+
+def truncated_moments(knots: Array) -> TruncatedMoments:
+    """Return the moments of z on each segment between ``knots``."""
+    edges = with_ends(knots)
+    # P = Phi(b) - Phi(a). Differences of the nearer tail keep their digits far from zero.
+    tail = np.where(edges > 0, -1.0, 1.0) * ndtr(-np.abs(edges))
+    mass = np.diff(tail) + np.diff(edges > 0)
+    # mean = (phi(a) - phi(b)) / P and variance = 1 - (b phi(b) - a phi(a)) / P - mean^2
+    height = density(edges)
+    mean = divide(-np.diff(height), mass)
+    variance = 1 - divide(np.diff(edges * height), mass) - mean * mean
+
+    width = np.diff(edges)
+    middle = (edges[1:] + edges[:-1]) / 2
+    uniform_variance = width * width / 12
+    narrow = width < _NARROW
+    mean = np.where(narrow, middle * (1 - uniform_variance), mean)
+    return TruncatedMoments(mass, mean, np.where(narrow, uniform_variance, variance))
+
+
+def moments_above(threshold: Array) -> tuple[Array, Array]:
+    """Return the mean and the variance of a standard normal above ``threshold``."""
+    mean = density(threshold) / ndtr(-threshold)
+    return mean, 1 - mean * (mean - threshold)
+
+
+def log_mass(low: Array, high: Array) -> Array:
+    """Return ``log(Phi(high) - Phi(low))``."""
+    _, outer, inner = _from_nearer_tail(low, high)
+    return inner + np.log(np.maximum(-np.expm1(outer - inner), np.finfo(float).tiny))
+
+
+def moments_between(low: Array, high: Array) -> tuple[Array, Array]:
+    """Return the mean and the variance, for finite bounds."""
+    log_scale = log_mass(low, high) + np.log(2 * np.pi) / 2
+    at_low = np.exp(-low * low / 2 - log_scale)
+    at_high = np.exp(-high * high / 2 - log_scale)
+    mean = np.clip(at_low - at_high, low, high)
+    variance = 1 + (low - mean) * at_low - (high - mean) * at_high
+    return mean, variance.clip(_LEAST_VARIANCE, 1)
+
+
+def quantile_between(low: Array, high: Array, share: Array) -> Array:
+    """Return ``Phi^-1((1 - share) Phi(low) + share Phi(high))``."""
+    mirrored, outer, inner = _from_nearer_tail(low, high)
+    share = np.where(mirrored, 1 - share, share)
+    with np.errstate(divide="ignore"):
+        z = ndtri_exp(inner + np.log(share + (1 - share) * np.exp(outer - inner)))
+    return np.where(mirrored, -z, z).clip(low, high)
+
+
+def _from_nearer_tail(low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """Return the logs of Phi at both bounds. They keep their digits in the lower tail.
+
+    So an interval in the upper one is mirrored, which the first result tells.
+    """
+    mirrored = low > -high
+    outer = log_ndtr(np.where(mirrored, -high, low))
+    return mirrored, outer, log_ndtr(np.where(mirrored, -low, high))

@@ -1,0 +1,137 @@
+"""What a latent process has to answer, and the innovations that drive it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Protocol, Self
+
+import numpy as np
+
+from ..correlation.entries import Entries
+from ..correlation.goal import Goal
+from ..correlation.repair import Repair
+from ..data.messages import Warnings
+from ..data.seasons import SeasonOrder
+from ..draws import Batch, Horizon, Pieces
+from ..numerics.arrays import Array, ByCell, Cached
+
+#: Gives the (M, C, steps, K) innovations of successive steps. Those before the draw are negative.
+Blocks = Callable[[slice], Array]
+
+
+class Innovations(Protocol):
+    """A source of white noise with unit covariance."""
+
+    def blocks(self, horizon: Horizon, batch: Batch, width: int) -> Blocks:
+        """Start the innovations of a batch."""
+
+
+@dataclass(frozen=True)
+class GaussianInnovations:
+    """Independent standard normals."""
+
+    def blocks(self, horizon: Horizon, batch: Batch, width: int) -> Blocks:
+        """Start the innovations of a batch."""
+        return lambda steps: batch.noise.normals(steps.stop - steps.start, width)
+
+
+@dataclass(frozen=True)
+class Known:
+    """What is known of T steps: z lies from ``low`` to ``high``, or these are NaN.
+
+    Both are (C, T, K), and ``seasons`` is (T,). The first ``n_past`` steps lie before the draw.
+    """
+
+    low: Array
+    high: Array
+    seasons: Array
+    n_past: int
+
+    def over_draw(self, multiply: Callable[[Array], Array], series: Array) -> Array:
+        """Apply a linear map of (M, T, K) series to those that have no past."""
+        return multiply(np.pad(series, ((0, 0), (self.n_past, 0), (0, 0))))[:, self.n_past :]
+
+
+class NamedAxes(NamedTuple):
+    """An array whose first axes are cells and seasons, with names for the others."""
+
+    axes: tuple[str, ...]
+    values: Array
+
+
+class LatentSampler(ABC):
+    """A latent process, prepared for one draw."""
+
+    #: Smaller batches than this would waste time.
+    fewest_realizations = 1
+
+    @abstractmethod
+    def generate(self, batch: Batch) -> Pieces:
+        """Generate z, in pieces whose lengths depend on the process alone."""
+
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        """Multiply (M, N, K) series by the covariance of a draw that is known to its end."""
+        raise NotImplementedError("Nothing is known of this draw.")
+
+
+@dataclass(frozen=True)
+class Process(ByCell, Cached, ABC):
+    """A Gaussian process with unit variances, for each cell.
+
+    It is fitted at lags up to ``max_lag``, of which those up to ``order`` weigh most. Its
+    ``season_order`` is that of its correlations. With one season, it may drive marginals of many.
+
+    A process need not hold K x K arrays. A fit and a draw ask it for listed entries alone, and
+    the three methods that return whole arrays serve the users who ask for them.
+    """
+
+    order: int
+    max_lag: int
+    season_order: SeasonOrder
+    repair: Repair
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, goal: Goal, warnings: Warnings) -> Self:
+        """Find the process whose values come nearest to the goal."""
+
+    @property
+    @abstractmethod
+    def history_steps(self) -> int:
+        """The number of past steps that are worth conditioning on."""
+
+    @abstractmethod
+    def fitted_entries(self) -> Entries:
+        """List the correlations at lags up to ``order`` by which the fit is to be judged."""
+
+    @abstractmethod
+    def correlations(self, entries: Entries) -> Array:
+        """Return the correlations of any pairs and lags."""
+
+    @abstractmethod
+    def sampler(
+        self, horizon: Horizon, known: Known | None, innovations: Innovations
+    ) -> LatentSampler:
+        """Prepare a draw from a stationary start, or one that agrees with what is ``known``."""
+
+    @abstractmethod
+    def correlations_to(self, max_lag: int) -> Array:
+        """Return all the correlations, (C, S, max_lag+1, K, K)."""
+
+    @abstractmethod
+    def target_correlations(self) -> Array:
+        """Return all those that the values were to have, up to ``max_lag``."""
+
+    @abstractmethod
+    def to_arrays(self) -> dict[str, NamedAxes]:
+        """Return what defines the process, under the names that users and files know."""
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether lags past the order are aimed at."""
+        return self.max_lag > self.order
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """Append the cells of ``others``. The report is that of the largest repair."""
+        worst = max((each.repair for each in (self, *others)), key=lambda report: report.miss)
+        return replace(super().followed_by(others), repair=worst)

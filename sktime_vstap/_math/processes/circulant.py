@@ -1,0 +1,259 @@
+"""A process with long memory, ``z(t) = sum_k B_k e(t - k)``, with thousands of taps B_k.
+
+The taps are the Fourier transform of the matrix square root of the spectrum, which is
+made valid by circulant embedding.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from math import ceil
+
+import numpy as np
+from scipy import fft
+
+from ..correlation.duplicates import Duplicates
+from ..correlation.embedding import repair_spectrum
+from ..correlation.windows import extend, yule_walker
+from ..data.seasons import SINGLE_SEASON, SeasonOrder
+from ..draws import Batch, Horizon, Noise, Pieces
+from ..numerics.arrays import Array, cached_by_slices, spans
+from ..numerics.fourier import even_fast_length, filtered, to_spectrum
+from ..numerics.matrices import conjugate_gradients, with_eigenvalues
+from .base import Innovations, Known, LatentSampler, NamedAxes
+from .dense import DenseProcess
+from .filters import Recursion
+from .var import ConditionedVAR
+
+#: A frame has up to so many times the taps in new steps. More would waste less on the overlap, and
+#: spill the cache. They may always be this many, so that a short memory leaves no work to Python.
+_STEPS_OVER_TAPS = 6
+_STEPS_ALLOWED = 4096
+#: How many ranges of cells keep their frequency response, and how many cells what is known of them.
+_RANGES_KEPT = 8
+_CELLS_KEPT = 256
+
+
+@dataclass(frozen=True)
+class MovingAverage(DenseProcess):
+    """A stationary process with unit variances, for each cell. ``taps`` is (C, 1, N, K, K)."""
+
+    taps: Array
+
+    repaired = staticmethod(repair_spectrum)
+
+    @staticmethod
+    def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
+        """Find the taps, given the correlations at lags 0 to half a circle."""
+        circle = 2 * (correlations.shape[2] - 1)
+        values, vectors = np.linalg.eigh(to_spectrum(correlations, circle))
+        root = with_eigenvalues(vectors, np.sqrt(values.clip(0)))
+        # The taps fall off to both sides of lag 0, which is moved to the middle.
+        return (fft.fftshift(fft.irfft(root, axis=2), axes=2),)
+
+    @staticmethod
+    def from_arrays(arrays: Mapping[str, Array], duplicates: Duplicates) -> tuple[Array, ...]:
+        """Undo :meth:`to_arrays`."""
+        return (arrays["moving_average_taps"],)
+
+    def to_arrays(self) -> dict[str, NamedAxes]:
+        """Return the taps."""
+        return {"moving_average_taps": NamedAxes(("tap", "variable", "lagged_variable"), self.taps)}
+
+    @property
+    def n_taps(self) -> int:
+        """The number of steps of noise behind each value."""
+        return self.taps.shape[2]
+
+    @property
+    def history_steps(self) -> int:
+        """The lags that were matched, which are a quarter of the taps."""
+        return self.n_taps // 4
+
+    def distinct_correlations(self, max_lag: int) -> Array:
+        """Return ``R(tau) = sum_k B_(k + tau) B_k'``."""
+        length = fft.next_fast_len(self.n_taps + max_lag, real=True)
+        response = fft.rfft(self.taps, length, axis=2)
+        correlations = fft.irfft(response @ response.conj().mT, length, axis=2)
+        return correlations[:, :, : max_lag + 1]
+
+    def distinct_sampler(
+        self, horizon: Horizon, known: Known | None, innovations: Innovations
+    ) -> LatentSampler:
+        """Prepare a draw."""
+        if known is None:
+            return _FreeSampler(self, horizon, 0, innovations)
+        return _CorrectedSampler(self, horizon, known, innovations)
+
+
+def _frame_for(n_taps: int, length: int) -> int:
+    """Return the length of frames that share ``length`` steps evenly, so that none is wasted."""
+    n_frames = ceil(length / max(_STEPS_OVER_TAPS * n_taps, _STEPS_ALLOWED))
+    pairs_of_steps = ceil(length / n_frames / 2)
+    return fft.next_fast_len(n_taps + 2 * pairs_of_steps, real=True)
+
+
+class _FreeSampler(LatentSampler):
+    """Filters noise frame by frame. Each frame begins with the last N steps of the one before.
+
+    It also draws ``n_past`` steps before the horizon, and counts its steps from the first of those.
+    """
+
+    def __init__(
+        self, process: MovingAverage, horizon: Horizon, n_past: int, innovations: Innovations
+    ) -> None:
+        self._process = process
+        self._horizon = horizon
+        self._n_past = n_past
+        self._innovations = innovations
+        self.length = n_past + horizon.length
+        self._frame = _frame_for(process.n_taps, self.length)
+        self._response_of = cached_by_slices(self._make_response, _RANGES_KEPT)
+
+    def generate(self, batch: Batch) -> Pieces:
+        response = self._response_of(batch.cells)
+        n_taps = self._process.n_taps
+        n_past = self._n_past
+        innovations = self._innovations.blocks(self._horizon, batch, self._process.width)
+        earlier = innovations(slice(-n_past - n_taps, -n_past)).mT
+        noise = np.zeros((*earlier.shape[:3], self._frame))
+        # Normals come in pairs, so even pieces give the same series whatever its length.
+        for steps in spans(self.length, (self._frame - n_taps) // 2 * 2):
+            count = steps.stop - steps.start
+            noise[..., :n_taps] = earlier
+            own = innovations(slice(steps.start - n_past, steps.stop - n_past))
+            noise[..., n_taps : n_taps + count] = own.mT
+            earlier = noise[..., count : count + n_taps]
+            z = filtered(noise, response, self._frame)[..., n_taps : n_taps + count]
+            yield steps, np.ascontiguousarray(z.mT)
+
+    def _make_response(self, cells: slice) -> Array:
+        """Return the frequency response of the taps, (C, K, K, frequencies)."""
+        return fft.rfft(np.moveaxis(self._process.taps[cells, 0], 1, -1), self._frame)
+
+
+class _CorrectedSampler(LatentSampler):
+    """Draws freely from the first known step on, and corrects the steps that the known reach."""
+
+    def __init__(
+        self, process: MovingAverage, horizon: Horizon, known: Known, innovations: Innovations
+    ) -> None:
+        self._process = process
+        self._known = known
+        self._free = _FreeSampler(process, horizon, known.n_past, innovations)
+        self._conditioned = lru_cache(_CELLS_KEPT)(self._make_conditioned)
+
+    def generate(self, batch: Batch) -> Pieces:
+        n_past = self._known.n_past
+        pieces = self._free.generate(batch)
+        reached = self._conditioned(batch.cells.start).length
+        first = []
+        for steps, piece in pieces:
+            first.append(piece)
+            if steps.stop >= reached:
+                break
+        z = np.concatenate(first, axis=2)
+        noise = batch.noise.independent()
+        for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
+            free = z[:, position, : len(self._known.seasons)]
+            z[:, position, :reached] += self._conditioned(cell).correction(
+                free, noise.for_cell(position)
+            )
+        yield slice(0, z.shape[2] - n_past), z[:, :, n_past:]
+        for steps, piece in pieces:
+            yield slice(steps.start - n_past, steps.stop - n_past), piece
+
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        return self._known.over_draw(self._conditioned(cell).covariance_times, series)
+
+    def _make_conditioned(self, cell: int) -> "ConditionedLongMemory":
+        process = self._process.for_cells(slice(cell, cell + 1))
+        correlations = process.duplicates.set_apart(process.distinct_correlations(process.n_taps))
+        return ConditionedLongMemory(
+            correlations, self._known.low[cell], self._known.high[cell], self._free.length
+        )
+
+
+# A process with long memory given intervals.
+#
+# A VAR with its first correlations draws the tied values. A free series is then corrected by its
+# regression on the residuals at all known steps (Matheron's rule), found by conjugate gradients.
+
+#: The order of that VAR, or less if its state would have more values than the second.
+_ORDER = 6
+_LARGEST_STATE = 128
+#: The regression takes this share of its covariances from the VAR. A spectrum that was fitted at
+#: hundreds of lags has empty bands, and would foretell wild swings from any noise in them.
+_SHARE_OF_VAR = 0.05
+#: This share of that VAR has no memory, which keeps it from foretelling too much itself.
+_RIDGE = 0.02
+#: Known values are met to this in z before they are set exactly.
+_TOLERANCE = 1e-4
+_MOST_ROUNDS = 200
+
+
+class ConditionedLongMemory:
+    """A one-cell process between (T, K) bounds or NaN.
+
+    It has these (1, 1, lags, K, K) ``correlations`` as far as they reach. The correction is carried
+    on to ``length`` steps at most.
+    """
+
+    def __init__(self, correlations: Array, low: Array, high: Array, length: int) -> None:
+        first = _first_correlations(correlations)
+        coefs, innovation = yule_walker(first, SINGLE_SEASON)
+        recursion = Recursion.of(first, coefs, innovation, SINGLE_SEASON)
+        self._var = ConditionedVAR(recursion, low, high, np.zeros(len(low), int))
+        self._known = ~np.isnan(low)
+        reach = correlations.shape[2]
+        self.length = min(length, len(low) + reach)
+
+        # Bartlett's window cuts the VAR's correlations off, and leaves them valid.
+        window = np.linspace(1, 0, reach)[:, None, None]
+        of_var = window * extend(first, coefs, SINGLE_SEASON, reach - 1)
+        mixed = ((1 - _SHARE_OF_VAR) * correlations + _SHARE_OF_VAR * of_var)[0, :, : self.length]
+        self._frame = even_fast_length(self.length + mixed.shape[1] + 1)
+        self._spectrum = np.moveaxis(to_spectrum(mixed, self._frame), 1, -1).copy()
+
+    def correction(self, free: Array, noise: Noise) -> Array:
+        """Return what to add to (M, T, K) free series, and to the steps that follow them."""
+        values, _ = self._var.draw(noise)
+        residuals = (values - free)[:, self._known]
+        weights = conjugate_gradients(
+            lambda rows: self._spread(rows)[:, : len(self._known)][:, self._known],
+            residuals,
+            np.zeros(residuals.shape),
+            self._precision_of_var_times,
+            _MOST_ROUNDS,
+            _TOLERANCE,
+        )
+        correction = self._spread(weights)
+        correction[:, : len(self._known)][:, self._known] = residuals
+        return correction
+
+    def covariance_times(self, series: Array) -> Array:
+        """Multiply (M, T, K) series by roughly the covariance that the intervals leave."""
+        return self._var.covariance_times(series)
+
+    def _as_series(self, rows: Array) -> Array:
+        series = np.zeros((len(rows), *self._known.shape))
+        series[:, self._known] = rows
+        return series
+
+    def _spread(self, rows: Array) -> Array:
+        """Multiply weights of the known values by their covariance with every step."""
+        series = self._as_series(rows).mT[:, None]
+        return filtered(series, self._spectrum, self._frame)[:, 0, :, : self.length].mT
+
+    def _precision_of_var_times(self, rows: Array) -> Array:
+        posterior = self._var.posterior
+        completed = posterior.completed(self._var.as_vectors(self._as_series(rows)))
+        return self._var.as_series(posterior.precision_times(completed))[:, self._known]
+
+
+def _first_correlations(correlations: Array) -> Array:
+    """Return the (1, 1, lags, K, K) correlations that the VAR is solved for."""
+    width = correlations.shape[-1]
+    first = correlations[:, :, : 1 + np.clip(_LARGEST_STATE // width, 1, _ORDER)].copy()
+    first[:, :, 1:] *= 1 - _RIDGE
+    return first

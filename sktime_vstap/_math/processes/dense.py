@@ -1,0 +1,127 @@
+"""Processes that are fitted to every correlation, by steps 1 and 2 of the paper's section 3.1."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+from ..correlation.duplicates import Duplicates
+from ..correlation.entries import Entries, FreeEntries
+from ..correlation.goal import Goal, gaussian_correlations
+from ..correlation.repair import Repair
+from ..data.messages import Warnings
+from ..data.seasons import SeasonOrder
+from ..draws import Batch, Horizon, Pieces
+from ..numerics.arrays import Array
+from .base import Innovations, Known, LatentSampler, Process
+
+
+@dataclass(frozen=True)
+class DenseProcess(Process):
+    """A process that was solved for a whole (C, S, max_lag+1, K, K) ``target``.
+
+    A subclass sees the ``duplicates`` as independent noise, and this class makes them copies.
+    """
+
+    target: Array
+    duplicates: Duplicates
+
+    @classmethod
+    def fit(cls, goal: Goal, warnings: Warnings) -> Self:
+        """Find the process whose values have the target correlations."""
+        aim = goal.target() + goal.correction
+        duplicates = Duplicates.find(aim)
+
+        # Step 1. The marginals (eq. 3, or their piecewise fit, eq. 6) turn a Gaussian correlation
+        # into r_X = psi(r_Z) (eq. 10). Solve for r_Z, at each pair of variables and each lag.
+        gaussian = gaussian_correlations(duplicates.set_apart(aim), goal, warnings)
+
+        # Step 2. Together these must make a positive definite matrix R_Z (eqs. 11 and 12). Repair
+        # them if they do not, and solve for the process that has them (eq. 13).
+        gaussian, repair = cls.repaired(gaussian, goal, duplicates.most_distinct, warnings)
+        solved = cls.solve(gaussian, goal.season_order)
+        return cls(
+            goal.order, goal.max_lag, goal.season_order, repair, goal.target(), duplicates, *solved
+        )
+
+    @staticmethod
+    @abstractmethod
+    def repaired(
+        gaussian: Array, goal: Goal, width: int, warnings: Warnings
+    ) -> tuple[Array, Repair]:
+        """Make correlations valid, at the least cost in psi. ``width`` variables are distinct."""
+
+    @staticmethod
+    @abstractmethod
+    def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
+        """Return the subclass's own fields, given valid correlations."""
+
+    @staticmethod
+    @abstractmethod
+    def from_arrays(arrays: Mapping[str, Array], duplicates: Duplicates) -> tuple[Array, ...]:
+        """Return those fields, given the values of ``to_arrays``. Empty ones may be absent."""
+
+    @abstractmethod
+    def distinct_correlations(self, max_lag: int) -> Array:
+        """Return the correlations up to any lag, with the duplicates set apart."""
+
+    @abstractmethod
+    def distinct_sampler(
+        self, horizon: Horizon, known: Known | None, innovations: Innovations
+    ) -> LatentSampler:
+        """Prepare a draw in which the duplicates are noise."""
+
+    @property
+    def width(self) -> int:
+        """The number of variables."""
+        return self.target.shape[-1]
+
+    def for_cells(self, cells: slice) -> Self:
+        """Keep some cells. If these are all, what was computed for them is kept too."""
+        if cells == slice(0, len(self.target)):
+            return self
+        return super().for_cells(cells)
+
+    def fitted_entries(self) -> Entries:
+        """List all the correlations at lags up to ``order``."""
+        return FreeEntries.of(self.target[:, :, : self.order + 1].shape, self.season_order)
+
+    def correlations(self, entries: Entries) -> Array:
+        """Return the correlations of any pairs and lags."""
+        return self.correlations_to(int(entries.lag.max(initial=0)))[entries.index]
+
+    def correlations_to(self, max_lag: int) -> Array:
+        """Return all the correlations, duplicates included."""
+        return self.duplicates.rejoin(self.distinct_correlations(max_lag))
+
+    def target_correlations(self) -> Array:
+        """Return the target."""
+        return self.target
+
+    def sampler(
+        self, horizon: Horizon, known: Known | None, innovations: Innovations
+    ) -> LatentSampler:
+        """Prepare a draw. What is known of a duplicate is known of its source."""
+        if known is not None:
+            low, high = self.duplicates.onto_sources(known.low, known.high)
+            known = Known(low, high, self.season_order.own(known.seasons), known.n_past)
+        return _WithDuplicates(self.distinct_sampler(horizon, known, innovations), self.duplicates)
+
+
+class _WithDuplicates(LatentSampler):
+    """Overwrites the duplicates in what another sampler draws."""
+
+    def __init__(self, distinct: LatentSampler, duplicates: Duplicates) -> None:
+        self._distinct = distinct
+        self._duplicates = duplicates
+        self.fewest_realizations = distinct.fewest_realizations
+
+    def generate(self, batch: Batch) -> Pieces:
+        duplicates = self._duplicates.for_cells(batch.cells)
+        for steps, z in self._distinct.generate(batch):
+            yield steps, duplicates.copy_series(z)
+
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        duplicates = self._duplicates.for_cells(slice(cell, cell + 1))
+        return duplicates.around(partial(self._distinct.covariance_times, cell), series)

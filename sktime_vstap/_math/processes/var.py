@@ -1,0 +1,248 @@
+"""The vector autoregression, ``z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t)`` (eq. 13).
+
+With several seasons it is periodic, or cyclostationary: the matrices depend on the season of step
+t.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from ..conditioning.gaussian import Posterior
+from ..correlation.duplicates import Duplicates
+from ..correlation.repair import repair_windows
+from ..correlation.windows import extend, yule_walker
+from ..data.seasons import SeasonOrder
+from ..draws import Batch, Horizon, Noise, Pieces
+from ..numerics.arrays import Array, cached_by_slices, spans
+from ..numerics.matrices import least_movement
+from .base import Innovations, Known, LatentSampler, NamedAxes
+from .dense import DenseProcess
+from .filters import Recursion
+
+#: The past values that a draw is conditioned on, at most, if the order does not need more.
+_MOST_PAST_VALUES = 256
+#: The values of one piece of the smallest batch, which then fits in the cache.
+_PIECE_VALUES = 2**17
+#: Pieces are a multiple of this long, so that they end where a filter's lanes do.
+_PIECE_MULTIPLE = 128
+#: How many ranges of cells keep their filter, and how many single cells what is known of them.
+_RANGES_KEPT = 8
+_CELLS_KEPT = 256
+
+
+@dataclass(frozen=True)
+class GaussianVAR(DenseProcess):
+    """A stationary or periodic VAR with unit variances, for each cell.
+
+    Its correlations, ``gaussian``, are (C, S, p+1, K, K). ``coefs`` is (C, S, p, K, K), and the
+    covariance of the ``innovation`` is (C, S, K, K).
+    """
+
+    gaussian: Array
+    coefs: Array
+    innovation: Array
+
+    repaired = staticmethod(repair_windows)
+
+    @staticmethod
+    def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
+        """Solve the Yule-Walker equations."""
+        return correlations, *yule_walker(correlations, season_order)
+
+    @staticmethod
+    def from_arrays(arrays: Mapping[str, Array], duplicates: Duplicates) -> tuple[Array, ...]:
+        """Undo :meth:`to_arrays`."""
+        correlations = arrays["gaussian_correlations"]
+        no_coefs = correlations[:, :, :0]
+        return (
+            duplicates.set_apart(correlations),
+            duplicates.zeroed(arrays.get("var_coefs", no_coefs)),
+            duplicates.set_apart(arrays["innovation_covariance"][:, :, None])[:, :, 0],
+        )
+
+    def to_arrays(self) -> dict[str, NamedAxes]:
+        """Return the correlations, coefficients and innovation covariance, duplicates included."""
+        pair = ("variable", "lagged_variable")
+        innovation = self.duplicates.rejoin(self.innovation[:, :, None])[:, :, 0]
+        return {
+            "gaussian_correlations": NamedAxes(("lag", *pair), self.correlations_to(self.order)),
+            "var_coefs": NamedAxes(("var_lag", *pair), self.duplicates.copy_rows(self.coefs)),
+            "innovation_covariance": NamedAxes(pair, innovation),
+        }
+
+    @property
+    def history_steps(self) -> int:
+        """The last ``order`` steps would do, but for gaps and ties, past which older ones tell."""
+        generous = min(2 * self.order + 4, _MOST_PAST_VALUES // self.width)
+        return max(self.order, generous, 1)
+
+    def distinct_correlations(self, max_lag: int) -> Array:
+        """Continue the correlations by the Yule-Walker recursion."""
+        return extend(self.gaussian, self.coefs, self.season_order, max_lag)
+
+    def distinct_sampler(
+        self, horizon: Horizon, known: Known | None, innovations: Innovations
+    ) -> LatentSampler:
+        """Prepare a draw."""
+        return _VARSampler(self, horizon, known, innovations)
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        """The matrices that start and run the process."""
+        return Recursion.of(self.gaussian, self.coefs, self.innovation, self.season_order)
+
+
+class _VARSampler(LatentSampler):
+    def __init__(
+        self, var: GaussianVAR, horizon: Horizon, known: Known | None, innovations: Innovations
+    ) -> None:
+        self._innovations = innovations
+        self._horizon = horizon
+        self._known = known
+        self._var_of = cached_by_slices(var.for_cells, _RANGES_KEPT)
+        self._conditioned = lru_cache(_CELLS_KEPT)(self._make_conditioned)
+        self._var = var
+        self.fewest_realizations = var.for_cells(slice(0, 1)).recursion.filter.fewest_realizations
+        # Fixed by the process alone, so that a stream repeats a sample to the bit.
+        multiples = _PIECE_VALUES // _PIECE_MULTIPLE // self.fewest_realizations // var.width
+        self._piece_length = _PIECE_MULTIPLE * max(1, multiples)
+
+    def generate(self, batch: Batch) -> Pieces:
+        var = self._var_of(batch.cells)
+        done = 0
+        if self._known is None:
+            first_season = self._seasons(slice(0, 1))[0]
+            white = batch.noise.normals(1, var.order * var.width)
+            state = (white @ var.recursion.start_factor[:, first_season])[:, :, 0]
+            state_season = var.season_order.previous(first_season)
+        else:
+            z, state = self._draw_known_steps(batch)
+            state_season = self._known.seasons[-1]
+            done = len(self._known.seasons) - self._known.n_past
+            if done:
+                yield slice(0, done), z[:, :, -done:]
+
+        innovations = self._innovations.blocks(self._horizon, batch, var.width)
+        for steps in spans(self._horizon.length, self._piece_length, start=done):
+            seasons = self._seasons(steps)
+            z, state = var.recursion.filter.run(innovations(steps), state, state_season, seasons)
+            state_season = seasons[-1]
+            yield steps, z
+
+    def covariance_times(self, cell: int, series: Array) -> Array:
+        assert self._known is not None
+        return self._known.over_draw(self._conditioned(cell).covariance_times, series)
+
+    def _seasons(self, steps: slice) -> Array:
+        return self._var.season_order.own(self._horizon.seasons.at(steps))
+
+    def _draw_known_steps(self, batch: Batch) -> tuple[Array, Array]:
+        by_cell = [
+            self._conditioned(cell).draw(batch.noise.for_cell(position))
+            for position, cell in enumerate(range(batch.cells.start, batch.cells.stop))
+        ]
+        series, states = zip(*by_cell)
+        return np.stack(series, axis=1), np.stack(states, axis=1)
+
+    def _make_conditioned(self, cell: int) -> "ConditionedVAR":
+        known = self._known
+        assert known is not None
+        recursion = self._var.for_cells(slice(cell, cell + 1)).recursion
+        return ConditionedVAR(recursion, known.low[cell], known.high[cell], known.seasons)
+
+
+# A VAR given intervals. Its innovations are W z for a banded W, so its precision is W' W.
+
+
+class ConditionedVAR:
+    """A one-cell VAR over T steps with these ``seasons``, between (T, K) bounds or NaN.
+
+    Its vector begins with the p steps before the first, which are the state that it starts from.
+    """
+
+    def __init__(self, recursion: Recursion, low: Array, high: Array, seasons: Array) -> None:
+        self._shape = low.shape
+        self._state_size = recursion.start_factor.shape[-1]
+        taps, self._to_state = _whitening_taps(recursion, seasons)
+        start = np.linalg.inv(recursion.start_factor[0, seasons[0]]).T
+        whitening = _banded_matrix(start, taps)
+        precision = sparse.csr_array(whitening.T @ whitening)
+        before = np.full(self._state_size, np.nan)
+        self.posterior = Posterior(precision, np.append(before, low), np.append(before, high))
+
+    def draw(self, noise: Noise) -> tuple[Array, Array]:
+        """Draw the (M, T, K) series, and the (M, pK) state after it."""
+        drawn = self.posterior.draw(noise)
+        window = len(self._to_state)
+        last = np.pad(drawn, ((0, 0), (window, 0)))[:, None, drawn.shape[1] :]
+        return self.as_series(drawn), (last @ self._to_state)[:, 0]
+
+    def covariance_times(self, series: Array) -> Array:
+        """Multiply (M, T, K) series by the covariance that the intervals leave."""
+        return self.as_series(self.posterior.covariance_times(self.as_vectors(series)))
+
+    def as_vectors(self, series: Array) -> Array:
+        """Flatten (M, T, K) series, with zeros for the steps before them."""
+        return np.pad(series.reshape(len(series), -1), ((0, 0), (self._state_size, 0)))
+
+    def as_series(self, vectors: Array) -> Array:
+        """Undo :meth:`as_vectors`."""
+        return vectors[:, self._state_size :].reshape(-1, *self._shape)
+
+
+def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array]:
+    """Return the (T, K, (w+1) K) rows of W, and what takes the last w steps to the state.
+
+    As a rule w is the order. But where a season begins, the state is moved, and for p steps it then
+    rests on up to 2p. Seasons that begin closer together than that are cut off there.
+    """
+    weights = recursion.weights[0]
+    _, state_size, width = weights.shape
+    order = state_size // width
+    whiten = np.linalg.inv(recursion.gain[0])
+    season_order = recursion.season_order
+    expected = (seasons[:-1] + season_order.advance) % season_order.count
+    breaks = set((np.flatnonzero(expected != seasons[1:]) + 1).tolist()) if order else set()
+
+    window = 2 * state_size if breaks else state_size
+    plain = np.eye(window, state_size, state_size - window)
+
+    def taps_of(to_state: Array, season: Array | int) -> Array:
+        # e(t) = (z(t) - state @ weights) @ whiten
+        own = whiten[season]
+        return np.concatenate([-to_state @ weights[season] @ own, own], axis=-2).mT
+
+    taps = taps_of(plain, np.arange(len(weights)))[seasons]
+    to_state = plain
+    for step in sorted({at + k for at in breaks for k in range(order) if at + k < len(seasons)}):
+        if step in breaks:
+            covariance = recursion.state_covariance[0]
+            to_state = to_state @ least_movement(
+                covariance[expected[step - 1]], covariance[seasons[step]]
+            )
+        taps[step] = taps_of(to_state, seasons[step])
+        # The window and the state both move on by a step.
+        moved = plain.copy()
+        moved[:-width, :-width] = to_state[width:, width:]
+        to_state = moved
+    return taps, to_state
+
+
+def _banded_matrix(start: Array, taps: Array) -> sparse.bsr_array:
+    """Lay out the whitening of the first state, and then the rows of each step, as K x K blocks."""
+    n_steps, width, _ = taps.shape
+    order = len(start) // width
+    blocks = taps.reshape(n_steps, width, -1, width).swapaxes(1, 2)
+    columns = order + np.arange(n_steps)[:, None] + np.arange(1 - blocks.shape[1], 1)
+    inside = columns >= 0
+    of_start = start.reshape(order, width, order, width).swapaxes(1, 2).reshape(-1, width, width)
+
+    data = np.concatenate([of_start, blocks[inside]])
+    indices = np.concatenate([np.tile(np.arange(order), order), columns[inside]])
+    ends = np.cumsum([0, *[order] * order, *inside.sum(axis=1)])
+    size = (order + n_steps) * width
+    return sparse.bsr_array((data, indices, ends), shape=(size, size))

@@ -1,1 +1,0 @@
-"""Surrogates that put a record's own values in a new order."""

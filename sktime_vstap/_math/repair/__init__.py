@@ -1,1 +1,0 @@
-"""Make Gaussian correlations, solved entry by entry, those of a stationary process."""

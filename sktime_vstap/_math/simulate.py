@@ -1,0 +1,96 @@
+"""Draw from a model, and find what it implies by simulation where no formula does."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from math import prod
+from typing import Protocol
+
+import numpy as np
+
+from .correlation.estimates import sums_by_season
+from .correlation.windows import set_unit_variances
+from .data.messages import Warnings
+from .data.record import Record
+from .data.seasons import StepSeasons
+from .draws import Batch, Forward, Horizon, Pieces, Sampler
+from .model import Model
+from .numerics.arrays import Array, divide
+from .surrogates.base import OutputMethod
+from .surrogates.quantile import QuantileOutput
+
+#: The steps to simulate. Correlations are then right to about 0.002.
+_STEPS = 2**19
+#: Many cells or variables get fewer, down to the fewest below, to stay within so many values.
+_MOST_VALUES = 2**22
+_FEWEST_STEPS = 2**12
+
+
+class ModelSampler:
+    """Draws by the paper's steps 3 and 4. An ``output`` that reorders takes ``record``'s values."""
+
+    def __init__(
+        self, model: Model, output: OutputMethod, horizon: Horizon, record: Record | None
+    ) -> None:
+        self._warnings = Warnings()
+        known = model.known(horizon.history, None, self._warnings)
+        self._latent = model.process.sampler(horizon, known, model.innovations)
+        self._stages = model.forward(output, horizon, record)
+        wanted = self._latent.fewest_realizations
+        self.fewest_realizations = min(stage.batch_floor(wanted) for stage in self._stages)
+
+    def generate(self, batch: Batch) -> Pieces:
+        """Generate some realizations of some cells."""
+        # Step 3. Run the Gaussian process, z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t) (eq. 13).
+        z = self._latent.generate(batch)
+
+        # Step 4. Give each variable its marginal, x = F^-1(Phi(z)) (eq. 3), among the other stages.
+        return through(self._stages, z, batch)
+
+    def warn(self) -> None:
+        """Tell the user about shortcomings of what was drawn so far."""
+        self._warnings.issue()
+        for stage in self._stages:
+            stage.warn()
+
+
+def through(stages: list[Forward], pieces: Pieces, batch: Batch) -> Pieces:
+    """Turn a batch of latent series, which it may overwrite, into values."""
+    for stage in stages:
+        pieces = stage.apply(pieces, batch)
+    return pieces
+
+
+class Simulator(Protocol):
+    """Runs a sampler. Equal ``trial`` numbers give equal random numbers."""
+
+    def __call__(
+        self, sampler: Sampler, shape: tuple[int, ...], count: int, trial: int
+    ) -> Iterator[Array]:
+        """Yield ``count`` realizations of (C, n, K) ``shape``, some at a time."""
+
+
+def simulate_like(model: Model, record: Record, simulator: Simulator) -> Record:
+    """Return many realizations on the time axis of ``record``, end to end."""
+    # All the cells count, so that the result does not depend on how they are chunked.
+    n_series = prod(record.names.cell_shape) * model.width
+    steps = np.clip(_MOST_VALUES // n_series, _FEWEST_STEPS, _STEPS)
+    count = -(-int(steps) // record.length)
+    horizon = Horizon(record.length, record.seasons, record.times)
+    sampler = ModelSampler(model, QuantileOutput(), horizon, None)
+    samples = np.concatenate(list(simulator(sampler, record.values.shape, count, trial=0)))
+    if record.closed is not None:
+        samples[:, :, record.closed] = np.nan
+    values = samples.swapaxes(0, 1).reshape(model.n_cells, -1, model.width)
+    seasons = StepSeasons(np.tile(record.seasons.of_step, count), record.seasons.order)
+    return replace(record, values=values, seasons=seasons, closed=None)
+
+
+def pooled_correlations(simulated: Record, length: int, max_lag: int) -> Array:
+    """Correlate realizations of ``length`` steps, with no lag from one into the next."""
+    series = simulated.anomalies()
+    by_realization = np.moveaxis(series.reshape(*series.shape[:2], -1, length), 2, 0)
+    seasons = StepSeasons(simulated.seasons.of_step[:length], simulated.seasons.order)
+    sums = sum(sums_by_season(np.nan_to_num(each), max_lag, seasons) for each in by_realization)
+    open_steps = np.isfinite(by_realization[0, 0, :1]).astype(float)
+    pairs = len(by_realization) * np.rint(sums_by_season(open_steps, max_lag, seasons))
+    return set_unit_variances(divide(np.asarray(sums), pairs))

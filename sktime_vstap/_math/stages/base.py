@@ -1,0 +1,342 @@
+"""What a stage has to answer, and the list of them that a model walks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import NamedTuple, Self, TypeVar
+
+import numpy as np
+
+from ..correlation.entries import EntryPsi, SlotPsi
+from ..correlation.estimates import Estimate, correlate
+from ..correlation.goal import Departures
+from ..correlation.measures import Measure
+from ..correlation.psi import PSI_SOLVERS, PsiSolver
+from ..data.messages import Warnings
+from ..data.record import Record
+from ..data.times import StepTimes
+from ..draws import Batch, Forward, Pieces
+from ..marginals.fitted import MarginalChoices
+from ..marginals.maps import QuantileMaps
+from ..numerics.arrays import Array, ByCell, divide
+from ..processes.base import Process
+from ..settings import Settings
+from ..surrogates.base import Draw
+from .seasonality import BySeason, Seasonality
+
+#: A far lag is taken at face value if it has this share of the pairs of the best observed lag.
+#: Its standard error is then at most three times as large.
+_ENOUGH_PAIRS = 0.1
+
+OneStage = TypeVar("OneStage", bound="Stage")
+
+
+class Fitting(NamedTuple):
+    """What a stage is fitted to: the ``record`` as the ``earlier`` stages leave it.
+
+    ``fewest_values`` counts the observations of the scarcest marginal, in any cell.
+    """
+
+    record: Record
+    earlier: "Stages"
+    settings: Settings
+    fewest_values: int
+    warnings: Warnings
+
+
+class Intervals(NamedTuple):
+    """The values of an ``argument``, on their way back to the latent series.
+
+    They lie between the (2, C, n, K) ``bounds``. Before the marginals, both bounds are the values
+    of ``record``. After them, that only gives the seasons and times.
+    """
+
+    argument: str
+    record: Record
+    bounds: Array
+
+    @classmethod
+    def of_points(cls, argument: str, record: Record) -> "Intervals":
+        """Describe values that are known exactly."""
+        return cls(argument, record, np.broadcast_to(record.values, (2, *record.values.shape)))
+
+
+@dataclass(frozen=True)
+class Stage(ByCell, ABC):
+    """A fitted, invertible map between the values and the latent series.
+
+    A subclass answers the first three methods. To the others it says nothing unless it has to.
+    """
+
+    @classmethod
+    @abstractmethod
+    def fit(cls, fitting: Fitting) -> Sequence[Self]:
+        """Return as many stages of this kind as the settings ask for, which may be none."""
+
+    @abstractmethod
+    def forward(self, draw: Draw) -> Forward:
+        """Prepare the map towards the values."""
+
+    @abstractmethod
+    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
+        """Map intervals towards the latent series."""
+
+    # What it does to the training data.
+
+    @classmethod
+    def count_added(cls, settings: Settings) -> int:
+        """Count the components that stages of this kind will add."""
+        return 0
+
+    def of_training(self, record: Record) -> Record:
+        """Return what the next stage is fitted to."""
+        return record
+
+    def with_training(self, components: Record | None) -> Self:
+        """Take on the components of the training data, or let go of them."""
+        return self
+
+    def marginal_choices(self, choices: MarginalChoices, n_seasons: int) -> MarginalChoices:
+        """Turn the choices for the variables into those for the components."""
+        return choices
+
+    # What it does to a correlation.
+
+    def seasonality(self, so_far: Seasonality) -> Seasonality:
+        """Say how the marginals change with time, given what the earlier stages say."""
+        return so_far
+
+    def aim(self, correlations: Array, departures: Departures) -> Array:
+        """Turn the components' sample correlations into those that restore to the record's."""
+        return correlations
+
+    def psi(self, so_far: EntryPsi, measured: "Measured") -> EntryPsi:
+        """Return psi from this stage's latent side, given that of the earlier stages."""
+        return so_far
+
+    # What it learns from the finished model.
+
+    def with_process(self, process: Process) -> Self:
+        """Take what it needs from the latent process."""
+        return self
+
+    def corrected(self, record: Record, simulate: Callable[[], Record]) -> Self:
+        """Adjust to how samples, from ``simulate``, differ from the record."""
+        return self
+
+    # The limits of what it gives. Each method is told those of its latent side.
+
+    def integer_ranges(self, ranges: Array) -> Array:
+        """Return the (K, 2) range of each variable that is whole, and else NaN."""
+        return ranges
+
+    def supports(self, ends: Array) -> Array:
+        """Return the (C, S, K, 2) ends that no value can pass."""
+        return ends
+
+    def sources(self, sources: list[list[int]]) -> list[list[int]]:
+        """List the components with which each variable rises."""
+        return sources
+
+    @property
+    def orders(self) -> list[tuple[int, int]]:
+        """Each column that it keeps above another, and that other, from the lowest up."""
+        return []
+
+    @property
+    def directions(self) -> list[int]:
+        """The columns that it treats as directions."""
+        return []
+
+
+@dataclass(frozen=True)
+class Transform(Stage):
+    """A change of variables. It changes columns in place, and may add components after the last."""
+
+    @abstractmethod
+    def remove(self, record: Record) -> Record:
+        """Turn any record of these variables into one of the components."""
+
+    @abstractmethod
+    def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
+        """Undo :meth:`remove` for (M, C, N, K) values, which it may overwrite."""
+
+    def forward(self, draw: Draw) -> Forward:
+        """Prepare to restore the variables."""
+        return _Restoring(self, draw.horizon.times)
+
+    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
+        """Remove it from known values."""
+        return Intervals.of_points(known.argument, self.remove(known.record))
+
+    def of_training(self, record: Record) -> Record:
+        """Remove it from the training data."""
+        return self.remove(record)
+
+    def supports(self, ends: Array) -> Array:
+        """The ends of the components say nothing of the variables."""
+        return np.broadcast_to([-np.inf, np.inf], ends.shape)
+
+
+class _Restoring(Forward):
+    def __init__(self, transform: Transform, times: StepTimes) -> None:
+        self._transform = transform
+        self._times = times
+
+    def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
+        transform = self._transform.for_cells(batch.cells)
+        for steps, values in pieces:
+            yield steps, transform.restore(values, partial(self._times.elapsed, steps))
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The stages of a model of ``width`` variables, from the values to the latent series.
+
+    Each method is one walk along the list, or back.
+    """
+
+    in_order: tuple[Stage, ...]
+    width: int
+
+    def extended(self, later: Iterable[Stage]) -> Self:
+        """Add stages at the latent end."""
+        return replace(self, in_order=(*self.in_order, *later))
+
+    def each(self, change: Callable[[Stage], Stage]) -> Self:
+        """Change every stage."""
+        return replace(self, in_order=tuple(map(change, self.in_order)))
+
+    def all_of(self, kind: type[OneStage]) -> list[OneStage]:
+        """List the stages of one kind."""
+        return [stage for stage in self.in_order if isinstance(stage, kind)]
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """Append the cells of ``others``."""
+        by_stage = zip(self.in_order, *(other.in_order for other in others))
+        return replace(self, in_order=tuple(first.followed_by(later) for first, *later in by_stage))
+
+    def forward(self, draw: Draw) -> list[Forward]:
+        """Prepare the maps that take latent series to values, in turn."""
+        later: list[Forward] = []
+        for stage in self.in_order:
+            later = stage.forward(draw).before(later)
+        return later
+
+    def inverse(self, record: Record, argument: str, warnings: Warnings) -> Array:
+        """Return the bounds of z behind each value, (2, C, n, K); NaN where it says nothing."""
+        known = Intervals.of_points(argument, record)
+        for stage in self.in_order:
+            known = stage.inverse(known, warnings)
+        return known.bounds
+
+    def of_training(self, record: Record) -> Record:
+        """Return the components of the training data."""
+        for stage in self.in_order:
+            record = stage.of_training(record)
+        return record
+
+    def marginal_choices(self, choices: MarginalChoices, n_seasons: int) -> MarginalChoices:
+        """Turn the choices for the variables into those for the components."""
+        for stage in self.in_order:
+            choices = stage.marginal_choices(choices, n_seasons)
+        return choices
+
+    @property
+    def seasonality(self) -> Seasonality:
+        """How the marginals change with time."""
+        found: Seasonality = BySeason()
+        for stage in self.in_order:
+            found = stage.seasonality(found)
+        return found
+
+    def integer_ranges(self, ranges: Array) -> Array:
+        """Turn the (K, 2) ranges of whole components into those of the variables."""
+        for stage in reversed(self.in_order):
+            ranges = stage.integer_ranges(ranges.copy())
+        return ranges
+
+    def supports(self, ends: Array) -> Array:
+        """Turn the (C, S, K, 2) ends of the marginals into those of the variables."""
+        for stage in reversed(self.in_order):
+            ends = stage.supports(ends)
+        return ends
+
+    def sources(self, n_components: int) -> list[list[int]]:
+        """List the components with which each variable rises."""
+        sources = [[k] for k in range(n_components)]
+        for stage in reversed(self.in_order):
+            sources = stage.sources(sources)
+        return sources[: self.width]
+
+    @property
+    def orders(self) -> list[tuple[int, int]]:
+        """Each variable that is above another, and that other, from the lowest up."""
+        return [pair for stage in self.in_order for pair in stage.orders]
+
+    @property
+    def directions(self) -> list[int]:
+        """The variables that are directions."""
+        return [column for stage in self.in_order for column in stage.directions]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The correlations of the training data as the stages see them. Each is found when needed.
+
+    ``maps`` are the marginals of the components in the ``measure``, as psi is solved on them.
+    """
+
+    stages: Stages
+    components: Record | None
+    maps: QuantileMaps
+    measure: Measure
+    order: int
+    max_lag: int
+    tol: float
+
+    @cached_property
+    def departures(self) -> Departures:
+        """The departures of the components from their seasons or cycles."""
+        assert self.components is not None
+        record = self.measure.of_record(self.components)
+        return self.stages.seasonality.departures(record, self.maps)
+
+    @cached_property
+    def target(self) -> Estimate:
+        """The (C, S, max_lag+1, K, K) correlations to aim at, and the pairs behind each."""
+        departures = self.departures
+        target, pairs = correlate(departures.series, self.max_lag, departures.record.seasons)
+        for stage in reversed(self.stages.in_order):
+            target = stage.aim(target, departures)
+        # Gaps and closures leave some far lags with few pairs, which are mostly noise.
+        far = np.s_[:, :, self.order + 1 :]
+        enough = _ENOUGH_PAIRS * pairs.max(axis=2, keepdims=True)
+        target[far] *= np.minimum(divide(pairs[far], enough), 1)
+        return Estimate(target, pairs)
+
+    def psi(self, solver: PsiSolver = PSI_SOLVERS["auto"]) -> EntryPsi:
+        """Return what all the stages together do to a Gaussian correlation."""
+        psi: EntryPsi = SlotPsi(self.maps, self.tol, solver)
+        for stage in self.stages.in_order:
+            psi = stage.psi(psi, self)
+        return psi
+
+
+def with_components(record: Record, changed: dict[int, tuple[str, Array]]) -> Record:
+    """Set or append components, given the label and the (C, n) values for each position."""
+    n_added = max(max(changed) + 1 - record.width, 0)
+    values = np.pad(record.values, ((0, 0), (0, 0), (0, n_added)))
+    labels = [*record.names.variables, *[None] * n_added]
+    for position, (label, own) in changed.items():
+        labels[position] = label
+        values[..., position] = own
+    return replace(record, values=values, names=replace(record.names, variables=tuple(labels)))
+
+
+def part_of(label: Hashable, part: str) -> str:
+    """Label a part of a variable, as in "rain: amount"."""
+    if label is None:
+        return part
+    return f"{label}: {part}"

@@ -1,0 +1,122 @@
+"""The stage that every model has: ``x = F^-1(Phi(z))`` (eq. 3), and its inverse (eq. 4).
+
+With the latent process, it makes a Gaussian copula.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ..data.messages import Names, Warnings
+from ..data.record import Record
+from ..draws import Forward
+from ..marginals.fitted import FittedMarginals, fit_parametric, tabulate_given
+from ..numerics.arrays import Array
+from ..numerics.normal import equiprobable
+from ..settings import Settings
+from ..surrogates.base import Draw
+from .base import Fitting, Intervals, Stage
+
+#: A line through fewer of the record's values would follow their noise.
+_FEWEST_PER_SEGMENT = 4
+#: No value is taken to lie further out. One draw in a billion does, and the rest would be dragged.
+FARTHEST = 6.0
+
+
+@dataclass(frozen=True)
+class Marginals(Stage):
+    """Gives each component its ``fitted`` marginal, by the output method of the draw."""
+
+    fitted: FittedMarginals
+
+    @classmethod
+    def fit(cls, fitting: Fitting) -> list[Self]:
+        """Fit the marginals of the components."""
+        record, earlier, settings, fewest_values, warnings = fitting
+        choices = earlier.marginal_choices(settings.marginals, record.seasons.count)
+        parametric = fit_parametric(record, choices, warnings)
+        # Lines would blur the jump of an indicator, and cycles have tables of their own.
+        needs_exact = record.width > earlier.width or settings.cycles
+        points = None if needs_exact else _breakpoints(settings, fewest_values)
+        return [cls(FittedMarginals(record.slot_shape, record.names, record, parametric, points))]
+
+    @classmethod
+    def specified(cls, names: Names, settings: Settings) -> Self:
+        """Tabulate given distributions, for a model without a record."""
+        shape = (1, 1, len(names.variables))
+        parametric = tabulate_given(settings.marginals, names)
+        points = _breakpoints(settings, fewest_values=0)
+        return cls(FittedMarginals(shape, names, None, parametric, points))
+
+    def forward(self, draw: Draw) -> Forward:
+        """Prepare the output method."""
+        return draw.output.converter(self.fitted, draw)
+
+    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
+        """Find the normal scores of the values. Those of a tied value are an interval."""
+        bounds = _score_intervals(known.record, self.fitted, known.argument, warnings)
+        return known._replace(bounds=np.array(bounds))
+
+    def with_training(self, components: Record | None) -> Self:
+        """Take on the components, from which the empirical marginals come."""
+        return replace(self, fitted=replace(self.fitted, record=components))
+
+    def for_cells(self, cells: slice) -> Self:
+        """Keep some cells. The result holds no record."""
+        return replace(self, fitted=self.fitted.for_cells(cells))
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """Append the cells of ``others``. The result holds no record."""
+        parts = [each.fitted for each in (self, *others)]
+        return replace(self, fitted=FittedMarginals.concatenate(parts))
+
+
+def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:
+    """Return the breakpoints asked for, or fewer if a marginal comes from too few values."""
+    count = settings.n_breakpoints
+    if count is None or not settings.measure.depends_on_values:  # Ranks have tables of their own.
+        return None
+    if settings.marginals.any_empirical:
+        count = np.clip(fewest_values // _FEWEST_PER_SEGMENT - 1, 0, count)
+    return equiprobable(int(count))
+
+
+def _score_intervals(
+    record: Record, marginals: FittedMarginals, argument: str, warnings: Warnings
+) -> tuple[Array, Array]:
+    """Return the interval of z behind each value of a record, or NaN where it says nothing."""
+    maps = marginals.exact
+    whole = ~np.isnan(marginals.integer_ranges()[..., 0])
+    low, high = np.full((2, *record.values.shape), np.nan)
+    for slot, (cell, season, variable) in enumerate(np.ndindex(maps.shape)):
+        at = (cell, record.seasons.steps[season], variable)
+        values = record.values[at]
+        if not values.size:
+            continue
+        marginal = maps.of_slot(slot)
+        (mean,), (std,) = marginal.moments
+        if not std:
+            continue
+
+        below, above = marginal.to_normal(values)
+        outside = np.isinf(below) & (below == above)
+        if whole[cell, season, variable]:
+            outside |= values % 1 > 0
+        if outside.any():
+            value = values[outside][-1]
+            remedy = "Fit with tail='pareto' or marginals= to reach further."
+            if slot in marginals.parametric or (value % 1 and whole[cell, season, variable]):
+                remedy = "Check the value, or fit with a distribution that reaches it."
+            warnings.add(
+                argument,
+                abs(value - mean) / std,
+                f"{argument} has {value:g} in {record.names.column(variable, cell, season)}, "
+                f"outside the range of its marginal ({outside.sum()} such values). The others are "
+                f"drawn as if it were the nearest one inside. {remedy}",
+            )
+        first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)
+        low[at] = np.minimum(below, last)
+        high[at] = np.maximum(above, first)
+    return low, high

@@ -1,0 +1,279 @@
+"""Give series other lagged correlations: whiten with their own VAR, colour with the target's.
+
+A filter that looks back only would give skewed values an arrow of time. So each series is filtered
+in both directions. Their mean has no arrow, and needs about half the rounds.
+"""
+
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from ..correlation.windows import as_weights, regress, to_windows, whittle
+from ..data.seasons import StepSeasons
+from ..numerics.arrays import Array
+from ..numerics.matrices import least_movement, with_floor
+from ..processes.filters import make_filter
+
+#: White noise added to both VARs. Without it a round chases directions that hold almost no
+#: variance, where reordering itself makes noise, and persistent records never converge.
+_RIDGE = 0.015
+#: A target with a negative eigenvalue gets so many times that on top, to be clear of zero.
+_NEGATIVE_MARGIN = 1.5
+#: From so many rows in a window on, Whittle's recursion is faster than a dense solver.
+_LARGE_WINDOW = 300
+
+
+class Recolouring(Protocol):
+    """Filters series towards the correlations of a target."""
+
+    #: The precision in which it works.
+    dtype: type[np.floating]
+
+    def apply(self, series: Array, own: Array) -> Array:
+        """Filter (M, K, n) series whose correlations are ``own``."""
+
+
+class BothWays:
+    """The VARs of (S, p+1, K, K) correlations. Each list has the forward one, then the backward.
+
+    ``lowest`` is the least eigenvalue of the target's windows, and ``pairwise`` says that
+    correlations are estimated pair by pair, so that they need not be positive definite.
+    The target's VARs have the (S, pK, K) ``weights``.
+    """
+
+    def __init__(self, target: Array, seasons: StepSeasons, lowest: float, pairwise: bool) -> None:
+        self.seasons = [seasons, seasons.reversed()]
+        self._pairwise = pairwise
+        self._ridge = _RIDGE - _NEGATIVE_MARGIN * min(lowest, 0)
+        solved = self._regress(target)
+        self.weights = [weights for weights, _ in solved]
+        self._innovations = [innovation for _, innovation in solved]
+
+    def whitening_taps(self, own: Array) -> list[Array]:
+        """Return the (M, S, (p+1)K, K) taps that leave noise like the target's innovations."""
+        taps = []
+        for (weights, innovation), wanted in zip(self._regress(own), self._innovations):
+            # e(t) = (y(t) - state(t) @ weights) @ move
+            move = least_movement(innovation.astype(float), wanted)
+            taps.append(np.concatenate([-weights @ move, move], axis=-2))
+        return taps
+
+    def _regress(self, correlations: Array) -> list[tuple[Array, Array]]:
+        """Return the weights and the innovation covariance of each VAR, with a ridge."""
+        n_lags, width, _ = correlations.shape[-3:]
+        forward = correlations.copy()
+        forward[..., 0, :, :] += self._ridge * np.eye(width)
+        if n_lags * width >= _LARGE_WINDOW and not self._pairwise:
+            return [(as_weights(coefs), innovation) for coefs, innovation in whittle(forward)]
+
+        # Backward, R(tau) is the transpose of that of the season tau steps later.
+        lags = np.arange(n_lags)
+        backward = forward[..., self.seasons[1].order.before(lags), lags, :, :].mT
+        solved = []
+        for own, seasons in zip([forward, backward], self.seasons):
+            windows = to_windows(own.astype(float), seasons.order)
+            if self._pairwise:
+                windows = with_floor(windows, _RIDGE / 2)
+            solved.append(regress(windows, width))
+        return solved
+
+
+class ByRecursion:
+    """Runs the filters step by step, which serves any seasons."""
+
+    dtype: type[np.floating] = np.float64
+
+    def __init__(self, both: BothWays) -> None:
+        self._both = both
+        self._forward, self._backward = map(_RecursiveFilter, both.weights, both.seasons)
+
+    def apply(self, series: Array, own: Array) -> Array:
+        """Filter (M, K, n) series whose correlations are ``own``."""
+        forward_taps, backward_taps = self._both.whitening_taps(own)
+        forward = self._forward.apply(series, forward_taps)
+        backward = self._backward.apply(series[..., ::-1], backward_taps)[..., ::-1]
+        return (forward + backward) / 2
+
+
+class _RecursiveFilter:
+    """Whitens by given taps, and colours by the VAR of (S, pK, K) weights."""
+
+    def __init__(self, weights: Array, seasons: StepSeasons) -> None:
+        self._seasons = seasons
+        n_seasons, self._state_size, width = weights.shape
+        gain = np.broadcast_to(np.eye(width), (1, n_seasons, width, width))
+        self._colour = make_filter(weights[None], gain, seasons.order, None)
+
+    def apply(self, series: Array, taps: Array) -> Array:
+        noise = self._convolve(series.mT, taps)
+        seasons = self._seasons.of_step
+        state = np.zeros((len(series), 1, self._state_size))
+        state_season = self._seasons.order.previous(seasons[0])
+        coloured, _ = self._colour.run(noise[:, None], state, state_season, seasons)
+        return coloured[:, 0].mT
+
+    def _convolve(self, series: Array, taps: Array) -> Array:
+        """Multiply each window of (M, n, K) series by the (M, S, (p+1)K, K) taps of its season."""
+        count, n, width = series.shape
+        window_size = taps.shape[-2]
+        padded = np.zeros((count, window_size - width + n * width))
+        padded[:, window_size - width :].reshape(count, n, width)[...] = series
+        windows = np.lib.stride_tricks.sliding_window_view(padded, window_size, axis=1)[:, ::width]
+
+        filtered = np.empty((count, n, width))
+        if self._seasons.count > 1:
+            for season, steps in enumerate(self._seasons.steps):
+                filtered[:, steps] = np.ascontiguousarray(windows[:, steps]) @ taps[:, season]
+            return filtered
+        # BLAS takes rows that do not overlap without a copy, so every (p+1)-th window goes in.
+        n_lags = window_size // width
+        for first in range(n_lags):
+            np.matmul(windows[:, first::n_lags], taps[:, 0], out=filtered[:, first::n_lags])
+        return filtered
+
+
+# Filters that look both ways and change with the season, run by Fourier transforms of frames.
+
+#: A frame is about so many times the steps that it shares with its two neighbours. Longer frames
+#: waste less on those, and have more frequencies to find the response at.
+_FRAME_OVER_OVERLAP = 3
+#: Smaller records spend their time in Python, whichever way they are filtered.
+_FEWEST_VALUES = 2**15
+
+
+def worth_frames(seasons: StepSeasons, width: int) -> bool:
+    """Tell whether a record of ``width`` variables is large enough to gain from frames."""
+    return len(seasons.of_step) * width >= _FEWEST_VALUES
+
+
+class Frames:
+    """Cuts each run of a season into blocks. A frame is a block, with ``reach`` steps on each side.
+
+    The frames of a season lie together, so that one product filters them all.
+    """
+
+    def __init__(self, seasons: StepSeasons, reach: int) -> None:
+        self._reach = reach
+        self.size = 2 * fft.next_fast_len(_FRAME_OVER_OVERLAP * reach, real=True)
+        block = self.size - 2 * reach
+        runs = seasons.runs
+        starts = np.concatenate([np.arange(*run, block) for run in zip(runs.starts, runs.stops)])
+        by_season = np.argsort(seasons.of_step[starts], kind="stable")
+        self._starts = starts[by_season]
+        edges = np.searchsorted(seasons.of_step[self._starts], np.arange(seasons.count + 1))
+        self._of_season = [slice(*ends) for ends in pairwise(edges.tolist())]
+
+        # Where each step is to be found in the frames, when these are laid end to end.
+        steps = np.arange(len(seasons.of_step))
+        own = np.searchsorted(starts, steps, side="right") - 1
+        self._places = np.argsort(by_season)[own] * self.size + reach + steps - starts[own]
+
+    def response(self, taps: Array) -> Array:
+        """Return the (..., frequencies, K, K) response of (..., p+1, K, K) taps at lags 0 to p."""
+        *batch, n_lags, width, _ = taps.shape
+        angles = 2 * np.pi * np.outer(fft.rfftfreq(self.size), np.arange(n_lags))
+        flat = taps.reshape(*batch, n_lags, width * width).astype(np.complex64)
+        return (np.exp(-1j * angles).astype(np.complex64) @ flat).reshape(*batch, -1, width, width)
+
+    def filter(self, series: Array, response: Array) -> Array:
+        """Filter (M, K, n) series by a (..., S, frequencies, K, K) response, in single precision.
+
+        Steps outside the series are zero.
+        """
+        count, width, n = series.shape
+        padded = np.zeros((count, width, n + self.size), np.float32)
+        padded[..., self._reach : self._reach + n] = series
+        spectra = fft.rfft(sliding_window_view(padded, self.size, axis=-1)[:, :, self._starts])
+        for season, frames in enumerate(self._of_season):
+            _multiply(spectra[:, :, frames], response[..., season, :, :, :])
+        filtered = fft.irfft(spectra, self.size, overwrite_x=True)
+        return filtered.reshape(count, width, -1).take(self._places, axis=-1, mode="wrap")
+
+
+def _multiply(spectra: Array, response: Array) -> None:
+    """Multiply (M, K, frames, frequencies) spectra in place, frequency by frequency."""
+    if spectra.shape[1] == 1:  # A product of matrices of one entry is slow.
+        spectra *= response[..., None, None, :, 0, 0]
+        return
+    by_frequency = np.moveaxis(spectra, -1, 1)
+    by_frequency[...] = response @ np.ascontiguousarray(by_frequency)
+
+
+# The recolouring of a large record, as one product at each frequency.
+#
+# With T the response of the whitening taps and A that of the target's VAR, the forward filter is
+# A^-1 T. The backward one is the conjugate of the same form.
+
+#: A frame reaches so far that the target's impulse response has under this share of its energy
+#: left. What is cut off only makes a round less exact, and the next round makes up for it.
+_ENERGY_LEFT = 0.03
+#: Frames are used only if a run of a season is so many times that reach.
+_REACHES_IN_RUN = 8
+_FARTHEST_REACH = 256
+
+
+def choose_recolouring(both: BothWays) -> Recolouring:
+    """Choose the faster way to filter forward and backward."""
+    seasons = both.seasons[0]
+    weights = both.weights[0]
+    if worth_frames(seasons, weights.shape[-1]):
+        farthest = min(int(seasons.runs.mean_length / _REACHES_IN_RUN), _FARTHEST_REACH)
+        reach = _reach(weights, farthest)
+        if reach is not None:
+            return ByFrames(both, Frames(seasons, reach))
+    return ByRecursion(both)
+
+
+class ByFrames:
+    """Filters each frame by the VARs of its own season."""
+
+    dtype: type[np.floating] = np.float32
+
+    def __init__(self, both: BothWays, frames: Frames) -> None:
+        self._both = both
+        self._frames = frames
+        self._half_colourings = []
+        for weights in both.weights:
+            n_seasons, _, width = weights.shape
+            identity = np.broadcast_to(np.eye(width), (n_seasons, width, width))
+            taps = np.concatenate([-weights, identity], axis=-2)
+            self._half_colourings.append(np.linalg.inv(self._response(taps)) / 2)
+
+    def apply(self, series: Array, own: Array) -> Array:
+        """Filter (M, K, n) series whose correlations are ``own``."""
+        forward, backward = (
+            colouring @ self._response(taps)
+            for colouring, taps in zip(self._half_colourings, self._both.whitening_taps(own))
+        )
+        forward += backward.conj()
+        return self._frames.filter(series, forward)
+
+    def _response(self, taps: Array) -> Array:
+        """Return the response of (..., (p+1)K, K) taps, which have the oldest step first."""
+        width = taps.shape[-1]
+        by_lag = taps.reshape(*taps.shape[:-2], -1, width, width)[..., ::-1, :, :]
+        return self._frames.response(by_lag.mT)
+
+
+def _reach(weights: Array, farthest: int) -> int | None:
+    """Return the lag by which VARs of (S, pK, K) weights have died down, unless it is too far."""
+    n_seasons, state_size, width = weights.shape
+    order = state_size // width
+    # Row r follows the recursion from a unit impulse in variable r.
+    series = np.zeros((n_seasons, width, state_size + (2 * farthest + 1) * width))
+    series[..., state_size : state_size + width] = np.eye(width)
+    energies = [np.full(n_seasons, float(width))]
+    for lag in range(1, 2 * farthest + 1):
+        past = slice(lag * width, lag * width + state_size)
+        now = series[..., past] @ weights
+        series[..., past.stop : past.stop + width] = now
+        energies.append(np.square(now).sum(axis=(1, 2)))
+        # As many lags again stand for all that follow.
+        half = lag // 2
+        later = np.sum(energies[half + 1 :], axis=0)
+        if half > order and (later <= _ENERGY_LEFT * np.sum(energies, axis=0)).all():
+            return half
+    return None

@@ -1,0 +1,90 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from sktime_vstap import Intermittent, VSTAPSurrogate, lagged_correlations
+from tests.support.inputs import ar1, rain_of, tolerant
+from tests.support.references import departures, plain_correlations
+
+
+def showers(length=20_000):
+    """Two gauges with long spells and amounts that soon forget, and a column linked to both."""
+    z = ar1(0.9, length, 3) @ [[0.8, 0.8, 0.5], [0.6, 0, 0], [0, 0.6, 0.2]]
+    e = ar1(0.2, length, 3, seed=1) @ [[0.7, 0.7, -0.4], [0.7, 0, 0], [0, 0.7, 0.6]]
+    rain = (z[:, :2] > 0.6) * np.exp(0.3 * z[:, :2] + 0.6 * e[:, :2])
+    columns = {"a": rain[:, 0], "b": rain[:, 1], "wind": np.exp(0.4 * (z[:, 2] + e[:, 2]))}
+    return pd.DataFrame(columns, pd.date_range("1950-01-01", periods=length))
+
+
+KINDS = {"a": Intermittent(), "b": Intermittent()}
+
+
+@pytest.mark.parametrize("params", [{}, {"cycles": "year"}, {"season": "quarter"}, {"memory": 30}])
+def test_both_the_wet_steps_and_the_values_have_the_record_s_correlations(params):
+    X = showers()
+    model = VSTAPSurrogate(2, kinds=KINDS, **params).fit(X)
+    drawn = model.sample(400_000, random_state=0)
+    # The sample's correlations have a standard error of about 0.003.
+    for view in (lambda x: x), (lambda x: x.assign(a=x["a"] > 0, b=x["b"] > 0)):
+        expected = lagged_correlations(view(X), 2)
+        assert lagged_correlations(view(drawn), 2) == pytest.approx(expected, abs=0.015)
+    assert stats.ks_2samp(drawn["a"][drawn["a"] > 0], X["a"][X["a"] > 0]).statistic < 0.012
+    assert model.implied_correlations_ == pytest.approx(model.target_correlations_, abs=0.03)
+
+
+def test_amounts_are_larger_within_a_spell_than_at_its_end():
+    drawn = VSTAPSurrogate(2, kinds=KINDS).fit(showers()).sample(100_000, random_state=0)["a"]
+    wet = drawn > 0
+    goes_on = drawn.shift(-1) > 0
+    assert drawn[wet & goes_on].mean() > 1.05 * drawn[wet & ~goes_on].mean()
+
+
+def test_a_family_is_fitted_to_the_amounts():
+    X = showers(3000)[["a"]]
+    model = VSTAPSurrogate(1, kinds=Intermittent(), marginals=stats.gamma).fit(X)
+    assert model.components_ == ["a: amount", "a: wet"]
+    assert model.marginals_[0].mean() == pytest.approx(X["a"][X["a"] > 0].mean(), rel=1e-3)
+
+
+def test_a_wet_history_makes_rain_likelier():
+    X = showers(5000)
+    model = VSTAPSurrogate(1, kinds=KINDS).fit(X)
+    last_wet = X.index[(X[["a", "b"]] > 0).all(axis=1)][-1]
+    last_dry = X.index[(X[["a", "b"]] == 0).all(axis=1)][-1]
+    wet, dry = (
+        (model.sample(1, 500, random_state=0, history=X[:last])["a"] > 0).mean()
+        for last in (last_wet, last_dry)
+    )
+    assert wet > 0.6 and dry < 0.2
+
+
+@tolerant
+@pytest.mark.parametrize("params", [{}, {"season": "month"}, {"cycles": "year"}])
+def test_columns_that_are_never_seldom_or_always_wet(params):
+    X = showers(1500)
+    X = X.assign(never=0, once=0, summer=X["a"] * X.index.month.isin([6, 7, 8]), copy=2 * X["a"])
+    X.iloc[700, 4] = 5
+    drawn = VSTAPSurrogate(1, kinds=Intermittent(), **params).fit(X).sample(20_000, random_state=0)
+    assert drawn.dtypes.equals(X.dtypes) and np.isfinite(drawn).all(axis=None)
+    assert not drawn["never"].any() and set(drawn["once"]) == {0, 5} and (drawn["wind"] > 0).all()
+    assert drawn["copy"].to_numpy() == pytest.approx(2 * drawn["a"].to_numpy(), rel=1e-3)
+    if params:
+        assert (drawn["summer"][drawn.index.month == 1] > 0).mean() < 0.01
+
+
+def test_a_negative_value_is_refused():
+    X = showers(100)
+    X.iloc[7, 1] = -1
+    with pytest.raises(ValueError, match="column 'b', which is negative at time step 7"):
+        VSTAPSurrogate(kinds=KINDS).fit(X)
+
+
+def test_rain_whose_spread_changes_from_step_to_step_keeps_its_correlations():
+    x = rain_of(ar1(0.7, 24_000), [-0.8], [0.4]) * np.exp(
+        0.7 * np.cos(np.arange(24_000) * np.pi / 3)
+    )
+    model = VSTAPSurrogate(1, cycles=6, kinds=Intermittent()).fit(x[:, None])
+    drawn = departures(model.sample(10 * 24_000, None, 0), 6)
+    expected = plain_correlations(departures(x[:, None], 6), 1)
+    assert plain_correlations(drawn, 1) == pytest.approx(expected, abs=0.02)
