@@ -155,10 +155,12 @@ def meet_totals(
 
 
 def _wet_one_step(excess: Array, totals: Totals, wanted: Array, likeliest: Array) -> None:
-    for realization, period in np.argwhere((totals.add_up(excess) == 0) & (wanted > 0)):
+    lacking = np.where(totals.add_up(excess) == 0, wanted, 0.0)
+    for realization, period in np.argwhere(lacking > 0):
         first, end = totals.edges[period : period + 2]
-        if np.isfinite(likeliest[realization, first:end]).any():
-            excess[realization, first + likeliest[realization, first:end].argmax()] = wanted[period]
+        own = likeliest[realization, first:end]
+        if np.isfinite(own).any():
+            excess[realization, first + own.argmax()] = lacking[realization, period]
 
 
 def in_whole_numbers(x: Array, movable: Array) -> Array:
