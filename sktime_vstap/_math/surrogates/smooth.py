@@ -87,6 +87,8 @@ def fit_smooth_map(x: Array) -> SmoothMap:
 
     excerpt = x[np.flatnonzero(~np.isnan(x))[0] :][:_MOST_STEPS]
     order = min(best_order(normal_scores(excerpt[None])) + 2, _HIGHEST_ORDER, len(excerpt) // 10)
+    while order and len(complete_windows(excerpt[None], order)) < FEWEST_VALUES:
+        order -= 1  # Frequent gaps leave no window so long.
 
     def cost(point: Array) -> float:
         # -log L / n = log(innovation deviation of z) - mean(log dz/du)
