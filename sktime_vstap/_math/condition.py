@@ -91,7 +91,8 @@ class ConditionedSampler:
                 totals.values[cell, :, variable] = np.nan
         # Variables that others bound, or that have a support to keep to, are not reshaped.
         totals.values[..., [k for pair in model.stages.orders for k in pair]] = np.nan
-        totals.values[..., self._bounded_variables()] = np.nan
+        for of_cell, constraints in zip(totals.values, self._constraints):
+            of_cell[:, constraints.bounded_variables()] = np.nan
         if np.sum(totals.values > 0, axis=1).max() < FEWEST_PERIODS:
             return
 
@@ -110,9 +111,6 @@ class ConditionedSampler:
             contrast = learn_contrast(recorded, drawn[cell, :, variable], totals, wanted)
             if contrast is not None:
                 self._constraints[cell].contrasts[variable] = contrast
-
-    def _bounded_variables(self) -> list[int]:
-        return [k for constraints in self._constraints for k in constraints.bounded_variables()]
 
     def warn(self) -> None:
         """Tell the user of values and totals that the marginals cannot give."""
