@@ -110,6 +110,14 @@ def test_each_part_of_the_mathematics_imports_only_those_before_it():
         assert [each for each in within if place(each) > place(path)] == []
 
 
+def test_each_file_of_the_mathematics_has_its_tests():
+    tests = Path(__file__).parent / "math"
+    files = [path.relative_to(ROOT / "_math") for path in (ROOT / "_math").rglob("[!_]*.py")]
+    assert {path.with_name(f"test_{path.name}") for path in files} == {
+        path.relative_to(tests) for path in tests.rglob("test_*.py")
+    }
+
+
 def test_importing_loads_no_extra():
     code = "import sys, sktime_vstap, sktime_vstap.plotting; print(*sys.modules)"
     loaded = subprocess.run(

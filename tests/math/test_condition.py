@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -13,10 +15,14 @@ from sktime_vstap import (
     VSTAPWarning,
     lagged_correlations,
 )
+from sktime_vstap._math.condition import ConditionedSampler
 from sktime_vstap._math.correlation.windows import to_windows
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
+from sktime_vstap._math.marginals.distributions import Marginal, tabulate
+from sktime_vstap._math.surrogates.quantile import QuantileOutput
 from sktime_vstap.datasets import make_var2_2
 from sktime_vstap.exceptions import silenced
+from tests.support.builders import horizon_of, record_of, specified, totals_of
 from tests.support.inputs import (
     STATION_KINDS,
     ar1,
@@ -26,6 +32,7 @@ from tests.support.inputs import (
     tolerant,
     trading_hours,
 )
+from tests.support.references import regression
 
 M = 10_000
 
@@ -39,12 +46,6 @@ def assert_draws_have(drawn, mean, covariance):
     error = 5 * covariance.diagonal().max() ** 0.5 / np.sqrt(len(drawn))
     assert drawn.mean(axis=0) == pytest.approx(mean, abs=error)
     assert np.cov(drawn.T) == pytest.approx(covariance, abs=1.5 * error)
-
-
-def regression(covariance, values):
-    known = ~np.isnan(values)
-    gain = np.linalg.solve(covariance[known][:, known], covariance[known][:, ~known])
-    return values[known] @ gain, covariance[~known][:, ~known] - covariance[~known][:, known] @ gain
 
 
 @pytest.fixture(scope="module")
@@ -404,3 +405,50 @@ def test_real_flows_get_their_marginal_back(record):
     for gauge in flows:
         assert stats.ks_2samp(drawn[gauge], flows[gauge]).statistic < 0.03
         assert drawn[gauge].autocorr() == pytest.approx(flows[gauge].autocorr(), abs=0.07)
+
+
+def ranges_of(marginals, whole=()):
+    model = specified(marginals, np.eye(len(marginals)))
+    nothing = record_of(np.full((4, len(marginals)), np.nan))
+    totals = totals_of([[4 * each.mean() for each in marginals]], [0, 4])
+    horizon = horizon_of(4, given=nothing, totals=totals, whole_variables=whole)
+    (constraints,) = ConditionedSampler(model, QuantileOutput(), horizon)._constraints
+    return [
+        [None if each is None else each[0] for each in own.limits]
+        for own in constraints._ranges.values()
+    ]
+
+
+def test_limits_come_from_the_support_or_from_the_values():
+    given = [stats.norm(), stats.uniform(2, 3), stats.expon(1)]
+    assert ranges_of(given) == [[None, None], [2, 5], [1, None]]
+    tables = [
+        Marginal(tabulate(each)) for each in (stats.geom(0.5), stats.bernoulli(0.5), stats.expon(3))
+    ]
+    hidden = [SimpleNamespace(ppf=t.ppf, isf=t.isf, var=t.var, mean=t.mean) for t in tables]
+    assert ranges_of(hidden, whole=(0, 1)) == [[1, None], [0, 1], [0, None]]
+
+
+def test_the_spread_within_periods_is_learnt_for_positive_variables_of_each_cell(monkeypatch):
+    level = np.repeat(ar1(0.5, 300), 8)
+    flow = np.exp(level + (0.1 + 0.4 * (level > 0)) * ar1(0, 2400, seed=1))
+    signed = ar1(0.5, 2400, seed=2)
+    cells = xr.DataArray([[flow, signed], [signed, flow]], dims=("cell", "k", "time"))
+
+    def drawn():
+        with silenced():
+            model = VSTAPSurrogate(1, independent_dims="cell").fit(cells)
+            totals = cells.coarsen(time=8).sum()
+            return model.sample(2400, random_state=0, totals=totals).to_numpy()
+
+    def error(x):
+        """Compare the spread of dry periods over that of wet ones with the record's, 0.2."""
+        spread = np.log(x).reshape(300, 8).std(axis=1)
+        return abs(spread[level[::8] < -0.5].mean() / spread[level[::8] > 0.5].mean() - 0.2)
+
+    learnt = drawn()
+    monkeypatch.setattr("sktime_vstap._math.condition.FEWEST_PERIODS", 301)
+    plain = drawn()
+    for cell in 0, 1:
+        assert error(learnt[cell, cell]) < 0.75 * error(plain[cell, cell])
+        np.testing.assert_array_equal(learnt[cell, 1 - cell], plain[cell, 1 - cell])

@@ -1,3 +1,6 @@
+from dataclasses import replace
+from itertools import product
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,8 +8,14 @@ from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._execution.simulation import fixed_simulator
+from sktime_vstap._math.fit import fit_record
+from sktime_vstap._math.simulate import ModelSampler, pooled_correlations, simulate_like
+from sktime_vstap._math.surrogates.quantile import QuantileOutput
+from sktime_vstap._math.surrogates.rank import RankOutput
 from sktime_vstap.datasets import make_var2_2
-from tests.support.inputs import ar1, tolerant
+from tests.support.builders import horizon_of, model_of, record_of, settings_of
+from tests.support.inputs import ar1, leading_pair, tolerant
 
 M = 20_000
 
@@ -72,3 +81,39 @@ def test_histories_that_do_not_suit(weather):
         assert model.sample(3, history=weather.assign(wind=99.0)).notna().all(axis=None)
     with pytest.raises(ValueError, match="cannot continue"):
         model.set_params(method="rank").sample(history=weather)
+
+
+def test_a_simulation_repeats_the_record_s_time_axis_and_its_closures():
+    x = np.array([ar1(0.5, 99, 2) + 50 * cell + np.arange(99)[:, None] % 3 * 10 for cell in (0, 1)])
+    record = replace(record_of(x, period=3), closed=np.arange(99) == 7)
+    model, _ = fit_record(
+        record, settings_of(2), 33, fixed_simulator(slice(0, 2)), lambda done: None
+    )
+    simulated = simulate_like(model, record, fixed_simulator(slice(0, 2)))
+    assert simulated.length == 99 * np.ceil(2**19 / 99) and simulated.closed is None
+    assert np.array_equal(simulated.seasons.of_step, np.arange(simulated.length) % 3)
+    means = simulated.values.reshape(2, -1, 99, 2).mean(axis=1)
+    assert np.isnan(means).all(axis=(0, 2)).tolist() == record.closed.tolist()
+    assert means[:, :3] == pytest.approx(x.reshape(2, 33, 3, 2).mean(axis=1), abs=0.06)
+
+
+def test_pooled_correlations_have_no_lag_from_one_realization_into_the_next():
+    x = leading_pair(60)
+    x[4::10] = np.nan
+    found = pooled_correlations(record_of(x, period=2), 10, 2)[0]
+    z = record_of(x, period=2).anomalies()[0].T
+    for season, lag in product(range(2), (1, 2)):
+        t = np.flatnonzero((np.arange(60) % 2 == season) & (np.arange(60) % 10 >= lag))
+        assert found[season, lag] == pytest.approx(
+            np.nanmean(z[t, :, None] * z[t - lag, None], axis=0)
+        )
+
+
+def test_a_batch_is_as_small_as_any_stage_needs():
+    x = ar1(0, 2**20, 1)
+    model = model_of(x[:900], 1, season=3)
+    floors = [
+        ModelSampler(model, output, horizon_of(len(x), 3), record_of(x, 3)).fewest_realizations
+        for output in (QuantileOutput(), RankOutput())
+    ]
+    assert floors == [16, 4]

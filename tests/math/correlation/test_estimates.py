@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 from sktime_vstap import lagged_correlations
-from sktime_vstap._math.correlation.estimates import pair_sums
+from sktime_vstap._math.correlation.estimates import correlate, pair_sums
+from sktime_vstap._math.data.record import standardise
 from sktime_vstap._math.data.seasons import SeasonOrder, StepSeasons
-from tests.support.inputs import ar1
+from tests.support.inputs import ar1, leading_pair
 from tests.support.references import plain_correlations
 
 
@@ -39,3 +40,34 @@ def test_sums_equal_those_over_the_listed_pairs(rng, runs, missing):
         x, y = pairs[:, ~np.isnan(pairs).any(axis=0)]
         truth = [len(x), x.sum(), y.sum(), x @ x, y @ y, x @ y]
         assert sums[:, s, lag, i, j] == pytest.approx(truth)
+
+
+def test_complete_series_count_their_pairs():
+    x = leading_pair(50)
+    correlations, pairs = correlate(standardise(x.T), 3, StepSeasons.single(50))
+    assert correlations[0] == pytest.approx(plain_correlations(x, 3))
+    assert pairs[0, :, 1, 0].tolist() == [50, 49, 48, 47]
+
+
+@pytest.mark.parametrize("run", [1, 30])
+def test_each_season_has_pearson_s_coefficient_of_its_own_pairs(run):
+    x = np.exp(leading_pair(180))
+    season = np.arange(180) // run % 3
+    correlations, pairs = correlate(x.T, 2, StepSeasons(season, SeasonOrder(3, int(run == 1))))
+    for s, lag, i, j in np.ndindex(3, 3, 2, 2):
+        t = np.flatnonzero((season == s) & (np.arange(180) >= lag))
+        truth = np.corrcoef(x[t, i], x[t - lag, j])[0, 1] * (1 - lag / 180)
+        assert (correlations[s, lag, i, j], pairs[s, lag, i, j]) == pytest.approx((truth, len(t)))
+
+
+def test_a_column_that_is_constant_on_the_pairs_correlates_with_nothing():
+    x = np.column_stack([np.full(30, 0.1), ar1(0, 30)])
+    x[3, 1] = np.nan
+    found = correlate(x.T, 0, StepSeasons.single(30)).correlations
+    assert found.reshape(2, 2).tolist() == [[1, 0], [0, 1]]
+
+
+def test_lags_may_reach_past_the_series():
+    series = ar1(0, 2, 30)
+    sums = pair_sums(series, 32, StepSeasons.single(30))
+    assert sums.x[0, :, 1, 0] == pytest.approx([series[1, lag:].sum() for lag in range(33)])

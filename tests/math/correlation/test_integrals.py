@@ -3,10 +3,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from scipy import integrate
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from sktime_vstap._math.correlation.hermite import hermite_coefficients, sum_series
-from sktime_vstap._math.correlation.integrals import closed_form, quadrature
+from sktime_vstap._math.correlation.integrals import at_bound, closed_form, quadrature
 from sktime_vstap._math.marginals.segments import Segments
 from sktime_vstap._math.numerics.normal import equiprobable
 from tests.support.marginals import TABLES
@@ -41,3 +41,24 @@ def test_the_three_forms_agree_with_numerical_integration(pair, rho):
     c, d = (hermite_coefficients(f, 2000) for f in (g, h))
     remainder = abs(rho) ** 2001 * np.sqrt((1 - np.sum(c * c)) * (1 - np.sum(d * d)))
     assert sum_series(c * d, np.array([rho]))[0] == pytest.approx(truth, abs=1e-7 + remainder)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+@pytest.mark.parametrize("count", [2, 60])
+def test_the_bounds_of_some_pairs_against_a_fine_grid(rng, sign, count):
+    g, h = (
+        Segments(np.array(knots), *rng.standard_normal((2, count, 3)))
+        for knots in ([-0.5, 1], [0.2, 0.7])
+    )
+    rows, others = np.arange(count), np.roll(np.arange(count), 1)
+    z = ndtri((np.arange(50_000) + 0.5) / 50_000)
+    plain = np.mean(
+        g.from_normal(z, rows[:, None]) * h.from_normal(sign * z, others[:, None]), axis=1
+    )
+    assert at_bound(g, h, sign, rows, others) == pytest.approx(plain, abs=1e-3)
+
+
+@pytest.mark.parametrize("rho", [-1, -1 + 1e-8, 0, 1 - 1e-9, 1 - 1e-6, 1])
+def test_a_fair_coin_right_up_to_the_bounds(rho):
+    coin = TABLES["coin"].standardised()
+    assert quadrature(coin, coin, rho) == pytest.approx(2 / np.pi * np.arcsin(rho), abs=1e-9)

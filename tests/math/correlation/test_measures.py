@@ -2,10 +2,16 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from scipy.special import ndtri
 
 from sktime_vstap import VSTAPSurrogate, compare, lagged_correlations
+from sktime_vstap._math.correlation.measures import MEASURES
+from sktime_vstap._math.marginals.distributions import tabulate
+from sktime_vstap._math.marginals.maps import EmpiricalLines
 from sktime_vstap.exceptions import silenced
+from tests.support.builders import record_of
 from tests.support.inputs import ar1
+from tests.support.marginals import CUBE, maps_of
 
 
 def lag_1(x, measure):
@@ -72,3 +78,21 @@ def test_the_diagnostics_speak_in_the_measure():
     report = compare(x, model.sample(None, 50, 0), 1, correlation="spearman")
     assert report.ensemble_error < 0.01 and "(spearman)" in str(report)
     assert -0.15 < model.score(x) < 0
+
+
+def test_an_atom_has_the_score_of_its_middle():
+    tied = EmpiricalLines(np.array([[0, 0, 0, 0, 1, 2, 3, 4, 5, 6.0]]))
+    maps = MEASURES["spearman"].of_maps(maps_of(tabulate(stats.poisson(1)), CUBE, tied))
+    shares = np.array([0.1, 0.3, 0.55, 0.8])
+    found = maps.from_normal(ndtri(shares)[:, None], np.arange(3)).T
+    middles = stats.poisson(1).cdf([0, 0, 1, 2]) - stats.poisson(1).pmf([0, 0, 1, 2]) / 2
+    assert found == pytest.approx(np.array([middles, shares, [0.2, 0.2, 0.55, 0.8]]), abs=1e-4)
+
+
+def test_a_record_is_scored_within_each_season():
+    record = record_of([5, 100, 1, 300, 3, 200, 4, np.nan], period=2)
+    shares = [7 / 8, 1 / 6, 1 / 8, 5 / 6, 3 / 8, 1 / 2, 5 / 8, np.nan]
+    for name, expected in ("spearman", shares), ("kendall", [1, -1, -1, 1, -1, 0, 1, np.nan]):
+        assert MEASURES[name].of_record(record).values.ravel() == pytest.approx(
+            expected, nan_ok=True
+        )

@@ -6,12 +6,13 @@ from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._math.correlation.integrals import closed_form, quadrature
-from sktime_vstap._math.correlation.psi import Psi, fixed_point_inverse
+from sktime_vstap._math.correlation.psi import PSI_SOLVERS, Psi, _iterate, fixed_point_inverse
 from sktime_vstap._math.marginals.distributions import tabulate
 from sktime_vstap._math.marginals.maps import EmpiricalLines, EmpiricalSteps
 from sktime_vstap._math.marginals.segments import fit_lines
 from sktime_vstap._math.numerics.normal import equiprobable
 from tests.support.marginals import CUBE, RAIN, TABLES, maps_of
+from tests.support.references import lognormal_psi
 
 RHO = np.array([-1, -0.9999, -0.995, -0.9, -0.4, 0, 0.1, 0.5, 0.95, 0.999, 0.9999, 1])
 
@@ -111,3 +112,38 @@ def test_bounds_are_those_of_the_sorted_record(skewed):
     a, b = np.sort(skewed, axis=0).T
     truth = [np.corrcoef(a, b[::-1])[0, 1], np.corrcoef(a, b)[0, 1]]
     assert VSTAPSurrogate().fit(skewed).feasible_bounds_[:, 0, 1] == pytest.approx(truth)
+
+
+def test_a_target_past_its_bound_is_clipped_by_both_solvers():
+    psi = psi_of(tabulate(stats.lognorm(0.5)), tabulate(stats.lognorm(1.5)))
+    low, high = lognormal_psi(np.array([-1, 1]), 0.5, 1.5)
+    target = np.array([-0.9, 0.3, 0.95])
+    for solver in PSI_SOLVERS.values():
+        rho, feasible = solver(psi, FIRST[:3], SECOND[:3], target, lambda: target, 1e-6)
+        assert feasible == pytest.approx([low, 0.3, high], abs=1e-5)
+        assert lognormal_psi(rho, 0.5, 1.5) == pytest.approx(feasible, abs=1e-5)
+
+
+def test_a_constant_has_no_correlation():
+    psi = psi_of(CUBE, tabulate(stats.randint(3, 4)))
+    for solver in PSI_SOLVERS.values():
+        solved = solver(psi, FIRST[:1], SECOND[:1], np.array([0.4]), lambda: np.zeros(1), 1e-6)
+        assert np.ravel(solved).tolist() == [0, 0]
+
+
+def test_the_rough_form_has_the_value_and_the_slope():
+    psi = psi_of(tabulate(stats.lognorm(0.5)), tabulate(stats.lognorm(1.5)))
+    value, slope = psi.rough(FIRST, SECOND, RHO)
+    assert value == pytest.approx(lognormal(0.5, 1.5), abs=1e-5)
+    assert slope == pytest.approx(0.75 * np.exp(0.75 * RHO) * value[-1] / np.expm1(0.75), abs=1e-5)
+
+
+def test_the_paper_s_iteration_adds_the_error_and_stops_within_the_tolerance():
+    tried = []
+
+    def psi(rho):
+        tried.append(rho)
+        return 0.8 * rho
+
+    assert _iterate(psi, 0.4, 0.0, 0.01) == tried[-1]
+    assert tried == pytest.approx([0, 0.4, 0.48, 0.496])

@@ -4,7 +4,14 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._math.diagnostics.screening import (
+    SuspectedCycle,
+    _chance_of_cycle,
+    _independent_values,
+    screen,
+)
 from sktime_vstap.datasets import load_seattle_weather, make_var2_2, make_var5_4
+from tests.support.builders import record_of, said
 from tests.support.inputs import ar1, framed, noise, tolerant
 
 HOURS = pd.date_range("2021", periods=8760, freq="h")
@@ -107,3 +114,92 @@ def test_hard_records_are_pointed_out(spoil, message):
     with pytest.warns(VSTAPWarning, match=message) as caught:
         VSTAPSurrogate(method="matched").fit(x.assign(b=spoil(x["b"])))
     assert caught[0].filename == __file__
+
+
+def screened(x, *cycles):
+    record = record_of(x)
+    return said(screen, record, record.anomalies(), cycles, "Take it out")
+
+
+@pytest.mark.parametrize(
+    ("values", "found"),
+    [
+        ([-99, 0, 400], True),
+        ([-99, -60, 1], True),
+        ([-99, -70, 1], False),
+        ([0, 600, 999], True),
+        ([0, 700, 999], False),
+        ([-98, 0, 1], False),
+        ([999, 999, np.nan], False),
+    ],
+)
+def test_a_code_stands_apart_by_its_sign_or_by_half_the_range(values, found):
+    assert ("occurs 1 times" in screened(values)) == found
+
+
+@pytest.mark.parametrize(
+    ("size", "length", "found"), [(30, 1000, True), (26, 1000, False), (30, 199, False)]
+)
+def test_three_outliers_that_hold_seven_tenths_of_the_variance(size, length, found):
+    x = ar1(0, length)
+    x[[5, 60, 90]] = size, -size, size
+    share = np.sum(stats.zscore(x)[[5, 60, 90]] ** 2) / length
+    assert (
+        f"3 values hold {share:.0%} of the variance of column 'a' (time steps 5, 60, 90)"
+        in screened(x)
+    ) == found
+    assert "outliers" not in screened(x * (np.abs(x) > 9))
+
+
+@pytest.mark.parametrize(("size", "found"), [(3, True), (2.5, False)])
+def test_drift_is_the_share_of_the_variance_between_fifths(size, found):
+    x = ar1(0, 1000) + size * np.repeat([0, 1, 0, 1, 0], 200)
+    x[:50] = np.nan
+    share = pd.Series(x).groupby(np.arange(1000) // 200).transform("mean")[50:].var() / x[50:].var(
+        ddof=1
+    )
+    assert (f"make up {share:.0%}" in screened(x)) == found == (share > 0.65)
+    assert not screened(np.arange(49.0)) and "equal steps" in screened(np.arange(50.0))
+
+
+@pytest.mark.parametrize(
+    ("rho", "length", "slope", "base", "found"),
+    [
+        (0, 2000, 1.2, 0, True),
+        (0, 2000, -1.2, 0, True),
+        (0, 2000, 0.9, 0, False),
+        (0, 2000, 0.9, 9, False),
+        (0.8, 100, 1.2, 0, False),
+        (0.99, 600, 2, 0, False),
+    ],
+)
+def test_a_trend_must_be_visible_and_beyond_chance(rho, length, slope, base, found):
+    x = base + ar1(rho, length) + np.linspace(0, slope, length)
+    first, last = np.polyval(np.polyfit(np.arange(length), x, 1), [0, length - 1])
+    message = screened(x)
+    assert f"from {first:.4g} to {last:.4g}" in message if found else "a trend takes" not in message
+
+
+def test_a_positive_variable_s_trend_is_visible_by_its_factor(rng):
+    noise = rng.exponential(size=4000)
+    assert "a trend takes" in screened(noise * np.linspace(1, 1.8, 4000))
+    assert not screened(noise * np.linspace(1, 1.35, 4000))
+
+
+def test_the_chance_of_a_cycle_is_that_of_an_analysis_of_variance(rng):
+    part = np.arange(60) % 4
+    x = stats.zscore(rng.standard_normal(60) + 0.3 * part)
+    means = np.bincount(part, x) / 15
+    expected = stats.f_oneway(*(x[part == k] for k in range(4))).pvalue
+    assert _chance_of_cycle(x, part, means) == pytest.approx(expected)
+    # Steps that repeat within a visit add no evidence.
+    assert _chance_of_cycle(x.repeat(5), part.repeat(5), means) == pytest.approx(expected)
+    assert _independent_values(ar1(0.6, 100_000)) == pytest.approx(25_000, rel=0.03)
+
+
+def test_one_slow_swing_is_no_cycle_and_a_cycle_is_no_trend():
+    part = np.arange(720) // 60
+    cycle = SuspectedCycle("yearly", part, "Model it.")
+    assert "yearly" not in screened(ar1(0.98, 720, seed=3), cycle)
+    message = screened(ar1(0, 720) + 1.5 * np.sin(2 * np.pi * part / 12), cycle)
+    assert message.startswith("A yearly cycle makes up") and "trend" not in message

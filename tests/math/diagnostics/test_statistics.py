@@ -57,3 +57,21 @@ def test_means_by_part_skip_gaps():
     part = np.arange(len(x)) % 7
     expected = pd.DataFrame(x).groupby(part).mean().to_numpy().T
     assert statistics.means_by_part(x.T, part, np.arange(7)) == pytest.approx(expected)
+
+
+def test_blocks_and_spells_with_gaps():
+    x = np.array([[1, 2, 3, 4, np.nan, 5, np.nan, np.nan, 8, 9, 7, 7, 7, 7, 12.0]])
+    assert statistics.mean_block_maximum(x, 5) == [8]
+    assert statistics.spread_of_block_means(x, 5) == [2.75]
+    assert statistics.mean_spell(np.array([[1, 1, 0, 1], [0, 0, 1, 0]], bool)).tolist() == [1.5, 1]
+
+
+def test_storage_counts_a_deficit_from_the_start_and_needs_a_positive_mean():
+    series = np.array([[0, 0, 6, np.nan], [-1, -2, 0, 0]])
+    assert statistics.storage(series, 0.5) == pytest.approx([1, np.nan], nan_ok=True)
+
+
+def test_joint_extremes_against_quantiles():
+    extreme = np.quantile(X, 0.9, axis=0, method="lower") < X
+    expected = [np.delete(extreme[extreme[:, k]], k, axis=1).mean() for k in range(3)]
+    assert statistics.joint_extremes(X.T, 0.9) == pytest.approx(expected)

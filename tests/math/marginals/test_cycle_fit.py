@@ -1,14 +1,27 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import optimize, stats
+from scipy.special import ndtr
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._math.marginals.cycle_fit import Observations, _slopes
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.data.times import CycleScale, basis
+from sktime_vstap._math.marginals.cycle_fit import (
+    Bases,
+    Observations,
+    _intervals,
+    _least_squares_start,
+    _slopes,
+    fit_shapes,
+    fit_warp,
+)
 from sktime_vstap._math.marginals.cycles import Shape
 from sktime_vstap._math.numerics.normal import log_mass
+from tests.support.builders import record_of
 from tests.support.inputs import ar1, tolerant
+from tests.support.references import rms
 
 PERIOD = 50
 ANGLE = 2 * np.pi * np.arange(200 * PERIOD) / PERIOD
@@ -118,3 +131,59 @@ def test_the_slopes_against_differences():
         (at_parameters(at + step) - at_parameters(at - step)) / 2e-6 for step in 1e-6 * np.eye(3)
     ]
     assert _slopes(observed, Shape.of(*at)) == pytest.approx(np.array(differences), rel=1e-5)
+
+
+def test_the_search_reaches_the_maximum_that_scipy_finds(rng):
+    waves = basis([(1,)], (np.arange(600) / 12 % 1)[:, None])
+    bases = Bases(waves, waves, waves[:, :1])
+    truth = np.array([[0.3, 1, -0.5, -0.2, 0.4, 0.1, 0.5], [0, -2, 0, 0.3, 0, -0.5, -0.6]])
+    middle = bases.shape(truth).from_normal(rng.standard_normal((2, 600))).round(1)
+    observed = Observations(middle - 0.05, middle + 0.05, middle)
+    fit = fit_shapes(observed, bases)
+    # The weights of the prior, for 600 observations.
+    prior = np.array([0.06, 2.4, 2.4, 0.06, 11, 11, 11])
+    for row in 0, 1:
+
+        def cost(coefs, row=row):
+            shape = bases.shape(coefs[None])
+            low, high = (stats.norm.cdf(shape.to_normal(each[row])) for each in observed[:2])
+            return prior @ coefs**2 / 2 - np.log(np.maximum(high - low, 1e-300)).sum()
+
+        best = optimize.minimize(cost, truth[row])
+        assert -fit.log_likelihood[row] == pytest.approx(cost(fit.coefs[row]))
+        assert cost(fit.coefs[row]) == pytest.approx(best.fun, abs=0.02)
+
+
+def test_the_start_is_a_ridge_regression_on_the_observed_steps(rng):
+    waves = basis([(1,)], rng.random((50, 1)))
+    bases = Bases(waves, waves[:, :1], waves[:, :1])
+    middle = np.where(np.arange(50) % 5, rng.normal(waves[:, 1], 2), np.nan)[None]
+    (start,) = _least_squares_start(middle, bases, np.full((1, 5), 3.0))
+    x, y = waves[np.arange(50) % 5 > 0], middle[~np.isnan(middle)]
+    level = np.linalg.solve(x.T @ x + 3 * np.eye(3), y @ x)
+    assert start == pytest.approx([*level, np.log(rms(y - x @ level)), 0], abs=1e-5)
+
+
+def test_a_value_is_the_interval_between_the_midpoints_to_its_neighbours():
+    values, scores = _intervals(np.array([2, np.nan, 0, 0, 5.0]))
+    assert pytest.approx(
+        np.array([[1, 3.5, 2], [-1e4, 1e4, np.nan], [-1e4, 1, 0], [-1e4, 1, 0], [3.5, 1e4, 5]]),
+        nan_ok=True,
+    ) == values.T
+    assert ndtr(scores[:, [2, 0, 4]].T) == pytest.approx(
+        np.array([[0, 0.5, 0.25], [0.5, 0.75, 0.625], [0.75, 1, 0.875]])
+    )
+
+
+def test_scores_are_standard_normal_over_the_observed_steps_of_each_cell(rng):
+    x = np.stack([SYSTEMS["added"](Z, ANGLE), SYSTEMS["multiplied"](Z, ANGLE + 2)])[:, :1500, None]
+    x[1, np.arange(1500) % PERIOD < 10] = np.nan
+    record = record_of(x, cycles=(PERIOD,))
+    warp = fit_warp(record, [CycleScale("", PERIOD, 30)], Warnings())
+    scores = warp.to_scores(
+        rng.standard_normal((100, 2, 1500, 1)), warp.placings(record.positions())
+    )
+    for cell in 0, 1:
+        observed = scores[:, cell][:, ~np.isnan(x[cell])]
+        # 120,000 values exceed this distance once in a thousand times.
+        assert stats.kstest(observed.ravel(), "norm").statistic < 0.0056

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._math.marginals.families import descend, fit_family
 from tests.support.inputs import ar1, framed, tolerant
 
 
@@ -86,3 +87,44 @@ def test_a_likelihood_without_a_maximum_is_reported(rng):
     with pytest.warns(VSTAPWarning) as caught:
         VSTAPSurrogate(0, marginals=stats.gennorm).fit(x)
     assert any("did not reach a maximum" in str(warning.message) for warning in caught)
+
+
+def test_the_search_finds_the_bottom_of_a_curved_valley():
+    found = descend(lambda point: 100 * optimize.rosen(point), np.array([-1.2, 1]))
+    assert found.converged and found.point == pytest.approx([1, 1], abs=0.01)
+    assert not descend(lambda point: np.inf, np.zeros(1)).converged
+    assert descend(lambda point: 3.0, np.empty(0))[1:] == (3, True)
+
+
+def test_maxima_that_have_a_formula(rng):
+    x = rng.gamma(2, size=200)
+    for family, values, expected in [
+        (stats.expon, x, (0, x.mean())),
+        (stats.lognorm, x, (np.log(x).std(), 0, np.exp(np.log(x).mean()))),
+        (stats.norm, 1e6 + x, (1e6 + x.mean(), x.std())),
+        (stats.poisson, x.round(), (x.round().mean(),)),
+        (stats.randint, np.array([3.0, 5, 9]), (3, 10)),
+    ]:
+        fit = fit_family(family, values)
+        assert fit.converged and fit.distribution.args == pytest.approx(expected, rel=1e-9)
+    assert fit_family(stats.geom, np.ceil(x)).distribution.mean() == pytest.approx(
+        np.ceil(x).mean(), 0.01
+    )
+
+
+@pytest.mark.parametrize("trials", [4, 40])
+def test_a_whole_parameter_is_the_best_of_all(trials):
+    x = stats.binom(trials, 0.7).rvs(400, random_state=0).astype(float)
+    best = max(range(int(x.max()), 99), key=lambda n: stats.binom.logpmf(x, n, x.mean() / n).sum())
+    assert fit_family(stats.binom, x).distribution.args == pytest.approx((best, x.mean() / best))
+
+
+def test_the_support_of_a_family_is_kept(rng):
+    shares = rng.beta(2, 3, 300)
+    assert fit_family(stats.beta, shares).distribution.support() == (0, 1)
+    assert fit_family(stats.beta, 10 * shares).distribution.support()[1] > 10 * shares.max()
+    assert fit_family(stats.gamma, np.zeros(9)).distribution.support() == (0, 0)
+    assert fit_family(stats.gamma, shares * (np.arange(300) >= 60)).distribution.zero_share == 0.2
+    with pytest.raises(ValueError, match="under 3 distinct"):
+        fit_family(stats.norm, np.array([1.0, 2, 2]))
+    assert fit_family(stats.norm, np.array([1.0, 2, 6])).distribution.mean() == pytest.approx(3)

@@ -3,6 +3,12 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.marginals.fitted import FittedMarginals, MarginalChoices, fit_parametric
+from sktime_vstap._math.marginals.resolution import Lattice
+from sktime_vstap._math.marginals.tails import with_pareto_tails
+from sktime_vstap._math.numerics.normal import plotting_scores
+from tests.support.builders import record_of, said
 from tests.support.inputs import ar1
 from tests.support.marginals import RAIN
 
@@ -25,3 +31,78 @@ def test_marginals_are_not_used_by_rank(skewed):
     with pytest.warns(VSTAPWarning, match="not used"):
         model = VSTAPSurrogate(method="rank", tail="pareto").fit(skewed)
     assert np.array_equal(np.sort(model.sample(), axis=0), np.sort(skewed, axis=0))
+
+
+def marginals_of(record, *choices, tail=None, breakpoints=None):
+    parametric = fit_parametric(record, MarginalChoices(choices, tail), Warnings())
+    return FittedMarginals(record.slot_shape, record.names, record, parametric, breakpoints)
+
+
+def test_each_cell_and_season_gets_its_own_fit_and_keeps_it_when_cells_are_moved():
+    values = np.exp(ar1(0, 3, 200, 3)) * np.arange(1, 4)[:, None, None]
+    record = record_of(values, period=2)
+    marginals = marginals_of(record, stats.expon, None, stats.uniform(1, 2))
+    means = np.reshape([each.mean() for each in marginals.distributions()], (3, 2, 3))
+    by_season = values.reshape(3, 100, 2, 3).mean(axis=1)
+    assert means[..., :2] == pytest.approx(by_season[..., :2], rel=0.03)
+    assert marginals.supports()[2, 1].tolist() == [[0, np.inf], [-np.inf, np.inf], [1, 3]]
+
+    parts = [marginals.for_cells(cells) for cells in (slice(1, 3), slice(0, 1))]
+    moved = FittedMarginals.concatenate(parts)
+    assert parts[0].shape == (2, 2, 3) and moved.shape == (3, 2, 3)
+    found = [moved.parametric[slot].distribution.mean() for slot in range(0, 18, 3)]
+    assert found == pytest.approx(by_season[[1, 2, 0], :, 0].ravel())
+
+
+def test_whole_and_coarse_columns_are_steps_and_fine_ones_are_rounded_lines():
+    z = ar1(0, 500)
+    record = record_of(np.column_stack([np.rint(1e4 * z), np.rint(2 * z) / 3, z.round(3), z]))
+    marginals = marginals_of(record, *[None] * 4)
+    drawn = marginals.exact.from_normal(ar1(0, 99, 4, seed=1), np.arange(4))
+    assert [np.isin(drawn[:, k], record.values[0, :, k]).all() for k in range(4)] == [1, 1, 0, 0]
+    assert marginals.lattices == {2: Lattice(1, 1000, 0)}
+    ranges = marginals.integer_ranges()[0, 0]
+    assert ranges[0].tolist() == np.rint([1e4 * z.min(), 1e4 * z.max()]).tolist()
+    assert np.isnan(ranges[1:]).all()
+
+
+@pytest.mark.parametrize("spacing", [1, 5, 0.2])
+def test_tails_keep_the_resolution_and_make_no_zeros(spacing):
+    values = spacing * np.ceil(np.exp(2 + ar1(0, 2000)))
+    marginals = marginals_of(record_of(values), None, tail=with_pareto_tails)
+    ends = marginals.exact.of_one(np.array([-9.0, 9]), 0)
+    assert ends[0] == pytest.approx(spacing) and ends[1] > values.max()
+    if spacing < 1:
+        assert marginals.lattices[0].spacing == spacing
+    else:
+        assert (
+            marginals.integer_ranges().ravel().tolist() == ends.tolist() and not ends[1] % spacing
+        )
+
+
+def test_added_variables_get_no_tails():
+    choices = MarginalChoices((None,), with_pareto_tails).with_own_values([1])
+    assert list(fit_parametric(record_of(ar1(0, 400, 2)), choices, Warnings())) == [0]
+    assert choices.any_empirical and not choices.all_empirical
+    assert not MarginalChoices((stats.norm,)).any_empirical
+    mixed = MarginalChoices((stats.norm, None))
+    assert mixed.any_empirical and not mixed.all_empirical
+
+
+def test_the_distance_of_a_poor_family_is_kolmogorov_s():
+    values = np.sort(np.exp(2 * ar1(0, 400)))
+    distance = stats.kstest(values, stats.norm(values.mean(), values.std()).cdf).statistic
+    message = said(fit_parametric, record_of(values), MarginalChoices((stats.norm,)))
+    assert float(message.split("up to ")[1][:4]) == pytest.approx(distance, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("shift", "scale", "message"), [(0.45, 1, ""), (0.8, 1, "mean"), (0, 3, "standard deviation")]
+)
+def test_seasons_differ_past_three_tenths_of_the_spread_and_six_standard_errors(
+    shift, scale, message
+):
+    z = plotting_scores(400)
+    record = record_of(np.ravel([z, shift + scale * z], "F"), period=2)
+    found = said(fit_parametric, record, MarginalChoices((stats.norm(),)))
+    assert f"its {message}" in found if message else not found

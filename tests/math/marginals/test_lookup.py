@@ -3,11 +3,17 @@ import pytest
 from scipy import stats
 
 from sktime_vstap._math.marginals.distributions import tabulate
-from sktime_vstap._math.marginals.lookup import InterpolationGrid, KnotTable
+from sktime_vstap._math.marginals.lookup import (
+    NUMPY_KERNELS,
+    EvenTable,
+    InterpolationGrid,
+    KnotTable,
+)
 from sktime_vstap._math.marginals.maps import EmpiricalLines, EmpiricalSteps, QuantileMaps
 from sktime_vstap._math.marginals.segments import fit_lines
 from sktime_vstap._math.numerics.normal import equiprobable
-from tests.support.marginals import NORMALS, RAIN, maps_of
+from tests.support.inputs import ar1
+from tests.support.marginals import NORMALS, RAIN, curve, maps_of
 
 
 @pytest.mark.parametrize("kind", [EmpiricalLines, EmpiricalSteps])
@@ -45,3 +51,28 @@ def test_interpolation_keeps_atoms_and_stays_within_a_cell():
         (maps.from_normal(NORMALS - 1 / 256) <= fast)
         & (fast <= maps.from_normal(NORMALS + 1 / 256))
     )
+
+
+def test_each_slot_is_looked_up_in_its_own_grid_and_in_blocks():
+    maps = maps_of(curve(np.exp), EmpiricalSteps(RAIN), curve(lambda z: z**3 + z))
+    grid = InterpolationGrid.of(maps)
+    z = 2 * ar1(0, 4, 30_000, 3).clip(-3.9, 3.9)
+    found = NUMPY_KERNELS.interpolate(grid, z.copy(), grid.offsets(np.arange(3)))
+    np.testing.assert_allclose(found, maps.from_normal(z, np.arange(3)), rtol=2e-5, atol=2e-5)
+    assert InterpolationGrid.of(maps) is grid
+
+
+def test_smooth_maps_take_the_exact_one_in_their_far_tails():
+    maps = maps_of(curve(np.exp), curve(np.sinh))
+    grid = InterpolationGrid.of(maps)
+    z = np.array([[-7, 6.5], [6, -5.5]])
+    assert grid.from_normal(z.copy(), grid.offsets(np.arange(2))) == pytest.approx(
+        np.column_stack([np.exp(z[:, 0]), np.sinh(z[:, 1])])
+    )
+
+
+def test_an_even_table_interpolates_and_goes_straight_on():
+    table = EvenTable.of(np.array([[0.0, 1, 4], [10, 8, 7]]))
+    places = np.array([-1, 0.5, 1.25, 3])
+    assert table.at(places.copy(), np.array(0)).tolist() == [-1, 0.5, 1.75, 7]
+    assert table.at(places.copy(), np.array(2)).tolist() == [12, 9, 7.75, 6]

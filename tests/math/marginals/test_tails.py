@@ -1,8 +1,17 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtr, ndtri
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.marginals.tails import (
+    _Excesses,
+    _l_moment_shape,
+    _shrunk_means,
+    with_pareto_tails,
+)
+from tests.support.builders import said
 from tests.support.inputs import ar1, tolerant
 
 
@@ -63,3 +72,69 @@ def test_tails_by_season_keep_each_seasons_scale():
     # 4000 excesses give the shape to 0.02, and so this quantile to 6%.
     found = [marginal.isf(1e-5) for (marginal,) in marginals]
     assert found == pytest.approx(truth.isf(1e-5) * scales, rel=0.2)
+
+
+def quantiles_of(distribution, n=4000):
+    return distribution.ppf((np.arange(n) + 0.5) / n)
+
+
+def with_tails(*samples):
+    return with_pareto_tails(list(samples), "x", Warnings())
+
+
+@pytest.mark.parametrize("shape", [-0.2, 0.1, 0.3])
+def test_an_exact_pareto_sample_is_continued_and_its_body_is_kept(shape):
+    truth = stats.genpareto(shape, loc=-1, scale=2)
+    (table,) = with_tails(quantiles_of(truth, 40_000))
+    z = np.array([-1, 0.5, 1.7, 2.5, 4.2])
+    assert table.from_normal(z) == pytest.approx(truth.isf(ndtr(-z)), rel=0.04)
+
+
+def test_the_lower_tail_mirrors_the_upper_in_values_or_in_logs():
+    values = quantiles_of(stats.genpareto(0.1, loc=-1))
+    z = np.array([-5, -3, 0.3, 3, 5])
+    (upper,), (mirrored,), (positive,) = map(
+        with_tails, (values, -values[::-1], np.exp(-values[::-1]))
+    )
+    assert mirrored.from_normal(-z) == pytest.approx(-upper.from_normal(z), rel=1e-6)
+    assert np.log(positive.from_normal(-z[2:])) == pytest.approx(
+        -upper.from_normal(z[2:]), rel=1e-3
+    )
+
+
+def test_zeros_get_no_tail_and_do_not_count_towards_the_threshold():
+    amounts = quantiles_of(stats.expon(), 1000)
+    (table,) = with_tails(np.append(np.zeros(3000), amounts))
+    assert table.from_normal(np.array([-8, 0.6])).tolist() == [0, 0]
+    assert table.from_normal(-ndtri(1e-4)) == pytest.approx(np.log(2500), rel=0.05)
+    assert with_tails(np.ones(50)) == [None]
+
+
+def test_a_bounded_tail_ends_past_the_largest_value():
+    values = quantiles_of(stats.uniform(), 400)
+    values[-1] = 1.02
+    (table,) = with_tails(values)
+    # The end lies one mean spacing of the 20 excesses beyond the largest.
+    assert table.from_normal(8.5) == pytest.approx(1.02 + (1.02 - values[-21]) / 20, abs=1e-4)
+
+
+def test_mean_excesses_are_shrunk_by_their_share_of_noise():
+    means = np.array([1, 1.5, 3])
+    by_season = [_Excesses(0, np.full(n, mean), 0.05) for n, mean in zip([10, 20, 40], means)]
+    noise = 1 / (0.6 * np.array([10, 20, 40]))
+    real = np.log(means).var(ddof=1) - noise.mean()
+    expected = means.mean() * (means / means.mean()) ** (real / (real + noise))
+    assert _shrunk_means(by_season, 0.2) == pytest.approx(expected)
+    assert _shrunk_means(by_season[:2], 0.2) == pytest.approx([1.25, 1.25])
+
+
+def test_a_shape_is_estimated_from_the_first_two_l_moments():
+    amounts = quantiles_of(stats.genpareto(0.15), 50)
+    first, second = stats.lmoment(amounts, [1, 2])
+    assert _l_moment_shape(amounts) == pytest.approx(2 - first / second)
+
+
+@pytest.mark.parametrize(("count", "message"), [(20, "needs 10 values"), (21, "")])
+def test_a_tail_needs_ten_values_in_the_upper_half(count, message):
+    found = said(with_pareto_tails, [np.arange(count, dtype=float)], "x")
+    assert message in found and bool(found) == bool(message)

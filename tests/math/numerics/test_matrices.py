@@ -2,9 +2,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import sparse
+from scipy import linalg, sparse
 
-from sktime_vstap._math.numerics.matrices import BandedFactor, least_movement, lower_band
+from sktime_vstap._math.numerics.matrices import (
+    BandedFactor,
+    conjugate_gradients,
+    is_positive_definite,
+    least_movement,
+    lower_band,
+    with_floor,
+)
 
 
 @given(st.integers(1, 150), st.integers(0, 45))
@@ -24,3 +31,36 @@ def test_least_movement_is_symmetric_and_reaches_the_covariance(rng):
     have, want = (np.cov(rng.standard_normal((4, 9))) for _ in range(2))
     move = least_movement(have, want)
     assert move == pytest.approx(move.T) and move @ have @ move == pytest.approx(want)
+
+
+def test_a_floor_raises_the_low_eigenvalues_alone(rng):
+    vectors, _ = np.linalg.qr(rng.standard_normal((3, 3)) + 1j * rng.standard_normal((3, 3)))
+
+    def matrix(values):
+        return vectors @ np.diag(values) @ vectors.conj().T
+
+    assert with_floor(matrix([-1, 0.05, 2]), 0.1) == pytest.approx(matrix([0.1, 0.1, 2]))
+    assert is_positive_definite(matrix([0.3, 1, 2]), 0.29)
+    assert not is_positive_definite(matrix([0.3, 1, 2]), 0.31)
+
+
+def test_a_diagonal_can_be_added_to_a_band():
+    precision = linalg.toeplitz([2, -0.7, 0.2, 0, 0])
+    added = np.array([0, 1, 0, 3, 0.5])
+    factor = BandedFactor.of(lower_band(sparse.csr_array(precision)), added)
+    covariance = np.linalg.inv(precision + np.diag(added))
+    assert factor.covariance_times(np.eye(5)) == pytest.approx(covariance)
+
+
+@pytest.mark.parametrize("scales", [np.ones(5), np.array([1, 3, 0.2, 2, 0.5])])
+def test_conjugate_gradients_are_exact_after_as_many_rounds_as_unknowns(rng, scales):
+    matrix = np.cov(rng.standard_normal((5, 12)))
+    right, start = rng.standard_normal((2, 3, 5))
+    found = conjugate_gradients(lambda rows: rows @ matrix, right, start, scales.__mul__, 5)
+    assert found == pytest.approx(right @ np.linalg.inv(matrix), rel=1e-6)
+
+
+def test_a_system_within_its_tolerance_is_left_alone_beside_one_that_is_not():
+    right = np.array([[0.19] * 4, [0.21] * 4])
+    found = conjugate_gradients(lambda x: 3 * x, right, 0 * right, lambda x: x, 9, tolerance=0.2)
+    assert found == pytest.approx(np.array([[0] * 4, [0.07] * 4]))

@@ -4,7 +4,12 @@ import pytest
 from scipy import linalg, stats
 
 from sktime_vstap import VSTAPSurrogate, lagged_correlations
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.processes.base import GaussianInnovations, Known
+from sktime_vstap._math.processes.circulant import MovingAverage
+from tests.support.builders import batch_of, exact_moments, goal_of, horizon_of, whole
 from tests.support.inputs import LEADING_PAIR, ar1, in_months, noise, tolerant
+from tests.support.references import block_covariance, regression
 
 
 def fractional_noise(hurst, max_lag):
@@ -101,3 +106,50 @@ def test_the_correlations_of_the_taps_tell_lead_from_lag():
     lagged = np.array([LEADING_PAIR[0], *(LEADING_PAIR[1] * 0.6**k for k in range(40))])
     model = VSTAPSurrogate.from_spec(stats.norm(), lagged, memory=40)
     assert model.gaussian_correlations_ == pytest.approx(lagged, abs=1e-4)
+
+
+@pytest.fixture(scope="module")
+def process():
+    lagged = np.array([LEADING_PAIR[0], *(LEADING_PAIR[1] * 0.6**k for k in range(12))])
+    return MovingAverage.fit(goal_of([lagged]), Warnings())
+
+
+def test_a_draw_is_the_convolution_of_the_taps_with_the_noise_across_frames(process):
+    drawn = whole(
+        process.sampler(horizon_of(9000), None, GaussianInnovations()).generate(batch_of(1))
+    )
+    (noise,) = batch_of(1).noise.normals(48 + 9000, 2)[0]
+    plain = sum(noise[48 - k : 9048 - k] @ tap.T for k, tap in enumerate(process.taps[0, 0]))
+    np.testing.assert_allclose(drawn[0, 0], plain, atol=1e-9)
+    assert process.history_steps == 12
+
+
+@pytest.mark.parametrize("n_past", [0, 3])
+def test_known_values_against_a_dense_solve(process, rng, n_past):
+    values = np.where(rng.random((10, 2)) < 0.5, np.nan, rng.standard_normal((10, 2)))
+    values[7:] = np.nan
+    free = np.isnan(values).ravel()
+    mean, expected = np.nan_to_num(values).ravel(), np.zeros((20, 20))
+    covariance = block_covariance(process.correlations_to(9)[0], [0] * 10)
+    mean[free], expected[np.ix_(free, free)] = regression(covariance, values.ravel())
+
+    known = Known(values[None, :7], values[None, :7], np.zeros(7, int), n_past)
+    sampler = process.sampler(horizon_of(10 - n_past), known, GaussianInnovations())
+    found_mean, found = exact_moments(sampler, 150)
+    # A twentieth of the covariances is from a VAR with a ridge, under a window.
+    assert found_mean == pytest.approx(mean[2 * n_past :], abs=0.04)
+    assert found == pytest.approx(expected[2 * n_past :, 2 * n_past :], abs=0.002)
+    # This product is the VAR's alone, of which a part has no memory. It only guides a search.
+    size = 14 - 2 * n_past
+    rough = sampler.covariance_times(0, np.eye(size).reshape(size, -1, 2)).reshape(size, size)
+    assert rough == pytest.approx(found[:size, :size], abs=0.06)
+
+
+def test_far_from_what_is_known_a_draw_is_the_free_one(process):
+    values = np.ones((1, 4, 2))
+    known = Known(values, values, np.zeros(4, int), n_past=4)
+    after, free = (
+        whole(process.sampler(horizon_of(length), own, GaussianInnovations()).generate(batch_of(1)))
+        for length, own in ((9000, known), (9004, None))
+    )
+    np.testing.assert_allclose(after[:, :, 60:], free[:, :, 64:], atol=1e-9)

@@ -4,10 +4,23 @@ from scipy.signal import lfilter
 from statsmodels.tsa.api import VAR
 
 from sktime_vstap import VSTAPSurrogate
-from sktime_vstap._math.data.record import standardise
-from sktime_vstap._math.processes.order import best_order, fit_var, longest_order
+from sktime_vstap._math.correlation.windows import yule_walker
+from sktime_vstap._math.data.record import normal_scores, standardise
+from sktime_vstap._math.data.seasons import SINGLE_SEASON
+from sktime_vstap._math.data.times import CycleScale
+from sktime_vstap._math.marginals.trends import Line
+from sktime_vstap._math.processes.order import (
+    _residuals,
+    best_order,
+    fit_var,
+    longest_order,
+    order_criterion,
+    regressors_of,
+)
 from sktime_vstap.datasets import make_var5_4
-from tests.support.inputs import ar1, tolerant
+from tests.support.builders import record_of, seasons_of
+from tests.support.inputs import ar1, oscillation, tolerant
+from tests.support.references import periodic_series, plain_correlations
 
 
 @pytest.mark.parametrize("lag", [1, 3, 12])
@@ -52,3 +65,49 @@ def test_order_and_fit_are_those_of_statsmodels():
     assert fitted.coefs == pytest.approx(expected.coefs, abs=1e-6)
     covariance = fitted.innovation_factor @ fitted.innovation_factor.T
     assert covariance == pytest.approx(expected.sigma_u_mle, abs=1e-6)
+
+
+def test_the_taps_leave_white_noise():
+    series = standardise(periodic_series(500, 1).T)
+    taps = fit_var(series, 2).whitening_taps
+    white = sum(tap @ series[:, 2 - lag : 500 - lag] for lag, tap in enumerate(taps))
+    assert np.cov(white, ddof=0) == pytest.approx(np.eye(2), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("rows", "width", "order"), [(1000, 1, 30), (100, 4, 5), (10**6, 50, 20), (0, 1, 0)]
+)
+def test_the_longest_order_suits_the_rows_and_the_width(rows, width, order):
+    assert longest_order(rows, width) == order
+
+
+def test_gaps_shorten_the_windows_and_not_the_order():
+    series = standardise(oscillation(3000)[None])
+    series[:, ::9] = np.nan
+    assert best_order(series) == 2 and best_order(series[:, :4]) == 0
+
+
+@pytest.mark.parametrize("period", [1, 2])
+def test_the_criterion_is_hannan_and_quinn_s_of_the_normal_scores(period):
+    z = periodic_series(400, 1)
+    scores = seasons_of(400, period).within_each(normal_scores, z.T)
+    found = order_criterion(record_of([np.exp(z)] * 3, period))
+    assert len(found) == longest_order(400 // period, 2) + 1
+    for order in 0, 1, 5:
+        _, innovation = yule_walker(plain_correlations(scores.T, order)[None], SINGLE_SEASON)
+        penalty = 2 * order * 4 * period * np.log(np.log(400)) / 400
+        assert found[order] == pytest.approx(
+            3 * (np.log(np.linalg.det(innovation[0])) + penalty), abs=1e-3
+        )
+
+
+def test_a_trend_and_a_cycle_are_regressed_out_through_gaps(rng):
+    steps = np.arange(3000)
+    noise = ar1(0.5, 3000)
+    x = np.where(rng.random(3000) < 0.2, np.nan, noise + steps / 1500 + np.sin(steps * np.pi / 5))
+    record = record_of(x, cycles=(10,), first=500)
+    regressors = regressors_of(record, [CycleScale("", 10, 300)], Line)
+    rest = _residuals(record.anomalies(), regressors).ravel()
+    assert np.nanstd(rest - noise) < 0.12
+    assert order_criterion(record, regressors).argmin() == 1 < order_criterion(record).argmin()
+    assert regressors_of(record, [], None) is None

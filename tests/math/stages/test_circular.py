@@ -4,7 +4,14 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Angle, VSTAPSurrogate
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.settings import ColumnKinds
+from sktime_vstap._math.stages.base import Fitting, Stages
+from sktime_vstap._math.stages.circular import Direction, ring_factor, vector_correlation
+from sktime_vstap._math.stages.seasonality import BySeason
+from tests.support.builders import record_of, settings_of
 from tests.support.inputs import ar1, tolerant
+from tests.support.references import plain_correlations
 
 
 def wind(length=10_000):
@@ -66,3 +73,80 @@ def test_bad_angles():
         VSTAPSurrogate(kinds=Angle(2 * np.pi)).fit(np.degrees(wind(100)[["radians"]]))
     with pytest.raises(ValueError, match="must be a positive number"):
         Angle(0)
+
+
+def direction_of(x, speeds=None, period=360):
+    record = record_of(x)
+    settings = settings_of(record.width, kinds=ColumnKinds({0: Angle(period)}, speeds or {}))
+    (stage,) = Direction.fit(Fitting(record, Stages((), record.width), settings, 9, Warnings()))
+    return stage, record
+
+
+def gaussian_directions(rho, length=200_000):
+    return np.arctan2(*ar1(rho, length, 2).T) % (2 * np.pi)
+
+
+def test_directions_are_spread_by_rank_and_restored(rng):
+    x = np.sort(rng.uniform(100, 200, 2000))
+    stage, record = direction_of(x)
+    ring = stage.remove(record).values
+    turn = 2 * np.pi * (np.arange(2000) + 0.5) / 2000
+    assert ring[0] == pytest.approx(
+        np.sqrt(2) * np.column_stack([np.cos(turn), np.sin(turn)]), abs=0.01
+    )
+    assert stage.remove(record_of(x - 360)).values == pytest.approx(ring, abs=0.005)
+    assert stage.restore(3 * ring[None], None).ravel()[2:-2] == pytest.approx(x[2:-2], abs=0.4)
+    # Halfway between two of the 1024 quantiles lies their mean.
+    between = np.array([[[[np.cos(np.pi / 2), np.sin(np.pi / 2)]]]])
+    assert stage.restore(between, None).item() == pytest.approx(stage.quantiles[0, 255:257].mean())
+
+
+def test_calms_are_gaps_and_compass_points_stay_so():
+    x = np.array([[0, 0], [0, 2], [90, 1], [180, 3], [270, 1]] * 5, float)
+    stage, record = direction_of(x, speeds={0: 1})
+    ring = stage.remove(record)
+    assert np.isnan(ring.values[0, :5, 0]).tolist() == [1, 0, 0, 0, 0] and ring.occasional == (0, 2)
+    assert np.array_equal(stage.restore(np.nan_to_num(ring.values, nan=-1)[None], None)[0, 0], x)
+    assert stage.integer_ranges(np.full((3, 2), 7.0)).tolist() == [[0, 270], [7, 7]]
+
+
+@pytest.mark.parametrize("rho", [0.5, 0.9])
+def test_the_correlations_of_a_gaussian_vector_are_found_from_its_directions(rho):
+    angles = gaussian_directions(rho)
+    x = np.column_stack([angles, ar1(rho, len(angles), 2)[:, 0]])
+    stage, record = direction_of(x, period=2 * np.pi)
+    departures = BySeason().departures(stage.remove(record), None)
+    aim = stage.aim(plain_correlations(departures.series[0].T, 1)[None, None], departures)[0, 0]
+    # The second column is the vector's second coordinate, which is the last component.
+    expected = np.array([[1, 0, 0], [0, 1, 1], [0, 1, 1]])
+    assert aim == pytest.approx(np.array([expected, rho * expected]), abs=0.015)
+
+
+def test_the_turns_of_an_unevenly_mapped_direction_tell_the_vector_s_correlation():
+    def uneven(angles):
+        return angles + 0.8 * np.sin(angles)
+
+    angles = uneven(gaussian_directions(0.8))
+    angles[::100] = np.nan
+    quantiles = uneven(2 * np.pi * (np.arange(1024) + 0.5) / 1024)
+    assert vector_correlation(angles, quantiles) == pytest.approx(0.8, abs=0.01)
+
+
+def test_the_memory_is_changed_to_give_the_turns_in_the_record_s_units():
+    """The vector has a mean, so its directions crowd together."""
+    east, north = ar1(0.8, 20_000, 2).T + np.array([[0], [0.4]])
+    x = np.arctan2(east, north)[:, None]
+    stage, record = direction_of(x, period=2 * np.pi)
+    ring = stage.remove(record).values[0]
+    by_rank = vector_correlation(
+        np.arctan2(ring[:, 1], ring[:, 0]), np.linspace(0, 2 * np.pi, 1024)
+    )
+    in_units = vector_correlation(x[:, 0], stage.quantiles[0])
+    slowing = stage._slowing(0, ring)
+    assert by_rank + slowing * by_rank * (1 - by_rank) == pytest.approx(in_units, abs=0.002)
+    departures = BySeason().departures(stage.remove(record), None)
+    lagged = np.array([np.eye(2), 0.5 * np.eye(2)])[None, None]
+    rho = 0.5 * ring_factor(lagged[0, 0, 1]).item()
+    assert stage.aim(lagged, departures)[0, 0, 1, 1, 1] == pytest.approx(
+        rho + slowing * rho * (1 - rho)
+    )

@@ -4,6 +4,10 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Intermittent, VSTAPSurrogate, lagged_correlations
+from sktime_vstap._math.correlation.goal import Departures
+from sktime_vstap._math.marginals.segments import Moments
+from sktime_vstap._math.stages.intermittent import WetAndAmount
+from tests.support.builders import record_of
 from tests.support.inputs import ar1, rain_of, tolerant
 from tests.support.references import departures, plain_correlations
 
@@ -88,3 +92,43 @@ def test_rain_whose_spread_changes_from_step_to_step_keeps_its_correlations():
     drawn = departures(model.sample(10 * 24_000, None, 0), 6)
     expected = plain_correlations(departures(x[:, None], 6), 1)
     assert plain_correlations(drawn, 1) == pytest.approx(expected, abs=0.02)
+
+
+SPLIT = WetAndAmount((0,), 2)
+
+
+def test_a_column_is_split_and_restored():
+    record = record_of([[0, 7], [2.5, 8], [np.nan, 9]])
+    components = SPLIT.remove(record)
+    expected = [[np.nan, 7, 0], [2.5, 8, 1], [np.nan, 9, np.nan]]
+    assert components.values[0] == pytest.approx(np.array(expected), nan_ok=True)
+    assert components.occasional == (0,) and SPLIT.sources([[0], [1], [2]])[:2] == [[0, 2], [1]]
+    assert SPLIT.restore(np.array([[4.0, 7, 0], [2.5, 8, 1]]), None).tolist() == [[0, 7], [2.5, 8]]
+    assert SPLIT.integer_ranges(np.array([[2.0, 9], [3, 4], [0, 1]])).tolist() == [[0, 9], [3, 4]]
+
+
+def test_a_dry_season_borrows_the_quantiles_of_the_other():
+    rain = np.ravel([[1, 2, 3, 4, 5, 6, 7, 8], [0, 0, 9, 0, 0, 0, 0, 0]], "F")
+    values = SPLIT.of_training(record_of(np.column_stack([rain, rain]), period=2)).values[0]
+    assert values[1::2, 0] == pytest.approx([3, 7, 9, *[np.nan] * 5], nan_ok=True)
+    assert values[:, 2].sum() == 9
+
+
+def test_the_aim_is_the_correlation_of_the_whole_variable_over_the_spread_that_steps_share():
+    x = np.column_stack([rain_of(ar1(0.7, 400), [0], [0.5]), ar1(0.5, 400)])
+    components = SPLIT.remove(record_of(x))
+    share, amount, of_amount = (np.resize(each, 400) for each in ([0.3, 0.7], [1, 2], [2, 1]))
+    moments = Moments(
+        np.array([[amount, 0 * share, share]]), np.array([[of_amount, share**0, share**0]])
+    )
+    departures = Departures(components, components.anomalies(), lambda: moments)
+    aim = SPLIT.aim(np.full((1, 1, 2, 3, 3), 0.123), departures)[0, 0]
+
+    of_whole = plain_correlations(np.column_stack([x[:, 0] - share * amount, x[:, 1]]), 1)
+    variance = share[:2] * (of_amount[:2] ** 2 + amount[:2] ** 2) - (share * amount)[:2] ** 2
+    overlap = np.sqrt(variance.prod()) / variance.mean()
+    assert aim[1, 0, 0] == pytest.approx(of_whole[1, 0, 0] / overlap)
+    assert [aim[1, 0, 1], aim[1, 1, 0]] == pytest.approx(
+        [of_whole[1, 0, 1], of_whole[1, 1, 0]], rel=1e-3
+    )
+    assert [aim[1, 0, 2], aim[1, 2, 0], aim[1, 1, 2], aim[0, 0, 0]] == [0, 0, 0.123, 1]

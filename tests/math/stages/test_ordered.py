@@ -4,6 +4,11 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Above, Angle, Intermittent, VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.settings import ColumnKinds
+from sktime_vstap._math.stages.base import Fitting, Stages
+from sktime_vstap._math.stages.ordered import Differences
+from tests.support.builders import record_of, settings_of
 from tests.support.inputs import ar1, tolerant
 
 CHAIN = {"high": Above("close"), "close": Above("low")}
@@ -67,3 +72,46 @@ def test_a_few_breaches_are_reported():
 def test_bad_kinds(params, message):
     with pytest.raises(ValueError, match=message):
         VSTAPSurrogate(**params).fit(prices(100))
+
+
+def differences_of(x, below=None):
+    record = record_of(x)
+    kinds = ColumnKinds({upper: Above(lower) for upper, lower in (below or {0: 1}).items()})
+    fitting = Fitting(
+        record, Stages((), record.width), settings_of(record.width, kinds=kinds), 9, Warnings()
+    )
+    return Differences.fit(fitting)[0], record
+
+
+def test_distances_are_taken_and_added_back_from_the_lowest_up():
+    x = prices(400).to_numpy()
+    stage, record = differences_of(x, {0: 1, 1: 2})
+    components = stage.remove(record)
+    assert components.values[0] == pytest.approx(np.column_stack([-np.diff(x), x[:, 2]]))
+    assert len(np.unique(components.values[0, :, 0])) == len(np.unique(np.diff(x).round(2)[:, 0]))
+    assert components.names.variables == ("a - b", "b - c", "c")
+    assert np.array_equal(stage.restore(components.values[None], None)[0, 0], x)
+    assert stage.sources([[0], [1], [2]]) == [[2, 1, 0], [2, 1], [2]]
+
+
+def test_the_correction_moves_sums_to_the_record_s_quantiles_by_half_the_distance_at_most(rng):
+    lower = rng.standard_normal(1000)
+    x = np.column_stack([lower + 3, lower])
+    stage, record = differences_of(x)
+    corrected = stage.corrected(record, lambda: record_of(x * [1.2, 1]))
+    components = np.array([[[[2.6, 1], [0.4, 3.2], [-1, 3.6]]]])
+    assert corrected.restore(components, None)[0, 0, :, 0] == pytest.approx([3, 3.4, 3.6])
+    expected = np.quantile(x[:, 0], np.linspace(0.01, 0.99, 50), method="hazen")
+    assert stage.sums[0, 0] == pytest.approx(expected)
+
+
+def test_a_coarse_gauge_keeps_its_readings_unless_that_breaks_the_order():
+    stage, _ = differences_of(np.column_stack([np.repeat([0.6, 1.1, 1.7, 2.2], 3), np.zeros(12)]))
+    components = np.array([[[[0.8, 0], [1.5, 0], [0.1, 1.2], [0.3, 0], [3, 0]]]])
+    assert stage.restore(components, None)[0, 0, :, 0] == pytest.approx([0.6, 1.7, 1.3, 0.3, 3])
+
+
+def test_columns_that_are_seldom_seen_together_are_refused():
+    x = np.array([[2, 1], [3, 1], [4, np.nan], [np.nan, 0]])
+    with pytest.raises(ValueError, match="observed together only 2 times"):
+        differences_of(x)

@@ -3,6 +3,11 @@ import pandas as pd
 import pytest
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.marginals.trends import Line
+from sktime_vstap._math.stages.base import Fitting, Stages
+from sktime_vstap._math.stages.trend import Trend
+from tests.support.builders import record_of, settings_of
 from tests.support.inputs import ar1, tolerant
 
 N = 2000
@@ -100,3 +105,41 @@ def test_the_warning_names_the_remedy_that_is_left():
     with pytest.warns(VSTAPWarning, match="them. Set trend='smooth'"):
         VSTAPSurrogate(trend="linear").fit(x - 10)
     VSTAPSurrogate(trend="smooth").fit(x)
+
+
+def trend_of(x, first=0, period=1, **changes):
+    record = record_of(x, period, first=first)
+    settings = settings_of(record.width, trend=Line, **changes)
+    (stage,) = Trend.fit(Fitting(record, Stages((), record.width), settings, 9, Warnings()))
+    return stage, record
+
+
+def test_values_are_shifted_or_scaled_to_the_mean_level_and_back():
+    level = np.linspace(20, 60, 400)
+    noise = (
+        np.tile([1, -1, -1, 1], 100)
+        * np.repeat(np.linspace(0.7, 1.3, 10) ** 0.5, 4)[np.arange(400) % 40]
+    )
+    x = np.column_stack([level - 50 + noise, level + noise, level * (1 + noise / 5)])
+    stage, record = trend_of(x, first=70)
+    removed = stage.remove(record).values
+    assert removed[0] == pytest.approx(
+        np.column_stack([noise - 10, noise + 40, 40 + 8 * noise]), abs=0.01
+    )
+    assert stage.restore(removed[None], lambda: np.arange(70, 470))[0, 0] == pytest.approx(x)
+    later = stage.restore(np.array([[[[-10.0, 40, 44]]]]), lambda: np.array([70 + 2 * 399]))
+    assert later.ravel() == pytest.approx([50, 100, 110], abs=0.02)
+
+
+def test_near_zero_a_shift_becomes_a_factor():
+    stage, _ = trend_of(np.linspace(20, 60, 400) + np.tile([1, -1, -1, 1], 100))
+    # The softness is a tenth of the lowest level, and the shift at the start is -20.
+    found = stage.restore(np.array([5.0, 0]).reshape(1, 1, 2, 1), lambda: np.zeros(2))
+    assert found.ravel() == pytest.approx([2 * np.log1p(np.expm1(2.5) * np.exp(-10)), 0], rel=1e-3)
+
+
+def test_seasons_do_not_pass_for_a_trend_and_must_repeat():
+    x = np.sin(2 * np.pi * np.arange(30) / 12)
+    assert np.ptp(trend_of(x, period=12)[0].coefs) < 1e-4 < np.ptp(trend_of(x)[0].coefs)
+    with pytest.raises(ValueError, match="trend and season cannot be told apart.*1.8 times"):
+        trend_of(x[:21], period=12)

@@ -4,6 +4,7 @@ import pytest
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._math.surrogates import OUTPUT_METHODS
 from sktime_vstap._math.surrogates.quantile import QuantileOutput
+from tests.support.builders import model_of
 from tests.support.inputs import METHODS
 
 
@@ -31,3 +32,11 @@ def test_the_method_of_a_fitted_model_can_be_changed(skewed, method):
     assert changed.implied_correlations_ == pytest.approx(fitted_so.implied_correlations_, abs=0.01)
     reorders = np.array_equal(np.sort(changed.sample(), axis=0), np.sort(skewed, axis=0))
     assert reorders == (method in ("rank", "matched"))
+
+
+@pytest.mark.parametrize(("breakpoints", "approximate"), [(20, ["quantile", "rank"]), (None, [])])
+def test_which_methods_show_the_approximation(skewed, breakpoints, approximate):
+    marginals = model_of(skewed, 1, breakpoints).marginals
+    assert [
+        name for name in METHODS if OUTPUT_METHODS[name].is_approximate(marginals)
+    ] == approximate

@@ -1,7 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
+import pytest
 
 from sktime_vstap._math.data.seasons import SeasonOrder, StepSeasons
-from sktime_vstap._math.surrogates.rank import Reordering
+from sktime_vstap._math.numerics.arrays import spans
+from sktime_vstap._math.surrogates.rank import RankConverter, Reordering
+from tests.support.builders import batch_of, record_of, whole
 from tests.support.inputs import ar1
 
 
@@ -25,3 +30,20 @@ def test_values_trade_places_only_within_their_season_and_gaps_stay(rng):
     assert np.array_equal(reorder(keys), truth, equal_nan=True)
     too_many_to_pack = Reordering(reorder.ordered, reorder.group.astype(np.int64) << 30)
     assert np.array_equal(too_many_to_pack(keys), truth, equal_nan=True)
+
+
+def test_each_cell_s_own_values_take_the_order_of_z():
+    record = record_of(ar1(0, 3, 8, 2), period=2)
+    z = ar1(0, 2, 2, 8, 2, seed=1)
+    pieces = ((steps, z[:, :, steps]) for steps in spans(8, 3))
+    found = whole(RankConverter(record).apply(pieces, replace(batch_of(2), cells=slice(1, 3))))
+    ranks = z[1, :, 1::2].argsort(axis=1).argsort(axis=1)
+    expected = np.take_along_axis(np.sort(record.values[1:, 1::2], axis=1), ranks, axis=1)
+    assert np.array_equal(found[1, :, 1::2], expected)
+
+
+@pytest.mark.parametrize(("size", "floor"), [(10, 16), (2**20, 4), (2**23, 1)])
+def test_batches_of_a_large_record_are_smaller(size, floor):
+    converter = RankConverter(record_of(np.zeros(1)))
+    converter._record = replace(converter._record, values=np.broadcast_to(0, (1, size, 1)))
+    assert converter.batch_floor(16) == floor

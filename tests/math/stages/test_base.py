@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+
+from sktime_vstap import Above, Angle, Intermittent, lagged_correlations
+from sktime_vstap._math.correlation.measures import PEARSON
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.settings import ColumnKinds
+from sktime_vstap._math.stages import STAGE_ORDER, count_components, fit_stages
+from sktime_vstap._math.stages.base import Measured, part_of, with_components
+from sktime_vstap._math.stages.cycles import Cycles
+from tests.support.builders import horizon_of, model_of, record_of, settings_of, values_of
+from tests.support.inputs import STATION_KINDS, ar1, station
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return model_of(station(), 2, cycles=365.25, trend="linear", kinds=STATION_KINDS)
+
+
+def test_the_stages_are_in_their_one_order(everything):
+    assert tuple(map(type, everything.stages.in_order)) == STAGE_ORDER
+    kinds = ColumnKinds({0: Intermittent(), 2: Above(1), 3: Angle()})
+    assert count_components(4, settings_of(4, kinds=kinds)) == everything.n_components == 6
+
+
+def test_the_walks_compose(everything):
+    stages = everything.stages
+    assert stages.sources(6) == [[0, 5], [1], [1, 2], [3]]
+    assert (stages.orders, stages.directions) == ([(2, 1)], [3])
+    assert stages.seasonality is stages.all_of(Cycles)[0]
+    assert np.isinf(stages.supports(np.zeros((1, 1, 6, 2)))).all()
+
+
+def test_the_inverse_holds_the_latent_series_that_gave_the_values(everything):
+    z = ar1(0, 1, 400, 6).clip(-2, 2)
+    values = values_of(everything, z, horizon_of(400, cycles=(365.25,)))
+    record = record_of(values, cycles=(365.25,))
+    low, high = everything.stages.inverse(record, "given", Warnings())
+    # Rain is rounded, and the correction of the upper temperature is not undone.
+    assert np.abs(low - z)[..., 1].max() < 0.02
+    assert (low - 0.02 < z)[..., 5].all() and (z < high + 0.02)[..., 5].all()
+    wet = values[..., 0] > 0
+    assert np.median(np.abs(low - z)[wet, 0]) < 0.05 and np.isnan(low[~wet, 0]).all()
+
+
+def test_far_lags_with_few_pairs_are_shrunk():
+    x = np.where(np.arange(2000) % 100 < 20, ar1(0.9, 2000), np.nan)
+    stages = fit_stages(record_of(x), settings_of(1), 400, Warnings())
+    marginals = stages.in_order[0].fitted
+    target, pairs = Measured(stages, marginals.record, marginals.exact, PEARSON, 2, 20, 1e-5).target
+    plain = np.nan_to_num(lagged_correlations(x, 20)).ravel()
+    assert pairs.ravel().tolist() == list(range(400, -1, -20))
+    assert target.ravel() == pytest.approx(plain * [*[1] * 19, 0.5, 0])
+
+
+def test_components_are_set_or_appended():
+    record = with_components(record_of([[1, 2]]), {0: ("x", 5), 2: (part_of("b", "wet"), 7)})
+    assert record.values.ravel().tolist() == [5, 2, 7] and record.names.variables == (
+        "x",
+        "b",
+        "b: wet",
+    )
+    assert with_components(record, {0: (part_of(None, "wet"), 0)}).names.variables == (
+        "wet",
+        "b",
+        "b: wet",
+    )
