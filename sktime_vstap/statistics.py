@@ -204,6 +204,8 @@ def _binned(series: Array, bins: int) -> Array:
         if seen.any():
             edges = np.quantile(x[seen], np.arange(1, bins) / bins, method="inverted_cdf")
             out[seen] = np.searchsorted(edges, x[seen])
+            # A tied highest value is an edge, and would share a bin with all the values below it.
+            out[x == x[seen].max()] = bins - 1
     return codes
 
 

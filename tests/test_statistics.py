@@ -41,3 +41,10 @@ def test_transfer_entropy_of_a_copied_coin(rng):
     assert statistics.transfer_entropy(np.tile([0, 0, 1, 1], 500)) == pytest.approx(
         np.log(2), abs=1e-3
     )
+
+
+@pytest.mark.parametrize("share", [0.05, 0.95])
+def test_a_rare_value_has_a_bin_of_its_own_at_either_end(share):
+    x = ar1(0.9, 5000) > np.quantile(ar1(0.9, 5000), share)
+    expected = mutual_info_score(x[1:], x[:-1])
+    assert statistics.mutual_information(x.astype(float)) == pytest.approx(expected)
