@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from ..numerics.arrays import Array, spans
 from .maps import QuantileMaps
@@ -19,8 +18,6 @@ _INTERVALS = int(2 * REACH * _PER_UNIT) + 1
 _ROUNDER = 2.0**52 / _PER_UNIT
 #: The values to map at once. More would spill the four scratch arrays from the cache.
 _BLOCK = 2**18
-#: If more values than this fall in bent intervals, as of a record with ties, a table pays for them.
-_FEW_BENT = 1e-3
 #: The z at which each interval starts, and the last one ends.
 _EDGES = (np.arange(_INTERVALS + 1) - _INTERVALS / 2) / _PER_UNIT
 
@@ -103,11 +100,6 @@ class InterpolationGrid:
         """The exact maps, with a guide from these intervals to their segments."""
         return KnotTable.of(self.exact, np.append(-np.inf, _EDGES[1:-1]))
 
-    @cached_property
-    def _many_are_bent(self) -> bool:
-        bent = np.isnan(self.intercepts).reshape(-1, _INTERVALS)
-        return bool(bent.mean(axis=0) @ np.diff(ndtr(_EDGES)) > _FEW_BENT)
-
     @staticmethod
     def offsets(slots: Array) -> Array:
         """Return what moves z to the intervals of each slot."""
@@ -132,13 +124,8 @@ class InterpolationGrid:
         x += self.intercepts.take(interval, mode="wrap")
         bent = np.flatnonzero(np.isnan(x))
         if bent.size:
-            x.put(bent, self._exactly(z.take(bent), interval.take(bent)))
+            x.put(bent, self.knot_table.from_normal(z.take(bent), interval.take(bent)))
         return x
-
-    def _exactly(self, z: Array, intervals: Array) -> Array:
-        if self._many_are_bent:
-            return self.knot_table.from_normal(z, intervals)
-        return self.exact.from_normal(z, intervals // _INTERVALS)
 
 
 class Kernels:
