@@ -11,6 +11,7 @@ from ._estimators.smooth import SmoothSurrogate
 from ._estimators.vstap import VSTAPSurrogate
 from ._hypothesis.procedure import surrogate_test
 from ._hypothesis.result import SurrogateTestResult
+from ._math.correlation.repair import Repair
 from .exceptions import VSTAPWarning
 from .kinds import Above, Angle, Intermittent
 

@@ -14,7 +14,26 @@ _held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class VSTAPWarning(UserWarning):
-    """The result is usable but differs from what was asked for; the message says by how much."""
+    """The result is usable but differs from what was asked for; the message says by how much.
+
+    See Also
+    --------
+    Repair : How far the correlations of a fit were changed.
+
+    Examples
+    --------
+    No three variables can all have a correlation of -0.6, so the fit is repaired:
+
+    >>> import warnings
+    >>> import numpy as np
+    >>> from scipy import stats
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     model = VSTAPSurrogate.from_spec([stats.norm()] * 3, 1.6 * np.eye(3) - 0.6)
+    >>> caught[0].category.__name__
+    'VSTAPWarning'
+    """
 
 
 def warn(message: str) -> None:

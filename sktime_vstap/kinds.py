@@ -13,6 +13,11 @@ class Intermittent:
     Whether a step is wet, and how much falls if so, get a latent series each. Samples then have
     the correlations of the record's wet and dry sequence as well as those of its values.
 
+    See Also
+    --------
+    Angle, Above : The other kinds of column.
+    sktime_vstap.plotting.plot_spells : Check the wet and dry spells of samples.
+
     Examples
     --------
     >>> from sktime_vstap import Intermittent, VSTAPSurrogate
@@ -34,6 +39,19 @@ class Angle:
     ----------
     period : float, default=360
         A full turn, such as 360 or ``2 * np.pi``.
+
+    See Also
+    --------
+    Intermittent, Above : The other kinds of column.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime_vstap import Angle, VSTAPSurrogate
+    >>> northerly = np.random.default_rng(0).normal(0, 20, (500, 1)) % 360
+    >>> sample = VSTAPSurrogate(kinds=Angle()).fit(northerly).sample(random_state=0)
+    >>> bool(np.cos(np.radians(sample)).mean() > 0.9)  # They stay near north.
+    True
     """
 
     period: float = 360
@@ -54,6 +72,20 @@ class Above:
     ----------
     other : label
         The lower column; for an array, its position.
+
+    See Also
+    --------
+    Intermittent, Angle : The other kinds of column.
+
+    Examples
+    --------
+    >>> from sktime_vstap import Above, VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()[["temp_min", "temp_max"]]
+    >>> model = VSTAPSurrogate(kinds={"temp_max": Above("temp_min")}, cycles="year").fit(X)
+    >>> sample = model.sample()
+    >>> bool((sample["temp_max"] >= sample["temp_min"]).all())
+    True
     """
 
     other: Hashable

@@ -42,6 +42,10 @@ class VSTAPBootstrapTransformer(BaseTransformer):
         Put the series itself first, with the id "actual". The others are "synthetic_0" and on.
     random_state : int, Generator or RandomState, optional
 
+    See Also
+    --------
+    sktime_vstap.VSTAPSurrogate.sample : Draw futures that follow a ``history``.
+
     Examples
     --------
     >>> from sktime_vstap.datasets import load_seattle_weather

@@ -41,6 +41,14 @@ def time_reversal(
     -------
     float or ndarray of shape (K,)
 
+    See Also
+    --------
+    sktime_vstap.surrogate_test : Test it against surrogates.
+
+    References
+    ----------
+    Schreiber and Schmitz (2000). Surrogate time series. *Physica D* 142.
+
     Examples
     --------
     >>> round(time_reversal([0, 1, 2, 3, 0]), 3)
@@ -74,6 +82,18 @@ def mutual_information(
     Returns
     -------
     float or ndarray of shape (K,)
+
+    See Also
+    --------
+    transfer_entropy : The information that passes between variables.
+    sktime_vstap.surrogate_test : Test it against surrogates.
+
+    Examples
+    --------
+    Each of these values tells the next, which is log 2 nats:
+
+    >>> round(mutual_information([0, 1] * 500, bins=2), 3)
+    0.693
     """
     check_integer("lag", lag, 1)
 
@@ -111,6 +131,20 @@ def prediction_error(
     Returns
     -------
     float or ndarray of shape (K,)
+
+    See Also
+    --------
+    sktime_vstap.surrogate_test : Test it against surrogates.
+
+    References
+    ----------
+    Schreiber and Schmitz (2000). Surrogate time series. *Physica D* 142.
+
+    Examples
+    --------
+    >>> from sktime_vstap.datasets import make_henon
+    >>> prediction_error(make_henon(random_state=0)) < 0.1
+    True
     """
     check_integer("dimension", dimension, 1)
     check_integer("n_neighbors", n_neighbors, 1)
@@ -152,6 +186,24 @@ def transfer_entropy(
     -------
     float or ndarray of shape (K, K)
         From column j to column i, with zeros on the diagonal.
+
+    See Also
+    --------
+    mutual_information : The information in a variable's own past.
+    sktime_vstap.surrogate_test : Test it for coupling, with ``null="independent"``.
+
+    References
+    ----------
+    Schreiber (2000). Measuring information transfer. *Physical Review Letters* 85.
+
+    Examples
+    --------
+    The second column repeats the first a step later:
+
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).integers(2, size=5000)
+    >>> transfer_entropy(np.column_stack([x[1:], x[:-1]]), bins=2).round(2).tolist()
+    [[0.0, 0.0], [0.69, 0.0]]
     """
     check_integer("lag", lag, 1)
 

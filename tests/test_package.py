@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import sktime_vstap
-from sktime_vstap import plotting
+from sktime_vstap import datasets, plotting, statistics
+from sktime_vstap import sktime as adapter
 from sktime_vstap.__main__ import main
 
 ROOT = Path(sktime_vstap.__file__).parent
@@ -116,6 +117,28 @@ def test_each_file_of_the_mathematics_has_its_tests():
     assert {path.with_name(f"test_{path.name}") for path in files} == {
         path.relative_to(tests) for path in tests.rglob("test_*.py")
     }
+
+
+PUBLIC = [
+    *(
+        (module, name)
+        for module in (sktime_vstap, datasets, plotting, statistics)
+        for name in module.__all__
+    ),
+    (adapter, "VSTAPBootstrapTransformer"),
+]
+
+
+@pytest.mark.parametrize(("module", "name"), PUBLIC, ids=[name for _, name in PUBLIC])
+def test_each_public_object_has_an_example_and_see_also(module, name):
+    text = getattr(module, name).__doc__
+    assert "See Also\n" in text and "Examples\n" in text
+
+
+def test_the_estimator_s_docstring_lists_its_fitted_attributes():
+    estimator = sktime_vstap.VSTAPSurrogate
+    fitted = [name for name in vars(estimator) if name[0] != "_" and name[-1] == "_"]
+    assert fitted and [name for name in fitted if f"{name} : " not in estimator.__doc__] == []
 
 
 def test_importing_loads_no_extra():

@@ -76,7 +76,7 @@ class VSTAPAugmenter(BaseEstimator):
         most 20 distinct values for classes.
     keep : {"auto", "shape", "texture"}, default="auto"
         "texture" keeps a series' values and correlations, and forgets when things happened. "shape"
-        keeps that, and redraws part of the detail. For a panel, "auto" takes "texture" only if that
+        keeps that, and redraws part of the noise. For a panel, "auto" takes "texture" only if that
         alone tells the classes of the training data. For a 2-D series it takes "texture".
     rows : {"auto", "steps", "instances"}, default="auto"
         What the rows of a 2-D X are. "auto" takes them for time steps, and warns if they look like
@@ -92,6 +92,10 @@ class VSTAPAugmenter(BaseEstimator):
         Their names, for a frame.
     sources_ : ndarray of int
         For each returned instance or row, the original that it stands for.
+
+    See Also
+    --------
+    AugmentedEstimator : Augment within ``fit``, without imbalanced-learn.
 
     Examples
     --------

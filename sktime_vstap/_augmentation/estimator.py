@@ -69,6 +69,10 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     validation_scores_ : dict
         With ``cv``, the mean scores "plain" and "augmented".
 
+    See Also
+    --------
+    VSTAPAugmenter : Makes the synthetic data.
+
     Examples
     --------
     >>> from sklearn.linear_model import Ridge

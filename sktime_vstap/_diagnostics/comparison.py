@@ -68,6 +68,11 @@ def compare(
     -------
     Comparison
 
+    See Also
+    --------
+    Comparison : The report.
+    lagged_correlations : The correlations that are compared.
+
     Examples
     --------
     >>> from sktime_vstap import VSTAPSurrogate
@@ -144,7 +149,21 @@ class Comparison:
     """The outcome of :func:`compare`. Print it, or use :meth:`to_frame` and :meth:`plot`.
 
     The *ensemble error* is the RMS, over all pairs and lags, of the mean correlation of the
-    samples less the record's. The *realization error* is that RMS without averaging first.
+    samples minus the record's. The *realization error* is that RMS without averaging first.
+
+    See Also
+    --------
+    compare : Makes one.
+    sktime_vstap.plotting.plot_comparison : Plots its errors.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate, compare
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["wind"]
+    >>> report = compare(X, VSTAPSurrogate().fit(X).sample(n_realizations=20, random_state=0))
+    >>> report.ensemble_error < report.realization_error
+    True
     """
 
     _ensemble: Ensemble

@@ -44,6 +44,11 @@ def lagged_correlations(
     ndarray of shape (max_lag+1, K, K)
         ``R[lag, i, j] = corr(x_i(t), x_j(t - lag))``; NaN where under two pairs were observed.
 
+    See Also
+    --------
+    compare : Compare those of samples with those of a record.
+    sktime_vstap.plotting.plot_correlations : Plot both.
+
     Examples
     --------
     >>> lagged_correlations([1, -1, 1, -1], 1).ravel().tolist()

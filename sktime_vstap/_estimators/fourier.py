@@ -23,7 +23,7 @@ class FourierSurrogate(SameLengthSurrogate[Record]):
     method : {"iaaft", "aaft", "ft"}, default="iaaft"
         "ft" keeps the spectra exactly and makes the values Gaussian. "aaft" does that to the
         normal scores and puts the record's values back. "iaaft" then imposes spectra and values
-        in turn, and ends on the values (Schreiber and Schmitz 2000).
+        in turn, and ends on the values.
     n_iter : int, default=100
         The most rounds of "iaaft". A realization stops once a round leaves it unchanged.
     time_dim : str, default=None
@@ -34,6 +34,18 @@ class FourierSurrogate(SameLengthSurrogate[Record]):
         Show a progress bar.
     random_state : int, Generator or RandomState, default=None
         Seeds ``transform``, and draws that are given no seed of their own.
+
+    See Also
+    --------
+    VSTAPSurrogate : Surrogates of any length, for records with gaps too.
+    surrogate_test : Test a statistic against surrogates.
+
+    References
+    ----------
+    Prichard and Theiler (1994). Generating surrogate data for time series with several
+    simultaneously measured variables. *Physical Review Letters* 73.
+
+    Schreiber and Schmitz (2000). Surrogate time series. *Physica D* 142.
 
     Examples
     --------

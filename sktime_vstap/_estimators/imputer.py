@@ -48,7 +48,7 @@ _FILLERS: dict[Fill, _Filler] = {
 
 
 class VSTAPImputer(BaseSurrogate):
-    """Fill gaps with what a VSTAP model expects there, given all the values that were observed.
+    """Impute gaps with what a VSTAP model expects there, given all the values that were observed.
 
     Parameters
     ----------
@@ -69,6 +69,15 @@ class VSTAPImputer(BaseSurrogate):
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of str
         Their names, if these are all strings.
+
+    See Also
+    --------
+    VSTAPSurrogate.sample : Draw series through ``given`` values.
+
+    References
+    ----------
+    Minka (2001). Expectation propagation for approximate Bayesian inference. *Uncertainty in
+    Artificial Intelligence* 17.
 
     Examples
     --------

@@ -23,6 +23,10 @@ class Surrogate(Protocol):
     Any object with these two methods will do. It needs no base class, and it is copied before it
     is fitted.
 
+    See Also
+    --------
+    VSTAPSurrogate, FourierSurrogate, SmoothSurrogate : The surrogates of this package.
+
     Examples
     --------
     >>> import numpy as np

@@ -41,6 +41,15 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
     random_state : int, Generator or RandomState, default=None
         Seeds ``transform``, and draws that are given no seed of their own.
 
+    See Also
+    --------
+    FourierSurrogate : Phase randomisation that keeps the record's own values.
+    surrogate_test : Takes these surrogates by default where they suit the record.
+
+    References
+    ----------
+    Jones and Pewsey (2009). Sinh-arcsinh distributions. *Biometrika* 96.
+
     Examples
     --------
     >>> from sktime_vstap import SmoothSurrogate

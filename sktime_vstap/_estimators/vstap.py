@@ -68,11 +68,11 @@ _DEFAULT_ORDER = 5
 class VSTAPSurrogate(BaseSurrogate):
     r"""Generate series with the marginals and lagged correlations of a record.
 
-    A Gaussian VAR :math:`z` is mapped to each marginal by :math:`x = F^{-1}(\Phi(z))`. That map
-    changes a correlation :math:`\rho` to :math:`\psi(\rho)`, so the VAR is solved for
-    :math:`\psi^{-1}` of the record's correlations (Kugiumtzis and Bora-Senta, "Simulation of
-    multivariate non-Gaussian autoregressive time series with given autocovariance and
-    marginals").
+    The model is a Gaussian copula process: a Gaussian VAR :math:`z` is mapped to each marginal by
+    :math:`x = F^{-1}(\Phi(z))`. That map changes a correlation :math:`\rho` to
+    :math:`\psi(\rho)`, so the VAR is solved for :math:`\psi^{-1}` of the record's correlations.
+    With ``season`` or ``cycles`` the model is cyclostationary, and with ``kinds`` as well it is a
+    stochastic weather generator.
 
     Parameters
     ----------
@@ -134,11 +134,50 @@ class VSTAPSurrogate(BaseSurrogate):
         The number of columns seen in ``fit``.
     feature_names_in_ : ndarray of str
         Their names, if these are all strings.
+    order_ : int
+        The order that was fitted.
+    seasons_ : list of int
+        The label of each season; empty without ``season``.
+    variables_ : list
+        The label of each variable. For a grid, these are the coordinates of the cells with data.
+    components_ : list
+        The label of each latent series. They are the variables, unless ``kinds`` splits some. The
+        marginals, the bounds, psi and the Gaussian arrays are those of the components.
+    marginals_ : list of distributions
+        The marginal of each component, with scipy's ``cdf``, ``ppf``, ``mean`` and ``var``.
+    breakpoints_ : ndarray
+        The values of z at the corners of the piecewise linear marginals; empty if there are none.
+    feasible_bounds_ : ndarray of shape (2, K, K)
+        The lowest and the highest correlation that each pair of marginals can have.
+    target_correlations_ : ndarray of shape (lags, K, K)
+        The correlations that samples should have, from lag 0 to ``order_`` or ``memory``.
+    gaussian_correlations_ : ndarray of shape (lags, K, K)
+        Those of z, after any repair.
+    implied_correlations_ : ndarray of shape (lags, K, K)
+        Those that samples have in the long run. With ``cycles``, ``trend`` or ``kinds`` they are
+        simulated, to about 0.002.
+    var_coefs_ : ndarray of shape (order, K, K)
+        The A in ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``. Absent with ``memory``.
+    innovation_covariance_ : ndarray of shape (K, K)
+        The covariance of e. Absent with ``memory``.
+    repair_ : Repair
+        Whether, how and how far the Gaussian correlations had to be changed.
+
+    See Also
+    --------
+    FourierSurrogate : Surrogates by phase randomisation, such as IAAFT.
+    SmoothSurrogate : Surrogates of smooth oscillations, such as EEG.
+    compare : Measure how well samples match the record.
 
     Notes
     -----
     Correlations are indexed ``R[lag, i, j] = corr(x_i(t), x_j(t - lag))``. Fitted arrays gain a
     leading season axis with ``season``, and before that the axes of ``independent_dims``.
+
+    References
+    ----------
+    Kugiumtzis and Bora-Senta (2014). Simulation of multivariate non-Gaussian autoregressive time
+    series with given autocovariance and marginals. *Simulation Modelling Practice and Theory* 44.
 
     Examples
     --------
@@ -313,8 +352,8 @@ class VSTAPSurrogate(BaseSurrogate):
             Values that samples have exactly, with NaN or absent columns where they are to be drawn.
             It sets the time axis. For skewed data, fit with ``correlation="spearman"``.
         totals : like the training data, on coarser steps, optional
-            Sums that samples add up to, such as ``X.resample("MS").sum()``, for some or all
-            columns. It sets the time axis. NaN leaves a period free.
+            Sums to disaggregate, such as ``X.resample("MS").sum()``, for some or all columns.
+            Samples add up to them. It sets the time axis. NaN leaves a period free.
 
         Returns
         -------

@@ -88,6 +88,17 @@ def surrogate_test(
     -------
     SurrogateTestResult
 
+    See Also
+    --------
+    SurrogateTestResult : The p-values and the null distribution.
+    sktime_vstap.statistics : The built-in statistics.
+
+    References
+    ----------
+    Schreiber and Schmitz (2000). Surrogate time series. *Physica D* 142.
+
+    Westfall and Young (1993). *Resampling-Based Multiple Testing*. Wiley.
+
     Examples
     --------
     >>> from sktime_vstap.datasets import make_henon

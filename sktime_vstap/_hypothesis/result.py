@@ -48,6 +48,24 @@ class SurrogateTestResult:
         For a panel, a list with that of each series.
     null, alternative : str
         As they were passed.
+
+    See Also
+    --------
+    surrogate_test : Runs the test.
+    sktime_vstap.plotting.plot_test : Plots the result.
+
+    References
+    ----------
+    Westfall and Young (1993). *Resampling-Based Multiple Testing*. Wiley.
+
+    Examples
+    --------
+    >>> from sktime_vstap import surrogate_test
+    >>> from sktime_vstap.datasets import make_henon
+    >>> x = make_henon(512, random_state=0)
+    >>> result = surrogate_test(x, "prediction_error", n_surrogates=19, random_state=0)
+    >>> result.pvalue, result.null_distribution.shape
+    (0.1, (19,))
     """
 
     statistic: float | Array

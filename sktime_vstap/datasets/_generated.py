@@ -32,6 +32,20 @@ def make_var2_2(
     Returns
     -------
     ndarray of shape (n_samples, 2)
+
+    See Also
+    --------
+    make_var5_4 : The paper's larger system.
+
+    References
+    ----------
+    Kugiumtzis and Bora-Senta (2014). Simulation of multivariate non-Gaussian autoregressive time
+    series with given autocovariance and marginals. *Simulation Modelling Practice and Theory* 44.
+
+    Examples
+    --------
+    >>> make_var2_2(100, power=3, random_state=0).shape
+    (100, 2)
     """
     coefs = np.array([[[0.5, 0.1], [0.4, 0.5]], [[0, 0], [0.25, 0]]])
     noise = _noise(n_samples, 2, random_state) * [0.3, 0.2] + np.multiply([0.02, 0.03], intercept)
@@ -54,6 +68,20 @@ def make_var5_4(
     Returns
     -------
     ndarray of shape (n_samples, 5)
+
+    See Also
+    --------
+    make_var2_2 : The paper's smaller system.
+
+    References
+    ----------
+    Kugiumtzis and Bora-Senta (2014). Simulation of multivariate non-Gaussian autoregressive time
+    series with given autocovariance and marginals. *Simulation Modelling Practice and Theory* 44.
+
+    Examples
+    --------
+    >>> make_var5_4(100, power=3, random_state=0).shape
+    (100, 5)
     """
     terms = {  # (variable, its driver, lag), numbered as in the paper
         (1, 1, 1): 0.4, (1, 1, 2): -0.5, (1, 5, 1): 0.4,
@@ -84,6 +112,20 @@ def make_henon(
     Returns
     -------
     ndarray of shape (n_samples, 1)
+
+    See Also
+    --------
+    sktime_vstap.surrogate_test : Tells it from a linear process.
+
+    References
+    ----------
+    Henon (1976). A two-dimensional mapping with a strange attractor. *Communications in
+    Mathematical Physics* 50.
+
+    Examples
+    --------
+    >>> make_henon(100, noise=0.1, random_state=0).shape
+    (100, 1)
     """
     white = _noise(n_samples, 1, random_state)
     x = (0.1 * np.tanh(white[:2, 0])).tolist()

@@ -17,6 +17,10 @@ def load_seattle_weather() -> pd.DataFrame:
         ``precipitation`` (mm), ``temp_max`` and ``temp_min`` (degrees Celsius) and ``wind``
         (m/s), by date.
 
+    See Also
+    --------
+    make_var2_2, make_var5_4, make_henon : Generated series.
+
     Examples
     --------
     >>> load_seattle_weather().shape

@@ -54,6 +54,23 @@ def plot_marginal_fit(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    sktime_vstap.VSTAPSurrogate.piecewise_map : The values of the fit.
+    plot_psi : What the marginals do to correlations.
+
+    References
+    ----------
+    Kugiumtzis and Bora-Senta (2014). Simulation of multivariate non-Gaussian autoregressive time
+    series with given autocovariance and marginals. *Simulation Modelling Practice and Theory* 44.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import make_var2_2
+    >>> model = VSTAPSurrogate().fit(make_var2_2(power=3, random_state=0))
+    >>> axes = plot_marginal_fit(model)
     """
     labels = model.components_
     shown = choose(labels, variables)
@@ -105,6 +122,23 @@ def plot_psi(
     Returns
     -------
     Axes
+
+    See Also
+    --------
+    sktime_vstap.VSTAPSurrogate.psi : The numbers that are plotted.
+    plot_marginal_fit : The maps behind it.
+
+    References
+    ----------
+    Kugiumtzis and Bora-Senta (2014). Simulation of multivariate non-Gaussian autoregressive time
+    series with given autocovariance and marginals. *Simulation Modelling Practice and Theory* 44.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import make_var2_2
+    >>> model = VSTAPSurrogate().fit(make_var2_2(power=3, random_state=0))
+    >>> ax = plot_psi(model, pairs=[(0, 1)])
     """
     labels = model.components_
     if pairs:

@@ -32,6 +32,19 @@ def plot_comparison(comparison: Comparison, *, axes: "AxesLike | None" = None) -
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    sktime_vstap.compare : Makes the comparison.
+    plot_statistics : Plot its other statistics.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate, compare
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["wind"]
+    >>> report = compare(X, VSTAPSurrogate().fit(X).sample(n_realizations=20, random_state=0))
+    >>> errors, distances = plot_comparison(report)
     """
     panels = get_axes(axes, 1, 2, (4.2, 3.2))[0]
     left, right = panels
@@ -66,6 +79,19 @@ def plot_statistics(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axe
     Returns
     -------
     Axes
+
+    See Also
+    --------
+    sktime_vstap.compare : Makes the comparison.
+    plot_comparison : Plot its correlations and marginals.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate, compare
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["wind"]
+    >>> report = compare(X, VSTAPSurrogate().fit(X).sample(n_realizations=20, random_state=0))
+    >>> ax = plot_statistics(report)
     """
     table = comparison._table.rows
     if table.empty:
@@ -103,6 +129,18 @@ def plot_test(result: SurrogateTestResult, *, ax: "Axes | None" = None) -> "Axes
     Returns
     -------
     Axes
+
+    See Also
+    --------
+    sktime_vstap.surrogate_test : Runs the test.
+
+    Examples
+    --------
+    >>> from sktime_vstap import surrogate_test
+    >>> from sktime_vstap.datasets import make_henon
+    >>> x = make_henon(512, random_state=0)
+    >>> result = surrogate_test(x, "prediction_error", n_surrogates=19, random_state=0)
+    >>> ax = plot_test(result)
     """
     null = result.null_distribution.reshape(len(result.null_distribution), -1)
     observed = np.ravel(result.statistic)

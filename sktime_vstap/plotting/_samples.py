@@ -67,6 +67,19 @@ def plot_traces(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    plot_quantiles, plot_correlations : Compare what the model aims at.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["wind"]
+    >>> samples = VSTAPSurrogate().fit(X).sample(n_realizations=20)
+    >>> plot_traces(X, samples, window=200).shape
+    (1, 3)
     """
     ensemble = Ensemble.read(X, samples, time_dim=time_dim)
     shown = choose(ensemble.variables, variables)
@@ -136,6 +149,18 @@ def plot_quantiles(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    plot_duration_curves : The same marginals, with both tails spread out.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["precipitation"]
+    >>> samples = VSTAPSurrogate(tail="pareto").fit(X).sample(n_realizations=20)
+    >>> axes = plot_quantiles(X, samples, log=True)
     """
     ensemble = Ensemble.read(X, samples, time_dim=time_dim)
     shown = choose(ensemble.variables, variables)
@@ -185,6 +210,19 @@ def plot_correlations(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    sktime_vstap.lagged_correlations : The numbers that are plotted.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()[["precipitation", "wind"]]
+    >>> samples = VSTAPSurrogate().fit(X).sample(n_realizations=20)
+    >>> plot_correlations(X, samples).shape
+    (2, 2)
     """
     ensemble = Ensemble.read(X, samples, time_dim=time_dim)
     shown = choose(ensemble.variables, variables)

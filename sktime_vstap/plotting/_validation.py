@@ -57,6 +57,18 @@ def plot_mean_cycle(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    sktime_vstap.compare : Measures it as the statistic "mean_cycle".
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["temp_max"]
+    >>> samples = VSTAPSurrogate(cycles="year").fit(X).sample(n_realizations=20)
+    >>> axes = plot_mean_cycle(X, samples)
     """
     if season is None:
         season = _usual_season(Ensemble.read(X, X, time_dim=time_dim))
@@ -110,6 +122,19 @@ def plot_spells(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    sktime_vstap.Intermittent : The kind of column that keeps wet and dry spells.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["precipitation"]
+    >>> samples = VSTAPSurrogate().fit(X).sample(n_realizations=20)
+    >>> plot_spells(X, samples).shape
+    (1, 2)
     """
     ensemble = Ensemble.read(X, samples, time_dim=time_dim)
     series = np.array([stretch.series for stretch in stretches(ensemble)])
@@ -169,6 +194,18 @@ def plot_duration_curves(
     Returns
     -------
     ndarray of Axes
+
+    See Also
+    --------
+    plot_quantiles : The same marginals, one against the other.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["wind"]
+    >>> samples = VSTAPSurrogate().fit(X).sample(n_realizations=20)
+    >>> axes = plot_duration_curves(X, samples)
     """
     ensemble = Ensemble.read(X, samples, time_dim=time_dim)
     shown = choose(ensemble.variables, variables)

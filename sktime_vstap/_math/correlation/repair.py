@@ -78,6 +78,24 @@ class Repair:
         The largest change in a Gaussian correlation.
     miss : float
         The largest change that this makes to a correlation of the output.
+
+    See Also
+    --------
+    VSTAPSurrogate : Holds one in ``repair_``.
+    VSTAPWarning : Tells of a repair that matters.
+
+    References
+    ----------
+    Kugiumtzis and Bora-Senta (2014). Simulation of multivariate non-Gaussian autoregressive time
+    series with given autocovariance and marginals. *Simulation Modelling Practice and Theory* 44.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import make_var2_2
+    >>> repair = VSTAPSurrogate(order=2).fit(make_var2_2(random_state=0)).repair_
+    >>> bool(repair), repair.method
+    (False, 'none')
     """
 
     method: RepairMethod = "none"

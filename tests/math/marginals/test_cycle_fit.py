@@ -166,10 +166,13 @@ def test_the_start_is_a_ridge_regression_on_the_observed_steps(rng):
 
 def test_a_value_is_the_interval_between_the_midpoints_to_its_neighbours():
     values, scores = _intervals(np.array([2, np.nan, 0, 0, 5.0]))
-    assert pytest.approx(
-        np.array([[1, 3.5, 2], [-1e4, 1e4, np.nan], [-1e4, 1, 0], [-1e4, 1, 0], [3.5, 1e4, 5]]),
-        nan_ok=True,
-    ) == values.T
+    assert (
+        pytest.approx(
+            np.array([[1, 3.5, 2], [-1e4, 1e4, np.nan], [-1e4, 1, 0], [-1e4, 1, 0], [3.5, 1e4, 5]]),
+            nan_ok=True,
+        )
+        == values.T
+    )
     assert ndtr(scores[:, [2, 0, 4]].T) == pytest.approx(
         np.array([[0, 0.5, 0.25], [0.5, 0.75, 0.625], [0.75, 1, 0.875]])
     )
