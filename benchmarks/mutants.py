@@ -123,6 +123,12 @@ def succeeds(job: Callable[[], bool], seconds: float) -> bool:
     return process.exitcode == 0
 
 
+def passes_tests(path: Path) -> bool:
+    """Run the tests of a file."""
+    arguments = ["-x", "-q", "-p", "no:cacheprovider", *tests_of(path)]
+    return succeeds(lambda: pytest.main(arguments) == 0, SECONDS_FOR_TESTS)
+
+
 def record_cases() -> bool:
     """Store the results of the seeded cases, and the lines that each runs."""
     from . import seeded_outputs
@@ -158,9 +164,8 @@ def verdict(mutant: Mutant) -> str:
     """Say what becomes of a mutant."""
     original = mutant.path.read_text()
     mutant.path.write_text(mutant.text)
-    arguments = ["-x", "-q", "-p", "no:cacheprovider", *tests_of(mutant.path)]
     try:
-        if not succeeds(lambda: pytest.main(arguments) == 0, SECONDS_FOR_TESTS):
+        if not passes_tests(mutant.path):
             return "caught"
         if succeeds(lambda: changes_nothing(mutant), SECONDS_FOR_TESTS):
             return "no change seen"
@@ -176,6 +181,9 @@ def main(count: str = "200", seed: str = "0", part: str = "") -> None:
     chosen = random.Random(int(seed)).sample(mutants, min(int(count), len(mutants)))
     if not succeeds(record_cases, 3600):
         sys.exit("The seeded cases fail without any mutant.")
+    for path in {mutant.path for mutant in chosen}:
+        if not passes_tests(path):
+            sys.exit(f"The tests of {path} fail without any mutant.")
     tally: Counter[str] = Counter()
     for mutant in chosen:
         found = verdict(mutant)

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,7 +7,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 from sktime_vstap import VSTAPSurrogate, compare, lagged_correlations
-from sktime_vstap._math.correlation.measures import MEASURES
+from sktime_vstap._math.correlation.measures import MEASURES, _least_atom
 from sktime_vstap._math.marginals.distributions import tabulate
 from sktime_vstap._math.marginals.maps import EmpiricalLines
 from sktime_vstap.exceptions import silenced
@@ -96,3 +98,7 @@ def test_a_record_is_scored_within_each_season():
         assert MEASURES[name].of_record(record).values.ravel() == pytest.approx(
             expected, nan_ok=True
         )
+
+
+def test_two_equal_values_are_a_tie_and_one_is_not():
+    assert 1 / 50 < _least_atom(SimpleNamespace(values=np.zeros((1, 50)))) < 2 / 50

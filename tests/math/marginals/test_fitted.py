@@ -4,8 +4,14 @@ from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._math.data.messages import Warnings
-from sktime_vstap._math.marginals.fitted import FittedMarginals, MarginalChoices, fit_parametric
+from sktime_vstap._math.marginals.fitted import (
+    FittedMarginals,
+    MarginalChoices,
+    _at_resolution_of,
+    fit_parametric,
+)
 from sktime_vstap._math.marginals.resolution import Lattice
+from sktime_vstap._math.marginals.segments import Segments
 from sktime_vstap._math.marginals.tails import with_pareto_tails
 from sktime_vstap._math.numerics.normal import plotting_scores
 from tests.support.builders import record_of, said
@@ -106,3 +112,11 @@ def test_seasons_differ_past_three_tenths_of_the_spread_and_six_standard_errors(
     record = record_of(np.ravel([z, shift + scale * z], "F"), period=2)
     found = said(fit_parametric, record, MarginalChoices((stats.norm(),)))
     assert f"its {message}" in found if message else not found
+
+
+@pytest.mark.parametrize(("least", "lowest"), [(0.5, 0.5), (-1.0, -4.0)])
+def test_a_rounded_tail_stays_positive_only_if_the_record_is(least, lowest):
+    values = np.repeat(np.arange(least, 10, 0.5), 20)
+    curve = Segments.through(np.array([-8.0, 8.0]), np.array([[-4.0, 12.0]]))
+    found = _at_resolution_of(values, curve).segments.from_normal(np.array([-8.0]))
+    assert found == pytest.approx(lowest)

@@ -87,3 +87,11 @@ def test_the_lines_of_sloping_segments_are_least_squares_or_keep_the_variance():
         )
         fitted = steeper.from_normal(z, row)
         assert (fitted.mean(), fitted.std()) == pytest.approx((x.mean(), x.std()), abs=1e-3)
+
+
+@pytest.mark.parametrize(("jump", "is_steepened"), [(0.05, False), (0.5, True)])
+def test_lines_are_steepened_if_they_lose_a_thousandth_of_the_whole_variance(jump, is_steepened):
+    """The lines miss a jump in z at 0.1. They lose about 0.02 jump^2, of a variance over 1."""
+    exact = Segments(np.array([0.1]), np.array([[0, jump]]), np.ones((1, 2)))
+    plain, steepened = fit_lines(exact, equiprobable(3))
+    assert (steepened.slopes > plain.slopes + 1e-9).any() == is_steepened

@@ -6,6 +6,7 @@ from scipy.special import ndtr, ndtri
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.marginals.tails import (
+    _common_shape,
     _Excesses,
     _l_moment_shape,
     _shrunk_means,
@@ -138,3 +139,10 @@ def test_a_shape_is_estimated_from_the_first_two_l_moments():
 def test_a_tail_needs_ten_values_in_the_upper_half(count, message):
     found = said(with_pareto_tails, [np.arange(count, dtype=float)], "x")
     assert message in found and bool(found) == bool(message)
+
+
+def test_seasons_of_any_scale_share_the_shape_of_their_tails():
+    amounts = stats.genpareto(0.2).ppf((np.arange(2000) + 0.5) / 2000)
+    by_season = [_Excesses(0, scale * amounts, 0.05) for scale in (1, 10)]
+    too_short_to_bound_it = [np.zeros(1)] * 2
+    assert _common_shape(by_season, too_short_to_bound_it) == pytest.approx(0.2, abs=0.005)

@@ -150,3 +150,9 @@ def test_the_memory_is_changed_to_give_the_turns_in_the_record_s_units():
     assert stage.aim(lagged, departures)[0, 0, 1, 1, 1] == pytest.approx(
         rho + slowing * rho * (1 - rho)
     )
+
+
+def test_a_map_that_reverses_the_turns_leaves_the_correlation():
+    """All the power of such a map is in its negative harmonics."""
+    quantiles = -2 * np.pi * (np.arange(1024) + 0.5) / 1024
+    assert vector_correlation(-gaussian_directions(0.8), quantiles) == pytest.approx(0.8, abs=0.01)

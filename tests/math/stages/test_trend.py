@@ -143,3 +143,15 @@ def test_seasons_do_not_pass_for_a_trend_and_must_repeat():
     assert np.ptp(trend_of(x, period=12)[0].coefs) < 1e-4 < np.ptp(trend_of(x)[0].coefs)
     with pytest.raises(ValueError, match="trend and season cannot be told apart.*1.8 times"):
         trend_of(x[:21], period=12)
+
+
+def test_a_line_and_a_cycle_without_noise_are_told_apart_exactly():
+    steps = np.arange(7, 37)
+    line = -3 + 0.1 * steps
+    waves = 2 * np.cos(2 * np.pi * steps / 12) + np.sin(2 * np.pi * steps / 12)
+    record = record_of(line + waves, period=12, first=7)
+    fitting = Fitting(record, Stages((), 1), settings_of(1, trend=Line()), 30, Warnings())
+    (stage,) = Trend.fit(fitting)
+    assert stage.remove(record).values.ravel() == pytest.approx(line.mean() + waves, abs=1e-5)
+    # Its time runs from 0 at the first step to 1 at the last.
+    assert (stage.first, stage.length) == (7, 30)

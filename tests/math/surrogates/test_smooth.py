@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import circulant
@@ -137,3 +139,11 @@ def test_too_few_complete_stretches_are_refused():
     assert SmoothModel.fit(record_of(x), 1).var.order == 1
     with pytest.raises(ValueError, match="0 stretches of 3 complete rows"):
         SmoothModel.fit(record_of(x), 2)
+
+
+def test_the_level_of_the_latent_series_is_kept():
+    model = SmoothModel.fit(record_of(oscillation(600)), None)
+    raised = replace(model, latent=model.latent + 2)
+    (own,) = model.maps
+    drawn = whole(SmoothSampler(raised, batch_of(1).noise).generate(batch_of(30, seed=1)))
+    assert own.to_latent(drawn.ravel()).mean() == pytest.approx(raised.latent.mean(), abs=0.05)
