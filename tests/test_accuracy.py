@@ -35,6 +35,7 @@ def test_the_gaussian_correlations_of_a_cube_are_recovered():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "params", "count", "limit"),
     [
@@ -62,6 +63,7 @@ def test_dry_days_keep_their_share(excerpt):
     assert (drawn == 0).mean(axis=(0, 1)) == pytest.approx((rain == 0).mean(axis=0), abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     "name", ["wind_ireland", "flow_monthly_delaware", "sunspots_yearly", "rain_daily_trentino"]

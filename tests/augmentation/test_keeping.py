@@ -29,7 +29,7 @@ def test_auto_forgets_timing_only_where_texture_tells_the_class(X, y, expected):
     assert VSTAPAugmenter().fit(X, y).keep_ == expected
 
 
-def test_shape_keeps_when_things_happen_and_the_spread_of_the_detail():
+def test_shape_keeps_when_things_happen_and_the_spread_of_the_residual():
     more, _ = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(EARLY_OR_LATE, CLASSES)
     copies = more[20:]
     assert ((copies.argmax(axis=2)[:, 0] > 75) == CLASSES).all()

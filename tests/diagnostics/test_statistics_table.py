@@ -16,6 +16,7 @@ def test_volatility_clustering_is_flagged(rng):
     assert "no volatility clustering" in " ".join(repr(compared(returns)).split())
 
 
+@pytest.mark.slow
 @tolerant
 @pytest.mark.parametrize(
     ("name", "hint"),
@@ -25,6 +26,7 @@ def test_the_known_discrepancies_on_real_records_are_printed(record, name, hint)
     assert hint in repr(compared(record(name).iloc[:, -1], 50))
 
 
+@pytest.mark.slow
 def test_draws_from_the_model_itself_are_rarely_flagged():
     runs = 60
     model = VSTAPSurrogate(1).fit(np.maximum(ar1(0.6, 300, 2), 0))

@@ -25,6 +25,7 @@ def test_only_the_gaps_change(holed, fill):
     assert dry < 0.3 if fill == "mean" else dry > 0.45
 
 
+@pytest.mark.slow
 def test_the_mean_beats_interpolation_and_intervals_cover(weather, holed):
     imputer = VSTAPImputer().fit(holed)
     ours, lines = (
@@ -38,6 +39,7 @@ def test_the_mean_beats_interpolation_and_intervals_cover(weather, holed):
     assert inside.mean() == pytest.approx(0.9, abs=0.06)
 
 
+@pytest.mark.slow
 def test_columns_that_are_nearly_functions_of_others_keep_honest_intervals(record, rng):
     X = record("air_quality_uci").iloc[:4000]
     hidden = (rng.random((800, X.shape[1])) < 0.2).repeat(5, axis=0) & X.notna().to_numpy()

@@ -32,6 +32,7 @@ def test_the_laser_is_rejected(record):
     assert result.pvalue == 0.01
 
 
+@pytest.mark.slow
 @chance_trends
 def test_a_gaussian_ar_is_rejected_at_the_nominal_rate():
     runs = 150
