@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 
 from sktime_vstap import (
+    Above,
     FourierSurrogate,
     Intermittent,
     Surrogate,
     VSTAPSurrogate,
     lagged_correlations,
 )
-from sktime_vstap.datasets import make_var5_4
+from sktime_vstap.datasets import load_seattle_weather, make_var5_4
 
 from .common import DATA, ROOT, Rows, dated_record, floor, package_at, race, rms, table
 from .slow_cases import CASES, mixed_channels
@@ -88,6 +89,8 @@ def options() -> None:
     wind = dated_record("wind_ireland")
     rain = dated_record("rain_hourly_philadelphia")
     wet = {"kinds": Intermittent()}
+    kinds = {"precipitation": Intermittent(), "temp_max": Above("temp_min")}
+    example = {"order": 2, "cycles": "year", "kinds": kinds}
     cases = [
         ("daily flows", flows, {}),
         ('daily flows, `cycles="year"`', flows, {"cycles": "year"}),
@@ -97,6 +100,7 @@ def options() -> None:
         ("wind, `memory=730`", wind, {"memory": 730}),
         ("hourly rain, `Intermittent()`, order 24", rain, {"order": 24, **wet}),
         ("Trentino, `Intermittent()`", dated_record("rain_daily_trentino"), wet),
+        ("the README's example", load_seattle_weather(), example),
     ]
 
     def rows() -> Rows:

@@ -10,7 +10,7 @@ from .._math.data.record import standardise
 from .._math.numerics.arrays import Array, divide
 from .._math.numerics.fourier import lagged_sums
 
-#: The share of the detail's deviation that is drawn anew. More harms classifiers that see shapes.
+#: The new noise has this share of the residual's standard deviation. More harms classifiers.
 _REDRAWN = 0.2
 
 
@@ -49,7 +49,7 @@ class Texture:
 
 
 class Shape:
-    """Keeps when things happen, and redraws part of the detail about its course and rhythm."""
+    """Keeps when things happen, and redraws part of the residual from its local mean."""
 
     models_the_data = False
 
@@ -58,13 +58,13 @@ class Shape:
         return VSTAPSurrogate(order=2, n_breakpoints=0, method="piecewise")
 
     def redrawn_part(self, series: Array) -> Array:
-        """Return the detail."""
-        return detail_of(series)
+        """Return the residual."""
+        return residual_of(series)
 
     def copies(self, series: Array, surrogates: Array) -> Array:
-        """Mix old and new detail so that its variance stays, within the range of each channel."""
-        detail = self.redrawn_part(series)
-        mixed = series + (np.sqrt(1 - _REDRAWN**2) - 1) * detail + _REDRAWN * surrogates
+        """Mix old and new residuals so that their variance stays, within each channel's range."""
+        residual = self.redrawn_part(series)
+        mixed = series + (np.sqrt(1 - _REDRAWN**2) - 1) * residual + _REDRAWN * surrogates
         return mixed.clip(np.fmin.reduce(series), np.fmax.reduce(series))
 
 
@@ -73,25 +73,25 @@ Keep = Literal["auto", "shape", "texture"]
 KEEPINGS: dict[Keep, Keeping] = {"shape": Shape(), "texture": Texture()}
 
 
-# The detail of a series: what is left without its smooth course and any strict rhythm.
+# The residual of a series: what is left without its local mean and any strict period.
 
-#: The course of a series is its mean over a Gaussian window of this share of its length.
+#: The local mean is taken over a Gaussian window of this share of its length.
 _SMOOTHING = 1 / 20
-#: A rhythm holds at least this share of the variance about the course.
-_RHYTHM_SHARE = 0.5
+#: A period counts if it holds this share of the variance about the local mean.
+_PERIODIC_SHARE = 0.5
 
 
-def detail_of(series: Array) -> Array:
-    """Return the detail of an (n, K) series."""
+def residual_of(series: Array) -> Array:
+    """Return the residual of an (n, K) series."""
     width = max(_SMOOTHING * len(series), 1)
-    detail = series - _smoothed(series, width)
+    residual = series - _smoothed(series, width)
     # A period must fit in the window, or each of its steps would be averaged with itself alone.
-    period = _period(detail, longest=int(width))
+    period = _period(residual, longest=int(width))
     if period is None:
-        return detail
+        return residual
     for step in range(period):
-        detail[step::period] -= _smoothed(detail[step::period], width / period)
-    return detail
+        residual[step::period] -= _smoothed(residual[step::period], width / period)
+    return residual
 
 
 def _smoothed(series: Array, width: float) -> Array:
@@ -100,12 +100,12 @@ def _smoothed(series: Array, width: float) -> Array:
     return divide(total, weight)
 
 
-def _period(detail: Array, longest: int) -> int | None:
-    """Return the lag at which the detail comes back best after it has gone, if it comes back."""
-    channels = np.nan_to_num(standardise(detail.T))
-    memory = lagged_sums(channels[:, None, :], longest).sum(axis=0).ravel()
-    gone = np.flatnonzero(memory < 0)
-    if not gone.size:
+def _period(residual: Array, longest: int) -> int | None:
+    """Return the lag of the autocorrelation's highest peak after its first zero, if it is high."""
+    channels = np.nan_to_num(standardise(residual.T))
+    covariances = lagged_sums(channels[:, None, :], longest).sum(axis=0).ravel()
+    negative = np.flatnonzero(covariances < 0)
+    if not negative.size:
         return None
-    lag = int(gone[0] + memory[gone[0] :].argmax())
-    return lag if memory[lag] >= _RHYTHM_SHARE * memory[0] else None
+    lag = int(negative[0] + covariances[negative[0] :].argmax())
+    return lag if covariances[lag] >= _PERIODIC_SHARE * covariances[0] else None

@@ -87,7 +87,7 @@ def keep_better(best: Matched, active: Array, keys: Array, errors: Array) -> Non
     best.errors[active[better]] = errors[better]
 
 
-# At a few lags.
+# Match realizations at lags up to the order.
 #
 # Each round whitens the realization y with its own VAR and colours it with the record's, which
 # gives a series v with the right correlations but other values. The keys u follow v - y, and y
