@@ -80,14 +80,14 @@ class _Mapping(Forward):
         self._maps = maps
         self._seasons = seasons
         self._slots = _PerStep(maps.slots, seasons)
-        self._rounds = bool(lattices)
         self._lattices = lattice_parts(lattices, maps.size)
-        self._parts = [_PerStep(part.reshape(maps.shape), seasons) for part in self._lattices]
+        parts = self._lattices.reshape(-1, *maps.shape) if lattices else []
+        self._parts = [_PerStep(part, seasons) for part in parts]
 
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
         for steps, z in pieces:
             x = self._mapped(z, batch, steps)
-            if self._rounds:
+            if self._parts:
                 x = round_to(x, *(part.at(batch.cells, steps) for part in self._parts))
             yield steps, x
 
