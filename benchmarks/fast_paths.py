@@ -73,8 +73,8 @@ PATHS = [
         "stages.wet_amounts._Unselecting.before", Forward.before,
     ),
     FastPath(
-        "ranks by a packed sort", '`"rank"`, daily flows by month',
-        lambda: draw(dated_record("flow_daily_delaware"), 20, method="rank", season="month"),
+        "ranks by a packed sort", '`"rank"`, 12 seasons, 100 realizations',
+        lambda: draw(X, 100, method="rank", season=12),
         "surrogates.rank.Reordering._ranking", by_lexsort,
     ),
     FastPath(
