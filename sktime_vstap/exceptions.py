@@ -22,17 +22,16 @@ class VSTAPWarning(UserWarning):
 
     Examples
     --------
-    No three variables can all have a correlation of -0.6, so the fit is repaired:
+    No three variables can all have a correlation of -0.6. To refuse the repaired fit:
 
     >>> import warnings
     >>> import numpy as np
     >>> from scipy import stats
-    >>> from sktime_vstap import VSTAPSurrogate
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always")
-    ...     model = VSTAPSurrogate.from_spec([stats.norm()] * 3, 1.6 * np.eye(3) - 0.6)
-    >>> caught[0].category.__name__
-    'VSTAPWarning'
+    >>> from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+    >>> warnings.simplefilter("error", VSTAPWarning)
+    >>> VSTAPSurrogate.from_spec([stats.norm()] * 3, 1.6 * np.eye(3) - 0.6)
+    Traceback (most recent call last):
+    sktime_vstap.exceptions.VSTAPWarning: ...
     """
 
 
