@@ -13,6 +13,7 @@ from sktime.utils.estimator_checks import check_estimator
 from sktime_vstap.sktime import VSTAPBootstrapTransformer
 
 
+@pytest.mark.slow
 @tolerant
 def test_sktimes_own_checks():
     results = check_estimator(VSTAPBootstrapTransformer, raise_exceptions=True, verbose=False)

@@ -89,7 +89,7 @@ def test_every_form_fits_and_comes_back(X, dims):
 
 @tolerant
 @each_form
-@pytest.mark.parametrize("method", ["rank", "matched"])
+@pytest.mark.parametrize("method", ["rank", pytest.param("matched", marks=pytest.mark.slow)])
 def test_values_are_reordered_within_each_series(X, dims, method):
     model = VSTAPSurrogate(1, method=method, random_state=0, **dims).fit(X)
     transformed = model.transform(X)
@@ -177,6 +177,7 @@ def test_surrogate_tests(surrogate):
     assert pvalue(chaotic) == 0.05 and pvalue([one[:, :1] for one in CUBE]) > 0.1
 
 
+@pytest.mark.slow
 @tolerant
 @each_form
 def test_a_statistic_gets_the_panel_as_it_came(X, dims):

@@ -70,6 +70,7 @@ def test_chunked_input_is_never_loaded_whole():
     assert model._model.training.lazy
 
 
+@pytest.mark.slow
 def test_on_a_cluster_of_two_processes(weather, tmp_path):
     model = VSTAPSurrogate(random_state=0).fit(xr.DataArray(weather, name="weather"))
     options = {

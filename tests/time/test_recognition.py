@@ -56,6 +56,7 @@ def as_text(index):
     return wall_times(index).astype("M8[m]").astype(str).tolist()
 
 
+@pytest.mark.slow
 @tolerant
 @settings(max_examples=80)
 @given(st.data())
