@@ -81,8 +81,8 @@ class _Mapping(Forward):
         self._seasons = seasons
         self._slots = _PerStep(maps.slots, seasons)
         self._lattices = lattice_parts(lattices, maps.size)
-        parts = self._lattices.reshape(-1, *maps.shape) if lattices else []
-        self._parts = [_PerStep(part, seasons) for part in parts]
+        parts = self._lattices.reshape(-1, *maps.shape)
+        self._parts = [_PerStep(part, seasons) for part in parts] if lattices else []
 
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
         for steps, z in pieces:
