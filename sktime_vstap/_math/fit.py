@@ -122,7 +122,7 @@ def _goal(
         season_order=season_order,
         order=settings.order,
         max_lag=settings.max_lag,
-        is_plain=settings.is_plain,
+        is_plain=measured.stages.is_plain,
         is_empirical=settings.marginals.all_empirical,
     )
 

@@ -48,7 +48,7 @@ class Model:
     @property
     def is_plain(self) -> bool:
         """Whether the marginals are the only stage, so that psi gives all the correlations."""
-        return len(self.stages.in_order) == 1
+        return self.stages.is_plain
 
     @property
     def n_cells(self) -> int:

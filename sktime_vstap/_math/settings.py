@@ -53,8 +53,3 @@ class Settings:
     trend: type[TrendCurve] | None = None
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     unmodelled_cycles: Sequence[SuspectedCycle] = ()
-
-    @property
-    def is_plain(self) -> bool:
-        """Whether the variables are modelled as they are, with no cycles, trend or kinds."""
-        return not self.cycles and self.trend is None and not self.kinds.by_column

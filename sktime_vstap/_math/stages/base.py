@@ -212,6 +212,11 @@ class Stages:
         """List the stages of one kind."""
         return [stage for stage in self.in_order if isinstance(stage, kind)]
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether the marginals are the only stage."""
+        return len(self.in_order) == 1
+
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of ``others``."""
         by_stage = zip(self.in_order, *(other.in_order for other in others))

@@ -17,6 +17,13 @@ def everything():
     return model_of(station(), 2, cycles=365.25, trend="linear", kinds=STATION_KINDS)
 
 
+def test_any_other_stage_ends_a_plain_model():
+    x = 180 + 20 * ar1(0.5, 400)[:, None]
+    others = [{"cycles": 20}, {"trend": "linear"}, {"kinds": Angle()}]
+    found = [model_of(x, 1, **params).stages.is_plain for params in ({}, *others)]
+    assert found == [True, False, False, False]
+
+
 def test_the_stages_are_in_their_one_order(everything):
     assert tuple(map(type, everything.stages.in_order)) == STAGE_ORDER
     kinds = ColumnKinds({0: Intermittent(), 2: Above(1), 3: Angle()})
