@@ -1,7 +1,7 @@
 """Fit Seattle's weather, draw 100 new records, and print how well they match."""
 
 from . import Above, Intermittent, VSTAPSurrogate, compare
-from ._estimators.column_kinds import KindsLike
+from ._estimators.columns import KindsLike
 from .datasets import load_seattle_weather
 
 

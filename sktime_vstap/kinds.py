@@ -64,14 +64,17 @@ class Angle:
             )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Above:
-    """Never below another column, which may itself be above a third.
+    """Never below some other columns, which may themselves be above others.
 
     Parameters
     ----------
-    other : label
-        The lower column; for an array, its position.
+    other : label, or list of labels
+        The lower column; for an array, its position. A price bar's high is above two:
+        ``Above(["open", "close"])``.
+    *others : label
+        More of them, as in ``Above("open", "close")``.
 
     See Also
     --------
@@ -89,6 +92,12 @@ class Above:
     """
 
     other: Hashable
+
+    def __init__(self, other: Hashable | list[Hashable], *others: Hashable) -> None:
+        lower = (*other, *others) if isinstance(other, list) else (other, *others)
+        if not lower:
+            raise ValueError("Above needs at least one lower column, as in Above('low').")
+        object.__setattr__(self, "other", lower if len(lower) > 1 else lower[0])
 
 
 Kind = Intermittent | Angle | Above

@@ -17,6 +17,7 @@ from .._containers.panel_forms import PanelLike
 from .._containers.tables import Table
 from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
 from .._estimators.vstap import VSTAPSurrogate
+from .._execution.memory import BYTES_PER_COPIED_VALUE, BYTES_PER_OBJECT, check_memory
 from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised, warn
@@ -81,6 +82,8 @@ class VSTAPAugmenter(BaseEstimator):
     rows : {"auto", "steps", "instances"}, default="auto"
         What the rows of a 2-D X are. "auto" takes them for time steps, and warns if they look like
         whole series.
+    verbose : int, default=0
+        Show progress bars.
 
     Attributes
     ----------
@@ -116,6 +119,7 @@ class VSTAPAugmenter(BaseEstimator):
         target: Target = "auto",
         keep: Keep = "auto",
         rows: RowsAre = "auto",
+        verbose: int = 0,
     ) -> None:
         self.n_copies = n_copies
         self.surrogate = surrogate
@@ -124,6 +128,7 @@ class VSTAPAugmenter(BaseEstimator):
         self.target = target
         self.keep = keep
         self.rows = rows
+        self.verbose = verbose
 
     def set_params(self, **params: Any) -> Self:
         """Set parameters. Those of a ``surrogate`` that is None are set on the default one.
@@ -186,9 +191,11 @@ class VSTAPAugmenter(BaseEstimator):
         """
         data, targets, classes, size = self._prepare(X, y)
         rng = np.random.default_rng(draw_seed(self.random_state))
+        _check_size(data, size * (1 + self.n_copies))
         copies = self._copies(size, classes, rng)
+        _check_size(data, size + int(copies.sum()))
         keeping = KEEPINGS[self.keep_]
-        drawer = Drawer(self.surrogate, keeping.default_surrogate(), rng)
+        drawer = Drawer(self.surrogate, keeping.default_surrogate(), rng, self.verbose)
         synthesiser = Synthesiser(drawer, keeping, copies)
         with summarised("models of the augmenter"):
             if isinstance(data, Instances):
@@ -288,6 +295,16 @@ class VSTAPAugmenter(BaseEstimator):
             each, rest = divmod(goal - len(members), len(members))
             copies[members] = each + (np.arange(len(members)) < rest)
         return copies
+
+
+def _check_size(data: Instances | Rows, count: int) -> None:
+    """Raise if so many instances or rows cannot be held."""
+    if isinstance(data, Instances):
+        n_values = np.mean([own.size for own in data.series])
+        each = BYTES_PER_COPIED_VALUE * n_values + BYTES_PER_OBJECT
+    else:
+        each = BYTES_PER_COPIED_VALUE * data.values.size / len(data.X)
+    check_memory(count * float(each), f"A training set of {count:,}", "Lower n_copies.")
 
 
 def _in_pandas(X: Any) -> Any:

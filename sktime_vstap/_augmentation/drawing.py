@@ -11,13 +11,14 @@ from .._containers.tables import Table
 from .._estimators.parameters import is_set
 from .._estimators.protocol import Surrogate, copy_surrogate
 from .._estimators.vstap import VSTAPSurrogate
+from .._execution.batches import progress
 from .._math.numerics.arrays import Array
 from .._types import Order
 
 #: Short series lower the default order to leave so many rows for each parameter.
 _ROWS_PER_PARAMETER = 2
 #: These options speak of the labels of a series, which one grid of many series has not.
-_NEED_LABELS = ("season", "cycles", "kinds", "marginals")
+_NEED_LABELS = ("season", "cycles", "kinds", "marginals", "bounds")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Drawer:
     surrogate: Surrogate | None
     default: VSTAPSurrogate
     rng: np.random.Generator
+    verbose: int = 0
 
     @property
     def _chosen(self) -> Surrogate:
@@ -38,13 +40,13 @@ class Drawer:
             return self.surrogate.order
         return int(np.clip(length // (_ROWS_PER_PARAMETER * width) - 1, 0, int(self.default.order)))
 
-    def of_one(self, series: Table, count: int, order: Order) -> Array:
+    def of_one(self, series: Table, count: int, order: Order, verbose: int = 0) -> Array:
         """Return (count, n, K) surrogates that have the gaps of ``series``."""
         model = copy_surrogate(self._chosen)
         if isinstance(model.surrogate, VSTAPSurrogate):
             model.surrogate.set_params(order=order)
         model.fit(series, self.rng)
-        return model.draw_like(series, count, self.rng)
+        return model.draw_like(series, count, self.rng, verbose)
 
     def of_each(
         self, series: list[Array], counts: Array, label: Callable[[int, Array], Table]
@@ -54,15 +56,17 @@ class Drawer:
         for number in np.flatnonzero(counts).tolist():
             by_length[len(series[number])].append(number)
         drawn = {}
-        for numbers in by_length.values():
-            together = self._together(np.array([series[k] for k in numbers]), counts[numbers].max())
-            for position, number in enumerate(numbers):
-                if together is None:
-                    drawn[number] = self._alone(
-                        number, label(number, series[number]), counts[number]
-                    )
-                else:
-                    drawn[number] = together[: counts[number], position]
+        with progress(self.verbose, int(np.sum(counts > 0)), "augment", "series") as advance:
+            for numbers in by_length.values():
+                block = np.array([series[k] for k in numbers])
+                together = self._together(block, counts[numbers].max())
+                for position, number in enumerate(numbers):
+                    if together is None:
+                        own = label(number, series[number])
+                        drawn[number] = self._alone(number, own, counts[number])
+                    else:
+                        drawn[number] = together[: counts[number], position]
+                    advance(1)
         return drawn
 
     def _alone(self, number: int, series: Table, count: int) -> Array:
@@ -92,6 +96,7 @@ class Drawer:
             independent_dims="instance",
             instance_dim=None,
             random_state=self.rng,
+            verbose=self.verbose or model.verbose,
         )
         try:
             model.fit(xr.DataArray(block, dims=("instance", "time", "channel")))

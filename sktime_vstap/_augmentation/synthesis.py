@@ -53,7 +53,7 @@ class Rows:
                 "leave the augmenter out."
             )
         try:
-            record, layout = read(categories.without(X), time_dim)
+            record, layout = read(categories.without(X), time_dim, keep_blank=True)
         except IrregularTimeError:
             if not isinstance(X, pd.DataFrame):
                 raise
@@ -142,7 +142,8 @@ class Synthesiser:
         extra = values.shape[1] - rows.values.shape[1]
         frame = tables.as_frame(self.keeping.redrawn_part(rest), rows.layout, extra)
         with nullcontext() if self.keeping.models_the_data else silenced():
-            drawn = self.keeping.copies(rest, self.drawer.of_one(frame, count, order))
+            surrogates = self.drawer.of_one(frame, count, order, self.drawer.verbose)
+            drawn = self.keeping.copies(rest, surrogates)
         if not rows.categories.indicators.size:
             return drawn
         # Effects added to other values could make rain negative, or a count a fraction.

@@ -12,7 +12,7 @@ from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.kinds import is_dated
-from .._time.placement import place_rows, read_time
+from .._time.placement import place_open_rows, place_rows, read_time
 from .._time.recognition import as_times
 from .._time.source import Source
 from .columns import read_column
@@ -96,23 +96,28 @@ def _place(
 ) -> tuple[TimeAxis, Array]:
     """Return the time axis, and the step of each row, or -1 for a blank one."""
     labels = frame.index if found.timestamps is None else found.timestamps.index
-    kept = _filled_rows(table, labels, keep_blank)
+    valueless = np.zeros(len(table), bool)
+    if np.isnan(table).any() and not isinstance(labels, pd.MultiIndex):
+        valueless[:] = np.isnan(table).all(axis=1)
+    kept = _filled_rows(valueless, labels, keep_blank)
     if not kept.all():
         labels = labels[kept]
-    if found.timestamps is None or is_number(labels.dtype):
-        time, steps = read_time(labels, found.source, training)
-    else:
-        time, steps = place_rows(found.timestamps._replace(index=labels), found.source, training)
+
+    def place(some: pd.Index) -> tuple[TimeAxis, Array]:
+        if found.timestamps is None or is_number(some.dtype):
+            return read_time(some, found.source, training)
+        return place_rows(found.timestamps._replace(index=some), found.source, training)
+
+    time, steps = place_open_rows(labels, valueless[kept], place, training, keep_blank)
     rows = np.full(len(frame), -1)
     rows[kept] = steps
     return time, rows
 
 
-def _filled_rows(table: Array, labels: pd.Index, keep_blank: bool) -> Array:
+def _filled_rows(valueless: Array, labels: pd.Index, keep_blank: bool) -> Array:
     """Tell rows from the blank lines of a file: no timestamp and no values, or none to the end."""
-    if not np.isnan(table).any() or isinstance(labels, pd.MultiIndex):
-        return np.ones(len(table), bool)
-    valueless = np.asarray(np.isnan(table).all(axis=1))
+    if not valueless.any():
+        return ~valueless
     blank = valueless & labels.isna()
     if labels.name is None and not is_dated(labels) and not keep_blank:
         blank |= np.logical_and.accumulate(valueless[::-1])[::-1]

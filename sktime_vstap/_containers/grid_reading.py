@@ -1,7 +1,9 @@
 """DataArrays and Datasets: the way in, to (C, n, K) values."""
 
+import re
 from collections.abc import Hashable
 from copy import deepcopy
+from functools import partial
 from itertools import compress, product
 from math import prod
 
@@ -10,12 +12,12 @@ import pandas as pd
 import xarray as xr
 
 from .._execution.chunks import MaybeLazy
-from .._execution.system import check_memory
+from .._execution.memory import check_input_size
 from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.kinds import is_dated
-from .._time.placement import read_time
+from .._time.placement import place_open_rows, read_time
 from .._time.source import Source
 from .._types import Dims, Grid
 from .bounds import bounds_names, time_bounds_name
@@ -25,12 +27,16 @@ from .layout import REALIZATION, Layout, rows_to_steps
 
 #: A chunk of cells is kept under this many values, 32 MB, unless the input's own are larger.
 _CHUNK = 2**22
-#: Reading holds each value twice, as a float.
-_BYTES_PER_VALUE = 16.0
+#: The name of a dask array: that of an operation, and a hash.
+_DASK_KEY = re.compile(r".+-[0-9a-f]{32}")
 
 
 def read_grid(
-    X: Grid, time_dim: Hashable | None, independent_dims: Dims | None, like: Layout | None
+    X: Grid,
+    time_dim: Hashable | None,
+    independent_dims: Dims | None,
+    like: Layout | None,
+    keep_blank: bool,
 ) -> tuple[MaybeLazy, GridLayout]:
     """Return values on a regular time axis, still lazy if X is and has cells, and the layout."""
     single = isinstance(X, xr.DataArray)
@@ -45,14 +51,20 @@ def read_grid(
     arrays = _in_training_order([array for array in data if dim in array.dims], training)
     cell_dims = _checked_cell_dims(arrays, dim, independent_dims)
     fields = tuple(
-        _field(array, X.name if single else array.name, (dim, *cell_dims), training)
+        _field(
+            array,
+            _own_name(X) if isinstance(X, xr.DataArray) else array.name,
+            (dim, *cell_dims),
+            training,
+        )
         for array in arrays
     )
     skeleton = dataset.drop_vars([array.name for array in arrays]).compute().drop_encoding()
-    skeleton, time, rows = _read_time_coordinate(skeleton.copy(deep=True), dataset, dim, like)
-
     values = _flatten(arrays, fields, dim, cell_dims)
-    empty = _find_empty(values, training)
+    empty, valueless = _find_empty(values, training)
+    skeleton, time, rows = _read_time_coordinate(
+        skeleton.copy(deep=True), dim, like, valueless, keep_blank
+    )
     live = np.asarray(~empty.all(axis=0))
     if not live.all():
         values = values[..., np.flatnonzero(live)]
@@ -65,6 +77,13 @@ def read_grid(
     time_bounds = time_bounds_name(dataset, dim)
     layout = GridLayout(time, rows, names, dim, fields, skeleton, empty, single, time_bounds)
     return rows_to_steps(values, rows, len(time.index)), layout
+
+
+def _own_name(array: xr.DataArray) -> Hashable:
+    """Return an array's name, unless xarray took that of its dask graph for want of one."""
+    if isinstance(array.name, str) and _DASK_KEY.fullmatch(array.name):
+        return None
+    return array.name
 
 
 def _find_time_dim(
@@ -115,13 +134,15 @@ def _field(
 
 
 def _read_time_coordinate(
-    skeleton: xr.Dataset, dataset: xr.Dataset, dim: Hashable, like: Layout | None
+    skeleton: xr.Dataset, dim: Hashable, like: Layout | None, valueless: Array, keep_blank: bool
 ) -> tuple[xr.Dataset, TimeAxis, Array]:
     """Return the skeleton with any text made dates, the time axis, and the step of each row."""
-    if dim not in dataset.indexes:
-        return skeleton, TimeAxis.counted(dataset.sizes[dim]), np.arange(dataset.sizes[dim])
-    labels = dataset.indexes[dim]
-    time, rows = read_time(labels, Source.dimension(dim), None if like is None else like.time)
+    if dim not in skeleton.indexes:
+        return skeleton, TimeAxis.counted(len(valueless)), np.arange(len(valueless))
+    labels = skeleton.indexes[dim]
+    training = None if like is None else like.time
+    place = partial(read_time, source=Source.dimension(dim), like=training)
+    time, rows = place_open_rows(labels, valueless, place, training, keep_blank)
     if time.index.dtype.kind == "M" and labels.dtype.kind != "M" and not is_dated(labels):
         dates = time.as_shown(time.index[rows])
         skeleton = skeleton.assign_coords({dim: (dim, dates, skeleton[dim].attrs)})
@@ -180,8 +201,7 @@ def _flatten(
         lazy: MaybeLazy = np.concatenate(parts, axis=2)
         return lazy.rechunk({1: -1, 2: -1})
 
-    size = _BYTES_PER_VALUE * sum(array.size for array in arrays)
-    check_memory(size, "Reading X", "Chunk it with dask and set independent_dims.")
+    check_input_size(sum(array.size for array in arrays))
     parts = [variable.values.astype(float, order="C").reshape(shape) for variable in variables]
     for part, field in zip(parts, fields):
         check_exact(part, field.dtype, "X")
@@ -201,19 +221,26 @@ def _rows_per_chunk(arrays: list[xr.DataArray], dim: Hashable) -> int:
     return max(1, min(rows, values_per_block // values_per_row))
 
 
-def _find_empty(values: MaybeLazy, training: GridLayout | None) -> Array:
-    """Mark what is always NaN, (C, all variables), or what was in the training data."""
-    empty = np.asarray(np.isnan(values).all(axis=1))
+def _find_empty(values: MaybeLazy, training: GridLayout | None) -> tuple[Array, Array]:
+    """Mark the rows without values, after what is always NaN: (C, all variables).
+
+    For other data than the training data, that is what was always NaN there.
+    """
+    gaps = np.isnan(values)
+    # Joined, both are found in one pass over lazy values.
+    both = np.asarray(np.concatenate([gaps.all(axis=(0, 2)), gaps.all(axis=1).ravel()]))
+    valueless, empty = np.split(both, [values.shape[1]])
+    empty = empty.reshape(values.shape[::2])
     if training is not None and training.empty.shape == empty.shape:
         if (training.empty & ~empty).any():
             raise ValueError(
                 "X has values in cells that were always NaN in the training data, where there "
                 "is no model. Mask them with X.where(...), or fit again."
             )
-        return training.empty
+        return training.empty, valueless
     if empty.all():
         raise ValueError("X is NaN everywhere. Check its mask and its selection.")
-    return empty
+    return empty, valueless
 
 
 def _labels(dataset: xr.Dataset, field: Field, single: bool) -> list[Hashable]:

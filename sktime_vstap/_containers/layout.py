@@ -86,10 +86,11 @@ class Layout(ABC):
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
         """Label (M, C, N, K) values as an xarray object, which can hold a dask array."""
-        coords = {REALIZATION: np.arange(len(values))}
+        coords: dict[str, object] = {REALIZATION: np.arange(len(values))}
         if self.features is not None:
-            coords["time"] = timestamps.rename("time")
-            coords["variable"] = pd.Index(self.value_labels, tupleize_cols=False)
+            coords["time"] = _writable_times(timestamps)
+            labels = pd.Index(self.value_labels, tupleize_cols=False)
+            coords["variable"] = labels.map(str) if labels.dtype == object else labels
         dims = (REALIZATION, "time", "variable")
         labelled = xr.DataArray(self.with_empty_columns(values[:, 0]), coords, dims)
         labelled.name = None  # Or it would have that of the dask array.
@@ -135,6 +136,17 @@ class Layout(ABC):
     def advice(self) -> str:
         """Return a likely reason why the variables differ from those of the training data."""
         return "Pass the same variables in the same order."
+
+
+def _writable_times(timestamps: pd.Index) -> xr.Variable:
+    """Return a coordinate that Zarr and netCDF can hold. They know neither zones nor periods."""
+    attrs = {}
+    if isinstance(timestamps, pd.PeriodIndex):
+        timestamps = timestamps.to_timestamp()
+    elif getattr(timestamps, "tz", None) is not None:
+        timestamps = timestamps.tz_convert(None)
+        attrs["time_zone"] = "UTC"
+    return xr.Variable("time", timestamps, attrs)
 
 
 def rows_to_steps(values: MaybeLazy, rows: Array, length: int) -> MaybeLazy:

@@ -100,6 +100,7 @@ def read_members(
     time_dim: Hashable | None,
     independent_dims: Dims | None = None,
     like: Layout | None = None,
+    keep_blank: bool = False,
 ) -> tuple[ChunkedRecord, Members]:
     """Read each series, like the training data or else like the first, and join them."""
     values = []
@@ -109,7 +110,12 @@ def read_members(
     for number, series in enumerate(panel.series):
         try:
             record, layout = read(
-                series, time_dim, independent_dims, like=like, keep_empty=keep_empty
+                series,
+                time_dim,
+                independent_dims,
+                like=like,
+                keep_empty=keep_empty,
+                keep_blank=keep_blank,
             )
         except ValueError as error:
             raise ValueError(f"Series {number} of X: {error}") from error
@@ -132,11 +138,12 @@ def read_training(
     time_dim: Hashable | None,
     instance_dim: Hashable | None,
     independent_dims: Dims | None,
+    keep_blank: bool,
 ) -> tuple[ChunkedRecord, Layout, Members | None]:
     """Read a series, or a panel with ``gap`` steps between its members."""
     panel = find_panel(X, time_dim, instance_dim)
     if panel is not None:
-        record, members = read_members(panel, gap, time_dim, independent_dims)
+        record, members = read_members(panel, gap, time_dim, independent_dims, None, keep_blank)
         return record, members.longest, members
     if instance_dim is not None:
         dims = list(X.dims) if isinstance(X, Grid) else f"none, being a {type(X).__name__}"
@@ -144,7 +151,7 @@ def read_training(
             f"instance_dim={instance_dim!r} is not a dimension of X, which has {dims}. "
             "Name one of them, or leave instance_dim=None."
         )
-    return *read(X, time_dim, independent_dims), None
+    return *read(X, time_dim, independent_dims, keep_blank=keep_blank), None
 
 
 def read_joined(

@@ -1,6 +1,7 @@
 """The frames and series of polars and PyArrow, which are read as pandas' are, by narwhals."""
 
 from dataclasses import dataclass, fields
+from datetime import timezone, tzinfo
 from typing import Any, Literal, TypeAlias
 
 import narwhals.stable.v2 as nw
@@ -17,6 +18,10 @@ from .layout import REALIZATION, Layout
 Library = Literal["polars", "pyarrow"]
 #: A frame or series of such a library. These are optional, so their classes cannot be named.
 OtherFrame: TypeAlias = Any
+
+
+#: How Arrow's name for an index of pandas that has none begins.
+_UNNAMED_INDEX = "__index_level_"
 
 
 def library_of(X: object) -> Library | None:
@@ -57,6 +62,8 @@ class OtherFrameLayout(FrameLayout):
         return self._from_pandas(frame)
 
     def _from_pandas(self, frame: pd.DataFrame) -> OtherFrame:
+        if self.time_in_index and self.time.index.name is not None:
+            frame = frame.assign(**{str(self.time.index.name): frame.index})
         writer = _Writer(self.library, self.date_columns)
         columns = {name: writer.series(name, frame[name]) for name in frame.columns}
         if self.series and len(columns) == 1:
@@ -75,7 +82,7 @@ class _Writer:
         zone = getattr(column.dtype, "tz", None)
         if zone is not None:
             in_utc = self.series(name, column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
-            return in_utc.dt.convert_time_zone(str(zone))
+            return in_utc.dt.convert_time_zone(_zone_name(zone))
         if column.dtype.kind == "M" and name in self.date_columns:
             return self._new_series(name, column.to_numpy().astype("M8[D]"))
         if column.dtype.kind in "mM" and column.dt.unit == "s":  # polars has no such unit.
@@ -103,6 +110,14 @@ class _Writer:
         return nw.from_dict({name: values}, backend=self.library)[name]
 
 
+def _zone_name(zone: tzinfo) -> str:
+    """Name a zone as Arrow does, which for a fixed offset is "+01:00"."""
+    offset = zone.utcoffset(None)
+    if not offset or hasattr(zone, "key") or getattr(zone, "zone", None):  # zoneinfo, or pytz
+        return str(zone)
+    return str(timezone(offset)).removeprefix("UTC")
+
+
 def read_other_frame(
     X: OtherFrame, library: Library, like: Layout | None, keep_empty: bool, keep_blank: bool
 ) -> tuple[Array, OtherFrameLayout]:
@@ -119,11 +134,12 @@ def like_other_frame(converted: pd.DataFrame | pd.Series, like: OtherFrame) -> O
     frame = pd.DataFrame(converted)
     schema = _as_frame(like).schema
     dates = tuple(name for name, dtype in schema.items() if dtype == nw.Date)
-    frame.columns = pd.Index(schema.names())
+    if frame.shape[1] == len(schema):  # Or else one of them is the index.
+        frame.columns = pd.Index(schema.names())
     writer = _Writer(library_of(like) or "polars", dates)
     columns = {name: writer.series(name, frame[name]) for name in frame.columns}
     for name, dtype in schema.items():
-        if isinstance(dtype, nw.Categorical | nw.Enum):
+        if name in columns and isinstance(dtype, nw.Categorical | nw.Enum):
             columns[name] = columns[name].cast(dtype)
     if dependencies.is_polars_series(like):
         return columns[schema.names()[0]].to_native()
@@ -150,7 +166,19 @@ def to_pandas(X: OtherFrame) -> pd.DataFrame | pd.Series:
     converted = pd.DataFrame({name: _to_pandas_series(frame[name]) for name in frame.columns})
     if dependencies.is_polars_series(X):
         return converted.iloc[:, 0]
+    for name in _index_columns(X):
+        if converted[name].dtype.kind != "M":  # Dates are found in a column as well.
+            converted = converted.set_index(name)
+            converted.index.name = None if name.startswith(_UNNAMED_INDEX) else name
     return converted
+
+
+def _index_columns(X: OtherFrame) -> list[str]:
+    """List the column that holds the index of a table that came from pandas, if one does."""
+    if not dependencies.is_pyarrow_table(X):
+        return []
+    listed = (X.schema.pandas_metadata or {}).get("index_columns", [])
+    return [name for name in listed if len(listed) == 1 and name in X.column_names]
 
 
 def _as_frame(X: OtherFrame) -> nw.DataFrame:

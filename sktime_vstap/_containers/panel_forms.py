@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._execution.memory import check_input_size
 from .._math.numerics.arrays import Array
 from .._types import Grid, TimeSeries
 from . import tables
@@ -270,10 +271,17 @@ def find_panel(X: object, time_dim: Hashable | None, instance_dim: Hashable | No
     form = _form_of(X, time_dim, instance_dim)
     if form is None:
         return None
+    if isinstance(X, np.ndarray | xr.DataArray):
+        check_input_size(X.size)
     series = form.split(X)
     if not series:
         raise ValueError("X has 0 series. Check its selection.")
     return Panel(form, series)
+
+
+def is_panel(X: object, instance_dim: Hashable | None = None) -> bool:
+    """Tell many series from one."""
+    return _form_of(X, 1, instance_dim) is not None
 
 
 def rows_by_instance(index: pd.MultiIndex) -> list[np.ndarray]:

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import DTypeLike
 from sklearn.utils import check_array
 
+from .._execution.memory import check_input_size
 from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
@@ -80,6 +81,8 @@ def read_array(
     X: TimeSeriesLike, like: Layout | None, allow_flat: bool, keep_empty: bool
 ) -> tuple[Array, ArrayLayout]:
     """Return (1, n, K) floats and the layout."""
+    if isinstance(X, np.ndarray):
+        check_input_size(X.size)
     array = _checked(X.data if isinstance(X, np.ma.MaskedArray) else X)
     flat = array.ndim == 1
     if flat and not allow_flat:

@@ -28,13 +28,13 @@ def read(
     """Copy any supported container to a record, and describe how to get the container back.
 
     ``like`` is the layout of the training data, whose time step and mask X must share. The empty
-    columns of a table are left out of the record, unless ``keep_empty``, and so are its last
-    rows without values or timestamps, unless ``keep_blank``.
+    columns of a table are left out of the record, unless ``keep_empty``, and so are rows without
+    values that recur, or that end a table without timestamps, unless ``keep_blank``.
     """
     layout: Layout
     library = library_of(X)
     if isinstance(X, Grid):
-        values, layout = read_grid(X, time_dim, independent_dims, like)
+        values, layout = read_grid(X, time_dim, independent_dims, like, keep_blank)
     elif independent_dims is not None:
         raise ValueError(
             f"independent_dims names dimensions of a DataArray or Dataset, and X is a "

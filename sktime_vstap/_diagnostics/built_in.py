@@ -38,6 +38,8 @@ class Statistic(Protocol):
 
     #: What to do when samples differ in it, or the limit that they have met.
     hint: str = ""
+    #: What to say instead where samples are above the record, if that differs.
+    hint_if_above: str = ""
     #: Whether it is a size, whose discrepancies are ratios rather than differences.
     is_size: bool = False
 
@@ -97,8 +99,8 @@ class Spells(Statistic):
     """The mean lengths of dry and wet spells: those at or below the spell level, and above it."""
 
     hint = (
-        "Spells: set kinds=Intermittent() for that column, which matches its wet and dry sequence "
-        "as well as its correlations."
+        "Spells: if that column is zero or an amount, set kinds=Intermittent() for it, which "
+        "matches its wet and dry sequence as well as its correlations."
     )
     is_size = True
 
@@ -124,6 +126,10 @@ class BlockMaxima(Statistic):
         "Block maxima: tail='pareto' or marginals= reach past the record. Extremes that come in "
         "clusters are a limit of Gaussian dependence."
     )
+    hint_if_above = (
+        "Block maxima: those of the samples are too high. If the record's high values come in long "
+        "runs, raise order or set memory=. If a tail or a family reaches too far, set bounds=."
+    )
 
     def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
         year = steps_per_year(record.axis) or np.inf
@@ -144,6 +150,10 @@ class Storage(Statistic):
     hint = (
         "Storage: long droughts come from correlations far past order, so do not size storage on "
         "these samples. Set memory= to two years of steps or more, with cycles='year'."
+    )
+    hint_if_above = (
+        "Storage: the droughts of the samples are too long or too deep. Set cycles= or trend= if "
+        "the record has them, or memory= to match the correlations far past order."
     )
     is_size = True
 
@@ -185,6 +195,10 @@ class AbsoluteValues(Statistic):
     hint = (
         "Absolute values: the model has no volatility clustering, which is a limit of it. If the "
         "spread follows a cycle, set cycles= or season=."
+    )
+    hint_if_above = (
+        "Absolute values: large ones follow one another more in the samples than in the record. "
+        "Set memory=, or cycles= if the record oscillates with a fixed period."
     )
 
     def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:

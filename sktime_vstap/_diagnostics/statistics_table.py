@@ -106,7 +106,10 @@ def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> p
         "low_score": low_score,
         "high_score": high_score,
         "flagged": flagged,
-        "hint": [each.hint for each in statistics],
+        "hint": [
+            (is_above and each.hint_if_above) or each.hint
+            for each, is_above in zip(statistics, median > record)
+        ],
     }
     return pd.DataFrame(columns, index)
 

@@ -112,7 +112,12 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         like = like or self._layout
         cell_dims = like.names.cell_dims or None
-        record, layout = read(X, self.time_dim, cell_dims, like=like, keep_blank=keep_blank)
+        try:
+            record, layout = read(X, self.time_dim, cell_dims, like=like, keep_blank=keep_blank)
+        except ValueError as error:
+            if argument == "X":
+                raise
+            raise ValueError(f"{argument}, which is called X here: {error}") from error
         difference = self._difference_from_training(layout)
         if difference is not None:
             details = self._changed_feature_names(layout)

@@ -9,9 +9,11 @@ import numpy as np
 from .._arguments import check_integer
 from .._containers.labelled_model import LabelledModel
 from .._containers.layout import Layout
+from .._containers.panel_forms import is_panel
 from .._containers.partial import with_all_variables
 from .._containers.reading import is_labelled
 from .._execution.chunks import ChunkedRecord
+from .._execution.memory import check_conditioning_size
 from .._math.data.record import Record
 from .._math.data.seasons import StepSeasons
 from .._math.draws import Totals
@@ -77,13 +79,13 @@ def read_arguments(
     training = labelled.layout
 
     def read_partial(X: TimeSeriesLike, like: Layout, argument: str) -> Data:
-        completed = with_all_variables(_upright(X, labelled), like, argument)
+        completed = with_all_variables(_one_series(X, labelled, argument), like, argument)
         return Data(*read_like_training(completed, argument, like, keep_blank=True))
 
     check_integer("n_samples", n_samples, 1, or_none=True)
     arguments = Arguments(n_samples, start)
     if history is not None:
-        past = Data(*read_like_training(_upright(history, labelled), "history"))
+        past = Data(*read_like_training(_one_series(history, labelled, "history"), "history"))
         arguments = arguments._replace(history=past)
     if given is not None:
         arguments = arguments._replace(given=read_partial(given, training, "given"))
@@ -96,8 +98,14 @@ def read_arguments(
     return arguments
 
 
-def _upright(X: TimeSeriesLike, labelled: LabelledModel) -> TimeSeriesLike:
-    """Put time first in one series, if the panel of the training data had it last."""
+def _one_series(X: TimeSeriesLike, labelled: LabelledModel, argument: str) -> TimeSeriesLike:
+    """Refuse a panel. Put time first in one series, if the training data had it last."""
+    form = None if labelled.members is None else labelled.members.form
+    if is_panel(X, getattr(form, "dim", None)):
+        raise ValueError(
+            f"{argument} is a panel, and must be one series. Draw for each of its series in turn, "
+            f"as in [model.sample({argument}=one) for one in series]."
+        )
     if labelled.members is None or is_labelled(X) or np.ndim(X) != 2:
         return X
     return labelled.members.form.alone(np.asanyarray(X))
@@ -134,9 +142,10 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
     if span is None:
         return Conditions(axis, history=past)
 
+    overall = labelled.model.overall
+    check_conditioning_size(max(len(span), n_samples or 0), overall)
     length = _length(axis, len(span), n_samples)
     axis = axis.reaching(length)
-    overall = labelled.model.overall
     values = np.full((overall.n_cells, length, overall.width), np.nan)
     if given is not None:
         values[:, -span.start :][:, : given.record.length] = given.record.load().values
@@ -202,6 +211,7 @@ def _recent(
             f"history runs to {following.timestamps(-1, 0)[0]}, and given or totals starts at "
             f"{axis.timestamps(0, 1)[0]}. End the history before that."
         )
+    check_conditioning_size(between, model)
     recent = np.asarray(history.values[:, -model.process.history_steps :])
     values = np.pad(recent, ((0, 0), (0, between), (0, 0)), constant_values=np.nan)
     return _on_axis(labelled, values, replace(following, skip=following.skip - recent.shape[1]))

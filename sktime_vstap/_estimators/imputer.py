@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable
 from typing import Literal, NamedTuple, Self
 
 import numpy as np
+from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -14,9 +15,10 @@ from .._containers.panel_forms import Panel, find_panel
 from .._containers.reading import read
 from .._execution.job import draw_at
 from .._math.data.messages import Warnings
-from .._math.diagnostics.screening import find_missing_codes
+from .._math.diagnostics.screening import find_missing_codes, find_unobserved_parts
 from .._math.numerics.arrays import Array
 from .._math.processes.order import longest_order
+from .._time.cycles import Timeline, unmodelled_cycles
 from .._types import RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import silenced
 from .base import BaseSurrogate
@@ -60,6 +62,8 @@ class VSTAPImputer(BaseSurrogate):
         keeps the spread.
     random_state : int, Generator or RandomState, default=None
         Seeds the draws. None makes each draw new, and keeps means and medians repeatable.
+    verbose : int, default=0
+        Show progress bars.
 
     Attributes
     ----------
@@ -100,10 +104,13 @@ class VSTAPImputer(BaseSurrogate):
         surrogate: Surrogate | None = None,
         fill: Fill = "mean",
         random_state: RandomState = None,
+        *,
+        verbose: int = 0,
     ) -> None:
         self.surrogate = surrogate
         self.fill = fill
         self.random_state = random_state
+        self.verbose = verbose
 
     @property
     def time_dim(self) -> Hashable | None:  # type: ignore[override]
@@ -133,10 +140,15 @@ class VSTAPImputer(BaseSurrogate):
             self.time_dim,
             independent_dims_of(self.surrogate),
             keep_empty=len(series) > 1,
+            keep_blank=True,
         )
         fitted: Surrogate
         if self.surrogate is None:
-            fitted = _default_model(series, Data(record, layout))
+            fitted = _default_model(series, Data(record, layout), self.verbose)
+        elif isinstance(self.surrogate, VSTAPSurrogate):
+            fitted = _own_copy(self.surrogate, self.random_state, self.verbose)._fit(
+                X, keep_blank=True
+            )
         else:
             copy = copy_surrogate(self.surrogate)
             _check_takes_given(copy.surrogate)
@@ -209,6 +221,12 @@ class VSTAPImputer(BaseSurrogate):
         return _completed(self.surrogate_, X, data, _FILLERS[self.fill], random_state)
 
 
+def _own_copy(model: VSTAPSurrogate, random_state: RandomState, verbose: int) -> VSTAPSurrogate:
+    """Copy a model, with the imputer's seed and progress bars if it has any."""
+    copy = clone(model).set_params(verbose=verbose or model.verbose)
+    return copy if random_state is None else copy.set_params(random_state=random_state)
+
+
 def _check_takes_given(surrogate: Surrogate) -> None:
     parameters = inspect.signature(surrogate.sample).parameters
     if "given" not in parameters and all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
@@ -218,7 +236,7 @@ def _check_takes_given(surrogate: Surrogate) -> None:
         )
 
 
-def _default_model(series: list[TimeSeriesLike], first: Data) -> VSTAPSurrogate:
+def _default_model(series: list[TimeSeriesLike], first: Data, verbose: int) -> VSTAPSurrogate:
     """Fit the correlations of the normal scores, by stochastic EM.
 
     With gaps, each correlation rests on other steps. Their errors then disagree, which makes close
@@ -228,17 +246,17 @@ def _default_model(series: list[TimeSeriesLike], first: Data) -> VSTAPSurrogate:
     """
     length, width = first.record.values.shape[1:]
     order = min(_ORDER, longest_order(length * len(series), width), length // 2)
-    model = VSTAPSurrogate(order, correlation="normal_scores")
+    model = VSTAPSurrogate(order, correlation="normal_scores", verbose=verbose)
     _warn_of_misreading(first, order)
     with silenced():  # Free samples would lose cycles and trends. Gaps between known values do not.
-        model.fit(series if len(series) > 1 else series[0])
+        model._fit(series if len(series) > 1 else series[0], keep_blank=True)
         known = [Data(*model._read_like_training(one, keep_blank=True)) for one in series]
         rng = np.random.default_rng(0)
         for _ in range(_REFITS if any(own.record.may_have_gaps for own in known) else 0):
             filled = [
                 _completed(model, *each, _FILLERS["draw"], rng) for each in zip(series, known)
             ]
-            model.fit(filled if len(series) > 1 else filled[0])
+            model._fit(filled if len(series) > 1 else filled[0], keep_blank=True)
     return model
 
 
@@ -246,7 +264,9 @@ def _warn_of_misreading(data: Data, order: int) -> None:
     check_orientation(data.record, data.layout, order)
     warn_if_mostly_absent(data.layout.time, data.layout.rows)
     warnings = Warnings()
-    find_missing_codes(data.record.load(), warnings)
+    record = data.record.load()
+    find_missing_codes(record, warnings)
+    find_unobserved_parts(record, unmodelled_cycles(data.layout.time, None, Timeline()), warnings)
     warnings.issue()
 
 
@@ -259,8 +279,10 @@ def _completed(
     if not gaps.any():
         return data.layout.refill(X, values)
     if isinstance(surrogate, VSTAPSurrogate):
+        surrogate._check_can_draw(Arguments(given=data), None)
         job, _ = surrogate._prepare(Arguments(given=data), None, random_state)
-        drawn = draw_at(job, gaps, filler.n_draws, count_threads(surrogate.n_jobs))
+        threads = count_threads(surrogate.n_jobs)
+        drawn = draw_at(job, gaps, filler.n_draws, threads, surrogate.verbose)
     else:
         copies = SurrogateCopy(surrogate).draw(data.layout, filler.n_draws, random_state, given=X)
         drawn = np.array([one[gaps] for one in copies])

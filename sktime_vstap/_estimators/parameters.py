@@ -24,7 +24,7 @@ from .._time.cycles import CyclesLike, Timeline, read_cycles, unmodelled_cycles
 from .._time.seasons import Season, check_season
 from .._types import MarginalsLike, Order
 from ..exceptions import warn
-from .column_kinds import KindsLike, check_kinds, read_kinds
+from .columns import BoundsLike, KindsLike, check_bounds, check_kinds, read_bounds, read_kinds
 from .specification import per_variable
 
 #: Psi itself is computed to about this, so no finer ``tol`` can be met.
@@ -47,6 +47,7 @@ class Parameters:
     memory: int | None
     trend: TrendName | None
     kinds: KindsLike
+    bounds: BoundsLike
     correlation: Correlation
     calibrate: bool
     solver: Solver
@@ -71,6 +72,7 @@ class Parameters:
         check_integer("memory", self.memory, 1, or_none=True)
         check_choice("trend", self.trend, (None, *TREND_CURVES))
         check_kinds(self.kinds)
+        check_bounds(self.bounds)
         check_choice("correlation", self.correlation, MEASURES)
         check_conflicts(vars(self))
         if not isinstance(self.tol, Real) or not _FINEST_TOL <= self.tol < 1:
@@ -107,7 +109,7 @@ class Parameters:
         order = check_order(self.order)
         return max(_LONGEST_CHOSEN_ORDER if order is None else order, self.memory or 0)
 
-    def settings(self, order: int, marginals: MarginalChoices) -> Settings:
+    def settings(self, order: int, marginals: MarginalChoices, layout: Layout) -> Settings:
         return Settings(
             order=order,
             max_lag=self.memory or order,
@@ -118,10 +120,16 @@ class Parameters:
             process=PROCESSES["moving_average" if self.memory else "var"],
             output=OUTPUT_METHODS[self.method],
             measure=MEASURES[self.correlation],
+            bounds=read_bounds(self.bounds, layout),
         )
 
     def settings_for(
-        self, record: ChunkedRecord, layout: Layout, timeline: Timeline, members: Members | None
+        self,
+        record: ChunkedRecord,
+        layout: Layout,
+        timeline: Timeline,
+        members: Members | None,
+        verbose: int,
     ) -> Settings:
         """Add the settings that depend on the record."""
         check_choice("correlation, outside from_spec,", self.correlation, RECORD_MEASURES)
@@ -129,13 +137,15 @@ class Parameters:
         cycles = timeline.scales(layout.time)
         length = len(layout.time.index)
         along_time = None
+        series_starts: tuple[int, ...] = (0,)
         if members is not None:
             along_time = members.along_time
+            series_starts = tuple(steps.start for steps in members.spans)
             series = sum(len(own.time.index) for own in members.layouts) / length
             cycles = tuple(own._replace(repeats=own.repeats * series) for own in cycles)
         trend = None if self.trend is None else TREND_CURVES[self.trend]
         if order is None:
-            order = min(choose_order(record, cycles, trend), self.memory or length)
+            order = min(choose_order(record, cycles, trend, verbose), self.memory or length)
         self.check_memory(order, length)
         if members is not None and order >= length:
             raise ValueError(
@@ -144,12 +154,13 @@ class Parameters:
             )
         marginals = self._marginals_to_fit(layout)
         return replace(
-            self.settings(order, marginals),
+            self.settings(order, marginals, layout),
             calibrate=bool(self.calibrate),
             cycles=cycles,
             trend=trend,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
             unmodelled_cycles=unmodelled_cycles(layout.time, self.season, timeline, along_time),
+            series_starts=series_starts,
         )
 
 

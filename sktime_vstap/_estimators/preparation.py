@@ -7,10 +7,15 @@ import numpy as np
 from .._containers.labelled_model import LabelledModel, SampleLabels
 from .._containers.layout import Layout
 from .._containers.members import Members
-from .._execution.batches import Seeding
+from .._execution.batches import Seeding, progress
 from .._execution.chunks import ChunkedRecord
 from .._execution.job import SamplingJob
-from .._execution.system import check_conditioning_size
+from .._execution.memory import (
+    BYTES_PER_COPIED_VALUE,
+    BYTES_PER_OBJECT,
+    check_memory,
+    check_output_size,
+)
 from .._math.data.seasons import SeasonSequence, StepSeasons
 from .._math.draws import Horizon
 from .._math.numerics.arrays import Array
@@ -63,12 +68,20 @@ def prepare_sample(
         conditions.totals,
         whole_variables=tuple(np.flatnonzero(~np.isnan(integer_ranges[:, 0])).tolist()),
     )
-    if conditions.given is not None:
-        check_conditioning_size(length, labelled.model.overall)
     dtype = layout.buffer_dtype(integer_ranges, gaps)
     job = SamplingJob(labelled.model, output, horizon, seeding, dtype)
     form = None if labelled.members is None else labelled.members.form
     return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present, form)
+
+
+def check_rows_fit(
+    labelled: LabelledModel, output: OutputMethod, count: int, n_rows: int | None, remedy: str
+) -> None:
+    """Raise if so many rows cannot be held, before any time is spent on their timestamps."""
+    if n_rows is not None:
+        model = labelled.model.overall
+        dtype = labelled.layout.buffer_dtype(labelled.model.integer_ranges(output), gaps=False)
+        check_output_size((count, model.n_cells, n_rows, model.width), dtype, remedy)
 
 
 def prepare_transform(
@@ -135,26 +148,34 @@ def transform_members(
     joined: Array,
     series: Iterable[TimeSeries],
     seeding: Seeding,
+    verbose: int,
 ) -> list[TimeSeries]:
     """Return a surrogate of each of the ``series``, which have the ``joined`` values."""
     transformed = []
-    with summarised("other series"):
+    with (
+        summarised("other series"),
+        progress(verbose, len(members.layouts), "transform", "series") as advance,
+    ):
         for number, (layout, one) in enumerate(zip(members.layouts, series)):
             record = members.member(joined, number)
             job, ranges = prepare_transform(labelled, output, record, layout, seeding)
             transformed.append(layout.wrap_like(one, job.run(1, first=number), ranges))
+            advance(1)
     return transformed
 
 
 def reorder_members(
-    labelled: LabelledModel, output: OutputMethod, count: int, seeding: Seeding
+    labelled: LabelledModel, output: OutputMethod, count: int, seeding: Seeding, verbose: int
 ) -> list[TimeSeries]:
     """Reorder the series of the training data in turn, until there are ``count``."""
     members = labelled.members
     training = labelled.model.training
     assert members is not None and training is not None
+    n_values = count * training.values.size / len(members.layouts)
+    needed = BYTES_PER_COPIED_VALUE * n_values + BYTES_PER_OBJECT * count
+    check_memory(needed, f"A panel of {count:,} series", "Draw fewer realizations at a time.")
     drawn = []
-    with summarised("other series"):
+    with summarised("other series"), progress(verbose, count, "sample", "series") as advance:
         for realization in range(count):
             number = realization % len(members.layouts)
             layout = members.layouts[number]
@@ -162,4 +183,5 @@ def reorder_members(
             job, ranges = prepare_transform(labelled, output, record, layout, seeding)
             labels = SampleLabels(layout, layout.time, layout.n_rows, ranges, False, layout.present)
             drawn.append(labels.wrap(job.run(1, first=realization)))
+            advance(1)
     return drawn

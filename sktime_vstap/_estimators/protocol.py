@@ -8,6 +8,7 @@ from sklearn.base import clone
 
 from .._containers.layout import Layout, rows_to_steps
 from .._containers.reading import read, realizations
+from .._execution.batches import progress
 from .._math.numerics.arrays import Array
 from .._types import Dims, RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
@@ -135,9 +136,11 @@ class SurrogateCopy:
             )
         return [self._on_time_axis(one, layout) for one in series]
 
-    def draw_like(self, X: TimeSeries, count: int, rng: np.random.Generator) -> Array:
+    def draw_like(
+        self, X: TimeSeries, count: int, rng: np.random.Generator, verbose: int = 0
+    ) -> Array:
         """Return (count, n, K) surrogates with the gaps of X, which is the training data."""
-        record, layout = read(X)
+        record, layout = read(X, keep_blank=True)
         drawn = np.concatenate(self.draw(layout, count, rng))
         return np.where(np.isnan(record.values), np.nan, drawn)
 
@@ -178,9 +181,16 @@ class _BuiltInCopy(SurrogateCopy):
             self.surrogate.set_params(n_jobs=n_jobs)
         super().fit(X, random_state)
 
-    def draw_like(self, X: TimeSeries, count: int, rng: np.random.Generator) -> Array:
+    def draw_like(
+        self, X: TimeSeries, count: int, rng: np.random.Generator, verbose: int = 0
+    ) -> Array:
         self.surrogate.set_params(random_state=rng)
-        return np.array([np.asarray(self.surrogate.transform(X), float) for _ in range(count)])
+        drawn = []
+        with progress(verbose, count, "augment", "copy") as advance:
+            for _ in range(count):
+                drawn.append(np.asarray(self.surrogate.transform(X), float))
+                advance(1)
+        return np.array(drawn)
 
     def _seed(self, random_state: RandomState) -> RandomState:  # type: ignore[override]
         return random_state

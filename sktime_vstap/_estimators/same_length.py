@@ -8,13 +8,14 @@ from sklearn.utils.validation import check_is_fitted
 from .._arguments import check_integer, count_threads
 from .._containers.labelled_model import SampleLabels
 from .._containers.layout import Layout
-from .._containers.panel_forms import has_instance_level, is_list_of_series
+from .._containers.panel_forms import is_panel
 from .._containers.reading import read
 from .._execution.batches import Seeding, fill, progress
-from .._execution.system import allocate, one_blas_thread
+from .._execution.memory import allocate
+from .._execution.system import one_blas_thread
 from .._math.data.messages import Warnings
 from .._math.data.record import FEWEST_VALUES, Record
-from .._math.diagnostics.screening import screen
+from .._math.diagnostics.screening import find_missing_codes, screen
 from .._math.draws import Noise, Sampler
 from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeries, TimeSeriesLike
@@ -43,7 +44,7 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
         self
         """
         self._check_params()
-        if is_list_of_series(X) or has_instance_level(X) or _is_block(X):
+        if is_panel(X):
             raise ValueError(
                 f"X is a panel, and {type(self).__name__} fits one series. Fit each in turn, or "
                 "pass the panel to VSTAPSurrogate or surrogate_test."
@@ -125,7 +126,8 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
         """Warn of what is amiss in the record, and take on the fit."""
         warnings = Warnings()
         # The spectrum keeps any cycle, so none is looked for.
-        screen(record, record.anomalies(), (), "Take the trend out", warnings)
+        if not find_missing_codes(record, warnings):
+            screen(record, record.anomalies(), (), "Take the trend out", warnings)
         warnings.issue()
         self._learnt = learnt
         self._remember(layout)
@@ -148,7 +150,3 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
         with progress(self.verbose, out.size, "sample", "value") as advance:
             fill(out, sampler, seeding, count_threads(self.n_jobs), advance)
         return out, ranges
-
-
-def _is_block(X: object) -> bool:
-    return isinstance(X, np.ndarray) and X.ndim == 3

@@ -24,14 +24,14 @@ from .._containers.panel_forms import Panel, find_panel
 from .._execution.batches import ENGINES, EngineName, Seeding
 from .._execution.chunks import ChunkedModel, ChunkedRecord
 from .._execution.fitting import fit_in_chunks
-from .._execution.job import SamplingJob, draw_lazily, draw_stream
+from .._execution.job import DRAW_IN_PARTS, SamplingJob, draw_lazily, draw_stream
+from .._execution.memory import check_model_size
 from .._execution.simulation import (
     fixed_simulator,
     implied_correlations,
     psi_values,
     target_correlations,
 )
-from .._execution.system import check_model_size
 from .._math.correlation.measures import Correlation
 from .._math.correlation.psi import Solver
 from .._math.correlation.repair import Repair
@@ -50,10 +50,11 @@ from .._time.seasons import Season, find_seasons
 from .._time.start import Start
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
-from .column_kinds import KindsLike
+from .columns import BoundsLike, KindsLike
 from .conditions import Arguments, read_arguments
 from .parameters import Parameters, check_suits_spec
 from .preparation import (
+    check_rows_fit,
     obstacle_to_reordering,
     prepare_sample,
     prepare_transform,
@@ -102,6 +103,9 @@ class VSTAPSurrogate(BaseSurrogate):
         Samples follow it. Past the record a linear one goes on, and a smooth one stays level.
     kinds : Intermittent, Angle or Above, or dict of them, default=None
         What sort of quantity each column is, or all are.
+    bounds : (low, high), or dict of them, default=None
+        Physical limits of each column, or of all, such as ``{"humidity": (0, 100), "rain":
+        (0, None)}``. They hold in every output, and a pile of values at one keeps its share.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure in which correlations are fitted and reported: that of the values, of their
         ranks, or of the normal quantiles of their ranks. :meth:`from_spec` also takes "kendall".
@@ -142,7 +146,7 @@ class VSTAPSurrogate(BaseSurrogate):
         The label of each variable. For a grid, these are the coordinates of the cells with data.
     components_ : list
         The label of each latent series. They are the variables, unless ``kinds`` splits some. The
-        marginals, the bounds, psi and the Gaussian arrays are those of the components.
+        marginals, their bounds, psi and the Gaussian arrays are those of the components.
     marginals_ : list of distributions
         The marginal of each component, with scipy's ``cdf``, ``ppf``, ``mean`` and ``var``.
     breakpoints_ : ndarray
@@ -201,6 +205,7 @@ class VSTAPSurrogate(BaseSurrogate):
         memory: int | None = None,
         trend: TrendName | None = None,
         kinds: KindsLike = None,
+        bounds: BoundsLike = None,
         correlation: Correlation = "pearson",
         calibrate: bool = False,
         solver: Solver = "auto",
@@ -223,6 +228,7 @@ class VSTAPSurrogate(BaseSurrogate):
         self.memory = memory
         self.trend = trend
         self.kinds = kinds
+        self.bounds = bounds
         self.correlation = correlation
         self.calibrate = calibrate
         self.solver = solver
@@ -250,6 +256,10 @@ class VSTAPSurrogate(BaseSurrogate):
         -------
         self
         """
+        return self._fit(X, keep_blank=False)
+
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool) -> Self:
+        """Fit. With ``keep_blank``, rows without values are gaps even if they recur."""
         parameters = self._check_params()
         record, layout, members = read_training(
             X,
@@ -257,6 +267,7 @@ class VSTAPSurrogate(BaseSurrogate):
             self.time_dim,
             self.instance_dim,
             self.independent_dims,
+            keep_blank,
         )
         if self.time_dim is None:
             first = record if members is None else members.member(record.values, 0)
@@ -266,7 +277,7 @@ class VSTAPSurrogate(BaseSurrogate):
         timeline = Timeline.find(self.cycles, layout.time)
         record = located(record, members or layout.time, seasons, timeline, layout.time)
         warn_if_mostly_absent(layout.time, layout.rows)
-        settings = parameters.settings_for(record, layout, timeline, members)
+        settings = parameters.settings_for(record, layout, timeline, members, self.verbose)
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
@@ -314,7 +325,7 @@ class VSTAPSurrogate(BaseSurrogate):
             order = int(self.order)
         parameters.check_memory(order, length=None)
         check_model_size(order, len(choices), memory=self.memory)
-        settings = parameters.settings(order, MarginalChoices(choices))
+        settings = parameters.settings(order, MarginalChoices(choices), layout)
         model, warnings = fit_spec(target, layout.names, settings)
         warnings.issue()
         seasons = find_seasons(None, layout.time)
@@ -362,11 +373,14 @@ class VSTAPSurrogate(BaseSurrogate):
         arguments = read_arguments(
             self._labelled, self._read_like_training, n_samples, start, history, given, totals
         )
+        self._check_can_draw(arguments, n_realizations)
+        check_rows_fit(self._labelled, self._output, n_realizations or 1, n_samples, DRAW_IN_PARTS)
         members = self._labelled.members
         if members is not None and self._output.reorders:
-            self._check_can_draw(arguments, n_realizations)
             seeding = self._seeding(random_state)
-            series = reorder_members(self._labelled, self._output, n_realizations or 1, seeding)
+            series = reorder_members(
+                self._labelled, self._output, n_realizations or 1, seeding, self.verbose
+            )
             if n_realizations is None:
                 return members.form.alone(series[0])
             return members.form.join(series, None)
@@ -405,6 +419,8 @@ class VSTAPSurrogate(BaseSurrogate):
         arguments = read_arguments(
             self._labelled, self._read_like_training, n_samples, start, history, given, totals
         )
+        self._check_can_draw(arguments, n_realizations)
+        check_rows_fit(self._labelled, self._output, 1, n_samples, "Use stream for a long series.")
         job, labels = self._prepare(arguments, n_realizations, random_state)
         return labels.wrap_lazy(draw_lazily(job, n_realizations or 1, chunk_size))
 
@@ -439,6 +455,9 @@ class VSTAPSurrogate(BaseSurrogate):
         arguments = read_arguments(
             self._labelled, self._read_like_training, n_samples, start, history, given, totals
         )
+        self._check_can_draw(arguments, None)
+        n_rows = min(chunk_size, n_samples or self._labelled.layout.n_rows)
+        check_rows_fit(self._labelled, self._output, 1, n_rows, "Lower chunk_size.")
         job, labels = self._prepare(arguments, None, random_state)
         pieces = draw_stream(job, labels.chunks(chunk_size), self.verbose)
         return (labels.wrap(values, steps.start) for steps, values in pieces)
@@ -462,7 +481,13 @@ class VSTAPSurrogate(BaseSurrogate):
         if panel is not None:
             record, members = self._read_panel_like_training(panel, gap=0)
             series = transform_members(
-                self._labelled, self._output, members, record.values, panel.series, self._seeding()
+                self._labelled,
+                self._output,
+                members,
+                record.values,
+                panel.series,
+                self._seeding(),
+                self.verbose,
             )
             return panel.form.join(series, X)
         record, layout = self._read_like_training(X)
@@ -688,8 +713,7 @@ class VSTAPSurrogate(BaseSurrogate):
     def _prepare(
         self, arguments: Arguments, n_realizations: int | None, random_state: RandomState
     ) -> tuple[SamplingJob, SampleLabels]:
-        """Decide what to draw."""
-        self._check_can_draw(arguments, n_realizations)
+        """Decide what to draw, given arguments that :meth:`_check_can_draw` has passed."""
         if self._labelled.members is not None and self._output.reorders:
             raise ValueError(
                 f"method={self.method!r} reorders each series of a panel whole, so it cannot be "

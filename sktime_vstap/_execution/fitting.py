@@ -17,8 +17,9 @@ from .._math.settings import Settings
 from .._math.stages import count_components
 from .batches import Advance, progress, silent
 from .chunks import ChunkedModel, ChunkedRecord
+from .memory import check_model_size
 from .simulation import SeededSimulator, fixed_simulator
-from .system import check_model_size, keep_scratch_memory
+from .system import keep_scratch_memory
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
 _CELLS_AT_ONCE = 64
@@ -31,18 +32,22 @@ class _FittedChunk(NamedTuple):
 
 
 def choose_order(
-    record: ChunkedRecord, cycles: Sequence[CycleScale], trend: type[TrendCurve] | None
+    record: ChunkedRecord,
+    cycles: Sequence[CycleScale],
+    trend: type[TrendCurve] | None,
+    verbose: int = 0,
 ) -> int:
     """Return the one order that suits all the cells best."""
     check_model_size(0, record.values.shape[2])
     criteria = []
-    for cells in record.chunks():
-        part = record.load(cells)
-        fewest_observations(part, order=0)
-        for some in spans(len(part.values), _CELLS_AT_ONCE):
-            criteria.append(
-                order_criterion(part.for_cells(some), regressors_of(part, cycles, trend))
-            )
+    with progress(verbose, len(record.values), "order", "cell") as advance:
+        for cells in record.chunks():
+            part = record.load(cells)
+            fewest_observations(part, order=0)
+            regressors = regressors_of(part, cycles, trend)
+            for some in spans(len(part.values), _CELLS_AT_ONCE):
+                criteria.append(order_criterion(part.for_cells(some), regressors))
+                advance(some.stop - some.start)
     n_orders = min(map(len, criteria))
     return int(np.sum([criterion[:n_orders] for criterion in criteria], axis=0).argmin())
 

@@ -15,8 +15,12 @@ from .._math.surrogates.base import OutputMethod
 from .._optional import require
 from .batches import Seeding, fill, progress
 from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy
+from .memory import BYTES_PER_OBJECT, allocate, check_memory, check_output_size
 from .simulation import fixed_simulator
-from .system import allocate, one_blas_thread
+from .system import one_blas_thread
+
+#: What to do about an output that is too large.
+DRAW_IN_PARTS = "Use sample_lazy to write many realizations, or stream for one long series."
 
 
 class PreparedCells(NamedTuple):
@@ -53,8 +57,7 @@ class SamplingJob:
 
     def run(self, count: int, threads: int = 1, verbose: int = 0, first: int = 0) -> Array:
         """Draw ``count`` realizations into memory, from number ``first`` on."""
-        remedy = "Use sample_lazy to write it in chunks, or stream for one long series."
-        out = allocate(self.shape(count), self.dtype, remedy)
+        out = allocate(self.shape(count), self.dtype, DRAW_IN_PARTS)
         with progress(verbose, out.size, "sample", "value") as advance:
             for cells in self.model.chunks():
                 prepared = self.prepare(cells)
@@ -93,22 +96,25 @@ class SamplingJob:
 _VALUES_AT_ONCE = 2**22
 
 
-def draw_at(job: SamplingJob, wanted: Array, count: int, threads: int) -> Array:
+def draw_at(job: SamplingJob, wanted: Array, count: int, threads: int, verbose: int = 0) -> Array:
     """Return the values that a (C, N, K) mask marks, in ``count`` realizations: (count, marked).
 
     They come in pairs with opposite noise, whose mean is far steadier than that of two others.
     """
+    remedy = "Fill a part of X at a time, or set fill='draw'."
+    check_output_size((count, 1, int(wanted.sum()), 1), np.dtype(float), remedy)
     by_chunk = []
-    for cells in job.model.chunks():
-        sampler = job.prepare(cells).sampler
-        own = wanted[cells]
-        kept = np.empty((count, own.sum()))
-        for realizations in spans(count, max(_VALUES_AT_ONCE // own.size, 1)):
-            out = np.empty((len(kept[realizations]), *own.shape))
-            seeding = job.seeding.starting_at(realizations.start, cells.start)
-            fill(out, sampler, seeding._replace(mirrored=True), threads)
-            kept[realizations] = out[:, own]
-        by_chunk.append(kept)
+    with progress(verbose, count * wanted.size, "fill", "value") as advance:
+        for cells in job.model.chunks():
+            sampler = job.prepare(cells).sampler
+            own = wanted[cells]
+            kept = np.empty((count, own.sum()))
+            for realizations in spans(count, max(_VALUES_AT_ONCE // own.size, 1)):
+                out = np.empty((len(kept[realizations]), *own.shape))
+                seeding = job.seeding.starting_at(realizations.start, cells.start)
+                fill(out, sampler, seeding._replace(mirrored=True), threads, advance)
+                kept[realizations] = out[:, own]
+            by_chunk.append(kept)
     return np.concatenate(by_chunk, axis=1)
 
 
@@ -174,6 +180,11 @@ def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None) -> MaybeLa
     if chunk_size is None:
         realization_bytes = max(cell_chunks) * length * width * job.dtype.itemsize
         chunk_size = max(_CHUNK_BYTES // realization_bytes, 1)
+    block = (min(chunk_size, count), max(cell_chunks), length, width)
+    check_output_size(block, job.dtype, "Lower chunk_size, or use stream for a long series.")
+    n_blocks = -(-count // chunk_size) * len(cell_chunks)
+    remedy = "Raise chunk_size, or draw fewer realizations at a time."
+    check_memory(BYTES_PER_OBJECT * n_blocks, f"A graph of {n_blocks:,} chunks", remedy)
 
     # One task holds the model. A record outside memory reaches the others block by block.
     key = uuid4().hex

@@ -1,8 +1,11 @@
 """The numba engine. Each compiled loop has a NumPy twin, which its docstring names.
 
-They are compiled at their first call and cached on disk, and they let go of the GIL.
+They are compiled at their first call and cached on disk where that can be written.
+They let go of the GIL.
 """
 
+from collections.abc import Callable
+from functools import partial
 from math import factorial
 from typing import Self
 
@@ -10,11 +13,8 @@ import numpy as np
 from numba import njit
 
 from .._math.marginals.lookup import REACH, InterpolationGrid, Kernels
-from .._math.numerics.arrays import Array
+from .._math.numerics.arrays import Array, Result
 from .random_streams import ANGLE_BITS, RADIUS_BITS
-
-# Without checks for division by zero, the compiler can use vector instructions.
-_compiled = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract"})
 
 #: The words that become normals at once, in arrays that stay in the fastest cache.
 _WORDS_AT_ONCE = 512
@@ -29,6 +29,15 @@ _ARTANH = tuple(_f32(1 / (2 * k + 1)) for k in range(4, -1, -1))
 #: The bits of sqrt(1/2) in single precision, and how many of them are the mantissa.
 _ROOT_HALF = 0x3F3504F3
 _MANTISSA_BITS = 23
+
+
+def _compiled(function: Callable[..., Result]) -> Callable[..., Result]:
+    # Without checks for division by zero, the compiler can use vector instructions.
+    compile_ = partial(njit, nogil=True, error_model="numpy", fastmath={"contract"})
+    try:
+        return compile_(cache=True)(function)
+    except RuntimeError:  # No folder for the cache can be written.
+        return compile_()(function)
 
 
 @_compiled

@@ -18,6 +18,7 @@ from .._containers.measurements import (
 )
 from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
 from .._execution.batches import progress
+from .._execution.memory import check_memory
 from .._math.diagnostics.pvalues import TAILS, Alternative, rank_pvalues
 from .._math.numerics.arrays import Array, spans
 from .._types import RandomState, TimeSeriesLike
@@ -30,6 +31,8 @@ from .subjects import read_subject
 #: Surrogates are drawn about 8 MB at a time, and few enough for a progress bar to move.
 _BATCH_VALUES = 2**20
 _MOST_IN_BATCH = 200
+#: Ranking holds about six copies of the null distribution, in floats.
+_BYTES_PER_STATISTIC = 48.0
 
 #: What to do if the surrogates lack the record's linear structure: the user's, or the default.
 _OTHER_SURROGATE = "Leave surrogate=None, which suits it to the record, or raise its order."
@@ -132,6 +135,9 @@ def surrogate_test(
         return _rankable(read_measurement(function(container)), whose)
 
     observed = measure(record.values, "X")
+    needed = _BYTES_PER_STATISTIC * n_surrogates * observed.values.size
+    what = f"A null distribution of {n_surrogates:,} x {observed.values.size:,} values"
+    check_memory(needed, what, "Lower n_surrogates, or have statistic return fewer values.")
     fit = partial(fit_surrogate, seed=draw_seed(rng), n_jobs=n_jobs, time_dim=time_dim)
     hypothesis = subject.fit_null(NULLS[null], fit, surrogate)
 

@@ -17,6 +17,7 @@ from .data.messages import Warnings
 from .data.record import Record
 from .data.seasons import StepSeasons
 from .draws import Batch, Horizon, Pieces
+from .marginals.limits import whole_limits
 from .model import Model
 from .numerics.arrays import Array
 from .simulate import Simulator, through
@@ -35,6 +36,7 @@ class ConditionedSampler:
     def __init__(self, model: Model, output: OutputMethod, horizon: Horizon) -> None:
         given = horizon.given
         assert given is not None
+        given = model.bounds.admitted(given, "given")
         self._stages = model.forward(output, horizon, None)
         self._length = horizon.length
         self._sources = model.stages.sources(model.n_components)
@@ -134,6 +136,8 @@ class ConditionedSampler:
         for k in np.flatnonzero(~np.isnan(horizon.totals.values[cell]).all(axis=0)).tolist():
             whole = k in horizon.whole_variables
             ends = supports[horizon.given.seasons.of_step, k].T
+            if whole:
+                ends = whole_limits(ends.T).T
             floor, ceiling = (each if np.isfinite(each).all() else None for each in ends)
             if floor is None and least[:, k].min() >= 0:
                 # Whole numbers that are positive are at least 1.

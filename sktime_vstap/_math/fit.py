@@ -7,7 +7,9 @@ correlations (eq. 9). The stages give the first, and the process is solved for t
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from itertools import accumulate, pairwise
 
+from ..kinds import Intermittent
 from .calibrate import calibrate
 from .correlation.estimates import correlate
 from .correlation.goal import Goal
@@ -15,14 +17,15 @@ from .data.messages import Names, Warnings
 from .data.record import Record
 from .data.seasons import SINGLE_SEASON, SeasonOrder
 from .diagnostics.checks import check_approximation, check_feasible, check_overlap
-from .diagnostics.screening import screen
+from .diagnostics.screening import find_missing_codes, find_unobserved_parts, screen
 from .marginals.fitted import FittedMarginals
 from .model import Model
 from .numerics.arrays import Array
 from .settings import Settings
 from .simulate import Simulator, simulate_like
 from .stages import fit_stages
-from .stages.base import Measured, Stages
+from .stages.base import Measured, Stage, Stages
+from .stages.bounds import Bounds
 from .stages.marginal import Marginals
 
 #: How often :func:`fit_record` reports progress.
@@ -52,7 +55,11 @@ def fit_record(
     assert components is not None
     measured = _measured(stages, marginals, settings)
     series = measured.departures.series
-    screen(components, series, settings.unmodelled_cycles, _remedy_for_trend(settings), warnings)
+    cycles = settings.unmodelled_cycles
+    find_unobserved_parts(record, cycles, warnings)
+    if not find_missing_codes(record, warnings):
+        remedy = _remedy_for_trend(settings)
+        screen(components, series, cycles, remedy, warnings, settings.series_starts)
     advance(1)
 
     def target() -> Array:
@@ -76,10 +83,8 @@ def fit_record(
         check_approximation(marginals, process, settings.output, warnings)
 
     model = Model.joining(stages, process, settings.measure)
-    if settings.trend is None:  # A trend leaves no one marginal to correct to.
-        simulate = partial(simulate_like, model, record, simulator)
-        corrected = model.stages.each(lambda stage: stage.corrected(record, simulate))
-        model = replace(model, stages=corrected)
+    if not model.is_plain:
+        model = _corrected(model, record, settings, simulator)
     advance(1)
     return model, warnings
 
@@ -87,8 +92,9 @@ def fit_record(
 def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Warnings]:
     """Make the model of given distributions and (p+1, K, K) correlations."""
     target = target[None, None]
-    stage = Marginals.specified(names, settings)
-    stages = Stages((stage,), target.shape[-1])
+    bounds = Bounds.specified(settings, target.shape[-1])
+    stage = Marginals.specified(names, bounds.own, settings)
+    stages = Stages((bounds, stage), target.shape[-1])
     marginals = stage.fitted
     check_feasible(settings.measure.of_maps(marginals.exact), target, names)
 
@@ -100,12 +106,22 @@ def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Wa
     return Model.joining(stages, process, settings.measure), warnings
 
 
+def _corrected(model: Model, record: Record, settings: Settings, simulator: Simulator) -> Model:
+    """Let each stage adjust to the components that the later ones draw, from the last back."""
+    in_order = model.stages.in_order
+    records = list(accumulate(in_order, lambda own, stage: stage.of_training(own), initial=record))
+    later: tuple[Stage, ...] = ()
+    for stage, (own, components) in reversed(list(zip(in_order, pairwise(records)))):
+        rest = replace(model, stages=Stages(later, components.width))
+        simulate = partial(simulate_like, rest, components, simulator)
+        later = (stage.corrected(own, simulate, settings), *later)
+    return replace(model, stages=Stages(later, model.width))
+
+
 def _measured(stages: Stages, marginals: FittedMarginals, settings: Settings) -> Measured:
-    measure = settings.measure
-    maps = measure.of_maps(settings.output.solving_maps(marginals))
-    return Measured(
-        stages, marginals.record, maps, measure, settings.order, settings.max_lag, settings.tol
-    )
+    maps = settings.output.solving_maps(marginals)
+    lags = settings.order, settings.max_lag
+    return Measured(stages, marginals.record, maps, settings.measure, *lags, settings.tol)
 
 
 def _goal(
@@ -128,6 +144,11 @@ def _goal(
 
 
 def _remedy_for_trend(settings: Settings) -> str:
+    if settings.trend is not None and settings.kinds.of(Intermittent):
+        return (
+            "A trend scales the amounts of an Intermittent column, and keeps its share of zeros, "
+            f"so leave counts out of kinds. {settings.trend.remedy}"
+        )
     if settings.trend is not None:
         return settings.trend.remedy
     remedy = "Set trend='linear' or trend='smooth'"

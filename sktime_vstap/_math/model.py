@@ -18,6 +18,7 @@ from .marginals.fitted import FittedMarginals
 from .numerics.arrays import Array
 from .processes.base import GaussianInnovations, Innovations, Known, Process
 from .stages.base import Measured, Stages
+from .stages.bounds import Bounds
 from .stages.marginal import Marginals
 from .surrogates.base import Draw, OutputMethod
 
@@ -46,8 +47,14 @@ class Model:
         return stage.fitted
 
     @property
+    def bounds(self) -> Bounds:
+        """The stage that holds the limits of the variables."""
+        (stage,) = self.stages.all_of(Bounds)
+        return stage
+
+    @property
     def is_plain(self) -> bool:
-        """Whether the marginals are the only stage, so that psi gives all the correlations."""
+        """Whether psi of the marginals gives all the correlations."""
         return self.stages.is_plain
 
     @property
@@ -113,7 +120,7 @@ class Model:
 
     def psi(self, output: OutputMethod, tol: float) -> EntryPsi:
         """Return the psi that the fit inverted."""
-        maps = self.measure.of_maps(output.solving_maps(self.marginals))
+        maps = output.solving_maps(self.marginals)
         lags = self.process.order, self.process.max_lag
         return Measured(self.stages, self.record, maps, self.measure, *lags, tol).psi()
 

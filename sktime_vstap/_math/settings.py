@@ -1,10 +1,13 @@
 """The estimator's parameters as the mathematics takes them: checked, and made objects."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeVar
+from typing import TypeVar, cast
 
-from ..kinds import Kind
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..kinds import Above, Kind
 from .correlation.measures import Measure
 from .correlation.psi import PsiSolver
 from .data.times import CycleScale
@@ -31,11 +34,20 @@ class ColumnKinds:
         """Return the columns of one kind."""
         return {column: own for column, own in self.by_column.items() if isinstance(own, kind)}
 
+    @property
+    def below(self) -> dict[int, tuple[int, ...]]:
+        """The lower columns of each one that is above some."""
+        return {
+            column: tuple(np.ravel(cast(ArrayLike, above.other)).tolist())
+            for column, above in self.of(Above).items()
+        }
+
 
 @dataclass(frozen=True)
 class Settings:
     """How to fit a model, and the cycles to warn of if the record has them.
 
+    ``bounds`` has the stated floor and ceiling of some columns, either of which may be infinite.
     Correlations are aimed at up to ``max_lag``, which is ``order`` unless there is a long memory.
     """
 
@@ -52,4 +64,7 @@ class Settings:
     cycles: Sequence[CycleScale] = ()
     trend: type[TrendCurve] | None = None
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
+    bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     unmodelled_cycles: Sequence[SuspectedCycle] = ()
+    #: The step at which each series of a panel starts.
+    series_starts: Sequence[int] = (0,)

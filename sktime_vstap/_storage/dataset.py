@@ -9,12 +9,12 @@ import xarray as xr
 
 from .._containers.labelled_model import LabelledModel
 from .._math.numerics.arrays import Array
-from . import schema, version_1
+from . import schema, version_1, version_2
 from .schema import Contents
 from .values import Decoder, Encoder, Entry
 
 FORMAT = "sktime_vstap"
-VERSION = 2
+VERSION = 3
 
 #: The variable with the long values of the header, which would burst an attribute.
 _HEADER_DATA = "header_data"
@@ -52,7 +52,9 @@ def from_dataset(dataset: xr.Dataset) -> tuple[LabelledModel, Entry]:
     try:
         contents = _contents(dataset, version)
         return schema.read(contents), contents.header["parameters"]
-    except (AttributeError, IndexError, KeyError, TypeError, ValueError) as error:
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # Each codec of a lazily opened store has errors of its own.
         raise ValueError(
             f"The stored model is damaged or was edited ({type(error).__name__}: {error}). Restore "
             "it from a copy, or fit again; write it without packing or rounding."
@@ -63,13 +65,15 @@ def _contents(dataset: xr.Dataset, version: object) -> Contents:
     """Return what a file of any version holds, as the present schema has it."""
     encoded = json.loads(dataset.attrs["header"])
     if version == 1:
-        return version_1.upgrade(encoded, _checked_arrays(dataset, version_1.DIMENSIONS))
-    if version != VERSION:
+        arrays = _checked_arrays(dataset, version_1.DIMENSIONS)
+        return version_2.upgrade(version_1.upgrade(encoded, arrays))
+    if version not in (2, VERSION):
         raise ValueError(f"its format version is {version!r}")
     arrays = _checked_arrays(dataset, encoded.pop("dimensions"))
     data = arrays.pop(_HEADER_DATA, np.empty(0))
     decoder = Decoder(data.astype(np.int8).tobytes())
-    return Contents({key: decoder.decode(value) for key, value in encoded.items()}, arrays)
+    contents = Contents({key: decoder.decode(value) for key, value in encoded.items()}, arrays)
+    return version_2.upgrade(contents) if version == 2 else contents
 
 
 def _checked_arrays(

@@ -7,13 +7,16 @@ from .._math.data.messages import Names
 from .._math.data.record import Record
 from .._math.marginals.cycles import Warp
 from .._math.marginals.fitted import FittedMarginals, ParametricMap
+from .._math.marginals.limits import Limits
 from .._math.marginals.resolution import Lattice, Rounding
 from .._math.marginals.segments import Segments
-from .._math.marginals.trends import TREND_CURVES
+from .._math.marginals.trends import TREND_CURVES, TrendSpan
 from .._math.model import Model
 from .._math.stages import STAGE_ORDER
 from .._math.stages.base import Stage, Stages, Transform
+from .._math.stages.bounds import Bounds
 from .._math.stages.circular import Direction
+from .._math.stages.count_trend import CountTrend
 from .._math.stages.cycles import Cycles
 from .._math.stages.intermittent import WetAndAmount
 from .._math.stages.marginal import Marginals
@@ -34,7 +37,7 @@ class Stored(NamedTuple):
     @property
     def transforms(self) -> list[Entry]:
         """The entries of the stages before the marginals."""
-        return self.header["steps"]["in_order"] if "steps" in self.header else []
+        return self.header["steps"]["in_order"]
 
 
 class _Form(NamedTuple):
@@ -75,6 +78,20 @@ def _listed(tag: str, describe: Callable[[Any], Entry], build: Callable[[Entry],
     return _Form(write, read)
 
 
+def _write_bounds(stage: Bounds, header: Entry) -> None:
+    header["limits"] = {
+        "stated": stage.own.stated,
+        "ends": stage.own.ends,
+        "dust": stage.dust,
+        "tolerance": stage.tolerance,
+    }
+
+
+def _read_bounds(stored: Stored, earlier: Stages) -> list[Bounds]:
+    entry = stored.header["limits"]
+    return [Bounds(Limits(entry["stated"], entry["ends"]), entry["dust"], entry["tolerance"])]
+
+
 def _describe_direction(stage: Direction) -> Entry:
     return {
         "column": stage.column,
@@ -103,10 +120,13 @@ def _describe_differences(stage: Differences) -> Entry:
     return {
         "upper": stage.upper,
         "lower": stage.lower,
-        "readings": stage.readings,
         "sums": stage.sums,
         "shifts": stage.shifts,
+        "ends": stage.ends,
+        "pile_edges": stage.pile_edges,
         "lattices": stage.rounding.lattices,
+        "readings": stage.readings,
+        "fences": stage.fences,
     }
 
 
@@ -114,37 +134,76 @@ def _build_differences(entry: Entry) -> Differences:
     return Differences(
         entry["upper"],
         entry["lower"],
-        Rounding(entry["lattices"]),
-        entry["readings"],
         entry["sums"],
         entry["shifts"],
+        entry["ends"],
+        entry["pile_edges"],
+        Rounding(entry["lattices"]),
+        entry["readings"],
+        entry["fences"],
+    )
+
+
+def _describe_span(span: TrendSpan) -> Entry:
+    return {
+        "curve": {curve: name for name, curve in TREND_CURVES.items()}[type(span.curve)],
+        "pieces": span.curve.pieces,
+        "first": span.first,
+        "length": span.length,
+    }
+
+
+def _build_span(entry: Entry) -> TrendSpan:
+    return TrendSpan(TREND_CURVES[entry["curve"]](entry["pieces"]), entry["length"], entry["first"])
+
+
+def _describe_count_trend(stage: CountTrend) -> Entry:
+    return {
+        **_describe_span(stage.span),
+        "is_count": stage.is_count,
+        "is_whole": stage.is_whole,
+        "coefs": stage.coefs,
+        "bends": stage.bends,
+        "dispersions": stage.dispersions,
+        "origins": stage.origins,
+        "of_families": stage.of_families,
+    }
+
+
+def _build_count_trend(entry: Entry) -> CountTrend:
+    return CountTrend(
+        _build_span(entry),
+        entry["is_count"],
+        entry["is_whole"],
+        entry["coefs"],
+        entry["bends"],
+        entry["dispersions"],
+        entry["origins"],
+        entry["of_families"],
     )
 
 
 def _describe_trend(stage: Trend) -> Entry:
     return {
-        "curve": {curve: name for name, curve in TREND_CURVES.items()}[type(stage.curve)],
-        "pieces": stage.curve.pieces,
-        "first": stage.first,
-        "length": stage.length,
+        **_describe_span(stage.span),
         "columns": stage.columns,
         "coefs": stage.coefs,
         "reference": stage.reference,
         "softness": stage.softness,
+        "ends": stage.ends,
         "lattices": stage.rounding.lattices,
     }
 
 
 def _build_trend(entry: Entry) -> Trend:
     return Trend(
-        TREND_CURVES[entry["curve"]](entry["pieces"]),
-        entry["length"],
+        _build_span(entry),
         entry["columns"],
         entry["coefs"],
         entry["reference"],
         entry["softness"],
+        entry["ends"],
         Rounding(entry["lattices"]),
-        entry["first"],
     )
 
 
@@ -235,8 +294,10 @@ def _read_lattice(entry: Entry | None) -> Lattice | None:
 
 
 _FORMS: dict[type[Stage], _Form] = {
+    Bounds: _Form(_write_bounds, _read_bounds),
     Direction: _listed("angle", _describe_direction, _build_direction),
     Differences: _listed("above", _describe_differences, _build_differences),
+    CountTrend: _listed("count_trend", _describe_count_trend, _build_count_trend),
     Trend: _listed("trend", _describe_trend, _build_trend),
     WetAndAmount: _listed("intermittent", _describe_split, _build_split),
     Marginals: _Form(_write_marginals, _read_marginals),

@@ -31,6 +31,7 @@ _LONGEST_INLINE = 64
 #: A kind of column is stored as its tag, followed by its fields.
 _KIND_TAGS: dict[type, str] = {Intermittent: "intermittent", Angle: "angle", Above: "above"}
 
+_BEYOND_NUMPY = (pd.IntervalIndex, pd.PeriodIndex, pd.CategoricalIndex)
 _BIT_GENERATORS = {
     name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 }
@@ -159,8 +160,11 @@ def _describe_dataset(dataset: xr.Dataset) -> tuple[Value, ...]:
 
 
 def _describe_variable(array: xr.DataArray) -> tuple[Value, ...]:
-    if getattr(array.dtype, "tz", None):  # NumPy has no time zones.
-        return array.dims, array.to_index(), array.attrs
+    # NumPy has no time zones, intervals, periods or categories.
+    if array.name in array.indexes or getattr(array.dtype, "tz", None):
+        index = array.to_index()
+        if isinstance(index, _BEYOND_NUMPY) or getattr(index, "tz", None):
+            return array.dims, index, array.attrs
     return array.dims, array.to_numpy(), array.attrs
 
 

@@ -1,4 +1,4 @@
-"""Turn the contents of a version 1 file into those of the present version.
+"""Turn the contents of a version 1 file into those of version 2.
 
 Its header has the tags of ``values.py``, and also records: ``{"tag": {field: value}}``.
 Its parametric marginals lie end to end in a variable of their own.

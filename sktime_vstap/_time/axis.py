@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from .._execution.memory import check_memory
 from .._math.numerics.arrays import Array, Cached
 from .clocks.named import Frequency
 from .clocks.protocol import Clock
@@ -18,6 +19,8 @@ from .recurrence import YearlyClosure
 _STEP_MARGIN = 1.1
 #: The timestamps to look at in one go, when rows are counted through a closure.
 _TIMESTAMPS_AT_ONCE = 2**14
+#: To lay out a step takes some eight numbers, its timestamp and its value among them.
+_BYTES_PER_STEP = 64
 
 
 @dataclass(frozen=True)
@@ -159,6 +162,9 @@ def axis_through(clock: Clock, timestamps: pd.Index, positions: Array) -> pd.Ind
     """Return all the steps that ``timestamps`` span: these, and the clock's between them."""
     if positions[-1] < len(timestamps):
         return timestamps
+    what = f"The time axis from {timestamps[0]} to {timestamps[-1]}"
+    remedy = "Check its first and last timestamp, or pass a part of it."
+    check_memory(_BYTES_PER_STEP * float(positions[-1]), what, remedy)
     origin = clock.truest(timestamps)
     first = -int(positions[origin])
     grid = clock.timestamps(

@@ -1,5 +1,7 @@
 """Put labelled rows on a time axis: one of their own, or that of the training data."""
 
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +9,9 @@ import pandas as pd
 
 from .._math.numerics.arrays import Array
 from .axis import TimeAxis, axis_through
-from .kinds import elapsed, kind_of, period_length
+from .kinds import elapsed, is_dated, kind_of, period_length
 from .recognition import Timestamps, as_timestamps
-from .recurrence import find_yearly_closure
+from .recurrence import find_yearly_closure, never_in_week, recurring_gaps
 from .regularity import Placed, find_clock, place_on
 from .source import Source
 
@@ -57,6 +59,35 @@ def place_rows(
     steps = np.empty_like(positions)
     steps[order] = positions
     return replace(axis, date_order=timestamps.date_order), steps
+
+
+def place_open_rows(
+    labels: pd.Index,
+    valueless: Array,
+    place: Callable[[pd.Index], tuple[TimeAxis, Array]],
+    like: TimeAxis | None,
+    keep_blank: bool,
+) -> tuple[TimeAxis, Array]:
+    """Have labels placed, and give a step of -1 to ``valueless`` rows at times that are closed.
+
+    Those are the times that the training data has no steps at. Without such, they are those that
+    never have values, unless ``keep_blank``.
+    """
+    closed = np.zeros(len(labels), bool)
+    if valueless.any() and is_dated(labels) and not labels.hasnans:
+        if like is not None and like.compares_with(TimeAxis(labels, like.clock)):
+            own = kind_of(like.index).adopted(labels, like.index)
+            closed = valueless & (like.is_closed(own) | never_in_week(own, like.index))
+        elif not keep_blank:
+            closed = recurring_gaps(labels, valueless)
+    if closed.any() and not closed.all():
+        # What is left may be on no clock. The rows are then ordinary gaps.
+        with suppress(IrregularTimeError):
+            axis, steps = place(labels[~closed])
+            rows = np.full(len(labels), -1)
+            rows[~closed] = steps
+            return axis, rows
+    return place(labels)
 
 
 def other_pace_error(source: Source, training: TimeAxis) -> ValueError:

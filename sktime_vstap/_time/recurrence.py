@@ -5,27 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._math.data.times import recurs
 from .._math.numerics.arrays import Array
-from .kinds import DAY, is_dated, wall_times
+from .kinds import DAY, WEEK, is_dated, wall_times, weeks_and_rest
 
-#: An absence recurs if chance would give one like it in under this share of records.
-_CHANCE = 0.05
 #: The calendar has so many days, if every month is given 31.
 _DAYS = 12 * 31
 #: An absence of under so many days needs one more year as evidence.
 _SHORT_CLOSURE = 7
 #: A record that starts and ends this near to the edges of an absence was cut off by it.
 _AT_EDGE = 7
-
-
-def recurs(occasions: Array | int, absent_share: float, candidates: float) -> Array:
-    """Tell whether to be absent on all of so many ``occasions`` is more than chance.
-
-    ``absent_share`` is the rate of ordinary gaps, and ``candidates`` counts the times of day,
-    week or year at which such a coincidence could have been seen.
-    """
-    coincidences = candidates * max(absent_share, 0.0) ** np.asarray(occasions)
-    return (np.asarray(occasions) >= 2) & (coincidences < _CHANCE)
 
 
 @dataclass(frozen=True)
@@ -72,6 +61,47 @@ def find_yearly_closure(grid: pd.Index, present: Array) -> YearlyClosure | None:
     if not closed:
         return None
     return YearlyClosure(np.sort(np.concatenate(closed)))
+
+
+def recurring_gaps(timestamps: pd.Index, valueless: Array) -> Array:
+    """Mark the ``valueless`` rows at times of the day, the week or the year that never have any."""
+    order = timestamps.argsort()
+    timestamps = timestamps[order]
+    valueless = valueless[order]
+    closed = np.zeros(len(timestamps), bool)
+    if valueless.all():
+        return closed
+    closure = find_yearly_closure(timestamps, ~valueless)
+    if closure is not None:
+        closed = closure.covers(timestamps)
+
+    _, since_monday = weeks_and_rest(wall_times(timestamps))
+    for period in _periods_seen(timestamps):
+        _, time, occasions = np.unique(
+            since_monday[~closed] % period, return_inverse=True, return_counts=True
+        )
+        never = np.bincount(time, ~valueless[~closed]) == 0
+        absent_share = valueless[~closed][~never[time]].mean()
+        closed[~closed] = (never & recurs(occasions, absent_share, len(occasions)))[time]
+    return closed[np.argsort(order)]
+
+
+def never_in_week(timestamps: pd.Index, training: pd.Index) -> Array:
+    """Mark the timestamps at a time of the day or the week at which ``training`` has none."""
+    _, ours = weeks_and_rest(wall_times(timestamps))
+    _, theirs = weeks_and_rest(wall_times(training))
+    never = np.zeros(len(timestamps), bool)
+    for period in _periods_seen(training):
+        never |= ~np.isin(ours % period, theirs % period)
+    return never
+
+
+def _periods_seen(timestamps: pd.Index) -> list[np.timedelta64]:
+    """List the day and the week, if sorted timestamps span each, and are less far apart."""
+    if not is_dated(timestamps) or len(timestamps) < 2:
+        return []
+    wall = wall_times(timestamps)
+    return [own for own in (DAY, WEEK) if 2 * np.diff(wall).min() <= own <= wall[-1] - wall[0]]
 
 
 def _cuts_off_both_ends(run: Array, dates: Array) -> bool:

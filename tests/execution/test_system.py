@@ -1,12 +1,9 @@
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._execution.system import one_blas_thread
-from tests.support.inputs import framed
 from tests.support.threads import blas_threads, two_blas_threads
 
 
@@ -40,10 +37,3 @@ def test_the_last_of_two_overlapping_draws_restores_the_limit(usual, in_other_th
     after_first = blas_threads()
     in_other_thread(second.__exit__, None, None, None)
     assert after_first == {1} and blas_threads() == usual
-
-
-def test_limits_refuse_at_once(skewed):
-    with pytest.raises(ValueError, match="past the supported 10,000.*independent_dims"):
-        VSTAPSurrogate().fit(np.zeros((1000, 2000)))
-    with pytest.raises(ValueError, match="GB.*sample_lazy"):
-        VSTAPSurrogate().fit(framed(skewed)).sample(10**8, 10**6)

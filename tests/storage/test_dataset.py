@@ -106,17 +106,18 @@ def test_released_files_still_open(version, name):
     xr.testing.assert_allclose(drawn.to_xarray() if name == "frame" else drawn, expected, atol=1e-4)
 
 
-def test_a_released_file_with_every_option_still_opens():
-    """This file is permanent too."""
-    model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / "version_2_options.nc"))
-    expected = xr.load_dataset(FILES / "version_2_options_sample.nc")
+@pytest.mark.parametrize("name", ["version_2_options", "version_2_chain", "version_3_options"])
+def test_a_released_file_with_every_option_still_opens(name):
+    """These files are permanent too."""
+    model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / f"{name}.nc"))
+    expected = xr.load_dataset(FILES / f"{name}_sample.nc")
     xr.testing.assert_allclose(model.sample(30).to_xarray(), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda ds: ds.assign_attrs(format_version=3), "version 3.*Upgrade"),
+        (lambda ds: ds.assign_attrs(format_version=4), "version 4.*Upgrade"),
         (lambda ds: ds.drop_attrs(), "not a stored"),
         (lambda ds: ds.drop_vars("var_coefs"), "damaged"),
         (lambda ds: ds.isel(lag=[0, 1]), "damaged"),
@@ -191,3 +192,27 @@ def test_a_distribution_is_stored_once_and_the_header_stays_short(rng):
     restored = VSTAPSurrogate.from_dataset(stored)
     assert_same_samples(restored, model)
     assert restored.to_dataset().nbytes == stored.nbytes
+
+
+def test_a_cut_chunk_of_a_lazily_opened_store_is_called_damaged(tmp_path):
+    MODELS["array"]().to_dataset().to_zarr(tmp_path / "model", consolidated=False)
+    (chunk,) = (each for each in (tmp_path / "model/record/c").rglob("*") if each.is_file())
+    chunk.write_bytes(chunk.read_bytes()[:50])
+    with pytest.raises(ValueError, match="damaged"):
+        VSTAPSurrogate.from_dataset(xr.open_zarr(tmp_path / "model", consolidated=False))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        pd.interval_range(0, 2),
+        pd.period_range("2001", periods=2, freq="M"),
+        pd.CategoricalIndex(["b", "a"]),
+    ],
+)
+def test_coordinates_that_numpy_lacks_survive(labels):
+    model = VSTAPSurrogate(1, random_state=0).fit(
+        xr.DataArray(VALUES, {"x": labels}, ("time", "x"))
+    )
+    restored = VSTAPSurrogate.from_dataset(model.to_dataset())
+    xr.testing.assert_identical(restored.sample(), model.sample())

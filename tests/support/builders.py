@@ -18,9 +18,12 @@ from sktime_vstap._math.data.seasons import SINGLE_SEASON, SeasonOrder, StepSeas
 from sktime_vstap._math.draws import Batch, Horizon, Totals
 from sktime_vstap._math.marginals.distributions import tabulate
 from sktime_vstap._math.marginals.fitted import FittedMarginals, MarginalChoices, ParametricMap
+from sktime_vstap._math.marginals.limits import Limits
 from sktime_vstap._math.processes.var import GaussianVAR
 from sktime_vstap._math.settings import Settings
 from sktime_vstap._math.simulate import through
+from sktime_vstap._math.stages.base import Fitting, Stages
+from sktime_vstap._math.stages.bounds import Bounds
 from sktime_vstap._math.surrogates.quantile import QuantileOutput
 from sktime_vstap.exceptions import silenced
 
@@ -71,6 +74,14 @@ def settings_of(width, order=1, **changes):
         measure=PEARSON,
     )
     return replace(usual, **changes)
+
+
+def fitting_of(record, settings, fewest_values=9):
+    """What a stage is fitted to, if no other than the bounds come before it."""
+    none = Limits.none(len(record.values), record.width)
+    fitting = Fitting(record, none, Stages((), record.width), settings, fewest_values, Warnings())
+    (bounds,) = Bounds.fit(fitting)
+    return fitting._replace(limits=bounds.own)
 
 
 def model_of(X, *arguments, **params):

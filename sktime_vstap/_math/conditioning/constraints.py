@@ -157,15 +157,17 @@ class Constraints:
         is_free = np.isnan(self.given)
         values = np.where(is_free, values, self.given)
         self._keep_orders(values, is_free)
-        below = dict(self._orders)
-        for variable in sorted(
-            self._movable, key=lambda k: list(below).index(k) if k in below else -1
-        ):
+        uppers = [upper for upper, _ in self._orders]
+        for variable in sorted(self._movable, key=lambda k: uppers.index(k) if k in uppers else -1):
             assert self._totals is not None
             own_range = self._ranges[variable]
             limits = own_range.limits
-            if below.get(variable) in self._movable:
-                limits = Limits(values[..., below[variable]], None)
+            fixed = [k for upper, k in self._orders if upper == variable and k in self._movable]
+            if fixed:
+                floor = values[..., fixed].max(axis=-1)
+                if limits.floor is not None:
+                    floor = np.maximum(floor, limits.floor)
+                limits = limits._replace(floor=floor)
             movable = self._movable[variable]
             meet = partial(
                 meet_totals,

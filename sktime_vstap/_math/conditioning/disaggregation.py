@@ -151,7 +151,7 @@ def meet_totals(
     excess += shares * totals.at_steps(divide(rest, totals.add_up(shares)))
     if floor is not None:
         excess = excess.clip(0)
-    return np.where(movable, base + excess, x)
+    return np.where(movable, np.minimum(base + excess, np.inf if ceiling is None else ceiling), x)
 
 
 def _wet_one_step(excess: Array, totals: Totals, wanted: Array, likeliest: Array) -> None:

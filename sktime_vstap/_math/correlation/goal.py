@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..data.messages import Warnings, any_of
+from ..data.messages import Warnings, any_of, unfitted_error
 from ..data.record import Record, normal_scores
 from ..data.seasons import SeasonOrder
 from ..marginals.fitted import FittedMarginals
@@ -84,6 +84,10 @@ def gaussian_correlations(target: Array, goal: Goal, warnings: Warnings) -> Arra
         return correlate(scores, goal.max_lag, record.seasons).correlations[entries.free]
 
     rho, feasible = goal.psi().inverse(entries, wanted, naive_guess)
+    unfitted = np.isnan(rho + wanted)
+    if unfitted.any():
+        entry = marginals.names.entry(entries.position(unfitted.argmax()))
+        raise unfitted_error(f"The correlation of {entry}")
     excess = np.abs(wanted - feasible)
     notable = _NOTABLE_CLIP
     if not goal.is_plain:

@@ -14,6 +14,7 @@ class Names:
     """The user's labels for variables, seasons and cells.
 
     ``first_cell`` is the position of cell 0 among all cells, for a part of a larger record.
+    A variable that a stage made has one of ``phrases``, which say what it is of the user's columns.
     """
 
     variables: tuple[Hashable, ...]
@@ -21,6 +22,7 @@ class Names:
     cell_dims: tuple[Hashable, ...] = ()
     cell_shape: tuple[int, ...] = ()
     first_cell: int = 0
+    phrases: tuple[str | None, ...] = ()
 
     def for_cells(self, cells: slice) -> "Names":
         """Return the names of some cells."""
@@ -28,17 +30,25 @@ class Names:
 
     def column(self, variable: int, cell: int = 0, season: int | None = None) -> str:
         """Describe one variable."""
+        return self.subject(variable) + self._place(cell, season)
+
+    def subject(self, variable: int) -> str:
+        """Describe one variable, in all cells and seasons."""
         label = self.variables[variable]
-        subject = "the series" if label is None else f"column {label!r}"
-        return subject + self._place(cell, season)
+        return self._phrase(variable) or ("the series" if label is None else f"column {label!r}")
 
     def entry(self, index: Sequence[int | np.integer]) -> str:
         """Describe the correlation at ``(cell, season, lag, i, j)``."""
         cell, season, lag, i, j = map(int, index)
         pair = f"columns {self.variables[i]!r} and {self.variables[j]!r}"
-        if self.variables == (None,):
+        if self._phrase(i) or self._phrase(j):
+            pair = f"{self.subject(i)} and {self.subject(j)}"
+        elif self.variables == (None,):
             pair = "the series and its own past"
         return f"{pair} at lag {lag}{self._place(cell, season)}"
+
+    def _phrase(self, variable: int) -> str | None:
+        return self.phrases[variable] if self.phrases else None
 
     def _place(self, cell: int, season: int | None) -> str:
         place = ""
@@ -58,6 +68,14 @@ def any_of(remedies: dict[str, bool]) -> str:
     if others:
         sentence = f"{', '.join(others)}, or {last}"
     return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def unfitted_error(subject: str) -> ValueError:
+    """Return the error for a part of a fit that came out as NaN."""
+    return ValueError(
+        f"{subject} cannot be fitted: it comes out as NaN. Check for extreme values and for "
+        "columns that hardly vary, rescale X, or leave out options such as cycles and kinds."
+    )
 
 
 class _Warning(NamedTuple):

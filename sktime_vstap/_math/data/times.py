@@ -10,6 +10,8 @@ from ..numerics.arrays import Array
 
 #: The golden ratio's multiples fall evenly between 0 and 1, and in step with no cycle.
 _GOLDEN = (5**0.5 - 1) / 2
+#: An absence recurs if chance would give one like it in under this share of records.
+_CHANCE = 0.05
 
 
 class StepTimes(Protocol):
@@ -44,6 +46,16 @@ class CycleScale(NamedTuple):
     name: str
     steps: float
     repeats: float
+
+
+def recurs(occasions: Array | int, absent_share: float, candidates: float) -> Array:
+    """Tell whether to be absent on all of so many ``occasions`` is more than chance.
+
+    ``absent_share`` is the rate of ordinary gaps, and ``candidates`` counts the times of day,
+    week or year at which such a coincidence could have been seen.
+    """
+    coincidences = candidates * max(absent_share, 0.0) ** np.asarray(occasions)
+    return (np.asarray(occasions) >= 2) & (coincidences < _CHANCE)
 
 
 def scattered(total: int, count: int) -> Array:

@@ -8,6 +8,7 @@ from scipy import special
 
 from ..data.messages import Warnings
 from ..data.record import Record
+from ..data.times import recurs
 from ..numerics.arrays import Array, divide, position_of
 
 _MISSING_CODES = np.array(
@@ -24,6 +25,9 @@ _STEPS_PER_OUTLIER = 2000
 _OUTLIER_SHARE = 0.7
 #: In a shorter column, the largest values of any skewed variable can hold that share.
 _FEWEST_FOR_OUTLIERS = 200
+#: The series of a panel have levels of their own if samples would vary so many times as much
+#: within a series as they do.
+_NARROWER = 1.5
 
 
 class SuspectedCycle(NamedTuple):
@@ -40,15 +44,77 @@ def screen(
     cycles: Sequence[SuspectedCycle],
     trend_remedy: str,
     warnings: Warnings,
+    series_starts: Sequence[int] = (0,),
 ) -> None:
-    """Look for missing-value codes, outliers, trends and ``cycles``, given the anomalies."""
-    if find_missing_codes(record, warnings):
-        return  # They would also pass for outliers.
+    """Look for outliers, trends and ``cycles``, given the anomalies.
+
+    Call :func:`find_missing_codes` first, since those would pass for outliers. The series of a
+    panel begin at ``series_starts``.
+    """
     seen = ~np.isnan(series)
     if not seen.all():
         series = np.where(seen, series, 0.0)
     _find_outliers(record, series, seen.sum(axis=-1), warnings)
+    if len(series_starts) > 1:
+        series = _without_own_levels(record, series, seen, series_starts, warnings)
     find_patterns(record, series, seen, cycles, trend_remedy, warnings)
+
+
+def find_unobserved_parts(
+    record: Record, cycles: Sequence[SuspectedCycle], warnings: Warnings
+) -> None:
+    """Report a column that never has values in some hours, weekdays or months."""
+    is_open = np.ones(record.length, bool) if record.closed is None else ~record.closed
+    gaps = np.isnan(record.values[:, is_open])
+    if not gaps.any():
+        return
+    for cycle in cycles:
+        part = cycle.part[is_open]
+        visits = np.bincount(part[np.diff(part, prepend=-1) != 0])
+        in_part = part[:, None] == np.flatnonzero(visits)
+        missing = gaps.mT.astype(np.float32) @ in_part / in_part.sum(axis=0)
+        never = missing == 1
+        usual = divide(np.sum(missing * ~never, axis=-1), np.sum(~never, axis=-1))
+        for cell, variable in np.argwhere(never.any(axis=-1)):
+            own = never[cell, variable]
+            if recurs(visits[visits > 0][own], usual[cell, variable], len(own)).any():
+                warnings.add(
+                    "cycle not covered",
+                    own.mean(),
+                    f"There are values of {record.names.column(variable, cell)} in only "
+                    f"{1 - own.mean():.0%} of the {cycle.name} cycle, so what is drawn in the rest "
+                    "is a guess. Drop the column, or those rows with X.dropna().",
+                )
+
+
+def _without_own_levels(
+    record: Record, series: Array, seen: Array, starts: Sequence[int], warnings: Warnings
+) -> Array:
+    """Report the series of a panel that differ in level, which would pass for a trend."""
+    counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
+    means = divide(np.add.reduceat(series, starts, axis=-1), counts)
+    total = counts.sum(axis=-1)
+    share = divide(np.vecdot(means * means, counts), total)
+
+    # Short stretches of a persistent process differ in level too, and samples then do as well. At
+    # a lag-1 correlation r, a mean of L values has the variance (L + 2 sum_k (L - k) r^k) / L^2.
+    pairs = np.sum(seen[..., 1:] & seen[..., :-1], axis=-1)
+    changes = np.diff(series) * (seen[..., 1:] & seen[..., :-1])
+    r = (1 - divide(np.vecdot(changes, changes), 2 * pairs)).clip(0, 1 - 1e-6)
+    length = np.maximum(total / len(starts), 1)
+    by_chance = ((1 + r) / (1 - r) - 2 * r * (1 - r**length) / (length * (1 - r) ** 2)) / length
+    notable = share * ((share > _STRONG_SHARE) & (_NARROWER * (1 - share) < 1 - by_chance))
+    if notable.any():
+        cell, variable = position_of(notable.argmax(), notable)
+        warnings.add(
+            "levels",
+            notable.max(),
+            f"The series of X differ in level, which makes up {notable.max():.0%} of the variance "
+            f"of {record.names.column(variable, cell)}. Samples will wander between the levels. "
+            "Take each series' mean off first, or fit a model to each series.",
+        )
+    own_means = means.repeat(np.diff(starts, append=record.length), axis=-1)
+    return divide(series - own_means * seen, np.sqrt((1 - share).clip(0))[..., None])
 
 
 def find_missing_codes(record: Record, warnings: Warnings) -> bool:

@@ -181,7 +181,7 @@ _MOST_MIXED = 4096
 #: The least share in a tail of that distribution, as at a z of 7.
 _LEAST_TAIL = 1e-12
 
-#: The share of a cycle with values is counted in so many parts, and under half is reported.
+#: The share of a cycle with values is counted in so many parts.
 _PARTS = 12
 
 
@@ -191,7 +191,7 @@ def fit_warp(record: Record, cycles: Sequence[CycleScale], warnings: Warnings) -
     steps = scattered(record.length, _MOST_STEPS)
     positions = record.positions()[steps]
     series = time_last(record.values[:, steps]).reshape(-1, len(steps))
-    _check_coverage(record, series, positions, cycles, warnings)
+    _check_coverage(record, steps, series, cycles, warnings)
 
     waves = choose_waves(cycles, LEVEL)
     columns = [columns_of(choose_waves(cycles, own), waves) for own in (LEVEL, SPREAD, SKEW)]
@@ -284,27 +284,24 @@ def _tabulate_scores(
 
 
 def _check_coverage(
-    record: Record,
-    series: Array,
-    positions: Array,
-    cycles: Sequence[CycleScale],
-    warnings: Warnings,
+    record: Record, steps: Array, series: Array, cycles: Sequence[CycleScale], warnings: Warnings
 ) -> None:
-    """Report a column that has values in under half of the open part of a cycle."""
+    """Report a column that lacks values in some of the open part of a cycle."""
     seen = ~np.isnan(series)
     if seen.all():
         return
-    for cycle, position in zip(cycles, positions.T):
-        covered = seen @ ((position * _PARTS).astype(int)[:, None] == np.arange(_PARTS))
-        shares = covered.sum(axis=1) / covered.any(axis=0).sum()
+    is_open = np.ones(len(steps), bool) if record.closed is None else ~record.closed[steps]
+    for cycle, position in zip(cycles, record.positions()[steps].T):
+        in_part = (position * _PARTS).astype(int)[:, None] == np.arange(_PARTS)
+        shares = (seen @ in_part).sum(axis=1) / (is_open @ in_part).sum()
         # Amounts have none where it never rains, and need none.
         shares.reshape(-1, record.width)[:, list(record.occasional)] = 1
-        if shares.min() < 0.5:
+        if shares.min() < 1:
             cell, variable = divmod(int(shares.argmin()), record.width)
             warnings.add(
                 "cycle not covered",
                 1 - shares.min(),
                 f"There are values of {record.names.column(variable, cell)} in only "
                 f"{shares.min():.0%} of {cycle.name}, so its samples are a guess in the rest. "
-                "Drop the column, or leave that cycle out of cycles.",
+                "Drop the column, or those rows with X.dropna().",
             )

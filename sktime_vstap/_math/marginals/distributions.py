@@ -117,7 +117,7 @@ class Marginal:
 # Any distribution as fine segments.
 
 #: The first grid of z. It is fine enough for a smooth distribution as it stands.
-_GRID = np.arange(-Z_MAX * 256, Z_MAX * 256 + 1) / 256
+GRID = np.arange(-Z_MAX * 256, Z_MAX * 256 + 1) / 256
 #: An interval is halved while a line is off at its middle by this share of the local scale.
 _ACCURACY = 2e-6
 #: Only intervals within this |z| are halved: one draw in 500 million lies beyond.
@@ -150,7 +150,7 @@ def tabulate(distribution: Distribution) -> Segments:
         atoms = _atoms(distribution, std) if is_discrete(distribution) else None
         if atoms is not None:
             return _steps(*atoms)
-        grid = _GRID
+        grid = GRID
         if isinstance(distribution, ZeroInflated):
             # A knot just inside the atom keeps its share exact.
             grid = np.union1d(grid, [ndtri(distribution.zero_share) - 1e-9])
@@ -207,7 +207,10 @@ def _quantile_map(distribution: Distribution) -> Callable[[Array], Array]:
         x = np.empty_like(z)
         lower = z < 0
         x[lower] = from_below(ndtr(z[lower]))
-        x[~lower] = from_above(ndtr(-z[~lower]))
+        try:
+            x[~lower] = from_above(ndtr(-z[~lower]))
+        except TypeError:  # scipy 1.17 raises this in the far tail of what make_distribution makes.
+            x[~lower] = from_below(ndtr(z[~lower]))
         return x
 
     return from_normal
@@ -251,6 +254,14 @@ def _atoms(distribution: Distribution, std: float) -> tuple[Array, Array] | None
     low, high = distribution.support()
     if hasattr(family, "xk"):
         return family.xk + (low - family.xk[0]), family.pk
+    if family is not distribution:
+        # scipy's pmf takes loc off again, and finds that 2.3 - 0.3 is no whole number.
+        shapes = dict(distribution.kwds)
+        (loc,) = distribution.args[family.numargs :] or [shapes.pop("loc", 0)]
+        if loc % 1:
+            atoms = _atoms(family(*distribution.args[: family.numargs], **shapes), std)
+            return atoms and (atoms[0] + loc, atoms[1])
+
     origin = low if np.isfinite(low) else distribution.median()
     centre = origin + np.round(distribution.mean() - origin)
     reach = int(_DEVIATIONS * std) + _DEVIATIONS

@@ -10,7 +10,8 @@ from scipy import stats
 from scipy.optimize import minimize
 
 from ..numerics.arrays import Array
-from .distributions import Distribution, Family, ZeroInflated
+from .distributions import Distribution, Family, ZeroInflated, is_discrete, is_distribution
+from .limits import UNLIMITED
 
 #: Classes of scipy's newer interface, and the classic families that fit them.
 _CLASSIC = {"Normal": "norm", "Uniform": "uniform", "Logistic": "logistic", "Binomial": "binom"}
@@ -32,26 +33,74 @@ def as_family(candidate: object) -> Family | None:
     return None
 
 
-def fit_family(family: Family, values: Array) -> FamilyFit:
-    """Fit by maximum likelihood. A positive family starts at 0 and takes zeros as an atom."""
+def is_discrete_choice(choice: object) -> bool:
+    """Tell a discrete family or distribution from any other choice of a marginal."""
+    return is_discrete(as_family(choice) or choice)
+
+
+def support_of(choice: Distribution | Family, extremes: Array) -> Array:
+    """Return the ends that a marginal will have, for columns of (..., 2) ``extremes``.
+
+    An end is infinite if it depends on the fit, or if the column passes it.
+    """
+    family = as_family(choice)
+    ends = UNLIMITED
+    if is_distribution(choice):
+        ends = np.array(choice.support(), float).ravel()[:2] if hasattr(choice, "support") else ends
+    elif family is not None and (is_discrete(family) or _is_positive(family)):
+        ends = np.array([family.a, family.b], float)
+    elif family is not None and family.name == "beta":
+        within = (extremes[..., :1] > 0) & (extremes[..., 1:] < 1)
+        return np.where(within, [0.0, 1.0], UNLIMITED)
+    passed = np.stack([extremes[..., 0] < ends[0], extremes[..., 1] > ends[1]], axis=-1)
+    return np.where(passed, UNLIMITED, ends)
+
+
+def _is_positive(family: Family) -> bool:
+    return (family.a, family.b) == (0, np.inf)
+
+
+def fit_family(family: Family, values: Array, limits: Array = UNLIMITED) -> FamilyFit:
+    """Fit by maximum likelihood, as a distribution that is cut to its ``limits``.
+
+    A positive family starts at 0 and takes zeros as an atom.
+    """
     if not values.any() and family.a == 0:
         return FamilyFit(stats.randint(0, 1), converged=True)
     with np.errstate(all="ignore"):  # A search passes through parameters that overflow.
         if isinstance(family, stats.rv_discrete):
-            return FamilyFit(*fit_discrete(family, values))
+            return FamilyFit(*fit_discrete(family, values, limits))
+        if family.name == "beta" and np.isfinite(limits).all():
+            floor, ceiling = limits
+            return FamilyFit(*fit_continuous(family, values, floc=floor, fscale=ceiling - floor))
         if family.name == "beta" and values.min() > 0 and values.max() < 1:
-            return FamilyFit(*fit_continuous(family, values, floc=0, fscale=1))
-        if (family.a, family.b) != (0, np.inf):
-            return FamilyFit(*fit_continuous(family, values))
+            return FamilyFit(*fit_continuous(family, values, limits, floc=0, fscale=1))
+        if not _is_positive(family):
+            return FamilyFit(*fit_continuous(family, values, limits))
+
         if values.min() < 0:
             raise ValueError(
                 f"{family.name} is a positive family and the column goes down to {values.min():g}."
                 " Choose another family, or pass a frozen distribution with a loc"
             )
-        positive, converged = fit_continuous(family, values[values > 0], floc=0)
+        cutting = np.where([limits[0] > 0, True], limits, UNLIMITED)
+        positive, converged = fit_continuous(family, values[values > 0], cutting, floc=0)
     if values.all():
         return FamilyFit(positive, converged)
     return FamilyFit(ZeroInflated(float(np.mean(values == 0)), positive), converged)
+
+
+#: A fit keeps this much of a family within its limits. For values that fall off as an exponential
+#: does, the likelihood of a normal would else rise for ever as its centre moves away.
+_LEAST_WITHIN = 1e-3
+
+
+def _log_mass_within(family: Family, limits: Array, parameters: tuple[float, ...]) -> float:
+    """Return ``log(F(ceiling) - F(floor))``, by which each density of a cut family is divided."""
+    if np.isinf(limits).all():
+        return 0.0
+    below, up_to = family.cdf(limits, *parameters)
+    return np.log(up_to - below) if up_to - below > _LEAST_WITHIN else np.nan
 
 
 # Minimise a negative log-likelihood without derivatives, and know whether that succeeded.
@@ -105,11 +154,11 @@ _COLLAPSED_SCALE = 1e-6
 
 
 def fit_continuous(
-    family: stats.rv_continuous, values: Array, **fixed: float
+    family: stats.rv_continuous, values: Array, limits: Array = UNLIMITED, **fixed: float
 ) -> tuple[Distribution, bool]:
     """Return the fitted distribution, and whether it is a maximum.
 
-    ``fixed`` may hold ``floc=0``, and with it ``fscale=1``.
+    ``fixed`` may hold ``floc``, and with it ``fscale``.
     """
     if len(np.unique(values)) < 3:
         raise ValueError(f"{family.name} cannot be fitted to under 3 distinct values. {_REMEDY}")
@@ -117,6 +166,8 @@ def fit_continuous(
     centre = fixed.get("floc", np.median(values))
     unit = fixed.get("fscale", np.mean(np.abs(values - centre)))
     scaled = (values - centre) / unit
+    scaled_limits = (limits - centre) / unit
+    fixed = {name: float(name == "fscale") for name in fixed}
     n_free = family.numargs + 2 - len(fixed)
 
     def parameters(point: Array) -> tuple[float, ...]:
@@ -126,6 +177,7 @@ def fit_continuous(
 
     def cost(point: Array) -> float:
         total = family.nnlf(parameters(point), scaled)
+        total += len(values) * _log_mass_within(family, scaled_limits, parameters(point))
         return total if np.isfinite(total) else np.inf
 
     own, *others = (
@@ -177,12 +229,18 @@ _TRIAL_VALUES = (0.1, 0.5, 0.9, 3.0, 10.0)
 _MOST_MOVES = 200
 
 
-def fit_discrete(family: stats.rv_discrete, values: Array) -> tuple[Distribution, bool]:
+def fit_discrete(
+    family: stats.rv_discrete, values: Array, limits: Array = UNLIMITED
+) -> tuple[Distribution, bool]:
     """Return the fitted distribution, and whether it is a maximum."""
     levels, counts = np.unique(values, return_counts=True)
+    # F(floor) has to leave out the floor itself.
+    floor, ceiling = limits
+    cutting = np.array([np.ceil(floor) - 1 if floor > family.a else -np.inf, ceiling])
 
     def cost(shapes: Array) -> float:
         total = -counts @ family.logpmf(levels, *shapes)
+        total += len(values) * _log_mass_within(family, cutting, tuple(shapes))
         return total if np.isfinite(total) else np.inf
 
     whole = _whole_parameters(family)
@@ -193,7 +251,7 @@ def fit_discrete(family: stats.rv_discrete, values: Array) -> tuple[Distribution
             f"{family.name} cannot be fitted: it needs whole numbers within its support. "
             "Choose another family, or pass a frozen distribution"
         )
-    if known:
+    if known and np.isinf(cutting).all():
         return family(*map(float, start)), True
     best = _search_whole(_search_fractional(cost, start, whole), cost, whole)
     return family(*map(float, best.point)), best.converged

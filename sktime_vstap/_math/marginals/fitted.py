@@ -17,12 +17,14 @@ from .distributions import (
     Distribution,
     Family,
     Marginal,
+    is_discrete,
     is_distribution,
     lattice_of,
     staircase,
     tabulate,
 )
 from .families import as_family, fit_family
+from .limits import UNLIMITED, Limits, confined
 from .maps import EmpiricalLines, EmpiricalSteps, QuantileMaps, StackedMaps
 from .resolution import Lattice, find_lattice, find_lattices, has_few_levels
 from .segments import Lines, Segments, all_integers, fit_lines
@@ -35,8 +37,9 @@ _POOR_FIT = 0.15
 _SEASONAL_SPAN = 0.3
 _CHANCE_SPAN = 6
 
-#: Extends the sorted values of one variable, in each season, by tails. It is given their name.
-TailFit = Callable[[list[Array], str, Warnings], list[Segments | None]]
+#: Extends the sorted values of one variable, in each season, by tails. It is given their name,
+#: and their limits.
+TailFit = Callable[[list[Array], str, Array, Warnings], list[Segments | None]]
 Tail = Literal["pareto"] | None
 TAIL_FITS: dict[Tail, TailFit | None] = {None: None, "pareto": with_pareto_tails}
 
@@ -77,7 +80,7 @@ class ParametricMap(NamedTuple):
 
 
 def fit_parametric(
-    record: Record, choices: MarginalChoices, warnings: Warnings
+    record: Record, choices: MarginalChoices, limits: Limits, warnings: Warnings
 ) -> dict[int, ParametricMap]:
     """Return the map of each slot that is not left empirical."""
     if choices.all_empirical:
@@ -88,19 +91,46 @@ def fit_parametric(
         samples = list(by_slot.values())
         name = record.names.column(variable, cell)
         family = as_family(choices.per_variable[variable])
+        stated = limits.stated[cell, variable]
         if variable in given:
             _check_seasons_alike(samples, name, warnings)
-            maps |= dict.fromkeys(by_slot, given[variable])
+            own = within_bounds(given[variable], stated, np.concatenate(samples), name)
+            maps |= dict.fromkeys(by_slot, own)
         elif family is not None:
             for season, (slot, values) in enumerate(by_slot.items()):
                 in_season = record.names.column(variable, cell, season)
-                maps[slot] = _fit_to_values(family, values, in_season, warnings)
+                maps[slot] = _fit_to_values(family, values, stated, in_season, warnings)
         elif choices.tail is not None and variable not in choices.without_tails:
+            ends = limits.ends[cell, variable]
             overall = np.sort(np.concatenate(samples))
-            for slot, curve in zip(by_slot, choices.tail(samples, name, warnings)):
+            for slot, curve in zip(by_slot, choices.tail(samples, name, ends, warnings)):
                 if curve is not None:
-                    maps[slot] = _at_resolution_of(overall, curve)
+                    maps[slot] = _at_resolution_of(overall, curve, ends[0])
     return maps
+
+
+def within_bounds(own: ParametricMap, limits: Array, values: Array, name: str) -> ParametricMap:
+    """Cut a distribution to its stated ``limits``. The ``values`` at a limit keep their share."""
+    support = UNLIMITED
+    if is_discrete(own.distribution):
+        support = np.array(cast(Distribution, own.distribution).support(), float)
+    return _confined_map(own, limits, _pile_shares(values, limits, support), name)
+
+
+def _confined_map(own: ParametricMap, limits: Array, shares: Array, name: str) -> ParametricMap:
+    try:
+        segments = confined(own.segments, limits, shares)
+    except ValueError as error:
+        raise ValueError(f"The marginal of {name}: {error}.") from error
+    if segments is own.segments:
+        return own
+    return ParametricMap(segments, lattice=own.lattice)
+
+
+def _pile_shares(values: Array, limits: Array, discrete_support: Array) -> Array:
+    """Return the share at each limit. A discrete distribution has its own for its own ends."""
+    cuts = [limits[0] > discrete_support[0], limits[1] < discrete_support[1]]
+    return cuts * np.sum(values[:, None] == limits, axis=0) / max(len(values), 1)
 
 
 def tabulate_given(choices: MarginalChoices, names: Names) -> dict[int, ParametricMap]:
@@ -134,13 +164,13 @@ def _samples_by_variable(record: Record) -> dict[tuple[int, int], dict[int, Arra
     return found
 
 
-def _at_resolution_of(values: Array, curve: Segments) -> ParametricMap:
+def _at_resolution_of(values: Array, curve: Segments, floor: float) -> ParametricMap:
     """Give a curve with tails the resolution of the sorted ``values`` that it extends."""
     x = curve.from_normal(curve.knots)
     lattice = Lattice() if all_integers(values) else find_lattice(values)
     if lattice is None:
         return ParametricMap(curve)
-    if values[0] > 0:  # Rounding must not make zeros.
+    if floor == 0 < values[0]:  # Rounding must not make zeros.
         x = np.maximum(x, min(lattice.origin % lattice.spacing or lattice.spacing, values[0]))
     if lattice.is_whole:
         return ParametricMap(staircase(curve.knots, x, find_lattice(values) or lattice))
@@ -171,12 +201,24 @@ def _check_seasons_alike(samples: list[Array], name: str, warnings: Warnings) ->
             return
 
 
-def _fit_to_values(family: Family, values: Array, name: str, warnings: Warnings) -> ParametricMap:
+def _fit_to_values(
+    family: Family, values: Array, limits: Array, name: str, warnings: Warnings
+) -> ParametricMap:
+    # The family is fitted to the values between the piles.
+    discrete = is_discrete(family)
+    support = np.array([family.a, family.b], float) if discrete else UNLIMITED
+    shares = _pile_shares(values, limits, support)
+    piled = shares > 0
+    between = values[~np.isin(values, limits[piled])]
+    if not between.size:
+        return ParametricMap(EmpiricalSteps(values[None]).segments())
+    inner_limits = limits + discrete * piled * np.array([1, -1])
     try:
-        distribution, converged = fit_family(family, values)
+        distribution, converged = fit_family(family, between, inner_limits)
         fitted = _map_of(distribution)
     except ValueError as error:
         raise ValueError(f"Fitting {family.name} to {name}: {error}.") from error
+    fitted = _confined_map(fitted, limits, shares, name)
 
     # The Kolmogorov distance, at the observed values.
     observed = np.searchsorted(values, values, side="right") / len(values)

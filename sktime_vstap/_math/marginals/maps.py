@@ -194,6 +194,18 @@ class QuantileMaps(Cached):
         ranges = self.in_slot_order([stack.integer_ranges() for stack in self.stacks])
         return ranges.reshape(*self.shape, 2)
 
+    def with_variables_of(self, other: "QuantileMaps", chosen: Array) -> "QuantileMaps":
+        """Take the maps of the variables in a (K,) mask from ``other``."""
+        stacks = []
+        stack_slots = []
+        for maps, wanted in (self, ~chosen), (other, chosen):
+            for stack, slots in zip(maps.stacks, maps.stack_slots):
+                rows = np.flatnonzero(wanted[slots % self.shape[2]])
+                if rows.size:
+                    stacks.append(stack.take(rows))
+                    stack_slots.append(slots[rows])
+        return QuantileMaps(self.shape, tuple(stacks), tuple(stack_slots))
+
     def on_shared_knots(self, per_stack: list[Segments]) -> "QuantileMaps":
         """Put other maps in the same slots: one stack for each here, all on the same knots."""
         joined = Segments(

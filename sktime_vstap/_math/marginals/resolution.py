@@ -23,7 +23,7 @@ FEW_LEVELS = 300
 _FEWEST_DISTINCT = 8
 
 #: The range of whole numbers that have no bound: all that floats hold exactly.
-_UNBOUNDED = (-(2.0**53), 2.0**53)
+ANY_WHOLE_NUMBER = (-(2.0**53), 2.0**53)
 
 
 class Lattice(NamedTuple):
@@ -155,20 +155,35 @@ class Rounding(ByCell):
                 lattices[cell, :, column] = lattice
         return cls(lattices)
 
-    def round(self, x: Array, column: int, at_least: Array | float = -np.inf) -> Array:
-        """Round (M, C, N) values of one column, upward where they would fall below a bound."""
+    def round(
+        self,
+        x: Array,
+        column: int,
+        at_least: Array | float = -np.inf,
+        at_most: Array | float = np.inf,
+    ) -> Array:
+        """Round (M, C, N) values of one column, inward where they would pass a bound."""
         numerator, denominator, origin = self.lattices[:, :, column].T[..., None]
         if np.isnan(origin).all():
             return x
         rounded = round_to(x, numerator, denominator, origin)
-        too_low = (rounded < at_least) & ~np.isnan(origin)
-        if too_low.any():
-            above = round_to(rounded + numerator / denominator, numerator, denominator, origin)
-            rounded = np.where(too_low, above, rounded)
+        for sign, passed in (-1, rounded > at_most), (1, rounded < at_least):
+            passed &= ~np.isnan(origin)
+            if passed.any():
+                inside = rounded + sign * numerator / denominator
+                rounded = np.where(
+                    passed, round_to(inside, numerator, denominator, origin), rounded
+                )
         return rounded
+
+    @property
+    def spacings(self) -> Array:
+        """The distance between neighbouring values, (C, columns); 0 for no lattice."""
+        numerator, denominator, _ = self.lattices.swapaxes(0, 1)
+        return np.nan_to_num(numerator / denominator)
 
     def integer_ranges(self) -> Array:
         """Return a range for each column that comes out whole in all cells, and else NaN."""
         numerator, denominator, origin = self.lattices.swapaxes(0, 1)
         whole = ((numerator / denominator % 1 == 0) & (origin % 1 == 0)).all(axis=0)
-        return np.where(whole[:, None], _UNBOUNDED, np.nan)
+        return np.where(whole[:, None], ANY_WHOLE_NUMBER, np.nan)

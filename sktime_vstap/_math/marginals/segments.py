@@ -90,7 +90,7 @@ class Segments(Cached):
         from_right = self.intercepts[0, 1:] + self.slopes[0, 1:] * self.knots
         values = np.maximum.accumulate(np.column_stack([from_left, from_right]).ravel())
         z = self.knots.repeat(2)
-        slack = _SAME_BY_STD * self.moments.std[0] + _SAME_BY_SIZE * np.abs(x)
+        slack = _SAME_BY_STD * self.moments.std[0] + _SAME_BY_SIZE * np.abs(np.nan_to_num(x))
         slack = slack + np.finfo(float).tiny
         low = np.interp(x - slack, values, z, -np.inf, np.inf)
         high = np.interp(x + slack, values, z, -np.inf, np.inf)

@@ -4,13 +4,16 @@ Above a threshold u that a share q of the values exceed, the quantile at z is
 ``u + scale ((q / Phi(-z))^shape - 1) / shape``.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import boxcox, ndtr, ndtri
+from scipy.stats import genpareto
 
 from ..data.messages import Warnings
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, divide
 from ..numerics.normal import plotting_scores
 from .distributions import Z_MAX
 from .segments import Segments
@@ -22,6 +25,13 @@ _FEWEST = 10
 _FEWEST_DISTINCT = 3
 #: The variance is infinite from a shape of 0.5 on.
 _HEAVIEST = 0.45
+#: A tail is suspect if it expects so many values above the record's largest. Independent ones would
+#: then have none there in 1 record of 150.
+_TOO_MANY_BEYOND = 5
+#: That matters if its largest value in so many records passes the record's by so many times that
+#: one's distance from the median.
+_RECORDS = 100
+_FAR = 2
 #: The knots of a tail, about 0.007 apart in z.
 _KNOTS = 1024
 
@@ -42,15 +52,19 @@ class _Curve(NamedTuple):
 _NO_TAIL = _Curve(np.empty(0), np.empty(0))
 
 
-def with_pareto_tails(samples: list[Array], name: str, warnings: Warnings) -> list[Segments | None]:
+def with_pareto_tails(
+    samples: list[Array], name: str, limits: Array, warnings: Warnings
+) -> list[Segments | None]:
     """Extend the sorted values of one variable, in each season, beyond their range.
 
-    Positive data stays positive: its lower tail is fitted to logarithms, and data that start at 0
-    get none. A season whose values are all alike is left as it is.
+    A tail ends at the ``limits``, and values that reach one get none there. A season whose values
+    are all alike is left as it is.
     """
-    upper = _upper_tails(samples, name, warnings)
+    floor, ceiling = limits
+    upper = _upper_tails(samples, ceiling, partial(_report_heavy, name, warnings))
     varies = [values[0] < values[-1] for values in samples]
-    if any(varying and tail is _NO_TAIL for varying, tail in zip(varies, upper)):
+    has_room = [values[0] < values[-1] < ceiling for values in samples]
+    if any(room and tail is _NO_TAIL for room, tail in zip(has_room, upper)):
         where = name if len(samples) == 1 else f"a season of {name}"
         warnings.add(
             "short tail",
@@ -59,7 +73,9 @@ def with_pareto_tails(samples: list[Array], name: str, warnings: Warnings) -> li
             f"differ, and {where} has fewer, so it stays within its record. Use a longer record "
             "or marginals=.",
         )
-    lower = _lower_tails(samples, name, warnings)
+    if np.isinf(ceiling):
+        _check_reach(samples, upper, name, warnings)
+    lower = _lower_tails(samples, floor, name, warnings)
     return [
         _joined(low, values, high) if varying else None
         for low, values, high, varying in zip(lower, samples, upper, varies)
@@ -74,38 +90,70 @@ def _joined(lower: _Curve, values: Array, upper: _Curve) -> Segments:
     return Segments.through(z, x[None])
 
 
-def _lower_tails(samples: list[Array], name: str, warnings: Warnings) -> list[_Curve]:
-    """Fit the upper tails of the mirrored values, and mirror them back."""
-    least = min(values[0] for values in samples)
-    if least == 0:
+def _lower_tails(samples: list[Array], floor: float, name: str, warnings: Warnings) -> list[_Curve]:
+    """Fit the upper tails of the mirrored values, and mirror them back.
+
+    Above a floor, these are the logarithms of the distances from it. However heavy their tail,
+    the values have a finite variance.
+    """
+    if min(values[0] for values in samples) <= floor:
         return [_NO_TAIL] * len(samples)
-    if least > 0:
-        mirrored = _upper_tails([-np.log(values[::-1]) for values in samples], name, warnings)
-        return [_Curve(-z[::-1], np.exp(-x[::-1])) for z, x in mirrored]
-    mirrored = _upper_tails([-values[::-1] for values in samples], name, warnings)
+    if np.isfinite(floor):
+        logs = [-np.log(values[::-1] - floor) for values in samples]
+        mirrored = _upper_tails(logs, np.inf, on_heavy=lambda shape: None)
+        return [_Curve(-z[::-1], floor + np.exp(-x[::-1])) for z, x in mirrored]
+    negated = [-values[::-1] for values in samples]
+    mirrored = _upper_tails(negated, np.inf, partial(_report_heavy, name, warnings))
     return [_Curve(-z[::-1], -x[::-1]) for z, x in mirrored]
 
 
-def _upper_tails(samples: list[Array], name: str, warnings: Warnings) -> list[_Curve]:
+def _upper_tails(
+    samples: list[Array], ceiling: float, on_heavy: Callable[[float], None]
+) -> list[_Curve]:
     """Fit a tail to each season. All have one shape, which a season has too few values to tell."""
-    by_season = [_excesses(values) for values in samples]
+    by_season = [_excesses(values) if values[-1] < ceiling else None for values in samples]
     with_tail = [excesses for excesses in by_season if excesses is not None]
     if not with_tail:
         return [_NO_TAIL] * len(samples)
     shape = _common_shape(with_tail, samples)
-    if shape > _HEAVIEST:
-        warnings.add(
-            "heavy tail",
-            shape,
-            f"The Pareto tail of {name} has shape {shape:.2f}, near or past an infinite variance, "
-            f"and was clipped to {_HEAVIEST}: the rarest values come out too small. Check the "
-            "column for outliers, or model its logarithm.",
-        )
+    if shape > _HEAVIEST and np.isinf(ceiling):
+        on_heavy(shape)
     means = iter(_shrunk_means(with_tail, min(shape, _HEAVIEST)))
     return [
-        _NO_TAIL if excesses is None else _tabulate(excesses, next(means), shape)
+        _NO_TAIL if excesses is None else _tabulate(excesses, next(means), shape, ceiling)
         for excesses in by_season
     ]
+
+
+def _check_reach(samples: list[Array], tails: list[_Curve], name: str, warnings: Warnings) -> None:
+    """Report tails that reach far past the record, though its own largest values level off."""
+    values = np.concatenate(samples)
+    greatest = values.max()
+    expected = 0.0
+    reach = greatest
+    for own, (z, x) in zip(samples, tails):
+        if z.size:
+            expected += len(own) * ndtr(-np.interp(greatest, x, z))
+            reach = max(reach, np.interp(-ndtri(1 / (_RECORDS * len(own))), z, x))
+    far = divide(reach - greatest, greatest - np.median(values))
+    if expected > _TOO_MANY_BEYOND and far > _FAR:
+        warnings.add(
+            "far tail",
+            far,
+            f"The Pareto tail of {name} reaches about {reach:.3g} once in {_RECORDS} times the "
+            f"record's length. The record ends at {greatest:.3g}, above which the tail expects "
+            f"{expected:.0f} of its values. If there is a physical limit, set bounds.",
+        )
+
+
+def _report_heavy(name: str, warnings: Warnings, shape: float) -> None:
+    warnings.add(
+        "heavy tail",
+        shape,
+        f"The Pareto tail of {name} has shape {shape:.2f}, near or past an infinite variance, "
+        f"and was clipped to {_HEAVIEST}: the rarest values come out too small. Check the "
+        "column for outliers, or model its logarithm.",
+    )
 
 
 def _excesses(values: Array) -> _Excesses | None:
@@ -154,7 +202,7 @@ def _shrunk_means(by_season: list[_Excesses], shape: float) -> Array:
     return np.exp(centre + real / (real + noise) * (logs - centre))
 
 
-def _tabulate(excesses: _Excesses, mean: float, shape: float) -> _Curve:
+def _tabulate(excesses: _Excesses, mean: float, shape: float, ceiling: float) -> _Curve:
     # A negative shape ends the tail at mean (1 - shape) / -shape, which must lie beyond the record.
     # It does so by the mean spacing of the distinct values, which rounding cannot undo.
     beyond = excesses.amounts[-1] * (1 + 1 / len(np.unique(excesses.amounts)))
@@ -162,5 +210,10 @@ def _tabulate(excesses: _Excesses, mean: float, shape: float) -> _Curve:
         shape = max(shape, -mean / (beyond - mean))
     shape = min(shape, _HEAVIEST)
     z = np.linspace(-ndtri(excesses.share), Z_MAX, _KNOTS)
+    scale = mean * (1 - shape)
     odds = np.maximum(excesses.share / ndtr(-z), 1)
-    return _Curve(z, excesses.threshold + mean * (1 - shape) * boxcox(odds, shape))
+    # The tail is cut at the ceiling, which it would pass with the chance c: 1 / odds is raised
+    # to c + (1 - c) / odds.
+    cut_off = genpareto.sf(ceiling, shape, excesses.threshold, scale)
+    odds /= 1 + cut_off * (odds - 1)
+    return _Curve(z, np.minimum(excesses.threshold + scale * boxcox(odds, shape), ceiling))

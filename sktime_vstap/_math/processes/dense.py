@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Self
 
+import numpy as np
+
 from ..correlation.duplicates import Duplicates
 from ..correlation.entries import Entries, FreeEntries
 from ..correlation.goal import Goal, gaussian_correlations
 from ..correlation.repair import Repair
-from ..data.messages import Warnings
+from ..data.messages import Warnings, unfitted_error
 from ..data.seasons import SeasonOrder
 from ..draws import Batch, Horizon, Pieces
 from ..numerics.arrays import Array
@@ -41,6 +43,8 @@ class DenseProcess(Process):
         # them if they do not, and solve for the process that has them (eq. 13).
         gaussian, repair = cls.repaired(gaussian, goal, duplicates.most_distinct, warnings)
         solved = cls.solve(gaussian, goal.season_order)
+        if any(np.isnan(own).any() for own in solved):
+            raise unfitted_error("The Gaussian process behind X")
         return cls(
             goal.order, goal.max_lag, goal.season_order, repair, goal.target(), duplicates, *solved
         )

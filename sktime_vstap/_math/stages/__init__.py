@@ -4,11 +4,18 @@ The stages before the marginals turn the user's variables into the *components* 
 Those after them decide which part of its marginal each latent value reaches.
 """
 
-from ..data.messages import Warnings
+import numpy as np
+
+from ..data.messages import Warnings, unfitted_error
 from ..data.record import Record
+from ..marginals.limits import Limits
+from ..marginals.resolution import Rounding
+from ..numerics.arrays import ByCell
 from ..settings import Settings
 from .base import Fitting, Stage, Stages
+from .bounds import Bounds
 from .circular import Direction
+from .count_trend import CountTrend
 from .cycles import Cycles
 from .intermittent import WetAndAmount
 from .marginal import Marginals
@@ -18,8 +25,10 @@ from .wet_amounts import WetAmounts
 
 #: From the values to the latent series. A draw goes the other way.
 STAGE_ORDER: tuple[type[Stage], ...] = (
+    Bounds,
     Direction,  # It is restored last, when it is known where the speed is zero.
     Differences,
+    CountTrend,
     Trend,  # Rain gets its trend before it is split, so that totals follow it.
     WetAndAmount,
     Marginals,
@@ -33,11 +42,23 @@ def fit_stages(
 ) -> Stages:
     """Fit each stage that the settings ask for, to what those before it leave of the record."""
     stages = Stages((), record.width)
+    limits = Limits.none(len(record.values), record.width)
     for kind in STAGE_ORDER:
-        for stage in kind.fit(Fitting(record, stages, settings, fewest_values, warnings)):
+        for stage in kind.fit(Fitting(record, limits, stages, settings, fewest_values, warnings)):
             stages = stages.extended([stage])
+            _check_fitted(stage)
             record = stage.of_training(record)
+            limits = stage.limits(limits, settings)
     return stages
+
+
+def _check_fitted(part: ByCell) -> None:
+    """Raise if a stage, or a part of one, has NaN in its arrays. For a lattice that means none."""
+    for own in vars(part).values():
+        if isinstance(own, np.ndarray) and np.isnan(own).any():
+            raise unfitted_error(f"The {type(part).__name__.lower()} of X")
+        if isinstance(own, ByCell) and not isinstance(own, Rounding):
+            _check_fitted(own)
 
 
 def count_components(width: int, settings: Settings) -> int:

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, Self, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -13,11 +13,12 @@ from ..correlation.estimates import Estimate, correlate
 from ..correlation.goal import Departures
 from ..correlation.measures import Measure
 from ..correlation.psi import PSI_SOLVERS, PsiSolver
-from ..data.messages import Warnings
+from ..data.messages import Names, Warnings
 from ..data.record import Record
 from ..data.times import StepTimes
 from ..draws import Batch, Forward, Pieces
 from ..marginals.fitted import MarginalChoices
+from ..marginals.limits import Limits
 from ..marginals.maps import QuantileMaps
 from ..numerics.arrays import Array, ByCell, divide
 from ..processes.base import Process
@@ -33,12 +34,13 @@ OneStage = TypeVar("OneStage", bound="Stage")
 
 
 class Fitting(NamedTuple):
-    """What a stage is fitted to: the ``record`` as the ``earlier`` stages leave it.
+    """What a stage is fitted to: the ``record`` and its ``limits``, as ``earlier`` ones leave them.
 
     ``fewest_values`` counts the observations of the scarcest marginal, in any cell.
     """
 
     record: Record
+    limits: Limits
     earlier: "Stages"
     settings: Settings
     fewest_values: int
@@ -48,8 +50,8 @@ class Fitting(NamedTuple):
 class Intervals(NamedTuple):
     """The values of an ``argument``, on their way back to the latent series.
 
-    They lie between the (2, C, n, K) ``bounds``. Before the marginals, both bounds are the values
-    of ``record``. After them, that only gives the seasons and times.
+    ``record`` has them as the user gave them. At the present stage they lie between the
+    (2, C, n, K) ``bounds``.
     """
 
     argument: str
@@ -61,6 +63,11 @@ class Intervals(NamedTuple):
         """Describe values that are known exactly."""
         return cls(argument, record, np.broadcast_to(record.values, (2, *record.values.shape)))
 
+    def at(self, values: Array) -> Record:
+        """Return a record of (C, n, components) values at the same times, without labels."""
+        names = replace(self.record.names, variables=(None,) * values.shape[2])
+        return replace(self.record, values=values, names=names)
+
 
 @dataclass(frozen=True)
 class Stage(ByCell, ABC):
@@ -68,6 +75,9 @@ class Stage(ByCell, ABC):
 
     A subclass answers the first three methods. To the others it says nothing unless it has to.
     """
+
+    #: Whether it leaves the correlations to psi of the marginals.
+    is_plain: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod
@@ -97,11 +107,25 @@ class Stage(ByCell, ABC):
         """Take on the components of the training data, or let go of them."""
         return self
 
-    def marginal_choices(self, choices: MarginalChoices, n_seasons: int) -> MarginalChoices:
+    def marginal_choices(
+        self, choices: MarginalChoices, settings: Settings, n_seasons: int
+    ) -> MarginalChoices:
         """Turn the choices for the variables into those for the components."""
         return choices
 
+    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+        """Turn the limits of the variables into those of the components."""
+        return so_far
+
     # What it does to a correlation.
+
+    def in_measure(self, so_far: "InMeasure", measured: "Measured") -> "InMeasure":
+        """Return the components as they are to be correlated, given the measure of each alone."""
+        return so_far
+
+    def departures_of(self, so_far: Departures, measured: "Measured") -> Departures:
+        """Return the series that are to be correlated, given those of the components."""
+        return so_far
 
     def seasonality(self, so_far: Seasonality) -> Seasonality:
         """Say how the marginals change with time, given what the earlier stages say."""
@@ -121,8 +145,8 @@ class Stage(ByCell, ABC):
         """Take what it needs from the latent process."""
         return self
 
-    def corrected(self, record: Record, simulate: Callable[[], Record]) -> Self:
-        """Adjust to how samples, from ``simulate``, differ from the record."""
+    def corrected(self, record: Record, simulate: Callable[[], Record], settings: Settings) -> Self:
+        """Adjust to how samples differ from its ``record``. ``simulate`` draws its components."""
         return self
 
     # The limits of what it gives. Each method is told those of its latent side.
@@ -141,7 +165,7 @@ class Stage(ByCell, ABC):
 
     @property
     def orders(self) -> list[tuple[int, int]]:
-        """Each column that it keeps above another, and that other, from the lowest up."""
+        """Each column that it keeps above another, and that other."""
         return []
 
     @property
@@ -168,7 +192,8 @@ class Transform(Stage):
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Remove it from known values."""
-        return Intervals.of_points(known.argument, self.remove(known.record))
+        components = [self.remove(known.at(bound)).values for bound in known.bounds]
+        return known._replace(bounds=np.array(components))
 
     def of_training(self, record: Record) -> Record:
         """Remove it from the training data."""
@@ -214,8 +239,8 @@ class Stages:
 
     @property
     def is_plain(self) -> bool:
-        """Whether the marginals are the only stage."""
-        return len(self.in_order) == 1
+        """Whether psi of the marginals gives all the correlations."""
+        return all(stage.is_plain for stage in self.in_order)
 
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of ``others``."""
@@ -242,10 +267,11 @@ class Stages:
             record = stage.of_training(record)
         return record
 
-    def marginal_choices(self, choices: MarginalChoices, n_seasons: int) -> MarginalChoices:
+    def marginal_choices(self, settings: Settings, n_seasons: int) -> MarginalChoices:
         """Turn the choices for the variables into those for the components."""
+        choices = settings.marginals
         for stage in self.in_order:
-            choices = stage.marginal_choices(choices, n_seasons)
+            choices = stage.marginal_choices(choices, settings, n_seasons)
         return choices
 
     @property
@@ -278,7 +304,7 @@ class Stages:
     @property
     def orders(self) -> list[tuple[int, int]]:
         """Each variable that is above another, and that other, from the lowest up."""
-        return [pair for stage in self.in_order for pair in stage.orders]
+        return [pair for stage in reversed(self.in_order) for pair in stage.orders]
 
     @property
     def directions(self) -> list[int]:
@@ -286,27 +312,50 @@ class Stages:
         return [column for stage in self.in_order for column in stage.directions]
 
 
+class InMeasure(NamedTuple):
+    """The components and their marginals, such that Pearson's correlation is the measure's."""
+
+    record: Record | None
+    maps: QuantileMaps
+
+
 @dataclass(frozen=True)
 class Measured:
     """The correlations of the training data as the stages see them. Each is found when needed.
 
-    ``maps`` are the marginals of the components in the ``measure``, as psi is solved on them.
+    ``value_maps`` are the marginals of the components, as psi is solved on them.
     """
 
     stages: Stages
     components: Record | None
-    maps: QuantileMaps
+    value_maps: QuantileMaps
     measure: Measure
     order: int
     max_lag: int
     tol: float
 
     @cached_property
+    def _in_measure(self) -> InMeasure:
+        record = None if self.components is None else self.measure.of_record(self.components)
+        found = InMeasure(record, self.measure.of_maps(self.value_maps))
+        for stage in self.stages.in_order:
+            found = stage.in_measure(found, self)
+        return found
+
+    @property
+    def maps(self) -> QuantileMaps:
+        """The marginals of the components in the ``measure``."""
+        return self._in_measure.maps
+
+    @cached_property
     def departures(self) -> Departures:
         """The departures of the components from their seasons or cycles."""
-        assert self.components is not None
-        record = self.measure.of_record(self.components)
-        return self.stages.seasonality.departures(record, self.maps)
+        record, maps = self._in_measure
+        assert record is not None
+        found = self.stages.seasonality.departures(record, maps)
+        for stage in self.stages.in_order:
+            found = stage.departures_of(found, self)
+        return found
 
     @cached_property
     def target(self) -> Estimate:
@@ -329,19 +378,28 @@ class Measured:
         return psi
 
 
-def with_components(record: Record, changed: dict[int, tuple[str, Array]]) -> Record:
-    """Set or append components, given the label and the (C, n) values for each position."""
+class Component(NamedTuple):
+    """Its ``label`` in attributes, its ``phrase`` in messages, and its (C, n) ``values``."""
+
+    label: Hashable
+    phrase: str
+    values: Array
+
+
+def with_components(record: Record, changed: dict[int, Component]) -> Record:
+    """Set or append the components at some positions."""
     n_added = max(max(changed) + 1 - record.width, 0)
     values = np.pad(record.values, ((0, 0), (0, 0), (0, n_added)))
     labels = [*record.names.variables, *[None] * n_added]
-    for position, (label, own) in changed.items():
-        labels[position] = label
-        values[..., position] = own
-    return replace(record, values=values, names=replace(record.names, variables=tuple(labels)))
+    phrases = [*(record.names.phrases or [None] * record.width), *[None] * n_added]
+    for position, component in changed.items():
+        labels[position], phrases[position], values[..., position] = component
+    names = replace(record.names, variables=tuple(labels), phrases=tuple(phrases))
+    return replace(record, values=values, names=names)
 
 
-def part_of(label: Hashable, part: str) -> str:
-    """Label a part of a variable, as in "rain: amount"."""
-    if label is None:
-        return part
-    return f"{label}: {part}"
+def part_of(names: Names, column: int, part: str, values: Array) -> Component:
+    """Make a component of a part of a variable, with a label such as "rain: amount"."""
+    label = names.variables[column]
+    phrase = f"the {part} part of {names.subject(column)}"
+    return Component(part if label is None else f"{label}: {part}", phrase, values)

@@ -17,10 +17,11 @@ from ...kinds import Angle
 from ..correlation.goal import Departures
 from ..data.record import Record
 from ..marginals.fitted import MarginalChoices
+from ..marginals.limits import Limits
 from ..marginals.resolution import Rounding, has_few_levels
 from ..numerics.arrays import Array, divide
 from ..settings import Settings
-from .base import Fitting, Transform, part_of, with_components
+from .base import Fitting, InMeasure, Measured, Transform, part_of, with_components
 
 #: The quantiles that are kept of the directions, which gives each its share to within 0.001.
 _QUANTILES = 1024
@@ -110,12 +111,12 @@ class Direction(Transform):
             turn[cell] = 2 * np.pi * ranks / (2 * _QUANTILES)
         turn[np.isnan(angles)] = np.nan
 
-        label = record.names.variables[self.column]
-        changed = {}
         if self.speed is not None:
             record = replace(record, occasional=(*record.occasional, *self._ring))
-        changed[self.column] = (part_of(label, "cosine"), _RADIUS * np.cos(turn))
-        changed[self.first_added] = (part_of(label, "sine"), _RADIUS * np.sin(turn))
+        changed = {
+            self.column: part_of(record.names, self.column, "cosine", _RADIUS * np.cos(turn)),
+            self.first_added: part_of(record.names, self.column, "sine", _RADIUS * np.sin(turn)),
+        }
         return with_components(record, changed)
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
@@ -144,12 +145,28 @@ class Direction(Transform):
         ranges[self.column] = np.where(whole, ends, np.nan)
         return ranges[: self.first_added]
 
-    def marginal_choices(self, choices: MarginalChoices, n_seasons: int) -> MarginalChoices:
+    def marginal_choices(
+        self, choices: MarginalChoices, settings: Settings, n_seasons: int
+    ) -> MarginalChoices:
         """The vector is Gaussian. In a season it has a mean and a spread of its own."""
         normal = _STANDARD_NORMAL if n_seasons == 1 else stats.norm
         per_variable = [*choices.per_variable, normal]
         per_variable[self.column] = normal
         return replace(choices, per_variable=tuple(per_variable))
+
+    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+        """The vector has none."""
+        return so_far.lifted([self.column], width=self.first_added + 1)
+
+    def in_measure(self, so_far: InMeasure, measured: Measured) -> InMeasure:
+        """A circle has no order to rank, so the cosine and the sine stay as they are."""
+        components = measured.components
+        if measured.measure.depends_on_values or components is None or so_far.record is None:
+            return so_far
+        on_ring = np.isin(np.arange(components.width), self._ring)
+        values = np.where(on_ring, components.values, so_far.record.values)
+        maps = so_far.maps.with_variables_of(measured.value_maps, on_ring)
+        return InMeasure(replace(components, values=values), maps)
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Turn the correlations of the direction into those of the vector behind it."""

@@ -14,15 +14,21 @@ from ..correlation.estimates import correlate
 from ..correlation.goal import Departures
 from ..correlation.windows import set_unit_variances
 from ..data.record import FEWEST_VALUES, Record, anomalies
-from ..marginals.fitted import MarginalChoices
+from ..marginals.families import is_discrete_choice
+from ..marginals.fitted import FittedMarginals, MarginalChoices
+from ..marginals.limits import Limits
 from ..numerics.arrays import Array, as_index, divide, time_last
 from ..numerics.fourier import lagged_sums
 from ..settings import Settings
-from .base import Fitting, Transform, part_of, with_components
+from .base import Fitting, InMeasure, Measured, Transform, part_of, with_components
 
 #: Where the cycles leave two steps less than this share of their usual variance in common, their
 #: correlation is not scaled up in full, since it is mostly noise.
 _LEAST_OVERLAP = 0.2
+
+
+#: A floor that takes the zero, and nothing else, from a distribution of counts.
+_BETWEEN_0_AND_1 = 0.5
 
 
 class WetPairs(NamedTuple):
@@ -85,9 +91,8 @@ class WetAndAmount(Transform):
         changed = {}
         for column, indicator in zip(self._amounts, self._indicators):
             x = record.values[..., column]
-            label = record.names.variables[column]
-            changed[column] = (part_of(label, "amount"), np.where(x > 0, x, np.nan))
-            changed[indicator] = (part_of(label, "wet"), np.sign(x).clip(0))
+            changed[column] = part_of(record.names, column, "amount", np.where(x > 0, x, np.nan))
+            changed[indicator] = part_of(record.names, column, "wet", np.sign(x).clip(0))
         split = with_components(record, changed)
         return replace(split, occasional=(*record.occasional, *self.columns))
 
@@ -125,9 +130,42 @@ class WetAndAmount(Transform):
                     values[cell, all_steps[steps][dry[cell]][: len(lent)], column] = lent
         return replace(components, values=values)
 
-    def marginal_choices(self, choices: MarginalChoices, n_seasons: int) -> MarginalChoices:
+    def marginal_choices(
+        self, choices: MarginalChoices, settings: Settings, n_seasons: int
+    ) -> MarginalChoices:
         """What was chosen for a column is for its amounts."""
         return choices.with_own_values(self._indicators)
+
+    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+        """Amounts are positive, so a discrete distribution of them loses its zero."""
+        limits = so_far.lifted([], width=self.first_added + len(self.columns))
+        for column in self.columns:
+            is_count = is_discrete_choice(settings.marginals.per_variable[column])
+            stated = np.array([_BETWEEN_0_AND_1 * is_count, np.inf])
+            limits = limits.within(column, stated, ends=np.array([0, np.inf]))
+        return limits
+
+    def in_measure(self, so_far: InMeasure, measured: Measured) -> InMeasure:
+        """Rank the amounts among all the values of their variable, the zeros included.
+
+        An amount is then its score less that of zero, and the variable is still a product.
+        """
+        components = measured.components
+        if measured.measure.depends_on_values or components is None or so_far.record is None:
+            return so_far
+        amounts = components.values[..., self._amounts]
+        wet = components.values[..., self._indicators]
+        variables = np.where(np.isnan(amounts), 0 * wet, amounts)
+        scores = measured.measure.of_record(replace(components, values=variables)).values
+        of_zero = components.seasons.within_each(_of_lowest, time_last(scores)).mT
+        # In a season that is always wet, any positive amounts with these differences will do.
+        values = so_far.record.values.copy()
+        values[..., self._amounts] = np.where(np.isnan(amounts), np.nan, scores - of_zero)
+        values[..., self._indicators] = wet
+        record = replace(components, values=values)
+        own = FittedMarginals(record.slot_shape, record.names, record, {}, None).exact
+        is_own = np.isin(np.arange(record.width), [*self._amounts, *self._indicators])
+        return InMeasure(record, so_far.maps.with_variables_of(own, is_own))
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Give the amounts the correlations of the whole variables, and none with indicators."""
@@ -156,3 +194,8 @@ class WetAndAmount(Transform):
         apart = self.wet_pairs.amount_with_indicator(record.width)
         aim = np.where(is_amount[:, None] | is_amount, of_whole, correlations)
         return set_unit_variances(np.where(apart, 0.0, aim))
+
+
+def _of_lowest(series: Array) -> Array:
+    """Return the lowest value of each of (..., n) series, at all its steps."""
+    return np.broadcast_to(np.fmin.reduce(series, axis=-1, keepdims=True), series.shape)

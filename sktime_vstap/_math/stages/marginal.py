@@ -5,14 +5,15 @@ With the latent process, it makes a Gaussian copula.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
 from ..data.messages import Names, Warnings
 from ..data.record import Record
 from ..draws import Forward
-from ..marginals.fitted import FittedMarginals, fit_parametric, tabulate_given
+from ..marginals.fitted import FittedMarginals, fit_parametric, tabulate_given, within_bounds
+from ..marginals.limits import Limits
 from ..numerics.arrays import Array
 from ..numerics.normal import equiprobable
 from ..settings import Settings
@@ -31,22 +32,27 @@ class Marginals(Stage):
 
     fitted: FittedMarginals
 
+    is_plain: ClassVar[bool] = True
+
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
         """Fit the marginals of the components."""
-        record, earlier, settings, fewest_values, warnings = fitting
-        choices = earlier.marginal_choices(settings.marginals, record.seasons.count)
-        parametric = fit_parametric(record, choices, warnings)
+        record, limits, earlier, settings, fewest_values, warnings = fitting
+        choices = earlier.marginal_choices(settings, record.seasons.count)
+        parametric = fit_parametric(record, choices, limits, warnings)
         # Lines would blur the jump of an indicator, and cycles have tables of their own.
         needs_exact = record.width > earlier.width or settings.cycles
         points = None if needs_exact else _breakpoints(settings, fewest_values)
         return [cls(FittedMarginals(record.slot_shape, record.names, record, parametric, points))]
 
     @classmethod
-    def specified(cls, names: Names, settings: Settings) -> Self:
+    def specified(cls, names: Names, limits: Limits, settings: Settings) -> Self:
         """Tabulate given distributions, for a model without a record."""
         shape = (1, 1, len(names.variables))
-        parametric = tabulate_given(settings.marginals, names)
+        parametric = {
+            k: within_bounds(own, limits.stated[0, k], np.empty(0), names.column(k))
+            for k, own in tabulate_given(settings.marginals, names).items()
+        }
         points = _breakpoints(settings, fewest_values=0)
         return cls(FittedMarginals(shape, names, None, parametric, points))
 
@@ -56,8 +62,7 @@ class Marginals(Stage):
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Find the normal scores of the values. Those of a tied value are an interval."""
-        bounds = _score_intervals(known.record, self.fitted, known.argument, warnings)
-        return known._replace(bounds=np.array(bounds))
+        return known._replace(bounds=_score_intervals(known, self.fitted, warnings))
 
     def with_training(self, components: Record | None) -> Self:
         """Take on the components, from which the empirical marginals come."""
@@ -83,40 +88,40 @@ def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:
     return equiprobable(int(count))
 
 
-def _score_intervals(
-    record: Record, marginals: FittedMarginals, argument: str, warnings: Warnings
-) -> tuple[Array, Array]:
-    """Return the interval of z behind each value of a record, or NaN where it says nothing."""
+def _score_intervals(known: Intervals, marginals: FittedMarginals, warnings: Warnings) -> Array:
+    """Return the interval of z behind each known one, or NaN where it says nothing."""
     maps = marginals.exact
+    record = known.record
     whole = ~np.isnan(marginals.integer_ranges()[..., 0])
-    low, high = np.full((2, *record.values.shape), np.nan)
+    scores = np.full(known.bounds.shape, np.nan)
     for slot, (cell, season, variable) in enumerate(np.ndindex(maps.shape)):
         at = (cell, record.seasons.steps[season], variable)
-        values = record.values[at]
-        if not values.size:
+        least, greatest = (bound[at] for bound in known.bounds)
+        if not least.size:
             continue
         marginal = maps.of_slot(slot)
         (mean,), (std,) = marginal.moments
         if not std:
             continue
+        below, _ = marginal.to_normal(least)
+        _, above = marginal.to_normal(greatest)
+        first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)
+        scores[0][at] = np.minimum(below, last)
+        scores[1][at] = np.maximum(above, first)
 
-        below, above = marginal.to_normal(values)
-        outside = np.isinf(below) & (below == above)
-        if whole[cell, season, variable]:
-            outside |= values % 1 > 0
-        if outside.any():
-            value = values[outside][-1]
+        outside = (below == np.inf) | (above == -np.inf)
+        fractional = whole[cell, season, variable] & (np.ceil(least) > greatest)
+        if variable < record.width and (outside | fractional).any():
+            step = np.flatnonzero(outside | fractional)[-1]
             remedy = "Fit with tail='pareto' or marginals= to reach further."
-            if slot in marginals.parametric or (value % 1 and whole[cell, season, variable]):
+            if slot in marginals.parametric or fractional[step]:
                 remedy = "Check the value, or fit with a distribution that reaches it."
             warnings.add(
-                argument,
-                abs(value - mean) / std,
-                f"{argument} has {value:g} in {record.names.column(variable, cell, season)}, "
-                f"outside the range of its marginal ({outside.sum()} such values). The others are "
-                f"drawn as if it were the nearest one inside. {remedy}",
+                known.argument,
+                abs(np.clip(mean, least[step], greatest[step]) - mean) / std,
+                f"{known.argument} has {record.values[at][step]:g} in "
+                f"{record.names.column(variable, cell, season)}, outside the range of its marginal "
+                f"at that step ({np.sum(outside | fractional)} such values). The others are drawn "
+                f"as if it were the nearest one inside. {remedy}",
             )
-        first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)
-        low[at] = np.minimum(below, last)
-        high[at] = np.maximum(above, first)
-    return low, high
+    return scores

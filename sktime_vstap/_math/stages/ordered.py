@@ -1,18 +1,19 @@
-"""A column that is never below another is modelled by its distance from it."""
+"""A column that is never below some others is modelled by its distance from their highest."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
-from typing import Self, cast
+from typing import Self
 
 import numpy as np
 
-from ...kinds import Above
 from ..data.messages import Names, Warnings
 from ..data.record import FEWEST_VALUES, Record
+from ..marginals.limits import UNLIMITED, Limits, fewest_in_pile
 from ..marginals.resolution import FEW_LEVELS, Rounding, has_few_levels
 from ..numerics.arrays import Array, position_of
-from .base import Fitting, Transform, with_components
+from ..settings import Settings
+from .base import Component, Fitting, Intervals, Transform, with_components
 
 #: If more of the record than this breaks the rule, it is no rule with a few errors of measurement.
 _MOST_BELOW = 0.1
@@ -21,132 +22,288 @@ _DIGITS = 12
 #: The marginal is corrected at these shares, and by this share of the distance at most.
 _SHARES = np.linspace(0.01, 0.99, 50)
 _MOST_SHIFT = 0.5
+#: A distance is an outlier if it is so many times as large as any but a handful of them: this
+#: many, or one in so many if that is more. An exponential tail gets there once in 100 records.
+_OUTLYING = 2
+_HANDFUL = 3
+_STEPS_PER_OUTLIER = 2000
+#: So many halvings find a distance to 1e-12 of its range.
+_HALVINGS = 40
 
 
 @dataclass(frozen=True)
 class Differences(Transform):
-    """Column ``upper[k]`` is ``lower[k]`` plus a distance. In a chain, the lowest comes first.
+    """Column ``upper`` is the highest of the ``lower`` columns, its *base*, plus a distance.
 
-    ``readings``, (C, uppers, R), has the sorted values of each upper column from a coarse gauge,
-    then infinities. Whole degrees Fahrenheit, written in Celsius, are on no even lattice.
+    That sum has only roughly the column's marginal, so it is corrected in turn:
 
-    A sum has only roughly the column's marginal. ``sums`` has its quantiles, and ``shifts`` what
-    takes these to the record's. Both are (C, uppers, Q).
+    - ``sums`` has its quantiles, and ``shifts`` what takes these to the record's. Both are (C, Q).
+    - It is kept within the ``ends``, and sums beyond the ``pile_edges`` are put on them.
+    - It is rounded. ``readings``, (C, R), has the sorted values from a coarse gauge, then
+      infinities. Whole degrees Fahrenheit, written in Celsius, are on no even lattice.
+
+    A base that passes the ``fences`` is an outlier. These are its greatest distance below the upper
+    column, and its highest value. They, the ends and the edges are (C, 2).
     """
 
-    upper: tuple[int, ...]
+    upper: int
     lower: tuple[int, ...]
-    rounding: Rounding
-    readings: Array
     sums: Array
     shifts: Array
+    ends: Array
+    pile_edges: Array
+    rounding: Rounding
+    readings: Array
+    fences: Array
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Check that the record keeps the order of the columns that are above others."""
-        record = fitting.record
-        below = _from_lowest_up(fitting.settings.kinds.of(Above), record.names)
-        if not below:
-            return []
+        """Fit a stage to each column that is above others. In a chain, the highest comes first."""
+        record, limits, _, settings, _, warnings = fitting
+        below = _from_highest_down(settings.kinds.below, record.names)
+        stages = []
         for upper, lower in below.items():
-            _check_order(record, upper, lower, fitting.warnings)
-        values = record.values[..., list(below)]
-        sums = _quantiles(values)
-        stage = cls(
-            upper=tuple(below),
-            lower=tuple(below.values()),
-            rounding=Rounding.of(values),
-            readings=_coarse_readings(values),
-            sums=sums,
-            shifts=np.zeros_like(sums),
-        )
-        return [stage]
+            x = record.values[..., upper]
+            base = _base(record.values, lower)
+            _check_order(record, upper, lower, warnings)
+            ends = limits.ends[:, upper]
+            if not _reaches_past_record(upper, below, settings):
+                ends = np.column_stack([np.nanmin(x, axis=1), np.nanmax(x, axis=1)])
+            stage = cls(
+                upper=upper,
+                lower=lower,
+                sums=_quantiles(x),
+                shifts=np.zeros((len(x), len(_SHARES))),
+                ends=ends,
+                pile_edges=np.tile(UNLIMITED, (len(x), 1)),
+                rounding=Rounding.of(x[..., None]),
+                readings=_coarse_readings(x),
+                fences=np.column_stack([list(map(_widest, x, base)), np.nanmax(x, axis=1)]),
+            )
+            stage._report_outliers(record, warnings)
+            stages.append(stage)
+            record = stage.of_training(record)
+            limits = stage.limits(limits, settings)
+        return stages
 
-    def corrected(self, record: Record, simulate: Callable[[], Record]) -> Self:
-        """Measure the quantiles of the sums."""
-        sums = _quantiles(simulate().values[..., self.upper])
-        return replace(self, sums=sums, shifts=_quantiles(record.values[..., self.upper]) - sums)
+    def corrected(self, record: Record, simulate: Callable[[], Record], settings: Settings) -> Self:
+        """Compare the sums with the record. Under a trend, only a pile is worth a correction."""
+        x = record.values[..., self.upper]
+        n_values = np.sum(~np.isnan(x), axis=1, keepdims=True)
+        piled = np.sum(x[..., None] == self.ends[:, None], axis=1)
+        pile_shares = np.where(piled >= fewest_in_pile(n_values), piled / n_values, 0.0)
+        matters = np.logical_or(pile_shares.sum(axis=1), settings.trend is None)
+        if not matters.any():
+            return self
+
+        components = simulate().values
+        base = _base(components, self.lower)
+        total = base + components[..., self.upper].clip(0)
+        sums = _quantiles(total)
+        edges = list(map(_pile_edges, total, base, self.ends, pile_shares))
+        shifts = matters[:, None] * (_quantiles(x) - sums)
+        return replace(self, sums=sums, shifts=shifts, pile_edges=np.array(edges))
 
     @property
     def orders(self) -> list[tuple[int, int]]:
-        """The upper and the lower column of each pair."""
-        return list(zip(self.upper, self.lower))
+        """The upper column, with each lower one."""
+        return [(self.upper, lower) for lower in self.lower]
 
     def remove(self, record: Record) -> Record:
-        """Replace each upper column by its distance."""
+        """Replace the upper column by its distance."""
+        pair = np.array([record.values[..., self.upper], _base(record.values, self.lower)])
+        size = np.fmax.reduce(np.abs(pair), axis=(0, 2), initial=np.finfo(float).tiny ** 0.5)
+        unit = 10.0 ** np.ceil(np.log10(size))[:, None]
+        distance = np.round((pair[0] - pair[1]) / unit, _DIGITS) * unit
+
         labels = record.names.variables
-        changed = {}
-        for upper, lower in zip(self.upper, self.lower):
-            pair = record.values[..., [upper, lower]]
-            size = np.fmax.reduce(np.abs(pair), axis=(1, 2), initial=np.finfo(float).tiny ** 0.5)
-            unit = 10.0 ** np.ceil(np.log10(size))[:, None]
-            distance = np.round((pair[..., 0] - pair[..., 1]) / unit, _DIGITS) * unit
-            changed[upper] = (f"{labels[upper]} - {labels[lower]}", np.maximum(distance, 0))
-        return with_components(record, changed)
+        base = ", ".join(str(labels[k]) for k in self.lower)
+        label = f"{labels[self.upper]} - {f'max({base})' if len(self.lower) > 1 else base}"
+        lower = _listed(record.names, self.lower)
+        phrase = f"the distance of {record.names.subject(self.upper)} above {lower}"
+        return with_components(record, {self.upper: Component(label, phrase, distance.clip(0))})
+
+    def of_training(self, record: Record) -> Record:
+        """Make gaps of outliers below, which would else turn up in the upper column."""
+        values = record.values.copy()
+        values[..., self.lower] = np.where(self._outliers(record), np.nan, values[..., self.lower])
+        return self.remove(replace(record, values=values))
+
+    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
+        """Widen each distance to all those that are corrected to the known value."""
+        x = known.bounds[0, ..., self.upper]
+        base = _base(known.bounds[0], self.lower)
+        bounds = super().inverse(known, warnings).bounds
+        plain = bounds[0, ..., self.upper].copy()
+
+        # The value rises with the distance, which no correction more than halves.
+        far = 2 * (plain + np.ptp(self.sums, axis=1, keepdims=True))
+        dust = 10.0**-_DIGITS * (np.abs(x) + far)
+        wanted = np.array([x - dust, x + dust])
+        low = np.zeros(wanted.shape)
+        high = low + far
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            short = self._above(np.broadcast_to(base, low.shape), middle) < wanted
+            low = np.where(short, middle, low)
+            high = np.where(short, high, middle)
+        bounds[0, ..., self.upper] = np.minimum(low[0], plain)
+        widest = np.where(high[1] == far, np.inf, np.maximum(high[1], plain))
+        bounds[1, ..., self.upper] = widest
+        return known._replace(bounds=bounds)
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
-        """Add each distance to its lower column."""
-        for column, (upper, lower) in enumerate(zip(self.upper, self.lower)):
-            base = values[..., lower]
-            distance = np.maximum(values[..., upper], 0)
-            total = base + distance
-            for cell, (sums, shifts) in enumerate(
-                zip(self.sums[:, column], self.shifts[:, column])
-            ):
-                # Limited by the distance, a shift keeps equal values equal, and others apart.
-                most = _MOST_SHIFT * distance[:, cell]
-                total[:, cell] += np.interp(total[:, cell], sums, shifts).clip(-most, most)
-            values[..., upper] = self.rounding.round(total, column, at_least=base)
-            for cell in np.flatnonzero(np.isfinite(self.readings[:, column, 0])).tolist():
-                own = values[:, cell, :, upper]
-                reading = _nearest_reading(own, self.readings[cell, column])
-                np.copyto(own, reading, where=reading >= base[:, cell])
+        """Add the distance to the base."""
+        distance = np.maximum(values[..., self.upper], 0)
+        values[..., self.upper] = self._above(_base(values, self.lower), distance)
         return values
 
+    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+        """The distance has a floor of zero, and the lower columns get the upper's ceiling."""
+        limits = so_far.lifted([self.upper]).within(self.upper, UNLIMITED, np.array([0, np.inf]))
+        ceiling = np.where([False, True], so_far.ends[:, self.upper], -np.inf)
+        for lower in self.lower:
+            limits = limits.within(lower, UNLIMITED, ceiling)
+        return limits
+
     def integer_ranges(self, ranges: Array) -> Array:
-        """Whole upper columns stay whole."""
-        ranges[list(self.upper)] = self.rounding.integer_ranges()
+        """A whole upper column stays whole."""
+        ranges[self.upper] = self.rounding.integer_ranges()
         return ranges
 
     def sources(self, sources: list[list[int]]) -> list[list[int]]:
-        """An upper column rises with its lower one, and with its distance."""
-        for upper, lower in self.orders:
-            sources[upper] = sources[lower] + sources[upper]
+        """The upper column rises with its lower ones, and with its distance."""
+        of_lower = dict.fromkeys(k for lower in self.lower for k in sources[lower])
+        sources[self.upper] = [*of_lower, *sources[self.upper]]
         return sources
 
+    def _above(self, base: Array, distance: Array) -> Array:
+        """Return the upper column, given (M, C, N) bases and distances."""
+        total = base + distance
+        x = total.copy()
+        for cell, (sums, shifts) in enumerate(zip(self.sums, self.shifts)):
+            # Limited by the distance, a shift keeps equal values equal, and others apart.
+            most = _MOST_SHIFT * distance[:, cell]
+            x[:, cell] += np.interp(total[:, cell], sums, shifts).clip(-most, most)
 
-def _from_lowest_up(kinds: dict[int, Above], names: Names) -> dict[int, int]:
-    """Return the column below each upper one, with each chain from its lowest column up."""
-    below = {upper: cast(int, kind.other) for upper, kind in kinds.items()}
+        floor, ceiling = self.ends.T[..., None]
+        low_edge, high_edge = self.pile_edges.T[..., None]
+        x = np.where((total <= low_edge) & (base <= floor), floor, x)
+        x = np.where(total >= high_edge, ceiling, x)
+        x = np.maximum(x.clip(floor, ceiling), base)
+
+        x = self.rounding.round(x, 0, at_least=base)
+        for cell in np.flatnonzero(np.isfinite(self.readings[:, 0])).tolist():
+            reading = _nearest_reading(x[:, cell], self.readings[cell])
+            np.copyto(x[:, cell], reading, where=reading >= base[:, cell])
+        return x
+
+    def _outliers(self, record: Record) -> Array:
+        """Mark the outliers among the (C, n, lower) values of the lower columns."""
+        lower = record.values[..., self.lower]
+        widest, highest = self.fences.T[..., None]
+        too_low = record.values[..., self.upper] - lower.max(axis=-1) > widest
+        return too_low[..., None] | (lower > highest[..., None])
+
+    def _report_outliers(self, record: Record, warnings: Warnings) -> None:
+        outliers = np.argwhere(self._outliers(record)).tolist()
+        for cell, step, which in outliers[:1]:
+            lower = self.lower[which]
+            warnings.add(
+                "outlier below",
+                len(outliers),
+                f"X has {record.values[cell, step, lower]:g} in {record.names.column(lower, cell)} "
+                f"at time step {step}, where {record.names.subject(self.upper)} has "
+                f"{record.values[cell, step, self.upper]:g}. As that is built on it, it would get "
+                f"such outliers too, so they count as gaps ({len(outliers)} in all). Correct them, "
+                "or set them to NaN.",
+            )
+
+
+def _base(values: Array, lower: tuple[int, ...]) -> Array:
+    return values[..., lower].max(axis=-1)
+
+
+def _listed(names: Names, columns: tuple[int, ...]) -> str:
+    return " and ".join(repr(names.variables[k]) for k in columns)
+
+
+def _from_highest_down(
+    below: dict[int, tuple[int, ...]], names: Names
+) -> dict[int, tuple[int, ...]]:
+    """Sort the upper columns, so that each comes before those that it is above."""
     try:
-        order = list(TopologicalSorter({k: [lower] for k, lower in below.items()}).static_order())
+        order = list(TopologicalSorter(below).static_order())
     except CycleError as error:
         circle = " above ".join(repr(names.variables[k]) for k in reversed(error.args[1]))
         raise ValueError(
             f"kinds goes in a circle: {circle}. Leave the lowest column out of kinds."
         ) from None
-    return {column: below[column] for column in order if column in below}
+    return {column: below[column] for column in reversed(order) if column in below}
+
+
+def _reaches_past_record(
+    column: int, below: dict[int, tuple[int, ...]], settings: Settings
+) -> bool:
+    """Tell whether a column, or any that it is built on, is meant to leave its record's range."""
+    choices = settings.marginals
+    if settings.trend or choices.tail or choices.per_variable[column] is not None:
+        return True
+    return any(_reaches_past_record(lower, below, settings) for lower in below.get(column, ()))
+
+
+def _widest(upper: Array, base: Array) -> float:
+    """Return the greatest distance that is not due to an outlier of the base, or infinity."""
+    seen = ~np.isnan(upper - base)
+    upper = upper[seen]
+    base = base[seen]
+    distances = upper - base
+    handful = max(_HANDFUL, len(distances) // _STEPS_PER_OUTLIER)
+    if np.sum(distances > 0) < handful**2 * _OUTLYING:  # Too few to tell what is usual.
+        return np.inf
+    outlying = distances > _OUTLYING * np.sort(distances)[-handful - 1]
+
+    # The column that stands further out from the steps before and after it is the cause.
+    def peaks(x: Array) -> Array:
+        padded = np.pad(x, 1, mode="reflect")
+        return x - (padded[:-2] + padded[2:]) / 2
+
+    outlying &= -peaks(base) > peaks(upper)
+    return distances[~outlying].max() if outlying.any() else np.inf
+
+
+def _pile_edges(total: Array, base: Array, ends: Array, shares: Array) -> list[float]:
+    """Return the sums up to which, and from which on, each pile has its share most nearly."""
+    seen = ~np.isnan(total)
+    # Only a sum whose base is at the floor can come down to it.
+    lowest = _edge_of_lowest(total[seen & (base <= ends[0])], shares[0] * seen.sum())
+    return [lowest, -_edge_of_lowest(-total[seen], shares[1] * seen.sum())]
+
+
+def _edge_of_lowest(values: Array, count: float) -> float:
+    """Return a number between two of the values, below which there are nearly ``count``."""
+    levels, counts = np.unique(values, return_counts=True)
+    edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, levels[-1:]])
+    return float(edges[np.abs(np.append(0, np.cumsum(counts)) - count).argmin()])
 
 
 def _quantiles(values: Array) -> Array:
-    """Return (C, columns, Q) quantiles, on lines through the middle of each value's ties."""
-    quantiles = np.empty((*values.shape[::2], len(_SHARES)))
-    for cell, column in np.ndindex(values.shape[::2]):
-        own = values[cell, :, column]
+    """Return (C, Q) quantiles of (C, n) values, on lines through the middle of each one's ties."""
+    quantiles = np.empty((len(values), len(_SHARES)))
+    for cell, own in enumerate(values):
         levels, counts = np.unique(own[~np.isnan(own)], return_counts=True)
         middles = (np.cumsum(counts) - counts / 2) / counts.sum()
-        quantiles[cell, column] = np.interp(_SHARES, middles, levels)
+        quantiles[cell] = np.interp(_SHARES, middles, levels)
     return quantiles
 
 
 def _coarse_readings(values: Array) -> Array:
-    readings = np.full((*values.shape[::2], FEW_LEVELS), np.inf)
-    for cell, column in np.ndindex(values.shape[::2]):
-        own = values[cell, :, column]
+    readings = np.full((len(values), FEW_LEVELS), np.inf)
+    for cell, own in enumerate(values):
         own = np.sort(own[~np.isnan(own)])
         if has_few_levels(own[None])[0]:
             levels = np.unique(own)
-            readings[cell, column, : len(levels)] = levels
+            readings[cell, : len(levels)] = levels
     return readings
 
 
@@ -157,9 +314,9 @@ def _nearest_reading(x: Array, readings: Array) -> Array:
     return np.where((readings[0] < x) & (x < readings[-1]), nearest, x)
 
 
-def _check_order(record: Record, upper: int, lower: int, warnings: Warnings) -> None:
-    distance = record.values[..., upper] - record.values[..., lower]
-    other = repr(record.names.variables[lower])
+def _check_order(record: Record, upper: int, lower: tuple[int, ...], warnings: Warnings) -> None:
+    distance = record.values[..., upper] - _base(record.values, lower)
+    other = _listed(record.names, lower)
     for season, steps in enumerate(record.seasons.steps):
         together = np.sum(~np.isnan(distance[:, steps]), axis=1)
         if together.min() < FEWEST_VALUES:

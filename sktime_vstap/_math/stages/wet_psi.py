@@ -29,7 +29,8 @@ class WetPsi(EntryPsi):
     """Adds the entries of amounts to an ``inner`` psi.
 
     Their Gaussian correlation is ``offset + scale rho_e``, of which the first part comes from z.
-    With the correlations of z held as they were solved, psi is a series in rho_e.
+    With the correlations of z held as they were solved, psi is a series in rho_e. For an ordinary
+    variable, rho_e is its partial correlation with e given z, so that any from -1 to 1 can be had.
     """
 
     def __init__(self, inner: EntryPsi, pairs: WetPairs, measured: Measured) -> None:
@@ -46,17 +47,21 @@ class WetPsi(EntryPsi):
         source[pairs.amounts] = pairs.indicators
         rho_z = entries.fill(rho)[..., source[:, None], source]
 
-        near = (slice(None), slice(measured.order + 1), *np.ix_(pairs.indicators, pairs.indicators))
+        near = np.s_[:, : measured.order + 1]
         gamma = estimate_gamma(
             measured.departures, pairs, target.mean(axis=1)[near], rho_z.mean(axis=1)[near]
         )
+
         from_z, from_e = np.ones((2, n_cells, 1, 1, width))
         from_z[:, 0, 0, pairs.amounts] = gamma
         from_e[:, 0, 0, pairs.amounts] = np.sqrt(1 - gamma**2)
         self._offset = from_z[..., :, None] * from_z[..., None, :] * rho_z
-        self._scale = np.broadcast_to(from_e[..., :, None] * from_e[..., None, :], target.shape)
-
+        is_ordinary = ~np.isin(np.arange(width), pairs)
+        mixed = np.outer(self._is_amount, is_ordinary) | np.outer(is_ordinary, self._is_amount)
+        room = np.where(mixed, np.sqrt(1 - rho_z.clip(-_MOST_RHO, _MOST_RHO) ** 2), 1.0)
+        self._scale = from_e[..., :, None] * from_e[..., None, :] * room
         products = _wet_products(measured, pairs, gamma, rho_z)
+        products *= room[..., None] ** np.arange(products.shape[-1])
         self._of_e = HermiteTable(products, -_MOST_RHO, _MOST_RHO, _TOL)
 
     def inverse(self, entries: Entries, target: Array, guess: Callable[[], Array]) -> Inverse:
@@ -186,47 +191,62 @@ def _on_both_stairs(amounts: Array, wet_share: float, gamma: float) -> tuple[Arr
 #: record's correlations, and none asks more than e can do. On hourly rain and on a network of daily
 #: gauges, shares of 0.6 to 0.8 leave a quarter of the error that the whole does.
 _SHARE_TAKEN = 0.75
+#: The most that is used on the evidence of an ordinary variable. It leaves e a spread of 0.2.
+_MOST_TAKEN = 0.98
 #: Neighbours that foretell less than this, in squared covariance times steps, leave gamma near 0.
 _PRIOR_INFORMATION = 1.0
 
 
-def estimate_gamma(
-    departures: Departures, pairs: WetPairs, of_indicators: Array, of_latents: Array
-) -> Array:
-    """Fit gamma, (C, amounts), to how amounts rise when their neighbours in space or time are wet.
+def estimate_gamma(departures: Departures, pairs: WetPairs, target: Array, rho_z: Array) -> Array:
+    """Fit gamma, (C, amounts), to how amounts rise with the signs of rain.
 
-    The last two arguments are the (C, lags, amounts, amounts) correlations of the indicators, and
-    of their z.
+    These are wet neighbours in space or time, and ordinary variables such as humidity. The last two
+    arguments are the (C, lags, K, K) correlations of the components, and of their z.
     """
     mean, std = departures.moments()
     wet = departures.record.values.mT[:, pairs.indicators]
     wet_share = mean[:, pairs.indicators]
     anomalies = divide(departures.series[:, pairs.amounts], std[:, pairs.amounts])
     scores = normal_scores(np.where(wet > 0, anomalies, np.nan))
-    series = np.nan_to_num(np.concatenate([scores, wet - wet_share], axis=1))
+    ordinary = np.setdiff1d(np.arange(target.shape[-1]), pairs)
+    others = normal_scores(departures.series[:, ordinary])
+    series = np.nan_to_num(np.concatenate([scores, wet - wet_share, others], axis=1))
     count = len(pairs.amounts)
-    sums = lagged_sums(series, of_latents.shape[1] - 1) / departures.record.length
-    observed = _both_ways(sums[..., :count, count:], sums[..., count:, :count])
+    sums = lagged_sums(series, rho_z.shape[1] - 1) / departures.record.length
+    observed = np.concatenate([sums[..., :count, count:], sums[..., count:, :count].mT], axis=1)
 
     # The share of wet steps, where there is any doubt of it.
     doubt = wet_share * (1 - wet_share)
     threshold = -ndtri(divide(np.vecdot(doubt, wet_share), doubt.sum(axis=-1)))
     threshold = threshold.clip(-FARTHEST_THRESHOLD, FARTHEST_THRESHOLD)
-    expected = _covariance_of_wet_z(
-        threshold, _both_ways(of_indicators, of_indicators), _both_ways(of_latents, of_latents)
-    )
-    expected[:, [0, of_latents.shape[1]]] *= 1 - np.eye(count)
-
-    # kappa is the correlation of u and z at wet steps, and observed = kappa expected.
-    information = np.sum(expected**2, axis=(1, 3)) + _PRIOR_INFORMATION / departures.record.length
-    kappa = (np.sum(observed * expected, axis=(1, 3)) / information).clip(0, 1)
     _, variance = moments_above(threshold)
-    return _SHARE_TAKEN * kappa / np.sqrt(kappa**2 + variance * (1 - kappa**2))
+    target, rho_z = (_both_ways(each)[:, :, pairs.indicators] for each in (target, rho_z))
+    with_wet = _covariance_of_wet_z(
+        threshold, target[..., pairs.indicators], rho_z[..., pairs.indicators]
+    )
+    with_wet[:, [0, sums.shape[1]]] *= 1 - np.eye(count)
+    # With a normal score h, E[wet y h] = P(wet) rho sd(z | wet).
+    with_others = (ndtr(-threshold) * np.sqrt(variance))[:, None, :, None] * rho_z[..., ordinary]
+
+    def fitted(observed: Array, expected: Array) -> Array:
+        # kappa is the correlation of u and z at wet steps, and observed = kappa expected.
+        prior = _PRIOR_INFORMATION / departures.record.length
+        information = np.sum(expected**2, axis=(1, 3)) + prior
+        kappa = (np.sum(observed * expected, axis=(1, 3)) / information).clip(0, 1)
+        return kappa / np.sqrt(kappa**2 + variance * (1 - kappa**2))
+
+    # An ordinary variable may go with the amounts through e as well, but only as far as z leaves
+    # it room. So its evidence counts by the share of z that it decides.
+    decided = np.max(rho_z[..., ordinary] ** 2, axis=(1, 3), initial=0).clip(max=_MOST_TAKEN)
+    return np.maximum(
+        _SHARE_TAKEN * fitted(observed[..., :count], with_wet),
+        decided * fitted(observed[..., count:], with_others),
+    )
 
 
-def _both_ways(forward: Array, backward: Array) -> Array:
+def _both_ways(correlations: Array) -> Array:
     """List (C, lags, i, j) entries with j before i, and then with j after i."""
-    return np.concatenate([forward, backward.mT], axis=1)
+    return np.concatenate([correlations, correlations.mT], axis=1)
 
 
 def _covariance_of_wet_z(threshold: Array, of_indicators: Array, rho: Array) -> Array:

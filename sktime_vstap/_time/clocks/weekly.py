@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from ..._math.data.times import recurs
 from ..._math.numerics.arrays import Array
 from ..kinds import (
     DAY,
@@ -16,7 +17,6 @@ from ..kinds import (
     wall_times,
     weeks_and_rest,
 )
-from ..recurrence import recurs
 from .even import STRAY, commonest_step
 from .protocol import Clock
 

@@ -8,9 +8,11 @@ from sktime_vstap._math.diagnostics.screening import (
     SuspectedCycle,
     _chance_of_cycle,
     _independent_values,
+    find_missing_codes,
     screen,
 )
 from sktime_vstap.datasets import load_seattle_weather, make_var2_2, make_var5_4
+from sktime_vstap.exceptions import silenced
 from tests.support.builders import record_of, said
 from tests.support.inputs import ar1, framed, noise, tolerant
 
@@ -134,7 +136,7 @@ def screened(x, *cycles):
     ],
 )
 def test_a_code_stands_apart_by_its_sign_or_by_half_the_range(values, found):
-    assert ("occurs 1 times" in screened(values)) == found
+    assert ("occurs 1 times" in said(find_missing_codes, record_of(values))) == found
 
 
 @pytest.mark.parametrize(
@@ -203,3 +205,38 @@ def test_one_slow_swing_is_no_cycle_and_a_cycle_is_no_trend():
     assert "yearly" not in screened(ar1(0.98, 720, seed=3), cycle)
     message = screened(ar1(0, 720) + 1.5 * np.sin(2 * np.pi * part / 12), cycle)
     assert message.startswith("A yearly cycle makes up") and "trend" not in message
+
+
+def panel_of(levels, persistence=0.0, length=120):
+    days = pd.date_range("2020", periods=length)
+    noise = ar1(persistence, length, len(levels))
+    return [pd.Series(level + own, days) for level, own in zip(levels, noise.T)]
+
+
+@pytest.mark.parametrize("levels", [10 * np.arange(8), [0, 3, 1, -2] * 5])
+def test_series_that_differ_in_level_are_told_so_and_nothing_else(levels):
+    with silenced() as messages:
+        VSTAPSurrogate(2).fit(panel_of(levels))
+    (message,) = messages
+    assert "differ in level" in message and "Take each series' mean off" in message
+
+
+def test_short_series_of_a_persistent_process_differ_in_level_as_samples_do():
+    with silenced() as messages:
+        VSTAPSurrogate(1).fit(panel_of(np.zeros(60), 0.97, length=20))
+    assert not messages
+
+
+@pytest.mark.parametrize("params", [{}, {"cycles": "year"}, {"cycles": 365.25}])
+def test_a_column_that_is_never_measured_in_winter_is_reported(params):
+    days = pd.date_range("2001", "2004-12-31")
+    X = pd.DataFrame(ar1(0.5, len(days), 2), days, ["a", "b"])
+    X.loc[days.month < 4, "b"] = np.nan
+    with pytest.warns(VSTAPWarning, match="values of column 'b' in only (75|83)% of the"):
+        VSTAPSurrogate(1, **params).fit(X)
+
+
+def test_a_missing_value_code_is_found_in_the_user_s_column_under_a_trend():
+    x = np.append(20 + ar1(0.5, 300) + np.linspace(0, 3, 300), -999)[:, None]
+    with pytest.warns(VSTAPWarning, match="-999 occurs 1 times in column 0"):
+        VSTAPSurrogate(1, trend="linear").fit(x)

@@ -117,3 +117,15 @@ def test_a_staircase_rounds_its_curve():
 def test_what_cannot_be_tabulated(distribution, message):
     with pytest.raises(ValueError, match=message):
         tabulate(distribution)
+
+
+@pytest.mark.parametrize("shifted", [stats.poisson(2, loc=0.3), stats.poisson(2, 0.3)])
+def test_a_fractional_loc_moves_every_value(shifted):
+    found = Marginal(tabulate(shifted)).cdf(np.arange(8) + 0.3)
+    assert found == pytest.approx(stats.poisson(2).cdf(np.arange(8)))
+
+
+def test_a_distribution_that_scipy_makes_is_tabulated():
+    table = tabulate(stats.make_distribution(stats.triang)(c=0.3))
+    q = np.array([0.01, 0.4, 0.999])
+    assert Marginal(table).ppf(q) == pytest.approx(stats.triang(0.3).ppf(q), abs=1e-5)

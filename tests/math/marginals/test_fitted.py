@@ -14,7 +14,7 @@ from sktime_vstap._math.marginals.resolution import Lattice
 from sktime_vstap._math.marginals.segments import Segments
 from sktime_vstap._math.marginals.tails import with_pareto_tails
 from sktime_vstap._math.numerics.normal import plotting_scores
-from tests.support.builders import record_of, said
+from tests.support.builders import fitting_of, record_of, said, settings_of
 from tests.support.inputs import ar1
 from tests.support.marginals import RAIN
 
@@ -39,8 +39,13 @@ def test_marginals_are_not_used_by_rank(skewed):
     assert np.array_equal(np.sort(model.sample(), axis=0), np.sort(skewed, axis=0))
 
 
+def parametric_of(record, choices, warnings):
+    limits = fitting_of(record, settings_of(record.width, marginals=choices)).limits
+    return fit_parametric(record, choices, limits, warnings)
+
+
 def marginals_of(record, *choices, tail=None, breakpoints=None):
-    parametric = fit_parametric(record, MarginalChoices(choices, tail), Warnings())
+    parametric = parametric_of(record, MarginalChoices(choices, tail), Warnings())
     return FittedMarginals(record.slot_shape, record.names, record, parametric, breakpoints)
 
 
@@ -88,7 +93,7 @@ def test_tails_keep_the_resolution_and_make_no_zeros(spacing):
 
 def test_added_variables_get_no_tails():
     choices = MarginalChoices((None,), with_pareto_tails).with_own_values([1])
-    assert list(fit_parametric(record_of(ar1(0, 400, 2)), choices, Warnings())) == [0]
+    assert list(parametric_of(record_of(ar1(0, 400, 2)), choices, Warnings())) == [0]
     assert choices.any_empirical and not choices.all_empirical
     assert not MarginalChoices((stats.norm,)).any_empirical
     mixed = MarginalChoices((stats.norm, None))
@@ -98,7 +103,7 @@ def test_added_variables_get_no_tails():
 def test_the_distance_of_a_poor_family_is_kolmogorov_s():
     values = np.sort(np.exp(2 * ar1(0, 400)))
     distance = stats.kstest(values, stats.norm(values.mean(), values.std()).cdf).statistic
-    message = said(fit_parametric, record_of(values), MarginalChoices((stats.norm,)))
+    message = said(parametric_of, record_of(values), MarginalChoices((stats.norm,)))
     assert float(message.split("up to ")[1][:4]) == pytest.approx(distance, abs=0.01)
 
 
@@ -110,7 +115,7 @@ def test_seasons_differ_past_three_tenths_of_the_spread_and_six_standard_errors(
 ):
     z = plotting_scores(400)
     record = record_of(np.ravel([z, shift + scale * z], "F"), period=2)
-    found = said(fit_parametric, record, MarginalChoices((stats.norm(),)))
+    found = said(parametric_of, record, MarginalChoices((stats.norm(),)))
     assert f"its {message}" in found if message else not found
 
 
@@ -118,5 +123,7 @@ def test_seasons_differ_past_three_tenths_of_the_spread_and_six_standard_errors(
 def test_a_rounded_tail_stays_positive_only_if_the_record_is(least, lowest):
     values = np.repeat(np.arange(least, 10, 0.5), 20)
     curve = Segments.through(np.array([-8.0, 8.0]), np.array([[-4.0, 12.0]]))
-    found = _at_resolution_of(values, curve).segments.from_normal(np.array([-8.0]))
+    found = _at_resolution_of(values, curve, 0 if values[0] > 0 else -np.inf).segments.from_normal(
+        np.array([-8.0])
+    )
     assert found == pytest.approx(lowest)

@@ -80,7 +80,8 @@ def quantiles_of(distribution, n=4000):
 
 
 def with_tails(*samples):
-    return with_pareto_tails(list(samples), "x", Warnings())
+    floor = 0 if min(map(min, samples)) >= 0 else -np.inf
+    return with_pareto_tails(list(samples), "x", np.array([floor, np.inf]), Warnings())
 
 
 @pytest.mark.parametrize("shape", [-0.2, 0.1, 0.3])
@@ -137,7 +138,7 @@ def test_a_shape_is_estimated_from_the_first_two_l_moments():
 
 @pytest.mark.parametrize(("count", "message"), [(20, "needs 10 values"), (21, "")])
 def test_a_tail_needs_ten_values_in_the_upper_half(count, message):
-    found = said(with_pareto_tails, [np.arange(count, dtype=float)], "x")
+    found = said(with_pareto_tails, [np.arange(count, dtype=float)], "x", np.array([0, np.inf]))
     assert message in found and bool(found) == bool(message)
 
 
@@ -146,3 +147,37 @@ def test_seasons_of_any_scale_share_the_shape_of_their_tails():
     by_season = [_Excesses(0, scale * amounts, 0.05) for scale in (1, 10)]
     too_short_to_bound_it = [np.zeros(1)] * 2
     assert _common_shape(by_season, too_short_to_bound_it) == pytest.approx(0.2, abs=0.005)
+
+
+def test_a_tail_is_cut_at_a_ceiling():
+    values = stats.genpareto(0.1).ppf((np.arange(4000) + 0.5) / 4000)
+    ceiling = 1.1 * values[-1]
+    free, cut = (
+        with_pareto_tails([values], "x", np.array([0, end]), Warnings())[0]
+        for end in (np.inf, ceiling)
+    )
+    # Within the tail, which has 5% of the values, S becomes (S - S(ceiling)) / (1 - S(ceiling)).
+    x = np.array([0.5, 0.8, 0.99]) * ceiling
+    above, beyond, found = (
+        stats.norm.sf(own.to_normal(np.array(at))[0]) / 0.05
+        for own, at in ((free, x), (free, ceiling), (cut, x))
+    )
+    assert found == pytest.approx((above - beyond) / (1 - beyond), rel=0.01)
+    assert cut.from_normal(np.array(9.0)) <= ceiling
+
+
+def test_a_heavy_tail_towards_a_floor_has_a_finite_variance():
+    values = np.sort(5 + np.exp(-stats.pareto(1.2).ppf((np.arange(2000) + 0.5) / 2000) / 50))
+    limits = np.array([5, np.inf])
+    assert said(with_pareto_tails, [values], "x", limits) == ""
+    (table,) = with_pareto_tails([values], "x", limits, Warnings())
+    assert table.from_normal(np.array(-9.0)) >= 5
+
+
+def test_a_tail_that_the_largest_values_belie_is_reported_with_its_reach(record):
+    load = record("load_hourly_victoria")["load"]
+    params = {"tail": "pareto", "cycles": ["day", "week", "year"]}
+    with pytest.warns(VSTAPWarning, match="reaches about 45.2 once in 100 .* ends at 9.31.*bounds"):
+        VSTAPSurrogate(**params).fit(load)
+    bounded = VSTAPSurrogate(**params, bounds=(0, 11)).fit(load)
+    assert load.max() < bounded.sample(None, 20, random_state=0).max() < 11

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
+from scipy.optimize import minimize
 
 from sktime_vstap._math.marginals.trends import Line, Spline
 
@@ -22,14 +23,27 @@ def test_a_line_is_the_least_squares_one_beside_the_cycles(rng):
     )
 
 
-@pytest.mark.parametrize(
-    ("curve", "link"), [(Line(), sm.families.links.Identity), (Spline(2), sm.families.links.Log)]
-)
 @pytest.mark.filterwarnings("ignore:The Identity link")
-def test_a_positive_curve_is_that_of_a_gamma_regression(rng, curve, link):
+def test_a_positive_line_is_that_of_a_gamma_regression(rng):
     x = (1 + 6 * TIME) * rng.gamma(5, size=200)
-    expected = sm.GLM(x, curve.basis(TIME), sm.families.Gamma(link())).fit().fittedvalues
-    assert levels(curve, x, True) == pytest.approx(expected, rel=1e-3)
+    family = sm.families.Gamma(sm.families.links.Identity())
+    expected = sm.GLM(x, Line().basis(TIME), family).fit().fittedvalues
+    assert levels(Line(), x, True) == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_positive_spline_is_that_of_a_gamma_regression_with_a_prior(rng):
+    x = (1 + 6 * TIME) * np.repeat(rng.gamma(5, size=100), 2)
+    found = levels(Spline(2), x, True)
+    errors = x / found - 1
+    r = errors[1:] @ errors[:-1] / (errors @ errors)
+    dispersion = np.mean(errors**2) * (1 + r) / (1 - r)
+    basis = Spline(2).basis(TIME)
+
+    def cost(coefs):
+        deviance = np.sum(x / np.exp(basis @ coefs) + basis @ coefs) / dispersion
+        return deviance + np.sum(np.diff(coefs) ** 2) / (2 * 0.5**2)
+
+    assert found == pytest.approx(np.exp(basis @ minimize(cost, np.ones(5)).x), rel=1e-3)
 
 
 def test_a_falling_line_bends_smoothly_away_from_zero():

@@ -3,10 +3,11 @@ import pytest
 
 from sktime_vstap import Above, Angle, Intermittent, lagged_correlations
 from sktime_vstap._math.correlation.measures import PEARSON
-from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.data.messages import Names, Warnings
+from sktime_vstap._math.marginals import trends
 from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.stages import STAGE_ORDER, count_components, fit_stages
-from sktime_vstap._math.stages.base import Measured, part_of, with_components
+from sktime_vstap._math.stages.base import Component, Measured, part_of, with_components
 from sktime_vstap._math.stages.cycles import Cycles
 from tests.support.builders import horizon_of, model_of, record_of, settings_of, values_of
 from tests.support.inputs import STATION_KINDS, ar1, station
@@ -43,17 +44,20 @@ def test_the_inverse_holds_the_latent_series_that_gave_the_values(everything):
     values = values_of(everything, z, horizon_of(400, cycles=(365.25,)))
     record = record_of(values, cycles=(365.25,))
     low, high = everything.stages.inverse(record, "given", Warnings())
-    # Rain is rounded, and the correction of the upper temperature is not undone.
     assert np.abs(low - z)[..., 1].max() < 0.02
     assert (low - 0.02 < z)[..., 5].all() and (z < high + 0.02)[..., 5].all()
     wet = values[..., 0] > 0
-    assert np.median(np.abs(low - z)[wet, 0]) < 0.05 and np.isnan(low[~wet, 0]).all()
+    # Rain is rounded, and the upper temperature is corrected, so these are intervals.
+    for part in np.s_[wet, 0], np.s_[..., 2]:
+        assert np.mean((low[part] - 0.02 < z[part]) & (z[part] < high[part] + 0.02)) > 0.98
+        assert np.median(high[part] - low[part]) < 0.2
+    assert np.isnan(low[~wet, 0]).all()
 
 
 def test_far_lags_with_few_pairs_are_shrunk():
     x = np.where(np.arange(2000) % 100 < 20, ar1(0.9, 2000), np.nan)
     stages = fit_stages(record_of(x), settings_of(1), 400, Warnings())
-    marginals = stages.in_order[0].fitted
+    marginals = stages.in_order[-1].fitted
     target, pairs = Measured(stages, marginals.record, marginals.exact, PEARSON, 2, 20, 1e-5).target
     plain = np.nan_to_num(lagged_correlations(x, 20)).ravel()
     assert pairs.ravel().tolist() == list(range(400, -1, -20))
@@ -61,14 +65,24 @@ def test_far_lags_with_few_pairs_are_shrunk():
 
 
 def test_components_are_set_or_appended():
-    record = with_components(record_of([[1, 2]]), {0: ("x", 5), 2: (part_of("b", "wet"), 7)})
-    assert record.values.ravel().tolist() == [5, 2, 7] and record.names.variables == (
-        "x",
-        "b",
-        "b: wet",
+    record = record_of([[1, 2]])
+    changed = {0: Component("x", "the x", 5), 2: part_of(record.names, 1, "wet", 7)}
+    components = with_components(record, changed)
+    assert components.values.ravel().tolist() == [5, 2, 7]
+    assert components.names.variables == ("x", "b", "b: wet")
+    assert components.names.entry((0, 0, 1, 1, 2)) == (
+        "column 'b' and the wet part of column 'b' at lag 1"
     )
-    assert with_components(record, {0: (part_of(None, "wet"), 0)}).names.variables == (
-        "wet",
-        "b",
-        "b: wet",
-    )
+    assert part_of(Names((None,)), 0, "wet", 0)[:2] == ("wet", "the wet part of the series")
+
+
+def test_a_stage_that_comes_out_as_nan_is_an_error(monkeypatch):
+    monkeypatch.setattr(trends, "regress", lambda x, basis, cycles: basis[0] * np.nan)
+    with pytest.raises(ValueError, match="The trend of X cannot be fitted: it comes out as NaN"):
+        model_of(ar1(0.5, 100, 2), 1, trend="linear")
+
+
+def test_a_correlation_that_comes_out_as_nan_is_an_error(monkeypatch):
+    monkeypatch.setattr(Cycles, "aim", lambda _, target, departures: target * [np.nan, 1])
+    with pytest.raises(ValueError, match="of columns 1 and 0 at lag 0 cannot be fitted"):
+        model_of(ar1(0.5, 100, 2), 1, cycles=10)

@@ -4,12 +4,10 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Angle, VSTAPSurrogate
-from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.settings import ColumnKinds
-from sktime_vstap._math.stages.base import Fitting, Stages
 from sktime_vstap._math.stages.circular import Direction, ring_factor, vector_correlation
 from sktime_vstap._math.stages.seasonality import BySeason
-from tests.support.builders import record_of, settings_of
+from tests.support.builders import fitting_of, record_of, settings_of
 from tests.support.inputs import ar1, tolerant
 from tests.support.references import plain_correlations
 
@@ -78,7 +76,7 @@ def test_bad_angles():
 def direction_of(x, speeds=None, period=360):
     record = record_of(x)
     settings = settings_of(record.width, kinds=ColumnKinds({0: Angle(period)}, speeds or {}))
-    (stage,) = Direction.fit(Fitting(record, Stages((), record.width), settings, 9, Warnings()))
+    (stage,) = Direction.fit(fitting_of(record, settings))
     return stage, record
 
 
@@ -156,3 +154,16 @@ def test_a_map_that_reverses_the_turns_leaves_the_correlation():
     """All the power of such a map is in its negative harmonics."""
     quantiles = -2 * np.pi * (np.arange(1024) + 0.5) / 1024
     assert vector_correlation(-gaussian_directions(0.8), quantiles) == pytest.approx(0.8, abs=0.01)
+
+
+@pytest.mark.parametrize("correlation", ["spearman", "normal_scores"])
+def test_a_direction_is_not_ranked(correlation):
+    z = ar1(0.6, 4000, 3)
+    turn = np.arctan2(z[:, 0], z[:, 1])
+    X = np.column_stack([np.degrees(turn) % 360, z[:, 0] + z[:, 2]])
+    model = VSTAPSurrogate(1, kinds={0: Angle()}, correlation=correlation).fit(X)
+    found, wanted = (
+        np.corrcoef(np.sin(np.radians(x[:, 0])), x[:, 1])[0, 1]
+        for x in (model.sample(100_000, random_state=0), X)
+    )
+    assert found == pytest.approx(wanted, abs=0.015)

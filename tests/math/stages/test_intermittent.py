@@ -1,12 +1,15 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
-from sktime_vstap import Intermittent, VSTAPSurrogate, lagged_correlations
+from sktime_vstap import Above, Intermittent, VSTAPSurrogate, lagged_correlations
 from sktime_vstap._math.correlation.goal import Departures
 from sktime_vstap._math.marginals.segments import Moments
 from sktime_vstap._math.stages.intermittent import WetAndAmount
+from sktime_vstap.exceptions import silenced
 from tests.support.builders import record_of
 from tests.support.inputs import ar1, rain_of, tolerant
 from tests.support.references import departures, plain_correlations
@@ -132,3 +135,37 @@ def test_the_aim_is_the_correlation_of_the_whole_variable_over_the_spread_that_s
         [of_whole[1, 0, 1], of_whole[1, 1, 0]], rel=1e-3
     )
     assert [aim[1, 0, 2], aim[1, 2, 0], aim[1, 1, 2], aim[0, 0, 0]] == [0, 0, 0.123, 1]
+
+
+@pytest.mark.parametrize("correlation", ["pearson", "spearman", "normal_scores"])
+@pytest.mark.parametrize(("rho", "params"), [(0.95, {}), (-0.99, {}), (0.9, {"cycles": 365})])
+@tolerant
+def test_rain_keeps_its_correlation_with_a_column_that_decides_it(correlation, rho, params):
+    a, b = ar1(0.6, 4000, 2).T
+    X = pd.DataFrame(
+        {"rain": np.round(5 * a.clip(0) ** 1.4, 1), "h": rho * a + (1 - rho**2) ** 0.5 * b}
+    )
+    model = VSTAPSurrogate(1, kinds={"rain": Intermittent()}, correlation=correlation, **params)
+    drawn = model.fit(X).sample(100_000, random_state=0)
+    found, wanted = (lagged_correlations(x, 1, correlation=correlation) for x in (drawn, X))
+    assert found == pytest.approx(wanted, abs=0.025)
+    assert drawn["rain"].mean() == pytest.approx(X["rain"].mean(), rel=0.04)
+
+
+@pytest.mark.parametrize("marginal", [stats.poisson, stats.nbinom, stats.poisson(1.2), stats.norm])
+@tolerant
+def test_a_distribution_of_amounts_adds_no_zeros_and_no_negative_values(marginal, rng):
+    X = rng.poisson(1.2, (3000, 1))
+    model = VSTAPSurrogate(1, kinds=Intermittent(), marginals=marginal).fit(X)
+    drawn = model.sample(100_000, random_state=0)
+    assert np.mean(drawn <= 0) == pytest.approx(np.mean(X == 0), abs=0.005)
+    assert drawn.mean() == pytest.approx(X.mean(), abs=0.03)
+
+
+def test_a_clipped_correlation_is_one_between_minus_1_and_1(weather):
+    kinds = {"precipitation": Intermittent(), "temp_max": Above("temp_min")}
+    with silenced() as messages:
+        VSTAPSurrogate(1, season="month", kinds=kinds).fit(weather)
+    clipped = re.findall(r"clipped by \S+ to (\S+)", " ".join(messages))
+    assert clipped and np.abs(np.array(clipped, float)).max() <= 1
+    assert "the amount part of column 'precipitation'" in messages[0]

@@ -8,9 +8,9 @@ from sktime_vstap._math.correlation.measures import MEASURES
 from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.data.times import CycleScale
 from sktime_vstap._math.marginals.fitted import MarginalChoices
-from sktime_vstap._math.stages.base import Fitting, Intervals, Stages
+from sktime_vstap._math.stages.base import Intervals
 from sktime_vstap._math.stages.marginal import Marginals
-from tests.support.builders import record_of, said, settings_of
+from tests.support.builders import fitting_of, record_of, said, settings_of
 from tests.support.inputs import ar1, tolerant
 
 
@@ -24,9 +24,7 @@ def test_short_records_get_fewer_breakpoints(skewed, n, count):
 def stage_of(x, period=1, fewest=100, **changes):
     record = record_of(x, period)
     settings = settings_of(record.width, **changes)
-    (stage,) = Marginals.fit(
-        Fitting(record, Stages((), record.width), settings, fewest, Warnings())
-    )
+    (stage,) = Marginals.fit(fitting_of(record, settings, fewest))
     return stage
 
 

@@ -3,11 +3,9 @@ import pandas as pd
 import pytest
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.marginals.trends import Line
-from sktime_vstap._math.stages.base import Fitting, Stages
-from sktime_vstap._math.stages.trend import Trend
-from tests.support.builders import record_of, settings_of
+from sktime_vstap._math.stages.trend import Trend, _shifted
+from tests.support.builders import fitting_of, record_of, settings_of
 from tests.support.inputs import ar1, tolerant
 
 N = 2000
@@ -110,7 +108,7 @@ def test_the_warning_names_the_remedy_that_is_left():
 def trend_of(x, first=0, period=1, **changes):
     record = record_of(x, period, first=first)
     settings = settings_of(record.width, trend=Line, **changes)
-    (stage,) = Trend.fit(Fitting(record, Stages((), record.width), settings, 9, Warnings()))
+    (stage,) = Trend.fit(fitting_of(record, settings))
     return stage, record
 
 
@@ -150,8 +148,26 @@ def test_a_line_and_a_cycle_without_noise_are_told_apart_exactly():
     line = -3 + 0.1 * steps
     waves = 2 * np.cos(2 * np.pi * steps / 12) + np.sin(2 * np.pi * steps / 12)
     record = record_of(line + waves, period=12, first=7)
-    fitting = Fitting(record, Stages((), 1), settings_of(1, trend=Line()), 30, Warnings())
+    fitting = fitting_of(record, settings_of(1, trend=Line))
     (stage,) = Trend.fit(fitting)
     assert stage.remove(record).values.ravel() == pytest.approx(line.mean() + waves, abs=1e-5)
     # Its time runs from 0 at the first step to 1 at the last.
-    assert (stage.first, stage.length) == (7, 30)
+    assert (stage.span.first, stage.span.length) == (7, 30)
+
+
+def test_a_smooth_trend_does_not_end_at_the_last_few_values_of_spiky_data():
+    rain = np.maximum(Z, 0) ** 2
+    rain[-5:] = 4
+    assert ensemble(rain, "smooth")[:, N:].mean() < 2 * rain.mean()
+
+
+@pytest.mark.parametrize("softness", [0.7, 1e9])
+def test_a_shift_between_two_limits_is_that_of_the_link(softness):
+    x = np.array([0.2, 2.0, 4.9])
+    shift = 0.8 * softness
+
+    def link(x):
+        return softness * np.log(np.expm1(x / softness) / -np.expm1((x - 5) / softness))
+
+    assert link(_shifted(x, shift, np.array(softness), 5)) == pytest.approx(link(x) + shift)
+    assert _shifted(np.array([0, 5.0]), shift, np.array(softness), 5).tolist() == [0, 5]
