@@ -1,0 +1,397 @@
+"""Seeded combinations of options, containers and operations, checked without any reference.
+
+Every option of the estimator has an entry in ``OPTIONS``. To run more draws than the quick part:
+
+    VSTAP_SWEEP=2000 pytest tests/test_sweep.py -n auto
+"""
+
+import os
+import warnings
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+import xarray as xr
+from scipy import signal, stats
+
+from sktime_vstap import Above, Angle, Intermittent, VSTAPImputer, VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._estimators.parameters import Parameters, check_conflicts
+
+N_DRAWS = int(os.environ.get("VSTAP_SWEEP", 24))
+DAYS = pd.date_range("2001", "2003-12-31", name="time")
+N_REALIZATIONS = 20
+LIMITS = {
+    "rain": (0, None),
+    "low": (-25, 40),
+    "high": (-25, 45),
+    "counts": (0, None),
+    "percent": (0, 100),
+    "direction": (0, 360),
+}
+FAMILIES = {"rain": stats.gamma, "low": stats.norm, "counts": stats.nbinom}
+
+
+@dataclass
+class Case:
+    """What is drawn: the columns and traits of the record, and the estimator's parameters."""
+
+    columns: list
+    params: dict
+    has_cycle: bool = False
+    has_trend: bool = False
+    has_gaps: bool = False
+
+    def need(self, *columns):
+        self.columns += [each for each in columns if each not in self.columns]
+
+
+def setting(name, *values, trait=None):
+    def choose(case, rng):
+        case.params[name] = values[rng.integers(len(values))]
+        if trait:
+            setattr(case, trait, True)
+
+    return choose
+
+
+def kind(column, own, *others):
+    def choose(case, rng):
+        case.need(column, *others)
+        case.params.setdefault("kinds", {})[column] = own
+
+    return choose
+
+
+def gaps(case, rng):
+    case.has_gaps = True
+
+
+#: ``bounds`` and ``marginals`` are cut to the columns of the case.
+OPTIONS = {
+    "order": setting("order", 2, "auto"),
+    "n_breakpoints": setting("n_breakpoints", None),
+    "method": setting("method", "rank", "matched"),
+    "marginals": setting("marginals", FAMILIES),
+    "tail": setting("tail", "pareto"),
+    "season": setting("season", "quarter", trait="has_cycle"),
+    "cycles": setting("cycles", "year", trait="has_cycle"),
+    "memory": setting("memory", 30),
+    "trend": setting("trend", "linear", "smooth", trait="has_trend"),
+    "kinds": kind("rain", Intermittent()),
+    "kinds: above": kind("high", Above("low"), "low"),
+    "kinds: angle": kind("direction", Angle()),
+    "bounds": setting("bounds", LIMITS),
+    "correlation": setting("correlation", "spearman", "normal_scores"),
+    "calibrate": setting("calibrate", True),
+    "solver": setting("solver", "fixed_point"),
+    "tol": setting("tol", 1e-7),
+    "engine": setting("engine", "numba"),
+    "gaps": gaps,
+}
+
+
+def test_every_option_is_swept():
+    assert set(Parameters.__annotations__) <= set(OPTIONS)
+
+
+def draw_case(rng):
+    """Choose two columns, and two to four options that the estimator takes together."""
+    while True:
+        columns = rng.choice(["rain", "low", "counts", "percent"], 2, replace=False).tolist()
+        case = Case(columns, {"order": 1})
+        for name in rng.choice(list(OPTIONS), rng.integers(2, 5), replace=False):
+            OPTIONS[name](case, rng)
+        for name in {"bounds", "marginals"} & set(case.params):
+            own = case.params[name]
+            case.params[name] = {each: own[each] for each in case.columns if each in own}
+        try:
+            check_conflicts(VSTAPSurrogate(**case.params).get_params())
+        except ValueError:
+            continue
+        return case
+
+
+def make_record(case, rng):
+    """Weather whose columns share a factor, with a cycle, a trend or gaps if the case has them."""
+    noise = 0.6 * rng.normal(size=len(DAYS)) + 0.8 * rng.normal(size=(7, len(DAYS)))
+    z = signal.lfilter([0.8], [1, -0.6], noise)
+    z += case.has_cycle * 0.7 * np.sin(2 * np.pi * np.arange(len(DAYS)) / 365.25)
+    # As the manual says, a trend is followed neither in directions nor in the share of dry days.
+    rise = case.has_trend * np.linspace(-0.4, 0.4, len(DAYS))
+    z[1:5] += rise
+    low = np.round(5 + 4 * z[1], 1)
+    columns = {
+        "rain": np.round(5 * (1 + rise) * (z[0] - 0.2).clip(0) ** 1.4, 1),
+        "low": low,
+        "high": np.round(low + np.exp(1.8 + 0.3 * z[2]), 1),
+        "counts": stats.poisson.ppf(stats.norm.cdf(z[3]), 1.5),
+        "percent": np.minimum(np.round(86 + 11 * z[4]), 100),
+        "direction": np.round(np.degrees(np.arctan2(z[5], 0.5 + z[6]))) % 360,
+    }
+    record = pd.DataFrame(columns, DAYS)[case.columns]
+    return record.mask(case.has_gaps & (rng.random(record.shape) < 0.1))
+
+
+class Frame:
+    """Puts a frame in a container, and reads the values of a result as (..., n, K)."""
+
+    is_dated = True
+    params = {}  # noqa: RUF012
+
+    def __init__(self, columns):
+        self.columns = columns
+
+    def adapted(self, params):
+        return params | self.params
+
+    def training(self, frame):
+        return self.of(frame)
+
+    def of(self, frame):
+        return frame
+
+    def values(self, result):
+        return result[self.columns].to_numpy(float)
+
+
+class Polars(Frame):
+    def of(self, frame):
+        return pl.from_pandas(frame.reset_index())
+
+    def values(self, result):
+        return result.select(self.columns).to_numpy().astype(float)
+
+
+class Plain(Frame):
+    is_dated = False
+
+    def adapted(self, params):
+        def position(own):
+            return Above(self.columns.index(own.other)) if isinstance(own, Above) else own
+
+        params = dict(params)
+        for name in {"kinds", "bounds", "marginals"} & set(params):
+            params[name] = {self.columns.index(k): position(v) for k, v in params[name].items()}
+        for name in {"cycles", "season"} & set(params):
+            params[name] = {"cycles": 365.25, "season": 2}[name]
+        return params
+
+    def of(self, frame):
+        return frame.to_numpy()
+
+    def values(self, result):
+        return np.asarray(result, float)
+
+
+class Dataset(Frame):
+    def of(self, frame):
+        return frame.to_xarray()
+
+    def values(self, result):
+        return result[self.columns].to_dataarray().transpose(..., "variable").to_numpy()
+
+
+class Cells(Dataset):
+    """Two cells, of which the second is read."""
+
+    params = {"independent_dims": "site"}  # noqa: RUF012
+
+    def of(self, frame):
+        return frame.to_xarray().expand_dims(site=2)
+
+    def values(self, result):
+        return super().values(result.isel(site=1))
+
+
+class Panel(Frame):
+    """The record twice."""
+
+    def training(self, frame):
+        return pd.concat({"a": frame, "b": frame})
+
+
+CONTAINERS = [Frame, Polars, Plain, Dataset, Cells, Panel]
+
+
+@dataclass
+class Fitted:
+    case: Case
+    record: pd.DataFrame
+    container: Frame
+    model: VSTAPSurrogate = None
+
+    def fit(self):
+        params = self.container.adapted(self.case.params)
+        model = VSTAPSurrogate(**params, random_state=0)
+        return replace(self, model=model.fit(self.container.training(self.record)))
+
+    @property
+    def reorders(self):
+        return "method" in self.case.params
+
+    def table(self, result):
+        """Return a result as a frame, having checked that it keeps the limits."""
+        values = self.container.values(result).reshape(-1, len(self.case.columns))
+        table = pd.DataFrame(values, columns=self.case.columns)
+        check_limits(table, self)
+        return table
+
+    def sample(self, *arguments, **options):
+        table = self.table(self.model.sample(*arguments, **options))
+        assert (self.reorders and self.case.has_gaps) or np.isfinite(table).all(axis=None)
+        return table
+
+
+def check_limits(table, fitted):
+    params = fitted.case.params
+    for column, (floor, ceiling) in params.get("bounds", {}).items():
+        assert table[column].min() >= floor and table[column].max() <= (ceiling or np.inf)
+    for column in {"rain", "counts"} & set(table):
+        assert table[column].min() >= 0
+    if "high" in table:
+        assert not (table["high"] < table["low"]).any()
+
+
+def statistics(table, measure):
+    """The moments, the shares at the limits, and the correlations at lags 0 and 1."""
+    if "direction" in table:
+        turn = np.radians(table["direction"])
+        table = table.drop(columns="direction").assign(cosine=np.cos(turn), sine=np.sin(turn))
+    found = {"mean": table.mean(), "std": table.std()}
+    found |= {f"at {end}": table.eq(end).sum() / table.count() for end in (0, 100)}
+    shares = (table.rank() - 0.5) / table.count()
+    scores = {"pearson": table, "spearman": shares, "normal_scores": shares.apply(stats.norm.ppf)}
+    both = pd.concat([scores[measure], scores[measure].shift().add_suffix(" before")], axis=1)
+    found |= dict(both.corr().loc[table.columns].add_prefix("with ").items())
+    return pd.concat(found)
+
+
+def check_free_samples(fitted):
+    """The record must be like one of the realizations, and these keep to its piles and range."""
+    samples = fitted.sample(n_realizations=N_REALIZATIONS)
+    record = fitted.record
+    if "counts" in samples:
+        assert (samples["counts"].dropna() % 1 == 0).all()
+    if "percent" in samples:
+        assert samples["percent"].max() <= 100
+    if not {"tail", "trend", "marginals"} & set(fitted.case.params):
+        assert (samples.min() >= record.min()).all() and (samples.max() <= record.max()).all()
+
+    measure = fitted.case.params.get("correlation", "pearson")
+    by_realization = samples.groupby(samples.index // len(record))
+    drawn = pd.DataFrame([statistics(own, measure) for _, own in by_realization])
+    wanted = statistics(record.reset_index(drop=True), measure)
+    # Reordering leaves some statistics no spread. They get that of independent values, halved.
+    least = pd.Series(0.5 / np.sqrt(len(record)), wanted.index)
+    least.loc[["mean", "std"]] *= np.tile(wanted["std"], 2)
+    scores = (drawn.mean() - wanted).abs() / np.maximum(drawn.std(), least)
+    worst = scores.idxmax()
+    assert scores[worst] < 3, f"{worst}: {drawn[worst].mean():.3f} for {wanted[worst]:.3f}"
+
+
+# The operations. Those that a reordering cannot do are listed apart.
+
+
+def stored(fitted):
+    restored = replace(fitted, model=VSTAPSurrogate.from_dataset(fitted.model.to_dataset()))
+    assert restored.sample().equals(fitted.sample())
+
+
+def transformed(fitted):
+    table = fitted.table(fitted.model.transform(fitted.container.of(fitted.record)))
+    assert np.array_equal(table.isna(), fitted.record.isna())
+
+
+def in_other_units(fitted):
+    factors = {k: 1 if k in ("counts", "direction") else 0.01 for k in fitted.case.columns}
+    params = dict(fitted.case.params)
+    if "bounds" in params:
+        params["bounds"] = {
+            column: tuple(end and end * factors[column] for end in ends)
+            for column, ends in params["bounds"].items()
+        }
+    other = Fitted(replace(fitted.case, params=params), fitted.record * factors, fitted.container)
+    ours = fitted.sample()
+    theirs = other.fit().sample() / factors
+    if fitted.case.params.get("method") == "matched":  # Its search magnifies any rounding.
+        ours, theirs = (np.sort(each, axis=0) for each in (ours, theirs))
+    # A value at the edge of a step may round the other way.
+    errors = pd.DataFrame(np.abs(ours - theirs) / fitted.record.std().to_numpy())
+    assert errors.mean().max() < 0.02
+
+
+def streamed(fitted):
+    pieces = [fitted.table(piece) for piece in fitted.model.stream(5000, chunk_size=1700)]
+    assert pd.concat(pieces, ignore_index=True).equals(fitted.sample(5000))
+
+
+def lazily(fitted):
+    lazy = fitted.model.sample_lazy(200, 3, chunk_size=2).compute()
+    values = fitted.container.values(lazy) if isinstance(lazy, xr.Dataset) else lazy.to_numpy()
+    assert np.array_equal(values.reshape(600, -1), fitted.sample(200, 3))
+
+
+def far_ahead(fitted):
+    fitted.sample(365, start="2050-01-01" if fitted.container.is_dated else 18_000)
+
+
+def continued(fitted):
+    fitted.sample(30, 3, history=fitted.container.of(fitted.record))
+
+
+def given(fitted):
+    known = fitted.record[:200].copy()
+    known.iloc[::3, 0] = known.iloc[50:70] = np.nan
+    drawn = fitted.sample(given=fitted.container.of(known))
+    assert np.array_equal(drawn.where(known.notna().to_numpy()), known, equal_nan=True)
+
+
+def given_its_own_sample(fitted):
+    own = fitted.sample(300).set_axis(DAYS[:300])
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", VSTAPWarning)
+        fitted.sample(given=fitted.container.of(own))
+
+
+def totalled(fitted):
+    totals = fitted.record[:210].interpolate("nearest").bfill().ffill().resample("7D").sum()
+    totals.iloc[:, 1:] = np.nan
+    drawn = fitted.sample(210, totals=fitted.container.of(totals))
+    assert np.allclose(drawn.iloc[:, 0].to_numpy().reshape(-1, 7).sum(axis=1), totals.iloc[:, 0])
+
+
+def imputed(fitted):
+    holed = fitted.record.mask(np.random.default_rng(0).random(fitted.record.shape) < 0.05)
+    imputer = VSTAPImputer(fitted.model, fill="draw", random_state=0)
+    assert fitted.table(imputer.fit_transform(fitted.container.of(holed))).notna().all(axis=None)
+
+
+OF_ANY_METHOD = [stored, transformed, in_other_units]
+OPERATIONS = [
+    *OF_ANY_METHOD,
+    streamed,
+    lazily,
+    far_ahead,
+    continued,
+    given,
+    given_its_own_sample,
+    totalled,
+    imputed,
+]
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::sktime_vstap.VSTAPWarning")
+@pytest.mark.parametrize("seed", range(N_DRAWS))
+def test_options_hold_together(seed):
+    rng = np.random.default_rng(seed)
+    case = draw_case(rng)
+    container = CONTAINERS[rng.integers(len(CONTAINERS))](case.columns)
+    operations = OF_ANY_METHOD if "method" in case.params else OPERATIONS
+    operation = operations[rng.integers(len(operations))]
+    print(case, type(container).__name__, operation.__name__)
+
+    fitted = Fitted(case, make_record(case, rng), container).fit()
+    check_free_samples(fitted)
+    operation(fitted)
