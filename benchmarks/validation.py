@@ -255,6 +255,27 @@ def economy() -> None:
     table("macro_us", header, rows())
 
 
+def peaks() -> None:
+    """Print the annual peaks of 100 years of Victoria's load, and how often its tail is reached."""
+    X = dated_record("load_hourly_victoria")
+
+    def rows() -> Rows:
+        for params in {}, {"bounds": {"load": (0, 11)}}:
+            model = VSTAPSurrogate(cycles=["day", "week", "year"], tail="pareto", **params).fit(X)
+            load = model.sample(n_realizations=100, random_state=0)["load"]
+            annual = np.sort(load.groupby(level=0).max())
+            passed = [(load > model.marginals_[0].isf(q)).mean() for q in (0.01, 0.001)]
+            yield [
+                str(params),
+                f"{np.median(annual):.1f}",
+                ", ".join(f"{peak:.1f}" for peak in annual[:-6:-1]),
+                ", ".join(f"{share:.3%}" for share in passed),
+            ]
+
+    header = ["Settings", "Median annual peak", "The five largest", "Above its 1% and 0.1%"]
+    table("Victoria's load, GW", header, rows())
+
+
 def matched() -> None:
     """Print the realization error at lags 0 to 100, and the time to fit and draw 50."""
 
@@ -278,4 +299,4 @@ def matched() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(flows, wind, rain, hours, seattle, economy, matched)
+    run_tables(flows, wind, rain, hours, seattle, economy, peaks, matched)
