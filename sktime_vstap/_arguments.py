@@ -1,8 +1,8 @@
 """Checks of arguments, with messages that say what is allowed."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from numbers import Integral
-from typing import TypeGuard
+from typing import Any, TypeGuard
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -75,3 +75,12 @@ def draw_seed(random_state: RandomState) -> int:
         return int(random_state.integers(2**SEED_BITS))
     (word,) = np.random.SeedSequence(random_state).generate_state(1, np.uint64)
     return int(word) >> (64 - SEED_BITS)
+
+
+def with_default(
+    params: dict[str, Any], name: str, present: object, default: Callable[[], object]
+) -> dict[str, Any]:
+    """Add the default of a nested estimator that is None, if ``params`` has some of its own."""
+    if params.get(name, present) is None and any(key.startswith(f"{name}__") for key in params):
+        return params | {name: default()}
+    return params

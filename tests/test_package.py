@@ -43,6 +43,7 @@ MATHEMATICS = [
     "model",
     "simulate",
     "calibrate",
+    "latent_given",
     "condition",
     "score",
     "fit",

@@ -1,6 +1,5 @@
 """A resampler that appends surrogates to a training set."""
 
-from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
@@ -9,7 +8,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils import Tags
 
-from .._arguments import check_choice, check_integer, draw_seed
+from .._arguments import check_choice, check_integer, draw_seed, with_default
 from .._containers import tables
 from .._containers.instances import Instances, find_instances
 from .._containers.other_frames import library_of, like_other_frame, to_pandas
@@ -38,15 +37,6 @@ class _TrainingSet(NamedTuple):
     targets: Table | None
     classes: Array | None
     size: int
-
-
-def with_default(
-    params: dict[str, Any], name: str, present: object, default: Callable[[], object]
-) -> dict[str, Any]:
-    """Add the default of a nested estimator that is None, if ``params`` has some of its own."""
-    if params.get(name, present) is None and any(key.startswith(f"{name}__") for key in params):
-        return params | {name: default()}
-    return params
 
 
 class VSTAPAugmenter(BaseEstimator):

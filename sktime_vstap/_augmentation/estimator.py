@@ -13,12 +13,13 @@ from sklearn.utils import ClassifierTags, RegressorTags, Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
+from .._arguments import with_default
 from .._containers.instances import count_of, joined, per_item, take
 from .._containers.panel_forms import PanelLike
 from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import silenced
-from .augmenter import VSTAPAugmenter, with_default
+from .augmenter import VSTAPAugmenter
 
 
 def _inner_has(name: str) -> Callable[["AugmentedEstimator"], bool]:

@@ -28,13 +28,16 @@ def output_dtype(dtype: Dtype, integer_ranges: Array) -> Dtype:
 
     if not np.abs(integer_ranges).max(initial=0) < 2**63:  # NaN stands for fractions.
         return widest_float
-    low, high = _limits(dtype)
+    low, high = capacity(dtype)
     if low <= integer_ranges.min(initial=0) and integer_ranges.max(initial=0) <= high:
         return dtype
     return widest_integer
 
 
-def _limits(dtype: Dtype) -> tuple[int, int]:
+def capacity(dtype: Dtype) -> tuple[float, float]:
+    """Return the least and the greatest number that a dtype of whole ones holds."""
+    if dtype.kind == "f":
+        return -np.inf, np.inf
     if dtype.kind == "b":
         return 0, 1
     limits = np.iinfo(getattr(dtype, "numpy_dtype", dtype))

@@ -77,6 +77,11 @@ class GridLayout(Layout):
             for field, _, variables in self._flattened_fields()
         ]
 
+    def dtypes_of_variables(self, integer_ranges: Array) -> list[Dtype]:
+        """Return the dtype of each variable's field."""
+        of_field = zip(self.dtypes(integer_ranges), self._flattened_fields())
+        return [dtype for dtype, (_, empty, _) in of_field for own in empty.T if not own.all()]
+
     def wrap(
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:

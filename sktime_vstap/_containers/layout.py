@@ -68,6 +68,11 @@ class Layout(ABC):
     def dtypes(self, integer_ranges: Array) -> list[Dtype]:
         """Return the dtypes that the output's values have."""
 
+    def dtypes_of_variables(self, integer_ranges: Array) -> list[Dtype]:
+        """Return the dtype of each variable, where :meth:`dtypes` may have one for all."""
+        dtypes = self.dtypes(integer_ranges)
+        return dtypes * (len(integer_ranges) // len(dtypes))
+
     @abstractmethod
     def wrap(
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool

@@ -79,6 +79,10 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
+    @property
+    def _time_dim(self) -> Hashable | None:
+        return self.time_dim
+
     def _check_shared_params(self) -> None:
         count_threads(self.n_jobs)
         check_random_state(self.random_state)
@@ -113,7 +117,7 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
         like = like or self._layout
         cell_dims = like.names.cell_dims or None
         try:
-            record, layout = read(X, self.time_dim, cell_dims, like=like, keep_blank=keep_blank)
+            record, layout = read(X, self._time_dim, cell_dims, like=like, keep_blank=keep_blank)
         except ValueError as error:
             if argument == "X":
                 raise

@@ -1,10 +1,11 @@
-"""Read a history, given values and totals, and put them on one time axis."""
+"""Read a history, given values, totals and means, and put them on one time axis."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._arguments import check_integer
 from .._containers.labelled_model import LabelledModel
@@ -14,14 +15,25 @@ from .._containers.partial import with_all_variables
 from .._containers.reading import is_labelled
 from .._execution.chunks import ChunkedRecord
 from .._execution.memory import check_conditioning_size
+from .._math.data.messages import Names
 from .._math.data.record import Record
 from .._math.data.seasons import StepSeasons
 from .._math.draws import Totals
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
-from .._time.coarser import edges_of_periods
+from .._time.clocks.even import Even
+from .._time.coarser import edges_of_periods, steps_in_intervals
+from .._time.placement import IrregularTimeError
 from .._time.start import Start, starting_at
 from .._types import TimeSeriesLike
+
+#: A mean times its count is off by under this share of the sum.
+_ROUNDING = 1e-12
+
+_OF_IRREGULAR_PERIODS = (
+    "The timestamps of {} are irregular, so they do not tell where the last period ends. Give it "
+    "an IntervalIndex, such as pd.IntervalIndex.from_breaks(readings, closed='left')."
+)
 
 
 class Data(NamedTuple):
@@ -39,6 +51,13 @@ class Arguments(NamedTuple):
     history: Data | None = None
     given: Data | None = None
     totals: Data | None = None
+    means: Data | None = None
+
+    @property
+    def over_periods(self) -> dict[str, Data]:
+        """The totals and the means, if there are any, by the name of the argument."""
+        both = {"totals": self.totals, "means": self.means}
+        return {name: data for name, data in both.items() if data is not None}
 
 
 @dataclass(frozen=True)
@@ -60,6 +79,9 @@ class Conditions:
         for own in self.given, self.totals:
             if own is not None:
                 values = np.nan_to_num(own.values.reshape(-1, len(ranges)))
+                if own is self.totals:  # The steps of a flag add up to more than any of them.
+                    is_flag = (ranges == [0, 1]).all(axis=1)
+                    values = np.where(is_flag, values % 1, values)
                 ranges[:, 0] = np.minimum(ranges[:, 0], values.min(axis=0))
                 ranges[:, 1] = np.maximum(ranges[:, 1], values.max(axis=0))
                 ranges[(values != np.rint(values)).any(axis=0)] = np.nan
@@ -74,6 +96,7 @@ def read_arguments(
     history: TimeSeriesLike | None,
     given: TimeSeriesLike | None,
     totals: TimeSeriesLike | None,
+    means: TimeSeriesLike | None,
 ) -> Arguments:
     """Check and read the arguments that say what a sample covers."""
     training = labelled.layout
@@ -89,12 +112,18 @@ def read_arguments(
         arguments = arguments._replace(history=past)
     if given is not None:
         arguments = arguments._replace(given=read_partial(given, training, "given"))
-    if totals is not None:
-        # Totals have a pace of their own.
-        untimed = replace(training, time=replace(training.time, clock=None))
-        summed = read_partial(totals, untimed, "totals")
-        _check_summable(summed.record, labelled.model.overall.stages.directions)
-        arguments = arguments._replace(totals=summed)
+    # Totals and means have a pace of their own.
+    untimed = replace(training, time=replace(training.time, clock=None))
+    for name, X in ("totals", totals), ("means", means):
+        if X is not None:
+            try:
+                summed = read_partial(X, untimed, name)
+            except ValueError as error:
+                if isinstance(error.__cause__, IrregularTimeError):
+                    raise ValueError(_OF_IRREGULAR_PERIODS.format(name)) from error
+                raise
+            _check_summable(summed.record, labelled.model.overall.stages.directions, name)
+            arguments = arguments._replace(**{name: summed})  # type: ignore[arg-type]
     return arguments
 
 
@@ -113,7 +142,7 @@ def _one_series(X: TimeSeriesLike, labelled: LabelledModel, argument: str) -> Ti
 
 def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions:
     """Decide where a draw starts, and line up what is known with it."""
-    n_samples, start, history, given, totals = arguments
+    n_samples, start, history, given, *_ = arguments
     _check_start_is_free(arguments)
     axis = labelled.layout.time
     if start is not None:
@@ -128,10 +157,12 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
         span = range(given.record.length)
         if given.layout.time.clock is not None:
             axis = given.layout.time
-    edges = None
-    if totals is not None:
-        edges = _edges(labelled, totals, axis, len(span) if span else n_samples)
-        own = range(edges[0], edges[-1])
+    periods = {
+        name: _periods(labelled, name, data, axis, len(span) if span else n_samples)
+        for name, data in arguments.over_periods.items()
+    }
+    for each in periods.values():
+        own = range(each.edges[0], each.edges[-1])
         span = range(min(own.start, 0), max(own.stop, span.stop)) if span else own
     if span is not None:
         axis = replace(axis, skip=axis.skip + span.start)
@@ -150,29 +181,31 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
     if given is not None:
         values[:, -span.start :][:, : given.record.length] = given.record.load().values
     summed = None
-    if totals is not None and edges is not None:
+    if periods:
         closed = axis.is_closed(axis.timestamps(0, length))
-        labels = totals.layout.time.index
-        summed = Totals(totals.record.load().values, edges - span.start, closed, labels)
+        summed = _as_totals(periods, span.start, closed, labelled.layout.names)
     return Conditions(axis, length, past, _on_axis(labelled, values, axis), summed)
 
 
-def _check_summable(totals: ChunkedRecord, directions: list[int]) -> None:
-    """Raise if a direction has totals."""
+def _check_summable(totals: ChunkedRecord, directions: list[int], argument: str) -> None:
+    """Raise if a direction has totals or means."""
     for column in directions:
         if not np.isnan(totals.values[..., column]).all():
             raise ValueError(
-                f"totals has {totals.names.column(column)}, which kinds makes an Angle, and "
-                "directions do not add up. Leave it out of totals."
+                f"{argument} has {totals.names.column(column)}, which kinds makes an Angle, and "
+                f"directions do not add up. Leave it out of {argument}."
             )
 
 
 def _check_start_is_free(arguments: Arguments) -> None:
     if arguments.start is None:
         return
-    for name in "history", "given", "totals":
+    for name in "history", "given", "totals", "means":
         data = getattr(arguments, name)
-        if data is not None and (name == "history" or data.layout.time.clock is not None):
+        if data is None:
+            continue
+        time = data.layout.time
+        if name == "history" or time.clock is not None or isinstance(time.index, pd.IntervalIndex):
             raise ValueError(
                 f"start cannot be combined with {name}, which says where samples start. Pass one "
                 "of the two."
@@ -217,29 +250,73 @@ def _recent(
     return _on_axis(labelled, values, replace(following, skip=following.skip - recent.shape[1]))
 
 
-def _edges(labelled: LabelledModel, totals: Data, axis: TimeAxis, length: int | None) -> Array:
-    """Return the first step of each period on ``axis``, and that after the last."""
-    coarse = totals.layout.time
-    count = totals.record.length
-    if coarse.clock is not None and not totals.layout.time_is_assumed and axis.clock is not None:
-        # The training data shows the pace, where a few given steps might not.
-        training = labelled.layout.time
-        if len(axis.index) >= len(training.index) or not training.compares_with(axis):
-            edges = edges_of_periods(coarse, axis)
-        else:
-            edges = edges_of_periods(coarse, replace(training, skip=training.steps_to(axis) or 0))
+class _Periods(NamedTuple):
+    """The (C, P, K) values of periods, their labels, and the P + 1 steps between them."""
+
+    values: Array
+    labels: Sequence[object]
+    edges: Array
+
+
+def _periods(
+    labelled: LabelledModel, argument: str, data: Data, axis: TimeAxis, length: int | None
+) -> _Periods:
+    """Find the steps of ``axis`` in each row of totals or means."""
+    coarse = data.layout.time
+    count = data.record.length
+    values = data.record.load().values
+    # The training data shows the pace, where a few given steps might not.
+    fine = axis
+    training = labelled.layout.time
+    if len(axis.index) < len(training.index) and training.compares_with(axis):
+        fine = replace(training, skip=training.steps_to(axis) or 0)
+
+    if isinstance(coarse.index, pd.IntervalIndex):
+        if fine.clock is None:  # The intervals count steps.
+            fine = replace(fine, index=pd.RangeIndex(2), clock=Even(1))
+        starts, stops = steps_in_intervals(coarse.index, fine, argument)
+        # What lies between two intervals is a period without a value.
+        between = np.flatnonzero(stops[:-1] < starts[1:]) + 1
+        edges = np.append(np.insert(starts, between, stops[between - 1]), stops[-1])
+        labels = np.insert(coarse.index.to_numpy(), between, "").tolist()
+        return _Periods(np.insert(values, between, np.nan, axis=1), labels, edges)
+
+    if coarse.clock is not None and not data.layout.time_is_assumed and axis.clock is not None:
+        edges = edges_of_periods(coarse, fine, argument)
         if edges[-1] - edges[0] < count:
             raise ValueError(
-                "totals has shorter steps than the training data. Pass sums over longer ones."
+                f"{argument} has shorter steps than the training data. Pass it over longer ones."
             )
-        return edges
+        return _Periods(values, coarse.index, edges)
+
     if length is None or length % count:
-        undated = "the model" if axis.clock is None else "totals"
+        undated = "the model" if axis.clock is None else argument
         raise ValueError(
-            f"The steps in each of the {count} rows of totals cannot be told, since {undated} has "
-            f"no timestamps. Pass n_samples, as a multiple of {count}."
+            f"The steps in each of the {count} rows of {argument} cannot be told, since {undated} "
+            f"has no timestamps. Pass n_samples, as a multiple of {count}."
         )
-    return np.arange(count + 1) * (length // count)
+    return _Periods(values, coarse.index, np.arange(count + 1) * (length // count))
+
+
+def _as_totals(periods: dict[str, _Periods], first: int, closed: Array, names: Names) -> Totals:
+    """Put the totals and the means together, with steps counted from ``first``."""
+    values, labels, edges = next(iter(periods.values()))
+    totals = Totals(values, edges - first, closed, labels)
+    if "means" not in periods:
+        return totals
+
+    means = periods["means"]
+    if not np.array_equal(means.edges, edges):
+        raise ValueError("totals and means have different periods. Give both the same ones.")
+    sums = means.values * totals.sizes[:, None]
+    # The mean of whole numbers gives their sum back, but for rounding.
+    sums = np.where(np.isclose(sums, np.rint(sums), rtol=_ROUNDING, atol=0), np.rint(sums), sums)
+    of_means = ~np.isnan(sums).all(axis=(0, 1))
+    if "totals" in periods:
+        for column in np.flatnonzero(of_means & ~np.isnan(values).all(axis=(0, 1))).tolist():
+            raise ValueError(f"totals and means both have {names.column(column)}. Keep one.")
+    from_means = tuple(np.flatnonzero(of_means).tolist())
+    return replace(totals, values=np.where(of_means, sums, values), from_means=from_means)
 
 
 def _length(axis: TimeAxis, least: int, n_samples: int | None) -> int:

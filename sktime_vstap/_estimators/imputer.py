@@ -1,52 +1,43 @@
 """Fill the gaps of a series, from the values around them and the other variables."""
 
+import datetime as dt
 import inspect
-from collections.abc import Callable, Hashable
-from typing import Literal, NamedTuple, Self
+from collections.abc import Hashable
+from dataclasses import replace
+from numbers import Real
+from typing import Any, Self, TypeGuard
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import check_choice, check_integer, check_random_state, count_threads
-from .._containers.misreading import check_orientation, warn_if_mostly_absent
+from .._arguments import (
+    check_choice,
+    check_integer,
+    check_random_state,
+    count_threads,
+    is_integer,
+    with_default,
+)
+from .._containers.empty_columns import TableLayout
 from .._containers.panel_forms import Panel, find_panel
 from .._containers.reading import read
-from .._execution.job import draw_at
-from .._math.data.messages import Warnings
-from .._math.diagnostics.screening import find_missing_codes, find_unobserved_parts
-from .._math.numerics.arrays import Array
-from .._math.processes.order import longest_order
-from .._time.cycles import Timeline, unmodelled_cycles
+from .._execution.filling import FILLERS, Fill, fill_at
+from .._math.data.record import standardise
+from .._math.numerics.arrays import Array, run_lengths
+from .._time.axis import TimeAxis
+from .._time.kinds import elapsed, is_dated
 from .._types import RandomState, TimeSeries, TimeSeriesLike
-from ..exceptions import silenced
 from .base import BaseSurrogate
 from .conditions import Arguments, Data
+from .default_imputation import fit_default, unfitted_default
 from .protocol import Surrogate, SurrogateCopy, copy_surrogate, independent_dims_of, time_dim_of
 from .vstap import VSTAPSurrogate
 
-Fill = Literal["mean", "median", "draw"]
-
-#: The default order, if the record bears it. Higher ones fill no better on the records tried.
-_ORDER = 3
-#: The times that the default model is fitted again, to the record as the last one completes it.
-_REFITS = 3
-
-
-class _Filler(NamedTuple):
-    """How many draws to make, and how they become one."""
-
-    n_draws: int
-    combine: Callable[..., Array]
-
-
-#: The mean of 64 draws adds under 1% to the error of a fill.
-_FILLERS: dict[Fill, _Filler] = {
-    "mean": _Filler(64, np.mean),
-    "median": _Filler(64, np.median),
-    "draw": _Filler(1, np.mean),
-}
+#: A number of steps, or a duration.
+GapLength = int | str | dt.timedelta | np.timedelta64
 
 
 class VSTAPImputer(BaseSurrogate):
@@ -56,12 +47,17 @@ class VSTAPImputer(BaseSurrogate):
     ----------
     surrogate : VSTAPSurrogate, default=None
         The model, or a :class:`Surrogate` of your own whose ``sample`` takes ``given``. None fits
-        normal scores at order 3, and then again to the record as that model completes it.
+        normal scores at an order of up to 3, with the cycles and the trend that the record shows.
+        A search can set its parameters, such as ``surrogate__order``, even if it is None.
     fill : {"mean", "median", "draw"}, default="mean"
-        The mean has the least squared error. The median keeps zeros in rain, and a draw also
-        keeps the spread.
+        The mean has the least squared error. The median keeps zeros in rain and counts whole, and
+        a draw also keeps the spread. An ``Angle`` is averaged round the circle.
     random_state : int, Generator or RandomState, default=None
         Seeds the draws. None makes each draw new, and keeps means and medians repeatable.
+    max_gap : int or duration, default=None
+        Gaps of more steps, or that last longer than such as "6h", stay NaN. Absent rows count.
+    time_dim : str or int, default=None
+        As in :class:`VSTAPSurrogate`; by default that of ``surrogate``.
     verbose : int, default=0
         Show progress bars.
 
@@ -105,17 +101,31 @@ class VSTAPImputer(BaseSurrogate):
         fill: Fill = "mean",
         random_state: RandomState = None,
         *,
+        max_gap: GapLength | None = None,
+        time_dim: Hashable | None = None,
         verbose: int = 0,
     ) -> None:
         self.surrogate = surrogate
         self.fill = fill
         self.random_state = random_state
+        self.max_gap = max_gap
+        self.time_dim = time_dim
         self.verbose = verbose
 
-    @property
-    def time_dim(self) -> Hashable | None:  # type: ignore[override]
-        """The dimension that the surrogate takes for time."""
-        return time_dim_of(self.surrogate)
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of a ``surrogate`` that is None are set on a default one.
+
+        Parameters
+        ----------
+        **params
+
+        Returns
+        -------
+        self
+        """
+        return super().set_params(
+            **with_default(params, "surrogate", self.surrogate, unfitted_default)
+        )
 
     def fit(self, X: TimeSeriesLike, y: object = None) -> Self:
         """Fit the model to a record.
@@ -131,31 +141,19 @@ class VSTAPImputer(BaseSurrogate):
         -------
         self
         """
-        check_choice("fill", self.fill, _FILLERS)
+        check_choice("fill", self.fill, FILLERS)
         check_random_state(self.random_state)
+        if _has_shuffled_numbers(X) and _roughness(X.sort_index()) < _roughness(X):
+            X = X.sort_index()
         # Of a panel, the first series stands for the layout of all.
-        series = self._series_of(X)
-        record, layout = read(
-            series[0],
-            self.time_dim,
-            independent_dims_of(self.surrogate),
-            keep_empty=len(series) > 1,
-            keep_blank=True,
-        )
-        fitted: Surrogate
-        if self.surrogate is None:
-            fitted = _default_model(series, Data(record, layout), self.verbose)
-        elif isinstance(self.surrogate, VSTAPSurrogate):
-            fitted = _own_copy(self.surrogate, self.random_state, self.verbose)._fit(
-                X, keep_blank=True
-            )
-        else:
-            copy = copy_surrogate(self.surrogate)
-            _check_takes_given(copy.surrogate)
-            copy.fit(X, self.random_state)
-            fitted = copy.surrogate
-        self.surrogate_ = fitted
-        self._remember(layout)
+        panel = self._find_panel(X)
+        first = X if panel is None else panel.series[0]
+        cell_dims = independent_dims_of(self.surrogate)
+        _, layout = read(first, self._time_dim, cell_dims, keep_empty=True, keep_blank=True)
+        _steps_in(self.max_gap, layout.time)
+
+        self.surrogate_ = self._fitted_surrogate(X)
+        self._remember(replace(layout, time=replace(layout.time, takes_any_rows=True)))
         return self
 
     def transform(self, X: TimeSeriesLike) -> TimeSeries:
@@ -164,14 +162,15 @@ class VSTAPImputer(BaseSurrogate):
         Parameters
         ----------
         X : same kind as the training data
-            A column that was empty there stays empty, and absent rows stay absent.
+            It may have any rows of the time axis, in any order. Absent rows stay absent, and a
+            column that was empty in the training data stays as it is.
 
         Returns
         -------
         same kind as X
         """
         check_is_fitted(self)
-        check_choice("fill", self.fill, _FILLERS)
+        check_choice("fill", self.fill, FILLERS)
         random_state = self.random_state
         if random_state is None and self.fill != "draw":
             random_state = 0
@@ -180,6 +179,19 @@ class VSTAPImputer(BaseSurrogate):
             return self._layout.as_output(self._filled(X, random_state))
         rng = np.random.default_rng(self._seed(random_state))
         return panel.form.join([self._filled(one, rng) for one in panel.series], X)
+
+    def inverse_transform(self, X: TimeSeries) -> TimeSeries:
+        """Return X as it is. sktime's pipelines ask for this, to pass a forecast back.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+
+        Returns
+        -------
+        same kind as X
+        """
+        return X
 
     def sample(
         self, X: TimeSeriesLike, n_realizations: int, random_state: RandomState = None
@@ -209,22 +221,92 @@ class VSTAPImputer(BaseSurrogate):
         tags.input_tags.allow_nan = True
         return tags
 
-    def _find_panel(self, X: TimeSeriesLike) -> Panel | None:
-        return find_panel(X, self.time_dim, getattr(self.surrogate, "instance_dim", None))
+    @property
+    def _time_dim(self) -> Hashable | None:
+        return time_dim_of(self.surrogate) if self.time_dim is None else self.time_dim
 
-    def _series_of(self, X: TimeSeriesLike) -> list[TimeSeriesLike]:
-        panel = self._find_panel(X)
-        return [X] if panel is None else list(panel.series)
+    def _find_panel(self, X: TimeSeriesLike) -> Panel | None:
+        return find_panel(X, self._time_dim, getattr(self.surrogate, "instance_dim", None))
+
+    def _fitted_surrogate(self, X: TimeSeriesLike) -> Surrogate:
+        if self.surrogate is None:
+            return fit_default(X, self.time_dim, self.verbose)
+        if not isinstance(self.surrogate, VSTAPSurrogate):
+            copy = copy_surrogate(self.surrogate)
+            _check_takes_given(copy.surrogate)
+            copy.fit(X, self.random_state)
+            return copy.surrogate
+        model = clone(self.surrogate).set_params(time_dim=self._time_dim)
+        model.set_params(verbose=self.verbose or model.verbose)
+        if self.random_state is not None:
+            model.set_params(random_state=self.random_state)
+        return model._fit(X, keep_blank=True)
 
     def _filled(self, X: TimeSeriesLike, random_state: RandomState) -> TimeSeries:
-        data = Data(*self._read_like_training(X, keep_blank=True))
-        return _completed(self.surrogate_, X, data, _FILLERS[self.fill], random_state)
+        """Return one series with its gaps filled."""
+        if _has_shuffled_numbers(X) and self._layout.time.clock is not None:
+            in_order: Any = self._filled(X.sort_index(), random_state)
+            return in_order.reindex(X.index)
+        record, layout = self._read_like_training(X, keep_blank=True)
+        values = record.load().values.copy()
+        gaps = np.isnan(values)
+        if self.max_gap is not None:
+            gaps &= run_lengths(gaps.mT).mT <= _steps_in(self.max_gap, self._layout.time)
+        gaps[:, np.setdiff1d(np.arange(record.length), layout.rows)] = False  # Absent rows.
+        if not gaps.any():
+            return layout.refill(X, values)
+
+        model = self.surrogate_
+        filler = FILLERS[self.fill]
+        if not isinstance(model, VSTAPSurrogate):
+            copies = SurrogateCopy(model).draw(layout, filler.n_draws, random_state, given=X)
+            values[gaps] = filler.combine(np.array([one[gaps] for one in copies]))
+            return layout.refill(X, values)
+
+        if isinstance(model._layout, TableLayout):
+            gaps[..., model._layout.empty] = False
+            modelled: Array | slice = ~model._layout.empty
+        else:
+            modelled = slice(None)
+        known = replace(record, values=values[..., modelled], names=model._layout.names)
+        arguments = Arguments(given=Data(known, layout))
+        model._check_can_draw(arguments, None)
+        job, _ = model._prepare(arguments, None, random_state)
+        threads = count_threads(model.n_jobs)
+        values[gaps] = fill_at(job, gaps[..., modelled], filler, threads, model.verbose)
+        return layout.refill(X, values)
 
 
-def _own_copy(model: VSTAPSurrogate, random_state: RandomState, verbose: int) -> VSTAPSurrogate:
-    """Copy a model, with the imputer's seed and progress bars if it has any."""
-    copy = clone(model).set_params(verbose=verbose or model.verbose)
-    return copy if random_state is None else copy.set_params(random_state=random_state)
+def _has_shuffled_numbers(X: TimeSeriesLike) -> TypeGuard[pd.DataFrame | pd.Series]:
+    """Tell a frame whose index could be its row numbers from before it was shuffled."""
+    if not isinstance(X, pd.DataFrame | pd.Series) or X.index.dtype.kind not in "iu":
+        return False
+    return X.index.is_unique and not X.index.is_monotonic_increasing
+
+
+def _roughness(X: pd.DataFrame | pd.Series) -> float:
+    """Return the mean square change from row to row, which is least with the rows in time order."""
+    numbers = pd.DataFrame(X).select_dtypes(["number", "bool"]).to_numpy(float, na_value=np.nan)
+    return float(np.nansum(np.diff(standardise(numbers.T)) ** 2))
+
+
+def _steps_in(max_gap: GapLength | None, axis: TimeAxis) -> float:
+    """Check ``max_gap``, and return it in steps of the training data."""
+    if max_gap is None:
+        return np.inf
+    if is_integer(max_gap) and not isinstance(max_gap, np.timedelta64):
+        check_integer("max_gap", max_gap, 0)
+        return float(max_gap)
+    try:
+        step = np.median(np.diff(elapsed(axis.index, wall=is_dated(axis.index))))
+        if not isinstance(max_gap, Real) and isinstance(step, np.timedelta64):
+            return pd.Timedelta(max_gap) / step
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"max_gap must be a number of steps, or a duration such as '6h' if X has dates; got "
+        f"{max_gap!r}."
+    )
 
 
 def _check_takes_given(surrogate: Surrogate) -> None:
@@ -234,57 +316,3 @@ def _check_takes_given(surrogate: Surrogate) -> None:
             f"surrogate must be able to draw given some values, and {type(surrogate).__name__}"
             ".sample has no argument 'given'. Pass a VSTAPSurrogate, or None."
         )
-
-
-def _default_model(series: list[TimeSeriesLike], first: Data, verbose: int) -> VSTAPSurrogate:
-    """Fit the correlations of the normal scores, by stochastic EM.
-
-    With gaps, each correlation rests on other steps. Their errors then disagree, which makes close
-    relations look closer than they are. Those of a completed record agree, and are those of a
-    Gaussian process as they stand. Spearman's would need a repair where columns are nearly
-    functions of others, and a repair leaves relations that are exact by accident.
-    """
-    length, width = first.record.values.shape[1:]
-    order = min(_ORDER, longest_order(length * len(series), width), length // 2)
-    model = VSTAPSurrogate(order, correlation="normal_scores", verbose=verbose)
-    _warn_of_misreading(first, order)
-    with silenced():  # Free samples would lose cycles and trends. Gaps between known values do not.
-        model._fit(series if len(series) > 1 else series[0], keep_blank=True)
-        known = [Data(*model._read_like_training(one, keep_blank=True)) for one in series]
-        rng = np.random.default_rng(0)
-        for _ in range(_REFITS if any(own.record.may_have_gaps for own in known) else 0):
-            filled = [
-                _completed(model, *each, _FILLERS["draw"], rng) for each in zip(series, known)
-            ]
-            model._fit(filled if len(series) > 1 else filled[0], keep_blank=True)
-    return model
-
-
-def _warn_of_misreading(data: Data, order: int) -> None:
-    check_orientation(data.record, data.layout, order)
-    warn_if_mostly_absent(data.layout.time, data.layout.rows)
-    warnings = Warnings()
-    record = data.record.load()
-    find_missing_codes(record, warnings)
-    find_unobserved_parts(record, unmodelled_cycles(data.layout.time, None, Timeline()), warnings)
-    warnings.issue()
-
-
-def _completed(
-    surrogate: Surrogate, X: TimeSeriesLike, data: Data, filler: _Filler, random_state: RandomState
-) -> TimeSeries:
-    """Return X with its gaps filled."""
-    values = data.record.load().values.copy()
-    gaps = np.isnan(values)
-    if not gaps.any():
-        return data.layout.refill(X, values)
-    if isinstance(surrogate, VSTAPSurrogate):
-        surrogate._check_can_draw(Arguments(given=data), None)
-        job, _ = surrogate._prepare(Arguments(given=data), None, random_state)
-        threads = count_threads(surrogate.n_jobs)
-        drawn = draw_at(job, gaps, filler.n_draws, threads, surrogate.verbose)
-    else:
-        copies = SurrogateCopy(surrogate).draw(data.layout, filler.n_draws, random_state, given=X)
-        drawn = np.array([one[gaps] for one in copies])
-    values[gaps] = filler.combine(drawn, axis=0)
-    return data.layout.refill(X, values)

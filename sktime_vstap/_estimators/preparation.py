@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._containers.dtypes import capacity
 from .._containers.labelled_model import LabelledModel, SampleLabels
 from .._containers.layout import Layout
 from .._containers.members import Members
@@ -24,7 +25,7 @@ from .._time.axis import TimeAxis
 from .._time.start import starting_at
 from .._types import TimeSeries
 from ..exceptions import summarised
-from .conditions import Arguments, find_conditions
+from .conditions import Arguments, Conditions, find_conditions
 
 #: The seasons of a longer draw are computed as it goes, which keeps a stream's memory constant.
 _MOST_SEASONS_HELD = 2**20
@@ -66,12 +67,24 @@ def prepare_sample(
         conditions.history,
         conditions.given,
         conditions.totals,
-        whole_variables=tuple(np.flatnonzero(~np.isnan(integer_ranges[:, 0])).tolist()),
+        whole_variables=_whole_variables(layout, integer_ranges, conditions),
     )
     dtype = layout.buffer_dtype(integer_ranges, gaps)
     job = SamplingJob(labelled.model, output, horizon, seeding, dtype)
     form = None if labelled.members is None else labelled.members.form
     return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present, form)
+
+
+def _whole_variables(
+    layout: Layout, integer_ranges: Array, conditions: Conditions
+) -> dict[int, tuple[float, float]]:
+    """Return the variables that come out whole, each with the range that it has to keep to."""
+    whole = np.flatnonzero(~np.isnan(integer_ranges[:, 0])).tolist()
+    if conditions.history is None and conditions.given is None:
+        return dict.fromkeys(whole, (-np.inf, np.inf))
+    # Known values may take a draw past the record's range.
+    dtypes = layout.dtypes_of_variables(integer_ranges)
+    return {variable: capacity(dtypes[variable]) for variable in whole}
 
 
 def check_rows_fit(
@@ -108,11 +121,11 @@ def obstacle_to_reordering(labelled: LabelledModel, arguments: Arguments) -> str
     training = labelled.model.training
     if training is None:
         return "and a model from from_spec has none (transform reorders the X that it is given)"
-    length, start, history, given, totals = arguments
+    length, start, history, given, *_ = arguments
     if history is not None:
         return "so it cannot continue a history"
-    if given is not None or totals is not None:
-        return "so it cannot agree with given or totals"
+    if given is not None or arguments.over_periods:
+        return "so it cannot agree with given or totals, or with means"
     if start is not None and starting_at(labelled.layout.time, start).skip != 0:
         return f"so start must be its first timestamp, not {start!r}"
     if labelled.members is not None and length is not None:

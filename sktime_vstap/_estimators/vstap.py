@@ -1,6 +1,7 @@
 """The VSTAP estimator."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -258,7 +259,7 @@ class VSTAPSurrogate(BaseSurrogate):
         """
         return self._fit(X, keep_blank=False)
 
-    def _fit(self, X: TimeSeriesLike, keep_blank: bool) -> Self:
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool, level_only: Sequence[int] = ()) -> Self:
         """Fit. With ``keep_blank``, rows without values are gaps even if they recur."""
         parameters = self._check_params()
         record, layout, members = read_training(
@@ -278,6 +279,7 @@ class VSTAPSurrogate(BaseSurrogate):
         record = located(record, members or layout.time, seasons, timeline, layout.time)
         warn_if_mostly_absent(layout.time, layout.rows)
         settings = parameters.settings_for(record, layout, timeline, members, self.verbose)
+        settings = replace(settings, level_only=level_only)
         calibration_seed = None
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
@@ -342,6 +344,7 @@ class VSTAPSurrogate(BaseSurrogate):
         start: Start | None = None,
         given: TimeSeriesLike | None = None,
         totals: TimeSeriesLike | None = None,
+        means: TimeSeriesLike | None = None,
     ) -> TimeSeries:
         """Draw new series in the container of the training data.
 
@@ -365,13 +368,23 @@ class VSTAPSurrogate(BaseSurrogate):
         totals : like the training data, on coarser steps, optional
             Sums to disaggregate, such as ``X.resample("MS").sum()``, for some or all columns.
             Samples add up to them. It sets the time axis. NaN leaves a period free.
+            An IntervalIndex gives periods of any lengths.
+        means : like ``totals``, optional
+            Averages to disaggregate. Any ``totals`` must have their periods, and other columns.
 
         Returns
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
         arguments = read_arguments(
-            self._labelled, self._read_like_training, n_samples, start, history, given, totals
+            self._labelled,
+            self._read_like_training,
+            n_samples,
+            start,
+            history,
+            given,
+            totals,
+            means,
         )
         self._check_can_draw(arguments, n_realizations)
         check_rows_fit(self._labelled, self._output, n_realizations or 1, n_samples, DRAW_IN_PARTS)
@@ -398,6 +411,7 @@ class VSTAPSurrogate(BaseSurrogate):
         start: Start | None = None,
         given: TimeSeriesLike | None = None,
         totals: TimeSeriesLike | None = None,
+        means: TimeSeriesLike | None = None,
     ) -> Grid:
         """Draw as :meth:`sample` does, with the same numbers, into a dask-backed array.
 
@@ -407,7 +421,7 @@ class VSTAPSurrogate(BaseSurrogate):
             As in :meth:`sample`.
         chunk_size : int, optional
             The realizations per chunk; by default about 32 MB of them.
-        random_state, history, start, given, totals : optional
+        random_state, history, start, given, totals, means : optional
             As in :meth:`sample`.
 
         Returns
@@ -417,7 +431,14 @@ class VSTAPSurrogate(BaseSurrogate):
         """
         check_integer("chunk_size", chunk_size, 1, or_none=True)
         arguments = read_arguments(
-            self._labelled, self._read_like_training, n_samples, start, history, given, totals
+            self._labelled,
+            self._read_like_training,
+            n_samples,
+            start,
+            history,
+            given,
+            totals,
+            means,
         )
         self._check_can_draw(arguments, n_realizations)
         check_rows_fit(self._labelled, self._output, 1, n_samples, "Use stream for a long series.")
@@ -434,6 +455,7 @@ class VSTAPSurrogate(BaseSurrogate):
         start: Start | None = None,
         given: TimeSeriesLike | None = None,
         totals: TimeSeriesLike | None = None,
+        means: TimeSeriesLike | None = None,
     ) -> Iterator[TimeSeries]:
         """Yield one long series piece by piece, in constant memory.
 
@@ -443,7 +465,7 @@ class VSTAPSurrogate(BaseSurrogate):
             The number of time steps in all.
         chunk_size : int, default=65536
             The number in each piece.
-        random_state, history, start, given, totals : optional
+        random_state, history, start, given, totals, means : optional
             As in :meth:`sample`, whose result the pieces add up to.
 
         Returns
@@ -453,7 +475,14 @@ class VSTAPSurrogate(BaseSurrogate):
         """
         check_integer("chunk_size", chunk_size, 1)
         arguments = read_arguments(
-            self._labelled, self._read_like_training, n_samples, start, history, given, totals
+            self._labelled,
+            self._read_like_training,
+            n_samples,
+            start,
+            history,
+            given,
+            totals,
+            means,
         )
         self._check_can_draw(arguments, None)
         n_rows = min(chunk_size, n_samples or self._labelled.layout.n_rows)

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 from uuid import uuid4
 
 import numpy as np
 
 from .._math.condition import ConditionedSampler
+from .._math.data.record import Record
 from .._math.draws import Horizon, Sampler
-from .._math.numerics.arrays import Array, spans
+from .._math.latent_given import suited_to_given_values
+from .._math.model import Model
+from .._math.numerics.arrays import Array
 from .._math.simulate import ModelSampler
 from .._math.surrogates.base import OutputMethod
 from .._optional import require
@@ -72,50 +76,33 @@ class SamplingJob:
         """Prepare some cells, given their values in the two records if these are at hand."""
         model = self.model.load(cells, training)
         horizon = self.horizon.for_cells(cells)
-        record = model.record
+        record = None
         gaps = None
+        if self.model.training is not None and (self.output.reorders or horizon.given is not None):
+            record = model.bounds.of_training(self.model.training.load(cells, training))
         if self.template is not None:
             record = self.template.load(cells, template)
             if np.isnan(record.values).any():
                 gaps = np.isnan(record.values)
         with one_blas_thread():
             if horizon.given is not None:
-                sampler = ConditionedSampler(model, self.output, horizon)
-                if horizon.totals is not None and self.model.training is not None:
-                    record = self.model.training.load(cells, training)
-                    sampler.learn_contrasts(
-                        model, self.output, horizon, record, fixed_simulator(cells)
-                    )
-                return PreparedCells(sampler, None)
+                return PreparedCells(self._conditioned(model, horizon, record, cells), None)
             return PreparedCells(ModelSampler(model, self.output, horizon, record), gaps)
 
-
-# Draw many series, and keep only some of their values.
-
-#: The values that are drawn at once: 32 MB.
-_VALUES_AT_ONCE = 2**22
-
-
-def draw_at(job: SamplingJob, wanted: Array, count: int, threads: int, verbose: int = 0) -> Array:
-    """Return the values that a (C, N, K) mask marks, in ``count`` realizations: (count, marked).
-
-    They come in pairs with opposite noise, whose mean is far steadier than that of two others.
-    """
-    remedy = "Fill a part of X at a time, or set fill='draw'."
-    check_output_size((count, 1, int(wanted.sum()), 1), np.dtype(float), remedy)
-    by_chunk = []
-    with progress(verbose, count * wanted.size, "fill", "value") as advance:
-        for cells in job.model.chunks():
-            sampler = job.prepare(cells).sampler
-            own = wanted[cells]
-            kept = np.empty((count, own.sum()))
-            for realizations in spans(count, max(_VALUES_AT_ONCE // own.size, 1)):
-                out = np.empty((len(kept[realizations]), *own.shape))
-                seeding = job.seeding.starting_at(realizations.start, cells.start)
-                fill(out, sampler, seeding._replace(mirrored=True), threads, advance)
-                kept[realizations] = out[:, own]
-            by_chunk.append(kept)
-    return np.concatenate(by_chunk, axis=1)
+    def _conditioned(
+        self, model: Model, horizon: Horizon, record: Record | None, cells: slice
+    ) -> ConditionedSampler:
+        """Prepare a conditional draw, with what can be learnt for it from the training data."""
+        assert horizon.given is not None
+        simulator = fixed_simulator(cells)
+        if record is not None and not np.isnan(horizon.given.values).all():
+            refit = partial(suited_to_given_values, model, record, simulator)
+            process = self.model.remembered(("given", cells.start, cells.stop), refit)
+            model = Model.joining(model.stages, process, model.measure)
+        sampler = ConditionedSampler(model, self.output, horizon)
+        if record is not None:
+            sampler.learn_contrasts(model, self.output, horizon, record, simulator)
+        return sampler
 
 
 # Carry out a draw piece by piece, in constant memory.

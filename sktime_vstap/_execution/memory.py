@@ -17,8 +17,8 @@ _LARGEST_WINDOW = 10_000
 _BYTES_PER_WINDOW_ENTRY = 48.0
 #: A long memory is solved on a circle of four times its lags, in a dozen arrays of 8-byte floats.
 _BYTES_PER_FAR_CORRELATION = 400.0
-#: Conditioning holds about eight sparse copies of each entry of its band.
-_BYTES_PER_BAND_ENTRY = 120.0
+#: Conditioning holds about three copies of each entry of its band.
+_BYTES_PER_BAND_ENTRY = 24.0
 #: Any machine has this many bytes, so smaller needs do not ask the system.
 _SURELY_AVAILABLE = 2**28
 #: Reading holds each value twice, as a float, and so does joining many outputs into one.

@@ -1,8 +1,8 @@
 """What a sampler is given, what it gives back, and how a stage passes that on."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, cast
 
 import numpy as np
@@ -41,21 +41,28 @@ class Totals:
     """The (C, P, K) ``values`` that periods add up to, or NaN, and the periods' ``labels``.
 
     Period p has the steps from ``edges[p]`` to ``edges[p + 1]``, less those that are ``closed``.
+    The user gave those of the variables in ``from_means`` as means.
     """
 
     values: Array
     edges: Array
     closed: Array
     labels: Sequence[object]
+    from_means: tuple[int, ...] = ()
 
     def for_cells(self, cells: slice) -> "Totals":
         """Keep some cells."""
         return replace(self, values=self.values[cells])
 
+    @property
+    def sizes(self) -> Array:
+        """The number of open steps in each period."""
+        return self.add_up(np.ones(len(self.closed)))
+
     def like_these(self, values: Array) -> "Totals":
         """Return the totals of (C, n, K) values, over periods of the usual length of these."""
         length = values.shape[1]
-        size = max(int(np.median(self.add_up(np.ones(len(self.closed))))), 1)
+        size = max(int(np.median(self.sizes)), 1)
         edges = np.arange(0, length + 1, size)
         periods = Totals(np.empty(0), edges, np.zeros(length, bool), range(len(edges) - 1))
         return replace(periods, values=periods.add_up(values.mT).mT)
@@ -88,7 +95,8 @@ class Horizon:
     """The time steps to draw: how many, their seasons and times, and what is known.
 
     ``history`` has the steps just before them. ``given`` covers them, with NaN where values are to
-    be drawn, if there are given values or ``totals``. The ``whole_variables`` must come out whole.
+    be drawn, if there are given values or ``totals``. The ``whole_variables`` must come out whole,
+    and within the least and the greatest number that their dtype holds, if that is in doubt.
     """
 
     length: int
@@ -97,7 +105,7 @@ class Horizon:
     history: Record | None = None
     given: Record | None = None
     totals: Totals | None = None
-    whole_variables: tuple[int, ...] = ()
+    whole_variables: Mapping[int, tuple[float, float]] = field(default_factory=dict)
 
     def for_cells(self, cells: slice) -> "Horizon":
         """Keep what is known of some cells."""
@@ -162,6 +170,14 @@ class Forward(ABC):
     def warn(self) -> None:
         """Tell the user about shortcomings of what was mapped so far."""
         return
+
+
+class Unchanged(Forward):
+    """A stage that has nothing to do in a draw."""
+
+    def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
+        """Pass the series on."""
+        return pieces
 
 
 class Picked(NamedTuple):

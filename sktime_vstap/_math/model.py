@@ -17,7 +17,7 @@ from .draws import Forward, Horizon
 from .marginals.fitted import FittedMarginals
 from .numerics.arrays import Array
 from .processes.base import GaussianInnovations, Innovations, Known, Process
-from .stages.base import Measured, Stages
+from .stages.base import Intervals, Measured, Stages
 from .stages.bounds import Bounds
 from .stages.marginal import Marginals
 from .surrogates.base import Draw, OutputMethod
@@ -98,6 +98,16 @@ class Model:
         stages = self.stages.followed_by([other.stages for other in others])
         process = self.process.followed_by([other.process for other in others])
         return replace(self, stages=stages, process=process)
+
+    def reaching(self, horizon: Horizon, warnings: Warnings) -> Self:
+        """Continue the model past its record, in the cells with totals or known values there."""
+        parts = {"history": horizon.history, "given": horizon.given}
+        known = [Intervals.of_points(name, own) for name, own in parts.items() if own is not None]
+        cells = np.zeros(self.n_cells, bool)
+        if horizon.totals is not None:
+            cells |= ~np.isnan(horizon.totals.values).all(axis=(1, 2))
+        stages = self.stages.continued(known, cells, warnings)
+        return self if stages is self.stages else replace(self, stages=stages)
 
     def known(
         self, history: Record | None, given: Record | None, warnings: Warnings

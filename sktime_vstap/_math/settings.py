@@ -62,6 +62,8 @@ class Settings:
     measure: Measure
     calibrate: bool = False
     cycles: Sequence[CycleScale] = ()
+    #: The variables whose spread and skew do not follow the cycles.
+    level_only: Sequence[int] = ()
     trend: type[TrendCurve] | None = None
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)

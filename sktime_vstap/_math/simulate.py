@@ -32,6 +32,8 @@ class ModelSampler:
         self, model: Model, output: OutputMethod, horizon: Horizon, record: Record | None
     ) -> None:
         self._warnings = Warnings()
+        if horizon.history is not None:
+            model = model.reaching(horizon, self._warnings)
         known = model.known(horizon.history, None, self._warnings)
         self._latent = model.process.sampler(horizon, known, model.innovations)
         self._stages = model.forward(output, horizon, record)

@@ -18,6 +18,7 @@ from .._math.stages.bounds import Bounds
 from .._math.stages.circular import Direction
 from .._math.stages.count_trend import CountTrend
 from .._math.stages.cycles import Cycles
+from .._math.stages.extension import Extension
 from .._math.stages.intermittent import WetAndAmount
 from .._math.stages.marginal import Marginals
 from .._math.stages.ordered import Differences
@@ -90,6 +91,22 @@ def _write_bounds(stage: Bounds, header: Entry) -> None:
 def _read_bounds(stored: Stored, earlier: Stages) -> list[Bounds]:
     entry = stored.header["limits"]
     return [Bounds(Limits(entry["stated"], entry["ends"]), entry["dust"], entry["tolerance"])]
+
+
+def _write_extension(stage: Extension, header: Entry) -> None:
+    header["extension"] = {
+        "predictors": stage.predictors,
+        "weights": stage.weights,
+        "in_logs": stage.in_logs,
+        "ends": stage.ends,
+    }
+
+
+def _read_extension(stored: Stored, earlier: Stages) -> list[Extension]:
+    entry = stored.header.get("extension")
+    if entry is None:
+        return []
+    return [Extension(entry["predictors"], entry["weights"], entry["in_logs"], entry["ends"])]
 
 
 def _describe_direction(stage: Direction) -> Entry:
@@ -295,6 +312,7 @@ def _read_lattice(entry: Entry | None) -> Lattice | None:
 
 _FORMS: dict[type[Stage], _Form] = {
     Bounds: _Form(_write_bounds, _read_bounds),
+    Extension: _Form(_write_extension, _read_extension),
     Direction: _listed("angle", _describe_direction, _build_direction),
     Differences: _listed("above", _describe_differences, _build_differences),
     CountTrend: _listed("count_trend", _describe_count_trend, _build_count_trend),

@@ -38,6 +38,8 @@ class TimeAxis(Cached):
     date_order: str | None = None
     shown_zone: tzinfo | None = None
     skip: int = 0
+    #: Whether other data may have any rows of this axis, even if none is next to another.
+    takes_any_rows: bool = False
 
     @classmethod
     def counted(cls, length: int) -> "TimeAxis":

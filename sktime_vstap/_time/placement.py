@@ -134,7 +134,9 @@ def _on_training_axis(
         own = place_on(training.clock.with_holidays_of(timestamps), timestamps)
         if placed is None or (own is not None and own.filled_share > placed.filled_share):
             placed = own
-    if placed is None or _is_slower(given, placed) or _has_other_periods(given, training):
+    if placed is None or _has_other_periods(given, training):
+        raise other_pace_error(source, training)
+    if _is_slower(given, placed) and not training.takes_any_rows:
         raise other_pace_error(source, training)
 
     axis = TimeAxis(axis_through(placed.clock, timestamps, placed.positions), placed.clock)

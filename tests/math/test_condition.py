@@ -228,7 +228,9 @@ def test_a_value_that_the_marginal_cannot_give(value):
         VSTAPWarning, match=f"given has {value:g} in column 'cases'".replace("+", ".")
     ):
         drawn = VSTAPSurrogate(1).fit(counts).sample(given=pd.Series([np.nan, value, np.nan]))
-    assert drawn[1] == value and set(drawn[[0, 2]]) <= set(counts)
+    neighbours = drawn[[0, 2]]
+    assert drawn[1] == value and (neighbours >= 0).all() and (neighbours % 1 == 0).all()
+    assert (neighbours > counts.max()).all() == (value == 10**6)
 
 
 def test_what_is_refused(weather):
@@ -285,8 +287,10 @@ def test_the_labels_of_resample(river, rule):
 def test_other_spellings_of_months(river):
     totals = flow(DAYS).resample("MS").sum()
     expected = river.sample(totals=totals, random_state=0)
-    middles = totals.set_axis(totals.index + pd.Timedelta(days=14))
-    for other in totals.to_period(), middles, totals.set_axis(totals.index.strftime("%Y-%m")):
+    with pytest.warns(VSTAPWarning, match="on day 15 of each month.*the middle of its period"):
+        middles = totals.set_axis(totals.index + pd.Timedelta(days=14))
+        assert river.sample(totals=middles, random_state=0).equals(expected)
+    for other in totals.to_period(), totals.set_axis(totals.index.strftime("%Y-%m")):
         assert river.sample(totals=other, random_state=0).equals(expected)
     assert len(river.sample(totals=totals[1:2])) == 28
 
@@ -411,7 +415,9 @@ def ranges_of(marginals, whole=()):
     model = specified(marginals, np.eye(len(marginals)))
     nothing = record_of(np.full((4, len(marginals)), np.nan))
     totals = totals_of([[4 * each.mean() for each in marginals]], [0, 4])
-    horizon = horizon_of(4, given=nothing, totals=totals, whole_variables=whole)
+    horizon = horizon_of(
+        4, given=nothing, totals=totals, whole_variables=dict.fromkeys(whole, (-128, 127))
+    )
     (constraints,) = ConditionedSampler(model, QuantileOutput(), horizon)._constraints
     return [
         [None if each is None else each[0] for each in own.limits]
@@ -452,3 +458,77 @@ def test_the_spread_within_periods_is_learnt_for_positive_variables_of_each_cell
     for cell in 0, 1:
         assert error(learnt[cell, cell]) < 0.75 * error(plain[cell, cell])
         np.testing.assert_array_equal(learnt[cell, 1 - cell], plain[cell, 1 - cell])
+
+
+# Past the record's range, and within its limits.
+
+
+@pytest.mark.parametrize("argument", ["history", "given"])
+@pytest.mark.parametrize("params", [{}, {"cycles": 12}, {"season": 2}, {"memory": 20}])
+def test_a_value_past_the_record_informs_the_next(argument, params):
+    x = 50 + ar1(0.9, 4000, 1)
+    model = VSTAPSurrogate(1, **params, random_state=0).fit(x)
+    known = np.full((24, 1), 57.0)
+    drawn = model.sample(25 if argument == "given" else 1, 200, **{argument: known})
+    # The record ends at 53.6. A season's or a cycle's spread is known to 4%, which is 0.25 here.
+    assert drawn[:, -1].mean() == pytest.approx(50 + 0.9 * 7, abs=0.75)
+
+
+def test_the_continuation_keeps_to_the_bounds_and_leaves_free_samples_alone():
+    x = 50 + ar1(0.9, 2000, 1)
+    model = VSTAPSurrogate(1, bounds=(None, 56), random_state=0).fit(x)
+    drawn = model.sample(5, 200, history=np.full((3, 1), 55.9))
+    assert drawn.max() <= 56 and drawn[:, 0].mean() > x.max() >= model.sample(10**5).max()
+
+
+def test_warmer_months_keep_their_spread():
+    days = pd.date_range("2001", "2008-12-31")
+    x = pd.Series(10 + 8 * np.sin(days.dayofyear / 58.1) + 2 * ar1(0.6, len(days)), days)
+    model = VSTAPSurrogate(1, cycles="year", random_state=0).fit(x)
+    drawn = model.sample(means=x.resample("MS").mean() + 5)
+    spreads = [each.resample("MS").std()[3::12].mean() for each in (drawn, x)]
+    # Eight Aprils, the warmest months, give each to about 7%.
+    assert spreads[0] == pytest.approx(spreads[1], rel=0.3) and drawn.max() > x.max() + 2
+
+
+def test_totals_keep_a_ceiling_and_the_pile_at_it():
+    x = pd.Series(np.round(85 + 13 * ar1(0.7, 1456), 1), pd.date_range("2001", periods=1456))
+    x = x.clip(upper=100)
+    drawn = VSTAPSurrogate(1, random_state=0).fit(x).sample(None, 10, totals=x.resample("W").sum())
+    assert drawn.max() == 100
+    assert (drawn == 100).mean() == pytest.approx((x == 100).mean(), abs=0.025)
+
+
+@pytest.mark.parametrize("kinds", [None, Intermittent()])
+def test_totals_leave_the_night_dark(kinds):
+    hours = pd.date_range("2001", periods=1440, freq="h")
+    clear = 800 * np.sin(np.pi * (hours.hour.to_numpy() - 6) / 12).clip(0)
+    x = pd.Series(np.round(clear * stats.norm.cdf(0.7 + ar1(0.9, 1440)), 1), hours)
+    with silenced():
+        model = VSTAPSurrogate(1, cycles="day", kinds=kinds, random_state=0).fit(x)
+    drawn = model.sample(totals=x.resample("D").sum())
+    assert not drawn.between_time("20:00", "04:00").any()
+    assert drawn.resample("D").sum().to_numpy() == pytest.approx(x.resample("D").sum())
+
+
+def test_flags_and_the_whole_cells_of_a_grid_stay_whole(rng):
+    days = pd.date_range("2001", periods=730, name="time")
+    flags = pd.Series(ar1(0.6, 730) > 0, days)
+    assert VSTAPSurrogate(1).fit(flags).sample(totals=flags.resample("MS").sum()).dtype == bool
+    values = np.c_[rng.poisson(3, 730), rng.gamma(2, size=730)]
+    grid = xr.DataArray(values, {"time": days}, ("time", "site"))
+    model = VSTAPSurrogate(1, independent_dims="site").fit(grid)
+    drawn = model.sample(totals=grid.resample(time="MS").sum())
+    assert (drawn % 1).any("time").values.tolist() == [False, True]
+
+
+def test_means_of_one_column_beside_totals_of_another():
+    X = pd.DataFrame({"flow": flow(DAYS), "heat": 10 + noise(DAYS, seed=1).squeeze()})
+    months = X[:365].resample("MS")
+    model = VSTAPSurrogate(1, random_state=0).fit(X)
+    drawn = model.sample(totals=months.sum()[["flow"]], means=months.mean()[["heat"]])
+    assert drawn.resample("MS").mean().to_numpy() == pytest.approx(months.mean().to_numpy())
+    with pytest.raises(ValueError, match="'flow'"):
+        model.sample(totals=months.sum(), means=months.mean())
+    with pytest.raises(ValueError, match="The mean of column 'flow' in period.* is -2 and cannot"):
+        model.sample(means=months.mean().assign(flow=-2))

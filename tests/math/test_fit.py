@@ -73,7 +73,7 @@ def test_a_sum_is_corrected_to_its_marginal_unless_there_is_a_trend():
     x = station(400)[["high", "low"]].to_numpy()
     for trend in None, Line:
         model, _ = fitted(x, kinds=ColumnKinds({0: Above(1)}), trend=trend)
-        assert model.stages.in_order[1].shifts.any() == (trend is None)
+        assert model.stages.in_order[2].shifts.any() == (trend is None)
 
 
 @dataclass(frozen=True)

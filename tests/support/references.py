@@ -69,6 +69,14 @@ def regression(covariance, values):
     return values[known] @ gain, covariance[~known][:, ~known] - covariance[~known][:, known] @ gain
 
 
+def lower_band(matrix):
+    """Return a symmetric matrix as LAPACK takes it: entry [d, j] is ``matrix[j + d, j]``."""
+    rows, columns = np.nonzero(np.tril(matrix))
+    band = np.zeros(((rows - columns).max() + 1, len(matrix)), order="F")
+    band[rows - columns, columns] = matrix[rows, columns]
+    return band
+
+
 def periodic_series(length, period, width=2, seed=0):
     """A VAR(2) whose matrices differ by season, and have no symmetry."""
     rng = np.random.default_rng(seed)

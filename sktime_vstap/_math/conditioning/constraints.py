@@ -8,8 +8,18 @@ from scipy import sparse
 
 from ..data.messages import Names, Warnings
 from ..draws import Totals
+from ..marginals.continuation import FAR_OUT
 from ..numerics.arrays import Array
-from .disaggregation import Contrast, Limits, Sums, in_whole_numbers, meet_totals
+from .disaggregation import (
+    Contrast,
+    Limits,
+    Steered,
+    Sums,
+    Wanted,
+    in_whole_numbers,
+    meet_totals,
+    off_the_limits,
+)
 
 #: Sums that differ by under this share of their size differ by rounding alone.
 _ROUNDING = 1e-9
@@ -20,13 +30,15 @@ class Range:
     """What a variable can be at each step.
 
     ``least`` and ``most`` are (N,), and what the model draws. The ``limits`` cannot be passed at
-    all, and ``whole`` says that samples are whole numbers.
+    all, and ``whole`` says that samples are whole numbers. The ``dark`` steps are as good as always
+    zero, as sunshine is at night.
     """
 
     least: Array
     most: Array
     limits: Limits
     whole: bool
+    dark: Array
 
 
 class Constraints:
@@ -61,7 +73,7 @@ class Constraints:
         ]
 
     def check(self, names: Names, cell: int, warnings: Warnings) -> None:
-        """Raise if a total cannot be met. Values that a total of zero settles become given."""
+        """Raise if a total cannot be met. Values that are bound to be zero become given."""
         totals = self._totals
         if totals is None:
             return
@@ -73,6 +85,9 @@ class Constraints:
             rest[np.abs(rest) <= slack] = 0
             if own_range.least.min() >= 0:
                 own[np.isnan(own) & (totals.at_steps(rest == 0) > 0)] = 0
+                # Nights stay dark, unless a total has no other steps to go to.
+                has_light = (rest > 0) & (totals.add_up(np.isnan(own) & ~own_range.dark) > 0)
+                own[np.isnan(own) & own_range.dark & (totals.at_steps(has_light) > 0)] = 0
             movable = np.isnan(own) & (totals.at_steps(~np.isnan(rest)) > 0) & ~totals.closed
             self._rests[variable] = rest
             self._movable[variable] = movable
@@ -101,24 +116,32 @@ class Constraints:
             most = unbounded if high is None else totals.add_up(high * movable)
             return wanted - rest + np.array([least, most])
 
+        word, units = "total", np.ones(len(wanted))
+        if variable in totals.from_means:
+            word, units = "mean", np.maximum(totals.sizes, 1)
+
+        def described(period: int) -> str:
+            return f"The {word} of {column} in period {totals.labels[period]}"
+
         least, most = range_of(*own_range.limits)
         for period in np.flatnonzero((wanted < least - slack) | (wanted > most + slack)).tolist():
+            found, low, high = (each[period] / units[period] for each in (wanted, least, most))
             raise ValueError(
-                f"The total of {column} in period {totals.labels[period]} is {wanted[period]:g} "
-                f"and cannot be met: its steps, with any given values, add up to between "
-                f"{least[period]:g} and {most[period]:g}. Correct it, or set it to NaN."
+                f"{described(period)} is {found:g} and cannot be met: that of its steps, with any "
+                f"given values, is between {low:g} and {high:g}. Correct it, or set it to NaN."
             )
         least, most = range_of(own_range.least, own_range.most)
-        beyond = np.flatnonzero((wanted < least - slack) | (wanted > most + slack))
-        if beyond.size:
-            period = int(beyond[0])
+        extent = own_range.most.max() - own_range.least.min()
+        slack = slack + FAR_OUT * extent * totals.add_up(movable)
+        beyond = np.flatnonzero((wanted < least - slack) | (wanted > most + slack)).tolist()
+        for period in beyond[:1]:
+            found, low, high = (each[period] / units[period] for each in (wanted, least, most))
             warnings.add(
                 "totals",
-                beyond.size,
-                f"The total of {column} in period {totals.labels[period]} is {wanted[period]:g}, "
-                f"where its marginal gives {least[period]:.4g} to {most[period]:.4g} "
-                f"({beyond.size} periods in all). Values are scaled past its range to meet it. "
-                "Check the units, and that the period is whole.",
+                len(beyond),
+                f"{described(period)} is {found:g}, where its marginal gives {low:.4g} to "
+                f"{high:.4g} ({len(beyond)} periods in all). Values are scaled past its range to "
+                "meet it. Check the units, and that the period is whole.",
             )
 
     def sums(self) -> Sums:
@@ -152,8 +175,9 @@ class Constraints:
         members = sparse.csr_array((np.ones(len(places[0])), places), (count, length * width))
         return Sums(members, np.concatenate(wanted), np.concatenate(positive))
 
-    def meet(self, values: Array, likeliest: Array) -> Array:
-        """Make (M, N, K) values agree exactly. ``likeliest`` ranks the steps that could be wet."""
+    def meet(self, steered: Steered) -> Array:
+        """Return (M, N, K) values that agree exactly, given latent series that nearly do."""
+        values = steered.values_of(steered.z)
         is_free = np.isnan(self.given)
         values = np.where(is_free, values, self.given)
         self._keep_orders(values, is_free)
@@ -169,15 +193,10 @@ class Constraints:
                     floor = np.maximum(floor, limits.floor)
                 limits = limits._replace(floor=floor)
             movable = self._movable[variable]
-            meet = partial(
-                meet_totals,
-                totals=self._totals,
-                wanted=self._rests[variable],
-                movable=movable,
-                limits=limits,
-                likeliest=likeliest[..., variable],
-            )
-            own = meet(values[..., variable])
+            wanted = Wanted(self._totals, self._rests[variable], movable, limits)
+            meet = partial(meet_totals, wanted=wanted, likeliest=steered.latent_of(variable))
+            shifted = partial(steered.shifted, variable)
+            own = meet(off_the_limits(values[..., variable], shifted, wanted))
             if variable in self.contrasts:
                 own = meet(
                     np.where(

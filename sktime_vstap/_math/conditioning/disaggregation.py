@@ -104,6 +104,13 @@ def _newton_step(sums: Sums, found: Array, slopes: Array) -> Array:
 _SMOOTH_PASSES = 6
 #: No pass scales by more than the exponential of this.
 _MOST_LOG_FACTOR = 2.0
+#: A sum that is off by this share of its terms is off by rounding. No value leaves a limit for it.
+_ROUNDING = 1e-14
+#: Distances from a limit are scaled up by this factor at most. Beyond that z is moved, by so much
+#: at most, which is found to 0.03.
+_MOST_FACTOR = 3.0
+_LONGEST_SHIFT = 8.0
+_HALVINGS = 8
 
 
 class Limits(NamedTuple):
@@ -113,45 +120,104 @@ class Limits(NamedTuple):
     ceiling: Array | None
 
 
-def meet_totals(
-    x: Array, totals: Totals, wanted: Array, movable: Array, limits: Limits, likeliest: Array
-) -> Array:
-    """Change the ``movable`` steps of (M, N) values, so that they add up to (P,) ``wanted``.
+class Wanted(NamedTuple):
+    """The (P,) ``sums`` that the ``movable`` steps of a variable must have, within its limits."""
 
-    Values at the floor stay there, unless all of a period's are. The step with the highest
-    ``likeliest`` then takes the rest.
+    totals: Totals
+    sums: Array
+    movable: Array
+    limits: Limits
+
+    def add_up(self, x: Array | float) -> Array:
+        """Sum (..., N) values over the movable steps of each period."""
+        return self.totals.add_up(np.where(self.movable, x, 0.0))
+
+
+class Steered(NamedTuple):
+    """(M, N, components) series, the ``sources`` of each variable among them, and their map."""
+
+    z: Array
+    sources: list[list[int]]
+    values_of: SeriesMap
+
+    def latent_of(self, variable: int) -> Array:
+        """Return the (M, N) series that decides whether a variable leaves its floor."""
+        return self.z[..., self.sources[variable][-1]]
+
+    def shifted(self, variable: int, shift: Array) -> Array:
+        """Return a variable's values, if its sources are moved by an (M, N) ``shift``."""
+        z = self.z.copy()
+        z[..., self.sources[variable]] += shift[..., None]
+        return self.values_of(z)[..., variable]
+
+
+def off_the_limits(x: Array, shifted: Callable[[Array], Array], wanted: Wanted) -> Array:
+    """Move z in each period whose (M, N) values stay so near a limit that scaling would distort.
+
+    A dry day that is to have rain then gets it when the model has it likeliest, and not at night.
     """
-    floor, ceiling = limits
+    totals = wanted.totals
+    for sign, limit in zip((1, -1), wanted.limits):
+        if limit is None:
+            continue
+        needed = sign * (np.nan_to_num(wanted.sums) - wanted.add_up(limit)) / _MOST_FACTOR
+        is_near = sign * wanted.add_up(x - limit) < needed
+        if not is_near.any():
+            continue
+        low = np.zeros(is_near.shape)
+        high = low + _LONGEST_SHIFT
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            short = sign * wanted.add_up(shifted(sign * totals.at_steps(middle)) - limit) < needed
+            low = np.where(short, middle, low)
+            high = np.where(short, high, middle)
+        moved = shifted(sign * totals.at_steps(high))
+        x = np.where(wanted.movable & (totals.at_steps(is_near) > 0), moved, x)
+    return x
+
+
+def meet_totals(x: Array, wanted: Wanted, likeliest: Array) -> Array:
+    """Change the movable steps of (M, N) values, so that they have the wanted sums.
+
+    Values at a limit stay there, as long as the others can make up the sum. If all of a period's
+    are at the floor, the step with the highest ``likeliest`` takes it.
+    """
+    totals, sums, movable, (floor, ceiling) = wanted
     base = 0.0 if floor is None else floor
-    wanted = np.nan_to_num(wanted) - totals.add_up(base * movable)
+    sums = np.nan_to_num(sums) - wanted.add_up(base)
     excess = np.where(movable, x - base, 0.0)
     room = np.inf if ceiling is None else ceiling - base
+    excess = np.minimum(excess, np.where(movable, room, 0.0))
     if floor is not None:
         excess = excess.clip(0)
-        _wet_one_step(excess, totals, wanted, np.where(movable, likeliest, -np.inf))
+        _wet_one_step(excess, totals, sums, np.where(movable, likeliest, -np.inf))
 
     # Smooth changes, which leave no jump between periods, do nearly all of it.
-    counts = totals.add_up(movable)
     for _ in range(_SMOOTH_PASSES):
-        found = totals.add_up(excess)
+        inside = movable & (excess < room)
+        found = totals.add_up(excess * inside)
+        rest = sums - totals.add_up(excess)
         if floor is None:
-            excess += movable * totals.smoothly(divide(wanted - found, counts))
+            excess += inside * totals.smoothly(divide(rest, totals.add_up(inside)))
         else:
-            ratio = np.where((found > 0) & (wanted > 0), divide(wanted, found), 1.0)
-            excess *= np.exp(
-                totals.smoothly(np.log(ratio).clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR))
-            )
-        excess = np.minimum(excess, room)
+            ratio = np.where((found > 0) & (found + rest > 0), 1 + divide(rest, found), 1.0)
+            log_factors = np.log(ratio).clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
+            excess *= np.exp(inside * totals.smoothly(log_factors))
+        excess = np.minimum(excess, np.where(movable, room, 0.0))
 
-    # The rest is shared in proportion to how far each value can go.
-    rest = wanted - totals.add_up(excess)
-    to_fall = np.broadcast_to(movable, x.shape) if floor is None else excess
-    to_rise = to_fall if ceiling is None else movable * (room - excess)
-    shares = np.where(totals.at_steps(rest) > 0, to_rise, to_fall)
-    excess += shares * totals.at_steps(divide(rest, totals.add_up(shares)))
-    if floor is not None:
-        excess = excess.clip(0)
-    return np.where(movable, np.minimum(base + excess, np.inf if ceiling is None else ceiling), x)
+    # The rest is shared in proportion to how far each value can go: first by those between the
+    # limits, and then by all.
+    between = movable & (excess < room) & ((excess > 0) | (floor is None))
+    for takes_part in between, movable:
+        rest = sums - totals.add_up(excess)
+        rest[np.abs(rest) <= _ROUNDING * totals.add_up(np.abs(excess))] = 0
+        to_fall = takes_part * (1.0 if floor is None else excess)
+        to_rise = to_fall if ceiling is None else takes_part * (room - excess)
+        shares = np.where(totals.at_steps(rest) > 0, to_rise, to_fall)
+        excess += shares * totals.at_steps(divide(rest, totals.add_up(shares)))
+        excess = excess.clip(None if floor is None else 0, np.where(movable, room, 0.0))
+    met = base + excess if ceiling is None else np.where(excess < room, base + excess, ceiling)
+    return np.where(movable, met, x)
 
 
 def _wet_one_step(excess: Array, totals: Totals, wanted: Array, likeliest: Array) -> None:
@@ -231,10 +297,10 @@ def learn_contrast(recorded: Array, drawn: Array, totals: Totals, wanted: Array)
     middles = np.array([levels[own].mean() for own in classes])
     contrast = Contrast(middles, np.ones((2, _CLASSES)))
     inside = totals.at_steps(wanted > 0) > 0
-    limits = Limits(np.zeros(len(drawn)), None)
+    sums = Wanted(totals, wanted, inside, Limits(np.zeros(len(drawn)), None))
     for _ in range(_POWER_ROUNDS):
         reshaped = contrast.apply(drawn[None], totals)
-        found = spreads(meet_totals(reshaped, totals, wanted, inside, limits, reshaped)[0])
+        found = spreads(meet_totals(reshaped, sums, reshaped)[0])
         powers = contrast.powers * np.where(found > 0, divide(spreads(recorded), found), 1.0)
         contrast = Contrast(middles, powers.clip(1 / _MOST_POWER, _MOST_POWER))
     return contrast

@@ -10,12 +10,13 @@ sweeps to. A few sweeps then put every entry within its interval.
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..draws import Noise
+from ..marginals.segments import Moments
 from ..numerics.arrays import Array
-from ..numerics.matrices import BandedFactor, lower_band
+from ..numerics.matrices import BandedFactor, BandedRows
 from ..numerics.normal import moments_between, quantile_between
+from .precision import BlockPrecision
 
 #: An interval this short is too short for its neighbours to tilt it, and counts as its middle.
 _NARROW = 0.02
@@ -37,7 +38,7 @@ _MOST_SWEEPS = 30
 class Posterior:
     """``low`` and ``high`` are (n,), and NaN for the entries of which nothing is known."""
 
-    def __init__(self, precision: sparse.csr_array, low: Array, high: Array) -> None:
+    def __init__(self, precision: BlockPrecision, low: Array, high: Array) -> None:
         self._precision = precision
         is_point = high - low <= _NARROW
         self.is_known = ~np.isnan(low)
@@ -47,10 +48,9 @@ class Posterior:
         self._low = np.nan_to_num(low[self._unknown], nan=-_FAR).clip(-_FAR, _FAR)
         self._high = np.nan_to_num(high[self._unknown], nan=_FAR).clip(-_FAR, _FAR)
 
-        of_unknown = precision[self._unknown]
-        self._shift = -(of_unknown @ self._points)
-        self._among_unknown = of_unknown[:, self._unknown]
-        self._factor, self._mean = self._approximate(lower_band(self._among_unknown))
+        self._shift = -precision.times(self._points[None])[0, self._unknown]
+        self._among_unknown = precision.band(self._unknown)
+        self._factor, self._mean = self._approximate(self._among_unknown)
 
     def draw(self, noise: Noise) -> Array:
         """Draw (M, n) vectors."""
@@ -64,6 +64,14 @@ class Posterior:
         drawn = self.completed(drawn)
         drawn[:, free] += self._factor_of_free.colour(noise.normals(int(free.sum()))[:, 0])
         return drawn
+
+    def moments(self) -> Moments:
+        """Return the mean and the deviation of each entry, as far as it is Gaussian."""
+        mean = self._points.copy()
+        std = np.zeros(mean.shape)
+        mean[self._unknown] = self._mean
+        std[self._unknown] = np.sqrt(self._factor.variances())
+        return Moments(mean, std)
 
     def covariance_times(self, rows: Array) -> Array:
         """Multiply (M, n) rows by the covariance that is left, as far as it is Gaussian."""
@@ -80,14 +88,13 @@ class Posterior:
 
     def precision_times(self, rows: Array) -> Array:
         """Multiply (M, n) rows by Q."""
-        return (self._precision @ rows.T).T
+        return self._precision.times(rows)
 
     @cached_property
     def _factor_of_free(self) -> BandedFactor:
         if not self._tied.any():
             return self._factor
-        free = np.flatnonzero(~self._tied)
-        return BandedFactor.of(lower_band(self._among_unknown[free][:, free]))
+        return BandedFactor.of(self._precision.band(np.flatnonzero(~self.is_known)))
 
     def _approximate(self, band: Array) -> tuple[BandedFactor, Array]:
         """Return the factor and the mean of the unknown entries, with sites for intervals."""
@@ -101,6 +108,7 @@ class Posterior:
         )
         last_mean = np.full(len(tied), np.inf)
         for _ in range(_MOST_ROUNDS):
+            factor = None  # The last one is let go first, since it is as large as the band.
             factor = BandedFactor.of(band, precision)
             mean = factor.covariance_times((self._shift + shift)[None])[0]
             if not tied.any():
@@ -114,30 +122,29 @@ class Posterior:
             better = _site_parameters(of_cavity, mean[tied] / variance - shift[tied], low, high)
             precision[tied] += _DAMPING * (better[0] - precision[tied])
             shift[tied] += _DAMPING * (better[1] - shift[tied])
+        assert factor is not None
         return factor, mean
 
-    @cached_property
-    def _groups(self) -> list[tuple[slice, sparse.csr_array]]:
-        """Entries further apart than the band is deep are independent, given the others."""
-        depth = len(self._factor.band)
-        groups = [slice(first, None, depth) for first in range(depth)]
-        return [(group, self._among_unknown[group]) for group in groups]
-
     def _swept(self, unknown: Array, noise: Noise) -> Array:
-        columns = np.ascontiguousarray(unknown.T)
-        stds = self._among_unknown.diagonal()[:, None] ** -0.5
-        sweeps = np.clip(_UPDATES // len(columns), _FEWEST_SWEEPS, _MOST_SWEEPS)
-        for _ in range(int(sweeps)):
-            shares = noise.uniforms(len(columns))[:, 0].T
-            for group, rows in self._groups:
+        band = self._among_unknown
+        depth, size = band.shape
+        padded = np.pad(unknown, ((0, 0), (depth, depth)))
+        z = padded[:, depth:-depth]
+        stds = band[0] ** -0.5
+        # Entries further apart than the band is deep are independent, given the others.
+        groups = [BandedRows(band, first) for first in range(min(depth, size))]
+        for _ in range(int(np.clip(_UPDATES // size, _FEWEST_SWEEPS, _MOST_SWEEPS))):
+            shares = noise.uniforms(size)[:, 0]
+            for group in groups:
                 # Given the others, entry j has the variance 1 / Q_jj, and the mean
                 # z_j + (shift - Q z)_j / Q_jj.
-                std = stds[group]
-                mean = columns[group] + (self._shift[group, None] - rows @ columns) * std**2
-                low = (self._low[group, None] - mean) / std
-                high = (self._high[group, None] - mean) / std
-                columns[group] = mean + std * quantile_between(low, high, shares[group])
-        return columns.T
+                at = group.rows
+                std = stds[at]
+                mean = z[:, at] + (self._shift[at] - group.times(padded)) * std**2
+                low = (self._low[at] - mean) / std
+                high = (self._high[at] - mean) / std
+                z[:, at] = mean + std * quantile_between(low, high, shares[:, at])
+        return z
 
 
 def _site_parameters(

@@ -99,6 +99,9 @@ class Warnings:
         for kind, warning in other._worst.items():
             self.add(kind, warning.size, warning.message)
 
+    def __contains__(self, kind: str) -> bool:
+        return kind in self._worst
+
     def issue(self) -> None:
         """Issue the warnings."""
         for warning in self._worst.values():

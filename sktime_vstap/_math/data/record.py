@@ -38,6 +38,11 @@ class Record:
         return (self.length - closed) // self.seasons.count
 
     @property
+    def is_open(self) -> Array:
+        """Which steps are not closed."""
+        return np.ones(self.length, bool) if self.closed is None else ~self.closed
+
+    @property
     def length(self) -> int:
         """The number of time steps, gaps included."""
         return self.values.shape[1]

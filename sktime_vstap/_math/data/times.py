@@ -104,6 +104,7 @@ SPREAD = Detail(alone=6, shorter=3, longer=1)
 SKEW = Detail(alone=3, shorter=1, longer=1)
 #: Enough to keep a cycle out of a trend.
 OUTLINE = Detail(alone=2, shorter=0, longer=0)
+CONSTANT = Detail(alone=0, shorter=0, longer=0)
 
 
 def choose_waves(cycles: Sequence[CycleScale], detail: Detail) -> list[Wave]:

@@ -64,7 +64,7 @@ def find_unobserved_parts(
     record: Record, cycles: Sequence[SuspectedCycle], warnings: Warnings
 ) -> None:
     """Report a column that never has values in some hours, weekdays or months."""
-    is_open = np.ones(record.length, bool) if record.closed is None else ~record.closed
+    is_open = record.is_open
     gaps = np.isnan(record.values[:, is_open])
     if not gaps.any():
         return

@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from ..data.messages import Warnings
 from ..data.record import Record, standardise
 from ..data.times import (
+    CONSTANT,
     LEVEL,
     SKEW,
     SPREAD,
@@ -185,8 +186,13 @@ _LEAST_TAIL = 1e-12
 _PARTS = 12
 
 
-def fit_warp(record: Record, cycles: Sequence[CycleScale], warnings: Warnings) -> Warp:
-    """Fit the shapes through the cycles, and then h."""
+def fit_warp(
+    record: Record, cycles: Sequence[CycleScale], warnings: Warnings, level_only: Sequence[int] = ()
+) -> Warp:
+    """Fit the shapes through the cycles, and then h.
+
+    The variables in ``level_only`` keep one spread and one skew at all times.
+    """
     n_cells, _, width = record.slot_shape
     steps = scattered(record.length, _MOST_STEPS)
     positions = record.positions()[steps]
@@ -194,13 +200,16 @@ def fit_warp(record: Record, cycles: Sequence[CycleScale], warnings: Warnings) -
     _check_coverage(record, steps, series, cycles, warnings)
 
     waves = choose_waves(cycles, LEVEL)
-    columns = [columns_of(choose_waves(cycles, own), waves) for own in (LEVEL, SPREAD, SKEW)]
     all_waves = basis(waves, positions)
-    bases = Bases(*(all_waves[:, own] for own in columns))
-    coefs = np.zeros((len(series), len(bases), all_waves.shape[1]))
-    for rows in spans(len(series), max(_FITTED_AT_ONCE // all_waves.size, 1)):
-        for part, own in enumerate(bases.split(_best_coefs(series[rows], bases))):
-            coefs[rows, part, columns[part]] = own
+    coefs = np.zeros((len(series), len(Bases._fields), all_waves.shape[1]))
+    is_rigid = np.isin(np.arange(len(series)) % width, level_only)
+    for marks, details in (~is_rigid, (SPREAD, SKEW)), (is_rigid, (CONSTANT, CONSTANT)):
+        columns = [columns_of(choose_waves(cycles, own), waves) for own in (LEVEL, *details)]
+        bases = Bases(*(all_waves[:, own] for own in columns))
+        for some in spans(int(marks.sum()), max(_FITTED_AT_ONCE // all_waves.size, 1)):
+            rows = np.flatnonzero(marks)[some]
+            for part, own in enumerate(bases.split(_best_coefs(series[rows], bases))):
+                coefs[rows[:, None], part, columns[part]] = own
 
     ends, scores = _tabulate_scores(coefs, waves, positions, ~np.isnan(series))
     return Warp(
@@ -290,7 +299,7 @@ def _check_coverage(
     seen = ~np.isnan(series)
     if seen.all():
         return
-    is_open = np.ones(len(steps), bool) if record.closed is None else ~record.closed[steps]
+    is_open = record.is_open[steps]
     for cycle, position in zip(cycles, record.positions()[steps].T):
         in_part = (position * _PARTS).astype(int)[:, None] == np.arange(_PARTS)
         shares = (seen @ in_part).sum(axis=1) / (is_open @ in_part).sum()

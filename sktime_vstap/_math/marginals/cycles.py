@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..data.times import Wave, basis, distinct_rows
-from ..numerics.arrays import Array, ByCell, Cached
+from ..numerics.arrays import Array, ByCell, Cached, divide
 from .lookup import EvenTable
 from .maps import QuantileMaps
 
@@ -126,7 +126,11 @@ class Warp(ByCell, Cached):
         for cell, variable in np.ndindex(self.scores.shape[:2]):
             low, high = self.ends[cell, :, variable]
             grid = np.linspace(low, high, self.scores.shape[2])
-            u[cell, :, variable] = np.interp(
-                w[cell, :, variable], self.scores[cell, variable], grid
-            )
+            scores = self.scores[cell, variable]
+            own = w[cell, :, variable]
+            # Past the ends of its grid, h goes straight on.
+            beyond = own - own.clip(scores[0], scores[-1])
+            slope = np.where(beyond < 0, scores[1] - scores[0], scores[-1] - scores[-2])
+            further = divide(np.nan_to_num(beyond, posinf=0, neginf=0) * (grid[1] - low), slope)
+            u[cell, :, variable] = np.interp(own, scores, grid) + further
         return Shape(*self.shapes(positions)).to_normal(u)

@@ -13,6 +13,7 @@ from scipy.special import ndtr
 from ..data.messages import Names, Warnings
 from ..data.record import Record
 from ..numerics.arrays import Array, Cached
+from .continuation import continued
 from .distributions import (
     Distribution,
     Family,
@@ -331,6 +332,29 @@ class FittedMarginals(Cached):
                 yield own.distribution
             else:
                 yield Marginal(self.exact.of_slot(slot))
+
+    def continued(self, cells: Array, stays_positive: Array) -> "FittedMarginals":
+        """Continue the record's own marginals in a (C,) mask of cells.
+
+        Those of a (C, K) mask of variables stay positive, or at least zero, if they are so.
+        """
+        if self.record is None:
+            return self
+        parametric = dict(self.parametric)
+        for slots, samples in self.record.sorted_samples():
+            for slot, values in zip(slots.tolist(), samples):
+                cell, _, variable = np.unravel_index(slot, self.shape)
+                own = self.parametric.get(slot)
+                if not cells[cell] or values[0] == values[-1] or (own and own.distribution):
+                    continue
+                table = self.exact.of_slot(slot)
+                steps = None
+                if not table.slopes.any():
+                    steps = find_lattice(values) or (Lattice() if all_integers(values) else None)
+                in_logs = bool(stays_positive[cell, variable] and values[0] >= 0)
+                longer = continued(table, values, in_logs, steps)
+                parametric[slot] = ParametricMap(longer, lattice=self.lattices.get(slot))
+        return replace(self, parametric=parametric)
 
     def supports(self) -> Array:
         """Return the ends of each given or fitted distribution, (C, S, K, 2), or infinities."""

@@ -91,7 +91,8 @@ class Segments(Cached):
         values = np.maximum.accumulate(np.column_stack([from_left, from_right]).ravel())
         z = self.knots.repeat(2)
         slack = _SAME_BY_STD * self.moments.std[0] + _SAME_BY_SIZE * np.abs(np.nan_to_num(x))
-        slack = slack + np.finfo(float).tiny
+        # However small it is, a value is no zero.
+        slack = np.where(x == 0, slack + np.finfo(float).tiny, np.minimum(slack, np.abs(x) / 2))
         low = np.interp(x - slack, values, z, -np.inf, np.inf)
         high = np.interp(x + slack, values, z, -np.inf, np.inf)
         return low, high

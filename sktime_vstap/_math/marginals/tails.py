@@ -135,7 +135,7 @@ def _check_reach(samples: list[Array], tails: list[_Curve], name: str, warnings:
         if z.size:
             expected += len(own) * ndtr(-np.interp(greatest, x, z))
             reach = max(reach, np.interp(-ndtri(1 / (_RECORDS * len(own))), z, x))
-    far = divide(reach - greatest, greatest - np.median(values))
+    far = float(divide(reach - greatest, greatest - np.median(values)))
     if expected > _TOO_MANY_BEYOND and far > _FAR:
         warnings.add(
             "far tail",

@@ -172,7 +172,7 @@ TREND_CURVES: dict[TrendName, type[TrendCurve]] = {"linear": Line, "smooth": Spl
 # A family of curves, laid over the steps of a record.
 
 #: Within fewer repeats than this, a trend cannot be told from a cycle. Two years of 360 days do.
-_FEWEST_REPEATS = 1.95
+FEWEST_REPEATS = 1.95
 
 
 class TrendSpan(NamedTuple):
@@ -226,7 +226,7 @@ def _outline_of_cycles(record: Record, cycles: Sequence[CycleScale]) -> tuple[Ar
     if not cycles:
         return positions, np.inf
     longest = cycles[-1]
-    if longest.repeats < _FEWEST_REPEATS:
+    if longest.repeats < FEWEST_REPEATS:
         raise ValueError(
             f"trend and {option} cannot be told apart: X runs through {longest.name} only "
             f"{longest.repeats:.1f} times, and 2 are needed. Use a longer record, or leave one out."

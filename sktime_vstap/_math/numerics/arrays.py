@@ -66,6 +66,14 @@ def observed_mean(values: Array) -> Array:
     return ratio(np.nansum(values, axis=-1), np.sum(~np.isnan(values), axis=-1))
 
 
+def run_lengths(marks: Array) -> Array:
+    """Give each of (..., n) marked steps the length of its run, and the others 0."""
+    steps = np.arange(marks.shape[-1])
+    before = np.maximum.accumulate(np.where(marks, -1, steps), axis=-1)
+    after = np.minimum.accumulate(np.where(marks, len(steps), steps)[..., ::-1], axis=-1)
+    return marks * (after[..., ::-1] - before - 1)
+
+
 def cached_by_slices(compute: Callable[..., Result], size: int | None) -> Callable[..., Result]:
     """Keep the last ``size`` results of a function of slices, which ``lru_cache`` cannot hash."""
     by_ends = lru_cache(size)(lambda *ends: compute(*(slice(*each) for each in ends)))

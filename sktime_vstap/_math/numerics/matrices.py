@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg, sparse
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from scipy import linalg
 
 from .arrays import Array, divide
 
@@ -47,18 +48,32 @@ def least_movement(have: Array, want: Array) -> Array:
 _SMALLEST_BLOCK = 32
 
 
-def lower_band(matrix: sparse.csr_array) -> Array:
-    """Return a symmetric matrix as LAPACK takes it: entry [d, j] is ``matrix[j + d, j]``."""
-    entries = sparse.tril(matrix, format="coo")
-    depth = entries.row - entries.col
-    band = np.zeros((depth.max(initial=0) + 1, matrix.shape[0]), order="F")
-    band[depth, entries.col] = entries.data
-    return band
+class BandedRows:
+    """Every so many rows of a symmetric matrix, which are too far apart to share an entry.
+
+    The ``band`` is as LAPACK takes it: entry [d, j] is ``matrix[j + d, j]``.
+    """
+
+    def __init__(self, band: Array, first: int) -> None:
+        self._band = band
+        depth, size = band.shape
+        self.rows = slice(first, size, depth)
+
+    def times(self, padded: Array) -> Array:
+        """Multiply them by (M, n) vectors, which have as many zeros at each end as the depth."""
+        depth, size = self._band.shape
+        rows = np.arange(size)[self.rows]
+        windows = sliding_window_view(padded, depth, axis=1)
+        product = np.vecdot(windows[:, depth:][:, self.rows], self._band.T[self.rows])
+        # To the left of the diagonal, entry [j, j - d] is at [d, j - d].
+        distance = np.arange(depth - 1, 0, -1)
+        left = self._band.T.take(((rows[:, None] - distance) * depth + distance).clip(0))
+        return product + np.vecdot(windows[:, 1:][:, self.rows, :-1], left)
 
 
 @dataclass(frozen=True)
 class BandedFactor:
-    """The Cholesky factor L of a precision matrix, in the form of :func:`lower_band`."""
+    """The Cholesky factor L of a precision matrix, as a band like that of :class:`BandedRows`."""
 
     band: Array
 
@@ -88,16 +103,16 @@ class BandedFactor:
         depth, n = self.band.shape
         size = max(depth - 1, _SMALLEST_BLOCK)
         n_blocks = -(-n // size)
-        padded = np.zeros((depth, n_blocks * size))
-        padded[:, :n] = self.band
-        padded[0, n:] = 1
-        below, column = np.indices((depth, size))
-
         variances = np.empty((n_blocks, size))
         following = np.zeros((size, size))
-        blocks = np.zeros((2 * size, size))
+        # Written down its diagonals, a part of the band is the two blocks.
+        blocks = np.zeros((2 * size, size), order="F")
+        item = blocks.itemsize
+        as_band = as_strided(blocks, (depth, size), (item, (2 * size + 1) * item))
         for number in reversed(range(n_blocks)):
-            blocks[below + column, column] = padded[:, number * size : (number + 1) * size]
+            own = self.band[:, number * size : (number + 1) * size]
+            as_band[0] = 1  # The last block is filled up with entries that stand alone.
+            as_band[:, : own.shape[1]] = own
             inverse, _ = linalg.lapack.dtrtri(blocks[:size], lower=1)
             gain = blocks[size:] @ inverse
             following = inverse.T @ inverse + gain.T @ following @ gain

@@ -11,8 +11,9 @@ from ..correlation.entries import Entries
 from ..correlation.goal import Goal
 from ..correlation.repair import Repair
 from ..data.messages import Warnings
-from ..data.seasons import SeasonOrder
+from ..data.seasons import SeasonOrder, StepSeasons
 from ..draws import Batch, Horizon, Pieces
+from ..marginals.segments import Moments
 from ..numerics.arrays import Array, ByCell, Cached
 
 #: Gives the (M, C, steps, K) innovations of successive steps. Those before the draw are negative.
@@ -47,8 +48,39 @@ class Known:
     seasons: Array
     n_past: int
 
-    def over_draw(self, multiply: Callable[[Array], Array], series: Array) -> Array:
-        """Apply a linear map of (M, T, K) series to those that have no past."""
+
+class Conditional(Protocol):
+    """What is left of one cell's process over T steps, given what is known of them."""
+
+    def covariance_times(self, series: Array) -> Array:
+        """Multiply (M, T, K) series by its covariance."""
+
+    def carried(self, changes: Array) -> Array:
+        """Extend (M, T, K) changes of the known values by what they do to the others' mean."""
+
+    def moments(self) -> Moments:
+        """Return the (T, K) means and deviations."""
+
+
+class OverDraw(NamedTuple):
+    """A conditional process without the ``n_past`` steps before the draw."""
+
+    whole: Conditional
+    n_past: int
+
+    def covariance_times(self, series: Array) -> Array:
+        """Multiply (M, N, K) series by its covariance."""
+        return self._without_past(self.whole.covariance_times, series)
+
+    def carried(self, changes: Array) -> Array:
+        """Extend (M, N, K) changes of the known values to the others."""
+        return self._without_past(self.whole.carried, changes)
+
+    def moments(self) -> Moments:
+        """Return the (N, K) means and deviations."""
+        return Moments(*(each[self.n_past :] for each in self.whole.moments()))
+
+    def _without_past(self, multiply: Callable[[Array], Array], series: Array) -> Array:
         return multiply(np.pad(series, ((0, 0), (self.n_past, 0), (0, 0))))[:, self.n_past :]
 
 
@@ -69,8 +101,8 @@ class LatentSampler(ABC):
     def generate(self, batch: Batch) -> Pieces:
         """Generate z, in pieces whose lengths depend on the process alone."""
 
-    def covariance_times(self, cell: int, series: Array) -> Array:
-        """Multiply (M, N, K) series by the covariance of a draw that is known to its end."""
+    def given(self, cell: int) -> Conditional:
+        """Return what is left of one cell's process, in a draw that is known to its end."""
         raise NotImplementedError("Nothing is known of this draw.")
 
 
@@ -125,6 +157,14 @@ class Process(ByCell, Cached, ABC):
     @abstractmethod
     def to_arrays(self) -> dict[str, NamedAxes]:
         """Return what defines the process, under the names that users and files know."""
+
+    def loosened(self, floor: float) -> Self:
+        """Return a process in which no relation leaves less variance than ``floor``, if it can."""
+        return self
+
+    def refitted(self, series: Array, seasons: StepSeasons) -> Self:
+        """Return the process that complete (C, n, K) latent series show, if it can be had."""
+        return self
 
     @property
     def has_memory(self) -> bool:

@@ -6,7 +6,7 @@ made valid by circulant embedding.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from math import ceil
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..draws import Batch, Horizon, Noise, Pieces
 from ..numerics.arrays import Array, cached_by_slices, spans
 from ..numerics.fourier import even_fast_length, filtered, to_spectrum
 from ..numerics.matrices import conjugate_gradients, with_eigenvalues
-from .base import Innovations, Known, LatentSampler, NamedAxes
+from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, OverDraw
 from .dense import DenseProcess
 from .filters import Recursion
 from .var import ConditionedVAR
@@ -138,10 +138,10 @@ class _CorrectedSampler(LatentSampler):
     def __init__(
         self, process: MovingAverage, horizon: Horizon, known: Known, innovations: Innovations
     ) -> None:
-        self._process = process
         self._known = known
         self._free = _FreeSampler(process, horizon, known.n_past, innovations)
-        self._conditioned = lru_cache(_CELLS_KEPT)(self._make_conditioned)
+        of_cell = partial(_conditioned_cell, process, known, self._free.length)
+        self._conditioned = lru_cache(_CELLS_KEPT)(of_cell)
 
     def generate(self, batch: Batch) -> Pieces:
         n_past = self._known.n_past
@@ -163,15 +163,17 @@ class _CorrectedSampler(LatentSampler):
         for steps, piece in pieces:
             yield slice(steps.start - n_past, steps.stop - n_past), piece
 
-    def covariance_times(self, cell: int, series: Array) -> Array:
-        return self._known.over_draw(self._conditioned(cell).covariance_times, series)
+    def given(self, cell: int) -> Conditional:
+        # The VAR of its first lags is near enough to move a draw by.
+        return OverDraw(self._conditioned(cell).var, self._known.n_past)
 
-    def _make_conditioned(self, cell: int) -> "ConditionedLongMemory":
-        process = self._process.for_cells(slice(cell, cell + 1))
-        correlations = process.duplicates.set_apart(process.distinct_correlations(process.n_taps))
-        return ConditionedLongMemory(
-            correlations, self._known.low[cell], self._known.high[cell], self._free.length
-        )
+
+def _conditioned_cell(
+    process: MovingAverage, known: Known, length: int, cell: int
+) -> "ConditionedLongMemory":
+    own = process.for_cells(slice(cell, cell + 1))
+    correlations = own.duplicates.set_apart(own.distinct_correlations(own.n_taps))
+    return ConditionedLongMemory(correlations, known.low[cell], known.high[cell], length)
 
 
 # A process with long memory given intervals.
@@ -203,7 +205,7 @@ class ConditionedLongMemory:
         first = _first_correlations(correlations)
         coefs, innovation = yule_walker(first, SINGLE_SEASON)
         recursion = Recursion.of(first, coefs, innovation, SINGLE_SEASON)
-        self._var = ConditionedVAR(recursion, low, high, np.zeros(len(low), int))
+        self.var = ConditionedVAR(recursion, low, high, np.zeros(len(low), int))
         self._known = ~np.isnan(low)
         reach = correlations.shape[2]
         self.length = min(length, len(low) + reach)
@@ -217,7 +219,7 @@ class ConditionedLongMemory:
 
     def correction(self, free: Array, noise: Noise) -> Array:
         """Return what to add to (M, T, K) free series, and to the steps that follow them."""
-        values, _ = self._var.draw(noise)
+        values, _ = self.var.draw(noise)
         residuals = (values - free)[:, self._known]
         weights = conjugate_gradients(
             lambda rows: self._spread(rows)[:, : len(self._known)][:, self._known],
@@ -231,10 +233,6 @@ class ConditionedLongMemory:
         correction[:, : len(self._known)][:, self._known] = residuals
         return correction
 
-    def covariance_times(self, series: Array) -> Array:
-        """Multiply (M, T, K) series by roughly the covariance that the intervals leave."""
-        return self._var.covariance_times(series)
-
     def _as_series(self, rows: Array) -> Array:
         series = np.zeros((len(rows), *self._known.shape))
         series[:, self._known] = rows
@@ -246,9 +244,9 @@ class ConditionedLongMemory:
         return filtered(series, self._spectrum, self._frame)[:, 0, :, : self.length].mT
 
     def _precision_of_var_times(self, rows: Array) -> Array:
-        posterior = self._var.posterior
-        completed = posterior.completed(self._var.as_vectors(self._as_series(rows)))
-        return self._var.as_series(posterior.precision_times(completed))[:, self._known]
+        posterior = self.var.posterior
+        completed = posterior.completed(self.var.as_vectors(self._as_series(rows)))
+        return self.var.as_series(posterior.precision_times(completed))[:, self._known]
 
 
 def _first_correlations(correlations: Array) -> Array:

@@ -3,8 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,8 +14,9 @@ from ..correlation.repair import Repair
 from ..data.messages import Warnings, unfitted_error
 from ..data.seasons import SeasonOrder
 from ..draws import Batch, Horizon, Pieces
+from ..marginals.segments import Moments
 from ..numerics.arrays import Array
-from .base import Innovations, Known, LatentSampler, Process
+from .base import Conditional, Innovations, Known, LatentSampler, Process
 
 
 @dataclass(frozen=True)
@@ -126,6 +126,24 @@ class _WithDuplicates(LatentSampler):
         for steps, z in self._distinct.generate(batch):
             yield steps, duplicates.copy_series(z)
 
-    def covariance_times(self, cell: int, series: Array) -> Array:
-        duplicates = self._duplicates.for_cells(slice(cell, cell + 1))
-        return duplicates.around(partial(self._distinct.covariance_times, cell), series)
+    def given(self, cell: int) -> Conditional:
+        return _Copied(
+            self._distinct.given(cell), self._duplicates.for_cells(slice(cell, cell + 1))
+        )
+
+
+class _Copied(NamedTuple):
+    """A conditional process, with its duplicates."""
+
+    distinct: Conditional
+    duplicates: Duplicates
+
+    def covariance_times(self, series: Array) -> Array:
+        return self.duplicates.around(self.distinct.covariance_times, series)
+
+    def carried(self, changes: Array) -> Array:
+        return self.duplicates.copy_series(self.distinct.carried(changes)[:, None])[:, 0]
+
+    def moments(self) -> Moments:
+        mean, std = self.duplicates.copy_series(np.array(self.distinct.moments())[:, None])[:, 0]
+        return Moments(mean, np.abs(std))

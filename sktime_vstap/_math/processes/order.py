@@ -149,19 +149,23 @@ def _residuals(series: Array, regressors: Regressors) -> Array:
     return standardise(series - fitted)
 
 
-def order_criterion(record: Record, regressors: Regressors | None = None) -> Array:
+def order_criterion(
+    record: Record, regressors: Regressors | None = None, longest: int | None = None
+) -> Array:
     """Return Hannan and Quinn's criterion for orders 0, 1, ..., summed over the cells.
 
     It is that of the normal scores, which stand for the latent process whatever the marginals.
     The seasons are pooled, but each has to pay for its own coefficients. What the
-    ``regressors`` explain is taken out first.
+    ``regressors`` explain is taken out first. By default the ``longest`` order is what the
+    record bears.
     """
     n_seasons = record.seasons.count
     scores = record.seasons.within_each(normal_scores, record.anomalies())
     if regressors is not None:
         scores = _residuals(scores, regressors)
     rows = int(np.sum(~np.isnan(scores), axis=-1).mean())
-    longest = longest_order(rows // n_seasons, record.width)
+    if longest is None:
+        longest = longest_order(rows // n_seasons, record.width)
     correlations, pairs = correlate(scores, longest, StepSeasons.single(record.length))
     enough = pairs.min(axis=(0, 1, 3, 4)) >= _FEWEST_PAIRS * n_seasons
     n_lags = max(int(np.logical_and.accumulate(enough).sum()), 1)

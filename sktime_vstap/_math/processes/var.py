@@ -5,26 +5,33 @@ t.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import Self
 
 import numpy as np
-from scipy import sparse
 
 from ..conditioning.gaussian import Posterior
+from ..conditioning.precision import BlockPrecision
 from ..correlation.duplicates import Duplicates
+from ..correlation.estimates import correlate
+from ..correlation.nearest import shrink
 from ..correlation.repair import repair_windows
 from ..correlation.windows import extend, yule_walker
-from ..data.seasons import SeasonOrder
+from ..data.record import anomalies
+from ..data.seasons import SeasonOrder, StepSeasons
 from ..draws import Batch, Horizon, Noise, Pieces
+from ..marginals.segments import Moments
 from ..numerics.arrays import Array, cached_by_slices, spans
 from ..numerics.matrices import least_movement
-from .base import Innovations, Known, LatentSampler, NamedAxes
+from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, OverDraw
 from .dense import DenseProcess
 from .filters import Recursion
 
 #: The past values that a draw is conditioned on, at most, if the order does not need more.
 _MOST_PAST_VALUES = 256
+#: Sample correlations are valid but for rounding, or for what differs between seasons.
+_LEAST_EIGENVALUE = 1e-5
 #: The values of one piece of the smallest batch, which then fits in the cache.
 _PIECE_VALUES = 2**17
 #: Pieces are a multiple of this long, so that they end where a filter's lanes do.
@@ -90,6 +97,21 @@ class GaussianVAR(DenseProcess):
         """Prepare a draw."""
         return _VARSampler(self, horizon, known, innovations)
 
+    def loosened(self, floor: float) -> Self:
+        """Mix in enough white noise to lift every eigenvalue to ``floor``."""
+        return self._with_correlations(self.gaussian, floor)
+
+    def refitted(self, series: Array, seasons: StepSeasons) -> Self:
+        """Take on the sample correlations of complete (C, n, K) latent series."""
+        own = StepSeasons(self.season_order.own(seasons.of_step), self.season_order)
+        found = correlate(anomalies(series, own), self.order, own).correlations
+        return self._with_correlations(self.duplicates.set_apart(found), _LEAST_EIGENVALUE)
+
+    def _with_correlations(self, correlations: Array, floor: float) -> Self:
+        valid = np.array([shrink(own, self.season_order, floor) for own in correlations])
+        gaussian, coefs, innovation = self.solve(valid, self.season_order)
+        return replace(self, gaussian=gaussian, coefs=coefs, innovation=innovation)
+
     @cached_property
     def recursion(self) -> Recursion:
         """The matrices that start and run the process."""
@@ -104,7 +126,7 @@ class _VARSampler(LatentSampler):
         self._horizon = horizon
         self._known = known
         self._var_of = cached_by_slices(var.for_cells, _RANGES_KEPT)
-        self._conditioned = lru_cache(_CELLS_KEPT)(self._make_conditioned)
+        self._conditioned = lru_cache(_CELLS_KEPT)(partial(_conditioned_cell, var, known))
         self._var = var
         self.fewest_realizations = var.for_cells(slice(0, 1)).recursion.filter.fewest_realizations
         # Fixed by the process alone, so that a stream repeats a sample to the bit.
@@ -133,9 +155,9 @@ class _VARSampler(LatentSampler):
             state_season = seasons[-1]
             yield steps, z
 
-    def covariance_times(self, cell: int, series: Array) -> Array:
+    def given(self, cell: int) -> Conditional:
         assert self._known is not None
-        return self._known.over_draw(self._conditioned(cell).covariance_times, series)
+        return OverDraw(self._conditioned(cell), self._known.n_past)
 
     def _seasons(self, steps: slice) -> Array:
         return self._var.season_order.own(self._horizon.seasons.at(steps))
@@ -148,11 +170,12 @@ class _VARSampler(LatentSampler):
         series, states = zip(*by_cell)
         return np.stack(series, axis=1), np.stack(states, axis=1)
 
-    def _make_conditioned(self, cell: int) -> "ConditionedVAR":
-        known = self._known
-        assert known is not None
-        recursion = self._var.for_cells(slice(cell, cell + 1)).recursion
-        return ConditionedVAR(recursion, known.low[cell], known.high[cell], known.seasons)
+
+def _conditioned_cell(var: GaussianVAR, known: Known | None, cell: int) -> "ConditionedVAR":
+    # It is no method, since a cache of one would keep its sampler, and the bands, from being freed.
+    assert known is not None
+    recursion = var.for_cells(slice(cell, cell + 1)).recursion
+    return ConditionedVAR(recursion, known.low[cell], known.high[cell], known.seasons)
 
 
 # A VAR given intervals. Its innovations are W z for a banded W, so its precision is W' W.
@@ -167,10 +190,11 @@ class ConditionedVAR:
     def __init__(self, recursion: Recursion, low: Array, high: Array, seasons: Array) -> None:
         self._shape = low.shape
         self._state_size = recursion.start_factor.shape[-1]
-        taps, self._to_state = _whitening_taps(recursion, seasons)
-        start = np.linalg.inv(recursion.start_factor[0, seasons[0]]).T
-        whitening = _banded_matrix(start, taps)
-        precision = sparse.csr_array(whitening.T @ whitening)
+        taps, which, self._to_state = _whitening_taps(recursion, seasons)
+        start = _taps_of_start(recursion.start_factor[0, seasons[0]], *taps.shape[1:])
+        precision = BlockPrecision(
+            np.concatenate([start, taps]), np.append(np.arange(len(start)), len(start) + which)
+        )
         before = np.full(self._state_size, np.nan)
         self.posterior = Posterior(precision, np.append(before, low), np.append(before, high))
 
@@ -185,6 +209,14 @@ class ConditionedVAR:
         """Multiply (M, T, K) series by the covariance that the intervals leave."""
         return self.as_series(self.posterior.covariance_times(self.as_vectors(series)))
 
+    def carried(self, changes: Array) -> Array:
+        """Extend (M, T, K) changes of the known values by what they do to the others' mean."""
+        return self.as_series(self.posterior.completed(self.as_vectors(changes)))
+
+    def moments(self) -> Moments:
+        """Return the (T, K) means and deviations."""
+        return Moments(*self.as_series(np.array(self.posterior.moments())))
+
     def as_vectors(self, series: Array) -> Array:
         """Flatten (M, T, K) series, with zeros for the steps before them."""
         return np.pad(series.reshape(len(series), -1), ((0, 0), (self._state_size, 0)))
@@ -194,8 +226,10 @@ class ConditionedVAR:
         return vectors[:, self._state_size :].reshape(-1, *self._shape)
 
 
-def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array]:
-    """Return the (T, K, (w+1) K) rows of W, and what takes the last w steps to the state.
+def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array, Array]:
+    """Return the distinct (K, (w+1) K) rows of W, which of them each step has, and a matrix.
+
+    That takes the last w steps to the state.
 
     As a rule w is the order. But where a season begins, the state is moved, and for p steps it then
     rests on up to 2p. Seasons that begin closer together than that are cut off there.
@@ -216,7 +250,9 @@ def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array]
         own = whiten[season]
         return np.concatenate([-to_state @ weights[season] @ own, own], axis=-2).mT
 
-    taps = taps_of(plain, np.arange(len(weights)))[seasons]
+    taps = list(taps_of(plain, np.arange(len(weights))))
+    which = seasons.astype(int)
+    numbers: dict[bytes, int] = {}
     to_state = plain
     for step in sorted({at + k for at in breaks for k in range(order) if at + k < len(seasons)}):
         if step in breaks:
@@ -224,25 +260,22 @@ def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array]
             to_state = to_state @ least_movement(
                 covariance[expected[step - 1]], covariance[seasons[step]]
             )
-        taps[step] = taps_of(to_state, seasons[step])
+        own = taps_of(to_state, seasons[step])
+        which[step] = numbers.setdefault(own.tobytes(), len(taps))
+        if which[step] == len(taps):
+            taps.append(own)
         # The window and the state both move on by a step.
         moved = plain.copy()
         moved[:-width, :-width] = to_state[width:, width:]
         to_state = moved
-    return taps, to_state
+    return np.array(taps), which, to_state
 
 
-def _banded_matrix(start: Array, taps: Array) -> sparse.bsr_array:
-    """Lay out the whitening of the first state, and then the rows of each step, as K x K blocks."""
-    n_steps, width, _ = taps.shape
-    order = len(start) // width
-    blocks = taps.reshape(n_steps, width, -1, width).swapaxes(1, 2)
-    columns = order + np.arange(n_steps)[:, None] + np.arange(1 - blocks.shape[1], 1)
-    inside = columns >= 0
-    of_start = start.reshape(order, width, order, width).swapaxes(1, 2).reshape(-1, width, width)
-
-    data = np.concatenate([of_start, blocks[inside]])
-    indices = np.concatenate([np.tile(np.arange(order), order), columns[inside]])
-    ends = np.cumsum([0, *[order] * order, *inside.sum(axis=1)])
-    size = (order + n_steps) * width
-    return sparse.bsr_array((data, indices, ends), shape=(size, size))
+def _taps_of_start(factor: Array, width: int, window: int) -> Array:
+    """Return the rows of W for the p steps of the first state, whose covariance is ``F' F``."""
+    whitening = np.linalg.inv(factor).T  # It is lower triangular.
+    taps = np.zeros((len(factor) // width, width, window))
+    for step, own in enumerate(taps):
+        end = (step + 1) * width
+        own[:, -end:] = whitening[end - width : end, :end]
+    return taps

@@ -17,6 +17,7 @@ from .bounds import Bounds
 from .circular import Direction
 from .count_trend import CountTrend
 from .cycles import Cycles
+from .extension import Extension
 from .intermittent import WetAndAmount
 from .marginal import Marginals
 from .ordered import Differences
@@ -26,6 +27,7 @@ from .wet_amounts import WetAmounts
 #: From the values to the latent series. A draw goes the other way.
 STAGE_ORDER: tuple[type[Stage], ...] = (
     Bounds,
+    Extension,
     Direction,  # It is restored last, when it is known where the speed is zero.
     Differences,
     CountTrend,

@@ -18,7 +18,7 @@ from ..data.record import Record
 from ..data.times import StepTimes
 from ..draws import Batch, Forward, Pieces
 from ..marginals.fitted import MarginalChoices
-from ..marginals.limits import Limits
+from ..marginals.limits import UNLIMITED, Limits
 from ..marginals.maps import QuantileMaps
 from ..numerics.arrays import Array, ByCell, divide
 from ..processes.base import Process
@@ -62,6 +62,11 @@ class Intervals(NamedTuple):
     def of_points(cls, argument: str, record: Record) -> "Intervals":
         """Describe values that are known exactly."""
         return cls(argument, record, np.broadcast_to(record.values, (2, *record.values.shape)))
+
+    def extremes(self) -> Array:
+        """Return the values that each column must reach down and up to, (C, K, 2), or NaN."""
+        least = np.fmin.reduce(self.bounds[1], axis=1, initial=np.nan)
+        return np.stack([least, np.fmax.reduce(self.bounds[0], axis=1, initial=np.nan)], axis=-1)
 
     def at(self, values: Array) -> Record:
         """Return a record of (C, n, components) values at the same times, without labels."""
@@ -149,6 +154,16 @@ class Stage(ByCell, ABC):
         """Adjust to how samples differ from its ``record``. ``simulate`` draws its components."""
         return self
 
+    # What it does for known values past the record's range.
+
+    def is_passed(self, known: Intervals, warnings: Warnings) -> Array | bool:
+        """Tell the (C,) cells in which it cannot give some of the known values."""
+        return False
+
+    def continued(self, cells: Array, known: Sequence[Intervals]) -> Self:
+        """Reach past the record in a (C,) mask of cells, so as to give the known values."""
+        return self
+
     # The limits of what it gives. Each method is told those of its latent side.
 
     def integer_ranges(self, ranges: Array) -> Array:
@@ -199,9 +214,16 @@ class Transform(Stage):
         """Remove it from the training data."""
         return self.remove(record)
 
+    @property
+    @abstractmethod
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+
     def supports(self, ends: Array) -> Array:
-        """The ends of the components say nothing of the variables."""
-        return np.broadcast_to([-np.inf, np.inf], ends.shape)
+        """The ends of the components say nothing of the columns that it changes."""
+        ends = ends.copy()
+        ends[:, :, list(self.changed)] = UNLIMITED
+        return ends
 
 
 class _Restoring(Forward):
@@ -260,6 +282,20 @@ class Stages:
         for stage in self.in_order:
             known = stage.inverse(known, warnings)
         return known.bounds
+
+    def continued(self, known: Sequence[Intervals], cells: Array, warnings: Warnings) -> Self:
+        """Reach past the record in some ``cells``, and in those where known values do."""
+        for each in known:
+            for stage in self.in_order:
+                cells = cells | stage.is_passed(each, warnings)
+                each = stage.inverse(each, Warnings())
+        if not cells.any():
+            return self
+        stages = []
+        for stage in self.in_order:
+            stages.append(stage.continued(cells, known))
+            known = [stages[-1].inverse(each, Warnings()) for each in known]
+        return replace(self, in_order=tuple(stages))
 
     def of_training(self, record: Record) -> Record:
         """Return the components of the training data."""

@@ -3,6 +3,7 @@
 It moves rounding dust onto them, and refuses values that break the stated ones.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -11,7 +12,7 @@ import numpy as np
 from ...kinds import Intermittent
 from ..data.messages import Warnings
 from ..data.record import Record
-from ..draws import Batch, Forward, Pieces
+from ..draws import Batch, Forward, Pieces, Unchanged
 from ..marginals.families import support_of
 from ..marginals.limits import (
     UNLIMITED,
@@ -98,9 +99,9 @@ class Bounds(Stage):
         if draw.output.reorders and draw.record is not None:
             self.check(draw.record, "X")
         stated = self.own.stated.copy()
-        whole = list(draw.horizon.whole_variables)
-        stated[:, whole] = whole_limits(stated[:, whole])
-        return _Clipping(stated)
+        for variable, capacity in draw.horizon.whole_variables.items():
+            stated[:, variable] = whole_limits(narrower(stated[:, variable], np.array(capacity)))
+        return Unchanged() if np.isinf(stated).all() else _Clipping(stated)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Check known values, and clear them of dust."""
@@ -121,6 +122,15 @@ class Bounds(Stage):
     def limits(self, so_far: Limits, settings: Settings) -> Limits:
         """Start the account."""
         return self.own
+
+    def continued(self, cells: Array, known: Sequence[Intervals]) -> Self:
+        """Hold values to the limits that the record shows too, unless known ones pass them."""
+        ends = self.own.ends
+        for each in known:
+            passed = _INWARD * (each.extremes() - ends) < -self.dust
+            ends = np.where(passed, self.own.stated, ends)
+        held = np.where(cells[:, None, None], ends, self.own.stated)
+        return replace(self, own=Limits(held, ends))
 
     def supports(self, ends: Array) -> Array:
         """No value passes a stated limit."""
@@ -171,21 +181,15 @@ def _with_piles_or_supports(
     ends = narrower(limits.ends, np.where(piles(series, extremes), extremes, UNLIMITED))
     for column, choice in enumerate(settings.marginals.per_variable):
         if choice is not None:
-            ends[:, column] = narrower(
-                limits.ends[:, column], support_of(choice, extremes[:, column])
-            )
+            # A trend keeps values that are never negative so, whatever their distribution is.
+            others = limits.stated if settings.trend is None else limits.ends
+            ends[:, column] = narrower(others[:, column], support_of(choice, extremes[:, column]))
     return ends
 
 
 class _Clipping(Forward):
     def __init__(self, limits: Array) -> None:
         self._limits = limits
-
-    def before(self, later: list[Forward]) -> list[Forward]:
-        """Cost nothing where there are no limits."""
-        if np.isinf(self._limits).all():
-            return later
-        return [self, *later]
 
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
         floor, ceiling = np.moveaxis(self._limits[batch.cells, None], -1, 0)

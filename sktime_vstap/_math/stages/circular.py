@@ -4,7 +4,7 @@ Its values are first spread evenly round the circle by their ranks. The directio
 vector is even too, so the marginal comes back as it was.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
@@ -15,18 +15,19 @@ from scipy.special import gammaln, hyp2f1
 
 from ...kinds import Angle
 from ..correlation.goal import Departures
+from ..data.messages import Warnings
 from ..data.record import Record
 from ..marginals.fitted import MarginalChoices
 from ..marginals.limits import Limits
 from ..marginals.resolution import Rounding, has_few_levels
 from ..numerics.arrays import Array, divide
 from ..settings import Settings
-from .base import Fitting, InMeasure, Measured, Transform, part_of, with_components
+from .base import Fitting, InMeasure, Intervals, Measured, Transform, part_of, with_components
 
 #: The quantiles that are kept of the directions, which gives each its share to within 0.001.
 _QUANTILES = 1024
 #: On a circle of this radius, the cosine and the sine of an even angle have unit variance.
-_RADIUS = np.sqrt(2)
+RADIUS = np.sqrt(2)
 #: The memory is changed by at most this, which doubles or halves the time that it lasts.
 _MOST_SLOWING = 0.5
 #: Rounding can put a direction this share of a turn past the full one.
@@ -96,8 +97,14 @@ class Direction(Transform):
         return [self.column]
 
     @property
-    def _ring(self) -> list[int]:
+    def ring(self) -> list[int]:
+        """The components that are the cosine and the sine."""
         return [self.column, self.first_added]
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+        return [self.column]
 
     def remove(self, record: Record) -> Record:
         """Put each direction on the circle, at its mean rank among the quantiles."""
@@ -112,12 +119,26 @@ class Direction(Transform):
         turn[np.isnan(angles)] = np.nan
 
         if self.speed is not None:
-            record = replace(record, occasional=(*record.occasional, *self._ring))
+            record = replace(record, occasional=(*record.occasional, *self.ring))
         changed = {
-            self.column: part_of(record.names, self.column, "cosine", _RADIUS * np.cos(turn)),
-            self.first_added: part_of(record.names, self.column, "sine", _RADIUS * np.sin(turn)),
+            self.column: part_of(record.names, self.column, "cosine", RADIUS * np.cos(turn)),
+            self.first_added: part_of(record.names, self.column, "sine", RADIUS * np.sin(turn)),
         }
         return with_components(record, changed)
+
+    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
+        """A direction also tells whether its speed is zero."""
+        if self.speed is None:
+            return super().inverse(known, warnings)
+        bounds = known.bounds.copy()
+        direction = bounds[0, ..., self.column]
+        speed = bounds[..., self.speed]
+        is_told = np.isnan(speed[0]) & ~np.isnan(direction)
+        ranges = np.where(
+            direction == 0, 0, np.array([np.finfo(float).tiny, np.inf])[:, None, None]
+        )
+        speed[:, is_told] = ranges[:, is_told]
+        return super().inverse(known._replace(bounds=bounds), warnings)
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
         """Look up the quantile of each vector's direction."""
@@ -137,6 +158,16 @@ class Direction(Transform):
             angles = np.where(values[..., self.speed] == 0, 0.0, angles)
         values[..., self.column] = angles
         return values[..., : self.first_added]
+
+    def combined(self, draws: Array, cells: Array, combine: Callable[[Array], Array]) -> Array:
+        """Combine (M, values) draws of directions in some ``cells``, the short way round."""
+        period = self.period
+        centre = np.angle(np.exp(2j * np.pi * draws / period).sum(axis=0)) * period / (2 * np.pi)
+        angles = combine(draws - period * np.rint((draws - centre) / period))
+        # Count as the record does, which is from 0 or from half a turn before it as a rule.
+        least, greatest = self.quantiles[cells][:, [0, -1]].T
+        start = np.where(least < 0, -period / 2, 0).clip(greatest - period, least)
+        return angles - period * np.floor((angles - start) / period)
 
     def integer_ranges(self, ranges: Array) -> Array:
         """Whole directions stay whole, and within the record's."""
@@ -163,7 +194,7 @@ class Direction(Transform):
         components = measured.components
         if measured.measure.depends_on_values or components is None or so_far.record is None:
             return so_far
-        on_ring = np.isin(np.arange(components.width), self._ring)
+        on_ring = np.isin(np.arange(components.width), self.ring)
         values = np.where(on_ring, components.values, so_far.record.values)
         maps = so_far.maps.with_variables_of(measured.value_maps, on_ring)
         return InMeasure(replace(components, values=values), maps)
@@ -171,19 +202,19 @@ class Direction(Transform):
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Turn the correlations of the direction into those of the vector behind it."""
         factor = np.ones(correlations.shape)
-        factor[..., self._ring, :] /= WITH_COORDINATE
-        factor[..., self._ring] /= WITH_COORDINATE
+        factor[..., self.ring, :] /= WITH_COORDINATE
+        factor[..., self.ring] /= WITH_COORDINATE
         # Between two directions, that first-order rule is too strong near 1.
-        rows, columns = np.ix_(self._ring, self._ring)
+        rows, columns = np.ix_(self.ring, self.ring)
         factor[..., rows, columns] = ring_factor(correlations[..., rows, columns])
         factor[:, :, 0, rows, columns] = 1
         aim = correlations * factor
 
         # Spreading by rank stretches the common directions, where the record turns least. The
         # vector's memory is changed so that the turns come out right in the record's own units.
-        for cell, own in enumerate(departures.record.values[..., self._ring]):
+        for cell, own in enumerate(departures.record.values[..., self.ring]):
             slowing = self._slowing(cell, own)
-            for component in self._ring:
+            for component in self.ring:
                 rho = aim[cell, :, 1:, component, component]
                 rho += slowing * rho * (1 - rho).clip(0, 1)
         return aim

@@ -1,11 +1,11 @@
 """Small counts cannot be moved to another level, so their trend is one of their distribution.
 
-Each count is replaced by its randomised quantile residual (Dunn and Smyth 1996): a normal score
-between those of its two thresholds, in a distribution that has the mean of its time. The scores
-are a continuous component without a trend, whose own marginal mends what that distribution lacks.
+Each count is replaced by its randomised quantile residual: a normal score between those of its
+two thresholds, in a distribution that has the mean of its time. The scores are a continuous
+component without a trend, whose own marginal mends what that distribution lacks.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Self
@@ -123,6 +123,11 @@ class CountTrend(Transform):
                 coefs[cell, :, column], bends[at] = mean
         arrays = is_count, is_whole, coefs, bends, dispersions, origins
         return [cls(design.span, *arrays, tuple(families))]
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+        return np.flatnonzero(self.is_count.any(axis=0)).tolist()
 
     def remove(self, record: Record) -> Record:
         """Replace each count by a score between its thresholds. The same step gets the same."""

@@ -18,6 +18,7 @@ from ..data.messages import Warnings
 from ..data.record import Record, standardise
 from ..data.times import distinct_rows, scattered
 from ..draws import Batch, Forward, Horizon, Picked, Pieces, Pointwise
+from ..marginals.continuation import CONTINUED_REACH
 from ..marginals.cycle_fit import fit_warp
 from ..marginals.cycles import Warp
 from ..marginals.maps import QuantileMaps
@@ -41,6 +42,8 @@ _VALUES_AT_ONCE = 2**19
 #: The lowest rho that is searched. The rest of the series is known for positive rho only.
 _LOWEST_RHO = -0.98
 
+#: At its own time, a value may lie so many times as far out as among all the values.
+_SPREAD_OF_SCORES = 1.5
 _PARTS_OF_PLACING = 3
 #: What is computed along time is kept for the next batch, up to so many values: 130 MB.
 _MOST_VALUES_KEPT = 2**24
@@ -57,8 +60,11 @@ class Cycles(Stage, Seasonality):
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
         """Fit the warp, if there are cycles."""
-        cycles = fitting.settings.cycles
-        return [cls(fit_warp(fitting.record, cycles, fitting.warnings))] if cycles else []
+        settings = fitting.settings
+        if not settings.cycles:
+            return []
+        warp = fit_warp(fitting.record, settings.cycles, fitting.warnings, settings.level_only)
+        return [cls(warp)]
 
     def forward(self, draw: Draw) -> Forward:
         """Prepare the warp along the horizon."""
@@ -67,8 +73,11 @@ class Cycles(Stage, Seasonality):
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Undo the warp, which rises, at both bounds."""
         positions = known.record.positions()
-        bounds = np.array([self.warp.to_latent(each, positions) for each in known.bounds])
-        return known._replace(bounds=bounds.clip(-FARTHEST, FARTHEST))
+        scores = known.bounds.clip(-CONTINUED_REACH, CONTINUED_REACH)
+        bounds = np.array([self.warp.to_latent(each, positions) for each in scores])
+        # A value that is out of its season would drag the rest, unless it is past the record too.
+        farthest = np.maximum(FARTHEST, _SPREAD_OF_SCORES * np.abs(scores))
+        return known._replace(bounds=bounds.clip(-farthest, farthest))
 
     def seasonality(self, so_far: Seasonality) -> Seasonality:
         """The marginals follow the cycles."""

@@ -3,7 +3,7 @@
 ``wet_amounts.py`` has the latent series behind the two.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -85,6 +85,11 @@ class WetAndAmount(Transform):
     def wet_pairs(self) -> WetPairs:
         """The components that it makes."""
         return WetPairs(self._amounts, self._indicators)
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+        return self.columns
 
     def remove(self, record: Record) -> Record:
         """Split each column."""

@@ -12,9 +12,12 @@ import numpy as np
 from ..data.messages import Names, Warnings
 from ..data.record import Record
 from ..draws import Forward
+from ..marginals.continuation import CONTINUED_REACH, FAR_OUT
+from ..marginals.distributions import Z_MAX
 from ..marginals.fitted import FittedMarginals, fit_parametric, tabulate_given, within_bounds
 from ..marginals.limits import Limits
-from ..numerics.arrays import Array
+from ..marginals.segments import Segments
+from ..numerics.arrays import Array, divide, position_of
 from ..numerics.normal import equiprobable
 from ..settings import Settings
 from ..surrogates.base import Draw
@@ -24,6 +27,8 @@ from .base import Fitting, Intervals, Stage
 _FEWEST_PER_SEGMENT = 4
 #: No value is taken to lie further out. One draw in a billion does, and the rest would be dragged.
 FARTHEST = 6.0
+#: A value that passes a marginal's range by under this share of it does so by rounding alone.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -63,6 +68,35 @@ class Marginals(Stage):
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Find the normal scores of the values. Those of a tied value are an interval."""
         return known._replace(bounds=_score_intervals(known, self.fitted, warnings))
+
+    def is_passed(self, known: Intervals, warnings: Warnings) -> Array:
+        """Tell the cells with values past a marginal's range, and report those far past it."""
+        maps = self.fitted.exact
+        record = known.record
+        ends = maps.from_normal(np.array([-Z_MAX, Z_MAX]), maps.slots[..., None])
+        lowest, highest = np.moveaxis(ends[:, record.seasons.of_step], -1, 0)
+        beyond = np.fmax(lowest - known.bounds[1], known.bounds[0] - highest)
+        extent = np.ptp(ends.swapaxes(1, 2).reshape(len(ends), ends.shape[2], -1), axis=-1)
+        far = np.nan_to_num(divide(beyond, extent[:, None]))
+        if far[..., : record.width].max(initial=0) > FAR_OUT:
+            far = far[..., : record.width]
+            cell, step, variable = position_of(far.argmax(), far)
+            warnings.add(
+                known.argument,
+                far.max(),
+                f"{known.argument} has {record.values[cell, step, variable]:g} in "
+                f"{record.names.column(variable, cell)}, outside the range of its marginal by "
+                f"{far.max():.3g} times that range ({np.sum(far > FAR_OUT)} such values), so what "
+                "is drawn near it is a guess. Check the value and its units.",
+            )
+        return far.max(axis=(1, 2), initial=0) > _ROUNDING
+
+    def continued(self, cells: Array, known: Sequence[Intervals]) -> Self:
+        """Continue the record's own marginals."""
+        stays_positive = np.ones(self.fitted.shape[::2], bool)
+        for each in known:
+            stays_positive &= ~(each.extremes()[..., 0] < 0)
+        return replace(self, fitted=self.fitted.continued(cells, stays_positive))
 
     def with_training(self, components: Record | None) -> Self:
         """Take on the components, from which the empirical marginals come."""
@@ -106,6 +140,8 @@ def _score_intervals(known: Intervals, marginals: FittedMarginals, warnings: War
         below, _ = marginal.to_normal(least)
         _, above = marginal.to_normal(greatest)
         first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)
+        if marginal.knots[-1] == CONTINUED_REACH:
+            first, last = _reach_of(marginal)
         scores[0][at] = np.minimum(below, last)
         scores[1][at] = np.maximum(above, first)
 
@@ -113,15 +149,18 @@ def _score_intervals(known: Intervals, marginals: FittedMarginals, warnings: War
         fractional = whole[cell, season, variable] & (np.ceil(least) > greatest)
         if variable < record.width and (outside | fractional).any():
             step = np.flatnonzero(outside | fractional)[-1]
-            remedy = "Fit with tail='pareto' or marginals= to reach further."
-            if slot in marginals.parametric or fractional[step]:
-                remedy = "Check the value, or fit with a distribution that reaches it."
             warnings.add(
                 known.argument,
                 abs(np.clip(mean, least[step], greatest[step]) - mean) / std,
                 f"{known.argument} has {record.values[at][step]:g} in "
                 f"{record.names.column(variable, cell, season)}, outside the range of its marginal "
                 f"at that step ({np.sum(outside | fractional)} such values). The others are drawn "
-                f"as if it were the nearest one inside. {remedy}",
+                f"as if it were the nearest one inside. Check the value, or fit with a "
+                "distribution that reaches it.",
             )
     return scores
+
+
+def _reach_of(marginal: Segments) -> Array:
+    """Return the z below and above which a map stays level."""
+    return marginal.changes.knots[[0, -1]]

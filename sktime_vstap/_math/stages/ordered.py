@@ -1,6 +1,6 @@
 """A column that is never below some others is modelled by its distance from their highest."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Self
@@ -109,6 +109,11 @@ class Differences(Transform):
         """The upper column, with each lower one."""
         return [(self.upper, lower) for lower in self.lower]
 
+    @property
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+        return [self.upper]
+
     def remove(self, record: Record) -> Record:
         """Replace the upper column by its distance."""
         pair = np.array([record.values[..., self.upper], _base(record.values, self.lower)])
@@ -150,7 +155,21 @@ class Differences(Transform):
         bounds[0, ..., self.upper] = np.minimum(low[0], plain)
         widest = np.where(high[1] == far, np.inf, np.maximum(high[1], plain))
         bounds[1, ..., self.upper] = widest
+        # A column that is only known to be within some range says nothing of the distance.
+        columns = known.bounds[..., [self.upper, *self.lower]]
+        bounds[..., self.upper][:, (columns[0] < columns[1]).any(axis=-1)] = np.nan
         return known._replace(bounds=bounds)
+
+    def is_passed(self, known: Intervals, warnings: Warnings) -> Array:
+        """Tell the cells in which the column, or one below it, is known to pass its ends."""
+        extremes = known.extremes()
+        highest = np.fmax.reduce(extremes[:, [self.upper, *self.lower], 1], axis=1)
+        return (extremes[:, self.upper, 0] < self.ends[:, 0]) | (highest > self.ends[:, 1])
+
+    def continued(self, cells: Array, known: Sequence[Intervals]) -> Self:
+        """Drop the ends that have no pile. The bounds keep to the limits."""
+        lifted = cells[:, None] & np.isinf(self.pile_edges)
+        return replace(self, ends=np.where(lifted, UNLIMITED, self.ends))
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
         """Add the distance to the base."""

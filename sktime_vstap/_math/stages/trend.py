@@ -11,7 +11,7 @@ c of either, so that values never cross them and the piles at them stay. The lev
 reference are parameters, which need not keep to the room, so their g has the first term alone.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
@@ -82,6 +82,11 @@ class Trend(Transform):
             )
         rounding = Rounding.of(values)
         return [cls(design.span, tuple(columns), coefs, reference, softness, ends, rounding)]
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+        return self.columns
 
     def remove(self, record: Record) -> Record:
         """Move the values to the reference level."""

@@ -15,7 +15,7 @@ LAST_DAY = 31
 #: February, less a weekend at its end.
 _SHORTEST_MONTH = 26 * DAY
 #: A weekend and two holidays can move the first or last working day of a month this far.
-_LONGEST_ROLL = 4
+LONGEST_ROLL = 4
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,9 @@ def find_months(timestamps: pd.Index, wavering: int) -> Months | None:
         return Months(step, LAST_DAY)
     on_weekdays = isinstance(timestamps, pd.DatetimeIndex) and timestamps.day_of_week.max() < 5
     if on_weekdays and np.ptp(day):
-        if day.max() - 1 <= _LONGEST_ROLL:
+        if day.max() - 1 <= LONGEST_ROLL:
             return Months(step, 1, "forward")
-        if days_to_end.max() <= _LONGEST_ROLL:
+        if days_to_end.max() <= LONGEST_ROLL:
             return Months(step, LAST_DAY, "backward")
     if np.ptp(day) <= wavering:
         return Months(step, int(commonest(day)))

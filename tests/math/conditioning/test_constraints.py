@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sktime_vstap._math.conditioning.constraints import Constraints, Range
-from sktime_vstap._math.conditioning.disaggregation import Contrast, Limits
+from sktime_vstap._math.conditioning.disaggregation import Contrast, Limits, Steered
 from sktime_vstap._math.data.messages import Names
 from tests.support.builders import said, totals_of
 
@@ -12,9 +12,14 @@ NAMES = Names(("low", "high"))
 FREE = np.full((6, 2), np.nan)
 
 
-def range_of(least=0, most=10, floor=0, ceiling=None, whole=False):
+def range_of(least=0, most=10, floor=0, ceiling=None, whole=False, dark=()):
     limits = (None if each is None else np.full(6, float(each)) for each in (floor, ceiling))
-    return Range(np.full(6, float(least)), np.full(6, float(most)), Limits(*limits), whole)
+    ends = np.full(6, float(least)), np.full(6, float(most))
+    return Range(*ends, Limits(*limits), whole, np.isin(np.arange(6), dark))
+
+
+def met(constraints, drawn):
+    return constraints.meet(Steered(drawn, [[0], [1]], np.copy))
 
 
 def checked(given, totals, ranges, orders=()):
@@ -59,10 +64,15 @@ def test_a_total_past_the_limits_is_refused_with_its_range(total):
         checked(with_values((0, 0, 2)), [[total, np.nan], [9, np.nan]], {0: range_of(1, 6, 1, 6)})
 
 
-@pytest.mark.parametrize("total", [5.9, 30.1])
-def test_a_total_past_the_marginal_is_reported(total):
+@pytest.mark.parametrize(("total", "is_far"), [(-18.1, 1), (-17.9, 0), (53.9, 0), (54.1, 1)])
+def test_a_total_is_reported_if_it_passes_the_marginal_by_its_whole_range(total, is_far):
     _, message = checked(FREE, [[6, np.nan], [total, np.nan]], {0: range_of(least=2, floor=None)})
-    assert f"period 1 is {total}, where its marginal gives 6 to 30 (1 periods" in message
+    assert (f"period 1 is {total}, where its marginal gives 6 to 30 (1 per" in message) == is_far
+
+
+def test_dark_steps_stay_zero_unless_a_total_has_no_others():
+    constraints, _ = checked(FREE, [[6, np.nan], [6, np.nan]], {0: range_of(dark=[0, 3, 4, 5])})
+    assert np.flatnonzero(constraints.given[:, 0] == 0).tolist() == [0]
 
 
 def test_given_values_may_add_up_to_their_total_but_for_rounding():
@@ -82,7 +92,7 @@ def test_values_meet_their_totals_their_order_and_what_is_given(rng):
     ranges = {1: range_of(), 0: range_of(whole=True)}
     constraints, _ = checked(with_values((0, 0, 2)), [[9, 10], [12, 20]], ranges, [(1, 0)])
     drawn = np.sort(rng.uniform(1, 5, (4, 6, 2)))
-    values = constraints.meet(drawn, drawn)
+    values = met(constraints, drawn)
     assert values.reshape(4, 2, 3, 2).sum(axis=2) == pytest.approx(
         np.tile([[9, 10], [12, 20]], (4, 1, 1))
     )
@@ -93,14 +103,14 @@ def test_values_meet_their_totals_their_order_and_what_is_given(rng):
 def test_free_values_give_way_to_given_ones():
     constraints = Constraints(with_values((0, 0, 7), (1, 1, 0.5)), None, {}, [(1, 0)])
     drawn = np.tile([1.0, 3], (1, 6, 1))
-    assert constraints.meet(drawn, drawn)[0, :3].tolist() == [[7, 7], [0.5, 0.5], [1, 3]]
+    assert met(constraints, drawn)[0, :3].tolist() == [[7, 7], [0.5, 0.5], [1, 3]]
 
 
 def test_a_contrast_reshapes_values_within_their_totals():
     constraints, _ = checked(FREE, [[6, np.nan], [6, np.nan]], {0: range_of()})
     constraints.contrasts[0] = Contrast(np.zeros(1), np.full((2, 1), 2.0))
     drawn = np.tile([[1.0], [2], [3]], (1, 2, 2))
-    assert constraints.meet(drawn, drawn)[0, :3, 0] == pytest.approx(np.array([1, 4, 9]) * 6 / 14)
+    assert met(constraints, drawn)[0, :3, 0] == pytest.approx(np.array([1, 4, 9]) * 6 / 14)
 
 
 def test_which_variables_are_bounded():

@@ -6,11 +6,13 @@ from sktime_vstap._math.conditioning.disaggregation import (
     Contrast,
     Limits,
     Sums,
+    Wanted,
     _newton_step,
     _spreads,
     in_whole_numbers,
     learn_contrast,
     meet_totals,
+    off_the_limits,
     steer,
     suits_contrast,
 )
@@ -25,6 +27,10 @@ POSITIVE = Limits(np.zeros(12), None)
 
 def sums_over(rows, wanted, positive):
     return Sums(sparse.csr_array(rows), np.array(wanted, float), np.full(len(wanted), positive))
+
+
+def met(x, totals, sums, movable, limits, likeliest):
+    return meet_totals(x, Wanted(totals, sums, movable, limits), likeliest)
 
 
 def test_linear_sums_are_steered_along_the_regression(rng):
@@ -61,10 +67,10 @@ def test_newton_s_step_is_on_the_sum_or_on_its_logarithm():
 
 def test_an_even_change_is_a_shift_or_a_factor():
     sums = TOTALS.add_up(X)[0]
-    assert meet_totals(X, TOTALS, sums - 8, ALL, NO_LIMITS, X) == pytest.approx(X - 2)
-    assert meet_totals(X, TOTALS, 3 * sums, ALL, POSITIVE, X) == pytest.approx(3 * X)
+    assert met(X, TOTALS, sums - 8, ALL, NO_LIMITS, X) == pytest.approx(X - 2)
+    assert met(X, TOTALS, 3 * sums, ALL, POSITIVE, X) == pytest.approx(3 * X)
     above_one = Limits(np.ones(12), None)
-    assert meet_totals(X + 1, TOTALS, 3 * sums + 4, ALL, above_one, X) == pytest.approx(3 * X + 1)
+    assert met(X + 1, TOTALS, 3 * sums + 4, ALL, above_one, X) == pytest.approx(3 * X + 1)
 
 
 @pytest.mark.parametrize("limits", [NO_LIMITS, POSITIVE])
@@ -72,9 +78,7 @@ def test_an_uneven_change_leaves_no_jump_between_periods(limits):
     totals = totals_of([0, 0, 0], [0, 30, 60, 90])
     limits = limits._replace(floor=None if limits.floor is None else np.zeros(90))
     wanted = np.array([30.0, 60, 45])
-    (found,) = meet_totals(
-        np.ones((1, 90)), totals, wanted, np.ones(90, bool), limits, np.ones((1, 90))
-    )
+    (found,) = met(np.ones((1, 90)), totals, wanted, np.ones(90, bool), limits, np.ones((1, 90)))
     assert totals.add_up(found) == pytest.approx(wanted) and np.abs(np.diff(found)).max() < 0.08
 
 
@@ -82,15 +86,31 @@ def test_an_uneven_change_leaves_no_jump_between_periods(limits):
 def test_limits_and_fixed_steps_hold(floor):
     movable = np.arange(12) != 2
     wanted = np.array([14.5, 19, -2])
-    found = meet_totals(X, TOTALS, wanted, movable, Limits(floor, np.full(12, 5.0)), X)
+    found = met(X, TOTALS, wanted, movable, Limits(floor, np.full(12, 5.0)), X)
     assert TOTALS.add_up(found * movable)[0] == pytest.approx(wanted) and found[0, 2] == 3
     assert found.max() <= 5 and (floor is None or found.min() >= -1)
 
 
 def test_a_dry_period_puts_its_total_on_the_likeliest_step_that_may_move():
     dry = X * (np.arange(12) // 4 != 1)
-    found = meet_totals(dry, TOTALS, np.array([6.0, 7, 8]), np.arange(12) != 4, POSITIVE, X)
+    found = met(dry, TOTALS, np.array([6.0, 7, 8]), np.arange(12) != 4, POSITIVE, X)
     assert found[0, 4:8] == pytest.approx([0, 0, 0, 7])
+
+
+@pytest.mark.parametrize("change", [-0.5, 0.5])
+def test_values_at_a_limit_stay_there_while_the_others_can_make_up_the_sum(change):
+    x = np.tile([0.0, 2, 3, 5], (1, 3))
+    found = met(x, TOTALS, np.full(3, 10 + change), ALL, Limits(np.zeros(12), np.full(12, 5.0)), x)
+    assert found[0, :4] == pytest.approx([0, 2 + 0.4 * change, 3 + 0.6 * change, 5])
+
+
+def test_a_period_at_its_floor_leaves_it_where_the_latent_series_is_highest():
+    z = np.tile([-3.0, -1, -1.5, -2.5], (1, 3)) + 4 * (np.arange(12) > 7)
+    wanted = Wanted(TOTALS, np.array([4.5, 0, 8]), ALL, POSITIVE)
+    found = off_the_limits(z.clip(0), lambda shift: (z + shift).clip(0), wanted)
+    # A shift of 2 gives a third of the sum, and is found to 0.03.
+    assert found[0, :4] == pytest.approx([0, 1, 0.5, 0], abs=0.04)
+    assert np.array_equal(found[:, 4:], z.clip(0)[:, 4:])
 
 
 def test_rounding_carries_the_fractions_on():

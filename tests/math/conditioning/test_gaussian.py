@@ -1,16 +1,19 @@
 import numpy as np
 import pytest
-from scipy import linalg, sparse, stats
+from scipy import linalg, stats
 
 from sktime_vstap._math.conditioning.gaussian import Posterior, _site_parameters
+from sktime_vstap._math.conditioning.precision import BlockPrecision
 from tests.support.builders import UnitNoise, batch_of
 from tests.support.references import regression
 
 
 def posterior_of(covariance, low, high):
-    precision = np.linalg.inv(covariance)
-    banded = sparse.csr_array(np.where(np.abs(precision) < 1e-9, 0, precision))
-    return Posterior(banded, np.array(low, float), np.array(high, float))
+    """In a chain, each innovation rests on its own entry and the one before."""
+    whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+    taps = np.column_stack([np.append(0, whitening.diagonal(-1)), whitening.diagonal()])
+    precision = BlockPrecision(taps[:, None], np.arange(len(taps)))
+    return Posterior(precision, np.array(low, float), np.array(high, float))
 
 
 def chain(size, rho=0.8):
@@ -30,6 +33,9 @@ def test_points_against_a_dense_solve():
     assert responses.T @ responses == pytest.approx(covariance)
     assert posterior.covariance_times(np.eye(6))[free][:, free] == pytest.approx(covariance)
     assert posterior.completed(np.nan_to_num(values, nan=9)[None])[0, free] == pytest.approx(mean)
+    found = posterior.moments()
+    assert found.mean[free] == pytest.approx(mean) and not found.std[~free].any()
+    assert found.std[free] ** 2 == pytest.approx(covariance.diagonal())
 
 
 def test_intervals_against_rejection(rng):

@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import linalg, sparse
+from scipy import linalg
 
 from sktime_vstap._math.numerics.matrices import (
     BandedFactor,
+    BandedRows,
     conjugate_gradients,
     is_positive_definite,
     least_movement,
-    lower_band,
     with_floor,
 )
+from tests.support.references import lower_band
 
 
 @given(st.integers(1, 150), st.integers(0, 45))
@@ -19,12 +20,21 @@ def test_against_the_dense_inverse(size, depth):
     rng = np.random.default_rng(size)
     root = np.triu(np.tril(rng.standard_normal((size, size))), -depth) / (depth + 1)
     precision = root @ root.T + np.eye(size)
-    factor = BandedFactor.of(lower_band(sparse.csr_array(precision)))
+    factor = BandedFactor.of(lower_band(precision))
     covariance = np.linalg.inv(precision)
     assert factor.variances() == pytest.approx(covariance.diagonal())
     assert factor.covariance_times(np.eye(size)) == pytest.approx(covariance)
     coloured = factor.colour(np.eye(size))
     assert coloured.T @ coloured == pytest.approx(covariance)
+
+
+@pytest.mark.parametrize("first", range(4))
+def test_some_rows_of_a_band_against_the_dense_product(rng, first):
+    lower = np.triu(np.tril(rng.standard_normal((14, 14))), -3)
+    matrix = lower + lower.T
+    vectors = rng.standard_normal((2, 14))
+    found = BandedRows(lower_band(matrix), first).times(np.pad(vectors, ((0, 0), (4, 4))))
+    assert found == pytest.approx(vectors @ matrix[:, first::4])
 
 
 def test_least_movement_is_symmetric_and_reaches_the_covariance(rng):
@@ -47,7 +57,7 @@ def test_a_floor_raises_the_low_eigenvalues_alone(rng):
 def test_a_diagonal_can_be_added_to_a_band():
     precision = linalg.toeplitz([2, -0.7, 0.2, 0, 0])
     added = np.array([0, 1, 0, 3, 0.5])
-    factor = BandedFactor.of(lower_band(sparse.csr_array(precision)), added)
+    factor = BandedFactor.of(lower_band(precision), added)
     covariance = np.linalg.inv(precision + np.diag(added))
     assert factor.covariance_times(np.eye(5)) == pytest.approx(covariance)
 

@@ -1,8 +1,10 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from sktime_vstap._math.processes.base import GaussianInnovations, Known
+from sktime_vstap._math.processes.base import GaussianInnovations, OverDraw
 from tests.support.builders import batch_of, horizon_of, specified, whole
 
 
@@ -32,10 +34,8 @@ def test_other_innovations_drive_either_process(params):
 
 
 def test_a_map_of_the_draw_sees_zeros_for_the_past():
-    known = Known(None, None, None, n_past=2)
-    found = known.over_draw(
-        lambda series: series.cumsum(axis=1) + np.arange(5)[:, None], np.ones((1, 3, 1))
-    )
+    whole = SimpleNamespace(carried=lambda series: series.cumsum(axis=1) + np.arange(5)[:, None])
+    found = OverDraw(whole, n_past=2).carried(np.ones((1, 3, 1)))
     assert found.ravel().tolist() == [3, 5, 7]
 
 

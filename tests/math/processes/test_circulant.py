@@ -141,7 +141,7 @@ def test_known_values_against_a_dense_solve(process, rng, n_past):
     assert found == pytest.approx(expected[2 * n_past :, 2 * n_past :], abs=0.002)
     # This product is the VAR's alone, of which a part has no memory. It only guides a search.
     size = 14 - 2 * n_past
-    rough = sampler.covariance_times(0, np.eye(size).reshape(size, -1, 2)).reshape(size, size)
+    rough = sampler.given(0).covariance_times(np.eye(size).reshape(size, -1, 2)).reshape(size, size)
     assert rough == pytest.approx(found[:size, :size], abs=0.06)
 
 

@@ -48,8 +48,11 @@ def test_a_known_duplicate_is_a_known_source(process):
     free = np.isnan(values).ravel()
     assert found_mean[free] == pytest.approx(mean, abs=1e-6)
     assert found_covariance[free][:, free] == pytest.approx(covariance, abs=1e-6)
-    product = sampler.covariance_times(0, np.eye(6).reshape(6, 2, 3))
+    product = sampler.given(0).covariance_times(np.eye(6).reshape(6, 2, 3))
     assert product.reshape(6, 6) == pytest.approx(found_covariance, abs=1e-6)
+    moments = sampler.given(0).moments()
+    assert moments.mean.ravel() == pytest.approx(found_mean, abs=1e-6)
+    assert moments.std.ravel() ** 2 == pytest.approx(found_covariance.diagonal(), abs=1e-6)
 
 
 def test_each_cell_has_its_own_duplicates(process):

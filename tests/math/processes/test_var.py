@@ -8,8 +8,8 @@ from sktime_vstap._math.data.seasons import SeasonOrder, StepSeasons
 from sktime_vstap._math.draws import Horizon
 from sktime_vstap._math.processes.base import GaussianInnovations, Known
 from sktime_vstap._math.processes.var import GaussianVAR
-from tests.support.builders import exact_moments, goal_of, specified
-from tests.support.inputs import LEADING_PAIR
+from tests.support.builders import exact_moments, goal_of, seasons_of, specified
+from tests.support.inputs import LEADING_PAIR, ar1
 from tests.support.references import (
     block_covariance,
     periodic_series,
@@ -79,9 +79,22 @@ def test_known_values_against_a_dense_solve(rng, advance, seasons, n_past, n_kno
     assert found_mean == pytest.approx(mean[2 * n_past :], abs=1e-6)
     assert found == pytest.approx(expected[2 * n_past :, 2 * n_past :], abs=1e-6)
     if n_known == 10:
-        assert sampler.covariance_times(0, np.eye(20).reshape(20, 10, 2)).reshape(
+        assert sampler.given(0).covariance_times(np.eye(20).reshape(20, 10, 2)).reshape(
             20, 20
         ) == pytest.approx(found)
+
+
+def test_a_refit_finds_the_correlations_of_its_series():
+    process = specified([stats.norm()] * 2, [np.eye(2), np.zeros((2, 2))]).process
+    z = ar1(0.7, 3000, 2) @ [[1, 0.6], [0, 0.8]]
+    found = process.refitted(z[None], seasons_of(3000))
+    assert found.gaussian[0, 0] == pytest.approx(plain_correlations(z, 1), abs=1e-3)
+    assert np.array_equal(found.target, process.target)
+
+
+def test_a_loosened_process_has_no_exact_relation():
+    process = specified([stats.norm()] * 2, [[1, 0.999], [0.999, 1]]).process
+    assert np.linalg.eigvalsh(process.loosened(0.05).gaussian[0, 0, 0])[0] == pytest.approx(0.05)
 
 
 def test_the_stored_arrays_are_a_var_of_all_the_variables():

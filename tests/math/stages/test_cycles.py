@@ -7,6 +7,7 @@ from sktime_vstap._math.correlation.entries import FreeEntries, HermiteTable
 from sktime_vstap._math.correlation.hermite import STAIRS, sum_with_rest
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
 from sktime_vstap._math.draws import Picked
+from sktime_vstap._math.marginals.continuation import CONTINUED_REACH
 from sktime_vstap._math.marginals.cycles import Warp
 from sktime_vstap._math.numerics.arrays import spans
 from sktime_vstap._math.stages.base import Intervals
@@ -99,7 +100,8 @@ def test_forward_and_back_and_at_picked_values():
     low, high = STAGE.inverse(
         Intervals("", record, np.array([scores[0], scores[0] + np.inf])), None
     ).bounds
-    assert low == pytest.approx(z[0]) and high.max() == 6
+    assert low == pytest.approx(z[0])
+    assert high[0] == pytest.approx(((CONTINUED_REACH - LEVEL) / SPREAD).clip(max=45))
 
 
 def test_levels_and_thresholds_follow_the_time():

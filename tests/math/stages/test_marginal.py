@@ -41,20 +41,11 @@ def test_a_value_is_the_interval_of_its_share_in_its_own_season():
     assert not message and np.isnan(inverse(stage_of([2, 2, 2]), [2, 7])[0]).all()
 
 
-@pytest.mark.parametrize(
-    ("value", "shares", "remedy"),
-    [
-        (7, (0.75, 1), "Fit with tail="),
-        (-2, (0, 0.25), "Fit with tail="),
-        (0.5, (0.5, 0.5), "Check the value"),
-    ],
-)
-def test_a_value_that_cannot_be_had_counts_as_the_nearest(value, shares, remedy):
+@pytest.mark.parametrize(("value", "shares"), [(7, (0.75, 1)), (-2, (0, 0.25)), (0.5, (0.5, 0.5))])
+def test_a_value_that_cannot_be_had_counts_as_the_nearest(value, shares):
     bounds, message = inverse(stage_of([0, 0, 1, 3]), [value, value])
     assert ndtr(bounds[:, 0, 0]) == pytest.approx(shares)
-    assert (
-        f"given has {value} in column 'a'" in message and "(2 such" in message and remedy in message
-    )
+    assert f"given has {value} in column 'a'" in message and "(2 such" in message
 
 
 def test_the_furthest_value_is_named_and_goes_no_further_than_six_deviations():

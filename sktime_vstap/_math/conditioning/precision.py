@@ -1,0 +1,82 @@
+"""The precision matrix of a series whose innovations are W z, for a W that is banded in blocks.
+
+It is ``Q = W' W``. Steps have few distinct rows of W, so neither matrix is ever laid out whole.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..numerics.arrays import Array, groups, spans
+
+#: The entries of a band that are looked up at once, whose positions then fit in the cache.
+_ENTRIES_AT_ONCE = 2**16
+
+
+class BlockPrecision:
+    """Step t has the rows ``taps[which[t]]`` of W, which are (K, (w+1) K), for steps t - w to t."""
+
+    def __init__(self, taps: Array, which: Array) -> None:
+        self._taps = taps
+        self._which = which
+        self._width = taps.shape[1]
+        self._n_lags = taps.shape[2] // self._width
+
+    def times(self, rows: Array) -> Array:
+        """Multiply (M, T K) rows by Q."""
+        width = self._width
+        before = (self._n_lags - 1) * width
+        padded = np.pad(rows, ((0, 0), (before, 0)))
+        windows = sliding_window_view(padded, before + width, axis=1)[:, ::width]
+        product = np.zeros(padded.shape).reshape(len(rows), -1, width)
+        for number, steps in self._steps_alike:
+            own = self._taps[number]
+            spread = (windows[:, steps] @ own.T @ own).reshape(len(rows), len(steps), -1, width)
+            for lag in range(self._n_lags):
+                product[:, steps + lag] += spread[:, :, lag]
+        return product.reshape(len(rows), -1)[:, before:]
+
+    def band(self, kept: Array) -> Array:
+        """Return Q among the rising positions ``kept``, with entry [j + d, j] at [d, j]."""
+        columns, pattern = self._columns
+        height = columns.shape[2] - 1
+        steps, variables = np.divmod(kept, self._width)
+        first_row = steps * self._width
+        depth = np.max(np.searchsorted(kept, first_row + height) - np.arange(len(kept)), initial=1)
+        starts = (pattern[steps] * self._width + variables) * (height + 1)
+        below = sliding_window_view(np.append(kept, np.full(depth, 2**62)), depth)
+
+        band = np.empty((len(kept), depth))
+        for some in spans(len(kept), max(_ENTRIES_AT_ONCE // depth, 1)):
+            rows = np.minimum(below[some] - first_row[some, None], height)
+            columns.take(starts[some, None] + rows, out=band[some])
+        return band.T
+
+    @cached_property
+    def _steps_alike(self) -> list[tuple[int, Array]]:
+        return list(groups(self._which))
+
+    @cached_property
+    def _columns(self) -> tuple[Array, Array]:
+        """The distinct columns of Q from the diagonal block down, and which each step has.
+
+        They are (patterns, K, (w+1) K + 1), and end in a zero that stands for all further entries.
+        """
+        n_lags = self._n_lags
+        width = self._width
+        # A step's columns rest on its own rows and those of the next w steps, which may be past
+        # the end and then are zero.
+        taps = np.concatenate([self._taps, np.zeros_like(self._taps[:1])])
+        following = sliding_window_view(np.append(self._which, [-1] * (n_lags - 1)), n_lags)
+        pattern = np.zeros(len(self._which), int)
+        for later in following.T.astype(int):
+            codes = pattern * len(taps) + later % len(taps)
+            _, first, pattern = np.unique(codes, return_index=True, return_inverse=True)
+
+        # Q[s + l, s] = sum_m W[s + m, s + l]' W[s + m, s]
+        columns = np.zeros((len(first), width, n_lags * width + 1))
+        for m, numbers in enumerate(following[first].T.astype(int)):
+            from_s = taps[numbers][:, :, (n_lags - 1 - m) * width :]
+            columns[:, :, : (m + 1) * width] += from_s[:, :, :width].mT @ from_s
+        return columns, pattern

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from sktime_vstap import Angle, VSTAPSurrogate
+from tests.support.inputs import ar1, tolerant
+
+
+def share_within_90_percent(drawn, truth):
+    """Of 39 draws, the second and the last but one hold a fortieth with a chance of 90%."""
+    rank = np.sum(drawn < truth, axis=0)
+    return np.mean((rank >= 2) & (rank <= 37))
+
+
+def test_intervals_between_known_directions_cover():
+    u, v = np.split(ar1(0.95, 3000, 2), 2, axis=1)
+    model = VSTAPSurrogate(1, kinds=Angle(), random_state=0).fit(np.degrees(np.arctan2(u, v)) % 360)
+    truth = model.sample(6000).ravel()
+    drawn = model.sample(
+        given=np.where(np.arange(6000) % 2, np.nan, truth)[:, None], n_realizations=39
+    )
+
+    def turns(x):
+        return (x[..., 1::2] - truth[::2] + 180) % 360
+
+    # The standard error is 0.0055. Vectors of one length cover 0.83.
+    found = share_within_90_percent(turns(drawn.reshape(39, -1)), turns(truth))
+    assert found == pytest.approx(0.9, abs=0.025)
+
+
+@tolerant
+@pytest.mark.parametrize("correlation", ["pearson", "spearman", "normal_scores"])
+def test_correlations_that_disagree_do_not_make_intervals_overconfident(correlation, rng):
+    """Six close relatives, each with gaps of its own, whose correlations need a repair."""
+    z = ar1(0.9, 1500, 1) + 0.05 * ar1(0.3, 1500, 6, seed=1)
+    truth = np.exp(0.6 * z)
+    hidden = (rng.random((300, 6)) < 0.3).repeat(5, axis=0)
+    holed = np.where(hidden, np.nan, truth)
+    # Marginals from each column's own steps would add an error as large as the relations leave.
+    model = VSTAPSurrogate(2, marginals=stats.lognorm(0.6), correlation=correlation, random_state=0)
+    model.fit(holed)
+    assert model._model.overall.process.repair
+    free = model.sample()
+
+    drawn = model.sample(given=holed, n_realizations=39)
+    # The 540 runs give the share to within 0.01.
+    assert share_within_90_percent(drawn[:, hidden], truth[hidden]) == pytest.approx(0.9, abs=0.03)
+    assert np.array_equal(model.sample(), free)
