@@ -355,17 +355,40 @@ def given_its_own_sample(fitted):
         fitted.sample(given=fitted.container.of(own))
 
 
+def by_week(fitted, argument, statistic):
+    weeks = fitted.record[:210].interpolate("nearest").bfill().ffill().resample("7D")
+    wanted = weeks.agg(statistic)
+    wanted.iloc[:, 1:] = np.nan
+    drawn = fitted.sample(210, **{argument: fitted.container.of(wanted)})
+    assert np.allclose(drawn.groupby(drawn.index // 7).agg(statistic).iloc[:, 0], wanted.iloc[:, 0])
+
+
 def totalled(fitted):
-    totals = fitted.record[:210].interpolate("nearest").bfill().ffill().resample("7D").sum()
-    totals.iloc[:, 1:] = np.nan
-    drawn = fitted.sample(210, totals=fitted.container.of(totals))
-    assert np.allclose(drawn.iloc[:, 0].to_numpy().reshape(-1, 7).sum(axis=1), totals.iloc[:, 0])
+    by_week(fitted, "totals", "sum")
+
+
+def averaged(fitted):
+    by_week(fitted, "means", "mean")
+
+
+def covered(fitted):
+    """A hidden value of the model's own sample ranks among 19 draws as one of them does."""
+    own = fitted.sample(600, random_state=1).set_axis(DAYS[:600])
+    hidden = np.random.default_rng(0).random(own.shape) < 0.3
+    drawn = fitted.sample(None, 19, given=fitted.container.of(own.mask(hidden)))
+    drawn, truth = drawn.to_numpy().reshape(19, *own.shape)[:, hidden], own.to_numpy()[hidden]
+    # With ties broken at random, it is past them all with a chance of 10%.
+    share = np.mean((drawn >= truth).all(axis=0) / (1 + np.sum(drawn == truth, axis=0)))
+    share += np.mean((drawn <= truth).all(axis=0) / (1 + np.sum(drawn == truth, axis=0)))
+    assert abs(share - 0.1) < 4 * np.sqrt(0.1 * 0.9 / len(truth))
 
 
 def imputed(fitted):
     holed = fitted.record.mask(np.random.default_rng(0).random(fitted.record.shape) < 0.05)
-    imputer = VSTAPImputer(fitted.model, fill="draw", random_state=0)
-    assert fitted.table(imputer.fit_transform(fitted.container.of(holed))).notna().all(axis=None)
+    X = fitted.container.of(holed)
+    imputer = VSTAPImputer(fitted.model, random_state=0).fit(X)
+    for fill in "draw", "mean":
+        assert fitted.table(imputer.set_params(fill=fill).transform(X)).notna().all(axis=None)
 
 
 OF_ANY_METHOD = [stored, transformed, in_other_units]
@@ -378,6 +401,8 @@ OPERATIONS = [
     given,
     given_its_own_sample,
     totalled,
+    averaged,
+    covered,
     imputed,
 ]
 
