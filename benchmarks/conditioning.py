@@ -1,6 +1,6 @@
-"""Gap filling, drivers and disaggregation on real records, and how their cost grows.
+"""Drivers and disaggregation on real records, and how their cost grows.
 
-Name tables to run only those: ``python -m benchmarks.conditioning gaps totals``.
+Name tables to run only those: ``python -m benchmarks.conditioning driver totals``.
 """
 
 import logging
@@ -11,54 +11,12 @@ import numpy as np
 import pandas as pd
 import synhydro
 from scipy import stats
-from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-from sklearn.impute import IterativeImputer
 from synhydro.core.ensemble import EnsembleMetadata
 
-from sktime_vstap import Intermittent, VSTAPImputer, VSTAPSurrogate
+from sktime_vstap import Intermittent, VSTAPSurrogate
 
-from .common import dated_record, month_end_jump, peak_memory, race, rms, run_tables, table
-
-RECORDS = {
-    "daily flows, first 8000": ("flow_daily_delaware", 8000),
-    "wind": ("wind_ireland", None),
-    "Seattle": ("weather_seattle", None),
-    "air quality": ("air_quality_uci", None),
-    "Trentino": ("rain_daily_trentino", None),
-}
-RUN = 5
-
-
-def hidden_runs(X: pd.DataFrame) -> np.ndarray:
-    """Mark a fifth of the values, in runs of five steps."""
-    chosen = np.random.default_rng(0).random((-(-len(X) // RUN), X.shape[1])) < 0.2
-    return chosen.repeat(RUN, axis=0)[: len(X)] & X.notna().to_numpy()
-
-
-def gaps() -> None:
-    """Print the RMS error of each fill in standard deviations, and the coverage of intervals."""
-
-    def rows() -> Iterator[list[str]]:
-        for name, (file, length) in RECORDS.items():
-            X = dated_record(file)[:length].astype(float)
-            hidden = hidden_runs(X)
-            holed = X.mask(hidden)
-            imputer = VSTAPImputer(random_state=0).fit(holed)
-            fills = [
-                imputer.transform(holed),
-                IterativeImputer(random_state=0).fit_transform(holed),
-                holed.interpolate(limit_direction="both"),
-            ]
-            errors = [rms(((fill - X) / X.std()).to_numpy()[hidden]) for fill in fills]
-            copies = imputer.sample(holed, 99).to_numpy().reshape(99, *X.shape)[:, hidden]
-            # The 5th and the 95th of 99 draws hold a hundredth with a chance of 90%.
-            low, high = np.sort(copies, axis=0)[[4, 94]]
-            truth = X.to_numpy()[hidden]
-            covered = np.mean((low <= truth) & (truth <= high))
-            yield [name, *(f"{error:.3f}" for error in errors), f"{covered:.1%}"]
-
-    header = ["Record", "VSTAPImputer", "IterativeImputer", "Interpolation", "90% covers"]
-    table("A fifth hidden", header, rows())
+from .common import dated_record, month_end_jump, peak_memory, race, run_tables, table
+from .filling import hidden_runs
 
 
 def driver() -> None:
@@ -168,4 +126,4 @@ def specified() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(gaps, driver, totals, growth, specified)
+    run_tables(driver, totals, growth, specified)

@@ -11,7 +11,7 @@ from unittest.mock import patch
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sktime_vstap import Intermittent, VSTAPSurrogate, lagged_correlations
+from sktime_vstap import Intermittent, VSTAPImputer, VSTAPSurrogate, lagged_correlations
 from sktime_vstap._math.draws import Forward
 from sktime_vstap._math.surrogates.rank import Reordering
 from sktime_vstap.datasets import make_var5_4
@@ -24,7 +24,7 @@ LONG = make_var5_4(40_000, random_state=0)
 
 
 class FastPath(NamedTuple):
-    """A call is made with and without ``switch``, a name in ``_math``, set to ``off``."""
+    """A call is made with and without ``switch``, a name in the package, set to ``off``."""
 
     name: str
     use: str
@@ -54,75 +54,87 @@ def bounds_of_many() -> Call:
     return lambda: VSTAPSurrogate(order=0).fit(wide).feasible_bounds_
 
 
+def fill_of_wind() -> Call:
+    """Return the call that fills a fifth of the wind record."""
+    wind = dated_record("wind_ireland")
+    holed = wind.mask(np.random.default_rng(0).random(wind.shape) < 0.2)
+    return partial(VSTAPImputer().fit(holed).transform, holed)
+
+
 PATHS = [
     FastPath(
         "a VAR in lanes", "a million steps",
         lambda: draw(X, 1, 10**6),
-        "processes.filters._LARGEST_LANE_STATE", 0,
+        "_math.processes.filters._LARGEST_LANE_STATE", 0,
     ),
     FastPath(
         "a grid for the quantile maps", "100 realizations",
         lambda: draw(X, 100),
-        "surrogates.quantile._MOST_INTERPOLATED", 0,
+        "_math.surrogates.quantile._MOST_INTERPOLATED", 0,
     ),
     FastPath(
         "amounts at wet steps alone", "hourly rain with a yearly cycle",
         lambda: draw(
             dated_record("rain_hourly_philadelphia"), 50, kinds=Intermittent(), cycles="year"
         ),
-        "stages.wet_amounts._Unselecting.before", Forward.before,
+        "_math.stages.wet_amounts._Unselecting.before", Forward.before,
     ),
     FastPath(
         "ranks by a packed sort", '`"rank"`, 12 seasons, 100 realizations',
         lambda: draw(X, 100, method="rank", season=12),
-        "surrogates.rank.Reordering._ranking", by_lexsort,
+        "_math.surrogates.rank.Reordering._ranking", by_lexsort,
     ),
     FastPath(
         "sums by runs of a season", '`"matched"`, hourly rain by month',
         lambda: draw(dated_record("rain_hourly_philadelphia"), 1, method="matched", season="month"),
-        "correlation.estimates._LONG_RUN",
+        "_math.correlation.estimates._LONG_RUN",
     ),
     FastPath(
         "filters by Fourier frames", '`"matched"`, 64 channels',
         lambda: draw(mixed_channels(), 1, method="matched", order=10),
-        "surrogates.recolouring._FEWEST_VALUES",
+        "_math.surrogates.recolouring._FEWEST_VALUES",
     ),
     FastPath(
         "the Langevin gradient by frames", '`"matched"`, one Gaussian variable, order 40',
         lambda: draw(LONG[:, :1], 4, method="matched", order=40),
-        "surrogates.relaxation.worth_frames", lambda *_: False,
+        "_math.surrogates.relaxation.worth_frames", lambda *_: False,
     ),
     FastPath(
         "Whittle's recursion in matching", '`"matched"`, 32 channels, order 30',
         lambda: draw(mixed_channels(32, 4000), 1, method="matched", order=30),
-        "surrogates.recolouring._LARGE_WINDOW",
+        "_math.surrogates.recolouring._LARGE_WINDOW",
     ),
     FastPath(
         "Whittle's recursion in a fit", "five variables, order 600",
         lambda: fit(LONG, order=600),
-        "correlation.windows._LARGE_WINDOW",
+        "_math.correlation.windows._LARGE_WINDOW",
     ),
     FastPath(
         "lagged sums by Fourier transform", "correlations to lag 730",
         lambda: partial(lagged_correlations, dated_record("wind_ireland"), 730),
-        "numerics.fourier.MANY_LAGS",
+        "_math.numerics.fourier.MANY_LAGS",
     ),
     FastPath(
         "feasible bounds in one product", "200 variables",
         bounds_of_many,
-        "correlation.integrals._DENSE_SHARE", 0,
+        "_math.correlation.integrals._DENSE_SHARE", 0,
     ),
     FastPath(
         "a repair of low rank", "a fit of flu",
         lambda: fit(record("flu_counts_germany")),
-        "correlation.repair.needs_pairwise", lambda *_: True,
+        "_math.correlation.repair.needs_pairwise", lambda *_: True,
+    ),
+    FastPath(
+        "a mean by quadrature", "a fill of wind",
+        fill_of_wind,
+        "_execution.filling._has_quadrature", lambda _: False,
     ),
 ]  # fmt: skip
 
 
 def row(path: FastPath) -> list[object]:
     """Race a call with the path and without."""
-    switch_off = partial(patch, f"sktime_vstap._math.{path.switch}", path.off)
+    switch_off = partial(patch, f"sktime_vstap.{path.switch}", path.off)
     # A model remembers its choices, so each call has a model of its own.
     with switch_off():
         plain_call = path.prepare()
