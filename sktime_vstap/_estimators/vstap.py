@@ -364,7 +364,7 @@ class VSTAPSurrogate(BaseSurrogate):
             the trend follow it. For data without timestamps it is the number of a step.
         given : like the training data, optional
             Values that samples have exactly, with NaN or absent columns where they are to be drawn.
-            It sets the time axis. For skewed data, fit with ``correlation="spearman"``.
+            It sets the time axis.
         totals : like the training data, on coarser steps, optional
             Sums to disaggregate, such as ``X.resample("MS").sum()``, for some or all columns.
             Samples add up to them. It sets the time axis. NaN leaves a period free.
