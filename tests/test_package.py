@@ -44,6 +44,7 @@ MATHEMATICS = [
     "simulate",
     "calibrate",
     "latent_given",
+    "resampling",
     "condition",
     "score",
     "fit",

@@ -1,12 +1,14 @@
 """The built-in statistics of ``compare``. Each is a class, made for one record."""
 
-from collections.abc import Hashable
+from itertools import product
 from typing import Literal, Protocol
 
 import numpy as np
 
+from .._math.data.messages import Names
+from .._math.data.times import scattered
 from .._math.diagnostics import statistics
-from .._math.numerics.arrays import Array
+from .._math.numerics.arrays import Array, observed_mean
 from .._time.cycles import steps_per_year, visible_cycles
 from .stretches import Stretch
 
@@ -30,6 +32,17 @@ _EXTREME = 0.95
 _VOLATILITY_LAGS = {"lag 1": range(1, 2), "lags 2 to 20": range(2, 21)}
 #: A longer cycle would swamp the table.
 _MOST_SEASONS = 60
+#: Spells are measured in the lowest and the highest tenth, as those of low flow usually are.
+_SPELL_SHARE = 0.1
+#: The percentages of a variable that may count as its extremes. The first is taken that has enough
+#: steps to average over.
+_EXTREME_PERCENTAGES = (1, 5)
+_STEPS_FOR_MEAN = 20
+#: The extremes of so many variables at most are looked at, since each adds rows for all the others.
+_MOST_DRIVERS = 6
+#: The seasons of meteorology, by the month modulo 12, divided by 3.
+_QUARTERS = ("December to February", "March to May", "June to August", "September to November")
+_ENDS = {"lowest": -1, "highest": 1}
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -84,7 +97,7 @@ class BlockMeans(Statistic):
     )
     is_size = True
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         self._sizes = _block_sizes(record, _BLOCKS_FOR_SPREAD)
 
     def rows(self, stretch: Stretch) -> Rows:
@@ -104,7 +117,7 @@ class Spells(Statistic):
     )
     is_size = True
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         self._levels = spell_levels(record.series)[:, None]
 
     def rows(self, stretch: Stretch) -> Rows:
@@ -119,19 +132,45 @@ class Spells(Statistic):
         return is_intermittent(series)
 
 
+class QuantileSpells(Statistic):
+    """The mean lengths of the spells below a low quantile, and above a high one."""
+
+    hint = (
+        "Quantile spells: under Gaussian dependence, low spells last as long as high ones. Set "
+        "innovations='empirical', and cycles= if the record has a cycle."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        pass
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"mean spell in the {end} {_SPELL_SHARE:.0%}": statistics.mean_spell(
+                statistics.is_above_quantile(sign * stretch.series, 1 - _SPELL_SHARE)
+            )
+            for end, sign in _ENDS.items()
+        }
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables that have no dry spells."""
+        return ~is_intermittent(series)
+
+
 class BlockMaxima(Statistic):
     """The mean maximum of a year, or of the longest block of which the record has a few."""
 
     hint = (
-        "Block maxima: tail='pareto' or marginals= reach past the record. Extremes that come in "
-        "clusters are a limit of Gaussian dependence."
+        "Block maxima: tail='pareto' or marginals= reach past the record. For extremes that "
+        "come as sudden, short peaks, set innovations='empirical'."
     )
     hint_if_above = (
         "Block maxima: those of the samples are too high. If the record's high values come in long "
         "runs, raise order or set memory=. If a tail or a family reaches too far, set bounds=."
     )
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         year = steps_per_year(record.axis) or np.inf
         sizes = _block_sizes(record, _BLOCKS_FOR_MAXIMA)
         self._sizes = [size for size in sizes if size <= year + 1][-1:] or sizes[:1]
@@ -142,6 +181,30 @@ class BlockMaxima(Statistic):
             f"mean {size}-step maximum": statistics.mean_block_maximum(stretch.series, size)
             for size in self._sizes
         }
+
+
+class BlockMinima(BlockMaxima):
+    """The mean minimum of the same blocks."""
+
+    hint = (
+        "Block minima: those of the samples are too low. If the record's low values come in long, "
+        "quiet runs, set innovations='empirical'. If a tail reaches too far, set bounds=."
+    )
+    hint_if_above = (
+        "Block minima: tail='pareto' or marginals= reach past the record. For extremes that come "
+        "as sudden, short dips, set innovations='empirical'."
+    )
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"mean {size}-step minimum": -statistics.mean_block_maximum(-stretch.series, size)
+            for size in self._sizes
+        }
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables whose minimum is not simply zero."""
+        return ~is_intermittent(series)
 
 
 class Storage(Statistic):
@@ -157,7 +220,7 @@ class Storage(Statistic):
     )
     is_size = True
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         year = steps_per_year(record.axis)
         self._unit = "steps"
         self._steps = 1.0
@@ -179,9 +242,9 @@ class Storage(Statistic):
 class Asymmetry(Statistic):
     """The skewness of the changes from step to step."""
 
-    hint = "Asymmetry: a Gaussian process rises as fast as it falls, which is a limit of the model."
+    hint = "Asymmetry: a Gaussian process rises as fast as it falls. Set innovations='empirical'."
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         pass
 
     def rows(self, stretch: Stretch) -> Rows:
@@ -193,7 +256,7 @@ class AbsoluteValues(Statistic):
     """The autocorrelation of absolute values, which shows volatility clustering."""
 
     hint = (
-        "Absolute values: the model has no volatility clustering, which is a limit of it. If the "
+        "Absolute values: for volatility that clusters, set innovations='empirical'. If the "
         "spread follows a cycle, set cycles= or season=."
     )
     hint_if_above = (
@@ -201,7 +264,7 @@ class AbsoluteValues(Statistic):
         "Set memory=, or cycles= if the record oscillates with a fixed period."
     )
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         length = record.series.shape[1]
         self._lags = {name: lags for name, lags in _VOLATILITY_LAGS.items() if lags.stop < length}
 
@@ -219,16 +282,78 @@ class JointExtremes(Statistic):
     """The share of the other variables that are extreme when one is."""
 
     hint = (
-        "Joint extremes: Gaussian dependence sets how often extremes coincide, which is a limit of "
-        "the model."
+        "Joint extremes: under Gaussian dependence, the correlation sets how often extremes "
+        "coincide. Set innovations='empirical'."
     )
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         pass
 
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
         return {"joint extremes": statistics.joint_extremes(stretch.series, _EXTREME)}
+
+
+class MeanInExtremes(Statistic):
+    """The mean of each variable where another is extreme, such as load in the hottest hours."""
+
+    hint = (
+        "Mean in extremes: under Gaussian dependence, one variable follows another alike over its "
+        "whole range. Set innovations='empirical'."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        width, length = record.series.shape
+        self._drivers = scattered(width, _MOST_DRIVERS)
+        self._labels = [names.variables[k] for k in self._drivers]
+        self._percentages = [
+            each for each in _EXTREME_PERCENTAGES if each * length >= 100 * _STEPS_FOR_MEAN
+        ][:1]
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        rows: Rows = {}
+        for percentage, (end, sign) in product(self._percentages, _ENDS.items()):
+            drivers = sign * stretch.series[self._drivers]
+            extreme = statistics.is_above_quantile(drivers, 1 - percentage / 100)
+            means = statistics.means_where(stretch.series, extreme).T
+            means[np.arange(len(means)), self._drivers] = np.nan
+            for label, own in zip(self._labels, means):
+                rows[f"mean in the {end} {percentage}% of {label}"] = own
+        return rows
+
+
+class SeasonalCorrelations(Statistic):
+    """The mean correlation with the other variables, in each quarter of the year or each season.
+
+    Those with which a variable falls, over the whole record, count with their sign changed.
+    """
+
+    hint = (
+        "Seasonal correlations: cycles= changes the marginals alone. Set innovations='empirical' "
+        "as well, or season= in its place."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._has_year = any(cycle.season == "month" for cycle in visible_cycles(record.axis))
+        self._labels = [f"season {label}" for label in names.seasons]
+        if self._has_year:
+            self._labels = list(_QUARTERS)
+        if len(self._labels) > _MOST_SEASONS:
+            self._labels = []
+        self._signs = np.sign(statistics.same_step_correlations(record.series))
+        np.fill_diagonal(self._signs, np.nan)
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        parts = stretch.date_field("month") % 12 // 3 if self._has_year else stretch.seasons
+        return {
+            f"correlation with the others in {label}": observed_mean(
+                self._signs * statistics.same_step_correlations(stretch.series[:, parts == part])
+            )
+            for part, label in enumerate(self._labels)
+            if (parts == part).any()
+        }
 
 
 def _when(field: str, part: int) -> str:
@@ -245,12 +370,13 @@ class MeanCycle(Statistic):
         "that part of the date."
     )
 
-    def __init__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> None:
+    def __init__(self, record: Stretch, names: Names) -> None:
         self._parts = {
             cycle.season: np.unique(record.date_field(cycle.season))
             for cycle in visible_cycles(record.axis)
         }
-        self._seasons = seasons if not self._parts and len(seasons) <= _MOST_SEASONS else ()
+        is_by_season = not self._parts and len(names.seasons) <= _MOST_SEASONS
+        self._seasons = names.seasons if is_by_season else ()
 
     def rows(self, stretch: Stretch) -> Rows:
         """Measure the record or a sample."""
@@ -268,28 +394,36 @@ class MeanCycle(Statistic):
 BuiltInName = Literal[
     "block_means",
     "spells",
+    "quantile_spells",
     "block_maxima",
+    "block_minima",
     "storage",
     "asymmetry",
     "absolute_values",
     "joint_extremes",
+    "mean_in_extremes",
+    "seasonal_correlations",
     "mean_cycle",
 ]
 
 
 class StatisticMaker(Protocol):
-    """Makes a statistic for a record, given the labels of its seasons."""
+    """Makes a statistic for a record, given the labels of its variables and seasons."""
 
-    def __call__(self, record: Stretch, seasons: tuple[Hashable, ...]) -> Statistic: ...
+    def __call__(self, record: Stretch, names: Names) -> Statistic: ...
 
 
 BUILT_IN: dict[BuiltInName, StatisticMaker] = {
     "block_means": BlockMeans,
     "spells": Spells,
+    "quantile_spells": QuantileSpells,
     "block_maxima": BlockMaxima,
+    "block_minima": BlockMinima,
     "storage": Storage,
     "asymmetry": Asymmetry,
     "absolute_values": AbsoluteValues,
     "joint_extremes": JointExtremes,
+    "mean_in_extremes": MeanInExtremes,
+    "seasonal_correlations": SeasonalCorrelations,
     "mean_cycle": MeanCycle,
 }

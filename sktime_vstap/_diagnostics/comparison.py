@@ -15,6 +15,7 @@ from .._time.seasons import Season
 from .._types import TimeSeriesLike
 from .display import Report, as_html, as_plain_text
 from .ensemble import Ensemble, SamplesLike, correlations_of
+from .realism import realism_of
 from .statistics_table import FEWEST_STRETCHES, StatisticsLike, StatisticsTable
 
 if TYPE_CHECKING:
@@ -54,9 +55,10 @@ def compare(
     season : int or str, optional
         Compare marginals and correlations season by season, as in :class:`VSTAPSurrogate`.
     statistics : str or callable, or a list or dict of them, optional
-        Names among "block_means", "spells", "block_maxima", "storage", "asymmetry",
-        "absolute_values", "joint_extremes" and "mean_cycle"; or functions of one variable, which
-        get a Series, or an array if X is one. By default, the built-in ones that suit the data.
+        Names among "block_means", "spells", "quantile_spells", "block_maxima", "block_minima",
+        "storage", "asymmetry", "absolute_values", "joint_extremes", "mean_in_extremes",
+        "seasonal_correlations" and "mean_cycle"; or functions of one variable, which get a Series,
+        or an array if X is one. By default, the built-in ones that suit the data.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
@@ -274,6 +276,23 @@ class Comparison:
         return pd.DataFrame(
             rows, pd.Index(self._ensemble.variables, name="variable", tupleize_cols=False)
         )
+
+    def realism(self) -> pd.Series:
+        """Say whether the samples look like the record, and whether they are more than copies.
+
+        Both figures are taken on windows of 8 steps in the record's normal scores, and are means
+        over up to five realizations.
+
+        Returns
+        -------
+        Series
+            ``auc`` is how well a classifier tells the record's windows from the samples': 0.5 is
+            not at all, and 1 is always. Samples that reuse the record can fall below 0.5, so a
+            record that the model has not seen is the fairer test.
+            ``novelty`` is near 0 for copies of the record, and near 1 for new series. It is NaN if
+            the record repeats itself.
+        """
+        return realism_of(self._ensemble)
 
     def plot(self, axes: "AxesLike | None" = None) -> Array:
         """Plot the errors by lag, and the distances between marginals.

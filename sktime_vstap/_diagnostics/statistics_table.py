@@ -169,7 +169,7 @@ def _choose(asked: StatisticsLike | None, record: Stretch, ensemble: Ensemble) -
             chosen.append(_UsersStatistic(name, each, ensemble.variables, ensemble.labelled))
         else:
             check_choice("statistics, if not a function,", each, BUILT_IN)
-            chosen.append(BUILT_IN[each](record, ensemble.record.names.seasons))  # type: ignore[index]
+            chosen.append(BUILT_IN[each](record, ensemble.record.names))  # type: ignore[index]
     return chosen
 
 

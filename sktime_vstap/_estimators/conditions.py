@@ -245,7 +245,7 @@ def _recent(
             f"{axis.timestamps(0, 1)[0]}. End the history before that."
         )
     check_conditioning_size(between, model)
-    recent = np.asarray(history.values[:, -model.process.history_steps :])
+    recent = np.asarray(history.values[:, -model.history_steps :])
     values = np.pad(recent, ((0, 0), (0, between), (0, 0)), constant_values=np.nan)
     return _on_axis(labelled, values, replace(following, skip=following.skip - recent.shape[1]))
 

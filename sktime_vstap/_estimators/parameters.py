@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self, get_args
 
 from sklearn.base import BaseEstimator
 
@@ -27,6 +27,8 @@ from ..exceptions import warn
 from .columns import BoundsLike, KindsLike, check_bounds, check_kinds, read_bounds, read_kinds
 from .specification import per_variable
 
+InnovationsName = Literal["gaussian", "empirical"]
+
 #: Psi itself is computed to about this, so no finer ``tol`` can be met.
 _FINEST_TOL = 1e-12
 #: The order that is chosen is at most 10 log10(n), which is below this for any record.
@@ -48,6 +50,7 @@ class Parameters:
     trend: TrendName | None
     kinds: KindsLike
     bounds: BoundsLike
+    innovations: InnovationsName
     correlation: Correlation
     calibrate: bool
     solver: Solver
@@ -73,6 +76,7 @@ class Parameters:
         check_choice("trend", self.trend, (None, *TREND_CURVES))
         check_kinds(self.kinds)
         check_bounds(self.bounds)
+        check_choice("innovations", self.innovations, get_args(InnovationsName))
         check_choice("correlation", self.correlation, MEASURES)
         check_conflicts(vars(self))
         if not isinstance(self.tol, Real) or not _FINEST_TOL <= self.tol < 1:
@@ -156,6 +160,7 @@ class Parameters:
         return replace(
             self.settings(order, marginals, layout),
             calibrate=bool(self.calibrate),
+            empirical_innovations=self.innovations == "empirical",
             cycles=cycles,
             trend=trend,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
@@ -176,7 +181,10 @@ class Conflict(NamedTuple):
     advice: str
 
 
-_NEED_A_RECORD = ("tail", "season", "cycles", "trend", "kinds", "calibrate", "independent_dims")
+_NEED_A_RECORD = (
+    *("tail", "season", "cycles", "trend", "kinds"),
+    *("innovations", "calibrate", "independent_dims"),
+)
 _CANNOT_KEEP = "Use method='quantile'."
 
 CONFLICTS = (
@@ -200,6 +208,8 @@ CONFLICTS = (
     ),
     Conflict("trend", "method", ("piecewise", "rank", "matched"), _CANNOT_KEEP),
     Conflict("kinds", "method", ("piecewise", "rank", "matched"), _CANNOT_KEEP),
+    Conflict("innovations", "method", ("rank", "matched"), _CANNOT_KEEP),
+    Conflict("innovations", "calibrate", None, "Leave calibrate out."),
     Conflict("cycles", "calibrate", None, "Leave calibrate out, or use season in place of cycles."),
     Conflict("kinds", "calibrate", None, "Leave calibrate out."),
     Conflict("cycles", "solver", ("fixed_point",), "Use solver='auto'."),
@@ -233,7 +243,9 @@ def check_suits_spec(params: Mapping[str, object], last_lag: int) -> None:
 
 
 def is_set(value: object) -> bool:
-    """Tell an option that is in use from None, False and an empty list or dict."""
+    """Tell an option that is in use from None, False, "gaussian", and an empty list or dict."""
+    if isinstance(value, str):
+        return value != "gaussian"
     if hasattr(value, "__len__"):
         return len(value) > 0
     return bool(value)

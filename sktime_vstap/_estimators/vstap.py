@@ -53,7 +53,7 @@ from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, 
 from .base import BaseSurrogate
 from .columns import BoundsLike, KindsLike
 from .conditions import Arguments, read_arguments
-from .parameters import Parameters, check_suits_spec
+from .parameters import InnovationsName, Parameters, check_suits_spec
 from .preparation import (
     check_rows_fit,
     obstacle_to_reordering,
@@ -107,6 +107,9 @@ class VSTAPSurrogate(BaseSurrogate):
     bounds : (low, high), or dict of them, default=None
         Physical limits of each column, or of all, such as ``{"humidity": (0, 100), "rain":
         (0, None)}``. They hold in every output, and a pile of values at one keeps its share.
+    innovations : {"gaussian", "empirical"}, default="gaussian"
+        What drives z. "empirical" draws the record's own innovations, each where the state is
+        alike, so that floods recede, volatility clusters and extremes come together.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure in which correlations are fitted and reported: that of the values, of their
         ranks, or of the normal quantiles of their ranks. :meth:`from_spec` also takes "kendall".
@@ -207,6 +210,7 @@ class VSTAPSurrogate(BaseSurrogate):
         trend: TrendName | None = None,
         kinds: KindsLike = None,
         bounds: BoundsLike = None,
+        innovations: InnovationsName = "gaussian",
         correlation: Correlation = "pearson",
         calibrate: bool = False,
         solver: Solver = "auto",
@@ -230,6 +234,7 @@ class VSTAPSurrogate(BaseSurrogate):
         self.trend = trend
         self.kinds = kinds
         self.bounds = bounds
+        self.innovations = innovations
         self.correlation = correlation
         self.calibrate = calibrate
         self.solver = solver

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -96,9 +95,11 @@ class SamplingJob:
         assert horizon.given is not None
         simulator = fixed_simulator(cells)
         if record is not None and not np.isnan(horizon.given.values).all():
-            refit = partial(suited_to_given_values, model, record, simulator)
-            process = self.model.remembered(("given", cells.start, cells.stop), refit)
-            model = Model.joining(model.stages, process, model.measure)
+            process = self.model.remembered(
+                ("given", cells.start, cells.stop),
+                lambda: suited_to_given_values(model, record, simulator).process,
+            )
+            model = model.with_process(process)
         sampler = ConditionedSampler(model, self.output, horizon)
         if record is not None:
             sampler.learn_contrasts(model, self.output, horizon, record, simulator)

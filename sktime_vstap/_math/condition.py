@@ -16,7 +16,6 @@ from .conditioning.disaggregation import (
 )
 from .data.messages import Warnings
 from .data.record import Record
-from .data.seasons import StepSeasons
 from .draws import Batch, Forward, Horizon, Pieces, Totals
 from .latent_given import LatentGiven
 from .marginals.limits import whole_limits
@@ -124,18 +123,15 @@ class ConditionedSampler:
         if np.sum(totals.values > 0, axis=1).max() < FEWEST_PERIODS:
             return
 
-        length = len(totals.closed)
-        seasons = StepSeasons(record.seasons.of_step[:length], record.seasons.order)
-        nothing = replace(
-            record, values=np.full_like(record.values[:, :length], np.nan), seasons=seasons
-        )
-        own = Horizon(length, seasons, record.times, given=nothing, totals=totals)
+        record = record.first(len(totals.closed))
+        nothing = replace(record, values=np.full_like(record.values, np.nan))
+        own = Horizon(record.length, record.seasons, record.times, given=nothing, totals=totals)
         (drawn,) = next(
             simulator(ConditionedSampler(model, output, own), nothing.values.shape, 1, 0)
         )
         for cell, variable in np.ndindex(record.values.shape[::2]):
             wanted = totals.values[cell, :, variable]
-            recorded = record.values[cell, :length, variable]
+            recorded = record.values[cell, :, variable]
             contrast = learn_contrast(recorded, drawn[cell, :, variable], totals, wanted)
             if contrast is not None:
                 self._constraints[cell].contrasts[variable] = contrast

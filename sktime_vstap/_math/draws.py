@@ -17,6 +17,11 @@ from .numerics.arrays import Array
 Pieces = Iterator[tuple[slice, Array]]
 
 
+def whole(pieces: Pieces) -> Array:
+    """Join the pieces of a batch."""
+    return np.concatenate([piece for _, piece in pieces], axis=2)
+
+
 class Noise(Protocol):
     """Random numbers, from a stream of its own for each of M realizations and C cells."""
 

@@ -21,6 +21,7 @@ from .diagnostics.screening import find_missing_codes, find_unobserved_parts, sc
 from .marginals.fitted import FittedMarginals
 from .model import Model
 from .numerics.arrays import Array
+from .resampling import check_correlations, with_empirical_innovations
 from .settings import Settings
 from .simulate import Simulator, simulate_like
 from .stages import fit_stages
@@ -74,6 +75,14 @@ def fit_record(
     goal = _goal(target, record.seasons.order, measured, marginals, settings)
     shortfalls = Warnings()
     process = settings.process.fit(goal, shortfalls)
+    if settings.empirical_innovations:  # They refit the process, so its shortfalls are gone.
+        model = Model.joining(stages, process, settings.measure)
+        model = with_empirical_innovations(model, record, simulator, warnings)
+        model = _corrected(model, record, settings, simulator)
+        check_correlations(model, record, simulator, warnings)
+        advance(1)
+        return model, warnings
+
     # An output that matches the target mends the error of the process, and reports its own.
     if not settings.output.matches_target:
         warnings.include(shortfalls)

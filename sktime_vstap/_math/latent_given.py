@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from .conditioning.gaussian import NARROW
 from .correlation.measures import MEASURES
 from .data.messages import Warnings
 from .data.record import Record
-from .data.seasons import StepSeasons
-from .draws import Batch, Horizon, Pieces
+from .draws import Batch, Horizon, Pieces, whole
 from .model import Model
 from .numerics.arrays import Array
-from .processes.base import Known, Process
+from .processes.base import Known
 from .simulate import Simulator
 from .stages.base import Stages
 from .stages.circular import RADIUS, Direction
@@ -24,12 +24,10 @@ _MOST_ROUNDS = 8
 #: It starts from a process in which no relation leaves less variance than this. One that is exact
 #: by accident would else be drawn into the gaps, and so confirm itself.
 _FIRST_FLOOR = 0.01
-#: It looks at so many steps at most, 90 years of days, and at fewer if its band would pass so many
-#: entries, 130 MB.
-_MOST_STEPS = 2**15
+#: It looks at so many steps at most, 180 years of days, and at fewer if the band of the values that
+#: it draws would pass so many entries, 130 MB.
+_MOST_STEPS = 2**16
 _MOST_ENTRIES = 2**24
-#: A value counts as hidden if its interval of z is wider than this.
-_TIED = 0.25
 
 
 class LatentGiven:
@@ -38,7 +36,7 @@ class LatentGiven:
     fewest_realizations = 1
 
     def __init__(self, model: Model, horizon: Horizon, known: Known) -> None:
-        self.sampler = model.process.sampler(horizon, known, model.innovations)
+        self.sampler = model.innovations.drive(model.process, horizon, known)
         self._length = horizon.length
         self._is_known = ~np.isnan(known.low[:, known.n_past :])
         self._rings = [
@@ -48,12 +46,12 @@ class LatentGiven:
         ]
         if self._rings:
             assert horizon.given is not None
-            self._free = model.process.sampler(horizon, None, model.innovations)
+            self._free = model.innovations.drive(model.process, horizon, None)
             self._centres = _latent_at_zero(model, horizon.given)
 
     def generate(self, batch: Batch) -> Pieces:
         """Generate z, in one piece."""
-        z = _whole(self.sampler.generate(batch))
+        z = whole(self.sampler.generate(batch))
         if self._rings:
             self._vary_lengths(z, batch)
         yield slice(0, self._length), z
@@ -68,7 +66,7 @@ class LatentGiven:
         all, the directions between the known ones would be too sure.
         """
         centres = self._centres[batch.cells]
-        free = _whole(self._free.generate(replace(batch, noise=batch.noise.independent())))
+        free = whole(self._free.generate(replace(batch, noise=batch.noise.independent())))
         changes = np.zeros(z.shape)
         for ring in self._rings:
             lengths = np.linalg.norm((free - centres)[..., ring], axis=-1, keepdims=True)
@@ -76,10 +74,6 @@ class LatentGiven:
         changes *= self._is_known[batch.cells]
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             z[:, position] += self.sampler.given(cell).carried(changes[:, position])
-
-
-def _whole(pieces: Pieces) -> Array:
-    return np.concatenate([piece for _, piece in pieces], axis=2)
 
 
 def _latent_at_zero(model: Model, like: Record) -> Array:
@@ -96,34 +90,56 @@ def _latent_at_zero(model: Model, like: Record) -> Array:
     return np.nan_to_num(later.inverse(zeros, "given", Warnings())[0])
 
 
-def suited_to_given_values(model: Model, record: Record, simulator: Simulator) -> Process:
-    """Refit the latent process to the training data, by stochastic EM, if it needs that.
+def suited_to_given_values(model: Model, record: Record, simulator: Simulator) -> Model:
+    """Refit the latent process to the training data, if it needs that.
 
     Correlations that were solved for one by one disagree a little. That is harmless in a free draw.
     But where variables are closely related, and above all after a repair, it leaves relations that
     the record does not have, and a conditional draw takes them at their word. The sample
     correlations of the record's own latent series agree with one another.
     """
+    # Empirical innovations come with a refit, and a long memory has a ridge of its own.
+    if model.process.has_memory or not model.innovations.is_gaussian:
+        return model
     has_gaps = np.isnan(record.values[:, record.is_open]).any()
     # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.
-    if not (model.process.repair or (has_gaps and model.measure == MEASURES["normal_scores"])):
-        return model.process
+    if model.process.repair or (has_gaps and model.measure == MEASURES["normal_scores"]):
+        return refitted(model, affordable_part(model, record), simulator)
+    return model
 
-    per_step = (model.process.order + 1) * model.n_components**2
-    length = min(record.length, _MOST_STEPS, _MOST_ENTRIES // per_step)
-    seasons = StepSeasons(record.seasons.of_step[:length], record.seasons.order)
-    record = replace(record, values=record.values[:, :length], seasons=seasons, closed=None)
-    known = model.known(None, record, Warnings())
-    assert known is not None
-    if length < per_step / model.n_components:  # Too few steps for correlations of their own.
-        return model.process
-    hidden = np.clip(1 - np.mean(known.high - known.low < _TIED), _LEFT, 1 - _LEFT)
+
+def affordable_part(model: Model, record: Record) -> Record:
+    """Return as much of the start of a record as its latent series can be drawn for."""
+    record = record.first(_MOST_STEPS)
+    known = _known_of(model, record)
+    drawn = np.mean(~(known.high - known.low <= NARROW))
+    entries = drawn * record.length * (model.process.order + 1) * model.n_components**2
+    return record.first(int(record.length / max(entries / _MOST_ENTRIES, 1)))
+
+
+def refitted(model: Model, record: Record, simulator: Simulator) -> Model:
+    """Fit the process to the latent series of a record, by stochastic EM."""
+    if record.length < (model.process.order + 1) * model.n_components:
+        return model  # There are too few steps for correlations of their own.
+    known = _known_of(model, record)
+    hidden = np.clip(known.is_hidden.mean(), _LEFT, 1 - _LEFT)
     rounds = int(np.clip(np.ceil(np.log(_LEFT) / np.log(hidden)), _FEWEST_ROUNDS, _MOST_ROUNDS))
-
-    horizon = Horizon(length, seasons, record.times, given=record)
     process = model.process.loosened(_FIRST_FLOOR)
     for trial in range(rounds):
-        sampler = LatentGiven(replace(model, process=process), horizon, known)
-        (z,) = next(simulator(sampler, known.low.shape, 1, trial))
-        process = process.refitted(z, seasons)
-    return process
+        z = latent_series(replace(model, process=process), record, simulator, trial)
+        process = process.refitted(z, record.seasons)
+    return model.with_process(process)
+
+
+def latent_series(model: Model, record: Record, simulator: Simulator, trial: int) -> Array:
+    """Return the (C, n, components) z behind a record. It is drawn in gaps and within ties."""
+    known = _known_of(model, record)
+    horizon = Horizon(record.length, record.seasons, record.times, given=record)
+    (z,) = next(simulator(LatentGiven(model, horizon, known), known.low.shape, 1, trial))
+    return z
+
+
+def _known_of(model: Model, record: Record) -> Known:
+    known = model.known(None, record, Warnings())
+    assert known is not None
+    return known

@@ -16,7 +16,7 @@ from .data.record import Record
 from .draws import Forward, Horizon
 from .marginals.fitted import FittedMarginals
 from .numerics.arrays import Array
-from .processes.base import GaussianInnovations, Innovations, Known, Process
+from .processes.base import GaussianInnovations, InnovationSource, Known, Process
 from .stages.base import Intervals, Measured, Stages
 from .stages.bounds import Bounds
 from .stages.marginal import Marginals
@@ -33,12 +33,17 @@ class Model:
     stages: Stages
     process: Process
     measure: Measure
-    innovations: Innovations = field(default_factory=GaussianInnovations)
+    innovations: InnovationSource = field(default_factory=GaussianInnovations)
 
     @classmethod
     def joining(cls, stages: Stages, process: Process, measure: Measure) -> Self:
         """Make the model of fitted stages, and of the process that was solved for them."""
-        return cls(stages.each(lambda stage: stage.with_process(process)), process, measure)
+        return cls(stages, process, measure).with_process(process)
+
+    def with_process(self, process: Process) -> Self:
+        """Take on a process, and let the stages take what they need from it."""
+        stages = self.stages.each(lambda stage: stage.with_process(process))
+        return replace(self, stages=stages, process=process)
 
     @property
     def marginals(self) -> FittedMarginals:
@@ -73,6 +78,11 @@ class Model:
         return self.marginals.shape[2]
 
     @property
+    def history_steps(self) -> int:
+        """The number of past steps that are worth conditioning on."""
+        return max(self.process.history_steps, self.innovations.history_steps)
+
+    @property
     def names(self) -> Names:
         """The labels of the components."""
         return self.marginals.names
@@ -87,7 +97,9 @@ class Model:
         stages = self.stages.each(lambda stage: stage.for_cells(cells))
         components = stages.of_training(record)
         stages = stages.each(lambda stage: stage.with_training(components))
-        return replace(self, stages=stages, process=self.process.for_cells(cells))
+        process = self.process.for_cells(cells)
+        innovations = self.innovations.for_cells(cells)
+        return replace(self, stages=stages, process=process, innovations=innovations)
 
     def without_record(self) -> Self:
         """Let go of the training data, and of all that was computed from it."""
@@ -97,7 +109,8 @@ class Model:
         """Append the cells of other models. The result holds no record."""
         stages = self.stages.followed_by([other.stages for other in others])
         process = self.process.followed_by([other.process for other in others])
-        return replace(self, stages=stages, process=process)
+        innovations = self.innovations.followed_by([other.innovations for other in others])
+        return replace(self, stages=stages, process=process, innovations=innovations)
 
     def reaching(self, horizon: Horizon, warnings: Warnings) -> Self:
         """Continue the model past its record, in the cells with totals or known values there."""

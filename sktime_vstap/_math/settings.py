@@ -61,6 +61,7 @@ class Settings:
     output: OutputMethod
     measure: Measure
     calibrate: bool = False
+    empirical_innovations: bool = False
     cycles: Sequence[CycleScale] = ()
     #: The variables whose spread and skew do not follow the cycles.
     level_only: Sequence[int] = ()

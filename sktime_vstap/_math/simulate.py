@@ -35,10 +35,11 @@ class ModelSampler:
         if horizon.history is not None:
             model = model.reaching(horizon, self._warnings)
         known = model.known(horizon.history, None, self._warnings)
-        self._latent = model.process.sampler(horizon, known, model.innovations)
+        self._latent = model.innovations.drive(model.process, horizon, known)
         self._stages = model.forward(output, horizon, record)
         wanted = self._latent.fewest_realizations
-        self.fewest_realizations = min(stage.batch_floor(wanted) for stage in self._stages)
+        floors = [stage.batch_floor(wanted) for stage in self._stages]
+        self.fewest_realizations = min(floors, default=wanted)
 
     def generate(self, batch: Batch) -> Pieces:
         """Generate some realizations of some cells."""
@@ -82,7 +83,7 @@ def simulate_like(model: Model, record: Record, simulator: Simulator) -> Record:
     samples = np.concatenate(list(simulator(sampler, record.values.shape, count, trial=0)))
     if record.closed is not None:
         samples[:, :, record.closed] = np.nan
-    values = samples.swapaxes(0, 1).reshape(model.n_cells, -1, model.width)
+    values = samples.swapaxes(0, 1).reshape(len(record.values), -1, model.width)
     seasons = StepSeasons(np.tile(record.seasons.of_step, count), record.seasons.order)
     return replace(record, values=values, seasons=seasons, closed=None)
 

@@ -4,6 +4,7 @@ The strings here and in the other schema files are the format. No class or field
 these can change, while a change to a string needs a new version and an upgrade from this one.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,10 @@ from .._math.data.seasons import SeasonOrder
 from .._math.model import Model
 from .._math.numerics.arrays import Array
 from .._math.processes import PROCESSES
-from .._math.processes.base import Process
+from .._math.processes.base import GaussianInnovations, InnovationSource, Process
 from .._math.processes.dense import DenseProcess
+from .._math.processes.empirical import EmpiricalInnovations
+from .._math.processes.walk import Library
 from .._math.stages.base import Transform
 from .._math.surrogates import OUTPUT_METHODS
 from .._time.cycles import Timeline, read_cycles
@@ -53,6 +56,7 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
         "cycles": [cycle.argument for cycle in labelled.timeline.cycles],
         **write_stages(model),
         **_write_process(model.process),
+        **_write_innovations(model.innovations),
     }
 
     lagged = (*_EACH_MODEL, "lag", *_PAIR)
@@ -100,6 +104,7 @@ def read(contents: Contents) -> LabelledModel:
     slot_shape = (len(process.target), seasons.order.count, process.width)
     stages = read_stages(Stored(header, slot_shape, layout.names, record))
     model = Model.joining(stages, process, MEASURES[header.get("measure", "pearson")])
+    model = replace(model, innovations=_read_innovations(header))
     return LabelledModel(ChunkedModel(model, training), layout, seasons, timeline, members)
 
 
@@ -129,3 +134,29 @@ def _read_process(contents: Contents, season_order: SeasonOrder) -> DenseProcess
     kind = PROCESSES[header["process"]]
     own = kind.from_arrays(arrays, duplicates)
     return kind(order, max_lag, season_order, repair, target, duplicates, *own)
+
+
+def _write_innovations(source: InnovationSource) -> Entry:
+    if not isinstance(source, EmpiricalInnovations):
+        return {}
+    libraries = [
+        {
+            "innovations": own.innovations,
+            "states": own.states,
+            "axes": own.axes,
+            "angles": own.angles,
+            "moves": own.moves,
+            "run_length": own.run_length,
+        }
+        for own in source.libraries
+    ]
+    return {"libraries": libraries}
+
+
+def _read_innovations(header: Entry) -> InnovationSource:
+    if "libraries" not in header:
+        return GaussianInnovations()
+    keys = "innovations", "states", "axes", "angles", "moves", "run_length"
+    return EmpiricalInnovations(
+        tuple(Library(*(entry[key] for key in keys)) for entry in header["libraries"])
+    )

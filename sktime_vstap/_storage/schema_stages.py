@@ -21,6 +21,7 @@ from .._math.stages.cycles import Cycles
 from .._math.stages.extension import Extension
 from .._math.stages.intermittent import WetAndAmount
 from .._math.stages.marginal import Marginals
+from .._math.stages.normalising import Normalising
 from .._math.stages.ordered import Differences
 from .._math.stages.trend import Trend
 from .._math.stages.wet_amounts import WetAmounts
@@ -249,6 +250,15 @@ def _read_cycles(stored: Stored, earlier: Stages) -> list[Cycles]:
     return [Cycles(Warp(entry["waves"], entry["coefs"], entry["ends"], entry["scores"]))]
 
 
+def _write_normalising(stage: Normalising, header: Entry) -> None:
+    header["normal_scores"] = stage.scores
+
+
+def _read_normalising(stored: Stored, earlier: Stages) -> list[Normalising]:
+    scores = stored.header.get("normal_scores")
+    return [] if scores is None else [Normalising(scores)]
+
+
 def _write_marginals(stage: Marginals, header: Entry) -> None:
     header["breakpoints"] = stage.fitted.breakpoints
     header["keeps_resolution"] = stage.fitted.keeps_resolution
@@ -322,4 +332,5 @@ _FORMS: dict[type[Stage], _Form] = {
     Cycles: _Form(_write_cycles, _read_cycles),
     # It follows from the other stages and the process, so nothing of it is written.
     WetAmounts: _Form(lambda stage, header: None, lambda _, earlier: WetAmounts.after(earlier)),
+    Normalising: _Form(_write_normalising, _read_normalising),
 }

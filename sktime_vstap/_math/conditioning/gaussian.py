@@ -19,7 +19,7 @@ from ..numerics.normal import moments_between, quantile_between
 from .precision import BlockPrecision
 
 #: An interval this short is too short for its neighbours to tilt it, and counts as its middle.
-_NARROW = 0.02
+NARROW = 0.02
 #: Stands for an open end.
 _FAR = 40.0
 
@@ -40,7 +40,7 @@ class Posterior:
 
     def __init__(self, precision: BlockPrecision, low: Array, high: Array) -> None:
         self._precision = precision
-        is_point = high - low <= _NARROW
+        is_point = high - low <= NARROW
         self.is_known = ~np.isnan(low)
         self._points = np.where(is_point, (low + high) / 2, 0.0)
         self._unknown = np.flatnonzero(~is_point)

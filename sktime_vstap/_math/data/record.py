@@ -43,6 +43,11 @@ class Record:
         return np.ones(self.length, bool) if self.closed is None else ~self.closed
 
     @property
+    def is_blank(self) -> Array:
+        """Which of the (C, n) steps have no value at all."""
+        return np.asarray(np.isnan(self.values).all(axis=2))
+
+    @property
     def length(self) -> int:
         """The number of time steps, gaps included."""
         return self.values.shape[1]
@@ -60,6 +65,12 @@ class Record:
     def for_cells(self, cells: slice) -> "Record":
         """Keep some cells."""
         return replace(self, values=self.values[cells], names=self.names.for_cells(cells))
+
+    def first(self, length: int) -> "Record":
+        """Keep so many steps at most."""
+        seasons = StepSeasons(self.seasons.of_step[:length], self.seasons.order)
+        closed = None if self.closed is None else self.closed[:length]
+        return replace(self, values=self.values[:, :length], seasons=seasons, closed=closed)
 
     def positions(self) -> Array:
         """Return how far each step is through each cycle, (n, cycles)."""

@@ -68,16 +68,33 @@ def autocorrelation_of_sizes(series: Array, lags: range) -> Array:
     return ratio(total / len(lags), np.vecdot(filled, filled))
 
 
+def is_above_quantile(series: Array, level: float) -> Array:
+    """Mark the values that pass the ``level`` quantile of their own series."""
+    counts = np.sum(~np.isnan(series), axis=1, keepdims=True)
+    position = (level * (counts - 1)).astype(int)
+    return series > np.take_along_axis(np.sort(series, axis=1), position, axis=1)
+
+
 def joint_extremes(series: Array, level: float) -> Array:
     """Return the share of the other variables that pass their ``level`` quantile when one does."""
-    ordered = np.sort(series, axis=1)
-    counts = np.sum(~np.isnan(series), axis=1, keepdims=True)
-    extreme = series > np.take_along_axis(ordered, (level * (counts - 1)).astype(int), axis=1)
+    extreme = is_above_quantile(series, level)
     others = extreme.sum(axis=0) - 1
     return ratio(extreme @ others, extreme.sum(axis=1) * (len(series) - 1))
 
 
+def same_step_correlations(series: Array) -> Array:
+    """Return the (K, K) correlations, each over the steps at which both variables have values."""
+    standard = np.nan_to_num(standardise(series))
+    squares = np.square(standard) @ ~np.isnan(series).T
+    return ratio(standard @ standard.T, np.sqrt(squares * squares.T))
+
+
+def means_where(series: Array, marks: Array) -> Array:
+    """Return the (K, P) means over each of (P, n) sets of marked steps."""
+    member = marks.T.astype(float)
+    return ratio(np.nan_to_num(series) @ member, ~np.isnan(series) @ member)
+
+
 def means_by_part(series: Array, part: Array, parts: Array) -> Array:
     """Return the (K, parts) means of the steps in each of ``parts``."""
-    member = (part[:, None] == parts).astype(float)
-    return ratio(np.nan_to_num(series) @ member, ~np.isnan(series) @ member)
+    return means_where(series, parts[:, None] == part)

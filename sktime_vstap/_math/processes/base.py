@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -18,18 +18,47 @@ from ..numerics.arrays import Array, ByCell, Cached
 
 #: Gives the (M, C, steps, K) innovations of successive steps. Those before the draw are negative.
 Blocks = Callable[[slice], Array]
+#: A value counts as hidden if its interval of z is wider than this.
+_TIED = 0.25
 
 
 class Innovations(Protocol):
-    """A source of white noise with unit covariance."""
+    """White noise with unit covariance, prepared for one draw."""
 
     def blocks(self, horizon: Horizon, batch: Batch, width: int) -> Blocks:
         """Start the innovations of a batch."""
 
 
+class InnovationSource(ABC):
+    """Where the innovations of a model come from, for each cell."""
+
+    #: Whether the latent series is Gaussian, so that its process says all there is to say of it.
+    is_gaussian: ClassVar[bool] = False
+    #: The number of past steps that tell which innovations come next.
+    history_steps: ClassVar[int] = 0
+
+    @abstractmethod
+    def drive(self, process: "Process", horizon: Horizon, known: "Known | None") -> "LatentSampler":
+        """Prepare a draw of the process, which agrees with what is ``known``."""
+
+    def for_cells(self, cells: slice) -> Self:
+        """Keep some cells."""
+        return self
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """Append the cells of ``others``."""
+        return self
+
+
 @dataclass(frozen=True)
-class GaussianInnovations:
+class GaussianInnovations(InnovationSource):
     """Independent standard normals."""
+
+    is_gaussian: ClassVar[bool] = True
+
+    def drive(self, process: "Process", horizon: Horizon, known: "Known | None") -> "LatentSampler":
+        """Leave it all to the process."""
+        return process.sampler(horizon, known, self)
 
     def blocks(self, horizon: Horizon, batch: Batch, width: int) -> Blocks:
         """Start the innovations of a batch."""
@@ -47,6 +76,17 @@ class Known:
     high: Array
     seasons: Array
     n_past: int
+
+    @property
+    def past(self) -> "Known":
+        """What is known of the steps before the draw."""
+        steps = slice(self.n_past)
+        return Known(self.low[:, steps], self.high[:, steps], self.seasons[steps], self.n_past)
+
+    @property
+    def is_hidden(self) -> Array:
+        """Which values lie in a gap, or in a tie so wide that their innovations cannot be told."""
+        return ~(self.high - self.low < _TIED)
 
 
 class Conditional(Protocol):
@@ -165,6 +205,10 @@ class Process(ByCell, Cached, ABC):
     def refitted(self, series: Array, seasons: StepSeasons) -> Self:
         """Return the process that complete (C, n, K) latent series show, if it can be had."""
         return self
+
+    def whitened(self, series: Array, seasons: Array) -> Array:
+        """Return the innovations behind (C, n, K) latent series. The first ``order`` are zero."""
+        raise NotImplementedError("This process takes Gaussian innovations alone.")
 
     @property
     def has_memory(self) -> bool:

@@ -5,9 +5,10 @@ made valid by circulant embedding.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from math import ceil
+from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -15,7 +16,7 @@ from scipy import fft
 from ..correlation.duplicates import Duplicates
 from ..correlation.embedding import repair_spectrum
 from ..correlation.windows import extend, yule_walker
-from ..data.seasons import SINGLE_SEASON, SeasonOrder
+from ..data.seasons import SINGLE_SEASON, SeasonOrder, StepSeasons
 from ..draws import Batch, Horizon, Noise, Pieces
 from ..numerics.arrays import Array, cached_by_slices, spans
 from ..numerics.fourier import even_fast_length, filtered, to_spectrum
@@ -32,6 +33,11 @@ _STEPS_ALLOWED = 4096
 #: How many ranges of cells keep their frequency response, and how many cells what is known of them.
 _RANGES_KEPT = 8
 _CELLS_KEPT = 256
+#: Each mean that a refit regresses on is so many times as long as the next, about as a month is to
+#: a week. A few such means follow a power law closely.
+_SPAN_RATIO = 3.5
+#: This much variance keeps that regression solvable where series repeat one another, or are zero.
+_NUGGET = 1e-8
 
 
 @dataclass(frozen=True)
@@ -84,6 +90,56 @@ class MovingAverage(DenseProcess):
         if known is None:
             return _FreeSampler(self, horizon, 0, innovations)
         return _CorrectedSampler(self, horizon, known, innovations)
+
+    def refitted(self, series: Array, seasons: StepSeasons) -> Self:
+        """Take on the taps of a heterogeneous autoregression (Corsi 2009) on (C, n, K) series.
+
+        These start at lag 0, so an innovation is what the past does not foretell.
+        """
+        distinct = self.duplicates.distinct[:, None]
+        centred = (series - series.mean(axis=1, keepdims=True)) * distinct
+        filters = _filters_of_past(self.order, self.max_lag)
+        taps = np.array([_causal_taps(own, filters, self.n_taps) for own in centred])
+        return replace(self, taps=taps[:, None])
+
+    def whitened(self, series: Array, seasons: Array) -> Array:
+        """Undo the taps at each frequency. The series count as zero before their start."""
+        length = series.shape[1]
+        frame = fft.next_fast_len(length + self.n_taps, real=True)
+        response = fft.rfft(self.taps[:, 0], frame, axis=1)
+        spectra = np.linalg.solve(response, fft.rfft(series, frame, axis=1)[..., None])
+        innovations = fft.irfft(spectra[..., 0], frame, axis=1)[:, :length]
+        innovations[:, : self.order] = 0
+        return innovations
+
+
+def _filters_of_past(order: int, max_lag: int) -> Array:
+    """Return the weights, on lags 0 to ``max_lag``, of each recent step and of some long means."""
+    lags = np.arange(max_lag + 1)
+    filters = [lags == lag for lag in range(1, order + 1)]
+    span = float(max_lag)
+    while int(span) > order:
+        filters.append((lags > 0) & (lags <= span))
+        span /= _SPAN_RATIO
+    return np.array([each / each.sum() for each in filters])
+
+
+def _causal_taps(series: Array, filters: Array, n_taps: int) -> Array:
+    """Regress (n, K) series on their filtered past, and return the (N, K, K) impulse response."""
+    length, width = series.shape
+    frame = fft.next_fast_len(length + filters.shape[1], real=True)
+    spectra = fft.rfft(series.T, frame) * fft.rfft(filters, frame)[:, None]
+    past = fft.irfft(spectra, frame)[..., :length].reshape(-1, length)
+    products = past @ past.T / length + _NUGGET * np.eye(len(past))
+    weights = np.linalg.solve(products, past @ series / length)
+    surprises = series - past.T @ weights
+    gain = np.linalg.cholesky(surprises.T @ surprises / length + _NUGGET * np.eye(width))
+
+    # z(t) = sum_k A_k z(t - k) + gain e(t), so at each frequency B = (I - A)^-1 gain.
+    coefs = np.tensordot(filters.T, weights.reshape(-1, width, width).mT, 1)
+    response = np.linalg.solve(np.eye(width) - fft.rfft(coefs, n_taps, axis=0), gain)
+    taps = fft.irfft(response, n_taps, axis=0)
+    return taps / np.sqrt(np.square(taps).sum(axis=(0, 2)))[:, None]
 
 
 def _frame_for(n_taps: int, length: int) -> int:

@@ -22,7 +22,7 @@ from ..data.record import anomalies
 from ..data.seasons import SeasonOrder, StepSeasons
 from ..draws import Batch, Horizon, Noise, Pieces
 from ..marginals.segments import Moments
-from ..numerics.arrays import Array, cached_by_slices, spans
+from ..numerics.arrays import Array, cached_by_slices, groups, spans
 from ..numerics.matrices import least_movement
 from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, OverDraw
 from .dense import DenseProcess
@@ -106,6 +106,18 @@ class GaussianVAR(DenseProcess):
         own = StepSeasons(self.season_order.own(seasons.of_step), self.season_order)
         found = correlate(anomalies(series, own), self.order, own).correlations
         return self._with_correlations(self.duplicates.set_apart(found), _LEAST_EIGENVALUE)
+
+    def whitened(self, series: Array, seasons: Array) -> Array:
+        """Solve ``z(t) = state @ weights + e(t) @ gain`` for e."""
+        innovations = np.zeros(series.shape)
+        whiten = np.linalg.inv(self.recursion.gain)
+        for season, steps in groups(self.season_order.own(seasons)):
+            steps = steps[steps >= self.order]
+            surprise = series[:, steps]
+            for lag in range(1, self.order + 1):
+                surprise -= series[:, steps - lag] @ self.coefs[:, season, lag - 1].mT
+            innovations[:, steps] = surprise @ whiten[:, season]
+        return innovations
 
     def _with_correlations(self, correlations: Array, floor: float) -> Self:
         valid = np.array([shrink(own, self.season_order, floor) for own in correlations])

@@ -20,6 +20,7 @@ from .cycles import Cycles
 from .extension import Extension
 from .intermittent import WetAndAmount
 from .marginal import Marginals
+from .normalising import Normalising
 from .ordered import Differences
 from .trend import Trend
 from .wet_amounts import WetAmounts
@@ -36,6 +37,7 @@ STAGE_ORDER: tuple[type[Stage], ...] = (
     Marginals,
     Cycles,
     WetAmounts,
+    Normalising,
 )
 
 

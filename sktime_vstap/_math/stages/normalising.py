@@ -1,0 +1,88 @@
+"""The stage that makes a latent series standard normal, where its innovations are not Gaussian."""
+
+from dataclasses import dataclass
+from math import prod
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ..data.messages import Warnings
+from ..data.record import Record
+from ..draws import Batch, Forward, Horizon, Pieces
+from ..marginals.lookup import EvenTable
+from ..numerics.arrays import Array, cached_by_slices
+from ..surrogates.base import Draw
+from .base import Fitting, Intervals, Stage
+
+#: The z at which the normal score is tabulated. Heavy-tailed innovations reach far.
+_REACH = 10
+_PER_UNIT = 16
+_GRID = np.linspace(-_REACH, _REACH, 2 * _REACH * _PER_UNIT + 1)
+#: The quantiles that are measured, out to where so many simulated values lie beyond.
+_QUANTILES = 65
+_BEYOND = 4
+#: The quantiles of a series that stands still are set this far apart, so that they rise.
+_LEAST_RISE = 1e-6
+#: The pieces whose rows of the table are kept for the next batch.
+_PIECES_KEPT = 16
+
+
+@dataclass(frozen=True)
+class Normalising(Stage):
+    """Takes z to ``Phi^-1(G(z))``, where G is its own distribution in each season.
+
+    These ``scores`` are (C, S, K, grid). Past the grid they go on with a slope of 1.
+    """
+
+    scores: Array
+
+    @classmethod
+    def fit(cls, fitting: Fitting) -> list[Self]:
+        """Return none. It can be fitted only once the latent series can be drawn."""
+        return []
+
+    @classmethod
+    def of(cls, simulated: Record) -> Self:
+        """Measure the distributions of a long latent series."""
+        scores = np.tile(_GRID, (prod(simulated.slot_shape), 1))
+        for slots, samples in simulated.sorted_samples():
+            count = samples.shape[1]
+            if count > 2 * _BEYOND:
+                normal = np.linspace(1, -1, _QUANTILES) * ndtri(_BEYOND / count)
+                quantiles = samples[:, (ndtr(normal) * count).astype(int)] + _LEAST_RISE * normal
+                scores[slots] = [_along(_GRID, own, normal) for own in quantiles]
+        return cls(scores.reshape(*simulated.slot_shape, -1))
+
+    def forward(self, draw: Draw) -> Forward:
+        """Prepare the table along the horizon."""
+        return _Scoring(self.scores, draw.horizon)
+
+    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
+        """Read the table backwards."""
+        bounds = known.bounds.copy()
+        for cell, season, k in np.ndindex(self.scores.shape[:3]):
+            at = np.s_[:, cell, known.record.seasons.steps[season], k]
+            bounds[at] = _along(bounds[at], self.scores[cell, season, k], _GRID)
+        return known._replace(bounds=bounds)
+
+
+def _along(x: Array, points: Array, values: Array) -> Array:
+    """Interpolate between rising points, and go on past them with a slope of 1."""
+    return np.interp(x, points, values) + (x - x.clip(points[0], points[-1]))
+
+
+class _Scoring(Forward):
+    def __init__(self, scores: Array, horizon: Horizon) -> None:
+        self._table = EvenTable.of(scores)
+        shape = scores.shape[:3]
+        starts = self._table.n_intervals * np.arange(prod(shape)).reshape(shape)
+        self._starts = cached_by_slices(
+            lambda cells, steps: starts[cells].take(horizon.seasons.at(steps), axis=1), _PIECES_KEPT
+        )
+
+    def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
+        for steps, z in pieces:
+            z *= _PER_UNIT
+            z += _REACH * _PER_UNIT
+            yield steps, self._table.at(z, self._starts(batch.cells, steps))
