@@ -75,7 +75,7 @@ def of_kirsch_nowak(X: pd.DataFrame, count: int) -> list[pd.DataFrame]:
     years = X.dropna().groupby(lambda day: day.year)
     joined = np.concatenate([own[:365] for _, own in years])
     days = pd.date_range("1901", f"{1900 + len(years)}-12-31")
-    whole = pd.DataFrame(joined, days[days.dayofyear < 366], X.columns).reindex(days).ffill()
+    whole = pd.DataFrame(joined, days[days.day_of_year < 366], X.columns).reindex(days).ffill()
     repeats = -(-X.index.year.nunique() // len(years))
     drawn = of_synhydro(synhydro.KirschNowakPipeline(), whole, count * repeats)
     series = np.reshape([each[X.columns] for each in drawn], (count, -1, X.shape[1]))

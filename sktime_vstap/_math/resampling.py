@@ -6,6 +6,7 @@ These carry the shape of the dependence themselves, so no correlation has to be 
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -23,7 +24,9 @@ from .processes.states import Past
 from .processes.walk import Library
 from .simulate import ModelSampler, Simulator, pooled_correlations, simulate_like, through
 from .stages.base import Stages
+from .stages.marginal import Marginals
 from .stages.normalising import Normalising
+from .stages.wet_amounts import WetAmounts
 from .surrogates.quantile import QuantileOutput
 
 #: The lengths of runs to choose from. Longer ones are more like the record, and less new.
@@ -32,6 +35,10 @@ _RUN_LENGTHS = (1, 2, 3, 5, 8, 13, 21, 34)
 #: leave room for its noise.
 _LEAST_NOVELTY = 0.8
 _AIMED_NOVELTY = 0.85
+#: It is measured on so many steps, since calm years and wild ones differ in it, but on no more
+#: realizations than the second.
+_STEPS_JUDGED = 2**14
+_MOST_JUDGED = 4
 #: With fewer steps than this, each has over a twentieth of the record as its neighbours.
 _FEWEST_STEPS = 600
 #: The RMS error in the correlations that is worth a warning.
@@ -55,12 +62,20 @@ def with_empirical_innovations(
     chosen = _with_run_lengths(libraries, novelties)
     _check_novelty(chosen, novelties(chosen), warnings)
     model = replace(model, innovations=EmpiricalInnovations(tuple(chosen)))
+    return _normalised(model, record, simulator)
 
-    # Sums of such innovations are not normal, and the marginals need a normal series.
-    latent = replace(model, stages=Stages((), model.n_components))
+
+def _normalised(model: Model, record: Record, simulator: Simulator) -> Model:
+    """Give the marginals the normal scores that they need, which these innovations do not."""
+    in_order = model.stages.in_order
+    place = 1 + [type(stage) for stage in in_order].index(Marginals)
+    later = Stages(in_order[place:], model.n_components)
     components = model.stages.of_training(record)
-    normalising = Normalising.of(simulate_like(latent, components, simulator))
-    return replace(model, stages=model.stages.extended([normalising]))
+    scores = simulate_like(replace(model, stages=later), components, simulator)
+    for stage in later.all_of(WetAmounts):
+        scores = stage.without_dry_amounts(scores)
+    in_order = (*in_order[:place], Normalising.of(scores), *later.in_order)
+    return replace(model, stages=Stages(in_order, model.width))
 
 
 def _horizon_of(record: Record) -> Horizon:
@@ -96,12 +111,17 @@ def _novelties(
         return Windows.of(in_scores_of(filled[cell], values))
 
     measures = [Novelty(windows(cell, own)) for cell, own in enumerate(filled)]
+    count = min(-(-_STEPS_JUDGED // record.length), _MOST_JUDGED)
 
     def novelties(libraries: list[Library]) -> Array:
         tried = replace(model, innovations=EmpiricalInnovations(tuple(libraries)))
         sampler = ModelSampler(tried, QuantileOutput(), horizon, None)
-        (sample,) = next(simulator(sampler, record.values.shape, 1, trial=0))
-        return np.array([measures[cell].of(windows(cell, own)) for cell, own in enumerate(sample)])
+        samples = chain.from_iterable(simulator(sampler, record.values.shape, count, trial=0))
+        found = [
+            [measures[cell].of(windows(cell, own)) for cell, own in enumerate(sample)]
+            for sample in samples
+        ]
+        return np.mean(found, axis=0)
 
     return novelties
 

@@ -9,10 +9,14 @@ from scipy.spatial import KDTree
 
 from ..numerics.arrays import Array, divide
 
-#: The directions of z, and of e, that a state has. With more, no two steps would be near.
-_DIRECTIONS = 3
-#: The decays of two running means of e squared: the volatility of a week of days, and of a month.
+#: A state has three directions of e and of z; with more, no two steps would be near. These are
+#: their weights in a distance. The level of z counts most, as a flood does not go on as a drought.
+_WEIGHTS_OF_INNOVATIONS = (1.0, 0.5, 0.5)
+_WEIGHTS_OF_SERIES = (2.0, 0.5, 0.5)
+#: It has two running means of e squared: the volatility of a week of days, and of a month. These
+#: are their decays and weights. The slow one weighs more, since it must last through many moves.
 _DECAYS = (0.8, 0.97)
+_WEIGHTS_OF_VOLATILITIES = (1.0, 3.0)
 #: Keeps the logarithm of those finite where nothing happens.
 _LEAST_VARIANCE = 1e-3
 
@@ -42,7 +46,7 @@ class Past(NamedTuple):
     def axes(self) -> Array:
         """Return the directions of e that move z most, and those in which z moves: (2, K, d)."""
         of_innovations, _, of_series = np.linalg.svd(self.innovations.T @ self.series)
-        return np.array([of_innovations, of_series.T])[..., :_DIRECTIONS]
+        return np.array([of_innovations, of_series.T])[..., : len(_WEIGHTS_OF_SERIES)]
 
     def states(self, axes: Array) -> Array:
         """Describe the moment after each step, by z, e and the recent volatility."""
@@ -56,15 +60,15 @@ def running_mean(squares: Array, decay: float) -> Array:
     return np.maximum(1 + lfilter([1 - decay], [1, -decay], squares - 1, axis=0), _LEAST_VARIANCE)
 
 
-def with_places(states: Array, angles: Array) -> Array:
-    """Add where (n, d) states are in each cycle, as points on circles."""
-    return np.hstack([states, np.cos(angles), np.sin(angles)])
-
-
-def nearest(points: Array, point: Array, count: int) -> Array:
-    """List the rows of (n, d) points that are nearest to one, in standard deviations."""
-    distances = np.square(divide(points - point, points.std(axis=0))).sum(axis=1)
-    return np.argsort(distances, kind="stable")[:count]
+def as_points(states: Array, angles: Array, spreads: Array) -> Array:
+    """Weigh (n, d) states, in units of their ``spreads``, and add their places in the cycles."""
+    count = (states.shape[1] - len(_DECAYS)) // 2
+    weights = (
+        _WEIGHTS_OF_INNOVATIONS[:count] + _WEIGHTS_OF_SERIES[:count] + _WEIGHTS_OF_VOLATILITIES
+    )
+    # On a circle of this radius, both coordinates have a spread of 1.
+    places = np.sqrt(2) * np.hstack([np.cos(angles), np.sin(angles)])
+    return np.hstack([divide(states, spreads) * weights, places])
 
 
 def moves_between(points: Array) -> Array:
@@ -72,20 +76,22 @@ def moves_between(points: Array) -> Array:
 
     Moves to the nearest neighbours alone would crowd the middle and avoid the extremes. So the
     graph is made symmetric and doubly stochastic, and a walk on it meets every point equally often.
+    Its weights fall with the distance, so a point that is like no other mostly stays where it is.
     """
     count = len(points)
-    standard = divide(points, points.std(axis=0))
-    _, near = KDTree(standard).query(standard, min(_NEIGHBOURS + 1, count), eps=_SLACK)
-    rows = np.arange(count).repeat(near.size // count)
-    graph = sparse.csr_array((np.ones(near.size), (rows, near.ravel())), (count, count))
-    graph = (graph + graph.T + sparse.eye_array(count)).sign().tocsr()
+    ranks = np.arange(min(_NEIGHBOURS + 1, count)) + 1
+    distances, near = KDTree(points).query(points, ranks, eps=_SLACK)
+    weights = np.exp(-np.square(divide(distances, np.median(distances[:, -1]))))
+    rows = np.arange(count).repeat(len(ranks))
+    graph = sparse.csr_array((weights.ravel(), (rows, near.ravel())), (count, count))
+    graph = graph.maximum(graph.T).maximum(sparse.eye_array(count)).tocsr()
 
     # Sinkhorn's iteration finds the s with which every row of s_i graph_ij s_j adds up to 1.
     scales = np.ones(count)
     for _ in range(_SINKHORN_ROUNDS):
         scales = np.sqrt(scales / (graph @ scales))
     rows = np.arange(count).repeat(np.diff(graph.indptr))
-    chances = scales[graph.indices] / (graph @ scales)[rows]
+    chances = graph.data * scales[graph.indices] / (graph @ scales)[rows]
 
     # Row i covers the stretch from i to i + 1 of the cumulated chances. Sample it evenly.
     offsets = (np.arange(count) + 0.5) * _GOLDEN % 1

@@ -18,7 +18,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..draws import Noise
 from ..numerics.arrays import Array, Cached
-from .states import Past, moves_between, nearest, running_mean, with_places
+from .states import Past, as_points, moves_between, running_mean
 
 #: The steps in a leg. A fresh start forgets the volatility, which costs 4% of it at lag 20.
 _LEG_STEPS = 500
@@ -27,7 +27,7 @@ _CANDIDATES = 64
 #: The pull towards the sample's place in each cycle. A walk strays by 24 days of a year, in RMS.
 _PULL = 6.0
 #: Each run is scaled by a factor within this much of 1, so that no value is an exact copy.
-_JITTER = 0.17
+_JITTER = 0.1
 
 #: A history goes on as one of so many of the most like steps did: enough for a 2.5% quantile.
 _LIKE_TODAY = 250
@@ -64,7 +64,7 @@ class Library(Cached):
         """Collect the steps of a record, for runs of one step. Its first follows its last."""
         axes = past.axes()
         states = np.roll(past.states(axes), 1, axis=0)
-        moves = moves_between(with_places(states, angles))
+        moves = moves_between(as_points(states, angles, states.std(axis=0)))
         return cls(past.innovations, states, axes, angles, moves, run_length=1)
 
     def start_after(self, past: Past, angles: Array) -> Start:
@@ -73,8 +73,10 @@ class Library(Cached):
         Their innovations are scaled from their own volatility to today's, as in the filtered
         historical simulation of Barone-Adesi, Giannopoulos and Vosper (1999).
         """
-        today = with_places(past.states(self.axes)[-1:], angles)
-        steps = nearest(with_places(self.states, self.angles), today, _LIKE_TODAY)
+        spreads = self.states.std(axis=0)
+        today = as_points(past.states(self.axes)[-1:], angles, spreads)
+        distances = np.linalg.norm(as_points(self.states, self.angles, spreads) - today, axis=1)
+        steps = np.argsort(distances, kind="stable")[:_LIKE_TODAY]
         now = running_mean(past.squares, _VOLATILITY_DECAY)[-1]
         then = running_mean(np.square(self.innovations), _VOLATILITY_DECAY)[steps - 1]
         return Start(steps, np.sqrt(now / then))

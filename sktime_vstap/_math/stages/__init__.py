@@ -35,9 +35,9 @@ STAGE_ORDER: tuple[type[Stage], ...] = (
     Trend,  # Rain gets its trend before it is split, so that totals follow it.
     WetAndAmount,
     Marginals,
+    Normalising,
     Cycles,
     WetAmounts,
-    Normalising,
 )
 
 

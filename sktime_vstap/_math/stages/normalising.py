@@ -1,4 +1,7 @@
-"""The stage that makes a latent series standard normal, where its innovations are not Gaussian."""
+"""The stage that makes scores standard normal, where the innovations are not Gaussian.
+
+It acts after the cycles, so the marginals are exact and an extreme keeps its size out of season.
+"""
 
 from dataclasses import dataclass
 from math import prod
@@ -44,7 +47,7 @@ class Normalising(Stage):
 
     @classmethod
     def of(cls, simulated: Record) -> Self:
-        """Measure the distributions of a long latent series."""
+        """Measure the distributions of a long series of scores."""
         scores = np.tile(_GRID, (prod(simulated.slot_shape), 1))
         for slots, samples in simulated.sorted_samples():
             count = samples.shape[1]

@@ -12,10 +12,11 @@ from itertools import takewhile
 from typing import Self, cast
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ..correlation.entries import Entries, EntryPsi
 from ..data.messages import Warnings
+from ..data.record import Record, rank_shares
 from ..draws import Batch, Forward, Horizon, Picked, Pieces, Pointwise
 from ..marginals.selection import Selection
 from ..numerics.arrays import Array, as_index, cached_by_slices
@@ -82,6 +83,16 @@ class WetAmounts(Stage):
     def psi(self, so_far: EntryPsi, measured: Measured) -> EntryPsi:
         """Add the entries of the amounts."""
         return WetPsi(so_far, self.pairs, measured)
+
+    def without_dry_amounts(self, scores: Record) -> Record:
+        """Blank the amounts at the dry steps of scores, which need not be normal."""
+        shares = scores.seasons.within_each(
+            rank_shares, scores.values[..., self.pairs.indicators].mT
+        )
+        is_wet = shares.mT > ndtr(self.wet_score)[:, scores.seasons.of_step]
+        values = scores.values.copy()
+        values[..., self.pairs.amounts] = np.where(is_wet, values[..., self.pairs.amounts], np.nan)
+        return replace(scores, values=values)
 
     def selection(self, seasons: Array, positions: Array) -> Selection:
         """Return the selection of (C, steps, amounts) values, given the time of each step."""
