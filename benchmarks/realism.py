@@ -113,14 +113,16 @@ def generators(name: str, **more: object) -> dict[str, Generator]:
     return ours | {"bootstrap": of_bootstrap} | PEERS.get(name, {})
 
 
-def held_out_auc(X: pd.DataFrame, generate: Generator) -> float:
-    """Fit on alternate years or blocks, and judge against the others."""
+def held_out_auc(name: str, generate: Generator) -> float:
+    """Fit on alternate years or blocks, and judge against the others. Then change places."""
+    X = RECORDS[name][0]()
+    dates = dated_record("returns_daily_us").index if name == "returns" else X.index
     block = np.arange(len(X)) // BLOCK
-    if isinstance(X.index, pd.DatetimeIndex) and X.index.year.nunique() >= FEWEST_YEARS:
-        block = X.index.year - X.index.year[0]
-    is_held = np.broadcast_to(np.asarray(block % 2 == 1)[:, None], X.shape)
-    samples = generate(X.mask(is_held), 5)
-    return compare(X.where(is_held), samples).realism()["auc"]
+    if isinstance(dates, pd.DatetimeIndex) and dates.year.nunique() >= FEWEST_YEARS:
+        block = dates.year.to_numpy()
+    is_odd = np.broadcast_to(block[:, None] % 2 == 1, X.shape)
+    reports = (compare(X.where(held), generate(X.mask(held), 3)) for held in (is_odd, ~is_odd))
+    return np.mean([report.realism()["auc"] for report in reports])
 
 
 def classifier() -> None:
@@ -131,7 +133,7 @@ def classifier() -> None:
             X = read()
             for method, generate in generators(name).items():
                 report = compare(X, generate(X, 40))
-                figures = held_out_auc(X, generate), report.realism()["novelty"]
+                figures = held_out_auc(name, generate), report.realism()["novelty"]
                 error = f"{report.ensemble_error:.3f}"
                 yield [name, method, *(f"{each:.2f}" for each in figures), error]
 

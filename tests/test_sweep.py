@@ -83,6 +83,7 @@ OPTIONS = {
     "kinds: above": kind("high", Above("low"), "low"),
     "kinds: angle": kind("direction", Angle()),
     "bounds": setting("bounds", LIMITS),
+    "innovations": setting("innovations", "empirical"),
     "correlation": setting("correlation", "spearman", "normal_scores"),
     "calibrate": setting("calibrate", True),
     "solver": setting("solver", "fixed_point"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -10,9 +11,10 @@ import numpy as np
 from .._math.condition import ConditionedSampler
 from .._math.data.record import Record
 from .._math.draws import Horizon, Sampler
-from .._math.latent_given import suited_to_given_values
+from .._math.latent_given import suited_to_known_values
 from .._math.model import Model
 from .._math.numerics.arrays import Array
+from .._math.processes.base import Process
 from .._math.simulate import ModelSampler
 from .._math.surrogates.base import OutputMethod
 from .._optional import require
@@ -77,7 +79,8 @@ class SamplingJob:
         horizon = self.horizon.for_cells(cells)
         record = None
         gaps = None
-        if self.model.training is not None and (self.output.reorders or horizon.given is not None):
+        is_conditional = horizon.history is not None or horizon.given is not None
+        if self.model.training is not None and (self.output.reorders or is_conditional):
             record = model.bounds.of_training(self.model.training.load(cells, training))
         if self.template is not None:
             record = self.template.load(cells, template)
@@ -86,23 +89,26 @@ class SamplingJob:
         with one_blas_thread():
             if horizon.given is not None:
                 return PreparedCells(self._conditioned(model, horizon, record, cells), None)
-            return PreparedCells(ModelSampler(model, self.output, horizon, record), gaps)
+            near = None if horizon.history is None else self._refitted(model, record, cells)
+            return PreparedCells(ModelSampler(model, self.output, horizon, record, near), gaps)
+
+    def _refitted(self, model: Model, record: Record | None, cells: slice) -> Process | None:
+        """Return the process for draws from known values, if it is not the model's own."""
+        if record is None:
+            return None
+        refit = partial(suited_to_known_values, model, record, fixed_simulator(cells))
+        return self.model.remembered(("refitted", cells.start, cells.stop), refit)
 
     def _conditioned(
         self, model: Model, horizon: Horizon, record: Record | None, cells: slice
     ) -> ConditionedSampler:
         """Prepare a conditional draw, with what can be learnt for it from the training data."""
         assert horizon.given is not None
-        simulator = fixed_simulator(cells)
-        if record is not None and not np.isnan(horizon.given.values).all():
-            process = self.model.remembered(
-                ("given", cells.start, cells.stop),
-                lambda: suited_to_given_values(model, record, simulator).process,
-            )
-            model = model.with_process(process)
+        if not np.isnan(horizon.given.values).all():
+            model = model.with_process(self._refitted(model, record, cells) or model.process)
         sampler = ConditionedSampler(model, self.output, horizon)
         if record is not None:
-            sampler.learn_contrasts(model, self.output, horizon, record, simulator)
+            sampler.learn_contrasts(model, self.output, horizon, record, fixed_simulator(cells))
         return sampler
 
 

@@ -22,7 +22,7 @@ from .._execution.memory import check_memory
 from .._math.diagnostics.pvalues import TAILS, Alternative, rank_pvalues
 from .._math.numerics.arrays import Array, spans
 from .._types import RandomState, TimeSeriesLike
-from ..exceptions import summarised
+from ..exceptions import summarised, warn
 from .adequacy import SURROGATES_CHECKED, warn_if_inadequate
 from .nulls import NULLS, NullName, fit_surrogate
 from .result import SurrogateTestResult
@@ -114,6 +114,12 @@ def surrogate_test(
     check_choice("alternative", alternative, TAILS)
     check_surrogate(surrogate)
     threads = count_threads(n_jobs)
+    if getattr(surrogate, "innovations", None) == "empirical":
+        warn(
+            "A surrogate with innovations='empirical' keeps much of the record's nonlinearity, so "
+            "it is no null hypothesis of linearity, and a large p-value says nothing for one. Use "
+            "innovations='gaussian' to test for nonlinearity."
+        )
 
     # What the caller leaves open is taken from the surrogate.
     if random_state is None:

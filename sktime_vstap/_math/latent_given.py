@@ -11,7 +11,7 @@ from .data.record import Record
 from .draws import Batch, Horizon, Pieces, whole
 from .model import Model
 from .numerics.arrays import Array
-from .processes.base import Known
+from .processes.base import Known, Process
 from .simulate import Simulator
 from .stages.base import Stages
 from .stages.circular import RADIUS, Direction
@@ -90,22 +90,21 @@ def _latent_at_zero(model: Model, like: Record) -> Array:
     return np.nan_to_num(later.inverse(zeros, "given", Warnings())[0])
 
 
-def suited_to_given_values(model: Model, record: Record, simulator: Simulator) -> Model:
-    """Refit the latent process to the training data, if it needs that.
+def suited_to_known_values(model: Model, record: Record, simulator: Simulator) -> Process | None:
+    """Refit the latent process to the training data, or return None if it has no need of that.
 
     Correlations that were solved for one by one disagree a little. That is harmless in a free draw.
     But where variables are closely related, and above all after a repair, it leaves relations that
     the record does not have, and a conditional draw takes them at their word. The sample
     correlations of the record's own latent series agree with one another.
     """
-    # Empirical innovations come with a refit, and a long memory has a ridge of its own.
-    if model.process.has_memory or not model.innovations.is_gaussian:
-        return model
+    if not model.innovations.is_gaussian:  # It was refitted with them.
+        return None
     has_gaps = np.isnan(record.values[:, record.is_open]).any()
     # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.
     if model.process.repair or (has_gaps and model.measure == MEASURES["normal_scores"]):
-        return refitted(model, affordable_part(model, record), simulator)
-    return model
+        return refitted(model, affordable_part(model, record), simulator).process
+    return None
 
 
 def affordable_part(model: Model, record: Record) -> Record:

@@ -15,6 +15,8 @@ from .data.seasons import StepSeasons
 from .draws import Batch, Forward, Horizon, Pieces, Sampler
 from .model import Model
 from .numerics.arrays import Array, divide
+from .processes.base import Process
+from .processes.handover import Handover
 from .surrogates.base import OutputMethod
 from .surrogates.quantile import QuantileOutput
 
@@ -26,16 +28,27 @@ _FEWEST_STEPS = 2**12
 
 
 class ModelSampler:
-    """Draws by the paper's steps 3 and 4. An ``output`` that reorders takes ``record``'s values."""
+    """Draws by the paper's steps 3 and 4. An ``output`` that reorders takes ``record``'s values.
+
+    A history may be continued by a process of its own, ``near_history``.
+    """
 
     def __init__(
-        self, model: Model, output: OutputMethod, horizon: Horizon, record: Record | None
+        self,
+        model: Model,
+        output: OutputMethod,
+        horizon: Horizon,
+        record: Record | None,
+        near_history: Process | None = None,
     ) -> None:
         self._warnings = Warnings()
         if horizon.history is not None:
             model = model.reaching(horizon, self._warnings)
         known = model.known(horizon.history, None, self._warnings)
-        self._latent = model.innovations.drive(model.process, horizon, known)
+        if known is None or near_history is None:
+            self._latent = model.innovations.drive(model.process, horizon, known)
+        else:
+            self._latent = Handover(near_history, model.process, horizon, known, model.innovations)
         self._stages = model.forward(output, horizon, record)
         wanted = self._latent.fewest_realizations
         floors = [stage.batch_floor(wanted) for stage in self._stages]
