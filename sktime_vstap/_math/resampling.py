@@ -43,6 +43,9 @@ _MOST_JUDGED = 4
 _FEWEST_STEPS = 600
 #: The RMS error in the correlations that is worth a warning.
 _NOTABLE_ERROR = 0.05
+#: The scores are measured on so many times the usual steps. Even a river's distribution function is
+#: then right to about 0.004.
+_EFFORT = 4
 #: The last draw of the latent series has a number that no round of the refit has.
 _LAST_TRIAL = 100
 
@@ -71,7 +74,7 @@ def _normalised(model: Model, record: Record, simulator: Simulator) -> Model:
     place = 1 + [type(stage) for stage in in_order].index(Marginals)
     later = Stages(in_order[place:], model.n_components)
     components = model.stages.of_training(record)
-    scores = simulate_like(replace(model, stages=later), components, simulator)
+    scores = simulate_like(replace(model, stages=later), components, simulator, _EFFORT)
     for stage in later.all_of(WetAmounts):
         scores = stage.without_dry_amounts(scores)
     in_order = (*in_order[:place], Normalising.of(scores), *later.in_order)

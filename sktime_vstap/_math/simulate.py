@@ -85,11 +85,14 @@ class Simulator(Protocol):
         """Yield ``count`` realizations of (C, n, K) ``shape``, some at a time."""
 
 
-def simulate_like(model: Model, record: Record, simulator: Simulator) -> Record:
-    """Return many realizations on the time axis of ``record``, end to end."""
+def simulate_like(model: Model, record: Record, simulator: Simulator, effort: int = 1) -> Record:
+    """Return many realizations on the time axis of ``record``, end to end.
+
+    They have ``effort`` times the usual steps.
+    """
     # All the cells count, so that the result does not depend on how they are chunked.
     n_series = prod(record.names.cell_shape) * model.width
-    steps = np.clip(_MOST_VALUES // n_series, _FEWEST_STEPS, _STEPS)
+    steps = max(effort * min(_MOST_VALUES // n_series, _STEPS), _FEWEST_STEPS)
     count = -(-int(steps) // record.length)
     horizon = Horizon(record.length, record.seasons, record.times)
     sampler = ModelSampler(model, QuantileOutput(), horizon, None)

@@ -24,6 +24,8 @@ from .walk import Library, Start, Walk
 
 #: The innovations that a batch walks ahead, 8 MB. With fewer, it would wait for Python.
 _VALUES_AHEAD = 2**20
+#: For the same reason, a batch has at least so many realizations.
+_FEWEST_REALIZATIONS = 8
 #: The stretches of a horizon whose angles are kept for the next batch.
 _STRETCHES_KEPT = 8
 
@@ -48,6 +50,7 @@ class EmpiricalInnovations(InnovationSource):
             starts = [library.start_after(own, angles) for library, own in pasts]
         walks = _Walks(self.libraries, starts, horizon, process.season_order)
         free = process.sampler(horizon, past, walks)
+        free.fewest_realizations = max(free.fewest_realizations, _FEWEST_REALIZATIONS)
         if known is None or len(known.seasons) == known.n_past:
             return free
         return _Bent(free, GaussianInnovations().drive(process, horizon, known))

@@ -27,7 +27,7 @@ _CANDIDATES = 64
 #: The pull towards the sample's place in each cycle. A walk strays by 24 days of a year, in RMS.
 _PULL = 6.0
 #: Each run is scaled by a factor within this much of 1, so that no value is an exact copy.
-_JITTER = 0.1
+_JITTER = 0.2
 
 #: A history goes on as one of so many of the most like steps did: enough for a 2.5% quantile.
 _LIKE_TODAY = 250
