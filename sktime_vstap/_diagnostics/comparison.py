@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 #: The lags looked at by default, as in ``score``.
 _MAX_LAG = 20
 #: A report shows the clearest discrepancy of so many kinds.
-_DISCREPANCIES_SHOWN = 4
+_DISCREPANCIES_SHOWN = 6
 _SUMMARY = ["record", "median", "low", "high"]
 
 

@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
-from .._math.diagnostics.realism import WINDOW, Novelty, Windows, auc, in_scores_of
+from .._math.diagnostics.novelty import WINDOW, Novelty, Windows, in_scores_of
 from .ensemble import Ensemble
 from .stretches import stretches
 
@@ -13,6 +13,11 @@ from .stretches import stretches
 _JUDGED = 5
 #: With fewer windows than this, the classifier's leaves of 20 would have nothing to split.
 _FEWEST_WINDOWS = 100
+#: Time is cut into so many blocks. A classifier learns from every second one, and judges the rest.
+_BLOCKS = 12
+#: A small classifier, which takes a second and still tells a river from a Gaussian process.
+_TREES = 60
+_DEPTH = 4
 
 
 def realism_of(ensemble: Ensemble) -> pd.Series:
@@ -30,5 +35,22 @@ def realism_of(ensemble: Ensemble) -> pd.Series:
         )
     # Short samples may copy any part of the record.
     novelty = Novelty(Windows.of(in_scores_of(record, record)))
-    figures = np.mean([(auc(real, each), novelty.of(each)) for each in drawn], axis=0)
+    figures = np.mean([(_auc(real, each), novelty.of(each)) for each in drawn], axis=0)
     return pd.Series(figures, ["auc", "novelty"])
+
+
+def _auc(record: Windows, sample: Windows) -> float:
+    """Return the area under the ROC curve of a classifier that tells the two apart."""
+    # It takes a tenth of a second to import.
+    from sklearn.ensemble import HistGradientBoostingClassifier
+    from sklearn.metrics import roc_auc_score
+
+    features = np.concatenate([record.features, sample.features])
+    counts = len(record.starts), len(sample.starts)
+    is_real = np.repeat([True, False], counts)
+    learns = np.concatenate([np.arange(count) * _BLOCKS // count % 2 == 0 for count in counts])
+    classifier = HistGradientBoostingClassifier(
+        max_iter=_TREES, max_depth=_DEPTH, early_stopping=False, random_state=0
+    )
+    classifier.fit(features[learns], is_real[learns])
+    return float(roc_auc_score(is_real[~learns], classifier.decision_function(features[~learns])))

@@ -14,7 +14,7 @@ from .correlation.estimates import correlate
 from .correlation.repair import Repair
 from .data.messages import Warnings
 from .data.record import Record
-from .diagnostics.realism import Novelty, Windows, in_scores_of
+from .diagnostics.novelty import Novelty, Windows, in_scores_of
 from .draws import Batch, Horizon, whole
 from .latent_given import affordable_part, latent_series, refitted
 from .model import Model

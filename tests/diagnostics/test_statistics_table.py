@@ -13,7 +13,7 @@ def compared(x, count=30, **options):
 
 def test_volatility_clustering_is_flagged(rng):
     returns = rng.standard_normal((3000, 1)) * np.exp(ar1(0.95, 3000, 1, seed=1) / 2)
-    assert "no volatility clustering" in " ".join(repr(compared(returns)).split())
+    assert "volatility that clusters, set innovations=" in " ".join(repr(compared(returns)).split())
 
 
 @pytest.mark.slow

@@ -58,6 +58,8 @@ def gaussian():
 def test_against_a_dense_solve(gaussian, params):
     x, _ = gaussian
     model = VSTAPSurrogate(n_breakpoints=None, marginals=stats.norm(), **params).fit(x)
+    if model.repair_:  # With its record, it would be refitted.
+        model = VSTAPSurrogate.from_spec(stats.norm(), model.target_correlations_, **params)
     given = holed(x[:25])
     covariance = to_windows(model._model.overall.process.correlations_to(24), SINGLE_SEASON)[0, 0]
     drawn = model.sample(None, M, random_state=0, given=given)

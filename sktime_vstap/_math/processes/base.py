@@ -77,11 +77,11 @@ class Known:
     seasons: Array
     n_past: int
 
-    @property
-    def past(self) -> "Known":
-        """What is known of the steps before the draw."""
-        steps = slice(self.n_past)
-        return Known(self.low[:, steps], self.high[:, steps], self.seasons[steps], self.n_past)
+    def past(self, most: int) -> "Known":
+        """Keep the steps just before the draw, and at ``most`` so many."""
+        count = min(most, self.n_past)
+        steps = slice(self.n_past - count, self.n_past)
+        return Known(self.low[:, steps], self.high[:, steps], self.seasons[steps], count)
 
     @property
     def is_hidden(self) -> Array:

@@ -44,9 +44,9 @@ class EmpiricalInnovations(InnovationSource):
         past = None
         starts: Sequence[Start | None] = [None] * len(self.libraries)
         if known is not None and known.n_past:
-            past = known.past
+            past = known.past(process.history_steps)
             angles = angles_of(horizon, process.season_order, slice(0, 1))
-            pasts = zip(self.libraries, _likeliest_pasts(process, past))
+            pasts = zip(self.libraries, _likeliest_pasts(process, known.past(known.n_past)))
             starts = [library.start_after(own, angles) for library, own in pasts]
         walks = _Walks(self.libraries, starts, horizon, process.season_order)
         free = process.sampler(horizon, past, walks)

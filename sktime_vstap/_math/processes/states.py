@@ -12,7 +12,7 @@ from ..numerics.arrays import Array, divide
 #: A state has three directions of e and of z; with more, no two steps would be near. These are
 #: their weights in a distance. The level of z counts most, as a flood does not go on as a drought.
 _WEIGHTS_OF_INNOVATIONS = (1.0, 0.5, 0.5)
-_WEIGHTS_OF_SERIES = (2.0, 0.5, 0.5)
+_WEIGHTS_OF_SERIES = (3.0, 0.5, 0.5)
 #: It has two running means of e squared: the volatility of a week of days, and of a month. These
 #: are their decays and weights. The slow one weighs more, since it must last through many moves.
 _DECAYS = (0.8, 0.97)

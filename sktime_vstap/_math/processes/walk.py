@@ -24,8 +24,8 @@ from .states import Past, as_points, moves_between, running_mean
 _LEG_STEPS = 500
 #: A leg starts at the one of so many random steps that is nearest to its place in the cycles.
 _CANDIDATES = 64
-#: The pull towards the sample's place in each cycle. A walk strays by 24 days of a year, in RMS.
-_PULL = 6.0
+#: The pull towards the sample's place in each cycle. A walk strays by 17 days of a year, in RMS.
+_PULL = 12.0
 #: Each run is scaled by a factor within this much of 1, so that no value is an exact copy.
 _JITTER = 0.2
 

@@ -9,6 +9,7 @@ from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.stages import STAGE_ORDER, count_components, fit_stages
 from sktime_vstap._math.stages.base import Component, Measured, part_of, with_components
 from sktime_vstap._math.stages.cycles import Cycles
+from sktime_vstap._math.stages.normalising import Normalising
 from tests.support.builders import horizon_of, model_of, record_of, settings_of, values_of
 from tests.support.inputs import STATION_KINDS, ar1, station
 
@@ -26,7 +27,10 @@ def test_any_other_stage_ends_a_plain_model():
 
 
 def test_the_stages_are_in_their_one_order(everything):
-    assert tuple(map(type, everything.stages.in_order)) == STAGE_ORDER
+    of_gaussian = tuple(kind for kind in STAGE_ORDER if kind is not Normalising)
+    assert tuple(map(type, everything.stages.in_order)) == of_gaussian
+    empirical = model_of(ar1(0.5, 700), 1, cycles=20, innovations="empirical").stages.in_order
+    assert [type(each) for each in empirical] == sorted(map(type, empirical), key=STAGE_ORDER.index)
     kinds = ColumnKinds({0: Intermittent(), 2: Above(1), 3: Angle()})
     assert count_components(4, settings_of(4, kinds=kinds)) == everything.n_components == 6
 

@@ -1,7 +1,4 @@
-"""Whether samples look like the record, and whether they are more than copies of it.
-
-Both questions are put to short windows of (n, K) series in the record's normal scores.
-"""
+"""Short windows of (n, K) series in a record's normal scores, and how new those of a sample are."""
 
 from typing import NamedTuple, Self
 
@@ -14,10 +11,6 @@ from ..numerics.arrays import Array, ratio, spans
 
 #: The steps of a window: enough for a rise and a fall.
 WINDOW = 8
-#: Time is cut into so many blocks. A classifier learns from every second one, and judges the rest.
-_BLOCKS = 12
-_TREES = 60
-_DEPTH = 4
 #: Windows of the record count as two occasions if they are so many steps apart.
 _APART = 50
 #: The windows whose distances are measured. Their median is then right to about 1%.
@@ -62,23 +55,6 @@ class Windows(NamedTuple):
             np.diff(windows[..., -1]),  # between neighbouring columns
         ]
         return cls(np.hstack(features), starts, np.asarray(changes.any(axis=(1, 2))))
-
-
-def auc(record: Windows, sample: Windows) -> float:
-    """Return the area under the ROC curve of a classifier that tells the two apart."""
-    # It takes a tenth of a second to import.
-    from sklearn.ensemble import HistGradientBoostingClassifier
-    from sklearn.metrics import roc_auc_score
-
-    features = np.concatenate([record.features, sample.features])
-    counts = len(record.starts), len(sample.starts)
-    is_real = np.repeat([True, False], counts)
-    learns = np.concatenate([np.arange(count) * _BLOCKS // count % 2 == 0 for count in counts])
-    classifier = HistGradientBoostingClassifier(
-        max_iter=_TREES, max_depth=_DEPTH, early_stopping=False, random_state=0
-    )
-    classifier.fit(features[learns], is_real[learns])
-    return float(roc_auc_score(is_real[~learns], classifier.decision_function(features[~learns])))
 
 
 class Novelty:
