@@ -41,6 +41,7 @@ def false_alarms() -> Iterator[list[str]]:
     weather = load_seattle_weather()
     models = {
         "Seattle by month": VSTAPSurrogate(1, season="month").fit(weather),
+        "Seattle with a cycle": VSTAPSurrogate(2, cycles="year").fit(weather),
         "Seattle's rain": VSTAPSurrogate().fit(pd.DataFrame(weather["precipitation"])),
         "GARCH": VSTAPSurrogate().fit(garch(1000, 0)),
     }

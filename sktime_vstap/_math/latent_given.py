@@ -103,8 +103,15 @@ def suited_to_known_values(model: Model, record: Record, simulator: Simulator) -
     has_gaps = np.isnan(record.values[:, record.is_open]).any()
     # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.
     if model.process.repair or (has_gaps and model.measure == MEASURES["normal_scores"]):
-        return refitted(model, affordable_part(model, record), simulator).process
+        part = affordable_part(model, record)
+        if part.steps_per_season >= fewest_steps_to_refit(model):
+            return refitted(model, part, simulator).process
     return None
+
+
+def fewest_steps_to_refit(model: Model) -> int:
+    """Count the steps below which the sample correlations of a season are singular."""
+    return (model.process.order + 1) * model.n_components
 
 
 def affordable_part(model: Model, record: Record) -> Record:
@@ -118,8 +125,6 @@ def affordable_part(model: Model, record: Record) -> Record:
 
 def refitted(model: Model, record: Record, simulator: Simulator) -> Model:
     """Fit the process to the latent series of a record, by stochastic EM."""
-    if record.length < (model.process.order + 1) * model.n_components:
-        return model  # There are too few steps for correlations of their own.
     known = _known_of(model, record)
     hidden = np.clip(known.is_hidden.mean(), _LEFT, 1 - _LEFT)
     rounds = int(np.clip(np.ceil(np.log(_LEFT) / np.log(hidden)), _FEWEST_ROUNDS, _MOST_ROUNDS))

@@ -16,7 +16,7 @@ from .data.messages import Warnings
 from .data.record import Record
 from .diagnostics.novelty import Novelty, Windows, in_scores_of
 from .draws import Batch, Horizon, whole
-from .latent_given import affordable_part, latent_series, refitted
+from .latent_given import affordable_part, fewest_steps_to_refit, latent_series, refitted
 from .model import Model
 from .numerics.arrays import Array, rms
 from .processes.empirical import EmpiricalInnovations, angles_of
@@ -55,6 +55,13 @@ def with_empirical_innovations(
 ) -> Model:
     """Replace the Gaussian innovations of a model by those of its training data."""
     part = affordable_part(model, record)
+    if part.steps_per_season < fewest_steps_to_refit(model):
+        raise ValueError(
+            f"innovations='empirical' needs {fewest_steps_to_refit(model)} steps in each season to "
+            f"tell the innovations of {model.n_components} series at order={model.process.order}, "
+            f"and can use {part.steps_per_season} of X. Lower order, fit fewer columns, or use "
+            "innovations='gaussian'."
+        )
     model = refitted(model, part, simulator)
     # Whatever was repaired has been refitted.
     model = replace(model, process=replace(model.process, repair=Repair()))

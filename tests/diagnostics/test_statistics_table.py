@@ -73,3 +73,29 @@ def test_labels_are_escaped_in_html():
     assert "<table" in html
     assert "&lt;i&gt;x" in html
     assert "<i>" not in html
+
+
+def test_the_statistics_of_dependence_are_those_of_pandas():
+    values = np.exp(ar1(0.8, 2922, 3) + ar1(0.5, 2922, 1, seed=1) * [1, 1, -1])
+    X = pd.DataFrame(values, pd.date_range("2001", periods=2922), ["a", "b", "c"])
+    found = compare(X, X).statistics["record"]
+
+    is_low = X["a"] < X["a"].quantile(0.1, "higher")
+    n_spells = np.sum(is_low & ~is_low.shift(fill_value=False))
+    assert found["mean spell in the lowest 10%", "a"] == pytest.approx(is_low.sum() / n_spells)
+    minima = X["b"][:2920].groupby(np.arange(2920) // 365).min()
+    assert found["mean 365-step minimum", "b"] == pytest.approx(minima.mean())
+    in_heat = X["a"][X["b"] > X["b"].quantile(0.99)]
+    assert found["mean in the highest 1% of b", "a"] == pytest.approx(in_heat.mean())
+    assert ("mean in the highest 1% of b", "b") not in found
+    summer = X[X.index.month.isin([6, 7, 8])].corr()["a"]
+    expected = (summer["b"] - summer["c"]) / 2
+    assert found["correlation with the others in June to August", "a"] == pytest.approx(expected)
+
+
+@tolerant
+def test_load_that_fails_to_rise_in_heat_is_flagged_with_its_remedy():
+    temperature, noise = ar1(0.7, 3000, 2).T
+    X = pd.DataFrame({"load": temperature**2 + noise, "temperature": temperature})
+    hint = compared(X).misses.loc[("mean in the highest 1% of temperature", "load"), "hint"]
+    assert "innovations='empirical'" in hint

@@ -31,6 +31,7 @@ OPTIONS = [
     ("memory", 40),
     ("trend", "linear"),
     ("kinds", STATION_KINDS),
+    ("innovations", "empirical"),
     ("correlation", "spearman"),
     ("calibrate", True),
     ("solver", "fixed_point"),

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Angle, VSTAPSurrogate
+from sktime_vstap.exceptions import silenced
 from tests.support.inputs import ar1, tolerant
 
 
@@ -46,3 +47,28 @@ def test_correlations_that_disagree_do_not_make_intervals_overconfident(correlat
     # The 540 runs give the share to within 0.01.
     assert share_within_90_percent(drawn[:, hidden], truth[hidden]) == pytest.approx(0.9, abs=0.03)
     assert np.array_equal(model.sample(), free)
+
+
+@pytest.fixture(scope="module")
+def overfitted():
+    """Correlations at 100 lags from 800 steps leave bands of the spectrum empty."""
+    X = np.exp(0.5 * (ar1(0.8, 1400, 1) + 0.5 * ar1(0.3, 1400, 3, seed=1)))
+    with silenced():
+        return X, VSTAPSurrogate(2, memory=100, random_state=0).fit(X[:800])
+
+
+@tolerant
+def test_intervals_from_given_values_cover_under_a_long_memory(overfitted, rng):
+    X, model = overfitted
+    hidden = rng.random(X[800:].shape) < 0.3
+    drawn = model.sample(given=np.where(hidden, np.nan, X[800:]), n_realizations=39)
+    found = share_within_90_percent(drawn[:, hidden], X[800:][hidden])
+    assert found == pytest.approx(0.9, abs=0.05)  # The 540 values give it to 0.013.
+
+
+@tolerant
+def test_intervals_from_a_history_cover_under_a_long_memory(overfitted):
+    X, model = overfitted
+    days = np.arange(800, 1400, 6)
+    drawn = np.hstack([model.sample(1, 39, int(day), history=X[:day]) for day in days])
+    assert share_within_90_percent(drawn, X[days]) == pytest.approx(0.9, abs=0.09)

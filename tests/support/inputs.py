@@ -203,3 +203,16 @@ def rain_of(z, thresholds, skews, memory=0.7):
     """Amounts that rise with z, whose share of wet steps and skew repeat in a short cycle."""
     amounts = 0.4 * z + 0.9 * ar1(memory, len(z), seed=1)
     return (z > np.resize(thresholds, len(z))) * np.exp(np.resize(skews, len(z)) * amounts)
+
+
+def stochastic_volatility(length, width=1, seed=0):
+    """Uncorrelated returns whose columns share a slow volatility."""
+    shocks = np.random.default_rng(seed).standard_normal((length, width))
+    return shocks * np.exp(0.6 * ar1(0.97, length, 1, seed=seed + 1))
+
+
+def shot_noise(length, seed=0):
+    """A river: it jumps on one day in five, and recedes by a tenth on every day."""
+    rng = np.random.default_rng(seed)
+    storms = rng.exponential(size=length + 100) * (rng.random(length + 100) < 0.2)
+    return lfilter([1], [1, -0.9], storms)[100:, None]

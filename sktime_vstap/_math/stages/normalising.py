@@ -55,6 +55,8 @@ class Normalising(Stage):
                 normal = np.linspace(1, -1, _QUANTILES) * ndtri(_BEYOND / count)
                 quantiles = samples[:, (ndtr(normal) * count).astype(int)] + _LEAST_RISE * normal
                 scores[slots] = [_along(_GRID, own, normal) for own in quantiles]
+        # A table goes on as its last lines do.
+        scores[:, [0, -1]] = scores[:, [1, -2]] + np.array([-1, 1]) / _PER_UNIT
         return cls(scores.reshape(*simulated.slot_shape, -1))
 
     def forward(self, draw: Draw) -> Forward:

@@ -7,7 +7,7 @@ from sktime_vstap import VSTAPSurrogate, lagged_correlations
 from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.processes.base import GaussianInnovations, Known
 from sktime_vstap._math.processes.circulant import MovingAverage
-from tests.support.builders import batch_of, exact_moments, goal_of, horizon_of, whole
+from tests.support.builders import batch_of, exact_moments, goal_of, horizon_of, model_of, whole
 from tests.support.inputs import LEADING_PAIR, ar1, in_months, noise, tolerant
 from tests.support.references import block_covariance, regression
 
@@ -153,3 +153,22 @@ def test_far_from_what_is_known_a_draw_is_the_free_one(process):
         for length, own in ((9000, known), (9004, None))
     )
     np.testing.assert_allclose(after[:, :, 60:], free[:, :, 64:], atol=1e-9)
+
+
+def test_a_refit_finds_a_var_and_whitening_finds_its_innovations(rng):
+    coefs = np.array([[0.5, 0.3], [0, 0.7]])
+    noise = rng.standard_normal((20_000, 2))
+    z = noise.copy()
+    for t in range(1, len(z)):
+        z[t] += coefs @ z[t - 1]
+    z /= z.std(axis=0)
+    refitted = model_of(z, 1, memory=30).process.refitted(z[None], None)
+    assert refitted.correlations_to(5)[0, 0] == pytest.approx(lagged_correlations(z, 5), abs=0.02)
+    assert np.std(refitted.whitened(z[None], None)[0, 1:] - noise[1:]) < 0.03
+
+
+def test_a_refit_keeps_a_slow_swing():
+    z = stats.zscore(two_scales(40_000, 1))
+    refitted = model_of(z, 2, memory=200).process.refitted(z[None], None)
+    found = refitted.correlations_to(100)[0, 0, 10::10]
+    assert found == pytest.approx(lagged_correlations(z, 100)[10::10], abs=0.03)

@@ -117,3 +117,13 @@ def test_the_stored_arrays_are_a_var_of_all_the_variables():
 def test_wide_models_look_less_far_into_a_history(order, width, steps):
     lagged = 0.5 ** np.arange(order + 1)[:, None, None] * np.eye(width)
     assert specified(stats.norm(), lagged).process.history_steps == steps
+
+
+@pytest.mark.parametrize("advance", [0, 1])
+def test_whitening_undoes_the_filter(advance, rng):
+    process = process_of(advance)
+    seasons = np.arange(40) * advance % 3
+    noise = rng.standard_normal((1, 1, 40, process.width))
+    state = np.zeros((1, 1, 2 * process.width))
+    (z,), _ = process.recursion.filter.run(noise.copy(), state, -advance % 3, seasons)
+    assert process.whitened(z, seasons)[:, 2:] == pytest.approx(noise[0, :, 2:])
