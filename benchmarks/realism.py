@@ -6,7 +6,9 @@ Name tables to run only those: ``python -m benchmarks.realism classifier flows``
 import logging
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import synhydro
@@ -242,6 +244,54 @@ def weather() -> None:
         return x["load"][x["temperature"] > x["temperature"].quantile(0.99)].mean()
 
     beside_peers("Victoria's load", {"In the hottest 1%": in_heat}, generators("Victoria's load"))
+    X = RECORDS["Victoria's load"][0]()
+    misses = compare(X, generators("Victoria's load")["Gaussian"](X, 40)).misses
+    print(f"\nOf the Gaussian model, compare flags:\n{misses.filter(like='highest 1%', axis=0)}")
+
+
+def conditioned() -> None:
+    """Print how much of the hydrograph's shape is left in draws that are told part of it."""
+    X = RECORDS["daily flows"][0]()
+    later = X["2005":]
+    known = {
+        "nothing": {"n_samples": len(later), "start": later.index[0]},
+        "monthly totals": {"totals": later.resample("MS").sum()},
+        "every 30th day": {"given": later[::30].reindex(later.index)},
+        "every 7th day": {"given": later[::7].reindex(later.index)},
+    }
+    models = [
+        VSTAPSurrogate(cycles="year", innovations=k).fit(X[:"2004"])
+        for k in ("empirical", "gaussian")
+    ]
+
+    def rows() -> Rows:
+        for name, arguments in known.items():
+            samples = [model.sample(random_state=0, **arguments) for model in models]
+            rising = (np.mean(each[TRENTON].diff() > 0) for each in samples)
+            aucs = (compare(later, each).realism()["auc"] for each in samples)
+            yield [name, *(" / ".join(f"{k:.2f}" for k in each) for each in (rising, aucs))]
+
+    table("Empirical / Gaussian", ["Known", "Rising days", "AUC"], rows())
+    print(f"\nRising days in the record: {np.mean(later[TRENTON].diff() > 0):.2f}.")
+
+
+def figures() -> None:
+    """Draw the guide's pictures: a stretch of each record, over the same of both kinds of model."""
+    shown = {
+        "daily flows": (TRENTON, slice(-730, None), "hydrograph", "Flow at Trenton, m³/s"),
+        "returns": ("sp500", slice(None), "returns", "Daily returns of the S&P 500, %"),
+    }
+    for name, (column, steps, file, title) in shown.items():
+        X = RECORDS[name][0]()
+        series = {"record": X} | {
+            k: generators(name)[k](X, 2)[0] for k in ("Gaussian", "empirical")
+        }
+        figure, axes = plt.subplots(3, sharex=True, sharey=True, figsize=(9, 5), layout="tight")
+        for ax, color, (label, each) in zip(axes, ("black", "C1", "C0"), series.items()):
+            ax.plot(each[column].iloc[steps], color=color, linewidth=0.7)
+            ax.set_ylabel(label)
+        axes[0].set_title(title)
+        figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / f"{file}.png", dpi=80)
 
 
 def speed() -> None:
@@ -277,4 +327,4 @@ def speed() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(classifier, flows, returns, value_at_risk, weather, speed)
+    run_tables(classifier, flows, returns, value_at_risk, weather, conditioned, figures, speed)

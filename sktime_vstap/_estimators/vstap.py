@@ -162,8 +162,8 @@ class VSTAPSurrogate(BaseSurrogate):
     gaussian_correlations_ : ndarray of shape (lags, K, K)
         Those of z, after any repair.
     implied_correlations_ : ndarray of shape (lags, K, K)
-        Those that samples have in the long run. With ``cycles``, ``trend`` or ``kinds`` they are
-        simulated, to about 0.002.
+        Those that samples have in the long run. With ``cycles``, ``trend``, ``kinds`` or empirical
+        ``innovations`` they are simulated, to about 0.002.
     var_coefs_ : ndarray of shape (order, K, K)
         The A in ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``. Absent with ``memory``.
     innovation_covariance_ : ndarray of shape (K, K)
