@@ -245,7 +245,7 @@ def weather() -> None:
 
     beside_peers("Victoria's load", {"In the hottest 1%": in_heat}, generators("Victoria's load"))
     X = RECORDS["Victoria's load"][0]()
-    misses = compare(X, generators("Victoria's load")["Gaussian"](X, 40)).misses
+    misses = compare(X, generators("Victoria's load")["Gaussian"](X, 100)).misses
     print(f"\nOf the Gaussian model, compare flags:\n{misses.filter(like='highest 1%', axis=0)}")
 
 
