@@ -94,7 +94,7 @@ OPTIONS = {
 
 
 def test_every_option_is_swept():
-    assert set(Parameters.__annotations__) <= set(OPTIONS)
+    assert set(Parameters.__annotations__) <= {*OPTIONS, *Cells.params}
 
 
 def draw_case(rng):

@@ -37,8 +37,12 @@ def read_grid(
     independent_dims: Dims | None,
     like: Layout | None,
     keep_blank: bool,
+    keep_lazy: bool,
 ) -> tuple[MaybeLazy, GridLayout]:
-    """Return values on a regular time axis, still lazy if X is and has cells, and the layout."""
+    """Return values on a regular time axis, and the layout.
+
+    The values of a lazy X stay so if it has cells, or with ``keep_lazy``.
+    """
     single = isinstance(X, xr.DataArray)
     dataset = X.to_dataset(name=VALUES) if isinstance(X, xr.DataArray) else X
     if REALIZATION in dataset.coords and not dataset[REALIZATION].ndim:
@@ -60,7 +64,7 @@ def read_grid(
         for array in arrays
     )
     skeleton = dataset.drop_vars([array.name for array in arrays]).compute().drop_encoding()
-    values = _flatten(arrays, fields, dim, cell_dims)
+    values = _flatten(arrays, fields, dim, cell_dims, keep_lazy)
     empty, valueless = _find_empty(values, training)
     skeleton, time, rows = _read_time_coordinate(
         skeleton.copy(deep=True), dim, like, valueless, keep_blank
@@ -184,8 +188,9 @@ def _flatten(
     fields: tuple[Field, ...],
     dim: Hashable,
     cell_dims: tuple[Hashable, ...],
+    keep_lazy: bool,
 ) -> MaybeLazy:
-    """Return (C, rows, all variables) floats, which are lazy if the input is and has cells."""
+    """Return (C, rows, all variables) floats."""
     variables = [
         array.variable.transpose(*cell_dims, dim, *field.inner)
         for array, field in zip(arrays, fields)
@@ -200,6 +205,12 @@ def _flatten(
         parts = [variable.data.astype(float).reshape(shape) for variable in chunked]
         lazy: MaybeLazy = np.concatenate(parts, axis=2)
         return lazy.rechunk({1: -1, 2: -1})
+
+    if keep_lazy and any(array.chunks for array in arrays):
+        # Of the columns, only the first dimension stays chunked, so that flattening moves nothing.
+        chunked = [variable.chunk(dict.fromkeys(variable.dims[2:], -1)) for variable in variables]
+        parts = [variable.data.reshape(shape).astype(float) for variable in chunked]
+        return np.concatenate(parts, axis=2)
 
     check_input_size(sum(array.size for array in arrays))
     parts = [variable.values.astype(float, order="C").reshape(shape) for variable in variables]

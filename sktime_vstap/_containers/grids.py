@@ -95,6 +95,14 @@ class GridLayout(Layout):
         skeleton = self.skeleton.copy(deep=True)
         return self._fill(skeleton, self.steps_to_rows(values), integer_ranges, stacked=False)
 
+    def label_variables(self, values: Array, dim: str) -> Grid:
+        """Put ``dim`` in the place of time, and leave out the attributes of the values."""
+        skeleton = self.skeleton.copy(deep=True).drop_dims([self.time_dim], errors="ignore")
+        fractions = np.full((values.shape[1], 2), np.nan)
+        filled = self._fill(skeleton, values[None, None], fractions, stacked=False)
+        labelled = filled.rename({self.time_dim: dim}).assign_coords({dim: np.arange(len(values))})
+        return labelled.drop_attrs(deep=False)
+
     def same_cells(self, other: Layout) -> bool:
         """Compare their coordinates too, where both have some."""
         if not super().same_cells(other):
@@ -139,7 +147,7 @@ class GridLayout(Layout):
             if data.dtype != dtype:
                 data = data.astype(dtype)
             sizes = {REALIZATION: count, **cells, self.time_dim: length, **field.inner}
-            data = data.reshape(tuple(sizes.values()))
+            data = _in_whole_rows(data, field).reshape(tuple(sizes.values()))
             variable = xr.Variable(tuple(sizes), data, deepcopy(field.attrs))
             variable = variable.transpose(REALIZATION, *field.dims)
             if not stacked:
@@ -191,6 +199,14 @@ class GridLayout(Layout):
             for side in time_last.to_numpy()
         ]
         return xr.Variable(time_last.dims, np.stack(sides), bounds.attrs).transpose(*bounds.dims)
+
+
+def _in_whole_rows(data: MaybeLazy, field: Field) -> MaybeLazy:
+    """Make lazy chunks of a field's columns equal, and whole along all but its first dimension."""
+    if isinstance(data, np.ndarray) or len(data.chunks[-1]) == 1:
+        return data
+    row = prod(list(field.inner.values())[1:])
+    return data.rechunk({-1: row * max(max(data.chunks[-1]) // row, 1)})
 
 
 def _continued(labels: pd.Index, source: Source, first: int, steps: Array) -> Array:

@@ -103,6 +103,14 @@ class Layout(ABC):
             return labelled
         return labelled.isel({REALIZATION: 0}, drop=True)
 
+    def label_variables(self, values: Array, dim: str) -> TimeSeries:
+        """Label (E, K) numbers that describe each variable, and not its values in time."""
+        table = self.with_empty_columns(values).T
+        if self.features is None:
+            return table
+        labels = pd.Index(self.value_labels, name="variable", tupleize_cols=False)
+        return pd.DataFrame(table, labels, pd.RangeIndex(len(values), name=dim))
+
     def with_empty_columns(self, values: MaybeLazy) -> MaybeLazy:
         """Give (..., K) values a column of NaN wherever the input had an empty one."""
         return values

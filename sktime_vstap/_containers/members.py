@@ -139,6 +139,7 @@ def read_training(
     instance_dim: Hashable | None,
     independent_dims: Dims | None,
     keep_blank: bool,
+    keep_lazy: bool,
 ) -> tuple[ChunkedRecord, Layout, Members | None]:
     """Read a series, or a panel with ``gap`` steps between its members."""
     panel = find_panel(X, time_dim, instance_dim)
@@ -151,7 +152,7 @@ def read_training(
             f"instance_dim={instance_dim!r} is not a dimension of X, which has {dims}. "
             "Name one of them, or leave instance_dim=None."
         )
-    return *read(X, time_dim, independent_dims, keep_blank=keep_blank), None
+    return *read(X, time_dim, independent_dims, keep_blank=keep_blank, keep_lazy=keep_lazy), None
 
 
 def read_joined(

@@ -24,7 +24,8 @@ def check_orientation(record: ChunkedRecord, layout: Layout, order: int) -> None
         return
     message = (
         f"X looks transposed: it has {record.length} time steps of {width:,} variables. Time must "
-        "run down the rows, so pass X.T. If it does, give X dates, or a dimension named 'time'."
+        "run down the rows, so pass X.T. If it does, give X dates, or a dimension named 'time', "
+        "or set n_factors."
     )
     too_short = record.length < order + 2
     if too_short or (

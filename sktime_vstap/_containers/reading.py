@@ -24,17 +24,19 @@ def read(
     allow_flat: bool = False,
     keep_empty: bool = False,
     keep_blank: bool = False,
+    keep_lazy: bool = False,
 ) -> tuple[ChunkedRecord, Layout]:
     """Copy any supported container to a record, and describe how to get the container back.
 
     ``like`` is the layout of the training data, whose time step and mask X must share. The empty
     columns of a table are left out of the record, unless ``keep_empty``, and so are rows without
-    values that recur, or that end a table without timestamps, unless ``keep_blank``.
+    values that recur, or that end a table without timestamps, unless ``keep_blank``. A grid that
+    dask has chunked is read whole, unless it has cells or ``keep_lazy`` is set.
     """
     layout: Layout
     library = library_of(X)
     if isinstance(X, Grid):
-        values, layout = read_grid(X, time_dim, independent_dims, like, keep_blank)
+        values, layout = read_grid(X, time_dim, independent_dims, like, keep_blank, keep_lazy)
     elif independent_dims is not None:
         raise ValueError(
             f"independent_dims names dimensions of a DataArray or Dataset, and X is a "

@@ -36,7 +36,9 @@ def unfitted_default() -> VSTAPSurrogate:
 
 def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> VSTAPSurrogate:
     """Fit the cycles and the trend that the checks of a record find."""
-    chunked, layout, members = read_training(X, _ORDER, time_dim, None, None, keep_blank=True)
+    chunked, layout, members = read_training(
+        X, _ORDER, time_dim, None, None, keep_blank=True, keep_lazy=False
+    )
     record = chunked.load()
     axis = layout.time
     order = min(_ORDER, longest_order(record.steps_per_season, record.width), len(axis.index) // 2)

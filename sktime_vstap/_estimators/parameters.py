@@ -12,22 +12,23 @@ from .._containers.layout import Layout
 from .._containers.members import Members
 from .._execution.batches import ENGINES, EngineName
 from .._execution.chunks import ChunkedRecord
-from .._execution.fitting import choose_order
+from .._execution.fitting import choose_order, choose_order_of_columns
 from .._math.correlation.measures import MEASURES, RECORD_MEASURES, Correlation
 from .._math.correlation.psi import PSI_SOLVERS, Solver
 from .._math.marginals.fitted import TAIL_FITS, MarginalChoices, Tail
 from .._math.marginals.trends import TREND_CURVES, TrendName
 from .._math.processes import PROCESSES
-from .._math.settings import Settings
+from .._math.settings import Factors, Settings
 from .._math.surrogates import OUTPUT_METHODS, Method
 from .._time.cycles import CyclesLike, Timeline, read_cycles, unmodelled_cycles
 from .._time.seasons import Season, check_season
-from .._types import MarginalsLike, Order
+from .._types import Dims, MarginalsLike, Order
 from ..exceptions import warn
 from .columns import BoundsLike, KindsLike, check_bounds, check_kinds, read_bounds, read_kinds
 from .specification import per_variable
 
 InnovationsName = Literal["gaussian", "empirical"]
+FactorCount = int | Literal["auto"] | None
 
 #: Psi itself is computed to about this, so no finer ``tol`` can be met.
 _FINEST_TOL = 1e-12
@@ -51,10 +52,12 @@ class Parameters:
     kinds: KindsLike
     bounds: BoundsLike
     innovations: InnovationsName
+    n_factors: FactorCount
     correlation: Correlation
     calibrate: bool
     solver: Solver
     tol: float
+    independent_dims: Dims | None
     engine: EngineName
 
     @classmethod
@@ -77,6 +80,8 @@ class Parameters:
         check_kinds(self.kinds)
         check_bounds(self.bounds)
         check_choice("innovations", self.innovations, get_args(InnovationsName))
+        if not (isinstance(self.n_factors, str) and self.n_factors == "auto"):
+            check_integer("n_factors, if not 'auto',", self.n_factors, 1, or_none=True)
         check_choice("correlation", self.correlation, MEASURES)
         check_conflicts(vars(self))
         if not isinstance(self.tol, Real) or not _FINEST_TOL <= self.tol < 1:
@@ -93,6 +98,18 @@ class Parameters:
             )
             return MarginalChoices((None,) * len(choices))
         return MarginalChoices(choices, TAIL_FITS[self.tail])
+
+    def _factors(self, width: int) -> Factors | None:
+        if self.n_factors is None:
+            return None
+        if self.n_factors == "auto":
+            return Factors(None)
+        if self.n_factors > width:
+            raise ValueError(
+                f"n_factors={self.n_factors} is more than the {width} feature(s) of X that have "
+                "values. Lower it, or use n_factors='auto'."
+            )
+        return Factors(int(self.n_factors))
 
     def check_memory(self, order: int, length: int | None) -> None:
         if self.memory is None:
@@ -148,7 +165,10 @@ class Parameters:
             series = sum(len(own.time.index) for own in members.layouts) / length
             cycles = tuple(own._replace(repeats=own.repeats * series) for own in cycles)
         trend = None if self.trend is None else TREND_CURVES[self.trend]
-        if order is None:
+        factors = self._factors(record.values.shape[2])
+        if order is None and factors:
+            order = choose_order_of_columns(record, cycles, trend)
+        elif order is None:
             order = min(choose_order(record, cycles, trend, verbose), self.memory or length)
         self.check_memory(order, length)
         if members is not None and order >= length:
@@ -161,6 +181,7 @@ class Parameters:
             self.settings(order, marginals, layout),
             calibrate=bool(self.calibrate),
             empirical_innovations=self.innovations == "empirical",
+            factors=factors,
             cycles=cycles,
             trend=trend,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
@@ -182,8 +203,15 @@ class Conflict(NamedTuple):
 
 
 _NEED_A_RECORD = (
-    *("tail", "season", "cycles", "trend", "kinds"),
-    *("innovations", "calibrate", "independent_dims"),
+    "tail",
+    "season",
+    "cycles",
+    "trend",
+    "kinds",
+    "innovations",
+    "n_factors",
+    "calibrate",
+    "independent_dims",
 )
 _CANNOT_KEEP = "Use method='quantile'."
 
@@ -213,6 +241,13 @@ CONFLICTS = (
     Conflict("cycles", "calibrate", None, "Leave calibrate out, or use season in place of cycles."),
     Conflict("kinds", "calibrate", None, "Leave calibrate out."),
     Conflict("cycles", "solver", ("fixed_point",), "Use solver='auto'."),
+    Conflict("n_factors", "independent_dims", None, "Factors tie the cells together. Choose one."),
+    Conflict("n_factors", "season", None, "Use cycles in place of season."),
+    Conflict("n_factors", "memory", None, "Raise order in place of memory."),
+    Conflict("n_factors", "kinds", None, "Leave kinds out. Zeros keep their share without it."),
+    Conflict("n_factors", "method", ("piecewise", "matched"), "Use method='quantile' or 'rank'."),
+    Conflict("n_factors", "calibrate", None, "Leave calibrate out."),
+    Conflict("n_factors", "solver", ("fixed_point",), "Use solver='auto'."),
 )
 
 

@@ -24,9 +24,9 @@ from .._containers.misreading import check_orientation, warn_if_mostly_absent
 from .._containers.panel_forms import Panel, find_panel
 from .._execution.batches import ENGINES, EngineName, Seeding
 from .._execution.chunks import ChunkedModel, ChunkedRecord
-from .._execution.fitting import fit_in_chunks
+from .._execution.fitting import fit_in_blocks, fit_in_chunks
 from .._execution.job import DRAW_IN_PARTS, SamplingJob, draw_lazily, draw_stream
-from .._execution.memory import check_model_size
+from .._execution.memory import check_correlations_size, check_model_size
 from .._execution.simulation import (
     fixed_simulator,
     implied_correlations,
@@ -42,6 +42,7 @@ from .._math.marginals.fitted import MarginalChoices, Tail
 from .._math.marginals.trends import TrendName
 from .._math.numerics.arrays import Array
 from .._math.processes.base import Process
+from .._math.processes.factors import FactorProcess
 from .._math.score import SCORED_LAGS, score
 from .._math.surrogates import OUTPUT_METHODS, Method
 from .._math.surrogates.base import OutputMethod
@@ -53,7 +54,7 @@ from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, 
 from .base import BaseSurrogate
 from .columns import BoundsLike, KindsLike
 from .conditions import Arguments, read_arguments
-from .parameters import InnovationsName, Parameters, check_suits_spec
+from .parameters import FactorCount, InnovationsName, Parameters, check_suits_spec
 from .preparation import (
     check_rows_fit,
     obstacle_to_reordering,
@@ -110,6 +111,10 @@ class VSTAPSurrogate(BaseSurrogate):
     innovations : {"gaussian", "empirical"}, default="gaussian"
         What drives z. "empirical" draws the record's own innovations, each where the state is
         alike, so that floods recede, volatility clusters and extremes come together.
+    n_factors : int or "auto", default=None
+        Model the columns by so many common factors, and a process of its own for each. Time and
+        memory are then linear in the columns, as a grid or a wide network needs. "auto" chooses
+        the number, up to 100, by validation on blocks of time.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure in which correlations are fitted and reported: that of the values, of their
         ranks, or of the normal quantiles of their ranks. :meth:`from_spec` also takes "kendall".
@@ -165,9 +170,15 @@ class VSTAPSurrogate(BaseSurrogate):
         Those that samples have in the long run. With ``cycles``, ``trend``, ``kinds`` or empirical
         ``innovations`` they are simulated, to about 0.002.
     var_coefs_ : ndarray of shape (order, K, K)
-        The A in ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``. Absent with ``memory``.
+        The A in ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``. Absent with ``memory`` or
+        ``n_factors``.
     innovation_covariance_ : ndarray of shape (K, K)
-        The covariance of e. Absent with ``memory``.
+        The covariance of e. Absent with the same.
+    n_factors_ : int or None
+        The number of factors that was given or chosen.
+    loadings_ : ndarray of shape (K, n_factors_), DataFrame, DataArray or Dataset
+        The correlation of each column's z with each factor, labelled as the input is. Only with
+        ``n_factors``.
     repair_ : Repair
         Whether, how and how far the Gaussian correlations had to be changed.
 
@@ -211,6 +222,7 @@ class VSTAPSurrogate(BaseSurrogate):
         kinds: KindsLike = None,
         bounds: BoundsLike = None,
         innovations: InnovationsName = "gaussian",
+        n_factors: FactorCount = None,
         correlation: Correlation = "pearson",
         calibrate: bool = False,
         solver: Solver = "auto",
@@ -235,6 +247,7 @@ class VSTAPSurrogate(BaseSurrogate):
         self.kinds = kinds
         self.bounds = bounds
         self.innovations = innovations
+        self.n_factors = n_factors
         self.correlation = correlation
         self.calibrate = calibrate
         self.solver = solver
@@ -274,8 +287,9 @@ class VSTAPSurrogate(BaseSurrogate):
             self.instance_dim,
             self.independent_dims,
             keep_blank,
+            keep_lazy=self.n_factors is not None,
         )
-        if self.time_dim is None:
+        if self.time_dim is None and self.n_factors is None:
             first = record if members is None else members.member(record.values, 0)
             check_orientation(first, layout, check_order(self.order) or 0)
         all_axes = [] if members is None else [own.time for own in members.layouts]
@@ -289,7 +303,10 @@ class VSTAPSurrogate(BaseSurrogate):
         if self.calibrate:
             # Past all the seeds of samples, which must not be the ones calibrated on.
             calibration_seed = self._seed() + 2**SEED_BITS
-        model, warnings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
+        if settings.factors:
+            model, warnings = fit_in_blocks(record, settings, self.verbose)
+        else:
+            model, warnings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
         warnings.issue()
         return self._adopt(LabelledModel(model, layout, seasons, timeline, members))
 
@@ -676,7 +693,9 @@ class VSTAPSurrogate(BaseSurrogate):
 
     @property
     def gaussian_correlations_(self) -> Array:
-        return self._labelled.shaped(self._process.correlations_to(self._process.max_lag))
+        max_lag = self._process.max_lag
+        check_correlations_size(self._model.overall, max_lag + 1, "gaussian_correlations_")
+        return self._labelled.shaped(self._process.correlations_to(max_lag))
 
     @property
     def implied_correlations_(self) -> Array:
@@ -689,6 +708,17 @@ class VSTAPSurrogate(BaseSurrogate):
     @property
     def innovation_covariance_(self) -> Array:
         return self._of_var("innovation_covariance")
+
+    @property
+    def n_factors_(self) -> int | None:
+        return self._process.n_factors if isinstance(self._process, FactorProcess) else None
+
+    @property
+    def loadings_(self) -> TimeSeries:
+        if self.n_factors_ is None:
+            raise AttributeError("Only a model with n_factors has loadings_.")
+        loadings = self._process.to_arrays()["loadings"].values[0, 0]
+        return self._labelled.layout.label_variables(loadings.T.copy(), "factor")
 
     @property
     def repair_(self) -> Repair:
@@ -730,7 +760,8 @@ class VSTAPSurrogate(BaseSurrogate):
         arrays = self._process.to_arrays()
         if name not in arrays:
             raise AttributeError(
-                f"A model with memory is no VAR, and has no {name}_. See gaussian_correlations_."
+                f"A model with memory or n_factors is no VAR, and has no {name}_. See "
+                "gaussian_correlations_."
             )
         return self._labelled.shaped(arrays[name].values)
 

@@ -1,13 +1,14 @@
 """Records and models whose cells may be too many for memory, and are read a chunk at a time.
 
-Data that is in memory is a single chunk.
+Data that is in memory is a single chunk. A factor model has one cell, and works on a *block* of its
+columns at a time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
@@ -17,16 +18,23 @@ from .._math.data.record import Record
 from .._math.data.seasons import StepSeasons
 from .._math.data.times import COUNTED, StepTimes
 from .._math.model import Model
-from .._math.numerics.arrays import Array, Cached
+from .._math.numerics.arrays import Array, Cached, Result, as_index, spans
 from .._math.surrogates.base import OutputMethod
+from .._optional import require
+from .memory import check_correlations_size, check_input_size
+from .system import one_blas_thread
 
 #: A NumPy array or a dask array. Dask is optional, so its class cannot be named.
 MaybeLazy: TypeAlias = Any
 
+#: The values in a block of columns: 16 MB. With fewer, it would not pay for drawing the factors.
+_BLOCK_VALUES = 2**21
+_FEWEST_COLUMNS = 32
+
 
 @dataclass(frozen=True)
 class ChunkedRecord:
-    """The parts of a :class:`Record`, whose (C, n, K) ``values`` may be chunked along C."""
+    """The parts of a :class:`Record`, whose (C, n, K) ``values`` may be chunked along C or K."""
 
     values: MaybeLazy
     names: Names
@@ -61,17 +69,55 @@ class ChunkedRecord:
         if cells is None:
             cells = slice(0, len(self.values))
         if values is None:
+            if self.lazy:
+                check_input_size(self.values[cells].size)
             values = np.asarray(self.values[cells])
         record = Record(values, self.names.for_cells(cells), self.seasons, self.closed, self.times)
         if self.lazy:  # Values in memory were checked when they came in.
             record.check_finite()
         return record
 
+    def blocks(self) -> list[slice]:
+        """Return the ranges of columns that a factor model works on together."""
+        size = max(_BLOCK_VALUES // self.length, _FEWEST_COLUMNS)
+        return list(spans(len(self.names.variables), size))
+
+    def for_columns(self, columns: Array, values: Array | None = None) -> "ChunkedRecord":
+        """Read the columns at some positions into memory, unless their ``values`` are given."""
+        if values is None:
+            values = np.asarray(self.values[..., as_index(columns.tolist())])
+        part = replace(self, values=values, names=self.names.for_columns(columns))
+        if self.lazy:
+            part.load().check_finite()
+        return part
+
+    def map_blocks(self, function: Callable[[Array, Record], Result]) -> Iterable[Result]:
+        """Call a function with the positions and the record of each block, in one pass."""
+        blocks = [np.arange(block.start, block.stop) for block in self.blocks()]
+        if not self.lazy:
+            return (function(columns, self.for_columns(columns).load()) for columns in blocks)
+        dask = require("dask", "A lazy record")
+        shared = dask.delayed(
+            partial(_of_block, function, self.without_lazy_values()), traverse=False
+        )
+        values = self.values.rechunk((-1, -1, tuple(map(len, blocks))))
+        return dask.compute(*map(shared, blocks, values.to_delayed().ravel()))
+
     def without_lazy_values(self) -> "ChunkedRecord":
         """Let go of lazy values, for a task that will be handed its own."""
         if self.lazy:
             return replace(self, values=None)
         return self
+
+
+def _of_block(
+    function: Callable[[Array, Record], Result],
+    record: ChunkedRecord,
+    columns: Array,
+    values: Array,
+) -> Result:
+    with one_blas_thread():
+        return function(columns, record.for_columns(columns, values).load())
 
 
 @dataclass(frozen=True)
@@ -98,6 +144,33 @@ class ChunkedModel(Cached):
             return self.overall
         return self.overall.for_cells(cells, self.training.load(cells, values))
 
+    def blocks(self) -> list[slice]:
+        """Return the ranges of columns that can be drawn apart."""
+        if self.training is None or not self.overall.has_factors:
+            return [slice(0, self.overall.width)]
+        return self.training.blocks()
+
+    def block(self, columns: slice, values: Array | None = None) -> "ChunkedModel":
+        """Return the model of one of the :meth:`blocks`, with its record (or ``values``)."""
+        compute = partial(self.for_columns, np.arange(columns.start, columns.stop), values)
+        if self.training is not None and self.training.lazy:
+            return compute()
+        return self.remembered(("block", columns.start), compute)
+
+    def keeping(self, parts: list[Model]) -> Self:
+        """Take on the models of the blocks as a fit left them, with their values sorted."""
+        assert self.training is not None
+        for columns, part in zip(self.blocks(), parts):
+            training = self.training.for_columns(np.arange(columns.start, columns.stop))
+            self.remembered(("block", columns.start), partial(ChunkedModel, part, training))
+        return self
+
+    def for_columns(self, columns: Array, values: Array | None = None) -> "ChunkedModel":
+        """Return the factor model of some columns, with their record (or ``values``) in memory."""
+        assert self.training is not None
+        training = self.training.for_columns(columns, values)
+        return ChunkedModel(self.overall.for_columns(columns, training.load()), training)
+
     def parts(self) -> Iterator[Model]:
         """Yield the model of each chunk."""
         return map(self.load, self.chunks())
@@ -105,6 +178,7 @@ class ChunkedModel(Cached):
     @cached_property
     def feasible_bounds(self) -> Array:
         """The least and greatest correlation of each pair, (C, S, 2, K, K)."""
+        check_correlations_size(self.overall, 2, "feasible_bounds_")
         return np.concatenate([feasible_bounds(part.marginals.exact) for part in self.parts()])
 
     def distributions(self) -> Array:
@@ -125,6 +199,16 @@ class ChunkedModel(Cached):
 
     @cached_property
     def _integer_ranges(self) -> Array:
-        ranges = np.concatenate([part.marginals.integer_ranges() for part in self.parts()])
+        if self.training is None or len(self.blocks()) == 1:
+            ranges = np.concatenate([part.marginals.integer_ranges() for part in self.parts()])
+        elif self.training.lazy:
+            of_blocks = self.training.map_blocks(partial(_integer_ranges_of, self.overall))
+            ranges = np.concatenate(list(of_blocks), axis=2)
+        else:
+            return np.concatenate([self.block(own)._integer_ranges for own in self.blocks()])
         widest = [ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))]
         return self.overall.stages.integer_ranges(np.column_stack(widest))
+
+
+def _integer_ranges_of(model: Model, columns: Array, record: Record) -> Array:
+    return model.for_columns(columns, record).marginals.integer_ranges()

@@ -1,17 +1,21 @@
-"""Carry out a fit, a chunk of cells at a time."""
+"""Carry out a fit, a chunk of cells or a block of columns at a time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._math.data.messages import Warnings
+from .._math.correlation.factor_analysis import CommonFactors, choose_anchors
+from .._math.data.messages import Names, Warnings
+from .._math.data.record import Record
 from .._math.data.times import CycleScale
 from .._math.diagnostics.checks import fewest_observations
-from .._math.fit import PARTS_OF_FIT, fit_record
+from .._math.fit import PARTS_OF_FIT, driven_by_record, fit_columns, fit_factors, fit_record
 from .._math.marginals.trends import TrendCurve
-from .._math.model import Model
-from .._math.numerics.arrays import spans
+from .._math.model import Model, judged_columns
+from .._math.numerics.arrays import Array, spans
 from .._math.processes.order import order_criterion, regressors_of
 from .._math.settings import Settings
 from .._math.stages import count_components
@@ -50,6 +54,53 @@ def choose_order(
                 advance(some.stop - some.start)
     n_orders = min(map(len, criteria))
     return int(np.sum([criterion[:n_orders] for criterion in criteria], axis=0).argmin())
+
+
+def choose_order_of_columns(
+    record: ChunkedRecord, cycles: Sequence[CycleScale], trend: type[TrendCurve] | None
+) -> int:
+    """Return the one order that suits the columns best, each by itself."""
+    some = record.for_columns(judged_columns(record.values.shape[2])).load()
+    fewest_observations(some, order=0)
+    as_cells = replace(record, values=some.values.T, names=Names((None,)))
+    return choose_order(as_cells, cycles, trend)
+
+
+def fit_in_blocks(
+    record: ChunkedRecord, settings: Settings, verbose: int
+) -> tuple[ChunkedModel, Warnings]:
+    """Fit a factor model: first the factors, and then every column to them."""
+    assert settings.factors is not None
+    keep_scratch_memory()
+    warnings = Warnings()
+    parts = []
+    with progress(verbose, 1 + len(record.blocks()), "fit", "block") as advance:
+        anchors = choose_anchors(record.values.shape[2], *settings.factors)
+        check_model_size(settings.order, settings.factors.n_factors or 1)
+        common = fit_factors(
+            record.for_columns(anchors).load(), anchors, settings.for_columns(anchors), warnings
+        )
+        advance(1)
+        for part, found in record.map_blocks(partial(_fit_block, settings, common, record.lazy)):
+            parts.append(part)
+            warnings.include(found)
+            advance(1)
+    model = parts[0].beside(parts[1:])
+    if settings.empirical_innovations:
+        whole = record.load()
+        simulator = fixed_simulator(slice(0, 1))
+        model = driven_by_record(model.with_record(whole), whole, settings, simulator, warnings)
+        return ChunkedModel(model.without_record() if record.lazy else model, record), warnings
+    if record.lazy:
+        return ChunkedModel(model, record), warnings
+    return ChunkedModel(model.with_record(record.load()), record).keeping(parts), warnings
+
+
+def _fit_block(
+    settings: Settings, common: CommonFactors, is_lazy: bool, columns: Array, record: Record
+) -> tuple[Model, Warnings]:
+    model, warnings = fit_columns(record, int(columns[0]), settings.for_columns(columns), common)
+    return model.without_record() if is_lazy else model, warnings
 
 
 def fit_in_chunks(

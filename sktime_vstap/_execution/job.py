@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import NamedTuple
 from uuid import uuid4
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._math.condition import ConditionedSampler
 from .._math.data.record import Record
-from .._math.draws import Horizon, Sampler
+from .._math.draws import Horizon, Pieces, Sampler
 from .._math.latent_given import suited_to_known_values
 from .._math.model import Model
 from .._math.numerics.arrays import Array
@@ -20,7 +21,7 @@ from .._math.surrogates.base import OutputMethod
 from .._optional import require
 from .batches import Seeding, fill, progress
 from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy
-from .memory import BYTES_PER_OBJECT, allocate, check_memory, check_output_size
+from .memory import BYTES_PER_OBJECT, allocate, check_input_size, check_memory, check_output_size
 from .simulation import fixed_simulator
 from .system import one_blas_thread
 
@@ -64,12 +65,34 @@ class SamplingJob:
         """Draw ``count`` realizations into memory, from number ``first`` on."""
         out = allocate(self.shape(count), self.dtype, DRAW_IN_PARTS)
         with progress(verbose, out.size, "sample", "value") as advance:
-            for cells in self.model.chunks():
-                prepared = self.prepare(cells)
+            for columns, cells in product(self.blocks(), self.model.chunks()):
+                prepared = self.for_block(columns).prepare(cells)
                 seeding = self.seeding.starting_at(first, cells.start)
-                fill(out[:, cells], prepared.sampler, seeding, threads, advance)
-                prepared.finish(out[:, cells])
+                fill(out[:, cells, :, columns], prepared.sampler, seeding, threads, advance)
+                prepared.finish(out[:, cells, :, columns])
         return out
+
+    def blocks(self) -> list[slice]:
+        """Return the ranges of columns that are drawn apart. What is known ties them together."""
+        if self.horizon.history is None and self.horizon.given is None:
+            return self.model.blocks()
+        return [slice(0, self.model.overall.width)]
+
+    def for_block(
+        self, columns: slice, training: Array | None = None, template: Array | None = None
+    ) -> "SamplingJob":
+        """Return the job of one block, given its values in the two records if these are at hand."""
+        if len(self.blocks()) == 1:
+            return self
+        whole = self.horizon.whole_variables
+        positions = range(columns.start, columns.stop)
+        whole = {new: whole[k] for new, k in enumerate(positions) if k in whole}
+        return replace(
+            self,
+            model=self.model.block(columns, training),
+            horizon=replace(self.horizon, whole_variables=whole),
+            template=self.template and self.template.for_columns(np.array(positions), template),
+        )
 
     def prepare(
         self, cells: slice, training: Array | None = None, template: Array | None = None
@@ -142,17 +165,22 @@ def _natural_pieces(job: SamplingJob) -> Iterator[Array]:
     if job.output.reorders:  # A reordering is made whole or not at all.
         yield job.run(1)
         return
-    sources = []
-    for cells in job.model.chunks():
-        sampler = job.prepare(cells).sampler
-        sampler.warn()
-        own_cells = slice(0, cells.stop - cells.start)
-        batch = job.seeding.starting_at(0, cells.start).batch(slice(0, 1), own_cells, lambda: None)
-        sources.append(sampler.generate(batch))
+    sources = [
+        [_pieces_of(job.for_block(columns), cells) for cells in job.model.chunks()]
+        for columns in job.blocks()
+    ]
     while True:
         with one_blas_thread():
-            pieces = [next(source) for source in sources]
-        yield np.concatenate([values for _, values in pieces], axis=1)
+            blocks = [np.concatenate([next(own)[1] for own in row], axis=1) for row in sources]
+        yield np.concatenate(blocks, axis=3)
+
+
+def _pieces_of(job: SamplingJob, cells: slice) -> Pieces:
+    sampler = job.prepare(cells).sampler
+    sampler.warn()
+    own_cells = slice(0, cells.stop - cells.start)
+    batch = job.seeding.starting_at(0, cells.start).batch(slice(0, 1), own_cells, lambda: None)
+    return sampler.generate(batch)
 
 
 # Carry out a draw with dask.
@@ -162,7 +190,7 @@ _CHUNK_BYTES = 2**25
 
 
 def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None) -> MaybeLazy:
-    """Return ``count`` realizations as a dask array, chunked over them and the record's cells."""
+    """Return ``count`` realizations as a dask array, chunked over them and the cells or blocks."""
     dask = require("dask", "Lazy sampling")
     dask_array = require("dask.array", "Lazy sampling")
     _, n_cells, length, width = job.shape(count)
@@ -171,12 +199,13 @@ def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None) -> MaybeLa
     for record in job.model.training, job.template:
         if record is not None and record.lazy:
             cell_chunks = record.values.chunks[0]
+    widths = tuple(columns.stop - columns.start for columns in job.blocks())
     if chunk_size is None:
-        realization_bytes = max(cell_chunks) * length * width * job.dtype.itemsize
+        realization_bytes = max(cell_chunks) * length * max(widths) * job.dtype.itemsize
         chunk_size = max(_CHUNK_BYTES // realization_bytes, 1)
-    block = (min(chunk_size, count), max(cell_chunks), length, width)
+    block = (min(chunk_size, count), max(cell_chunks), length, max(widths))
     check_output_size(block, job.dtype, "Lower chunk_size, or use stream for a long series.")
-    n_blocks = -(-count // chunk_size) * len(cell_chunks)
+    n_blocks = -(-count // chunk_size) * len(cell_chunks) * len(widths)
     remedy = "Raise chunk_size, or draw fewer realizations at a time."
     check_memory(BYTES_PER_OBJECT * n_blocks, f"A graph of {n_blocks:,} chunks", remedy)
 
@@ -188,9 +217,10 @@ def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None) -> MaybeLa
         shared, None,
         dask_array.arange(count, chunks=chunk_size), "m",
         dask_array.arange(n_cells, chunks=(cell_chunks,)), "c",
-        *_operand(job.model.training, cell_chunks, "cuv"),
-        *_operand(job.template, cell_chunks, "cxy"),
-        new_axes={"n": length, "k": width},
+        dask_array.arange(width, chunks=(widths,)), "k",
+        *_operand(job.model.training, cell_chunks, widths, "cuk"),
+        *_operand(job.template, cell_chunks, widths, "cvk"),
+        new_axes={"n": length},
         concatenate=True,
         name=f"vstap-{key}",
         meta=np.empty((0, 0, 0, 0), job.dtype),
@@ -198,12 +228,13 @@ def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None) -> MaybeLa
 
 
 def _operand(
-    record: ChunkedRecord | None, cell_chunks: tuple[int, ...], axes: str
+    record: ChunkedRecord | None, cell_chunks: tuple[int, ...], widths: tuple[int, ...], axes: str
 ) -> tuple[MaybeLazy, str | None]:
     """Return a lazy record's values and their axes for ``blockwise``, or else a plain None."""
     if record is None or not record.lazy:
         return None, None
-    return record.values.rechunk({0: cell_chunks}), axes
+    check_input_size(max(cell_chunks) * record.length * max(widths))
+    return record.values.rechunk((cell_chunks, -1, widths)), axes
 
 
 def _without_lazy_values(job: SamplingJob) -> SamplingJob:
@@ -219,13 +250,14 @@ def _draw_block(
     job: SamplingJob,
     realizations: Array,
     cells: Array,
+    columns: Array,
     training: Array | None,
     template: Array | None,
 ) -> Array:
     first_cell = int(cells[0])
+    job = job.for_block(slice(int(columns[0]), int(columns[-1]) + 1), training, template)
     prepared = job.prepare(slice(first_cell, first_cell + len(cells)), training, template)
-    *_, length, width = job.shape(1)
-    out = np.empty((len(realizations), len(cells), length, width), job.dtype)
+    out = np.empty((len(realizations), len(cells), job.horizon.length, len(columns)), job.dtype)
     fill(out, prepared.sampler, job.seeding.starting_at(int(realizations[0]), first_cell))
     prepared.finish(out)
     return out

@@ -17,6 +17,8 @@ _LARGEST_WINDOW = 10_000
 _BYTES_PER_WINDOW_ENTRY = 48.0
 #: A long memory is solved on a circle of four times its lags, in a dozen arrays of 8-byte floats.
 _BYTES_PER_FAR_CORRELATION = 400.0
+#: Psi works on lists of entries, with a dozen numbers for each.
+_BYTES_PER_CORRELATION = 100.0
 #: Conditioning holds about three copies of each entry of its band.
 _BYTES_PER_BAND_ENTRY = 24.0
 #: Any machine has this many bytes, so smaller needs do not ask the system.
@@ -43,7 +45,7 @@ def check_memory(size: float, what: str, remedy: str) -> None:
 def check_model_size(order: int, width: int, copies: int = 1, memory: int | None = None) -> None:
     """Raise if ``copies`` (cells x seasons) of a model cannot be fitted."""
     size = (order + 1) * width
-    remedy = "Lower order, use fewer variables, or fit cells apart with independent_dims"
+    remedy = "Lower order, set n_factors='auto', or fit cells apart with independent_dims"
     if size > _LARGEST_WINDOW:
         raise ValueError(
             f"(order + 1) x K = {order + 1} x {width} = {size:,} is past the supported "
@@ -59,15 +61,26 @@ def check_model_size(order: int, width: int, copies: int = 1, memory: int | None
 def check_conditioning_size(length: int, model: Model) -> None:
     """Raise if the precision matrix of so many given steps cannot be held."""
     width = model.n_components
-    needed = _BYTES_PER_BAND_ENTRY * length * (model.process.order + 1) * width**2
+    needed = _BYTES_PER_BAND_ENTRY * length * model.process.band_entries(hidden=1)
     needed += BYTES_PER_COPIED_VALUE * length * model.n_cells * width
     remedy = "Lower order, use fewer variables, or draw one part after another with history."
     check_memory(needed, f"Conditioning on {length:,} steps", remedy)
 
 
+def check_correlations_size(model: Model, n_lags: int, attribute: str) -> None:
+    """Raise if an attribute that has so many K x K arrays cannot be computed."""
+    width = model.n_components
+    needed = _BYTES_PER_CORRELATION * n_lags * width**2
+    what = f"{attribute}, of {n_lags} x {width:,} x {width:,} entries,"
+    check_memory(needed, what, "Use loadings_, or lagged_correlations of some columns of a sample.")
+
+
 def check_input_size(n_values: int) -> None:
     """Raise if a lazy or broadcast input of so many values cannot be read."""
-    remedy = "Pass less of it, or a DataArray that is chunked by dask, with independent_dims."
+    remedy = (
+        "Pass less of it. A DataArray that is chunked by dask can be fitted with independent_dims "
+        "or n_factors, and drawn by sample_lazy."
+    )
     check_memory(BYTES_PER_COPIED_VALUE * n_values, "Reading X", remedy)
 
 

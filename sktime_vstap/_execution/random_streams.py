@@ -123,7 +123,7 @@ class RandomStreams:
         self,
         seed: int,
         realizations: range,
-        cells: range,
+        cells: range | Array,
         purpose: int = 0,
         kind: type[Generators] = NumpyGenerators,
     ) -> None:
@@ -157,6 +157,10 @@ class RandomStreams:
     def for_realizations(self, some: slice) -> "RandomStreams":
         """Return the same streams, of some of the realizations."""
         return self._narrowed(some, slice(None))
+
+    def for_streams(self, numbers: Array) -> "RandomStreams":
+        """Return those of the later cells, which a model of a single cell leaves unused."""
+        return type(self)(self._seed, self._realizations, 1 + numbers, self._purpose, self._kind)
 
     def independent(self) -> "RandomStreams":
         """Return a second set of streams, which starts afresh."""

@@ -16,6 +16,7 @@ from .._math.simulate import pooled_correlations, simulate_like
 from .._math.surrogates.base import OutputMethod
 from .batches import Seeding, fill
 from .chunks import ChunkedModel
+from .memory import check_correlations_size
 
 #: The simulated values that are made at once: 4 MB.
 _SIMULATED_AT_ONCE = 2**19
@@ -47,9 +48,10 @@ def fixed_simulator(cells: slice) -> SeededSimulator:
 def target_correlations(model: ChunkedModel) -> Array:
     """Return the (C, S, lags, K, K) correlations of the variables that a model stands for."""
     overall = model.overall
-    if overall.is_plain or model.training is None:
+    if model.training is None or (overall.is_plain and not overall.has_factors):
         return overall.process.target_correlations()
     max_lag = overall.process.max_lag
+    check_correlations_size(overall, max_lag + 1, "target_correlations_")
     records = (overall.measure.of_record(model.training.load(cells)) for cells in model.chunks())
     return np.concatenate(
         [correlate(own.anomalies(), max_lag, own.seasons).correlations for own in records]
@@ -58,6 +60,9 @@ def target_correlations(model: ChunkedModel) -> Array:
 
 def implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float) -> Array:
     """Return the (C, S, lags, K, K) correlations that the variables have in a long sample."""
+    check_correlations_size(
+        model.overall, model.overall.process.max_lag + 1, "implied_correlations_"
+    )
     compute = partial(_implied_correlations, model, output, tol)
     return model.remembered(("implied", type(output), tol), compute)
 
@@ -79,6 +84,9 @@ def psi_values(
     model: ChunkedModel, output: OutputMethod, tol: float, rho: Array, entry: tuple[int, int, int]
 ) -> Array:
     """Return psi at (E,) Gaussian correlations of the entry ``(lag, i, j)``, as (C, S, E)."""
+    if model.overall.has_factors:  # Psi may hold all pairs, so it is given these two alone.
+        model = model.for_columns(np.array(entry[1:]))
+        entry = entry[0], 0, 1
     parts = []
     for part in model.parts():
         shape = (*part.marginals.shape[:2], len(rho))

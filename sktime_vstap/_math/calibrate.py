@@ -12,7 +12,7 @@ from .data.record import Record
 from .draws import Horizon
 from .model import Model
 from .numerics.arrays import Array
-from .processes.base import Process
+from .processes.dense import DenseProcess
 from .settings import Settings
 from .simulate import ModelSampler, Simulator
 from .stages.base import Stages
@@ -40,7 +40,9 @@ class _Bias(NamedTuple):
         return _mean_square(self.error)
 
 
-def calibrate(process: Process, goal: Goal, settings: Settings, simulator: Simulator) -> Process:
+def calibrate(
+    process: DenseProcess, goal: Goal, settings: Settings, simulator: Simulator
+) -> DenseProcess:
     """Simulate, measure the error, shift the aim by it, and solve again; keep each cell's best.
 
     The rounds share their random numbers, so that they differ by the model alone. The winner must
@@ -50,11 +52,11 @@ def calibrate(process: Process, goal: Goal, settings: Settings, simulator: Simul
     # The target is that of the components, so only they are simulated.
     marginals_alone = Stages((Marginals(goal.marginals),), target.shape[-1])
 
-    def aiming_at(aim: Array) -> Process:
+    def aiming_at(aim: Array) -> DenseProcess:
         # What a trial aim has to clip or repair is of no concern: its outcome is measured.
         return settings.process.fit(replace(goal, correction=aim - target), Warnings())
 
-    def measure(candidate: Process, trial: int) -> _Bias:
+    def measure(candidate: DenseProcess, trial: int) -> _Bias:
         model = Model(marginals_alone, candidate, settings.measure)
         return _measure_bias(model, target, settings, simulator, trial)
 

@@ -37,6 +37,9 @@ class Noise(Protocol):
     def for_realizations(self, some: slice) -> "Noise":
         """Return the same streams, of some of the M realizations."""
 
+    def for_streams(self, numbers: Array) -> "Noise":
+        """Return further streams of a single cell, which stand along the axis of cells."""
+
     def independent(self) -> "Noise":
         """Return a second set of streams, which starts afresh however much was drawn here."""
 

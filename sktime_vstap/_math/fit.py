@@ -12,15 +12,24 @@ from itertools import accumulate, pairwise
 from ..kinds import Intermittent
 from .calibrate import calibrate
 from .correlation.estimates import correlate
+from .correlation.factor_analysis import CommonFactors
 from .correlation.goal import Goal
 from .data.messages import Names, Warnings
 from .data.record import Record
 from .data.seasons import SINGLE_SEASON, SeasonOrder
-from .diagnostics.checks import check_approximation, check_feasible, check_overlap
+from .diagnostics.checks import (
+    check_approximation,
+    check_factors,
+    check_feasible,
+    check_overfitting,
+    check_overlap,
+    fewest_observations,
+)
 from .diagnostics.screening import find_missing_codes, find_unobserved_parts, screen
 from .marginals.fitted import FittedMarginals
 from .model import Model
 from .numerics.arrays import Array
+from .processes.factors import FactorProcess
 from .resampling import check_correlations, with_empirical_innovations
 from .settings import Settings
 from .simulate import Simulator, simulate_like
@@ -45,23 +54,10 @@ def fit_record(
     ``fewest_values`` counts the observations of the scarcest marginal. It is an argument because
     the record may be part of a larger one, whose cells must all have the same breakpoints.
     """
-    # Fit the stages, from the values to the latent series.
     warnings = Warnings()
-    stages = fit_stages(record, settings, fewest_values, warnings)
-    (marginals,) = (stage.fitted for stage in stages.all_of(Marginals))
-    advance(1)
-
-    # Measure the record as they see it, and look for what the model would lose.
+    stages, marginals, measured = _screened(record, settings, fewest_values, warnings, advance)
     components = marginals.record
     assert components is not None
-    measured = _measured(stages, marginals, settings)
-    series = measured.departures.series
-    cycles = settings.unmodelled_cycles
-    find_unobserved_parts(record, cycles, warnings)
-    if not find_missing_codes(record, warnings):
-        remedy = _remedy_for_trend(settings)
-        screen(components, series, cycles, remedy, warnings, settings.series_starts)
-    advance(1)
 
     def target() -> Array:
         correlations, pairs = measured.target
@@ -77,15 +73,15 @@ def fit_record(
     process = settings.process.fit(goal, shortfalls)
     if settings.empirical_innovations:  # They refit the process, so its shortfalls are gone.
         model = Model.joining(stages, process, settings.measure)
-        model = with_empirical_innovations(model, record, simulator, warnings)
-        model = _corrected(model, record, settings, simulator)
-        check_correlations(model, record, simulator, warnings)
+        model = driven_by_record(model, record, settings, simulator, warnings)
         advance(1)
         return model, warnings
 
     # An output that matches the target mends the error of the process, and reports its own.
     if not settings.output.matches_target:
         warnings.include(shortfalls)
+    if not settings.output.reorders:
+        check_overfitting(components, settings.order, warnings)
     if settings.calibrate:
         process = calibrate(process, goal, settings, simulator)
     else:
@@ -96,6 +92,40 @@ def fit_record(
         model = _corrected(model, record, settings, simulator)
     advance(1)
     return model, warnings
+
+
+def fit_factors(
+    anchors: Record, positions: Array, settings: Settings, warnings: Warnings
+) -> CommonFactors:
+    """Find the common factors in the columns at some ``positions``, whose settings these are."""
+    assert settings.factors is not None
+    # What is wrong with the columns themselves is reported when they are fitted among the others.
+    fewest = fewest_observations(anchors, settings.order)
+    *_, measured = _screened(anchors, settings, fewest, Warnings())
+    common = CommonFactors.fit(measured.expanded(), positions, settings.order, *settings.factors)
+    check_factors(common, anchors, warnings)
+    return common
+
+
+def fit_columns(
+    record: Record, first: int, settings: Settings, common: CommonFactors
+) -> tuple[Model, Warnings]:
+    """Fit the columns from number ``first`` on to the factors."""
+    warnings = Warnings()
+    fewest = fewest_observations(record, settings.order)
+    stages, _, measured = _screened(record, settings, fewest, warnings)
+    process = FactorProcess.of(common, measured.expanded(), first)
+    return Model(stages, process, settings.measure), warnings
+
+
+def driven_by_record(
+    model: Model, record: Record, settings: Settings, simulator: Simulator, warnings: Warnings
+) -> Model:
+    """Give a model empirical innovations."""
+    model = with_empirical_innovations(model, record, simulator, warnings)
+    model = _corrected(model, record, settings, simulator)
+    check_correlations(model, record, simulator, warnings)
+    return model
 
 
 def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Warnings]:
@@ -113,6 +143,30 @@ def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Wa
     process = settings.process.fit(goal, warnings)
     check_approximation(marginals, process, settings.output, warnings)
     return Model.joining(stages, process, settings.measure), warnings
+
+
+def _screened(
+    record: Record,
+    settings: Settings,
+    fewest_values: int,
+    warnings: Warnings,
+    advance: Callable[[int], object] = lambda done: None,
+) -> tuple[Stages, FittedMarginals, Measured]:
+    """Fit the stages, measure the record as they see it, and look for what the model would lose."""
+    stages = fit_stages(record, settings, fewest_values, warnings)
+    (marginals,) = (stage.fitted for stage in stages.all_of(Marginals))
+    advance(1)
+
+    assert marginals.record is not None
+    measured = _measured(stages, marginals, settings)
+    series = measured.departures.series
+    cycles = settings.unmodelled_cycles
+    find_unobserved_parts(record, cycles, warnings)
+    if not find_missing_codes(record, warnings):
+        remedy = _remedy_for_trend(settings)
+        screen(marginals.record, series, cycles, remedy, warnings, settings.series_starts)
+    advance(1)
+    return stages, marginals, measured
 
 
 def _corrected(model: Model, record: Record, settings: Settings, simulator: Simulator) -> Model:

@@ -1,6 +1,8 @@
 """The latent series behind known values, and the process that suits drawing them."""
 
 from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -28,6 +30,10 @@ _FIRST_FLOOR = 0.01
 #: it draws would pass so many entries, 130 MB.
 _MOST_STEPS = 2**16
 _MOST_ENTRIES = 2**24
+#: The length of a direction's vector is tried anew so many times, by a factor with this spread of
+#: its logarithm. That is about the spread that the logarithm has, so half the tries are taken.
+_LENGTH_SWEEPS = 10
+_LENGTH_STEP = 0.7
 
 
 class LatentGiven:
@@ -76,6 +82,37 @@ class LatentGiven:
             z[:, position] += self.sampler.given(cell).carried(changes[:, position])
 
 
+class _LatentOfRecord(LatentGiven):
+    """Also makes the vectors of directions long where they last, and short where they turn.
+
+    Without that, a process that is fitted to them would turn too often.
+    """
+
+    def __init__(self, model: Model, horizon: Horizon, known: Known) -> None:
+        super().__init__(model, horizon, known)
+        self._process = model.process
+        self._seasons = known.seasons
+
+    def _vary_lengths(self, z: Array, batch: Batch) -> None:
+        """Apply Metropolis' rule to ``log r``, whose density is ``r^2 exp(-|e|^2 / 2)``."""
+        super()._vary_lengths(z, batch)
+        whitened = partial(self._process.for_cells(batch.cells).whitened, seasons=self._seasons)
+        centres = self._centres[batch.cells]
+        # Steps so far apart change different innovations, and are tried at once.
+        spacing = self._process.order + 3
+        for _, ring, first in product(range(_LENGTH_SWEEPS), self._rings, range(1, spacing + 1)):
+            steps = np.arange(first, self._length, spacing)
+            at = np.s_[:, steps[:, None], ring]
+            log_factors = _LENGTH_STEP * batch.noise.normals(len(steps))
+            log_uniforms = np.log1p(-batch.noise.uniforms(len(steps)))
+            for own, log_factor, log_uniform in zip(z, log_factors, log_uniforms):
+                tried = own.copy()
+                tried[at] += np.expm1(log_factor)[..., None] * (own - centres)[at]
+                cost = np.sum(whitened(tried) ** 2 - whitened(own) ** 2, axis=2) / 2
+                log_odds = 2 * log_factor - np.add.reduceat(cost, steps - 1, axis=1)
+                own[at] = np.where((log_uniform < log_odds)[..., None], tried[at], own[at])
+
+
 def _latent_at_zero(model: Model, like: Record) -> Array:
     """Return the (C, n, components) z at which the vectors of the directions are zero."""
     in_order = model.stages.in_order
@@ -102,16 +139,12 @@ def suited_to_known_values(model: Model, record: Record, simulator: Simulator) -
         return None
     has_gaps = np.isnan(record.values[:, record.is_open]).any()
     # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.
-    if model.process.repair or (has_gaps and model.measure == MEASURES["normal_scores"]):
+    has_uneven_scores = has_gaps and model.measure == MEASURES["normal_scores"]
+    if model.process.repair or model.has_factors or has_uneven_scores:
         part = affordable_part(model, record)
-        if part.steps_per_season >= fewest_steps_to_refit(model):
+        if part.steps_per_season >= model.process.fewest_steps:
             return refitted(model, part, simulator).process
     return None
-
-
-def fewest_steps_to_refit(model: Model) -> int:
-    """Count the steps below which the sample correlations of a season are singular."""
-    return (model.process.order + 1) * model.n_components
 
 
 def affordable_part(model: Model, record: Record) -> Record:
@@ -119,7 +152,7 @@ def affordable_part(model: Model, record: Record) -> Record:
     record = record.first(_MOST_STEPS)
     known = _known_of(model, record)
     drawn = np.mean(~(known.high - known.low <= NARROW))
-    entries = drawn * record.length * (model.process.order + 1) * model.n_components**2
+    entries = record.length * model.process.band_entries(float(drawn))
     return record.first(int(record.length / max(entries / _MOST_ENTRIES, 1)))
 
 
@@ -139,7 +172,7 @@ def latent_series(model: Model, record: Record, simulator: Simulator, trial: int
     """Return the (C, n, components) z behind a record. It is drawn in gaps and within ties."""
     known = _known_of(model, record)
     horizon = Horizon(record.length, record.seasons, record.times, given=record)
-    (z,) = next(simulator(LatentGiven(model, horizon, known), known.low.shape, 1, trial))
+    (z,) = next(simulator(_LatentOfRecord(model, horizon, known), known.low.shape, 1, trial))
     return z
 
 

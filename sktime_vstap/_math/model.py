@@ -13,14 +13,24 @@ from .correlation.entries import EntryPsi, apply_psi
 from .correlation.measures import Measure
 from .data.messages import Names, Warnings
 from .data.record import Record
+from .data.times import scattered
 from .draws import Forward, Horizon
 from .marginals.fitted import FittedMarginals
 from .numerics.arrays import Array
 from .processes.base import GaussianInnovations, InnovationSource, Known, Process
+from .processes.factors import FactorProcess
 from .stages.base import Intervals, Measured, Stages
 from .stages.bounds import Bounds
 from .stages.marginal import Marginals
 from .surrogates.base import Draw, OutputMethod
+
+#: A factor model is judged on the 5000 pairs of so many columns.
+_JUDGED_COLUMNS = 100
+
+
+def judged_columns(width: int) -> Array:
+    """Return the positions of the columns by which a factor model is judged."""
+    return scattered(width, _JUDGED_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -63,6 +73,11 @@ class Model:
         return self.stages.is_plain
 
     @property
+    def has_factors(self) -> bool:
+        """Whether any of its columns can be fitted and drawn without the others."""
+        return isinstance(self.process, FactorProcess)
+
+    @property
     def n_cells(self) -> int:
         """The number of independent cells."""
         return self.marginals.shape[0]
@@ -95,11 +110,39 @@ class Model:
     def for_cells(self, cells: slice, record: Record) -> Self:
         """Return the model of some cells, whose training data is ``record``."""
         stages = self.stages.each(lambda stage: stage.for_cells(cells))
-        components = stages.of_training(record)
-        stages = stages.each(lambda stage: stage.with_training(components))
         process = self.process.for_cells(cells)
         innovations = self.innovations.for_cells(cells)
-        return replace(self, stages=stages, process=process, innovations=innovations)
+        part = replace(self, stages=stages, process=process, innovations=innovations)
+        return part.with_record(record)
+
+    def for_columns(self, columns: Array, record: Record) -> Self:
+        """Return the factor model of some columns, whose training data is ``record``."""
+        stages = self.stages.for_columns(columns)
+        part = replace(self, stages=stages, process=self.process.for_columns(columns))
+        return part.with_record(record)
+
+    def judged_part(self, record: Record) -> tuple[Self, Record]:
+        """Return the part of the model, and of any record, in which all pairs are looked at."""
+        if not self.has_factors:
+            return self, record
+        columns = judged_columns(self.width)
+        assert self.record is not None
+        stages = self.stages.for_columns(columns)
+        components = self.record.for_columns(columns)
+        stages = stages.each(lambda stage: stage.with_training(components))
+        part = replace(self, stages=stages, process=self.process.for_columns(columns))
+        return part, record.for_columns(columns)
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """Append the columns of models with the same factors. The result holds no record."""
+        stages = self.stages.beside([other.stages for other in others])
+        process = self.process.beside([other.process for other in others])
+        return replace(self, stages=stages, process=process)
+
+    def with_record(self, record: Record) -> Self:
+        """Take on the training data."""
+        components = self.stages.of_training(record)
+        return replace(self, stages=self.stages.each(lambda stage: stage.with_training(components)))
 
     def without_record(self) -> Self:
         """Let go of the training data, and of all that was computed from it."""

@@ -16,8 +16,8 @@ from .data.messages import Warnings
 from .data.record import Record
 from .diagnostics.novelty import Novelty, Windows, in_scores_of
 from .draws import Batch, Horizon, whole
-from .latent_given import affordable_part, fewest_steps_to_refit, latent_series, refitted
-from .model import Model
+from .latent_given import affordable_part, latent_series, refitted
+from .model import Model, judged_columns
 from .numerics.arrays import Array, rms
 from .processes.empirical import EmpiricalInnovations, angles_of
 from .processes.states import Past
@@ -55,11 +55,11 @@ def with_empirical_innovations(
 ) -> Model:
     """Replace the Gaussian innovations of a model by those of its training data."""
     part = affordable_part(model, record)
-    if part.steps_per_season < fewest_steps_to_refit(model):
+    if part.steps_per_season < model.process.fewest_steps:
         raise ValueError(
-            f"innovations='empirical' needs {fewest_steps_to_refit(model)} steps in each season to "
+            f"innovations='empirical' needs {model.process.fewest_steps} steps in each season to "
             f"tell the innovations of {model.n_components} series at order={model.process.order}, "
-            f"and can use {part.steps_per_season} of X. Lower order, fit fewer columns, or use "
+            f"and can use {part.steps_per_season} of X. Lower order, set a low n_factors, or use "
             "innovations='gaussian'."
         )
     model = refitted(model, part, simulator)
@@ -99,8 +99,9 @@ def _libraries(model: Model, record: Record, z: Array) -> list[Library]:
     has_value = ~record.is_blank
     has_value[:, : model.process.order] = False
     has_value[~has_value.any(axis=1)] = True
+    driven = model.process.driven(z)
     return [
-        Library.of(Past.of(z[cell, kept], innovations[cell, kept]), angles[kept])
+        Library.of(Past.of(driven[cell, kept], innovations[cell, kept]), angles[kept])
         for cell, kept in enumerate(has_value)
     ]
 
@@ -109,6 +110,9 @@ def _novelties(
     model: Model, record: Record, z: Array, simulator: Simulator
 ) -> Callable[[list[Library]], Array]:
     """Return a function that gives the novelty of each cell's samples, given its library."""
+    if model.has_factors:
+        z = z[..., judged_columns(model.width)]
+        model, record = model.judged_part(record)
     # Gaps are filled from z, so that a wide record has whole windows too.
     horizon = _horizon_of(record)
     pieces = iter([(slice(0, record.length), z[None].copy())])
@@ -173,6 +177,7 @@ def check_correlations(
     model: Model, record: Record, simulator: Simulator, warnings: Warnings
 ) -> None:
     """Warn if samples miss the record's correlations, which the refit does not aim at."""
+    model, record = model.judged_part(record)
     order = model.process.order
     simulated = model.measure.of_record(simulate_like(model, record, simulator))
     found = pooled_correlations(simulated, record.length, order)

@@ -46,7 +46,8 @@ def score(parts: Iterable[tuple[Model, Record, Simulator]], output: OutputMethod
     errors = []
     distances = []
     approximations = []
-    for model, block, simulator in parts:
+    for whole, held_out_block, simulator in parts:
+        model, block = whole.judged_part(held_out_block)
         max_lag = min(SCORED_LAGS, block.length // 2)
         # Ranks within seasons say nothing of those over all seasons.
         if model.is_plain and (model.measure.depends_on_values or block.seasons.count == 1):

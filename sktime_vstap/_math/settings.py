@@ -1,8 +1,8 @@
 """The estimator's parameters as the mathematics takes them: checked, and made objects."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TypeVar, cast
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,8 @@ from .data.times import CycleScale
 from .diagnostics.screening import SuspectedCycle
 from .marginals.fitted import MarginalChoices
 from .marginals.trends import TrendCurve
-from .processes.base import Process
+from .numerics.arrays import Array
+from .processes.dense import DenseProcess
 from .surrogates.base import OutputMethod
 
 OneKind = TypeVar("OneKind", bound=Kind)
@@ -43,6 +44,12 @@ class ColumnKinds:
         }
 
 
+class Factors(NamedTuple):
+    """Asks for a factor model, with ``n_factors`` or with None for their number to be chosen."""
+
+    n_factors: int | None
+
+
 @dataclass(frozen=True)
 class Settings:
     """How to fit a model, and the cycles to warn of if the record has them.
@@ -57,11 +64,12 @@ class Settings:
     marginals: MarginalChoices
     solver: PsiSolver
     tol: float
-    process: type[Process]
+    process: type[DenseProcess]
     output: OutputMethod
     measure: Measure
     calibrate: bool = False
     empirical_innovations: bool = False
+    factors: Factors | None = None
     cycles: Sequence[CycleScale] = ()
     #: The variables whose spread and skew do not follow the cycles.
     level_only: Sequence[int] = ()
@@ -71,3 +79,14 @@ class Settings:
     unmodelled_cycles: Sequence[SuspectedCycle] = ()
     #: The step at which each series of a panel starts.
     series_starts: Sequence[int] = (0,)
+
+    def for_columns(self, columns: Array) -> Self:
+        """Return those of the columns at some positions, none of which is of a kind."""
+        positions = columns.tolist()
+        choices = tuple(self.marginals.per_variable[k] for k in positions)
+        return replace(
+            self,
+            marginals=replace(self.marginals, per_variable=choices),
+            level_only=np.flatnonzero(np.isin(columns, self.level_only)).tolist(),
+            bounds={new: self.bounds[k] for new, k in enumerate(positions) if k in self.bounds},
+        )

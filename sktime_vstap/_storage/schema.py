@@ -7,7 +7,6 @@ these can change, while a change to a string needs a new version and an upgrade 
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from .._containers.labelled_model import LabelledModel, located
@@ -24,6 +23,7 @@ from .._math.processes import PROCESSES
 from .._math.processes.base import GaussianInnovations, InnovationSource, Process
 from .._math.processes.dense import DenseProcess
 from .._math.processes.empirical import EmpiricalInnovations
+from .._math.processes.factors import FactorProcess
 from .._math.processes.walk import Library
 from .._math.stages.base import Transform
 from .._math.surrogates import OUTPUT_METHODS
@@ -59,11 +59,24 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
         **_write_innovations(model.innovations),
     }
 
-    lagged = (*_EACH_MODEL, "lag", *_PAIR)
-    variables = {"target_correlations": xr.Variable(lagged, model.process.target_correlations())}
+    variables = {} if model.has_factors else _of_all_pairs(labelled, parameters)
     for name, (axes, values) in model.process.to_arrays().items():
         variables[name] = xr.Variable((*_EACH_MODEL, *axes), values)
 
+    if labelled.model.training is not None:
+        record = labelled.model.training.load().values
+        # After transforms, the variables above are the components, and the record has its own
+        # columns.
+        transformed = any(isinstance(stage, Transform) for stage in model.stages.in_order)
+        across = "column" if transformed else "variable"
+        variables["record"] = xr.Variable(("cell", "step", across), record)
+    return header, variables
+
+
+def _of_all_pairs(labelled: LabelledModel, parameters: Entry) -> dict[str, xr.Variable]:
+    model = labelled.model.overall
+    lagged = (*_EACH_MODEL, "lag", *_PAIR)
+    variables = {"target_correlations": xr.Variable(lagged, model.process.target_correlations())}
     # These two are for people to look at. Reading does not need them.
     if model.is_plain:
         output = OUTPUT_METHODS[parameters["method"]]
@@ -71,15 +84,7 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
         variables["implied_correlations"] = xr.Variable(lagged, implied)
     bounds = labelled.model.feasible_bounds
     variables["feasible_bounds"] = xr.Variable((*_EACH_MODEL, "bound", *_PAIR), bounds)
-
-    if labelled.model.training is not None:
-        record = np.asarray(labelled.model.training.values)
-        # After transforms, the variables above are the components, and the record has its own
-        # columns.
-        transformed = any(isinstance(stage, Transform) for stage in model.stages.in_order)
-        across = "column" if transformed else "variable"
-        variables["record"] = xr.Variable(("cell", "step", across), record)
-    return header, variables
+    return variables
 
 
 def read(contents: Contents) -> LabelledModel:
@@ -101,7 +106,9 @@ def read(contents: Contents) -> LabelledModel:
         record = training.load()
 
     process = _read_process(contents, seasons.order)
-    slot_shape = (len(process.target), seasons.order.count, process.width)
+    slot_shape = (1, 1, len(layout.names.variables))
+    if isinstance(process, DenseProcess):
+        slot_shape = (len(process.target), seasons.order.count, process.width)
     stages = read_stages(Stored(header, slot_shape, layout.names, record))
     model = Model.joining(stages, process, MEASURES[header.get("measure", "pearson")])
     model = replace(model, innovations=_read_innovations(header))
@@ -109,27 +116,32 @@ def read(contents: Contents) -> LabelledModel:
 
 
 def _write_process(process: Process) -> Entry:
-    assert isinstance(process, DenseProcess)
+    report = process.repair
+    repair = {
+        "method": report.method,
+        "floor": report.floor,
+        "distance": report.distance,
+        "miss": report.miss,
+    }
+    if not isinstance(process, DenseProcess):
+        return {"process": "factors", "repair": repair}
     return {
         "process": {kind: name for name, kind in PROCESSES.items()}[type(process)],
         "order": process.order,
         "duplicates": {"source": process.duplicates.source, "sign": process.duplicates.sign},
-        "repair": {
-            "method": process.repair.method,
-            "floor": process.repair.floor,
-            "distance": process.repair.distance,
-            "miss": process.repair.miss,
-        },
+        "repair": repair,
     }
 
 
-def _read_process(contents: Contents, season_order: SeasonOrder) -> DenseProcess:
+def _read_process(contents: Contents, season_order: SeasonOrder) -> Process:
     header, arrays = contents
+    report = header["repair"]
+    repair = Repair(report["method"], report["floor"], report["distance"], report["miss"])
+    if header["process"] == "factors":
+        return FactorProcess.from_arrays(arrays, repair)
     target = arrays["target_correlations"]
     max_lag = target.shape[2] - 1
     order = header.get("order", max_lag)
-    report = header["repair"]
-    repair = Repair(report["method"], report["floor"], report["distance"], report["miss"])
     duplicates = Duplicates(header["duplicates"]["source"], header["duplicates"]["sign"])
     kind = PROCESSES[header["process"]]
     own = kind.from_arrays(arrays, duplicates)

@@ -106,7 +106,9 @@ def test_released_files_still_open(version, name):
     xr.testing.assert_allclose(drawn.to_xarray() if name == "frame" else drawn, expected, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["version_2_options", "version_2_chain", "version_3_options", "version_3_empirical"])
+@pytest.mark.parametrize(
+    "name", ["version_2_options", "version_2_chain", "version_3_options", "version_3_empirical"]
+)
 def test_a_released_file_with_every_option_still_opens(name):
     """These files are permanent too."""
     model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / f"{name}.nc"))

@@ -16,12 +16,12 @@ from ..marginals.segments import Moments
 from ..numerics.arrays import Array
 from ..numerics.matrices import BandedFactor, BandedRows
 from ..numerics.normal import moments_between, quantile_between
-from .precision import BlockPrecision
+from .precision import BlockPrecision, ScalarPrecision
 
 #: An interval this short is too short for its neighbours to tilt it, and counts as its middle.
 NARROW = 0.02
 #: Stands for an open end.
-_FAR = 40.0
+FAR = 40.0
 
 #: Expectation propagation updates all intervals at once, which needs damping. It ends when no
 #: mean moves by this share of its deviation, which the sweeps then mend.
@@ -38,15 +38,17 @@ _MOST_SWEEPS = 30
 class Posterior:
     """``low`` and ``high`` are (n,), and NaN for the entries of which nothing is known."""
 
-    def __init__(self, precision: BlockPrecision, low: Array, high: Array) -> None:
+    def __init__(
+        self, precision: BlockPrecision | ScalarPrecision, low: Array, high: Array
+    ) -> None:
         self._precision = precision
         is_point = high - low <= NARROW
         self.is_known = ~np.isnan(low)
         self._points = np.where(is_point, (low + high) / 2, 0.0)
         self._unknown = np.flatnonzero(~is_point)
         self._tied = self.is_known[self._unknown]
-        self._low = np.nan_to_num(low[self._unknown], nan=-_FAR).clip(-_FAR, _FAR)
-        self._high = np.nan_to_num(high[self._unknown], nan=_FAR).clip(-_FAR, _FAR)
+        self._low = np.nan_to_num(low[self._unknown], nan=-FAR).clip(-FAR, FAR)
+        self._high = np.nan_to_num(high[self._unknown], nan=FAR).clip(-FAR, FAR)
 
         self._shift = -precision.times(self._points[None])[0, self._unknown]
         self._among_unknown = precision.band(self._unknown)
@@ -126,24 +128,37 @@ class Posterior:
         return factor, mean
 
     def _swept(self, unknown: Array, noise: Noise) -> Array:
-        band = self._among_unknown
-        depth, size = band.shape
-        padded = np.pad(unknown, ((0, 0), (depth, depth)))
-        z = padded[:, depth:-depth]
-        stds = band[0] ** -0.5
+        sweep = GibbsSweep(self._among_unknown, self._low, self._high)
+        for _ in range(int(np.clip(_UPDATES // len(self._unknown), _FEWEST_SWEEPS, _MOST_SWEEPS))):
+            unknown = sweep(unknown, self._shift, noise)
+        return unknown
+
+
+class GibbsSweep:
+    """Draws each entry of a vector within its interval, given the ``band`` of its precision."""
+
+    def __init__(self, band: Array, low: Array, high: Array) -> None:
+        self._depth, size = band.shape
+        self._low = low
+        self._high = high
+        self._stds = band[0] ** -0.5
         # Entries further apart than the band is deep are independent, given the others.
-        groups = [BandedRows(band, first) for first in range(min(depth, size))]
-        for _ in range(int(np.clip(_UPDATES // size, _FEWEST_SWEEPS, _MOST_SWEEPS))):
-            shares = noise.uniforms(size)[:, 0]
-            for group in groups:
-                # Given the others, entry j has the variance 1 / Q_jj, and the mean
-                # z_j + (shift - Q z)_j / Q_jj.
-                at = group.rows
-                std = stds[at]
-                mean = z[:, at] + (self._shift[at] - group.times(padded)) * std**2
-                low = (self._low[at] - mean) / std
-                high = (self._high[at] - mean) / std
-                z[:, at] = mean + std * quantile_between(low, high, shares[:, at])
+        self._groups = [BandedRows(band, first) for first in range(min(self._depth, size))]
+
+    def __call__(self, vectors: Array, shift: Array, noise: Noise) -> Array:
+        """Sweep over (M, n) vectors, whose precision times their mean is ``shift``."""
+        padded = np.pad(vectors, ((0, 0), (self._depth, self._depth)))
+        z = padded[:, self._depth : -self._depth]
+        shares = noise.uniforms(z.shape[1])[:, 0]
+        for group in self._groups:
+            # Given the others, entry j has the variance 1 / Q_jj, and the mean
+            # z_j + (shift - Q z)_j / Q_jj.
+            at = group.rows
+            std = self._stds[at]
+            mean = z[:, at] + (shift[..., at] - group.times(padded)) * std**2
+            low = (self._low[at] - mean) / std
+            high = (self._high[at] - mean) / std
+            z[:, at] = mean + std * quantile_between(low, high, shares[:, at])
         return z
 
 

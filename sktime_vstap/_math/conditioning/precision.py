@@ -80,3 +80,51 @@ class BlockPrecision:
             from_s = taps[numbers][:, :, (n_lags - 1 - m) * width :]
             columns[:, :, : (m + 1) * width] += from_s[:, :, :width].mT @ from_s
         return columns, pattern
+
+
+class ScalarPrecision:
+    """That of independent autoregressions, end to end. ``diagonals`` has Q[j + d, j] at [d, j]."""
+
+    def __init__(self, diagonals: Array) -> None:
+        self.diagonals = diagonals
+
+    @classmethod
+    def of_runs(cls, whitening: Array, is_present: Array) -> "ScalarPrecision":
+        """Treat each run of present values in (K, T) series as a series of its own.
+
+        Row j of the (K, p+1, p+1) ``whitening`` is that of W for a step with j before it.
+        """
+        width, n_lags, _ = whitening.shape
+        steps = np.arange(is_present.shape[1])
+        last_gap = np.maximum.accumulate(np.where(is_present, -1, steps), axis=1)
+        before = np.minimum(steps - last_gap - 1, n_lags - 1)
+        series = np.arange(width)[:, None]
+        # W[i, i - lag]
+        taps = [
+            np.where(before >= lag, whitening[series, before, (before - lag).clip(0)], 0).ravel()
+            for lag in range(n_lags)
+        ]
+        diagonals = np.zeros((n_lags, is_present.size))
+        for far in range(n_lags):
+            for near in range(far + 1):
+                diagonals[far - near, : is_present.size - far] += (taps[near] * taps[far])[far:]
+        return cls(diagonals)
+
+    def times(self, rows: Array) -> Array:
+        """Multiply (M, K T) rows by Q."""
+        product = rows * self.diagonals[0]
+        for distance, diagonal in enumerate(self.diagonals[1:], 1):
+            product[:, distance:] += rows[:, :-distance] * diagonal[:-distance]
+            product[:, :-distance] += rows[:, distance:] * diagonal[:-distance]
+        return product
+
+    def band(self, kept: Array) -> Array:
+        """Return Q among the rising positions ``kept``, with entry [j + d, j] at [d, j]."""
+        depth = len(self.diagonals)
+        band = np.zeros((depth, len(kept)), order="F")
+        for offset in range(min(depth, len(kept))):
+            first = kept[: len(kept) - offset]
+            distance = kept[offset:] - first
+            near = np.flatnonzero(distance < depth)
+            band[offset, near] = self.diagonals[distance[near], first[near]]
+        return band

@@ -53,17 +53,19 @@ def _pairwise_products(series: Array, max_lag: int, seasons: StepSeasons) -> Est
     of a correlation that the estimate from a complete series keeps.
     """
     sums = pair_sums(series, max_lag, seasons)
-    pairs = sums.pairs
-
-    def spread(values: Array, squares: Array) -> Array:
-        variance = pairs * squares - values * values
-        return np.sqrt(np.where(variance > _ROUNDING * pairs * squares, variance, 0.0))
-
-    # r = (m Sxy - Sx Sy) / sqrt((m Sxx - Sx^2) (m Syy - Sy^2)), over m pairs
-    scale = spread(sums.x, sums.xx) * spread(sums.y, sums.yy)
-    pearson = divide(pairs * sums.xy - sums.x * sums.y, scale).clip(-1, 1)
     taper = 1 - np.arange(max_lag + 1) / series.shape[-1]
-    return Estimate(set_unit_variances(pearson * taper[:, None, None]), pairs)
+    return Estimate(set_unit_variances(sums.pearson() * taper[:, None, None]), sums.pairs)
+
+
+def correlate_with(series: Array, others: Array) -> Estimate:
+    """Correlate (K, n) anomalies with (m, n) others at lag 0, giving (K, m)."""
+    length = series.shape[1]
+    if not (np.isnan(series).any() or np.isnan(others).any()):
+        correlations = series @ others.T / length
+        return Estimate(correlations, np.broadcast_to(length, correlations.shape))
+    (x0, x1, x2), (y0, y1, y2) = _powers(series), _powers(others)
+    sums = PairSums(x0 @ y0.T, x1 @ y0.T, x0 @ y1.T, x2 @ y0.T, x0 @ y2.T, x1 @ y1.T)
+    return Estimate(sums.pearson(), sums.pairs)
 
 
 # Sums over the observed pairs x = x_i(t), y = x_j(t - lag), for t in each season.
@@ -82,17 +84,31 @@ class PairSums(NamedTuple):
     yy: Array
     xy: Array
 
+    def pearson(self) -> Array:
+        """Return ``(m Sxy - Sx Sy) / sqrt((m Sxx - Sx^2) (m Syy - Sy^2))``, over m pairs."""
+
+        def spread(values: Array, squares: Array) -> Array:
+            variance = self.pairs * squares - values * values
+            return np.sqrt(np.where(variance > _ROUNDING * self.pairs * squares, variance, 0.0))
+
+        scale = spread(self.x, self.xx) * spread(self.y, self.yy)
+        return divide(self.pairs * self.xy - self.x * self.y, scale).clip(-1, 1)
+
+
+def _powers(series: Array) -> tuple[Array, Array, Array]:
+    """Return the powers 0, 1 and 2 of series, with zeros in their gaps."""
+    gaps = np.isnan(series)
+    filled = np.where(gaps, 0.0, series)
+    return 1.0 - gaps, filled, filled * filled
+
 
 def pair_sums(series: Array, max_lag: int, seasons: StepSeasons) -> PairSums:
     """Sum (..., K, n) series, which may have gaps."""
-    gaps = np.isnan(series)
-    if seasons.runs.mean_length >= _LONG_RUN and not gaps.any():
+    if seasons.runs.mean_length >= _LONG_RUN and not np.isnan(series).any():
         return _of_complete_runs(series, max_lag, seasons)
 
     # One product per lag gives the sum of x^a y^b over the observed pairs, for a, b = 0, 1, 2.
-    filled = np.where(gaps, 0.0, series)
-    powers = np.concatenate([~gaps, filled, filled * filled], axis=-2, dtype=float)
-    sums = sums_by_season(powers, max_lag, seasons)
+    sums = sums_by_season(np.concatenate(_powers(series), axis=-2), max_lag, seasons)
     width = series.shape[-2]
 
     def total(a: int, b: int) -> Array:

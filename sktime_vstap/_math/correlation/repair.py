@@ -248,6 +248,7 @@ def _report_regularised(
         {
             "lower order": order > 0,
             "use fewer seasons": bool(names.seasons),
+            "set n_factors='auto'": width > 1 and not names.cell_dims,
             "use fewer variables": width > 1,
             "fit cells apart with independent_dims": width > 1 and not names.cell_dims,
             "use a longer record": width == 1,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...exceptions import warn
+from ..numerics.arrays import Array
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,10 @@ class Names:
     def for_cells(self, cells: slice) -> "Names":
         """Return the names of some cells."""
         return replace(self, first_cell=self.first_cell + cells.start)
+
+    def for_columns(self, columns: Array) -> "Names":
+        """Return the names of some of the user's own columns."""
+        return replace(self, variables=tuple(self.variables[k] for k in columns.tolist()))
 
     def column(self, variable: int, cell: int = 0, season: int | None = None) -> str:
         """Describe one variable."""

@@ -66,6 +66,11 @@ class Record:
         """Keep some cells."""
         return replace(self, values=self.values[cells], names=self.names.for_cells(cells))
 
+    def for_columns(self, columns: Array) -> "Record":
+        """Keep the columns at some positions."""
+        names = self.names.for_columns(columns)
+        return replace(self, values=self.values.take(columns, axis=2), names=names)
+
     def first(self, length: int) -> "Record":
         """Keep so many steps at most."""
         seasons = StepSeasons(self.seasons.of_step[:length], self.seasons.order)

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..correlation.entries import Entries, FreeEntries, SlotPsi
 from ..correlation.estimates import correlate
+from ..correlation.factor_analysis import CommonFactors
 from ..correlation.psi import Psi
 from ..data.messages import Names, Warnings, any_of
 from ..data.record import FEWEST_VALUES, Record
@@ -12,6 +13,7 @@ from ..marginals.fitted import FittedMarginals
 from ..marginals.maps import QuantileMaps
 from ..numerics.arrays import Array, divide, position_of
 from ..processes.base import Process
+from ..processes.dense import DenseProcess
 from ..surrogates.base import OutputMethod
 
 #: A correlation from fewer pairs has a standard error of over 1/3.
@@ -23,6 +25,13 @@ _LOOSE_FIT = 0.05
 _LOOSE_FIT_TOL = 5e-3
 #: The tolerance to which a specified correlation is held against its bounds.
 _BOUND_TOL = 1e-5
+#: From so many series on, factors are a remedy for a VAR whose coefficients take more than this
+#: share of the steps. Its forecasts then have a tenth too little spread.
+_WIDE = 10
+_NOTABLE_SHARE = 0.2
+#: An RMS error of the factors that is worth a warning, if it is also so many standard errors.
+_NOTABLE_RESIDUAL = 0.1
+_CHANCE_RESIDUAL = 2
 
 
 def fewest_observations(record: Record, order: int) -> int:
@@ -87,8 +96,36 @@ def check_overlap(pairs: Array, fewest_values: int, record: Record) -> None:
         )
 
 
+def check_overfitting(record: Record, order: int, warnings: Warnings) -> None:
+    """Report a wide VAR that fits so much noise that it is too sure of the next step."""
+    # Least squares leaves 1 - pK/n of the variance of the innovations.
+    share = order * record.width / record.steps_per_season
+    if record.width < _WIDE or share <= _NOTABLE_SHARE or "regularised" in warnings:
+        return
+    warnings.add(
+        "overfitted",
+        share,
+        f"There are too many parameters for the data: each of {record.width} series has "
+        f"order x K = {order * record.width} coefficients, from {record.steps_per_season} time "
+        f"steps. They fit noise, so draws from a history have only about "
+        f"{np.sqrt(max(1 - share, 0)):.0%} of the true spread. Set n_factors='auto', or lower "
+        "order.",
+    )
+
+
+def check_factors(common: CommonFactors, anchors: Record, warnings: Warnings) -> None:
+    """Report factors that are too few for the correlations between the columns."""
+    if common.error > max(_NOTABLE_RESIDUAL, _CHANCE_RESIDUAL / np.sqrt(anchors.steps_per_season)):
+        warnings.add(
+            "few factors",
+            common.error,
+            f"With n_factors={common.loadings.shape[1]}, the Gaussian correlations between the "
+            f"columns are missed by {common.error:.2f} in RMS. Raise n_factors.",
+        )
+
+
 def check_approximation(
-    marginals: FittedMarginals, process: Process, output: OutputMethod, warnings: Warnings
+    marginals: FittedMarginals, process: DenseProcess, output: OutputMethod, warnings: Warnings
 ) -> None:
     """Report if the psi that was solved is far from psi of the marginals that samples have."""
     if marginals.breakpoints is None or not output.is_approximate(marginals):

@@ -11,7 +11,7 @@ This is the sinh-arcsinh family of Jones and Pewsey (2009), without its paramete
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -66,11 +66,7 @@ class Warp(ByCell, Cached):
     ends: Array
     scores: Array
 
-    def of_components(self, chosen: list[int]) -> "Warp":
-        """Keep some components."""
-        return Warp(
-            self.waves, self.coefs[..., chosen], self.ends[..., chosen], self.scores[:, chosen]
-        )
+    column_axes: ClassVar = {"coefs": -1, "ends": -1}
 
     def values(self, z: Array, positions: Array, maps: QuantileMaps, cell: int) -> Array:
         """Return the (z, times, K) values of a one-cell warp, given the maps of ``cell``."""

@@ -1,7 +1,7 @@
 """The marginals of a model: the record's own, or given, fitted, or with tails."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
@@ -280,6 +280,25 @@ class FittedMarginals(Cached):
         }
         shape = (cells.stop - cells.start, n_seasons, width)
         names = self.names.for_cells(cells)
+        return replace(self, shape=shape, names=names, record=None, parametric=parametric)
+
+    def for_columns(self, columns: Array) -> "FittedMarginals":
+        """Return those of some columns, of one cell and season. The result holds no record."""
+        kept = enumerate(columns.tolist())
+        parametric = {new: self.parametric[k] for new, k in kept if k in self.parametric}
+        names = self.names.for_columns(columns)
+        shape = (1, 1, len(columns))
+        return replace(self, shape=shape, names=names, record=None, parametric=parametric)
+
+    def beside(self, others: list["FittedMarginals"]) -> "FittedMarginals":
+        """Append the columns of ``others``. The result holds no record."""
+        parametric: dict[int, ParametricMap] = {}
+        variables: list[Hashable] = []
+        for part in self, *others:
+            parametric |= {len(variables) + k: own for k, own in part.parametric.items()}
+            variables += part.names.variables
+        names = replace(self.names, variables=tuple(variables))
+        shape = (1, 1, len(variables))
         return replace(self, shape=shape, names=names, record=None, parametric=parametric)
 
     @cached_property

@@ -1,7 +1,7 @@
 """Quantile maps ``x = g(z)``: their protocol, a record's own, and those of a whole model."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from math import prod
 from typing import NamedTuple, Protocol
 
@@ -11,6 +11,9 @@ from scipy.special import ndtr
 from ..numerics.arrays import Array, Cached, groups
 from ..numerics.normal import equiprobable, plotting_scores
 from .segments import Moments, Segments, ranges_of_steps
+
+#: The sizes of samples whose table of ranks is kept.
+_SIZES_KEPT = 32
 
 
 class StackedMaps(Protocol):
@@ -80,19 +83,19 @@ class EmpiricalLines:
 
     values: Array
 
-    @cached_property
-    def _scores(self) -> Array:
-        return plotting_scores(self.values.shape[1])
-
     def from_normal(self, z: Array, rows: Array | int = 0) -> Array:
-        """Evaluate map ``rows`` at ``z``; the rank comes from Phi(z), with no search."""
+        """Evaluate map ``rows`` at ``z``; the rank comes from a table, with no search."""
         n = self.values.shape[1]
-        below = np.clip(ndtr(z) * n - 0.5, 0, n - 2).astype(np.intp)
-        left = self._scores[below]
-        right = self._scores[below + 1]
-        low = self.values[rows, below]
-        high = self.values[rows, below + 1]
-        return np.clip(low + (z - left) / (right - left) * (high - low), low, high)
+        scores, guide = _scores_and_guide(n)
+        z = np.clip(z, scores[0], scores[-1])
+        below = guide.take(((z - scores[0]) * n).astype(np.intp))
+        below += z > scores[1:].take(below)
+        left = scores.take(below)
+        share = (z - left) / (scores[1:].take(below) - left)
+        below = below + n * rows
+        low = self.values.take(below)
+        high = self.values.take(below + 1)
+        return np.minimum(low + share * (high - low), high)
 
     def take(self, rows: Array | list[int]) -> "EmpiricalLines":
         """Keep some of the samples."""
@@ -100,7 +103,7 @@ class EmpiricalLines:
 
     def segments(self) -> Segments:
         """Return the same maps in the form that psi works on."""
-        return Segments.through(self._scores, self.values)
+        return Segments.through(plotting_scores(self.values.shape[1]), self.values)
 
     def stepwise(self) -> EmpiricalSteps:
         """Return the maps that give only the samples' values."""
@@ -115,6 +118,17 @@ class EmpiricalLines:
         rises = np.diff(x) != 0
         flat = np.pad(~rises, ((0, 0), (1, 1)))
         return rises & (flat[:, :-2] | flat[:, 2:])
+
+
+@lru_cache(_SIZES_KEPT)
+def _scores_and_guide(n: int) -> tuple[Array, Array]:
+    """Return the scores of n ranks, and the last that is below each point of a grid from the first.
+
+    Its points are 1 / n apart, and scores at least 2.5 / n, so no two lie between neighbours.
+    """
+    scores = plotting_scores(n)
+    grid = scores[0] + np.arange(int(np.ptp(scores) * n) + 1) / n
+    return scores, (np.searchsorted(scores, grid, "right") - 1).clip(max=n - 2)
 
 
 class Places(NamedTuple):

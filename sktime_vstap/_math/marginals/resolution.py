@@ -1,7 +1,7 @@
 """The resolution of a record: the spacing of its values, such as 1, 0.2 or 5/9."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -140,6 +140,8 @@ class Rounding(ByCell):
     """The parts of a :class:`Lattice` for some columns, (C, 3, columns); NaN for none."""
 
     lattices: Array
+
+    column_axes: ClassVar = {"lattices": -1}
 
     @classmethod
     def of(cls, values: Array) -> "Rounding":

@@ -1,9 +1,9 @@
 """Small helpers on arrays, and two bases for the dataclasses that hold them."""
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import lru_cache
-from typing import Any, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,28 +82,58 @@ def cached_by_slices(compute: Callable[..., Result], size: int | None) -> Callab
 
 @dataclass(frozen=True)
 class ByCell:
-    """Its arrays, and its fields that are a ``ByCell``, have a first axis of cells."""
+    """Its arrays, and its fields that are a ``ByCell``, have a first axis of cells.
+
+    The parts of a factor model can be cut along their columns too. That is the second axis, but for
+    the fields in ``column_axes``. None stands for a field that all columns share.
+    """
+
+    column_axes: ClassVar[Mapping[str, int | None]] = {}
 
     def for_cells(self, cells: slice) -> Self:
         """Keep some cells."""
-        changes: dict[str, Any] = {}
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if isinstance(value, np.ndarray):
-                changes[field.name] = value[cells]
-            elif isinstance(value, ByCell):
-                changes[field.name] = value.for_cells(cells)
-        return replace(self, **changes)
+        return self._remade([], lambda _, own: own[0][cells], lambda own: own[0].for_cells(cells))
 
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of ``others``."""
+        return self._remade(
+            others, lambda _, own: np.concatenate(own), lambda own: own[0].followed_by(own[1:])
+        )
+
+    def for_columns(self, columns: Array) -> Self:
+        """Keep the columns at some positions."""
+        return self._remade(
+            [],
+            lambda axis, own: own[0].take(columns, axis),
+            lambda own: own[0].for_columns(columns),
+            self.column_axes,
+        )
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """Append the columns of ``others``."""
+        return self._remade(
+            others,
+            lambda axis, own: np.concatenate(own, axis),
+            lambda own: own[0].beside(own[1:]),
+            self.column_axes,
+        )
+
+    def _remade(
+        self,
+        others: Sequence[Self],
+        of_arrays: Callable[[int, list[Array]], Array],
+        of_parts: Callable[[list["ByCell"]], "ByCell"],
+        axes: Mapping[str, int | None] = {},
+    ) -> Self:
+        """Make each field anew, from its values here and in ``others``."""
         changes: dict[str, Any] = {}
         for field in fields(self):
-            value, *later = (getattr(each, field.name) for each in (self, *others))
-            if isinstance(value, np.ndarray):
-                changes[field.name] = np.concatenate([value, *later])
-            elif isinstance(value, ByCell):
-                changes[field.name] = value.followed_by(later)
+            values = [getattr(each, field.name) for each in (self, *others)]
+            axis = axes.get(field.name, 1)
+            if axis is not None and isinstance(values[0], np.ndarray):
+                changes[field.name] = of_arrays(axis, values)
+            elif axis is not None and isinstance(values[0], ByCell):
+                changes[field.name] = of_parts(values)
         return replace(self, **changes)
 
 

@@ -8,9 +8,7 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from ..correlation.entries import Entries
-from ..correlation.goal import Goal
 from ..correlation.repair import Repair
-from ..data.messages import Warnings
 from ..data.seasons import SeasonOrder, StepSeasons
 from ..draws import Batch, Horizon, Pieces
 from ..marginals.segments import Moments
@@ -154,7 +152,7 @@ class Process(ByCell, Cached, ABC):
     ``season_order`` is that of its correlations. With one season, it may drive marginals of many.
 
     A process need not hold K x K arrays. A fit and a draw ask it for listed entries alone, and
-    the three methods that return whole arrays serve the users who ask for them.
+    the method that returns whole arrays serves the users who ask for them.
     """
 
     order: int
@@ -162,19 +160,22 @@ class Process(ByCell, Cached, ABC):
     season_order: SeasonOrder
     repair: Repair
 
-    @classmethod
+    #: Whether a conditional draw can tell the deviations of its values, and not just their means.
+    has_deviations: ClassVar[bool] = True
+
+    @property
     @abstractmethod
-    def fit(cls, goal: Goal, warnings: Warnings) -> Self:
-        """Find the process whose values come nearest to the goal."""
+    def fewest_steps(self) -> int:
+        """The steps in each season below which it cannot be refitted."""
+
+    @abstractmethod
+    def band_entries(self, hidden: float) -> float:
+        """Count what conditioning holds for each step, if this share of the values is drawn."""
 
     @property
     @abstractmethod
     def history_steps(self) -> int:
         """The number of past steps that are worth conditioning on."""
-
-    @abstractmethod
-    def fitted_entries(self) -> Entries:
-        """List the correlations at lags up to ``order`` by which the fit is to be judged."""
 
     @abstractmethod
     def correlations(self, entries: Entries) -> Array:
@@ -191,12 +192,12 @@ class Process(ByCell, Cached, ABC):
         """Return all the correlations, (C, S, max_lag+1, K, K)."""
 
     @abstractmethod
-    def target_correlations(self) -> Array:
-        """Return all those that the values were to have, up to ``max_lag``."""
-
-    @abstractmethod
     def to_arrays(self) -> dict[str, NamedAxes]:
         """Return what defines the process, under the names that users and files know."""
+
+    def target_correlations(self) -> Array:
+        """Return all those that the values were to have, up to ``max_lag``."""
+        raise NotImplementedError("This process was not solved for every pair.")
 
     def loosened(self, floor: float) -> Self:
         """Return a process in which no relation leaves less variance than ``floor``, if it can."""
@@ -205,6 +206,10 @@ class Process(ByCell, Cached, ABC):
     def refitted(self, series: Array, seasons: StepSeasons) -> Self:
         """Return the process that complete (C, n, K) latent series show, if it can be had."""
         return self
+
+    def driven(self, series: Array) -> Array:
+        """Return what the innovations drive, given (C, n, K) latent series: as a rule, these."""
+        return series
 
     def whitened(self, series: Array, seasons: Array) -> Array:
         """Return the innovations behind (C, n, K) latent series. The first ``order`` are zero."""

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from math import ceil
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import fft
@@ -45,6 +45,8 @@ class MovingAverage(DenseProcess):
     """A stationary process with unit variances, for each cell. ``taps`` is (C, 1, N, K, K)."""
 
     taps: Array
+
+    has_deviations: ClassVar[bool] = False
 
     repaired = staticmethod(repair_spectrum)
 

@@ -81,6 +81,15 @@ class DenseProcess(Process):
         """The number of variables."""
         return self.target.shape[-1]
 
+    @property
+    def fewest_steps(self) -> int:
+        """With fewer, the sample correlations of a season are singular."""
+        return (self.order + 1) * self.width
+
+    def band_entries(self, hidden: float) -> float:
+        """Each value that is drawn has a row of the band."""
+        return hidden * (self.order + 1) * self.width**2
+
     def for_cells(self, cells: slice) -> Self:
         """Keep some cells. If these are all, what was computed for them is kept too."""
         if cells == slice(0, len(self.target)):

@@ -80,9 +80,11 @@ def _likeliest_pasts(process: Process, known: Known) -> list[Past]:
     series = np.array([sampler.given(cell).moments().mean for cell in range(len(known.low))])
     innovations = process.whitened(series, known.seasons)
     is_hidden = known.is_hidden
+    if is_hidden.shape != innovations.shape:  # Any column tells of the factors.
+        is_hidden = np.asarray(is_hidden.all(axis=2, keepdims=True))
     is_hidden[:, : process.order] = True
     squares = np.maximum(np.square(innovations), is_hidden)
-    return [Past(*of_cell) for of_cell in zip(series, innovations, squares)]
+    return [Past(*of_cell) for of_cell in zip(process.driven(series), innovations, squares)]
 
 
 class _Walks:

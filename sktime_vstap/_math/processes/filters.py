@@ -97,13 +97,15 @@ class LaneFilter:
         lane_size, state_size = self._from_noise.shape[1:]
         flat = noise.reshape(*noise.shape[:2], -1)
         size = flat.shape[-1]
+        lane_size = min(lane_size, size + -size % self._block.shape[-1])  # One lane may be short.
         padding = -size % lane_size
         if padding:
             flat = np.concatenate([flat, np.zeros((*flat.shape[:2], padding))], axis=-1)
         lanes = flat.reshape(*flat.shape[:2], -1, lane_size)
 
         # start[k] = start[k - 1] @ carry + noise[k - 1] @ from_noise, for all k in log2(k) passes
-        starts = np.concatenate([state[:, :, None], lanes[:, :, :-1] @ self._from_noise], axis=2)
+        ends = lanes[:, :, :-1] @ self._from_noise[:, :lane_size]
+        starts = np.concatenate([state[:, :, None], ends], axis=2)
         for level, carry in enumerate(self._carries):
             shift = 2**level
             if shift < starts.shape[2]:

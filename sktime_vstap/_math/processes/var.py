@@ -16,10 +16,10 @@ from ..conditioning.precision import BlockPrecision
 from ..correlation.duplicates import Duplicates
 from ..correlation.estimates import correlate
 from ..correlation.nearest import shrink
-from ..correlation.repair import repair_windows
+from ..correlation.repair import Repair, repair_windows
 from ..correlation.windows import extend, yule_walker
 from ..data.record import anomalies
-from ..data.seasons import SeasonOrder, StepSeasons
+from ..data.seasons import SINGLE_SEASON, SeasonOrder, StepSeasons
 from ..draws import Batch, Horizon, Noise, Pieces
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array, cached_by_slices, groups, spans
@@ -54,6 +54,14 @@ class GaussianVAR(DenseProcess):
     innovation: Array
 
     repaired = staticmethod(repair_windows)
+
+    @classmethod
+    def having(cls, correlations: Array) -> Self:
+        """Make the stationary VAR of valid (C, p+1, K, K) correlations."""
+        target = correlations[:, None]
+        order = target.shape[2] - 1
+        solved = cls.solve(target, SINGLE_SEASON)
+        return cls(order, order, SINGLE_SEASON, Repair(), target, Duplicates.find(target), *solved)
 
     @staticmethod
     def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
@@ -202,11 +210,7 @@ class ConditionedVAR:
     def __init__(self, recursion: Recursion, low: Array, high: Array, seasons: Array) -> None:
         self._shape = low.shape
         self._state_size = recursion.start_factor.shape[-1]
-        taps, which, self._to_state = _whitening_taps(recursion, seasons)
-        start = _taps_of_start(recursion.start_factor[0, seasons[0]], *taps.shape[1:])
-        precision = BlockPrecision(
-            np.concatenate([start, taps]), np.append(np.arange(len(start)), len(start) + which)
-        )
+        precision, self._to_state = precision_of(recursion, seasons)
         before = np.full(self._state_size, np.nan)
         self.posterior = Posterior(precision, np.append(before, low), np.append(before, high))
 
@@ -236,6 +240,17 @@ class ConditionedVAR:
     def as_series(self, vectors: Array) -> Array:
         """Undo :meth:`as_vectors`."""
         return vectors[:, self._state_size :].reshape(-1, *self._shape)
+
+
+def precision_of(recursion: Recursion, seasons: Array) -> tuple[BlockPrecision, Array]:
+    """Return that of a one-cell VAR over steps in ``seasons`` and the p before them.
+
+    The second result is the matrix that takes the last steps to the state.
+    """
+    taps, which, to_state = _whitening_taps(recursion, seasons)
+    start = _taps_of_start(recursion.start_factor[0, seasons[0]], *taps.shape[1:])
+    which = np.append(np.arange(len(start)), len(start) + which)
+    return BlockPrecision(np.concatenate([start, taps]), which), to_state
 
 
 def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array, Array]:

@@ -10,12 +10,13 @@ import numpy as np
 
 from ..correlation.entries import EntryPsi, SlotPsi
 from ..correlation.estimates import Estimate, correlate
+from ..correlation.expansion import Expanded, of_stairs
 from ..correlation.goal import Departures
 from ..correlation.measures import Measure
 from ..correlation.psi import PSI_SOLVERS, PsiSolver
 from ..data.messages import Names, Warnings
 from ..data.record import Record
-from ..data.times import StepTimes
+from ..data.times import StepTimes, scattered
 from ..draws import Batch, Forward, Pieces
 from ..marginals.fitted import MarginalChoices
 from ..marginals.limits import UNLIMITED, Limits
@@ -29,6 +30,8 @@ from .seasonality import BySeason, Seasonality
 #: A far lag is taken at face value if it has this share of the pairs of the best observed lag.
 #: Its standard error is then at most three times as large.
 _ENOUGH_PAIRS = 0.1
+#: The times of the cycles that stand for all, in the expansion of a marginal.
+_TIMES_EXPANDED = 24
 
 OneStage = TypeVar("OneStage", bound="Stage")
 
@@ -139,6 +142,10 @@ class Stage(ByCell, ABC):
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Turn the components' sample correlations into those that restore to the record's."""
         return correlations
+
+    def expansions(self, so_far: Array, departures: Departures) -> Array:
+        """Do the same for a factor model, by the (K, H+1) Hermite coefficients of its series."""
+        return so_far
 
     def psi(self, so_far: EntryPsi, measured: "Measured") -> EntryPsi:
         """Return psi from this stage's latent side, given that of the earlier stages."""
@@ -268,6 +275,16 @@ class Stages:
         """Append the cells of ``others``."""
         by_stage = zip(self.in_order, *(other.in_order for other in others))
         return replace(self, in_order=tuple(first.followed_by(later) for first, *later in by_stage))
+
+    def for_columns(self, columns: Array) -> Self:
+        """Keep the columns at some positions."""
+        return replace(self.each(lambda stage: stage.for_columns(columns)), width=len(columns))
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """Append the columns of ``others``."""
+        by_stage = zip(self.in_order, *(other.in_order for other in others))
+        in_order = tuple(first.beside(later) for first, *later in by_stage)
+        return type(self)(in_order, self.width + sum(other.width for other in others))
 
     def forward(self, draw: Draw) -> list[Forward]:
         """Prepare the maps that take latent series to values, in turn."""
@@ -405,6 +422,16 @@ class Measured:
         enough = _ENOUGH_PAIRS * pairs.max(axis=2, keepdims=True)
         target[far] *= np.minimum(divide(pairs[far], enough), 1)
         return Estimate(target, pairs)
+
+    def expanded(self) -> Expanded:
+        """Return the departures of one cell and season, with all that psi needs of each alone."""
+        record = self.departures.record
+        positions = record.positions()[scattered(record.length, _TIMES_EXPANDED)]
+        (levels,) = self.stages.seasonality.levels(self.maps, 0, positions)
+        coefs = of_stairs(levels.swapaxes(0, 1))
+        for stage in self.stages.in_order:
+            coefs = stage.expansions(coefs, self.departures)
+        return Expanded(self.departures.series[0], coefs)
 
     def psi(self, solver: PsiSolver = PSI_SOLVERS["auto"]) -> EntryPsi:
         """Return what all the stages together do to a Gaussian correlation."""

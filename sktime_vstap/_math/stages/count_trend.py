@@ -8,12 +8,14 @@ component without a trend, whose own marginal mends what that distribution lacks
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Self
+from itertools import accumulate
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import stats
 
 from ...kinds import Intermittent
+from ..correlation.expansion import averaged
 from ..correlation.goal import Departures
 from ..correlation.hermite import TERMS, hermite_coefficients, invert_series
 from ..correlation.windows import set_unit_variances
@@ -74,6 +76,8 @@ class CountTrend(Transform):
     dispersions: Array
     origins: Array
     of_families: tuple[int, ...]
+
+    column_axes: ClassVar = {"coefs": -1}
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
@@ -199,20 +203,8 @@ class CountTrend(Transform):
         """Turn the correlations of mean scores, which are steps in z, into those of the scores."""
         if not self.is_count.any():
             return correlations
-        record = departures.record
-        observed = np.flatnonzero(~np.isnan(record.values).all(axis=(0, 2)))
-        times = observed[scattered(len(observed), _TIMES)]
-        moments = departures.moments()
-
-        # The Hermite coefficients at each time. To first order, any other column is z itself.
-        coefs = np.zeros((len(correlations), record.width, len(times), TERMS))
-        coefs[..., 0] = len(times) ** -0.5
-        for cell, column, counts in self._counts(lambda: _elapsed_in(record)()[times]):
-            mean, std = (each[cell, column, times, None] for each in moments)
-            edges = divide(counts.thresholds() - mean, std)
-            coefs[cell, column] = _coefficients_of_mean_scores(edges)
-
-        is_count = self._among(record.width)
+        coefs = self._coefficients(departures)
+        is_count = self._among(departures.record.width)
         involved = (is_count[:, :, None] | is_count[:, None, :])[:, None, None]
         involved = np.broadcast_to(involved, correlations.shape)
         cells, _, _, i, j = np.nonzero(involved)
@@ -223,6 +215,38 @@ class CountTrend(Transform):
         aim = correlations.copy()
         aim[involved] = np.where(np.isnan(rho), np.where(wanted > 0, _MOST_RHO, wanted), rho)
         return set_unit_variances(aim)
+
+    def expansions(self, so_far: Array, departures: Departures) -> Array:
+        """Expand the mean scores of the counts, since those are what is correlated."""
+        if not self.is_count.any():
+            return so_far
+        return np.where(self.is_count.T, averaged(self._coefficients(departures)[0]), so_far)
+
+    def for_columns(self, columns: Array) -> Self:
+        """Keep some columns."""
+        of_families = np.flatnonzero(np.isin(columns, self.of_families)).tolist()
+        return replace(super().for_columns(columns), of_families=tuple(of_families))
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """Append the columns of ``others``."""
+        parts = self, *others
+        starts = accumulate((each.is_count.shape[1] for each in parts), initial=0)
+        of_families = (start + k for start, each in zip(starts, parts) for k in each.of_families)
+        return replace(super().beside(others), of_families=tuple(of_families))
+
+    def _coefficients(self, departures: Departures) -> Array:
+        """Return Hermite's, (C, K, times, H). To first order, any other column is z itself."""
+        record = departures.record
+        observed = np.flatnonzero(~np.isnan(record.values).all(axis=(0, 2)))
+        times = observed[scattered(len(observed), _TIMES)]
+        moments = departures.moments()
+        coefs = np.zeros((len(record.values), record.width, len(times), TERMS))
+        coefs[..., 0] = len(times) ** -0.5
+        for cell, column, counts in self._counts(lambda: _elapsed_in(record)()[times]):
+            mean, std = (each[cell, column, times, None] for each in moments)
+            edges = divide(counts.thresholds() - mean, std)
+            coefs[cell, column] = _coefficients_of_mean_scores(edges)
+        return coefs
 
     def _among(self, width: int) -> Array:
         """Mark the counts among all the components."""

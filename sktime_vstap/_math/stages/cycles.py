@@ -106,7 +106,7 @@ class Cycles(Stage, Seasonality):
     ) -> tuple[Array, Array]:
         """Undo the warp. A score that is always reached, or never, is so at any time."""
         distinct, which = distinct_rows(positions)
-        latent = self.warp.of_components(components).to_latent(scores, distinct)
+        latent = self.warp.for_columns(np.array(components)).to_latent(scores, distinct)
         return np.where(np.isinf(scores), scores, latent), which
 
 

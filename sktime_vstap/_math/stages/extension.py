@@ -62,7 +62,8 @@ class Extension(Stage):
     def fit(cls, fitting: Fitting) -> list[Self]:
         """Regress each column that has a long gap, unless it is of a kind or is only reordered."""
         record, limits, _, settings, *_ = fitting
-        if record.width == 1 or settings.output.reorders:
+        # To try every column as a predictor would cost a factor model its linear time.
+        if record.width == 1 or settings.output.reorders or settings.factors:
             return []
         shape = (len(record.values), record.width)
         n_waves = _waves(record, length=1).shape[1]

@@ -45,8 +45,8 @@ class Marginals(Stage):
         record, limits, earlier, settings, fewest_values, warnings = fitting
         choices = earlier.marginal_choices(settings, record.seasons.count)
         parametric = fit_parametric(record, choices, limits, warnings)
-        # Lines would blur the jump of an indicator, and cycles have tables of their own.
-        needs_exact = record.width > earlier.width or settings.cycles
+        # Lines would blur the jump of an indicator, and cycles and factors have their own tables.
+        needs_exact = record.width > earlier.width or settings.cycles or settings.factors
         points = None if needs_exact else _breakpoints(settings, fewest_values)
         return [cls(FittedMarginals(record.slot_shape, record.names, record, parametric, points))]
 
@@ -110,6 +110,14 @@ class Marginals(Stage):
         """Append the cells of ``others``. The result holds no record."""
         parts = [each.fitted for each in (self, *others)]
         return replace(self, fitted=FittedMarginals.concatenate(parts))
+
+    def for_columns(self, columns: Array) -> Self:
+        """Keep some columns. The result holds no record."""
+        return replace(self, fitted=self.fitted.for_columns(columns))
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """Append the columns of ``others``. The result holds no record."""
+        return replace(self, fitted=self.fitted.beside([each.fitted for each in others]))
 
 
 def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:

@@ -5,7 +5,7 @@ It acts after the cycles, so the marginals are exact and an extreme keeps its si
 
 from dataclasses import dataclass
 from math import prod
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -39,6 +39,8 @@ class Normalising(Stage):
     """
 
     scores: Array
+
+    column_axes: ClassVar = {"scores": 2}
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:

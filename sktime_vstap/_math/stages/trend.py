@@ -14,7 +14,7 @@ reference are parameters, which need not keep to the room, so their g has the fi
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -54,6 +54,8 @@ class Trend(Transform):
     softness: Array
     ends: Array
     rounding: Rounding
+
+    column_axes: ClassVar = {"coefs": -1}
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
@@ -125,6 +127,15 @@ class Trend(Transform):
         """Whole columns stay whole."""
         ranges[list(self.columns)] = self.rounding.integer_ranges()
         return ranges
+
+    def for_columns(self, columns: Array) -> Self:
+        """Keep some columns, all of which have a trend."""
+        return replace(super().for_columns(columns), columns=tuple(range(len(columns))))
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """Append the columns of ``others``."""
+        joined = super().beside(others)
+        return replace(joined, columns=tuple(range(joined.coefs.shape[-1])))
 
     def _shift(self, elapsed: Array) -> Array:
         """Return ``g(level) - g(reference)``, (C, n, columns)."""

@@ -10,11 +10,14 @@ from ..marginals.fitted import FittedMarginals
 from ..marginals.lookup import InterpolationGrid
 from ..marginals.maps import QuantileMaps
 from ..marginals.resolution import Lattice, lattice_parts, round_to
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, spans
+from ..processes.factors import FactorProcess
 from .base import Draw, OutputMethod
 
 #: Beyond this many marginals their grids outgrow the cache, and the exact map is as fast.
 _MOST_INTERPOLATED = 256
+#: The values that are mapped at once, whose scratch arrays then fit in the cache.
+_VALUES_AT_ONCE = 2**14
 
 
 class QuantileOutput(OutputMethod):
@@ -28,6 +31,8 @@ class QuantileOutput(OutputMethod):
         """Choose the faster way to apply the maps."""
         maps = self.sample_maps(marginals)
         lattices = marginals.lattices if self.keeps_resolution else {}
+        if isinstance(draw.process, FactorProcess):
+            return _ByColumns(maps, lattices, draw.horizon.seasons)
         # Cells are never interpolated, so that their values do not depend on how they are chunked.
         if maps.size <= _MOST_INTERPOLATED and not marginals.names.cell_dims:
             return _Interpolating(maps, lattices, draw.horizon.seasons)
@@ -93,6 +98,17 @@ class _Mapping(Forward):
 
     def _mapped(self, z: Array, batch: Batch, steps: slice) -> Array:
         return self._maps.from_normal(z, self._slots.at(batch.cells, steps))
+
+
+class _ByColumns(_Mapping):
+    """Maps a few columns of a factor model at a time, each of which lies together in memory."""
+
+    def _mapped(self, z: Array, batch: Batch, steps: slice) -> Array:
+        columns = z.mT
+        slots = self._maps.slots.mT
+        for some in spans(z.shape[3], max(_VALUES_AT_ONCE // z[..., 0].size, 1)):
+            columns[:, :, some] = self._maps.from_normal(columns[:, :, some], slots[:, some])
+        return z
 
 
 class _Interpolating(_Mapping, Pointwise):

@@ -41,7 +41,7 @@ def test_the_warp_follows_its_formula_and_is_undone(warp, rng):
     for cell, k in np.ndindex(2, 2):
         assert scores[cell, :, k] == pytest.approx(plain_scores(warp, z[cell, :, k], cell, k))
     assert warp.to_latent(scores, POSITIONS) == pytest.approx(z)
-    assert warp.of_components([1]).to_latent(scores[..., 1:], POSITIONS) == pytest.approx(
+    assert warp.for_columns(np.array([1])).to_latent(scores[..., 1:], POSITIONS) == pytest.approx(
         z[..., 1:]
     )
 
