@@ -185,5 +185,65 @@ def others() -> None:
     table("Other surrogates", ["System", *surrogates], rows)
 
 
+def cells(width: int, function: Callable[[np.ndarray], np.ndarray] = np.positive) -> System:
+    """Return 50 steps of AR(1) cells of 0.6, which correlate at 0.2."""
+
+    def make(seed: int) -> np.ndarray:
+        noise = np.random.default_rng([seed, 1]).standard_normal((100, width + 1))
+        return function(lfilter([1], [1, -0.6], noise[:, 1:] + noise[:, :1] / 2, axis=0)[50:])
+
+    return make
+
+
+def slopes(x: np.ndarray) -> np.ndarray:
+    """Return the trend of each column."""
+    return np.polyfit(np.arange(len(x)), x, 1)[0]
+
+
+def mixed_channels(seed: int) -> np.ndarray:
+    """Return 1000 steps of 64 random mixtures of as many AR(1) sources of 0.7."""
+    rng = np.random.default_rng([seed, 1])
+    return lfilter([1], [1, -0.7], rng.standard_normal((1100, 64)), axis=0)[100:] @ rng.normal(
+        size=(64, 64)
+    )
+
+
+def any_rejection(system: System, seed: int, statistic: Any) -> list[bool]:
+    """Tell whether any entry is significant after the adjustment, and whether the test warned."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", VSTAPWarning)
+        result = surrogate_test(system(seed), statistic, n_surrogates=SURROGATES, random_state=seed)
+    warned = any("may reject" in str(each.message) for each in caught)
+    return [np.min(result.adjusted_pvalue) <= 0.05, warned]
+
+
+def wide() -> None:
+    """Print how often any entry of a statistic of many variables is falsely significant."""
+    cases = {
+        "trend of 30 cells": (cells(30), slopes, RUNS),
+        "trend of 450 cells": (cells(450), slopes, RUNS),
+        "the same 30, exp(x / 2)": (cells(30, half_exp), slopes, RUNS),
+        "the same 30, zero below their median": (cells(30, lambda x: x.clip(0)), slopes, RUNS),
+        **{f"{name} of 64 channels": (mixed_channels, name, RUNS // 4) for name in STATISTICS[:2]},
+    }
+
+    def rows() -> Iterator[list[str]]:
+        for name, (system, statistic, count) in cases.items():
+            runs = (delayed(any_rejection)(system, seed, statistic) for seed in range(count))
+            yield [name, *(f"{share:.1%}" for share in np.mean(Parallel(-1)(runs), axis=0))]
+
+    table("Many variables", ["Statistic", "Any rejection", "Warned"], rows())
+
+
+def rounded() -> None:
+    """Print the false rejections of band-passed noise that was rounded to a share of its spread."""
+    systems = {
+        f"{name}, to 1/{levels}": through(lambda x, k=levels: np.round(k * x), LINEAR[name])
+        for name in ("8 to 12 Hz", "1 to 40 Hz")
+        for levels in (10, 3)
+    }
+    table(f"Rejections, %: {TAILS}", ["System", "Smooth", *STATISTICS], rows_of(systems))
+
+
 if __name__ == "__main__":
-    run_tables(size, seasons, power, coupling, others)
+    run_tables(size, seasons, power, coupling, others, wide, rounded)

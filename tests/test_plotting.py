@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning, compare, plotting, surrogate_test
+from sktime_vstap.datasets import make_field
 from tests.support.inputs import ar1
 from tests.support.references import plain_correlations
 
@@ -84,3 +85,22 @@ def test_traces_take_a_window_and_a_log_scale(weather):
     assert len(plotting.plot_traces(wind, wind, window=50)[0, 1].lines[0].get_ydata()) == 50
     with pytest.raises(ValueError, match="window has no steps"):
         plotting.plot_traces(wind, wind, window=("2020", "2021"))
+
+
+def test_loadings_are_maps_for_a_grid_and_points_for_a_table(weather):
+    field = make_field(200, 6, random_state=0).rename(x=AWKWARD[0])
+    model = VSTAPSurrogate(0, n_factors=20).fit(field.to_dataset().assign(other=-field))
+    (ax,) = plotting.plot_loadings(model, [1], variable="other")
+    ax.figure.canvas.draw()
+    assert np.array_equal(ax.collections[0].get_array(), model.loadings_["other"][1])
+    assert ax.get_xlabel() == AWKWARD[0] and len(plotting.plot_loadings(model)) == 4
+
+    model = VSTAPSurrogate(1, n_factors=2, cycles="year").fit(weather.set_axis(AWKWARD, axis=1))
+    _, ax = plotting.plot_loadings(model)
+    ax.figure.canvas.draw()
+    assert np.array_equal(ax.lines[1].get_ydata(), model.loadings_[1])
+    assert [label.get_text() for label in ax.get_xticklabels()] == AWKWARD
+    with pytest.raises(ValueError, match="factors must be numbers from 0 to 1"):
+        plotting.plot_loadings(model, [2])
+    with pytest.raises(ValueError, match="model has no factors"):
+        plotting.plot_loadings(VSTAPSurrogate(1, cycles="year").fit(weather))

@@ -84,6 +84,7 @@ OPTIONS = {
     "kinds: angle": kind("direction", Angle()),
     "bounds": setting("bounds", LIMITS),
     "innovations": setting("innovations", "empirical"),
+    "n_factors": setting("n_factors", 1, "auto"),
     "correlation": setting("correlation", "spearman", "normal_scores"),
     "calibrate": setting("calibrate", True),
     "solver": setting("solver", "fixed_point"),
@@ -314,6 +315,9 @@ def in_other_units(fitted):
             for column, ends in params["bounds"].items()
         }
     other = Fitted(replace(fitted.case, params=params), fitted.record * factors, fitted.container)
+    if "innovations" in params:  # The least change in a record leads to another walk over it.
+        check_free_samples(other.fit())
+        return
     ours = fitted.sample()
     theirs = other.fit().sample() / factors
     if fitted.case.params.get("method") == "matched":  # Its search magnifies any rounding.
@@ -413,7 +417,8 @@ OPERATIONS = [
 def test_options_hold_together(seed):
     rng = np.random.default_rng(seed)
     case = draw_case(rng)
-    container = CONTAINERS[rng.integers(len(CONTAINERS))](case.columns)
+    containers = [each for each in CONTAINERS if not (each is Cells and "n_factors" in case.params)]
+    container = containers[rng.integers(len(containers))](case.columns)
     operations = OF_ANY_METHOD if "method" in case.params else OPERATIONS
     operation = operations[rng.integers(len(operations))]
     print(case, type(container).__name__, operation.__name__)

@@ -75,7 +75,7 @@ def realizations(
     if isinstance(samples, pd.DataFrame | pd.Series):
         if samples.index.nlevels == 1:
             return [samples]
-        return [part.droplevel(0) for _, part in samples.groupby(level=0, sort=False)]
+        return [_one_realization(part) for _, part in samples.groupby(level=0, sort=False)]
     if library_of(samples) is not None:
         return split_realizations(samples)
     if not isinstance(samples, Sequence | np.ndarray):
@@ -83,6 +83,14 @@ def realizations(
     if all(is_labelled(each) for each in samples) or np.ndim(samples[0]) >= ndim:
         return list(samples)
     return [samples]
+
+
+def _one_realization(part: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
+    """Drop the first level. Mere numbers of rows lose their name, since a column may hold time."""
+    part = part.droplevel(0)
+    if part.index.equals(pd.RangeIndex(len(part))):
+        return part.reset_index(drop=True)
+    return part
 
 
 def is_labelled(X: object) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .._arguments import check_choice, check_integer
 from .._math.correlation.measures import RECORD_MEASURES, Correlation
+from .._math.data.record import Record
 from .._math.numerics.arrays import Array, divide, position_of
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
@@ -46,6 +47,8 @@ def compare(
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
         The record. If it is a panel, each so many samples as it has series make one realization.
+        Of over 1000 variables, each is paired with a seeded sample of the others, and the other
+        statistics are those of 200.
     samples : same kind as X, or a list of such
         One realization or many, as ``sample`` returns them, of any length.
     order : int, default=5
@@ -93,20 +96,36 @@ def compare(
     ensemble = Ensemble.read(X, samples, season, time_dim, instance_dim, max_lag)
     max_lag = ensemble.longest_lag(max_lag)
 
-    target = correlations_of(measure.of_record(ensemble.record), max_lag)
+    groups = ensemble.groups()
+    _, places = np.unique(groups, return_index=True)
+    group, member = np.divmod(places, groups.shape[1])
+
+    def with_partners(record: Record) -> Array:
+        """Return the (S, lags, K, partners) correlations of each variable with its group."""
+        correlations = correlations_of(measure.of_record(record), max_lag, groups)
+        return np.moveaxis(correlations[group, :, :, member], 0, 2)
+
+    target = with_partners(ensemble.record)
     total = np.zeros_like(target)
     squares = np.zeros_like(target)
     for sample in ensemble.samples:
-        error = correlations_of(measure.of_record(sample), max_lag) - target
+        error = with_partners(sample) - target
         total += error
         squares += error * error
     count = len(ensemble.samples)
     distances = np.array([_distances(ensemble, k) for k in range(len(ensemble.variables))])
     # The default statistics wait until they are looked at. A user's own show their errors now.
-    table = None if statistics is None else StatisticsTable.of(ensemble, statistics)
+    table = None if statistics is None else StatisticsTable.of(ensemble.narrowed(), statistics)
     order = min(order, max_lag)
     return Comparison(
-        ensemble, order, total / count, squares / count, distances, table, correlation
+        ensemble,
+        order,
+        total / count,
+        squares / count,
+        groups[group],
+        distances,
+        table,
+        correlation,
     )
 
 
@@ -172,6 +191,7 @@ class Comparison:
     order: int
     _mean_error: Array
     _mean_square: Array
+    _partners: Array
     _distances: Array
     _asked_for: StatisticsTable | None
     correlation: Correlation = "pearson"
@@ -213,7 +233,7 @@ class Comparison:
         errors = np.nan_to_num(self._mean_error[:, : self.order + 1])
         season, lag, i, j = position_of(np.abs(errors).argmax(), errors)
         return {
-            "pair": (names.variables[i], names.variables[j]),
+            "pair": (names.variables[i], names.variables[self._partners[i, j]]),
             "lag": lag,
             "season": names.seasons[season] if names.seasons else None,
             "miss": float(errors[season, lag, i, j]),
@@ -238,7 +258,7 @@ class Comparison:
 
     @cached_property
     def _table(self) -> StatisticsTable:
-        return self._asked_for or StatisticsTable.of(self._ensemble, None)
+        return self._asked_for or StatisticsTable.of(self._ensemble.narrowed(), None)
 
     def _errors(self, variables: int | slice = slice(None)) -> dict[str, float]:
         within = self._errors_at(slice(self.order + 1), variables)
@@ -292,7 +312,7 @@ class Comparison:
             ``novelty`` is near 0 for copies of the record, and near 1 for new series. It is NaN if
             the record repeats itself.
         """
-        return realism_of(self._ensemble)
+        return realism_of(self._ensemble.narrowed())
 
     def plot(self, axes: "AxesLike | None" = None) -> Array:
         """Plot the errors by lag, and the distances between marginals.

@@ -1,7 +1,8 @@
 """A record and samples of it, read side by side."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import ceil
 
 import numpy as np
 
@@ -19,6 +20,11 @@ from .._types import TimeSeriesLike
 
 #: The steps between the series of a panel, which is as far as statistics and plots look back.
 _USUAL_GAP = 20
+#: Of more variables than this, not all pairs are looked at. Their correlations would take 170 MB.
+_MOST_PAIRED = 1000
+#: Each is then paired with those of a random group, and other statistics are of a random sample.
+_GROUP = 16
+_SAMPLE = 200
 
 #: One realization or many as ``sample`` returns them, or a list of single ones.
 SamplesLike = TimeSeriesLike | Sequence[TimeSeriesLike]
@@ -101,6 +107,23 @@ class Ensemble:
         """The labels of the variables."""
         return self.record.names.variables
 
+    def groups(self) -> Array:
+        """Return the positions of the variables, with a row for those that are paired."""
+        width = self.record.width
+        if width <= _MOST_PAIRED:
+            return np.arange(width)[None]
+        return np.resize(
+            np.random.default_rng(0).permutation(width), (ceil(width / _GROUP), _GROUP)
+        )
+
+    def narrowed(self) -> "Ensemble":
+        """Keep a sample of the variables, if they are too many for all pairs."""
+        if self.record.width <= _MOST_PAIRED:
+            return self
+        columns = np.sort(self.groups().ravel()[:_SAMPLE])
+        samples = [sample.for_columns(columns) for sample in self.samples]
+        return replace(self, record=self.record.for_columns(columns), samples=samples)
+
     def longest_lag(self, wanted: int) -> int:
         """Return ``wanted``, or less if a series is too short for it."""
         return min(wanted, *(each.length - 1 for each in (self.record, *self.samples)))
@@ -115,9 +138,7 @@ class Ensemble:
         return values_of(self.record), [values_of(sample) for sample in self.samples]
 
 
-def correlations_of(
-    record: Record, max_lag: int, variables: list[int] | slice = slice(None)
-) -> Array:
-    """Return (S, max_lag+1, K, K) correlations, NaN where there are too few pairs."""
+def correlations_of(record: Record, max_lag: int, variables: list[int] | Array) -> Array:
+    """Correlate (..., K) variables, giving (..., S, max_lag+1, K, K); NaN for too few pairs."""
     correlations, pairs = correlate(record.anomalies()[:, variables], max_lag, record.seasons)
     return np.where(pairs >= FEWEST_VALUES, correlations, np.nan)[0]

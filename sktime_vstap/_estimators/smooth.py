@@ -23,6 +23,7 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
     surrogates. These have new values instead. The map is undone, the series is closed into a ring
     by a bridge from its end to its start, the Fourier phases of the ring are randomised, and the
     map is applied again. They keep the spectra and cross-spectra, and the record's length and gaps.
+    Where an instrument rounded the record, they are rounded alike.
 
     The map has three parameters, fitted by maximum likelihood. It cannot follow zeros, counts or a
     map with a flat spot, such as a cube; ``VSTAPSurrogate(method="matched")`` suits those.
@@ -31,7 +32,7 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
     ----------
     order : int or "auto", default="auto"
         The order of the VAR that draws the bridge and fills the gaps. "auto" chooses it by the
-        criterion of Hannan and Quinn.
+        criterion of Hannan and Quinn. Variables that are too many for one VAR each get their own.
     time_dim : str, default=None
         For xarray, as in :class:`VSTAPSurrogate`.
     n_jobs : int, default=None
@@ -78,7 +79,7 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
     def order_(self) -> int:
         """The order that was given or chosen."""
         check_is_fitted(self)
-        return self._learnt.var.order
+        return self._learnt.bridges[0].order
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -45,7 +45,7 @@ class ChunkedRecord:
     @property
     def length(self) -> int:
         """The number of time steps, gaps included."""
-        return self.values.shape[1]
+        return len(self.seasons.of_step)
 
     @property
     def lazy(self) -> bool:

@@ -11,11 +11,13 @@ from .._containers.tables import variable_series
 from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate
 from .._estimators.smooth import fit_smooth_if_needed
 from .._estimators.vstap import VSTAPSurrogate
+from .._math.correlation.measures import Correlation
 from .._math.data.record import Record
 from .._math.numerics.arrays import Array
 from .._math.processes.order import longest_order, order_criterion
+from .._math.surrogates.smooth import is_wide, own_order
 from .._types import TimeSeriesLike
-from ..exceptions import summarised
+from ..exceptions import summarised, warn
 
 NullName = Literal["linear", "independent"]
 
@@ -144,15 +146,27 @@ def fit_surrogate(
         smooth = fit_smooth_if_needed(record, layout)
         if smooth is not None:
             return SurrogateCopy.of(smooth.set_params(n_jobs=n_jobs))
-        bearable = longest_order(record.steps_per_season, record.width)
-        order = max(int(order_criterion(record).argmin()), min(_FEWEST_MATCHED_LAGS, bearable))
-        surrogate = VSTAPSurrogate(order, method="matched")
-        if record.width > 1:
-            # Matching values mixes a little of each variable into the others. The extremes of one
-            # then reorder the small values of another, and statistics see that as coupling.
-            surrogate.set_params(correlation="normal_scores")
+        surrogate = _reordering_for(record)
     model = copy_surrogate(surrogate)
     if time_dim is not None and hasattr(model.surrogate, "time_dim"):
         model.surrogate.time_dim = time_dim
     model.fit(X, seed, n_jobs)
     return model
+
+
+def _reordering_for(record: Record) -> VSTAPSurrogate:
+    """Match the record's correlations, or else keep them on average by a factor model."""
+    bearable = longest_order(record.steps_per_season, record.width)
+    if is_wide(record) and (needed := own_order(record.values[0].T)) > bearable:
+        warn(
+            f"X has {record.width:,} variables, too many to match in {record.steps_per_season} "
+            "steps, and they have ties or no smooth map to a normal distribution. So surrogates "
+            "keep its correlations only on average, and the test may reject too often. Test fewer "
+            "variables at a time, or sums over longer steps."
+        )
+        return VSTAPSurrogate(needed, method="rank", n_factors="auto")
+    order = max(int(order_criterion(record).argmin()), min(_FEWEST_MATCHED_LAGS, bearable))
+    # Matching values mixes a little of each variable into the others. The extremes of one then
+    # reorder the small values of another, and statistics see that as coupling.
+    correlation: Correlation = "normal_scores" if record.width > 1 else "pearson"
+    return VSTAPSurrogate(order, method="matched", correlation=correlation)

@@ -16,10 +16,11 @@ from .._containers.measurements import (
     product_of,
     read_measurement,
 )
+from .._containers.mne import from_mne
 from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
 from .._execution.batches import progress
 from .._execution.memory import check_memory
-from .._math.diagnostics.pvalues import TAILS, Alternative, rank_pvalues
+from .._math.diagnostics.pvalues import ADJUSTERS, TAILS, Adjustment, Alternative, rank_pvalues
 from .._math.numerics.arrays import Array, spans
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised, warn
@@ -49,6 +50,7 @@ def surrogate_test(
     surrogate: Surrogate | None = None,
     n_surrogates: int = 999,
     alternative: Alternative = "two-sided",
+    adjust: Adjustment = "fwer",
     time_dim: Hashable | None = None,
     instance_dim: Hashable | None = None,
     n_jobs: int | None = None,
@@ -59,13 +61,13 @@ def surrogate_test(
 
     Parameters
     ----------
-    X : array-like, Series, DataFrame, DataArray or Dataset
+    X : array-like, Series, DataFrame, DataArray, Dataset, or MNE's Raw or Epochs
         The record, or a panel. Each series then has its own surrogates, and the built-in
-        statistics pool the series.
+        statistics pool the series. Raw is read as a frame, and Epochs as a panel of frames.
     statistic : callable or str
         One of "time_reversal", "mutual_information", "prediction_error" and "transfer_entropy", or
         a function of a container like X. It may return a number, an array, a Series, a frame, a
-        DataArray, or a dict of these.
+        DataArray, or a dict of these. An entry that is NaN for X, such as a masked cell, gets NaN.
     null : {"linear", "independent"}, default="linear"
         "linear" is a stationary linear Gaussian process, seen through a rising map of each
         variable. It keeps the cross-correlations, so a rejection speaks of nonlinearity. Under
@@ -78,6 +80,9 @@ def surrogate_test(
         They are drawn in batches, so memory does not grow with their number.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
         On which side of the surrogates' the record's statistic is expected.
+    adjust : {"fwer", "fdr"}, default="fwer"
+        What ``adjusted_pvalue`` controls over the entries of the statistic: the chance of any false
+        rejection, or the expected share of false ones among the rejections.
     time_dim, instance_dim : optional
         As in :class:`VSTAPSurrogate`; by default those of ``surrogate``.
     n_jobs : int, optional
@@ -98,6 +103,9 @@ def surrogate_test(
 
     References
     ----------
+    Benjamini and Hochberg (1995). Controlling the false discovery rate. *Journal of the Royal
+    Statistical Society B* 57.
+
     Schreiber and Schmitz (2000). Surrogate time series. *Physica D* 142.
 
     Westfall and Young (1993). *Resampling-Based Multiple Testing*. Wiley.
@@ -112,6 +120,7 @@ def surrogate_test(
     check_choice("null", null, NULLS)
     check_integer("n_surrogates", n_surrogates, 1)
     check_choice("alternative", alternative, TAILS)
+    check_choice("adjust", adjust, ADJUSTERS)
     check_surrogate(surrogate)
     threads = count_threads(n_jobs)
     if getattr(surrogate, "innovations", None) == "empirical":
@@ -131,16 +140,18 @@ def surrogate_test(
 
     rng = np.random.default_rng(draw_seed(random_state))
     name, function = _named_function(statistic, time_dim)
-    subject = read_subject(X, surrogate, time_dim, instance_dim)
+    subject = read_subject(from_mne(X), surrogate, time_dim, instance_dim)
     record = subject.record
     container_of = subject.container if callable(statistic) else subject.for_built_in
 
-    def measure(series: Array, whose: str) -> Measurement:
+    def measure(series: Array) -> Measurement:
         # Each series gets X's gaps and container, so that only its values differ.
         container = container_of(np.where(np.isnan(record.values), np.nan, series))
-        return _rankable(read_measurement(function(container)), whose)
+        return read_measurement(function(container))
 
-    observed = measure(record.values, "X")
+    observed = measure(record.values)
+    is_ranked = ~np.isnan(observed.values)
+    _check_rankable(observed.values[is_ranked], "X")
     needed = _BYTES_PER_STATISTIC * n_surrogates * observed.values.size
     what = f"A null distribution of {n_surrogates:,} x {observed.values.size:,} values"
     check_memory(needed, what, "Lower n_surrogates, or have statistic return fewer values.")
@@ -158,14 +169,15 @@ def surrogate_test(
         for batch in spans(n_surrogates, batch_size):
             drawn = hypothesis.draw(batch.stop - batch.start, rng)
             checked += drawn[: SURROGATES_CHECKED - len(checked)]
-            results = parallel(delayed(measure)(series, "a surrogate") for series in drawn)
+            results = parallel(delayed(measure)(series) for series in drawn)
             distribution[batch] = [_aligned(result, observed) for result in results]
+            _check_rankable(distribution[batch][:, is_ranked], "a surrogate")
             advance(len(results))
     remedy = _OTHER_TRANSFORM if surrogate is None else _OTHER_SURROGATE
     warn_if_inadequate(record.values, checked, record.names, hypothesis.keeps_coupling, remedy)
 
     pooled = np.concatenate([observed.values[None], distribution])
-    plain, adjusted = rank_pvalues(pooled, TAILS[alternative])
+    plain, adjusted = rank_pvalues(pooled, TAILS[alternative], ADJUSTERS[adjust])
     index = _index_of(observed, name, record.names.variables)
     return SurrogateTestResult(
         statistic=_unwrapped(observed.values),
@@ -178,6 +190,7 @@ def surrogate_test(
         surrogate=hypothesis.surrogate,
         null=null,
         alternative=alternative,
+        adjust=adjust,
     )
 
 
@@ -190,13 +203,12 @@ def _named_function(
     return statistic, partial(getattr(statistics, statistic), time_dim=time_dim)
 
 
-def _rankable(measurement: Measurement, whose: str) -> Measurement:
-    if not np.isfinite(measurement.values).all() or not measurement.values.size:
+def _check_rankable(values: Array, whose: str) -> None:
+    if not np.isfinite(values).all() or not values.size:
         raise ValueError(
             f"statistic returned NaN, an infinity or nothing for {whose}, which cannot be ranked. "
             "Make it handle gaps and constant columns."
         )
-    return measurement
 
 
 def _aligned(result: Measurement, observed: Measurement) -> Array:

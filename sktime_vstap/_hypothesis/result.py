@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._diagnostics.display import Report, as_html, as_plain_text
 from .._estimators.protocol import Surrogate
-from .._math.diagnostics.pvalues import Alternative, central_band
+from .._math.diagnostics.pvalues import Adjustment, Alternative, central_band
 from .._math.numerics.arrays import Array
 from .nulls import NullName
 
@@ -36,7 +36,8 @@ class SurrogateTestResult:
         The statistic of each surrogate.
     adjusted_pvalue : float or ndarray
         The p-values with the family-wise error controlled over all entries, by the largest
-        standardised statistic of each series (Westfall and Young 1993).
+        standardised statistic of each series (Westfall and Young 1993). With ``adjust="fdr"``, the
+        false discovery rate is controlled instead (Benjamini and Hochberg 1995).
     name : str
         The name of the statistic.
     labels : list of str
@@ -46,7 +47,7 @@ class SurrogateTestResult:
     surrogate : Surrogate, or dict or list of them
         The fitted surrogate. Under ``null="independent"``, by default one for each variable.
         For a panel, a list with that of each series.
-    null, alternative : str
+    null, alternative, adjust : str
         As they were passed.
 
     See Also
@@ -78,6 +79,7 @@ class SurrogateTestResult:
     surrogate: Fitted = None
     null: NullName = "linear"
     alternative: Alternative = "two-sided"
+    adjust: Adjustment = "fwer"
 
     def to_frame(self) -> pd.DataFrame:
         """Return a row for each entry of the statistic.
@@ -128,6 +130,7 @@ class SurrogateTestResult:
             f"{len(self.null_distribution)} surrogates",
             f"Surrogates: {_describe(self.surrogate)}",
         ]
+        table = table.dropna(subset="pvalue")
         if len(table) == 1:
             table = table.drop(columns="adjusted_pvalue")
         if len(table) > _ENTRIES_SHOWN:
@@ -147,6 +150,7 @@ def _describe(surrogate: Fitted) -> str:
     settings = {
         "order": getattr(surrogate, "order_", None),
         "method": getattr(surrogate, "method", None),
+        "n_factors": getattr(surrogate, "n_factors_", None),
         "season": getattr(surrogate, "season", None),
         "correlation": None if correlation == "pearson" else correlation,
     }

@@ -163,14 +163,17 @@ def refitted(model: Model, record: Record, simulator: Simulator) -> Model:
     rounds = int(np.clip(np.ceil(np.log(_LEFT) / np.log(hidden)), _FEWEST_ROUNDS, _MOST_ROUNDS))
     process = model.process.loosened(_FIRST_FLOOR)
     for trial in range(rounds):
-        z = latent_series(replace(model, process=process), record, simulator, trial)
+        z = _drawn(replace(model, process=process), record, known, simulator, trial)
         process = process.refitted(z, record.seasons)
     return model.with_process(process)
 
 
 def latent_series(model: Model, record: Record, simulator: Simulator, trial: int) -> Array:
     """Return the (C, n, components) z behind a record. It is drawn in gaps and within ties."""
-    known = _known_of(model, record)
+    return _drawn(model, record, _known_of(model, record), simulator, trial)
+
+
+def _drawn(model: Model, record: Record, known: Known, simulator: Simulator, trial: int) -> Array:
     horizon = Horizon(record.length, record.seasons, record.times, given=record)
     (z,) = next(simulator(_LatentOfRecord(model, horizon, known), known.low.shape, 1, trial))
     return z

@@ -1,6 +1,6 @@
-"""One real record and three generated systems to try things on."""
+"""One real record and four generated systems to try things on."""
 
-from ._generated import make_henon, make_var2_2, make_var5_4
+from ._generated import make_field, make_henon, make_var2_2, make_var5_4
 from ._seattle import load_seattle_weather
 
-__all__ = ["load_seattle_weather", "make_henon", "make_var2_2", "make_var5_4"]
+__all__ = ["load_seattle_weather", "make_field", "make_henon", "make_var2_2", "make_var5_4"]

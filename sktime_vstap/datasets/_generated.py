@@ -1,12 +1,13 @@
-"""The paper's two VAR systems, and the Henon map. Each runs by its plain recursion."""
+"""The paper's two VAR systems, the Henon map, and a field. Each runs by its plain recursion."""
 
 import numpy as np
+import xarray as xr
 
 from .._arguments import check_integer, draw_seed
 from .._math.numerics.arrays import Array
 from .._types import RandomState
 
-#: The steps that are dropped from the start, over which all three systems forget it.
+#: The steps that are dropped from the start, over which the VARs and the map forget it.
 _BURN_IN = 500
 
 
@@ -133,6 +134,50 @@ def make_henon(
         x.append(1 - 1.4 * x[-1] ** 2 + 0.3 * x[-2])
     signal = np.array(x[_BURN_IN:])[:, None]
     return signal + noise * signal.std() * white[_BURN_IN:]
+
+
+def make_field(
+    n_samples: int = 500, side: int = 24, random_state: RandomState = None
+) -> xr.DataArray:
+    """Generate a smooth Gaussian field on the unit square, with unit variances.
+
+    Two cells that are d apart and ``lag`` steps apart have the correlation
+    ``0.98 exp(-d^2 / (2 * 0.15^2)) * 0.7^lag``. Each cell has the other 2% of its variance alone.
+
+    Parameters
+    ----------
+    n_samples : int, default=500
+        The number of time steps.
+    side : int, default=24
+        The number of cells along each side.
+    random_state : int, Generator or RandomState, optional
+
+    Returns
+    -------
+    DataArray with the dimensions (time, y, x)
+
+    See Also
+    --------
+    sktime_vstap.plotting.plot_loadings : Shows the factors that a model finds in it.
+
+    Examples
+    --------
+    >>> make_field(100, 8, random_state=0).shape
+    (100, 8, 8)
+    """
+    check_integer("n_samples", n_samples, 1)
+    check_integer("side", side, 1)
+    rng = np.random.default_rng(draw_seed(random_state))
+    places = np.linspace(0, 1, side)
+    values, vectors = np.linalg.eigh(np.exp(-np.square(places[:, None] - places) / (2 * 0.15**2)))
+    root = vectors * np.sqrt(values.clip(0)) @ vectors.T
+    field = np.empty((n_samples, side, side))
+    for t in range(n_samples):
+        shared, own = rng.standard_normal((2, side, side))
+        field[t] = np.sqrt(0.98) * root @ shared @ root + np.sqrt(0.02) * own
+        if t:
+            field[t] = 0.7 * field[t - 1] + np.sqrt(1 - 0.7**2) * field[t]
+    return xr.DataArray(field, {"y": places, "x": places}, ("time", "y", "x"), name="field")
 
 
 def _noise(n_samples: int, width: int, random_state: RandomState) -> Array:

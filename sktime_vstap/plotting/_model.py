@@ -1,17 +1,20 @@
 """The inside of a fitted :class:`~sktime_vstap.VSTAPSurrogate`."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+import xarray as xr
 from scipy.special import ndtr
 
 from .._estimators.vstap import VSTAPSurrogate
 from .._math.numerics.arrays import Array
+from .._types import TimeSeries
 from ._canvas import (
     ACCENT,
     LITERAL,
     RECORD,
+    SAMPLE,
     AxesLike,
     Labels,
     add_legend,
@@ -23,7 +26,11 @@ from ._canvas import (
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.collections import QuadMesh
 
+#: The factors that fill one row, and the labels of columns that fit under a panel.
+_FACTORS_SHOWN = 4
+_LABELS_SHOWN = 16
 #: The z that a marginal is drawn at: all but one value in 2000.
 _Z = np.linspace(-3.5, 3.5, 701)
 #: The Gaussian correlations that psi is drawn at, closer together near 1, where it bends most.
@@ -160,6 +167,104 @@ def plot_psi(
     own.set(xlabel="Gaussian correlation", ylabel="correlation of the output")
     own.set_title(_season_name(model, at))
     return own
+
+
+def plot_loadings(
+    model: VSTAPSurrogate,
+    factors: Sequence[int] | None = None,
+    *,
+    variable: Hashable | None = None,
+    axes: "AxesLike | None" = None,
+) -> Array:
+    """Plot the loadings of some factors: as maps for a grid, and else along the columns.
+
+    Parameters
+    ----------
+    model : VSTAPSurrogate
+        A model that was fitted with ``n_factors``.
+    factors : list of int, optional
+        The factors to show, counted from 0; by default the first four.
+    variable : str, optional
+        The variable of a Dataset to show as a map. By default all are shown along the columns,
+        unless there is just one.
+    axes : array of Axes, optional
+        One for each factor.
+
+    Returns
+    -------
+    ndarray of Axes
+
+    See Also
+    --------
+    sktime_vstap.VSTAPSurrogate : Has the numbers in ``loadings_``.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import make_field
+    >>> model = VSTAPSurrogate(1, n_factors="auto").fit(make_field(random_state=0))
+    >>> plot_loadings(model, [0, 1]).shape
+    (2,)
+    """
+    count = model.n_factors_
+    if count is None:
+        raise ValueError("model has no factors. Fit it with n_factors='auto', or a number.")
+    chosen = list(range(min(count, _FACTORS_SHOWN)) if factors is None else factors)
+    if not chosen or not set(chosen) <= set(range(count)):
+        raise ValueError(f"factors must be numbers from 0 to {count - 1}; got {factors!r}.")
+
+    loadings = model._process.to_arrays()["loadings"].values[0, 0]
+    maps = _as_maps(model.loadings_, variable)
+    reach = np.abs(loadings[:, chosen]).max()
+    panels = get_panels(axes, len(chosen))
+    for ax, factor in zip(panels, chosen):
+        ax.set_title(f"factor {factor}: {np.mean(loadings[:, factor] ** 2):.0%} of the variance")
+        if maps is None:
+            _draw_along_columns(ax, loadings[:, factor], model.variables_)
+        else:
+            mesh = _draw_map(ax, maps.isel(factor=factor), reach)
+    if maps is not None:
+        panels[0].figure.colorbar(mesh, ax=list(panels), label="loading")
+    return panels
+
+
+def _as_maps(loadings: TimeSeries, variable: Hashable | None) -> xr.DataArray | None:
+    """Return the loadings of a field, if it has two dimensions in space."""
+    fields: Mapping[Hashable, TimeSeries] = {None: loadings}
+    if isinstance(loadings, xr.Dataset):
+        fields = {name: own for name, own in loadings.items() if "factor" in own.dims}
+    names = list(fields)
+    if variable not in (None, *names):
+        raise ValueError(f"variable={variable!r} is no variable of a Dataset that was fitted.")
+    if variable is None and len(names) > 1:
+        return None
+    field = fields[names[0] if variable is None else variable]
+    return field if isinstance(field, xr.DataArray) and field.ndim == 3 else None
+
+
+def _draw_map(ax: "Axes", field: xr.DataArray, reach: float) -> "QuadMesh":
+    # Labels that are no numbers are drawn by their positions.
+    y, x = (
+        field[dim] if field[dim].dtype.kind in "iuf" else np.arange(size)
+        for dim, size in field.sizes.items()
+    )
+    ax.set_ylabel(text(field.dims[0]), **LITERAL)
+    ax.set_xlabel(text(field.dims[1]), **LITERAL)
+    ax.set_facecolor("0.8")
+    return ax.pcolormesh(x, y, field, cmap="RdBu_r", vmin=-reach, vmax=reach, shading="nearest")
+
+
+def _draw_along_columns(ax: "Axes", loadings: Array, labels: Labels) -> None:
+    positions = np.arange(len(labels))
+    ax.axhline(0, color="0.75", lw=0.8)
+    ax.plot(positions, loadings, ".", color=SAMPLE)
+    ax.set(ylim=(-1, 1), ylabel="loading")
+    if len(labels) > _LABELS_SHOWN:
+        ax.set_xlabel("column")
+    else:
+        ax.set_xticks(
+            positions, [text(own) for own in labels], rotation=90, fontsize="small", **LITERAL
+        )
 
 
 def _season_name(model: VSTAPSurrogate, at: int) -> str:

@@ -32,6 +32,7 @@ OPTIONS = [
     ("trend", "linear"),
     ("kinds", STATION_KINDS),
     ("innovations", "empirical"),
+    ("n_factors", 2),
     ("correlation", "spearman"),
     ("calibrate", True),
     ("solver", "fixed_point"),

@@ -216,3 +216,22 @@ def shot_noise(length, seed=0):
     rng = np.random.default_rng(seed)
     storms = rng.exponential(size=length + 100) * (rng.random(length + 100) < 0.2)
     return lfilter([1], [1, -0.9], storms)[100:, None]
+
+
+def two_factors(length, width, seed=0):
+    """Return series whose second factor follows the first, and their correlations at lags 0 and 1.
+
+    Their remainders have autocorrelations from -0.3 to 0.8.
+    """
+    angles = np.linspace(0, 3, width)
+    loadings = np.linspace(0.5, 0.9, width)[:, None] * np.c_[np.cos(angles), np.sin(angles)]
+    loadings = loadings @ np.linalg.inv(np.linalg.cholesky(LEADING_PAIR[0]))
+    variances = 1 - np.linspace(0.5, 0.9, width) ** 2
+    memories = np.resize([-0.3, 0.8, 0.2], width)
+    own = np.column_stack([ar1(a, length, seed=[seed, 1, k]) for k, a in enumerate(memories)])
+    series = leading_pair(length, seed) @ loadings.T + np.sqrt(variances) * own
+    truth = loadings @ LEADING_PAIR @ loadings.T + [
+        np.diag(variances),
+        np.diag(variances * memories),
+    ]
+    return series, truth

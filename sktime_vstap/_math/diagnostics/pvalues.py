@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy.stats import false_discovery_control
 
 from ..numerics.arrays import Array, divide
 
@@ -28,16 +29,37 @@ TAILS: dict[Alternative, Side] = {
 }
 
 
-def rank_pvalues(pooled: Array, tail: Side) -> tuple[Array, Array]:
-    """Rank row 0 among all rows. Returns p-values entry by entry, and adjusted for all entries."""
-    slack = _SAME_VALUE * np.abs(pooled).max(axis=0)
-    less = np.mean(pooled <= pooled[0] + slack, axis=0)
-    greater = np.mean(pooled >= pooled[0] - slack, axis=0)
-    plain = tail.pvalue(less, greater)
-    if plain.size == 1:
-        return plain, plain
+#: Adjusts (E,) p-values for their number, given the (rows, E) statistics and the side.
+Adjuster = Callable[[Array, Array, Side], Array]
+Adjustment = Literal["fwer", "fdr"]
 
-    return plain, np.maximum(family_wise_pvalues(tail.extremeness(standard_scores(pooled))), plain)
+
+def _family_wise(plain: Array, pooled: Array, tail: Side) -> Array:
+    return np.maximum(family_wise_pvalues(tail.extremeness(standard_scores(pooled))), plain)
+
+
+def _false_discovery(plain: Array, pooled: Array, tail: Side) -> Array:
+    return false_discovery_control(plain)
+
+
+ADJUSTERS: dict[Adjustment, Adjuster] = {"fwer": _family_wise, "fdr": _false_discovery}
+
+
+def rank_pvalues(pooled: Array, tail: Side, adjust: Adjuster = _family_wise) -> tuple[Array, Array]:
+    """Rank row 0 among all rows. Returns p-values entry by entry, and adjusted for all entries.
+
+    An entry that is NaN in row 0 does not count, and has NaN.
+    """
+    is_ranked = ~np.isnan(pooled[0])
+    ranked = pooled[:, is_ranked]
+    slack = _SAME_VALUE * np.abs(ranked).max(axis=0)
+    less = np.mean(ranked <= ranked[0] + slack, axis=0)
+    greater = np.mean(ranked >= ranked[0] - slack, axis=0)
+    own = tail.pvalue(less, greater)
+    plain, adjusted = np.full(pooled.shape[1:], np.nan), np.full(pooled.shape[1:], np.nan)
+    plain[is_ranked] = own
+    adjusted[is_ranked] = own if own.size == 1 else adjust(own, ranked, tail)
+    return plain, adjusted
 
 
 def standard_scores(pooled: Array) -> Array:

@@ -24,8 +24,6 @@ _LEAST_VARIANCE = 1e-3
 _NEIGHBOURS = 30
 #: A neighbour may be this much further off than the true one, which makes the search far faster.
 _SLACK = 1.0
-#: Points are rounded, or an error in their last digit would decide between equal neighbours.
-_DECIMALS = 5
 _SINKHORN_ROUNDS = 100
 #: The chances of a step's moves are rounded to multiples of one in so many.
 _MOVES = 32
@@ -81,7 +79,6 @@ def moves_between(points: Array) -> Array:
     Its weights fall with the distance, so a point that is like no other mostly stays where it is.
     """
     count = len(points)
-    points = points.round(_DECIMALS)
     ranks = np.arange(min(_NEIGHBOURS + 1, count)) + 1
     distances, near = KDTree(points).query(points, ranks, eps=_SLACK)
     weights = np.exp(-np.square(divide(distances, np.median(distances[:, -1]))))

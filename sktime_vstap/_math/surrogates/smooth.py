@@ -12,14 +12,14 @@ from scipy import fft
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from ..correlation.windows import largest_root
-from ..data.record import FEWEST_VALUES, Record, normal_scores, standardise
-from ..data.seasons import SINGLE_SEASON
+from ..data.record import FEWEST_VALUES, Record, normal_scores, rank_shares, standardise
+from ..data.times import scattered
 from ..draws import Batch, Noise, Pieces
-from ..numerics.arrays import Array, divide, time_last
-from ..numerics.matrices import BandedFactor
-from ..processes.order import LeastSquaresVAR, best_order, complete_windows, fit_var
+from ..marginals.resolution import Rounding
+from ..numerics.arrays import Array, divide, observed_mean, spans, time_last
+from ..processes.order import LeastSquaresVAR, best_order, complete_windows, fit_var, longest_order
 from .fourier import randomise_phases
+from .ring import closed
 
 #: The quartiles of a standard normal variable are this far apart.
 _NORMAL_QUARTILE_RANGE = 1.349
@@ -70,12 +70,12 @@ class SmoothMap:
         return np.log1p(self.bend * u) / self.bend
 
 
-def fit_smooth_map(x: Array) -> SmoothMap:
+def fit_smooth_map(x: Array, is_straight: bool = False) -> SmoothMap:
     """Fit the map of one series, which may have gaps, by maximum likelihood."""
     low, centre, high = np.nanquantile(x, [0.25, 0.5, 0.75])
     least = np.nanmin(x)
     greatest = np.nanmax(x)
-    if not (least < centre < greatest and low < high):
+    if is_straight or not (least < centre < greatest and low < high):
         return SmoothMap(centre, greatest - least or 1.0)
     unit = (high - low) / _NORMAL_QUARTILE_RANGE
 
@@ -123,6 +123,22 @@ _TRIAL_STEPS = 4096
 _ATOM_SHARE = 0.05
 #: A shorter record cannot tell these ratios apart.
 _FEWEST_ROWS = 50
+#: Rounding hides the ratios too. A rounded variable counts as smooth if its innovations have under
+#: this share of its variance, as those of an AR(1) of 0.9 do.
+_SMOOTH_SHARE = 0.2
+#: Rounding to s standard deviations puts 0.4 s of a normal variable on one value. This multiple of
+#: s leaves room for skew, and counts up to the spacing below.
+_ROUNDED_SHARE = 0.6
+_COARSEST = 0.6
+
+#: A record of so many variables is wide. It is judged by a sample of twice as many, of which this
+#: share must suit a smooth map.
+_WIDE = 10
+_SUITED_SHARE = 0.8
+#: A variable of a wide record gets a bent map if its Jarque-Bera statistic is above the first of
+#: these, and all do if the median is above the second. Normal ones have a median of 1.4.
+_BENT_ALONE = 30
+_BENT_TOGETHER = 5
 
 #: Returns standard normals of a given shape.
 Normals = Callable[[tuple[int, int]], Array]
@@ -130,37 +146,102 @@ Normals = Callable[[tuple[int, int]], Array]
 
 @dataclass(frozen=True)
 class SmoothModel:
-    """A map for each variable, the (K, n) ``latent`` series that they give, and its VAR."""
+    """A map for each variable, the (K, n) ``latent`` series that they give, and any ``rounding``.
+
+    The ``bridges`` are their VAR, or an autoregression of each if they are too many for one.
+    """
 
     maps: list[SmoothMap]
     latent: Array
-    var: LeastSquaresVAR
+    rounding: Rounding
+    bridges: list[LeastSquaresVAR]
 
     @classmethod
     def fit(cls, record: Record, order: int | None) -> "SmoothModel":
         """Fit a record of one cell, and choose the ``order`` if that is None."""
         series = time_last(record.values[0])
-        _check_complete_stretches(series, order or 0)
-        maps = [fit_smooth_map(x) for x in series]
+        groups = [slice(None)]
+        is_straight = np.zeros(len(series), bool)
+        if is_wide(record):
+            # A map that is fitted to chance would blur the close relations between the variables.
+            is_straight = _pass_for_normal(series)
+            if order is None:
+                order = own_order(series)
+            if order > longest_order(int(np.sum(~np.isnan(series).any(axis=0))), len(series)):
+                groups = list(spans(len(series), 1))
+        for group in groups:
+            _check_complete_stretches(series[group], order or 0)
+        maps = [fit_smooth_map(x, straight) for x, straight in zip(series, is_straight)]
         latent = np.array([own.to_latent(x) for own, x in zip(maps, series)])
         standardised = standardise(latent)
         if order is None:
             order = best_order(standardised)
-        return cls(maps, latent, fit_var(standardised, order))
+        bridges = [fit_var(standardised[group], order) for group in groups]
+        return cls(maps, latent, Rounding.of(record.values), bridges)
+
+    def rounding_noise(self) -> Array:
+        """Return the variance that rounding adds to each latent series, ``step^2 / 12``."""
+        variances = np.zeros(len(self.maps))
+        (spacings,) = self.rounding.spacings
+        for k in np.flatnonzero(spacings):
+            own = self.maps[k]
+            steps = spacings[k] / own.unit * np.exp(own.log_slope(own.from_latent(self.latent[k])))
+            variances[k] = np.nanmean(steps**2) / 12
+        return variances
+
+
+def is_wide(record: Record) -> bool:
+    """Tell a record of many variables, or of too many for any VAR on its steps."""
+    bears_var = longest_order(record.steps_per_season, record.width) > 0
+    return record.width >= _WIDE or (record.width > 1 and not bears_var)
+
+
+def own_order(series: Array) -> int:
+    """Return an order that suits most of (K, n) series, each by itself."""
+    some = standardise(series[scattered(len(series), 2 * _WIDE)])
+    return max(int(np.quantile([best_order(own[None]) for own in some], _SUITED_SHARE)), 1)
+
+
+def _pass_for_normal(series: Array) -> Array:
+    """Test (K, n) series by Jarque and Bera's statistic, with Lomnicki's allowance for memory."""
+    z = standardise(series)
+    skew, excess = observed_mean(z**3), observed_mean(z**4) - 3
+    counts = np.sum(~np.isnan(z), axis=1)
+    rho = fft.irfft(np.abs(fft.rfft(np.nan_to_num(z), 2 * z.shape[1])) ** 2) / counts[:, None]
+    statistic = counts * (
+        divide(skew**2, 6 * np.sum(rho**3, axis=1)) + divide(excess**2, 24 * np.sum(rho**4, axis=1))
+    )
+    return np.asarray((statistic < _BENT_ALONE) & (np.median(statistic) < _BENT_TOGETHER))
 
 
 def model_if_needed(record: Record, normals: Normals) -> SmoothModel | None:
-    """Return the model of a record that reordering would spoil and that smooth maps do fit."""
+    """Return the model of a record that reordering would spoil and that smooth maps do fit.
+
+    Reordering spoils any wide record, whose variables it sets apart.
+    """
     series = time_last(record.values[0])
-    if np.sum(~np.isnan(series).any(axis=0)) < _FEWEST_ROWS or any(map(_has_atom, series)):
+    (spacings,) = Rounding.of(record.values).spacings
+    if is_wide(record):
+        if np.mean(list(map(_has_atom, series, spacings))) > 1 - _SUITED_SHARE:
+            return None
+        model = SmoothModel.fit(record, order=None)
+        some = model.latent[scattered(record.width, 2 * _WIDE)]
+        return (
+            model if np.mean([_looks_normal(z, normals) for z in some]) >= _SUITED_SHARE else None
+        )
+
+    if np.sum(~np.isnan(series).any(axis=0)) < _FEWEST_ROWS or any(
+        map(_has_atom, series, spacings)
+    ):
         return None
     model = SmoothModel.fit(record, order=None)
-    ratios = []
+    left = []
     for z, scores in zip(standardise(model.latent)[:, None], normal_scores(series)[:, None]):
         order = best_order(z)
-        ratio = fit_var(scores, order).innovation_factor / fit_var(z, order).innovation_factor
-        ratios.append(ratio.item() ** 2)
-    predicts_better = max(ratios) > _SPOILT and min(ratios) > _MISFIT
+        left.append([fit_var(own, order).innovation_factor.item() ** 2 for own in (z, scores)])
+    by_map, by_ranks = np.transpose(left)
+    is_spoilt = (by_ranks > _SPOILT * by_map) | ((spacings > 0) & (by_map < _SMOOTH_SHARE))
+    predicts_better = is_spoilt.any() and (by_ranks > _MISFIT * by_map).all()
     if predicts_better and all(_looks_normal(z, normals) for z in model.latent):
         return model
     return None
@@ -171,16 +252,23 @@ def _looks_normal(z: Array, normals: Normals) -> bool:
     z = standardise(z[~np.isnan(z)][None, :_TRIAL_STEPS])
     white = normals((_TRIAL_SURROGATES, z.size))
     series = np.concatenate([z, randomise_phases(z, white)])
-    # Cramer and von Mises' distance: the mean of (Phi(z_(i)) - (i - 1/2) / n)^2
-    levels = (np.arange(z.size) + 0.5) / z.size
-    distances = np.square(ndtr(np.sort(series)) - levels).mean(axis=1)
+    # Cramer and von Mises' distance: the mean of (Phi(z_(i)) - (i - 1/2) / n)^2. Ties have their
+    # mean rank.
+    distances = np.square(ndtr(series) - rank_shares(series)).mean(axis=1)
     return distances[0] <= _NOT_NORMAL * np.median(distances[1:])
 
 
-def _has_atom(x: Array) -> bool:
-    """Tell a variable with one very common value. A constant needs no map, and so does no harm."""
+def _has_atom(x: Array, spacing: float) -> bool:
+    """Tell a variable with one value that is commoner than rounding makes it.
+
+    A constant needs no map, and so does no harm.
+    """
     _, counts = np.unique(x[~np.isnan(x)], return_counts=True)
-    return len(counts) > 1 and counts.max() > _ATOM_SHARE * counts.sum()
+    if len(counts) == 1:
+        return False
+    coarseness = spacing / np.nanstd(x)
+    rounded = _ROUNDED_SHARE * coarseness * (coarseness < _COARSEST)
+    return counts.max() > max((_ATOM_SHARE + rounded) * counts.sum(), 1)
 
 
 def _check_complete_stretches(series: Array, order: int) -> None:
@@ -194,71 +282,15 @@ def _check_complete_stretches(series: Array, order: int) -> None:
         )
 
 
-# Close a Gaussian series into a ring, so that its Fourier transform sees no jump at the ends.
-
-#: The bridge lasts so many decay times of the VAR's slowest mode. A shorter one would have to
-#: turn an oscillation abruptly, and a longer one leaves less of the ring to the record.
-_DECAY_TIMES = 2.0
-#: It is at most this share of the record, however slow that mode is.
-_LONGEST_SHARE = 0.5
-
-
-class Ring:
-    """A (K, n) series of mean zero, followed by a bridge from its end to its start.
-
-    The bridge, and any gaps, are drawn from the ``var`` given the values around them.
-    """
-
-    def __init__(self, series: Array, var: LeastSquaresVAR) -> None:
-        width, length = series.shape
-        self._taps = var.whitening_taps
-        self.length = fft.next_fast_len(length + _bridge_length(var, length), real=True)
-        ring = np.full((self.length, width), np.nan)
-        ring[:length] = series.T
-
-        # Cut the ring where p steps are complete. No unknown then depends on one across the cut.
-        complete = np.convolve(~np.isnan(ring).any(axis=1), np.ones(var.order + 1), "valid")
-        self._cut = int(complete.argmax())
-        self._known = np.roll(ring, -self._cut, axis=0)
-        self._unknown = np.nonzero(np.isnan(self._known))
-        self._known[self._unknown] = 0
-        self._factor = BandedFactor.of(self._banded_precision())
-
-    def draw(self, noise: Noise) -> Array:
-        """Return one (K, length) ring."""
-        # With T the whitening filter, the unknowns u solve T_u' T_u u = T_u' (e - T known).
-        # For white noise e, that has the conditional mean and covariance.
-        white = noise.normals(*self._known.shape)[0, 0]
-        for lag, tap in enumerate(self._taps):
-            white -= np.roll(self._known, lag, axis=0) @ tap.T
-        shift = np.zeros_like(white)
-        for lag, tap in enumerate(self._taps):
-            shift += np.roll(white, -lag, axis=0) @ tap
-        ring = self._known.copy()
-        ring[self._unknown] = self._factor.covariance_times(shift[self._unknown][None])[0]
-        return np.roll(ring, self._cut, axis=0).T
-
-    def _banded_precision(self) -> Array:
-        """Return T_u' T_u, with its diagonals as rows."""
-        # The block between steps t + d and t is sum_k T_k' T_(k+d), and zero past d = p.
-        n_lags, width, _ = self._taps.shape
-        blocks = np.zeros((n_lags + 1, width, width))
-        for distance in range(n_lags):
-            blocks[distance] = np.sum(self._taps[: n_lags - distance].mT @ self._taps[distance:], 0)
-        steps, variables = self._unknown
-        count = len(steps)
-        banded = np.zeros((min(n_lags * width, count), count))
-        for offset, diagonal in enumerate(banded):
-            distance = np.minimum(steps[offset:] - steps[: count - offset], n_lags)
-            diagonal[: count - offset] = blocks[
-                distance, variables[offset:], variables[: count - offset]
-            ]
-        return banded
-
-
-def _bridge_length(var: LeastSquaresVAR, length: int) -> int:
-    decay_rate = max(1 - largest_root(var.coefs[None], SINGLE_SEASON), 1 / length)
-    return var.order + int(min(_DECAY_TIMES / decay_rate, _LONGEST_SHARE * length))
+def _without_noise(ring: Array, variance: float) -> Array:
+    """Take white noise off the spectrum of a standardised ring, as an autoregression sees that."""
+    if not ring.any():
+        return ring
+    order = min(2 * best_order(ring[None]), len(ring) // 4)
+    taps = fit_var(ring[None], order).whitening_taps.ravel()
+    # The spectrum is 1 / |taps|^2, and the signal has all of it but the variance.
+    signal_share = 1 - variance * np.abs(fft.rfft(taps, len(ring))) ** 2
+    return fft.irfft(fft.rfft(ring) * np.sqrt(signal_share.clip(0)), len(ring))
 
 
 class SmoothSampler:
@@ -275,15 +307,21 @@ class SmoothSampler:
         self._gaps = np.isnan(model.latent)
         self._mean = np.nanmean(model.latent, axis=1, keepdims=True)
         self._std = np.nanstd(model.latent, axis=1, keepdims=True)
-        ring = Ring(divide(model.latent - self._mean, self._std), model.var)
-        self._ring = ring.draw(bridge_noise)
+        self._rounding = model.rounding
+        ring = closed(divide(model.latent - self._mean, self._std), model.bridges, bridge_noise)
+        # Surrogates are rounded anew, so they must not keep the noise of the record's rounding.
+        for k, variance in enumerate(model.rounding_noise()):
+            if variance:
+                ring[k] = _without_noise(ring[k], variance / self._std[k, 0] ** 2)
+        self._ring = ring
 
     def generate(self, batch: Batch) -> Pieces:
         """Generate some realizations, which have the record's gaps."""
         length = self._gaps.shape[1]
         white = batch.noise.normals(1, self._ring.shape[1])[:, 0]
         z = self._mean + self._std * randomise_phases(self._ring, white)[..., :length]
-        x = np.stack([own.from_latent(z[:, k]) for k, own in enumerate(self._maps)], axis=-1)
+        columns = (own.from_latent(z[:, None, k]) for k, own in enumerate(self._maps))
+        x = np.stack([self._rounding.round(own, k)[:, 0] for k, own in enumerate(columns)], axis=-1)
         x[:, self._gaps.T] = np.nan
         yield slice(0, length), x[:, None]
 

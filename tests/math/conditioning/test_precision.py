@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.linalg import block_diag, toeplitz
 
-from sktime_vstap._math.conditioning.precision import BlockPrecision
+from sktime_vstap._math.conditioning.precision import BlockPrecision, ScalarPrecision
 from tests.support.references import lower_band
 
 
@@ -30,3 +31,17 @@ def test_against_the_dense_matrix(length, width, n_lags, share_left_out):
 
     kept = np.union1d(0, np.flatnonzero(rng.random(len(dense)) >= share_left_out))
     assert precision.band(kept) == pytest.approx(lower_band(dense[np.ix_(kept, kept)]))
+
+
+def test_runs_of_autoregressions_have_the_inverses_of_their_covariances():
+    own = [[1, 0.6, 0.1], [2, -0.4, 0.5]]
+    whitening = np.linalg.inv(np.linalg.cholesky([toeplitz(each) for each in own]))
+    is_present = np.array([[1, 1, 1, 0, 1], [1, 1, 0, 0, 0]], bool)
+    precision = ScalarPrecision.of_runs(whitening, is_present)
+    runs = toeplitz(own[0]), toeplitz(own[0][:1]), toeplitz(own[1][:2])
+    kept = np.flatnonzero(is_present)
+    dense = precision.times(np.eye(10))
+    among = block_diag(*map(np.linalg.inv, runs))
+    assert dense[np.ix_(kept, kept)] == pytest.approx(among) and not dense[3].any()
+    for offset, diagonal in enumerate(precision.band(kept)):
+        assert diagonal[: 6 - offset] == pytest.approx(among.diagonal(-offset))

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy import stats
+from statsmodels.stats.multitest import multipletests
 
 from sktime_vstap._math.diagnostics.pvalues import (
+    ADJUSTERS,
     TAILS,
     central_band,
     rank_pvalues,
@@ -40,3 +42,14 @@ def test_each_entry_is_held_against_the_most_extreme_of_every_row():
 
 def test_the_central_band():
     assert central_band(np.arange(201)[:, None]).ravel().tolist() == [5, 100, 195]
+
+
+def test_false_discovery_rates_are_those_of_statsmodels_and_skip_masked_entries(rng):
+    pooled = rng.standard_normal((200, 3, 4))
+    pooled[0] += np.linspace(0, 4, 12).reshape(3, 4)
+    pooled[:, 0, 0] = np.nan
+    plain, adjusted = rank_pvalues(pooled, TAILS["greater"], ADJUSTERS["fdr"])
+    assert np.isnan(plain[0, 0]) and np.isnan(adjusted[0, 0])
+    assert adjusted.ravel()[1:] == pytest.approx(
+        multipletests(plain.ravel()[1:], method="fdr_bh")[1]
+    )

@@ -2,21 +2,20 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.linalg import circulant
+from scipy.signal import butter, lfilter
 
 from sktime_vstap._math.data.record import standardise
-from sktime_vstap._math.processes.order import LeastSquaresVAR
+from sktime_vstap._math.numerics.arrays import rms
 from sktime_vstap._math.surrogates.smooth import (
-    Ring,
     SmoothMap,
     SmoothModel,
     SmoothSampler,
-    _bridge_length,
     fit_smooth_map,
     model_if_needed,
 )
 from tests.support.builders import batch_of, record_of, whole
 from tests.support.inputs import ar1, oscillation
+from tests.support.references import plain_correlations
 
 
 def test_the_inverse_and_the_slope_belong_to_the_map():
@@ -34,38 +33,6 @@ def test_the_fit_undoes_a_map_of_its_family(seen):
     x = seen(z)
     # Each of the three parameters costs about 1 / n of the variance.
     assert np.corrcoef(fit_smooth_map(x).to_latent(x), z)[0, 1] ** 2 > 1 - 3 / len(z)
-
-
-class GivenNoise:
-    def __init__(self, values):
-        self.values = values
-
-    def normals(self, *shape):
-        return self.values.reshape(1, 1, *shape).copy()
-
-
-def test_bridge_and_gaps_have_the_conditional_distribution():
-    coefs = np.array([[[0.6, 0.2], [-0.1, 0.5]], [[-0.3, 0.0], [0.1, 0.1]]])
-    var = LeastSquaresVAR(coefs, np.array([[0.7, 0.0], [0.2, 0.6]]))
-    series = ar1(0.5, 30, 2).T.copy()
-    series[0, [0, 7, 8]] = series[1, 20] = np.nan
-    ring = Ring(series, var)
-
-    # A draw is linear in the noise, so no noise gives its mean, and unit noises its covariance.
-    size = 2 * ring.length
-    mean = ring.draw(GivenNoise(np.zeros(size))).T.ravel()
-    responses = np.array([ring.draw(GivenNoise(unit)).T.ravel() - mean for unit in np.eye(size)])
-
-    shifts = [circulant(np.eye(ring.length)[lag]) for lag in range(3)]
-    whiten = sum(np.kron(shift, tap) for shift, tap in zip(shifts, var.whitening_taps))
-    precision = whiten.T @ whiten
-    values = np.append(series.T, np.full(size - series.size, np.nan))
-    unknown = np.isnan(values)
-    covariance = np.linalg.inv(precision[np.ix_(unknown, unknown)])
-    shift = precision[np.ix_(unknown, ~unknown)] @ values[~unknown]
-    assert mean[~unknown] == pytest.approx(values[~unknown])
-    assert mean[unknown] == pytest.approx(-covariance @ shift)
-    assert (responses.T @ responses)[np.ix_(unknown, unknown)] == pytest.approx(covariance)
 
 
 def normals(shape):
@@ -98,6 +65,10 @@ def test_the_fit_undoes_a_heavy_tail_through_gaps():
         (oscillation(600) + 9 * (np.arange(600) > 299), False),
         (np.column_stack([oscillation(600), ar1(0.9, 600) ** 3]), False),
         (np.column_stack([oscillation(600), ar1(0.3, 600)]), True),
+        (np.round(3 * standardise(oscillation(600))), True),
+        (np.round(3 * standardise(oscillation(600))).clip(-2), False),
+        (ar1(0.3, 30, 40), True),
+        (ar1(0.3, 300, 40).clip(0), False),
     ],
     ids=[
         "oscillation",
@@ -108,6 +79,10 @@ def test_the_fit_undoes_a_heavy_tail_through_gaps():
         "two levels",
         "one misfit",
         "one smooth",
+        "rounded",
+        "rounded with a pile",
+        "wide",
+        "wide with ties",
     ],
 )
 def test_which_records_need_smooth_surrogates(x, needed):
@@ -119,7 +94,7 @@ def test_surrogates_have_the_level_the_smoothness_and_the_gaps_of_the_record():
     x[100:103, 1] = np.nan
     model = SmoothModel.fit(record_of(x), None)
     drawn = whole(SmoothSampler(model, batch_of(1).noise).generate(batch_of(30, seed=1)))[:, 0]
-    assert model.var.order == 2 and np.array_equal(np.isnan(drawn[3]), np.isnan(x))
+    assert model.bridges[0].order == 2 and np.array_equal(np.isnan(drawn[3]), np.isnan(x))
     ours, truth = np.log(drawn - 5), np.log(x - 5)[None]
     assert np.nanmean(ours, axis=(0, 1)) == pytest.approx(np.nanmean(truth, axis=(0, 1)), abs=0.02)
     for order in 0, 2:
@@ -127,16 +102,9 @@ def test_surrogates_have_the_level_the_smoothness_and_the_gaps_of_the_record():
         assert spreads[0] == pytest.approx(spreads[1], rel=0.1)
 
 
-@pytest.mark.parametrize(
-    ("root", "length", "bridge"), [(0.75, 100, 9), (0.999, 100, 51), (1.1, 40, 21)]
-)
-def test_the_bridge_lasts_two_decay_times_up_to_half_the_record(root, length, bridge):
-    assert _bridge_length(LeastSquaresVAR(np.full((1, 1, 1), root), np.eye(1)), length) == bridge
-
-
 def test_too_few_complete_stretches_are_refused():
     x = np.where(np.arange(60) % 3, ar1(0, 60), np.nan)
-    assert SmoothModel.fit(record_of(x), 1).var.order == 1
+    assert SmoothModel.fit(record_of(x), 1).bridges[0].order == 1
     with pytest.raises(ValueError, match="0 stretches of 3 complete rows"):
         SmoothModel.fit(record_of(x), 2)
 
@@ -147,3 +115,36 @@ def test_the_level_of_the_latent_series_is_kept():
     (own,) = model.maps
     drawn = whole(SmoothSampler(raised, batch_of(1).noise).generate(batch_of(30, seed=1)))
     assert own.to_latent(drawn.ravel()).mean() == pytest.approx(raised.latent.mean(), abs=0.05)
+
+
+def surrogates_of(x, count=30):
+    model = SmoothModel.fit(record_of(x), None)
+    return whole(SmoothSampler(model, batch_of(1).noise).generate(batch_of(count, seed=1)))[:, 0]
+
+
+def test_a_rounded_record_gives_rounded_surrogates_with_its_own_noise():
+    smooth = lfilter(*butter(4, 0.1), ar1(0, 4000))
+    x = np.round(3 * smooth / smooth.std()) / 2
+    drawn = surrogates_of(x)
+    assert (drawn % 0.5 == 0).all()
+    # Fourth differences are nearly all rounding noise. To round twice would raise them by 41%.
+    assert np.diff(drawn, 4, axis=1).std() == pytest.approx(np.diff(x, 4).std(), rel=0.05)
+
+
+@pytest.mark.parametrize(("seen", "undone"), [(np.positive, np.positive), (np.exp, np.log)])
+def test_a_wide_record_keeps_each_autocorrelation_and_the_correlations(seen, undone):
+    memories = np.linspace(0, 0.8, 60)
+    noise = ar1(0, 200, 60) + ar1(0, 200, 1, seed=1)
+    z = standardise(np.array([lfilter([1], [1, -a], e) for a, e in zip(memories, noise.T)])).T
+    drawn = undone(surrogates_of(seen(z / 2)).clip(min=seen(-3)))
+    errors = np.mean([plain_correlations(own, 1) for own in drawn], axis=0)
+    errors -= plain_correlations(z, 1)
+    # The sampling error of such a correlation is 0.07 or more.
+    assert rms(errors) < 0.04 and rms(errors[1].diagonal()) < 0.04
+
+
+def test_only_the_skewed_variables_of_a_wide_record_are_bent():
+    x = ar1(0.7, 1000, 20)
+    x[:, 3] = np.exp(x[:, 3] / 2)
+    maps = SmoothModel.fit(record_of(x), None).maps
+    assert [k for k, own in enumerate(maps) if own.bend] == [3]
