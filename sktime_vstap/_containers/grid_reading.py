@@ -207,10 +207,8 @@ def _flatten(
         return lazy.rechunk({1: -1, 2: -1})
 
     if keep_lazy and any(array.chunks for array in arrays):
-        # Of the columns, only the first dimension stays chunked, so that flattening moves nothing.
-        chunked = [variable.chunk(dict.fromkeys(variable.dims[2:], -1)) for variable in variables]
-        parts = [variable.data.reshape(shape).astype(float) for variable in chunked]
-        return np.concatenate(parts, axis=2)
+        parts = [_in_whole_rows(variable).data.reshape(shape) for variable in variables]
+        return np.concatenate([part.astype(float) for part in parts], axis=2)
 
     check_input_size(sum(array.size for array in arrays))
     parts = [variable.values.astype(float, order="C").reshape(shape) for variable in variables]
@@ -219,6 +217,17 @@ def _flatten(
     if len(parts) == 1:
         return parts[0]
     return np.concatenate(parts, axis=2)
+
+
+def _in_whole_rows(variable: xr.Variable) -> xr.Variable:
+    """Leave only time and the next dimension chunked, without making the chunks larger."""
+    variable = variable.chunk()
+    sizes = {dim: max(own) for dim, own in variable.chunksizes.items()}
+    chunks = dict.fromkeys(variable.dims[2:], -1)
+    if chunks:
+        within_row = prod(sizes[dim] for dim in chunks) / prod(variable.shape[2:])
+        chunks[variable.dims[1]] = max(int(sizes[variable.dims[1]] * within_row), 1)
+    return variable.chunk(chunks)
 
 
 def _rows_per_chunk(arrays: list[xr.DataArray], dim: Hashable) -> int:
