@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any, Self, TypeAlias
+from uuid import uuid4
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from .._math.data.record import Record
 from .._math.data.seasons import StepSeasons
 from .._math.data.times import COUNTED, StepTimes
 from .._math.model import Model
-from .._math.numerics.arrays import Array, Cached, Result, as_index, spans
+from .._math.numerics.arrays import Array, Cached, Result, as_index
 from .._math.surrogates.base import OutputMethod
 from .._optional import require
 from .memory import check_correlations_size, check_input_size
@@ -77,37 +78,51 @@ class ChunkedRecord:
             record.check_finite()
         return record
 
-    def blocks(self) -> list[slice]:
-        """Return the ranges of columns that a factor model works on together."""
+    def blocks(self) -> list[Array]:
+        """Return the positions of the columns that a factor model works on together."""
         size = max(_BLOCK_VALUES // self.length, _FEWEST_COLUMNS)
-        return list(spans(len(self.names.variables), size))
+        width = len(self.names.variables)
+        return np.split(np.arange(width), range(size, width, size))
 
-    def for_columns(self, columns: Array, values: Array | None = None) -> "ChunkedRecord":
-        """Read the columns at some positions into memory, unless their ``values`` are given."""
-        if values is None:
-            values = np.asarray(self.values[..., as_index(columns.tolist())])
-        part = replace(self, values=values, names=self.names.for_columns(columns))
-        if self.lazy:
-            part.load().check_finite()
-        return part
+    def for_columns(self, columns: Array) -> Self:
+        """Keep the columns at some positions. Lazy values stay lazy."""
+        values = self.values[..., as_index(columns.tolist())]
+        return replace(self, values=values, names=self.names.for_columns(columns))
+
+    def in_blocks(self) -> Self:
+        """Make each chunk of lazy values one of the :meth:`blocks`."""
+        if not self.lazy:
+            return self
+        widths = tuple(map(len, self.blocks()))
+        return replace(self, values=self.values.rechunk((-1, -1, widths)))
 
     def map_blocks(self, function: Callable[[Array, Record], Result]) -> Iterable[Result]:
         """Call a function with the positions and the record of each block, in one pass."""
-        blocks = [np.arange(block.start, block.stop) for block in self.blocks()]
+        whole = self.in_blocks()
+        parts = [(columns, whole.for_columns(columns)) for columns in self.blocks()]
         if not self.lazy:
-            return (function(columns, self.for_columns(columns).load()) for columns in blocks)
+            return (function(columns, part.load()) for columns, part in parts)
         dask = require("dask", "A lazy record")
-        shared = dask.delayed(
-            partial(_of_block, function, self.without_lazy_values()), traverse=False
+        task = partial(dask.delayed(_of_block), shared(function))
+        chunks = whole.values.to_delayed().ravel()
+        return dask.compute(
+            *(
+                task(shared(part.without_lazy_values()), columns, values)
+                for (columns, part), values in zip(parts, chunks)
+            )
         )
-        values = self.values.rechunk((-1, -1, tuple(map(len, blocks))))
-        return dask.compute(*map(shared, blocks, values.to_delayed().ravel()))
 
     def without_lazy_values(self) -> "ChunkedRecord":
         """Let go of lazy values, for a task that will be handed its own."""
         if self.lazy:
             return replace(self, values=None)
         return self
+
+
+def shared(value: object) -> Any:
+    """Put a value into a dask graph once. Otherwise each task that takes it would carry a copy."""
+    dask = require("dask", "Lazy work")
+    return dask.delayed(value, f"vstap-model-{uuid4().hex}", traverse=False)
 
 
 def _of_block(
@@ -117,18 +132,20 @@ def _of_block(
     values: Array,
 ) -> Result:
     with one_blas_thread():
-        return function(columns, record.for_columns(columns, values).load())
+        return function(columns, record.load(slice(0, 1), values))
 
 
 @dataclass(frozen=True)
 class ChunkedModel(Cached):
     """The model of all cells, and its ``training`` data unless it was specified.
 
-    If that is lazy, ``overall`` holds no record, and only :meth:`load` gives its marginals.
+    If that is lazy, ``overall`` holds no record, and only :meth:`load` gives its marginals. A fit
+    may leave their ``marginal_ranges`` of whole numbers, which saves a pass over the record.
     """
 
     overall: Model
     training: ChunkedRecord | None
+    marginal_ranges: Array | None = None
 
     def chunks(self) -> list[slice]:
         """Return the ranges of cells whose record is read together."""
@@ -144,32 +161,44 @@ class ChunkedModel(Cached):
             return self.overall
         return self.overall.for_cells(cells, self.training.load(cells, values))
 
-    def blocks(self) -> list[slice]:
-        """Return the ranges of columns that can be drawn apart."""
+    def blocks(self) -> list[Array]:
+        """Return the positions of the columns that can be drawn apart."""
         if self.training is None or not self.overall.has_factors:
-            return [slice(0, self.overall.width)]
+            return [np.arange(self.overall.width)]
         return self.training.blocks()
 
-    def block(self, columns: slice, values: Array | None = None) -> "ChunkedModel":
-        """Return the model of one of the :meth:`blocks`, with its record (or ``values``)."""
-        compute = partial(self.for_columns, np.arange(columns.start, columns.stop), values)
-        if self.training is not None and self.training.lazy:
-            return compute()
-        return self.remembered(("block", columns.start), compute)
+    def block(self, columns: Array) -> "ChunkedModel":
+        """Return the model of one of the :meth:`blocks`."""
+        return self.remembered(("block", columns[0]), partial(self.for_columns, columns))
+
+    def for_columns(self, columns: Array) -> "ChunkedModel":
+        """Return the factor model of the columns at some positions."""
+        assert self.training is not None
+        training = self.training.for_columns(columns)
+        part = self.overall.for_columns(columns)
+        return ChunkedModel(part if training.lazy else part.with_record(training.load()), training)
+
+    def in_blocks(self) -> "ChunkedModel":
+        """Let all the :meth:`blocks` of a lazy record be read in one pass."""
+        if self.training is None or not self.training.lazy:
+            return self
+        return replace(self, training=self.training.in_blocks())
+
+    def in_memory(self) -> "ChunkedModel":
+        """Read a lazy record whole."""
+        if self.training is None or not self.training.lazy:
+            return self
+        record = self.training.load()
+        training = replace(self.training, values=record.values)
+        return replace(self, overall=self.overall.with_record(record), training=training)
 
     def keeping(self, parts: list[Model]) -> Self:
         """Take on the models of the blocks as a fit left them, with their values sorted."""
         assert self.training is not None
         for columns, part in zip(self.blocks(), parts):
-            training = self.training.for_columns(np.arange(columns.start, columns.stop))
-            self.remembered(("block", columns.start), partial(ChunkedModel, part, training))
+            training = self.training.for_columns(columns)
+            self.remembered(("block", columns[0]), partial(ChunkedModel, part, training))
         return self
-
-    def for_columns(self, columns: Array, values: Array | None = None) -> "ChunkedModel":
-        """Return the factor model of some columns, with their record (or ``values``) in memory."""
-        assert self.training is not None
-        training = self.training.for_columns(columns, values)
-        return ChunkedModel(self.overall.for_columns(columns, training.load()), training)
 
     def parts(self) -> Iterator[Model]:
         """Yield the model of each chunk."""
@@ -199,16 +228,8 @@ class ChunkedModel(Cached):
 
     @cached_property
     def _integer_ranges(self) -> Array:
-        if self.training is None or len(self.blocks()) == 1:
+        ranges = self.marginal_ranges
+        if ranges is None:
             ranges = np.concatenate([part.marginals.integer_ranges() for part in self.parts()])
-        elif self.training.lazy:
-            of_blocks = self.training.map_blocks(partial(_integer_ranges_of, self.overall))
-            ranges = np.concatenate(list(of_blocks), axis=2)
-        else:
-            return np.concatenate([self.block(own)._integer_ranges for own in self.blocks()])
         widest = [ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))]
         return self.overall.stages.integer_ranges(np.column_stack(widest))
-
-
-def _integer_ranges_of(model: Model, columns: Array, record: Record) -> Array:
-    return model.for_columns(columns, record).marginals.integer_ranges()

@@ -35,6 +35,12 @@ class _FittedChunk(NamedTuple):
     fewest: int
 
 
+class _FittedBlock(NamedTuple):
+    model: Model
+    warnings: Warnings
+    integer_ranges: Array
+
+
 def choose_order(
     record: ChunkedRecord,
     cycles: Sequence[CycleScale],
@@ -73,7 +79,7 @@ def fit_in_blocks(
     assert settings.factors is not None
     keep_scratch_memory()
     warnings = Warnings()
-    parts = []
+    parts, ranges = [], []
     with progress(verbose, 1 + len(record.blocks()), "fit", "block") as advance:
         anchors = choose_anchors(record.values.shape[2], *settings.factors)
         check_model_size(settings.order, settings.factors.n_factors or 1)
@@ -81,26 +87,29 @@ def fit_in_blocks(
             record.for_columns(anchors).load(), anchors, settings.for_columns(anchors), warnings
         )
         advance(1)
-        for part, found in record.map_blocks(partial(_fit_block, settings, common, record.lazy)):
-            parts.append(part)
-            warnings.include(found)
+        for block in record.map_blocks(partial(_fit_block, settings, common, record.lazy)):
+            parts.append(block.model)
+            ranges.append(block.integer_ranges)
+            warnings.include(block.warnings)
             advance(1)
     model = parts[0].beside(parts[1:])
+    chunked = partial(ChunkedModel, training=record, marginal_ranges=np.concatenate(ranges, axis=2))
     if settings.empirical_innovations:
         whole = record.load()
         simulator = fixed_simulator(slice(0, 1))
         model = driven_by_record(model.with_record(whole), whole, settings, simulator, warnings)
-        return ChunkedModel(model.without_record() if record.lazy else model, record), warnings
+        return chunked(model.without_record() if record.lazy else model), warnings
     if record.lazy:
-        return ChunkedModel(model, record), warnings
-    return ChunkedModel(model.with_record(record.load()), record).keeping(parts), warnings
+        return chunked(model), warnings
+    return chunked(model.with_record(record.load())).keeping(parts), warnings
 
 
 def _fit_block(
     settings: Settings, common: CommonFactors, is_lazy: bool, columns: Array, record: Record
-) -> tuple[Model, Warnings]:
+) -> _FittedBlock:
     model, warnings = fit_columns(record, int(columns[0]), settings.for_columns(columns), common)
-    return model.without_record() if is_lazy else model, warnings
+    ranges = model.marginals.integer_ranges()
+    return _FittedBlock(model.without_record() if is_lazy else model, warnings, ranges)
 
 
 def fit_in_chunks(

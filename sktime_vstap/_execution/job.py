@@ -20,7 +20,7 @@ from .._math.simulate import ModelSampler
 from .._math.surrogates.base import OutputMethod
 from .._optional import require
 from .batches import Seeding, fill, progress
-from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy
+from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy, shared
 from .memory import BYTES_PER_OBJECT, allocate, check_input_size, check_memory, check_output_size
 from .simulation import fixed_simulator
 from .system import one_blas_thread
@@ -64,34 +64,35 @@ class SamplingJob:
     def run(self, count: int, threads: int = 1, verbose: int = 0, first: int = 0) -> Array:
         """Draw ``count`` realizations into memory, from number ``first`` on."""
         out = allocate(self.shape(count), self.dtype, DRAW_IN_PARTS)
+        if len(self.blocks()) > 1 and self.model.training and self.model.training.lazy:
+            # That reads the record once, and not once for each block.
+            return np.asarray(draw_lazily(self, count, None, first))
         with progress(verbose, out.size, "sample", "value") as advance:
             for columns, cells in product(self.blocks(), self.model.chunks()):
+                part = out[:, cells, :, columns[0] : columns[-1] + 1]
                 prepared = self.for_block(columns).prepare(cells)
                 seeding = self.seeding.starting_at(first, cells.start)
-                fill(out[:, cells, :, columns], prepared.sampler, seeding, threads, advance)
-                prepared.finish(out[:, cells, :, columns])
+                fill(part, prepared.sampler, seeding, threads, advance)
+                prepared.finish(part)
         return out
 
-    def blocks(self) -> list[slice]:
-        """Return the ranges of columns that are drawn apart. What is known ties them together."""
+    def blocks(self) -> list[Array]:
+        """Return the positions of columns that are drawn apart. What is known ties all together."""
         if self.horizon.history is None and self.horizon.given is None:
             return self.model.blocks()
-        return [slice(0, self.model.overall.width)]
+        return [np.arange(self.model.overall.width)]
 
-    def for_block(
-        self, columns: slice, training: Array | None = None, template: Array | None = None
-    ) -> "SamplingJob":
-        """Return the job of one block, given its values in the two records if these are at hand."""
-        if len(self.blocks()) == 1:
+    def for_block(self, columns: Array) -> "SamplingJob":
+        """Return the job of one of the :meth:`blocks`."""
+        if len(columns) == self.model.overall.width:
             return self
         whole = self.horizon.whole_variables
-        positions = range(columns.start, columns.stop)
-        whole = {new: whole[k] for new, k in enumerate(positions) if k in whole}
+        whole = {new: whole[k] for new, k in enumerate(columns.tolist()) if k in whole}
         return replace(
             self,
-            model=self.model.block(columns, training),
+            model=self.model.block(columns),
             horizon=replace(self.horizon, whole_variables=whole),
-            template=self.template and self.template.for_columns(np.array(positions), template),
+            template=self.template and self.template.for_columns(columns),
         )
 
     def prepare(
@@ -165,6 +166,8 @@ def _natural_pieces(job: SamplingJob) -> Iterator[Array]:
     if job.output.reorders:  # A reordering is made whole or not at all.
         yield job.run(1)
         return
+    if len(job.blocks()) > 1:  # Each piece needs the marginals of all blocks.
+        job = replace(job, model=job.model.in_memory())
     sources = [
         [_pieces_of(job.for_block(columns), cells) for cells in job.model.chunks()]
         for columns in job.blocks()
@@ -189,52 +192,58 @@ def _pieces_of(job: SamplingJob, cells: slice) -> Pieces:
 _CHUNK_BYTES = 2**25
 
 
-def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None) -> MaybeLazy:
+def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None, first: int = 0) -> MaybeLazy:
     """Return ``count`` realizations as a dask array, chunked over them and the cells or blocks."""
-    dask = require("dask", "Lazy sampling")
-    dask_array = require("dask.array", "Lazy sampling")
-    _, n_cells, length, width = job.shape(count)
-
+    _, n_cells, length, _ = job.shape(count)
     cell_chunks = (n_cells,)
     for record in job.model.training, job.template:
         if record is not None and record.lazy:
             cell_chunks = record.values.chunks[0]
-    widths = tuple(columns.stop - columns.start for columns in job.blocks())
+    blocks = job.blocks()
+    width = len(blocks[0])
     if chunk_size is None:
-        realization_bytes = max(cell_chunks) * length * max(widths) * job.dtype.itemsize
+        realization_bytes = max(cell_chunks) * length * width * job.dtype.itemsize
         chunk_size = max(_CHUNK_BYTES // realization_bytes, 1)
-    block = (min(chunk_size, count), max(cell_chunks), length, max(widths))
-    check_output_size(block, job.dtype, "Lower chunk_size, or use stream for a long series.")
-    n_blocks = -(-count // chunk_size) * len(cell_chunks) * len(widths)
+    chunk = (min(chunk_size, count), max(cell_chunks), length, width)
+    check_output_size(chunk, job.dtype, "Lower chunk_size, or use stream for a long series.")
+    n_chunks = -(-count // chunk_size) * len(cell_chunks) * len(blocks)
     remedy = "Raise chunk_size, or draw fewer realizations at a time."
-    check_memory(BYTES_PER_OBJECT * n_blocks, f"A graph of {n_blocks:,} chunks", remedy)
+    check_memory(BYTES_PER_OBJECT * n_chunks, f"A graph of {n_chunks:,} chunks", remedy)
 
-    # One task holds the model. A record outside memory reaches the others block by block.
-    key = uuid4().hex
-    shared = dask.delayed(_without_lazy_values(job), f"vstap-model-{key}", traverse=False)
-    return dask_array.blockwise(
-        _draw_block, "mcnk",
-        shared, None,
-        dask_array.arange(count, chunks=chunk_size), "m",
-        dask_array.arange(n_cells, chunks=(cell_chunks,)), "c",
-        dask_array.arange(width, chunks=(widths,)), "k",
-        *_operand(job.model.training, cell_chunks, widths, "cuk"),
-        *_operand(job.template, cell_chunks, widths, "cvk"),
-        new_axes={"n": length},
+    dask_array = require("dask.array", "Lazy sampling")
+    realizations = dask_array.arange(first, first + count, chunks=chunk_size)
+    cells = dask_array.arange(n_cells, chunks=(cell_chunks,))
+    if len(blocks) > 1:
+        template = job.template and job.template.in_blocks()
+        job = replace(job, model=job.model.in_blocks(), template=template)
+    parts = [_lazy_block(job.for_block(columns), realizations, cells) for columns in blocks]
+    return dask_array.concatenate(parts, axis=3)
+
+
+def _lazy_block(job: SamplingJob, realizations: MaybeLazy, cells: MaybeLazy) -> MaybeLazy:
+    """One task holds the block's model. A record outside memory reaches the others in chunks."""
+    return require("dask.array", "Lazy sampling").blockwise(
+        _draw_chunk, "mcnk",
+        shared(_without_lazy_values(job)), None,
+        realizations, "m",
+        cells, "c",
+        *_operand(job.model.training, cells.chunks[0], "cuv"),
+        *_operand(job.template, cells.chunks[0], "cxy"),
+        new_axes={"n": job.horizon.length, "k": job.model.overall.width},
         concatenate=True,
-        name=f"vstap-{key}",
+        name=f"vstap-{uuid4().hex}",
         meta=np.empty((0, 0, 0, 0), job.dtype),
     )  # fmt: skip
 
 
 def _operand(
-    record: ChunkedRecord | None, cell_chunks: tuple[int, ...], widths: tuple[int, ...], axes: str
+    record: ChunkedRecord | None, cell_chunks: tuple[int, ...], axes: str
 ) -> tuple[MaybeLazy, str | None]:
     """Return a lazy record's values and their axes for ``blockwise``, or else a plain None."""
     if record is None or not record.lazy:
         return None, None
-    check_input_size(max(cell_chunks) * record.length * max(widths))
-    return record.values.rechunk((cell_chunks, -1, widths)), axes
+    check_input_size(max(cell_chunks) * record.values[0].size)
+    return record.values.rechunk((cell_chunks, -1, -1)), axes
 
 
 def _without_lazy_values(job: SamplingJob) -> SamplingJob:
@@ -246,18 +255,16 @@ def _without_lazy_values(job: SamplingJob) -> SamplingJob:
     return job
 
 
-def _draw_block(
+def _draw_chunk(
     job: SamplingJob,
     realizations: Array,
     cells: Array,
-    columns: Array,
     training: Array | None,
     template: Array | None,
 ) -> Array:
     first_cell = int(cells[0])
-    job = job.for_block(slice(int(columns[0]), int(columns[-1]) + 1), training, template)
     prepared = job.prepare(slice(first_cell, first_cell + len(cells)), training, template)
-    out = np.empty((len(realizations), len(cells), job.horizon.length, len(columns)), job.dtype)
+    out = np.empty((len(realizations), len(cells), *job.shape(1)[2:]), job.dtype)
     fill(out, prepared.sampler, job.seeding.starting_at(int(realizations[0]), first_cell))
     prepared.finish(out)
     return out

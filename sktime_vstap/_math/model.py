@@ -115,11 +115,10 @@ class Model:
         part = replace(self, stages=stages, process=process, innovations=innovations)
         return part.with_record(record)
 
-    def for_columns(self, columns: Array, record: Record) -> Self:
-        """Return the factor model of some columns, whose training data is ``record``."""
+    def for_columns(self, columns: Array) -> Self:
+        """Return the factor model of some columns. The result holds no record."""
         stages = self.stages.for_columns(columns)
-        part = replace(self, stages=stages, process=self.process.for_columns(columns))
-        return part.with_record(record)
+        return replace(self, stages=stages, process=self.process.for_columns(columns))
 
     def judged_part(self, record: Record) -> tuple[Self, Record]:
         """Return the part of the model, and of any record, in which all pairs are looked at."""
@@ -127,10 +126,7 @@ class Model:
             return self, record
         columns = judged_columns(self.width)
         assert self.record is not None
-        stages = self.stages.for_columns(columns)
-        components = self.record.for_columns(columns)
-        stages = stages.each(lambda stage: stage.with_training(components))
-        part = replace(self, stages=stages, process=self.process.for_columns(columns))
+        part = self.for_columns(columns)._with_components(self.record.for_columns(columns))
         return part, record.for_columns(columns)
 
     def beside(self, others: Sequence[Self]) -> Self:
@@ -141,12 +137,14 @@ class Model:
 
     def with_record(self, record: Record) -> Self:
         """Take on the training data."""
-        components = self.stages.of_training(record)
-        return replace(self, stages=self.stages.each(lambda stage: stage.with_training(components)))
+        return self._with_components(self.stages.of_training(record))
 
     def without_record(self) -> Self:
         """Let go of the training data, and of all that was computed from it."""
-        return replace(self, stages=self.stages.each(lambda stage: stage.with_training(None)))
+        return self._with_components(None)
+
+    def _with_components(self, components: Record | None) -> Self:
+        return replace(self, stages=self.stages.each(lambda stage: stage.with_training(components)))
 
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of other models. The result holds no record."""

@@ -124,6 +124,8 @@ def test_a_lazy_field_is_read_in_a_few_passes_and_serves_every_purpose(
     model.sample_lazy().to_zarr(tmp_path / "drawn", consolidated=False)
     drawn = xr.load_dataarray(tmp_path / "drawn", engine="zarr", consolidated=False)
     xr.testing.assert_allclose(drawn, model.sample())
+    xr.testing.assert_allclose(drawn, xr.concat(model.stream(len(field), 200), "time"))
+    assert len(reads) == (3 + 3) * 2
     restored = VSTAPSurrogate.from_dataset(model.to_dataset())
     for arguments in {}, {"history": field}, {"given": field[35:55]}:
         xr.testing.assert_allclose(restored.sample(20, **arguments), model.sample(20, **arguments))
