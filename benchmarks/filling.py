@@ -133,6 +133,27 @@ def measures() -> None:
     table("Air quality, given", ["Rows", "pearson", "spearman", "normal_scores"], rows())
 
 
+def intervals() -> None:
+    """Fit on 3000 steps. Print the coverage of 90% intervals in later gaps, and of next steps."""
+
+    def rows() -> Rows:
+        for name in "daily flows, first 8000", "wind", "air quality":
+            X = read(name)
+            later = X[3000:4000]
+            hidden = hidden_runs(later)
+            ends = [end for end in range(3000, 4000, 25) if X.iloc[end].notna().any()]
+            truth = X.to_numpy()[ends]
+            seen = ~np.isnan(truth)
+            for memory in None, 100:
+                model = VSTAPSurrogate(3, memory=memory).fit(X[:3000])
+                filled = model.sample(None, 99, 0, given=later.mask(hidden))
+                ahead = np.stack([model.sample(1, 99, end, history=X[:end]) for end in ends], 1)
+                of_history = covered(ahead[:, seen], truth[seen])
+                yield [name, memory, coverage_of(filled, later, hidden), f"{of_history:.1%}"]
+
+    table("90% intervals cover", ["Record", "memory", "given", "history"], rows())
+
+
 def extension() -> None:
     """Keep one gauge for six years at a time, and extend it from the others.
 
@@ -187,4 +208,4 @@ def network() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(gaps, kalman, measures, extension, network)
+    run_tables(gaps, kalman, measures, intervals, extension, network)

@@ -218,7 +218,7 @@ def plot_loadings(
     reach = np.abs(loadings[:, chosen]).max()
     panels = get_panels(axes, len(chosen))
     for ax, factor in zip(panels, chosen):
-        ax.set_title(f"factor {factor}: {np.mean(loadings[:, factor] ** 2):.0%} of the variance")
+        ax.set_title(f"factor {factor}: {np.mean(loadings[:, factor] ** 2):.0%} of variance")
         if maps is None:
             _draw_along_columns(ax, loadings[:, factor], model.variables_)
         else:

@@ -107,7 +107,14 @@ def test_released_files_still_open(version, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["version_2_options", "version_2_chain", "version_3_options", "version_3_empirical"]
+    "name",
+    [
+        "version_2_options",
+        "version_2_chain",
+        "version_3_options",
+        "version_3_empirical",
+        "version_3_factors",
+    ],
 )
 def test_a_released_file_with_every_option_still_opens(name):
     """These files are permanent too."""
