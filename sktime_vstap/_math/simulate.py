@@ -25,6 +25,8 @@ _STEPS = 2**19
 #: Many cells or variables get fewer, down to the fewest below, to stay within so many values.
 _MOST_VALUES = 2**22
 _FEWEST_STEPS = 2**12
+#: Starting a realization costs as much as hundreds of steps, so a tiny record gets no more.
+_MOST_REALIZATIONS = 2**13
 
 
 class ModelSampler:
@@ -93,7 +95,7 @@ def simulate_like(model: Model, record: Record, simulator: Simulator, effort: in
     # All the cells count, so that the result does not depend on how they are chunked.
     n_series = prod(record.names.cell_shape) * model.width
     steps = max(effort * min(_MOST_VALUES // n_series, _STEPS), _FEWEST_STEPS)
-    count = -(-int(steps) // record.length)
+    count = min(-(-int(steps) // record.length), _MOST_REALIZATIONS)
     horizon = Horizon(record.length, record.seasons, record.times)
     sampler = ModelSampler(model, QuantileOutput(), horizon, None)
     samples = np.concatenate(list(simulator(sampler, record.values.shape, count, trial=0)))

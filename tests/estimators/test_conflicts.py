@@ -67,9 +67,9 @@ def test_every_pair(pair, monkeypatch):
             model.fit(X)
         assert all(f"{name}=" in str(error.value) for name in pair)
         return
-    drawn = model.fit(X).sample(n_realizations=10)
+    drawn = model.fit(X).sample(n_realizations=30)
     assert (drawn.isna().mean() <= X.isna().mean()).all()
-    # Ten records' means have a standard error of about 0.03 deviations.
+    # The mean has a standard error of 0.02 deviations, or 0.05 if a high order takes up the cycle.
     assert ((drawn.mean() - X.mean()).abs() < 0.15 * X.std()).all()
     # Without a cycle, whose season each realization keeps, the lag-1 correlation is as firm.
     found = lagged_correlations(drawn[["low"]].to_numpy(), 1)[1]

@@ -485,7 +485,7 @@ def test_the_continuation_keeps_to_the_bounds_and_leaves_free_samples_alone():
 
 def test_warmer_months_keep_their_spread():
     days = pd.date_range("2001", "2008-12-31")
-    x = pd.Series(10 + 8 * np.sin(days.dayofyear / 58.1) + 2 * ar1(0.6, len(days)), days)
+    x = pd.Series(10 + 8 * np.sin(days.day_of_year / 58.1) + 2 * ar1(0.6, len(days)), days)
     model = VSTAPSurrogate(1, cycles="year", random_state=0).fit(x)
     drawn = model.sample(means=x.resample("MS").mean() + 5)
     spreads = [each.resample("MS").std()[3::12].mean() for each in (drawn, x)]

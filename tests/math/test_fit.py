@@ -83,7 +83,7 @@ class IndependentAR(Process):
     rho: np.ndarray
 
     history_steps = 1
-    correlations_to = target_correlations = to_arrays = None
+    correlations_to = target_correlations = to_arrays = band_entries = fewest_steps = None
 
     @classmethod
     def fit(cls, goal, warnings):

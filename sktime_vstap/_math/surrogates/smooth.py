@@ -284,8 +284,6 @@ def _check_complete_stretches(series: Array, order: int) -> None:
 
 def _without_noise(ring: Array, variance: float) -> Array:
     """Take white noise off the spectrum of a standardised ring, as an autoregression sees that."""
-    if not ring.any():
-        return ring
     order = min(2 * best_order(ring[None]), len(ring) // 4)
     taps = fit_var(ring[None], order).whitening_taps.ravel()
     # The spectrum is 1 / |taps|^2, and the signal has all of it but the variance.
@@ -310,9 +308,9 @@ class SmoothSampler:
         self._rounding = model.rounding
         ring = closed(divide(model.latent - self._mean, self._std), model.bridges, bridge_noise)
         # Surrogates are rounded anew, so they must not keep the noise of the record's rounding.
-        for k, variance in enumerate(model.rounding_noise()):
-            if variance:
-                ring[k] = _without_noise(ring[k], variance / self._std[k, 0] ** 2)
+        shares = divide(model.rounding_noise(), self._std[:, 0] ** 2)
+        for k in np.flatnonzero(shares):
+            ring[k] = _without_noise(ring[k], shares[k])
         self._ring = ring
 
     def generate(self, batch: Batch) -> Pieces:

@@ -89,9 +89,7 @@ def test_more_parameters_than_rows_are_regularised():
     gaussian = plain_correlations(ar1(0.9, 7, 4), 1)
     result, report, message = repaired(gaussian, 7)
     assert report.method == "regularised" and "= 8 against 7 time steps" in message
-    assert message.endswith(
-        "Lower order, use fewer variables, or fit cells apart with independent_dims."
-    )
+    assert "Lower order, set n_factors='auto', use fewer" in message
     assert 0.025 <= np.linalg.eigvalsh(to_windows(result, SINGLE_SEASON)).min() < 0.06
     assert repaired(gaussian, 8)[1].method != "regularised"
 
