@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._execution.chunks import MaybeLazy
+from .._execution.chunks import MaybeLazy, rechunked
 from .._execution.memory import check_input_size
 from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
@@ -207,7 +207,7 @@ def _flatten(
         return lazy.rechunk({1: -1, 2: -1})
 
     if keep_lazy and any(array.chunks for array in arrays):
-        parts = [_in_whole_rows(variable).data.reshape(shape) for variable in variables]
+        parts = [_in_whole_rows(own.chunk().data).reshape(shape) for own in variables]
         return np.concatenate([part.astype(float) for part in parts], axis=2)
 
     check_input_size(sum(array.size for array in arrays))
@@ -219,15 +219,12 @@ def _flatten(
     return np.concatenate(parts, axis=2)
 
 
-def _in_whole_rows(variable: xr.Variable) -> xr.Variable:
+def _in_whole_rows(data: MaybeLazy) -> MaybeLazy:
     """Leave only time and the next dimension chunked, without making the chunks larger."""
-    variable = variable.chunk()
-    sizes = {dim: max(own) for dim, own in variable.chunksizes.items()}
-    chunks = dict.fromkeys(variable.dims[2:], -1)
-    if chunks:
-        within_row = prod(sizes[dim] for dim in chunks) / prod(variable.shape[2:])
-        chunks[variable.dims[1]] = max(int(sizes[variable.dims[1]] * within_row), 1)
-    return variable.chunk(chunks)
+    if data.ndim <= 2:
+        return data
+    rows = max(prod(data.chunksize[1:]) // prod(data.shape[2:]), 1)
+    return rechunked(data, {1: rows} | dict.fromkeys(range(2, data.ndim), -1))
 
 
 def _rows_per_chunk(arrays: list[xr.DataArray], dim: Hashable) -> int:

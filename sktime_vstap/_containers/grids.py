@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._execution.chunks import MaybeLazy
+from .._execution.chunks import MaybeLazy, rechunked
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.placement import read_time
@@ -206,7 +206,7 @@ def _in_whole_rows(data: MaybeLazy, field: Field) -> MaybeLazy:
     if isinstance(data, np.ndarray) or len(data.chunks[-1]) == 1:
         return data
     row = prod(list(field.inner.values())[1:])
-    return data.rechunk({-1: row * max(max(data.chunks[-1]) // row, 1)})
+    return rechunked(data, {-1: row * max(max(data.chunks[-1]) // row, 1)})
 
 
 def _continued(labels: pd.Index, source: Source, first: int, steps: Array) -> Array:

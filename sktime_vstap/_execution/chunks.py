@@ -94,7 +94,7 @@ class ChunkedRecord:
         if not self.lazy:
             return self
         widths = tuple(map(len, self.blocks()))
-        return replace(self, values=self.values.rechunk((-1, -1, widths)))
+        return replace(self, values=rechunked(self.values, (-1, -1, widths)))
 
     def map_blocks(self, function: Callable[[Array, Record], Result]) -> Iterable[Result]:
         """Call a function with the positions and the record of each block, in one pass."""
@@ -117,6 +117,14 @@ class ChunkedRecord:
         if self.lazy:
             return replace(self, values=None)
         return self
+
+
+def rechunked(values: MaybeLazy, chunks: object) -> MaybeLazy:
+    """Cut a dask array anew, by plain tasks whose results a worker can spill to disk.
+
+    On a cluster dask would shuffle it from peer to peer, through a buffer of 1 GB.
+    """
+    return values.rechunk(chunks, method="tasks", block_size_limit=8 * _BLOCK_VALUES)
 
 
 def shared(value: object) -> Any:

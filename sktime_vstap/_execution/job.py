@@ -20,7 +20,7 @@ from .._math.simulate import ModelSampler
 from .._math.surrogates.base import OutputMethod
 from .._optional import require
 from .batches import Seeding, fill, progress
-from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy, shared
+from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy, rechunked, shared
 from .memory import BYTES_PER_OBJECT, allocate, check_input_size, check_memory, check_output_size
 from .simulation import fixed_simulator
 from .system import one_blas_thread
@@ -243,7 +243,7 @@ def _operand(
     if record is None or not record.lazy:
         return None, None
     check_input_size(max(cell_chunks) * record.values[0].size)
-    return record.values.rechunk((cell_chunks, -1, -1)), axes
+    return rechunked(record.values, (cell_chunks, -1, -1)), axes
 
 
 def _without_lazy_values(job: SamplingJob) -> SamplingJob:

@@ -2,6 +2,7 @@
 
 import tracemalloc
 
+import dask
 import numpy as np
 import pandas as pd
 import pytest
@@ -130,6 +131,13 @@ def test_a_lazy_field_is_read_in_a_few_passes_and_serves_every_purpose(
     for arguments in {}, {"history": field}, {"given": field[35:55]}:
         xr.testing.assert_allclose(restored.sample(20, **arguments), model.sample(20, **arguments))
     assert -0.2 < model.score(field) < 0
+
+
+def test_a_lazy_field_is_never_shuffled_from_peer_to_peer(field, small_blocks):
+    # Without a cluster, such a shuffle fails.
+    with dask.config.set({"array.rechunk.method": "p2p"}):
+        drawn = fit(field.chunk(time=275, y=3, x=3)).sample_lazy().compute()
+    xr.testing.assert_allclose(drawn, fit(field).sample())
 
 
 def test_loadings_are_labelled_as_the_input_is(field):

@@ -108,8 +108,8 @@ class FactorProcess(Process):
         }
 
     def for_cells(self, cells: slice) -> Self:
-        """Keep the one cell, and what was computed for it."""
-        return self
+        """Copy the one cell without its filters, which would pile up on a cluster's workers."""
+        return replace(self, factors=replace(self.factors))
 
     def beside(self, others: Sequence[Self]) -> Self:
         """Append the columns of ``others``. The report is that of the largest repair."""
