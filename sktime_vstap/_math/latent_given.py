@@ -18,6 +18,10 @@ from .simulate import Simulator
 from .stages.base import Stages
 from .stages.circular import RADIUS, Direction
 
+#: Innovations should have a variance of 1. With this one, a 90% interval covers only 82%. So many
+#: steps give it to within 2%.
+_MOST_VARIANCE = 1.5
+_CHECKED_STEPS = 4096
 #: Each round of EM leaves about the share of the error that is hidden in gaps and ties. It goes on
 #: until this share is left, within the rounds below.
 _LEFT = 0.005
@@ -140,11 +144,20 @@ def suited_to_known_values(model: Model, record: Record, simulator: Simulator) -
     has_gaps = np.isnan(record.values[:, record.is_open]).any()
     # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.
     has_uneven_scores = has_gaps and model.measure == MEASURES["normal_scores"]
-    if model.process.repair or model.has_factors or has_uneven_scores:
+    is_suspect = model.process.repair or model.has_factors or has_uneven_scores
+    if is_suspect or _is_overconfident(model, record.first(_CHECKED_STEPS), simulator):
         part = affordable_part(model, record)
         if part.steps_per_season >= model.process.fewest_steps:
             return refitted(model, part, simulator).process
     return None
+
+
+def _is_overconfident(model: Model, record: Record, simulator: Simulator) -> bool:
+    """Tell whether the record's own innovations are plainly larger than the process expects."""
+    record = affordable_part(model, record)
+    z = latent_series(model, record, simulator, trial=0)
+    innovations = model.process.whitened(z, record.seasons.of_step)
+    return bool(np.square(innovations).mean(axis=1).max() > _MOST_VARIANCE)
 
 
 def affordable_part(model: Model, record: Record) -> Record:

@@ -49,6 +49,18 @@ def test_correlations_that_disagree_do_not_make_intervals_overconfident(correlat
     assert np.array_equal(model.sample(), free)
 
 
+@tolerant
+def test_intervals_cover_where_floods_make_the_correlations_too_tight():
+    """Two gauges agree in floods, which decide Pearson's correlation, and less at low flow."""
+    z = ar1(0.5, 3000, 1)
+    X = np.exp(z + 0.4 * stats.norm.sf(z) * ar1(0, 3000, 2, seed=1))
+    model = VSTAPSurrogate(0, random_state=0).fit(X)
+    assert not model.repair_
+    drawn = model.sample(given=X * [1, np.nan], n_realizations=39)
+    # The standard error is 0.006. The errors are not normal, which costs about as much again.
+    assert share_within_90_percent(drawn[..., 1], X[:, 1]) == pytest.approx(0.9, abs=0.03)
+
+
 @pytest.fixture(scope="module")
 def overfitted():
     """Correlations at 100 lags from 800 steps leave bands of the spectrum empty."""
