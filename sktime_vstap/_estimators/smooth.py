@@ -1,6 +1,7 @@
 """Surrogates of smooth oscillations, with the interface of the VSTAP estimator."""
 
 from collections.abc import Hashable
+from typing import Self
 
 import numpy as np
 from sklearn.utils import Tags
@@ -8,6 +9,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_order
 from .._containers.layout import Layout
+from .._math.data.messages import Warnings
 from .._math.data.record import Record
 from .._math.draws import Noise, Sampler
 from .._math.surrogates.smooth import SmoothModel, SmoothSampler, model_if_needed
@@ -92,6 +94,12 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
 
     def _learn(self, record: Record) -> SmoothModel:
         return SmoothModel.fit(record, check_order(self.order))
+
+    def _adopt(self, learnt: SmoothModel, record: Record, layout: Layout) -> Self:
+        warnings = Warnings()
+        learnt.find_blurred_maps(record, warnings)
+        warnings.issue()
+        return super()._adopt(learnt, record, layout)
 
     def _sampler(self, learnt: SmoothModel, noise: Noise) -> Sampler:
         return SmoothSampler(learnt, noise)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from statsmodels.tsa.ar_model import AutoReg
 
-from sktime_vstap import SmoothSurrogate
+from sktime_vstap import SmoothSurrogate, VSTAPWarning
 from tests.support.inputs import oscillation
 
 
@@ -41,3 +41,11 @@ def test_gaps_in_every_window_are_explained():
     x[::3] = np.nan
     with pytest.raises(ValueError, match="complete rows.*Lower order"):
         SmoothSurrogate(4).fit(x)
+
+
+def test_coarse_rounding_warns_only_of_a_skewed_variable():
+    z = oscillation(2000) / oscillation(2000).std()
+    X = pd.DataFrame({"even": np.round(3 * z), "skewed": np.round(5 * np.exp(z / 2))})
+    SmoothSurrogate().fit(X[["even"]])
+    with pytest.warns(VSTAPWarning, match=r"'skewed' are skewed, and rounded to 0\.3"):
+        SmoothSurrogate().fit(X)

@@ -12,6 +12,7 @@ from scipy import fft
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
+from ..data.messages import Warnings
 from ..data.record import FEWEST_VALUES, Record, normal_scores, rank_shares, standardise
 from ..data.times import scattered
 from ..draws import Batch, Noise, Pieces
@@ -70,14 +71,16 @@ class SmoothMap:
         return np.log1p(self.bend * u) / self.bend
 
 
-def fit_smooth_map(x: Array, is_straight: bool = False) -> SmoothMap:
-    """Fit the map of one series, which may have gaps, by maximum likelihood."""
+def fit_smooth_map(x: Array, is_straight: bool = False, spacing: float = 0.0) -> SmoothMap:
+    """Fit the map of one series by maximum likelihood. It may have gaps, and be rounded."""
     low, centre, high = np.nanquantile(x, [0.25, 0.5, 0.75])
     least = np.nanmin(x)
     greatest = np.nanmax(x)
     if is_straight or not (least < centre < greatest and low < high):
         return SmoothMap(centre, greatest - least or 1.0)
     unit = (high - low) / _NORMAL_QUARTILE_RANGE
+    # The map must reach all that rounds to the extremes, or it would pile up density on them.
+    least, greatest = least - spacing / 2, greatest + spacing / 2
 
     def with_parameters(point: Array) -> SmoothMap:
         # The bend is a share of the strongest that keeps 1 + bend u positive for the whole record.
@@ -130,6 +133,11 @@ _SMOOTH_SHARE = 0.2
 #: s leaves room for skew, and counts up to the spacing below.
 _ROUNDED_SHARE = 0.6
 _COARSEST = 0.6
+#: Rounding noise is even across a variable's range, and so pulls its map straight. That matters
+#: from this spacing, in standard deviations, and this skewness. At a spacing of 0.2, a 5% test of a
+#: lognormal oscillation rejects 12% of the time.
+_COARSE = 0.125
+_SKEWED = 0.75
 
 #: A record of so many variables is wide. It is judged by a sample of twice as many, of which this
 #: share must suit a smooth map.
@@ -171,13 +179,14 @@ class SmoothModel:
                 groups = list(spans(len(series), 1))
         for group in groups:
             _check_complete_stretches(series[group], order or 0)
-        maps = [fit_smooth_map(x, straight) for x, straight in zip(series, is_straight)]
+        rounding = Rounding.of(record.values)
+        maps = list(map(fit_smooth_map, series, is_straight, rounding.spacings[0]))
         latent = np.array([own.to_latent(x) for own, x in zip(maps, series)])
         standardised = standardise(latent)
         if order is None:
             order = best_order(standardised)
         bridges = [fit_var(standardised[group], order) for group in groups]
-        return cls(maps, latent, Rounding.of(record.values), bridges)
+        return cls(maps, latent, rounding, bridges)
 
     def rounding_noise(self) -> Array:
         """Return the variance that rounding adds to each latent series, ``step^2 / 12``."""
@@ -188,6 +197,21 @@ class SmoothModel:
             steps = spacings[k] / own.unit * np.exp(own.log_slope(own.from_latent(self.latent[k])))
             variances[k] = np.nanmean(steps**2) / 12
         return variances
+
+    def find_blurred_maps(self, record: Record, warnings: Warnings) -> None:
+        """Warn of a skewed variable that is rounded too coarsely to show its map."""
+        series = time_last(record.values[0])
+        coarseness = divide(self.rounding.spacings[0], np.nanstd(series, axis=1))
+        skewness = observed_mean(standardise(series) ** 3)
+        for k in np.flatnonzero((coarseness > _COARSE) & (np.abs(skewness) > _SKEWED)).tolist():
+            warnings.add(
+                "blurred map",
+                coarseness[k],
+                f"The values of {record.names.column(k)} are skewed, and rounded to "
+                f"{coarseness[k]:.2f} standard deviations. That hides their map to a normal "
+                "distribution, so a test may reject two or three times too often. Use a finer "
+                "record, or ask for a smaller p-value.",
+            )
 
 
 def is_wide(record: Record) -> bool:
@@ -286,9 +310,15 @@ def _without_noise(ring: Array, variance: float) -> Array:
     """Take white noise off the spectrum of a standardised ring, as an autoregression sees that."""
     order = min(2 * best_order(ring[None]), len(ring) // 4)
     taps = fit_var(ring[None], order).whitening_taps.ravel()
-    # The spectrum is 1 / |taps|^2, and the signal has all of it but the variance.
-    signal_share = 1 - variance * np.abs(fft.rfft(taps, len(ring))) ** 2
-    return fft.irfft(fft.rfft(ring) * np.sqrt(signal_share.clip(0)), len(ring))
+    spectrum = 1 / np.abs(fft.rfft(taps, len(ring))) ** 2
+    signal_share = 1 - variance / spectrum
+    # Where there is only noise, the estimate wavers round its level, and the peaks would pass for
+    # signal. So the weakest frequencies are dropped, as far as their mean is within two
+    # standard errors of that level. A sample variance has a relative one of sqrt(2 / n).
+    rising = np.argsort(spectrum)
+    means = np.cumsum(spectrum[rising]) / np.arange(1, len(rising) + 1)
+    signal_share[rising[means <= variance * (1 + 2 * np.sqrt(2 / len(ring)))]] = 0
+    return fft.irfft(fft.rfft(ring) * np.sqrt(signal_share), len(ring))
 
 
 class SmoothSampler:
