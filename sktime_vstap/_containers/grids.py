@@ -141,7 +141,7 @@ class GridLayout(Layout):
         dtypes = self.dtypes(integer_ranges)
         for (field, empty, variables), dtype in zip(self._flattened_fields(), dtypes):
             if empty.any():
-                data = np.where(empty[:, None], dtype.type(np.nan), values[..., variables])
+                data = _masked(values[..., variables], empty, dtype.type(np.nan))
             else:
                 data = values[..., variables[0] : variables[-1] + 1]
             if data.dtype != dtype:
@@ -199,6 +199,14 @@ class GridLayout(Layout):
             for side in time_last.to_numpy()
         ]
         return xr.Variable(time_last.dims, np.stack(sides), bounds.attrs).transpose(*bounds.dims)
+
+
+def _masked(data: MaybeLazy, empty: Array, blank: np.generic) -> MaybeLazy:
+    """Blank the (C, K) ``empty`` columns of (M, C, n, K) data. The mask takes their chunks."""
+    mask: MaybeLazy = empty[:, None]
+    if not isinstance(data, np.ndarray):
+        mask = rechunked(np.asarray(mask, like=data), (data.chunks[1], -1, data.chunks[3]))
+    return np.where(mask, blank, data)
 
 
 def _in_whole_rows(data: MaybeLazy, field: Field) -> MaybeLazy:

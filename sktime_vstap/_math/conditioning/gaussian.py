@@ -44,7 +44,7 @@ class Posterior:
         self._precision = precision
         is_point = high - low <= NARROW
         self.is_known = ~np.isnan(low)
-        self._points = np.where(is_point, (low + high) / 2, 0.0)
+        self._points = np.add(low, high, out=np.zeros(low.shape), where=is_point) / 2
         self._unknown = np.flatnonzero(~is_point)
         self._tied = self.is_known[self._unknown]
         self._low = np.nan_to_num(low[self._unknown], nan=-FAR).clip(-FAR, FAR)
