@@ -176,7 +176,7 @@ class VSTAPSurrogate(BaseSurrogate):
         The covariance of e. Absent with the same.
     n_factors_ : int or None
         The number of factors that was given or chosen.
-    loadings_ : ndarray of shape (K, n_factors_), DataFrame, DataArray or Dataset
+    loadings_ : ndarray of shape (K, factors), DataFrame, DataArray or Dataset
         The correlation of each column's z with each factor, labelled as the input is. Only with
         ``n_factors``.
     repair_ : Repair
