@@ -212,6 +212,8 @@ class Differences(Transform):
         x = np.maximum(x.clip(floor, ceiling), base)
 
         x = self.rounding.round(x, 0, at_least=base)
+        for end in floor, ceiling:  # The lattice can miss an end by a floating-point error.
+            x = np.where(np.isclose(x, end, rtol=10.0**-_DIGITS, atol=0), np.maximum(end, base), x)
         for cell in np.flatnonzero(np.isfinite(self.readings[:, 0])).tolist():
             reading = _nearest_reading(x[:, cell], self.readings[cell])
             np.copyto(x[:, cell], reading, where=reading >= base[:, cell])

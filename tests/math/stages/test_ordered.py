@@ -207,3 +207,14 @@ def test_a_known_value_stands_for_the_distances_that_give_it():
     assert (low <= components + 1e-9).all() and (components <= high + 1e-9).all()
     assert np.array_equal(np.isinf(high[0, :, 0]), values[0, :, 0] == 100)
     assert np.median(high - low, axis=1)[0, 0] < 2
+
+
+@tolerant
+def test_rounding_keeps_within_ends_that_are_a_last_digit_off_the_lattice():
+    z = ar1(0.5, 1000, 2)
+    low = np.round(10 * z[:, 0])
+    high = (low + np.round(5 * np.exp(z[:, 1] / 2))).clip(max=30) / 10
+    high[high == 3] = np.nextafter(3, 0)
+    X = pd.DataFrame({"low": low.clip(max=25) / 10, "high": high})
+    drawn = VSTAPSurrogate(1, kinds={"high": Above("low")}, random_state=0).fit(X).sample(20_000)
+    assert drawn["high"].max() == np.nextafter(3, 0)
