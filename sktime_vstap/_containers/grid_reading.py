@@ -203,8 +203,7 @@ def _flatten(
             variable.chunk(dict.fromkeys(variable.dims, -1) | rows) for variable in variables
         ]
         parts = [variable.data.astype(float).reshape(shape) for variable in chunked]
-        lazy: MaybeLazy = np.concatenate(parts, axis=2)
-        return lazy.rechunk({1: -1, 2: -1})
+        return rechunked(np.concatenate(parts, axis=2), {1: -1, 2: -1})
 
     if keep_lazy and any(array.chunks for array in arrays):
         parts = [_in_whole_rows(own.chunk().data).reshape(shape) for own in variables]

@@ -131,10 +131,14 @@ def test_a_rounded_record_gives_rounded_surrogates_with_its_own_noise():
     assert np.diff(drawn, 4, axis=1).std() == pytest.approx(np.diff(x, 4).std(), rel=0.05)
 
 
+def narrow_band(seed):
+    z = lfilter(*butter(4, [0.06, 0.1], "band"), ar1(0, 1000, seed=seed), axis=0)[500:]
+    return z / z.std()
+
+
 def test_short_rounded_records_give_surrogates_that_are_no_noisier():
     def noise_ratio(seed):
-        smooth = lfilter(*butter(4, [0.06, 0.1], "band"), ar1(0, 1000, seed=seed), axis=0)[500:]
-        x = np.round(3 * smooth / smooth.std())
+        x = np.round(3 * narrow_band(seed))
         return np.diff(surrogates_of(x), 4, axis=1).std() / np.diff(x, 4, axis=0).std()
 
     # One ratio has a spread of 0.045. To keep the chance peaks of the noise would give 1.08.
@@ -143,8 +147,7 @@ def test_short_rounded_records_give_surrogates_that_are_no_noisier():
 
 def test_a_tie_at_the_least_value_does_not_attract_the_map():
     def noise_share(seed):
-        z = lfilter(*butter(4, [0.06, 0.1], "band"), ar1(0, 1000, seed=seed), axis=0)[500:]
-        model = SmoothModel.fit(record_of(np.round(3 * np.exp(z / z.std() / 2))), None)
+        model = SmoothModel.fit(record_of(np.round(3 * np.exp(narrow_band(seed) / 2))), None)
         return model.rounding_noise().item() / model.latent.var()
 
     # Under the true map, 2 log(x), the share is E[(2 / 3x)^2] / 12 = 0.06.
