@@ -18,7 +18,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..draws import Noise
 from ..numerics.arrays import Array, Cached
-from .states import Past, as_points, moves_between, running_mean
+from .states import Past, as_points, moves_between
+from .volatility import Volatility
 
 #: The steps in a leg. A fresh start forgets the volatility, which costs 4% of it at lag 20.
 _LEG_STEPS = 500
@@ -31,17 +32,17 @@ _JITTER = 0.2
 
 #: A history goes on as one of so many of the most like steps did: enough for a 2.5% quantile.
 _LIKE_TODAY = 250
-#: Its volatility is a running mean with the first decay (that of RiskMetrics), and what sets it
-#: apart from that step's fades with the second.
-_VOLATILITY_DECAY = 0.94
-_FADING = 0.97
 
 
 class Start(NamedTuple):
-    """The S ``steps`` at which a walk may start, with (S, K) factors for their innovations."""
+    """The S ``steps`` at which a walk may start, with (S, K) factors for their innovations.
+
+    At each later step, the logarithm of a factor is multiplied by its (K,) ``persistence``.
+    """
 
     steps: Array
     factors: Array
+    persistence: Array
 
 
 @dataclass(frozen=True)
@@ -77,9 +78,20 @@ class Library(Cached):
         today = as_points(past.states(self.axes)[-1:], angles, spreads)
         distances = np.linalg.norm(as_points(self.states, self.angles, spreads) - today, axis=1)
         steps = np.argsort(distances, kind="stable")[:_LIKE_TODAY]
-        now = running_mean(past.squares, _VOLATILITY_DECAY)[-1]
-        then = running_mean(np.square(self.innovations), _VOLATILITY_DECAY)[steps - 1]
-        return Start(steps, np.sqrt(now / then))
+        columns = zip(self._volatilities, past.innovations.T, past.squares.T)
+        now = np.array([own.variances(e, squares)[-1] for own, e, squares in columns])
+        persistence = np.array([own.persistence for own in self._volatilities])
+        return Start(steps, np.sqrt(now / self._variances[steps]), persistence)
+
+    @cached_property
+    def _volatilities(self) -> list[Volatility]:
+        return [Volatility.fit(e) for e in self.innovations.T]
+
+    @cached_property
+    def _variances(self) -> Array:
+        """The (n, K) variances that the innovations were expected to have."""
+        columns = zip(self._volatilities, self.innovations.T)
+        return np.column_stack([own.variances(e, np.square(e))[:-1] for own, e in columns])
 
     @cached_property
     def runs(self) -> Array:
@@ -158,7 +170,7 @@ class Walk:
         runs *= (1 + _JITTER * (2 * for_size - 1))[..., None]
         innovations = runs.reshape(len(runs), n_legs * leg_steps, -1)
         if start is not None:
-            fading = _FADING ** np.arange(leg_steps)[:, None]
+            fading = start.persistence ** np.arange(leg_steps)[:, None]
             innovations[:, :leg_steps] *= start.factors[chosen, None] ** fading
         return innovations
 

@@ -67,7 +67,7 @@ def test_pieces_length_and_company_change_nothing(periods):
 
 
 def test_a_start_sets_the_first_step_and_a_size_that_fades():
-    start = Start(np.array([17, 900]), np.full((2, 2), 3.0))
+    start = Start(np.array([17, 900]), np.full((2, 2), 3.0), np.full(2, 0.97))
     innovations = walk(numbered(1), 200, 400, start=start).take(200)
     assert set(steps_of(innovations)[:, 0]) == {17, 900}
     sizes = innovations[..., 0].mean(axis=0)
