@@ -38,6 +38,10 @@ _CELLS_KEPT = 256
 _SPAN_RATIO = 3.5
 #: This much variance keeps that regression solvable where series repeat one another, or are zero.
 _NUGGET = 1e-8
+#: This share of the taps past the last still wraps round. Rounding errors grow by its inverse.
+_WRAPPED = 1e-8
+#: This share of a refit's taps fades to zero. A sudden end would echo in the innovations.
+_TAPERED = 0.25
 
 
 @dataclass(frozen=True)
@@ -137,11 +141,21 @@ def _causal_taps(series: Array, filters: Array, n_taps: int) -> Array:
     surprises = series - past.T @ weights
     gain = np.linalg.cholesky(surprises.T @ surprises / length + _NUGGET * np.eye(width))
 
-    # z(t) = sum_k A_k z(t - k) + gain e(t), so at each frequency B = (I - A)^-1 gain.
     coefs = np.tensordot(filters.T, weights.reshape(-1, width, width).mT, 1)
-    response = np.linalg.solve(np.eye(width) - fft.rfft(coefs, n_taps, axis=0), gain)
-    taps = fft.irfft(response, n_taps, axis=0)
+    taper = np.minimum(1, np.linspace(1, 0, n_taps, endpoint=False) / _TAPERED)
+    taps = _impulse_response(coefs, gain, n_taps) * taper[:, None, None]
     return taps / np.sqrt(np.square(taps).sum(axis=(0, 2)))[:, None]
+
+
+def _impulse_response(coefs: Array, gain: Array, n_taps: int) -> Array:
+    """Return the first taps of ``z(t) = sum_k A_k z(t - k) + gain e(t)``, given A from lag 0 on.
+
+    At each frequency, ``B = (I - A)^-1 gain``. The transform would wrap a slow tail round onto the
+    first taps. So A_k is damped by d^k, which damps B_k by the same, and that is then undone.
+    """
+    damping = (_WRAPPED ** (np.arange(n_taps) / n_taps))[:, None, None]
+    damped = fft.rfft(coefs * damping[: len(coefs)], n_taps, axis=0)
+    return fft.irfft(np.linalg.solve(np.eye(len(gain)) - damped, gain), n_taps, axis=0) / damping
 
 
 def _frame_for(n_taps: int, length: int) -> int:

@@ -6,7 +6,7 @@ from scipy import linalg, stats
 from sktime_vstap import VSTAPSurrogate, lagged_correlations
 from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.processes.base import GaussianInnovations, Known
-from sktime_vstap._math.processes.circulant import MovingAverage
+from sktime_vstap._math.processes.circulant import MovingAverage, _impulse_response
 from tests.support.builders import batch_of, exact_moments, goal_of, horizon_of, model_of, whole
 from tests.support.inputs import LEADING_PAIR, ar1, in_months, noise, tolerant
 from tests.support.references import block_covariance, regression
@@ -172,3 +172,21 @@ def test_a_refit_keeps_a_slow_swing():
     refitted = model_of(z, 2, memory=200).process.refitted(z[None], None)
     found = refitted.correlations_to(100)[0, 0, 10::10]
     assert found == pytest.approx(lagged_correlations(z, 100)[10::10], abs=0.03)
+
+
+def test_a_tail_that_outlasts_the_taps_does_not_wrap_round():
+    step = np.array([[0.999, 0.1], [0, 0.5]])
+    gain = np.array([[1, 0], [0.3, 2]])
+    exact = np.array([np.linalg.matrix_power(step, k) @ gain for k in range(40)])
+    found = _impulse_response(np.array([0 * step, step]), gain, 40)
+    assert found == pytest.approx(exact, abs=1e-6)
+
+
+@pytest.mark.parametrize("fast_part", [0, 0.3])
+def test_a_swing_that_outlasts_the_taps_leaves_innovations_white_and_not_too_large(fast_part):
+    z = stats.zscore(ar1(0.999, 20_000, 1) + fast_part * ar1(0.3, 20_000, 1, seed=3))
+    refitted = model_of(z, 1, memory=30).process.refitted(z[None], None)
+    (innovations,) = refitted.whitened(z[None], None)
+    assert innovations.var() < 1
+    # What the taps cannot hold of the swing stays in them. A sudden end gives 0.9.
+    assert np.abs(lagged_correlations(innovations, 2 * refitted.n_taps)[1:]).max() < 0.15
