@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sktime_vstap import Surrogate, VSTAPWarning
+from sktime_vstap import Surrogate, VSTAPWarning, compare
 from sktime_vstap.datasets import make_var2_2, make_var5_4
 
 ROOT = Path(__file__).parents[1]
@@ -31,6 +31,10 @@ EXPERIMENTS = {
     "VAR5(4) cubed": (make_var5_4, 3),
     "VAR5(4) squared": (make_var5_4, 2),
 }
+
+#: Records of fewer years than this are held out by blocks of so many steps, or by quarters.
+FEWEST_YEARS = 4
+BLOCK = 365
 
 #: Something to time.
 Call = Callable[[], object]
@@ -66,6 +70,19 @@ def month_end_jump(flow: pd.Series) -> float:
     steps = np.log(flow).diff().abs()
     first = flow.index.day == 1
     return steps[first].mean() / steps[~first].mean()
+
+
+def held_out_auc(
+    X: pd.DataFrame, generate: Callable[[pd.DataFrame, int], object], dates: pd.Index | None = None
+) -> float:
+    """Fit on alternate years or blocks, and judge against the others. Then change places."""
+    dates = X.index if dates is None else dates
+    block = np.arange(len(X)) // (BLOCK if len(X) > 3 * BLOCK else len(X) // 4)
+    if isinstance(dates, pd.DatetimeIndex) and FEWEST_YEARS <= dates.year.nunique() < len(X) / 8:
+        block = dates.year.to_numpy()
+    is_odd = np.broadcast_to(block[:, None] % 2 == 1, X.shape)
+    reports = (compare(X.where(held), generate(X.mask(held), 3)) for held in (is_odd, ~is_odd))
+    return np.mean([report.realism()["auc"] for report in reports])
 
 
 def run_tables(*printers: Callable[[], None]) -> None:

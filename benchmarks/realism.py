@@ -18,7 +18,7 @@ from sklearn.base import clone
 
 from sktime_vstap import Intermittent, VSTAPSurrogate, compare
 
-from .common import Rows, dated_record, race, ratio_row, record, run_tables, table
+from .common import Rows, dated_record, held_out_auc, race, ratio_row, record, run_tables, table
 from .validation import (
     TRENTON,
     Statistics,
@@ -52,9 +52,6 @@ RECORDS: dict[str, tuple[Callable[[], pd.DataFrame], dict[str, object]]] = {
     "laser": (lambda: record("santafe_laser").astype(float), {"order": 10}),
     "EEG": (lambda: record("eeg_eye_state")[1000:5000].iloc[:, :14], {}),
 }
-#: Records of fewer years than this are held out by blocks of so many steps.
-FEWEST_YEARS = 4
-BLOCK = 365
 
 
 def of_vstap(X: pd.DataFrame, count: int, **params: object) -> list[pd.DataFrame]:
@@ -115,27 +112,16 @@ def generators(name: str, **more: object) -> dict[str, Generator]:
     return ours | {"bootstrap": of_bootstrap} | PEERS.get(name, {})
 
 
-def held_out_auc(name: str, generate: Generator) -> float:
-    """Fit on alternate years or blocks, and judge against the others. Then change places."""
-    X = RECORDS[name][0]()
-    dates = dated_record("returns_daily_us").index if name == "returns" else X.index
-    block = np.arange(len(X)) // BLOCK
-    if isinstance(dates, pd.DatetimeIndex) and dates.year.nunique() >= FEWEST_YEARS:
-        block = dates.year.to_numpy()
-    is_odd = np.broadcast_to(block[:, None] % 2 == 1, X.shape)
-    reports = (compare(X.where(held), generate(X.mask(held), 3)) for held in (is_odd, ~is_odd))
-    return np.mean([report.realism()["auc"] for report in reports])
-
-
 def classifier() -> None:
     """Print the held-out AUC, and the novelty and ensemble error of a fit to the whole record."""
 
     def rows() -> Rows:
         for name, (read, _) in RECORDS.items():
             X = read()
+            dates = dated_record("returns_daily_us").index if name == "returns" else None
             for method, generate in generators(name).items():
                 report = compare(X, generate(X, 40))
-                figures = held_out_auc(name, generate), report.realism()["novelty"]
+                figures = held_out_auc(X, generate, dates), report.realism()["novelty"]
                 error = f"{report.ensemble_error:.3f}"
                 yield [name, method, *(f"{each:.2f}" for each in figures), error]
 

@@ -2,6 +2,8 @@
 
 from ._augmentation.augmenter import VSTAPAugmenter
 from ._augmentation.estimator import AugmentedEstimator
+from ._auto.estimator import AutoVSTAP
+from ._bagging import BaggedSurrogate
 from ._diagnostics.comparison import Comparison, compare
 from ._diagnostics.correlations import lagged_correlations
 from ._estimators.fourier import FourierSurrogate
@@ -21,6 +23,8 @@ __all__ = [
     "Above",
     "Angle",
     "AugmentedEstimator",
+    "AutoVSTAP",
+    "BaggedSurrogate",
     "Comparison",
     "FourierSurrogate",
     "Intermittent",

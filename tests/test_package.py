@@ -47,6 +47,7 @@ MATHEMATICS = [
     "resampling",
     "condition",
     "score",
+    "bootstrap",
     "fit",
 ]
 
@@ -168,5 +169,7 @@ def test_a_missing_extra_gives_its_command(skewed, monkeypatch, module, use):
 
 def test_the_demonstration_prints_the_match(capsys):
     main()
-    ensemble_error = capsys.readouterr().out.split("lags 0 to 2")[1].split()[0]
-    assert float(ensemble_error) < 0.01
+    printed = capsys.readouterr().out
+    assert "innovations='empirical'" in printed and "None of 154 other statistics" in printed
+    # Such innovations are not solved for the correlations. Gaussian ones are within 0.005.
+    assert float(printed.split("lags 0 to 2")[1].split()[0]) < 0.015

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from .._math.data.record import standardise
+from .._math.diagnostics.patterns import independent_values
 from .._math.numerics.arrays import Array, divide
 from .keeping import Keep
 
@@ -12,6 +13,8 @@ from .keeping import Keep
 #: that chance does not give even ten instances.
 _TELLS_THE_CLASS = 0.75
 _BETTER_BY = 0.25
+#: A series must also be worth so many independent values on average. One bump has no texture.
+_FEWEST_INDEPENDENT = 5
 #: Texture is these quantiles of each channel, and its correlations at these lags.
 _SHARES = (0.1, 0.5, 0.9)
 _LAGS = (1, 2, 3, 4, 5)
@@ -33,7 +36,9 @@ def choose_keep(series: list[Array], classes: Array | None) -> Keep:
         return "shape"
     chosen = np.linspace(0, len(series) - 1, min(len(series), _MOST_INSTANCES)).astype(int)
     classes = classes[chosen]
-    if len(np.unique(classes)) < 2:
+    channels = (own for k in chosen for own in np.nan_to_num(standardise(series[k].T)))
+    independent = np.mean([independent_values(own) for own in channels if own.any()] or 0)
+    if len(np.unique(classes)) < 2 or independent < _FEWEST_INDEPENDENT:
         return "shape"
     textures = np.nan_to_num([_texture(series[k]) for k in chosen])
     by_texture = _nearest_neighbour_accuracy(standardise(textures.T).T, classes)

@@ -9,14 +9,14 @@ import pandas as pd
 
 from .._execution.chunks import ChunkedModel, ChunkedRecord, MaybeLazy
 from .._math.data.seasons import StepSeasons
-from .._math.data.times import StepTimes
+from .._math.data.times import CycleScale, StepTimes
 from .._math.numerics.arrays import Array, spans
 from .._time.axis import TimeAxis
-from .._time.cycles import Timeline
-from .._time.seasons import SeasonRule
+from .._time.cycles import CyclesLike, Timeline
+from .._time.seasons import Season, SeasonRule, find_seasons
 from .._types import Grid, TimeSeries
 from .layout import Layout
-from .members import JoinedTimes, Members
+from .members import JoinedTimes, Members, count_series
 from .panel_forms import PanelForm
 
 
@@ -43,6 +43,32 @@ class LabelledModel:
         if self.seasons.labels:
             leading += (array.shape[1],)
         return array.reshape(*leading, *array.shape[2:]).copy()
+
+
+def locate_training(
+    record: ChunkedRecord,
+    layout: Layout,
+    members: Members | None,
+    season: Season,
+    cycles: CyclesLike,
+) -> tuple[ChunkedRecord, SeasonRule, Timeline]:
+    """Find the seasons and cycles that the arguments stand for, and place the record in them."""
+    all_axes = [] if members is None else [own.time for own in members.layouts]
+    seasons = find_seasons(season, layout.time, all_axes)
+    timeline = Timeline.find(cycles, layout.time)
+    return (
+        located(record, members or layout.time, seasons, timeline, layout.time),
+        seasons,
+        timeline,
+    )
+
+
+def cycle_scales(
+    timeline: Timeline, axis: TimeAxis, members: Members | None
+) -> tuple[CycleScale, ...]:
+    """Measure the cycles against the training data, in which every series repeats them."""
+    count = count_series(members)
+    return tuple(own._replace(repeats=own.repeats * count) for own in timeline.scales(axis))
 
 
 def located(

@@ -94,6 +94,18 @@ class JoinedTimes(Cached):
         return self.members.along_time(lambda axis, steps: self.along(axis).positions(steps))
 
 
+def series_starts(members: Members | None) -> tuple[int, ...]:
+    """Return the step at which each series of a record begins."""
+    return (0,) if members is None else tuple(steps.start for steps in members.spans)
+
+
+def count_series(members: Members | None) -> float:
+    """Count the series of a record, each by its share of the longest."""
+    if members is None:
+        return 1
+    return sum(len(own.time.index) for own in members.layouts) / len(members.longest.time.index)
+
+
 def read_members(
     panel: Panel,
     gap: int,

@@ -8,6 +8,7 @@ import numpy as np
 from .._math.data.messages import Names
 from .._math.data.times import scattered
 from .._math.diagnostics import statistics
+from .._math.diagnostics.statistics import is_intermittent
 from .._math.numerics.arrays import Array, observed_mean
 from .._time.cycles import steps_per_year, visible_cycles
 from .stretches import Stretch
@@ -22,8 +23,6 @@ _BLOCK_STEPS = (5, 25, 125, 625)
 #: A spread needs so many blocks, and a mean maximum so many.
 _BLOCKS_FOR_SPREAD = 8
 _BLOCKS_FOR_MAXIMA = 4
-#: A variable is intermittent, as rain is, if so large a share of its values is zero.
-_DRY_SHARE = 0.05
 #: The yield that the storage is for, as a share of the mean. It is high enough to span droughts.
 _YIELD = 0.9
 #: Values above this quantile are extreme. A record of a few hundred steps still has some.
@@ -72,15 +71,6 @@ def _block_sizes(record: Stretch, fewest_blocks: int) -> list[int]:
     longest = record.series.shape[1] / fewest_blocks
     fitting = [size for size in sizes if 1 < size <= longest]
     return fitting or [size for size in _BLOCK_STEPS if size <= longest]
-
-
-def _is_never_negative(series: Array) -> Array:
-    return np.sum(series < 0, axis=1) == 0
-
-
-def is_intermittent(series: Array) -> Array:
-    """Tell the variables that are zero or an amount."""
-    return _is_never_negative(series) & (np.mean(series == 0, axis=1) >= _DRY_SHARE)
 
 
 def spell_levels(series: Array) -> Array:
@@ -236,7 +226,7 @@ class Storage(Statistic):
 
     def suits(self, series: Array) -> Array:
         """Suit variables that could be a flow."""
-        return _is_never_negative(series)
+        return statistics.is_never_negative(series)
 
 
 class Asymmetry(Statistic):

@@ -7,7 +7,7 @@ import pandas as pd
 
 #: A longer table is cut in the middle.
 _MOST_ROWS = 12
-_WIDTH = 100
+WIDTH = 100
 
 #: A report is a list of sentences and tables.
 Report = list[str | pd.DataFrame]
@@ -18,7 +18,7 @@ def as_plain_text(report: Report) -> str:
     parts = []
     for part in report:
         if isinstance(part, str):
-            parts.append(fill(part, _WIDTH, subsequent_indent="  ", break_long_words=False))
+            parts.append(fill(part, WIDTH, subsequent_indent="  ", break_long_words=False))
         else:
             parts.append(indent(part.to_string(float_format=number, max_rows=_MOST_ROWS), "  "))
     return "\n".join(parts)

@@ -39,11 +39,16 @@ class StatisticsTable:
     n_stretches: int
 
     @classmethod
-    def of(cls, ensemble: Ensemble, asked: StatisticsLike | None) -> "StatisticsTable":
-        """Measure what was ``asked`` for, or by default all that suit each variable."""
+    def of(
+        cls,
+        ensemble: Ensemble,
+        asked: StatisticsLike | None,
+        defaults: Sequence[BuiltInName] = tuple(BUILT_IN),
+    ) -> "StatisticsTable":
+        """Measure what was ``asked`` for, or else those ``defaults`` that suit each variable."""
         pieces = stretches(ensemble)
         record = next(pieces)
-        chosen = _choose(asked, record, ensemble)
+        chosen = _choose(defaults if asked is None else asked, record, ensemble)
         # A row's key is its statistic's position in ``chosen``, its name and its variable's.
         own = _measure(chosen, record)
         keys = [
@@ -147,11 +152,9 @@ def _measure(chosen: list[Statistic], stretch: Stretch) -> dict[tuple[int, str],
     }
 
 
-def _choose(asked: StatisticsLike | None, record: Stretch, ensemble: Ensemble) -> list[Statistic]:
+def _choose(asked: StatisticsLike, record: Stretch, ensemble: Ensemble) -> list[Statistic]:
     named: list[tuple[str | None, object]]
-    if asked is None:
-        named = [(None, name) for name in BUILT_IN]
-    elif isinstance(asked, Mapping):
+    if isinstance(asked, Mapping):
         named = list(asked.items())
     elif isinstance(asked, list | tuple):
         named = [(None, each) for each in asked]

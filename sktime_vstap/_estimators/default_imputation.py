@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from .._containers.members import read_training
+from .._containers.members import read_training, series_starts
 from .._containers.misreading import check_orientation, warn_if_mostly_absent
 from .._math.correlation.estimates import correlate
 from .._math.data.messages import Warnings
@@ -56,8 +56,7 @@ def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> V
 
     found = Warnings()
     scores = normal_scores(record.values.mT)
-    starts = [0] if members is None else [steps.start for steps in members.spans]
-    screen(record, scores, suspected, "", found, starts)
+    screen(record, scores, suspected, "", found, series_starts(members))
     cycles = [
         cycle.argument
         for cycle in visible_cycles(axis)

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple, Self, get_args
 from sklearn.base import BaseEstimator
 
 from .._arguments import check_choice, check_integer, check_order
+from .._containers.labelled_model import cycle_scales
 from .._containers.layout import Layout
-from .._containers.members import Members
+from .._containers.members import Members, series_starts
 from .._execution.batches import ENGINES, EngineName
 from .._execution.chunks import ChunkedRecord
 from .._execution.fitting import choose_order, choose_order_of_columns
@@ -155,15 +156,9 @@ class Parameters:
         """Add the settings that depend on the record."""
         check_choice("correlation, outside from_spec,", self.correlation, RECORD_MEASURES)
         order = check_order(self.order)
-        cycles = timeline.scales(layout.time)
+        cycles = cycle_scales(timeline, layout.time, members)
         length = len(layout.time.index)
-        along_time = None
-        series_starts: tuple[int, ...] = (0,)
-        if members is not None:
-            along_time = members.along_time
-            series_starts = tuple(steps.start for steps in members.spans)
-            series = sum(len(own.time.index) for own in members.layouts) / length
-            cycles = tuple(own._replace(repeats=own.repeats * series) for own in cycles)
+        along_time = None if members is None else members.along_time
         trend = None if self.trend is None else TREND_CURVES[self.trend]
         factors = self._factors(record.values.shape[2])
         if order is None and factors:
@@ -186,7 +181,7 @@ class Parameters:
             trend=trend,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
             unmodelled_cycles=unmodelled_cycles(layout.time, self.season, timeline, along_time),
-            series_starts=series_starts,
+            series_starts=series_starts(members),
         )
 
 
@@ -251,17 +246,24 @@ CONFLICTS = (
 )
 
 
-def check_conflicts(params: Mapping[str, object]) -> None:
-    """Raise if two of the estimator's parameters exclude each other."""
-    for option, other, values, advice in CONFLICTS:
-        if not is_set(params[option]):
-            continue
+def find_conflict(params: Mapping[str, object]) -> Conflict | None:
+    """Find two of the estimator's parameters that exclude each other."""
+    for conflict in CONFLICTS:
+        option, other, values, _ = conflict
         excluded = is_set(params[other]) if values is None else params[other] in values
-        if excluded:
-            raise ValueError(
-                f"{option}={params[option]!r} cannot be combined with {other}={params[other]!r}. "
-                + advice
-            )
+        if excluded and is_set(params[option]):
+            return conflict
+    return None
+
+
+def check_conflicts(params: Mapping[str, object]) -> None:
+    """Raise if there are such two."""
+    if conflict := find_conflict(params):
+        option, other, _, advice = conflict
+        raise ValueError(
+            f"{option}={params[option]!r} cannot be combined with {other}={params[other]!r}. "
+            + advice
+        )
 
 
 def check_suits_spec(params: Mapping[str, object], last_lag: int) -> None:
@@ -284,3 +286,8 @@ def is_set(value: object) -> bool:
     if hasattr(value, "__len__"):
         return len(value) > 0
     return bool(value)
+
+
+def is_left_to_choose(value: object) -> bool:
+    """Tell the default of an option of ``AutoVSTAP`` from any value that users set."""
+    return isinstance(value, str) and value == "choose"

@@ -14,7 +14,7 @@ from .._types import Dims, RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
 
 #: Every NumPy generator takes a seed below this, ``RandomState`` included.
-_SEED_LIMIT = 2**32
+SEED_LIMIT = 2**32
 
 
 @runtime_checkable
@@ -146,8 +146,8 @@ class SurrogateCopy:
 
     def _seed(self, random_state: RandomState) -> int:
         if isinstance(random_state, np.random.RandomState):
-            return int(random_state.randint(_SEED_LIMIT, dtype=np.int64))
-        return int(np.random.default_rng(random_state).integers(_SEED_LIMIT))
+            return int(random_state.randint(SEED_LIMIT, dtype=np.int64))
+        return int(np.random.default_rng(random_state).integers(SEED_LIMIT))
 
     def _on_time_axis(self, series: TimeSeriesLike, layout: Layout) -> Array:
         """Read one realization. Its rows are the steps of the record, or else the record's rows."""

@@ -18,7 +18,7 @@ from .._arguments import (
     count_threads,
     is_integer,
 )
-from .._containers.labelled_model import LabelledModel, SampleLabels, located
+from .._containers.labelled_model import LabelledModel, SampleLabels, locate_training
 from .._containers.members import Members, read_members, read_training
 from .._containers.misreading import check_orientation, warn_if_mostly_absent
 from .._containers.panel_forms import Panel, find_panel
@@ -126,7 +126,8 @@ class VSTAPSurrogate(BaseSurrogate):
         The accuracy to which psi is inverted.
     time_dim : str or int, default=None
         For xarray. None takes "time", else the one datetime dimension, else the first of at
-        most two. For a 3-D array of series it is the axis of time, 1 or 2.
+        most two. For a 3-D array of series it is the axis of time, 1 or 2. A list of arrays
+        counts as stacked. By default its time is the axis along which they differ, or else 1.
     independent_dims : str or list of str, default=None
         For xarray: fit one model per cell along these dimensions.
     instance_dim : str, default=None
@@ -292,10 +293,9 @@ class VSTAPSurrogate(BaseSurrogate):
         if self.time_dim is None and self.n_factors is None:
             first = record if members is None else members.member(record.values, 0)
             check_orientation(first, layout, check_order(self.order) or 0)
-        all_axes = [] if members is None else [own.time for own in members.layouts]
-        seasons = find_seasons(self.season, layout.time, all_axes)
-        timeline = Timeline.find(self.cycles, layout.time)
-        record = located(record, members or layout.time, seasons, timeline, layout.time)
+        record, seasons, timeline = locate_training(
+            record, layout, members, self.season, self.cycles
+        )
         warn_if_mostly_absent(layout.time, layout.rows)
         settings = parameters.settings_for(record, layout, timeline, members, self.verbose)
         settings = replace(settings, level_only=level_only)
@@ -604,8 +604,8 @@ class VSTAPSurrogate(BaseSurrogate):
         VSTAPSurrogate
             A fitted model that gives the same samples in the same container.
         """
-        labelled, params = from_dataset(dataset)
-        return cls(**params)._adopt(labelled)
+        labelled, header = from_dataset(dataset)
+        return cls(**header["parameters"])._adopt(labelled)
 
     def psi(self, rho: ArrayLike, i: int = 0, j: int = 0, lag: int | None = None) -> Array:
         """Return the correlation that two components get from a Gaussian correlation.

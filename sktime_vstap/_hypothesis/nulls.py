@@ -1,13 +1,16 @@
 """The null hypotheses. Each fits its surrogates to a record, and draws them."""
 
 from collections.abc import Callable, Hashable
+from copy import deepcopy
 from typing import Literal, Protocol
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._containers.layout import Layout
 from .._containers.reading import read
 from .._containers.tables import variable_series
+from .._estimators.parameters import is_left_to_choose
 from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate
 from .._estimators.smooth import fit_smooth_if_needed
 from .._estimators.vstap import VSTAPSurrogate
@@ -128,6 +131,23 @@ class IndependentNull:
 
 
 NULLS: dict[NullName, type[Null]] = {"linear": LinearNull, "independent": IndependentNull}
+
+
+def as_linear(surrogate: Surrogate | None) -> Surrogate | None:
+    """Keep ``AutoVSTAP`` to Gaussian innovations, and warn if users asked for others."""
+    if not isinstance(surrogate, BaseEstimator):
+        return surrogate
+    innovations = {
+        name: value for name, value in surrogate.get_params().items() if "innovations" in name
+    }
+    if "empirical" in innovations.values():
+        warn(
+            "A surrogate with innovations='empirical' keeps much of the record's nonlinearity, so "
+            "it is no null hypothesis of linearity, and a large p-value says nothing for one. Use "
+            "innovations='gaussian' to test for nonlinearity."
+        )
+    left = {name: "gaussian" for name, value in innovations.items() if is_left_to_choose(value)}
+    return deepcopy(surrogate).set_params(**left) if left else surrogate
 
 
 def fit_surrogate(

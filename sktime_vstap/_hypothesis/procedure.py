@@ -23,9 +23,9 @@ from .._execution.memory import check_memory
 from .._math.diagnostics.pvalues import ADJUSTERS, TAILS, Adjustment, Alternative, rank_pvalues
 from .._math.numerics.arrays import Array, spans
 from .._types import RandomState, TimeSeriesLike
-from ..exceptions import summarised, warn
+from ..exceptions import summarised
 from .adequacy import SURROGATES_CHECKED, warn_if_inadequate
-from .nulls import NULLS, NullName, fit_surrogate
+from .nulls import NULLS, NullName, as_linear, fit_surrogate
 from .result import SurrogateTestResult
 from .subjects import read_subject
 
@@ -123,12 +123,7 @@ def surrogate_test(
     check_choice("adjust", adjust, ADJUSTERS)
     check_surrogate(surrogate)
     threads = count_threads(n_jobs)
-    if getattr(surrogate, "innovations", None) == "empirical":
-        warn(
-            "A surrogate with innovations='empirical' keeps much of the record's nonlinearity, so "
-            "it is no null hypothesis of linearity, and a large p-value says nothing for one. Use "
-            "innovations='gaussian' to test for nonlinearity."
-        )
+    surrogate = as_linear(surrogate)
 
     # What the caller leaves open is taken from the surrogate.
     if random_state is None:

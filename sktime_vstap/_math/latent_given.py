@@ -163,10 +163,21 @@ def _is_overconfident(model: Model, record: Record, simulator: Simulator) -> boo
 def affordable_part(model: Model, record: Record) -> Record:
     """Return as much of the start of a record as its latent series can be drawn for."""
     record = record.first(_MOST_STEPS)
+    return record.first(int(record.length / max(_cost(model, record), 1)))
+
+
+def affordable_order(model: Model, record: Record) -> int:
+    """Return the VAR's order, or the highest one from 1 on at which that part is not cut for it."""
+    order = model.process.order
+    n_lags = int((order + 1) / max(_cost(model, record.first(_MOST_STEPS)), 1))
+    return min(order, max(n_lags - 1, 1))
+
+
+def _cost(model: Model, record: Record) -> float:
+    """Return the entries of the band that draws the latent series, over the most it may have."""
     known = _known_of(model, record)
     drawn = np.mean(~(known.high - known.low <= NARROW))
-    entries = record.length * model.process.band_entries(float(drawn))
-    return record.first(int(record.length / max(entries / _MOST_ENTRIES, 1)))
+    return record.length * model.process.band_entries(float(drawn)) / _MOST_ENTRIES
 
 
 def refitted(model: Model, record: Record, simulator: Simulator) -> Model:

@@ -40,7 +40,7 @@ _AIMED_NOVELTY = 0.85
 _STEPS_JUDGED = 2**14
 _MOST_JUDGED = 4
 #: With fewer steps than this, each has over a twentieth of the record as its neighbours.
-_FEWEST_STEPS = 600
+FEWEST_INNOVATIONS = 600
 #: The RMS error in the correlations that is worth a warning.
 _NOTABLE_ERROR = 0.05
 #: The scores are measured on so many times the usual steps. Even a river's distribution function is
@@ -159,10 +159,10 @@ def _check_novelty(libraries: list[Library], novelties: Array, warnings: Warning
     remedy = "Fit a longer record or a panel of several, or use innovations='gaussian'."
     for library, novelty in zip(libraries, novelties):
         count = len(library.innovations)
-        if count < _FEWEST_STEPS:
+        if count < FEWEST_INNOVATIONS:
             message = (
                 f"X has {count} innovations to draw from, too few to find steps that are alike, "
-                f"which takes about {_FEWEST_STEPS}. {remedy}"
+                f"which takes about {FEWEST_INNOVATIONS}. {remedy}"
             )
             warnings.add("few innovations", -count, message)
         elif novelty < _LEAST_NOVELTY:

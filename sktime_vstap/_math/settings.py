@@ -11,7 +11,7 @@ from ..kinds import Above, Kind
 from .correlation.measures import Measure
 from .correlation.psi import PsiSolver
 from .data.times import CycleScale
-from .diagnostics.screening import SuspectedCycle
+from .diagnostics.patterns import SuspectedCycle
 from .marginals.fitted import MarginalChoices
 from .marginals.trends import TrendCurve
 from .numerics.arrays import Array

@@ -2,7 +2,8 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 import xarray as xr
@@ -11,18 +12,45 @@ from .._containers.labelled_model import LabelledModel
 from .._math.numerics.arrays import Array
 from . import schema, version_1, version_2
 from .schema import Contents
-from .values import Decoder, Encoder, Entry
+from .values import Decoder, Encoder, Entry, Value
 
 FORMAT = "sktime_vstap"
+#: That of a ``BaggedSurrogate``, whose header holds a dataset for each of its models.
+BAG_FORMAT = "sktime_vstap.bag"
 VERSION = 3
 
 #: The variable with the long values of the header, which would burst an attribute.
 _HEADER_DATA = "header_data"
 
 
-def to_dataset(labelled: LabelledModel, parameters: Entry) -> xr.Dataset:
-    """Lay out the arrays, with the labels and parameters as JSON in an attribute."""
+def to_dataset(labelled: LabelledModel, parameters: Entry, **more: Value) -> xr.Dataset:
+    """Lay out the arrays, with the labels, parameters and any ``more`` as JSON in an attribute."""
     header, variables = schema.write(labelled, parameters)
+    return _with_coordinates(_packed(FORMAT, header | more, variables), labelled)
+
+
+def from_dataset(dataset: xr.Dataset) -> tuple[LabelledModel, Entry]:
+    """Return the model and the header, or raise if they cannot be trusted."""
+    with _trusted(FORMAT, dataset) as contents:
+        return schema.read(contents), contents.header
+
+
+def to_bag(header: Entry, models: list[xr.Dataset]) -> xr.Dataset:
+    """Put the datasets of many models into one."""
+    # As bytes, their own headers leave the attribute, which then stays short.
+    parts = [
+        (json.dumps(own.attrs).encode(), own.drop_vars(own.coords).drop_attrs()) for own in models
+    ]
+    return _packed(BAG_FORMAT, header | {"models": parts}, {})
+
+
+def from_bag(dataset: xr.Dataset) -> tuple[Entry, list[xr.Dataset]]:
+    """Undo :func:`to_bag`."""
+    with _trusted(BAG_FORMAT, dataset) as (header, _):
+        return header, [own.assign_attrs(json.loads(attrs)) for attrs, own in header["models"]]
+
+
+def _packed(kind: str, header: Entry, variables: dict[str, xr.Variable]) -> xr.Dataset:
     encoder = Encoder()
     encoded = {key: encoder.encode(value) for key, value in header.items()}
     variables[_HEADER_DATA] = xr.Variable("byte", np.frombuffer(encoder.data, np.int8))
@@ -32,17 +60,22 @@ def to_dataset(labelled: LabelledModel, parameters: Entry) -> xr.Dataset:
     dimensions = {name: variable.dims for name, variable in variables.items()}
     text = json.dumps({"dimensions": dimensions, **encoded})
     checksum = _checksum(text, {name: variable.values for name, variable in variables.items()})
-    attrs = {"format": FORMAT, "format_version": VERSION, "header": text, "checksum": checksum}
-    return _with_coordinates(xr.Dataset(variables, attrs=attrs), labelled)
+    attrs = {"format": kind, "format_version": VERSION, "header": text, "checksum": checksum}
+    return xr.Dataset(variables, attrs=attrs)
 
 
-def from_dataset(dataset: xr.Dataset) -> tuple[LabelledModel, Entry]:
-    """Return the model and the parameters, or raise if they cannot be trusted."""
-    if not isinstance(dataset, xr.Dataset) or dataset.attrs.get("format") != FORMAT:
+@contextmanager
+def _trusted(kind: str, dataset: xr.Dataset) -> Iterator[Contents]:
+    """Yield the checked contents. Any error in reading them means that they are damaged."""
+    found = dataset.attrs.get("format") if isinstance(dataset, xr.Dataset) else None
+    if found not in (FORMAT, BAG_FORMAT):
         raise ValueError(
             "This is not a stored sktime_vstap model: it must be a Dataset with the attribute "
             "'format'. Pass what to_dataset returned, or xr.load_dataset of its file."
         )
+    if found != kind:
+        stored = "BaggedSurrogate" if found == BAG_FORMAT else "VSTAPSurrogate"
+        raise ValueError(f"This is a stored {stored}. Open it with {stored}.from_dataset.")
     version = dataset.attrs.get("format_version")
     if isinstance(version, int | np.integer) and version > VERSION:
         raise ValueError(
@@ -50,8 +83,7 @@ def from_dataset(dataset: xr.Dataset) -> tuple[LabelledModel, Entry]:
             "release reads. Upgrade sktime_vstap."
         )
     try:
-        contents = _contents(dataset, version)
-        return schema.read(contents), contents.header["parameters"]
+        yield _contents(dataset, version)
     except (ImportError, MemoryError):
         raise
     except Exception as error:  # Each codec of a lazily opened store has errors of its own.

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from .._math.data.times import CycleScale, StepTimes
-from .._math.diagnostics.screening import SuspectedCycle
+from .._math.diagnostics.patterns import SuspectedCycle
 from .._math.numerics.arrays import Array
 from .axis import TimeAxis
 from .counters import SeasonName, date_field, first_step

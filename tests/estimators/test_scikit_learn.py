@@ -4,7 +4,14 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.utils import estimator_checks
 
-from sktime_vstap import FourierSurrogate, SmoothSurrogate, VSTAPImputer, VSTAPSurrogate
+from sktime_vstap import (
+    AutoVSTAP,
+    BaggedSurrogate,
+    FourierSurrogate,
+    SmoothSurrogate,
+    VSTAPImputer,
+    VSTAPSurrogate,
+)
 from tests.support.inputs import ar1, tolerant
 
 ROWS_DEPEND = "A surrogate of a time series depends on all of its rows and on their order."
@@ -19,6 +26,8 @@ ESTIMATORS = [
     FourierSurrogate("ft"),
     SmoothSurrogate(),
     VSTAPImputer(),
+    AutoVSTAP(),
+    BaggedSurrogate(n_models=2),
 ]
 
 
@@ -35,7 +44,7 @@ def test_estimator_checks(estimator, check):
 
 @tolerant
 @pytest.mark.filterwarnings("ignore:X .* feature names")
-@pytest.mark.parametrize("estimator", [*ESTIMATORS[::2], VSTAPImputer()])
+@pytest.mark.parametrize("estimator", [*ESTIMATORS[::2], *ESTIMATORS[5::2]])
 @pytest.mark.parametrize(
     "check",
     [

@@ -9,7 +9,7 @@ import xarray as xr
 from dateutil import tz
 from scipy import stats
 
-from sktime_vstap import VSTAPSurrogate
+from sktime_vstap import BaggedSurrogate, VSTAPSurrogate
 from sktime_vstap._storage import dataset as storage
 from sktime_vstap._storage.indexes import build_zone
 from tests.support.inputs import AXES, FORMS, TRADING, VALUES, N, ar1, clean, framed, grid, tolerant
@@ -121,6 +121,14 @@ def test_a_released_file_with_every_option_still_opens(name):
     model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / f"{name}.nc"))
     expected = xr.load_dataset(FILES / f"{name}_sample.nc")
     xr.testing.assert_allclose(model.sample(30).to_xarray(), expected, atol=1e-3)
+
+
+def test_a_released_bag_of_automatic_models_still_opens():
+    """This file is permanent too."""
+    bag = BaggedSurrogate.from_dataset(xr.load_dataset(FILES / "version_3_bag.nc"))
+    expected = xr.load_dataset(FILES / "version_3_bag_sample.nc")
+    xr.testing.assert_allclose(bag.sample(10, 3).to_xarray(), expected, atol=1e-3)
+    assert "zero in" in bag.surrogate_.choices_.loc["kinds", "evidence"]
 
 
 @pytest.mark.parametrize(

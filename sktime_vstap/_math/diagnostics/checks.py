@@ -96,12 +96,17 @@ def check_overlap(pairs: Array, fewest_values: int, record: Record) -> None:
         )
 
 
+def is_overfitted(order: int, width: int, n_steps: int) -> bool:
+    """Tell a wide VAR that fits so much noise that it is too sure of the next step."""
+    return width >= _WIDE and order * width > _NOTABLE_SHARE * n_steps
+
+
 def check_overfitting(record: Record, order: int, warnings: Warnings) -> None:
-    """Report a wide VAR that fits so much noise that it is too sure of the next step."""
+    """Report such a VAR."""
+    if not is_overfitted(order, record.width, record.steps_per_season) or "regularised" in warnings:
+        return
     # Least squares leaves 1 - pK/n of the variance of the innovations.
     share = order * record.width / record.steps_per_season
-    if record.width < _WIDE or share <= _NOTABLE_SHARE or "regularised" in warnings:
-        return
     warnings.add(
         "overfitted",
         share,

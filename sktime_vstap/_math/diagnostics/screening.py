@@ -1,15 +1,23 @@
 """Signs that a record does not suit a stationary model of its correlations."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from ..data.messages import Warnings
 from ..data.record import Record
 from ..data.times import recurs
 from ..numerics.arrays import Array, divide, position_of
+from .patterns import (
+    STRONG_SHARE,
+    Anomalies,
+    Finding,
+    SuspectedCycle,
+    find_cycle,
+    find_drift,
+    find_steady_trend,
+    without_cycle,
+)
 
 _MISSING_CODES = np.array(
     [-99, -99.9, -99.99, -200, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768,
@@ -30,14 +38,6 @@ _FEWEST_FOR_OUTLIERS = 200
 _NARROWER = 1.5
 
 
-class SuspectedCycle(NamedTuple):
-    """A cycle to look for: its ``name``, the ``part`` that each step is in, and what to do."""
-
-    name: str
-    part: Array
-    remedy: str
-
-
 def screen(
     record: Record,
     series: Array,
@@ -51,13 +51,10 @@ def screen(
     Call :func:`find_missing_codes` first, since those would pass for outliers. The series of a
     panel begin at ``series_starts``.
     """
-    seen = ~np.isnan(series)
-    if not seen.all():
-        series = np.where(seen, series, 0.0)
-    _find_outliers(record, series, seen.sum(axis=-1), warnings)
-    if len(series_starts) > 1:
-        series = _without_own_levels(record, series, seen, series_starts, warnings)
-    find_patterns(record, series, seen, cycles, trend_remedy, warnings)
+    anomalies = Anomalies.of(record, series)
+    _find_outliers(anomalies, warnings)
+    anomalies = without_own_levels(anomalies, series_starts, warnings)
+    _find_patterns(anomalies, cycles, trend_remedy, warnings)
 
 
 def find_unobserved_parts(
@@ -87,10 +84,13 @@ def find_unobserved_parts(
                 )
 
 
-def _without_own_levels(
-    record: Record, series: Array, seen: Array, starts: Sequence[int], warnings: Warnings
-) -> Array:
+def without_own_levels(
+    anomalies: Anomalies, starts: Sequence[int], warnings: Warnings
+) -> Anomalies:
     """Report the series of a panel that differ in level, which would pass for a trend."""
+    if len(starts) == 1:
+        return anomalies
+    record, series, seen = anomalies
     counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
     means = divide(np.add.reduceat(series, starts, axis=-1), counts)
     total = counts.sum(axis=-1)
@@ -103,7 +103,7 @@ def _without_own_levels(
     r = (1 - divide(np.vecdot(changes, changes), 2 * pairs)).clip(0, 1 - 1e-6)
     length = np.maximum(total / len(starts), 1)
     by_chance = ((1 + r) / (1 - r) - 2 * r * (1 - r**length) / (length * (1 - r) ** 2)) / length
-    notable = share * ((share > _STRONG_SHARE) & (_NARROWER * (1 - share) < 1 - by_chance))
+    notable = share * ((share > STRONG_SHARE) & (_NARROWER * (1 - share) < 1 - by_chance))
     if notable.any():
         cell, variable = position_of(notable.argmax(), notable)
         warnings.add(
@@ -114,7 +114,8 @@ def _without_own_levels(
             "Take each series' mean off first, or fit a model to each series.",
         )
     own_means = means.repeat(np.diff(starts, append=record.length), axis=-1)
-    return divide(series - own_means * seen, np.sqrt((1 - share).clip(0))[..., None])
+    rest = divide(series - own_means * seen, np.sqrt((1 - share).clip(0))[..., None])
+    return Anomalies(record, rest, seen)
 
 
 def find_missing_codes(record: Record, warnings: Warnings) -> bool:
@@ -148,8 +149,10 @@ def _stands_apart(code: float, column: Array) -> bool:
     return bool(code < 0 <= rest.min() or np.abs(rest - code).min() > np.ptp(rest) / 2)
 
 
-def _find_outliers(record: Record, series: Array, counts: Array, warnings: Warnings) -> None:
+def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
     """Report a handful of values that hold most of the variance of a column that is not sparse."""
+    record, series, seen = anomalies
+    counts = seen.sum(axis=-1)
     handful = max(_FEWEST_OUTLIERS, series.shape[-1] // _STEPS_PER_OUTLIER)
     squares = series * series
     possible = squares.max(axis=-1) * handful > _OUTLIER_SHARE * counts
@@ -168,188 +171,36 @@ def _find_outliers(record: Record, series: Array, counts: Array, warnings: Warni
             )
 
 
-# Trends and cycles that a stationary model will visibly lose.
-
-#: The level is followed through so many equal stretches of the record.
-_STRETCHES = 20
-#: With fewer values than this, chance alone gives any of these patterns.
-_FEWEST_VALUES = 50
-
-#: A record is plainly not stationary if the means of its fifths hold this share of its variance.
-#: A straight line puts 96% there, and persistent records far less.
-_FIFTHS = 5
-_DRIFT_SHARE = 0.65
-
-#: A trend is visible if it moves the level by so many standard deviations, or multiplies that of
-#: positive data by this factor. Irish wind, which serves as stationary, has 0.6 and 1.35.
-_VISIBLE_CHANGE = 1.0
-_VISIBLE_FACTOR = 1.5
-#: It must also have so small a chance in a stationary record, over all its variables together.
-_TREND_CHANCE = 0.01
-
-#: A cycle is strong if it holds this share of the variance. The year holds 0.11 of Irish wind's,
-#: 0.32 of a river's monthly flows and 0.75 of Seattle's temperature.
-_STRONG_SHARE = 0.35
-_CYCLE_CHANCE = 1e-3
-
-
-def find_patterns(
-    record: Record,
-    series: Array,
-    seen: Array,
-    cycles: Sequence[SuspectedCycle],
-    trend_remedy: str,
-    warnings: Warnings,
+def _find_patterns(
+    anomalies: Anomalies, cycles: Sequence[SuspectedCycle], trend_remedy: str, warnings: Warnings
 ) -> None:
-    """Report drift, ``cycles`` and trends, given the anomalies with zeros for gaps."""
-    if record.length < _FEWEST_VALUES:
-        return
-    starts = np.arange(_STRETCHES) * record.length // _STRETCHES
-    counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
-    enough = counts.sum(axis=-1) >= _FEWEST_VALUES
-    if not enough.all():
-        series = series * enough[..., None]
-    sums = np.add.reduceat(series, starts, axis=-1)
-    if _find_drift(record, series, sums, counts, cycles, trend_remedy, warnings):
+    """Report the drift, ``cycles`` and trend that a stationary model will visibly lose."""
+    if drift := find_drift(anomalies):
+        warnings.add("drift", drift.size, _drift_message(anomalies, drift, cycles, trend_remedy))
         return  # No other pattern can be told from it.
     for cycle in cycles:
-        series = _find_cycle(record, series, seen, cycle, warnings)
-    if cycles:
-        sums = np.add.reduceat(series, starts, axis=-1)
-    _find_steady_trend(record, series, sums, counts, trend_remedy, warnings)
+        if found := find_cycle(anomalies, cycle, STRONG_SHARE):
+            message = f"A {found.text}, and samples will not have it. {cycle.remedy}"
+            warnings.add(f"{cycle.name} cycle", found.size, message)
+            anomalies = without_cycle(anomalies, cycle)  # Part of it would pass for a trend.
+    if trend := find_steady_trend(anomalies):
+        message = f"The record is not stationary: a {trend.text}, and samples will not follow it."
+        warnings.add("drift", 0, f"{message} {trend_remedy}.")
 
 
-def _find_drift(
-    record: Record,
-    series: Array,
-    sums: Array,
-    counts: Array,
-    cycles: Sequence[SuspectedCycle],
-    remedy: str,
-    warnings: Warnings,
-) -> bool:
-    # share = sum_b (sum of fifth b)^2 / n_b / n, as the anomalies have unit variance
-    shape = (*sums.shape[:-1], _FIFTHS, -1)
-    between = divide(sums.reshape(shape).sum(axis=-1) ** 2, counts.reshape(shape).sum(axis=-1))
-    share = divide(between.sum(axis=-1), counts.sum(axis=-1))
-    if share.max() <= _DRIFT_SHARE:
-        return False
-    cell, variable = position_of(share.argmax(), share)
+def _drift_message(
+    anomalies: Anomalies, drift: Finding, cycles: Sequence[SuspectedCycle], remedy: str
+) -> str:
+    record = anomalies.record
     message = (
-        f"The record is not stationary: a trend or shifts in level make up {share.max():.0%} "
-        f"of the variance of {record.names.column(variable, cell)}, and samples will not follow "
-        f"them. {remedy}, or difference it first, as in X.diff().dropna()"
+        f"The record is not stationary: a {drift.text}, and samples will not follow them. "
+        f"{remedy}, or difference it first, as in X.diff().dropna()"
     )
     if cycles:
         message += f". It may be part of a {cycles[-1].name} cycle. {cycles[-1].remedy[:-1]}"
     elif not record.names.seasons and not record.times.positions(slice(0, 1)).size:
         message += ". If it is part of a cycle, set cycles= or season="
-    changes = np.diff(series[cell, variable])
+    changes = np.diff(anomalies.series[drift.cell, drift.variable])
     if np.allclose(changes, changes[0]):
         message += ". It moves in equal steps: if it counts rows or days, make it the index"
-    warnings.add("drift", share.max(), f"{message}.")
-    return True
-
-
-def _find_steady_trend(
-    record: Record, series: Array, sums: Array, counts: Array, remedy: str, warnings: Warnings
-) -> None:
-    """Fit a line to the means of the stretches, whose scatter about it shows what chance does."""
-    weights = divide(counts, counts.sum(axis=-1, keepdims=True))
-    time = (np.arange(_STRETCHES) + 0.5) / _STRETCHES
-    time = time - np.vecdot(weights, time)[..., None]
-    means = divide(sums, counts)
-    time_variance = np.vecdot(weights, time * time)
-    slope = divide(np.vecdot(weights, time * means), time_variance)
-
-    # t = slope / sqrt(var(residual) / (var(time) (B - 2))), over B stretches
-    residual_variance = np.vecdot(weights, (means - slope[..., None] * time) ** 2)
-    freedom = np.maximum(np.count_nonzero(counts, axis=-1) - 2, 1)
-    t = np.abs(slope) * np.sqrt(divide(time_variance * freedom, residual_variance))
-    limit = _TREND_CHANCE / (2 * t.size)
-    for cell, variable in np.argwhere(special.stdtr(freedom, -t) < limit):
-        # Stretches that are short against the record's memory follow one another, and scatter too
-        # little. So the slope must also stand out by the count of independent values.
-        own = slope[cell, variable]
-        line = own * ((np.arange(record.length) + 0.5) / record.length - 0.5)
-        rest = (series[cell, variable] - line)[series[cell, variable] != 0]
-        precision = _independent_values(rest) * time_variance[cell, variable]
-        if special.ndtr(-abs(own) * np.sqrt(precision)) < limit:
-            _report_if_visible(record, cell, variable, own, remedy, warnings)
-
-
-def _independent_values(series: Array) -> float:
-    """Count what n values about zero are worth, at a lag-1 correlation r: n (1 - r) / (1 + r)."""
-    r = float(divide(series[1:] @ series[:-1], series @ series).clip(0, 1))
-    return len(series) * (1 - r) / (1 + r)
-
-
-def _report_if_visible(
-    record: Record, cell: int, variable: int, slope: float, remedy: str, warnings: Warnings
-) -> None:
-    values = record.values[cell, :, variable]
-    steps = np.flatnonzero(~np.isnan(values))
-    unit = np.abs(values[steps]).max()
-    first, last = np.polynomial.Polynomial.fit(steps, values[steps] / unit, 1)(steps[[0, -1]])
-    change = abs(slope) * (steps[-1] - steps[0]) / record.length
-    positive = values[steps].min() >= 0
-    by_factor = positive and max(first, last) > _VISIBLE_FACTOR * min(first, last)
-    if change > _VISIBLE_CHANGE or by_factor:
-        warnings.add(
-            "drift",
-            0,
-            f"The record is not stationary: a trend takes {record.names.column(variable, cell)} "
-            f"from {first * unit:.4g} to {last * unit:.4g}, and samples will not follow it. "
-            f"{remedy}.",
-        )
-
-
-def _find_cycle(
-    record: Record, series: Array, seen: Array, cycle: SuspectedCycle, warnings: Warnings
-) -> Array:
-    """Report a cycle that holds much of the variance that the model's own seasons leave.
-
-    Returns the series without it, since part of a cycle would pass for a trend.
-    """
-    order = np.argsort(cycle.part, kind="stable")
-    parts, starts = np.unique(cycle.part[order], return_index=True)
-    counts = np.add.reduceat(seen.take(order, axis=-1), starts, axis=-1, dtype=int)
-    means = divide(np.add.reduceat(series.take(order, axis=-1), starts, axis=-1), counts)
-    share = divide(np.vecdot(means * means, counts), counts.sum(axis=-1))
-    if share.max() <= _STRONG_SHARE:
-        return series
-
-    part = np.searchsorted(parts, cycle.part)
-    cell, variable = position_of(share.argmax(), share)
-    observed = seen[cell, variable]
-    chance = _chance_of_cycle(
-        series[cell, variable, observed], part[observed], means[cell, variable]
-    )
-    if chance * share.size >= _CYCLE_CHANCE:
-        return series
-    warnings.add(
-        f"{cycle.name} cycle",
-        share.max(),
-        f"A {cycle.name} cycle makes up {share.max():.0%} of the variance of "
-        f"{record.names.column(variable, cell)}, and samples will not have it. {cycle.remedy}",
-    )
-    return series - means[..., part] * seen
-
-
-def _chance_of_cycle(series: Array, part: Array, means: Array) -> float:
-    """Return the chance that the ``means`` of the parts differ as much without any cycle."""
-    fitted = means[part]
-    rest = series - fitted
-    visit = np.append(0, np.cumsum(np.diff(part) != 0))
-    if visit[-1] + 1 >= 2 * len(means):
-        # Neighbouring values are alike, so what counts is how a part differs between its visits.
-        unexplained = np.sum(np.bincount(visit, rest) ** 2 / np.bincount(visit))
-        independent = float(visit[-1] + 1)
-    else:
-        unexplained = rest @ rest
-        # With a single cycle, the series overstates its memory, and the rest understates it.
-        independent = np.sqrt(_independent_values(series) * _independent_values(rest))
-        independent = max(independent, 2 * len(means))
-    # Among m independent values, the share between G groups is Beta((G - 1) / 2, (m - G) / 2).
-    share = fitted @ fitted / (fitted @ fitted + unexplained)
-    return special.betaincc((len(means) - 1) / 2, (independent - len(means)) / 2, share)
+    return f"{message}."

@@ -10,6 +10,18 @@ from ..numerics.arrays import Array, observed_mean, ratio
 
 #: A block counts if this share of its steps has values.
 _FILLED_SHARE = 0.8
+#: A variable is intermittent, as rain is, if so large a share of its values is zero.
+_DRY_SHARE = 0.05
+
+
+def is_never_negative(series: Array) -> Array:
+    """Tell the variables that could be a flow."""
+    return np.sum(series < 0, axis=1) == 0
+
+
+def is_intermittent(series: Array) -> Array:
+    """Tell the variables that are zero or an amount."""
+    return is_never_negative(series) & (np.mean(series == 0, axis=1) >= _DRY_SHARE)
 
 
 def _blocks(series: Array, size: int) -> Array:

@@ -214,6 +214,18 @@ class TrendDesign(NamedTuple):
         return TrendDesign(self.span, self.basis[steps], self.cycles[steps])
 
 
+def can_tell_trend(record: Record, cycles: Sequence[CycleScale]) -> bool:
+    """Tell whether a record runs through its cycles or seasons often enough to show a trend."""
+    return all(own.repeats >= FEWEST_REPEATS for own in _cycles_or_seasons(record, cycles))
+
+
+def _cycles_or_seasons(record: Record, cycles: Sequence[CycleScale]) -> Sequence[CycleScale]:
+    if record.seasons.count == 1:
+        return cycles
+    visits = 1 + np.count_nonzero(np.diff(record.seasons.of_step))
+    return [CycleScale("the seasons", record.seasons.count, visits / record.seasons.count)]
+
+
 def _outline_of_cycles(record: Record, cycles: Sequence[CycleScale]) -> tuple[Array, float]:
     """Return a few waves of the cycles or the seasons, and the repeats of the longest."""
     positions = record.positions()
@@ -221,8 +233,7 @@ def _outline_of_cycles(record: Record, cycles: Sequence[CycleScale]) -> tuple[Ar
     if record.seasons.count > 1:
         option = "season"
         positions = record.seasons.of_step[:, None] / record.seasons.count
-        visits = 1 + np.count_nonzero(np.diff(record.seasons.of_step))
-        cycles = [CycleScale("the seasons", record.seasons.count, visits / record.seasons.count)]
+    cycles = _cycles_or_seasons(record, cycles)
     if not cycles:
         return positions, np.inf
     longest = cycles[-1]

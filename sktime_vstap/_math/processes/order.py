@@ -138,7 +138,10 @@ def regressors_of(
     return regressors
 
 
-def _residuals(series: Array, regressors: Regressors) -> Array:
+def residuals(series: Array, regressors: Regressors | None) -> Array:
+    """Return what any regressors leave of standardised (..., n) series, standardised again."""
+    if regressors is None:
+        return series
     blocks = list(spans(series.shape[-1], _STEPS_AT_ONCE))
     gram = sum(regressors(steps).T @ regressors(steps) for steps in blocks)
     moments = sum(np.nan_to_num(series[..., steps]) @ regressors(steps) for steps in blocks)
@@ -160,9 +163,7 @@ def order_criterion(
     record bears.
     """
     n_seasons = record.seasons.count
-    scores = record.seasons.within_each(normal_scores, record.anomalies())
-    if regressors is not None:
-        scores = _residuals(scores, regressors)
+    scores = residuals(record.seasons.within_each(normal_scores, record.anomalies()), regressors)
     rows = int(np.sum(~np.isnan(scores), axis=-1).mean())
     if longest is None:
         longest = longest_order(rows // n_seasons, record.width)

@@ -111,7 +111,7 @@ class CountTrend(Transform):
                     f"marginals has {family.name} for {record.names.column(column, cell)}, which "
                     "needs whole numbers from zero on. Choose another family."
                 )
-            if not (family or (0 <= x.min() < x.max() and x[x > 0].mean() <= _SMALL)):
+            if not (family or is_small_count(x)):
                 continue
             mean = fit_mean(x, design.at(seen))
             means = mean.at(design.basis[seen])
@@ -259,6 +259,12 @@ class CountTrend(Transform):
             means = MeanCount(self.coefs[cell, :, column], self.bends[cell, column]).at(basis())
             at = (cell, column)
             yield cell, column, Counts(means, self.dispersions[at], self.origins[at])
+
+
+def is_small_count(values: Array) -> bool:
+    """Tell whether values are whole numbers from zero on, that vary and are mostly small."""
+    x = values[~np.isnan(values)]
+    return bool(0 <= x.min() < x.max() and np.all(x % 1 == 0) and x[x > 0].mean() <= _SMALL)
 
 
 def _elapsed_in(record: Record) -> Callable[[], Array]:

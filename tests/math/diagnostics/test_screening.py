@@ -4,13 +4,8 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._math.diagnostics.screening import (
-    SuspectedCycle,
-    _chance_of_cycle,
-    _independent_values,
-    find_missing_codes,
-    screen,
-)
+from sktime_vstap._math.diagnostics.patterns import SuspectedCycle
+from sktime_vstap._math.diagnostics.screening import find_missing_codes, screen
 from sktime_vstap.datasets import load_seattle_weather, make_var2_2, make_var5_4
 from sktime_vstap.exceptions import silenced
 from tests.support.builders import record_of, said
@@ -186,17 +181,6 @@ def test_a_positive_variable_s_trend_is_visible_by_its_factor(rng):
     noise = rng.exponential(size=4000)
     assert "a trend takes" in screened(noise * np.linspace(1, 1.8, 4000))
     assert not screened(noise * np.linspace(1, 1.35, 4000))
-
-
-def test_the_chance_of_a_cycle_is_that_of_an_analysis_of_variance(rng):
-    part = np.arange(60) % 4
-    x = stats.zscore(rng.standard_normal(60) + 0.3 * part)
-    means = np.bincount(part, x) / 15
-    expected = stats.f_oneway(*(x[part == k] for k in range(4))).pvalue
-    assert _chance_of_cycle(x, part, means) == pytest.approx(expected)
-    # Steps that repeat within a visit add no evidence.
-    assert _chance_of_cycle(x.repeat(5), part.repeat(5), means) == pytest.approx(expected)
-    assert _independent_values(ar1(0.6, 100_000)) == pytest.approx(25_000, rel=0.03)
 
 
 def test_one_slow_swing_is_no_cycle_and_a_cycle_is_no_trend():

@@ -10,12 +10,12 @@ from sktime_vstap._math.data.seasons import SINGLE_SEASON
 from sktime_vstap._math.data.times import CycleScale
 from sktime_vstap._math.marginals.trends import Line
 from sktime_vstap._math.processes.order import (
-    _residuals,
     best_order,
     fit_var,
     longest_order,
     order_criterion,
     regressors_of,
+    residuals,
 )
 from sktime_vstap.datasets import make_var5_4
 from tests.support.builders import record_of, seasons_of
@@ -107,7 +107,7 @@ def test_a_trend_and_a_cycle_are_regressed_out_through_gaps(rng):
     x = np.where(rng.random(3000) < 0.2, np.nan, noise + steps / 1500 + np.sin(steps * np.pi / 5))
     record = record_of(x, cycles=(10,), first=500)
     regressors = regressors_of(record, [CycleScale("", 10, 300)], Line)
-    rest = _residuals(record.anomalies(), regressors).ravel()
+    rest = residuals(record.anomalies(), regressors).ravel()
     assert np.nanstd(rest - noise) < 0.12
     assert order_criterion(record, regressors).argmin() == 1 < order_criterion(record).argmin()
     assert regressors_of(record, [], None) is None

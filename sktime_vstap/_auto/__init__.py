@@ -1,0 +1,1 @@
+"""Choose a model's options from the record."""

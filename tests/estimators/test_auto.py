@@ -1,0 +1,296 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import stats
+from sklearn.base import clone
+
+import sktime_vstap
+from sktime_vstap import (
+    Above,
+    Angle,
+    AutoVSTAP,
+    Intermittent,
+    VSTAPAugmenter,
+    VSTAPImputer,
+    VSTAPSurrogate,
+    VSTAPWarning,
+    surrogate_test,
+)
+from sktime_vstap.datasets import load_seattle_weather, make_field, make_var5_4
+from sktime_vstap.exceptions import silenced
+from sktime_vstap.sktime import VSTAPBootstrapTransformer
+from tests.support.inputs import (
+    STATION_KINDS,
+    ar1,
+    shot_noise,
+    station,
+    stochastic_volatility,
+    tolerant,
+    two_factors,
+)
+
+NOTHING = dict.fromkeys(["n_factors", "kinds", "bounds", "cycles", "trend", "memory"])
+
+
+def daily(values, freq="D", **options):
+    return pd.DataFrame(values, pd.date_range("2001", periods=len(values), freq=freq), **options)
+
+
+def taken(X, **params):
+    """Return the options that are in use, but for the order."""
+    choices = AutoVSTAP(**params).fit(X).choices_["choice"].drop("order")
+    return {option: own for option, own in choices.items() if own not in (None, "gaussian")}
+
+
+def wave(length, period):
+    return np.sin(2 * np.pi * np.arange(length) / period)
+
+
+@pytest.fixture(scope="module")
+def seattle():
+    return AutoVSTAP(0, innovations="gaussian").fit(load_seattle_weather())
+
+
+def test_seattle_gets_the_settings_of_the_manual(seattle):
+    kinds = {"precipitation": Intermittent(), "temp_max": Above("temp_min")}
+    expected = NOTHING | {"kinds": kinds, "cycles": "year", "order": 2, "innovations": "gaussian"}
+    assert seattle.choices_["choice"].to_dict() == expected
+    explicit = VSTAPSurrogate(**expected, random_state=0).fit(load_seattle_weather())
+    assert seattle.sample(50).equals(explicit.sample(50))
+    assert type(seattle.surrogate_) is VSTAPSurrogate and seattle.order_ == 2
+
+
+def test_the_names_of_columns_do_not_matter():
+    X = daily(np.abs(ar1(0.5, 500, 3)), columns=["rain", "wind_direction", "humidity"])
+    assert taken(X) == {}
+
+
+def test_a_station_gets_its_kinds_unless_they_cannot_be_named():
+    assert taken(station(590))["kinds"] == STATION_KINDS
+    assert taken(station(590).set_axis(list("abbc"), axis=1)) == {"cycles": "year"}
+
+
+@tolerant
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda seed: ar1(0.8, 800, seed=seed),
+        lambda seed: np.exp(ar1(0.7, 800, seed=seed)),
+        lambda seed: make_var5_4(400, 3, random_state=seed),
+    ],
+)
+def test_a_stationary_linear_record_gets_nothing(make):
+    assert sum(bool(taken(daily(make(seed)))) for seed in range(12)) <= 2
+
+
+def test_each_cycle_of_the_calendar_is_found_though_too_weak_for_a_warning():
+    hours = 24 * 70
+    X = daily(ar1(0.3, hours) + 0.4 * wave(hours, 24), "h")
+    assert taken(X) == {"cycles": "day"}
+    X[0] += 0.8 * (X.index.day_of_week >= 5)
+    assert taken(X) == {"cycles": ["day", "week"]}
+    assert taken(daily(ar1(0.3, 2000) * np.exp(0.4 * wave(2000, 365.25)))) == {"cycles": "year"}
+
+
+def test_a_cycle_and_a_trend_do_not_hide_or_pass_for_each_other():
+    line = np.linspace(0, 30, 240)
+    both = daily(ar1(0.3, 240) + line + 2 * wave(240, 12), "MS")
+    assert taken(both) == {"cycles": "year", "trend": "linear"}
+    assert taken(daily(ar1(0.3, 366) + np.linspace(0, 9, 366))) == {"trend": "linear"}
+    assert taken(daily(ar1(0.3, 366) + 3 * wave(366, 365))) == {"cycles": "year"}
+    assert taken(ar1(0.3, 500, 1) + 6 * np.linspace(0, 1, 500)[:, None] ** 3) == {"trend": "smooth"}
+
+
+def test_a_trend_in_the_amounts_alone_is_taken_as_the_warning_would_have_it(rng):
+    growth = np.linspace(1, 2, 3000)
+    rain = (rng.random(3000) < 0.6 / growth) * growth * rng.gamma(4, size=3000)
+    with pytest.warns(VSTAPWarning, match="a trend takes the amount part"):
+        VSTAPSurrogate(kinds=Intermittent()).fit(rain[:, None])
+    with silenced():
+        assert taken(rain[:, None], innovations="gaussian")["trend"] == "linear"
+
+
+def test_sunlight_is_not_split():
+    sun = daily(wave(500, 24).round(9).clip(0) * np.exp(0.3 * ar1(0.5, 500)), "h")
+    assert taken(sun) == {"cycles": "day"}
+
+
+def test_counts_with_a_trend_are_not_split(rng):
+    counts = rng.negative_binomial(0.6, 0.6 / (0.6 + np.linspace(1, 5, 590)))[:, None]
+    assert taken(counts) == {"trend": "linear"}
+    assert taken(rng.permutation(counts)) == {"kinds": Intermittent()}
+
+
+def test_a_price_is_told_that_no_stationary_model_suits_it():
+    prices = daily(100 * np.exp(0.01 * ar1(0, 1500).cumsum()), columns=["price"])
+    with silenced() as messages:
+        model = AutoVSTAP().fit(prices)
+    assert "wanders like a price in column 'price'" in messages[-1] and "diff()" in messages[-1]
+    assert "no stationary model" in repr(model) and model.surrogate_.trend != "linear"
+
+
+def test_directions_piles_and_price_bars(rng):
+    z = ar1(0.6, 590, 3)
+    X = pd.DataFrame({"a": (60 * z[:, 0]) % 360, "b": (80 + 15 * z[:, 1]).clip(max=100)})
+    assert taken(X) == {"kinds": {"a": Angle(360)}, "bounds": {"b": (None, 100)}}
+    low = z[:, :2].min(axis=1) - rng.exponential(0.3, 590)
+    high = z[:, :2].max(axis=1) + rng.exponential(0.3, 590)
+    with silenced():
+        kinds = taken(np.column_stack([z[:, :2], low, high]))["kinds"]
+    assert kinds == {0: Above(2), 1: Above(2), 3: Above([0, 1])}
+
+
+def test_slow_swings_get_a_memory():
+    X = 10 + ar1(0.3, 20_000, 1) + 0.25 * ar1(0.998, 20_000, 1, seed=1)
+    assert taken(X) == {"memory": 730}
+
+
+@tolerant
+@pytest.mark.parametrize("make", [stochastic_volatility, shot_noise])
+def test_dependence_of_another_shape_gets_empirical_innovations_if_the_record_is_long(make):
+    X = np.reshape(make(3000), (3000, 1))
+    assert taken(X)["innovations"] == "empirical"
+    assert "innovations" not in taken(X[:590])
+
+
+@tolerant
+def test_the_order_leaves_all_the_innovations_within_reach(monkeypatch):
+    X = (stochastic_volatility(2004)[4:] + stochastic_volatility(2004)[:-4]).round(1)
+    assert AutoVSTAP(innovations="gaussian").fit(X).order_ > 10
+    assert AutoVSTAP(innovations="empirical", memory=None).fit(X).order_ == 10
+    monkeypatch.setattr("sktime_vstap._math.latent_given._MOST_ENTRIES", 2000 * 3.5)
+    model = AutoVSTAP(innovations="empirical", memory=None).fit(X)
+    (library,) = model._model.overall.innovations.libraries
+    assert model.order_ == 2 and len(library.innovations) == 1998
+
+
+@tolerant
+def test_a_wide_record_gets_factors_and_a_transposed_one_an_error():
+    rain = (two_factors(150, 40)[0] - 0.3).clip(0)
+    model = AutoVSTAP().fit(rain)
+    assert model.surrogate_.n_factors == "auto" and model.surrogate_.kinds is None
+    assert "n_factors='auto' rules it out" in model.choices_.loc["kinds", "evidence"]
+    with pytest.raises(ValueError, match="looks transposed"):
+        AutoVSTAP().fit(ar1(0.5, 2000, 4).T)
+
+
+@tolerant
+def test_grids_lazy_or_not_and_cell_by_cell():
+    field = make_field(random_state=0)
+    eager, lazy = (AutoVSTAP(0).fit(each) for each in (field, field.chunk()))
+    assert eager.n_factors_ and eager.choices_.equals(lazy.choices_)
+    cells = xr.DataArray(
+        ar1(0.5, 800, 3) + 2 * wave(800, 365)[:, None],
+        {"time": pd.date_range("2001", periods=800)},
+        ("time", "site"),
+    )
+    for each in cells, cells.chunk(site=1):
+        assert taken(each, independent_dims="site") == {"cycles": "year"}
+
+
+def test_a_panel_of_single_years_shows_its_cycle():
+    years = [daily(ar1(0.3, 365, seed=seed) + wave(365, 365)) for seed in range(3)]
+    assert taken(years) == {"cycles": "year"}
+
+
+@tolerant
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"method": "rank"},
+        {"method": "piecewise"},
+        {"season": "month"},
+        {"solver": "fixed_point"},
+        {"n_factors": 1},
+        {"cycles": None, "order": 3},
+        {"memory": 1},
+        {"marginals": {"temp_max": stats.norm}},
+    ],
+    ids=" ".join,
+)
+def test_what_users_set_is_kept_and_nothing_that_it_excludes_is_chosen(params):
+    model = AutoVSTAP(**params).fit(load_seattle_weather()[:590])
+    assert {name: getattr(model.surrogate_, name) for name in params} == params
+    assert model.sample().shape == (590, 4)
+
+
+def test_bad_options_and_a_failed_fit_change_nothing(seattle):
+    model = pickle.loads(pickle.dumps(seattle))
+    with pytest.raises(ValueError, match="cycles='year' cannot be combined with season='month'"):
+        clone(model).set_params(cycles="year", season="month").fit(load_seattle_weather())
+    with pytest.raises(ValueError, match="too few rows"):
+        model.fit(load_seattle_weather()[:2])
+    assert model.sample(5).equals(seattle.sample(5)) and repr(model) == repr(seattle)
+    with pytest.raises(ValueError, match="cannot be combined with method='rank'"):
+        model.set_params(method="rank").sample()
+
+
+def test_the_printed_call_gives_the_same_model(seattle):
+    X = pd.DataFrame({np.int64(3): np.exp(ar1(0.5, 200)), "it's": ar1(0.5, 200, seed=1)})
+    other = AutoVSTAP(1, marginals={3: stats.lognorm, "it's": stats.norm(0, scale=1)}).fit(X)
+    for model, record in (seattle, load_seattle_weather()), (other, X):
+        call = repr(model).partition("The same model:")[2]
+        pasted = eval(call, vars(sktime_vstap) | {"stats": stats})
+        assert pasted.fit(record).sample(20).equals(model.sample(20))
+    assert all(f" {own}\n" in repr(seattle) for own in seattle.choices_["evidence"])
+    assert repr(AutoVSTAP(order=1)) == "AutoVSTAP(order=1)"
+
+
+def test_a_notebook_shows_a_table_with_labels_as_text():
+    X = pd.DataFrame({"<b>rain</b>": ar1(0.5, 300).clip(0), "x": ar1(0.5, 300, seed=1)})
+    model = AutoVSTAP().fit(X)
+    for html in model._repr_html_(), model._repr_mimebundle_()["text/html"]:
+        assert "<table" in html and html.count("&lt;b&gt;rain") == 2 and "<b>" not in html
+    assert "AutoVSTAP" in AutoVSTAP()._repr_html_()
+
+
+def test_it_is_stored_with_its_choices(seattle, tmp_path):
+    seattle.to_dataset().to_netcdf(tmp_path / "model.nc")
+    stored = xr.load_dataset(tmp_path / "model.nc")
+    restored = AutoVSTAP.from_dataset(stored)
+    assert restored.get_params() == seattle.get_params() and repr(restored) == repr(seattle)
+    for model in restored, VSTAPSurrogate.from_dataset(stored):
+        assert model.sample(30).equals(seattle.sample(30))
+
+
+def test_it_has_every_parameter_of_the_model():
+    assert AutoVSTAP().get_params().keys() == VSTAPSurrogate().get_params().keys()
+
+
+def test_a_specification_leaves_nothing_to_choose():
+    model = AutoVSTAP.from_spec(stats.norm(), [1, 0.5])
+    assert model.var_coefs_.item() == pytest.approx(0.5, abs=1e-4)
+
+
+def test_it_serves_wherever_a_surrogate_does():
+    X = daily(ar1(0.5, 400, 2) + wave(400, 7)[:, None])
+    gappy = X.mask(X > 2)
+    imputer = VSTAPImputer(AutoVSTAP()).fit(gappy)
+    assert imputer.surrogate_.surrogate_.cycles == "week" and imputer.transform(gappy).notna().all(
+        axis=None
+    )
+    assert len(VSTAPBootstrapTransformer(2, AutoVSTAP()).fit_transform(X)) == 1200
+    cube, labels = ar1(0.5, 60, 4, 2).transpose(1, 2, 0), [0, 0, 1, 1]
+    augmenter = VSTAPAugmenter(surrogate=AutoVSTAP(), n_copies=1, random_state=0)
+    assert augmenter.fit_resample(cube, labels)[0].shape == (8, 2, 60)
+
+
+@tolerant
+def test_as_a_null_hypothesis_it_stays_linear():
+    surrogate = AutoVSTAP()
+    result = surrogate_test(shot_noise(1500), "time_reversal", surrogate=surrogate, n_surrogates=39)
+    assert result.surrogate.surrogate_.innovations == "gaussian" and result.pvalue == 0.05
+    assert surrogate.innovations == "choose"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:No Gaussian process")
+def test_an_hourly_station(record):
+    X = record("weather_hourly_greensboro").drop(columns="extraterrestrial")
+    choices = taken(X, innovations="gaussian", memory=None)
+    assert choices["cycles"] == ["day", "year"]
+    assert choices["kinds"]["temperature"] == Above("dew_point")
+    assert choices["kinds"]["wind_direction"] == Angle(360)
