@@ -1,6 +1,6 @@
 """What augmentation does to classifiers of few series, and to forecasts from few points.
 
-Name tables to run only those: ``python -m benchmarks.augmentation classes``.
+Name tables to run only those: ``python -m benchmarks.augmentation archive``.
 """
 
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from joblib import Parallel, delayed
 from scipy import fft
+from scipy.stats import sem
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestRegressor
 from sklearn.linear_model import Ridge, RidgeClassifierCV
 from sklearn.pipeline import make_pipeline
@@ -19,11 +20,20 @@ from sktime_vstap import AugmentedEstimator, VSTAPAugmenter, VSTAPSurrogate, lag
 from sktime_vstap.datasets import make_var2_2
 from sktime_vstap.exceptions import silenced
 
-from .common import record, rms, run_tables, table
+from .common import DATA, record, rms, run_tables, table
 
-#: The default was designed on the first four sets, and only then run on the others.
-DESIGN_SETS = ["GunPoint", "ArrowHead", "OSULeaf", "BasicMotions"]
-OTHER_SETS = ["ItalyPowerDemand", "JapaneseVowels", "PLAID", "ACSF1"]
+#: These come with sktime. The default's sizes were not chosen on them.
+BUNDLED_SETS = [
+    "GunPoint",
+    "ArrowHead",
+    "OSULeaf",
+    "BasicMotions",
+    "ItalyPowerDemand",
+    "JapaneseVowels",
+    "PLAID",
+    "ACSF1",
+]
+ARCHIVE = DATA / "ucr_classes.npz"
 DRAWS = 10
 PER_CLASS = 5
 COPIES = 5
@@ -44,7 +54,10 @@ Augment = Callable[[Any, np.ndarray, int], tuple[Any, np.ndarray]]
 
 
 def load(name: str, split: str) -> tuple[list[np.ndarray], np.ndarray]:
-    """Return one of sktime's bundled sets as a list of (channels, time) arrays."""
+    """Return a set as a list of (channels, time) arrays, and their labels."""
+    if name not in BUNDLED_SETS:
+        with np.load(ARCHIVE) as sets:
+            return list(sets[f"{name}/X_{split}"][:, None].astype(float)), sets[f"{name}/y_{split}"]
     X, y = load_UCR_UEA_dataset(name, split=split, return_type="nested_univ")
     return [np.array([cell.to_numpy() for cell in row]) for row in X.to_numpy()], y
 
@@ -77,36 +90,52 @@ def convolution_features(panel: np.ndarray) -> np.ndarray:
     return np.column_stack(features)
 
 
-def jitter(X: list[np.ndarray], y: np.ndarray, seed: int) -> tuple[Any, np.ndarray]:
-    """Append copies with Gaussian noise of a tenth of each channel's spread."""
-    rng = np.random.default_rng(seed)
-    copies = [x + rng.normal(0, 0.1 * x.std(1, keepdims=True), x.shape) for x in X * COPIES]
-    return X + copies, np.tile(y, COPIES + 1)
+def each_copy(
+    make: Callable[[np.ndarray, list[np.ndarray], np.random.Generator], np.ndarray],
+) -> Augment:
+    """Return the augmenter that appends what ``make`` gives for a series and its class."""
+
+    def augment(X: list[np.ndarray], y: np.ndarray, seed: int) -> tuple[Any, np.ndarray]:
+        rng = np.random.default_rng(seed)
+        classes = {label: [x for x, own in zip(X, y) if own == label] for label in set(y)}
+        copies = [make(x, classes[label], rng) for x, label in zip(X, y) for _ in range(COPIES)]
+        return X + copies, np.concatenate([y, y.repeat(COPIES)])
+
+    return augment
 
 
-def shift(X: list[np.ndarray], y: np.ndarray, seed: int) -> tuple[Any, np.ndarray]:
-    """Append copies that are turned round by a random number of steps."""
-    rng = np.random.default_rng(seed)
-    copies = [np.roll(x, rng.integers(x.shape[1]), axis=1) for x in X * COPIES]
-    return X + copies, np.tile(y, COPIES + 1)
+def jitter(x: np.ndarray, members: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Add Gaussian noise of a tenth of each channel's spread."""
+    return x + rng.normal(0, 0.1 * x.std(1, keepdims=True), x.shape)
 
 
-def vstap(keep: Any) -> Augment:
-    """Return the augmenter with one setting of ``keep``."""
-    return lambda X, y, seed: VSTAPAugmenter(COPIES, None, seed, keep=keep).fit_resample(X, y)
+def warp_window(x: np.ndarray, members: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Play a random tenth at half or at double speed, and stretch the whole to its old length."""
+    length = x.shape[1]
+    size = max(round(length / 10), 2)
+    start = rng.integers(length - size + 1)
+    (window,) = at_length([x[:, start : start + size]], round(size * rng.choice([0.5, 2])))
+    return at_length([np.hstack([x[:, :start], window, x[:, start + size :]])], length)[0]
+
+
+def mixup(x: np.ndarray, members: list[np.ndarray], rng: np.random.Generator) -> np.ndarray:
+    """Mix with a member of the class, which gets the smaller share of a Beta(0.2, 0.2)."""
+    (other,) = at_length([members[rng.integers(len(members))]], x.shape[1])
+    share = rng.beta(0.2, 0.2)
+    return x + min(share, 1 - share) * (other - x)
 
 
 AUGMENTERS: dict[str, Augment] = {
     "none": lambda X, y, seed: (X, y),
-    "jitter": jitter,
-    "shift": shift,
-    "texture": vstap("texture"),
-    "default": vstap("auto"),
+    "jitter": each_copy(jitter),
+    "window warping": each_copy(warp_window),
+    "mixup": each_copy(mixup),
+    "default": lambda X, y, seed: VSTAPAugmenter(COPIES, None, seed).fit_resample(X, y),
 }
 
 
-def accuracies(name: str, augmenters: dict[str, Augment]) -> np.ndarray:
-    """Return the mean test accuracy with each augmenter, for the ridge and the forest."""
+def accuracies(name: str) -> np.ndarray:
+    """Return the (draws, augmenters, 2) test accuracies of the ridge and the forest, in percent."""
     X, y = load(name, "train")
     X_test, y_test = load(name, "test")
     length = int(np.median([x.shape[1] for x in X]))
@@ -117,33 +146,56 @@ def accuracies(name: str, augmenters: dict[str, Augment]) -> np.ndarray:
         return [convolution_features(panel), panel.reshape(len(panel), -1)]
 
     test_views = views(X_test)
-    scores = np.empty((DRAWS, len(augmenters), 2))
+    scores = np.empty((DRAWS, len(AUGMENTERS), 2))
     for seed in range(DRAWS):
         rng = np.random.default_rng(seed)
-        rows = np.ravel([rng.permutation(np.flatnonzero(y == c))[:PER_CLASS] for c in np.unique(y)])
+        by_class = [rng.permutation(np.flatnonzero(y == c))[:PER_CLASS] for c in np.unique(y)]
+        rows = np.concatenate(by_class)
         classifiers = [
             make_pipeline(StandardScaler(), RidgeClassifierCV(np.logspace(-3, 3, 10))),
             ExtraTreesClassifier(random_state=seed),
         ]
-        for row, augment in zip(scores[seed], augmenters.values()):
+        for row, augment in zip(scores[seed], AUGMENTERS.values()):
             with silenced():
                 more, labels = augment([X[k] for k in rows], y[rows], seed)
             fits = zip(classifiers, views(more), test_views)
             row[:] = [own.fit(train, labels).score(test, y_test) for own, train, test in fits]
-    return 100 * scores.mean(axis=0)
+    return 100 * scores
 
 
-def classes() -> None:
+def print_gains(title: str, names: list[str]) -> None:
     """Print the accuracy without augmentation, and the points that each augmenter adds."""
-    for title, names in ("Design sets", DESIGN_SETS), ("Other sets", OTHER_SETS):
-        found = np.array(Parallel(-1)(delayed(accuracies)(name, AUGMENTERS) for name in names))
-        rows = []
-        for name, (plain, *augmented) in zip(names, found):
-            points = [f"{ridge:+.1f} / {forest:+.1f}" for ridge, forest in augmented - plain]
-            rows.append([name, f"{plain[0]:.1f} / {plain[1]:.1f}", *points])
-        gains = (found[:, 1:] - found[:, :1]).mean(axis=(0, 2))
-        rows.append(["mean", "", *(f"{gain:+.2f}" for gain in gains)])
-        table(f"{title}: ridge / forest", ["Set", *AUGMENTERS], rows)
+    found = np.array(Parallel(-1)(delayed(accuracies)(name) for name in names))
+    by_draw = found[:, :, 1:] - found[:, :, :1]
+    gains = by_draw.mean(axis=1)
+
+    def pairs(values: np.ndarray, form: str) -> list[str]:
+        return [f"{ridge:{form}} / {forest:{form}}" for ridge, forest in values]
+
+    plain = pairs(found[:, :, 0].mean(axis=1), ".1f")
+    rows = [[name, own, *pairs(gain, "+.1f")] for name, own, gain in zip(names, plain, gains)]
+    worst = [
+        " / ".join(f"{own.min():+.1f} ({names[own.argmin()]})" for own in of_augmenter)
+        for of_augmenter in gains.transpose(1, 2, 0)
+    ]
+    rows += [
+        ["mean", "", *pairs(gains.mean(axis=0), "+.2f")],
+        ["its standard error, over draws", "", *pairs(sem(by_draw.mean(axis=0)), ".2f")],
+        ["the same, over sets", "", *pairs(sem(gains), ".2f")],
+        ["worst set", "", *worst],
+    ]
+    table(f"{title}: ridge / forest", ["Set", *AUGMENTERS], rows)
+
+
+def archive() -> None:
+    """Print the gains on the 16 sets of the UCR archive on which the default was designed."""
+    with np.load(ARCHIVE) as sets:
+        print_gains("Design sets", sorted({key.partition("/")[0] for key in sets}))
+
+
+def bundled() -> None:
+    """Print the gains on eight other sets."""
+    print_gains("Other sets", BUNDLED_SETS)
 
 
 def forecast_errors(x: np.ndarray, regressor: Any, seed: int) -> list[float]:
@@ -158,11 +210,13 @@ def forecast_errors(x: np.ndarray, regressor: Any, seed: int) -> list[float]:
         [train, *(np.roll(train, rng.integers(len(train)), 0) for _ in range(COPIES))]
     )
     augmenter = VSTAPAugmenter(COPIES, random_state=seed)
+    empirical = VSTAPAugmenter(COPIES, VSTAPSurrogate(innovations="empirical"), seed)
     cases = [
         (regressor, train),
         (regressor, jittered),
         (regressor, shifted),
         (AugmentedEstimator(regressor, augmenter), train),
+        (AugmentedEstimator(regressor, empirical), train),
         (AugmentedEstimator(regressor, augmenter, cv=3), train),
     ]
     with silenced():
@@ -183,7 +237,11 @@ def forecasts() -> None:
                 runs = (delayed(forecast_errors)(x, regressor, seed) for seed in range(DRAWS))
                 yield [name, kind, *(f"{error:.3f}" for error in np.mean(Parallel(-1)(runs), 0))]
 
-    table("RMS error", ["Record", "Model", "none", "jitter", "shift", "default", "cv=3"], rows())
+    table(
+        "RMS error",
+        ["Record", "Model", "none", "jitter", "shift", "default", "empirical", "cv=3"],
+        rows(),
+    )
 
 
 def pooling() -> None:
@@ -201,4 +259,4 @@ def pooling() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(classes, forecasts, pooling)
+    run_tables(archive, bundled, forecasts, pooling)

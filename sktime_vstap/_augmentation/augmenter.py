@@ -1,5 +1,6 @@
 """A resampler that appends surrogates to a training set."""
 
+from collections.abc import Hashable
 from typing import Any, Literal, NamedTuple, Self, get_args
 
 import numpy as np
@@ -21,9 +22,11 @@ from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised, warn
 from .choosing import choose_keep, rows_look_like_series
+from .counting import copies_for_classes, copies_for_numbers
 from .drawing import Drawer
 from .keeping import KEEPINGS, Keep
 from .synthesis import Rows, Synthesiser, class_codes
+from .variation import peers_by_target, peers_in_class
 
 Target = Literal["auto", "class", "numeric"]
 RowsAre = Literal["auto", "steps", "instances"]
@@ -38,12 +41,27 @@ class _TrainingSet(NamedTuple):
     classes: Array | None
     size: int
 
+    @property
+    def numbers(self) -> Array:
+        """The (size, outputs) targets, where these are no classes."""
+        if self.targets is None:
+            return np.empty((self.size, 0))
+        return np.asarray(self.targets, float).reshape(self.size, -1)
+
+    def peers(self, rng: np.random.Generator) -> list[Array]:
+        """Return, for each instance, some whose target is like its own. Without y, any are."""
+        if self.classes is not None:
+            return peers_in_class(self.classes, rng)
+        if self.targets is not None:
+            return peers_by_target(self.numbers)
+        return peers_in_class(np.zeros(self.size), rng)
+
 
 class VSTAPAugmenter(BaseEstimator):
     """Append synthetic data to a training set, as a step of imbalanced-learn's pipeline.
 
     - A panel: each instance gets a model of its own, and yields copies with its label. It may be
-      an array of (instances, channels, time), a list of such arrays or of frames, or any of
+      a 3-D array, a list of arrays or of frames, or any of
       sktime's panel containers.
     - A 2-D series with numeric y: X and y are modelled jointly, so their relation survives.
     - A 2-D series with class labels: each class gets a model, fitted with the other classes'
@@ -61,17 +79,23 @@ class VSTAPAugmenter(BaseEstimator):
         A search can set its parameters, such as ``surrogate__order``, even if it is None.
     random_state : int, Generator or RandomState, optional
     balance : bool, default=False
-        Give smaller classes more copies, so that all end as large as the largest does.
+        Give smaller classes more copies, so that all end as large as the largest does. For a
+        numeric y the same holds of equal ranges of it, but none grows over ten times as much.
     target : {"auto", "class", "numeric"}, default="auto"
-        What y is, for a 2-D X. "auto" takes text, booleans, categories, and whole numbers with at
+        What y is. "auto" takes text, booleans, categories, and whole numbers with at
         most 20 distinct values for classes.
     keep : {"auto", "shape", "texture"}, default="auto"
         "texture" keeps a series' values and correlations, and forgets when things happened. "shape"
-        keeps that, and redraws part of the noise. For a panel, "auto" takes "texture" only if that
-        alone tells the classes of the training data. For a 2-D series it takes "texture".
+        keeps that, and redraws part of the noise. In a panel it also varies the timing and the
+        level, as much as the members of a class differ in them. For a panel, "auto" takes "texture"
+        only if that alone tells the classes of the training data. For a 2-D series it takes that.
     rows : {"auto", "steps", "instances"}, default="auto"
         What the rows of a 2-D X are. "auto" takes them for time steps, and warns if they look like
         whole series.
+    time_dim : int or str, optional
+        The axis of time: 1 for (instances, time, channels), or 2 for (instances, channels, time),
+        which is the default. A list of arrays counts as stacked, and if their sizes differ along
+        one axis, that is time. For xarray it may be a name, by default "time".
     verbose : int, default=0
         Show progress bars.
 
@@ -99,6 +123,9 @@ class VSTAPAugmenter(BaseEstimator):
     ((8, 2, 100), 'aabaabbb')
     """
 
+    #: This tells imbalanced-learn's ensembles that there is no ``sampling_strategy`` to set.
+    _sampling_type = "bypass"
+
     def __init__(
         self,
         n_copies: int = 1,
@@ -109,6 +136,7 @@ class VSTAPAugmenter(BaseEstimator):
         target: Target = "auto",
         keep: Keep = "auto",
         rows: RowsAre = "auto",
+        time_dim: Hashable | None = None,
         verbose: int = 0,
     ) -> None:
         self.n_copies = n_copies
@@ -118,6 +146,7 @@ class VSTAPAugmenter(BaseEstimator):
         self.target = target
         self.keep = keep
         self.rows = rows
+        self.time_dim = time_dim
         self.verbose = verbose
 
     def set_params(self, **params: Any) -> Self:
@@ -179,21 +208,22 @@ class VSTAPAugmenter(BaseEstimator):
         X, y
             In the containers that they came in. Frames get a fresh index.
         """
-        data, targets, classes, size = self._prepare(X, y)
+        training = self._prepare(X, y)
+        data, targets, classes, size = training
         rng = np.random.default_rng(draw_seed(self.random_state))
         _check_size(data, size * (1 + self.n_copies))
-        copies = self._copies(size, classes, rng)
+        copies = self._copies(training, rng)
         _check_size(data, size + int(copies.sum()))
         keeping = KEEPINGS[self.keep_]
         drawer = Drawer(self.surrogate, keeping.default_surrogate(), rng, self.verbose)
         synthesiser = Synthesiser(drawer, keeping, copies)
         with summarised("models of the augmenter"):
             if isinstance(data, Instances):
-                augmented = synthesiser.for_instances(data)
+                augmented = synthesiser.for_instances(data, training.peers)
             elif classes is not None:
                 augmented = synthesiser.for_classes(data, classes)
             else:
-                augmented = synthesiser.for_series(data, targets)
+                augmented = synthesiser.for_series(data, training.numbers)
 
         self.sources_ = np.concatenate([np.arange(size), augmented.sources])
         if targets is not None:
@@ -215,7 +245,7 @@ class VSTAPAugmenter(BaseEstimator):
         check_choice("keep", self.keep, get_args(Keep))
         check_choice("rows", self.rows, get_args(RowsAre))
         X = _in_pandas(X)
-        data = find_instances(X, self.rows == "instances") or self._read_rows(X)
+        data = find_instances(X, self.time_dim, self._rows_are_instances(X)) or self._read_rows(X)
         size = len(data.series) if isinstance(data, Instances) else len(data.X)
 
         targets = None
@@ -236,13 +266,17 @@ class VSTAPAugmenter(BaseEstimator):
         self._remember_features(X, data)
         return _TrainingSet(data, targets, classes, size)
 
+    def _rows_are_instances(self, X: PanelLike) -> bool:
+        """Tell whether time runs along the rows of X, should it be a table."""
+        last_axis = (1, -1, *getattr(X, "dims", ())[-1:])
+        is_named = self.time_dim in last_axis and getattr(X, "ndim", 2) == 2
+        return self.rows == "instances" or (self.rows == "auto" and is_named)
+
     def _read_rows(self, X: PanelLike) -> Rows:
-        rows = Rows.read(tables.as_table(X), time_dim_of(self.surrogate))
-        if (
-            self.rows == "auto"
-            and rows.layout.time_is_assumed
-            and rows_look_like_series(rows.values)
-        ):
+        time_dim = time_dim_of(self.surrogate) if self.time_dim is None else self.time_dim
+        rows = Rows.read(tables.as_table(X), time_dim)
+        is_guess = self.rows == "auto" and self.time_dim is None and rows.layout.time_is_assumed
+        if is_guess and rows_look_like_series(rows.values):
             warn(
                 f"Each row of X looks like a whole series of {rows.values.shape[1]} steps, but "
                 "rows are taken for time steps. Pass rows='instances' if they are series, or "
@@ -269,22 +303,15 @@ class VSTAPAugmenter(BaseEstimator):
             return True
         return bool((values % 1 == 0).all()) and len(np.unique(values)) <= _MOST_CLASSES
 
-    def _copies(self, count: int, classes: Array | None, rng: np.random.Generator) -> Array:
+    def _copies(self, training: _TrainingSet, rng: np.random.Generator) -> Array:
         """Return how many copies each original yields."""
-        copies = np.full(count, self.n_copies)
         if not self.balance:
-            return copies
-        if classes is None:
-            raise ValueError(
-                "balance=True needs class labels in y. Pass them, with target='class' if they "
-                "are many numbers."
-            )
-        goal = np.bincount(classes).max() * (1 + self.n_copies)
-        for code in range(classes.max() + 1):
-            members = rng.permutation(np.flatnonzero(classes == code))
-            each, rest = divmod(goal - len(members), len(members))
-            copies[members] = each + (np.arange(len(members)) < rest)
-        return copies
+            return np.full(training.size, self.n_copies)
+        if training.targets is None:
+            raise ValueError("balance=True needs classes or numbers in y. Pass them.")
+        if training.classes is None:
+            return copies_for_numbers(training.numbers, self.n_copies, rng)
+        return copies_for_classes(training.classes, self.n_copies, rng)
 
 
 def _check_size(data: Instances | Rows, count: int) -> None:

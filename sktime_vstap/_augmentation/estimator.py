@@ -2,14 +2,23 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from typing import Any, ClassVar, Self
+from inspect import signature
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier, is_regressor
-from sklearn.metrics import check_scoring
+from sklearn.metrics import accuracy_score, check_scoring, r2_score
 from sklearn.model_selection import check_cv
 from sklearn.utils import ClassifierTags, RegressorTags, Tags, get_tags
+from sklearn.utils.metadata_routing import (
+    MetadataRequest,
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
@@ -18,8 +27,18 @@ from .._containers.instances import count_of, joined, per_item, take
 from .._containers.panel_forms import PanelLike
 from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeriesLike
-from ..exceptions import silenced
+from ..exceptions import silenced, warn
 from .augmenter import VSTAPAugmenter
+from .folds import parts_of, set_folds, takes_folds
+
+_PREDICTIONS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
+
+
+class _Metadata(NamedTuple):
+    """The arguments for the estimator's ``fit``, and the ``groups`` for the folds of ``cv``."""
+
+    fit: dict[str, Any]
+    groups: Any
 
 
 def _inner_has(name: str) -> Callable[["AugmentedEstimator"], bool]:
@@ -31,6 +50,8 @@ def _forwarded(name: str) -> Callable[..., Array]:
 
     def method(self: "AugmentedEstimator", X: PanelLike, **params: Any) -> Array:
         check_is_fitted(self)
+        if params and self._routes:
+            params = process_routing(self, name, **params).estimator[name]
         return getattr(self.estimator_, name)(X, **params)
 
     method.__name__ = name
@@ -42,12 +63,13 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     """Fit an estimator on augmented data, and predict on data as it is.
 
     Only ``fit`` augments, so in cross-validation nothing synthetic reaches a test fold, and
-    nothing of a test fold reaches the synthetic data.
+    nothing of a test fold reaches the synthetic data. If the estimator has a ``cv`` or takes
+    ``groups``, it gets ones that keep each original with its copies.
 
     Parameters
     ----------
     estimator : estimator
-        A classifier or regressor, of scikit-learn or sktime. A clone of it is fitted.
+        A classifier or regressor, of scikit-learn, aeon or sktime. A clone of it is fitted.
     augmenter : VSTAPAugmenter, optional
         By default ``VSTAPAugmenter()``. A search can set its parameters, such as
         ``augmenter__surrogate__order``, even if it is None.
@@ -131,10 +153,11 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             As for :meth:`VSTAPAugmenter.fit_resample`.
         sample_weight : array-like, optional
             A copy weighs what its source does, and data of weight 0 have no part in the synthetic
-            data. So it is for a pipeline's ``step__sample_weight``.
+            data. The scores of ``cv`` are weighted too. So it is for a pipeline's
+            ``step__sample_weight``.
         **fit_params
             Passed on. Those with an entry for each row or instance, such as ``groups``, give each
-            copy that of its source.
+            copy that of its source. With metadata routing, they go where they are requested.
 
         Returns
         -------
@@ -144,56 +167,116 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         y = None if y is None else _indexable(y)
         if sample_weight is not None:
             fit_params["sample_weight"] = sample_weight
-        for name, value in fit_params.items():
-            if name.endswith("sample_weight") and value is not None:
-                fit_params[name] = _as_weights(value, count_of(X))
+        metadata = self._sorted(fit_params, count_of(X))
 
-        scores = None if self.cv is None else self._validate(X, y, fit_params)
-        if scores is not None and not _takes_groups(self.estimator):
-            fit_params.pop("groups", None)  # They were for the folds.
+        scores = None if self.cv is None else self._validate(X, y, metadata)
         augmenter = self._make_augmenter()
         augmented = scores is None or scores["augmented"] > scores["plain"]
-        self.estimator_ = self._fitted(X, y, fit_params, augmenter if augmented else None)
+        self.estimator_ = self._fitted(X, y, metadata.fit, augmenter if augmented else None)
         self.augmenter_ = augmenter
         self.augmented_ = augmented
         if scores is not None:
             self.validation_scores_ = scores
         return self
 
+    def get_metadata_routing(self) -> MetadataRouter | MetadataRequest:
+        """Return where metadata goes: to the estimator and the folds that request it.
+
+        Returns
+        -------
+        MetadataRouter
+            Or this estimator's own requests, if any were set on it. It then passes on what it gets.
+        """
+        if hasattr(self, "_metadata_request"):
+            return super().get_metadata_routing()
+        router = MetadataRouter(owner=type(self).__name__)
+        if self.cv is not None:
+            router.add(
+                splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split")
+            )
+        alike = MethodMapping()
+        for method in "fit", "score", *_PREDICTIONS:
+            alike.add(caller=method, callee=method)
+        try:
+            return router.add(estimator=self.estimator, method_mapping=alike)
+        except NotImplementedError:  # aeon's estimators take no metadata.
+            return router.add(estimator=None, method_mapping=alike)
+
+    @property
+    def _routes(self) -> bool:
+        return get_config()["enable_metadata_routing"] and not hasattr(self, "_metadata_request")
+
+    def _sorted(self, params: dict[str, Any], count: int) -> _Metadata:
+        """Part the arguments of ``fit`` between the estimator and the folds."""
+        groups = params.get("groups")
+        if params and self._routes:
+            routed = process_routing(self, "fit", **params)
+            params = dict(routed.estimator.fit)
+            groups = None if self.cv is None else routed.splitter.split.get("groups")
+        elif self.cv is not None and not _takes_groups(self.estimator):
+            params.pop("groups", None)  # They were for the folds.
+        weights = {name: _as_weights(own, count) for name, own in _weights_in(params).items()}
+        return _Metadata(params | weights, groups)
+
     def _fitted(
-        self, X: PanelLike, y: Any, fit_params: dict[str, Any], augmenter: VSTAPAugmenter | None
+        self, X: PanelLike, y: Any, params: dict[str, Any], augmenter: VSTAPAugmenter | None
     ) -> BaseEstimator:
         """Fit a clone of the estimator, on the data as it is if there is no ``augmenter``."""
-        if augmenter is not None:
-            count = count_of(X)
-            weights = [
-                own
-                for name, own in fit_params.items()
-                if name.endswith("sample_weight") and own is not None
-            ]
-            if all(each.all() for each in weights):
-                X, y = augmenter.fit_resample(X, y)
-                sources = augmenter.sources_
-            else:
-                X, y, sources = _resample_some(augmenter, X, y, np.flatnonzero(np.any(weights, 0)))
-            fit_params = per_item(fit_params, count, sources)
-        return clone(self.estimator).fit(X, y, **fit_params)
+        estimator = clone(self.estimator)
+        if augmenter is None:
+            return estimator.fit(X, y, **params)
+        weights = list(_weights_in(params).values())
+        if all(each.all() for each in weights):
+            more_X, more_y = augmenter.fit_resample(X, y)
+            sources = augmenter.sources_
+        else:
+            counted = np.flatnonzero(np.any(weights, 0))
+            more_X, more_y, sources = _resample_some(augmenter, X, y, counted)
 
-    def _validate(self, X: PanelLike, y: Any, fit_params: dict[str, Any]) -> dict[str, float]:
+        more_params = per_item(params, count_of(X), sources)
+        for prefix, part in parts_of(estimator):
+            key = "groups" if self._routes else f"{prefix}groups"
+            if takes_folds(part):
+                set_folds(part, y, params.get(key), sources, is_classifier(self))
+                more_params.pop(key, None)
+            elif has_fit_parameter(part, "groups") and key == f"{prefix}groups":
+                more_params.setdefault(key, sources)
+        return estimator.fit(more_X, more_y, **more_params)
+
+    def _validate(self, X: PanelLike, y: Any, metadata: _Metadata) -> dict[str, float]:
         """Return the mean score over the folds, without augmentation and with it."""
         count = count_of(X)
-        scorer = check_scoring(self.estimator, self.scoring)
+        weights = next(iter(_weights_in(metadata.fit).values()), np.ones(count))
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
-        folds = splitter.split(np.zeros(count), y, fit_params.get("groups"))
-        if not _takes_groups(self.estimator):
-            fit_params = {name: own for name, own in fit_params.items() if name != "groups"}
-        scores = []
-        with silenced():  # The last fit warns of the same things.
-            for train, test in folds:
-                training = take(X, train), take(y, train), per_item(fit_params, count, train)
+        scores, fold_weights = [], []
+        for train, test in splitter.split(np.zeros(count), y, metadata.groups):
+            test = test[weights[test] > 0]
+            if not test.size:
+                continue
+            training = take(X, train), take(y, train), per_item(metadata.fit, count, train)
+            with silenced():  # The last fit warns of the same things.
                 fits = [self._fitted(*training, own) for own in (None, self._make_augmenter())]
-                scores.append([scorer(own, take(X, test), take(y, test)) for own in fits])
-        return dict(zip(("plain", "augmented"), np.mean(scores, axis=0).tolist()))
+            held_out = take(X, test), take(y, test), weights[test]
+            scores.append([self._score_of(own, *held_out) for own in fits])
+            fold_weights.append(weights[test].mean())
+        means = np.average(scores, axis=0, weights=fold_weights)
+        return dict(zip(("plain", "augmented"), means.tolist()))
+
+    def _score_of(self, fitted: BaseEstimator, X: PanelLike, y: Any, weights: Array) -> float:
+        scored = fitted
+        if self.scoring is None or not hasattr(fitted, "__sklearn_tags__"):
+            # This class adds the tags that sktime's estimators lack, and a score with weights.
+            scored = AugmentedEstimator(self.estimator)
+            scored.estimator_ = fitted
+        scorer = check_scoring(scored, self.scoring)
+        if np.ptp(weights):
+            try:
+                return scorer(scored, X, y, sample_weight=weights)
+            except TypeError as error:
+                if "sample_weight" not in str(error):
+                    raise
+                warn("scoring takes no sample_weight, so all weights above 0 count alike in it.")
+        return scorer(scored, X, y)
 
     def _make_augmenter(self) -> VSTAPAugmenter:
         augmenter = VSTAPAugmenter() if self.augmenter is None else clone(self.augmenter)
@@ -221,7 +304,11 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         if sample_weight is None:
             return self.estimator_.score(X, y)
-        return self.estimator_.score(X, y, sample_weight=sample_weight)
+        if "sample_weight" in signature(self.estimator_.score).parameters:
+            return self.estimator_.score(X, y, sample_weight=sample_weight)
+        # That of aeon and sktime is the same as scikit-learn's, but takes no weights.
+        metric = accuracy_score if is_classifier(self) else r2_score
+        return metric(y, self.predict(X), sample_weight=sample_weight)
 
     @available_if(_inner_has("get_feature_names_out"))
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
@@ -246,7 +333,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        if hasattr(self.estimator, "get_class_tag"):  # sktime has tags of its own.
+        if not hasattr(self.estimator, "__sklearn_tags__"):  # sktime has tags of its own.
             kind = self.estimator.get_class_tag("object_type")
             tags.estimator_type = kind
             tags.target_tags.required = True
@@ -271,8 +358,14 @@ def _indexable(X: Any) -> Any:
 
 
 def _takes_groups(estimator: BaseEstimator) -> bool:
-    """Tell an estimator that splits its data itself, as a search does."""
-    return has_fit_parameter(estimator, "groups") or hasattr(estimator, "cv")
+    """Tell an estimator that asks for groups, or whose own folds do."""
+    split = get_routing_for_object(getattr(estimator, "cv", None))
+    return has_fit_parameter(estimator, "groups") or bool(split.consumes("split", ["groups"]))
+
+
+def _weights_in(params: dict[str, Any]) -> dict[str, Any]:
+    """Find ``sample_weight``, or that of a step of a pipeline."""
+    return {k: own for k, own in params.items() if k.endswith("sample_weight") and own is not None}
 
 
 def _resample_some(

@@ -3,15 +3,18 @@
 from typing import Literal, Protocol
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from .._estimators.vstap import VSTAPSurrogate
 from .._math.data.record import standardise
-from .._math.numerics.arrays import Array, divide
+from .._math.numerics.arrays import Array, divide, observed_mean
 from .._math.numerics.fourier import lagged_sums
+from .variation import changed
 
 #: The new noise has this share of the residual's standard deviation. More harms classifiers.
 _REDRAWN = 0.2
+#: There is less of it where a series is quiet over a window of this share of its length.
+_QUIET_WINDOW = 0.1
 
 
 class Keeping(Protocol):
@@ -19,6 +22,8 @@ class Keeping(Protocol):
 
     #: Whether the model of what is redrawn is one of the data, whose faults users should hear of.
     models_the_data: bool
+    #: Whether copies keep their original's timing and level, which then vary as its peers' do.
+    keeps_timing: bool
 
     def default_surrogate(self) -> VSTAPSurrogate:
         """Return the surrogate to use unless one is given. Short series lower its order."""
@@ -34,6 +39,7 @@ class Texture:
     """Keeps the values and the correlations, and forgets when things happened."""
 
     models_the_data = True
+    keeps_timing = False
 
     def default_surrogate(self) -> VSTAPSurrogate:
         """Return the default model."""
@@ -52,6 +58,7 @@ class Shape:
     """Keeps when things happen, and redraws part of the residual from its local mean."""
 
     models_the_data = False
+    keeps_timing = True
 
     def default_surrogate(self) -> VSTAPSurrogate:
         """Return a Gaussian model. The bumps of a short series' own marginal would roughen it."""
@@ -64,8 +71,19 @@ class Shape:
     def copies(self, series: Array, surrogates: Array) -> Array:
         """Mix old and new residuals so that their variance stays, within each channel's range."""
         residual = self.redrawn_part(series)
-        mixed = series + (np.sqrt(1 - _REDRAWN**2) - 1) * residual + _REDRAWN * surrogates
-        return mixed.clip(np.fmin.reduce(series), np.fmax.reduce(series))
+        changes = (np.sqrt(1 - _REDRAWN**2) - 1) * residual + _REDRAWN * surrogates
+        limits = np.array([np.fmin.reduce(series), np.fmax.reduce(series)])
+        return np.array([changed(series, own, limits) for own in changes * _activity(series)])
+
+
+def _activity(series: Array) -> Array:
+    """Return the local median of the changes from step to step over their mean, up to 1."""
+    steps = np.abs(np.diff(series, axis=0, append=series[-2:-1]))
+    usual = observed_mean(steps.T)
+    window = max(int(_QUIET_WINDOW * len(series)) | 1, 3)  # It is odd, to have a middle.
+    # One channel at a time, the filter takes a time that hardly grows with the window.
+    local = [median_filter(own, window) for own in np.where(np.isnan(steps), usual, steps).T]
+    return divide(np.transpose(local), usual).clip(max=1)
 
 
 Keep = Literal["auto", "shape", "texture"]

@@ -1,8 +1,9 @@
 """Make the synthetic part of a training set, for each form that it can have."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from contextlib import nullcontext
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +22,13 @@ from ..exceptions import silenced
 from .categories import Categories, in_rank_order
 from .drawing import Drawer
 from .keeping import Keeping
+from .variation import Variation, draw_clocks
 
 #: Rows are modelled up to the last lag at which they have so many pairs.
 _FEWEST_PAIRS = 10
+
+#: Picks, for each instance, some others that it varies like.
+Peers = Callable[[np.random.Generator], list[Array]]
 
 
 class Augmented(NamedTuple):
@@ -70,15 +75,15 @@ class Rows:
         """Put (rows, K) values at their time steps."""
         return rows_to_steps(of_rows[None], self.layout.rows, len(self.values))[0]
 
-    def appended(self, drawn: Array, copies: Array) -> Augmented:
-        """Append the rows of (M, n, K) ``drawn``: for each row of X, its first ``copies``."""
+    def appended(self, drawn: Array, is_kept: Array) -> Augmented:
+        """Append those rows of (M, n, K) ``drawn`` that (M, rows) ``is_kept`` marks."""
         count = len(self.X)
         numbers = self.categories.without(self.X)
         new = [
             self.categories.put_back(self.X, self.layout.refill(numbers, one[None]))
             for one in drawn
         ]
-        realization, sources = np.nonzero(np.arange(len(drawn))[:, None] < copies)
+        realization, sources = np.nonzero(is_kept)
         kept = np.concatenate([np.arange(count), (realization + 1) * count + sources])
         return Augmented(tables.concatenate([self.X, *new], kept), sources)
 
@@ -91,30 +96,35 @@ class Synthesiser:
     keeping: Keeping
     copies: Array
 
-    def for_instances(self, instances: Instances) -> Augmented:
-        """Give each instance a model of its own."""
+    def for_instances(self, instances: Instances, peers: Peers) -> Augmented:
+        """Give each instance a model of its own, and let its copies vary as its ``peers`` do."""
         parts = [self.keeping.redrawn_part(own) for own in instances.series]
         with nullcontext() if self.keeping.models_the_data else silenced():
             drawn = self.drawer.of_each(parts, self.copies, instances.labelled)
-        new: list[Array] = []
-        for number in sorted(drawn):
-            new.extend(self.keeping.copies(instances.series[number], drawn[number]))
+        copies = {k: self.keeping.copies(instances.series[k], drawn[k]) for k in sorted(drawn)}
+        if self.keeping.keeps_timing and copies:
+            rng = self.drawer.rng
+            variation = Variation.of(instances.series, peers(rng))
+            clocks = np.split(draw_clocks(self.copies.sum(), rng), self.copies.cumsum())
+            copies = {k: variation.varied(k, own, clocks[k], rng) for k, own in copies.items()}
         sources = np.arange(len(parts)).repeat(self.copies)
-        return Augmented(instances.extended(new, sources), sources)
+        return Augmented(instances.extended(list(chain(*copies.values())), sources), sources)
 
-    def for_series(self, rows: Rows, y: Table | None) -> Augmented:
-        """Model the rows of X jointly with any numeric targets."""
-        values = rows.values
-        width = values.shape[1]
-        if y is not None:
-            values = np.hstack([values, rows.at_steps(np.asarray(y, float).reshape(len(y), -1))])
+    def for_series(self, rows: Rows, targets: Array) -> Augmented:
+        """Model the rows of X jointly with their (rows, outputs) targets, if there are any."""
+        values = np.hstack([rows.values, rows.at_steps(targets)])
+        width = rows.values.shape[1]
         drawn = np.empty((0, *values.shape))
         if self.copies.max():
             drawn = self._draw(rows, values, self.copies.max())
-        augmented = rows.appended(drawn[..., :width], self.copies)
-        if y is None:
-            return augmented
-        return augmented._replace(new_targets=drawn[:, rows.layout.rows, width:])
+        new_targets = drawn[:, rows.layout.rows, width:]
+        copies = self.copies
+        if np.ptp(copies):
+            # A new row is as rare as the original whose target has the same rank.
+            copies = copies[targets[:, 0].argsort()][new_targets[..., 0].argsort().argsort()]
+        is_kept = np.arange(len(drawn))[:, None] < copies
+        augmented = rows.appended(drawn[..., :width], is_kept)
+        return augmented._replace(new_targets=new_targets[is_kept])
 
     def for_classes(self, rows: Rows, classes: Array) -> Augmented:
         """Give each class a model, which is fitted with the other classes' rows as gaps."""
@@ -126,7 +136,7 @@ class Synthesiser:
             if count and own.sum() >= FEWEST_VALUES:
                 alone = np.where(own[:, None], rows.values, np.nan)
                 drawn[:count, own] = self._draw(rows, alone, count)[:, own]
-        return rows.appended(drawn, self.copies)
+        return rows.appended(drawn, np.arange(len(drawn))[:, None] < self.copies)
 
     def _draw(self, rows: Rows, values: Array, count: int) -> Array:
         """Return (count, n, K) copies of values on the time axis of ``rows``."""

@@ -1,5 +1,7 @@
 """Training sets whose instances are whole series, and the items of any training set."""
 
+from collections import Counter
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from sklearn.utils import _safe_indexing
 from .._math.numerics.arrays import Array
 from .._types import TimeSeries
 from .dtypes import integer_ranges_of, output_dtype
+from .misreading import warn_if_swapped
 from .other_frames import library_of, like_other_frame, to_pandas
 from .panel_forms import (
     PanelLike,
@@ -19,28 +22,34 @@ from .panel_forms import (
     training_form_of,
 )
 
+#: Padding has at least so many rows, and leaves a series of at least the second length.
+_FEWEST_PADDING = 3
+_FEWEST_UNPADDED = 8
+
 
 class Instances:
     """The instances of a panel ``X``. Each of ``series`` is (n, K), without any padding."""
 
-    def __init__(self, X: PanelLike, form: TrainingForm) -> None:
+    def __init__(self, X: PanelLike, form: TrainingForm, originals: list[Any]) -> None:
         self._X = X
         self._form = form
-        self._originals: list[Any] = form.split(X)
-        self.series = []
+        self._originals = originals
+        padded = []
         for number, original in enumerate(self._originals):
             try:
-                self.series.append(_without_padding(_as_floats(original)))
+                padded.append(_as_floats(original))
             except (TypeError, ValueError) as error:
                 raise ValueError(
                     f"Instance {number} of X is not a series of numbers ({error}). Drop or encode "
                     "its other columns."
                 ) from error
+        self._steps = _unpadded(padded)
+        self.series = [own[steps] for own, steps in zip(padded, self._steps)]
         widths = {own.shape[1] for own in self.series}
         if len(widths) > 1:
             raise ValueError(
                 f"The instances of X have {min(widths)} to {max(widths)} channels. Give all the "
-                "same: arrays as (channels, time), and frames with time down the rows."
+                "same, and check time_dim. Frames have time down the rows."
             )
 
     def labelled(self, number: int, values: Array) -> TimeSeries:
@@ -49,18 +58,27 @@ class Instances:
         if not isinstance(original, pd.DataFrame | pd.Series):
             return values
         frame = pd.DataFrame(original)
-        return pd.DataFrame(values, frame.index[: len(values)], frame.columns)
+        return pd.DataFrame(values, frame.index[self._steps[number]], frame.columns)
 
     def extended(self, new: list[Array], sources: Array) -> PanelLike:
         """Append (n, K) series, each in the container of the instance that it stands for."""
-        typed = [_like(self._originals[k], own) for k, own in zip(sources, new)]
+        typed = [_like(self._originals[k], self._steps[k], own) for k, own in zip(sources, new)]
         return self._form.extended(self._X, typed, sources)
 
 
-def find_instances(X: PanelLike, rows_are_instances: bool) -> Instances | None:
+def find_instances(
+    X: PanelLike, time_dim: Hashable | None, rows_are_instances: bool
+) -> Instances | None:
     """Read X as instances, unless it is one series whose rows are time steps."""
-    form = training_form_of(X, rows_are_instances)
-    return None if form is None else Instances(X, form)
+    form = training_form_of(X, time_dim, rows_are_instances)
+    if form is None:
+        return None
+    series = form.split(X)
+    instances = Instances(X, form, series)
+    is_plain = isinstance(series[0], np.ndarray) and series[0].ndim == 2
+    if time_dim is None and is_plain and "time" not in getattr(X, "dims", ()):
+        warn_if_swapped({own.shape for own in series})
+    return instances
 
 
 def _as_floats(original: Any) -> Array:
@@ -69,17 +87,38 @@ def _as_floats(original: Any) -> Array:
     return np.asarray(original, float).reshape(len(original), -1)
 
 
-def _without_padding(series: Array) -> Array:
-    """Cut the NaN rows that pad a short instance to the length of the panel."""
+def _unpadded(panel: list[Array]) -> list[slice]:
+    """Return the steps of each (n, K) series that lie between any padding.
+
+    That is rows of NaN at the end, or a run at either end: of zeros, or of a row that pads others.
+    """
+    panel = [own[: _count_until_nan(own)] for own in panel]
+    runs = [(_first_run(own), _first_run(own[::-1])) for own in panel]
+    uses = Counter(row for ends in runs for row in {row for row, count in ends if count})
+    steps = []
+    for own, ends in zip(panel, runs):
+        before, after = (count * (uses[row] > 1 or not any(row)) for row, count in ends)
+        if len(own) - before - after < _FEWEST_UNPADDED:
+            before = after = 0
+        steps.append(slice(before, len(own) - after))
+    return steps
+
+
+def _count_until_nan(series: Array) -> int:
     filled = np.flatnonzero(~np.isnan(series).all(axis=1))
-    if not filled.size:
-        return series
-    return series[: filled[-1] + 1]
+    return int(filled[-1]) + 1 if filled.size else len(series)
 
 
-def _like(original: Any, values: Array) -> Any:
-    """Give (n, K) values the padding, the shape, the labels and the dtypes of an instance."""
-    values = np.pad(values, ((0, len(original) - len(values)), (0, 0)), constant_values=np.nan)
+def _first_run(series: Array) -> tuple[tuple[float, ...], int]:
+    """Return the first row and the length of its run, or 0 if that is too short for padding."""
+    count = int(np.logical_and.accumulate((series == series[:1]).all(axis=1)).sum())
+    return tuple(series[:1].ravel()), count * (count >= _FEWEST_PADDING)
+
+
+def _like(original: Any, steps: slice, new: Array) -> Any:
+    """Put (n, K) values at some steps of an instance, with its shape, labels and dtypes."""
+    values = _as_floats(original).copy()
+    values[steps] = new
     ranges = integer_ranges_of(values)
     if isinstance(original, pd.DataFrame):
         columns = zip(values.T, original.dtypes, ranges)

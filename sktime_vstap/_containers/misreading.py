@@ -24,8 +24,8 @@ def check_orientation(record: ChunkedRecord, layout: Layout, order: int) -> None
         return
     message = (
         f"X looks transposed: it has {record.length} time steps of {width:,} variables. Time must "
-        "run down the rows, so pass X.T. If it does, give X dates, or a dimension named 'time', "
-        "or set n_factors."
+        "run down the rows, so pass X.T, or time_dim=2 for a list of arrays. If it does, give X "
+        "dates, or a dimension named 'time', or set n_factors."
     )
     too_short = record.length < order + 2
     if too_short or (
@@ -33,6 +33,17 @@ def check_orientation(record: ChunkedRecord, layout: Layout, order: int) -> None
     ):
         raise ValueError(message)
     warn(message)
+
+
+def warn_if_swapped(shapes: set[tuple[int, ...]]) -> None:
+    """Tell of (steps, channels) arrays that look as if they had been read the other way round."""
+    (length, width), *others = shapes
+    if not others and width > _SUSPECT_RATIO * length:
+        warn(
+            f"X is read as series of {length} time steps and {width} channels, which looks "
+            f"swapped. Pass time_dim=1 if each has {width} steps, or time_dim=2 to keep this "
+            "reading."
+        )
 
 
 def warn_if_mostly_absent(axis: TimeAxis, rows: Array) -> None:

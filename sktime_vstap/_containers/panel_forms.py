@@ -23,6 +23,8 @@ PanelLike: TypeAlias = Any
 #: An outer level with one of these names is part of a date, as in rows by (year, month).
 _PARTS_OF_DATES = {"year", "yr", "quarter", "month", "week", "day", "date"}
 
+#: The axis of a stacked panel that each number in ``time_dim`` stands for.
+_TIME_AXES: dict[Hashable, int] = {1: 1, -2: 1, 2: 2, -1: 2}
 
 #: The last two of the four columns of sktime's long form, under each of their names.
 _LONG_COLUMNS = (["variable", "value"], ["column", "value"], ["dim_id", "value"])
@@ -68,7 +70,7 @@ class Listed(PanelForm):
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
         """Give each array the axes that it had."""
         if like is None:
-            return series
+            return [self.alone(each) for each in series]
         joined = list(series)
         for position, original in enumerate(like):
             if not self._is_kept(original):
@@ -93,7 +95,11 @@ class Listed(PanelForm):
 
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
         """List them."""
-        return realizations(stacked, ndim)
+        return self.join(realizations(stacked, ndim), None)
+
+    def alone(self, series: TimeSeries) -> TimeSeries:
+        """Put time back."""
+        return series if self._is_kept(series) else self._turned(series)
 
 
 @dataclass(frozen=True)
@@ -317,27 +323,53 @@ def _form_of(X: Any, time_dim: Hashable | None, instance_dim: Hashable | None) -
             return None
         return AlongDimension(dim, list(X.dims).index(dim))
     if is_list_of_series(X):
-        return Listed()
+        return Listed(not is_labelled(X[0]) and time_axis_of(X, time_dim, usual=1) == 2)
     if has_instance_level(X):
         return Indexed(X.index.names[0])
     if library_of(X) is not None and has_realizations(X):
         return Numbered()
     if not isinstance(X, np.ndarray) or X.ndim != 3:
         return None
-    if time_dim not in (1, 2):
+    if time_dim is None:
         count, first, second = X.shape
         raise ValueError(
             f"X has 3 dimensions, {X.shape}, which can be read in two ways. Pass time_dim=1 for "
             f"{count} series of {first} steps and {second} variables, or time_dim=2 for {count} "
             f"series of {first} variables and {second} steps."
         )
-    return Cube(1 if time_dim == 1 else 2)
+    return Cube(time_axis_of(X, time_dim, usual=1))
 
 
-def training_form_of(X: Any, rows_are_instances: bool) -> TrainingForm | None:
-    """Tell the form of a training set. As in sktime, an array has time along its last axis."""
+def time_axis_of(X: Any, time_dim: Hashable | None, usual: int) -> int:
+    """Return the axis of time, 1 or 2, of a 3-D array, or of a list of arrays as if stacked.
+
+    It is the one that ``time_dim`` names; or else the one that is named "time", or along which the
+    arrays differ in size; or else the ``usual`` one.
+    """
+    is_list = getattr(X, "ndim", 1) == 1
+    dims = (None, *getattr(X[0], "dims", ())) if is_list else getattr(X, "dims", ())
+    name = "time" if time_dim is None else time_dim
+    if name in dims[1:]:
+        return dims.index(name)
+    if time_dim in _TIME_AXES or (is_list and time_dim == 0):
+        return _TIME_AXES.get(time_dim, 1)
+    if time_dim is not None and (dims[1:] or not is_list or isinstance(time_dim, int)):
+        raise ValueError(
+            f"time_dim={time_dim!r} is no axis of time in X. Pass time_dim=1 for (instances, time, "
+            "variables), or time_dim=2 for (instances, variables, time)."
+        )
+    shapes = {np.shape(each) for each in X} if is_list else set()
+    differing = [axis for axis, sizes in enumerate(zip(*shapes), 1) if len(set(sizes)) > 1]
+    return differing[0] if len(differing) == 1 and all(len(own) == 2 for own in shapes) else usual
+
+
+def training_form_of(
+    X: Any, time_dim: Hashable | None, rows_are_instances: bool
+) -> TrainingForm | None:
+    """Tell the form of a training set. As in aeon, time is usually the last axis of an array."""
     if is_list_of_series(X) or _holds_series(X):
-        return Listed(time_last=True)
+        is_frame = isinstance(X[0], pd.DataFrame | pd.Series)
+        return Listed(is_frame or time_axis_of(X, time_dim, usual=2) == 2)
     if has_instance_level(X):
         return Indexed(X.index.names[0])
     if isinstance(X, pd.DataFrame) and X.size and isinstance(X.iloc[0, 0], pd.Series | np.ndarray):
@@ -346,13 +378,12 @@ def training_form_of(X: Any, rows_are_instances: bool) -> TrainingForm | None:
         return Long()
     if np.ndim(X) != 3:
         return Cube(time_axis=1) if rows_are_instances else None
-    dims = getattr(X, "dims", (None, None))
-    if dims[0] == "time":
+    if getattr(X, "dims", ())[:1] == ("time" if time_dim is None else time_dim,):
         raise ValueError(
             "A 3-D X is a panel, whose first dimension must be the instances, not time. Use "
             "X.transpose, or stack a grid to (time, cell)."
         )
-    return Cube(time_axis=1 if dims[1] == "time" else 2)
+    return Cube(time_axis_of(X, time_dim, usual=2))
 
 
 def _holds_series(X: object) -> bool:

@@ -57,8 +57,11 @@ class Ensemble:
         check_season(season)
         panel = find_panel(X, time_dim, instance_dim)
         if panel is not None:
+            alone = panel.form if isinstance(panel.form, Listed) else Listed()
+            if alone.time_last:  # Samples have one length, which does not show it.
+                time_dim = 2
             drawn = find_panel(samples, time_dim, instance_dim) or Panel(
-                Listed(), Listed().split([samples])
+                alone, alone.split([samples])
             )
             return cls._of_panels(panel, drawn, season, time_dim, max(max_lag, _USUAL_GAP))
         record, layout = read(X, time_dim, allow_flat=True)

@@ -101,6 +101,8 @@ class _ManySeries:
         """Give each series surrogates of its own. Only a VSTAP model is fitted to them all."""
         if isinstance(surrogate, VSTAPSurrogate):
             pooled = copy_surrogate(surrogate)
+            if isinstance(self._series[0], np.ndarray):  # They have been turned to time first.
+                pooled.surrogate.time_dim = 1  # type: ignore[attr-defined]
             pooled.fit(self._series, random_state=None)
 
             def fit(

@@ -150,7 +150,7 @@ def read_panel(entry: Entry | None) -> Members | None:
 def _write_form(form: PanelForm) -> Entry:
     match form:
         case Listed():
-            return {"kind": "list"}
+            return {"kind": "list_time_last" if form.time_last else "list"}
         case Indexed():
             return {"kind": "index", "name": form.name}
         case AlongDimension():
@@ -166,6 +166,8 @@ def _read_form(entry: Entry) -> PanelForm:
     match entry["kind"]:
         case "list":
             return Listed()
+        case "list_time_last":
+            return Listed(time_last=True)
         case "index":
             return Indexed(entry["name"])
         case "dimension":

@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from imblearn.ensemble import BalancedBaggingClassifier
 from sklearn.linear_model import LinearRegression
 
 from sktime_vstap import FourierSurrogate, VSTAPAugmenter, VSTAPSurrogate
-from tests.support.inputs import ar1, framed
+from tests.support.inputs import ar1, framed, tolerant
 
 PANEL = ar1(0.5, 120, 6, 2).transpose(1, 2, 0) + 100 * np.arange(6)[:, None, None]
 
@@ -15,11 +16,14 @@ LABELS = np.array(list("aaaabb"))
 
 @pytest.mark.parametrize("surrogate", [None, VSTAPSurrogate(1, method="rank"), FourierSurrogate()])
 def test_each_instance_yields_copies_with_its_label(surrogate):
-    X, y = VSTAPAugmenter(2, surrogate, 0).fit_resample(PANEL, LABELS)
-    sources = np.rint(X.mean(axis=(1, 2)) / 100).astype(int)
+    augmenter = VSTAPAugmenter(2, surrogate, 0)
+    X, y = augmenter.fit_resample(PANEL, LABELS)
+    sources = augmenter.sources_
     assert np.array_equal(X[:6], PANEL) and np.array_equal(y, LABELS[sources])
     assert np.bincount(sources).tolist() == [3] * 6 and len(np.unique(X[:, 0, :5], axis=0)) == 18
-    assert np.array_equal(X, VSTAPAugmenter(2, surrogate, 0).fit_resample(PANEL, LABELS)[0])
+    assert np.array_equal(X, augmenter.fit_resample(PANEL, LABELS)[0])
+    alone, _ = augmenter.fit_resample(PANEL, list("uvwxyz"))
+    assert np.array_equal(np.rint(alone.mean(axis=(1, 2)) / 100), sources)
 
 
 @pytest.mark.parametrize("n_copies", [0, 2])
@@ -28,6 +32,30 @@ def test_balance(n_copies):
         PANEL, pd.Series(LABELS, name="y")
     )
     assert y.value_counts().tolist() == [4 * (1 + n_copies)] * 2 and y.name == "y"
+
+
+def test_balance_gives_the_rare_ranges_of_a_number_more_copies():
+    y = np.repeat([0.1, 5.2, 9.9, 20.3], [60, 20, 10, 1])
+    X = ar1(0.5, 30, len(y), 1).transpose(1, 2, 0)
+    _, more = VSTAPAugmenter(balance=True, random_state=0).fit_resample(X, y)
+    assert np.unique(more, return_counts=True)[1].tolist() == [120, 120, 120, 20]
+
+
+@pytest.mark.parametrize("keep", ["shape", "texture"])
+def test_balance_on_a_series_keeps_the_relation_to_the_target(keep):
+    x = ar1(0.5, 1000, 1)
+    y = 2 * x[:, 0] + 0.2 * ar1(0, 1000, seed=1)
+    X, more = VSTAPAugmenter(balance=True, keep=keep, random_state=0).fit_resample(x, y)
+    assert np.mean(np.abs(y) > 3) < 0.15 and np.mean(np.abs(more) > 3) > 0.4
+    assert np.std(more - 2 * X[:, 0]) < 0.3
+
+
+@tolerant
+def test_it_is_a_sampler_for_balanced_bagging():
+    x = ar1(0.5, 300, 2)
+    sampler = VSTAPAugmenter(balance=True)
+    model = BalancedBaggingClassifier(n_estimators=3, sampler=sampler, random_state=0)
+    assert model.fit(x, x[:, 0] > 1).score(x, x[:, 0] > 1) > 0.95
 
 
 def test_labelled_and_padded_panels():
@@ -76,7 +104,9 @@ def test_classes_on_a_series_keep_their_own_distribution_and_memory():
 def test_bad_arguments():
     with pytest.raises(ValueError, match="one target per row"):
         VSTAPAugmenter().fit_resample(PANEL, LABELS[:3])
-    with pytest.raises(ValueError, match="balance=True needs class labels"):
-        VSTAPAugmenter(balance=True).fit_resample(PANEL[0].T, PANEL[1, 0])
+    with pytest.raises(ValueError, match="balance=True needs classes"):
+        VSTAPAugmenter(balance=True).fit_resample(PANEL[0].T)
+    with pytest.raises(ValueError, match="one finite number for each"):
+        VSTAPAugmenter(balance=True).fit_resample(PANEL[0].T, PANEL[1].T)
     with pytest.raises(ValueError, match="Instance 0 of X.*too few rows"):
         VSTAPAugmenter().fit_resample(PANEL[..., :2], LABELS)

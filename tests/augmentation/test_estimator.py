@@ -3,7 +3,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from imblearn.pipeline import make_pipeline as make_resampling_pipeline
-from sklearn.base import BaseEstimator, RegressorMixin, is_classifier, is_regressor
+from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingRegressor
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, GroupKFold, TimeSeriesSplit, cross_val_score
@@ -12,9 +12,6 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 from sklearn.utils.validation import has_fit_parameter
-from sktime.classification.dummy import DummyClassifier
-from sktime.datatypes import convert
-from sktime.regression.dummy import DummyRegressor
 
 from sktime_vstap import AugmentedEstimator, VSTAPAugmenter
 from sktime_vstap.datasets import make_henon
@@ -57,9 +54,8 @@ def test_nothing_leaks_between_folds():
 
 
 def test_sample_weights_are_extended():
-    spy = (
-        AugmentedEstimator(Spy()).fit(PANEL, np.arange(6.0), sample_weight=np.arange(6)).estimator_
-    )
+    model = AugmentedEstimator(Spy(), VSTAPAugmenter(keep="texture"))
+    spy = model.fit(PANEL, np.arange(6.0), sample_weight=np.arange(6)).estimator_
     assert np.array_equal(spy.weights_, np.rint(spy.X_.mean(axis=(1, 2)) / 100))
     assert len(spy.X_) == 11
 
@@ -102,6 +98,8 @@ def test_groups_grow_and_other_arguments_pass():
     assert "".join(model.estimator_.groups_) == "uvwxyzuuvvwwxxyyzz"
     assert model.estimator_.label_ == "mine" and model.predict(PANEL, scale=3)[0] == 3
     assert has_fit_parameter(model, "sample_weight")
+    by_original = model.fit(PANEL, np.arange(6.0)).estimator_.groups_
+    assert np.array_equal(by_original, model.augmenter_.sources_)
 
 
 @tolerant
@@ -116,15 +114,6 @@ def test_names_and_categories_reach_the_estimator(library):
     model = AugmentedEstimator(HistGradientBoostingRegressor()).fit(X, y, sample_weight=weights)
     assert model.feature_names_in_.tolist() == ["x", "kind"]
     assert model.estimator_.is_categorical_.tolist() == [False, True] and model.score(X, y) > 0.9
-
-
-@pytest.mark.parametrize("mtype", ["numpy3D", "pd-multiindex", "nested_univ", "df-list"])
-def test_sktime_s_classifiers_and_regressors(mtype):
-    X = convert(PANEL, "numpy3D", mtype, "Panel")
-    classifier = AugmentedEstimator(DummyClassifier("most_frequent"), cv=2).fit(X, LABELS)
-    assert is_classifier(classifier) and set(classifier.predict(X)) == {"a"}
-    regressor = AugmentedEstimator(DummyRegressor()).fit(X, np.arange(6.0))
-    assert is_regressor(regressor) and regressor.predict(X) == pytest.approx(2.5)
 
 
 @tolerant

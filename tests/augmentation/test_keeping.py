@@ -13,6 +13,11 @@ SLOW_OR_QUICK = np.where(
     ar1(0.9, 150, 20, 1).transpose(1, 2, 0),
     ar1(-0.3, 150, 20, 1, seed=1).transpose(1, 2, 0),
 )
+# Its quantiles tell the class better than its values do, but one bump is no texture.
+PLACES = 7 * np.arange(1, 21)[:, None, None]
+UP_OR_DOWN = (0.5 - CLASSES[:, None, None]) * np.exp(-(((TIME - PLACES) / 4) ** 2)) + 0.003 * NOISE
+#: Without classmates, copies differ in their detail alone.
+ALONE = np.arange(20)
 
 
 @pytest.mark.parametrize(
@@ -21,6 +26,7 @@ SLOW_OR_QUICK = np.where(
         (EARLY_OR_LATE, CLASSES, "shape"),
         (SLOW_OR_QUICK, CLASSES, "texture"),
         (NOISE, CLASSES, "shape"),
+        (UP_OR_DOWN, CLASSES, "shape"),
         (SLOW_OR_QUICK, None, "shape"),
         (SLOW_OR_QUICK, np.linspace(0, 1, 20), "shape"),
     ],
@@ -30,7 +36,7 @@ def test_auto_forgets_timing_only_where_texture_tells_the_class(X, y, expected):
 
 
 def test_shape_keeps_when_things_happen_and_the_spread_of_the_residual():
-    more, _ = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(EARLY_OR_LATE, CLASSES)
+    more, _ = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(EARLY_OR_LATE, ALONE)
     copies = more[20:]
     assert ((copies.argmax(axis=2)[:, 0] > 75) == CLASSES).all()
     assert 0.1 < np.std(copies - EARLY_OR_LATE) < 0.4
@@ -47,5 +53,5 @@ def test_shape_keeps_gaps_and_positive_values():
 @pytest.mark.parametrize("pattern", [[0, 0, 9, 0], [0, 9], [0, 3, 9, 9, 3, 0, 0]])
 def test_shape_keeps_a_strict_rhythm_and_redraws_only_the_noise_about_it(pattern):
     X = np.resize(pattern, 150) + 0.05 * NOISE
-    copies = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(X, CLASSES)[0][20:]
+    copies = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(X, ALONE)[0][20:]
     assert 0 < np.std(copies - X) < 0.05 * NOISE.std()
