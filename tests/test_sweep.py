@@ -31,6 +31,10 @@ LIMITS = {
     "direction": (0, 360),
 }
 FAMILIES = {"rain": stats.gamma, "low": stats.norm, "counts": stats.nbinom}
+TRENDS = (
+    {"low": "smooth", "counts": "linear"},
+    {"rain": "linear", "high": "linear", "percent": "smooth"},
+)
 
 
 @dataclass
@@ -40,11 +44,19 @@ class Case:
     columns: list
     params: dict
     has_cycle: bool = False
-    has_trend: bool = False
     has_gaps: bool = False
 
     def need(self, *columns):
         self.columns += [each for each in columns if each not in self.columns]
+
+    def rise(self, column):
+        trend = self.params.get("trend")
+        has_trend = column in trend if isinstance(trend, dict) else bool(trend)
+        return has_trend * np.linspace(-0.4, 0.4, len(DAYS))
+
+
+def by_column(params):
+    return [name for name, own in params.items() if isinstance(own, dict)]
 
 
 def setting(name, *values, trait=None):
@@ -68,7 +80,7 @@ def gaps(case, rng):
     case.has_gaps = True
 
 
-#: ``bounds`` and ``marginals`` are cut to the columns of the case.
+#: Dicts are cut to the columns of the case.
 OPTIONS = {
     "order": setting("order", 2, "auto"),
     "n_breakpoints": setting("n_breakpoints", None),
@@ -78,7 +90,8 @@ OPTIONS = {
     "season": setting("season", "quarter", trait="has_cycle"),
     "cycles": setting("cycles", "year", trait="has_cycle"),
     "memory": setting("memory", 30),
-    "trend": setting("trend", "linear", "smooth", trait="has_trend"),
+    "trend": setting("trend", "linear", "smooth"),
+    "trend: by column": setting("trend", *TRENDS),
     "kinds": kind("rain", Intermittent()),
     "kinds: above": kind("high", Above("low"), "low"),
     "kinds: angle": kind("direction", Angle()),
@@ -105,7 +118,7 @@ def draw_case(rng):
         case = Case(columns, {"order": 1})
         for name in rng.choice(list(OPTIONS), rng.integers(2, 5), replace=False):
             OPTIONS[name](case, rng)
-        for name in {"bounds", "marginals"} & set(case.params):
+        for name in by_column(case.params):
             own = case.params[name]
             case.params[name] = {each: own[each] for each in case.columns if each in own}
         try:
@@ -121,11 +134,10 @@ def make_record(case, rng):
     z = signal.lfilter([0.8], [1, -0.6], noise)
     z += case.has_cycle * 0.7 * np.sin(2 * np.pi * np.arange(len(DAYS)) / 365.25)
     # As the manual says, a trend is followed neither in directions nor in the share of dry days.
-    rise = case.has_trend * np.linspace(-0.4, 0.4, len(DAYS))
-    z[1:5] += rise
+    z[1:5] += [case.rise(column) for column in ("low", "high", "counts", "percent")]
     low = np.round(5 + 4 * z[1], 1)
     columns = {
-        "rain": np.round(5 * (1 + rise) * (z[0] - 0.2).clip(0) ** 1.4, 1),
+        "rain": np.round(5 * (1 + case.rise("rain")) * (z[0] - 0.2).clip(0) ** 1.4, 1),
         "low": low,
         "high": np.round(low + np.exp(1.8 + 0.3 * z[2]), 1),
         "counts": stats.poisson.ppf(stats.norm.cdf(z[3]), 1.5),
@@ -174,7 +186,7 @@ class Plain(Frame):
             return Above(self.columns.index(own.other)) if isinstance(own, Above) else own
 
         params = dict(params)
-        for name in {"kinds", "bounds", "marginals"} & set(params):
+        for name in by_column(params):
             params[name] = {self.columns.index(k): position(v) for k, v in params[name].items()}
         for name in {"cycles", "season"} & set(params):
             params[name] = {"cycles": 365.25, "season": 2}[name]

@@ -1,7 +1,5 @@
 """Choose the options that describe columns: ``n_factors``, ``kinds`` and ``bounds``."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from .._arguments import check_order
@@ -9,7 +7,7 @@ from .._estimators.specification import per_variable
 from .._math.data.record import standardise
 from .._math.diagnostics.checks import is_overfitted
 from .._math.diagnostics.column_kinds import find_directions, find_intermittent, find_orderings
-from .._math.diagnostics.patterns import Anomalies, find_cycle, find_trend
+from .._math.diagnostics.patterns import Anomalies, find_cycle, find_trends
 from .._math.marginals.limits import piles
 from .._math.stages.count_trend import is_small_count
 from ..kinds import Above, Angle, Intermittent, Kind
@@ -70,7 +68,7 @@ def choose_kinds(survey: Survey, params: Params) -> Choice:
 
     if not kinds:
         return Choice(None, "no column is often zero, a direction, or held above another")
-    return Choice(_by_label(kinds, survey), listed(evidence))
+    return Choice(survey.by_label(kinds), listed(evidence))
 
 
 def _has_other_cause(survey: Survey, column: int) -> bool:
@@ -80,7 +78,7 @@ def _has_other_cause(survey: Survey, column: int) -> bool:
     if any(find_cycle(wet, cycle, _FIXED_BY_CYCLE) for cycle in survey.cycles.values()):
         return True
     anomalies = Anomalies.of(record, record.anomalies())
-    return is_small_count(survey.columns[column]) and find_trend(anomalies) is not None
+    return is_small_count(survey.columns[column]) and any(find_trends(anomalies))
 
 
 def choose_bounds(survey: Survey, params: Params) -> Choice:
@@ -102,12 +100,4 @@ def choose_bounds(survey: Survey, params: Params) -> Choice:
         evidence.append(f"{share:.1%} of the values of {names.subject(column)} are {limit:g}")
     if not bounds:
         return Choice(None, "no column's values pile up at an end, other than zero")
-    return Choice(_by_label({k: tuple(own) for k, own in bounds.items()}, survey), listed(evidence))
-
-
-def _by_label(by_column: Mapping[int, object], survey: Survey) -> object:
-    """Write an argument as users would: one value for all the columns, or else a dict."""
-    first, *others = set(by_column.values())
-    if len(by_column) == survey.width and not others:
-        return first
-    return {survey.layout.names.variables[k]: by_column[k] for k in sorted(by_column)}
+    return Choice(survey.by_label({k: tuple(own) for k, own in bounds.items()}), listed(evidence))

@@ -10,7 +10,7 @@ from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
 from .._containers.misreading import check_orientation
-from .._estimators.columns import BoundsLike, KindsLike
+from .._estimators.columns import BoundsLike, KindsLike, TrendLike
 from .._estimators.parameters import (
     FactorCount,
     InnovationsName,
@@ -23,7 +23,6 @@ from .._execution.batches import EngineName, progress
 from .._math.correlation.measures import Correlation
 from .._math.correlation.psi import Solver
 from .._math.marginals.fitted import Tail
-from .._math.marginals.trends import TrendName
 from .._math.surrogates import Method
 from .._storage.dataset import from_dataset, to_dataset
 from .._time.cycles import CyclesLike
@@ -100,7 +99,7 @@ class AutoVSTAP(VSTAPSurrogate):
         *,
         order: Order | Choose = "choose",
         cycles: CyclesLike | Choose = "choose",
-        trend: TrendName | Choose | None = "choose",
+        trend: TrendLike | Choose = "choose",
         memory: int | Choose | None = "choose",
         kinds: KindsLike | Choose = "choose",
         bounds: BoundsLike | Choose = "choose",

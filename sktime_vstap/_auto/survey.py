@@ -1,5 +1,6 @@
 """The record as the choices see it, and what a choice is."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
@@ -40,6 +41,16 @@ class Choice(NamedTuple):
     warning: str = ""
 
 
+class Inspected(NamedTuple):
+    """A ``record`` of the columns and their components, in which patterns are looked for.
+
+    ``movable`` gives the column behind each of these series that a trend can move.
+    """
+
+    record: Record
+    movable: dict[int, int]
+
+
 @dataclass(frozen=True)
 class Survey(Cached):
     """X, and what reading it gave. ``keep_blank`` is how it was read."""
@@ -74,11 +85,15 @@ class Survey(Cached):
         """The number of time steps that have any value."""
         return int(np.sum(~self.judged.load().is_blank, axis=1).min())
 
+    @property
+    def can_name_columns(self) -> bool:
+        """Whether an option can be set column by column."""
+        return len(set(self.layout.names.variables)) == self.width <= MOST_COLUMNS
+
     @cached_property
     def columns(self) -> Array:
-        """All the values of each column, (K, values); or none, if they cannot all be named."""
-        is_large = self.width > MOST_COLUMNS or (self.record.lazy and len(self.record.values) > 1)
-        if is_large or len(set(self.layout.names.variables)) < self.width:
+        """All the values of each column, (K, values); or none, if they cannot be named or held."""
+        if not self.can_name_columns or (self.record.lazy and len(self.record.values) > 1):
             return np.empty((0, 1))
         return np.moveaxis(self.record.load().values, 2, 0).reshape(self.width, -1)
 
@@ -103,10 +118,10 @@ class Survey(Cached):
         record, _, timeline = locate_training(self.judged, self.layout, self.members, *options)
         return record, cycle_scales(timeline, self.layout.time, self.members)
 
-    def with_components(self, record: Record, kinds: KindsLike) -> Record:
+    def with_components(self, record: Record, kinds: KindsLike) -> Inspected:
         """Append what ``kinds`` makes of the columns, since a fit looks for patterns in that."""
         if not kinds or self.width > MOST_COLUMNS:
-            return record
+            return Inspected(record, {k: k for k in range(record.width)})
         parameters = VSTAPSurrogate(0, kinds=kinds)._check_params()
         settings = parameters.settings_for(self.judged, self.layout, Timeline(), self.members, 0)
         stages = fit_stages(record, settings, fewest_observations(record, 0), Warnings())
@@ -118,7 +133,21 @@ class Survey(Cached):
             variables=record.names.variables + added.names.variables,
             phrases=(None,) * record.width + tuple(made.values()),
         )
-        return replace(record, values=np.dstack([record.values, added.values]), names=names)
+        both = replace(record, values=np.dstack([record.values, added.values]), names=names)
+        # No trend moves a direction, or the indicator of rain, which follows the last column.
+        movable = {
+            series: column
+            for series, column in enumerate([*range(record.width), *made])
+            if column < record.width and column not in stages.directions
+        }
+        return Inspected(both, movable)
+
+    def by_label(self, by_column: Mapping[int, object]) -> object:
+        """Write an argument as users would: one value for all the columns, or else a dict."""
+        first, *others = set(by_column.values())
+        if len(by_column) == self.width and not others:
+            return first
+        return {self.layout.names.variables[k]: by_column[k] for k in sorted(by_column)}
 
 
 def listed(phrases: list[str], most: int = 3) -> str:

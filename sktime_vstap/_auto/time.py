@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._containers.members import count_series, series_starts
+from .._estimators.columns import read_trends
 from .._execution.fitting import choose_order, choose_order_of_columns
 from .._math.data.messages import Warnings
 from .._math.data.record import Record, normal_scores, standardise
@@ -11,13 +12,13 @@ from .._math.diagnostics.patterns import (
     Anomalies,
     SuspectedCycle,
     find_cycle,
-    find_trend,
+    find_trends,
     find_wandering,
     is_straight,
     without_cycle,
 )
 from .._math.diagnostics.screening import without_own_levels
-from .._math.marginals.trends import FEWEST_REPEATS, TREND_CURVES, Line, can_tell_trend
+from .._math.marginals.trends import FEWEST_REPEATS, Line, TrendName, can_tell_trend
 from .._math.numerics.arrays import Array, observed_mean
 from .._math.processes.order import regressors_of, residuals
 from .._time.cycles import CalendarCycle
@@ -39,7 +40,7 @@ def choose_cycles(survey: Survey, params: Params) -> Choice:
         return Choice(None, "X has no dates, or too few, to show a day, a week or a year")
 
     chunked, _ = survey.located(params | {"season": None})
-    record = survey.with_components(chunked.load(), params["kinds"])
+    record, _ = survey.with_components(chunked.load(), params["kinds"])
     series = record.anomalies()
     values = _anomalies(survey, record, series)
     scores = _anomalies(survey, record, normal_scores(series))
@@ -85,8 +86,8 @@ def _weak_cycle(scores: Anomalies, cycle: SuspectedCycle) -> str | None:
 
 def _detrended(anomalies: Anomalies) -> Anomalies:
     """Take out a line, which would hide a cycle."""
-    record = anomalies.record
-    return Anomalies.of(record, residuals(anomalies.with_gaps(), regressors_of(record, (), Line)))
+    line = regressors_of(anomalies.record, (), [Line])
+    return Anomalies.of(anomalies.record, residuals(anomalies.with_gaps(), line))
 
 
 def _closing(anomalies: Anomalies, cycle: CalendarCycle, survey: Survey) -> Anomalies:
@@ -100,22 +101,37 @@ def _closing(anomalies: Anomalies, cycle: CalendarCycle, survey: Survey) -> Anom
 
 
 def choose_trend(survey: Survey, params: Params) -> Choice:
-    """Take a trend where a model without one would warn of it, and tell of a random walk."""
+    """Take a trend for each column in which a fit would warn of one, and tell of a random walk."""
     chunked, cycles = survey.located(params)
-    record = survey.with_components(chunked.load(), params["kinds"])
-    series = residuals(record.anomalies(), regressors_of(record, cycles, None))
+    record, movable = survey.with_components(chunked.load(), params["kinds"])
+    series = residuals(record.anomalies(), regressors_of(record, cycles, ()))
     anomalies = _anomalies(survey, record, series)
-    trend = find_trend(anomalies)
-    wandering = [record.names.column(k, cell) for cell, k in find_wandering(anomalies)]
+    walks = find_wandering(anomalies)
 
-    if trend is None:
+    curves: dict[int, TrendName] = {}
+    evidence = []
+    for trend in find_trends(anomalies):
+        column = movable.get(trend.variable)
+        if column is None or column in curves:
+            continue
+        # The line of a random walk says nothing of its future, so it must not go on.
+        is_line = (trend.cell, trend.variable) not in walks and is_straight(anomalies, trend)
+        curves[column] = "linear" if is_line else "smooth"
+        evidence.append(f"a {trend.text}, {'in' if is_line else 'but not in'} a straight line")
+
+    if not curves:
         choice = Choice(None, "no change of level that is both visible and beyond chance")
     elif not can_tell_trend(record, cycles):
-        choice = Choice(None, f"a {trend.text}, but X is too short to tell that from its cycle")
-    elif wandering or not is_straight(anomalies, trend):
-        choice = Choice("smooth", f"a {trend.text}, and no line follows that")
+        choice = Choice(None, f"{evidence[0]}; X is too short to tell that from its cycle")
+    elif survey.can_name_columns:
+        choice = Choice(survey.by_label(curves), listed(evidence))
     else:
-        choice = Choice("linear", f"a {trend.text}, in a straight line")
+        choice = Choice("smooth" if "smooth" in curves.values() else "linear", listed(evidence))
+    return _with_warning(choice, [record.names.column(k, cell) for cell, k in walks])
+
+
+def _with_warning(choice: Choice, wandering: list[str]) -> Choice:
+    """Add that no stationary model suits the ``wandering`` series, if there are any."""
     if not wandering:
         return choice
     others = f" and {len(wandering) - 1} more" if wandering[1:] else ""
@@ -130,12 +146,12 @@ def choose_trend(survey: Survey, params: Params) -> Choice:
 def choose_lags(survey: Survey, params: Params) -> Choice:
     """Take the order that ``order="auto"`` would, given the other options."""
     record, cycles = survey.located(params)
-    trend = TREND_CURVES.get(params["trend"])
+    trends = read_trends(params["trend"], survey.layout)
     criterion = "the best by Hannan and Quinn's criterion"
     if params["n_factors"]:
-        order = choose_order_of_columns(record, cycles, trend)
+        order = choose_order_of_columns(record, cycles, trends)
         return Choice(order, f"{criterion}, for each column by itself")
-    order = choose_order(record, cycles, trend)
+    order = choose_order(record, cycles, trends)
     return Choice(min(order, params["memory"] or survey.length - 1), criterion)
 
 

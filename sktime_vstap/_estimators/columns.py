@@ -1,4 +1,4 @@
-"""Read the arguments that describe columns: ``kinds`` and ``bounds``."""
+"""Read the arguments that describe columns: ``kinds``, ``bounds`` and ``trend``."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -7,8 +7,10 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
+from .._arguments import check_choice
 from .._containers.layout import Layout
 from .._execution.chunks import ChunkedRecord
+from .._math.marginals.trends import TREND_CURVES, TrendCurve, TrendName
 from .._math.settings import ColumnKinds
 from .._types import OneMarginal
 from ..kinds import Above, Angle, Intermittent, Kind
@@ -20,6 +22,8 @@ KindsLike: TypeAlias = Kind | Mapping[Hashable, Kind | None] | None
 Pair: TypeAlias = Sequence[float | None]
 #: One pair for all columns, or some by name.
 BoundsLike: TypeAlias = Pair | Mapping[Hashable, Pair | None] | None
+#: One curve for all columns, or some by name.
+TrendLike: TypeAlias = TrendName | Mapping[Hashable, TrendName | None] | None
 Value = TypeVar("Value")
 
 #: A column is the speed of a direction if this share of the zeros of each are zeros of the other.
@@ -71,10 +75,9 @@ def read_kinds(
 
 def check_bounds(bounds: object) -> None:
     """Raise unless ``bounds`` is None, a pair of limits, or a dict of them."""
-    named = bounds.items() if isinstance(bounds, Mapping) else [(None, bounds)]
-    for label, pair in named:
+    for argument, pair in _entries("bounds", bounds):
         if pair is not None:
-            _as_limits(pair, "bounds" if label is None else f"bounds[{label!r}]")
+            _as_limits(pair, argument)
 
 
 def read_bounds(bounds: BoundsLike, layout: Layout) -> dict[int, tuple[float, float]]:
@@ -94,6 +97,29 @@ def _as_limits(pair: object, argument: str) -> tuple[float, float]:
         f"{argument} must be a lower and a higher limit, with None for none, such as (0, 100) or "
         f"(0, None); got {pair!r}. For several columns, pass a dict of such pairs."
     )
+
+
+def check_trend(trend: object) -> None:
+    """Raise unless ``trend`` is None, the name of a curve, or a dict of them."""
+    for argument, name in _entries("trend", trend):
+        check_choice(argument, name, (None, *TREND_CURVES))
+
+
+def read_trends(trend: TrendLike, layout: Layout) -> dict[type[TrendCurve], list[int]]:
+    """Return the columns that follow each curve that is in use."""
+    names: dict[int, TrendName] = _by_position("trend", trend, layout)
+    return {
+        curve: [column for column, own in names.items() if own == name]
+        for name, curve in TREND_CURVES.items()
+        if name in names.values()
+    }
+
+
+def _entries(argument: str, given: object) -> list[tuple[str, object]]:
+    """List the one value or those of a dict, each with what a message calls it."""
+    if not isinstance(given, Mapping):
+        return [(argument, given)]
+    return [(f"{argument}[{label!r}]", value) for label, value in given.items()]
 
 
 def _is_named(label: Hashable, key: Hashable) -> bool:

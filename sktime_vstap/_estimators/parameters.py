@@ -17,7 +17,6 @@ from .._execution.fitting import choose_order, choose_order_of_columns
 from .._math.correlation.measures import MEASURES, RECORD_MEASURES, Correlation
 from .._math.correlation.psi import PSI_SOLVERS, Solver
 from .._math.marginals.fitted import TAIL_FITS, MarginalChoices, Tail
-from .._math.marginals.trends import TREND_CURVES, TrendName
 from .._math.processes import PROCESSES
 from .._math.settings import Factors, Settings
 from .._math.surrogates import OUTPUT_METHODS, Method
@@ -25,7 +24,17 @@ from .._time.cycles import CyclesLike, Timeline, read_cycles, unmodelled_cycles
 from .._time.seasons import Season, check_season
 from .._types import Dims, MarginalsLike, Order
 from ..exceptions import warn
-from .columns import BoundsLike, KindsLike, check_bounds, check_kinds, read_bounds, read_kinds
+from .columns import (
+    BoundsLike,
+    KindsLike,
+    TrendLike,
+    check_bounds,
+    check_kinds,
+    check_trend,
+    read_bounds,
+    read_kinds,
+    read_trends,
+)
 from .specification import per_variable
 
 InnovationsName = Literal["gaussian", "empirical"]
@@ -49,7 +58,7 @@ class Parameters:
     season: Season
     cycles: CyclesLike
     memory: int | None
-    trend: TrendName | None
+    trend: TrendLike
     kinds: KindsLike
     bounds: BoundsLike
     innovations: InnovationsName
@@ -77,7 +86,7 @@ class Parameters:
         check_season(self.season)
         read_cycles(self.cycles)
         check_integer("memory", self.memory, 1, or_none=True)
-        check_choice("trend", self.trend, (None, *TREND_CURVES))
+        check_trend(self.trend)
         check_kinds(self.kinds)
         check_bounds(self.bounds)
         check_choice("innovations", self.innovations, get_args(InnovationsName))
@@ -159,12 +168,12 @@ class Parameters:
         cycles = cycle_scales(timeline, layout.time, members)
         length = len(layout.time.index)
         along_time = None if members is None else members.along_time
-        trend = None if self.trend is None else TREND_CURVES[self.trend]
+        trends = read_trends(self.trend, layout)
         factors = self._factors(record.values.shape[2])
         if order is None and factors:
-            order = choose_order_of_columns(record, cycles, trend)
+            order = choose_order_of_columns(record, cycles, trends)
         elif order is None:
-            order = min(choose_order(record, cycles, trend, verbose), self.memory or length)
+            order = min(choose_order(record, cycles, trends, verbose), self.memory or length)
         self.check_memory(order, length)
         if members is not None and order >= length:
             raise ValueError(
@@ -178,7 +187,7 @@ class Parameters:
             empirical_innovations=self.innovations == "empirical",
             factors=factors,
             cycles=cycles,
-            trend=trend,
+            trends=trends,
             kinds=read_kinds(self.kinds, record, layout, marginals.per_variable),
             unmodelled_cycles=unmodelled_cycles(layout.time, self.season, timeline, along_time),
             series_starts=series_starts(members),

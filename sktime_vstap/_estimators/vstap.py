@@ -39,7 +39,6 @@ from .._math.correlation.repair import Repair
 from .._math.fit import fit_spec
 from .._math.marginals.distributions import Distribution
 from .._math.marginals.fitted import MarginalChoices, Tail
-from .._math.marginals.trends import TrendName
 from .._math.numerics.arrays import Array
 from .._math.processes.base import Process
 from .._math.processes.factors import FactorProcess
@@ -52,7 +51,7 @@ from .._time.seasons import Season, find_seasons
 from .._time.start import Start
 from .._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
-from .columns import BoundsLike, KindsLike
+from .columns import BoundsLike, KindsLike, TrendLike
 from .conditions import Arguments, read_arguments
 from .parameters import FactorCount, InnovationsName, Parameters, check_suits_spec
 from .preparation import (
@@ -101,8 +100,9 @@ class VSTAPSurrogate(BaseSurrogate):
         or over a period in steps.
     memory : int, default=None
         Match the correlations up to this lag, far past ``order``. Those up to ``order`` weigh most.
-    trend : {None, "linear", "smooth"}, default=None
-        Samples follow it. Past the record a linear one goes on, and a smooth one stays level.
+    trend : {None, "linear", "smooth"}, or dict of them, default=None
+        The trend of all the columns, or of some, such as ``{"temperature": "linear"}``. Samples
+        follow it. Past the record a linear one goes on, and a smooth one stays level.
     kinds : Intermittent, Angle or Above, or dict of them, default=None
         What sort of quantity each column is, or all are.
     bounds : (low, high), or dict of them, default=None
@@ -219,7 +219,7 @@ class VSTAPSurrogate(BaseSurrogate):
         season: Season = None,
         cycles: CyclesLike = None,
         memory: int | None = None,
-        trend: TrendName | None = None,
+        trend: TrendLike = None,
         kinds: KindsLike = None,
         bounds: BoundsLike = None,
         innovations: InnovationsName = "gaussian",

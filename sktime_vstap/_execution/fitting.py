@@ -1,6 +1,6 @@
 """Carry out a fit, a chunk of cells or a block of columns at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -44,7 +44,7 @@ class _FittedBlock(NamedTuple):
 def choose_order(
     record: ChunkedRecord,
     cycles: Sequence[CycleScale],
-    trend: type[TrendCurve] | None,
+    curves: Collection[type[TrendCurve]],
     verbose: int = 0,
 ) -> int:
     """Return the one order that suits all the cells best."""
@@ -54,7 +54,7 @@ def choose_order(
         for cells in record.chunks():
             part = record.load(cells)
             fewest_observations(part, order=0)
-            regressors = regressors_of(part, cycles, trend)
+            regressors = regressors_of(part, cycles, curves)
             for some in spans(len(part.values), _CELLS_AT_ONCE):
                 criteria.append(order_criterion(part.for_cells(some), regressors))
                 advance(some.stop - some.start)
@@ -63,13 +63,13 @@ def choose_order(
 
 
 def choose_order_of_columns(
-    record: ChunkedRecord, cycles: Sequence[CycleScale], trend: type[TrendCurve] | None
+    record: ChunkedRecord, cycles: Sequence[CycleScale], curves: Collection[type[TrendCurve]]
 ) -> int:
     """Return the one order that suits the columns best, each by itself."""
     some = record.for_columns(judged_columns(record.values.shape[2])).load()
     fewest_observations(some, order=0)
     as_cells = replace(record, values=some.values.T, names=Names((None,)))
-    return choose_order(as_cells, cycles, trend)
+    return choose_order(as_cells, cycles, curves)
 
 
 def fit_in_blocks(

@@ -207,14 +207,16 @@ def _goal(
 
 
 def _remedy_for_trend(settings: Settings) -> str:
-    if settings.trend is not None and settings.kinds.of(Intermittent):
+    if not settings.trends:
+        remedy = "Set trend='linear' or trend='smooth'"
+        return remedy + " with method='quantile'" if settings.output.reorders else remedy
+    curve, *others = settings.trends
+    remedy = curve.remedy
+    if others or len(settings.trending) < len(settings.marginals.per_variable):
+        remedy = "Give that column a trend, a 'smooth' one if a line does not do"
+    if settings.trending & settings.kinds.of(Intermittent).keys():
         return (
             "A trend scales the amounts of an Intermittent column, and keeps its share of zeros, "
-            f"so leave counts out of kinds. {settings.trend.remedy}"
+            f"so leave counts out of kinds. {remedy}"
         )
-    if settings.trend is not None:
-        return settings.trend.remedy
-    remedy = "Set trend='linear' or trend='smooth'"
-    if settings.output.reorders:
-        remedy += " with method='quantile'"
     return remedy

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -14,7 +15,7 @@ from .data.times import CycleScale
 from .diagnostics.patterns import SuspectedCycle
 from .marginals.fitted import MarginalChoices
 from .marginals.trends import TrendCurve
-from .numerics.arrays import Array
+from .numerics.arrays import Array, places_in
 from .processes.dense import DenseProcess
 from .surrogates.base import OutputMethod
 
@@ -73,12 +74,23 @@ class Settings:
     cycles: Sequence[CycleScale] = ()
     #: The variables whose spread and skew do not follow the cycles.
     level_only: Sequence[int] = ()
-    trend: type[TrendCurve] | None = None
+    #: The variables whose trend follows each curve. A block of a wide record may have none.
+    trends: Mapping[type[TrendCurve], Sequence[int]] = field(default_factory=dict)
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     unmodelled_cycles: Sequence[SuspectedCycle] = ()
     #: The step at which each series of a panel starts.
     series_starts: Sequence[int] = (0,)
+
+    @cached_property
+    def trending(self) -> set[int]:
+        """The variables that have a trend of their own."""
+        return set().union(*self.trends.values())
+
+    def follows_trend(self, column: int) -> bool:
+        """Tell whether a variable has a trend, or is above one that follows a trend."""
+        lower = self.kinds.below.get(column, ())
+        return column in self.trending or any(map(self.follows_trend, lower))
 
     def for_columns(self, columns: Array) -> Self:
         """Return those of the columns at some positions, none of which is of a kind."""
@@ -87,6 +99,7 @@ class Settings:
         return replace(
             self,
             marginals=replace(self.marginals, per_variable=choices),
-            level_only=np.flatnonzero(np.isin(columns, self.level_only)).tolist(),
+            level_only=places_in(columns, self.level_only),
+            trends={curve: places_in(columns, own) for curve, own in self.trends.items()},
             bounds={new: self.bounds[k] for new, k in enumerate(positions) if k in self.bounds},
         )

@@ -17,6 +17,7 @@ from sktime_vstap import (
     VSTAPImputer,
     VSTAPSurrogate,
     VSTAPWarning,
+    compare,
     surrogate_test,
 )
 from sktime_vstap.datasets import load_seattle_weather, make_field, make_var5_4
@@ -61,6 +62,8 @@ def test_seattle_gets_the_settings_of_the_manual(seattle):
     explicit = VSTAPSurrogate(**expected, random_state=0).fit(load_seattle_weather())
     assert seattle.sample(50).equals(explicit.sample(50))
     assert type(seattle.surrogate_) is VSTAPSurrogate and seattle.order_ == 2
+    samples = seattle.sample(n_realizations=100)
+    assert compare(load_seattle_weather(), samples, order=2).ensemble_error < 0.01
 
 
 def test_the_names_of_columns_do_not_matter():
@@ -102,6 +105,16 @@ def test_a_cycle_and_a_trend_do_not_hide_or_pass_for_each_other():
     assert taken(daily(ar1(0.3, 366) + np.linspace(0, 9, 366))) == {"trend": "linear"}
     assert taken(daily(ar1(0.3, 366) + 3 * wave(366, 365))) == {"cycles": "year"}
     assert taken(ar1(0.3, 500, 1) + 6 * np.linspace(0, 1, 500)[:, None] ** 3) == {"trend": "smooth"}
+
+
+def test_only_the_columns_that_show_a_trend_get_one():
+    time = np.linspace(0, 1, 500)
+    X = pd.DataFrame(ar1(0.3, 500, 3) + np.column_stack([0 * time, 6 * time, 6 * time**3]))
+    assert taken(X) == {"trend": {1: "linear", 2: "smooth"}}
+    assert taken(X.set_axis(list("aab"), axis=1)) == {"trend": "smooth"}
+    veering = X.assign(vane=90 + 20 * X[0] + 180 * time)[["vane", 1]]
+    with pytest.warns(VSTAPWarning, match="not stationary.*'vane'"):
+        assert taken(veering, kinds={"vane": Angle()}, memory=None)["trend"] == {1: "linear"}
 
 
 def test_a_trend_in_the_amounts_alone_is_taken_as_the_warning_would_have_it(rng):

@@ -56,6 +56,22 @@ def test_a_cycle_is_no_correlation_and_counts_under_a_trend_keep_theirs():
     assert rms(fit(counts, n_factors=2, trend="linear").gaussian_correlations_ - truth) < 0.025
 
 
+def test_some_columns_of_some_blocks_have_a_trend(small_blocks):
+    X, _ = two_factors(400, 100)
+    rise = np.linspace(0, 8, 400)
+    X[:, 3] += rise
+    X[:, 70] += rise + 5
+    X[:, 71] += rise**2 / 8
+    X[:, 72] = stats.poisson.ppf(stats.norm.cdf(X[:, 72]), 1 + rise)
+    trend = {3: "linear", 70: "linear", 71: "smooth", 72: "linear"}
+    model = fit(X, n_factors=2, trend=trend, marginals={72: stats.poisson})
+    drawn = model.sample(n_realizations=20)
+    changes = drawn[:, 200:].mean(axis=(0, 1)) - drawn[:, :200].mean(axis=(0, 1))
+    assert changes == pytest.approx(4.0 * np.isin(np.arange(100), list(trend)), abs=1)
+    # A stored model has its blocks joined, and cuts them anew.
+    assert np.allclose(VSTAPSurrogate.from_dataset(model.to_dataset()).sample(None, 20), drawn)
+
+
 @pytest.mark.parametrize("width", [50, 200])
 def test_tomorrow_s_spread_of_many_assets_is_right(width):
     returns = 0.6 * ar1(0, 1000, 1) + 0.8 * ar1(0, 1000, width, seed=1)

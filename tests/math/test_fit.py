@@ -62,7 +62,8 @@ def test_an_output_that_matches_the_target_is_not_warned_of_a_repair():
     [
         ({}, "trend='smooth', or"),
         ({"output": RankOutput()}, "with method='quantile'"),
-        ({"trend": Line}, "them. Set trend='smooth',"),
+        ({"trends": {Line: [0]}}, "them. Set trend='smooth',"),
+        ({"trends": {Line: []}}, "them. Give that column a trend"),
     ],
 )
 def test_the_remedy_for_drift_is_one_that_is_left(changes, remedy):
@@ -71,9 +72,9 @@ def test_the_remedy_for_drift_is_one_that_is_left(changes, remedy):
 
 def test_a_sum_is_corrected_to_its_marginal_unless_there_is_a_trend():
     x = station(400)[["high", "low"]].to_numpy()
-    for trend in None, Line:
-        model, _ = fitted(x, kinds=ColumnKinds({0: Above(1)}), trend=trend)
-        assert model.stages.in_order[2].shifts.any() == (trend is None)
+    for trends in {}, {Line: [0, 1]}, {Line: [0]}, {Line: [1]}:
+        model, _ = fitted(x, kinds=ColumnKinds({0: Above(1)}), trends=trends)
+        assert model.stages.in_order[2].shifts.any() == (not trends)
 
 
 @dataclass(frozen=True)

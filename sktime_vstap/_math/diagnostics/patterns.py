@@ -1,5 +1,6 @@
 """Find the trends and cycles of a record. Both the warnings and ``AutoVSTAP`` go by these."""
 
+from collections.abc import Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -86,9 +87,12 @@ class Finding(NamedTuple):
     text: str
 
 
-def find_trend(anomalies: Anomalies) -> Finding | None:
-    """Find a drift, or else a steady trend."""
-    return find_drift(anomalies) or find_steady_trend(anomalies)
+def find_trends(anomalies: Anomalies) -> Iterator[Finding]:
+    """Yield each variable that drifts in some cell, and then each that has a steady trend."""
+    while trend := find_drift(anomalies) or find_steady_trend(anomalies):
+        yield trend
+        is_other = np.arange(anomalies.record.width) != trend.variable
+        anomalies = anomalies._replace(series=anomalies.series * is_other[:, None])
 
 
 def find_drift(anomalies: Anomalies) -> Finding | None:

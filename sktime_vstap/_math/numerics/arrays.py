@@ -74,6 +74,11 @@ def run_lengths(marks: Array) -> Array:
     return marks * (after[..., ::-1] - before - 1)
 
 
+def places_in(columns: Array, marked: Sequence[int]) -> tuple[int, ...]:
+    """Return the positions within ``columns`` of those that are ``marked``."""
+    return tuple(np.flatnonzero(np.isin(columns, marked)).tolist())
+
+
 def cached_by_slices(compute: Callable[..., Result], size: int | None) -> Callable[..., Result]:
     """Keep the last ``size`` results of a function of slices, which ``lru_cache`` cannot hash."""
     by_ends = lru_cache(size)(lambda *ends: compute(*(slice(*each) for each in ends)))

@@ -4,7 +4,7 @@ Sample correlations taper a record, which hides how predictable a smooth one is.
 not, but needs complete rows.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -118,22 +118,23 @@ Regressors = Callable[[slice], Array]
 
 
 def regressors_of(
-    record: Record, cycles: Sequence[CycleScale], trend: type[TrendCurve] | None
+    record: Record, cycles: Sequence[CycleScale], curves: Collection[type[TrendCurve]]
 ) -> Regressors | None:
-    """Return those of the cycles and the trend, which would otherwise pass for a high order."""
-    if not cycles and trend is None:
+    """Return those of the cycles and the trends, which would otherwise pass for a high order."""
+    if not cycles and not curves:
         return None
 
     elapsed = np.empty(0)
-    if trend is not None:
+    if curves:
         elapsed = record.times.elapsed(slice(0, record.length))
 
     def regressors(steps: slice) -> Array:
         columns = basis(choose_waves(cycles, LEVEL), record.times.positions(steps))
-        if trend is None:
+        if not curves:
             return columns
         time = (elapsed[steps] - elapsed.min()) / np.ptp(elapsed)
-        return np.hstack([columns, trend.suiting(record.length, np.inf).basis(time)])
+        trends = (curve.suiting(record.length, np.inf).basis(time) for curve in curves)
+        return np.hstack([columns, *trends])
 
     return regressors
 

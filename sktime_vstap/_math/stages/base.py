@@ -100,6 +100,10 @@ class Stage(ByCell, ABC):
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Map intervals towards the latent series."""
 
+    def numbered_from(self, first: int) -> Self:
+        """Count any columns that it lists from ``first``, to stand beside so many others."""
+        return self
+
     # What it does to the training data.
 
     @classmethod
@@ -282,9 +286,11 @@ class Stages:
 
     def beside(self, others: Sequence[Self]) -> Self:
         """Append the columns of ``others``."""
-        by_stage = zip(self.in_order, *(other.in_order for other in others))
-        in_order = tuple(first.beside(later) for first, *later in by_stage)
-        return type(self)(in_order, self.width + sum(other.width for other in others))
+        blocks, width = [], 0
+        for block in self, *others:
+            blocks.append([stage.numbered_from(width) for stage in block.in_order])
+            width += block.width
+        return type(self)(tuple(first.beside(later) for first, *later in zip(*blocks)), width)
 
     def forward(self, draw: Draw) -> list[Forward]:
         """Prepare the maps that take latent series to values, in turn."""

@@ -182,7 +182,7 @@ def _with_piles_or_supports(
     for column, choice in enumerate(settings.marginals.per_variable):
         if choice is not None:
             # A trend keeps values that are never negative so, whatever their distribution is.
-            others = limits.stated if settings.trend is None else limits.ends
+            others = limits.ends if column in settings.trending else limits.stated
             ends[:, column] = narrower(others[:, column], support_of(choice, extremes[:, column]))
     return ends
 

@@ -8,7 +8,6 @@ component without a trend, whose own marginal mends what that distribution lacks
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import accumulate
 from typing import ClassVar, Self
 
 import numpy as np
@@ -37,8 +36,8 @@ from ..marginals.fitted import MarginalChoices
 from ..marginals.limits import Limits, whole_limits
 from ..marginals.resolution import ANY_WHOLE_NUMBER
 from ..marginals.segments import Moments, Segments
-from ..marginals.trends import TrendDesign, TrendSpan
-from ..numerics.arrays import Array, divide
+from ..marginals.trends import TrendCurve, TrendDesign, TrendSpan
+from ..numerics.arrays import Array, divide, places_in
 from ..numerics.normal import moments_between, quantile_between, truncated_moments
 from ..settings import Settings
 from .base import Fitting, Intervals, Measured, Transform
@@ -81,17 +80,20 @@ class CountTrend(Transform):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Fit the trend, if there is one, of small counts and of those with a discrete family."""
+        """Fit a stage for each curve."""
+        return [cls._of_curve(*each, fitting) for each in fitting.settings.trends.items()]
+
+    @classmethod
+    def _of_curve(cls, curve: type[TrendCurve], columns: Sequence[int], fitting: Fitting) -> Self:
+        """Fit those of the ``columns`` that are small counts, or that have a discrete family."""
         record, limits, earlier, settings, _, warnings = fitting
-        if settings.trend is None:
-            return []
-        design = TrendDesign.of(record, settings.trend, settings.cycles)
-        families = _discrete_families(record, settings)
+        design = TrendDesign.of(record, curve, settings.cycles)
+        families = _discrete_families(record, columns, settings)
         is_whole = np.all(np.isnan(record.values) | (record.values % 1 == 0), axis=1)
 
         # Rain is split later, and other marginals are those of the values at the middle level.
         may_be_small = np.zeros(record.width, bool)
-        may_be_small[: earlier.width] = [own is None for own in settings.marginals.per_variable]
+        may_be_small[list(columns)] = [settings.marginals.per_variable[k] is None for k in columns]
         may_be_small[[*settings.kinds.of(Intermittent), *earlier.directions]] = False
 
         is_count = np.zeros(is_whole.shape, bool)
@@ -126,7 +128,7 @@ class CountTrend(Transform):
                 dispersions[at] = dispersion
                 coefs[cell, :, column], bends[at] = mean
         arrays = is_count, is_whole, coefs, bends, dispersions, origins
-        return [cls(design.span, *arrays, tuple(families))]
+        return cls(design.span, *arrays, tuple(families))
 
     @property
     def changed(self) -> Sequence[int]:
@@ -224,14 +226,16 @@ class CountTrend(Transform):
 
     def for_columns(self, columns: Array) -> Self:
         """Keep some columns."""
-        of_families = np.flatnonzero(np.isin(columns, self.of_families)).tolist()
-        return replace(super().for_columns(columns), of_families=tuple(of_families))
+        of_families = places_in(columns, self.of_families)
+        return replace(super().for_columns(columns), of_families=of_families)
+
+    def numbered_from(self, first: int) -> Self:
+        """Count the columns from ``first``."""
+        return replace(self, of_families=tuple(first + k for k in self.of_families))
 
     def beside(self, others: Sequence[Self]) -> Self:
         """Append the columns of ``others``."""
-        parts = self, *others
-        starts = accumulate((each.is_count.shape[1] for each in parts), initial=0)
-        of_families = (start + k for start, each in zip(starts, parts) for k in each.of_families)
+        of_families = (k for each in (self, *others) for k in each.of_families)
         return replace(super().beside(others), of_families=tuple(of_families))
 
     def _coefficients(self, departures: Departures) -> Array:
@@ -271,10 +275,13 @@ def _elapsed_in(record: Record) -> Callable[[], Array]:
     return lambda: record.times.elapsed(slice(0, record.length))
 
 
-def _discrete_families(record: Record, settings: Settings) -> dict[int, Family]:
-    """Return the discrete family of each column that has one, or raise if it has no trend."""
+def _discrete_families(
+    record: Record, columns: Sequence[int], settings: Settings
+) -> dict[int, Family]:
+    """Return the discrete families of some columns, or raise if one cannot have a trend."""
     families = {}
-    for column, choice in enumerate(settings.marginals.per_variable):
+    for column in columns:
+        choice = settings.marginals.per_variable[column]
         family = as_family(choice)
         if not isinstance(family, stats.rv_discrete) or is_distribution(choice):
             continue

@@ -92,7 +92,7 @@ class Differences(Transform):
         n_values = np.sum(~np.isnan(x), axis=1, keepdims=True)
         piled = np.sum(x[..., None] == self.ends[:, None], axis=1)
         pile_shares = np.where(piled >= fewest_in_pile(n_values), piled / n_values, 0.0)
-        matters = np.logical_or(pile_shares.sum(axis=1), settings.trend is None)
+        matters = np.logical_or(pile_shares.sum(axis=1), not settings.follows_trend(self.upper))
         if not matters.any():
             return self
 
@@ -268,7 +268,7 @@ def _reaches_past_record(
 ) -> bool:
     """Tell whether a column, or any that it is built on, is meant to leave its record's range."""
     choices = settings.marginals
-    if settings.trend or choices.tail or choices.per_variable[column] is not None:
+    if column in settings.trending or choices.tail or choices.per_variable[column] is not None:
         return True
     return any(_reaches_past_record(lower, below, settings) for lower in below.get(column, ()))
 

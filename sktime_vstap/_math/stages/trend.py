@@ -22,8 +22,8 @@ from ..data.messages import Warnings
 from ..data.record import Record
 from ..marginals.limits import UNLIMITED
 from ..marginals.resolution import Rounding
-from ..marginals.trends import TrendDesign, TrendSpan
-from ..numerics.arrays import Array, divide
+from ..marginals.trends import TrendCurve, TrendDesign, TrendSpan
+from ..numerics.arrays import Array, divide, places_in
 from .base import Fitting, Intervals, Transform
 from .count_trend import CountTrend
 
@@ -59,12 +59,19 @@ class Trend(Transform):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Fit the trend, if there is one, of every variable but directions and small counts."""
+        """Fit a stage for each curve, to all its variables but directions."""
+        stages = []
+        for curve, asked in fitting.settings.trends.items():
+            columns = [k for k in asked if k not in fitting.earlier.directions]
+            if columns or fitting.settings.factors:  # All the blocks must have the same stages.
+                stages.append(cls._of_curve(curve, columns, fitting))
+        return stages
+
+    @classmethod
+    def _of_curve(cls, curve: type[TrendCurve], columns: list[int], fitting: Fitting) -> Self:
+        """Fit the ``columns`` in the cells where they are no small counts."""
         record, limits, earlier, settings, *_ = fitting
-        columns = [k for k in range(earlier.width) if k not in earlier.directions]
-        if settings.trend is None or not columns:
-            return []
-        design = TrendDesign.of(record, settings.trend, settings.cycles)
+        design = TrendDesign.of(record, curve, settings.cycles)
         values = record.values[..., columns]
         has_trend = np.ones(values.shape[::2], bool)
         for counts in earlier.all_of(CountTrend):
@@ -83,7 +90,7 @@ class Trend(Transform):
                 x, _Room.of(ends[at]), design.at(seen)
             )
         rounding = Rounding.of(values)
-        return [cls(design.span, tuple(columns), coefs, reference, softness, ends, rounding)]
+        return cls(design.span, tuple(columns), coefs, reference, softness, ends, rounding)
 
     @property
     def changed(self) -> Sequence[int]:
@@ -129,13 +136,19 @@ class Trend(Transform):
         return ranges
 
     def for_columns(self, columns: Array) -> Self:
-        """Keep some columns, all of which have a trend."""
-        return replace(super().for_columns(columns), columns=tuple(range(len(columns))))
+        """Keep some columns."""
+        kept = places_in(columns, self.columns)
+        own = super().for_columns(np.searchsorted(self.columns, columns[list(kept)]))
+        return replace(own, columns=kept)
+
+    def numbered_from(self, first: int) -> Self:
+        """Count the columns from ``first``."""
+        return replace(self, columns=tuple(first + k for k in self.columns))
 
     def beside(self, others: Sequence[Self]) -> Self:
         """Append the columns of ``others``."""
-        joined = super().beside(others)
-        return replace(joined, columns=tuple(range(joined.coefs.shape[-1])))
+        columns = (k for each in (self, *others) for k in each.columns)
+        return replace(super().beside(others), columns=tuple(columns))
 
     def _shift(self, elapsed: Array) -> Array:
         """Return ``g(level) - g(reference)``, (C, n, columns)."""

@@ -9,7 +9,7 @@ from sktime_vstap._math.diagnostics.patterns import (
     _chance_of_cycle,
     _dickey_fuller,
     find_cycle,
-    find_trend,
+    find_trends,
     find_wandering,
     independent_values,
     is_straight,
@@ -47,7 +47,7 @@ def test_a_clear_cycle_is_found_beside_a_larger_share_that_is_chance():
 @pytest.mark.parametrize(("power", "straight"), [(1, True), (3, False)])
 def test_a_line_is_told_from_a_curve(power, straight):
     anomalies = anomalies_of(ar1(0.5, 1000) + 4 * np.linspace(0, 1, 1000) ** power)
-    assert is_straight(anomalies, find_trend(anomalies)) == straight
+    assert is_straight(anomalies, next(find_trends(anomalies))) == straight
 
 
 @pytest.mark.filterwarnings("ignore:adfuller currently")

@@ -106,8 +106,8 @@ def test_a_trend_and_a_cycle_are_regressed_out_through_gaps(rng):
     noise = ar1(0.5, 3000)
     x = np.where(rng.random(3000) < 0.2, np.nan, noise + steps / 1500 + np.sin(steps * np.pi / 5))
     record = record_of(x, cycles=(10,), first=500)
-    regressors = regressors_of(record, [CycleScale("", 10, 300)], Line)
+    regressors = regressors_of(record, [CycleScale("", 10, 300)], [Line])
     rest = residuals(record.anomalies(), regressors).ravel()
     assert np.nanstd(rest - noise) < 0.12
     assert order_criterion(record, regressors).argmin() == 1 < order_criterion(record).argmin()
-    assert regressors_of(record, [], None) is None
+    assert regressors_of(record, [], []) is None

@@ -27,6 +27,18 @@ def by_quarter(x):
     return x.reshape(-1, 4, N // 4).mean(axis=(0, 2))
 
 
+def test_counts_with_other_curves_or_none_keep_their_correlations():
+    z = 0.8 * ar1(0.5, N, 1) + 0.6 * ar1(0.5, N, 3, seed=1)
+    time = np.linspace(0, 1, N)
+    means = np.column_stack([0.5 + 3 * time, 0.5 + 3 * np.sin(np.pi * time), np.full(N, 2)])
+    X = stats.poisson.ppf(stats.norm.cdf(z), means)
+    drawn = ensemble(X, trend={0: "linear", 1: "smooth"}, marginals={2: stats.geom(0.3, -1)})
+    for column in 0, 1:
+        assert by_quarter(drawn[..., column]) == pytest.approx(by_quarter(X[:, column]), rel=0.1)
+    assert np.ptp(by_quarter(drawn[..., 2])) < 0.15
+    assert np.corrcoef(drawn.reshape(-1, 3).T) == pytest.approx(np.corrcoef(X.T), abs=0.04)
+
+
 @pytest.mark.parametrize(
     ("truth", "params"),
     [
@@ -74,7 +86,7 @@ def test_a_line_goes_on_and_a_family_keeps_its_variance():
 
 def test_scores_are_normal_lie_between_their_thresholds_and_give_the_counts_back():
     record = record_of(np.where(np.arange(N) % 50, GROWING, np.nan))
-    (stage,) = CountTrend.fit(fitting_of(record, settings_of(1, trend=Line)))
+    (stage,) = CountTrend.fit(fitting_of(record, settings_of(1, trends={Line: [0]})))
     scores = stage.remove(record).values
     seen = ~np.isnan(record.values)
     low, high = stage.inverse(Intervals.of_points("given", record), Warnings()).bounds

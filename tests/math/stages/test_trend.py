@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap import Above, VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._math.marginals.trends import Line
 from sktime_vstap._math.stages.trend import Trend, _shifted
 from tests.support.builders import fitting_of, record_of, settings_of
@@ -39,6 +39,38 @@ def test_a_smooth_trend_is_followed_and_then_stays_level():
     curve = 5 * np.sin(4 * np.minimum(TIME, 1))
     drawn = ensemble(curve[:N] + Z, "smooth")
     assert in_blocks(drawn.mean(axis=0)) == pytest.approx(in_blocks(curve), abs=0.5)
+
+
+def test_each_column_has_the_trend_that_it_is_given_or_none():
+    line, curve = 10 * TIME - 5, 5 * np.sin(4 * np.minimum(TIME, 1))
+    X = pd.DataFrame(ar1(0.5, N, 3), columns=["level", "curved", "straight"])
+    X += np.column_stack([0 * line, curve, line])[:N]
+    trend = {"straight": "linear", "curved": "smooth"}
+    model = VSTAPSurrogate(1, trend=trend, random_state=0).fit(X)
+    drawn = model.sample(3 * N, 200)
+    means = drawn.groupby(level=1).mean()
+    assert in_blocks(means["straight"].to_numpy()) == pytest.approx(in_blocks(line), abs=1)
+    assert in_blocks(means["curved"].to_numpy()) == pytest.approx(in_blocks(curve), abs=0.5)
+    assert drawn["level"].between(X["level"].min(), X["level"].max()).all()
+    assert VSTAPSurrogate.from_dataset(model.to_dataset()).sample(9).equals(model.sample(9))
+
+
+def test_an_upper_column_follows_the_trend_of_its_lower_one():
+    X = pd.DataFrame({"low": 10 * TIME[:N] - 5 + Z})
+    X["high"] = X["low"] + np.exp(0.3 * ar1(0.5, N, seed=1))
+    model = VSTAPSurrogate(1, trend={"low": "linear"}, kinds={"high": Above("low")}).fit(X)
+    later = model.sample(N, start=2 * N, random_state=0)
+    assert later["high"].min() > X["high"].max()
+    assert (later["high"] - later["low"]).mean() == pytest.approx(np.exp(0.045), abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("trend", "message"),
+    [({0: "cubic"}, r"trend\[0\] must be one of"), ({"x": "linear"}, r"trend names \['x'\]")],
+)
+def test_a_bad_entry_is_named(trend, message):
+    with pytest.raises(ValueError, match=message):
+        VSTAPSurrogate(trend=trend).fit(Z[:, None])
 
 
 def test_growth_over_many_powers_of_ten():
@@ -107,7 +139,7 @@ def test_the_warning_names_the_remedy_that_is_left():
 
 def trend_of(x, first=0, period=1, **changes):
     record = record_of(x, period, first=first)
-    settings = settings_of(record.width, trend=Line, **changes)
+    settings = settings_of(record.width, trends={Line: range(record.width)}, **changes)
     (stage,) = Trend.fit(fitting_of(record, settings))
     return stage, record
 
@@ -148,7 +180,7 @@ def test_a_line_and_a_cycle_without_noise_are_told_apart_exactly():
     line = -3 + 0.1 * steps
     waves = 2 * np.cos(2 * np.pi * steps / 12) + np.sin(2 * np.pi * steps / 12)
     record = record_of(line + waves, period=12, first=7)
-    fitting = fitting_of(record, settings_of(1, trend=Line))
+    fitting = fitting_of(record, settings_of(1, trends={Line: [0]}))
     (stage,) = Trend.fit(fitting)
     assert stage.remove(record).values.ravel() == pytest.approx(line.mean() + waves, abs=1e-5)
     # Its time runs from 0 at the first step to 1 at the last.
