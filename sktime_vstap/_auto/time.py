@@ -18,7 +18,7 @@ from .._math.diagnostics.patterns import (
     without_cycle,
 )
 from .._math.diagnostics.screening import without_own_levels
-from .._math.marginals.trends import FEWEST_REPEATS, Line, TrendName, can_tell_trend
+from .._math.marginals.trends import FEWEST_REPEATS, Line, TrendCurve, TrendName, can_tell_trend
 from .._math.numerics.arrays import Array, observed_mean
 from .._math.processes.order import regressors_of, residuals
 from .._time.cycles import CalendarCycle
@@ -104,9 +104,14 @@ def choose_trend(survey: Survey, params: Params) -> Choice:
     """Take a trend for each column in which a fit would warn of one, and tell of a random walk."""
     chunked, cycles = survey.located(params)
     record, movable = survey.with_components(chunked.load(), params["kinds"])
-    series = residuals(record.anomalies(), regressors_of(record, cycles, ()))
-    anomalies = _anomalies(survey, record, series)
-    walks = find_wandering(anomalies)
+
+    def left_by_cycles(*curves: type[TrendCurve]) -> Anomalies:
+        series = residuals(record.anomalies(), regressors_of(record, cycles, curves))
+        return _anomalies(survey, record, series)
+
+    anomalies = left_by_cycles()
+    # Cycles that are fitted alone take part of a line, and what they leave of it looks like a walk.
+    walks = find_wandering(left_by_cycles(Line) if cycles else anomalies)
 
     curves: dict[int, TrendName] = {}
     evidence = []

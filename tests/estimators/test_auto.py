@@ -145,6 +145,13 @@ def test_a_price_is_told_that_no_stationary_model_suits_it():
     assert "no stationary model" in repr(model) and model.surrogate_.trend != "linear"
 
 
+def test_a_line_beside_a_cycle_that_is_seen_once_is_no_price():
+    X = daily(ar1(0.3, 500, 2) + np.column_stack([3 * wave(500, 365), np.linspace(0, 200, 500)]))
+    with silenced() as messages:
+        evidence = AutoVSTAP().fit(X).choices_.loc["trend", "evidence"]
+    assert "too short to tell" in evidence and not any("price" in each for each in messages)
+
+
 def test_directions_piles_and_price_bars(rng):
     z = ar1(0.6, 590, 3)
     X = pd.DataFrame({"a": (60 * z[:, 0]) % 360, "b": (80 + 15 * z[:, 1]).clip(max=100)})
