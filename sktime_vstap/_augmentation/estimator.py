@@ -286,6 +286,8 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             augmenter.set_params(target="class")
         if augmenter.target == "auto" and is_regressor(self):
             augmenter.set_params(target="numeric")
+        if augmenter.rows == "auto" and hasattr(self.estimator, "get_class_tag"):
+            augmenter.set_params(rows="instances")  # So aeon and sktime read a 2-D X.
         return augmenter
 
     predict = _forwarded("predict")

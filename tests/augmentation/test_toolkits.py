@@ -9,7 +9,7 @@ from sktime.classification.dummy import DummyClassifier
 from sktime.datatypes import convert
 from sktime.regression.dummy import DummyRegressor
 
-from sktime_vstap import AugmentedEstimator
+from sktime_vstap import AugmentedEstimator, VSTAPAugmenter
 from tests.support.inputs import ar1
 
 LEVELS = np.arange(12) % 3 // 2
@@ -26,6 +26,19 @@ def test_sktime_s_classifiers_and_regressors(mtype):
     assert classifier.score(X, LABELS, sample_weight=1 + 3 * LEVELS) == pytest.approx(1 / 3)
     regressor = AugmentedEstimator(DummyRegressor()).fit(X, np.arange(12.0))
     assert is_regressor(regressor) and regressor.predict(X) == pytest.approx(5.5)
+
+
+@pytest.mark.parametrize("toolkit", ["sktime.classification.dummy", "aeon.classification"])
+def test_the_rows_of_a_table_are_series_to_both_toolkits(toolkit):
+    class Recording(pytest.importorskip(toolkit).DummyClassifier):
+        def fit(self, X, y):
+            self.seen_ = X
+            return self
+
+    X = PANEL[:, 0]
+    copies = AugmentedEstimator(Recording(), random_state=0).fit(X, LABELS).estimator_.seen_[12:]
+    of_panel, _ = VSTAPAugmenter(random_state=0).fit_resample(X[:, None], LABELS)
+    assert np.array_equal(copies, of_panel[12:, 0])
 
 
 @pytest.mark.parametrize("routing", [False, True])
