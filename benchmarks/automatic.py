@@ -1,7 +1,7 @@
 """Validation of ``AutoVSTAP`` and ``BaggedSurrogate``.
 
-Name tables to run only those: ``python -m benchmarks.automatic nulls coverage``. The table
-``records`` takes half an hour, and can be followed by the names of some.
+Name tables to run only those: ``python -m benchmarks.automatic nulls coverage``. The tables
+``choices`` and ``held_out`` take long, and can be followed by the names of some records.
 """
 
 import sys
@@ -12,7 +12,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 from scipy.signal import lfilter
+from scipy.stats import sem
 from sklearn.base import clone
 
 from sktime_vstap import (
@@ -25,8 +27,9 @@ from sktime_vstap import (
     compare,
 )
 from sktime_vstap.datasets import make_var2_2, make_var5_4
+from sktime_vstap.exceptions import silenced
 
-from .common import Rows, dated_record, held_out_auc, record, run_tables, table
+from .common import Rows, dated_record, halves, record, run_tables, table
 
 #: The settings that the guides give for each record.
 BY_HAND: dict[str, dict[str, object]] = {
@@ -60,6 +63,8 @@ BY_HAND: dict[str, dict[str, object]] = {
 }
 #: Half of a shorter record has too few windows for the classifier.
 FEWEST_FOR_AUC = 250
+#: The AUC of one realization of a short record is uncertain by 0.04.
+REALIZATIONS_JUDGED = 10
 #: The steps of a sample whose mean stands for the long run.
 LONG_RUN = 12_000
 ADDED = ("cycles", "trend", "memory", "kinds", "innovations")
@@ -73,8 +78,9 @@ def as_read(name: str) -> pd.DataFrame:
     return X.drop(columns="extraterrestrial", errors="ignore")
 
 
-def draw(model: VSTAPSurrogate, X: pd.DataFrame, count: int) -> pd.DataFrame:
-    return clone(model).fit(X).sample(n_realizations=count, random_state=0)
+def named_records() -> list[str]:
+    """Return those that the command line names, or all."""
+    return [name for name in BY_HAND if name in sys.argv] or list(BY_HAND)
 
 
 def seconds(call: Callable[[], object]) -> float:
@@ -83,37 +89,55 @@ def seconds(call: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def auc_of(model: VSTAPSurrogate, X: pd.DataFrame) -> str:
-    if len(X) < FEWEST_FOR_AUC:
-        return "-"
-    return f"{held_out_auc(X, partial(draw, model)):.2f}"
-
-
-def added_by(model: AutoVSTAP) -> list[str]:
-    choices = model.choices_["choice"]
-    return [option for option in ADDED if choices[option] not in (None, "gaussian")]
-
-
-def records() -> None:
-    """Print the choices and their time, and how each model fares: chosen, default and by hand."""
+def choices() -> None:
+    """Print the choices and their time, and the statistics that ``compare`` flags."""
 
     def rows() -> Rows:
-        for name in [name for name in BY_HAND if name in sys.argv] or BY_HAND:
+        for name in named_records():
             X = as_read(name)
             auto = AutoVSTAP()
             total = seconds(partial(auto.fit, X))
             fit = seconds(partial(clone(auto.surrogate_).fit, X))
-            models = AutoVSTAP(), VSTAPSurrogate(), VSTAPSurrogate(**BY_HAND[name])
-            aucs = (auc_of(model, X) for model in models)
-            samples = [auto.sample(n_realizations=40, random_state=0)]
-            samples += [draw(model, X, 40) for model in models[1:]]
+            models = auto, VSTAPSurrogate().fit(X), VSTAPSurrogate(**BY_HAND[name]).fit(X)
+            samples = (model.sample(n_realizations=40, random_state=0) for model in models)
             flagged = (str(len(compare(X, each).misses)) for each in samples)
-            call = " ".join(repr(auto.surrogate_).split()).removeprefix("VSTAPSurrogate")
-            times = f"{max(total - fit, 0):.1f} + {fit:.1f}"
-            yield [name, call, times, " / ".join(aucs), " / ".join(flagged)]
+            call = " ".join(repr(auto).partition("VSTAPSurrogate")[2].split())
+            yield [name, call, f"{max(total - fit, 0):.1f} + {fit:.1f}", " / ".join(flagged)]
 
-    header = ["Record", "Choices", "Choosing + fit, s", "Held-out AUC", "Flagged"]
+    header = ["Record", "Choices", "Choosing + fit, s", "Flagged"]
     table("AutoVSTAP / the default / by hand", header, rows())
+
+
+def held_out_auc(model: VSTAPSurrogate, X: pd.DataFrame) -> str:
+    """Return the mean over both halves and some realizations, with its standard error."""
+    by_half = []
+    for training, held in halves(X):
+        fitted = clone(model).fit(training)
+        samples = (fitted.sample(random_state=seed) for seed in range(REALIZATIONS_JUDGED))
+        by_half.append([compare(held, each).realism()["auc"] for each in samples])
+    aucs = np.mean(by_half, axis=0)
+    return f"{aucs.mean():.3f} ({sem(aucs):.3f})"
+
+
+def held_out() -> None:
+    """Print how well a classifier tells each model's samples from the half that it has not seen."""
+
+    def row(name: str) -> list[str]:
+        X = as_read(name)
+        with silenced():
+            # The settings by hand were chosen on the whole record, and so are these.
+            on_whole = AutoVSTAP().fit(X).surrogate_
+            models = AutoVSTAP(), on_whole, VSTAPSurrogate(**BY_HAND[name]), VSTAPSurrogate()
+            return [name, *(held_out_auc(model, X) for model in models)]
+
+    names = [name for name in named_records() if len(as_read(name)) >= FEWEST_FOR_AUC]
+    header = ["Record", "Chosen on the half", "Chosen on the whole", "By hand", "Default"]
+    table("Held-out AUC", header, Parallel(-1, return_as="generator")(map(delayed(row), names)))
+
+
+def added_by(model: AutoVSTAP) -> list[str]:
+    chosen = model.choices_["choice"]
+    return [option for option in ADDED if chosen[option] not in (None, "gaussian")]
 
 
 def ar1(coefficient: float, length: int, seed: int) -> np.ndarray:
@@ -200,4 +224,4 @@ def coverage() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(records, nulls, coverage)
+    run_tables(choices, held_out, nulls, coverage)

@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from sktime_vstap import Surrogate, VSTAPWarning, compare
+from sktime_vstap import Surrogate, VSTAPWarning
 from sktime_vstap.datasets import make_var2_2, make_var5_4
 
 ROOT = Path(__file__).parents[1]
@@ -72,17 +72,16 @@ def month_end_jump(flow: pd.Series) -> float:
     return steps[first].mean() / steps[~first].mean()
 
 
-def held_out_auc(
-    X: pd.DataFrame, generate: Callable[[pd.DataFrame, int], object], dates: pd.Index | None = None
-) -> float:
-    """Fit on alternate years or blocks, and judge against the others. Then change places."""
+def halves(
+    X: pd.DataFrame, dates: pd.Index | None = None
+) -> list[tuple[pd.DataFrame, pd.DataFrame]]:
+    """Return alternate years or blocks to fit on and the others to judge by, and the reverse."""
     dates = X.index if dates is None else dates
     block = np.arange(len(X)) // (BLOCK if len(X) > 3 * BLOCK else len(X) // 4)
     if isinstance(dates, pd.DatetimeIndex) and FEWEST_YEARS <= dates.year.nunique() < len(X) / 8:
         block = dates.year.to_numpy()
     is_odd = np.broadcast_to(block[:, None] % 2 == 1, X.shape)
-    reports = (compare(X.where(held), generate(X.mask(held), 3)) for held in (is_odd, ~is_odd))
-    return np.mean([report.realism()["auc"] for report in reports])
+    return [(X.mask(held), X.where(held)) for held in (is_odd, ~is_odd)]
 
 
 def run_tables(*printers: Callable[[], None]) -> None:

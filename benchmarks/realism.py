@@ -18,7 +18,7 @@ from sklearn.base import clone
 
 from sktime_vstap import Intermittent, VSTAPSurrogate, compare
 
-from .common import Rows, dated_record, held_out_auc, race, ratio_row, record, run_tables, table
+from .common import Rows, dated_record, halves, race, ratio_row, record, run_tables, table
 from .validation import (
     TRENTON,
     Statistics,
@@ -112,16 +112,23 @@ def generators(name: str, **more: object) -> dict[str, Generator]:
     return ours | {"bootstrap": of_bootstrap} | PEERS.get(name, {})
 
 
+def held_out_auc(name: str, generate: Generator) -> float:
+    """Fit on alternate years or blocks, and judge against the others. Then change places."""
+    X = RECORDS[name][0]()
+    dates = dated_record("returns_daily_us").index if name == "returns" else X.index
+    reports = (compare(held, generate(training, 3)) for training, held in halves(X, dates))
+    return np.mean([report.realism()["auc"] for report in reports])
+
+
 def classifier() -> None:
     """Print the held-out AUC, and the novelty and ensemble error of a fit to the whole record."""
 
     def rows() -> Rows:
         for name, (read, _) in RECORDS.items():
             X = read()
-            dates = dated_record("returns_daily_us").index if name == "returns" else None
             for method, generate in generators(name).items():
                 report = compare(X, generate(X, 40))
-                figures = held_out_auc(X, generate, dates), report.realism()["novelty"]
+                figures = held_out_auc(name, generate), report.realism()["novelty"]
                 error = f"{report.ensemble_error:.3f}"
                 yield [name, method, *(f"{each:.2f}" for each in figures), error]
 
