@@ -30,7 +30,7 @@ from .._time.seasons import Season
 from .._types import Dims, MarginalsLike, Order, RandomState, TimeSeriesLike
 from ..exceptions import silenced, warn
 from .columns import choose_bounds, choose_factors, choose_kinds
-from .pilot import choose_innovations, choose_memory, lower_order
+from .pilot import choose_innovations, choose_memory, revise_memory, revise_order
 from .printing import as_call, as_lines, as_table
 from .survey import Choice, Params, Survey
 from .time import choose_cycles, choose_lags, choose_trend
@@ -48,6 +48,8 @@ _CHOOSERS: dict[str, Callable[[Survey, Params], Choice]] = {
     "memory": choose_memory,
     "innovations": choose_innovations,
 }
+#: The choices that are looked at again if the innovations are empirical.
+_REVISERS = {"memory": revise_memory, "order": revise_order}
 #: What each option is until it is chosen, or if another rules it out.
 _UNSET: Params = dict.fromkeys(_CHOOSERS) | {"order": "auto", "innovations": "gaussian"}
 
@@ -184,8 +186,10 @@ class AutoVSTAP(VSTAPSurrogate):
                 choices[option] = _allowed_choice(option, survey, params)
                 params[option] = choices[option].value
                 advance(1)
-            if "order" in left and (lower := lower_order(survey, params)):
-                choices["order"], params["order"] = lower, lower.value
+            for option, revise in _REVISERS.items():
+                if option in left and params["innovations"] == "empirical":
+                    choices[option] = revise(survey, params, choices[option])
+                    params[option] = choices[option].value
         surrogate = VSTAPSurrogate(**params)._fit(X, keep_blank, level_only)
         for choice in choices.values():
             if choice.warning:

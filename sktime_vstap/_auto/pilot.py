@@ -16,6 +16,7 @@ from .._execution.simulation import fixed_simulator
 from .._math.data.times import scattered
 from .._math.draws import Horizon
 from .._math.latent_given import affordable_order
+from .._math.processes.circulant import ORDER_FOR_TIES
 from .._math.resampling import FEWEST_INNOVATIONS
 from .._math.simulate import ModelSampler
 from .._math.surrogates.quantile import QuantileOutput
@@ -77,18 +78,32 @@ def choose_innovations(survey: Survey, params: Params) -> Choice:
     return Choice("empirical", _described(rows, "with Gaussian ones"))
 
 
-def lower_order(survey: Survey, params: Params) -> Choice | None:
-    """Lower the order to one that suits empirical innovations, if these are in use."""
-    if params["innovations"] != "empirical":
-        return None
-    order = _HIGHEST_EMPIRICAL_ORDER
+def revise_memory(survey: Survey, params: Params, choice: Choice) -> Choice:
+    """Give up a memory for empirical innovations, if the two together would take many minutes."""
+    if not choice.value or _affordable(survey, params, ORDER_FOR_TIES) == ORDER_FOR_TIES:
+        return choice
+    return Choice(
+        None,
+        f"{choice.evidence}; but memory={choice.value} would make the fit several times as slow, "
+        "with so many tied or missing values",
+    )
+
+
+def revise_order(survey: Survey, params: Params, choice: Choice) -> Choice:
+    """Lower the order to one that suits empirical innovations."""
+    order = min(params["order"], _HIGHEST_EMPIRICAL_ORDER)
     if not params["memory"] and not params["n_factors"]:
-        chunked, cell = _pilot(survey, params), slice(0, 1)
-        assert chunked.training is not None
-        order = min(order, affordable_order(chunked.load(cell), chunked.training.load(cell)))
-    if order >= params["order"]:
-        return None
-    return Choice(order, f"lowered from {params['order']}, to suit empirical innovations")
+        order = _affordable(survey, params, order)
+    if order == choice.value:
+        return choice
+    return Choice(order, f"lowered from {choice.value}, to suit empirical innovations")
+
+
+def _affordable(survey: Survey, params: Params, order: int) -> int:
+    """Lower an order until the latent series of the whole record can be drawn."""
+    chunked, cell = _pilot(survey, params), slice(0, 1)
+    assert chunked.training is not None
+    return affordable_order(chunked.load(cell), chunked.training.load(cell), order)
 
 
 def _discrepancies(survey: Survey, params: Params, names: list[BuiltInName]) -> pd.DataFrame:

@@ -166,11 +166,12 @@ def affordable_part(model: Model, record: Record) -> Record:
     return record.first(int(record.length / max(_cost(model, record), 1)))
 
 
-def affordable_order(model: Model, record: Record) -> int:
-    """Return the VAR's order, or the highest one from 1 on at which that part is not cut for it."""
-    order = model.process.order
-    n_lags = int((order + 1) / max(_cost(model, record.first(_MOST_STEPS)), 1))
-    return min(order, max(n_lags - 1, 1))
+def affordable_order(model: Model, record: Record, wanted: int) -> int:
+    """Lower the ``wanted`` order of a VAR, to 1 at least, until that part is not cut for it."""
+    cost_per_lag = _cost(model, record.first(_MOST_STEPS)) / (model.process.order + 1)
+    while wanted > 1 and (wanted + 1) * cost_per_lag > 1:
+        wanted -= 1
+    return wanted
 
 
 def _cost(model: Model, record: Record) -> float:

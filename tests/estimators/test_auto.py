@@ -50,6 +50,10 @@ def wave(length, period):
     return np.sin(2 * np.pi * np.arange(length) / period)
 
 
+def slow_swings():
+    return 10 + ar1(0.3, 20_000, 1) + 0.25 * ar1(0.998, 20_000, 1, seed=1)
+
+
 @pytest.fixture(scope="module")
 def seattle():
     return AutoVSTAP(0, innovations="gaussian").fit(load_seattle_weather())
@@ -164,8 +168,7 @@ def test_directions_piles_and_price_bars(rng):
 
 
 def test_slow_swings_get_a_memory():
-    X = 10 + ar1(0.3, 20_000, 1) + 0.25 * ar1(0.998, 20_000, 1, seed=1)
-    assert taken(X) == {"memory": 730}
+    assert taken(slow_swings()) == {"memory": 730}
 
 
 @tolerant
@@ -185,6 +188,16 @@ def test_the_order_leaves_all_the_innovations_within_reach(monkeypatch):
     model = AutoVSTAP(innovations="empirical", memory=None).fit(X)
     (library,) = model._model.overall.innovations.libraries
     assert model.order_ == 2 and len(library.innovations) == 1998
+
+
+@tolerant
+def test_a_memory_that_would_be_slow_to_refit_is_named_and_left_out(monkeypatch):
+    X = slow_swings().round(1)
+    assert taken(X, innovations="empirical")["memory"] == 730
+    monkeypatch.setattr("sktime_vstap._math.latent_given._MOST_ENTRIES", len(X) * 6.5)
+    assert taken(X, innovations="gaussian")["memory"] == 730
+    choice, evidence = AutoVSTAP(innovations="empirical").fit(X).choices_.loc["memory"]
+    assert choice is None and "but memory=730 would make the fit" in evidence
 
 
 @tolerant

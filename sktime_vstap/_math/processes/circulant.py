@@ -254,7 +254,7 @@ def _conditioned_cell(
 # regression on the residuals at all known steps (Matheron's rule), found by conjugate gradients.
 
 #: The order of that VAR, or less if its state would have more values than the second.
-_ORDER = 6
+ORDER_FOR_TIES = 6
 _LARGEST_STATE = 128
 #: The regression takes this share of its covariances from the VAR. A spectrum that was fitted at
 #: hundreds of lags has empty bands, and would foretell wild swings from any noise in them.
@@ -324,6 +324,6 @@ class ConditionedLongMemory:
 def _first_correlations(correlations: Array) -> Array:
     """Return the (1, 1, lags, K, K) correlations that the VAR is solved for."""
     width = correlations.shape[-1]
-    first = correlations[:, :, : 1 + np.clip(_LARGEST_STATE // width, 1, _ORDER)].copy()
+    first = correlations[:, :, : 1 + np.clip(_LARGEST_STATE // width, 1, ORDER_FOR_TIES)].copy()
     first[:, :, 1:] *= 1 - _RIDGE
     return first
