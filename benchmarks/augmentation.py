@@ -35,6 +35,8 @@ BUNDLED_SETS = [
 ]
 ARCHIVE = DATA / "ucr_classes.npz"
 DRAWS = 10
+#: On the archive, the mean gain of ten draws moves by 0.4 points from one ten to the next.
+DRAWS_OF_ARCHIVE = 30
 PER_CLASS = 5
 COPIES = 5
 KERNELS = 300
@@ -134,7 +136,7 @@ AUGMENTERS: dict[str, Augment] = {
 }
 
 
-def accuracies(name: str) -> np.ndarray:
+def accuracies(name: str, draws: int) -> np.ndarray:
     """Return the (draws, augmenters, 2) test accuracies of the ridge and the forest, in percent."""
     X, y = load(name, "train")
     X_test, y_test = load(name, "test")
@@ -146,8 +148,8 @@ def accuracies(name: str) -> np.ndarray:
         return [convolution_features(panel), panel.reshape(len(panel), -1)]
 
     test_views = views(X_test)
-    scores = np.empty((DRAWS, len(AUGMENTERS), 2))
-    for seed in range(DRAWS):
+    scores = np.empty((draws, len(AUGMENTERS), 2))
+    for seed in range(draws):
         rng = np.random.default_rng(seed)
         by_class = [rng.permutation(np.flatnonzero(y == c))[:PER_CLASS] for c in np.unique(y)]
         rows = np.concatenate(by_class)
@@ -163,9 +165,9 @@ def accuracies(name: str) -> np.ndarray:
     return 100 * scores
 
 
-def print_gains(title: str, names: list[str]) -> None:
+def print_gains(title: str, names: list[str], draws: int) -> None:
     """Print the accuracy without augmentation, and the points that each augmenter adds."""
-    found = np.array(Parallel(-1)(delayed(accuracies)(name) for name in names))
+    found = np.array(Parallel(-1)(delayed(accuracies)(name, draws) for name in names))
     by_draw = found[:, :, 1:] - found[:, :, :1]
     gains = by_draw.mean(axis=1)
 
@@ -190,12 +192,13 @@ def print_gains(title: str, names: list[str]) -> None:
 def archive() -> None:
     """Print the gains on the 16 sets of the UCR archive on which the default was designed."""
     with np.load(ARCHIVE) as sets:
-        print_gains("Design sets", sorted({key.partition("/")[0] for key in sets}))
+        names = sorted({key.partition("/")[0] for key in sets})
+    print_gains("Design sets", names, DRAWS_OF_ARCHIVE)
 
 
 def bundled() -> None:
     """Print the gains on eight other sets."""
-    print_gains("Other sets", BUNDLED_SETS)
+    print_gains("Other sets", BUNDLED_SETS, DRAWS)
 
 
 def forecast_errors(x: np.ndarray, regressor: Any, seed: int) -> list[float]:
