@@ -134,10 +134,10 @@ def record_cases() -> bool:
     from . import seeded_outputs
 
     recorded = {}
-    for name in seeded_outputs.CASES:
+    for name, case in seeded_outputs.CASES.items():
         tracer = coverage.Coverage(data_file=None, source=[str(MATHEMATICS)])
         with tracer.collect():
-            results = seeded_outputs.run(name)
+            results = seeded_outputs.run(case)
         data = tracer.get_data()
         lines = {(file, line) for file in data.measured_files() for line in data.lines(file)}
         recorded[name] = results, lines
@@ -154,7 +154,8 @@ def changes_nothing(mutant: Mutant) -> bool:
     end = time.monotonic() + SECONDS_FOR_CASES
     for name, (results, lines) in recorded:
         if (str(mutant.path.resolve()), mutant.line) in lines and time.monotonic() < end:
-            found = seeded_outputs.difference(seeded_outputs.run(name), results)
+            rerun = seeded_outputs.run(seeded_outputs.CASES[name])
+            found = seeded_outputs.difference(rerun, results)
             if found > seeded_outputs.TOLERANCE:
                 return False
     return True

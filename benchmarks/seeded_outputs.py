@@ -134,6 +134,32 @@ def of_other_tools() -> Results:
     yield vstap.compare(STATION, samples, order=2).statistics
 
 
+def automatic(X: object) -> Results:
+    """Yield the samples of the model that AutoVSTAP chooses, and the numbers in its evidence."""
+    model = vstap.AutoVSTAP(0).fit(X)
+    yield model.sample(n_realizations=2)
+    yield numbers_in(" ".join(model.choices_["evidence"]))
+
+
+def bagged(X: object, surrogate: object) -> Results:
+    """Yield the samples of a bag, and a surrogate from it."""
+    bag = vstap.BaggedSurrogate(surrogate, 3, random_state=0).fit(X)
+    yield from (bag.sample(n_realizations=4), bag.transform(X))
+
+
+def imputed(X: pd.DataFrame, surrogate: object = None) -> Results:
+    """Yield each kind of fill of a record with gaps."""
+    imputer = vstap.VSTAPImputer(surrogate, random_state=0).fit(X)
+    for fill in "mean", "median", "draw":
+        yield imputer.set_params(fill=fill).transform(X)
+
+
+def tested(X: object, **options: object) -> Results:
+    """Yield the null distribution of a test."""
+    result = vstap.surrogate_test(X, "time_reversal", n_surrogates=9, random_state=0, **options)
+    yield result.null_distribution
+
+
 def augmented() -> Results:
     """Yield the copies of a panel in each of its forms, and of one series."""
     block = np.moveaxis(ar1(0.8, 60, 6, 2), 0, -1)
@@ -162,6 +188,12 @@ KINDS = {
     "direction": Angle(),
 }
 FAMILIES = {"rain": stats.gamma, "low": stats.t, "high": stats.norm(8, 4), "count": stats.nbinom}
+FIELD = np.exp(0.5 * (ar1(0.7, 300, 3) @ ar1(0.9, 40, 3, seed=1).T + ar1(0.3, 300, 40, seed=2)))
+#: Two gauges of one river. The second was read only in the 200 days that follow the first 600.
+GAUGES = pd.DataFrame(np.exp(ar1(0.98, 900, 1) + 0.3 * ar1(0.5, 900, 2, seed=1)))
+GAUGES.iloc[:600, 1] = GAUGES.iloc[800:, 1] = np.nan
+HUMID = PLAIN.assign(low=(80 + 4 * PLAIN["low"]).clip(upper=100).round())
+SHORT_SERIES = np.moveaxis(np.exp(ar1(0.7, 12, 60, 2) / 2), 0, 1)
 OPTIONS: dict[str, dict[str, object]] = {
     "plain": {},
     "quarters": {"season": "quarter"},
@@ -226,18 +258,49 @@ CASES: dict[str, Callable[[], Results]] = {
     "chunked cells": partial(
         of_cells, {"site": 2}, cycles="year", kinds={"rain": Intermittent(), "high": Above("low")}
     ),
+    "factors": partial(fitted, FIELD, 1, n_factors="auto"),
+    "factors, cycles, trend": partial(fitted, PLAIN, n_factors=2, cycles="year", trend="linear"),
+    "known values, factors": partial(conditioned, PLAIN, ["low"], n_factors=2),
+    "empirical": partial(fitted, PLAIN, 1, innovations="empirical"),
+    "empirical kinds": partial(
+        fitted, STATION, 1, innovations="empirical", kinds=KINDS, cycles="year"
+    ),
+    "empirical memory": partial(fitted, STATION[["low"]], innovations="empirical", memory=40),
+    "empirical factors": partial(fitted, PLAIN, 1, innovations="empirical", n_factors=2),
+    "known values, empirical": partial(conditioned, PLAIN, ["low"], innovations="empirical"),
+    "bounds": partial(fitted, HUMID, bounds={"low": (0, 100)}, trend="linear", tail="pareto"),
+    "extended column": partial(fitted, GAUGES, 1),
+    "short series": partial(fitted, SHORT_SERIES, 1, time_dim=1),
+    "short series, order chosen": partial(fitted, SHORT_SERIES, "auto", time_dim=1),
+    "automatic": partial(automatic, STATION[:500]),
+    "automatic flow": partial(automatic, np.exp(STATION[["low"]] / 3)),
+    "automatic panel": partial(automatic, [PLAIN[:200], PLAIN[200:400]]),
+    "bag": partial(bagged, PLAIN[:100], None),
+    "bag of a panel": partial(bagged, [SKEWED[:100], SKEWED[100:200]], VSTAPSurrogate(1)),
+    "default imputer": partial(imputed, with_gaps(PLAIN[:800])),
+    "imputer of kinds": partial(imputed, with_gaps(STATION[:300]), VSTAPSurrogate(1, kinds=KINDS)),
+    "tested panel": partial(tested, [SKEWED[:100], SKEWED[100:200]]),
+    "tested panel, pooled": partial(
+        tested, [SKEWED[:100], SKEWED[100:200]], surrogate=VSTAPSurrogate(1, method="rank")
+    ),
+    "tested coupling": partial(tested, SKEWED[:200], null="independent"),
     "other tools": of_other_tools,
     "augmented": augmented,
 }
 
 
-def run(name: str) -> list[np.ndarray]:
+def run(case: Callable[[], Results]) -> list[np.ndarray]:
     """Return the arrays of a case, and the numbers in its warnings."""
     with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
         warnings.simplefilter("always", vstap.VSTAPWarning)
-        results = [_as_array(each) for each in CASES[name]()]
+        results = [_as_array(each) for each in case()]
     said = " ".join(str(each.message) for each in caught if each.category is vstap.VSTAPWarning)
-    return [*results, np.array(re.findall(r"\d+\.?\d*", said), float)]
+    return [*results, numbers_in(said)]
+
+
+def numbers_in(text: str) -> np.ndarray:
+    """Return the numbers that a message gives."""
+    return np.array(re.findall(r"\d+\.?\d*", text), float)
 
 
 def _as_array(result: object) -> np.ndarray:
@@ -264,7 +327,7 @@ def results_in(folder: Path) -> dict[str, list[np.ndarray]]:
 
 if __name__ == "__main__":
     if len(sys.argv) == 1:
-        pickle.dump({name: run(name) for name in CASES}, sys.stdout.buffer)
+        pickle.dump({name: run(case) for name, case in CASES.items()}, sys.stdout.buffer)
         sys.exit()
     with package_at(sys.argv[1]) as folder:
         before = results_in(folder)
