@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from sktime_vstap import Intermittent, VSTAPImputer, VSTAPSurrogate, lagged_correlations
 from sktime_vstap._math.draws import Forward
-from sktime_vstap._math.surrogates.rank import Reordering
+from sktime_vstap._math.outputs.rank import Reordering
 from sktime_vstap.datasets import make_var5_4
 
 from .common import Call, dated_record, race, record, table

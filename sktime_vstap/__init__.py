@@ -1,16 +1,16 @@
 """Multivariate time series with given marginals and lagged correlations."""
 
-from ._augmentation.augmenter import VSTAPAugmenter
-from ._augmentation.estimator import AugmentedEstimator
-from ._auto.estimator import AutoVSTAP
-from ._bagging import BaggedSurrogate
-from ._diagnostics.comparison import Comparison, compare
-from ._diagnostics.correlations import lagged_correlations
+from ._compare.comparison import Comparison, compare
+from ._compare.correlations import lagged_correlations
+from ._estimators.augmentation.augmenter import VSTAPAugmenter
+from ._estimators.augmentation.estimator import AugmentedEstimator
+from ._estimators.auto.estimator import AutoVSTAP
+from ._estimators.bagging import BaggedSurrogate
 from ._estimators.fourier import FourierSurrogate
-from ._estimators.imputer import VSTAPImputer
+from ._estimators.imputer.estimator import VSTAPImputer
 from ._estimators.protocol import Surrogate
 from ._estimators.smooth import SmoothSurrogate
-from ._estimators.vstap import VSTAPSurrogate
+from ._estimators.vstap.estimator import VSTAPSurrogate
 from ._hypothesis.procedure import surrogate_test
 from ._hypothesis.result import SurrogateTestResult
 from ._math.correlation.repair import Repair

@@ -9,7 +9,7 @@ from ._arguments import check_integer, draw_seed
 from ._containers.panel_forms import Indexed
 from ._containers.reading import read
 from ._estimators.protocol import Surrogate, copy_surrogate
-from ._estimators.vstap import VSTAPSurrogate
+from ._estimators.vstap.estimator import VSTAPSurrogate
 from ._optional import require
 from ._types import RandomState
 

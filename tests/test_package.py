@@ -18,6 +18,8 @@ LAYERS = [
     "exceptions",
     "kinds",
     "_math",
+    "_screening",
+    "_surrogates",
     "_types",
     "_arguments",
     "_optional",
@@ -25,7 +27,6 @@ LAYERS = [
     "_time",
     "_containers",
     "_storage",
-    "_estimators",
 ]
 
 MATHEMATICS = [
@@ -34,20 +35,19 @@ MATHEMATICS = [
     "marginals",
     "correlation",
     "draws",
-    "conditioning",
+    "posteriors",
     "processes",
-    "surrogates",
-    "diagnostics",
+    "outputs",
+    "inference",
+    "checks",
     "settings",
     "stages",
     "model",
     "simulate",
     "calibrate",
-    "latent_given",
-    "resampling",
-    "condition",
+    "conditioning",
+    "innovations",
     "score",
-    "bootstrap",
     "fit",
 ]
 

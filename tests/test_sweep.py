@@ -17,7 +17,7 @@ import xarray as xr
 from scipy import signal, stats
 
 from sktime_vstap import Above, Angle, Intermittent, VSTAPImputer, VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._estimators.parameters import Parameters, check_conflicts
+from sktime_vstap._estimators.vstap.parameters import Parameters, check_conflicts
 
 N_DRAWS = int(os.environ.get("VSTAP_SWEEP", 24))
 DAYS = pd.date_range("2001", "2003-12-31", name="time")

@@ -11,7 +11,7 @@ import pandas as pd
 from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
-from .._time.kinds import is_dated
+from .._time.index_types import is_dated
 from .._time.placement import place_open_rows, place_rows, read_time
 from .._time.recognition import as_times
 from .._time.source import Source

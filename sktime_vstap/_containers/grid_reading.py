@@ -16,7 +16,7 @@ from .._execution.memory import check_input_size
 from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
-from .._time.kinds import is_dated
+from .._time.index_types import is_dated
 from .._time.placement import place_open_rows, read_time
 from .._time.source import Source
 from .._types import Dims, Grid

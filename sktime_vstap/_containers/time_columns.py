@@ -11,7 +11,15 @@ import pandas as pd
 
 from .._math.numerics.arrays import Array
 from .._time.counters import date_field
-from .._time.kinds import DAY, HOUR, SECOND, from_wall_times, is_dated, time_of_day, wall_times
+from .._time.index_types import (
+    DAY,
+    HOUR,
+    SECOND,
+    from_wall_times,
+    is_dated,
+    time_of_day,
+    wall_times,
+)
 from .._time.packed import check_not_packed
 from .._time.recognition import Timestamps, as_times, as_timestamps
 from .._time.regularity import find_clock

@@ -7,7 +7,7 @@ import numpy as np
 from .._arguments import check_choice, check_integer
 from .._math.data.record import Record
 from .._math.draws import Noise, Sampler
-from .._math.surrogates.fourier import FOURIER_SAMPLERS, FourierMethod
+from .._surrogates.fourier import FOURIER_SAMPLERS, FourierMethod
 from .._types import RandomState
 from .same_length import SameLengthSurrogate
 

@@ -15,9 +15,9 @@ from .._execution.memory import allocate
 from .._execution.system import one_blas_thread
 from .._math.data.messages import Warnings
 from .._math.data.record import FEWEST_VALUES, Record
-from .._math.diagnostics.screening import find_missing_codes, screen
 from .._math.draws import Noise, Sampler
 from .._math.numerics.arrays import Array
+from .._screening.faults import find_missing_codes, screen
 from .._types import RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
 

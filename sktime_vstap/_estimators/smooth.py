@@ -12,7 +12,7 @@ from .._containers.layout import Layout
 from .._math.data.messages import Warnings
 from .._math.data.record import Record
 from .._math.draws import Noise, Sampler
-from .._math.surrogates.smooth import SmoothModel, SmoothSampler, model_if_needed
+from .._surrogates.smooth import SmoothModel, SmoothSampler, model_if_needed
 from .._types import Order, RandomState
 from .same_length import SameLengthSurrogate
 

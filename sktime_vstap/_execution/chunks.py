@@ -20,7 +20,7 @@ from .._math.data.seasons import StepSeasons
 from .._math.data.times import COUNTED, StepTimes
 from .._math.model import Model
 from .._math.numerics.arrays import Array, Cached, Result, as_index
-from .._math.surrogates.base import OutputMethod
+from .._math.outputs.base import OutputMethod
 from .._optional import require
 from .memory import check_correlations_size, check_input_size
 from .system import one_blas_thread

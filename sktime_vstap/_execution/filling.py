@@ -5,11 +5,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from .._math.condition import ConditionedSampler
+from .._math.conditioning.sampler import ConditionedSampler
 from .._math.model import Model
 from .._math.numerics.arrays import Array, spans
 from .._math.numerics.normal import truncated_moments
-from .._math.stages.circular import Direction
+from .._math.stages.direction import Direction
 from .batches import Advance, fill, progress
 from .job import SamplingJob
 from .memory import check_output_size

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._math.checks import fewest_observations
 from .._math.correlation.factor_analysis import CommonFactors, choose_anchors
 from .._math.data.messages import Names, Warnings
 from .._math.data.record import Record
 from .._math.data.times import CycleScale
-from .._math.diagnostics.checks import fewest_observations
 from .._math.fit import PARTS_OF_FIT, driven_by_record, fit_columns, fit_factors, fit_record
-from .._math.marginals.trends import TrendCurve
+from .._math.marginals.trend_curves import TrendCurve
 from .._math.model import Model, judged_columns
 from .._math.numerics.arrays import Array, spans
 from .._math.processes.order import order_criterion, regressors_of
@@ -22,7 +22,7 @@ from .._math.stages import count_components
 from .batches import Advance, progress, silent
 from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
-from .simulation import SeededSimulator, fixed_simulator
+from .simulator import SeededSimulator, fixed_simulator
 from .system import keep_scratch_memory
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.

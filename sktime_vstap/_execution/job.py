@@ -9,20 +9,20 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._math.condition import ConditionedSampler
+from .._math.conditioning.latent import suited_to_known_values
+from .._math.conditioning.sampler import ConditionedSampler
 from .._math.data.record import Record
 from .._math.draws import Horizon, Pieces, Sampler
-from .._math.latent_given import suited_to_known_values
 from .._math.model import Model
 from .._math.numerics.arrays import Array
+from .._math.outputs.base import OutputMethod
 from .._math.processes.base import Process
 from .._math.simulate import ModelSampler
-from .._math.surrogates.base import OutputMethod
 from .._optional import require
 from .batches import Seeding, fill, progress
 from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy, rechunked, shared
 from .memory import BYTES_PER_OBJECT, allocate, check_input_size, check_memory, check_output_size
-from .simulation import fixed_simulator
+from .simulator import fixed_simulator
 from .system import one_blas_thread
 
 #: What to do about an output that is too large.

@@ -10,15 +10,15 @@ from sklearn.base import BaseEstimator
 from .._containers.layout import Layout
 from .._containers.reading import read
 from .._containers.tables import variable_series
-from .._estimators.parameters import is_left_to_choose
 from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate
 from .._estimators.smooth import fit_smooth_if_needed
-from .._estimators.vstap import VSTAPSurrogate
+from .._estimators.vstap.estimator import VSTAPSurrogate
+from .._estimators.vstap.parameters import is_left_to_choose
 from .._math.correlation.measures import Correlation
 from .._math.data.record import Record
 from .._math.numerics.arrays import Array
 from .._math.processes.order import longest_order, order_criterion
-from .._math.surrogates.smooth import is_wide, own_order
+from .._surrogates.smooth import is_wide, own_order
 from .._types import TimeSeriesLike
 from ..exceptions import summarised, warn
 

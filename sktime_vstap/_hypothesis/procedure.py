@@ -20,7 +20,7 @@ from .._containers.mne import from_mne
 from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
 from .._execution.batches import progress
 from .._execution.memory import check_memory
-from .._math.diagnostics.pvalues import ADJUSTERS, TAILS, Adjustment, Alternative, rank_pvalues
+from .._math.inference.pvalues import ADJUSTERS, TAILS, Adjustment, Alternative, rank_pvalues
 from .._math.numerics.arrays import Array, spans
 from .._types import RandomState, TimeSeriesLike
 from ..exceptions import summarised

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._diagnostics.display import Report, as_html, as_plain_text
+from .._compare.display import Report, as_html, as_plain_text
 from .._estimators.protocol import Surrogate
-from .._math.diagnostics.pvalues import Adjustment, Alternative, central_band
+from .._math.inference.pvalues import Adjustment, Alternative, central_band
 from .._math.numerics.arrays import Array
 from .nulls import NullName
 

@@ -9,9 +9,9 @@ from .._containers.layout import Layout
 from .._containers.members import read_members
 from .._containers.panel_forms import Panel, PanelLike, find_panel
 from .._containers.reading import read
-from .._estimators.preparation import prepare_transform
 from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate, independent_dims_of
-from .._estimators.vstap import VSTAPSurrogate
+from .._estimators.vstap.drawing import prepare_transform
+from .._estimators.vstap.estimator import VSTAPSurrogate
 from .._math.data.record import Record
 from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeriesLike

@@ -9,15 +9,8 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import accumulate, pairwise
 
-from ..kinds import Intermittent
 from .calibrate import calibrate
-from .correlation.estimates import correlate
-from .correlation.factor_analysis import CommonFactors
-from .correlation.goal import Goal
-from .data.messages import Names, Warnings
-from .data.record import Record
-from .data.seasons import SINGLE_SEASON, SeasonOrder
-from .diagnostics.checks import (
+from .checks import (
     check_approximation,
     check_factors,
     check_feasible,
@@ -25,12 +18,17 @@ from .diagnostics.checks import (
     check_overlap,
     fewest_observations,
 )
-from .diagnostics.screening import find_missing_codes, find_unobserved_parts, screen
+from .correlation.estimates import correlate
+from .correlation.factor_analysis import CommonFactors
+from .correlation.goal import Goal
+from .data.messages import Names, Warnings
+from .data.record import Record
+from .data.seasons import SINGLE_SEASON, SeasonOrder
+from .innovations.empirical_fit import check_correlations, with_empirical_innovations
 from .marginals.fitted import FittedMarginals
 from .model import Model
 from .numerics.arrays import Array
 from .processes.factors import FactorProcess
-from .resampling import check_correlations, with_empirical_innovations
 from .settings import Settings
 from .simulate import Simulator, simulate_like
 from .stages import fit_stages
@@ -159,12 +157,7 @@ def _screened(
 
     assert marginals.record is not None
     measured = _measured(stages, marginals, settings)
-    series = measured.departures.series
-    cycles = settings.unmodelled_cycles
-    find_unobserved_parts(record, cycles, warnings)
-    if not find_missing_codes(record, warnings):
-        remedy = _remedy_for_trend(settings)
-        screen(marginals.record, series, cycles, remedy, warnings, settings.series_starts)
+    settings.screen(record, marginals.record, measured.departures.series, warnings)
     advance(1)
     return stages, marginals, measured
 
@@ -204,19 +197,3 @@ def _goal(
         is_plain=measured.stages.is_plain,
         is_empirical=settings.marginals.all_empirical,
     )
-
-
-def _remedy_for_trend(settings: Settings) -> str:
-    if not settings.trends:
-        remedy = "Set trend='linear' or trend='smooth'"
-        return remedy + " with method='quantile'" if settings.output.reorders else remedy
-    curve, *others = settings.trends
-    remedy = curve.remedy
-    if others or len(settings.trending) < len(settings.marginals.per_variable):
-        remedy = "Give that column a trend, a 'smooth' one if a line does not do"
-    if settings.trending & settings.kinds.of(Intermittent).keys():
-        return (
-            "A trend scales the amounts of an Intermittent column, and keeps its share of zeros, "
-            f"so leave counts out of kinds. {remedy}"
-        )
-    return remedy

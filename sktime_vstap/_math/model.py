@@ -17,12 +17,12 @@ from .data.times import scattered
 from .draws import Forward, Horizon
 from .marginals.fitted import FittedMarginals
 from .numerics.arrays import Array
+from .outputs.base import Draw, OutputMethod
 from .processes.base import GaussianInnovations, InnovationSource, Known, Process
 from .processes.factors import FactorProcess
 from .stages.base import Intervals, Measured, Stages
 from .stages.bounds import Bounds
 from .stages.marginal import Marginals
-from .surrogates.base import Draw, OutputMethod
 
 #: A factor model is judged on the 5000 pairs of so many columns.
 _JUDGED_COLUMNS = 100

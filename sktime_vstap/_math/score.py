@@ -10,17 +10,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from .checks import approximation_errors
 from .correlation.entries import FreeEntries
 from .correlation.estimates import correlate
 from .correlation.windows import set_unit_variances
 from .data.record import Record, standardise
 from .data.seasons import StepSeasons
-from .diagnostics.checks import approximation_errors
 from .marginals.maps import QuantileMaps
 from .model import Model
 from .numerics.arrays import Array, divide, rms
+from .outputs.base import OutputMethod
 from .simulate import Simulator, pooled_correlations, simulate_like
-from .surrogates.base import OutputMethod
 
 #: The same for every order, or candidates could not be compared.
 SCORED_LAGS = 20

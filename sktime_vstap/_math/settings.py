@@ -1,6 +1,6 @@
 """The estimator's parameters as the mathematics takes them: checked, and made objects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar, cast
@@ -12,12 +12,11 @@ from ..kinds import Above, Kind
 from .correlation.measures import Measure
 from .correlation.psi import PsiSolver
 from .data.times import CycleScale
-from .diagnostics.patterns import SuspectedCycle
 from .marginals.fitted import MarginalChoices
-from .marginals.trends import TrendCurve
+from .marginals.trend_curves import TrendCurve
 from .numerics.arrays import Array, places_in
+from .outputs.base import OutputMethod
 from .processes.dense import DenseProcess
-from .surrogates.base import OutputMethod
 
 OneKind = TypeVar("OneKind", bound=Kind)
 
@@ -78,9 +77,7 @@ class Settings:
     trends: Mapping[type[TrendCurve], Sequence[int]] = field(default_factory=dict)
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    unmodelled_cycles: Sequence[SuspectedCycle] = ()
-    #: The step at which each series of a panel starts.
-    series_starts: Sequence[int] = (0,)
+    screen: Callable[..., None] = lambda *_: None
 
     @cached_property
     def trending(self) -> set[int]:

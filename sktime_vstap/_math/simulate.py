@@ -15,10 +15,10 @@ from .data.seasons import StepSeasons
 from .draws import Batch, Forward, Horizon, Pieces, Sampler
 from .model import Model
 from .numerics.arrays import Array, divide
+from .outputs.base import OutputMethod
+from .outputs.quantile import QuantileOutput
 from .processes.base import Process
 from .processes.handover import Handover
-from .surrogates.base import OutputMethod
-from .surrogates.quantile import QuantileOutput
 
 #: The steps to simulate. Correlations are then right to about 0.002.
 _STEPS = 2**19

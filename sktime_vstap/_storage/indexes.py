@@ -10,7 +10,7 @@ import xarray as xr
 from dateutil import tz
 
 from .._math.numerics.arrays import Array
-from .._time.kinds import frequency_name, wall_times
+from .._time.index_types import frequency_name, wall_times
 from .._time.zones import from_offsets
 
 #: The name of a zone of the IANA database, or a list: its kind, and what makes one of that kind.

@@ -12,21 +12,21 @@ import xarray as xr
 from .._containers.labelled_model import LabelledModel, located
 from .._containers.reading import as_record
 from .._execution.chunks import ChunkedModel
-from .._execution.simulation import implied_correlations
+from .._execution.simulator import implied_correlations
 from .._math.correlation.duplicates import Duplicates
 from .._math.correlation.measures import MEASURES
 from .._math.correlation.repair import Repair
 from .._math.data.seasons import SeasonOrder
+from .._math.innovations.empirical import EmpiricalInnovations
+from .._math.innovations.walk import Library
 from .._math.model import Model
 from .._math.numerics.arrays import Array
+from .._math.outputs import OUTPUT_METHODS
 from .._math.processes import PROCESSES
 from .._math.processes.base import GaussianInnovations, InnovationSource, Process
 from .._math.processes.dense import DenseProcess
-from .._math.processes.empirical import EmpiricalInnovations
 from .._math.processes.factors import FactorProcess
-from .._math.processes.walk import Library
 from .._math.stages.base import Transform
-from .._math.surrogates import OUTPUT_METHODS
 from .._time.cycles import Timeline, read_cycles
 from .schema_containers import read_layout, read_panel, write_layout, write_panel
 from .schema_stages import Stored, read_stages, write_stages

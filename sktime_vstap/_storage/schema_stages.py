@@ -5,26 +5,26 @@ from typing import Any, NamedTuple
 
 from .._math.data.messages import Names
 from .._math.data.record import Record
-from .._math.marginals.cycles import Warp
 from .._math.marginals.fitted import FittedMarginals, ParametricMap
 from .._math.marginals.limits import Limits
 from .._math.marginals.resolution import Lattice, Rounding
 from .._math.marginals.segments import Segments
-from .._math.marginals.trends import TREND_CURVES, TrendSpan
+from .._math.marginals.trend_curves import TREND_CURVES, TrendSpan
+from .._math.marginals.warp import Warp
 from .._math.model import Model
 from .._math.stages import STAGE_ORDER
+from .._math.stages.above import Differences
 from .._math.stages.base import Stage, Stages, Transform
 from .._math.stages.bounds import Bounds
-from .._math.stages.circular import Direction
-from .._math.stages.count_trend import CountTrend
 from .._math.stages.cycles import Cycles
+from .._math.stages.direction import Direction
 from .._math.stages.extension import Extension
-from .._math.stages.intermittent import WetAndAmount
 from .._math.stages.marginal import Marginals
 from .._math.stages.normalising import Normalising
-from .._math.stages.ordered import Differences
-from .._math.stages.trend import Trend
-from .._math.stages.wet_amounts import WetAmounts
+from .._math.stages.rain.amounts import WetAmounts
+from .._math.stages.rain.split import WetAndAmount
+from .._math.stages.trends.counts import CountTrend
+from .._math.stages.trends.level import Trend
 from .values import Entry
 
 

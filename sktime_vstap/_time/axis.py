@@ -12,7 +12,7 @@ from .._execution.memory import check_memory
 from .._math.numerics.arrays import Array, Cached
 from .clocks.named import Frequency
 from .clocks.protocol import Clock
-from .kinds import joined, kind_of, wall_times
+from .index_types import joined, kind_of, wall_times
 from .recurrence import YearlyClosure
 
 #: Later steps may be longer than the record's were on average, by up to this factor.

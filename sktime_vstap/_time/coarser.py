@@ -10,7 +10,7 @@ from .._math.numerics.arrays import Array
 from ..exceptions import warn
 from .axis import TimeAxis
 from .clocks.monthly import LONGEST_ROLL
-from .kinds import (
+from .index_types import (
     DAY,
     WEEK,
     dated_kind_of,

@@ -9,7 +9,7 @@ import pandas as pd
 from .._math.numerics.arrays import Array
 from .axis import TimeAxis
 from .clocks.weekly import NO_HOLIDAYS, OpeningHours
-from .kinds import DAY, is_dated, time_of_day, wall_times
+from .index_types import DAY, is_dated, time_of_day, wall_times
 from .placement import other_pace_error
 from .source import Source
 

@@ -11,11 +11,11 @@ import pandas as pd
 import xarray as xr
 
 from .._math.data.times import CycleScale, StepTimes
-from .._math.diagnostics.patterns import SuspectedCycle
 from .._math.numerics.arrays import Array
+from .._screening.patterns import SuspectedCycle
 from .axis import TimeAxis
 from .counters import SeasonName, date_field, first_step
-from .kinds import DAY, WEEK, is_dated, time_of_day, wall_times, weeks_and_rest
+from .index_types import DAY, WEEK, is_dated, time_of_day, wall_times, weeks_and_rest
 from .seasons import Season
 
 CycleName = Literal["day", "week", "year"]

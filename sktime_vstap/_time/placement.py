@@ -9,7 +9,7 @@ import pandas as pd
 
 from .._math.numerics.arrays import Array
 from .axis import TimeAxis, axis_through
-from .kinds import elapsed, is_dated, kind_of, period_length
+from .index_types import elapsed, is_dated, kind_of, period_length
 from .recognition import Timestamps, as_timestamps
 from .recurrence import find_yearly_closure, never_in_week, recurring_gaps
 from .regularity import Placed, find_clock, place_on

@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 from pandas.api.types import infer_dtype, is_numeric_dtype
 
-from .kinds import kind_of
+from .index_types import kind_of
 from .packed import check_not_packed
 from .regularity import find_clock
 from .source import Source

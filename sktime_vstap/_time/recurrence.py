@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._math.data.times import recurs
 from .._math.numerics.arrays import Array
-from .kinds import DAY, WEEK, is_dated, wall_times, weeks_and_rest
+from .index_types import DAY, WEEK, is_dated, wall_times, weeks_and_rest
 
 #: The calendar has so many days, if every month is given 31.
 _DAYS = 12 * 31

@@ -13,7 +13,16 @@ from .clocks.named import find_frequency
 from .clocks.protocol import Clock
 from .clocks.weekly import NO_HOLIDAYS, Weekdays, find_opening_hours, find_weekdays
 from .clocks.yearly import yearly_patterns
-from .kinds import DAY, HOUR, elapsed, is_dated, kind_of, period_length, time_of_day, wall_times
+from .index_types import (
+    DAY,
+    HOUR,
+    elapsed,
+    is_dated,
+    kind_of,
+    period_length,
+    time_of_day,
+    wall_times,
+)
 
 #: With fewer neighbouring rows one step apart, the grid is finer than the data's own.
 _ADJACENT_SHARE = 0.4

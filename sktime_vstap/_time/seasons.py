@@ -22,7 +22,7 @@ from .counters import (
     WeeklyCount,
     YearlyCount,
 )
-from .kinds import DAY, WEEK, elapsed, is_dated, time_of_day, wall_times
+from .index_types import DAY, WEEK, elapsed, is_dated, time_of_day, wall_times
 
 Season = int | SeasonName | None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from .kinds import SECOND, elapsed, is_dated
+from .index_types import SECOND, elapsed, is_dated
 
 _DAY = 86_400
 #: The frequencies to suggest, with their seconds.

@@ -11,7 +11,7 @@ import xarray as xr
 
 from .._arguments import is_integer
 from .axis import TimeAxis
-from .kinds import kind_of
+from .index_types import kind_of
 
 #: The ``start`` argument. A date of cftime will do as well.
 Start: TypeAlias = str | float | dt.date | dt.timedelta | np.datetime64 | np.timedelta64 | pd.Period

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from .._math.diagnostics.pvalues import central_band
+from .._math.inference.pvalues import central_band
 from .._math.numerics.arrays import Array
 from .._optional import require
 from ..exceptions import warn

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
-from .._estimators.vstap import VSTAPSurrogate
+from .._estimators.vstap.estimator import VSTAPSurrogate
 from .._math.numerics.arrays import Array
 from .._types import TimeSeries
 from ._canvas import (

@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._compare.comparison import Comparison
 from .._containers.measurements import as_text
-from .._diagnostics.comparison import Comparison
 from .._hypothesis.result import SurrogateTestResult
-from .._math.diagnostics.pvalues import central_band
+from .._math.inference.pvalues import central_band
 from .._math.numerics.arrays import Array, divide
 from ._canvas import ACCENT, LITERAL, RECORD, SAMPLE, AxesLike, add_legend, get_axes, text
 

@@ -7,8 +7,8 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._arguments import is_integer
-from .._diagnostics.ensemble import Ensemble, SamplesLike, correlations_of
-from .._math.diagnostics.pvalues import central_band
+from .._compare.ensemble import Ensemble, SamplesLike, correlations_of
+from .._math.inference.pvalues import central_band
 from .._math.numerics.arrays import Array
 from .._types import TimeSeriesLike
 from ._canvas import (

@@ -5,10 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._diagnostics.built_in import spell_levels
-from .._diagnostics.ensemble import Ensemble, SamplesLike
-from .._diagnostics.stretches import stretches
-from .._math.diagnostics.statistics import is_intermittent, means_by_part, spell_lengths
+from .._compare.built_in import spell_levels
+from .._compare.ensemble import Ensemble, SamplesLike
+from .._compare.stretches import stretches
+from .._math.data.summaries import is_intermittent, means_by_part, spell_lengths
 from .._math.numerics.arrays import Array
 from .._time.cycles import visible_cycles
 from .._time.seasons import Season

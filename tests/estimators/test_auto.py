@@ -184,7 +184,7 @@ def test_the_order_leaves_all_the_innovations_within_reach(monkeypatch):
     X = (stochastic_volatility(2004)[4:] + stochastic_volatility(2004)[:-4]).round(1)
     assert AutoVSTAP(innovations="gaussian").fit(X).order_ > 10
     assert AutoVSTAP(innovations="empirical", memory=None).fit(X).order_ == 10
-    monkeypatch.setattr("sktime_vstap._math.latent_given._MOST_ENTRIES", 2000 * 3.5)
+    monkeypatch.setattr("sktime_vstap._math.conditioning.latent._MOST_ENTRIES", 2000 * 3.5)
     model = AutoVSTAP(innovations="empirical", memory=None).fit(X)
     (library,) = model._model.overall.innovations.libraries
     assert model.order_ == 2 and len(library.innovations) == 1998
@@ -194,7 +194,7 @@ def test_the_order_leaves_all_the_innovations_within_reach(monkeypatch):
 def test_a_memory_that_would_be_slow_to_refit_is_named_and_left_out(monkeypatch):
     X = slow_swings().round(1)
     assert taken(X, innovations="empirical")["memory"] == 730
-    monkeypatch.setattr("sktime_vstap._math.latent_given._MOST_ENTRIES", len(X) * 6.5)
+    monkeypatch.setattr("sktime_vstap._math.conditioning.latent._MOST_ENTRIES", len(X) * 6.5)
     assert taken(X, innovations="gaussian")["memory"] == 730
     choice, evidence = AutoVSTAP(innovations="empirical").fit(X).choices_.loc["memory"]
     assert choice is None and "but memory=730 would make the fit" in evidence

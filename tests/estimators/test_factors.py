@@ -198,7 +198,7 @@ def test_nothing_makes_an_array_of_all_pairs_unless_it_is_asked_for(monkeypatch)
 
 
 def test_compare_pairs_every_variable_of_a_wide_record_with_some(monkeypatch):
-    monkeypatch.setattr("sktime_vstap._diagnostics.ensemble._MOST_PAIRED", 20)
+    monkeypatch.setattr("sktime_vstap._compare.ensemble._MOST_PAIRED", 20)
     X = ar1(0.5, 300, 40)
     samples = X.copy()
     samples[:, 33] = ar1(-0.5, 300, seed=1)

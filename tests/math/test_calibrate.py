@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from sktime_vstap import VSTAPSurrogate
-from sktime_vstap._execution.simulation import SeededSimulator
+from sktime_vstap._execution.simulator import SeededSimulator
 from sktime_vstap._math.calibrate import _measure_bias
 from sktime_vstap._math.fit import fit_record
+from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.simulate import ModelSampler
-from sktime_vstap._math.surrogates.quantile import QuantileOutput
 from tests.support.builders import horizon_of, model_of, record_of, settings_of
 from tests.support.inputs import ar1, leading_pair
 from tests.support.references import errors, plain_correlations

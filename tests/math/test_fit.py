@@ -7,19 +7,18 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Above, Intermittent
-from sktime_vstap._execution.simulation import fixed_simulator
+from sktime_vstap._execution.simulator import fixed_simulator
 from sktime_vstap._math.correlation.entries import Entries
 from sktime_vstap._math.correlation.repair import Repair
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
 from sktime_vstap._math.fit import PARTS_OF_FIT, fit_record
-from sktime_vstap._math.marginals.trends import Line
+from sktime_vstap._math.marginals.trend_curves import Line
+from sktime_vstap._math.outputs.matched import MatchedOutput
+from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.processes.base import Process
-from sktime_vstap._math.processes.circulant import MovingAverage
+from sktime_vstap._math.processes.moving_average import MovingAverage
 from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.simulate import ModelSampler
-from sktime_vstap._math.surrogates.matched import MatchedOutput
-from sktime_vstap._math.surrogates.quantile import QuantileOutput
-from sktime_vstap._math.surrogates.rank import RankOutput
 from tests.support.builders import batch_of, horizon_of, record_of, said, settings_of, whole
 from tests.support.inputs import ar1, leading_pair, oscillation, station
 from tests.support.references import plain_correlations
@@ -55,19 +54,6 @@ def test_the_variables_must_overlap_up_to_the_order_and_their_amounts_need_not()
 def test_an_output_that_matches_the_target_is_not_warned_of_a_repair():
     x = np.exp(oscillation(500))
     assert "repaired" in fitted(x, order=8)[1] and not fitted(x, order=8, output=MatchedOutput())[1]
-
-
-@pytest.mark.parametrize(
-    ("changes", "remedy"),
-    [
-        ({}, "trend='smooth', or"),
-        ({"output": RankOutput()}, "with method='quantile'"),
-        ({"trends": {Line: [0]}}, "them. Set trend='smooth',"),
-        ({"trends": {Line: []}}, "them. Give that column a trend"),
-    ],
-)
-def test_the_remedy_for_drift_is_one_that_is_left(changes, remedy):
-    assert remedy in fitted(ar1(0, 500) / 9 + np.linspace(-2, 2, 500) ** 2 - 1, **changes)[1]
 
 
 def test_a_sum_is_corrected_to_its_marginal_unless_there_is_a_trend():

@@ -5,15 +5,15 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Above, Intermittent, VSTAPSurrogate
-from sktime_vstap._execution.simulation import fixed_simulator
+from sktime_vstap._execution.simulator import fixed_simulator
 from sktime_vstap._math.correlation.measures import PEARSON
 from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.fit import fit_record
 from sktime_vstap._math.model import Model
+from sktime_vstap._math.outputs.matched import MatchedOutput
+from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.simulate import ModelSampler
-from sktime_vstap._math.surrogates.matched import MatchedOutput
-from sktime_vstap._math.surrogates.quantile import QuantileOutput
 from tests.support.builders import (
     batch_of,
     horizon_of,

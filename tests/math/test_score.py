@@ -5,10 +5,10 @@ from scipy import stats
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sktime_vstap import VSTAPSurrogate
-from sktime_vstap._execution.simulation import fixed_simulator
+from sktime_vstap._execution.simulator import fixed_simulator
 from sktime_vstap._math.numerics.normal import plotting_scores
+from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.score import _by_formula, _by_simulation, score
-from sktime_vstap._math.surrogates.quantile import QuantileOutput
 from sktime_vstap.datasets import make_var5_4
 from tests.support.builders import model_of, record_of, specified
 from tests.support.inputs import ar1, chance_trends, tolerant

@@ -8,11 +8,11 @@ from scipy import stats
 from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._execution.simulation import fixed_simulator
+from sktime_vstap._execution.simulator import fixed_simulator
 from sktime_vstap._math.fit import fit_record
+from sktime_vstap._math.outputs.quantile import QuantileOutput
+from sktime_vstap._math.outputs.rank import RankOutput
 from sktime_vstap._math.simulate import ModelSampler, pooled_correlations, simulate_like
-from sktime_vstap._math.surrogates.quantile import QuantileOutput
-from sktime_vstap._math.surrogates.rank import RankOutput
 from sktime_vstap.datasets import make_var2_2
 from tests.support.builders import horizon_of, model_of, record_of, settings_of
 from tests.support.inputs import ar1, leading_pair, tolerant

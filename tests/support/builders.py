@@ -19,12 +19,12 @@ from sktime_vstap._math.draws import Batch, Horizon, Totals
 from sktime_vstap._math.marginals.distributions import tabulate
 from sktime_vstap._math.marginals.fitted import FittedMarginals, MarginalChoices, ParametricMap
 from sktime_vstap._math.marginals.limits import Limits
+from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.processes.var import GaussianVAR
 from sktime_vstap._math.settings import Settings
 from sktime_vstap._math.simulate import through
 from sktime_vstap._math.stages.base import Fitting, Stages
 from sktime_vstap._math.stages.bounds import Bounds
-from sktime_vstap._math.surrogates.quantile import QuantileOutput
 from sktime_vstap.exceptions import silenced
 
 

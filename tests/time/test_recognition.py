@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._time.kinds import wall_times
+from sktime_vstap._time.index_types import wall_times
 from sktime_vstap._time.recognition import as_timestamps
 from sktime_vstap._time.source import Source
 from tests.support.inputs import ar1, noise, tolerant

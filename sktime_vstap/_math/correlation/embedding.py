@@ -9,8 +9,8 @@ import numpy as np
 
 from ..data.messages import Warnings, any_of
 from ..numerics.arrays import Array, rms
-from ..numerics.fourier import even_fast_length, from_spectrum, to_spectrum
 from ..numerics.matrices import with_floor
+from ..numerics.spectra import even_fast_length, from_spectrum, to_spectrum
 from .goal import Goal, notable_error
 from .nearest import OutputErrors, restore_collinearity
 from .repair import Repair, has_steps_to_tell_collinearity

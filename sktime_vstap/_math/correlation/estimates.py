@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..data.seasons import StepSeasons
 from ..numerics.arrays import Array, divide
-from ..numerics.fourier import MANY_LAGS, lagged_sums
+from ..numerics.spectra import MANY_LAGS, lagged_sums
 from .windows import set_unit_variances
 
 #: A variance under this share of the mean square is the rounding error of a constant.

@@ -7,8 +7,8 @@ from scipy.optimize import minimize
 
 from ..data.seasons import SeasonOrder
 from ..numerics.arrays import Array, divide
-from ..numerics.fourier import lagged_sums
 from ..numerics.matrices import is_positive_definite, least_movement, with_eigenvalues, with_floor
+from ..numerics.spectra import lagged_sums
 from .entries import FreeEntries
 from .goal import Goal
 from .windows import from_windows, set_unit_variances, to_windows, with_unit_variances

@@ -17,7 +17,6 @@ from typing import ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..conditioning.factors import FactorPosterior
 from ..correlation.entries import Entries
 from ..correlation.expansion import Expanded
 from ..correlation.factor_analysis import CommonFactors, choose_anchors
@@ -29,6 +28,7 @@ from ..data.seasons import SINGLE_SEASON, StepSeasons
 from ..draws import Batch, Horizon, Noise, Pieces
 from ..numerics.arrays import Array, divide, spans
 from ..numerics.matrices import with_eigenvalues
+from ..posteriors.factors import FactorPosterior
 from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, OverDraw, Process
 from .filters import Recursion
 from .var import GaussianVAR, precision_of

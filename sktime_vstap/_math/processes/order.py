@@ -15,7 +15,7 @@ from ..correlation.windows import to_windows
 from ..data.record import Record, normal_scores, standardise
 from ..data.seasons import SINGLE_SEASON, StepSeasons
 from ..data.times import LEVEL, CycleScale, basis, choose_waves
-from ..marginals.trends import TrendCurve
+from ..marginals.trend_curves import TrendCurve
 from ..numerics.arrays import Array, divide, spans
 
 #: White noise of this variance is added to standardised series, so that a noiseless oscillation or

@@ -11,8 +11,6 @@ from typing import Self
 
 import numpy as np
 
-from ..conditioning.gaussian import Posterior
-from ..conditioning.precision import BlockPrecision
 from ..correlation.duplicates import Duplicates
 from ..correlation.estimates import correlate
 from ..correlation.nearest import shrink
@@ -24,6 +22,8 @@ from ..draws import Batch, Horizon, Noise, Pieces
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array, cached_by_slices, groups, spans
 from ..numerics.matrices import least_movement
+from ..posteriors.gaussian import Posterior
+from ..posteriors.precision import BlockPrecision
 from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, OverDraw
 from .dense import DenseProcess
 from .filters import Recursion

@@ -12,18 +12,18 @@ from ..marginals.limits import Limits
 from ..marginals.resolution import Rounding
 from ..numerics.arrays import ByCell
 from ..settings import Settings
+from .above import Differences
 from .base import Fitting, Stage, Stages
 from .bounds import Bounds
-from .circular import Direction
-from .count_trend import CountTrend
 from .cycles import Cycles
+from .direction import Direction
 from .extension import Extension
-from .intermittent import WetAndAmount
 from .marginal import Marginals
 from .normalising import Normalising
-from .ordered import Differences
-from .trend import Trend
-from .wet_amounts import WetAmounts
+from .rain.amounts import WetAmounts
+from .rain.split import WetAndAmount
+from .trends.counts import CountTrend
+from .trends.level import Trend
 
 #: From the values to the latent series. A draw goes the other way.
 STAGE_ORDER: tuple[type[Stage], ...] = (

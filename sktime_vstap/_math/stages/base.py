@@ -22,9 +22,9 @@ from ..marginals.fitted import MarginalChoices
 from ..marginals.limits import UNLIMITED, Limits
 from ..marginals.maps import QuantileMaps
 from ..numerics.arrays import Array, ByCell, divide
+from ..outputs.base import Draw
 from ..processes.base import Process
 from ..settings import Settings
-from ..surrogates.base import Draw
 from .seasonality import BySeason, Seasonality
 
 #: A far lag is taken at face value if it has this share of the pairs of the best observed lag.

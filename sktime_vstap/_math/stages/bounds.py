@@ -25,8 +25,8 @@ from ..marginals.limits import (
     whole_limits,
 )
 from ..numerics.arrays import Array, time_last
+from ..outputs.base import Draw
 from ..settings import Settings
-from ..surrogates.base import Draw
 from .base import Fitting, Intervals, Stage
 
 #: Turns the difference from a floor, or from a ceiling, into the distance inside it.

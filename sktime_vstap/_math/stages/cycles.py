@@ -19,13 +19,13 @@ from ..data.record import Record, standardise
 from ..data.times import distinct_rows, scattered
 from ..draws import Batch, Forward, Horizon, Picked, Pieces, Pointwise
 from ..marginals.continuation import CONTINUED_REACH
-from ..marginals.cycle_fit import fit_warp
-from ..marginals.cycles import Warp
 from ..marginals.maps import QuantileMaps
 from ..marginals.segments import Moments
+from ..marginals.warp import Warp
+from ..marginals.warp_fit import fit_warp
 from ..numerics.arrays import Array, cached_by_slices, divide, spans
 from ..numerics.normal import truncated_moments
-from ..surrogates.base import Draw
+from ..outputs.base import Draw
 from .base import Fitting, Intervals, Measured, Stage
 from .marginal import FARTHEST
 from .seasonality import Seasonality

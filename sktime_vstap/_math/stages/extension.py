@@ -20,7 +20,7 @@ from ..data.times import basis
 from ..draws import Forward, Unchanged
 from ..marginals.resolution import Rounding
 from ..numerics.arrays import Array, run_lengths
-from ..surrogates.base import Draw
+from ..outputs.base import Draw
 from .base import Fitting, Intervals, Stage
 
 #: A column is extended if one gap takes this share of the record. Gaps that are scattered leave a

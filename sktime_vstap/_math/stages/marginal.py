@@ -19,8 +19,8 @@ from ..marginals.limits import Limits
 from ..marginals.segments import Segments
 from ..numerics.arrays import Array, divide, position_of
 from ..numerics.normal import equiprobable
+from ..outputs.base import Draw
 from ..settings import Settings
-from ..surrogates.base import Draw
 from .base import Fitting, Intervals, Stage
 
 #: A line through fewer of the record's values would follow their noise.

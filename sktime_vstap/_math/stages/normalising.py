@@ -15,7 +15,7 @@ from ..data.record import Record
 from ..draws import Batch, Forward, Horizon, Pieces
 from ..marginals.lookup import EvenTable
 from ..numerics.arrays import Array, cached_by_slices
-from ..surrogates.base import Draw
+from ..outputs.base import Draw
 from .base import Fitting, Intervals, Stage
 
 #: The z at which the normal score is tabulated. Heavy-tailed innovations reach far.

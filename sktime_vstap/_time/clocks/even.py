@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._math.numerics.arrays import Array
-from ..kinds import SECOND, elapsed, from_wall_times, kind_of, wall_times
+from ..index_types import SECOND, elapsed, from_wall_times, kind_of, wall_times
 from .protocol import Clock, commonest
 
 #: A timestamp may be early or late by this share of a step, which leaves no doubt about its step.

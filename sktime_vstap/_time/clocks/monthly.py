@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._math.numerics.arrays import Array
-from ..kinds import DAY, dated_kind_of, elapsed, months_of, time_of_day
+from ..index_types import DAY, dated_kind_of, elapsed, months_of, time_of_day
 from .protocol import Clock, commonest
 
 #: Stands for the last day of any month.

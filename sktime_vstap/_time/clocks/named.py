@@ -9,7 +9,7 @@ from pandas import offsets
 from pandas.tseries.frequencies import to_offset
 
 from ..._math.numerics.arrays import Array
-from ..kinds import DAY, frequency_name, from_wall_times, months_of, wall_times
+from ..index_types import DAY, frequency_name, from_wall_times, months_of, wall_times
 from .even import Even
 from .protocol import Clock
 from .weekly import OpeningHours, Weekdays

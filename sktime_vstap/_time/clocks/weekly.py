@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..._math.data.times import recurs
 from ..._math.numerics.arrays import Array
-from ..kinds import (
+from ..index_types import (
     DAY,
     SECOND,
     WEEK,

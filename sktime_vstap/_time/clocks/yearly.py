@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..._math.numerics.arrays import Array
-from ..kinds import DAY, dated_kind_of, months_of, time_of_day, wall_times
+from ..index_types import DAY, dated_kind_of, months_of, time_of_day, wall_times
 from .monthly import LAST_DAY
 from .protocol import Clock
 

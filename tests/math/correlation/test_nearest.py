@@ -15,7 +15,7 @@ from sktime_vstap._math.correlation.nearest import (
 from sktime_vstap._math.correlation.windows import set_unit_variances, to_windows
 from sktime_vstap._math.data.record import standardise
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
-from sktime_vstap._math.numerics.fourier import lagged_sums
+from sktime_vstap._math.numerics.spectra import lagged_sums
 from tests.support.builders import goal_of
 from tests.support.inputs import ar1, tolerant
 from tests.support.references import lognormal_psi, periodic_series, plain_correlations, rms

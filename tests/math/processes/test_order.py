@@ -8,7 +8,7 @@ from sktime_vstap._math.correlation.windows import yule_walker
 from sktime_vstap._math.data.record import normal_scores, standardise
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
 from sktime_vstap._math.data.times import CycleScale
-from sktime_vstap._math.marginals.trends import Line
+from sktime_vstap._math.marginals.trend_curves import Line
 from sktime_vstap._math.processes.order import (
     best_order,
     fit_var,

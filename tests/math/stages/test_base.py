@@ -4,7 +4,7 @@ import pytest
 from sktime_vstap import Above, Angle, Intermittent, lagged_correlations
 from sktime_vstap._math.correlation.measures import PEARSON
 from sktime_vstap._math.data.messages import Names, Warnings
-from sktime_vstap._math.marginals import trends
+from sktime_vstap._math.marginals import trend_curves as trends
 from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.stages import STAGE_ORDER, count_components, fit_stages
 from sktime_vstap._math.stages.base import Component, Measured, part_of, with_components

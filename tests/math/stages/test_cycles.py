@@ -8,11 +8,11 @@ from sktime_vstap._math.correlation.hermite import STAIRS, sum_with_rest
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
 from sktime_vstap._math.draws import Picked
 from sktime_vstap._math.marginals.continuation import CONTINUED_REACH
-from sktime_vstap._math.marginals.cycles import Warp
+from sktime_vstap._math.marginals.warp import Warp
 from sktime_vstap._math.numerics.arrays import spans
+from sktime_vstap._math.outputs.base import Draw
 from sktime_vstap._math.stages.base import Intervals
 from sktime_vstap._math.stages.cycles import Cycles, cyclic_products
-from sktime_vstap._math.surrogates.base import Draw
 from tests.support.builders import batch_of, horizon_of, record_of, whole
 from tests.support.inputs import LEADING_PAIR, ar1, leading_pair
 from tests.support.marginals import TABLES, curve, maps_of

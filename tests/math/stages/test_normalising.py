@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.outputs.base import Draw
 from sktime_vstap._math.stages.base import Intervals
 from sktime_vstap._math.stages.normalising import Normalising
-from sktime_vstap._math.surrogates.base import Draw
 from tests.support.builders import batch_of, horizon_of, record_of, whole
 
 #: The distribution of each of two seasons.

@@ -1,0 +1,417 @@
+"""The built-in statistics of ``compare``. Each is a class, made for one record."""
+
+from itertools import product
+from typing import Literal, Protocol
+
+import numpy as np
+
+from .._math.data import summaries
+from .._math.data.messages import Names
+from .._math.data.summaries import is_intermittent
+from .._math.data.times import scattered
+from .._math.numerics.arrays import Array, observed_mean
+from .._time.cycles import steps_per_year, visible_cycles
+from .stretches import Stretch
+
+#: The values of each variable, (K,), by the name of the row.
+Rows = dict[str, Array]
+
+#: The lengths of blocks in a dated record, in days: hours, a day, a week, a month, years. Those of
+#: an undated one, in steps.
+_BLOCK_DAYS = (1 / 24, 1, 7, 365.2425 / 12, 365.2425, 5 * 365.2425, 25 * 365.2425)
+_BLOCK_STEPS = (5, 25, 125, 625)
+#: A spread needs so many blocks, and a mean maximum so many.
+_BLOCKS_FOR_SPREAD = 8
+_BLOCKS_FOR_MAXIMA = 4
+#: The yield that the storage is for, as a share of the mean. It is high enough to span droughts.
+_YIELD = 0.9
+#: Values above this quantile are extreme. A record of a few hundred steps still has some.
+_EXTREME = 0.95
+#: Volatility shows at once, and lasts for some tens of steps.
+_VOLATILITY_LAGS = {"lag 1": range(1, 2), "lags 2 to 20": range(2, 21)}
+#: A longer cycle would swamp the table.
+_MOST_SEASONS = 60
+#: Spells are measured in the lowest and the highest tenth, as those of low flow usually are.
+_SPELL_SHARE = 0.1
+#: The percentages of a variable that may count as its extremes. The first is taken that has enough
+#: steps to average over.
+_EXTREME_PERCENTAGES = (1, 5)
+_STEPS_FOR_MEAN = 20
+#: The extremes of so many variables at most are looked at, since each adds rows for all the others.
+_MOST_DRIVERS = 6
+#: The seasons of meteorology, by the month modulo 12, divided by 3.
+_QUARTERS = ("December to February", "March to May", "June to August", "September to November")
+_ENDS = {"lowest": -1, "highest": 1}
+_WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+
+
+class Statistic(Protocol):
+    """One kind of statistic. One that subclasses this suits every variable."""
+
+    #: What to do when samples differ in it, or the limit that they have met.
+    hint: str = ""
+    #: What to say instead where samples are above the record, if that differs.
+    hint_if_above: str = ""
+    #: Whether it is a size, whose discrepancies are ratios rather than differences.
+    is_size: bool = False
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+
+    def suits(self, series: Array) -> Array:
+        """Tell the variables of the (K, n) record for which it is run by default."""
+        return np.ones(len(series), bool)
+
+
+def _block_sizes(record: Stretch, fewest_blocks: int) -> list[int]:
+    year = steps_per_year(record.axis)
+    sizes = list(_BLOCK_STEPS)
+    if year is not None:
+        sizes = [round(days * year / 365.2425) for days in _BLOCK_DAYS]
+    longest = record.series.shape[1] / fewest_blocks
+    fitting = [size for size in sizes if 1 < size <= longest]
+    return fitting or [size for size in _BLOCK_STEPS if size <= longest]
+
+
+def spell_levels(series: Array) -> Array:
+    """Return the level that parts dry from wet: zero, or the median if a variable has no zeros."""
+    return np.where(is_intermittent(series), 0.0, np.nanmedian(series, axis=1))
+
+
+class BlockMeans(Statistic):
+    """The spread of means over ever longer blocks, which long memory keeps up."""
+
+    hint = (
+        "Block means: correlations are matched only up to order. Set memory= to the longest "
+        "block or more, and cycles= if the record has a cycle."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._sizes = _block_sizes(record, _BLOCKS_FOR_SPREAD)
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"spread of {size}-step means": summaries.spread_of_block_means(stretch.series, size)
+            for size in self._sizes
+        }
+
+
+class Spells(Statistic):
+    """The mean lengths of dry and wet spells: those at or below the spell level, and above it."""
+
+    hint = (
+        "Spells: if that column is zero or an amount, set kinds=Intermittent() for it, which "
+        "matches its wet and dry sequence as well as its correlations."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._levels = spell_levels(record.series)[:, None]
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            "mean dry spell": summaries.mean_spell(stretch.series <= self._levels),
+            "mean wet spell": summaries.mean_spell(stretch.series > self._levels),
+        }
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables such as rain."""
+        return is_intermittent(series)
+
+
+class QuantileSpells(Statistic):
+    """The mean lengths of the spells below a low quantile, and above a high one."""
+
+    hint = (
+        "Quantile spells: under Gaussian dependence, low spells last as long as high ones. Set "
+        "innovations='empirical', and cycles= if the record has a cycle."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        pass
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"mean spell in the {end} {_SPELL_SHARE:.0%}": summaries.mean_spell(
+                summaries.is_above_quantile(sign * stretch.series, 1 - _SPELL_SHARE)
+            )
+            for end, sign in _ENDS.items()
+        }
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables that have no dry spells."""
+        return ~is_intermittent(series)
+
+
+class BlockMaxima(Statistic):
+    """The mean maximum of a year, or of the longest block of which the record has a few."""
+
+    hint = (
+        "Block maxima: tail='pareto' or marginals= reach past the record. For extremes that "
+        "come as sudden, short peaks, set innovations='empirical'."
+    )
+    hint_if_above = (
+        "Block maxima: those of the samples are too high. If the record's high values come in long "
+        "runs, raise order or set memory=. If a tail or a family reaches too far, set bounds=."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        year = steps_per_year(record.axis) or np.inf
+        sizes = _block_sizes(record, _BLOCKS_FOR_MAXIMA)
+        self._sizes = [size for size in sizes if size <= year + 1][-1:] or sizes[:1]
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"mean {size}-step maximum": summaries.mean_block_maximum(stretch.series, size)
+            for size in self._sizes
+        }
+
+
+class BlockMinima(BlockMaxima):
+    """The mean minimum of the same blocks."""
+
+    hint = (
+        "Block minima: those of the samples are too low. If the record's low values come in long, "
+        "quiet runs, set innovations='empirical'. If a tail reaches too far, set bounds=."
+    )
+    hint_if_above = (
+        "Block minima: tail='pareto' or marginals= reach past the record. For extremes that come "
+        "as sudden, short dips, set innovations='empirical'."
+    )
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"mean {size}-step minimum": -summaries.mean_block_maximum(-stretch.series, size)
+            for size in self._sizes
+        }
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables whose minimum is not simply zero."""
+        return ~is_intermittent(series)
+
+
+class Storage(Statistic):
+    """The sequent peak, in years of the mean for a dated record of years, and else in steps."""
+
+    hint = (
+        "Storage: long droughts come from correlations far past order, so do not size storage on "
+        "these samples. Set memory= to two years of steps or more, with cycles='year'."
+    )
+    hint_if_above = (
+        "Storage: the droughts of the samples are too long or too deep. Set cycles= or trend= if "
+        "the record has them, or memory= to match the correlations far past order."
+    )
+    is_size = True
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        year = steps_per_year(record.axis)
+        self._unit = "steps"
+        self._steps = 1.0
+        if year is not None and record.series.shape[1] >= 2 * year:
+            self._unit = "years"
+            self._steps = year
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {f"storage in {self._unit}": summaries.storage(stretch.series, _YIELD) / self._steps}
+
+    def suits(self, series: Array) -> Array:
+        """Suit variables that could be a flow."""
+        return summaries.is_never_negative(series)
+
+
+class Asymmetry(Statistic):
+    """The skewness of the changes from step to step."""
+
+    hint = "Asymmetry: a Gaussian process rises as fast as it falls. Set innovations='empirical'."
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        pass
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {"asymmetry of rises and falls": summaries.asymmetry(stretch.series)}
+
+
+class AbsoluteValues(Statistic):
+    """The autocorrelation of absolute values, which shows volatility clustering."""
+
+    hint = (
+        "Absolute values: for volatility that clusters, set innovations='empirical'. If the "
+        "spread follows a cycle, set cycles= or season=."
+    )
+    hint_if_above = (
+        "Absolute values: large ones follow one another more in the samples than in the record. "
+        "Set memory=, or cycles= if the record oscillates with a fixed period."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        length = record.series.shape[1]
+        self._lags = {name: lags for name, lags in _VOLATILITY_LAGS.items() if lags.stop < length}
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {
+            f"autocorrelation of absolute values, {name}": summaries.autocorrelation_of_sizes(
+                stretch.series, lags
+            )
+            for name, lags in self._lags.items()
+        }
+
+
+class JointExtremes(Statistic):
+    """The share of the other variables that are extreme when one is."""
+
+    hint = (
+        "Joint extremes: under Gaussian dependence, the correlation sets how often extremes "
+        "coincide. Set innovations='empirical'."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        pass
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        return {"joint extremes": summaries.joint_extremes(stretch.series, _EXTREME)}
+
+
+class MeanInExtremes(Statistic):
+    """The mean of each variable where another is extreme, such as load in the hottest hours."""
+
+    hint = (
+        "Mean in extremes: under Gaussian dependence, one variable follows another alike over its "
+        "whole range. Set innovations='empirical'."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        width, length = record.series.shape
+        self._drivers = scattered(width, _MOST_DRIVERS)
+        self._labels = [names.variables[k] for k in self._drivers]
+        self._percentages = [
+            each for each in _EXTREME_PERCENTAGES if each * length >= 100 * _STEPS_FOR_MEAN
+        ][:1]
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        rows: Rows = {}
+        for percentage, (end, sign) in product(self._percentages, _ENDS.items()):
+            drivers = sign * stretch.series[self._drivers]
+            extreme = summaries.is_above_quantile(drivers, 1 - percentage / 100)
+            means = summaries.means_where(stretch.series, extreme).T
+            means[np.arange(len(means)), self._drivers] = np.nan
+            for label, own in zip(self._labels, means):
+                rows[f"mean in the {end} {percentage}% of {label}"] = own
+        return rows
+
+
+class SeasonalCorrelations(Statistic):
+    """The mean correlation with the other variables, in each quarter of the year or each season.
+
+    Those with which a variable falls, over the whole record, count with their sign changed.
+    """
+
+    hint = (
+        "Seasonal correlations: cycles= changes the marginals alone. Set innovations='empirical' "
+        "as well, or season= in its place."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._has_year = any(cycle.season == "month" for cycle in visible_cycles(record.axis))
+        self._labels = [f"season {label}" for label in names.seasons]
+        if self._has_year:
+            self._labels = list(_QUARTERS)
+        if len(self._labels) > _MOST_SEASONS:
+            self._labels = []
+        self._signs = np.sign(summaries.same_step_correlations(record.series))
+        np.fill_diagonal(self._signs, np.nan)
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        parts = stretch.date_field("month") % 12 // 3 if self._has_year else stretch.seasons
+        return {
+            f"correlation with the others in {label}": observed_mean(
+                self._signs * summaries.same_step_correlations(stretch.series[:, parts == part])
+            )
+            for part, label in enumerate(self._labels)
+            if (parts == part).any()
+        }
+
+
+def _when(field: str, part: int) -> str:
+    if field == "dayofweek":
+        return f"on {_WEEKDAYS[part]}s"
+    return f"in {field} {part}"
+
+
+class MeanCycle(Statistic):
+    """The mean in each hour, weekday and month, or in each season of an undated record."""
+
+    hint = (
+        "Mean cycle: list that cycle in cycles=, as in cycles=['day', 'year'], or set season= to "
+        "that part of the date."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._parts = {
+            cycle.season: np.unique(record.date_field(cycle.season))
+            for cycle in visible_cycles(record.axis)
+        }
+        is_by_season = not self._parts and len(names.seasons) <= _MOST_SEASONS
+        self._seasons = names.seasons if is_by_season else ()
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Measure the record or a sample."""
+        rows: Rows = {}
+        for name, parts in self._parts.items():
+            means = summaries.means_by_part(stretch.series, stretch.date_field(name), parts)
+            rows |= {f"mean {_when(name, part)}": mean for part, mean in zip(parts, means.T)}
+        if self._seasons:
+            seasons = np.arange(len(self._seasons))
+            means = summaries.means_by_part(stretch.series, stretch.seasons, seasons)
+            rows |= {f"mean in season {label}": mean for label, mean in zip(self._seasons, means.T)}
+        return rows
+
+
+BuiltInName = Literal[
+    "block_means",
+    "spells",
+    "quantile_spells",
+    "block_maxima",
+    "block_minima",
+    "storage",
+    "asymmetry",
+    "absolute_values",
+    "joint_extremes",
+    "mean_in_extremes",
+    "seasonal_correlations",
+    "mean_cycle",
+]
+
+
+class StatisticMaker(Protocol):
+    """Makes a statistic for a record, given the labels of its variables and seasons."""
+
+    def __call__(self, record: Stretch, names: Names) -> Statistic: ...
+
+
+BUILT_IN: dict[BuiltInName, StatisticMaker] = {
+    "block_means": BlockMeans,
+    "spells": Spells,
+    "quantile_spells": QuantileSpells,
+    "block_maxima": BlockMaxima,
+    "block_minima": BlockMinima,
+    "storage": Storage,
+    "asymmetry": Asymmetry,
+    "absolute_values": AbsoluteValues,
+    "joint_extremes": JointExtremes,
+    "mean_in_extremes": MeanInExtremes,
+    "seasonal_correlations": SeasonalCorrelations,
+    "mean_cycle": MeanCycle,
+}

@@ -1,0 +1,234 @@
+"""The estimator that chooses its own options."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Literal, Self, TypeAlias
+
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from sklearn.utils import estimator_html_repr
+from sklearn.utils.validation import check_is_fitted
+
+from ..._containers.misreading import check_orientation
+from ..._execution.batches import EngineName, progress
+from ..._math.correlation.measures import Correlation
+from ..._math.correlation.psi import Solver
+from ..._math.marginals.fitted import Tail
+from ..._math.outputs import Method
+from ..._storage.dataset import from_dataset, to_dataset
+from ..._time.cycles import CyclesLike
+from ..._time.seasons import Season
+from ..._types import Dims, MarginalsLike, Order, RandomState, TimeSeriesLike
+from ...exceptions import silenced, warn
+from ..vstap.column_options import BoundsLike, KindsLike, TrendLike
+from ..vstap.estimator import VSTAPSurrogate
+from ..vstap.parameters import (
+    FactorCount,
+    InnovationsName,
+    Parameters,
+    find_conflict,
+    is_left_to_choose,
+)
+from .columns import choose_bounds, choose_factors, choose_kinds
+from .pilot import choose_innovations, choose_memory, revise_memory, revise_order
+from .printing import as_call, as_lines, as_table
+from .survey import Choice, Params, Survey
+from .time import choose_cycles, choose_lags, choose_trend
+
+Choose: TypeAlias = Literal["choose"]
+
+#: The options in the order in which they are chosen. Each choice sees those before it.
+_CHOOSERS: dict[str, Callable[[Survey, Params], Choice]] = {
+    "n_factors": choose_factors,
+    "kinds": choose_kinds,
+    "bounds": choose_bounds,
+    "cycles": choose_cycles,
+    "trend": choose_trend,
+    "order": choose_lags,
+    "memory": choose_memory,
+    "innovations": choose_innovations,
+}
+#: The choices that are looked at again if the innovations are empirical.
+_REVISERS = {"memory": revise_memory, "order": revise_order}
+#: What each option is until it is chosen, or if another rules it out.
+_UNSET: Params = dict.fromkeys(_CHOOSERS) | {"order": "auto", "innovations": "gaussian"}
+
+
+class AutoVSTAP(VSTAPSurrogate):
+    """A :class:`VSTAPSurrogate` that chooses its options from the record.
+
+    It goes by the values and the time axis, never by the names of columns, and takes an option
+    only on clear evidence. Print it to see each choice, its evidence, and the call that gives the
+    same model. It has all the methods and attributes of :class:`VSTAPSurrogate`.
+
+    Parameters
+    ----------
+    random_state : int, Generator or RandomState, default=None
+        Seeds the draws. The choices do not depend on it.
+    order, cycles, trend, memory, kinds, bounds, n_factors, innovations : default="choose"
+        Any value that :class:`VSTAPSurrogate` takes is kept. So ``trend=None`` rules a trend out.
+    n_breakpoints, method, marginals, tail, season, correlation, calibrate, solver, tol : optional
+        As in :class:`VSTAPSurrogate`. Nothing is chosen that one of these excludes.
+    time_dim, independent_dims, instance_dim, engine, n_jobs, verbose : optional
+        As in :class:`VSTAPSurrogate`.
+
+    Attributes
+    ----------
+    surrogate_ : VSTAPSurrogate
+        The fitted model, with the options written out.
+    choices_ : DataFrame
+        The ``choice`` and the ``evidence`` for each of the eight options.
+
+    See Also
+    --------
+    VSTAPSurrogate : The model, and what each option means.
+    BaggedSurrogate : Ensembles that include the uncertainty of the fit.
+
+    Examples
+    --------
+    >>> from sktime_vstap import AutoVSTAP
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> model = AutoVSTAP().fit(load_seattle_weather()[["wind"]])
+    >>> model.choices_.loc["cycles", "choice"]
+    'year'
+    >>> model.sample(365, n_realizations=100).shape
+    (36500, 1)
+    """
+
+    def __init__(
+        self,
+        random_state: RandomState = None,
+        *,
+        order: Order | Choose = "choose",
+        cycles: CyclesLike | Choose = "choose",
+        trend: TrendLike | Choose = "choose",
+        memory: int | Choose | None = "choose",
+        kinds: KindsLike | Choose = "choose",
+        bounds: BoundsLike | Choose = "choose",
+        n_factors: FactorCount | Choose = "choose",
+        innovations: InnovationsName | Choose = "choose",
+        n_breakpoints: int | None = 20,
+        method: Method = "quantile",
+        marginals: MarginalsLike = None,
+        tail: Tail = None,
+        season: Season = None,
+        correlation: Correlation = "pearson",
+        calibrate: bool = False,
+        solver: Solver = "auto",
+        tol: float = 1e-5,
+        time_dim: Hashable | None = None,
+        independent_dims: Dims | None = None,
+        instance_dim: Hashable | None = None,
+        engine: EngineName = "numpy",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        arguments = locals()
+        super().__init__(**{name: arguments[name] for name in self._get_param_names()})
+
+    @classmethod
+    def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
+        """As :meth:`VSTAPSurrogate.from_spec`. Without a record, nothing is chosen."""
+        return cls._restored(VSTAPSurrogate.from_spec(marginals, correlations, **params), {})
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the model and its evidence as a Dataset, to store in netCDF or Zarr.
+
+        Returns
+        -------
+        Dataset
+            :meth:`VSTAPSurrogate.from_dataset` opens it too.
+        """
+        return to_dataset(self._labelled, self._written_out(), evidence=self._evidence)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """Restore a model from :meth:`to_dataset`. Nothing in it is unpickled or run.
+
+        Parameters
+        ----------
+        dataset : Dataset
+
+        Returns
+        -------
+        AutoVSTAP
+            A fitted model that gives the same samples, and has the same ``choices_``.
+        """
+        labelled, header = from_dataset(dataset)
+        surrogate = VSTAPSurrogate(**header["parameters"])._adopt(labelled)
+        return cls._restored(surrogate, header.get("evidence", {}))
+
+    def __repr__(self, N_CHAR_MAX: int = 700) -> str:
+        if not hasattr(self, "choices_"):
+            return super().__repr__(N_CHAR_MAX)
+        return as_lines(self.choices_, as_call(self._written_out()))
+
+    def _repr_html_(self) -> str:
+        if not hasattr(self, "choices_"):
+            return estimator_html_repr(self)
+        return as_table(self.choices_, as_call(self._written_out()))
+
+    def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool, level_only: Sequence[int] = ()) -> Self:
+        given = self.get_params(deep=False)
+        left = [option for option in _CHOOSERS if is_left_to_choose(given[option])]
+        params = given | {option: _UNSET[option] for option in left}
+        choices = {}
+        with silenced():  # The fit of the chosen model gives all the warnings that hold for it.
+            survey = Survey.of(X, VSTAPSurrogate(**params), keep_blank)
+        if "n_factors" in left and self.time_dim is None and survey.members is None:
+            # Factors would suit a transposed table, and their fit would not ask.
+            check_orientation(survey.record, survey.layout, order=1)
+        with silenced(), progress(self.verbose, len(left), "choose", "option") as advance:
+            for option in left:
+                choices[option] = _allowed_choice(option, survey, params)
+                params[option] = choices[option].value
+                advance(1)
+            for option, revise in _REVISERS.items():
+                if option in left and params["innovations"] == "empirical":
+                    choices[option] = revise(survey, params, choices[option])
+                    params[option] = choices[option].value
+        surrogate = VSTAPSurrogate(**params)._fit(X, keep_blank, level_only)
+        for choice in choices.values():
+            if choice.warning:
+                warn(choice.warning)
+        return self._take(surrogate, {option: own.evidence for option, own in choices.items()})
+
+    @classmethod
+    def _restored(cls, surrogate: VSTAPSurrogate, evidence: Mapping[str, str]) -> Self:
+        """Wrap a fitted model. The options that have ``evidence`` were chosen."""
+        params = surrogate.get_params(deep=False) | dict.fromkeys(evidence, "choose")
+        return cls(**params)._take(surrogate, evidence)
+
+    def _take(self, surrogate: VSTAPSurrogate, evidence: Mapping[str, str]) -> Self:
+        self.surrogate_ = surrogate
+        self._evidence = dict(evidence)
+        rows = {
+            option: (getattr(surrogate, option), evidence.get(option, "it was set"))
+            for option in _CHOOSERS
+        }
+        self.choices_ = pd.DataFrame(
+            rows.values(), pd.Index(rows, name="option"), ["choice", "evidence"], dtype=object
+        )
+        return self._adopt(surrogate._labelled)
+
+    def _written_out(self) -> Params:
+        """Return the present parameters, with the choices of the last fit."""
+        check_is_fitted(self)
+        return self.get_params(deep=False) | self.choices_["choice"].to_dict()
+
+    def _check_params(self) -> Parameters:
+        return VSTAPSurrogate(**self._written_out())._check_params()
+
+
+def _allowed_choice(option: str, survey: Survey, params: Params) -> Choice:
+    """Make a choice, and give it up if it does not work with the options so far."""
+    choice = _CHOOSERS[option](survey, params)
+    conflict = find_conflict(params | {option: choice.value})
+    if conflict is None:
+        return choice
+    (other,) = {conflict.option, conflict.other} - {option}
+    evidence = f"{choice.evidence}; but {other}={params[other]!r} rules it out"
+    return choice._replace(value=_UNSET[option], evidence=evidence)

@@ -1,0 +1,75 @@
+"""Show the choices of a fit, and the call that gives the same model."""
+
+from html import escape
+from inspect import signature
+
+import numpy as np
+import pandas as pd
+
+from ..._compare.display import WIDTH, as_html
+from ..._storage.distributions import describe
+from ...kinds import Above
+from ..vstap.estimator import VSTAPSurrogate
+from .survey import Params
+
+#: A longer choice is shown in the call alone.
+_LONGEST_SHOWN = 24
+
+
+def as_lines(choices: pd.DataFrame, call: str) -> str:
+    """Write a line for each choice, and then the call."""
+    shown = _shortened(choices)
+    settings = [f"{option}={value}" for option, value in shown["choice"].items()]
+    width = max(map(len, settings))
+    lines = [f"  {own:{width}}  {why}" for own, why in zip(settings, shown["evidence"])]
+    return "\n".join(["AutoVSTAP chose:", *lines, "The same model:", call])
+
+
+def as_table(choices: pd.DataFrame, call: str) -> str:
+    """Write the same for a notebook."""
+    with pd.option_context("display.max_colwidth", None):
+        table = as_html([_shortened(choices).rename_axis(None)])
+    return f"{table}<pre>{escape(call)}</pre>"
+
+
+def as_call(params: Params) -> str:
+    """Write the call of ``VSTAPSurrogate`` with those parameters that are not its defaults."""
+    defaults = VSTAPSurrogate().get_params()
+    arguments = [
+        f"{name}={_as_code(params[name])}"
+        for name in signature(VSTAPSurrogate).parameters
+        if _as_code(params[name]) != _as_code(defaults[name]) or name == "order"
+    ]
+    call = f"VSTAPSurrogate({', '.join(arguments)})"
+    if len(call) <= WIDTH:
+        return call
+    return "\n".join(["VSTAPSurrogate(", *(f"    {each}," for each in arguments), ")"])
+
+
+def _shortened(choices: pd.DataFrame) -> pd.DataFrame:
+    codes = map(_as_code, choices["choice"])
+    return choices.assign(choice=[own if len(own) <= _LONGEST_SHOWN else "..." for own in codes])
+
+
+def _as_code(value: object) -> str:
+    """Write a value as Python, in which ``stats`` is scipy's."""
+    match value:
+        case dict():
+            return f"{{{', '.join(f'{_as_code(k)}: {_as_code(v)}' for k, v in value.items())}}}"
+        case list():
+            return f"[{', '.join(map(_as_code, value))}]"
+        case tuple() if len(value) > 1:
+            return f"({', '.join(map(_as_code, value))})"
+        case np.ndarray() | np.generic():
+            return _as_code(value.tolist())
+        case Above(other=other):
+            return f"Above({_as_code(other)})"
+        case np.random.Generator() | np.random.RandomState():
+            return "None"  # It seeds the draws, and is no part of the model.
+    match describe(value):
+        case "distribution", name:
+            return f"stats.{name}"
+        case "distribution", name, list(args), dict(keywords):
+            named = (f"{key}={_as_code(own)}" for key, own in keywords.items())
+            return f"stats.{name}({', '.join([*map(_as_code, args), *named])})"
+    return repr(value)

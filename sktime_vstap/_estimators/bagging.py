@@ -1,0 +1,369 @@
+"""The estimator whose ensembles include the uncertainty of the fit."""
+
+from collections.abc import Hashable, Iterator
+from copy import copy
+from itertools import chain, zip_longest
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from joblib import Parallel, delayed
+from sklearn.base import clone
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from .._arguments import check_integer, with_default
+from .._containers.layout import REALIZATION
+from .._containers.members import read_training
+from .._containers.other_frames import library_of
+from .._containers.panel_forms import Cube, Indexed, Listed, Numbered, PanelForm
+from .._containers.reading import realizations
+from .._execution.batches import progress
+from .._execution.system import one_blas_thread
+from .._hypothesis.nulls import LinearNull
+from .._hypothesis.subjects import read_subject
+from .._math.inference.bootstrap_t import batch_means, choose_replicates
+from .._math.numerics.arrays import Array
+from .._storage.dataset import from_bag, to_bag
+from .._types import Dims, Grid, RandomState, TimeSeries, TimeSeriesLike
+from ..exceptions import silenced, summarised
+from .auto.estimator import AutoVSTAP
+from .base import BaseSurrogate
+from .protocol import (
+    SEED_LIMIT,
+    Surrogate,
+    SurrogateCopy,
+    copy_surrogate,
+    independent_dims_of,
+    time_dim_of,
+)
+from .vstap.estimator import VSTAPSurrogate
+
+#: Replicates are chosen from so many times their number, which reaches 3 standard errors out.
+_POOL_FACTOR = 20
+#: The surrogates that can be stored, by the name that a file has for each.
+_STORED: dict[str, type[VSTAPSurrogate]] = {"vstap": VSTAPSurrogate, "auto": AutoVSTAP}
+
+
+class BaggedSurrogate(BaseSurrogate):
+    """Draw each realization from one of many models, fitted to replicates of the record.
+
+    One model takes the record's mean, spread and correlations for the truth, so long samples all
+    end up alike. A short record leaves these uncertain. Here the models differ by as much.
+
+    The replicates are simulated from a fit to the record, and have its length and its gaps. They
+    are chosen from a larger pool by the bootstrap-t of their means.
+
+    Parameters
+    ----------
+    surrogate : Surrogate, default=None
+        What is fitted. None is :class:`AutoVSTAP`, which chooses its options once, on the record.
+    n_models : int, default=30
+        The number of replicates.
+    random_state : int, Generator or RandomState, default=None
+        Seeds the replicates, and draws that are given no seed of their own.
+    n_jobs : int, default=None
+        The processes that fit the models; -1 uses all cores. Results do not depend on it.
+    verbose : int, default=0
+        Show progress bars.
+
+    Attributes
+    ----------
+    surrogate_ : Surrogate
+        The fit to the record itself.
+    models_ : list of Surrogate
+        The fit to each replicate.
+    n_features_in_, feature_names_in_
+        As in :class:`VSTAPSurrogate`.
+
+    See Also
+    --------
+    AutoVSTAP, VSTAPSurrogate : One model of the record.
+
+    References
+    ----------
+    Efron and Tibshirani (1993). *An Introduction to the Bootstrap*. Chapman and Hall.
+
+    Examples
+    --------
+    >>> from sktime_vstap import BaggedSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> wind = load_seattle_weather()["wind"][:60]
+    >>> bag = BaggedSurrogate(random_state=0).fit(wind)
+    >>> means = bag.sample(10_000, n_realizations=30).groupby("realization").mean()
+    >>> bool(means.std() > 0.1)  # Those of one model differ by 0.02.
+    True
+    """
+
+    surrogate_: Any
+    models_: list[Any]
+
+    def __init__(
+        self,
+        surrogate: Surrogate | None = None,
+        n_models: int = 30,
+        random_state: RandomState = None,
+        *,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.surrogate = surrogate
+        self.n_models = n_models
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the parameters.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Include those of the surrogate, or of the default one.
+
+        Returns
+        -------
+        dict
+        """
+        params: dict[str, Any] = super().get_params(deep)
+        if deep and self.surrogate is None:
+            params |= {f"surrogate__{name}": own for name, own in AutoVSTAP().get_params().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Set parameters. Those of the default surrogate can be set too, as ``surrogate__order``.
+
+        Parameters
+        ----------
+        **params
+
+        Returns
+        -------
+        self
+        """
+        return super().set_params(**with_default(params, "surrogate", self.surrogate, AutoVSTAP))
+
+    def fit(self, X: TimeSeriesLike, y: object = None) -> Self:
+        """Fit the surrogate to a record, and then to each replicate of it.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n, K), DataFrame, Series, DataArray or Dataset
+            The record, or a panel if the surrogate takes one.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        self._check_shared_params()
+        check_integer("n_models", self.n_models, 1)
+        rng = np.random.default_rng(self._seed())
+        first, *seeds = rng.integers(SEED_LIMIT, size=1 + self.n_models).tolist()
+        fitted = copy_surrogate(AutoVSTAP() if self.surrogate is None else self.surrogate)
+        template = clone(fitted.surrogate, safe=False)
+        fitted.fit(X, first)
+        if isinstance(fitted.surrogate, AutoVSTAP):
+            template = clone(fitted.surrogate.surrogate_)
+
+        with silenced():  # The fit to the record has said what users can act on.
+            replicates = self._replicates(X, fitted, template, rng)
+            dims = self.time_dim, self.instance_dim, self.independent_dims
+            _, layout, _ = read_training(X, 0, *dims, keep_blank=False, keep_lazy=True)
+        tasks = (delayed(_refit)(template, *each) for each in zip(replicates, seeds))
+        models = []
+        with progress(self.verbose, self.n_models, "refit", "model") as advance:
+            for model in Parallel(self.n_jobs, return_as="generator")(tasks):
+                models.append(model)
+                advance(1)
+        self.surrogate_, self.models_ = fitted.surrogate, models
+        self._remember(layout)
+        return self
+
+    def sample(
+        self,
+        n_samples: int | None = None,
+        n_realizations: int | None = None,
+        random_state: RandomState = None,
+        history: TimeSeriesLike | None = None,
+        **arguments: Any,
+    ) -> TimeSeries:
+        """Draw new series. Realization k comes from model k mod ``n_models``.
+
+        Parameters
+        ----------
+        n_samples : int, optional
+            The number of time steps; by default the record's.
+        n_realizations : int, optional
+            The number of series. If given, the result has a leading axis or level for them.
+        random_state : int, Generator or RandomState, optional
+            With a seed, realization k is the same however many are drawn.
+        history, **arguments : optional
+            Passed to each model's ``sample``, such as ``start``, ``given`` or ``totals``.
+
+        Returns
+        -------
+        ndarray, DataFrame, Series, DataArray or Dataset
+        """
+        check_is_fitted(self)
+        check_integer("n_realizations", n_realizations, 1, or_none=True)
+        optional = {"n_samples": n_samples, "history": history}
+        arguments |= {name: value for name, value in optional.items() if value is not None}
+        rng = np.random.default_rng(self._seed(random_state))
+        seeds = rng.integers(SEED_LIMIT, size=len(self.models_)).tolist()
+        first = self.models_[0]
+        if n_realizations is None and isinstance(first, BaseSurrogate):
+            return first.sample(random_state=seeds[0], **arguments)
+
+        count = n_realizations or 1
+        parts = []
+        with (
+            summarised("other models"),
+            progress(self.verbose, count, "sample", "series") as advance,
+        ):
+            for number, (model, seed) in enumerate(zip(self.models_[:count], seeds)):
+                own = len(range(number, count, len(self.models_)))
+                parts.append(model.sample(n_realizations=own, random_state=seed, **arguments))
+                advance(own)
+        if n_realizations is None:
+            return realizations(parts[0], self._layout.ndim)[0]
+        return _interleaved(parts, self.instance_dim or REALIZATION)
+
+    def transform(self, X: TimeSeriesLike) -> TimeSeries:
+        """Return one surrogate with the shape, labels and gaps of ``X``, from a random model.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+
+        Returns
+        -------
+        same kind as X
+        """
+        check_is_fitted(self)
+        rng = np.random.default_rng(self._seed())
+        model = self.models_[rng.integers(len(self.models_))]
+        if isinstance(model, BaseSurrogate):
+            return copy(model).set_params(random_state=rng).transform(X)
+        _, layout = self._read_like_training(X, keep_blank=True)
+        return layout.refill(X, SurrogateCopy(model).draw_like(X, 1, rng))
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return all the models as a Dataset, to store in netCDF or Zarr.
+
+        Returns
+        -------
+        Dataset
+            It includes the record and its replicates.
+        """
+        check_is_fitted(self)
+        names = {kind: name for name, kind in _STORED.items()}
+        if type(self.surrogate_) not in names:
+            raise ValueError(
+                f"A {type(self.surrogate_).__name__} cannot be stored as a Dataset, and so neither "
+                "can a bag of them. Pickle it, or bag a VSTAPSurrogate or an AutoVSTAP."
+            )
+        parameters = self.get_params(deep=False)
+        if isinstance(self.surrogate, VSTAPSurrogate):
+            parameters["surrogate"] = self.surrogate.get_params()
+        models = [model.to_dataset() for model in (self.surrogate_, *self.models_)]
+        return to_bag({"kind": names[type(self.surrogate_)], "parameters": parameters}, models)
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """Restore a bag from :meth:`to_dataset`. Nothing in it is unpickled or run.
+
+        Parameters
+        ----------
+        dataset : Dataset
+
+        Returns
+        -------
+        BaggedSurrogate
+            A fitted bag that gives the same samples.
+        """
+        header, (first, *others) = from_bag(dataset)
+        kind = _STORED[header["kind"]]
+        self = cls(**header["parameters"])
+        if self.surrogate is not None:
+            self.surrogate = kind(**header["parameters"]["surrogate"])
+        self.surrogate_ = kind.from_dataset(first)
+        self.models_ = [VSTAPSurrogate.from_dataset(each) for each in others]
+        self._remember(self.surrogate_._layout)
+        return self
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        surrogate = AutoVSTAP() if self.surrogate is None else self.surrogate
+        if isinstance(surrogate, BaseSurrogate):
+            tags.input_tags = surrogate.__sklearn_tags__().input_tags
+        return tags
+
+    # Whatever takes a surrogate reads X along the dimensions that it names.
+
+    @property
+    def time_dim(self) -> Hashable | None:  # type: ignore[override]
+        return time_dim_of(self.surrogate)
+
+    @property
+    def independent_dims(self) -> Dims | None:
+        return independent_dims_of(self.surrogate)
+
+    @property
+    def instance_dim(self) -> Hashable | None:
+        return getattr(self.surrogate, "instance_dim", None)
+
+    def _replicates(
+        self,
+        X: TimeSeriesLike,
+        fitted: SurrogateCopy,
+        template: Surrogate,
+        rng: np.random.Generator,
+    ) -> list[TimeSeriesLike]:
+        """Return a container like X for each model, in a random order."""
+        subject = read_subject(X, template, self.time_dim, self.instance_dim)
+        source = subject.fit_null(LinearNull, lambda *_: fitted, template)
+        record = subject.record
+        seeds = rng.integers(SEED_LIMIT, size=_POOL_FACTOR)
+
+        def pool() -> Iterator[Array]:
+            """Yield the same series each time, so that they need not all be held."""
+            for seed in seeds:
+                for values in source.draw(self.n_models, np.random.default_rng(seed)):
+                    yield np.where(np.isnan(record.values), np.nan, values)
+
+        has_value = np.asarray(~record.is_blank.all(axis=0))
+        means = np.array([batch_means(each, has_value) for each in chain([record.values], pool())])
+        chosen = choose_replicates(means[0], means[1:], self.n_models)
+        return [subject.container(each) for number, each in enumerate(pool()) if number in chosen]
+
+
+def _refit(template: Surrogate, replicate: TimeSeriesLike, seed: int) -> Surrogate:
+    model = copy_surrogate(template)
+    if hasattr(model.surrogate, "verbose"):
+        model.surrogate.verbose = 0
+    with silenced(), one_blas_thread():
+        try:
+            model.fit(replicate, seed)
+        except ValueError as error:
+            raise ValueError(f"A replicate of X, which is called X here: {error}") from error
+    return model.surrogate
+
+
+def _interleaved(parts: list[Any], dim: Hashable) -> TimeSeries:
+    """Join ensembles into one, whose realizations come from each in turn."""
+    first = parts[0]
+    if isinstance(first, Grid):
+        options: Any = {"data_vars": "minimal"} if isinstance(first, xr.Dataset) else {}
+        joined = xr.concat(parts, dim, coords="minimal", compat="override", **options)
+        in_turn = joined.isel({dim: np.argsort(joined[dim].to_numpy(), kind="stable")})
+        return in_turn.assign_coords({dim: np.arange(joined.sizes[dim])})
+    form: PanelForm = Cube(time_axis=1) if isinstance(first, np.ndarray) else Listed()
+    if isinstance(first, pd.DataFrame | pd.Series):
+        form = Indexed(first.index.names[0])
+    elif library_of(first) is not None:
+        form = Numbered()
+    in_turn = chain.from_iterable(zip_longest(*map(form.split, parts)))
+    return form.join([each for each in in_turn if each is not None], None)

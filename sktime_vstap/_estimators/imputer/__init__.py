@@ -1,0 +1,1 @@
+"""``VSTAPImputer``, and the model that it fits by default."""

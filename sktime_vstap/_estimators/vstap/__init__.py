@@ -1,0 +1,1 @@
+"""``VSTAPSurrogate``, and how its arguments become a fit and a draw."""

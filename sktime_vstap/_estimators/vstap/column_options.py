@@ -1,0 +1,184 @@
+"""Read the arguments that describe columns: ``kinds``, ``bounds`` and ``trend``."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import TypeAlias, TypeVar
+
+import numpy as np
+
+from ..._arguments import check_choice
+from ..._containers.layout import Layout
+from ..._execution.chunks import ChunkedRecord
+from ..._math.marginals.trend_curves import TREND_CURVES, TrendCurve, TrendName
+from ..._math.settings import ColumnKinds
+from ..._types import OneMarginal
+from ...kinds import Above, Angle, Intermittent, Kind
+
+#: One kind for all columns, or some by name.
+KindsLike: TypeAlias = Kind | Mapping[Hashable, Kind | None] | None
+
+#: The least and the greatest value that a column can have, or None for no limit.
+Pair: TypeAlias = Sequence[float | None]
+#: One pair for all columns, or some by name.
+BoundsLike: TypeAlias = Pair | Mapping[Hashable, Pair | None] | None
+#: One curve for all columns, or some by name.
+TrendLike: TypeAlias = TrendName | Mapping[Hashable, TrendName | None] | None
+Value = TypeVar("Value")
+
+#: A column is the speed of a direction if this share of the zeros of each are zeros of the other.
+_SHARED_ZEROS = 0.9
+#: The columns that a message lists.
+_COLUMNS_SHOWN = 20
+
+
+def check_kinds(kinds: object) -> None:
+    """Raise unless ``kinds`` is None, a kind, or a dict of them."""
+    listed = kinds.values() if isinstance(kinds, Mapping) else [kinds]
+    for kind in listed:
+        if not isinstance(kind, Kind | None):
+            raise ValueError(
+                "kinds must be Intermittent(), Angle(period), Above(other), or a dict of these by "
+                f"column; got {kind!r}."
+            )
+
+
+def read_kinds(
+    kinds: KindsLike, record: ChunkedRecord, layout: Layout, marginals: Sequence[OneMarginal]
+) -> ColumnKinds:
+    """Find the columns of each kind, given the marginal that was chosen for each."""
+    variables = layout.names.variables
+    by_column: dict[int, Kind] = _by_position("kinds", kinds, layout)
+    for column, kind in by_column.items():
+        if isinstance(kind, Above):
+            by_column[column] = Above(_columns_below(kind.other, column, variables))
+        if marginals[column] is not None and not isinstance(kind, Intermittent):
+            raise ValueError(
+                f"kinds has {kind!r} for column {variables[column]!r}, whose marginal then follows "
+                "from the record, so marginals cannot set it. Name only other columns in marginals."
+            )
+    found = ColumnKinds(by_column)
+    angles = found.of(Angle)
+    for upper, below in found.below.items():
+        for lower in angles.keys() & below:
+            raise ValueError(
+                f"kinds has column {variables[upper]!r} above {variables[lower]!r}, which "
+                "is an Angle, and directions have no order. Leave one of the two out of kinds."
+            )
+    speeds = {}
+    for column in angles:
+        speed = _speed_of(record, column)
+        if speed is not None and speed not in angles:  # Two vanes are calm together.
+            speeds[column] = speed
+    return replace(found, speeds=speeds)
+
+
+def check_bounds(bounds: object) -> None:
+    """Raise unless ``bounds`` is None, a pair of limits, or a dict of them."""
+    for argument, pair in _entries("bounds", bounds):
+        if pair is not None:
+            _as_limits(pair, argument)
+
+
+def read_bounds(bounds: BoundsLike, layout: Layout) -> dict[int, tuple[float, float]]:
+    """Return the floor and the ceiling of each column that has one. The other is infinite."""
+    pairs = _by_position("bounds", bounds, layout)
+    return {column: _as_limits(pair, "bounds") for column, pair in pairs.items()}
+
+
+def _as_limits(pair: object, argument: str) -> tuple[float, float]:
+    ends = list(pair) if isinstance(pair, list | tuple | np.ndarray) and np.iterable(pair) else []
+    if len(ends) == 2 and all(isinstance(end, Real | None) for end in ends):
+        floor = -np.inf if ends[0] is None else float(ends[0])
+        ceiling = np.inf if ends[1] is None else float(ends[1])
+        if floor < ceiling:
+            return floor, ceiling
+    raise ValueError(
+        f"{argument} must be a lower and a higher limit, with None for none, such as (0, 100) or "
+        f"(0, None); got {pair!r}. For several columns, pass a dict of such pairs."
+    )
+
+
+def check_trend(trend: object) -> None:
+    """Raise unless ``trend`` is None, the name of a curve, or a dict of them."""
+    for argument, name in _entries("trend", trend):
+        check_choice(argument, name, (None, *TREND_CURVES))
+
+
+def read_trends(trend: TrendLike, layout: Layout) -> dict[type[TrendCurve], list[int]]:
+    """Return the columns that follow each curve that is in use."""
+    names: dict[int, TrendName] = _by_position("trend", trend, layout)
+    return {
+        curve: [column for column, own in names.items() if own == name]
+        for name, curve in TREND_CURVES.items()
+        if name in names.values()
+    }
+
+
+def _entries(argument: str, given: object) -> list[tuple[str, object]]:
+    """List the one value or those of a dict, each with what a message calls it."""
+    if not isinstance(given, Mapping):
+        return [(argument, given)]
+    return [(f"{argument}[{label!r}]", value) for label, value in given.items()]
+
+
+def _is_named(label: Hashable, key: Hashable) -> bool:
+    """Match a label, or its first level: a Dataset's variable stands for all its grid cells."""
+    return label == key or (isinstance(label, tuple) and label[0] == key)
+
+
+def _by_position(
+    argument: str, given: Value | Mapping[Hashable, Value | None] | None, layout: Layout
+) -> dict[int, Value]:
+    """Spread one value over all the columns, or find those that a dict names."""
+    variables = layout.names.variables
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        return dict.fromkeys(range(len(variables)), given)
+    unknown = [key for key in given if not any(_is_named(own, key) for own in layout.value_labels)]
+    if unknown:
+        raise ValueError(
+            f"{argument} names {unknown}, which are not columns of X. Choose from "
+            f"{list(variables[:_COLUMNS_SHOWN])}."
+        )
+    return {
+        column: value
+        for column, label in enumerate(variables)
+        for key, value in given.items()
+        if value is not None and _is_named(label, key)
+    }
+
+
+def _speed_of(record: ChunkedRecord, column: int) -> int | None:
+    """Find the column that is zero where a direction is: weather reports write calms so."""
+    is_zero = record.values == 0
+    is_seen = ~np.isnan(record.values)
+    own = slice(column, column + 1)
+    both_zero = is_zero & is_zero[..., own]
+    either_zero = (is_zero | is_zero[..., own]) & is_seen & is_seen[..., own]
+    # Counted together, lazy values are read once.
+    both, either = np.asarray(np.stack([both_zero, either_zero]).sum(axis=(1, 2)))
+    both[column] = 0
+    shares = both / np.maximum(either, 1)
+    if shares.max() < _SHARED_ZEROS:
+        return None
+    return int(shares.argmax())
+
+
+def _columns_below(
+    other: Hashable, column: int, variables: tuple[Hashable, ...]
+) -> tuple[int, ...]:
+    """Find the lower columns. A tuple lists them, unless it is the label of one."""
+    label = variables[column]
+    if isinstance(label, tuple) and (other, *label[1:]) in variables:
+        return (variables.index((other, *label[1:])),)
+    if other in variables:
+        return (variables.index(other),)
+    if isinstance(other, tuple):
+        found = (k for each in other for k in _columns_below(each, column, variables))
+        return tuple(dict.fromkeys(found))
+    raise ValueError(
+        f"kinds has column {label!r} above {other!r}, which is no column of X with values. "
+        f"Choose from {list(variables[:_COLUMNS_SHOWN])}."
+    )

@@ -1,0 +1,800 @@
+"""The VSTAP estimator."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..._arguments import (
+    SEED_BITS,
+    check_choice,
+    check_integer,
+    check_order,
+    count_threads,
+    is_integer,
+)
+from ..._containers.labelled_model import LabelledModel, SampleLabels, locate_training
+from ..._containers.members import Members, read_members, read_training
+from ..._containers.misreading import check_orientation, warn_if_mostly_absent
+from ..._containers.panel_forms import Panel, find_panel
+from ..._execution.batches import ENGINES, EngineName, Seeding
+from ..._execution.chunks import ChunkedModel, ChunkedRecord
+from ..._execution.fitting import fit_in_blocks, fit_in_chunks
+from ..._execution.job import DRAW_IN_PARTS, SamplingJob, draw_lazily, draw_stream
+from ..._execution.memory import check_correlations_size, check_model_size
+from ..._execution.simulator import (
+    fixed_simulator,
+    implied_correlations,
+    psi_values,
+    target_correlations,
+)
+from ..._math.correlation.measures import Correlation
+from ..._math.correlation.psi import Solver
+from ..._math.correlation.repair import Repair
+from ..._math.fit import fit_spec
+from ..._math.marginals.distributions import Distribution
+from ..._math.marginals.fitted import MarginalChoices, Tail
+from ..._math.numerics.arrays import Array
+from ..._math.outputs import OUTPUT_METHODS, Method
+from ..._math.outputs.base import OutputMethod
+from ..._math.processes.base import Process
+from ..._math.processes.factors import FactorProcess
+from ..._math.score import SCORED_LAGS, score
+from ..._storage.dataset import from_dataset, to_dataset
+from ..._time.cycles import CyclesLike, Timeline
+from ..._time.seasons import Season, find_seasons
+from ..._time.start import Start
+from ..._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
+from ..base import BaseSurrogate
+from .column_options import BoundsLike, KindsLike, TrendLike
+from .drawing import (
+    check_rows_fit,
+    obstacle_to_reordering,
+    prepare_sample,
+    prepare_transform,
+    reorder_members,
+    transform_members,
+)
+from .known_values import Arguments, read_arguments
+from .parameters import FactorCount, InnovationsName, Parameters, check_suits_spec
+from .specification import read_spec
+
+_DEFAULT_ORDER = 5
+
+
+class VSTAPSurrogate(BaseSurrogate):
+    r"""Generate series with the marginals and lagged correlations of a record.
+
+    The model is a Gaussian copula process: a Gaussian VAR :math:`z` is mapped to each marginal by
+    :math:`x = F^{-1}(\Phi(z))`. That map changes a correlation :math:`\rho` to
+    :math:`\psi(\rho)`, so the VAR is solved for :math:`\psi^{-1}` of the record's correlations.
+    With ``season`` or ``cycles`` the model is cyclostationary, and with ``kinds`` as well it is a
+    stochastic weather generator.
+
+    Parameters
+    ----------
+    order : int or "auto", default=5
+        The order of the VAR, and the highest lag that is matched. 0 gives independent rows.
+        "auto" chooses it by the criterion of Hannan and Quinn; the choice is in ``order_``.
+    n_breakpoints : int or None, default=20
+        The breakpoints of the piecewise linear marginals on which psi is computed; fewer if the
+        record is short. None uses the marginals themselves, which suits spiky data.
+    method : {"quantile", "piecewise", "rank", "matched"}, default="quantile"
+        How z becomes values: by the quantile function, by its piecewise linear fit, by
+        reordering the record's values, or by reordering them until each realization has the
+        record's correlations. The last two give the record's length only.
+    marginals : distribution, family, or list or dict of them, default=None
+        Frozen scipy distributions, scipy's newer distribution objects, or families to fit.
+        None, alone or for a column, is the record's own distribution.
+    tail : {None, "pareto"}, default=None
+        Join generalised Pareto tails to the record's own distributions.
+    season : int or {"month", "quarter", "hour", "dayofweek"}, default=None
+        Fit marginals and correlations per season, with a periodic VAR.
+    cycles : {"day", "week", "year"}, float, or list of them, default=None
+        Let the marginals change smoothly through each cycle, by the calendar and the wall clock,
+        or over a period in steps.
+    memory : int, default=None
+        Match the correlations up to this lag, far past ``order``. Those up to ``order`` weigh most.
+    trend : {None, "linear", "smooth"}, or dict of them, default=None
+        The trend of all the columns, or of some, such as ``{"temperature": "linear"}``. Samples
+        follow it. Past the record a linear one goes on, and a smooth one stays level.
+    kinds : Intermittent, Angle or Above, or dict of them, default=None
+        What sort of quantity each column is, or all are.
+    bounds : (low, high), or dict of them, default=None
+        Physical limits of each column, or of all, such as ``{"humidity": (0, 100), "rain":
+        (0, None)}``. They hold in every output, and a pile of values at one keeps its share.
+    innovations : {"gaussian", "empirical"}, default="gaussian"
+        What drives z. "empirical" draws the record's own innovations, each where the state is
+        alike, so that floods recede, volatility clusters and extremes come together.
+    n_factors : int or "auto", default=None
+        Model the columns by so many common factors, and a process of its own for each. Time and
+        memory are then linear in the columns, as a grid or a wide network needs. "auto" chooses
+        the number, up to 100, by validation on blocks of time.
+    correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
+        The measure in which correlations are fitted and reported: that of the values, of their
+        ranks, or of the normal quantiles of their ranks. :meth:`from_spec` also takes "kendall".
+    calibrate : bool, default=False
+        Correct, by simulation, for the bias of sample correlations at the record's length.
+    solver : {"auto", "fixed_point"}, default="auto"
+        Invert psi for all entries at once, or one by one with the paper's iteration.
+    tol : float, default=1e-5
+        The accuracy to which psi is inverted.
+    time_dim : str or int, default=None
+        For xarray. None takes "time", else the one datetime dimension, else the first of at
+        most two. For a 3-D array of series it is the axis of time, 1 or 2. A list of arrays
+        counts as stacked. By default its time is the axis along which they differ, or else 1.
+    independent_dims : str or list of str, default=None
+        For xarray: fit one model per cell along these dimensions.
+    instance_dim : str, default=None
+        For xarray: many series of one process lie along this dimension. None takes "realization".
+    engine : {"numpy", "numba"}, default="numpy"
+        What draws the samples. "numba" is faster, and needs that package. With one seed, the two
+        give the same Gaussian series to 1e-5.
+    n_jobs : int, default=None
+        The threads that draw realizations; -1 uses all cores. Results do not depend on it.
+    verbose : int, default=0
+        Show progress bars.
+    random_state : int, Generator or RandomState, default=None
+        Seeds calibration, ``transform``, and draws that are given no seed of their own.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns seen in ``fit``.
+    feature_names_in_ : ndarray of str
+        Their names, if these are all strings.
+    order_ : int
+        The order that was fitted.
+    seasons_ : list of int
+        The label of each season; empty without ``season``.
+    variables_ : list
+        The label of each variable. For a grid, these are the coordinates of the cells with data.
+    components_ : list
+        The label of each latent series. They are the variables, unless ``kinds`` splits some. The
+        marginals, their bounds, psi and the Gaussian arrays are those of the components.
+    marginals_ : list of distributions
+        The marginal of each component, with scipy's ``cdf``, ``ppf``, ``mean`` and ``var``.
+    breakpoints_ : ndarray
+        The values of z at the corners of the piecewise linear marginals; empty if there are none.
+    feasible_bounds_ : ndarray of shape (2, K, K)
+        The lowest and the highest correlation that each pair of marginals can have.
+    target_correlations_ : ndarray of shape (lags, K, K)
+        The correlations that samples should have, from lag 0 to ``order_`` or ``memory``.
+    gaussian_correlations_ : ndarray of shape (lags, K, K)
+        Those of z, after any repair.
+    implied_correlations_ : ndarray of shape (lags, K, K)
+        Those that samples have in the long run. With ``cycles``, ``trend``, ``kinds`` or empirical
+        ``innovations`` they are simulated, to about 0.002.
+    var_coefs_ : ndarray of shape (order, K, K)
+        The A in ``z(t) = A[0] z(t-1) + A[1] z(t-2) + ... + e(t)``. Absent with ``memory`` or
+        ``n_factors``.
+    innovation_covariance_ : ndarray of shape (K, K)
+        The covariance of e. Absent with the same.
+    n_factors_ : int or None
+        The number of factors that was given or chosen.
+    loadings_ : ndarray of shape (K, factors), DataFrame, DataArray or Dataset
+        The correlation of each column's z with each factor, labelled as the input is. Only with
+        ``n_factors``.
+    repair_ : Repair
+        Whether, how and how far the Gaussian correlations had to be changed.
+
+    See Also
+    --------
+    FourierSurrogate : Surrogates by phase randomisation, such as IAAFT.
+    SmoothSurrogate : Surrogates of smooth oscillations, such as EEG.
+    compare : Measure how well samples match the record.
+
+    Notes
+    -----
+    Correlations are indexed ``R[lag, i, j] = corr(x_i(t), x_j(t - lag))``. Fitted arrays gain a
+    leading season axis with ``season``, and before that the axes of ``independent_dims``.
+
+    References
+    ----------
+    Kugiumtzis and Bora-Senta (2014). Simulation of multivariate non-Gaussian autoregressive time
+    series with given autocovariance and marginals. *Simulation Modelling Practice and Theory* 44.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> model = VSTAPSurrogate(order=1, season="month").fit(load_seattle_weather())
+    >>> model.sample(365, n_realizations=100).shape
+    (36500, 4)
+    """
+
+    def __init__(
+        self,
+        order: Order = _DEFAULT_ORDER,
+        n_breakpoints: int | None = 20,
+        *,
+        method: Method = "quantile",
+        marginals: MarginalsLike = None,
+        tail: Tail = None,
+        season: Season = None,
+        cycles: CyclesLike = None,
+        memory: int | None = None,
+        trend: TrendLike = None,
+        kinds: KindsLike = None,
+        bounds: BoundsLike = None,
+        innovations: InnovationsName = "gaussian",
+        n_factors: FactorCount = None,
+        correlation: Correlation = "pearson",
+        calibrate: bool = False,
+        solver: Solver = "auto",
+        tol: float = 1e-5,
+        time_dim: Hashable | None = None,
+        independent_dims: Dims | None = None,
+        instance_dim: Hashable | None = None,
+        engine: EngineName = "numpy",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+        random_state: RandomState = None,
+    ) -> None:
+        self.order = order
+        self.n_breakpoints = n_breakpoints
+        self.method = method
+        self.marginals = marginals
+        self.tail = tail
+        self.season = season
+        self.cycles = cycles
+        self.memory = memory
+        self.trend = trend
+        self.kinds = kinds
+        self.bounds = bounds
+        self.innovations = innovations
+        self.n_factors = n_factors
+        self.correlation = correlation
+        self.calibrate = calibrate
+        self.solver = solver
+        self.tol = tol
+        self.time_dim = time_dim
+        self.independent_dims = independent_dims
+        self.instance_dim = instance_dim
+        self.engine = engine
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(self, X: TimeSeriesLike, y: object = None) -> Self:
+        """Learn the marginals and correlations of a record, and solve for the VAR.
+
+        Parameters
+        ----------
+        X : ndarray of shape (n, K), DataFrame, Series, DataArray or Dataset
+            The record. NaN and absent rows are gaps. It may be a panel of many series of one
+            process: a list, rows by (instance, time), or see ``time_dim`` and ``instance_dim``.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, keep_blank=False)
+
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool, level_only: Sequence[int] = ()) -> Self:
+        """Fit. With ``keep_blank``, rows without values are gaps even if they recur."""
+        parameters = self._check_params()
+        record, layout, members = read_training(
+            X,
+            parameters.gap_between_series(),
+            self.time_dim,
+            self.instance_dim,
+            self.independent_dims,
+            keep_blank,
+            keep_lazy=self.n_factors is not None,
+        )
+        if self.time_dim is None and self.n_factors is None:
+            first = record if members is None else members.member(record.values, 0)
+            check_orientation(first, layout, check_order(self.order) or 0)
+        record, seasons, timeline = locate_training(
+            record, layout, members, self.season, self.cycles
+        )
+        warn_if_mostly_absent(layout.time, layout.rows)
+        settings = parameters.settings_for(record, layout, timeline, members, self.verbose)
+        settings = replace(settings, level_only=level_only)
+        calibration_seed = None
+        if self.calibrate:
+            # Past all the seeds of samples, which must not be the ones calibrated on.
+            calibration_seed = self._seed() + 2**SEED_BITS
+        if settings.factors:
+            model, warnings = fit_in_blocks(record, settings, self.verbose)
+        else:
+            model, warnings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
+        warnings.issue()
+        return self._adopt(LabelledModel(model, layout, seasons, timeline, members))
+
+    @classmethod
+    def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
+        """Make a model from given marginals and correlations, without data.
+
+        Parameters
+        ----------
+        marginals : distribution, or list or dict of distributions
+            Frozen scipy distributions or scipy's newer objects. The keys of a dict name the
+            columns, and samples are then DataFrames.
+        correlations : array-like of shape (order+1, K, K), (K, K) or (order+1,)
+            The correlations that samples should have. The shape sets ``order``.
+        **params
+            Other parameters of the estimator. ``n_breakpoints`` defaults to None.
+
+        Returns
+        -------
+        VSTAPSurrogate
+            A fitted model.
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> from sktime_vstap import VSTAPSurrogate
+        >>> model = VSTAPSurrogate.from_spec([stats.uniform()] * 2, [[1, 0.8], [0.8, 1]])
+        >>> print(model.gaussian_correlations_[0, 0, 1].round(4))
+        0.8135
+        """
+        choices, target, layout = read_spec(marginals, correlations)
+        last_lag = len(target) - 1
+        order = last_lag
+        if params.get("memory") is not None:
+            order = min(_DEFAULT_ORDER, last_lag)
+        self = cls(**{"order": order, "n_breakpoints": None, **params}, marginals=marginals)
+        parameters = self._check_params()
+        check_suits_spec(self.get_params(deep=False), last_lag)
+        if check_order(self.order) is not None:
+            order = int(self.order)
+        parameters.check_memory(order, length=None)
+        check_model_size(order, len(choices), memory=self.memory)
+        settings = parameters.settings(order, MarginalChoices(choices), layout)
+        model, warnings = fit_spec(target, layout.names, settings)
+        warnings.issue()
+        seasons = find_seasons(None, layout.time)
+        chunked = ChunkedModel(model, training=None)
+        return self._adopt(LabelledModel(chunked, layout, seasons, Timeline()))
+
+    def sample(
+        self,
+        n_samples: int | None = None,
+        n_realizations: int | None = None,
+        random_state: RandomState = None,
+        history: TimeSeriesLike | None = None,
+        *,
+        start: Start | None = None,
+        given: TimeSeriesLike | None = None,
+        totals: TimeSeriesLike | None = None,
+        means: TimeSeriesLike | None = None,
+    ) -> TimeSeries:
+        """Draw new series in the container of the training data.
+
+        Parameters
+        ----------
+        n_samples : int, optional
+            The number of time steps; by default the record's.
+        n_realizations : int, optional
+            The number of series. If given, the result has a leading axis or level for them,
+            or is a panel in the form of the training data if that was one.
+        random_state : int, Generator or RandomState, optional
+            With a seed, realization k is the same however many are drawn.
+        history : same kind as the training data, optional
+            Recent observations. The series then continue them, on the time axis that follows.
+        start : timestamp, optional
+            The first timestamp, such as "2040-01-01"; by default the record's. Cycles, seasons and
+            the trend follow it. For data without timestamps it is the number of a step.
+        given : like the training data, optional
+            Values that samples have exactly, with NaN or absent columns where they are to be drawn.
+            It sets the time axis.
+        totals : like the training data, on coarser steps, optional
+            Sums to disaggregate, such as ``X.resample("MS").sum()``, for some or all columns.
+            Samples add up to them. It sets the time axis. NaN leaves a period free.
+            An IntervalIndex gives periods of any lengths.
+        means : like ``totals``, optional
+            Averages to disaggregate. Any ``totals`` must have their periods, and other columns.
+
+        Returns
+        -------
+        ndarray, DataFrame, Series, DataArray or Dataset
+        """
+        arguments = read_arguments(
+            self._labelled,
+            self._read_like_training,
+            n_samples,
+            start,
+            history,
+            given,
+            totals,
+            means,
+        )
+        self._check_can_draw(arguments, n_realizations)
+        check_rows_fit(self._labelled, self._output, n_realizations or 1, n_samples, DRAW_IN_PARTS)
+        members = self._labelled.members
+        if members is not None and self._output.reorders:
+            seeding = self._seeding(random_state)
+            series = reorder_members(
+                self._labelled, self._output, n_realizations or 1, seeding, self.verbose
+            )
+            if n_realizations is None:
+                return members.form.alone(series[0])
+            return members.form.join(series, None)
+        job, labels = self._prepare(arguments, n_realizations, random_state)
+        return labels.wrap(job.run(n_realizations or 1, count_threads(self.n_jobs), self.verbose))
+
+    def sample_lazy(
+        self,
+        n_samples: int | None = None,
+        n_realizations: int | None = None,
+        chunk_size: int | None = None,
+        random_state: RandomState = None,
+        history: TimeSeriesLike | None = None,
+        *,
+        start: Start | None = None,
+        given: TimeSeriesLike | None = None,
+        totals: TimeSeriesLike | None = None,
+        means: TimeSeriesLike | None = None,
+    ) -> Grid:
+        """Draw as :meth:`sample` does, with the same numbers, into a dask-backed array.
+
+        Parameters
+        ----------
+        n_samples, n_realizations : int, optional
+            As in :meth:`sample`.
+        chunk_size : int, optional
+            The realizations per chunk; by default about 32 MB of them.
+        random_state, history, start, given, totals, means : optional
+            As in :meth:`sample`.
+
+        Returns
+        -------
+        DataArray or Dataset
+            A model of an array or a frame gives the dimensions (realization, time, variable).
+        """
+        check_integer("chunk_size", chunk_size, 1, or_none=True)
+        arguments = read_arguments(
+            self._labelled,
+            self._read_like_training,
+            n_samples,
+            start,
+            history,
+            given,
+            totals,
+            means,
+        )
+        self._check_can_draw(arguments, n_realizations)
+        check_rows_fit(self._labelled, self._output, 1, n_samples, "Use stream for a long series.")
+        job, labels = self._prepare(arguments, n_realizations, random_state)
+        return labels.wrap_lazy(draw_lazily(job, n_realizations or 1, chunk_size))
+
+    def stream(
+        self,
+        n_samples: int,
+        chunk_size: int = 65_536,
+        random_state: RandomState = None,
+        history: TimeSeriesLike | None = None,
+        *,
+        start: Start | None = None,
+        given: TimeSeriesLike | None = None,
+        totals: TimeSeriesLike | None = None,
+        means: TimeSeriesLike | None = None,
+    ) -> Iterator[TimeSeries]:
+        """Yield one long series piece by piece, in constant memory.
+
+        Parameters
+        ----------
+        n_samples : int
+            The number of time steps in all.
+        chunk_size : int, default=65536
+            The number in each piece.
+        random_state, history, start, given, totals, means : optional
+            As in :meth:`sample`, whose result the pieces add up to.
+
+        Returns
+        -------
+        iterator
+            Containers like the training data.
+        """
+        check_integer("chunk_size", chunk_size, 1)
+        arguments = read_arguments(
+            self._labelled,
+            self._read_like_training,
+            n_samples,
+            start,
+            history,
+            given,
+            totals,
+            means,
+        )
+        self._check_can_draw(arguments, None)
+        n_rows = min(chunk_size, n_samples or self._labelled.layout.n_rows)
+        check_rows_fit(self._labelled, self._output, 1, n_rows, "Lower chunk_size.")
+        job, labels = self._prepare(arguments, None, random_state)
+        pieces = draw_stream(job, labels.chunks(chunk_size), self.verbose)
+        return (labels.wrap(values, steps.start) for steps, values in pieces)
+
+    def transform(self, X: TimeSeriesLike) -> TimeSeries:
+        """Return one surrogate with the shape, labels and gaps of ``X``.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+            Under "rank" and "matched" its values are the ones reordered. A panel is
+            reordered within each series. If X is dask-backed
+            and the model has ``independent_dims``, so is the result.
+
+        Returns
+        -------
+        same kind as X
+        """
+        self._check_params()
+        panel = find_panel(X, self.time_dim, self.instance_dim)
+        if panel is not None:
+            record, members = self._read_panel_like_training(panel, gap=0)
+            series = transform_members(
+                self._labelled,
+                self._output,
+                members,
+                record.values,
+                panel.series,
+                self._seeding(),
+                self.verbose,
+            )
+            return panel.form.join(series, X)
+        record, layout = self._read_like_training(X)
+        job, ranges = prepare_transform(
+            self._labelled, self._output, record, layout, self._seeding()
+        )
+        if record.lazy:
+            values = draw_lazily(job, count=1, chunk_size=1)
+        else:
+            values = job.run(1, count_threads(self.n_jobs), self.verbose)
+        return self._layout.as_output(layout.wrap_like(X, values, ranges))
+
+    def score(self, X: TimeSeriesLike, y: object = None) -> float:
+        """Say how well the model describes held-out data. Higher is better, and 0 is perfect.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+            A block of consecutive rows, or a panel.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        float
+            Minus the sum of three terms. Two are held out, and pooled over the seasons: the RMS
+            error in correlations at lags 0 to 20, whatever ``order`` is, and the mean Wasserstein
+            distance between marginals, in standard deviations. The third is three times the RMS
+            error that ``n_breakpoints`` puts into the correlations, which has no sampling noise.
+        """
+        panel = find_panel(X, self.time_dim, self.instance_dim)
+        if panel is None:
+            record, layout = self._read_like_training(X)
+            block = self._labelled.locate(record, layout.time)
+        else:
+            block = self._labelled.locate(*self._read_panel_like_training(panel, SCORED_LAGS))
+        parts = (
+            (self._model.load(cells), block.load(cells), fixed_simulator(cells))
+            for cells in self._model.chunks()
+        )
+        return score(parts, self._output)
+
+    def to_dataset(self) -> xr.Dataset:
+        """Return the model as a labelled Dataset, to look at or to store in netCDF or Zarr.
+
+        Returns
+        -------
+        Dataset
+            It includes the training data, from which the marginals come.
+        """
+        return to_dataset(self._labelled, self.get_params(deep=False))
+
+    @classmethod
+    def from_dataset(cls, dataset: xr.Dataset) -> Self:
+        """Restore a model from :meth:`to_dataset`. Nothing in it is unpickled or run.
+
+        Parameters
+        ----------
+        dataset : Dataset
+
+        Returns
+        -------
+        VSTAPSurrogate
+            A fitted model that gives the same samples in the same container.
+        """
+        labelled, header = from_dataset(dataset)
+        return cls(**header["parameters"])._adopt(labelled)
+
+    def psi(self, rho: ArrayLike, i: int = 0, j: int = 0, lag: int | None = None) -> Array:
+        """Return the correlation that two components get from a Gaussian correlation.
+
+        Parameters
+        ----------
+        rho : array-like of shape (E,)
+            Gaussian correlations, from -1 to 1.
+        i, j : int, default=0
+            The positions of the components.
+        lag : int, optional
+            The steps by which j precedes i. Psi depends on it only with ``cycles``, and for the
+            amounts of an ``Intermittent`` column. By default it is 1 if i is j, and else 0.
+
+        Returns
+        -------
+        ndarray of shape (E,)
+            The transform that the fit inverted, after any leading axes of cells and seasons.
+        """
+        gaussian = np.atleast_1d(np.asarray(rho, float))
+        width = len(self.components_)
+        if not (np.abs(gaussian) <= 1).all() or not {i, j} <= set(range(width)):
+            raise ValueError(f"rho must lie from -1 to 1, and i and j from 0 to {width - 1}.")
+        max_lag = self._process.max_lag
+        if lag is None:
+            lag = min(int(i == j), max_lag)
+        elif not is_integer(lag) or not 0 <= lag <= max_lag:
+            raise ValueError(f"lag must be one that was fitted, from 0 to {max_lag}; got {lag!r}.")
+        values = psi_values(self._model, self._output, self.tol, gaussian, (lag, i, j))
+        return self._labelled.shaped(values)
+
+    def piecewise_map(self, z: ArrayLike) -> Array:
+        """Return the piecewise linear fit of each marginal.
+
+        Parameters
+        ----------
+        z : array-like of shape (E,)
+            Standard normal values.
+
+        Returns
+        -------
+        ndarray of shape (E, K)
+            The fits at ``z``, after any leading axes of cells and seasons.
+        """
+        return self._labelled.shaped(self._model.piecewise_values(np.asarray(z, float).ravel()))
+
+    # The fitted attributes, which the class's docstring describes, are views of the model.
+
+    @property
+    def order_(self) -> int:
+        return self._process.order
+
+    @property
+    def seasons_(self) -> list[int]:
+        return list(self._labelled.seasons.labels)
+
+    @property
+    def variables_(self) -> list[Hashable]:
+        return list(self._labelled.layout.names.variables)
+
+    @property
+    def components_(self) -> list[Hashable]:
+        return list(self._model.overall.names.variables)
+
+    @property
+    def marginals_(self) -> list[Distribution]:
+        return self._labelled.shaped(self._model.distributions()).tolist()
+
+    @property
+    def breakpoints_(self) -> Array:
+        points = self._model.overall.marginals.breakpoints
+        if points is None:
+            points = np.empty(0)
+        if self.seasons_:
+            return np.tile(points, (len(self.seasons_), 1))
+        return points.copy()
+
+    @property
+    def feasible_bounds_(self) -> Array:
+        return self._labelled.shaped(self._model.feasible_bounds)
+
+    @property
+    def target_correlations_(self) -> Array:
+        return self._labelled.shaped(target_correlations(self._model))
+
+    @property
+    def gaussian_correlations_(self) -> Array:
+        max_lag = self._process.max_lag
+        check_correlations_size(self._model.overall, max_lag + 1, "gaussian_correlations_")
+        return self._labelled.shaped(self._process.correlations_to(max_lag))
+
+    @property
+    def implied_correlations_(self) -> Array:
+        return self._labelled.shaped(implied_correlations(self._model, self._output, self.tol))
+
+    @property
+    def var_coefs_(self) -> Array:
+        return self._of_var("var_coefs")
+
+    @property
+    def innovation_covariance_(self) -> Array:
+        return self._of_var("innovation_covariance")
+
+    @property
+    def n_factors_(self) -> int | None:
+        return self._process.n_factors if isinstance(self._process, FactorProcess) else None
+
+    @property
+    def loadings_(self) -> TimeSeries:
+        if self.n_factors_ is None:
+            raise AttributeError("Only a model with n_factors has loadings_.")
+        loadings = self._process.to_arrays()["loadings"].values[0, 0]
+        return self._labelled.layout.label_variables(loadings.T.copy(), "factor")
+
+    @property
+    def repair_(self) -> Repair:
+        return self._process.repair
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    @property
+    def _labelled(self) -> LabelledModel:
+        check_is_fitted(self)
+        return self._labelled_model
+
+    @property
+    def _model(self) -> ChunkedModel:
+        return self._labelled.model
+
+    @property
+    def _process(self) -> Process:
+        return self._model.overall.process
+
+    @property
+    def _output(self) -> OutputMethod:
+        """The output method. It is no part of the fit, so that ``set_params`` can change it."""
+        check_choice("method", self.method, OUTPUT_METHODS)
+        return OUTPUT_METHODS[self.method]
+
+    def _seeding(self, random_state: RandomState = None) -> Seeding:
+        """Return the seed of a draw, and the engine, which is no part of the fit either."""
+        return Seeding(self._seed(random_state), engine=ENGINES[self.engine]())
+
+    def _check_params(self) -> Parameters:
+        self._check_shared_params()
+        return Parameters.of(self)
+
+    def _of_var(self, name: str) -> Array:
+        arrays = self._process.to_arrays()
+        if name not in arrays:
+            raise AttributeError(
+                f"A model with memory or n_factors is no VAR, and has no {name}_. See "
+                "gaussian_correlations_."
+            )
+        return self._labelled.shaped(arrays[name].values)
+
+    def _read_panel_like_training(self, panel: Panel, gap: int) -> tuple[ChunkedRecord, Members]:
+        training = self._labelled.layout
+        return read_members(panel, gap, self.time_dim, training.names.cell_dims or None, training)
+
+    def _adopt(self, labelled: LabelledModel) -> Self:
+        """Take on a finished fit. Nothing before this step changes the estimator."""
+        self._labelled_model = labelled
+        self._remember(labelled.layout)
+        return self
+
+    def _prepare(
+        self, arguments: Arguments, n_realizations: int | None, random_state: RandomState
+    ) -> tuple[SamplingJob, SampleLabels]:
+        """Decide what to draw, given arguments that :meth:`_check_can_draw` has passed."""
+        if self._labelled.members is not None and self._output.reorders:
+            raise ValueError(
+                f"method={self.method!r} reorders each series of a panel whole, so it cannot be "
+                "drawn lazily or as a stream. Use sample, or method='quantile'."
+            )
+        stacked = n_realizations is not None
+        seeding = self._seeding(random_state)
+        return prepare_sample(self._labelled, self._output, arguments, stacked, seeding)
+
+    def _check_can_draw(self, arguments: Arguments, n_realizations: int | None) -> None:
+        self._check_params()
+        check_integer("n_realizations", n_realizations, 1, or_none=True)
+        if self._output.reorders:
+            obstacle = obstacle_to_reordering(self._labelled, arguments)
+            if obstacle is not None:
+                raise ValueError(
+                    f"method={self.method!r} reorders the record, {obstacle}. Use "
+                    "method='quantile'."
+                )

@@ -1,0 +1,109 @@
+"""Read the ``marginals`` argument and the specification of ``from_spec``."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._containers.frames import FrameLayout, in_label_order
+from ..._containers.layout import Layout
+from ..._containers.plain import ArrayLayout
+from ..._math.marginals.distributions import is_distribution
+from ..._math.marginals.families import as_family
+from ..._math.numerics.arrays import Array
+from ..._types import MarginalsLike, OneMarginal
+
+#: A correlation that was computed in floating point is off by less.
+_ROUNDING = 1e-8
+#: The columns that a message lists.
+_COLUMNS_SHOWN = 20
+
+
+def per_variable(marginals: MarginalsLike, layout: Layout) -> tuple[OneMarginal, ...]:
+    """Return a distribution, a family or None (empirical) for each variable."""
+    variables = layout.names.variables
+    if isinstance(marginals, list | tuple) and len(marginals) != len(variables):
+        if len(marginals) != len(layout.value_labels):
+            raise ValueError(
+                f"marginals has {len(marginals)} entries for {len(variables)} variables. Give one "
+                "for each, or a single distribution for all."
+            )
+        marginals = dict(zip(layout.value_labels, marginals))  # Some are for empty columns.
+
+    if isinstance(marginals, Mapping):
+        unknown = [key for key in marginals if key not in layout.value_labels]
+        if unknown:
+            raise ValueError(
+                f"marginals names {unknown}, which are not columns of X. Choose from "
+                f"{list(variables[:_COLUMNS_SHOWN])}."
+            )
+        choices = tuple(marginals.get(variable) for variable in variables)
+    elif isinstance(marginals, list | tuple):
+        choices = tuple(marginals)
+    else:
+        choices = (marginals,) * len(variables)
+    for variable, choice in zip(variables, choices):
+        if choice is not None and not is_distribution(choice) and as_family(choice) is None:
+            raise ValueError(
+                f"marginals has {choice!r} for column {variable!r}, which is no scipy "
+                "distribution. Pass a frozen one such as stats.gamma(2), an object such as "
+                "stats.Normal(), or a family such as stats.gamma."
+            )
+    return choices
+
+
+def read_spec(
+    marginals: MarginalsLike, correlations: ArrayLike
+) -> tuple[tuple[OneMarginal, ...], Array, Layout]:
+    """Return the distributions, the (order+1, K, K) target, and the layout of samples."""
+    labels = list(marginals) if isinstance(marginals, Mapping) else None
+    correlations, labels = in_label_order(correlations, labels)
+    target = _as_target(correlations)
+    width = target.shape[-1]
+
+    # Samples have integer dtypes, which give way to floats where a distribution has other values.
+    layout: Layout
+    if labels is None:
+        layout = ArrayLayout.without_rows(width, np.int64)
+    elif len(labels) == width:
+        layout = FrameLayout.without_rows(labels)
+    else:
+        raise ValueError(
+            f"marginals has {len(labels)} entries and correlations is for {width} variables. "
+            "Give one distribution for each."
+        )
+
+    choices = per_variable(marginals, layout)
+    for variable, choice in zip(layout.names.variables, choices):
+        if not is_distribution(choice):
+            raise ValueError(
+                f"The marginal of column {variable!r} has no parameters, and from_spec has no data "
+                "to fit them to. Freeze it, as in stats.gamma(2)."
+            )
+    return choices, target, layout
+
+
+def _as_target(correlations: ArrayLike) -> Array:
+    shapes = "(K, K), (order + 1, K, K), or (order + 1,) for one variable"
+    try:
+        target = np.array(correlations, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"correlations must be numbers of shape {shapes}: {error}") from error
+    given_shape = target.shape
+    if target.ndim == 1:
+        target = target[:, None, None]
+    elif target.ndim == 2:
+        target = target[None]
+
+    if target.ndim != 3 or target.shape[1] != target.shape[2] or not target.size:
+        raise ValueError(f"correlations must have shape {shapes}; got {given_shape}.")
+    if not np.isfinite(target).all():
+        raise ValueError("correlations has NaN or infinite entries. Give every entry, 0 for none.")
+    if np.abs(target[0].diagonal() - 1).max() > _ROUNDING:
+        raise ValueError(
+            "correlations must have ones on the diagonal at lag 0. Put lag 0 first, and scale a "
+            "covariance by the standard deviations."
+        )
+    if np.abs(target[0] - target[0].T).max() > _ROUNDING:
+        raise ValueError("correlations must be symmetric at lag 0. Give [i, j] and [j, i] alike.")
+    return target

@@ -1,0 +1,98 @@
+"""Run the simulations that the mathematics asks for."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from .._math.correlation.entries import Entries
+from .._math.correlation.estimates import correlate
+from .._math.data.seasons import SeasonOrder
+from .._math.draws import Sampler
+from .._math.numerics.arrays import Array, spans
+from .._math.outputs.base import OutputMethod
+from .._math.simulate import pooled_correlations, simulate_like
+from .batches import Seeding, fill
+from .chunks import ChunkedModel
+from .memory import check_correlations_size
+
+#: The simulated values that are made at once: 4 MB.
+_SIMULATED_AT_ONCE = 2**19
+#: The seed of simulations that stand for a formula. It lies past those of samples and calibration.
+_FIXED_SEED = 2**63 + 2**62
+
+
+@dataclass(frozen=True)
+class SeededSimulator:
+    """Runs samplers for the mathematics, which knows no seeds."""
+
+    seed: int
+    first_cell: int
+
+    def __call__(
+        self, sampler: Sampler, shape: tuple[int, ...], count: int, trial: int
+    ) -> Iterator[Array]:
+        for realizations in spans(count, max(1, _SIMULATED_AT_ONCE // prod(shape))):
+            samples = np.empty((realizations.stop - realizations.start, *shape))
+            fill(samples, sampler, Seeding(self.seed + trial, realizations.start, self.first_cell))
+            yield samples
+
+
+def fixed_simulator(cells: slice) -> SeededSimulator:
+    """Return a simulator whose results depend on the model alone."""
+    return SeededSimulator(_FIXED_SEED, cells.start)
+
+
+def target_correlations(model: ChunkedModel) -> Array:
+    """Return the (C, S, lags, K, K) correlations of the variables that a model stands for."""
+    overall = model.overall
+    if model.training is None or (overall.is_plain and not overall.has_factors):
+        return overall.process.target_correlations()
+    max_lag = overall.process.max_lag
+    check_correlations_size(overall, max_lag + 1, "target_correlations_")
+    records = (overall.measure.of_record(model.training.load(cells)) for cells in model.chunks())
+    return np.concatenate(
+        [correlate(own.anomalies(), max_lag, own.seasons).correlations for own in records]
+    )
+
+
+def implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float) -> Array:
+    """Return the (C, S, lags, K, K) correlations that the variables have in a long sample."""
+    check_correlations_size(
+        model.overall, model.overall.process.max_lag + 1, "implied_correlations_"
+    )
+    compute = partial(_implied_correlations, model, output, tol)
+    return model.remembered(("implied", type(output), tol), compute)
+
+
+def _implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float) -> Array:
+    parts = []
+    for cells in model.chunks():
+        part = model.load(cells)
+        if part.is_plain or model.training is None:
+            parts.append(part.implied_correlations(output, part.process.max_lag, tol))
+        else:
+            record = model.training.load(cells)
+            simulated = part.measure.of_record(simulate_like(part, record, fixed_simulator(cells)))
+            parts.append(pooled_correlations(simulated, record.length, part.process.max_lag))
+    return np.concatenate(parts)
+
+
+def psi_values(
+    model: ChunkedModel, output: OutputMethod, tol: float, rho: Array, entry: tuple[int, int, int]
+) -> Array:
+    """Return psi at (E,) Gaussian correlations of the entry ``(lag, i, j)``, as (C, S, E)."""
+    if model.overall.has_factors:  # Psi may hold all pairs, so it is given these two alone.
+        model = model.for_columns(np.array(entry[1:]))
+        entry = entry[0], 0, 1
+    parts = []
+    for part in model.parts():
+        shape = (*part.marginals.shape[:2], len(rho))
+        cell, season, which = np.indices(shape).reshape(3, -1)
+        lag, i, j = (np.full(len(cell), each) for each in entry)
+        # Both marginals are those of the one season.
+        entries = Entries(cell, season, lag, i, j, SeasonOrder(shape[1]))
+        parts.append(part.psi(output, tol)(entries, rho[which]).reshape(shape))
+    return np.concatenate(parts)

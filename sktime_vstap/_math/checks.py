@@ -1,0 +1,180 @@
+"""Checks that a record or a specification can be fitted, and that the fit is close enough."""
+
+import numpy as np
+
+from .correlation.entries import Entries, FreeEntries, SlotPsi
+from .correlation.estimates import correlate
+from .correlation.factor_analysis import CommonFactors
+from .correlation.psi import Psi
+from .data.messages import Names, Warnings, any_of
+from .data.record import FEWEST_VALUES, Record
+from .data.seasons import SINGLE_SEASON
+from .marginals.fitted import FittedMarginals
+from .marginals.maps import QuantileMaps
+from .numerics.arrays import Array, divide, position_of
+from .outputs.base import OutputMethod
+from .processes.base import Process
+from .processes.dense import DenseProcess
+
+#: A correlation from fewer pairs has a standard error of over 1/3.
+_FEWEST_PAIRS = 10
+#: A piecewise fit that loses under this share of a standard deviation cannot bend psi by much.
+_HARMLESS_LOSS = 0.04
+#: An error of the approximation that is worth a warning, and a tolerance that suffices to see it.
+_LOOSE_FIT = 0.05
+_LOOSE_FIT_TOL = 5e-3
+#: The tolerance to which a specified correlation is held against its bounds.
+_BOUND_TOL = 1e-5
+#: From so many series on, factors are a remedy for a VAR whose coefficients take more than this
+#: share of the steps. Its forecasts then have a tenth too little spread.
+_WIDE = 10
+_NOTABLE_SHARE = 0.2
+#: An RMS error of the factors that is worth a warning, if it is also so many standard errors.
+_NOTABLE_RESIDUAL = 0.1
+_CHANCE_RESIDUAL = 2
+
+
+def fewest_observations(record: Record, order: int) -> int:
+    """Count the observations of the scarcest marginal, and raise if they are too few."""
+    needed = max(order + 2, FEWEST_VALUES)
+    if record.length < needed:
+        remedy = any_of({"pass a longer record": True, "lower order": needed > FEWEST_VALUES})
+        raise ValueError(
+            f"X has too few rows: {record.length} sample(s), where order={order} needs "
+            f"{needed}. {remedy}"
+        )
+    counts = np.stack(
+        [_count_observed(record.values[:, at]) for at in record.seasons.steps], axis=1
+    )
+    if counts.min() < FEWEST_VALUES:
+        cell, season, variable = position_of(counts.argmin(), counts)
+        remedy = "Drop the column, or use a longer record."
+        if record.names.seasons:
+            remedy = (
+                "Use a longer record or fewer seasons. If there never are values in that season, "
+                "leave its rows out with X.dropna(how='all')."
+            )
+        raise ValueError(
+            f"There are only {counts.min()} values of "
+            f"{record.names.column(variable, cell, season)}, and {FEWEST_VALUES} are needed. "
+            + remedy
+        )
+    return int(counts.min())
+
+
+def _count_observed(values: Array) -> Array:
+    """Count the values along the middle axis of (C, n, K). Complete ones need no slow sum."""
+    gaps = np.isnan(values)
+    counts = np.full(values.shape[::2], values.shape[1])
+    if gaps.any():
+        counts -= gaps.sum(axis=1)
+    return counts
+
+
+def check_overlap(pairs: Array, fewest_values: int, record: Record) -> None:
+    """Raise if a correlation rests on too few ``pairs``. Short columns are asked for less."""
+    names = record.names
+    order = pairs.shape[2] - 1
+    needed = np.clip((fewest_values - order) // 2, 2, _FEWEST_PAIRS)
+    if record.closed is not None:
+        # A lag that only ever spans a closure has no pairs, and is left with no correlation.
+        open_steps = np.where(record.closed, np.nan, 0.0)
+        possible = correlate(open_steps[None], order, record.seasons).pairs
+        pairs = np.where(possible > 0, pairs, needed)
+    if pairs.min() < needed:
+        worst = position_of(pairs.argmin(), pairs)
+        remedy = any_of(
+            {
+                "drop one of the columns": record.width > 1,
+                "lower order": order > 0,
+                "fill gaps": True,
+            }
+        )
+        raise ValueError(
+            f"Too little overlap: {names.entry(worst)} are observed together "
+            f"{pairs.min():.0f} times, and {needed} are needed. {remedy}"
+        )
+
+
+def is_overfitted(order: int, width: int, n_steps: int) -> bool:
+    """Tell a wide VAR that fits so much noise that it is too sure of the next step."""
+    return width >= _WIDE and order * width > _NOTABLE_SHARE * n_steps
+
+
+def check_overfitting(record: Record, order: int, warnings: Warnings) -> None:
+    """Report such a VAR."""
+    if not is_overfitted(order, record.width, record.steps_per_season) or "regularised" in warnings:
+        return
+    # Least squares leaves 1 - pK/n of the variance of the innovations.
+    share = order * record.width / record.steps_per_season
+    warnings.add(
+        "overfitted",
+        share,
+        f"There are too many parameters for the data: each of {record.width} series has "
+        f"order x K = {order * record.width} coefficients, from {record.steps_per_season} time "
+        f"steps. They fit noise, so draws from a history have only about "
+        f"{np.sqrt(max(1 - share, 0)):.0%} of the true spread. Set n_factors='auto', or lower "
+        "order.",
+    )
+
+
+def check_factors(common: CommonFactors, anchors: Record, warnings: Warnings) -> None:
+    """Report factors that are too few for the correlations between the columns."""
+    if common.error > max(_NOTABLE_RESIDUAL, _CHANCE_RESIDUAL / np.sqrt(anchors.steps_per_season)):
+        warnings.add(
+            "few factors",
+            common.error,
+            f"With n_factors={common.loadings.shape[1]}, the Gaussian correlations between the "
+            f"columns are missed by {common.error:.2f} in RMS. Raise n_factors.",
+        )
+
+
+def check_approximation(
+    marginals: FittedMarginals, process: DenseProcess, output: OutputMethod, warnings: Warnings
+) -> None:
+    """Report if the psi that was solved is far from psi of the marginals that samples have."""
+    if marginals.breakpoints is None or not output.is_approximate(marginals):
+        return
+    # The error is of the size of the variance that the fit leaves out, which is quick to find.
+    whole = output.solving_maps(marginals).moments().std
+    kept = marginals.piecewise.moments().std
+    if divide(whole - kept, whole).max() < _HARMLESS_LOSS:
+        return
+    entries = process.fitted_entries()
+    error = np.abs(approximation_errors(marginals, process, entries, output, _LOOSE_FIT_TOL))
+    if error.max(initial=0) > _LOOSE_FIT:
+        warnings.add(
+            "approximation",
+            error.max(),
+            f"{len(marginals.breakpoints)} breakpoints fit these marginals loosely: the "
+            f"correlation of {marginals.names.entry(entries.position(error.argmax()))} "
+            f"will be off by {error.max():.3f}. Use n_breakpoints=None.",
+        )
+
+
+def approximation_errors(
+    marginals: FittedMarginals, process: Process, entries: Entries, output: OutputMethod, tol: float
+) -> Array:
+    """Return the correlations that samples have, less those of the psi that was solved."""
+    gaussian = process.correlations(entries)
+    obtained = SlotPsi(output.sample_maps(marginals), tol)(entries, gaussian)
+    return obtained - SlotPsi(output.solving_maps(marginals), tol)(entries, gaussian)
+
+
+def check_feasible(maps: QuantileMaps, target: Array, names: Names) -> None:
+    """Raise if the marginals rule out one of the (1, 1, p+1, K, K) targets."""
+    psi = Psi(maps)
+    entries = FreeEntries.of(target.shape, SINGLE_SEASON)
+    wanted = target[entries.free]
+    excess = np.abs(psi.inverse(entries.i, entries.j, wanted, _BOUND_TOL).feasible - wanted)
+    if excess.max(initial=0) <= 2 * _BOUND_TOL:
+        return
+    *_, lag, i, j = entries.position(excess.argmax())
+    if lag == 0:
+        i, j = sorted([i, j])
+    low, high = psi.bound(np.array([i, i]), np.array([j, j]), np.array([-1, 1]))
+    raise ValueError(
+        f"The correlation {wanted[excess.argmax()]:g} of {names.entry((0, 0, lag, i, j))} is "
+        f"outside the feasible range [{low:.4f}, {high:.4f}] of their marginals. Move it into "
+        "that range, or change the marginals."
+    )

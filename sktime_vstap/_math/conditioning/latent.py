@@ -1,0 +1,210 @@
+"""The latent series behind known values, and the process that suits drawing them."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from ..correlation.measures import MEASURES
+from ..data.messages import Warnings
+from ..data.record import Record
+from ..draws import Batch, Horizon, Pieces, whole
+from ..model import Model
+from ..numerics.arrays import Array
+from ..posteriors.gaussian import NARROW
+from ..processes.base import Known, Process
+from ..simulate import Simulator
+from ..stages.base import Stages
+from ..stages.direction import RADIUS, Direction
+
+#: Innovations should have a variance of 1. With this one, a 90% interval covers only 82%. So many
+#: steps give it to within 2%.
+_MOST_VARIANCE = 1.5
+_CHECKED_STEPS = 4096
+#: Each round of EM leaves about the share of the error that is hidden in gaps and ties. It goes on
+#: until this share is left, within the rounds below.
+_LEFT = 0.005
+_FEWEST_ROUNDS = 2
+_MOST_ROUNDS = 8
+#: It starts from a process in which no relation leaves less variance than this. One that is exact
+#: by accident would else be drawn into the gaps, and so confirm itself.
+_FIRST_FLOOR = 0.01
+#: It looks at so many steps at most, 180 years of days, and at fewer if the band of the values that
+#: it draws would pass so many entries, 130 MB.
+_MOST_STEPS = 2**16
+_MOST_ENTRIES = 2**24
+#: The length of a direction's vector is tried anew so many times, by a factor with this spread of
+#: its logarithm. That is about the spread that the logarithm has, so half the tries are taken.
+_LENGTH_SWEEPS = 10
+_LENGTH_STEP = 0.7
+
+
+class LatentGiven:
+    """Draws whole latent series over a horizon that has ``given``, within what is ``known``."""
+
+    fewest_realizations = 1
+
+    def __init__(self, model: Model, horizon: Horizon, known: Known) -> None:
+        self.sampler = model.innovations.drive(model.process, horizon, known)
+        self._length = horizon.length
+        self._is_known = ~np.isnan(known.low[:, known.n_past :])
+        self._rings = [
+            stage.ring
+            for stage in model.stages.all_of(Direction)
+            if self._is_known[..., stage.ring].any()
+        ]
+        if self._rings:
+            assert horizon.given is not None
+            self._free = model.innovations.drive(model.process, horizon, None)
+            self._centres = _latent_at_zero(model, horizon.given)
+
+    def generate(self, batch: Batch) -> Pieces:
+        """Generate z, in one piece."""
+        z = whole(self.sampler.generate(batch))
+        if self._rings:
+            self._vary_lengths(z, batch)
+        yield slice(0, self._length), z
+
+    def warn(self) -> None:
+        """Say nothing."""
+
+    def _vary_lengths(self, z: Array, batch: Batch) -> None:
+        """Give each known direction's vector the length that it has in a free draw.
+
+        A direction says nothing of that length. Short vectors turn fast, so with one length for
+        all, the directions between the known ones would be too sure.
+        """
+        centres = self._centres[batch.cells]
+        free = whole(self._free.generate(replace(batch, noise=batch.noise.independent())))
+        changes = np.zeros(z.shape)
+        for ring in self._rings:
+            lengths = np.linalg.norm((free - centres)[..., ring], axis=-1, keepdims=True)
+            changes[..., ring] = (lengths / RADIUS - 1) * (z - centres)[..., ring]
+        changes *= self._is_known[batch.cells]
+        for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
+            z[:, position] += self.sampler.given(cell).carried(changes[:, position])
+
+
+class _LatentOfRecord(LatentGiven):
+    """Also makes the vectors of directions long where they last, and short where they turn.
+
+    Without that, a process that is fitted to them would turn too often.
+    """
+
+    def __init__(self, model: Model, horizon: Horizon, known: Known) -> None:
+        super().__init__(model, horizon, known)
+        self._process = model.process
+        self._seasons = known.seasons
+
+    def _vary_lengths(self, z: Array, batch: Batch) -> None:
+        """Apply Metropolis' rule to ``log r``, whose density is ``r^2 exp(-|e|^2 / 2)``."""
+        super()._vary_lengths(z, batch)
+        whitened = partial(self._process.for_cells(batch.cells).whitened, seasons=self._seasons)
+        centres = self._centres[batch.cells]
+        # Steps so far apart change different innovations, and are tried at once.
+        spacing = self._process.order + 3
+        for _, ring, first in product(range(_LENGTH_SWEEPS), self._rings, range(1, spacing + 1)):
+            steps = np.arange(first, self._length, spacing)
+            at = np.s_[:, steps[:, None], ring]
+            log_factors = _LENGTH_STEP * batch.noise.normals(len(steps))
+            log_uniforms = np.log1p(-batch.noise.uniforms(len(steps)))
+            for own, log_factor, log_uniform in zip(z, log_factors, log_uniforms):
+                tried = own.copy()
+                tried[at] += np.expm1(log_factor)[..., None] * (own - centres)[at]
+                cost = np.sum(whitened(tried) ** 2 - whitened(own) ** 2, axis=2) / 2
+                log_odds = 2 * log_factor - np.add.reduceat(cost, steps - 1, axis=1)
+                own[at] = np.where((log_uniform < log_odds)[..., None], tried[at], own[at])
+
+
+def _latent_at_zero(model: Model, like: Record) -> Array:
+    """Return the (C, n, components) z at which the vectors of the directions are zero."""
+    in_order = model.stages.in_order
+    last = max(number for number, stage in enumerate(in_order) if isinstance(stage, Direction))
+    rings = [k for stage in model.stages.all_of(Direction) for k in stage.ring]
+    values = np.full((model.n_cells, like.length, max(rings) + 1), np.nan)
+    values[..., rings] = 0
+    zeros = replace(
+        like, values=values, names=replace(like.names, variables=(None,) * len(values.T))
+    )
+    later = Stages(in_order[last + 1 :], zeros.width)
+    return np.nan_to_num(later.inverse(zeros, "given", Warnings())[0])
+
+
+def suited_to_known_values(model: Model, record: Record, simulator: Simulator) -> Process | None:
+    """Refit the latent process to the training data, or return None if it has no need of that.
+
+    Correlations that were solved for one by one disagree a little. That is harmless in a free draw.
+    But where variables are closely related, and above all after a repair, it leaves relations that
+    the record does not have, and a conditional draw takes them at their word. The sample
+    correlations of the record's own latent series agree with one another.
+    """
+    if not model.innovations.is_gaussian:  # It was refitted with them.
+        return None
+    has_gaps = np.isnan(record.values[:, record.is_open]).any()
+    # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.
+    has_uneven_scores = has_gaps and model.measure == MEASURES["normal_scores"]
+    is_suspect = model.process.repair or model.has_factors or has_uneven_scores
+    if is_suspect or _is_overconfident(model, record.first(_CHECKED_STEPS), simulator):
+        part = affordable_part(model, record)
+        if part.steps_per_season >= model.process.fewest_steps:
+            return refitted(model, part, simulator).process
+    return None
+
+
+def _is_overconfident(model: Model, record: Record, simulator: Simulator) -> bool:
+    """Tell whether the record's own innovations are plainly larger than the process expects."""
+    record = affordable_part(model, record)
+    z = latent_series(model, record, simulator, trial=0)
+    innovations = model.process.whitened(z, record.seasons.of_step)
+    return bool(np.square(innovations).mean(axis=1).max() > _MOST_VARIANCE)
+
+
+def affordable_part(model: Model, record: Record) -> Record:
+    """Return as much of the start of a record as its latent series can be drawn for."""
+    record = record.first(_MOST_STEPS)
+    return record.first(int(record.length / max(_cost(model, record), 1)))
+
+
+def affordable_order(model: Model, record: Record, wanted: int) -> int:
+    """Lower the ``wanted`` order of a VAR, to 1 at least, until that part is not cut for it."""
+    cost_per_lag = _cost(model, record.first(_MOST_STEPS)) / (model.process.order + 1)
+    while wanted > 1 and (wanted + 1) * cost_per_lag > 1:
+        wanted -= 1
+    return wanted
+
+
+def _cost(model: Model, record: Record) -> float:
+    """Return the entries of the band that draws the latent series, over the most it may have."""
+    known = _known_of(model, record)
+    drawn = np.mean(~(known.high - known.low <= NARROW))
+    return record.length * model.process.band_entries(float(drawn)) / _MOST_ENTRIES
+
+
+def refitted(model: Model, record: Record, simulator: Simulator) -> Model:
+    """Fit the process to the latent series of a record, by stochastic EM."""
+    known = _known_of(model, record)
+    hidden = np.clip(known.is_hidden.mean(), _LEFT, 1 - _LEFT)
+    rounds = int(np.clip(np.ceil(np.log(_LEFT) / np.log(hidden)), _FEWEST_ROUNDS, _MOST_ROUNDS))
+    process = model.process.loosened(_FIRST_FLOOR)
+    for trial in range(rounds):
+        z = _drawn(replace(model, process=process), record, known, simulator, trial)
+        process = process.refitted(z, record.seasons)
+    return model.with_process(process)
+
+
+def latent_series(model: Model, record: Record, simulator: Simulator, trial: int) -> Array:
+    """Return the (C, n, components) z behind a record. It is drawn in gaps and within ties."""
+    return _drawn(model, record, _known_of(model, record), simulator, trial)
+
+
+def _drawn(model: Model, record: Record, known: Known, simulator: Simulator, trial: int) -> Array:
+    horizon = Horizon(record.length, record.seasons, record.times, given=record)
+    (z,) = next(simulator(_LatentOfRecord(model, horizon, known), known.low.shape, 1, trial))
+    return z
+
+
+def _known_of(model: Model, record: Record) -> Known:
+    known = model.known(None, record, Warnings())
+    assert known is not None
+    return known

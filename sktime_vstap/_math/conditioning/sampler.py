@@ -1,0 +1,164 @@
+"""Conditional simulation: draws that have the given values and add up to the totals."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..data.messages import Warnings
+from ..data.record import Record
+from ..draws import Batch, Forward, Horizon, Pieces, Totals
+from ..marginals.limits import whole_limits
+from ..marginals.segments import all_integers
+from ..model import Model
+from ..numerics.arrays import Array
+from ..outputs.base import OutputMethod
+from ..simulate import Simulator, through
+from ..stages.marginal import FARTHEST
+from .constraints import Constraints, Range
+from .disaggregation import FEWEST_PERIODS, Limits, Steered, learn_contrast, steer, suits_contrast
+from .latent import LatentGiven
+
+#: Contrasts are learnt from so many steps of the record at most: 90 years of days.
+_MOST_STEPS_LEARNT_FROM = 2**15
+#: The z at which a variable shows its range, whether its values are whole, and where it is dark.
+#: The inner ones are passed with chances of 86%, 4.5% and 0.02%.
+_PROBES = (-FARTHEST, -1.1, 1.7, 3.5, FARTHEST)
+
+
+class ConditionedSampler:
+    """Draws whole series, over a horizon that has ``given``."""
+
+    fewest_realizations = 1
+
+    def __init__(self, model: Model, output: OutputMethod, horizon: Horizon) -> None:
+        given = horizon.given
+        assert given is not None
+        given = model.bounds.admitted(given, "given")
+        self._warnings = Warnings()
+        self._length = horizon.length
+        self._sources = model.stages.sources(model.n_components)
+        within_record = model.forward(output, horizon, None)
+        model = model.reaching(horizon, self._warnings)
+        self._stages = model.forward(output, horizon, None)
+
+        self._constraints = []
+        supports = model.stages.supports(model.marginals.supports())
+        for cell in range(model.n_cells):
+            totals = None
+            ranges = {}
+            if horizon.totals is not None:
+                totals = horizon.totals.for_cells(slice(cell, cell + 1))
+                probes = np.empty((len(_PROBES), self._length, model.n_components))
+                probes.T[:] = _PROBES
+                ends = supports[cell, given.seasons.of_step]
+                drawn = _values_of(within_record, cell, probes)
+                ranges = _ranges(drawn, ends, given.values[cell], totals)
+            self._constraints.append(
+                Constraints(given.values[cell], totals, ranges, model.stages.orders)
+            )
+            self._constraints[-1].check(given.names, cell, self._warnings)
+
+        # The zeros that totals settle are no fault of the user's, so they are added in silence.
+        known = model.known(horizon.history, given, self._warnings)
+        if horizon.totals is not None:
+            settled = replace(given, values=np.stack([each.given for each in self._constraints]))
+            known = model.known(horizon.history, settled, Warnings())
+        assert known is not None
+        self._latent = LatentGiven(model, horizon, known)
+
+    def generate(self, batch: Batch) -> Pieces:
+        """Generate some realizations of some cells, in one piece."""
+        ((_, z),) = self._latent.generate(batch)
+        by_cell = []
+        for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
+            own = z[:, position]
+            values_of = partial(_values_of, self._stages, cell)
+            sums = self._constraints[cell].sums()
+            if sums.wanted.size:
+                covariance_times = self._latent.sampler.given(cell).covariance_times
+                own = steer(own, sums, self._sources, values_of, covariance_times)
+            by_cell.append(self._constraints[cell].meet(Steered(own, self._sources, values_of)))
+            batch.checkpoint()
+        yield slice(0, self._length), np.stack(by_cell, axis=1)
+
+    def averaged(self, cell: int, nodes: Array, weights: Array) -> Array:
+        """Average the (N, K) values at z so many deviations from its mean.
+
+        That is a quadrature if each variable rests on one latent series, and has no totals.
+        """
+        mean, std = self._latent.sampler.given(cell).moments()
+        total = np.zeros(self._constraints[cell].given.shape)
+        for node, weight in zip(nodes, weights):
+            total += weight * _values_of(self._stages, cell, (mean + node * std)[None])[0]
+        return total
+
+    def learn_contrasts(
+        self,
+        model: Model,
+        output: OutputMethod,
+        horizon: Horizon,
+        record: Record,
+        simulator: Simulator,
+    ) -> None:
+        """Split the totals of the training data, ``record``, and learn from the error."""
+        if horizon.totals is None:
+            return
+        totals = horizon.totals.like_these(record.values[:, :_MOST_STEPS_LEARNT_FROM])
+        for cell, variable in np.ndindex(record.values.shape[::2]):
+            is_asked = not np.isnan(horizon.totals.values[cell, :, variable]).all()
+            if not (is_asked and suits_contrast(record.values[cell, :, variable])):
+                totals.values[cell, :, variable] = np.nan
+        # Variables that others bound, or that have a support to keep to, are not reshaped.
+        totals.values[..., [k for pair in model.stages.orders for k in pair]] = np.nan
+        for of_cell, constraints in zip(totals.values, self._constraints):
+            of_cell[:, constraints.bounded_variables()] = np.nan
+        if np.sum(totals.values > 0, axis=1).max() < FEWEST_PERIODS:
+            return
+
+        record = record.first(len(totals.closed))
+        nothing = replace(record, values=np.full_like(record.values, np.nan))
+        own = Horizon(record.length, record.seasons, record.times, given=nothing, totals=totals)
+        (drawn,) = next(
+            simulator(ConditionedSampler(model, output, own), nothing.values.shape, 1, 0)
+        )
+        for cell, variable in np.ndindex(record.values.shape[::2]):
+            wanted = totals.values[cell, :, variable]
+            recorded = record.values[cell, :, variable]
+            contrast = learn_contrast(recorded, drawn[cell, :, variable], totals, wanted)
+            if contrast is not None:
+                self._constraints[cell].contrasts[variable] = contrast
+
+    def warn(self) -> None:
+        """Tell the user of values and totals that the marginals cannot give."""
+        self._warnings.issue()
+
+
+def _values_of(stages: list[Forward], cell: int, z: Array) -> Array:
+    pieces = iter([(slice(0, z.shape[1]), z[:, None].copy())])
+    _, values = next(through(stages, pieces, Batch.without_noise(len(z), cell)))
+    return values[:, 0]
+
+
+def _ranges(drawn: Array, ends: Array, given: Array, totals: Totals) -> dict[int, Range]:
+    """Describe each variable of one cell that has any total.
+
+    ``drawn`` has the (N, K) values at each of the probes, and ``ends`` the (N, K, 2) limits.
+    """
+    ranges = {}
+    for k in np.flatnonzero(~np.isnan(totals.values[0]).all(axis=0)).tolist():
+        least, mostly, seldom, hardly_ever, most = drawn[..., k]
+        numbers = np.concatenate([drawn[..., k].ravel(), given[:, k], totals.values[0, :, k]])
+        whole = bool(all_integers(np.nan_to_num(numbers)))
+        limits = whole_limits(ends[:, k]) if whole else ends[:, k]
+        floor, ceiling = (each if np.isfinite(each).all() else None for each in limits.T)
+        if (floor is None or not floor.any()) and least.min() >= 0:
+            # Whole numbers that are positive are at least 1.
+            floor = np.full(len(least), float(whole and least.min() > 0))
+        if whole and (least.min(), most.max()) == (0, 1):
+            ceiling = np.ones(len(least))  # A flag.
+        # Smooth cycles light a night's hour now and then, so beside a day such steps are dark too.
+        has_day = totals.at_steps(totals.add_up(mostly > 0)) > 0
+        is_dark = (least == 0) & (np.where(has_day, seldom, hardly_ever) == 0)
+        ranges[k] = Range(least, most, Limits(floor, ceiling), whole, is_dark)
+    return ranges

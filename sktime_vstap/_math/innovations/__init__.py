@@ -1,0 +1,1 @@
+"""The white noise that drives a process: standard normals, or the record's own residuals."""

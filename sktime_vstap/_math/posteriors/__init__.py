@@ -1,0 +1,1 @@
+"""Gaussian series given intervals: their precision matrices, moments and draws."""

@@ -1,0 +1,206 @@
+"""A column that is zero or an amount is modelled as ``x = wet * amount``.
+
+``amounts.py`` has the latent series behind the two.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ....kinds import Intermittent
+from ...correlation.estimates import correlate
+from ...correlation.goal import Departures
+from ...correlation.windows import set_unit_variances
+from ...data.record import FEWEST_VALUES, Record, anomalies
+from ...marginals.families import is_discrete_choice
+from ...marginals.fitted import FittedMarginals, MarginalChoices
+from ...marginals.limits import Limits
+from ...numerics.arrays import Array, as_index, divide, time_last
+from ...numerics.spectra import lagged_sums
+from ...settings import Settings
+from ..base import Fitting, InMeasure, Measured, Transform, part_of, with_components
+
+#: Where the cycles leave two steps less than this share of their usual variance in common, their
+#: correlation is not scaled up in full, since it is mostly noise.
+_LEAST_OVERLAP = 0.2
+
+
+#: A floor that takes the zero, and nothing else, from a distribution of counts.
+_BETWEEN_0_AND_1 = 0.5
+
+
+class WetPairs(NamedTuple):
+    """The components that are the amounts of intermittent variables, and their indicators."""
+
+    amounts: list[int]
+    indicators: list[int]
+
+    def amount_with_indicator(self, width: int) -> Array:
+        """Mark the entries of a (K, K) matrix that relate an amount and an indicator."""
+        is_amount, is_indicator = (np.isin(np.arange(width), each) for each in self)
+        return (is_amount[:, None] & is_indicator) | (is_indicator[:, None] & is_amount)
+
+
+@dataclass(frozen=True)
+class WetAndAmount(Transform):
+    """Each of ``columns`` becomes its amounts, with gaps where it is dry, and an indicator.
+
+    The indicators are the components from ``first_added`` on.
+    """
+
+    columns: tuple[int, ...]
+    first_added: int
+
+    @classmethod
+    def count_added(cls, settings: Settings) -> int:
+        """Count the indicators."""
+        return len(settings.kinds.of(Intermittent))
+
+    @classmethod
+    def fit(cls, fitting: Fitting) -> list[Self]:
+        """Check that no value of an intermittent column is negative."""
+        record = fitting.record
+        columns = list(fitting.settings.kinds.of(Intermittent))
+        negative = np.argwhere(record.values[..., columns] < 0)
+        if negative.size:
+            cell, step, which = negative[0]
+            raise ValueError(
+                f"kinds has Intermittent() for {record.names.column(columns[which], cell)}, which "
+                f"is negative at time step {step}. It must be zero or a positive amount: set codes "
+                "for missing values to NaN, or leave it out of kinds."
+            )
+        return [cls(tuple(columns), record.width)] if columns else []
+
+    @property
+    def _amounts(self) -> list[int]:
+        return list(self.columns)
+
+    @property
+    def _indicators(self) -> list[int]:
+        return list(range(self.first_added, self.first_added + len(self.columns)))
+
+    @property
+    def wet_pairs(self) -> WetPairs:
+        """The components that it makes."""
+        return WetPairs(self._amounts, self._indicators)
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+        return self.columns
+
+    def remove(self, record: Record) -> Record:
+        """Split each column."""
+        changed = {}
+        for column, indicator in zip(self._amounts, self._indicators):
+            x = record.values[..., column]
+            changed[column] = part_of(record.names, column, "amount", np.where(x > 0, x, np.nan))
+            changed[indicator] = part_of(record.names, column, "wet", np.sign(x).clip(0))
+        split = with_components(record, changed)
+        return replace(split, occasional=(*record.occasional, *self.columns))
+
+    def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
+        """Multiply the two."""
+        values[..., as_index(self._amounts)] *= values[..., as_index(self._indicators)]
+        return values[..., : self.first_added]
+
+    def integer_ranges(self, ranges: Array) -> Array:
+        """Whole amounts give whole values, from zero on."""
+        ranges[self._amounts, 0] *= 0
+        return ranges[: self.first_added]
+
+    def sources(self, sources: list[list[int]]) -> list[list[int]]:
+        """A variable rises with its amount and with its indicator."""
+        for amount, indicator in zip(*self.wet_pairs):
+            sources[amount] = sources[amount] + sources[indicator]
+        return sources
+
+    def of_training(self, record: Record) -> Record:
+        """Lend a season that is almost never wet the amounts of the others, at its dry steps."""
+        components = self.remove(record)
+        values = components.values.copy()
+        all_steps = np.arange(components.length)
+        for column in self.columns:
+            for steps in components.seasons.steps:
+                dry = np.isnan(components.values[:, steps, column])
+                lacking = FEWEST_VALUES - np.sum(~dry, axis=1)
+                for cell in np.flatnonzero(lacking > 0):
+                    amounts = components.values[cell, :, column]
+                    lent = np.ones(lacking[cell])
+                    if not np.isnan(amounts).all():
+                        shares = (np.arange(lacking[cell]) + 0.5) / lacking[cell]
+                        lent = np.nanquantile(amounts, shares, method="inverted_cdf")
+                    values[cell, all_steps[steps][dry[cell]][: len(lent)], column] = lent
+        return replace(components, values=values)
+
+    def marginal_choices(
+        self, choices: MarginalChoices, settings: Settings, n_seasons: int
+    ) -> MarginalChoices:
+        """What was chosen for a column is for its amounts."""
+        return choices.with_own_values(self._indicators)
+
+    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+        """Amounts are positive, so a discrete distribution of them loses its zero."""
+        limits = so_far.lifted([], width=self.first_added + len(self.columns))
+        for column in self.columns:
+            is_count = is_discrete_choice(settings.marginals.per_variable[column])
+            stated = np.array([_BETWEEN_0_AND_1 * is_count, np.inf])
+            limits = limits.within(column, stated, ends=np.array([0, np.inf]))
+        return limits
+
+    def in_measure(self, so_far: InMeasure, measured: Measured) -> InMeasure:
+        """Rank the amounts among all the values of their variable, the zeros included.
+
+        An amount is then its score less that of zero, and the variable is still a product.
+        """
+        components = measured.components
+        if measured.measure.depends_on_values or components is None or so_far.record is None:
+            return so_far
+        amounts = components.values[..., self._amounts]
+        wet = components.values[..., self._indicators]
+        variables = np.where(np.isnan(amounts), 0 * wet, amounts)
+        scores = measured.measure.of_record(replace(components, values=variables)).values
+        of_zero = components.seasons.within_each(_of_lowest, time_last(scores)).mT
+        # In a season that is always wet, any positive amounts with these differences will do.
+        values = so_far.record.values.copy()
+        values[..., self._amounts] = np.where(np.isnan(amounts), np.nan, scores - of_zero)
+        values[..., self._indicators] = wet
+        record = replace(components, values=values)
+        own = FittedMarginals(record.slot_shape, record.names, record, {}, None).exact
+        is_own = np.isin(np.arange(record.width), [*self._amounts, *self._indicators])
+        return InMeasure(record, so_far.maps.with_variables_of(own, is_own))
+
+    def aim(self, correlations: Array, departures: Departures) -> Array:
+        """Give the amounts the correlations of the whole variables, and none with indicators."""
+        record = departures.record
+        mean, std = departures.moments()
+        wet_share = mean[:, self._indicators].clip(0, 1)
+        mean_amount = mean[:, self._amounts]
+        values = time_last(record.values)
+        x = values[:, self._indicators] * np.nan_to_num(values[:, self._amounts])
+        series = departures.series.copy()
+        series[:, self._amounts] = anomalies((x - wet_share * mean_amount).mT, record.seasons)
+        max_lag = correlations.shape[2] - 1
+        of_whole = correlate(series, max_lag, record.seasons).correlations
+
+        # Psi takes both steps of a pair to be at one time of the cycles. They share less than that.
+        if record.seasons.count == 1:
+            spread = std.copy()
+            spread[:, self._amounts] = np.sqrt(wet_share) * np.hypot(
+                std[:, self._amounts], np.sqrt(1 - wet_share) * mean_amount
+            )
+            shared = lagged_sums(divide(spread, spread.max(axis=2, keepdims=True)), max_lag)
+            shared /= (record.length - np.arange(max_lag + 1))[:, None, None]
+            of_whole /= np.maximum(divide(shared, shared[:, :1]), _LEAST_OVERLAP)[:, None]
+
+        is_amount = np.isin(np.arange(record.width), self._amounts)
+        apart = self.wet_pairs.amount_with_indicator(record.width)
+        aim = np.where(is_amount[:, None] | is_amount, of_whole, correlations)
+        return set_unit_variances(np.where(apart, 0.0, aim))
+
+
+def _of_lowest(series: Array) -> Array:
+    """Return the lowest value of each of (..., n) series, at all its steps."""
+    return np.broadcast_to(np.fmin.reduce(series, axis=-1, keepdims=True), series.shape)

@@ -1,0 +1,1 @@
+"""The stages of ``trend``: one for the level of a column, and one for small counts."""

@@ -1,0 +1,338 @@
+"""Small counts cannot be moved to another level, so their trend is one of their distribution.
+
+Each count is replaced by its randomised quantile residual: a normal score between those of its
+two thresholds, in a distribution that has the mean of its time. The scores are a continuous
+component without a trend, whose own marginal mends what that distribution lacks.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import stats
+
+from ....kinds import Intermittent
+from ...correlation.expansion import averaged
+from ...correlation.goal import Departures
+from ...correlation.hermite import TERMS, hermite_coefficients, invert_series
+from ...correlation.windows import set_unit_variances
+from ...data.messages import Warnings
+from ...data.record import Record, anomalies
+from ...data.times import scattered
+from ...marginals.distributions import Family, is_distribution
+from ...marginals.families import as_family
+from ...marginals.fitted import MarginalChoices
+from ...marginals.limits import Limits, whole_limits
+from ...marginals.resolution import ANY_WHOLE_NUMBER
+from ...marginals.segments import Moments, Segments
+from ...marginals.trend_curves import TrendCurve, TrendDesign, TrendSpan
+from ...numerics.arrays import Array, divide, places_in
+from ...numerics.normal import moments_between, quantile_between, truncated_moments
+from ...settings import Settings
+from ..base import Fitting, Intervals, Measured, Transform
+from .count_families import (
+    POISSON,
+    Counts,
+    MeanCount,
+    dispersion_of,
+    excess_variance,
+    fit_mean,
+    most_counted,
+)
+
+#: Counts are small if those above zero have at most this mean. Larger ones are moved and rounded.
+_SMALL = 10
+#: The families whose mean can follow a trend.
+_FAMILIES = ("poisson", "nbinom", "binom", "bernoulli")
+#: A distribution does not suit counts whose variance differs from its own by this factor.
+_MOST_EXCESS = 1.5
+#: 2^64 over the golden ratio. Its multiples by squares are even, and uncorrelated at every lag.
+_SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
+
+#: The times that stand for all in psi, and the |z| within which thresholds matter to it.
+_TIMES = 12
+_REACH = 6
+#: The highest correlation of two scores, and the accuracy to which it is solved.
+_MOST_RHO = 0.999
+_TOL = 1e-5
+
+
+@dataclass(frozen=True)
+class CountTrend(Transform):
+    """The trend of the columns that ``is_count`` marks in each cell.
+
+    ``coefs`` is (C, B, K), and the other arrays are (C, K). ``is_whole`` also marks large counts.
+    The columns in ``of_families`` were given a family, and keep to it.
+    """
+
+    span: TrendSpan
+    is_count: Array
+    is_whole: Array
+    coefs: Array
+    bends: Array
+    dispersions: Array
+    origins: Array
+    of_families: tuple[int, ...]
+
+    column_axes: ClassVar = {"coefs": -1}
+
+    @classmethod
+    def fit(cls, fitting: Fitting) -> list[Self]:
+        """Fit a stage for each curve."""
+        return [cls._of_curve(*each, fitting) for each in fitting.settings.trends.items()]
+
+    @classmethod
+    def _of_curve(cls, curve: type[TrendCurve], columns: Sequence[int], fitting: Fitting) -> Self:
+        """Fit those of the ``columns`` that are small counts, or that have a discrete family."""
+        record, limits, earlier, settings, _, warnings = fitting
+        design = TrendDesign.of(record, curve, settings.cycles)
+        families = _discrete_families(record, columns, settings)
+        is_whole = np.all(np.isnan(record.values) | (record.values % 1 == 0), axis=1)
+
+        # Rain is split later, and other marginals are those of the values at the middle level.
+        may_be_small = np.zeros(record.width, bool)
+        may_be_small[list(columns)] = [settings.marginals.per_variable[k] is None for k in columns]
+        may_be_small[[*settings.kinds.of(Intermittent), *earlier.directions]] = False
+
+        is_count = np.zeros(is_whole.shape, bool)
+        coefs = np.zeros((len(is_whole), design.basis.shape[1], record.width))
+        bends, dispersions, origins = np.zeros((3, *is_whole.shape))
+        for at in np.ndindex(is_whole.shape):
+            cell, column = at
+            family = families.get(column)
+            if family is None and not (may_be_small[column] and is_whole[at]):
+                continue
+            seen = ~np.isnan(record.values[cell, :, column])
+            floor, ceiling = whole_limits(limits.ends[at])
+            origin = 0 if family else max(floor, 0)
+            x = record.values[cell, seen, column] - origin
+            if family and not (is_whole[at] and x.min() >= 0):
+                raise ValueError(
+                    f"marginals has {family.name} for {record.names.column(column, cell)}, which "
+                    "needs whole numbers from zero on. Choose another family."
+                )
+            if not (family or is_small_count(x)):
+                continue
+            mean = fit_mean(x, design.at(seen))
+            means = mean.at(design.basis[seen])
+            dispersion = _dispersion(x, means, ceiling - origin, family)
+            excess = excess_variance(x, means, dispersion)
+            if family and not settings.cycles and record.seasons.count == 1:
+                _check_spread(excess, family, record.names.column(column, cell), warnings)
+            # Values that pile up at both ends, as cloud cover does, are no trials.
+            if family or dispersion > 0 or excess < _MOST_EXCESS:
+                is_count[at] = True
+                origins[at] = origin
+                dispersions[at] = dispersion
+                coefs[cell, :, column], bends[at] = mean
+        arrays = is_count, is_whole, coefs, bends, dispersions, origins
+        return cls(design.span, *arrays, tuple(families))
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The columns that it changes."""
+        return np.flatnonzero(self.is_count.any(axis=0)).tolist()
+
+    def remove(self, record: Record) -> Record:
+        """Replace each count by a score between its thresholds. The same step gets the same."""
+        # Evenly spread shares stand in for random ones, which a fit has no seed for.
+        numbers = np.arange(1, record.values[0].size + 1, dtype=np.uint64)
+        shares = (numbers * numbers * _SCRAMBLER / 2.0**64).reshape(record.values[0].shape)
+        values = record.values.copy()
+        for cell, column, counts in self._counts(_elapsed_in(record)):
+            x = values[cell, :, column]
+            low, high = counts.around(x)
+            x[:] = quantile_between(low, high, shares[:, column])
+        return replace(record, values=values)
+
+    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
+        """A count stands for all the scores between its thresholds."""
+        bounds = known.bounds.copy()
+        for cell, column, counts in self._counts(_elapsed_in(known.record)):
+            for side, x in enumerate(bounds[:, cell, :, column]):
+                x[:] = counts.around(x)[side]
+        return known._replace(bounds=bounds)
+
+    def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
+        """Find the count that each score gives at its time."""
+        for cell, column, counts in self._counts(elapsed):
+            values[:, cell, :, column] = counts.from_normal(values[:, cell, :, column])
+        return values
+
+    def integer_ranges(self, ranges: Array) -> Array:
+        """Counts stay whole, and flags stay flags."""
+        for column in np.flatnonzero(self.is_count.any(axis=0) & self.is_whole.all(axis=0)):
+            ranges[column] = ANY_WHOLE_NUMBER
+            if self.is_count[:, column].all():
+                most = self.origins[:, column] + most_counted(self.dispersions[:, column])
+                ranges[column] = 0, min(most.max(), ANY_WHOLE_NUMBER[1])
+        return ranges
+
+    def marginal_choices(
+        self, choices: MarginalChoices, settings: Settings, n_seasons: int
+    ) -> MarginalChoices:
+        """The scores of a family are standard normal, unless seasons or cycles move them."""
+        per_variable = list(choices.per_variable)
+        for column in self.of_families:
+            per_variable[column] = stats.norm if n_seasons > 1 or settings.cycles else stats.norm()
+        return replace(choices, per_variable=tuple(per_variable))
+
+    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+        """Scores have none."""
+        return so_far.lifted(self.is_count)
+
+    def departures_of(self, so_far: Departures, measured: Measured) -> Departures:
+        """Take the mean score of each count, since the place between its thresholds is noise."""
+        if not self.is_count.any():
+            return so_far
+        record = measured.components
+        assert record is not None
+        own = measured.stages.seasonality.departures(record, measured.value_maps).moments()
+        expected = np.zeros(record.values.shape)
+        for cell, column, counts in self._counts(_elapsed_in(record)):
+            edges = counts.around(counts.from_normal(record.values[cell, :, column]))
+            standard = divide(edges - own.mean[cell, column], own.std[cell, column])
+            expected[cell, :, column], _ = moments_between(*standard)
+
+        is_count = self._among(record.width)[..., None]
+        series = np.where(is_count, anomalies(expected, record.seasons), so_far.series)
+        moments = cache(lambda: Moments(*np.where(is_count, own, so_far.moments())))
+        return Departures(so_far.record, series, moments)
+
+    def aim(self, correlations: Array, departures: Departures) -> Array:
+        """Turn the correlations of mean scores, which are steps in z, into those of the scores."""
+        if not self.is_count.any():
+            return correlations
+        coefs = self._coefficients(departures)
+        is_count = self._among(departures.record.width)
+        involved = (is_count[:, :, None] | is_count[:, None, :])[:, None, None]
+        involved = np.broadcast_to(involved, correlations.shape)
+        cells, _, _, i, j = np.nonzero(involved)
+        products = np.einsum("cith,cjth->cijh", coefs, coefs)[cells, i, j]
+        wanted = correlations[involved]
+        rho = invert_series(products, wanted, np.full(len(wanted), _MOST_RHO), _TOL)
+        # Rare counts cannot be far below 0. A correlation that is, by chance, is left as it is.
+        aim = correlations.copy()
+        aim[involved] = np.where(np.isnan(rho), np.where(wanted > 0, _MOST_RHO, wanted), rho)
+        return set_unit_variances(aim)
+
+    def expansions(self, so_far: Array, departures: Departures) -> Array:
+        """Expand the mean scores of the counts, since those are what is correlated."""
+        if not self.is_count.any():
+            return so_far
+        return np.where(self.is_count.T, averaged(self._coefficients(departures)[0]), so_far)
+
+    def for_columns(self, columns: Array) -> Self:
+        """Keep some columns."""
+        of_families = places_in(columns, self.of_families)
+        return replace(super().for_columns(columns), of_families=of_families)
+
+    def numbered_from(self, first: int) -> Self:
+        """Count the columns from ``first``."""
+        return replace(self, of_families=tuple(first + k for k in self.of_families))
+
+    def beside(self, others: Sequence[Self]) -> Self:
+        """Append the columns of ``others``."""
+        of_families = (k for each in (self, *others) for k in each.of_families)
+        return replace(super().beside(others), of_families=tuple(of_families))
+
+    def _coefficients(self, departures: Departures) -> Array:
+        """Return Hermite's, (C, K, times, H). To first order, any other column is z itself."""
+        record = departures.record
+        observed = np.flatnonzero(~np.isnan(record.values).all(axis=(0, 2)))
+        times = observed[scattered(len(observed), _TIMES)]
+        moments = departures.moments()
+        coefs = np.zeros((len(record.values), record.width, len(times), TERMS))
+        coefs[..., 0] = len(times) ** -0.5
+        for cell, column, counts in self._counts(lambda: _elapsed_in(record)()[times]):
+            mean, std = (each[cell, column, times, None] for each in moments)
+            edges = divide(counts.thresholds() - mean, std)
+            coefs[cell, column] = _coefficients_of_mean_scores(edges)
+        return coefs
+
+    def _among(self, width: int) -> Array:
+        """Mark the counts among all the components."""
+        return np.pad(self.is_count, ((0, 0), (0, width - self.is_count.shape[1])))
+
+    def _counts(self, elapsed: Callable[[], Array]) -> Iterator[tuple[int, int, Counts]]:
+        """Yield the cell and the column of each series of counts, and its distributions."""
+        basis = cache(lambda: self.span.basis(elapsed()))
+        for cell, column in np.argwhere(self.is_count).tolist():
+            means = MeanCount(self.coefs[cell, :, column], self.bends[cell, column]).at(basis())
+            at = (cell, column)
+            yield cell, column, Counts(means, self.dispersions[at], self.origins[at])
+
+
+def is_small_count(values: Array) -> bool:
+    """Tell whether values are whole numbers from zero on, that vary and are mostly small."""
+    x = values[~np.isnan(values)]
+    return bool(0 <= x.min() < x.max() and np.all(x % 1 == 0) and x[x > 0].mean() <= _SMALL)
+
+
+def _elapsed_in(record: Record) -> Callable[[], Array]:
+    return lambda: record.times.elapsed(slice(0, record.length))
+
+
+def _discrete_families(
+    record: Record, columns: Sequence[int], settings: Settings
+) -> dict[int, Family]:
+    """Return the discrete families of some columns, or raise if one cannot have a trend."""
+    families = {}
+    for column in columns:
+        choice = settings.marginals.per_variable[column]
+        family = as_family(choice)
+        if not isinstance(family, stats.rv_discrete) or is_distribution(choice):
+            continue
+        conflict = f"marginals has {family.name} for {record.names.subject(column)}"
+        if family.name not in _FAMILIES:
+            raise ValueError(
+                f"{conflict}, which cannot be combined with trend. Choose from "
+                f"{', '.join(_FAMILIES)}, or None for the column's own distribution."
+            )
+        if column in settings.kinds.of(Intermittent):
+            raise ValueError(
+                f"{conflict}, which cannot be combined with both trend and Intermittent(). Leave "
+                "it out of kinds: the zeros of counts follow their trend."
+            )
+        families[column] = family
+    return families
+
+
+def _dispersion(x: Array, means: Array, ceiling: float, family: Family | None) -> float:
+    """Choose the distribution: the family's, or a binomial if the counts reach their ceiling."""
+    name = "binom" if x.max() == ceiling else "nbinom"
+    if family is not None:
+        name = family.name
+    if name == "poisson":
+        return POISSON
+    if name == "nbinom":
+        return dispersion_of(x, means)
+    return -1 / max(ceiling if np.isfinite(ceiling) else x.max(), 1)
+
+
+def _check_spread(excess: float, family: Family, name: str, warnings: Warnings) -> None:
+    if max(excess, 1 / max(excess, POISSON)) > _MOST_EXCESS:
+        warnings.add(
+            "poor family",
+            0,
+            f"{family.name} fits {name} poorly: the variance about the trend is {excess:.2g} times "
+            "the family's. Choose another family, or None for the column's own distribution.",
+        )
+
+
+def _coefficients_of_mean_scores(edges: Array) -> Array:
+    """Expand ``E[z | count]`` at each time, given the (times, counts) thresholds.
+
+    The coefficients are (times, H), and scaled so that the variance is 1 over all times together.
+    """
+    coefs = np.zeros((len(edges), TERMS))
+    variance = 0.0
+    for time, own in enumerate(edges):
+        knots = np.unique(own[np.abs(own) < _REACH])
+        if knots.size:
+            mass, mean, _ = truncated_moments(knots)
+            coefs[time] = hermite_coefficients(Segments.steps(knots, mean[None]), TERMS)
+            variance += mass @ mean**2
+    return divide(coefs, np.sqrt(variance))

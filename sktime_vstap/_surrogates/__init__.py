@@ -1,0 +1,1 @@
+"""The surrogates that need no ``Model``: Fourier and smooth ones, as samplers of arrays."""
