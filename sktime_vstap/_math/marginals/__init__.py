@@ -1,1 +1,4 @@
-"""Marginal distributions, each as its quantile map ``x = g(z) = F^-1(Phi(z))``."""
+"""Marginal distributions, each represented by its quantile map ``x = g(z) = F^-1(Phi(z))``.
+
+Here z is standard normal, Phi is its distribution function, and F is that of the marginal.
+"""

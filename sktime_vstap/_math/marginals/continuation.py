@@ -1,7 +1,7 @@
-"""Continue a record's own marginal past its ends, for known values that lie beyond them.
+"""Extrapolate an empirical marginal, so that known values outside the record's range have a z.
 
-Each end goes on with the slope that the map has just inside it. For positive values that is the
-slope of their logarithm, so that they stay positive and a skewed tail keeps growing.
+At each end, the map continues with the slope that it has just inside that end. For positive values
+the slope is that of their logarithm, so that they stay positive and a skewed tail keeps growing.
 """
 
 import numpy as np
@@ -13,33 +13,41 @@ from .limits import piles
 from .resolution import Lattice
 from .segments import Segments
 
-#: A continued map reaches this |z|. A record that drifts has values some twenty out.
+#: A continued map extends to this |z|. A record that drifts has values at a |z| of about 20.
 CONTINUED_REACH = 30.0
-#: Known values and totals are reported if they pass a marginal's range by so many times that range.
+#: Known values and totals are reported if they lie outside a marginal's range by more than this
+#: multiple of the width of that range.
 FAR_OUT = 1.0
-#: The slope is that over so much of z, which in 1000 values spans the outermost 35.
+#: The slope at an end is measured over an interval of z of this length. In a sample of 1000 values,
+#: that covers the outermost 35.
 _STRETCH = 1.5
-#: The knots past each end. They crowd near it, where most values fall.
+#: The knots beyond each end, as fractions of the distance to ``CONTINUED_REACH``. They are densest
+#: near the end, where most values fall.
 _BEYOND = np.linspace(0, 1, 257) ** 2
-#: No value is continued by more than the exponential of this, which keeps squares finite.
+#: Extrapolation in logarithms changes an end's logarithm by at most this, to keep squares finite.
 _MOST_GROWTH = 20
 
 
 def continued(table: Segments, values: Array, in_logs: bool, lattice: Lattice | None) -> Segments:
-    """Continue the map of the sorted ``values``, in steps of the ``lattice`` if there is one.
+    """Extend the quantile map of a sample to ``|z| = CONTINUED_REACH``.
 
-    It stays level past a pile, and keeps any tails of the ``table`` where they reach further.
+    ``table`` is the present map, and ``values`` is the (n,) sorted sample. With ``in_logs``, a
+    positive end is extrapolated linearly in ``log x``. With a ``lattice``, the new parts are step
+    functions on its values.
+
+    The map stays flat beyond an end at which the sample has an atom (see :func:`piles`). Where
+    ``table`` already has a tail that is more extreme than the extrapolation, that tail is kept.
     """
     z_end = plotting_scores(len(values))[-1]
     stretch = min(_STRETCH, z_end)
     ends = values[[0, -1]]
-    is_level = piles(values[None, None], ends[None, None])[0, 0]
+    has_atom = piles(values[None, None], ends[None, None])[0, 0]
     distance = (CONTINUED_REACH - z_end) * _BEYOND
 
     tails = []
-    for sign, end, level in zip((-1, 1), ends, is_level):
+    for sign, end, stays_flat in zip((-1, 1), ends, has_atom):
         inner = table.from_normal(np.array(sign * (z_end - stretch)))
-        stretches = 0 * distance if level else distance / stretch
+        stretches = 0 * distance if stays_flat else distance / stretch
         if in_logs and min(end, inner) > 0:
             x = end * np.exp((np.log(end / inner) * stretches).clip(-_MOST_GROWTH, _MOST_GROWTH))
         else:
@@ -55,12 +63,12 @@ def continued(table: Segments, values: Array, in_logs: bool, lattice: Lattice | 
 
 
 def _spliced(below: Segments, body: Segments, above: Segments, edge: float) -> Segments:
-    """Join three maps at ``-edge`` and ``edge``."""
+    """Return the map that is ``body`` for ``|z| < edge``, and ``below`` or ``above`` outside."""
     outer = [below.knots[below.knots < -edge], above.knots[above.knots > edge]]
     inner = body.knots[np.abs(body.knots) < edge]
     ends = np.array([-CONTINUED_REACH, -edge, edge, CONTINUED_REACH])
     joined = np.unique(np.concatenate([*outer, inner, ends]))
     part = np.searchsorted([-edge, edge], np.append(joined, np.inf))
-    parts = [each.refined(joined) for each in (below, body, above)]
-    intercepts = np.choose(part, [each.intercepts for each in parts])
-    return Segments(joined, intercepts, np.choose(part, [each.slopes for each in parts]))
+    parts = [source.refined(joined) for source in (below, body, above)]
+    intercepts = np.choose(part, [source.intercepts for source in parts])
+    return Segments(joined, intercepts, np.choose(part, [source.slopes for source in parts]))

@@ -1,4 +1,4 @@
-"""The distribution objects that users pass, and the two that they get back."""
+"""Tabulate the distribution objects that users pass, and define the two that they get back."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,18 +13,22 @@ from ..numerics.arrays import Array
 from .resolution import Lattice
 from .segments import Segments
 
-#: A frozen scipy distribution, one of scipy's newer objects, or anything else with ``ppf``,
+#: A frozen scipy distribution, an object of scipy's newer interface, or anything else with ``ppf``,
 #: ``isf`` and ``var``. These share no base class and no method.
 Distribution: TypeAlias = Any
 #: A scipy family without parameters, such as ``stats.gamma``.
 Family: TypeAlias = stats.rv_continuous | stats.rv_discrete
 
-#: A standard normal passes this once in 10^17 draws.
+#: The largest |z| that is tabulated. A standard normal exceeds it once in 10^17 draws.
 Z_MAX = 8.5
 
 
 def is_distribution(candidate: object) -> bool:
-    """Tell a distribution with all its parameters from a family or anything else."""
+    """Return whether ``candidate`` is a distribution with all its parameters set.
+
+    A family such as ``stats.gamma`` is not. An ``rv_histogram``, or an ``rv_discrete`` that was
+    built from a list of values, is.
+    """
     if isinstance(candidate, Family):
         return hasattr(candidate, "xk") or isinstance(candidate, stats.rv_histogram)
     classic = all(hasattr(candidate, name) for name in ("ppf", "isf", "var"))
@@ -32,7 +36,7 @@ def is_distribution(candidate: object) -> bool:
 
 
 def is_discrete(distribution: Distribution) -> bool:
-    """Tell whether scipy counts a distribution as discrete."""
+    """Return whether scipy counts a distribution or a family as discrete."""
     # The base class of scipy's newer discrete objects is not exported.
     newer = any(base.__name__ == "DiscreteDistribution" for base in type(distribution).__mro__)
     return newer or isinstance(getattr(distribution, "dist", distribution), stats.rv_discrete)
@@ -46,7 +50,7 @@ class ZeroInflated:
     positive: Distribution
 
     def cdf(self, x: ArrayLike) -> Array:
-        """Return the distribution function."""
+        """Return the probability of a value of at most ``x``."""
         wet = (1 - self.zero_share) * self.positive.cdf(x)
         return np.where(np.less(x, 0), 0.0, self.zero_share + wet)
 
@@ -56,7 +60,7 @@ class ZeroInflated:
         return np.where(share < 1, self.positive.isf(np.minimum(share, 1)), 0.0)
 
     def ppf(self, q: ArrayLike) -> Array:
-        """Return the quantile function."""
+        """Return the quantile at probability ``q``."""
         return self.isf(1 - np.asarray(q))
 
     def mean(self) -> float:
@@ -74,15 +78,16 @@ class ZeroInflated:
 
 @dataclass(frozen=True, repr=False)
 class Marginal:
-    """One quantile map with the methods of a frozen scipy distribution.
+    """One quantile map, ``table``, with the methods of a frozen scipy distribution.
 
-    It stands for a record's own distribution, perhaps with tails, or a stored table of another.
+    It represents either an empirical distribution, possibly with fitted tails, or the stored table
+    of another distribution.
     """
 
     table: Segments
 
     def ppf(self, q: ArrayLike) -> Array:
-        """Return the quantile function."""
+        """Return the quantile at probability ``q``."""
         return self.table.from_normal(np.clip(ndtri(q), -Z_MAX, Z_MAX))
 
     def isf(self, q: ArrayLike) -> Array:
@@ -90,7 +95,7 @@ class Marginal:
         return self.table.from_normal(np.clip(-ndtri(q), -Z_MAX, Z_MAX))
 
     def cdf(self, x: ArrayLike) -> Array:
-        """Return the distribution function."""
+        """Return the probability of a value of at most ``x``."""
         _, z = self.table.to_normal(np.asarray(x, float))
         return ndtr(z)
 
@@ -114,36 +119,42 @@ class Marginal:
         return f"Marginal(mean={self.mean():.4g}, std={self.std():.4g})"
 
 
-# Any distribution as fine segments.
+# Tabulate any distribution as a piecewise linear quantile map on a fine grid.
 
-#: The first grid of z. It is fine enough for a smooth distribution as it stands.
+#: The initial grid of z. A smooth distribution needs no further refinement.
 GRID = np.arange(-Z_MAX * 256, Z_MAX * 256 + 1) / 256
-#: An interval is halved while a line is off at its middle by this share of the local scale.
+#: An interval is halved while linear interpolation is wrong at its midpoint by more than this
+#: fraction of the local scale: the spread of the distribution plus the distance from its median.
 _ACCURACY = 2e-6
 #: Only intervals within this |z| are halved: one draw in 500 million lies beyond.
 _REFINED_REACH = 6
-#: A quantile function must be finite to this |z|, which an ordinary sample reaches.
+#: A quantile function must be finite up to this |z|, which an ordinary sample reaches.
 _NEEDED_REACH = 5
-#: Limits on the halving, which would go on for ever at a jump.
+#: Limits on the refinement, which would never end at a jump.
 _MOST_HALVINGS = 12
 _MOST_KNOTS = 50_000
 
-#: The values of a discrete distribution that are listed one by one: 8 MB of them.
+#: A discrete distribution is listed value by value up to about this number of values (8 MB).
 _MOST_LEVELS = 2**20
-#: They are listed to so many deviations from the mean, and further while the tails have mass.
+#: The list first covers this number of standard deviations on each side of the mean. It is widened
+#: while its ends still have mass.
 _DEVIATIONS = 16
-#: In a wider one, so many of the lowest values get their probabilities to within this.
+#: A distribution that is too wide to list is interpolated. Its lowest ``_FEW_VALUES`` values still
+#: get their probabilities to within ``_ATOM_ERROR``.
 _FEW_VALUES = 100
 _ATOM_ERROR = 1e-6
-#: No draw of z resolves a probability this small.
+#: Probabilities too small for any draw of z to resolve. The list of values ends where they fall
+#: below the first, and atoms below the second are dropped.
 _NEGLIGIBLE_TAIL = 1e-18
 _NEGLIGIBLE_ATOM = 1e-20
 
 
 def tabulate(distribution: Distribution) -> Segments:
-    """Return ``F^-1(Phi(z))`` of a frozen distribution or one of scipy's newer objects.
+    """Return the quantile map ``F^-1(Phi(z))`` of a distribution, as one piecewise linear function.
 
-    A discrete one with too many values to list becomes a curve, which :func:`lattice_of` rounds.
+    A discrete distribution becomes a step function. If it has too many values to list, it becomes a
+    continuous curve, whose output has to be rounded to the lattice that :func:`lattice_of` returns.
+    Raises ValueError if the parameters are arrays, or the variance or the quantiles are not finite.
     """
     with np.errstate(all="ignore"):
         std = _checked_std(distribution)
@@ -152,21 +163,29 @@ def tabulate(distribution: Distribution) -> Segments:
             return _steps(*atoms)
         grid = GRID
         if isinstance(distribution, ZeroInflated):
-            # A knot just inside the atom keeps its share exact.
+            # A knot just inside the atom at zero keeps its probability exact.
             grid = np.union1d(grid, [ndtri(distribution.zero_share) - 1e-9])
         z, x = _refine(_quantile_map(distribution), grid, is_discrete(distribution))
     return Segments.through(z, x[None])
 
 
 def lattice_of(distribution: Distribution, table: Segments) -> Lattice | None:
-    """Return the values that the ``table`` of a distribution has to be rounded to, if any."""
+    """Return the lattice to which the output of a distribution's ``table`` must be rounded.
+
+    Only a discrete distribution that :func:`tabulate` turned into a curve needs one. For any other,
+    the result is None.
+    """
     if is_discrete(distribution) and table.slopes.any():
         return Lattice(origin=float(table.intercepts[0, 0] % 1))
     return None
 
 
 def staircase(z: Array, x: Array, lattice: Lattice) -> Segments:
-    """Round a rising curve to a lattice, stepping where it passes the midpoints of its values."""
+    """Round the non-decreasing curve through the (m,) points ``(z, x)`` to a lattice.
+
+    The result is a step function. Its levels are the rounded ``x``, and it jumps where the curve
+    crosses the midpoint between two neighbouring levels.
+    """
     levels = lattice.origin + lattice.spacing * np.unique(
         np.rint((x - lattice.origin) / lattice.spacing)
     )
@@ -180,6 +199,7 @@ def _has_newer_interface(distribution: Distribution) -> bool:
 
 
 def _checked_std(distribution: Distribution) -> float:
+    """Return the standard deviation. Raise ValueError unless it is one finite number."""
     if _has_newer_interface(distribution):
         variance = distribution.variance()
     else:
@@ -195,7 +215,10 @@ def _checked_std(distribution: Distribution) -> float:
 
 
 def _quantile_map(distribution: Distribution) -> Callable[[Array], Array]:
-    """Return the map from z, which takes each half from its own tail to keep the digits."""
+    """Return the function ``z -> F^-1(Phi(z))``.
+
+    For positive z it uses the inverse survival function, since ``Phi(z)`` loses precision near 1.
+    """
     if _has_newer_interface(distribution):
         from_below = distribution.icdf
         from_above = distribution.iccdf
@@ -209,7 +232,7 @@ def _quantile_map(distribution: Distribution) -> Callable[[Array], Array]:
         x[lower] = from_below(ndtr(z[lower]))
         try:
             x[~lower] = from_above(ndtr(-z[~lower]))
-        except TypeError:  # scipy 1.17 raises this in the far tail of what make_distribution makes.
+        except TypeError:  # Raised by scipy 1.17 in the far tail of a make_distribution object.
             x[~lower] = from_below(ndtr(z[~lower]))
         return x
 
@@ -217,7 +240,11 @@ def _quantile_map(distribution: Distribution) -> Callable[[Array], Array]:
 
 
 def _refine(from_normal: Callable[[Array], Array], z: Array, discrete: bool) -> tuple[Array, Array]:
-    """Halve the intervals of a grid until straight lines are right to about six digits."""
+    """Halve the intervals of the grid ``z`` until linear interpolation has about six right digits.
+
+    Returns the refined grid, and the non-decreasing values of the quantile map ``from_normal`` on
+    it. Points at which the map is not finite are dropped.
+    """
     x = from_normal(z)
     z = z[np.isfinite(x)]
     x = x[np.isfinite(x)]
@@ -226,36 +253,40 @@ def _refine(from_normal: Callable[[Array], Array], z: Array, discrete: bool) -> 
     median = np.interp(0, z, x)
     spread = np.ptp(np.interp([-2, 2], z, x))
 
-    suspects = np.flatnonzero(np.abs(z[:-1]) < _REFINED_REACH)
+    to_check = np.flatnonzero(np.abs(z[:-1]) < _REFINED_REACH)
     for _ in range(_MOST_HALVINGS):
-        middle = (z[suspects] + z[suspects + 1]) / 2
+        middle = (z[to_check] + z[to_check + 1]) / 2
         exact = from_normal(middle)
-        error = np.abs(exact - (x[suspects] + x[suspects + 1]) / 2)
-        bent = error > _ACCURACY * (spread + np.abs(exact - median))
+        error = np.abs(exact - (x[to_check] + x[to_check + 1]) / 2)
+        to_halve = error > _ACCURACY * (spread + np.abs(exact - median))
         if discrete:
-            # Where values are few, each is an atom whose edges matter. Elsewhere, being off by
-            # one is just the rounding of the quantile function.
-            rise = x[suspects + 1] - x[suspects]
-            atom = (rise > 0) & (rise < _FEW_VALUES) & (np.diff(ndtr(z))[suspects] > _ATOM_ERROR)
-            bent = (bent & (error > 1)) | (atom & (np.abs(exact - x[0]) < _FEW_VALUES))
-        if not bent.any() or len(z) > _MOST_KNOTS:
+            # Among the lowest values, each is an atom whose edges must be located. Elsewhere, an
+            # error of up to 1 is only the rounding of the quantile function.
+            rise = x[to_check + 1] - x[to_check]
+            atom = (rise > 0) & (rise < _FEW_VALUES) & (np.diff(ndtr(z))[to_check] > _ATOM_ERROR)
+            to_halve = (to_halve & (error > 1)) | (atom & (np.abs(exact - x[0]) < _FEW_VALUES))
+        if not to_halve.any() or len(z) > _MOST_KNOTS:
             break
-        at = suspects[bent] + 1
-        z = np.insert(z, at, middle[bent])
-        x = np.insert(x, at, exact[bent])
-        new_knots = at + np.arange(len(at))
-        suspects = np.column_stack([new_knots - 1, new_knots]).ravel()
+        positions = to_check[to_halve] + 1
+        z = np.insert(z, positions, middle[to_halve])
+        x = np.insert(x, positions, exact[to_halve])
+        new_knots = positions + np.arange(len(positions))
+        to_check = np.column_stack([new_knots - 1, new_knots]).ravel()
     return z, np.maximum.accumulate(x)
 
 
 def _atoms(distribution: Distribution, std: float) -> tuple[Array, Array] | None:
-    """List the values of a discrete distribution and their probabilities, unless too many."""
+    """Return the values of a discrete distribution and their probabilities, as two (m,) arrays.
+
+    Returns None if ``std``, its standard deviation, implies too many values to list.
+    """
     family: Distribution = getattr(distribution, "dist", distribution)
     low, high = distribution.support()
     if hasattr(family, "xk"):
         return family.xk + (low - family.xk[0]), family.pk
     if family is not distribution:
-        # scipy's pmf takes loc off again, and finds that 2.3 - 0.3 is no whole number.
+        # A fractional loc is added afterwards. scipy's pmf would subtract it again, and in floating
+        # point 2.3 - 0.3 is not a whole number.
         shapes = dict(distribution.kwds)
         (loc,) = distribution.args[family.numargs :] or [shapes.pop("loc", 0)]
         if loc % 1:
@@ -277,13 +308,13 @@ def _atoms(distribution: Distribution, std: float) -> tuple[Array, Array] | None
 
 
 def _steps(levels: Array, mass: Array) -> Segments:
-    """Return the step function that gives each level with its probability."""
+    """Return the step function of z that takes the (m,) ``levels`` with probabilities ``mass``."""
     possible = mass > _NEGLIGIBLE_ATOM
     levels = levels[possible].astype(float)
     mass = mass[possible] / mass.sum()
     if len(levels) == 1:
         return Segments.steps(np.zeros(1), levels.repeat(2)[None])
-    # Each knot comes from the smaller of its two tails, which has more digits.
+    # Each knot is computed from the smaller of its two tail probabilities, which is more precise.
     below = np.cumsum(mass)[:-1]
     above = np.cumsum(mass[::-1])[-2::-1]
     knots = np.where(below < 0.5, 1, -1) * ndtri(np.minimum(below, above))

@@ -13,12 +13,12 @@ from ..numerics.arrays import Array
 from .distributions import Distribution, Family, ZeroInflated, is_discrete, is_distribution
 from .limits import UNLIMITED
 
-#: Classes of scipy's newer interface, and the classic families that fit them.
+#: Classes of scipy's newer interface, and the classic families that are fitted in their place.
 _CLASSIC = {"Normal": "norm", "Uniform": "uniform", "Logistic": "logistic", "Binomial": "binom"}
 
 
 class FamilyFit(NamedTuple):
-    """A distribution, and whether the search for it ended at a maximum of the likelihood."""
+    """A fitted distribution, and whether the search converged to a maximum of the likelihood."""
 
     distribution: Distribution
     converged: bool
@@ -34,14 +34,15 @@ def as_family(candidate: object) -> Family | None:
 
 
 def is_discrete_choice(choice: object) -> bool:
-    """Tell a discrete family or distribution from any other choice of a marginal."""
+    """Return whether the choice of a marginal is a discrete family or a discrete distribution."""
     return is_discrete(as_family(choice) or choice)
 
 
 def support_of(choice: Distribution | Family, extremes: Array) -> Array:
-    """Return the ends that a marginal will have, for columns of (..., 2) ``extremes``.
+    """Return the (..., 2) support that the marginal ``choice`` will have once it is fitted.
 
-    An end is infinite if it depends on the fit, or if the column passes it.
+    ``extremes`` is (..., 2): the minimum and the maximum of each column. An end of the support is
+    returned as infinite if it depends on the fit, or if the column has values beyond it.
     """
     family = as_family(choice)
     ends = UNLIMITED
@@ -61,9 +62,13 @@ def _is_positive(family: Family) -> bool:
 
 
 def fit_family(family: Family, values: Array, limits: Array = UNLIMITED) -> FamilyFit:
-    """Fit by maximum likelihood, as a distribution that is cut to its ``limits``.
+    """Fit ``family``, truncated to the (2,) ``limits``, to (n,) ``values`` by maximum likelihood.
 
-    A positive family starts at 0 and takes zeros as an atom.
+    The distribution that is returned is not itself truncated. Three cases are special:
+
+    - A continuous family on (0, inf) has its location fixed at 0. Any zeros become an atom.
+    - A beta family spans the limits if both are finite, or else (0, 1) if all values are inside it.
+    - If all values are zero and the family's support starts at 0, the result is the constant 0.
     """
     if not values.any() and family.a == 0:
         return FamilyFit(stats.randint(0, 1), converged=True)
@@ -90,32 +95,35 @@ def fit_family(family: Family, values: Array, limits: Array = UNLIMITED) -> Fami
     return FamilyFit(ZeroInflated(float(np.mean(values == 0)), positive), converged)
 
 
-#: A fit keeps this much of a family within its limits. For values that fall off as an exponential
-#: does, the likelihood of a normal would else rise for ever as its centre moves away.
+#: A truncated fit must keep at least this probability within its limits. Otherwise, for values that
+#: decay exponentially, the likelihood of a normal would keep rising as its mean moved away.
 _LEAST_WITHIN = 1e-3
 
 
 def _log_mass_within(family: Family, limits: Array, parameters: tuple[float, ...]) -> float:
-    """Return ``log(F(ceiling) - F(floor))``, by which each density of a cut family is divided."""
+    """Return ``log(F(ceiling) - F(floor))``, the log normalising constant of a truncated family.
+
+    The result is NaN if the probability within the limits does not exceed ``_LEAST_WITHIN``.
+    """
     if np.isinf(limits).all():
         return 0.0
     below, up_to = family.cdf(limits, *parameters)
     return np.log(up_to - below) if up_to - below > _LEAST_WITHIN else np.nan
 
 
-# Minimise a negative log-likelihood without derivatives, and know whether that succeeded.
+# Minimise a negative log-likelihood without derivatives, and report whether the search converged.
 
-#: A simplex can collapse short of the minimum, so the search starts again until it gains under
-#: this much log-likelihood, which no test could tell from nothing.
+#: A simplex can collapse before it reaches the minimum. So the search restarts until it gains less
+#: than this in log-likelihood, a difference that no statistical test could detect.
 NEGLIGIBLE_GAIN = 0.01
 _MOST_RESTARTS = 5
-#: The edges of each first simplex, for parameters that are of the order of 1.
+#: The edge length of each initial simplex. It is scaled up for a parameter larger than 1.
 _FIRST_STEP = 0.1
 _EVALUATIONS_PER_PARAMETER = 300
 
 
 class Minimum(NamedTuple):
-    """The best point found, its cost, and whether a fresh search could not better it."""
+    """The best point found, its cost, and whether a restart failed to improve on it."""
 
     point: Array
     cost: float
@@ -123,7 +131,10 @@ class Minimum(NamedTuple):
 
 
 def descend(cost: Callable[[Array], float], start: Array) -> Minimum:
-    """Run Nelder and Mead's search from ``start``. The cost is infinite where it is undefined."""
+    """Minimise ``cost`` from the point ``start`` by the Nelder-Mead method, with restarts.
+
+    ``cost`` must return infinity where it is undefined. If it does at ``start``, no search is made.
+    """
     best = Minimum(start, cost(start), converged=not start.size)
     if not start.size or not np.isfinite(best.cost):
         return best
@@ -135,34 +146,37 @@ def descend(cost: Callable[[Array], float], start: Array) -> Minimum:
             "fatol": NEGLIGIBLE_GAIN / 100,
             "xatol": np.inf,
         }
-        found = minimize(cost, best.point, method="Nelder-Mead", options=options)
-        best = Minimum(found.x, found.fun, converged=best.cost - found.fun < NEGLIGIBLE_GAIN)
+        result = minimize(cost, best.point, method="Nelder-Mead", options=options)
+        best = Minimum(result.x, result.fun, converged=best.cost - result.fun < NEGLIGIBLE_GAIN)
         if best.converged:
             break
     return best
 
 
-# The maximum of the likelihood in a continuous family, whatever units the data come in.
+# Maximum likelihood in a continuous family, independent of the units of the data.
 
 _REMEDY = "Choose another family, or None for the column's own distribution"
-#: Shapes to start from, besides scipy's own fit: near zero on both sides, and up to large ones.
+#: Starting shapes, tried besides scipy's own fit: near zero on both sides, and up to large ones.
 _TRIAL_SHAPES = (-0.2, 0.2, 1.0, 3.0, 10.0)
-#: A search runs from so many of the best starts.
+#: The number of starting points, those of the highest likelihood, from which a search is run.
 _SEARCHES = 2
-#: Scaled so, data have a spread of 1, and a scale this small is a spike on tied values.
+#: The standardised data have a spread of 1. A fitted scale below this means that the density has
+#: collapsed to a spike on tied values.
 _COLLAPSED_SCALE = 1e-6
 
 
 def fit_continuous(
     family: stats.rv_continuous, values: Array, limits: Array = UNLIMITED, **fixed: float
 ) -> tuple[Distribution, bool]:
-    """Return the fitted distribution, and whether it is a maximum.
+    """Fit a continuous family, truncated to the (2,) ``limits``, to (n,) ``values``.
 
-    ``fixed`` may hold ``floc``, and with it ``fscale``.
+    Returns the frozen distribution, and whether the search converged to a maximum of the
+    likelihood. As in scipy, ``floc`` fixes the location and ``fscale`` the scale. ``fscale`` may be
+    given only together with ``floc``.
     """
     if len(np.unique(values)) < 3:
         raise ValueError(f"{family.name} cannot be fitted to under 3 distinct values. {_REMEDY}")
-    # scipy's starts and tolerances suit data of the order of 1, so the fit is made on those.
+    # scipy's starting values and tolerances suit data of the order of 1, so standardise the data.
     centre = fixed.get("floc", np.median(values))
     unit = fixed.get("fscale", np.mean(np.abs(values - centre)))
     scaled = (values - centre) / unit
@@ -171,7 +185,7 @@ def fit_continuous(
     n_free = family.numargs + 2 - len(fixed)
 
     def parameters(point: Array) -> tuple[float, ...]:
-        """Take the free parameters, in the order shapes, log of scale, loc, to scipy's."""
+        """Convert the free part of (shapes, log scale, loc) to scipy's (shapes, loc, scale)."""
         *shapes, log_scale, loc = np.pad(point, (0, len(fixed)))
         return *shapes, loc, np.exp(log_scale)
 
@@ -180,16 +194,16 @@ def fit_continuous(
         total += len(values) * _log_mass_within(family, scaled_limits, parameters(point))
         return total if np.isfinite(total) else np.inf
 
-    own, *others = (
+    scipy_start, *trial_starts = (
         np.array([*shapes, np.log(scale), loc])[:n_free]
         for *shapes, loc, scale in _continuous_starts(family, scaled, fixed)
     )
-    starts = sorted([own, *others], key=cost)[:_SEARCHES]
+    starts = sorted([scipy_start, *trial_starts], key=cost)[:_SEARCHES]
     best = min((descend(cost, start) for start in starts), key=lambda minimum: minimum.cost)
     if not np.isfinite(best.cost):
         raise ValueError(f"no {family.name} was found that covers the column's values. {_REMEDY}")
-    # Where scipy has a formula for the maximum, that has more digits than a search.
-    point = own if cost(own) < best.cost + NEGLIGIBLE_GAIN else best.point
+    # Prefer scipy's fit if it is as good: a closed-form estimate is more precise than a search.
+    point = scipy_start if cost(scipy_start) < best.cost + NEGLIGIBLE_GAIN else best.point
 
     *shapes, loc, scale = map(float, parameters(point))
     fitted = family(*shapes, float(centre + unit * loc), float(unit * scale))
@@ -199,11 +213,16 @@ def fit_continuous(
 def _continuous_starts(
     family: stats.rv_continuous, values: Array, fixed: dict[str, float]
 ) -> Iterator[tuple[float, ...]]:
-    """Yield scipy's own fit, and then trial shapes with the data's median and quartile range."""
-    own = (np.nan,) * (family.numargs + 2)
+    """Yield starting parameters, each as (shapes, loc, scale).
+
+    The first is scipy's own fit, or all NaN if that fails. The others have trial shapes, with the
+    location and scale that match the median and the interquartile range of ``values``. If the
+    location is fixed, only the median is matched.
+    """
+    scipy_fit = (np.nan,) * (family.numargs + 2)
     with suppress(RuntimeError, ValueError, NotImplementedError):
-        own = family.fit(values, **fixed)
-    yield own
+        scipy_fit = family.fit(values, **fixed)
+    yield scipy_fit
 
     low, median, high = np.quantile(values, [0.25, 0.5, 0.75])
     # With many shapes there are too many combinations, so all take the same value.
@@ -211,30 +230,35 @@ def _continuous_starts(
     if family.numargs <= 2:
         trials = list(product(_TRIAL_SHAPES, repeat=family.numargs))
     for shapes in trials:
-        own_low, own_median, own_high = family.ppf([0.25, 0.5, 0.75], *shapes)
+        standard_low, standard_median, standard_high = family.ppf([0.25, 0.5, 0.75], *shapes)
         if "floc" in fixed:
-            yield *shapes, 0.0, median / own_median
+            yield *shapes, 0.0, median / standard_median
         else:
-            scale = (high - low or 1.0) / (own_high - own_low)
-            yield *shapes, median - scale * own_median, scale
+            scale = (high - low or 1.0) / (standard_high - standard_low)
+            yield *shapes, median - scale * standard_median, scale
 
 
-# The maximum of the likelihood in a discrete family, some of whose parameters may be whole.
+# Maximum likelihood in a discrete family, which may have integer parameters.
 
-#: Parameters that scipy counts as whole, though the family is defined between them too.
+#: Parameters that scipy declares to be integers, though the family is defined for fractions too.
 _ALSO_FRACTIONAL = {("nbinom", "n")}
-#: Values to start from, as they are and as multiples of the data's mean.
+#: Starting values for a real parameter. Three more are derived from the mean of the data.
 _TRIAL_VALUES = (0.1, 0.5, 0.9, 3.0, 10.0)
-#: A whole parameter moves at most so often. Its strides double, so this reaches any size.
+#: The most iterations of the search over integer parameters. The stride doubles after each
+#: improvement, so this is enough to reach any size.
 _MOST_MOVES = 200
 
 
 def fit_discrete(
     family: stats.rv_discrete, values: Array, limits: Array = UNLIMITED
 ) -> tuple[Distribution, bool]:
-    """Return the fitted distribution, and whether it is a maximum."""
+    """Fit a discrete family, truncated to the (2,) ``limits``, to (n,) ``values``.
+
+    Returns the frozen distribution, and whether the search converged to a maximum of the
+    likelihood. Only the shape parameters are fitted: the location is 0.
+    """
     levels, counts = np.unique(values, return_counts=True)
-    # F(floor) has to leave out the floor itself.
+    # The floor itself is allowed, so the mass that is cut off ends at the integer below it.
     floor, ceiling = limits
     cutting = np.array([np.ceil(floor) - 1 if floor > family.a else -np.inf, ceiling])
 
@@ -258,7 +282,11 @@ def fit_discrete(
 
 
 def _whole_parameters(family: stats.rv_discrete) -> Array:
-    """Mark the parameters that must be whole. Only scipy's own families say, and privately."""
+    """Return a mask of the shape parameters that must be integers.
+
+    Only scipy's built-in families declare this, through a private method. For any other family, all
+    parameters are taken to be real.
+    """
     if not hasattr(family, "_shape_info"):
         return np.zeros(family.numargs, bool)
     return np.array(
@@ -270,14 +298,18 @@ def _whole_parameters(family: stats.rv_discrete) -> Array:
 
 
 def _known_maximum(name: str, values: Array) -> list[tuple[float, ...]]:
-    """List the parameters among which the maximum is, for the families where that is known."""
+    """Return candidate parameters that include the maximum of the untruncated likelihood.
+
+    The list is empty unless the family called ``name`` is one for which candidates are known.
+    """
     mean = values.mean()
     if name == "poisson":
         return [(mean,)]
     if name == "randint":
         return [(values.min(), values.max() + 1)]
     if name == "binom":
-        # For each n the maximum has p = mean / n. Past 20 times the largest count it is Poisson.
+        # Given n, the maximum is at p = mean / n. Beyond 20 times the largest count, the binomial
+        # is in effect a Poisson distribution.
         trials = np.unique(np.rint(max(values.max(), 1) * np.geomspace(1, 20, 200)))
         return [(n, mean / n) for n in trials]
     return []
@@ -286,6 +318,7 @@ def _known_maximum(name: str, values: Array) -> list[tuple[float, ...]]:
 def _discrete_starts(
     family: stats.rv_discrete, values: Array, whole: Array
 ) -> list[tuple[float, ...]]:
+    """Return a grid of starting parameters. ``whole`` marks those that must be integers."""
     size = max(abs(values.mean()), 0.01)
     top = max(values.max(), 1)
     fractional = [*_TRIAL_VALUES, size, 1 / size, 1 / (1 + size)]
@@ -294,27 +327,35 @@ def _discrete_starts(
 
 
 def _search_fractional(cost: Callable[[Array], float], start: Array, whole: Array) -> Minimum:
-    """Search the fractional parameters, by their logarithms, and hold the whole ones."""
+    """Minimise ``cost`` over the real parameters, on a log scale, from ``start``.
+
+    The integer parameters, which ``whole`` marks, are held fixed.
+    """
 
     def with_logs(logs: Array) -> Array:
         shapes = start.astype(float)
         shapes[~whole] = np.exp(logs)
         return shapes
 
-    found = descend(lambda logs: cost(with_logs(logs)), np.log(start[~whole]))
-    return found._replace(point=with_logs(found.point))
+    minimum = descend(lambda logs: cost(with_logs(logs)), np.log(start[~whole]))
+    return minimum._replace(point=with_logs(minimum.point))
 
 
 def _search_whole(best: Minimum, cost: Callable[[Array], float], whole: Array) -> Minimum:
-    """Move the whole parameters, alone and together, while that gains. Strides grow and shrink."""
+    """Improve on ``best`` by a pattern search over the integer parameters, which ``whole`` marks.
+
+    Each iteration tries every combination of moves by -1, 0 or 1 strides, and refits the real
+    parameters for each. The stride doubles after an improvement and halves otherwise. The search
+    ends when a stride of 1 brings no improvement.
+    """
     moves = np.zeros((3 ** whole.sum(), len(whole)))
     moves[:, whole] = list(product((0, 1, -1), repeat=whole.sum()))
     stride = 1
     for _ in range(_MOST_MOVES):
         tried = [_search_fractional(cost, best.point + stride * move, whole) for move in moves[1:]]
-        gains = [each for each in tried if each.cost < best.cost - NEGLIGIBLE_GAIN]
-        if gains:
-            best = min(gains, key=lambda minimum: minimum.cost)
+        improvements = [trial for trial in tried if trial.cost < best.cost - NEGLIGIBLE_GAIN]
+        if improvements:
+            best = min(improvements, key=lambda minimum: minimum.cost)
             stride *= 2
         elif stride > 1:
             stride //= 2

@@ -1,4 +1,7 @@
-"""The marginals of a model: the record's own, or given, fitted, or with tails."""
+"""The marginals of a model: empirical, given, fitted from a family, or empirical with tails.
+
+A *slot* is the flat position of a marginal in the (C, S, K) array of cells, seasons and variables.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator
@@ -31,15 +34,17 @@ from .resolution import Lattice, find_lattice, find_lattices, has_few_levels
 from .segments import Lines, Segments, all_integers, fit_lines
 from .tails import with_pareto_tails
 
-#: A fitted family is poor if its distribution function is off by this, beyond sampling error.
+#: A fitted family is reported as poor if its Kolmogorov distance from n values exceeds this plus
+#: the sampling error, ``1 / sqrt(n)``.
 _POOR_FIT = 0.15
-#: Seasons differ if their means or deviations span this share of the overall deviation, beyond
-#: so many standard errors: about the range of 24 normal values, with room to spare.
+#: Seasons differ if the range of their means, or of their standard deviations, exceeds
+#: ``_SEASONAL_SPAN`` overall standard deviations plus ``_CHANCE_SPAN`` standard errors. The latter
+#: is the range of 24 standard normal values, with room to spare.
 _SEASONAL_SPAN = 0.3
 _CHANCE_SPAN = 6
 
-#: Extends the sorted values of one variable, in each season, by tails. It is given their name,
-#: and their limits.
+#: Adds tails to one variable. It takes the sorted values of each season, the variable's name, its
+#: (2,) limits and the warnings. It returns a map for each season, or None to leave one empirical.
 TailFit = Callable[[list[Array], str, Array, Warnings], list[Segments | None]]
 Tail = Literal["pareto"] | None
 TAIL_FITS: dict[Tail, TailFit | None] = {None: None, "pareto": with_pareto_tails}
@@ -47,9 +52,10 @@ TAIL_FITS: dict[Tail, TailFit | None] = {None: None, "pareto": with_pareto_tails
 
 @dataclass(frozen=True)
 class MarginalChoices:
-    """A distribution, a family or None (the record's own) per variable, and tails for the last.
+    """The marginals that the user asked for.
 
-    The variables in ``without_tails`` get none.
+    ``per_variable`` has a distribution, a family to fit, or None for the empirical distribution.
+    ``tail`` adds tails to the empirical ones, except for the variables listed in ``without_tails``.
     """
 
     per_variable: tuple[Distribution | Family | None, ...]
@@ -57,23 +63,27 @@ class MarginalChoices:
     without_tails: tuple[int, ...] = ()
 
     def with_own_values(self, added: list[int]) -> "MarginalChoices":
-        """Append variables that take only the values that they have in the record."""
+        """Append the variables numbered ``added``, with empirical marginals and no tails."""
         per_variable = self.per_variable + (None,) * len(added)
         return MarginalChoices(per_variable, self.tail, (*self.without_tails, *added))
 
     @property
     def any_empirical(self) -> bool:
-        """Whether some variable has the record's own distribution."""
+        """Whether any variable has an empirical marginal, with or without tails."""
         return any(choice is None for choice in self.per_variable)
 
     @property
     def all_empirical(self) -> bool:
-        """Whether nothing but the record's own values is asked for."""
+        """Whether every variable has an empirical marginal without tails."""
         return self.tail is None and all(choice is None for choice in self.per_variable)
 
 
 class ParametricMap(NamedTuple):
-    """A quantile map, the distribution that it tabulates, and the lattice that it is rounded to."""
+    """The quantile map of a slot that is not purely empirical.
+
+    ``distribution`` is the one that ``segments`` tabulates, or None if there is no such object, as
+    after truncation or with tails. ``lattice``, if set, is what the map's output is rounded to.
+    """
 
     segments: Segments
     distribution: Distribution | None = None
@@ -83,7 +93,11 @@ class ParametricMap(NamedTuple):
 def fit_parametric(
     record: Record, choices: MarginalChoices, limits: Limits, warnings: Warnings
 ) -> dict[int, ParametricMap]:
-    """Return the map of each slot that is not left empirical."""
+    """Return, by slot, the map of each marginal that is given, fitted from a family, or has tails.
+
+    A given distribution is used in all seasons. A family is fitted to each season separately. Both
+    are truncated to the stated ``limits``. Slots that stay empirical are left out of the result.
+    """
     if choices.all_empirical:
         return {}
     given = tabulate_given(choices, record.names)
@@ -95,8 +109,8 @@ def fit_parametric(
         stated = limits.stated[cell, variable]
         if variable in given:
             _check_seasons_alike(samples, name, warnings)
-            own = within_bounds(given[variable], stated, np.concatenate(samples), name)
-            maps |= dict.fromkeys(by_slot, own)
+            truncated = within_bounds(given[variable], stated, np.concatenate(samples), name)
+            maps |= dict.fromkeys(by_slot, truncated)
         elif family is not None:
             for season, (slot, values) in enumerate(by_slot.items()):
                 in_season = record.names.column(variable, cell, season)
@@ -110,32 +124,52 @@ def fit_parametric(
     return maps
 
 
-def within_bounds(own: ParametricMap, limits: Array, values: Array, name: str) -> ParametricMap:
-    """Cut a distribution to its stated ``limits``. The ``values`` at a limit keep their share."""
+def within_bounds(
+    parametric: ParametricMap, limits: Array, values: Array, name: str
+) -> ParametricMap:
+    """Truncate a map to the (2,) stated ``limits``.
+
+    A limit gets an atom with the share of the (n,) observed ``values`` that equal it. ``name``
+    describes the variable in error messages.
+    """
     support = UNLIMITED
-    if is_discrete(own.distribution):
-        support = np.array(cast(Distribution, own.distribution).support(), float)
-    return _confined_map(own, limits, _pile_shares(values, limits, support), name)
+    if is_discrete(parametric.distribution):
+        support = np.array(cast(Distribution, parametric.distribution).support(), float)
+    return _confined_map(parametric, limits, _pile_shares(values, limits, support), name)
 
 
-def _confined_map(own: ParametricMap, limits: Array, shares: Array, name: str) -> ParametricMap:
+def _confined_map(
+    parametric: ParametricMap, limits: Array, shares: Array, name: str
+) -> ParametricMap:
+    """Truncate a map to the (2,) ``limits``, with atoms of the (2,) probabilities ``shares``.
+
+    If that changes the map, it no longer tabulates its distribution, and the result has none.
+    """
     try:
-        segments = confined(own.segments, limits, shares)
+        segments = confined(parametric.segments, limits, shares)
     except ValueError as error:
         raise ValueError(f"The marginal of {name}: {error}.") from error
-    if segments is own.segments:
-        return own
-    return ParametricMap(segments, lattice=own.lattice)
+    if segments is parametric.segments:
+        return parametric
+    return ParametricMap(segments, lattice=parametric.lattice)
 
 
 def _pile_shares(values: Array, limits: Array, discrete_support: Array) -> Array:
-    """Return the share at each limit. A discrete distribution has its own for its own ends."""
+    """Return the (2,) shares of the (n,) ``values`` that equal the floor and the ceiling.
+
+    The share is 0 for a limit that does not cut into ``discrete_support``, since a discrete
+    distribution already has a probability for each end of its support. For a continuous
+    distribution, pass ``UNLIMITED``.
+    """
     cuts = [limits[0] > discrete_support[0], limits[1] < discrete_support[1]]
     return cuts * np.sum(values[:, None] == limits, axis=0) / max(len(values), 1)
 
 
 def tabulate_given(choices: MarginalChoices, names: Names) -> dict[int, ParametricMap]:
-    """Return the map of each variable that was given a whole distribution."""
+    """Return, by variable, the map of each distribution that was given with all its parameters.
+
+    An object that was given for several variables is tabulated once.
+    """
     by_identity: dict[int, ParametricMap] = {}
     maps = {}
     for variable, choice in enumerate(choices.per_variable):
@@ -156,17 +190,21 @@ def _map_of(distribution: Distribution) -> ParametricMap:
 
 
 def _samples_by_variable(record: Record) -> dict[tuple[int, int], dict[int, Array]]:
-    """Return the sorted values of each cell and variable, by slot, in the order of the seasons."""
-    found: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)
+    """Return ``{(cell, variable): {slot: sorted values}}``, with the slots in order of season."""
+    by_variable: dict[tuple[int, int], dict[int, Array]] = defaultdict(dict)
     for slots, samples in record.sorted_samples():
         cells, _, variables = np.unravel_index(slots, record.slot_shape)
         for slot, cell, variable, values in zip(slots.tolist(), cells, variables, samples):
-            found[int(cell), int(variable)][slot] = values
-    return found
+            by_variable[int(cell), int(variable)][slot] = values
+    return by_variable
 
 
 def _at_resolution_of(values: Array, curve: Segments, floor: float) -> ParametricMap:
-    """Give a curve with tails the resolution of the sorted ``values`` that it extends."""
+    """Give a map with tails, ``curve``, the resolution of the sorted ``values`` that it extends.
+
+    If the values are integers, the map becomes a step function. If they lie on another lattice, it
+    stays continuous and carries that lattice for rounding. ``floor`` is the variable's lower limit.
+    """
     x = curve.from_normal(curve.knots)
     lattice = Lattice() if all_integers(values) else find_lattice(values)
     if lattice is None:
@@ -179,7 +217,10 @@ def _at_resolution_of(values: Array, curve: Segments, floor: float) -> Parametri
 
 
 def _check_seasons_alike(samples: list[Array], name: str, warnings: Warnings) -> None:
-    """Report a single distribution for a variable whose level or spread has seasons."""
+    """Warn if a variable that is given one distribution has a seasonal mean or spread.
+
+    ``samples`` has the variable's values in each season.
+    """
     overall = np.concatenate(samples).std()
     if len(samples) < 2 or not overall:
         return
@@ -189,15 +230,15 @@ def _check_seasons_alike(samples: list[Array], name: str, warnings: Warnings) ->
         "mean": np.ptp([values.mean() for values in samples]),
         "standard deviation": np.ptp(deviations),
     }
-    for what, span in spans.items():
+    for moment, span in spans.items():
         if span > _SEASONAL_SPAN * overall + _CHANCE_SPAN * error:
             warnings.add(
                 "seasons erased",
                 span / overall,
                 f"marginals gives {name} one distribution in all seasons, which erases them: its "
-                f"{what} differs by up to {span:.3g} between seasons in the record, and not at all "
-                "in samples. Pass the family without parameters, such as stats.norm, to fit it to "
-                "each season.",
+                f"{moment} differs by up to {span:.3g} between seasons in the record, and not at "
+                "all in samples. Pass the family without parameters, such as stats.norm, to fit it "
+                "to each season.",
             )
             return
 
@@ -205,7 +246,12 @@ def _check_seasons_alike(samples: list[Array], name: str, warnings: Warnings) ->
 def _fit_to_values(
     family: Family, values: Array, limits: Array, name: str, warnings: Warnings
 ) -> ParametricMap:
-    # The family is fitted to the values between the piles.
+    """Fit a family to the (n,) sorted ``values`` of one slot, truncated to the (2,) ``limits``.
+
+    Warns if the search does not converge or the fit is poor. If every value lies on a limit, there
+    is nothing to fit, and the empirical step function is returned.
+    """
+    # Values on a limit become an atom there, and the family is fitted to the others.
     discrete = is_discrete(family)
     support = np.array([family.a, family.b], float) if discrete else UNLIMITED
     shares = _pile_shares(values, limits, support)
@@ -245,10 +291,15 @@ def _fit_to_values(
 
 @dataclass(frozen=True)
 class FittedMarginals(Cached):
-    """All that determines the marginals of (C, S, K) slots. Their maps are derived on demand.
+    """The data that determine the marginals of (C, S, K) slots. Maps are derived on demand.
 
-    A slot has its map in ``parametric``, or else the distribution of its values in ``record``.
-    That keeps the record's resolution, unless the model is from a file that knew only integers.
+    A slot has its map in ``parametric``, or else the empirical distribution of its values in
+    ``record``. ``breakpoints`` are the z at which the piecewise linear fit has its corners, or None
+    for no such fit.
+
+    With ``keeps_resolution``, an empirical marginal keeps the resolution of the record, such as
+    0.1. It is False only for a model loaded from an older file format, which recognised only
+    integers.
     """
 
     shape: tuple[int, int, int]
@@ -265,14 +316,14 @@ class FittedMarginals(Cached):
         parametric = {}
         n_cells = 0
         for part in parts:
-            for slot, own in part.parametric.items():
-                parametric[n_cells * n_seasons * width + slot] = own
+            for slot, slot_map in part.parametric.items():
+                parametric[n_cells * n_seasons * width + slot] = slot_map
             n_cells += part.shape[0]
         shape = (n_cells, n_seasons, width)
         return replace(parts[0], shape=shape, record=None, parametric=parametric)
 
     def for_cells(self, cells: slice) -> "FittedMarginals":
-        """Return the marginals of some cells. The result holds no record."""
+        """Return the marginals of a range of cells. The result holds no record."""
         _, n_seasons, width = self.shape
         slots = range(cells.start * n_seasons * width, cells.stop * n_seasons * width)
         parametric = {
@@ -283,7 +334,10 @@ class FittedMarginals(Cached):
         return replace(self, shape=shape, names=names, record=None, parametric=parametric)
 
     def for_columns(self, columns: Array) -> "FittedMarginals":
-        """Return those of some columns, of one cell and season. The result holds no record."""
+        """Return the marginals of the columns at the positions ``columns``.
+
+        The model must have one cell and one season. The result holds no record.
+        """
         kept = enumerate(columns.tolist())
         parametric = {new: self.parametric[k] for new, k in kept if k in self.parametric}
         names = self.names.for_columns(columns)
@@ -291,11 +345,11 @@ class FittedMarginals(Cached):
         return replace(self, shape=shape, names=names, record=None, parametric=parametric)
 
     def beside(self, others: list["FittedMarginals"]) -> "FittedMarginals":
-        """Append the columns of ``others``. The result holds no record."""
+        """Append the columns of ``others``, in one cell and season. The result holds no record."""
         parametric: dict[int, ParametricMap] = {}
         variables: list[Hashable] = []
         for part in self, *others:
-            parametric |= {len(variables) + k: own for k, own in part.parametric.items()}
+            parametric |= {len(variables) + k: slot_map for k, slot_map in part.parametric.items()}
             variables += part.names.variables
         names = replace(self.names, variables=tuple(variables))
         shape = (1, 1, len(variables))
@@ -303,7 +357,11 @@ class FittedMarginals(Cached):
 
     @cached_property
     def exact(self) -> QuantileMaps:
-        """The marginals themselves. A record is interpolated unless it is whole or coarse."""
+        """The quantile maps of all slots, before any approximation on ``breakpoints``.
+
+        An empirical marginal is a step function if its values are integers or, with
+        ``keeps_resolution``, if they have few distinct levels. Otherwise it interpolates linearly.
+        """
         stacks: list[StackedMaps] = []
         stack_slots = []
         if self.record is not None:
@@ -324,38 +382,45 @@ class FittedMarginals(Cached):
 
     @cached_property
     def lattices(self) -> dict[int, Lattice]:
-        """The values that the exact maps are rounded to, for the slots whose lines pass others."""
+        """The lattice to which the output of ``exact`` must be rounded, by slot.
+
+        It covers the slots with a finite resolution whose maps interpolate between its values.
+        """
         lattices = {
-            slot: own.lattice for slot, own in self.parametric.items() if own.lattice is not None
+            slot: slot_map.lattice
+            for slot, slot_map in self.parametric.items()
+            if slot_map.lattice is not None
         }
         for stack, slots in zip(self.exact.stacks, self.exact.stack_slots):
             if self.keeps_resolution and isinstance(stack, EmpiricalLines):
                 lattices |= {
-                    int(slots[row]): own for row, own in find_lattices(stack.values).items()
+                    int(slots[row]): lattice for row, lattice in find_lattices(stack.values).items()
                 }
         return lattices
 
     def integer_ranges(self) -> Array:
-        """Return the ends of each slot's range, (C, S, K, 2); NaN unless its values are whole."""
+        """Return each slot's minimum and maximum, (C, S, K, 2); NaN unless it gives integers."""
         ranges = self.exact.integer_ranges.reshape(-1, 2).copy()
-        for slot, own in self.parametric.items():
-            if own.lattice is not None and own.lattice.is_whole:
-                ranges[slot] = own.segments.intercepts[0, [0, -1]]
+        for slot, slot_map in self.parametric.items():
+            if slot_map.lattice is not None and slot_map.lattice.is_whole:
+                ranges[slot] = slot_map.segments.intercepts[0, [0, -1]]
         return ranges.reshape(*self.shape, 2)
 
     def distributions(self) -> Iterator[Distribution]:
-        """Yield each slot's distribution: scipy's own, or else its map as an object."""
+        """Yield each slot's given or fitted distribution, or else its map as a ``Marginal``."""
         for slot in range(prod(self.shape)):
-            own = self.parametric.get(slot)
-            if own is not None and own.distribution is not None:
-                yield own.distribution
+            slot_map = self.parametric.get(slot)
+            if slot_map is not None and slot_map.distribution is not None:
+                yield slot_map.distribution
             else:
                 yield Marginal(self.exact.of_slot(slot))
 
     def continued(self, cells: Array, stays_positive: Array) -> "FittedMarginals":
-        """Continue the record's own marginals in a (C,) mask of cells.
+        """Return marginals whose maps are extrapolated beyond the range of the record.
 
-        Those of a (C, K) mask of variables stay positive, or at least zero, if they are so.
+        ``cells`` is a (C,) mask of the cells to change. A constant marginal, and one that tabulates
+        a given or fitted distribution, is left as it is. A variable in the (C, K) mask
+        ``stays_positive`` remains positive, or non-negative, if its record is.
         """
         if self.record is None:
             return self
@@ -363,36 +428,43 @@ class FittedMarginals(Cached):
         for slots, samples in self.record.sorted_samples():
             for slot, values in zip(slots.tolist(), samples):
                 cell, _, variable = np.unravel_index(slot, self.shape)
-                own = self.parametric.get(slot)
-                if not cells[cell] or values[0] == values[-1] or (own and own.distribution):
+                slot_map = self.parametric.get(slot)
+                if (
+                    not cells[cell]
+                    or values[0] == values[-1]
+                    or (slot_map and slot_map.distribution)
+                ):
                     continue
                 table = self.exact.of_slot(slot)
-                steps = None
+                lattice = None
                 if not table.slopes.any():
-                    steps = find_lattice(values) or (Lattice() if all_integers(values) else None)
+                    lattice = find_lattice(values) or (Lattice() if all_integers(values) else None)
                 in_logs = bool(stays_positive[cell, variable] and values[0] >= 0)
-                longer = continued(table, values, in_logs, steps)
-                parametric[slot] = ParametricMap(longer, lattice=self.lattices.get(slot))
+                extended = continued(table, values, in_logs, lattice)
+                parametric[slot] = ParametricMap(extended, lattice=self.lattices.get(slot))
         return replace(self, parametric=parametric)
 
     def supports(self) -> Array:
-        """Return the ends of each given or fitted distribution, (C, S, K, 2), or infinities."""
+        """Return the (C, S, K, 2) supports of given or fitted distributions; infinite elsewhere."""
         ends = np.tile([-np.inf, np.inf], (prod(self.shape), 1))
-        for slot, own in self.parametric.items():
-            if hasattr(own.distribution, "support"):
-                ends[slot] = cast(Distribution, own.distribution).support()
+        for slot, slot_map in self.parametric.items():
+            if hasattr(slot_map.distribution, "support"):
+                ends[slot] = cast(Distribution, slot_map.distribution).support()
         return ends.reshape(*self.shape, 2)
 
     @cached_property
     def piecewise(self) -> QuantileMaps:
-        """The paper's least-squares lines, or the marginals themselves without breakpoints."""
+        """The paper's piecewise linear least-squares fit, or ``exact`` without breakpoints."""
         if self.breakpoints is None:
             return self.exact
         return self.exact.on_shared_knots([lines.least_squares for lines in self._lines])
 
     @cached_property
     def steepened(self) -> QuantileMaps:
-        """Those lines, made to keep each segment's variance. They need breakpoints."""
+        """The piecewise linear fit, with slopes raised to keep the variance of each segment.
+
+        It requires ``breakpoints``. See :class:`Lines`.
+        """
         return self.exact.on_shared_knots([lines.steepened for lines in self._lines])
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Functions at speed: straight lines on an even grid, found with no search."""
+"""Evaluate functions quickly, by linear interpolation on an even grid, which needs no search."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -9,24 +9,27 @@ import numpy as np
 from ..numerics.arrays import Array, spans
 from .maps import QuantileMaps
 
-#: The intervals in a unit of z. Lines are then right to about five digits on a smooth map.
+#: The number of intervals per unit of z. Interpolating a smooth map then gives about five digits.
 _PER_UNIT = 256
-#: The grid covers |z| up to this. One value in a million lies beyond, and takes the exact map.
+#: The grid covers |z| up to this. About one value in a million lies beyond, and uses the exact map.
 REACH = 5.0
 _INTERVALS = int(2 * REACH * _PER_UNIT) + 1
-#: Floats of this size are one interval apart, so adding it leaves the interval in the low bits.
+#: Floats of this size are exactly one interval apart. Adding it to a number rounds that number to
+#: an interval, whose index can then be read from the low bits of the sum.
 _ROUNDER = 2.0**52 / _PER_UNIT
-#: The values to map at once. More would spill the four scratch arrays from the cache.
+#: The number of values to map at once. With more, the four scratch arrays would not fit the cache.
 _BLOCK = 2**18
-#: The z at which each interval starts, and the last one ends.
+#: The z at the edges of the intervals, (``_INTERVALS`` + 1,).
 _EDGES = (np.arange(_INTERVALS + 1) - _INTERVALS / 2) / _PER_UNIT
 
 
 class KnotTable(NamedTuple):
-    """Exact quantile maps with a short search: a guide table, as of Chen and Asau (1974).
+    """Exact quantile maps, with a guide table that shortens the search (Chen and Asau 1974).
 
-    The segments of all slots lie end to end. Each is a line that holds up to its ``ends``.
-    ``first`` has, for each interval of an even grid and each slot, the segment where it starts.
+    The segments of all slots are concatenated. Segment s is the line
+    ``intercepts[s] + slopes[s] * z``, and holds up to ``z = ends[s]``. ``first`` is the guide: for
+    each slot, and within it for each interval of an even grid of z, the index of the segment in
+    which that interval starts.
     """
 
     first: Array
@@ -36,7 +39,10 @@ class KnotTable(NamedTuple):
 
     @classmethod
     def of(cls, maps: "QuantileMaps", interval_starts: Array) -> "KnotTable":
-        """List the segments. Those that continue one another, as ties do, become one."""
+        """Build the table of ``maps``, for a grid whose intervals begin at ``interval_starts``.
+
+        Consecutive segments on the same line, such as those of tied values, are merged.
+        """
         parts = []
         n_listed = 0
         for slot in range(maps.size):
@@ -51,9 +57,9 @@ class KnotTable(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts)))
 
     def from_normal(self, z: Array, intervals: Array) -> Array:
-        """Map a flat array of z, given the interval of each."""
+        """Map a flat array of z. ``intervals`` has the index of each value into ``first``."""
         segment = self.first.take(intervals)
-        # Most intervals have a knot or two, so the first steps are taken by all values at once.
+        # Most intervals hold a knot or two, so all values take the first two search steps together.
         segment += z > self.ends.take(segment)
         segment += z > self.ends.take(segment)
         past = np.flatnonzero(z > self.ends.take(segment))
@@ -65,10 +71,11 @@ class KnotTable(NamedTuple):
 
 @dataclass(frozen=True)
 class InterpolationGrid:
-    """Intercepts and slopes for ``_INTERVALS`` intervals per slot, end to end.
+    """Linear interpolation of the ``exact`` maps on an even grid of z.
 
-    An interval that a line would misrepresent (a jump, the edge of an atom, either far tail)
-    holds NaN, and values that fall in it take the exact map.
+    ``intercepts`` and ``slopes`` are flat, with ``_INTERVALS`` entries for each slot in turn. The
+    intercept is NaN where a line would be inaccurate: at a jump, at the edge of an atom, and in the
+    two outermost intervals. Values that fall in such an interval use the exact map.
     """
 
     exact: "QuantileMaps"
@@ -77,12 +84,12 @@ class InterpolationGrid:
 
     @classmethod
     def of(cls, maps: "QuantileMaps") -> "InterpolationGrid":
-        """Return the grid of some maps, which is made once."""
-        return maps.remembered("grid", partial(cls._drawn_across, maps))
+        """Return the grid of ``maps``. It is built on the first call, and cached on them."""
+        return maps.remembered("grid", partial(cls._build, maps))
 
     @classmethod
-    def _drawn_across(cls, maps: QuantileMaps) -> "InterpolationGrid":
-        """Draw a line across each interval of each map."""
+    def _build(cls, maps: QuantileMaps) -> "InterpolationGrid":
+        """Build the grid, by joining the values of each map at the edges of each interval."""
         z = _EDGES
         intercepts = []
         slopes = []
@@ -102,11 +109,17 @@ class InterpolationGrid:
 
     @staticmethod
     def offsets(slots: Array) -> Array:
-        """Return what moves z to the intervals of each slot."""
+        """Return, for each of ``slots``, the number to add to z to get its interval's index.
+
+        The index is in the low 32 bits of the floating-point sum: see ``_ROUNDER``.
+        """
         return _ROUNDER + REACH + slots * (_INTERVALS / _PER_UNIT)
 
     def from_normal(self, z: Array, offsets: Array) -> Array:
-        """Map (M, ...) ``z``, which it may overwrite, given :meth:`offsets` for one of the M."""
+        """Map (M, ...) ``z`` to values of the same shape. ``z`` may be overwritten.
+
+        ``offsets`` comes from :meth:`offsets`, and broadcasts with one realization, ``z[0]``.
+        """
         if z.size <= _BLOCK:
             return self._map_block(z, offsets)
         for rows in spans(len(z), max(1, _BLOCK // z[0].size)):
@@ -131,11 +144,11 @@ class InterpolationGrid:
 class Kernels:
     """The inner loop of a draw, which an engine may compile. The VAR is always left to BLAS.
 
-    This one runs with NumPy. A subclass must give the same numbers, but for rounding.
+    This class uses NumPy. A subclass must give the same numbers, up to rounding error.
     """
 
     def interpolate(self, grid: "InterpolationGrid", z: Array, offsets: Array) -> Array:
-        """Map z to values, as :meth:`InterpolationGrid.from_normal` says."""
+        """Map z to values. See :meth:`InterpolationGrid.from_normal` for the arguments."""
         return grid.from_normal(z, offsets)
 
 
@@ -143,10 +156,11 @@ NUMPY_KERNELS = Kernels()
 
 
 class EvenTable(NamedTuple):
-    """Functions that are tabulated on an even grid, and go straight on past its ends.
+    """Functions that are interpolated linearly on an even grid, and extrapolated beyond it.
 
-    The lines on the ``n_intervals`` intervals of each function lie end to end.
-    A *place* is an argument in units of the grid's spacing, counted from its first point.
+    ``values`` is (..., G), with a row for each function. ``intercepts`` and ``slopes`` are flat,
+    with ``n_intervals = G - 1`` entries for each row in turn. A *place* is an argument expressed as
+    a fractional grid index: 0 at the first point, and ``n_intervals`` at the last.
     """
 
     n_intervals: int
@@ -156,13 +170,17 @@ class EvenTable(NamedTuple):
 
     @classmethod
     def of(cls, values: Array) -> "EvenTable":
-        """Join the (..., G) values of the functions by lines."""
+        """Build the table from the (..., G) values of the functions at the grid points."""
         slopes = np.diff(values)
         intercepts = values[..., :-1] - slopes * np.arange(slopes.shape[-1])
         return cls(slopes.shape[-1], values, intercepts.ravel(), slopes.ravel())
 
     def at(self, places: Array, starts: Array) -> Array:
-        """Overwrite ``places`` by the values there. ``starts`` is ``n_intervals`` times the row."""
+        """Evaluate the functions at ``places``, which is overwritten by the result and returned.
+
+        ``starts`` broadcasts to ``places`` and selects the function for each: it is ``n_intervals``
+        times the number of the row.
+        """
         interval = places.astype(np.intp)
         interval.clip(0, self.n_intervals - 1, out=interval)
         interval += starts

@@ -1,4 +1,4 @@
-"""Quantile maps ``x = g(z)``: their protocol, a record's own, and those of a whole model."""
+"""Quantile maps ``x = g(z)``: their protocol, the empirical ones, and the maps of a whole model."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -12,53 +12,59 @@ from ..numerics.arrays import Array, Cached, groups
 from ..numerics.normal import equiprobable, plotting_scores
 from .segments import Moments, Segments, ranges_of_steps
 
-#: The sizes of samples whose table of ranks is kept.
+#: The number of sample sizes for which :func:`_scores_and_guide` caches its result.
 _SIZES_KEPT = 32
 
 
 class StackedMaps(Protocol):
-    """V quantile maps of one kind and size, a row each, which are computed on together."""
+    """A *stack*: V quantile maps of one kind and size, held as the rows of common arrays."""
 
     def from_normal(self, z: Array, rows: Array | int = 0) -> Array:
-        """Evaluate map ``rows`` at ``z``, element by element."""
+        """Evaluate each ``z`` in the map that ``rows`` selects for it. The two broadcast."""
 
     def take(self, rows: Array | list[int]) -> "StackedMaps":
-        """Keep some of the maps."""
+        """Return a stack of the maps in ``rows``."""
 
     def segments(self) -> "Segments":
-        """Return the same maps in the form that psi works on."""
+        """Return the same maps as piecewise linear functions, from which psi is computed."""
 
     def stepwise(self) -> "StackedMaps":
-        """Return the maps that a reordering of the record has."""
+        """Return the maps without interpolation between observed values.
+
+        These are the marginals of a sample that only reorders the record.
+        """
 
     def integer_ranges(self) -> Array:
-        """Return the least and greatest value of each map, (V, 2); NaN unless all are whole."""
+        """Return each map's minimum and maximum, (V, 2); NaN unless it gives only integers."""
 
     def bent_between(self, z: Array, x: Array) -> Array:
-        """Tell where straight lines would misrepresent the maps, whose values at ``z`` are ``x``.
+        """Return a (V, G-1) mask of the grid intervals on which a straight line is inaccurate.
 
-        ``z`` is an even grid of G points, ``x`` is (V, G), and the result is (V, G-1).
+        ``z`` is an even grid of G points, and ``x`` is (V, G): the values of the maps there.
         """
 
 
 @dataclass(frozen=True)
 class EmpiricalSteps:
-    """V sorted samples of equal size, (V, n), as step functions that give only their values."""
+    """The empirical quantile maps of V sorted samples of equal size, ``values``, (V, n).
+
+    Each is a step function that takes each of its n values with probability 1 / n.
+    """
 
     values: Array
 
     def from_normal(self, z: Array, rows: Array | int = 0) -> Array:
-        """Evaluate map ``rows`` at ``z``; the rank comes from Phi(z), with no search."""
+        """Evaluate the maps ``rows`` at ``z``. The rank is ``n Phi(z)``, so no search is needed."""
         n = self.values.shape[1]
         rank = (ndtr(z) * n).astype(np.intp)
         return self.values[rows, np.minimum(rank, n - 1)]
 
     def take(self, rows: Array | list[int]) -> "EmpiricalSteps":
-        """Keep some of the samples."""
+        """Return a stack of the samples in ``rows``."""
         return EmpiricalSteps(self.values[rows])
 
     def segments(self) -> Segments:
-        """Return the same maps in the form that psi works on."""
+        """Return the same maps as flat segments between equiprobable knots."""
         return Segments.steps(equiprobable(self.values.shape[1] - 1), self.values)
 
     def stepwise(self) -> "EmpiricalSteps":
@@ -66,25 +72,27 @@ class EmpiricalSteps:
         return self
 
     def integer_ranges(self) -> Array:
-        """Return the range of each sample of whole numbers."""
+        """Return each sample's minimum and maximum, (V, 2); NaN unless it has only integers."""
         return ranges_of_steps(self.values, np.ones(len(self.values), bool))
 
     def bent_between(self, z: Array, x: Array) -> Array:
-        """Tell the intervals with a jump."""
+        """Return a (V, G-1) mask of the grid intervals that contain a jump."""
         return np.diff(x) != 0
 
 
 @dataclass(frozen=True)
 class EmpiricalLines:
-    """V sorted samples of equal size, (V, n), joined by straight lines in z.
+    """The interpolated quantile maps of V sorted samples of equal size, ``values``, (V, n).
 
-    Ties are flat stretches, so zeros stay exactly zero.
+    Each value is placed at the normal score of its rank, and neighbours are joined by straight
+    lines in z. A map is flat beyond its outermost values. It is also flat between tied values, so
+    zeros stay exactly zero.
     """
 
     values: Array
 
     def from_normal(self, z: Array, rows: Array | int = 0) -> Array:
-        """Evaluate map ``rows`` at ``z``; the rank comes from a table, with no search."""
+        """Evaluate the maps ``rows`` at ``z``. A guide table gives the rank, with no search."""
         n = self.values.shape[1]
         scores, guide = _scores_and_guide(n)
         z = np.clip(z, scores[0], scores[-1])
@@ -98,23 +106,26 @@ class EmpiricalLines:
         return np.minimum(low + share * (high - low), high)
 
     def take(self, rows: Array | list[int]) -> "EmpiricalLines":
-        """Keep some of the samples."""
+        """Return a stack of the samples in ``rows``."""
         return EmpiricalLines(self.values[rows])
 
     def segments(self) -> Segments:
-        """Return the same maps in the form that psi works on."""
+        """Return the same maps as segments between the normal scores of the ranks."""
         return Segments.through(plotting_scores(self.values.shape[1]), self.values)
 
     def stepwise(self) -> EmpiricalSteps:
-        """Return the maps that give only the samples' values."""
+        """Return the step functions that take only the observed values."""
         return EmpiricalSteps(self.values)
 
     def integer_ranges(self) -> Array:
-        """Return NaN, since lines pass through fractions."""
+        """Return (V, 2) NaN, since interpolation gives values that are not integers."""
         return np.full((len(self.values), 2), np.nan)
 
     def bent_between(self, z: Array, x: Array) -> Array:
-        """Tell the intervals at the edge of an atom, whose share a line would blur."""
+        """Return a (V, G-1) mask of the rising intervals that are next to a flat one.
+
+        They contain the edge of an atom, whose probability a straight line would change.
+        """
         rises = np.diff(x) != 0
         flat = np.pad(~rises, ((0, 0), (1, 1)))
         return rises & (flat[:, :-2] | flat[:, 2:])
@@ -122,9 +133,11 @@ class EmpiricalLines:
 
 @lru_cache(_SIZES_KEPT)
 def _scores_and_guide(n: int) -> tuple[Array, Array]:
-    """Return the scores of n ranks, and the last that is below each point of a grid from the first.
+    """Return the (n,) normal scores of n ranks, and a guide table for finding a z among them.
 
-    Its points are 1 / n apart, and scores at least 2.5 / n, so no two lie between neighbours.
+    Entry i of the guide is the index of the last score at or below ``scores[0] + i / n``, but at
+    most n - 2. Scores are at least 2.5 / n apart, so at most one lies between neighbouring grid
+    points, and one comparison completes the search.
     """
     scores = plotting_scores(n)
     grid = scores[0] + np.arange(int(np.ptp(scores) * n) + 1) / n
@@ -132,7 +145,7 @@ def _scores_and_guide(n: int) -> tuple[Array, Array]:
 
 
 class Places(NamedTuple):
-    """Where the map of each slot is held: in which stack, and in which of its rows."""
+    """For each slot, the index of the stack that holds its map, and its row in that stack."""
 
     stack: Array
     row: Array
@@ -140,7 +153,11 @@ class Places(NamedTuple):
 
 @dataclass(frozen=True)
 class QuantileMaps(Cached):
-    """A map for each of (C, S, K) slots. Row r of ``stacks[b]`` fills ``stack_slots[b][r]``."""
+    """The quantile maps of all slots of a model, whose ``shape`` is (C, S, K).
+
+    Maps of one kind and size share a stack. Row r of ``stacks[b]`` is the map of the slot
+    ``stack_slots[b][r]``.
+    """
 
     shape: tuple[int, int, int]
     stacks: tuple[StackedMaps, ...]
@@ -177,19 +194,21 @@ class QuantileMaps(Cached):
         return self.stacks[self.places.stack[slot]].take([self.places.row[slot]]).segments()
 
     def of_one(self, z: Array, slot: int) -> Array:
-        """Send all of ``z`` through the map of one slot."""
+        """Evaluate the map of one slot at every element of ``z``."""
         return self.stacks[self.places.stack[slot]].from_normal(z, self.places.row[slot])
 
     def from_normal(self, z: Array, slots: Array) -> Array:
-        """Send each z through the map of its slot. The two arrays broadcast."""
+        """Evaluate each z in the map of its slot. ``z`` and ``slots`` broadcast."""
         if len(self.stacks) == 1:
             return self.stacks[0].from_normal(z, self.places.row[slots])
         z, slots = np.broadcast_arrays(z, slots)
         flat_z = z.ravel()
         flat_slots = slots.ravel()
         x = np.empty(z.size)
-        for stack, at in groups(self.places.stack[flat_slots]):
-            x[at] = self.stacks[stack].from_normal(flat_z[at], self.places.row[flat_slots[at]])
+        for stack, positions in groups(self.places.stack[flat_slots]):
+            x[positions] = self.stacks[stack].from_normal(
+                flat_z[positions], self.places.row[flat_slots[positions]]
+            )
         return x.reshape(z.shape)
 
     def moments(self) -> Moments:
@@ -199,17 +218,17 @@ class QuantileMaps(Cached):
 
     @cached_property
     def stepwise(self) -> "QuantileMaps":
-        """The maps that a reordering of the record has."""
+        """The maps without interpolation, which are the marginals of a reordered record."""
         return replace(self, stacks=tuple(stack.stepwise() for stack in self.stacks))
 
     @cached_property
     def integer_ranges(self) -> Array:
-        """The least and greatest value of each slot, (C, S, K, 2); NaN unless all are whole."""
+        """Each slot's minimum and maximum, (C, S, K, 2); NaN unless it gives only integers."""
         ranges = self.in_slot_order([stack.integer_ranges() for stack in self.stacks])
         return ranges.reshape(*self.shape, 2)
 
     def with_variables_of(self, other: "QuantileMaps", chosen: Array) -> "QuantileMaps":
-        """Take the maps of the variables in a (K,) mask from ``other``."""
+        """Return these maps, but with those of ``other`` for the (K,) mask ``chosen``."""
         stacks = []
         stack_slots = []
         for maps, wanted in (self, ~chosen), (other, chosen):
@@ -221,7 +240,11 @@ class QuantileMaps(Cached):
         return QuantileMaps(self.shape, tuple(stacks), tuple(stack_slots))
 
     def on_shared_knots(self, per_stack: list[Segments]) -> "QuantileMaps":
-        """Put other maps in the same slots: one stack for each here, all on the same knots."""
+        """Return the maps ``per_stack`` in the same slots as these, joined into a single stack.
+
+        ``per_stack`` has a replacement for each of ``stacks``, row for row. All must have the same
+        knots.
+        """
         joined = Segments(
             per_stack[0].knots,
             self.in_slot_order([segments.intercepts for segments in per_stack]),

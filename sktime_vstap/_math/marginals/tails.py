@@ -18,26 +18,31 @@ from ..numerics.normal import plotting_scores
 from .distributions import Z_MAX
 from .segments import Segments
 
-#: The share of the values in a tail: few enough for the Pareto limit, and enough to estimate it.
+#: The share of the values in a tail: small enough for the Pareto limit to hold, and large enough to
+#: estimate it.
 _TAIL_SHARE = 0.05
-#: A tail needs so many values, of which so many differ.
+#: A tail needs at least ``_FEWEST`` values above its threshold, ``_FEWEST_DISTINCT`` of them
+#: distinct.
 _FEWEST = 10
 _FEWEST_DISTINCT = 3
-#: The variance is infinite from a shape of 0.5 on.
+#: The largest shape that is used. From a shape of 0.5 on, the variance is infinite.
 _HEAVIEST = 0.45
-#: A tail is suspect if it expects so many values above the record's largest. Independent ones would
-#: then have none there in 1 record of 150.
+#: A tail is suspect if it predicts more than this number of values above the record's maximum. If
+#: it were right, only 1 in 150 records of independent values would have none there.
 _TOO_MANY_BEYOND = 5
-#: That matters if its largest value in so many records passes the record's by so many times that
-#: one's distance from the median.
+#: A suspect tail is reported if it also reaches far: the value that it gives once in ``_RECORDS``
+#: record lengths exceeds the maximum by more than ``_FAR`` times (maximum - median).
 _RECORDS = 100
 _FAR = 2
-#: The knots of a tail, about 0.007 apart in z.
+#: The number of knots in a tail, which puts them about 0.007 apart in z.
 _KNOTS = 1024
 
 
 class _Excesses(NamedTuple):
-    """The sorted amounts by which a ``share`` of some values pass a ``threshold``."""
+    """The sorted ``amounts`` by which the largest values of a sample exceed ``threshold``.
+
+    ``share`` is the fraction of the sample that does so.
+    """
 
     threshold: float
     amounts: Array
@@ -45,6 +50,8 @@ class _Excesses(NamedTuple):
 
 
 class _Curve(NamedTuple):
+    """Points on a quantile map, in increasing order of z."""
+
     z: Array
     x: Array
 
@@ -55,10 +62,12 @@ _NO_TAIL = _Curve(np.empty(0), np.empty(0))
 def with_pareto_tails(
     samples: list[Array], name: str, limits: Array, warnings: Warnings
 ) -> list[Segments | None]:
-    """Extend the sorted values of one variable, in each season, beyond their range.
+    """Return a quantile map for each season of one variable: empirical, with Pareto tails.
 
-    A tail ends at the ``limits``, and values that reach one get none there. A season whose values
-    are all alike is left as it is.
+    ``samples`` has the sorted values of each season, and ``name`` describes the variable in
+    warnings. The tails stay within the (2,) ``limits``. A season that reaches the ceiling gets no
+    upper tail, and if any season reaches the floor, none gets a lower tail. The result is None for
+    a season whose values are all equal.
     """
     floor, ceiling = limits
     upper = _upper_tails(samples, ceiling, partial(_report_heavy, name, warnings))
@@ -83,6 +92,7 @@ def with_pareto_tails(
 
 
 def _joined(lower: _Curve, values: Array, upper: _Curve) -> Segments:
+    """Return the map that interpolates the sorted ``values`` between two tails, or empty curves."""
     scores = plotting_scores(len(values))
     body = (scores > lower.z.max(initial=-np.inf)) & (scores < upper.z.min(initial=np.inf))
     z = np.concatenate([lower.z, scores[body], upper.z])
@@ -91,10 +101,10 @@ def _joined(lower: _Curve, values: Array, upper: _Curve) -> Segments:
 
 
 def _lower_tails(samples: list[Array], floor: float, name: str, warnings: Warnings) -> list[_Curve]:
-    """Fit the upper tails of the mirrored values, and mirror them back.
+    """Return a lower tail for each season, fitted as the upper tail of the negated values.
 
-    Above a floor, these are the logarithms of the distances from it. However heavy their tail,
-    the values have a finite variance.
+    With a finite ``floor``, the fit is to the negated logarithms of the distances from it. However
+    heavy that tail is, the values have a finite variance, so no warning is needed.
     """
     if min(values[0] for values in samples) <= floor:
         return [_NO_TAIL] * len(samples)
@@ -110,7 +120,11 @@ def _lower_tails(samples: list[Array], floor: float, name: str, warnings: Warnin
 def _upper_tails(
     samples: list[Array], ceiling: float, on_heavy: Callable[[float], None]
 ) -> list[_Curve]:
-    """Fit a tail to each season. All have one shape, which a season has too few values to tell."""
+    """Return an upper tail for each season, or ``_NO_TAIL`` where none can be fitted.
+
+    The seasons share one shape, since a single season has too few values to estimate it. If that
+    shape exceeds ``_HEAVIEST`` and there is no ceiling, ``on_heavy`` is called with it.
+    """
     by_season = [_excesses(values) if values[-1] < ceiling else None for values in samples]
     with_tail = [excesses for excesses in by_season if excesses is not None]
     if not with_tail:
@@ -126,15 +140,15 @@ def _upper_tails(
 
 
 def _check_reach(samples: list[Array], tails: list[_Curve], name: str, warnings: Warnings) -> None:
-    """Report tails that reach far past the record, though its own largest values level off."""
+    """Warn if the upper ``tails`` reach far beyond a record whose largest values level off."""
     values = np.concatenate(samples)
     greatest = values.max()
     expected = 0.0
     reach = greatest
-    for own, (z, x) in zip(samples, tails):
+    for sample, (z, x) in zip(samples, tails):
         if z.size:
-            expected += len(own) * ndtr(-np.interp(greatest, x, z))
-            reach = max(reach, np.interp(-ndtri(1 / (_RECORDS * len(own))), z, x))
+            expected += len(sample) * ndtr(-np.interp(greatest, x, z))
+            reach = max(reach, np.interp(-ndtri(1 / (_RECORDS * len(sample))), z, x))
     far = float(divide(reach - greatest, greatest - np.median(values)))
     if expected > _TOO_MANY_BEYOND and far > _FAR:
         warnings.add(
@@ -157,7 +171,12 @@ def _report_heavy(name: str, warnings: Warnings, shape: float) -> None:
 
 
 def _excesses(values: Array) -> _Excesses | None:
-    """Cut at a threshold that about 5% of the values above the lowest exceed."""
+    """Return the excesses of sorted ``values`` over a high threshold.
+
+    About ``_TAIL_SHARE`` of the values above the minimum exceed the threshold, and at least
+    ``_FEWEST``. Returns None if the excesses are too few, have too few distinct values, or would
+    make up half of the sample.
+    """
     count = max(int(_TAIL_SHARE * np.sum(values > values[0])), _FEWEST)
     if 2 * count >= len(values):
         return None
@@ -174,14 +193,16 @@ def _l_moment_shape(amounts: Array) -> float:
 
 
 def _common_shape(by_season: list[_Excesses], samples: list[Array]) -> float:
-    """Pool the seasons' excesses, each in units of its own mean, as for the sites of a region.
+    """Estimate one Pareto shape for all seasons.
 
-    A short season has a low threshold, above which tails look heavier than they end. So the shape
-    is held to that of the whole record, whose largest values are those of the seasons.
+    The excesses of each season are divided by their mean and pooled, as sites are in regional
+    frequency analysis. A short season has a low threshold, above which a tail looks heavier than it
+    is further out. The estimate is therefore capped at that from the whole record, ``samples``,
+    whose largest values are also the largest of the seasons.
     """
     if len(samples) == 1:
         return _l_moment_shape(by_season[0].amounts)
-    pooled = np.concatenate([each.amounts / each.amounts.mean() for each in by_season])
+    pooled = np.concatenate([excesses.amounts / excesses.amounts.mean() for excesses in by_season])
     shape = _l_moment_shape(np.sort(pooled))
     overall = _excesses(np.sort(np.concatenate(samples)))
     if overall is None:
@@ -190,21 +211,30 @@ def _common_shape(by_season: list[_Excesses], samples: list[Array]) -> float:
 
 
 def _shrunk_means(by_season: list[_Excesses], shape: float) -> Array:
-    """Pull the seasons' mean excesses together, by as much of their spread as is sampling error."""
-    means = np.array([each.amounts.mean() for each in by_season])
+    """Return the mean excess of each season, shrunk towards the mean of all seasons.
+
+    The shrinkage is on a log scale. It removes the part of the variance between seasons that
+    sampling error explains.
+    """
+    means = np.array([excesses.amounts.mean() for excesses in by_season])
     if len(means) < 2:
         return means
     # The log of a mean of n excesses has a variance of about 1 / (n (1 - 2 shape)).
-    noise = 1 / (np.array([len(each.amounts) for each in by_season]) * (1 - 2 * shape))
+    noise = 1 / (np.array([len(excesses.amounts) for excesses in by_season]) * (1 - 2 * shape))
     logs = np.log(means)
-    real = max(logs.var(ddof=1) - noise.mean(), 0)
+    true_variance = max(logs.var(ddof=1) - noise.mean(), 0)
     centre = np.log(means.mean())
-    return np.exp(centre + real / (real + noise) * (logs - centre))
+    return np.exp(centre + true_variance / (true_variance + noise) * (logs - centre))
 
 
 def _tabulate(excesses: _Excesses, mean: float, shape: float, ceiling: float) -> _Curve:
-    # A negative shape ends the tail at mean (1 - shape) / -shape, which must lie beyond the record.
-    # It does so by the mean spacing of the distinct values, which rounding cannot undo.
+    """Return ``_KNOTS`` points of a Pareto tail, from its threshold up to ``z = Z_MAX``.
+
+    ``mean`` is the mean excess. The tail is truncated at ``ceiling``.
+    """
+    # With a negative shape, the excesses have the upper bound mean (1 - shape) / -shape. Raise the
+    # shape until that bound exceeds the largest excess by the mean spacing of the distinct values,
+    # a margin that rounding cannot undo.
     beyond = excesses.amounts[-1] * (1 + 1 / len(np.unique(excesses.amounts)))
     if beyond > mean:
         shape = max(shape, -mean / (beyond - mean))
@@ -212,8 +242,8 @@ def _tabulate(excesses: _Excesses, mean: float, shape: float, ceiling: float) ->
     z = np.linspace(-ndtri(excesses.share), Z_MAX, _KNOTS)
     scale = mean * (1 - shape)
     odds = np.maximum(excesses.share / ndtr(-z), 1)
-    # The tail is cut at the ceiling, which it would pass with the chance c: 1 / odds is raised
-    # to c + (1 - c) / odds.
+    # 1 / odds is the probability that an excess is larger. If the tail would exceed the ceiling
+    # with probability c, truncating it replaces 1 / odds by c + (1 - c) / odds.
     cut_off = genpareto.sf(ceiling, shape, excesses.threshold, scale)
     odds /= 1 + cut_off * (odds - 1)
     return _Curve(z, np.minimum(excesses.threshold + scale * boxcox(odds, shape), ceiling))

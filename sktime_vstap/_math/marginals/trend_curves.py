@@ -1,4 +1,7 @@
-"""The curves that a trend can follow. Time runs from 0 to 1 over the record."""
+"""The curves that a trend can follow. Time runs from 0 to 1 over the record.
+
+A curve is a combination of B basis functions. Its value at a time step is the *level* there.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -13,62 +16,80 @@ from ..data.times import OUTLINE, CycleScale, choose_waves
 from ..data.times import basis as basis_of_waves
 from ..numerics.arrays import Array, divide
 
-#: A smooth trend is a cubic spline of so many pieces, and so follows what lasts a quarter of the
-#: record. Each piece spans at least so many steps and so many cycles, or there are fewer.
+#: A smooth trend is a cubic spline of at most ``_MOST_PIECES`` pieces, so it follows changes that
+#: last a quarter of the record. It has fewer if a piece would span less than ``_STEPS_PER_PIECE``
+#: time steps, or less than ``_CYCLES_PER_PIECE`` repeats of the longest cycle.
 _MOST_PIECES = 4
 _STEPS_PER_PIECE = 25
 _CYCLES_PER_PIECE = 3
-#: A weak pull between neighbouring coefficients keeps a curve level where there is no data.
+#: The weight, per observation, of a penalty on the differences of neighbouring coefficients. It
+#: keeps a curve flat where there are no data.
 _STIFFNESS = 1e-7
-#: The fit to positive data is iterated so often, and no level changes by over this factor at once.
+#: The fit to positive data takes ``_ROUNDS`` iterations. Each changes a level by a factor of at
+#: most ``_MOST_CHANGE``.
 _ROUNDS = 30
 _MOST_CHANGE = 3.0
-#: The logarithm of a positive level is expected to change by about this over a piece of a spline.
+#: The prior standard deviation of the change in the log of a positive level over one spline piece.
 _USUAL_CHANGE = 0.5
-#: Errors that persist more than this are a curve's misfit, and no noise.
+#: The cap on the lag-1 autocorrelation of the errors. More than this is misfit rather than noise.
 _MOST_PERSISTENT = 0.8
-#: A line through positive data ends no lower than this share of its other end.
+#: The lower end of a line through positive data is at least this fraction of its higher end.
 _LOWEST_END = 1e-3
-#: A falling line has shrunk by exp(-50) at most, which keeps it a positive number.
+#: The lowest exponent in the decay of a falling line, which keeps the level a positive float.
 _DEEPEST_FALL = -50
 
 
 @dataclass(frozen=True)
 class TrendCurve(ABC):
-    """A family of curves, with ``pieces`` over the record."""
+    """A family of curves, made of ``pieces`` polynomial pieces over the record."""
 
     pieces: int = 1
-    #: What to do if a record still drifts without it.
+    #: The advice to give if a record still drifts after this trend is removed.
     remedy: ClassVar[str]
 
     @classmethod
     def suiting(cls, n_steps: int, n_cycles: float) -> "TrendCurve":
-        """Return the curves for a record of so many steps, and repeats of its longest cycle."""
+        """Return the family for a record of ``n_steps`` steps.
+
+        ``n_cycles`` is the number of times that the record repeats its longest cycle.
+        """
         return cls()
 
     @abstractmethod
     def basis(self, time: Array) -> Array:
-        """Return (n, B) functions that add up to 1."""
+        """Return the (n, B) basis functions at (n,) times. Each row adds up to 1."""
 
     @abstractmethod
     def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
-        """Return the (..., n, K) levels of (..., B, K) coefficients."""
+        """Return the (..., n, K) levels, given the (n, B) basis and (..., B, K) coefficients.
+
+        ``positive`` broadcasts with the result, and marks the series whose level must stay
+        positive.
+        """
 
     def fit(self, x: Array, basis: Array, cycles: Array, positive: bool) -> Array:
-        """Fit one series by least squares: of relative errors if it is ``positive``."""
+        """Return the (B,) coefficients of the least-squares trend of an (n,) series ``x``.
+
+        ``basis`` is (n, B). ``cycles`` is (n, W): periodic regressors that are fitted together with
+        the trend. If the series is ``positive``, the errors are relative: ``x / level - 1``.
+        """
         flat = np.ones(basis.shape[1])
         if not positive:
             mean = x.mean()
             return mean + regress(x - mean, basis, cycles)
         coefs = self._from_logs(np.log(x.mean()) * flat)
-        if len(np.unique(x)) <= 2:  # Values of two levels cannot be moved.
+        if len(np.unique(x)) <= 2:  # A series of only two values cannot be detrended.
             return coefs
         return self.refit(coefs, lambda level: x / level - 1, basis, cycles)
 
     def refit(
         self, coefs: Array, errors_at: Callable[[Array], Array], basis: Array, cycles: Array
     ) -> Array:
-        """Move a positive curve until the relative errors at its levels have no trend left."""
+        """Iterate the (B,) coefficients of a positive curve until its errors have no trend.
+
+        ``errors_at`` takes the (n,) levels and returns the (n,) relative errors. ``basis`` and
+        ``cycles`` are as in :meth:`fit`.
+        """
         for _ in range(_ROUNDS):
             level = self.level(basis, coefs[:, None], np.array([True]))[:, 0]
             coefs = self._improved(coefs, errors_at(level), level, basis, cycles)
@@ -82,20 +103,30 @@ class TrendCurve(ABC):
     def _improved(
         self, coefs: Array, errors: Array, level: Array, basis: Array, cycles: Array
     ) -> Array:
-        """Take a Gauss-Newton step on the relative ``errors`` of a positive curve."""
+        """Return the (B,) coefficients of a positive curve after one Gauss-Newton step.
+
+        ``level`` has the (n,) present levels, and ``errors`` the (n,) relative errors at them.
+        """
 
 
 class Line(TrendCurve):
-    """A straight line, whose coefficients are its two ends. It goes on past the record."""
+    """A straight line, which is extrapolated beyond the record.
+
+    Its two coefficients are its values at the start and at the end of the record.
+    """
 
     remedy = "Set trend='smooth'"
 
     def basis(self, time: Array) -> Array:
-        """Return the share of each end."""
+        """Return the (n, 2) weights of the line's two ends at each time."""
         return np.column_stack([1 - time, time])
 
     def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
-        """Return the line. Below half its lower end, a positive one bends away from zero."""
+        """Return the line.
+
+        Once a positive line falls below half of its lower end, it decays exponentially instead, so
+        that it never reaches zero.
+        """
         line = basis @ coefs
         bend = np.where(positive, coefs.min(axis=-2, keepdims=True) / 2, 1.0)
         decay = bend * np.exp(np.clip(line / bend - 1, _DEEPEST_FALL, 0))
@@ -113,7 +144,7 @@ class Line(TrendCurve):
 
 
 class Spline(TrendCurve):
-    """A cubic spline, of the logarithm for positive data. It stays level past the record."""
+    """A cubic spline, of the logarithm for positive data. It is constant beyond the record."""
 
     remedy = "Fit on a part of the record"
 
@@ -124,12 +155,12 @@ class Spline(TrendCurve):
         return cls(max(int(pieces), 1))
 
     def basis(self, time: Array) -> Array:
-        """Return the B-splines."""
+        """Return the (n, pieces + 3) cubic B-splines, on evenly spaced knots."""
         knots = np.pad(np.linspace(0, 1, self.pieces + 1), 3, mode="edge")
         return BSpline.design_matrix(time.clip(0, 1), knots, 3).toarray()
 
     def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
-        """Return the spline, or its exponential."""
+        """Return the spline, or its exponential where ``positive``."""
         spline = basis @ coefs
         return np.where(positive, np.exp(spline * positive), spline)
 
@@ -139,9 +170,10 @@ class Spline(TrendCurve):
     def _improved(
         self, coefs: Array, errors: Array, level: Array, basis: Array, cycles: Array
     ) -> Array:
-        # Spiky data would bend the ends to their last few values, at which the curve then stays.
-        # So neighbouring coefficients get a prior, whose weight is the long-run variance of the
-        # errors over its own. It enters as further observations, of their differences.
+        # With spiky data, the ends of the spline would follow the last few values, and the curve
+        # would keep that level beyond the record. So the differences of neighbouring coefficients
+        # get a prior, which enters as extra observations. Its squared weight is the long-run
+        # variance of the errors, taken as AR(1), divided by the variance of the prior.
         r = float(divide(errors[1:] @ errors[:-1], errors @ errors).clip(0, _MOST_PERSISTENT))
         weight = np.sqrt(np.mean(errors**2) * (1 + r) / (1 - r)) / _USUAL_CHANGE
         differences = weight * np.diff(np.eye(len(coefs)), axis=0)
@@ -150,12 +182,16 @@ class Spline(TrendCurve):
             np.vstack([basis, differences]),
             np.pad(cycles, ((0, len(differences)), (0, 0))),
         )
-        # Half steps, since whole ones can swing for ever on spiky data.
+        # Take half a step, since full steps can oscillate for ever on spiky data.
         return coefs + np.clip(step / 2, -np.log(_MOST_CHANGE), np.log(_MOST_CHANGE))
 
 
 def regress(x: Array, basis: Array, cycles: Array) -> Array:
-    """Return the coefficients of ``basis`` in the least squares fit beside ``cycles``."""
+    """Regress (n,) ``x`` on the (n, B) ``basis`` and the (n, W) ``cycles`` together.
+
+    Returns only the (B,) coefficients of ``basis``. Their differences, and the coefficients of
+    ``cycles``, have a weak ridge penalty: see ``_STIFFNESS``.
+    """
     size = basis.shape[1]
     design = np.hstack([basis, cycles])
     differences = np.diff(np.eye(size), axis=0)
@@ -169,28 +205,30 @@ TrendName = Literal["linear", "smooth"]
 TREND_CURVES: dict[TrendName, type[TrendCurve]] = {"linear": Line, "smooth": Spline}
 
 
-# A family of curves, laid over the steps of a record.
+# The design matrices of a trend over the time steps of a record.
 
-#: Within fewer repeats than this, a trend cannot be told from a cycle. Two years of 360 days do.
+#: With fewer repeats of a cycle than this, a trend cannot be distinguished from the cycle. It is
+#: just under 2, so that two years of 360 days are enough.
 FEWEST_REPEATS = 1.95
 
 
 class TrendSpan(NamedTuple):
-    """The ``curve`` over the ``length`` steps from step ``first``."""
+    """A ``curve`` whose time runs from 0 to 1 over ``length`` steps, from step ``first``."""
 
     curve: TrendCurve
     length: int
     first: int = 0
 
     def basis(self, elapsed: Array) -> Array:
-        """Return the curve's (n, B) functions at some steps."""
+        """Return the (n, B) basis at (n,) steps, counted from the start of the training data."""
         return self.curve.basis((elapsed - self.first) / (self.length - 1))
 
 
 class TrendDesign(NamedTuple):
-    """The ``span`` of a record, its (n, B) ``basis``, and the (n, waves) ``cycles`` beside it.
+    """The regressors for a record's trend: the (n, B) ``basis`` of ``span``, and (n, W) ``cycles``.
 
-    The cycles are fitted too, so that they do not pass for a trend.
+    ``cycles`` has a few harmonics of the cycles or the seasons. They are fitted together with the
+    trend, so that they are not mistaken for one.
     """
 
     span: TrendSpan
@@ -201,7 +239,7 @@ class TrendDesign(NamedTuple):
     def of(
         cls, record: Record, kind: type[TrendCurve], cycles: Sequence[CycleScale]
     ) -> "TrendDesign":
-        """Lay curves of one kind over a record."""
+        """Return the design for curves of the class ``kind`` over a record with these cycles."""
         waves, repeats = _outline_of_cycles(record, cycles)
         elapsed = record.times.elapsed(slice(0, record.length))
         first = int(elapsed.min())
@@ -210,16 +248,17 @@ class TrendDesign(NamedTuple):
         return cls(span, span.basis(elapsed), waves)
 
     def at(self, steps: Array) -> "TrendDesign":
-        """Keep some steps."""
+        """Return the design restricted to the rows ``steps``."""
         return TrendDesign(self.span, self.basis[steps], self.cycles[steps])
 
 
 def can_tell_trend(record: Record, cycles: Sequence[CycleScale]) -> bool:
-    """Tell whether a record runs through its cycles or seasons often enough to show a trend."""
-    return all(own.repeats >= FEWEST_REPEATS for own in _cycles_or_seasons(record, cycles))
+    """Return whether a record repeats its cycles or seasons often enough to estimate a trend."""
+    return all(cycle.repeats >= FEWEST_REPEATS for cycle in _cycles_or_seasons(record, cycles))
 
 
 def _cycles_or_seasons(record: Record, cycles: Sequence[CycleScale]) -> Sequence[CycleScale]:
+    """Return ``cycles`` or, if the record has seasons, one cycle that represents those."""
     if record.seasons.count == 1:
         return cycles
     visits = 1 + np.count_nonzero(np.diff(record.seasons.of_step))
@@ -227,7 +266,11 @@ def _cycles_or_seasons(record: Record, cycles: Sequence[CycleScale]) -> Sequence
 
 
 def _outline_of_cycles(record: Record, cycles: Sequence[CycleScale]) -> tuple[Array, float]:
-    """Return a few waves of the cycles or the seasons, and the repeats of the longest."""
+    """Return (n, W) low harmonics of the cycles or seasons, and the repeats of the longest cycle.
+
+    Without either, W is 0 and the repeats are infinite. Raises ValueError if there are fewer than
+    ``FEWEST_REPEATS``.
+    """
     positions = record.positions()
     option = "cycles"
     if record.seasons.count > 1:

@@ -1,12 +1,14 @@
 """Marginals that change smoothly through cycles, over one stationary latent process.
 
 The values are then cyclostationary. Each variable keeps one overall marginal, and what changes with
-time is the part of it that z reaches. A *warp* takes z to a score w that is standard normal over
-the whole cycle, but not at any one time:
+time is the part of that marginal to which z is mapped. A *warp* transforms z to a score w, which is
+standard normal over the whole cycle but not at any one time:
 
     w = h(u),  where  u = level(t) + spread(t) sinh(asinh(z) + skew(t))
 
-This is the sinh-arcsinh family of Jones and Pewsey (2009), without its parameter for the tails.
+The increasing function h does not depend on time. The overall quantile map then turns w into a
+value. At each time, u is in the sinh-arcsinh family of Jones and Pewsey (2009), without its
+parameter for the tails.
 """
 
 from dataclasses import dataclass
@@ -20,15 +22,18 @@ from ..numerics.arrays import Array, ByCell, Cached, divide
 from .lookup import EvenTable
 from .maps import QuantileMaps
 
-#: No spread is less than this share of the overall one, so that a fit to a pure cycle ends.
+#: The smallest spread, as a fraction of the overall one. It lets the fit to a noiseless cycle end.
 LEAST_SPREAD = 0.003
-#: Limits that keep a trial step of the fit, and a part of the cycle without data, finite.
+#: Caps that keep values finite in a trial step of the fit, and in a part of the cycle without data.
 _MOST_LOG_SPREAD = 3
 _MOST_SKEW = 1.5
 
 
 class Shape(NamedTuple):
-    """The level, the spread, and the hyperbolic cosine and sine of the skew. They broadcast."""
+    """The parameters of the transform from z to u, as arrays that broadcast together.
+
+    ``cosh`` and ``sinh`` are the hyperbolic cosine and sine of the skew.
+    """
 
     level: Array
     spread: Array
@@ -37,18 +42,18 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, level: Array, log_spread: Array, skew: Array) -> "Shape":
-        """Make the shape from three sums of waves."""
+        """Build the shape from its three unconstrained parameters, applying the limits on them."""
         spread = LEAST_SPREAD + np.exp(np.minimum(log_spread, _MOST_LOG_SPREAD))
         skew = skew.clip(-_MOST_SKEW, _MOST_SKEW)
         return cls(level, spread, np.cosh(skew), np.sinh(skew))
 
     def from_normal(self, z: Array) -> Array:
-        """Return u."""
+        """Return ``u = level + spread sinh(asinh(z) + skew)``."""
         # sinh(asinh(z) + skew) = z cosh(skew) + sqrt(1 + z^2) sinh(skew)
         return self.level + self.spread * (z * self.cosh + np.sqrt(1 + z * z) * self.sinh)
 
     def to_normal(self, u: Array) -> Array:
-        """Return z. The inverse has the same form, with the opposite skew."""
+        """Return the z that gives ``u``. The inverse has the same form, with the opposite skew."""
         r = (u - self.level) / self.spread
         return r * self.cosh - np.sqrt(1 + r * r) * self.sinh
 
@@ -57,8 +62,11 @@ class Shape(NamedTuple):
 class Warp(ByCell, Cached):
     """``w = h(u)``, where u has the :class:`Shape` of its time, and h makes it normal overall.
 
-    ``coefs`` is (C, 3, B, K): the level, the log spread and the skew, in the basis of ``waves``.
-    ``scores``, (C, K, G), is h on an even grid of u between the two ``ends``, (C, 2, K).
+    ``coefs`` is (C, 3, B, K): the coefficients of the level, the log spread and the skew in the
+    Fourier basis of ``waves``. ``scores`` is (C, K, G): the values of h on an even grid of G points
+    of u. ``ends`` is (C, 2, K): the first and the last point of that grid.
+
+    The methods take times as ``positions``, (n, cycles): the phase of each cycle, from 0 to 1.
     """
 
     waves: tuple[Wave, ...]
@@ -69,7 +77,10 @@ class Warp(ByCell, Cached):
     column_axes: ClassVar = {"coefs": -1, "ends": -1}
 
     def values(self, z: Array, positions: Array, maps: QuantileMaps, cell: int) -> Array:
-        """Return the (z, times, K) values of a one-cell warp, given the maps of ``cell``."""
+        """Return the (Z, n, K) values that (Z,) ``z`` give at each of n positions.
+
+        This warp must have a single cell. ``cell`` is the index of that cell in ``maps``.
+        """
         scores = self.to_scores(z[:, None, None, None], self.placings(positions))
         by_variable = [
             maps.of_one(scores[:, 0, :, k], slot) for k, slot in enumerate(maps.slots[cell, 0])
@@ -77,12 +88,15 @@ class Warp(ByCell, Cached):
         return np.stack(by_variable, axis=-1)
 
     def shapes(self, positions: Array) -> Array:
-        """Return the parts of a :class:`Shape` at (n, cycles) positions, as (4, C, n, K)."""
+        """Return the fields of a :class:`Shape` at (n, cycles) positions, as (4, C, n, K)."""
         shape, which = self._distinct_shapes(positions)
         return np.take(shape, which, axis=2)
 
     def placings(self, positions: Array) -> Array:
-        """Return a, b and c, as (3, C, n, K), where ``a + b z + c sqrt(1 + z^2)`` is u's place."""
+        """Return the coefficients a, b and c at (n, cycles) positions, as (3, C, n, K).
+
+        ``a + b z + c sqrt(1 + z^2)`` is u, expressed as a fractional index into the grid of h.
+        """
         shape, which = self._distinct_shapes(positions)
         low, high = np.split(self.ends, 2, axis=1)
         per_unit = (self.scores.shape[2] - 1) / (high - low)
@@ -91,14 +105,17 @@ class Warp(ByCell, Cached):
         return np.take(parts, which, axis=2)
 
     def _distinct_shapes(self, positions: Array) -> tuple[Shape, Array]:
+        """Return the (C, distinct, K) shape at the distinct positions, and (n,) indices into it."""
         distinct, which = distinct_rows(positions)
         sums = basis(self.waves, distinct) @ self.coefs
         return Shape.of(*sums.swapaxes(0, 1)), which
 
     def to_scores(self, z: Array, placings: Array, rows: Array | None = None) -> Array:
-        """Warp (..., C, n, K) z. Past the ends of its grid, h goes straight on.
+        """Transform (..., C, n, K) ``z`` to scores w, given the result of :meth:`placings`.
 
-        Values that were picked from such an array need the ``rows`` of ``scores`` that are theirs.
+        Beyond the ends of its grid, h is extrapolated linearly. For elements picked out of such an
+        array, pass their placings and their ``rows``: the flat (C, K) index of each into
+        ``scores``.
         """
         a, b, c = placings
         root = z * z
@@ -117,16 +134,19 @@ class Warp(ByCell, Cached):
         return EvenTable.of(self.scores)
 
     def to_latent(self, w: Array, positions: Array) -> Array:
-        """Undo :meth:`to_scores` for (C, n, K) scores, or (C, 1, K) ones that hold at all times."""
+        """Return the (C, n, K) z that give the scores ``w`` at (n, cycles) positions.
+
+        This inverts :meth:`to_scores`. ``w`` is (C, n, K), or (C, 1, K) if it holds at all times.
+        """
         u = np.empty(w.shape)
         for cell, variable in np.ndindex(self.scores.shape[:2]):
             low, high = self.ends[cell, :, variable]
             grid = np.linspace(low, high, self.scores.shape[2])
             scores = self.scores[cell, variable]
-            own = w[cell, :, variable]
-            # Past the ends of its grid, h goes straight on.
-            beyond = own - own.clip(scores[0], scores[-1])
+            series_scores = w[cell, :, variable]
+            # Beyond the ends of its grid, h is extrapolated linearly.
+            beyond = series_scores - series_scores.clip(scores[0], scores[-1])
             slope = np.where(beyond < 0, scores[1] - scores[0], scores[-1] - scores[-2])
             further = divide(np.nan_to_num(beyond, posinf=0, neginf=0) * (grid[1] - low), slope)
-            u[cell, :, variable] = np.interp(own, scores, grid) + further
+            u[cell, :, variable] = np.interp(series_scores, scores, grid) + further
         return Shape(*self.shapes(positions)).to_normal(u)

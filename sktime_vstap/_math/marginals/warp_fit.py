@@ -1,7 +1,8 @@
-"""Fit the warp of each variable to a record, by maximum likelihood.
+"""Fit the warp of each variable to a record, by penalised maximum likelihood.
 
-Each observation is an interval of u, between the midpoints to the next lower and higher value of
-the record. Ties then need no care of their own: a dark hour says only that u is low enough.
+``warp.py`` defines the model, and the symbols z, u and h. Each observation is treated as an
+interval of u, between the midpoints to the next lower and the next higher value of the record. Ties
+then need no special treatment: zero sunshine at night says only that u is below a threshold.
 """
 
 from collections.abc import Sequence
@@ -29,74 +30,89 @@ from ..numerics.arrays import Array, spans, time_last
 from ..numerics.normal import log_mass
 from .warp import LEAST_SPREAD, Shape, Warp
 
-#: The weight of a prior that pulls each wave to zero, as a share of the observations. It shrinks
-#: the level by under 1%, and keeps it tame in a part of the cycle that has no data.
+#: The precision, per observation, of a zero-mean normal prior on each coefficient of the level. It
+#: shrinks the level by under 1%, and keeps it moderate in a part of the cycle that has no data.
 _LEVEL_PRIOR = 0.004
-#: That of the spread and the skew, and so many observations on top, which tell in a short record.
+#: The same for the spread and the skew. ``_SHAPE_PRIOR_COUNT`` is added to the total precision,
+#: which matters in a short record.
 _SHAPE_PRIOR = 0.01
 _SHAPE_PRIOR_COUNT = 5
-#: The mean level and spread are all but free.
+#: The same for the constant terms of the level and the log spread, which are left almost free.
 _CONSTANT_PRIOR = 1e-4
 
-#: The search ends once a round gains less than this in log likelihood for each observation.
+#: The search ends once an iteration gains less than this log-likelihood per observation.
 _SETTLED = 2e-5
 _MOST_ROUNDS = 40
 _MOST_HALVINGS = 10
 
 
 class Bases(NamedTuple):
-    """The (n, B) waves of the level, of the log of the spread, and of the skew."""
+    """The (n, B) Fourier bases of the level, the log spread and the skew. Each has its own B.
+
+    The coefficients of V series are held in one (V, P) array, where P is the sum of the three B.
+    """
 
     level: Array
     log_spread: Array
     skew: Array
 
     def split(self, coefs: Array) -> list[Array]:
-        """Cut (V, all B) coefficients into those of each basis."""
-        return np.split(coefs, np.cumsum([each.shape[1] for each in self])[:-1], axis=1)
+        """Split (V, P) coefficients into three views, one for each basis."""
+        return np.split(coefs, np.cumsum([design.shape[1] for design in self])[:-1], axis=1)
 
     def shape(self, coefs: Array) -> Shape:
-        """Return the shape of V series at each step."""
-        return Shape.of(*(own @ each.T for own, each in zip(self.split(coefs), self)))
+        """Return the shape that (V, P) coefficients give, with (V, n) fields."""
+        return Shape.of(*(part @ design.T for part, design in zip(self.split(coefs), self)))
 
 
 class Observations(NamedTuple):
-    """(V, n) observations of u: their bounds, and a value within them, which is NaN at gaps."""
+    """Interval observations of u, in three (V, n) arrays.
+
+    ``low`` and ``high`` are the bounds, and ``middle`` is a value between them. At a gap, the
+    interval is in effect unbounded and ``middle`` is NaN.
+    """
 
     low: Array
     high: Array
     middle: Array
 
     def take(self, rows: Array) -> "Observations":
-        """Keep some series."""
-        return Observations(*(each[rows] for each in self))
+        """Return the observations of the series in ``rows``."""
+        return Observations(*(field[rows] for field in self))
 
 
 class ShapeFit(NamedTuple):
-    """The coefficients of each series, and their penalised log-likelihood."""
+    """The (V, P) coefficients of V series, and their (V,) penalised log-likelihoods."""
 
     coefs: Array
     log_likelihood: Array
 
 
 def fit_shapes(observed: Observations, bases: Bases) -> ShapeFit:
-    """Maximise the likelihood of each series, by the method of Berndt, Hall, Hall and Hausman."""
+    """Maximise the penalised likelihood of each of V series.
+
+    The method is that of Berndt, Hall, Hall and Hausman, which approximates the Hessian by the
+    outer products of the gradients of the observations. A step is halved until it improves the fit.
+    """
     counts = np.sum(~np.isnan(observed.middle), axis=1, keepdims=True).clip(1)
     prior = _prior(counts, bases)
     coefs = _least_squares_start(observed.middle, bases, prior)
 
     def penalised(trial: Array, rows: Array) -> Array:
-        own = observed.take(rows)
+        subset = observed.take(rows)
         shape = bases.shape(trial)
-        likelihood = log_mass(shape.to_normal(own.low), shape.to_normal(own.high)).sum(axis=1)
+        likelihood = log_mass(shape.to_normal(subset.low), shape.to_normal(subset.high)).sum(axis=1)
         return likelihood - np.vecdot(prior[rows], trial * trial) / 2
 
     active = np.arange(len(coefs))
     best = penalised(coefs, active)
     for _ in range(_MOST_ROUNDS):
-        # step = (J' J + prior)^-1 (J' 1 - prior coefs), where row t of J is the slope of its term
+        # step = (J' J + prior)^-1 (J' 1 - prior coefs), where row t of J is the gradient of the
+        # log-likelihood of observation t.
         slopes = _slopes(observed.take(active), bases.shape(coefs[active]))
-        rows = np.concatenate([own[..., None] * each for own, each in zip(slopes, bases)], axis=2)
+        rows = np.concatenate(
+            [slope[..., None] * design for slope, design in zip(slopes, bases)], axis=2
+        )
         gradient = rows.sum(axis=1) - prior[active] * coefs[active]
         step = _solve(rows.mT @ rows, prior[active], gradient)
 
@@ -118,8 +134,8 @@ def fit_shapes(observed: Observations, bases: Bases) -> ShapeFit:
 
 
 def _prior(counts: Array, bases: Bases) -> Array:
-    """Return the precision of each coefficient's prior, (V, all B)."""
-    prior = np.empty((len(counts), sum(each.shape[1] for each in bases)))
+    """Return the (V, P) prior precisions, given the (V, 1) numbers of observations."""
+    prior = np.empty((len(counts), sum(design.shape[1] for design in bases)))
     level, log_spread, skew = bases.split(prior)
     level[:] = _LEVEL_PRIOR * counts
     log_spread[:] = skew[:] = _SHAPE_PRIOR * counts + _SHAPE_PRIOR_COUNT
@@ -128,12 +144,17 @@ def _prior(counts: Array, bases: Bases) -> Array:
 
 
 def _solve(gram: Array, prior: Array, right: Array) -> Array:
+    """Solve ``(gram + diag(prior)) x = right`` for each series. ``gram`` is (V, P, P)."""
     with_prior = gram + prior[..., None] * np.eye(gram.shape[-1])
     return np.linalg.solve(with_prior, right[..., None])[..., 0]
 
 
 def _least_squares_start(middle: Array, bases: Bases, prior: Array) -> Array:
-    """ShapeFit the level alone, with one spread and no skew."""
+    """Return (V, P) starting coefficients for the (V, n) values ``middle``.
+
+    The level is fitted by ridge regression, the spread is the constant RMS of its residuals, and
+    the skew is zero.
+    """
     seen = ~np.isnan(middle)
     values = np.where(seen, middle, 0.0)
     coefs = np.zeros(prior.shape)
@@ -146,7 +167,10 @@ def _least_squares_start(middle: Array, bases: Bases, prior: Array) -> Array:
 
 
 def _slopes(observed: Observations, shape: Shape) -> Array:
-    """Return the slopes of each log mass by the level, the log spread and the skew: (3, V, n)."""
+    """Return the derivatives of the log probability of each interval, as (3, V, n).
+
+    They are taken with respect to the level, the log spread and the skew.
+    """
     low = shape.to_normal(observed.low)
     high = shape.to_normal(observed.high)
     log_masses = log_mass(low, high)
@@ -155,7 +179,7 @@ def _slopes(observed: Observations, shape: Shape) -> Array:
     # dz / dr = sqrt(1 + z^2) / sqrt(1 + r^2) and dz / d skew = -sqrt(1 + z^2).
     for sign, u, z in (-1, observed.high, high), (1, observed.low, low):
         r = (u - shape.level) / shape.spread
-        # An interval too short for its mass to have digits would overflow.
+        # The cap prevents overflow in an interval so short that its mass is lost to rounding.
         density = np.exp(np.minimum(-z * z / 2 - log_masses, 100)) / np.sqrt(2 * np.pi)
         by_skew = sign * density * np.sqrt(1 + z * z)
         by_level = by_skew / np.sqrt(1 + r * r) / shape.spread
@@ -167,31 +191,33 @@ def _slopes(observed: Observations, shape: Shape) -> Array:
 
 # From a record to intervals of u, and from the fitted shapes to h.
 
-#: A longer record is thinned to so many steps, which tell a few hundred waves well enough.
+#: A longer record is thinned to this number of steps, enough to estimate a few hundred waves.
 _MOST_STEPS = 2**15
-#: The series to fit at once have so many values times waves: 30 MB.
+#: The limit on series times steps times basis functions in one batch of the fit: about 30 MB.
 _FITTED_AT_ONCE = 2**22
-#: Stands for the open end of the lowest and the highest value's interval, in deviations.
+#: Replaces the infinite bound of the lowest and the highest interval, in standard deviations.
 _OPEN = 1e4
 
-#: The points of the table of h, which covers this |z| at every time of the cycle.
+#: The table of h has ``_TABLE_SIZE`` points. It covers |z| up to ``_TABLE_REACH`` at every time.
 _TABLE_SIZE = 513
 _TABLE_REACH = 5
-#: The times that the overall distribution is averaged over. Its error is then about 0.001.
+#: The overall distribution of u is a mixture over at most this number of times. Its error is then
+#: about 0.001.
 _MOST_MIXED = 4096
-#: The least share in a tail of that distribution, as at a z of 7.
+#: The smallest tail probability of that distribution, which corresponds to a z of 7.
 _LEAST_TAIL = 1e-12
 
-#: The share of a cycle with values is counted in so many parts.
+#: To check which parts of a cycle have values, it is divided into this number of equal bins.
 _PARTS = 12
 
 
 def fit_warp(
     record: Record, cycles: Sequence[CycleScale], warnings: Warnings, level_only: Sequence[int] = ()
 ) -> Warp:
-    """Fit the shapes through the cycles, and then h.
+    """Fit the level, the spread and the skew of each variable through the cycles, and then h.
 
-    The variables in ``level_only`` keep one spread and one skew at all times.
+    ``cycles`` is in order of length. The variables in ``level_only`` get a constant spread and a
+    constant skew.
     """
     n_cells, _, width = record.slot_shape
     steps = scattered(record.length, _MOST_STEPS)
@@ -203,13 +229,13 @@ def fit_warp(
     all_waves = basis(waves, positions)
     coefs = np.zeros((len(series), len(Bases._fields), all_waves.shape[1]))
     is_rigid = np.isin(np.arange(len(series)) % width, level_only)
-    for marks, details in (~is_rigid, (SPREAD, SKEW)), (is_rigid, (CONSTANT, CONSTANT)):
-        columns = [columns_of(choose_waves(cycles, own), waves) for own in (LEVEL, *details)]
-        bases = Bases(*(all_waves[:, own] for own in columns))
-        for some in spans(int(marks.sum()), max(_FITTED_AT_ONCE // all_waves.size, 1)):
-            rows = np.flatnonzero(marks)[some]
-            for part, own in enumerate(bases.split(_best_coefs(series[rows], bases))):
-                coefs[rows[:, None], part, columns[part]] = own
+    for in_group, details in (~is_rigid, (SPREAD, SKEW)), (is_rigid, (CONSTANT, CONSTANT)):
+        columns = [columns_of(choose_waves(cycles, detail), waves) for detail in (LEVEL, *details)]
+        bases = Bases(*(all_waves[:, chosen] for chosen in columns))
+        for batch in spans(int(in_group.sum()), max(_FITTED_AT_ONCE // all_waves.size, 1)):
+            rows = np.flatnonzero(in_group)[batch]
+            for part, part_coefs in enumerate(bases.split(_best_coefs(series[rows], bases))):
+                coefs[rows[:, None], part, columns[part]] = part_coefs
 
     ends, scores = _tabulate_scores(coefs, waves, positions, ~np.isnan(series))
     return Warp(
@@ -221,12 +247,13 @@ def fit_warp(
 
 
 def _best_coefs(series: Array, bases: Bases) -> Array:
-    """Take u to be the values, or their normal scores, whichever gives the likelier fit.
+    """Return the (V, P) coefficients of (V, n) series, from the better of two fits.
 
-    A cycle that is added to the values is simplest in the first, and one that multiplies skewed
-    values in the second. Both give probabilities of the same intervals, so they compare.
+    One fit takes u to be the standardised values, which suits a cycle that is added to them. The
+    other takes u to be their normal scores, which suits a cycle that multiplies skewed values. Both
+    likelihoods are probabilities of the same intervals, so they can be compared.
     """
-    values, scores = np.swapaxes([_intervals(each) for each in standardise(series)], 0, 1)
+    values, scores = np.swapaxes([_intervals(row) for row in standardise(series)], 0, 1)
     of_values = fit_shapes(Observations(*values.swapaxes(0, 1)), bases)
     of_scores = fit_shapes(Observations(*scores.swapaxes(0, 1)), bases)
     return np.where(
@@ -237,11 +264,15 @@ def _best_coefs(series: Array, bases: Bases) -> Array:
 
 
 def _intervals(series: Array) -> Array:
-    """Return the parts of :class:`Observations` for one series and for its scores: (2, 3, n)."""
+    """Return the intervals of one standardised (n,) series, as (2, 3, n).
+
+    The first axis is the scale: the values, then their normal scores. The second has the fields of
+    :class:`Observations`.
+    """
     seen = ~np.isnan(series)
     intervals = np.empty((2, 3, len(series)))
     intervals[:] = np.array([-_OPEN, _OPEN, np.nan])[:, None]
-    # Values that differ by rounding alone would leave an interval without width between them.
+    # Merge values that differ only by rounding error, which would give intervals of zero width.
     levels, level, counts = np.unique(
         series[seen].round(9), return_inverse=True, return_counts=True
     )
@@ -255,10 +286,11 @@ def _intervals(series: Array) -> Array:
 
 
 def _evened(edges: Array, scores: Array) -> Array:
-    """Space rising edges as their scores are, between every sqrt(n)-th of them.
+    """Smooth the spacing of m increasing interval ``edges``, whose normal ``scores`` are given.
 
-    The chance spacing of a sample would cost the values 0.27 in log likelihood for each
-    observation, which the scores do not pay.
+    About sqrt(m) of the edges are kept, and the others are interpolated linearly in the scores.
+    Without this, the random spacing of a sample would cost the fit to the values 0.27 in
+    log-likelihood per observation. The fit to the scores has no such cost.
     """
     if len(edges) < 3:
         return edges
@@ -269,17 +301,22 @@ def _evened(edges: Array, scores: Array) -> Array:
 def _tabulate_scores(
     coefs: Array, waves: list[Wave], positions: Array, seen: Array
 ) -> tuple[Array, Array]:
-    """Return the (V, 2) ends of u, and ``h = Phi^-1(G)``, where G is u's overall distribution."""
+    """Tabulate ``h = Phi^-1(G)``, where G is the distribution function of u over all times.
+
+    ``coefs`` is (V, 3, B), ``positions`` is (n, cycles), and ``seen`` is a (V, n) mask of the
+    observed steps. Returns the (V, 2) ends of an even grid of u, and the (V, ``_TABLE_SIZE``)
+    values of h on it.
+    """
     distinct, which = distinct_rows(positions)
     at_distinct = basis(waves, distinct)
     ends = np.empty((len(coefs), 2))
     scores = np.empty((len(coefs), _TABLE_SIZE))
-    for row, own in enumerate(coefs):
-        shapes = np.array(Shape.of(*(own @ at_distinct.T)))[..., None]
+    for row, series_coefs in enumerate(coefs):
+        shapes = np.array(Shape.of(*(series_coefs @ at_distinct.T)))[..., None]
         reached = Shape(*shapes).from_normal(np.array([-_TABLE_REACH, _TABLE_REACH]))
         ends[row] = reached.min(), reached.max()
 
-        # The marginal is that of the observed steps, so those are the ones that are mixed.
+        # The overall marginal comes from the observed steps, so G is a mixture over those steps.
         observed = which[seen[row]] if seen[row].any() else which
         if len(distinct) > _MOST_MIXED:
             observed = observed[scattered(len(observed), _MOST_MIXED)]
@@ -295,7 +332,10 @@ def _tabulate_scores(
 def _check_coverage(
     record: Record, steps: Array, series: Array, cycles: Sequence[CycleScale], warnings: Warnings
 ) -> None:
-    """Report a column that lacks values in some of the open part of a cycle."""
+    """Warn if a column has no values in a part of a cycle in which the record has open steps.
+
+    ``series`` is (C K, len(steps)): the values of every cell and variable at ``steps``.
+    """
     seen = ~np.isnan(series)
     if seen.all():
         return
@@ -303,7 +343,7 @@ def _check_coverage(
     for cycle, position in zip(cycles, record.positions()[steps].T):
         in_part = (position * _PARTS).astype(int)[:, None] == np.arange(_PARTS)
         shares = (seen @ in_part).sum(axis=1) / (is_open @ in_part).sum()
-        # Amounts have none where it never rains, and need none.
+        # Rain amounts have no values at times when it never rains, and need none there.
         shares.reshape(-1, record.width)[:, list(record.occasional)] = 1
         if shares.min() < 1:
             cell, variable = divmod(int(shares.argmin()), record.width)
