@@ -1,4 +1,4 @@
-"""What users are told: the words for the parts of a record, and the warnings."""
+"""Build messages for users: describe the parts of a record, and collect warnings."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -14,8 +14,10 @@ from ..numerics.arrays import Array
 class Names:
     """The user's labels for variables, seasons and cells.
 
-    ``first_cell`` is the position of cell 0 among all cells, for a part of a larger record.
-    A variable that a stage made has one of ``phrases``, which say what it is of the user's columns.
+    ``cell_dims`` and ``cell_shape`` are the names and sizes of the dimensions that index the cells.
+    If this is part of a larger record, ``first_cell`` is the flat position of its cell 0 in the
+    whole. ``phrases`` is empty, or has an entry for each variable: None for a column of the user's,
+    and for a variable that a stage derived, a description in terms of the user's columns.
     """
 
     variables: tuple[Hashable, ...]
@@ -26,19 +28,19 @@ class Names:
     phrases: tuple[str | None, ...] = ()
 
     def for_cells(self, cells: slice) -> "Names":
-        """Return the names of some cells."""
+        """Return the names for a range of cells."""
         return replace(self, first_cell=self.first_cell + cells.start)
 
     def for_columns(self, columns: Array) -> "Names":
-        """Return the names of some of the user's own columns."""
+        """Return the names for the positions ``columns``, which must be columns of the user's."""
         return replace(self, variables=tuple(self.variables[k] for k in columns.tolist()))
 
     def column(self, variable: int, cell: int = 0, season: int | None = None) -> str:
-        """Describe one variable."""
+        """Describe a variable with its season and cell, as in "column 'rain' in season 3"."""
         return self.subject(variable) + self._place(cell, season)
 
     def subject(self, variable: int) -> str:
-        """Describe one variable, in all cells and seasons."""
+        """Describe a variable without a season or a cell, as in "column 'rain'"."""
         label = self.variables[variable]
         return self._phrase(variable) or ("the series" if label is None else f"column {label!r}")
 
@@ -56,18 +58,23 @@ class Names:
         return self.phrases[variable] if self.phrases else None
 
     def _place(self, cell: int, season: int | None) -> str:
+        """Return a suffix such as " in season 3 of cell [x=0]", or "" if neither applies."""
         place = ""
         if self.seasons and season is not None:
             place += f" in season {self.seasons[season]}"
         if self.cell_dims:
             position = np.unravel_index(self.first_cell + cell, self.cell_shape)
-            coordinates = [f"{dim}={at}" for dim, at in zip(self.cell_dims, position)]
+            coordinates = [f"{dim}={index}" for dim, index in zip(self.cell_dims, position)]
             place += f" of cell [{', '.join(coordinates)}]"
         return place
 
 
 def any_of(remedies: dict[str, bool]) -> str:
-    """Make a sentence of the remedies that apply. One that is already in use does not."""
+    """Join the remedies that apply into a sentence of the form "A, b, or c."
+
+    ``remedies`` maps each text to whether it applies. One that is already in use does not. At least
+    one must apply.
+    """
     *others, last = [remedy for remedy, applies in remedies.items() if applies]
     sentence = last
     if others:
@@ -89,13 +96,13 @@ class _Warning(NamedTuple):
 
 
 class Warnings:
-    """Collects warnings, so that ten thousand cells give one of each kind: the worst."""
+    """Collects warnings and keeps the worst of each kind, so that many cells give only one."""
 
     def __init__(self) -> None:
         self._worst: dict[str, _Warning] = {}
 
     def add(self, kind: str, size: float, message: str) -> None:
-        """Keep ``message`` unless a larger one of its kind is known."""
+        """Keep ``message`` if its severity, ``size``, is the largest so far for its ``kind``."""
         if kind not in self._worst or size > self._worst[kind].size:
             self._worst[kind] = _Warning(size, message)
 

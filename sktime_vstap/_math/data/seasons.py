@@ -14,8 +14,9 @@ from ..numerics.arrays import Array, Cached
 class SeasonOrder:
     """How ``count`` seasons follow one another.
 
-    ``advance`` is 1 when each time step is in the next season (monthly data by month), and 0
-    when a season lasts many steps (daily data by month) and is stationary while it does.
+    ``advance`` is 1 when each time step is in the next season (monthly data by month). It is 0 when
+    a season lasts many steps (daily data by month), and the process is treated as stationary within
+    it. With time reversed, 1 becomes -1.
     """
 
     count: int = 1
@@ -28,11 +29,14 @@ class SeasonOrder:
         )
 
     def previous(self, season: int) -> int:
-        """Return the season that ``season`` expects to follow."""
+        """Return the season that the model assumes for the step before one in ``season``."""
         return (int(season) - self.advance) % self.count
 
     def own(self, seasons: Array) -> Array:
-        """Turn the seasons of the marginals into these: the same, or one that holds in all."""
+        """Convert seasons of the marginals to seasons of this order, in an array of the same shape.
+
+        They are the same, unless this order has a single season. Then all become 0.
+        """
         if self.count == 1:
             return np.broadcast_to(0, seasons.shape)
         return seasons
@@ -42,14 +46,14 @@ SINGLE_SEASON = SeasonOrder()
 
 
 class SeasonSequence(Protocol):
-    """The seasons along a time axis, which may be too long to hold."""
+    """The seasons along a time axis, which may be too long to hold in memory."""
 
     def at(self, steps: slice) -> Array:
-        """Return the season of each of some steps."""
+        """Return the season of each step in the range ``steps``."""
 
 
 class Runs(NamedTuple):
-    """The first step of each run, that after its last, and its season."""
+    """Runs of consecutive steps in one season. Run r covers ``starts[r]:stops[r]``."""
 
     starts: Array
     stops: Array
@@ -57,13 +61,13 @@ class Runs(NamedTuple):
 
     @property
     def mean_length(self) -> float:
-        """The steps in a run."""
+        """The mean number of steps in a run."""
         return float(self.stops[-1] / len(self.stops))
 
 
 @dataclass(frozen=True)
 class StepSeasons(Cached):
-    """The season of each of n time steps, in memory."""
+    """The season of each of n time steps, held in memory as the (n,) array ``of_step``."""
 
     of_step: Array
     order: SeasonOrder
@@ -79,12 +83,12 @@ class StepSeasons(Cached):
         return self.order.count
 
     def at(self, steps: slice) -> Array:
-        """Return the season of each of some steps."""
+        """Return the season of each step in the range ``steps``."""
         return self.of_step[steps]
 
     @cached_property
     def steps(self) -> list[Array | slice]:
-        """An index of the steps of each season. That of a single season selects without a copy."""
+        """The indices of the steps in each season. A single season has a slice, to avoid a copy."""
         if self.count == 1:
             return [slice(None)]
         by_season = np.argsort(self.of_step, kind="stable")
@@ -98,14 +102,17 @@ class StepSeasons(Cached):
         return Runs(starts, np.append(starts[1:], len(self.of_step)), self.of_step[starts])
 
     def within_each(self, function: Callable[[Array], Array], series: Array) -> Array:
-        """Apply a function to the steps of (..., n) series that lie in each season in turn."""
+        """Apply ``function`` to each season of (..., n) series separately, giving (..., n).
+
+        ``function`` takes the (..., steps) values of one season, and returns the same shape.
+        """
         if self.count == 1:
             return function(series)
         result = np.empty(series.shape)
         for steps in self.steps:
-            own = np.ascontiguousarray(series[..., steps])
-            if own.size:
-                result[..., steps] = function(own)
+            in_season = np.ascontiguousarray(series[..., steps])
+            if in_season.size:
+                result[..., steps] = function(in_season)
         return result
 
     def reversed(self) -> "StepSeasons":

@@ -1,6 +1,7 @@
-"""The statistics by which users judge generated series. Each takes (K, n) series with gaps.
+"""The statistics by which users judge generated series.
 
-A statistic that a series is too short or too constant for is NaN.
+Unless stated otherwise, each takes (K, n) series with NaN for gaps, and returns a (K,) array. A
+statistic is NaN if the series is too short, or varies too little, to define it.
 """
 
 import numpy as np
@@ -8,56 +9,61 @@ import numpy as np
 from ..numerics.arrays import Array, observed_mean, ratio
 from .record import standardise
 
-#: A block counts if this share of its steps has values.
+#: A block counts if at least this share of its steps has values.
 _FILLED_SHARE = 0.8
-#: A variable is intermittent, as rain is, if so large a share of its values is zero.
+#: A non-negative variable is intermittent, as rain is, if it is zero at this share of steps or
+#: more.
 _DRY_SHARE = 0.05
 
 
 def is_never_negative(series: Array) -> Array:
-    """Tell the variables that could be a flow."""
+    """Return a mask of the variables without negative values, which could be a flow."""
     return np.sum(series < 0, axis=1) == 0
 
 
 def is_intermittent(series: Array) -> Array:
-    """Tell the variables that are zero or an amount."""
+    """Return a mask of the variables that are never negative, and often exactly zero."""
     return is_never_negative(series) & (np.mean(series == 0, axis=1) >= _DRY_SHARE)
 
 
 def _blocks(series: Array, size: int) -> Array:
-    """Cut series into (K, blocks, size). Blocks with too many gaps are all NaN."""
+    """Cut series into (K, blocks, size), and drop the steps that are left over.
+
+    A block with too many gaps is set to NaN throughout.
+    """
     blocks = series[:, : series.shape[1] // size * size].reshape(len(series), -1, size)
     filled = np.mean(~np.isnan(blocks), axis=-1, keepdims=True) >= _FILLED_SHARE
     return np.where(filled, blocks, np.nan)
 
 
 def spread_of_block_means(series: Array, size: int) -> Array:
-    """Return the standard deviation of the means of ``size`` steps."""
+    """Return the standard deviation of the means of consecutive blocks of ``size`` steps."""
     means = observed_mean(_blocks(series, size))
     return np.sqrt(observed_mean((means - observed_mean(means)[:, None]) ** 2))
 
 
 def mean_block_maximum(series: Array, size: int) -> Array:
-    """Return the mean of the largest value in each ``size`` steps."""
+    """Return the mean of the maxima of consecutive blocks of ``size`` steps."""
     return observed_mean(np.fmax.reduce(_blocks(series, size), axis=-1))
 
 
 def spell_lengths(inside: Array) -> Array:
-    """Return the length of each run of true values in one series."""
+    """Return the length of each run of true values in one (n,) mask."""
     edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
     return edges[1::2] - edges[::2]
 
 
 def mean_spell(inside: Array) -> Array:
-    """Return the mean length of the runs of true values. A gap ends a run."""
+    """Return the mean length of the runs of true values in a (K, n) mask. A gap ends a run."""
     starts = inside[:, 0] + np.sum(inside[:, 1:] & ~inside[:, :-1], axis=1)
     return ratio(inside.sum(axis=1), starts)
 
 
 def storage(series: Array, yield_share: float) -> Array:
-    """Return the reservoir that supplies that share of the mean without fail, in steps of the mean.
+    """Return the size of the reservoir that supplies ``yield_share`` of the mean without fail.
 
-    This is the sequent peak: the deepest fall of the running sum of inflow less yield.
+    The series is the inflow, and the size is in multiples of its mean per step. This is the sequent
+    peak method: the size is the deepest fall of the cumulative sum of inflow minus yield.
     """
     relative = ratio(series, observed_mean(series)[:, None])
     balance = np.nancumsum(relative - yield_share, axis=1)
@@ -66,7 +72,7 @@ def storage(series: Array, yield_share: float) -> Array:
 
 
 def asymmetry(series: Array) -> Array:
-    """Return the skewness of the changes: positive for quick rises and slow falls."""
+    """Return the skewness of the first differences: positive for quick rises and slow falls."""
     changes = np.diff(standardise(series), axis=1)
     squares = changes * changes
     return ratio(observed_mean(squares * changes), observed_mean(squares) ** 1.5)
@@ -81,14 +87,17 @@ def autocorrelation_of_sizes(series: Array, lags: range) -> Array:
 
 
 def is_above_quantile(series: Array, level: float) -> Array:
-    """Mark the values that pass the ``level`` quantile of their own series."""
+    """Return a (K, n) mask of the values that exceed the ``level`` quantile of their series."""
     counts = np.sum(~np.isnan(series), axis=1, keepdims=True)
     position = (level * (counts - 1)).astype(int)
     return series > np.take_along_axis(np.sort(series, axis=1), position, axis=1)
 
 
 def joint_extremes(series: Array, level: float) -> Array:
-    """Return the share of the other variables that pass their ``level`` quantile when one does."""
+    """Return the mean share of the other variables that are extreme when each variable is.
+
+    A value is extreme if it exceeds the ``level`` quantile of its series.
+    """
     extreme = is_above_quantile(series, level)
     others = extreme.sum(axis=0) - 1
     return ratio(extreme @ others, extreme.sum(axis=1) * (len(series) - 1))
@@ -102,11 +111,14 @@ def same_step_correlations(series: Array) -> Array:
 
 
 def means_where(series: Array, marks: Array) -> Array:
-    """Return the (K, P) means over each of (P, n) sets of marked steps."""
+    """Return the (K, P) means over P sets of steps, given as the (P, n) mask ``marks``."""
     member = marks.T.astype(float)
     return ratio(np.nan_to_num(series) @ member, ~np.isnan(series) @ member)
 
 
 def means_by_part(series: Array, part: Array, parts: Array) -> Array:
-    """Return the (K, parts) means of the steps in each of ``parts``."""
+    """Return the (K, P) means over the steps whose label is each of the (P,) ``parts``.
+
+    ``part`` is (n,): the label of each step, such as its month or its season.
+    """
     return means_where(series, parts[:, None] == part)

@@ -1,4 +1,4 @@
-"""When each time step is, for the parts of a model that change with time."""
+"""The time of each step, and the Fourier bases, for the parts of a model that change with time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,32 +8,33 @@ import numpy as np
 
 from ..numerics.arrays import Array
 
-#: The golden ratio's multiples fall evenly between 0 and 1, and in step with no cycle.
+#: Modulo 1, the multiples of the golden ratio spread evenly and are in phase with no cycle.
 _GOLDEN = (5**0.5 - 1) / 2
-#: An absence recurs if chance would give one like it in under this share of records.
+#: An absence counts as recurring if random gaps would produce one like it in less than this share
+#: of records.
 _CHANCE = 0.05
 
 
 class StepTimes(Protocol):
-    """The times along an axis, which may be too long to hold."""
+    """The times along an axis, which may be too long to hold in memory."""
 
     def elapsed(self, steps: slice) -> Array:
-        """Count the steps from the first of the training data to each of these."""
+        """Return, for each of ``steps``, the number of steps since the training data began."""
 
     def positions(self, steps: slice) -> Array:
-        """Return how far each step is through each cycle, from 0 to 1: (steps, cycles)."""
+        """Return the phase of each step in each cycle, from 0 to 1, as (steps, cycles)."""
 
 
 @dataclass(frozen=True)
 class CountedTimes:
-    """Steps that start with the training data, for a model without cycles."""
+    """A time axis that starts at the first step of the training data, and has no cycles."""
 
     def elapsed(self, steps: slice) -> Array:
-        """Count from zero."""
+        """Return the indices of the steps themselves."""
         return np.arange(steps.start, steps.stop)
 
     def positions(self, steps: slice) -> Array:
-        """Return no positions."""
+        """Return an empty (steps, 0) array."""
         return np.empty((steps.stop - steps.start, 0))
 
 
@@ -49,17 +50,23 @@ class CycleScale(NamedTuple):
 
 
 def recurs(occasions: Array | int, absent_share: float, candidates: float) -> Array:
-    """Tell whether to be absent on all of so many ``occasions`` is more than chance.
+    """Return whether being absent on all of ``occasions`` occasions is more than chance.
 
-    ``absent_share`` is the rate of ordinary gaps, and ``candidates`` counts the times of day,
-    week or year at which such a coincidence could have been seen.
+    An example is a time of day that has no value on any day of the record. ``absent_share`` is the
+    rate of ordinary gaps. ``candidates`` is the number of times of day, week or year at which such
+    a coincidence could have been seen. One occasion is never enough. The result has the shape of
+    ``occasions``.
     """
     coincidences = candidates * max(absent_share, 0.0) ** np.asarray(occasions)
     return (np.asarray(occasions) >= 2) & (coincidences < _CHANCE)
 
 
 def scattered(total: int, count: int) -> Array:
-    """Choose about ``count`` of ``total`` steps, evenly over the span and over any cycle."""
+    """Return the indices of ``count`` of ``total`` steps, or of all steps if there are no more.
+
+    One step is taken from each of ``count`` equal strata, at an offset that varies so that the
+    choice is also spread evenly over any cycle.
+    """
     if total <= count:
         return np.arange(total)
     stratum = np.arange(count)
@@ -67,31 +74,36 @@ def scattered(total: int, count: int) -> Array:
 
 
 def distinct_rows(positions: Array) -> tuple[Array, Array]:
-    """Return the distinct rows of (n, cycles) positions, and which of them each row is."""
-    # With weights that are no fractions of one another, different rows have different sums.
+    """Return the distinct rows of (n, cycles) positions, and the (n,) index of each among them."""
+    # No weight is a rational multiple of another, so different rows have different weighted sums.
     sums = positions @ _GOLDEN ** np.sqrt(np.arange(positions.shape[1]))
     _, first, which = np.unique(sums, return_index=True, return_inverse=True)
     return positions[first], which
 
 
-# The waves of which the level, the spread and the skew through the cycles are made.
+# The Fourier basis in which the level, the spread and the skew vary through the cycles.
 #
-# A wave is a row of whole numbers k, one for each cycle, and stands for the cosine and the sine of
-# 2 pi k . position. A row with two numbers lets one cycle change through another, as the
-# day does through the year.
+# A *wave* is a tuple of integers k, one for each cycle. It stands for two basis functions, the
+# cosine and the sine of 2 pi (k . position). A wave with two non-zero entries lets one cycle change
+# through another, as the daily cycle does through the year.
 
 Wave = tuple[int, ...]
 
-#: A cycle that is seen once gets this many harmonics and one more, which is about what tells a
-#: year from its weather. Noise falls with the root of the repeats, so the number grows by that.
+#: A cycle gets at most this number of harmonics plus the square root of its repeats, since noise
+#: falls with that root. A cycle that is seen once thus gets three, which is about what separates an
+#: annual cycle from the weather of that year.
 _BASE_HARMONICS = 2
-#: From this many repeats on, a cycle can change a shorter one by three harmonics, and not two.
-#: Three tell Saturday from Sunday.
+#: From this number of repeats on, a cycle can modulate a shorter one with three harmonics instead
+#: of two. Three are enough to distinguish Saturday from Sunday.
 _MANY_REPEATS = 10
 
 
 class Detail(NamedTuple):
-    """The most harmonics of a cycle alone, and of the shorter and the longer of two together."""
+    """Upper limits on the number of harmonics in a basis.
+
+    ``alone`` applies to each cycle by itself. In the waves that combine the shortest cycle with a
+    longer one, ``shorter`` applies to the former and ``longer`` to the latter.
+    """
 
     alone: int
     shorter: int
@@ -102,13 +114,17 @@ class Detail(NamedTuple):
 LEVEL = Detail(alone=24, shorter=8, longer=3)
 SPREAD = Detail(alone=6, shorter=3, longer=1)
 SKEW = Detail(alone=3, shorter=1, longer=1)
-#: Enough to keep a cycle out of a trend.
+#: Enough harmonics to keep a cycle from being mistaken for a trend.
 OUTLINE = Detail(alone=2, shorter=0, longer=0)
 CONSTANT = Detail(alone=0, shorter=0, longer=0)
 
 
 def choose_waves(cycles: Sequence[CycleScale], detail: Detail) -> list[Wave]:
-    """List the waves that a record can tell, for cycles in order of length."""
+    """Return the waves that a record can resolve, within the limits of ``detail``.
+
+    ``cycles`` must be ordered from shortest to longest. Each gets harmonics of its own, and each
+    longer cycle also gets waves that combine it with the shortest.
+    """
     unit = np.eye(len(cycles), dtype=int)
     counts = [_harmonics(cycles, number) for number in range(len(cycles))]
     waves = []
@@ -123,7 +139,11 @@ def choose_waves(cycles: Sequence[CycleScale], detail: Detail) -> list[Wave]:
 
 
 def _harmonics(cycles: Sequence[CycleScale], number: int) -> int:
-    """Count the harmonics of a cycle that neither the steps nor a shorter cycle stand in for."""
+    """Return the number of harmonics that the record supports for ``cycles[number]``.
+
+    No harmonic has a period below two time steps or, if there is a shorter cycle, below two periods
+    of the next shorter one. The number is also limited by the repeats: see ``_BASE_HARMONICS``.
+    """
     cycle = cycles[number]
     parts = cycle.steps
     if number > 0:
@@ -134,7 +154,10 @@ def _harmonics(cycles: Sequence[CycleScale], number: int) -> int:
 
 
 def basis(waves: Sequence[Wave], positions: Array) -> Array:
-    """Return a constant, then the cosine and sine of each wave: (steps, 1 + 2 waves)."""
+    """Return the (n, 1 + 2 waves) Fourier basis at (n, cycles) positions.
+
+    The columns are a constant, and then the cosine and the sine of each wave in turn.
+    """
     angles = 2 * np.pi * positions @ np.reshape(waves, (len(waves), positions.shape[1])).T
     columns = np.ones((len(positions), 1 + 2 * len(waves)))
     columns[:, 1::2] = np.cos(angles)
@@ -142,7 +165,10 @@ def basis(waves: Sequence[Wave], positions: Array) -> Array:
     return columns
 
 
-def columns_of(some: Sequence[Wave], waves: Sequence[Wave]) -> Array:
-    """Return the columns that the constant and ``some`` waves have in the basis of ``waves``."""
-    cosines = 1 + 2 * np.array([waves.index(wave) for wave in some], int)
+def columns_of(subset: Sequence[Wave], waves: Sequence[Wave]) -> Array:
+    """Return the indices of the columns that ``subset`` needs in the :func:`basis` of ``waves``.
+
+    The constant comes first, then the cosines of the subset, and then its sines.
+    """
+    cosines = 1 + 2 * np.array([waves.index(wave) for wave in subset], int)
     return np.concatenate([[0], cosines, cosines + 1])

@@ -1,1 +1,1 @@
-"""Monte Carlo inference: p-values of surrogate tests, and the bootstrap-t of a bag."""
+"""Monte Carlo inference: p-values of surrogate tests, and the bootstrap-t for bagging."""

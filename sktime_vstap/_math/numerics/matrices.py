@@ -9,7 +9,7 @@ from scipy import linalg
 
 from .arrays import Array, divide
 
-#: Eigenvalues under this share of the largest are rounding error.
+#: Eigenvalues below this fraction of the largest are rounding error.
 _ROUNDING = 1e-15
 
 
@@ -19,13 +19,13 @@ def with_eigenvalues(vectors: Array, values: Array) -> Array:
 
 
 def with_floor(matrices: Array, floor: float) -> Array:
-    """Return the nearest Hermitian matrices whose eigenvalues are at least ``floor``."""
+    """Return the nearest (..., K, K) Hermitian matrices with eigenvalues of at least ``floor``."""
     values, vectors = np.linalg.eigh(matrices)
     return matrices + with_eigenvalues(vectors, np.maximum(floor - values, 0))
 
 
 def is_positive_definite(matrices: Array, floor: float) -> bool:
-    """Tell whether every eigenvalue of every matrix exceeds ``floor``."""
+    """Return whether every eigenvalue of all the (..., K, K) matrices exceeds ``floor``."""
     try:
         np.linalg.cholesky(matrices - floor * np.eye(matrices.shape[-1]))
     except np.linalg.LinAlgError:
@@ -34,7 +34,11 @@ def is_positive_definite(matrices: Array, floor: float) -> bool:
 
 
 def least_movement(have: Array, want: Array) -> Array:
-    """Return the symmetric M with ``M have M = want``, the linear map that moves least."""
+    """Return the symmetric M with ``M have M = want``, for (..., K, K) covariance matrices.
+
+    Of all linear maps that turn a vector with covariance ``have`` into one with covariance
+    ``want``, M moves it least in mean square. ``want`` must be positive definite.
+    """
     # M = L (L' have L)^(-1/2) L', where want = L L'
     factor = np.linalg.cholesky(want)
     values, vectors = np.linalg.eigh(factor.mT @ have @ factor)
@@ -42,16 +46,18 @@ def least_movement(have: Array, want: Array) -> Array:
     return with_eigenvalues(factor @ vectors, np.maximum(values, floor) ** -0.5)
 
 
-# Gaussian vectors whose precision matrix is banded, in time and memory linear in their length.
+# Gaussian vectors with a banded precision matrix. Time and memory are linear in their length.
 
-#: Variances are found in square blocks at least this wide. Smaller ones would wait for Python.
+#: Variances are computed in square blocks at least this wide. With smaller ones, the overhead of
+#: the Python loop would dominate.
 _SMALLEST_BLOCK = 32
 
 
 class BandedRows:
-    """Every so many rows of a symmetric matrix, which are too far apart to share an entry.
+    """The rows ``first``, ``first + depth``, ... of a symmetric banded (n, n) matrix.
 
-    The ``band`` is as LAPACK takes it: entry [d, j] is ``matrix[j + d, j]``.
+    ``band`` is (depth, n), in LAPACK's lower form: entry [d, j] is ``matrix[j + d, j]``. The rows
+    are far enough apart that the matrix is zero between any two of them.
     """
 
     def __init__(self, band: Array, first: int) -> None:
@@ -60,7 +66,10 @@ class BandedRows:
         self.rows = slice(first, size, depth)
 
     def times(self, padded: Array) -> Array:
-        """Multiply them by (M, n) vectors, which have as many zeros at each end as the depth."""
+        """Multiply these rows by each of M vectors, giving (M, rows).
+
+        ``padded`` is (M, n + 2 depth): the vectors, with ``depth`` zeros at each end.
+        """
         depth, size = self._band.shape
         rows = np.arange(size)[self.rows]
         windows = sliding_window_view(padded, depth, axis=1)
@@ -73,13 +82,16 @@ class BandedRows:
 
 @dataclass(frozen=True)
 class BandedFactor:
-    """The Cholesky factor L of a precision matrix, as a band like that of :class:`BandedRows`."""
+    """The lower Cholesky factor L of an (n, n) precision matrix ``L L'``.
+
+    ``band`` is (depth, n), in the form that :class:`BandedRows` describes.
+    """
 
     band: Array
 
     @classmethod
     def of(cls, band: Array, added_to_diagonal: Array | float = 0.0) -> "BandedFactor":
-        """Factorise a precision matrix."""
+        """Factorise the precision matrix ``band``, after adding ``added_to_diagonal`` to it."""
         if not band.size:
             return cls(band)
         band = band.copy(order="F")
@@ -91,28 +103,28 @@ class BandedFactor:
         return self.colour(self._solve(rows, "N"))
 
     def colour(self, white: Array) -> Array:
-        """Give (M, n) white noise the covariance."""
+        """Turn (M, n) white noise into rows with the covariance ``(L L')^-1``, by ``L'^-1``."""
         return self._solve(white, "T")
 
     def variances(self) -> Array:
-        """Return the diagonal of the covariance, by the recursion of Takahashi.
+        """Return the (n,) diagonal of the covariance, by the recursion of Takahashi.
 
-        With D and C a diagonal block of L and the block below it, and ``G = D'^-1 C'``, a diagonal
-        block of the covariance is ``(D D')^-1 + G (the next block) G'``.
+        Let D be a diagonal block of L, C the block below it, and ``G = D'^-1 C'``. The matching
+        diagonal block of the covariance is ``(D D')^-1 + G S G'``, where S is the next such block.
         """
         depth, n = self.band.shape
         size = max(depth - 1, _SMALLEST_BLOCK)
         n_blocks = -(-n // size)
         variances = np.empty((n_blocks, size))
         following = np.zeros((size, size))
-        # Written down its diagonals, a part of the band is the two blocks.
+        # as_band views the diagonals of blocks, so copying columns of the band to it fills D and C.
         blocks = np.zeros((2 * size, size), order="F")
         item = blocks.itemsize
         as_band = as_strided(blocks, (depth, size), (item, (2 * size + 1) * item))
         for number in reversed(range(n_blocks)):
-            own = self.band[:, number * size : (number + 1) * size]
-            as_band[0] = 1  # The last block is filled up with entries that stand alone.
-            as_band[:, : own.shape[1]] = own
+            block_band = self.band[:, number * size : (number + 1) * size]
+            as_band[0] = 1  # Pads a short last block with independent entries.
+            as_band[:, : block_band.shape[1]] = block_band
             inverse, _ = linalg.lapack.dtrtri(blocks[:size], lower=1)
             gain = blocks[size:] @ inverse
             following = inverse.T @ inverse + gain.T @ following @ gain
@@ -120,13 +132,14 @@ class BandedFactor:
         return variances.ravel()[:n]
 
     def _solve(self, rows: Array, transposed: str) -> Array:
+        """Solve ``L x = row`` for (M, n) rows, or ``L' x = row`` if ``transposed`` is "T"."""
         if not rows.size:
             return rows
         solved, _ = linalg.lapack.dtbtrs(self.band, rows.T, uplo="L", trans=transposed)
         return solved.T
 
 
-# Conjugate gradients for many systems at once, each with a result that is its own alone.
+# Conjugate gradients for many systems at once. No system's result depends on the others.
 
 #: Multiplies (M, n) rows by a positive definite matrix, which may differ from row to row.
 Operator = Callable[[Array], Array]
@@ -140,26 +153,33 @@ def conjugate_gradients(
     rounds: int,
     tolerance: float = 0.0,
 ) -> Array:
-    """Improve on ``start`` for some ``rounds``, or until the RMS residual is within tolerance."""
+    """Solve M systems ``times(x) = right`` by preconditioned conjugate gradients.
+
+    ``right``, the first guess ``start`` and the result are (M, n), with a system in each row.
+    ``precondition`` approximates the inverse of ``times``. There are at most ``rounds`` iterations,
+    and a row stops changing once the RMS of its residual is within ``tolerance``.
+    """
     solution = start.copy()
     residual = right - times(start)
     direction = np.zeros_like(solution)
-    last_gain = np.zeros((len(right), 1))
+    last_squared_norm = np.zeros((len(right), 1))
     for _ in range(rounds):
         unsolved = _inner(residual, residual) > tolerance**2 * right.shape[1]
         if not unsolved.any():
             break
-        hint = precondition(residual)
-        gain = _inner(residual, hint)
-        direction = hint + divide(gain, last_gain) * direction
+        preconditioned = precondition(residual)
+        squared_norm = _inner(residual, preconditioned)
+        direction = preconditioned + divide(squared_norm, last_squared_norm) * direction
         image = times(direction)
-        step = unsolved * divide(gain, _inner(direction, image))
+        step = unsolved * divide(squared_norm, _inner(direction, image))
         solution += step * direction
         residual -= step * image
-        last_gain = gain
+        last_squared_norm = squared_norm
     return solution
 
 
 def _inner(a: Array, b: Array) -> Array:
-    # NumPy sums a row that lies together in memory in one way, however many rows there are.
+    """Return the (M, 1) inner products of the rows of two (M, n) arrays."""
+    # NumPy sums a contiguous row in the same order for any number of rows, so the rounding error
+    # does not depend on M.
     return np.ascontiguousarray(a * b).sum(axis=1, keepdims=True)

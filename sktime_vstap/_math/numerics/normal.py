@@ -1,4 +1,4 @@
-"""The standard normal distribution, whole and between bounds."""
+"""The standard normal distribution, and its truncations to intervals."""
 
 from typing import NamedTuple
 
@@ -7,12 +7,12 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from .arrays import Array, divide
 
-#: Stands for infinity: the normal density underflows to zero here.
+#: Replaces infinity: the normal density underflows to zero at this z.
 _FAR = 40.0
-#: On a narrower segment the exact moments lose their digits, and z is all but uniform.
+#: On a segment narrower than this, the exact moments lose precision, and z is almost uniform.
 _NARROW = 2e-3
 
-#: Far out, or in a short interval, a variance loses its digits. It is taken to be at least this.
+#: The floor on a truncated variance, which loses precision in a far tail or a short interval.
 _LEAST_VARIANCE = 1e-6
 
 
@@ -22,7 +22,7 @@ def density(z: Array) -> Array:
 
 
 def with_ends(knots: Array) -> Array:
-    """Add the outer edges of the first and last segment."""
+    """Return the (m+2,) edges of the segments of (m,) knots, with ``_FAR`` for infinity."""
     return np.concatenate([[-_FAR], knots, [_FAR]])
 
 
@@ -32,7 +32,7 @@ def equiprobable(n_knots: int) -> Array:
 
 
 def plotting_scores(n: int) -> Array:
-    """Return the z at the middle of each of n equally likely ranks."""
+    """Return the normal scores of n ranks: ``Phi^-1((i + 1/2) / n)`` for i from 0 to n - 1."""
     return ndtri((np.arange(n) + 0.5) / n)
 
 
@@ -45,9 +45,9 @@ class TruncatedMoments(NamedTuple):
 
 
 def truncated_moments(knots: Array) -> TruncatedMoments:
-    """Return the moments of z on each segment between ``knots``."""
+    """Return the (m+1,) moments of z on the segments into which (m,) ``knots`` cut its axis."""
     edges = with_ends(knots)
-    # P = Phi(b) - Phi(a). Differences of the nearer tail keep their digits far from zero.
+    # P = Phi(b) - Phi(a) on the segment (a, b). Using the nearer tail stays precise far from zero.
     tail = np.where(edges > 0, -1.0, 1.0) * ndtr(-np.abs(edges))
     mass = np.diff(tail) + np.diff(edges > 0)
     # mean = (phi(a) - phi(b)) / P and variance = 1 - (b phi(b) - a phi(a)) / P - mean^2
@@ -70,13 +70,13 @@ def moments_above(threshold: Array) -> tuple[Array, Array]:
 
 
 def log_mass(low: Array, high: Array) -> Array:
-    """Return ``log(Phi(high) - Phi(low))``."""
+    """Return ``log(Phi(high) - Phi(low))``, accurately even far out in either tail."""
     _, outer, inner = _from_nearer_tail(low, high)
     return inner + np.log(np.maximum(-np.expm1(outer - inner), np.finfo(float).tiny))
 
 
 def moments_between(low: Array, high: Array) -> tuple[Array, Array]:
-    """Return the mean and the variance, for finite bounds."""
+    """Return the mean and the variance of a standard normal truncated to finite bounds."""
     log_scale = log_mass(low, high) + np.log(2 * np.pi) / 2
     at_low = np.exp(-low * low / 2 - log_scale)
     at_high = np.exp(-high * high / 2 - log_scale)
@@ -86,7 +86,10 @@ def moments_between(low: Array, high: Array) -> tuple[Array, Array]:
 
 
 def quantile_between(low: Array, high: Array, share: Array) -> Array:
-    """Return ``Phi^-1((1 - share) Phi(low) + share Phi(high))``."""
+    """Return the quantile at ``share`` of a standard normal truncated to ``(low, high)``.
+
+    That is ``Phi^-1((1 - share) Phi(low) + share Phi(high))``. The arguments broadcast.
+    """
     mirrored, outer, inner = _from_nearer_tail(low, high)
     share = np.where(mirrored, 1 - share, share)
     with np.errstate(divide="ignore"):
@@ -95,9 +98,10 @@ def quantile_between(low: Array, high: Array, share: Array) -> Array:
 
 
 def _from_nearer_tail(low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """Return the logs of Phi at both bounds. They keep their digits in the lower tail.
+    """Return a mask of the mirrored intervals, and ``log Phi`` at the lower and the upper bound.
 
-    So an interval in the upper one is mirrored, which the first result tells.
+    ``log Phi`` is precise only in the lower tail. So an interval whose midpoint is positive is
+    first mirrored to ``(-high, -low)``, which has the same probability.
     """
     mirrored = low > -high
     outer = log_ndtr(np.where(mirrored, -high, low))

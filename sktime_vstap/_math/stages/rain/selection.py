@@ -1,6 +1,8 @@
-"""The distribution of a standard normal u at the steps where another, z, passes a threshold.
+"""The distribution of a standard normal u at the steps where another, z, exceeds a threshold.
 
-The two correlate by gamma. The amounts of an intermittent variable are such a u, at wet steps.
+The correlation of u and z is gamma. For an intermittent variable, z decides whether a step is wet,
+and u is the latent series of the amount. Wet steps select high values of u, so u is not standard
+normal on them. This module converts u to its normal score among the wet steps, and back.
 """
 
 from collections.abc import Callable
@@ -14,27 +16,29 @@ from ...marginals.lookup import EvenTable
 from ...numerics.arrays import Array, groups
 from ...numerics.normal import moments_above, truncated_moments
 
-#: A threshold beyond this is as good as always or never passed.
+#: Thresholds are clipped to this |z|, beyond which a step is almost always or almost never wet.
 FARTHEST_THRESHOLD = 4.0
 
-#: The distribution of standardised u is tabulated at these values, for these thresholds and gammas.
-#: The nearest of each gives a score to within 0.02, out to three deviations.
+#: The grids of the table of scores: of u standardised over the wet steps, of the threshold, and of
+#: gamma. Using the nearest threshold and gamma gives a score to within 0.02, out to three standard
+#: deviations.
 _STANDARD_U = np.linspace(-8, 8, 257)
 _THRESHOLDS = np.linspace(-FARTHEST_THRESHOLD, FARTHEST_THRESHOLD, 65)
 _GAMMA_STEP = 0.04  # of atanh(gamma)
-#: The wet z is integrated over its own normal scores, on segments between these.
+#: The knots for integrating over z at wet steps. They are normal scores of z among those steps.
 _WET_SCORES = np.linspace(-5, 6, 111)
-#: The least share in a tail, as at a score of 8.
+#: The smallest tail probability, which corresponds to a score of 8.
 _LEAST_TAIL = 1e-15
-#: All the pieces of a draw share one table, so a few serve a few models.
+#: The number of tables to cache. All pieces of a draw share one, so this serves several models.
 _TABLES_KEPT = 4
 
 
 class Selection(NamedTuple):
-    """Where u lies in a ``table`` of its normal scores among wet steps.
+    """The transform from u to its normal score among wet steps, as a lookup in ``table``.
 
-    Its place is ``scale u + shift``, in the row that begins at ``start``. A step is wet if z passes
-    ``threshold``. The four arrays broadcast.
+    ``scale * u + shift`` is the fractional index into a row of the table, and ``start`` is the flat
+    index of that row's first interval. A step is wet if z exceeds ``threshold``. The four arrays
+    broadcast together, and with u.
     """
 
     scale: Array
@@ -45,55 +49,60 @@ class Selection(NamedTuple):
 
     @classmethod
     def of(cls, gamma: Array, threshold: Array) -> "Selection":
-        """Describe u, which correlates by ``gamma`` with z."""
-        within = threshold.clip(-FARTHEST_THRESHOLD, FARTHEST_THRESHOLD)
+        """Build the transform for correlations ``gamma`` and thresholds of z, which broadcast."""
+        clipped = threshold.clip(-FARTHEST_THRESHOLD, FARTHEST_THRESHOLD)
         steps = np.rint(np.arctanh(gamma.clip(-0.99, 0.99)) / _GAMMA_STEP).astype(int)
         distinct, which = np.unique(steps, return_inverse=True)
-        nearest = np.searchsorted((_THRESHOLDS[1:] + _THRESHOLDS[:-1]) / 2, within)
+        nearest = np.searchsorted((_THRESHOLDS[1:] + _THRESHOLDS[:-1]) / 2, clipped)
         row = which.reshape(steps.shape) * len(_THRESHOLDS) + nearest
         table = _table_of(tuple(distinct.tolist()))
 
         # place = ((u - mean) / std - first) / step
-        mean, std = _moments_of_u(gamma, within)
+        mean, std = _moments_of_u(gamma, clipped)
         per_unit = table.n_intervals / np.ptp(_STANDARD_U)
         shift = -(mean / std + _STANDARD_U[0]) * per_unit
         return cls(per_unit / std, shift, table.n_intervals * row, threshold, table)
 
     def picked(self, pick: Callable[[Array], Array]) -> "Selection":
-        """Keep the entries of each array that a function picks."""
+        """Apply ``pick``, such as an indexing, to each of the four arrays. The table is shared."""
         scale, shift, start, threshold = map(pick, self[:4])
         return Selection(scale, shift, start, threshold, self.table)
 
     def to_scores(self, u: Array) -> Array:
-        """Return the normal score that each u has among those of wet steps."""
+        """Return the normal score of each u in the distribution of u at wet steps."""
         places = u * self.scale
         places += self.shift
         places.clip(0, self.table.n_intervals, out=places)
         return self.table.at(places, self.start)
 
     def to_latent(self, scores: Array) -> Array:
-        """Undo :meth:`to_scores`."""
+        """Return the u that has each of ``scores``. This inverts :meth:`to_scores`."""
         flat = scores.ravel()
         places = np.empty(flat.shape)
-        for start, at in groups(np.broadcast_to(self.start, scores.shape).ravel()):
+        for start, positions in groups(np.broadcast_to(self.start, scores.shape).ravel()):
             row = self.table.values[start // self.table.n_intervals]
-            places[at] = np.interp(flat[at], row, np.arange(len(row)))
+            places[positions] = np.interp(flat[positions], row, np.arange(len(row)))
         return (places.reshape(scores.shape) - self.shift) / self.scale
 
 
 def _moments_of_u(gamma: Array, threshold: Array) -> tuple[Array, Array]:
+    """Return the mean and the standard deviation of u, given that z exceeds ``threshold``."""
     mean, variance = moments_above(threshold)
     return gamma * mean, np.sqrt(gamma**2 * variance + 1 - gamma**2)
 
 
 @lru_cache(_TABLES_KEPT)
 def _table_of(gamma_steps: tuple[int, ...]) -> EvenTable:
+    """Return a table with a row for each of ``gamma_steps`` and, within it, each threshold."""
     return EvenTable.of(np.concatenate([_scores_of(step) for step in gamma_steps]))
 
 
 @cache
 def _scores_of(gamma_step: int) -> Array:
-    """Tabulate ``Phi^-1(P(U <= u | wet))`` for each threshold, (thresholds, values)."""
+    """Tabulate ``Phi^-1(P(U <= u | wet))`` for ``gamma = tanh(gamma_step * _GAMMA_STEP)``.
+
+    The result has a row for each of ``_THRESHOLDS``, and a column for each of ``_STANDARD_U``.
+    """
     gamma = np.tanh(gamma_step * _GAMMA_STEP)
     mean, std = _moments_of_u(gamma, _THRESHOLDS[:, None])
     u = mean + std * _STANDARD_U
