@@ -1,4 +1,4 @@
-"""A regular time axis that can be extended."""
+"""A regular time axis, which can be extended before and after the record."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,21 +15,34 @@ from .clocks.protocol import Clock
 from .index_types import joined, kind_of, wall_times
 from .recurrence import YearlyClosure
 
-#: Later steps may be longer than the record's were on average, by up to this factor.
+#: A safety factor for estimating where an axis ends: later steps may be longer than the record's
+#: mean step.
 _STEP_MARGIN = 1.1
-#: The timestamps to look at in one go, when rows are counted through a closure.
+#: The number of timestamps generated per batch when rows are counted on an axis with a closure.
 _TIMESTAMPS_AT_ONCE = 2**14
-#: To lay out a step takes some eight numbers, its timestamp and its value among them.
+#: The memory needed to build one step: about eight 8-byte numbers, its timestamp and value
+#: included.
 _BYTES_PER_STEP = 64
 
 
 @dataclass(frozen=True)
 class TimeAxis(Cached):
-    """The timestamps of a record, absent ones included, and the ``clock`` that continues them.
+    """The timestamps of a record on a regular grid, and the rule that continues them.
 
-    Without a clock the rows are merely counted. Step 0 is ``index[skip]``, or lies past the end.
-    The timestamps of new data are held in the zone of the training data, and ``shown_zone`` is the
-    one that they came in. ``date_order`` is that of timestamps that came as text, such as "dmy".
+    Attributes
+    ----------
+    index : Index
+        The timestamp of every step of the record, including steps without a row.
+    clock : Clock or None
+        Generates the timestamps outside ``index``. None if the rows are only counted.
+    closure : YearlyClosure or None
+        The dates of each year whose steps never become rows.
+    date_order : str or None
+        The order of the date's parts, such as "dmy", if the timestamps were read from text.
+    shown_zone : tzinfo or None
+        The time zone that new data came in. ``index`` is in the zone of the training data.
+    skip : int
+        The position of step 0 relative to ``index[0]``. It may lie outside ``index``.
     """
 
     index: pd.Index
@@ -38,12 +51,13 @@ class TimeAxis(Cached):
     date_order: str | None = None
     shown_zone: tzinfo | None = None
     skip: int = 0
-    #: Whether other data may have any rows of this axis, even if none is next to another.
+    #: Whether new data may have any subset of these steps. If False, data with no two adjacent rows
+    #: is rejected as having a longer time step.
     takes_any_rows: bool = False
 
     @classmethod
     def counted(cls, length: int) -> "TimeAxis":
-        """Make the axis of unlabelled rows."""
+        """Return an axis of ``length`` rows without timestamps."""
         return cls(pd.RangeIndex(length), None)
 
     def following(self) -> "TimeAxis":
@@ -51,7 +65,11 @@ class TimeAxis(Cached):
         return replace(self, skip=len(self.index))
 
     def reaching(self, length: int) -> "TimeAxis":
-        """Return the axis in a unit that holds ``length`` steps. Nanoseconds end in 2262."""
+        """Return this axis in a time unit that can represent its first ``length`` steps.
+
+        Nanosecond timestamps overflow in 2262, so an axis that may get that far is converted to
+        microseconds.
+        """
         index = self.index
         if not isinstance(index, pd.DatetimeIndex) or index.unit != "ns" or len(index) < 2:
             return self
@@ -62,7 +80,10 @@ class TimeAxis(Cached):
         return self
 
     def timestamps(self, start: int, stop: int) -> pd.Index:
-        """Return the timestamps of steps ``start`` to ``stop``."""
+        """Return the timestamps of steps ``start`` to ``stop - 1``, in or outside the record.
+
+        Without a clock, a range that leaves the record gives the step numbers.
+        """
         start += self.skip
         stop += self.skip
         if start >= 0 and stop <= len(self.index):
@@ -78,27 +99,31 @@ class TimeAxis(Cached):
             ) from error
 
     def as_shown(self, timestamps: pd.Index) -> pd.Index:
-        """Put timestamps of this axis in the zone that the user gave."""
+        """Convert timestamps of this axis to the time zone that the user's data came in."""
         if self.shown_zone is None:
             return timestamps
         return timestamps.tz_convert(self.shown_zone)
 
     def is_closed(self, timestamps: pd.Index) -> Array:
-        """Tell which timestamps of this axis never become rows."""
+        """Return a mask of the timestamps that fall in the yearly closure and so are never rows."""
         if self.closure is None:
             return np.zeros(len(timestamps), bool)
         return self.closure.covers(timestamps)
 
     def spans_of_rows(self, n_rows: int, rows_each: int) -> Iterator[slice]:
-        """Cut the steps that hold the first ``n_rows`` rows into spans of ``rows_each`` rows."""
+        """Yield consecutive slices of steps that together hold the first ``n_rows`` rows.
+
+        Each holds ``rows_each`` rows, and the last may hold fewer. A slice has more steps than rows
+        if it crosses a closure.
+        """
         start = 0
-        for done in range(0, n_rows, rows_each):
-            stop = self._end_of_rows(start, min(rows_each, n_rows - done))
+        for rows_done in range(0, n_rows, rows_each):
+            stop = self._end_of_rows(start, min(rows_each, n_rows - rows_done))
             yield slice(start, stop)
             start = stop
 
     def plottable(self, length: int) -> Array:
-        """Return the first timestamps as dates or numbers, or else count the steps."""
+        """Return (length,) x values for a plot: dates or numbers if possible, else step numbers."""
         timestamps = self.as_shown(self.reaching(length).timestamps(0, length))
         if isinstance(timestamps, pd.DatetimeIndex | pd.PeriodIndex):
             return wall_times(timestamps)
@@ -107,48 +132,51 @@ class TimeAxis(Cached):
         return np.arange(length)
 
     def compares_with(self, other: "TimeAxis") -> bool:
-        """Tell whether the other's timestamps can be placed among these."""
+        """Return whether both axes have clocks, and timestamps of kinds that can be compared."""
         if self.clock is None or other.clock is None:
             return False
         return kind_of(self.index).adopted(other.index[:1], self.index) is not None
 
     def steps_to(self, other: "TimeAxis") -> int | None:
-        """Count the steps from this axis's first timestamp to step 0 of one that compares with it.
+        """Return the signed number of steps from ``self.index[0]`` to step 0 of ``other``.
 
-        Returns None if the other lies between the steps of this one.
+        The axes must satisfy :meth:`compares_with`. Returns None if ``other`` starts between two
+        steps of this axis.
         """
         assert self.clock is not None
-        ours = self.index[:1]
-        theirs = other.index[:1]
-        if (getattr(ours, "tz", None) is None) != (getattr(theirs, "tz", None) is None):
-            ours = ours.tz_localize(None)
-            theirs = theirs.tz_localize(None)
-        if ours[0] == theirs[0]:
+        first = self.index[:1]
+        other_first = other.index[:1]
+        if (getattr(first, "tz", None) is None) != (getattr(other_first, "tz", None) is None):
+            first = first.tz_localize(None)
+            other_first = other_first.tz_localize(None)
+        if first[0] == other_first[0]:
             return other.skip
-        direction = 1 if theirs[0] > ours[0] else -1
-        positions = self.clock.positions(joined(ours, theirs)[::direction])
+        direction = 1 if other_first[0] > first[0] else -1
+        positions = self.clock.positions(joined(first, other_first)[::direction])
         if positions is None:
             return None
         return direction * int(positions[1]) + other.skip
 
     @cached_property
     def _truest(self) -> int:
+        """The position in ``index`` of the timestamp from which the clock extends the axis."""
         assert self.clock is not None
         return self.clock.truest(self.index)
 
     def _extended(self, clock: Clock, start: int, stop: int) -> pd.Index:
-        """Return timestamps by their positions in ``index``, which need not lie within it."""
+        """Return the timestamps at positions ``start`` to ``stop - 1`` relative to ``index[0]``."""
         origin = self.index[self._truest : self._truest + 1]
-        known = len(self.index)
-        # Made in one go, the timestamps of a named frequency carry it. Others keep the record's
-        # own.
-        if start < 0 or start >= known or isinstance(clock, Frequency):
+        n_known = len(self.index)
+        # A named frequency generates the whole range in one call, so that the result has a
+        # ``freq``. With other clocks, a range that starts in the record keeps the record's
+        # timestamps.
+        if start < 0 or start >= n_known or isinstance(clock, Frequency):
             return clock.timestamps(origin, range(start - self._truest, stop - self._truest))
-        later = clock.timestamps(origin, range(known - self._truest, stop - self._truest))
+        later = clock.timestamps(origin, range(n_known - self._truest, stop - self._truest))
         return joined(self.index[start:], later)
 
     def _end_of_rows(self, start: int, n_rows: int) -> int:
-        """Return the step after the ``n_rows``-th row from step ``start``."""
+        """Return the ``stop`` at which the steps from ``start`` hold ``n_rows`` rows."""
         if self.closure is None:
             return start + n_rows
         while True:
@@ -161,7 +189,11 @@ class TimeAxis(Cached):
 
 
 def axis_through(clock: Clock, timestamps: pd.Index, positions: Array) -> pd.Index:
-    """Return all the steps that ``timestamps`` span: these, and the clock's between them."""
+    """Return the timestamp of every step from the first of ``timestamps`` to the last.
+
+    ``positions`` is the (n,) step of each timestamp on ``clock``, starting at 0. The given
+    timestamps are kept as they are, and the clock supplies those of the steps between them.
+    """
     if positions[-1] < len(timestamps):
         return timestamps
     what = f"The time axis from {timestamps[0]} to {timestamps[-1]}"

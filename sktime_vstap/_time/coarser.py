@@ -1,4 +1,7 @@
-"""Which steps of a time axis lie in each period of a coarser one."""
+"""Find the steps of a fine time axis that lie in each period of a coarser one.
+
+``argument`` is the name of the user's argument that has the periods, for messages.
+"""
 
 from dataclasses import replace
 
@@ -22,23 +25,27 @@ from .index_types import (
     wall_times,
 )
 
-#: The days on which monthly means are dated, where they are dated in the middle.
+#: The days of the month that count as its middle, where monthly means are often dated.
 _MID_MONTH = (14, 15, 16, 17)
-#: A search for a timestamp looks at so many steps around its guess.
+#: The search for a timestamp first looks at this many steps on each side of its guess, and widens
+#: by as many with each of at most ``_MOST_GUESSES`` guesses.
 _STEPS_AROUND = 64
 _MOST_GUESSES = 50
-#: Timestamps that are numbers are equal if they are within this share of a step.
+#: Two times are equal if they differ by less than this fraction of a step.
 _SAME_NUMBER = 1e-6
 
 
 def edges_of_periods(coarse: TimeAxis, fine: TimeAxis, argument: str = "totals") -> Array:
-    """Return the first step of ``fine`` in each period of ``coarse``, and that after the last."""
+    """Return the (P + 1,) edges of the P periods of ``coarse``, as steps of ``fine``.
+
+    Period i holds the steps from ``edges[i]`` to ``edges[i + 1] - 1``.
+    """
     _check_comparable(coarse.index, fine, argument)
     return _steps_from(_starts_of_periods(coarse, argument), fine, argument)
 
 
 def steps_in_intervals(intervals: pd.IntervalIndex, fine: TimeAxis, argument: str) -> Array:
-    """Return the first step of ``fine`` in each interval, and that after its last: (2, P)."""
+    """Return the (2, P) start and exclusive stop of each of P intervals, as steps of ``fine``."""
     _check_comparable(intervals.left, fine, argument)
     if not intervals.is_monotonic_increasing or intervals.is_overlapping:
         raise ValueError(
@@ -51,6 +58,7 @@ def steps_in_intervals(intervals: pd.IntervalIndex, fine: TimeAxis, argument: st
 
 
 def _check_comparable(coarse: pd.Index, fine: TimeAxis, argument: str) -> None:
+    """Raise unless both have dates, or both have the same undated kind of timestamp."""
     if is_dated(coarse) != is_dated(fine.index) or (
         not is_dated(fine.index) and kind_of(coarse) is not kind_of(fine.index)
     ):
@@ -61,7 +69,11 @@ def _check_comparable(coarse: pd.Index, fine: TimeAxis, argument: str) -> None:
 
 
 def _steps_from(starts: pd.Index, fine: TimeAxis, argument: str, strictly: bool = False) -> Array:
-    """Return the first step that is at or after each timestamp, or ``strictly`` after it."""
+    """Return, for each of the sorted ``starts``, the first step of ``fine`` at or after it.
+
+    With ``strictly``, a step exactly at the timestamp does not count. The steps may lie outside the
+    record.
+    """
     if getattr(starts, "calendar", None) != getattr(fine.index, "calendar", None):
         starts = _in_calendar_of(starts, fine.index, argument)
     if getattr(starts, "tz", None) is not None and getattr(fine.index, "tz", None) is not None:
@@ -69,13 +81,16 @@ def _steps_from(starts: pd.Index, fine: TimeAxis, argument: str, strictly: bool 
     times = _as_numbers(starts, fine.index) + 2 * _SAME_NUMBER * strictly
     first = _first_step_from(times[0], fine)
     end = _first_step_from(times[-1], fine)
-    # The wall clock goes back once a year, and a search needs order.
-    own = np.maximum.accumulate(_times_of(fine, first, end + 1))
-    return first + np.searchsorted(own, times - _SAME_NUMBER)
+    # Wall times go backward when summer time ends, and searchsorted needs them sorted.
+    step_times = np.maximum.accumulate(_times_of(fine, first, end + 1))
+    return first + np.searchsorted(step_times, times - _SAME_NUMBER)
 
 
 def _in_calendar_of(starts: pd.Index, like: pd.Index, argument: str) -> pd.Index:
-    """Write the starts of months in another calendar. No other date names the same time in both."""
+    """Convert the starts of months to the calendar of ``like``.
+
+    Raises for any other timestamp, since it has no counterpart in another calendar.
+    """
     if (np.asarray(starts.day) != 1).any() or time_of_day(wall_times(starts)).any():
         raise ValueError(
             f"{argument} has another calendar than the training data, and periods that are not "
@@ -87,14 +102,15 @@ def _in_calendar_of(starts: pd.Index, like: pd.Index, argument: str) -> pd.Index
 
 
 def _firsts_of(months: Array, like: pd.Index) -> pd.Index:
+    """Return the start of each month, numbered as by ``months_of``, in the form of ``like``."""
     return from_wall_times(dated_kind_of(like).in_months(months, np.array(1), like), like)
 
 
 def _starts_of_periods(coarse: TimeAxis, argument: str) -> pd.Index:
-    """Return the start of each period, and the end of the last.
+    """Return P + 1 timestamps: the start of each period of ``coarse``, and the end of the last.
 
-    A timestamp is the start of its period, unless pandas would put it at the end: that of a month,
-    a quarter, a year or a week. One in the middle of a month stands for that month.
+    A timestamp normally marks the start of its period. One at the end of a month, quarter, year or
+    week marks the end, as it does in pandas. One in the middle of a month stands for that month.
     """
     count = len(coarse.index)
     if count == 1 and getattr(coarse.index, "freq", None) is None:
@@ -110,8 +126,8 @@ def _starts_of_periods(coarse: TimeAxis, argument: str) -> pd.Index:
     days = np.asarray(timestamps.day)
     is_four_weeks = np.ptp(days) > 0 and (np.diff(wall) == 4 * WEEK).all()
     if np.diff(months).all() and not np.ptp(np.diff(months)) and not is_four_weeks:
-        to_end = np.asarray(timestamps.days_in_month) - days
-        if to_end.max() <= LONGEST_ROLL and (np.ptp(days) or not to_end.any()):
+        days_to_end = np.asarray(timestamps.days_in_month) - days
+        if days_to_end.max() <= LONGEST_ROLL and (np.ptp(days) or not days_to_end.any()):
             return _firsts_of(months + 1 - (months[1] - months[0]), timestamps)
         if days.max() <= 1 + LONGEST_ROLL and (np.ptp(days) or days[0] == 1):
             return _firsts_of(months, timestamps)
@@ -125,7 +141,12 @@ def _starts_of_periods(coarse: TimeAxis, argument: str) -> pd.Index:
 
 
 def _ends_weeks(timestamps: pd.DatetimeIndex, argument: str) -> bool:
-    """Go by the frequency. Without one, Sundays end weeks, as they do by default in pandas."""
+    """Return whether each timestamp marks the last day of a period of whole weeks.
+
+    The index's ``freq`` decides if it has one. Otherwise timestamps that are all on Sundays do, as
+    by default in pandas. Timestamps that are all on one day of the week get a warning about this
+    guess.
+    """
     if timestamps.freq is not None:
         return isinstance(timestamps.freq, pd.offsets.Week)
     if np.ptp(timestamps.day_of_week):
@@ -137,6 +158,7 @@ def _ends_weeks(timestamps: pd.DatetimeIndex, argument: str) -> bool:
 
 
 def _warn_of_guess(argument: str, when: str, place: str) -> None:
+    """Warn that timestamps dated ``when`` were assumed to be at ``place`` in their periods."""
     warn(
         f"The timestamps of {argument} are {when}, which does not tell where their periods start. "
         f"Each is taken for {place} its period. To say so, or otherwise, give {argument} a "
@@ -145,7 +167,7 @@ def _warn_of_guess(argument: str, when: str, place: str) -> None:
 
 
 def _as_numbers(timestamps: pd.Index, fine: pd.Index) -> Array:
-    """Measure timestamps from the first of ``fine``, in its mean steps."""
+    """Return the time from ``fine[0]`` to each timestamp, in units of the mean step of ``fine``."""
 
     def values(index: pd.Index) -> Array:
         if is_dated(index):
@@ -157,19 +179,24 @@ def _as_numbers(timestamps: pd.Index, fine: pd.Index) -> Array:
 
 
 def _times_of(fine: TimeAxis, start: int, stop: int) -> Array:
+    """Return the times of steps ``start`` to ``stop - 1``, on the scale of :func:`_as_numbers`."""
     moved = replace(fine, skip=fine.skip + start).reaching(stop - start)
     return _as_numbers(moved.timestamps(0, stop - start), fine.index)
 
 
 def _first_step_from(time: float, fine: TimeAxis) -> int:
-    """Find the first step that is not before ``time``, by guesses at the mean pace."""
+    """Return the first step of ``fine`` at or after ``time``, on the scale of :func:`_as_numbers`.
+
+    Steps may differ in length, so this guesses the step from their mean length, searches a window
+    around the guess, and corrects the guess until the window contains ``time``.
+    """
     guess = round(time) - fine.skip
-    reach = _STEPS_AROUND
+    radius = _STEPS_AROUND
     for _ in range(_MOST_GUESSES):
-        around = np.maximum.accumulate(_times_of(fine, guess - reach, guess + reach))
-        place = int(np.searchsorted(around, time - _SAME_NUMBER))
-        if 0 < place < len(around):
-            return guess - reach + place
-        guess += round(time - around[reach])
-        reach += _STEPS_AROUND
+        nearby_times = np.maximum.accumulate(_times_of(fine, guess - radius, guess + radius))
+        position = int(np.searchsorted(nearby_times, time - _SAME_NUMBER))
+        if 0 < position < len(nearby_times):
+            return guess - radius + position
+        guess += round(time - nearby_times[radius])
+        radius += _STEPS_AROUND
     raise ValueError("The periods lie too far from the training data. Give nearer timestamps.")

@@ -1,4 +1,4 @@
-"""The ways to number the steps of a cycle. Each gives a *code*, such as a month, to every step."""
+"""Counters give each time step an integer *code* for its place in a cycle, such as its month."""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol
@@ -15,25 +15,28 @@ from .source import Source
 
 SeasonName = Literal["month", "quarter", "hour", "dayofweek"]
 
-#: The days before each month, in a year of 365.
+#: The number of days before each month, in a year of 365 days.
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
 class Counter(Protocol):
-    """Numbers the steps of a cycle."""
+    """A rule that gives each time step its code."""
 
     def codes(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Return the codes of some steps of any axis, given that of the training data."""
+        """Return the integer code of each of the ``steps`` of ``axis``.
+
+        ``training`` is the axis of the training data, from whose first step periods are counted.
+        """
 
 
 @dataclass(frozen=True)
 class DateField:
-    """A field of the dates."""
+    """The code is a field of the date: its month, quarter, hour or day of the week."""
 
     name: SeasonName
 
     def codes(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Return the field."""
+        """Return the field for each step. Raises if the axis has no dates."""
         if not is_dated(axis.index):
             raise ValueError(
                 f"season={self.name!r} needs dates on the time axis. Give X a DatetimeIndex, or "
@@ -43,7 +46,7 @@ class DateField:
 
 
 def date_field(timestamps: pd.Index, name: SeasonName) -> Array:
-    """Return a field of dated timestamps, under the same name for every kind."""
+    """Return the (n,) values of the field ``name``, for dates, periods and cftime dates alike."""
     if name == "quarter":
         return (np.asarray(timestamps.month) + 2) // 3
     if name == "dayofweek" and hasattr(timestamps, "day_of_week"):
@@ -53,20 +56,22 @@ def date_field(timestamps: pd.Index, name: SeasonName) -> Array:
 
 @dataclass(frozen=True)
 class StepCount:
-    """The steps since the first of the training data, modulo ``period``."""
+    """The code is the number of steps since the training data began, modulo ``period``."""
 
     period: int
 
     def codes(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Count steps."""
+        """Return the code of each step, from 0 to ``period - 1``."""
         first = first_step(axis, training, f"season={self.period}")
         return (np.arange(steps.start, steps.stop) + first) % self.period
 
 
 def first_step(axis: TimeAxis, training: TimeAxis, option: str) -> int:
-    """Count the steps from the first of the training data to step 0 of ``axis``, for an option.
+    """Return the number of steps from the start of the training data to step 0 of ``axis``.
 
-    Data whose timestamps do not compare starts where the training data does.
+    Data whose timestamps cannot be compared with the training data's is assumed to start at the
+    same step. Raises if it lies between the training steps or has another calendar. ``option``
+    names the argument that needs the count, for the error message.
     """
     if axis.index is training.index:
         return axis.skip
@@ -85,12 +90,16 @@ def first_step(axis: TimeAxis, training: TimeAxis, option: str) -> int:
 
 @dataclass(frozen=True)
 class _CalendarCount:
-    """Counts by the calendar and the wall clock, from the first timestamp of the training data."""
+    """Base class of the counters that read the calendar and wall time instead of counting steps.
+
+    The code is the count that :meth:`_since` gives from the first training timestamp, modulo
+    ``period``.
+    """
 
     period: int
 
     def codes(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Count. Data without dates starts where the training data does."""
+        """Return the code of each step. Data without dates is given the training data's dates."""
         if is_dated(axis.index):
             timestamps = axis.timestamps(steps.start, steps.stop)
         else:
@@ -98,12 +107,13 @@ class _CalendarCount:
         return self._since(timestamps, training.index[:1]) % self.period
 
     def _since(self, timestamps: pd.Index, first: pd.Index) -> Array:
+        """Return the integer count from ``first``, an index of one timestamp, to each timestamp."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class WallClockCount(_CalendarCount):
-    """Steps of ``step`` on the wall clock, which summer time and closed hours do not disturb."""
+    """Counts intervals of ``step`` in wall time, so summer time and closed hours shift no code."""
 
     step: np.timedelta64
 
@@ -113,7 +123,7 @@ class WallClockCount(_CalendarCount):
 
 @dataclass(frozen=True)
 class WeeklyCount(_CalendarCount):
-    """The working ``slots`` of each week, as in :class:`OpeningHours`. Holidays count too."""
+    """Counts the working ``slots`` of each week (see :class:`OpeningHours`), holidays included."""
 
     slots: Array
 
@@ -124,15 +134,17 @@ class WeeklyCount(_CalendarCount):
 
 @dataclass(frozen=True)
 class YearlyCount(_CalendarCount):
-    """``period`` equal parts of a year of 365 days. The 29th of February repeats the 28th."""
+    """Divides a 365-day year into ``period`` equal parts. 29 February counts as 28 February."""
 
     def _since(self, timestamps: pd.Index, first: pd.Index) -> Array:
-        # The first timestamp is put in the middle of its part, so that rounding cannot move any.
+        # Adding 0.5 centres the first timestamp in its part, so rounding error cannot change a
+        # code.
         days = _days_into_year(timestamps) - _days_into_year(first)
         return np.floor(days % 365 * self.period / 365 + 0.5).astype(int)
 
 
 def _days_into_year(timestamps: pd.Index) -> Array:
+    """Return the fractional days since 1 January, with 29 February counted as 28 February."""
     month = np.asarray(timestamps.month) - 1
     day = np.asarray(timestamps.day) - 1
     day = np.where(month == 1, np.minimum(day, 27), day)

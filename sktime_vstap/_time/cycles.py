@@ -1,4 +1,4 @@
-"""The cycles of a time axis: those that ``cycles`` names, and those that a record could show."""
+"""Cycles on a time axis: those in the ``cycles`` argument, and those that a record may have."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,54 +22,69 @@ CycleName = Literal["day", "week", "year"]
 #: The ``cycles`` argument.
 CyclesLike: TypeAlias = CycleName | float | Sequence[CycleName | float] | None
 
-#: A record covers a cycle if it spans this share of it. A year of 360 days or 52 weeks does.
+#: A record must span at least this fraction of a cycle. 360 days or 52 weeks then pass as a year.
 _NEARLY_WHOLE = 0.98
-#: A cycle needs two steps. Those of months differ, so a little less passes.
+#: A cycle needs two steps. The limit is a little lower because months differ in length.
 _FEWEST_STEPS = 1.9
-#: Cycles whose lengths differ by less than this factor cannot be told apart by a few harmonics.
+#: Two cycles must differ in length by at least this factor, or a few harmonics cannot separate
+#: them.
 _DISTINCT_LENGTHS = 1.02
-#: The usual step is looked for among so many.
+#: The median step is estimated from this many timestamps at the start of the axis.
 _STEPS_LOOKED_AT = 1000
 
+#: Applies a function of (axis, steps) to each series of a panel, and concatenates the results.
 AlongTime = Callable[[Callable[[TimeAxis, slice], Array]], Array]
 
 
 class Cycle(Protocol):
-    """One cycle."""
+    """One periodic cycle, such as the year or a fixed number of steps."""
 
     @property
     def argument(self) -> CycleName | float:
-        """What users call it."""
+        """The value that names this cycle in the ``cycles`` argument."""
 
     def scale(self, axis: TimeAxis) -> CycleScale:
-        """Measure it against the time axis of the training data."""
+        """Return the cycle's name, its length in steps, and how often it repeats on ``axis``."""
 
     def positions(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Return how far each of some steps of any axis is through it, from 0 to 1."""
+        """Return the phase, from 0 to 1, of each of the ``steps`` of ``axis``.
+
+        ``training`` is the axis of the training data.
+        """
 
 
 @dataclass(frozen=True)
 class Period:
-    """So many steps, counted from the first of the training data."""
+    """A cycle of ``argument`` steps, which has phase 0 at the first step of the training data."""
 
     argument: float
 
     def scale(self, axis: TimeAxis) -> CycleScale:
-        """Count steps."""
+        """Return the cycle's name, its length in steps, and how often it repeats on ``axis``."""
         name = f"the cycle of {self.argument:g} steps"
         return CycleScale(name, self.argument, len(axis.index) / self.argument)
 
     def positions(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Count steps."""
+        """Return the phase, from 0 to 1, of each of the ``steps`` of ``axis``."""
         elapsed = np.arange(steps.start, steps.stop) + first_step(axis, training, "cycles")
         return elapsed % self.argument / self.argument
 
 
 class CalendarCycle:
-    """A cycle of the calendar and the wall clock.
+    """Base class of the cycles whose phase is read from the date and wall time.
 
-    It has a ``name`` in messages, and the ``season`` that covers it. A record can show it if it
-    spans ``days_to_show``.
+    Attributes
+    ----------
+    argument : str
+        Its name in the ``cycles`` argument.
+    name : str
+        Its adjective in messages, such as "daily".
+    season : str
+        The value of ``season`` that models the same cycle.
+    days : float
+        Its length in days.
+    days_to_show : int
+        The shortest span of a record, in days, in which it is looked for.
     """
 
     argument: CycleName
@@ -79,7 +94,11 @@ class CalendarCycle:
     days_to_show: int
 
     def scale(self, axis: TimeAxis) -> CycleScale:
-        """Measure by the usual step, which is that within opening hours."""
+        """Return the cycle's name, its length in steps, and how often it repeats on ``axis``.
+
+        The length is in median steps. For a record with opening hours, that is the step within
+        them.
+        """
         if not is_dated(axis.index) or len(axis.index) < 2:
             raise ValueError(
                 f"cycles={self.argument!r} needs dates on the time axis. Give X a DatetimeIndex, "
@@ -91,7 +110,7 @@ class CalendarCycle:
         return CycleScale(f"the {self.argument}", self.days / step, span / self.days)
 
     def positions(self, axis: TimeAxis, steps: slice, training: TimeAxis) -> Array:
-        """Read the timestamps. Data without dates starts where the training data does."""
+        """Return the phase of each step. Data without dates is given the training data's dates."""
         if is_dated(axis.index):
             return self._of_timestamps(axis.timestamps(steps.start, steps.stop))
         dated = training.reaching(axis.skip + steps.stop)
@@ -100,11 +119,12 @@ class CalendarCycle:
         )
 
     def _of_timestamps(self, timestamps: pd.Index) -> Array:
+        """Return the (n,) phase of dated timestamps, from 0 to 1."""
         raise NotImplementedError
 
 
 class Day(CalendarCycle):
-    """From midnight to midnight on the wall clock."""
+    """The daily cycle, from midnight to midnight in wall time."""
 
     argument = "day"
     name = "daily"
@@ -117,7 +137,7 @@ class Day(CalendarCycle):
 
 
 class Week(CalendarCycle):
-    """From Monday to Monday."""
+    """The weekly cycle, from Monday to Monday."""
 
     argument = "week"
     name = "weekly"
@@ -131,26 +151,26 @@ class Week(CalendarCycle):
 
 
 def _new_years(like: xr.CFTimeIndex, years: Array) -> Array:
-    """Return the wall times at which some years begin, in the calendar of ``like``."""
+    """Return the wall time at which each of ``years`` begins, in the calendar of ``like``."""
     january = like[0].replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
     return wall_times(xr.CFTimeIndex([january.replace(year=year) for year in years]))
 
 
 class Year(CalendarCycle):
-    """From New Year to New Year, however many days the calendar gives that year."""
+    """The yearly cycle, from 1 January to 1 January, whatever the length of that year."""
 
     argument = "year"
     name = "yearly"
     season = "month"
     days = 365.2425
-    days_to_show = 360  # One year will do, since many hourly records are just that long.
+    days_to_show = 360  # One year is enough, since many hourly records are only that long.
 
     def _of_timestamps(self, timestamps: pd.Index) -> Array:
         wall = wall_times(timestamps)
         if isinstance(timestamps, xr.CFTimeIndex):
-            years, which = np.unique(timestamps.year, return_inverse=True)
-            start = _new_years(timestamps, years)[which]
-            end = _new_years(timestamps, years + 1)[which]
+            years, year_index = np.unique(timestamps.year, return_inverse=True)
+            start = _new_years(timestamps, years)[year_index]
+            end = _new_years(timestamps, years + 1)[year_index]
         else:
             year = wall.astype("M8[Y]")
             start = year.astype("M8[D]")
@@ -162,22 +182,22 @@ CALENDAR_CYCLES: dict[CycleName, CalendarCycle] = {"day": Day(), "week": Week(),
 
 
 def read_cycles(cycles: object) -> list[Cycle]:
-    """Check the ``cycles`` argument, and return what it lists."""
+    """Validate the ``cycles`` argument, and return a cycle for each of its entries."""
     if cycles is None:
         return []
     listed = list(cycles) if isinstance(cycles, list | tuple | np.ndarray) else [cycles]
-    found: list[Cycle] = []
-    for each in listed:
-        if isinstance(each, str) and each in CALENDAR_CYCLES:
-            found.append(CALENDAR_CYCLES[each])  # type: ignore[index]
-        elif isinstance(each, Real) and 2 <= float(each) < np.inf:
-            found.append(Period(float(each)))
+    parsed: list[Cycle] = []
+    for entry in listed:
+        if isinstance(entry, str) and entry in CALENDAR_CYCLES:
+            parsed.append(CALENDAR_CYCLES[entry])  # type: ignore[index]
+        elif isinstance(entry, Real) and 2 <= float(entry) < np.inf:
+            parsed.append(Period(float(entry)))
         else:
             raise ValueError(
                 "cycles must be 'day', 'week', 'year', a period of at least 2 steps, or a list of "
-                f"these; got {each!r}."
+                f"these; got {entry!r}."
             )
-    return found
+    return parsed
 
 
 @dataclass(frozen=True)
@@ -188,13 +208,16 @@ class Timeline:
 
     @classmethod
     def find(cls, argument: CyclesLike, axis: TimeAxis) -> "Timeline":
-        """Return the cycles that ``argument`` stands for on the time axis of the training data."""
+        """Return the cycles that the ``cycles`` argument names, checked against the training axis.
+
+        The daily cycle is added to a weekly one if the data has at least two steps a day.
+        """
         cycles = read_cycles(argument)
         day = CALENDAR_CYCLES["day"]
-        # A week of hours has its days in it.
+        # With several steps a day, a weekly cycle includes a daily one.
         if CALENDAR_CYCLES["week"] in cycles and day not in cycles and is_dated(axis.index):
             steps = day.scale(axis).steps
-            if steps >= _FEWEST_STEPS and not any(each.argument == steps for each in cycles):
+            if steps >= _FEWEST_STEPS and not any(other.argument == steps for other in cycles):
                 cycles.append(day)
         cycles.sort(key=lambda cycle: cycle.scale(axis).steps)
         shorter = 0.0
@@ -204,15 +227,19 @@ class Timeline:
         return cls(tuple(cycles))
 
     def scales(self, axis: TimeAxis) -> tuple[CycleScale, ...]:
-        """Measure the cycles against the time axis of the training data."""
+        """Return the name, length in steps and number of repeats of each cycle on ``axis``."""
         return tuple(cycle.scale(axis) for cycle in self.cycles)
 
     def along(self, axis: TimeAxis, training: TimeAxis) -> StepTimes:
-        """Return the times of any axis, given that of the training data."""
+        """Return the elapsed steps and phases along ``axis``. ``training`` is the training axis."""
         return _TimesAlong(self.cycles, axis, training)
 
 
-def _check_scale(cycle: Cycle, scale: CycleScale, shorter: float) -> None:
+def _check_scale(cycle: Cycle, scale: CycleScale, previous_length: float) -> None:
+    """Raise if a cycle is too short or too long for the record, or repeats the previous cycle.
+
+    ``previous_length`` is the length in steps of the next shorter cycle, or 0 if there is none.
+    """
     if scale.steps < _FEWEST_STEPS:
         raise ValueError(
             f"cycles has {cycle.argument!r}, but X has under two steps in {scale.name}, so it "
@@ -223,12 +250,14 @@ def _check_scale(cycle: Cycle, scale: CycleScale, shorter: float) -> None:
             f"cycles has {cycle.argument!r}, but X is shorter than that cycle: it spans "
             f"{scale.repeats:.0%} of {scale.name}. Use a longer record, or leave it out of cycles."
         )
-    if scale.steps < _DISTINCT_LENGTHS * shorter:
+    if scale.steps < _DISTINCT_LENGTHS * previous_length:
         raise ValueError(f"cycles has {scale.name} twice, or nearly so. List it once.")
 
 
 @dataclass(frozen=True)
 class _TimesAlong:
+    """The :class:`StepTimes` of ``axis``, computed on demand for any slice of steps."""
+
     cycles: tuple[Cycle, ...]
     axis: TimeAxis
     training: TimeAxis
@@ -244,19 +273,23 @@ class _TimesAlong:
 
 
 def _span(axis: TimeAxis) -> np.timedelta64:
+    """Return the wall time from the first timestamp of a dated axis to its last."""
     first, last = wall_times(axis.index[[0, -1]]).astype("M8[us]")
     return last - first
 
 
 def steps_per_year(axis: TimeAxis) -> float | None:
-    """Return the mean number of steps in a year, if the axis has dates."""
+    """Return the mean number of steps in a year, or None without at least two dates."""
     if not is_dated(axis.index) or len(axis.index) < 2:
         return None
     return (len(axis.index) - 1) * Year.days / (_span(axis) / DAY)
 
 
 def visible_cycles(axis: TimeAxis) -> list[CalendarCycle]:
-    """List the cycles that a record spans, and has at least two steps in."""
+    """Return the calendar cycles that could be detected in a record on ``axis``.
+
+    The record must span the cycle's ``days_to_show``, and have at least two steps per cycle.
+    """
     if steps_per_year(axis) is None:
         return []
     days = _span(axis) / DAY
@@ -271,9 +304,11 @@ def visible_cycles(axis: TimeAxis) -> list[CalendarCycle]:
 def unmodelled_cycles(
     axis: TimeAxis, season: Season, timeline: Timeline, along_time: AlongTime | None = None
 ) -> list[SuspectedCycle]:
-    """List the cycles that a record on ``axis`` could show, each with a remedy not yet in use.
+    """Return the cycles of :func:`visible_cycles` that neither ``season`` nor ``timeline`` models.
 
-    For a panel, ``along_time`` joins what is found on the axis of each series.
+    Each comes with the (n,) hour, weekday or month of every step, and with advice on how to model
+    it. A cycle is left out if that field is constant. For a panel, ``along_time`` concatenates the
+    field over the series.
     """
     in_use = [cycle.argument for cycle in timeline.cycles]
     cycles = []
@@ -297,4 +332,5 @@ def unmodelled_cycles(
 
 
 def _field_at(name: SeasonName, axis: TimeAxis, steps: slice) -> Array:
+    """Return the date field ``name`` at the ``steps`` of ``axis.index``."""
     return date_field(axis.index[steps], name).astype(np.int8)

@@ -1,4 +1,7 @@
-"""Dates packed in numbers, such as 20240131, whose jumps at the turn of a month are no gaps."""
+"""Detect dates that are packed into numbers, such as 20240131.
+
+Read as plain numbers, they would seem to have a gap at the end of every month or year.
+"""
 
 from typing import NamedTuple
 
@@ -8,12 +11,17 @@ import pandas as pd
 from .._math.numerics.arrays import Array
 from .source import Source
 
-#: Numbers with other years are more likely to be counts.
+#: The range of plausible years. Numbers whose leading digits are outside it are more likely counts.
 _YEARS = (1500, 2499)
 
 
 class _Packing(NamedTuple):
-    """A format, and after the year, the number of digits and the range of each part."""
+    """One way to pack a date into a number.
+
+    ``format`` is its ``strptime`` format. ``parts`` has (digits, lowest, highest) for each part
+    after the year. ``suffix`` is code that the suggested conversion appends to the text before
+    parsing it.
+    """
 
     format: str
     parts: tuple[tuple[int, int, int], ...]
@@ -35,12 +43,12 @@ _PACKINGS = (
 )
 _QUARTERS = _Packing("", ((1, 1, 4),))
 _SHORT_DATES = _Packing("%y%m%d", (_MONTH, _DAY))
-#: So many numbers are needed before a pattern in their last digits says anything.
+#: With fewer distinct numbers than this, a pattern in their last digits is no evidence.
 _FEWEST = 8
 
 
 def check_not_packed(numbers: pd.Index, source: Source) -> None:
-    """Raise if the numbers are dates, and name the conversion."""
+    """Raise if the numbers look like packed dates. The message gives code that converts them."""
     conversion = _conversion(np.unique(numbers.to_numpy()), source)
     if conversion is not None:
         raise ValueError(
@@ -50,7 +58,7 @@ def check_not_packed(numbers: pd.Index, source: Source) -> None:
 
 
 def _conversion(numbers: Array, source: Source) -> str | None:
-    """Return the call that unpacks sorted, distinct numbers, if they are dates."""
+    """Return code that converts sorted, distinct numbers to dates, or None if they are no dates."""
     if len(numbers) < _FEWEST or np.abs(numbers).max() > 1e15:
         return None
     if numbers.dtype.kind == "f":  # 2024.01 to 2024.12
@@ -70,13 +78,17 @@ def _conversion(numbers: Array, source: Source) -> str | None:
 
 
 def _fits(numbers: Array, packing: _Packing, years: tuple[int, int] = _YEARS) -> bool:
-    """Tell whether every part is in its range, and the numbers jump where one starts again."""
-    rest = numbers
+    """Return whether sorted, distinct integers look like dates in this ``packing``.
+
+    Every part and the year must be in range. The largest spacing must also be over 5 times the
+    smallest, as it is where a part wraps around (20240131 to 20240201).
+    """
+    leading = numbers
     for digits, low, high in reversed(packing.parts):
-        rest, part = np.divmod(rest, 10**digits)
+        leading, part = np.divmod(leading, 10**digits)
         if part.min() < low or part.max() > high:
             return False
-    if rest.min() < years[0] or rest.max() > years[1]:
+    if leading.min() < years[0] or leading.max() > years[1]:
         return False
     spacing = np.diff(numbers)
     return bool(spacing.max() > 5 * spacing.min())

@@ -1,4 +1,4 @@
-"""Put labelled rows on a time axis: one of their own, or that of the training data."""
+"""Assign labelled rows to the steps of a time axis, on their own clock or the training data's."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -15,18 +15,23 @@ from .recurrence import find_yearly_closure, never_in_week, recurring_gaps
 from .regularity import Placed, find_clock, place_on
 from .source import Source
 
-#: So many rows with none next to another are at a slower pace. Fewer may just have gaps.
+#: If at least this many rows have no two on adjacent steps, their time step is longer than the
+#: training data's. Fewer rows may just have gaps between them.
 _ROWS_TO_SHOW_PACE = 4
 
 
 class IrregularTimeError(ValueError):
-    """Timestamps lie on no grid, or fill too little of one."""
+    """The timestamps lie on no regular grid, or fill too few of its steps."""
 
 
 def read_time(
     labels: pd.Index, source: Source, like: TimeAxis | None = None
 ) -> tuple[TimeAxis, Array]:
-    """Do what :func:`place_rows` does, for any labels. Other than timestamps, they count rows."""
+    """Return the time axis of n labels of any type, and the (n,) step of each.
+
+    Labels that are timestamps go through :func:`place_rows`. Any others give an axis without a
+    clock, with one step per row.
+    """
     timestamps = as_timestamps(labels, source, None if like is None else like.date_order)
     if timestamps is None:
         return TimeAxis(labels, None), np.arange(len(labels))
@@ -36,10 +41,10 @@ def read_time(
 def place_rows(
     timestamps: Timestamps, source: Source, like: TimeAxis | None
 ) -> tuple[TimeAxis, Array]:
-    """Return the axis that the timestamps lie on, and the step of each.
+    """Return the axis that n timestamps lie on, and the (n,) step of each in the order given.
 
-    Given ``like``, the axis of the training data, timestamps that compare with it must keep its
-    pace.
+    ``like`` is the axis of the training data, if any. Timestamps that can be compared with it must
+    have its time step. Raises if a timestamp is missing or repeated, or if they are irregular.
     """
     index = timestamps.index
     _check_one_timestamp_per_row(index, source)
@@ -68,20 +73,24 @@ def place_open_rows(
     like: TimeAxis | None,
     keep_blank: bool,
 ) -> tuple[TimeAxis, Array]:
-    """Have labels placed, and give a step of -1 to ``valueless`` rows at times that are closed.
+    """Return the time axis and the (n,) step of each row, with -1 for empty rows at closed times.
 
-    Those are the times that the training data has no steps at. Without such, they are those that
-    never have values, unless ``keep_blank``.
+    ``valueless`` is an (n,) mask of the rows that are all NaN. ``place`` maps labels to an axis and
+    their steps, as :func:`read_time` does.
+
+    If the labels can be compared with ``like``, the training axis, the closed times are its yearly
+    closure and the times of the day or week at which it has no step. Otherwise they are the
+    recurring times at which these rows never have values, or none with ``keep_blank``.
     """
     closed = np.zeros(len(labels), bool)
     if valueless.any() and is_dated(labels) and not labels.hasnans:
         if like is not None and like.compares_with(TimeAxis(labels, like.clock)):
-            own = kind_of(like.index).adopted(labels, like.index)
-            closed = valueless & (like.is_closed(own) | never_in_week(own, like.index))
+            converted = kind_of(like.index).adopted(labels, like.index)
+            closed = valueless & (like.is_closed(converted) | never_in_week(converted, like.index))
         elif not keep_blank:
             closed = recurring_gaps(labels, valueless)
     if closed.any() and not closed.all():
-        # What is left may be on no clock. The rows are then ordinary gaps.
+        # If the remaining rows are irregular, keep all rows and treat the empty ones as gaps.
         with suppress(IrregularTimeError):
             axis, steps = place(labels[~closed])
             rows = np.full(len(labels), -1)
@@ -114,6 +123,7 @@ def _check_one_timestamp_per_row(timestamps: pd.Index, source: Source) -> None:
 
 
 def _on_own_axis(timestamps: pd.Index, source: Source) -> tuple[TimeAxis, Array]:
+    """Infer the clock and closure of sorted timestamps. Return their axis and their (n,) steps."""
     placed = find_clock(timestamps)
     if placed is None:
         raise _irregular_error(timestamps, source)
@@ -126,14 +136,21 @@ def _on_own_axis(timestamps: pd.Index, source: Source) -> tuple[TimeAxis, Array]
 def _on_training_axis(
     given: pd.Index, timestamps: pd.Index, source: Source, training: TimeAxis
 ) -> tuple[TimeAxis, Array]:
-    """Place the ``given`` labels, which are ``timestamps`` in the form of the training data."""
+    """Place sorted timestamps on the training clock. Return their axis and their (n,) steps.
+
+    ``given`` holds them as the user passed them, and ``timestamps`` holds them converted to the
+    kind and time zone of the training data. Raises if they do not have its time step. The axis
+    inherits the training data's closure, unless a timestamp falls in it.
+    """
     assert training.clock is not None
     placed = place_on(training.clock, timestamps)
     if placed is None or placed.filled_share < 1:
         # Trading days of another year have holidays of their own.
-        own = place_on(training.clock.with_holidays_of(timestamps), timestamps)
-        if placed is None or (own is not None and own.filled_share > placed.filled_share):
-            placed = own
+        with_own_holidays = place_on(training.clock.with_holidays_of(timestamps), timestamps)
+        if placed is None or (
+            with_own_holidays is not None and with_own_holidays.filled_share > placed.filled_share
+        ):
+            placed = with_own_holidays
     if placed is None or _has_other_periods(given, training):
         raise other_pace_error(source, training)
     if _is_slower(given, placed) and not training.takes_any_rows:
@@ -148,6 +165,11 @@ def _on_training_axis(
 
 
 def _is_slower(given: pd.Index, placed: Placed) -> bool:
+    """Return whether timestamps on the training clock have a longer time step than that clock.
+
+    They do if no two are on adjacent steps, and they either have a ``freq`` or number at least
+    ``_ROWS_TO_SHOW_PACE``.
+    """
     if len(given) < 2 or np.diff(placed.positions).min() == 1:
         return False
     has_frequency = isinstance(given, pd.DatetimeIndex) and given.freq is not None
@@ -155,7 +177,7 @@ def _is_slower(given: pd.Index, placed: Placed) -> bool:
 
 
 def _has_other_periods(given: pd.Index, training: TimeAxis) -> bool:
-    """Tell periods of another length than the training data's, which even one of them shows."""
+    """Return whether both are periods, of different lengths. One row is enough to show this."""
     if not isinstance(given, pd.PeriodIndex) or not isinstance(training.index, pd.PeriodIndex):
         return False
     ratio = period_length(given) / period_length(training.index)
@@ -163,13 +185,15 @@ def _has_other_periods(given: pd.Index, training: TimeAxis) -> bool:
 
 
 def _irregular_error(timestamps: pd.Index, source: Source) -> IrregularTimeError:
+    """Return the error for irregular sorted timestamps, with the worst interval as an example."""
     spacing = np.diff(elapsed(timestamps))
     ratio = spacing / np.median(spacing)
-    # Show the pair that is furthest from a whole number of usual steps, or else furthest apart.
-    oddness = np.abs(ratio - np.maximum(np.rint(ratio), 1))
-    odd = oddness.argmax() if oddness.any() else ratio.argmax()
+    # Show the interval that is furthest from a whole number of median steps. If all are whole
+    # numbers, show the longest.
+    deviation = np.abs(ratio - np.maximum(np.rint(ratio), 1))
+    worst = deviation.argmax() if deviation.any() else ratio.argmax()
     return IrregularTimeError(
-        f"The time axis is irregular (see {timestamps[odd]} to {timestamps[odd + 1]}), so lags "
+        f"The time axis is irregular (see {timestamps[worst]} to {timestamps[worst + 1]}), so lags "
         f"have no fixed meaning. Put it on a regular grid, as in {source.regrid_call(timestamps)}, "
         "or, to count rows as steps, use X.reset_index(drop=True)."
     )

@@ -14,12 +14,16 @@ from .source import Source
 from .text import text_readings
 from .zones import from_offsets
 
-#: One reading of ambiguous dates wins if it fills so many times as much of its grid as any other.
+#: Of two readings of ambiguous dates, one is chosen if the fraction of its grid that has rows is
+#: more than this many times the other's.
 _CLEARLY_FULLER = 2
 
 
 class Timestamps(NamedTuple):
-    """Timestamps of one of the five kinds. For text, the order of its parts, such as "dmy"."""
+    """An ``index`` of one of the kinds in ``index_types.py``.
+
+    ``date_order`` is the order of the date's parts, such as "dmy", if it was determined from text.
+    """
 
     index: pd.Index
     date_order: str | None = None
@@ -28,9 +32,11 @@ class Timestamps(NamedTuple):
 def as_timestamps(
     labels: pd.Index, source: Source, date_order: str | None = None
 ) -> Timestamps | None:
-    """Return the labels of an axis as timestamps, or None if they just name rows.
+    """Return the labels of an axis as timestamps, or None if they are only names of rows.
 
-    ``date_order`` is that of the training data, which settles text that has two readings.
+    Unlike :func:`as_times`, this also accepts numbers. It raises for a MultiIndex, and for dates
+    packed into numbers. ``date_order`` is the training data's, and decides between readings of
+    ambiguous text.
     """
     if isinstance(labels, pd.MultiIndex):
         raise ValueError(
@@ -44,7 +50,7 @@ def as_timestamps(
     labels = _numbers_of_text(_without_categories(labels))
     if not is_numeric_dtype(labels.dtype) or labels.dtype.kind == "b":
         return None
-    # Unnamed numbers out of order are the leftovers of sorting or concatenating, not times.
+    # Unnamed numbers that are unsorted or repeat are row numbers left by sorting or concatenating.
     if labels.name is None and not (labels.is_monotonic_increasing and labels.is_unique):
         return None
     if not isinstance(labels, pd.RangeIndex) and not labels.hasnans:
@@ -81,13 +87,14 @@ def as_times(labels: pd.Index, source: Source, date_order: str | None = None) ->
 
 
 def _without_categories(labels: pd.Index) -> pd.Index:
+    """Convert categorical labels to their plain values, unless any is missing."""
     if isinstance(labels, pd.CategoricalIndex) and not labels.hasnans:
         return labels.categories.take(labels.codes).rename(labels.name)
     return labels
 
 
 def _numbers_of_text(labels: pd.Index) -> pd.Index:
-    """Read named labels such as "1990" as the numbers that they are."""
+    """Convert a named index of text such as "1990" to numbers. Return other labels unchanged."""
     if labels.name is None or is_numeric_dtype(labels.dtype):
         return labels
     if infer_dtype(labels) not in ("string", "integer", "floating"):
@@ -99,6 +106,7 @@ def _numbers_of_text(labels: pd.Index) -> pd.Index:
 
 
 def _from_arrow(labels: pd.Index) -> pd.Index:
+    """Convert Arrow-backed dates or durations to a NumPy-backed index, keeping the time zone."""
     zone = getattr(labels.dtype.pyarrow_dtype, "tz", None)
     values = labels.array.__arrow_array__().to_numpy()  # In UTC, if there is a zone.
     timestamps = pd.Index(values, name=labels.name)
@@ -108,18 +116,23 @@ def _from_arrow(labels: pd.Index) -> pd.Index:
 
 
 def _from_objects(objects: pd.Index) -> pd.Index:
-    """Read dates and times, which may each have an offset from UTC of their own."""
-    zones = {getattr(each, "tzinfo", None) for each in objects.dropna()}
+    """Convert date and datetime objects, whose UTC offsets may differ, to a ``DatetimeIndex``."""
+    zones = {getattr(value, "tzinfo", None) for value in objects.dropna()}
     if len(zones) == 1:
         return pd.DatetimeIndex(pd.to_datetime(objects), name=objects.name)
-    timestamps = [pd.Timestamp(each) for each in objects]
-    wall = pd.DatetimeIndex([each.tz_localize(None) for each in timestamps], name=objects.name)
-    offsets = [None if each is pd.NaT else each.utcoffset() for each in timestamps]
+    timestamps = [pd.Timestamp(value) for value in objects]
+    wall = pd.DatetimeIndex([value.tz_localize(None) for value in timestamps], name=objects.name)
+    offsets = [None if value is pd.NaT else value.utcoffset() for value in timestamps]
     return from_offsets(wall, pd.TimedeltaIndex(offsets))
 
 
 def _from_text(objects: pd.Index, source: Source, date_order: str | None) -> Timestamps | None:
-    """Choose among the readings of text: the only one, the training data's, or the regular one."""
+    """Parse text as timestamps, or return None if it is not time.
+
+    If several orders of day, month and year fit, the training data's ``date_order`` is preferred.
+    Failing that, an order is chosen if it fills its grid clearly better than the rest (see
+    ``_CLEARLY_FULLER``), or is the only one without gaps. Otherwise this raises.
+    """
     readings = text_readings(objects, source)
     if not readings:
         return None
@@ -130,18 +143,19 @@ def _from_text(objects: pd.Index, source: Source, date_order: str | None) -> Tim
         return Timestamps(readings[orders[0]], orders[0] if len(orders) == 1 else None)
 
     filled = {order: _filled_share(timestamps) for order, timestamps in readings.items()}
-    best, second, *_ = sorted(orders, key=filled.__getitem__, reverse=True)
-    if filled[best] > _CLEARLY_FULLER * filled[second] or filled[best] == 1 > filled[second]:
+    best, runner_up, *_ = sorted(orders, key=filled.__getitem__, reverse=True)
+    if filled[best] > _CLEARLY_FULLER * filled[runner_up] or filled[best] == 1 > filled[runner_up]:
         return Timestamps(readings[best], best)
-    row = np.flatnonzero(readings[best] != readings[second])[0]
+    row = np.flatnonzero(readings[best] != readings[runner_up])[0]
     raise ValueError(
         f"{source} holds dates such as {objects[row]!r}, which may be "
-        f"{readings[best][row]:%d %B %Y} or {readings[second][row]:%d %B %Y}. Convert them with "
+        f"{readings[best][row]:%d %B %Y} or {readings[runner_up][row]:%d %B %Y}. Convert them with "
         f"{source} = pd.to_datetime({source}, dayfirst=True), or dayfirst=False, or with format=."
     )
 
 
 def _filled_share(timestamps: pd.Index) -> float:
+    """Return the fraction of their grid's steps that the timestamps fill, or 0 if irregular."""
     placed = find_clock(timestamps.dropna().unique().sort_values())
     if placed is None:
         return 0.0

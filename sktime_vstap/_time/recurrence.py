@@ -1,4 +1,9 @@
-"""Tell a closure, which recurs, from gaps that happen to coincide."""
+"""Distinguish closures from random gaps.
+
+A closure is a part of each day, week or year in which a record never has values, such as the
+winters of a record kept only in summer. An absence counts as one if it recurs too consistently to
+be chance.
+"""
 
 from dataclasses import dataclass
 
@@ -9,31 +14,38 @@ from .._math.data.times import recurs
 from .._math.numerics.arrays import Array
 from .index_types import DAY, WEEK, is_dated, wall_times, weeks_and_rest
 
-#: The calendar has so many days, if every month is given 31.
+#: The number of date codes in a year, in which every month is given 31 days.
 _DAYS = 12 * 31
-#: An absence of under so many days needs one more year as evidence.
+#: An absence shorter than this many days must recur in one more year to count as a closure.
 _SHORT_CLOSURE = 7
-#: A record that starts and ends this near to the edges of an absence was cut off by it.
+#: If a record starts within this many days after an absence and ends within as many before it, its
+#: two ends count as one more occurrence of the absence.
 _AT_EDGE = 7
 
 
 @dataclass(frozen=True)
 class YearlyClosure:
-    """The dates on which a record never has rows, each as 31 x (month - 1) + day - 1.
+    """The dates of each year on which a record never has rows.
 
-    Its steps stay on the time axis, so that no lag is counted across it and the latent process
-    runs on through it. They never become rows.
+    ``dates`` holds each as ``31 * (month - 1) + day - 1``. The closed steps stay on the time axis,
+    so that the rows on either side are not treated as neighbours and the latent process keeps
+    running between them. They never become rows.
     """
 
     dates: Array
 
     def covers(self, timestamps: pd.Index) -> Array:
-        """Tell which timestamps fall in the closure."""
+        """Return an (n,) mask of the timestamps that fall in the closure."""
         return np.isin(_dates_of(timestamps), self.dates)
 
 
 def find_yearly_closure(grid: pd.Index, present: Array) -> YearlyClosure | None:
-    """Find the parts of the year in which none of the steps of ``grid`` is ``present``."""
+    """Return the parts of the year that never have a row, or None if there are none.
+
+    ``grid`` has the n sorted timestamps of all steps, and must span at least 360 days. ``present``
+    is an (n,) mask of those with a row. A run of dates without rows is closed only if random gaps
+    are unlikely to explain it (see :func:`recurs`).
+    """
     if not is_dated(grid) or present.all():
         return None
     wall = wall_times(grid)
@@ -49,22 +61,27 @@ def find_yearly_closure(grid: pd.Index, present: Array) -> YearlyClosure | None:
     for run in np.unique(run_of_date[dates]):
         if run < 0:
             continue
-        own = np.flatnonzero(run_of_date == run)
+        run_dates = np.flatnonzero(run_of_date == run)
         inside = run_of_date[dates] == run
         occasions = int(np.sum(inside[1:] & ~inside[:-1]))
-        if len(own) < _SHORT_CLOSURE:
+        if len(run_dates) < _SHORT_CLOSURE:
             occasions -= 1
-        elif _cuts_off_both_ends(own, dates):
+        elif _cuts_off_both_ends(run_dates, dates):
             occasions += 1
-        if recurs(occasions, absent_share, _DAYS / len(own)):
-            closed.append(own)
+        if recurs(occasions, absent_share, _DAYS / len(run_dates)):
+            closed.append(run_dates)
     if not closed:
         return None
     return YearlyClosure(np.sort(np.concatenate(closed)))
 
 
 def recurring_gaps(timestamps: pd.Index, valueless: Array) -> Array:
-    """Mark the ``valueless`` rows at times of the day, the week or the year that never have any."""
+    """Return an (n,) mask of the rows that fall in a daily, weekly or yearly closure.
+
+    ``timestamps`` are dated, in any order. ``valueless`` is an (n,) mask of the rows that are all
+    NaN. A time of the day, week or year is closed if all its rows are valueless, and random gaps
+    are unlikely to explain that.
+    """
     order = timestamps.argsort()
     timestamps = timestamps[order]
     valueless = valueless[order]
@@ -77,39 +94,49 @@ def recurring_gaps(timestamps: pd.Index, valueless: Array) -> Array:
 
     _, since_monday = weeks_and_rest(wall_times(timestamps))
     for period in _periods_seen(timestamps):
-        _, time, occasions = np.unique(
+        _, slot, occasions = np.unique(
             since_monday[~closed] % period, return_inverse=True, return_counts=True
         )
-        never = np.bincount(time, ~valueless[~closed]) == 0
-        absent_share = valueless[~closed][~never[time]].mean()
-        closed[~closed] = (never & recurs(occasions, absent_share, len(occasions)))[time]
+        always_empty = np.bincount(slot, ~valueless[~closed]) == 0
+        absent_share = valueless[~closed][~always_empty[slot]].mean()
+        closed[~closed] = (always_empty & recurs(occasions, absent_share, len(occasions)))[slot]
     return closed[np.argsort(order)]
 
 
 def never_in_week(timestamps: pd.Index, training: pd.Index) -> Array:
-    """Mark the timestamps at a time of the day or the week at which ``training`` has none."""
-    _, ours = weeks_and_rest(wall_times(timestamps))
-    _, theirs = weeks_and_rest(wall_times(training))
+    """Return an (n,) mask of the timestamps at a time of day or week that ``training`` lacks."""
+    _, since_monday = weeks_and_rest(wall_times(timestamps))
+    _, training_since_monday = weeks_and_rest(wall_times(training))
     never = np.zeros(len(timestamps), bool)
     for period in _periods_seen(training):
-        never |= ~np.isin(ours % period, theirs % period)
+        never |= ~np.isin(since_monday % period, training_since_monday % period)
     return never
 
 
 def _periods_seen(timestamps: pd.Index) -> list[np.timedelta64]:
-    """List the day and the week, if sorted timestamps span each, and are less far apart."""
+    """Return those of one day and one week that sorted timestamps both span and resolve.
+
+    A period is resolved if the shortest spacing is at most half of it.
+    """
     if not is_dated(timestamps) or len(timestamps) < 2:
         return []
     wall = wall_times(timestamps)
-    return [own for own in (DAY, WEEK) if 2 * np.diff(wall).min() <= own <= wall[-1] - wall[0]]
+    return [
+        period for period in (DAY, WEEK) if 2 * np.diff(wall).min() <= period <= wall[-1] - wall[0]
+    ]
 
 
 def _cuts_off_both_ends(run: Array, dates: Array) -> bool:
-    """Tell whether the record starts just after ``run`` and ends just before, as two summers do."""
+    """Return whether the record starts just after an absence and ends just before it.
+
+    A record of two summers does so for the winter. ``run`` holds the date codes of the absence, and
+    ``dates`` those of the record's steps.
+    """
     after_run = ((dates[0] - run) % _DAYS).min()
     before_run = ((run - dates[-1]) % _DAYS).min()
     return bool(max(after_run, before_run) <= _AT_EDGE)
 
 
 def _dates_of(timestamps: pd.Index) -> Array:
+    """Return the date code of each timestamp, ``31 * (month - 1) + day - 1``."""
     return 31 * (np.asarray(timestamps.month, int) - 1) + np.asarray(timestamps.day) - 1

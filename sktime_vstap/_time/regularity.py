@@ -24,18 +24,20 @@ from .index_types import (
     wall_times,
 )
 
-#: With fewer neighbouring rows one step apart, the grid is finer than the data's own.
+#: At least this fraction of consecutive rows must be one step apart. Otherwise the grid is finer
+#: than the data.
 _ADJACENT_SHARE = 0.4
-#: With fewer of the steps present, the axis would take far more memory than the data. A week of
-#: each year still has twice this.
+#: At least this fraction of the steps must have a row. Otherwise the axis would take far more
+#: memory than the data. A record of one week in each year has twice this fraction.
 _PRESENT_SHARE = 0.01
-#: The middle of a month wavers by so many days. A monthly reading taken by hand may do so by more.
+#: The number of days by which the day of a monthly timestamp may vary: for the middle of the month,
+#: and for readings taken by hand.
 _MID_MONTH_DAYS = 3
 _BY_HAND_DAYS = 12
 
 
 class Placed(NamedTuple):
-    """A clock, and the position of each timestamp on it."""
+    """A clock, and the (n,) step of each timestamp on it, counted from the first."""
 
     clock: Clock
     positions: Array
@@ -47,16 +49,20 @@ class Placed(NamedTuple):
 
 
 def find_clock(timestamps: pd.Index) -> Placed | None:
-    """Return the first clock that suits the timestamps, or None if they are irregular."""
-    in_a_row = np.arange(len(timestamps))
+    """Return the first candidate clock that fits sorted, distinct timestamps, with their steps.
+
+    Returns None if the timestamps are irregular: no candidate places them all while meeting
+    ``_ADJACENT_SHARE`` and ``_PRESENT_SHARE``.
+    """
+    consecutive = np.arange(len(timestamps))
     if isinstance(timestamps, pd.RangeIndex):
-        return Placed(Even(timestamps.step), in_a_row)
+        return Placed(Even(timestamps.step), consecutive)
     if isinstance(timestamps, pd.DatetimeIndex):
         frequency = find_frequency(timestamps)
         if frequency is not None:
-            return Placed(frequency, in_a_row)
+            return Placed(frequency, consecutive)
     if len(timestamps) < 2:
-        return Placed(Even(kind_of(timestamps).default_step(timestamps)), in_a_row)
+        return Placed(Even(kind_of(timestamps).default_step(timestamps)), consecutive)
 
     for clock in _candidates(timestamps):
         placed = None if clock is None else place_on(clock, timestamps)
@@ -69,7 +75,7 @@ def find_clock(timestamps: pd.Index) -> Placed | None:
 
 
 def place_on(clock: Clock, timestamps: pd.Index) -> Placed | None:
-    """Place timestamps on a clock, unless one is off it or two share a step."""
+    """Place sorted timestamps on a clock. Returns None if one is off it, or two share a step."""
     positions = clock.positions(timestamps)
     if positions is None or (np.diff(positions) < 1).any():
         return None
@@ -77,7 +83,10 @@ def place_on(clock: Clock, timestamps: pd.Index) -> Placed | None:
 
 
 def _candidates(timestamps: pd.Index) -> Iterator[Clock | None]:
-    """Yield the clocks to try: first those that explain every timestamp, then looser ones."""
+    """Yield the clocks to try, strict ones first and then those that tolerate deviations.
+
+    None stands for a family of clocks that does not apply.
+    """
     if isinstance(timestamps, pd.PeriodIndex):
         yield from _period_candidates(timestamps)
         return
@@ -86,11 +95,11 @@ def _candidates(timestamps: pd.Index) -> Iterator[Clock | None]:
         yield from fitted_steps(timestamps, wall=False)
         return
 
-    # Days follow the wall clock. Shorter steps are elapsed time, unless only the wall clock fits.
+    # Try wall time first for steps over 12 hours, and elapsed time first for shorter ones.
     wall = wall_times(timestamps)
     daily = np.median(np.diff(wall)) > 12 * HOUR
-    scales = (True, False) if daily else (False, True)
-    even = [commonest_step(timestamps, on_wall) for on_wall in scales]
+    wall_options = (True, False) if daily else (False, True)
+    even = [commonest_step(timestamps, on_wall) for on_wall in wall_options]
 
     yield find_months(timestamps, _MID_MONTH_DAYS)
     yield _working_time(timestamps)
@@ -100,23 +109,24 @@ def _candidates(timestamps: pd.Index) -> Iterator[Clock | None]:
     yield from yearly_patterns(timestamps)
     yield find_months(timestamps, _BY_HAND_DAYS)
     yield from even
-    yield from fitted_steps(timestamps, scales[0])
+    yield from fitted_steps(timestamps, wall_options[0])
 
 
 def _period_candidates(periods: pd.PeriodIndex) -> Iterator[Clock | None]:
-    of_days_or_less = period_length(periods) <= DAY and periods.freq.rule_code != "B"
-    if of_days_or_less:
+    """Yield the clocks to try for periods. The last has one step per period."""
+    at_most_daily = period_length(periods) <= DAY and periods.freq.rule_code != "B"
+    if at_most_daily:
         yield _working_time(periods)
     even = commonest_step(periods, wall=False)
     if even is not None and even.fits_exactly(periods):
         yield even
-    if of_days_or_less:
+    if at_most_daily:
         yield from yearly_patterns(periods)
     yield Even(periods.freq.n)
 
 
 def _working_time(timestamps: pd.Index) -> Clock | None:
-    """Recognise working days or opening hours."""
+    """Return a clock of working days or opening hours, or None if the timestamps show neither."""
     if not np.ptp(np.diff(elapsed(timestamps))):
         return None
     days = wall_times(timestamps).astype("M8[D]")

@@ -1,4 +1,4 @@
-"""Which season each time step is in, as the ``season`` argument asks."""
+"""Assign each time step to a season, according to the ``season`` argument."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,8 @@ from .index_types import DAY, WEEK, elapsed, is_dated, time_of_day, wall_times
 
 Season = int | SeasonName | None
 
-#: Seasons advance with each step if over this share of steps do, which allows for holidays.
+#: Seasons count as advancing with every step if more than this fraction of steps are in the season
+#: after that of the previous step. It is below 1 to allow for holidays.
 _ADVANCING_SHARE = 0.75
 
 
@@ -39,22 +40,22 @@ class SeasonRule(Protocol):
 
     @property
     def labels(self) -> tuple[int, ...]:
-        """What users call each season. There are none if users asked for no seasons."""
+        """The label of each season, such as its month. Empty for ``season=None``."""
 
     def along(self, axis: TimeAxis, training: TimeAxis) -> SeasonSequence:
-        """Return the seasons of any axis, given that of the training data."""
+        """Return the seasons of the steps of ``axis``. ``training`` is the training axis."""
 
 
 def check_season(season: object) -> None:
-    """Raise unless ``season`` is None, a period or the name of a field of dates."""
+    """Raise unless ``season`` is None, a positive integer or the name of a date field."""
     if not (is_integer(season) and season >= 1):
         check_choice("season, if not a positive integer,", season, (None, *get_args(SeasonName)))
 
 
 def find_seasons(season: Season, axis: TimeAxis, all_axes: Sequence[TimeAxis] = ()) -> SeasonRule:
-    """Return the rule that ``season`` stands for on the time axis of the training data.
+    """Return the rule that the ``season`` argument specifies on the training ``axis``.
 
-    For a panel that is the axis of one series, and ``all_axes`` has those of all.
+    For a panel, ``axis`` belongs to one of the series and ``all_axes`` lists the axes of all.
     """
     if season is None:
         return NoSeasons()
@@ -65,25 +66,26 @@ def find_seasons(season: Season, axis: TimeAxis, all_axes: Sequence[TimeAxis] = 
 
 @dataclass(frozen=True)
 class NoSeasons:
-    """Every step is in one season."""
+    """The rule for ``season=None``: every step is in season 0."""
 
     order = SINGLE_SEASON
     labels = ()
 
     def along(self, axis: TimeAxis, training: TimeAxis) -> SeasonSequence:
-        """Return the seasons of any axis, which are these."""
+        """Return this object, since the seasons are the same on every axis."""
         return self
 
     def at(self, steps: slice) -> Array:
-        """Return zeros, which take no memory."""
+        """Return a zero for each step, as a broadcast view that takes no memory."""
         return np.broadcast_to(0, steps.stop - steps.start)
 
 
 @dataclass(frozen=True)
 class Seasons:
-    """A season for each of the ``counter``'s codes that the training data has, its ``labels``.
+    """One season for each code of ``counter`` that occurs in the training data.
 
-    ``advance`` is that of :class:`SeasonOrder`.
+    ``labels`` holds those codes in sorted order, and a season is numbered by its position there.
+    ``advance`` is 1 if each step is in the next season, and 0 if a season lasts many steps.
     """
 
     counter: Counter
@@ -96,20 +98,23 @@ class Seasons:
         return SeasonOrder(len(self.labels), self.advance)
 
     def along(self, axis: TimeAxis, training: TimeAxis) -> SeasonSequence:
-        """Return the seasons of any axis."""
+        """Return the seasons of the steps of ``axis``. ``training`` is the training axis."""
         return _SeasonsAlong(self, axis, training)
 
 
 @dataclass(frozen=True)
 class _SeasonsAlong:
+    """The :class:`SeasonSequence` of ``axis``, computed on demand for any slice of steps."""
+
     seasons: Seasons
     axis: TimeAxis
     training: TimeAxis
 
     def at(self, steps: slice) -> Array:
+        """Return the season of each step. Raises if an open step has a code unseen in training."""
         labels = np.array(self.seasons.labels)
         codes = self.seasons.counter.codes(self.axis, steps, self.training)
-        # A step in a closure may have no season of its own, and takes the next.
+        # A step in a closure may have a code that is not a season. It gets the next season.
         seasons = np.searchsorted(labels, codes) % len(labels)
         unknown = labels[seasons] != codes
         if unknown.any():
@@ -124,6 +129,7 @@ class _SeasonsAlong:
 
 
 def _open_codes(counter: Counter, training: TimeAxis, axes: Sequence[TimeAxis]) -> Array:
+    """Return the codes of all steps outside closures, concatenated over ``axes``."""
     by_axis = [
         counter.codes(axis, slice(0, len(axis.index)), training)[~axis.is_closed(axis.index)]
         for axis in axes
@@ -132,6 +138,7 @@ def _open_codes(counter: Counter, training: TimeAxis, axes: Sequence[TimeAxis]) 
 
 
 def _named_seasons(name: SeasonName, axis: TimeAxis, axes: Sequence[TimeAxis]) -> Seasons:
+    """Return the seasons of a date field. Raises if it takes only one value on ``axes``."""
     counter = DateField(name)
     labels, seasons = np.unique(_open_codes(counter, axis, axes), return_inverse=True)
     if len(labels) < 2:
@@ -144,6 +151,7 @@ def _named_seasons(name: SeasonName, axis: TimeAxis, axes: Sequence[TimeAxis]) -
 
 
 def _periodic_seasons(period: int, axis: TimeAxis, axes: Sequence[TimeAxis]) -> Seasons:
+    """Return the seasons of an integer period. Raises if ``axes`` have too few steps for them."""
     counter = counter_for_period(period, axis)
     codes = _open_codes(counter, axis, axes)
     labels = np.unique(codes)
@@ -157,22 +165,29 @@ def _periodic_seasons(period: int, axis: TimeAxis, axes: Sequence[TimeAxis]) -> 
 
 # What an integer season means on a dated axis.
 #
-# Whoever writes 24, 168, 5, 52 or 365 means a day, a week or a year. Counting steps would drift
-# from these at every clock change, holiday and leap year, so such periods follow the calendar
-# instead.
+# A period such as 24, 168, 5, 52 or 365 usually means a day, a week or a year. A count of steps
+# would drift from these at every clock change, holiday and leap year, so such periods follow the
+# calendar instead.
 
 _YEAR = 365 * DAY
-#: The mean days in a year of each cftime calendar that differs from ours.
+#: The mean length of a year in days, for the cftime calendars that differ from the Gregorian.
 _YEAR_DAYS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
-#: A period within so many days of whole years was meant to be years: 252 weekdays are 12 short.
+#: A period within this many days of a whole number of years was probably meant as that number. 252
+#: weekdays, for example, are 12 days short of a year.
 _MEANT_AS_YEARS = 15
-#: Drift is measured over so many periods, and matters from a tenth of a day in each.
+#: Drift through the calendar is averaged over ``_PERIODS_AHEAD`` periods. It gets a warning if it
+#: exceeds ``_NOTABLE_DRIFT`` days per year.
 _PERIODS_AHEAD = 40
 _NOTABLE_DRIFT = 0.1
 
 
 def counter_for_period(period: int, axis: TimeAxis) -> Counter:
-    """Return the way to count ``period`` seasons on the time axis of the training data."""
+    """Return the counter for ``season=period`` on the training ``axis``.
+
+    It follows the calendar if the period amounts to a year, is tied to the time of day, or is a
+    whole number of working weeks. Otherwise it counts steps, with a warning if the period is close
+    to whole years but drifts from them.
+    """
     if not is_dated(axis.index) or len(axis.index) < 2:
         return StepCount(period)
     spacing = np.diff(wall_times(axis.index))
@@ -180,8 +195,8 @@ def counter_for_period(period: int, axis: TimeAxis) -> Counter:
     if axis.closure is not None and period == _open_steps_per_year(axis):
         period = round(_YEAR / spacing.mean())  # The closed steps of the year count as well.
 
-    in_even_steps = np.mean(spacing == step) > 0.99  # All but those at a clock change.
-    if in_even_steps and step < 28 * DAY and period == _YEAR // step and _year_days(axis) >= 365:
+    evenly_spaced = np.mean(spacing == step) > 0.99  # All but those at a clock change.
+    if evenly_spaced and step < 28 * DAY and period == _YEAR // step and _year_days(axis) >= 365:
         return YearlyCount(period)
     if _follows_wall_clock(period, step, axis):
         return WallClockCount(period, step)
@@ -194,12 +209,18 @@ def counter_for_period(period: int, axis: TimeAxis) -> Counter:
 
 
 def _open_steps_per_year(axis: TimeAxis) -> int:
+    """Return the number of steps outside the closure in the first 365 days of ``axis``."""
     days = elapsed(axis.index, wall=True) / DAY
     return int(np.sum(~axis.is_closed(axis.index) & (days < 365)))
 
 
 def _follows_wall_clock(period: int, step: np.timedelta64, axis: TimeAxis) -> bool:
-    """Tell whether a period of steps under a day long is a matter of the time of day."""
+    """Return whether ``period`` steps of length ``step`` should be counted in wall time.
+
+    The step must be shorter than a day. On a clock of working hours, the period must be exactly a
+    day or a week. On other clocks, the axis must have a time zone, and the period must be a
+    multiple or a divisor of a day.
+    """
     cycle = period * step
     if step >= DAY:
         return False
@@ -210,7 +231,10 @@ def _follows_wall_clock(period: int, step: np.timedelta64, axis: TimeAxis) -> bo
 
 
 def _working_slots(axis: TimeAxis) -> np.ndarray | None:
-    """Return the slots of the week, if the clock skips some days or hours of it."""
+    """Return the times of a week's steps since Monday 00:00, if the clock has a working week.
+
+    Returns None for a clock that skips no days or hours.
+    """
     assert axis.clock is not None
     clock = axis.clock.with_holidays_of(axis.index)
     if isinstance(clock, OpeningHours):
@@ -222,13 +246,15 @@ def _working_slots(axis: TimeAxis) -> np.ndarray | None:
 
 
 def _year_days(axis: TimeAxis) -> float:
+    """Return the mean length of a year in days, in the calendar of ``axis``."""
     return _YEAR_DAYS.get(getattr(axis.index, "calendar", ""), 365.2425)
 
 
 def _warn_of_drift(period: int, axis: TimeAxis) -> None:
+    """Warn if ``period`` steps are close to a whole number of years, but drift from it."""
     ahead = _PERIODS_AHEAD * period
-    far = wall_times(axis.reaching(ahead + 1).timestamps(ahead, ahead + 1)).astype("M8[s]")
-    days = (far - wall_times(axis.index[:1]).astype("M8[s]"))[0] / DAY / _PERIODS_AHEAD
+    last_time = wall_times(axis.reaching(ahead + 1).timestamps(ahead, ahead + 1)).astype("M8[s]")
+    days = (last_time - wall_times(axis.index[:1]).astype("M8[s]"))[0] / DAY / _PERIODS_AHEAD
     years = round(days / _year_days(axis))
     drift = abs(days - years * _year_days(axis))
     if years and _NOTABLE_DRIFT * years < drift < _MEANT_AS_YEARS:

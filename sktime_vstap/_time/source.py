@@ -1,4 +1,4 @@
-"""Where timestamps came from, and the calls that messages suggest for them."""
+"""Describe where timestamps came from, so that error messages can suggest code that runs."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import pandas as pd
 from .index_types import SECOND, elapsed, is_dated
 
 _DAY = 86_400
-#: The frequencies to suggest, with their seconds.
+#: The frequencies that a message may suggest, with their lengths in seconds.
 _FREQUENCIES = {
     **{f"{n}us": n * 1e-6 for n in (1, 2, 5, 10, 20, 50, 100, 200, 500)},
     **{f"{n}ms": n * 1e-3 for n in (1, 2, 5, 10, 20, 50, 100, 200, 500)},
@@ -24,7 +24,11 @@ _CALENDAR_FREQUENCIES = {"MS": 30.4 * _DAY, "QS": 91.3 * _DAY, "YS": 365.2 * _DA
 
 @dataclass(frozen=True)
 class Source:
-    """``expression`` gives the timestamps, and ``resampling`` is a call, split at its frequency."""
+    """The place of the timestamps in the user's ``X``, as pieces of code for messages.
+
+    ``expression`` evaluates to the timestamps, as "X.index" does. ``resampling`` is the text of a
+    call that resamples X: the parts before and after its frequency.
+    """
 
     expression: str
     resampling: tuple[str, str]
@@ -48,10 +52,10 @@ class Source:
         return self.expression
 
     def regrid_call(self, timestamps: pd.Index) -> str:
-        """Return a call that puts X on a grid near the usual spacing of sorted ``timestamps``."""
-        since = elapsed(timestamps, wall=is_dated(timestamps))
-        spacing = np.median(np.diff(since)) if len(timestamps) > 1 else np.ones((), since.dtype)
-        if since.dtype.kind != "m":
+        """Return code that resamples X to a round step near the median one of sorted timestamps."""
+        times = elapsed(timestamps, wall=is_dated(timestamps))
+        spacing = np.median(np.diff(times)) if len(timestamps) > 1 else np.ones((), times.dtype)
+        if times.dtype.kind != "m":
             step = float(f"{spacing:.2g}")
             return f"X.groupby(np.round({self} / {step:g}) * {step:g}).mean()"
         choices = dict(_FREQUENCIES)

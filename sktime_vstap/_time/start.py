@@ -13,7 +13,7 @@ from .._arguments import is_integer
 from .axis import TimeAxis
 from .index_types import kind_of
 
-#: The ``start`` argument. A date of cftime will do as well.
+#: The type of the ``start`` argument. A cftime date is accepted as well.
 Start: TypeAlias = str | float | dt.date | dt.timedelta | np.datetime64 | np.timedelta64 | pd.Period
 
 
@@ -48,11 +48,12 @@ def starting_at(axis: TimeAxis, start: Start) -> TimeAxis:
 
 
 def _is_far(timestamp: pd.DatetimeIndex) -> bool:
+    """Return whether the timestamp is outside the whole years that nanoseconds can represent."""
     return not pd.Timestamp.min.year < timestamp.year[0] < pd.Timestamp.max.year
 
 
 def _as_timestamp(start: Start, like: pd.Index) -> pd.Index:
-    """Write ``start`` as an index of one timestamp, of the kind and zone of ``like``."""
+    """Convert ``start`` to an index of one timestamp, of the kind and time zone of ``like``."""
     is_number = isinstance(start, Real) and not isinstance(start, np.timedelta64)
     if is_number != (like.dtype.kind in "iuf") or isinstance(start, bool):
         raise TypeError("one is a number and the other is not")
@@ -71,7 +72,7 @@ def _as_timestamp(start: Start, like: pd.Index) -> pd.Index:
         date = pd.Timestamp(start)
         if date.tz is None:
             date = date.tz_localize(like.tz)
-        # pandas 2 would take nanoseconds, which end in 2262.
+        # pandas 2 defaults to nanoseconds, which overflow in 2262.
         unit = "ns" if date.nanosecond else "us"
         dtype = f"M8[{unit}]" if date.tz is None else pd.DatetimeTZDtype(unit, date.tz)
         timestamp = pd.DatetimeIndex([date], dtype=dtype)

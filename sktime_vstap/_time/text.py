@@ -1,4 +1,4 @@
-"""The ways to read text as timestamps."""
+"""Parse text as timestamps, in every order of day, month and year that fits."""
 
 import calendar
 import re
@@ -18,7 +18,8 @@ _MONTH = (
 )
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _PART = rf"(?:\d{{1,4}}(?:st|nd|rd|th)?|{_MONTH})"
-#: Between two parts: a mark or spaces, or nothing where letters meet digits, as in 01JAN2012.
+#: The separator between two parts of a date: punctuation or spaces, or nothing where letters meet
+#: digits, as in 01JAN2012.
 _BETWEEN = r"(?:[-/.,]\s*|\s+|(?<=\d)(?=[a-z])|(?<=[a-z])(?=\d))"
 _TIME = (
     r"(?:(?:t|,?\s+|:)(?P<hour>\d\d?)(?::(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?)?"
@@ -27,7 +28,7 @@ _TIME = (
 _THREE_PARTS = re.compile(
     rf"{_WEEKDAY}(?P<a>{_PART}){_BETWEEN}(?P<b>{_PART}){_BETWEEN}(?P<c>{_PART})\.?{_TIME}"
 )
-#: Two parts are a year and a month. Numbers with a point between them are decimals instead.
+#: A year and a month. Two numbers separated by a point do not match, since they are a decimal.
 _TWO_PARTS = re.compile(
     rf"(?=\d{{4}}[-/m]\d\d?$|\d\d?[-/]\d{{4}}$|.*{_MONTH})"
     rf"(?P<a>{_PART})(?:m|{_BETWEEN})(?P<b>{_PART})"
@@ -38,14 +39,15 @@ _WEEK_SPAN = re.compile(r"\d{4}-\d\d-\d\d/\d{4}-\d\d-\d\d")
 _DURATION = re.compile(r"-?\d+ days?(?: \+?[\d:.]+)?")
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[t ]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?")
 
-#: A record with years of two digits ends before this year, and in the hundred before it.
+#: A record with two-digit years is assumed to end in the hundred years before this one.
 _END_OF_SHORT_YEARS = 2050
 
 
 def text_readings(labels: pd.Index, source: Source) -> dict[str, pd.Index]:
-    """Return each way to read all the labels as timestamps, by the order of its parts.
+    """Return every way to parse all the ``labels`` as timestamps, keyed by the order of the parts.
 
-    There is none for text that is not time at all. Text that is so only in part is an error.
+    The keys are strings such as "dmy". Blank labels become NaT. The result is empty if the text
+    does not look like time. Raises if it does, but no order parses every label.
     """
     text = pd.Series(labels).str.strip().str.lower().astype(object)
     text = text.where(text != "")
@@ -57,12 +59,12 @@ def text_readings(labels: pd.Index, source: Source) -> dict[str, pd.Index]:
     if not readings:
         return {}
 
-    unread = {
+    failed = {
         order: timestamps.isna() & text.notna().to_numpy() for order, timestamps in readings.items()
     }
-    complete = [order for order in readings if not unread[order].any()]
+    complete = [order for order in readings if not failed[order].any()]
     if not complete:
-        best = min(unread.values(), key=np.sum)
+        best = min(failed.values(), key=np.sum)
         raise ValueError(
             f"{source} holds dates, but {labels[best][0]!r} is none. Drop that row (read_csv has "
             f"skiprows= and skipfooter=), or convert with pd.to_datetime({source}, format=...)."
@@ -71,7 +73,10 @@ def text_readings(labels: pd.Index, source: Source) -> dict[str, pd.Index]:
 
 
 def _readings_like(example: str, text: pd.Series) -> dict[str, pd.Index]:
-    """Read the text in each way that suits ``example``, with NaT where a way fails."""
+    """Parse ``text`` in each format that matches ``example``, with NaT in the rows that fail.
+
+    Both are stripped and in lower case. The result is keyed as in :func:`text_readings`.
+    """
     if _PLAIN_ISO.fullmatch(example):
         with suppress(ValueError):  # The usual case, and a fast one.
             return {"ymd": pd.DatetimeIndex(pd.to_datetime(text.str.upper(), format="ISO8601"))}
@@ -97,23 +102,29 @@ def _readings_like(example: str, text: pd.Series) -> dict[str, pd.Index]:
 
 
 def _extract(text: pd.Series, pattern: re.Pattern[str]) -> pd.DataFrame:
+    """Return a column for each group of ``pattern``, with NaN in rows that do not match in full."""
     return text.str.extract(f"^(?:{pattern.pattern})$").astype(object)
 
 
 def _dates_from_parts(parts: pd.DataFrame, orders: tuple[str, ...]) -> dict[str, pd.Index]:
+    """Return the dates for each of ``orders``, such as "dmy", that is plausible.
+
+    ``parts`` has the text of each date's parts in the columns "a", "b" and perhaps "c", and may
+    have columns for the time of day. A date without a day is the first of its month.
+    """
     readings = {}
     for order in orders:
         fields = dict(zip(order, (parts[name] for name in "abc" if name in parts)))
         days = _numbers(fields["d"]) if "d" in fields else np.ones(len(parts))
         dates = dates_from_numbers(_years(fields["y"]), _months(fields["m"]), days)
-        # Under half are read where the order is plainly not this one.
+        # Drop an order that gives a valid date in fewer than half of the rows.
         if 2 * dates.notna().sum() >= parts["a"].count():
             readings[order] = _with_times(dates, parts) if "hour" in parts else dates
     return readings
 
 
 def dates_from_numbers(years: Array, months: Array, days: Array) -> pd.DatetimeIndex:
-    """Put floats together as dates, with NaT where they make none."""
+    """Build dates from (n,) float years, months and days, with NaT where they are no valid date."""
     valid = (years >= 1) & (years <= 9999) & (months >= 1) & (months <= 12) & (days >= 1)
     valid &= (days <= 31) & (years % 1 == 0) & (months % 1 == 0) & (days % 1 == 0)
     since_1970 = np.where(valid, (years - 1970) * 12 + months - 1, 0).astype(int).astype("M8[M]")
@@ -123,47 +134,56 @@ def dates_from_numbers(years: Array, months: Array, days: Array) -> pd.DatetimeI
 
 
 def _numbers(part: pd.Series) -> Array:
-    """Read digits, less any "st" or "th". Anything else is NaN."""
+    """Parse text as (n,) floats, ignoring ordinal suffixes such as "st". Other text gives NaN."""
     codes, distinct = pd.factorize(part)
-    digits = [each.rstrip("stndrh").replace(",", ".") for each in distinct]
-    values = [float(each) if each[:1].isdigit() else np.nan for each in digits]
+    digits = [text.rstrip("stndrh").replace(",", ".") for text in distinct]
+    values = [float(text) if text[:1].isdigit() else np.nan for text in digits]
     return np.array([*values, np.nan])[codes]
 
 
 def _months(part: pd.Series) -> Array:
+    """Parse month names or numbers as (n,) floats, with 1 for January."""
     by_name = part.str[:3].map({name: number for number, name in enumerate(_MONTHS, 1)})
     return np.where(by_name.notna(), by_name.astype(float), _numbers(part))
 
 
 def _years(part: pd.Series) -> Array:
-    """Read years of four digits, or give those of two the century that keeps them together."""
+    """Parse years of four or two digits as (n,) floats. Other text gives NaN.
+
+    Two-digit years get the centuries that make their span shortest, so 98, 99, 00 is 1998 to 2000.
+    The last of them falls in the hundred years before ``_END_OF_SHORT_YEARS``.
+    """
     digits = part.str.len().to_numpy(float)
     years = np.where((digits == 4) | (digits == 2), _numbers(part), np.nan)
-    short = np.unique(years[(digits == 2) & ~np.isnan(years)])
-    if not short.size:
+    two_digit_years = np.unique(years[(digits == 2) & ~np.isnan(years)])
+    if not two_digit_years.size:
         return years
-    last = short[np.diff(short, append=short[0] + 100).argmax()]
-    end = _END_OF_SHORT_YEARS - 1 - (_END_OF_SHORT_YEARS - 1 - last) % 100
-    return np.where(digits == 2, end - (last - years) % 100, years)
+    last_year = two_digit_years[np.diff(two_digit_years, append=two_digit_years[0] + 100).argmax()]
+    last_full_year = _END_OF_SHORT_YEARS - 1 - (_END_OF_SHORT_YEARS - 1 - last_year) % 100
+    return np.where(digits == 2, last_full_year - (last_year - years) % 100, years)
 
 
 def _with_times(dates: pd.DatetimeIndex, parts: pd.DataFrame) -> pd.DatetimeIndex:
-    """Add the times of day, and any offsets from UTC."""
+    """Add the times of day in ``parts`` to ``dates``, and apply any UTC offsets.
+
+    An impossible time gives NaT.
+    """
     hours, minutes, seconds = (
         np.nan_to_num(_numbers(parts[name])) for name in ("hour", "minute", "second")
     )
-    half = parts["half"]
-    hours = np.where(half.notna(), hours % 12 + 12 * (half == "pm"), hours)
+    am_or_pm = parts["half"]
+    hours = np.where(am_or_pm.notna(), hours % 12 + 12 * (am_or_pm == "pm"), hours)
     microseconds = np.rint(1e6 * (3600 * hours + 60 * minutes + seconds))
     wall = dates + microseconds.astype(np.int64).astype("m8[us]")
     wall = wall.where((hours <= 24) & (minutes < 60) & (seconds < 61))
     if parts["offset"].isna().all() or wall.isna().sum() > parts["a"].isna().sum():
         return wall
-    offsets = {each: _offset(each) for each in parts["offset"].dropna().unique()}
+    offsets = {text: _offset(text) for text in parts["offset"].dropna().unique()}
     return from_offsets(wall, pd.TimedeltaIndex(parts["offset"].map(offsets)))
 
 
 def _offset(text: str) -> pd.Timedelta:
+    """Parse a UTC offset such as "+01:00" or "-05". A name, such as "z" or "utc", gives zero."""
     if text[0] not in "+-":
         return pd.Timedelta(0)
     digits = text[1:].replace(":", "").ljust(4, "0")

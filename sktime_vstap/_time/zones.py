@@ -1,4 +1,4 @@
-"""The time zone behind timestamps that give only their UTC offsets, as ``to_csv`` writes them."""
+"""Infer the time zone of timestamps that carry only UTC offsets, as ``to_csv`` writes them."""
 
 import zoneinfo
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..exceptions import warn
 
-#: Many zones share their clock changes. These are tried first, as the best known of their kind.
+#: Many zones have the same offsets and clock changes. These well-known ones are tried first.
 _WELL_KNOWN = (
     "Europe/London", "Europe/Berlin", "Europe/Athens", "America/New_York", "America/Chicago",
     "America/Denver", "America/Los_Angeles", "America/Halifax", "America/Anchorage",
@@ -18,9 +18,11 @@ _WELL_KNOWN = (
 
 
 def from_offsets(wall: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.DatetimeIndex:
-    """Return timestamps that have both the instants and the wall times given.
+    """Combine (n,) wall times and their (n,) UTC offsets into timestamps with a time zone.
 
-    Offsets that change with the season get a zone with those changes, which also continues them.
+    A constant offset gives a fixed zone. Offsets that vary give the first named zone that
+    reproduces them, so that later timestamps get the right clock changes too. If no zone does, the
+    result is the wall times when there is at most one a day, and otherwise UTC with a warning.
     """
     lacking = offsets.isna() & wall.notna()
     if lacking.any():
@@ -37,16 +39,16 @@ def from_offsets(wall: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Datet
     # The timestamps on either side of each change rule out nearly every zone at little cost.
     order = np.flatnonzero(known)[instants[known].argsort()]
     changes = np.flatnonzero(np.diff(offsets[order].to_numpy()))
-    telling = order[np.concatenate([changes, changes + 1])]
+    around_changes = order[np.concatenate([changes, changes + 1])]
     for zone in _zones():
         if all(
             (instants[rows].tz_convert(zone).tz_localize(None) == wall[rows]).all()
-            for rows in (telling, known)
+            for rows in (around_changes, known)
         ):
             return instants.tz_convert(zone)
 
     if wall[known].normalize().is_unique:
-        return wall  # With a timestamp a day at most, the local date is what counts.
+        return wall  # With at most one timestamp a day, only the local date matters.
     warn(
         f"The timestamps of X have {len(distinct)} offsets from UTC that fit no time zone, so "
         "they are read in UTC, and so are any seasons. To choose the zone, convert them with "
@@ -56,5 +58,6 @@ def from_offsets(wall: pd.DatetimeIndex, offsets: pd.TimedeltaIndex) -> pd.Datet
 
 
 def _zones() -> Iterator[str]:
+    """Yield the names of the time zones to try, the well-known ones first."""
     yield from _WELL_KNOWN
     yield from sorted(name for name in zoneinfo.available_timezones() if "/" in name)

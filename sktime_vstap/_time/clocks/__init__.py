@@ -1,1 +1,5 @@
-"""Rules by which timestamps follow one another. Each file has a rule, and how it is recognised."""
+"""Clocks: rules that generate a regular grid of timestamps.
+
+``protocol.py`` defines the interface. Each other file has one family of clocks, and the functions
+that recognise it in a record's timestamps.
+"""

@@ -1,4 +1,4 @@
-"""Timestamps that have a place in the month."""
+"""A clock for timestamps on a fixed day of the month, such as monthly or quarterly data."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,27 +10,34 @@ from ..._math.numerics.arrays import Array
 from ..index_types import DAY, dated_kind_of, elapsed, months_of, time_of_day
 from .protocol import Clock, commonest
 
-#: Stands for the last day of any month.
+#: The day number that stands for the last day of any month.
 LAST_DAY = 31
-#: February, less a weekend at its end.
+#: The shortest time between two monthly timestamps: February, less a weekend at its end.
 _SHORTEST_MONTH = 26 * DAY
-#: A weekend and two holidays can move the first or last working day of a month this far.
+#: The most days by which a weekend and two holidays can move a month's first or last working day.
 LONGEST_ROLL = 4
 
 
 @dataclass(frozen=True)
 class Months(Clock):
-    """Every ``step`` months, on ``day`` or the month's last; ``roll`` moves it off a weekend."""
+    """Every ``step`` months on ``day``, or on the last day of a month that is shorter.
+
+    ``roll`` is the direction in which a date on a weekend moves to the nearest weekday. With None
+    it stays.
+    """
 
     step: int
     day: int
     roll: Literal["forward", "backward"] | None = None
 
     def positions(self, timestamps: pd.Index) -> Array | None:
-        """Count months."""
+        """Count steps by the month alone, ignoring the day.
+
+        Returns None if a timestamp is in a month between steps, or if two share a month.
+        """
         months = months_of(timestamps)
-        positions, rest = np.divmod(months - months[0], self.step)
-        if rest.any() or not np.diff(positions).all():
+        positions, remainder = np.divmod(months - months[0], self.step)
+        if remainder.any() or not np.diff(positions).all():
             return None
         return positions
 
@@ -44,9 +51,13 @@ class Months(Clock):
         return kind.from_wall_times(days + time_of_day(kind.wall_times(origin)), origin)
 
 
-def find_months(timestamps: pd.Index, wavering: int) -> Months | None:
-    """Recognise timestamps at the start or end of the month, or within ``wavering`` days in it."""
-    if np.diff(elapsed(timestamps)).min() < _SHORTEST_MONTH - wavering * DAY:
+def find_months(timestamps: pd.Index, tolerance_days: int) -> Months | None:
+    """Return the monthly clock of sorted, dated timestamps, or None if they have none.
+
+    The timestamps must all be on the last day of the month, or on about its first or last working
+    day, or on days of the month that differ by at most ``tolerance_days``.
+    """
+    if np.diff(elapsed(timestamps)).min() < _SHORTEST_MONTH - tolerance_days * DAY:
         return None
     months_apart = np.diff(months_of(timestamps))
     if not months_apart.all():
@@ -62,6 +73,6 @@ def find_months(timestamps: pd.Index, wavering: int) -> Months | None:
             return Months(step, 1, "forward")
         if days_to_end.max() <= LONGEST_ROLL:
             return Months(step, LAST_DAY, "backward")
-    if np.ptp(day) <= wavering:
+    if np.ptp(day) <= tolerance_days:
         return Months(step, int(commonest(day)))
     return None

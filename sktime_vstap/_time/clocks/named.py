@@ -1,4 +1,4 @@
-"""The frequencies that pandas has a name for. Timestamps made by one carry it as their ``freq``."""
+"""Clocks for pandas' named frequencies. The timestamps that they make have their ``freq`` set."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,32 +14,36 @@ from .even import Even
 from .protocol import Clock
 from .weekly import OpeningHours, Weekdays
 
-#: Any two timestamps have a step, so a third is needed to show a frequency.
+#: Any two timestamps are evenly spaced, so it takes three to infer a frequency.
 _FEWEST_TIMESTAMPS = 3
-#: So many timestamps rule out a wrong frequency, before all of them are made by it.
+#: A candidate frequency is first tried on this many timestamps, to reject a wrong one cheaply.
 _TRIAL_TIMESTAMPS = 50
 
 
 @dataclass(frozen=True)
 class Frequency(Clock):
-    """The frequency of this ``name``."""
+    """The pandas frequency called ``name``, such as "15min" or "MS"."""
 
     name: str
 
     def positions(self, timestamps: pd.Index) -> Array | None:
-        """Count fixed steps by arithmetic. Others are few enough to look up in pandas' range."""
+        """Return the step of each timestamp, or None if one is off the grid.
+
+        Steps of fixed length are counted by arithmetic. Calendar steps, such as months, are few
+        enough to look up in a ``pd.date_range``.
+        """
         even = self._as_even()
         if even is not None:
             return even.positions(timestamps)
         wall = pd.DatetimeIndex(wall_times(timestamps))
         grid = pd.date_range(wall[0], wall[-1], freq=self.name, unit=wall.unit)
-        found = grid.get_indexer(wall)
-        if (found < 0).any():
+        positions = grid.get_indexer(wall)
+        if (positions < 0).any():
             return None
-        return found
+        return positions
 
     def truest(self, timestamps: pd.Index) -> int:
-        """Return the position of the last timestamp that does not stray."""
+        """Return the index of the last timestamp that lies exactly on the grid."""
         even = self._as_even()
         if even is None:
             return len(timestamps) - 1
@@ -55,18 +59,19 @@ class Frequency(Clock):
             )
         first = origin.tz_localize(None)[0] + steps.start * offset
         if isinstance(offset, offsets.BusinessHour):
-            first += 0 * offset  # Counting back can end at closing time, which is no timestamp.
+            first += 0 * offset  # Counting back can end at closing time, which is off the grid.
         wall = pd.date_range(first, periods=len(steps), freq=offset, unit=origin.unit)
         return from_wall_times(wall, origin)
 
     def with_holidays_of(self, timestamps: pd.Index) -> Clock:
-        """Give business days and hours the holidays that the timestamps have."""
+        """For business days or hours, return a clock with the holidays found in ``timestamps``."""
         working = _working_clock(to_offset(self.name), timestamps)
         if working is None:
             return self
         return working.with_holidays_of(timestamps)
 
     def _as_even(self) -> Even | None:
+        """Return the equivalent :class:`Even` clock, or None if the steps differ in length."""
         offset = to_offset(self.name)
         if _is_elapsed_time(offset):
             return Even(pd.Timedelta(offset).to_timedelta64())
@@ -76,27 +81,32 @@ class Frequency(Clock):
 
 
 def find_frequency(timestamps: pd.DatetimeIndex) -> Clock | None:
-    """Return the clock of the timestamps' own frequency, or of another that gives just these."""
+    """Return the clock of a pandas frequency that generates exactly ``timestamps``, or None.
+
+    The index's own ``freq`` is used if possible. Otherwise the candidates come from the first two
+    timestamps. No gaps are allowed.
+    """
     name = frequency_name(timestamps.freq)
     if name is not None and timestamps.freq.n > 0:
         return Frequency(name)
     if timestamps.freq is not None:
         clock = _working_clock(timestamps.freq, timestamps)
-        if clock is not None and _gives(clock, timestamps):
+        if clock is not None and _reproduces(clock, timestamps):
             return clock
     if len(timestamps) < _FEWEST_TIMESTAMPS:
         return None
-    # pandas can infer a frequency, but takes any eight hours a day for those from 9 to 17.
+    # ``pd.infer_freq`` is not used, because it reads any eight hours a day as 9:00 to 17:00.
     for offset in _likely_offsets(timestamps):
         if not offset.is_on_offset(timestamps[0].tz_localize(None)):
             continue
         clock = Frequency(offset.freqstr)
-        if _gives(clock, timestamps[:_TRIAL_TIMESTAMPS]) and _gives(clock, timestamps):
+        if _reproduces(clock, timestamps[:_TRIAL_TIMESTAMPS]) and _reproduces(clock, timestamps):
             return clock
     return None
 
 
-def _gives(clock: Clock, timestamps: pd.Index) -> bool:
+def _reproduces(clock: Clock, timestamps: pd.Index) -> bool:
+    """Return whether ``clock``, started at the first timestamp, generates exactly these."""
     try:
         return clock.timestamps(timestamps[:1], range(len(timestamps))).equals(timestamps)
     except (OverflowError, ValueError):  # This frequency would run past the last date.
@@ -132,7 +142,7 @@ def _likely_offsets(timestamps: pd.DatetimeIndex) -> Iterator[pd.DateOffset]:
 
 
 def _working_clock(offset: pd.DateOffset, timestamps: pd.Index) -> Clock | None:
-    """Return the clock of single business days or hours."""
+    """Return the clock for an offset of one business day or hour, and None for other offsets."""
     if offset.n == 1 and isinstance(offset, offsets.BusinessHour):
         return OpeningHours.of_offset(offset, timestamps[:1])
     if offset.n == 1 and isinstance(offset, offsets.BusinessDay):
@@ -141,5 +151,6 @@ def _working_clock(offset: pd.DateOffset, timestamps: pd.Index) -> Clock | None:
 
 
 def _is_elapsed_time(offset: pd.DateOffset) -> bool:
+    """Return whether ``offset`` is a fixed duration, which clock changes do not affect."""
     # Under pandas 2 a day is a Tick too, but it follows the wall clock.
     return isinstance(offset, offsets.Tick) and not isinstance(offset, offsets.Day)

@@ -1,4 +1,4 @@
-"""What a clock has to answer."""
+"""The interface that every clock implements."""
 
 from typing import Protocol
 
@@ -9,20 +9,37 @@ from ..._math.numerics.arrays import Array
 
 
 class Clock(Protocol):
-    """A grid of time steps. One that subclasses this gets the usual answers."""
+    """A rule that generates a regular grid of timestamps.
+
+    Subclasses inherit defaults for :meth:`truest` and :meth:`with_holidays_of`.
+    """
 
     def positions(self, timestamps: pd.Index) -> Array | None:
-        """Count the steps from the first of some sorted timestamps; None if one is off the grid."""
+        """Return the (n,) number of steps from the first of n sorted timestamps to each.
+
+        Returns None if any timestamp is off the grid.
+        """
 
     def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
-        """Make the timestamps that lie ``steps`` after the one in ``origin``, in its form."""
+        """Return the timestamp that lies k steps after ``origin``, for each k in ``steps``.
+
+        ``origin`` is an index of one timestamp on the grid. The result has its type, time zone and
+        name. k may be negative.
+        """
 
     def truest(self, timestamps: pd.Index) -> int:
-        """Return the position of a timestamp to count from: the last that is not early or late."""
+        """Return the index of the last timestamp that lies exactly on the grid.
+
+        It serves as the origin when the grid is extended, so that one early or late timestamp does
+        not shift all the new ones.
+        """
         return len(timestamps) - 1
 
     def with_holidays_of(self, timestamps: pd.Index) -> "Clock":
-        """Return the clock of other data with the same working days, and holidays of its own."""
+        """Return a clock with the same working week, and the holidays found in ``timestamps``.
+
+        A clock without holidays returns itself.
+        """
         return self
 
 
