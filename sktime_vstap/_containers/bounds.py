@@ -1,4 +1,7 @@
-"""Tell the bounds of coordinates, which pass into samples, from data, which must not."""
+"""Distinguish the bounds of coordinates, such as "time_bnds", from the data of a Dataset.
+
+Bounds are copied into samples unchanged, which must never happen to data.
+"""
 
 from collections.abc import Hashable
 
@@ -10,11 +13,14 @@ _WORDS = ("bounds", "bnds")
 
 
 def linked_bounds(variable: xr.Variable) -> Hashable | None:
-    """Return the name of a coordinate's bounds, which decoding moves from attrs to encoding."""
-    for place in variable.attrs, variable.encoding:
+    """Return the name of the variable that holds a coordinate's bounds, or None.
+
+    The name is in ``attrs``, or in ``encoding`` if xarray's decoding has moved it there.
+    """
+    for metadata in variable.attrs, variable.encoding:
         for key in _LINKS:
-            if isinstance(place.get(key), str):
-                return place[key]
+            if isinstance(metadata.get(key), str):
+                return metadata[key]
     return None
 
 
@@ -36,7 +42,7 @@ def time_bounds_name(dataset: xr.Dataset, dim: Hashable) -> Hashable | None:
 
 
 def _is_named_as_bounds(array: xr.DataArray) -> bool:
-    """Recognise "lat_bnds" with no link to it: two values for each of its dimension's."""
+    """Return whether an array is 2-D with an axis of length 2, and named like "lat_bnds"."""
     if array.ndim != 2 or 2 not in array.shape:
         return False
     return any(
@@ -45,7 +51,10 @@ def _is_named_as_bounds(array: xr.DataArray) -> bool:
 
 
 def _is_time_itself(array: xr.DataArray) -> bool:
-    """Recognise one date for each step, or a pair of them. A field of dates is data."""
+    """Return whether an array holds one date, or a pair of dates, per step.
+
+    Larger arrays of dates count as data.
+    """
     holds_dates = array.dtype.kind == "M"
     if array.dtype.kind == "O" and array.size:
         holds_dates = type(array.to_numpy().flat[0]).__module__.startswith("cftime")

@@ -1,4 +1,4 @@
-"""Numbers from one column of a frame, however it was stored."""
+"""Read one column of a frame as numbers, even if they are stored as text."""
 
 import re
 from collections.abc import Hashable
@@ -9,23 +9,28 @@ import pandas as pd
 from .._math.numerics.arrays import Array
 from .dtypes import Dtype, check_exact, is_number
 
+#: Text, in lower case, that marks a missing value.
 _BLANKS = ("", "na", "n/a", "nan", "null", "none", "#n/a", "<na>")
-#: The minus sign, and the full-width forms of East Asian keyboards, which lie at a fixed distance.
-_TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {0xFEE0 + ord(each): each for each in "0123456789.+-"}
+#: Maps the Unicode minus sign, and the full-width characters of East Asian keyboards, to ASCII. A
+#: full-width character's code point is that of its ASCII form plus 0xFEE0.
+_TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {0xFEE0 + ord(char): char for char in "0123456789.+-"}
 _WITH_COMMA = re.compile(r"[-+]?[\d. ]*\d,[\d,.]+([eE][-+]?\d+)?")
 _WITH_GROUPS = re.compile(r"[-+]?\d{1,3}([ '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}])\d{3}.*")
 _WITH_UNIT = re.compile(r"[$€£]\s*[-+]?[\d.]+|[-+]?[\d.]+\s*[%$€£]")
 
 
 def read_column(column: pd.Series, label: Hashable) -> tuple[Array, Dtype]:
-    """Return the column as floats with NaN for gaps, and the dtype to give back."""
+    """Return the column as (n,) floats with NaN for gaps, and the dtype that output should have.
+
+    ``label`` names the column in error messages, and is None for an unnamed Series.
+    """
     subject = "The series" if label is None else f"Column {label!r}"
     if isinstance(column.dtype, pd.SparseDtype):
         column = column.sparse.to_dense()
     if column.dtype.kind in "cmM":
         raise ValueError(
             f"{subject} has dtype {column.dtype}, and only real numbers can be modelled. "
-            f"{_way_out(label)}, or make it the time axis with set_index."
+            f"{_remedy_for(label)}, or make it the time axis with set_index."
         )
     if not is_number(column.dtype):
         column = _parse(column, subject, label)
@@ -34,30 +39,38 @@ def read_column(column: pd.Series, label: Hashable) -> tuple[Array, Dtype]:
     return values, column.dtype
 
 
-def _way_out(label: Hashable) -> str:
+def _remedy_for(label: Hashable) -> str:
+    """Return the advice that an error message gives for a column that is not numeric."""
     if label is None:
         return "Convert it to numbers"
     return f"Drop it with X.drop(columns=[{label!r}])"
 
 
 def _parse(column: pd.Series, subject: str, label: Hashable) -> pd.Series:
+    """Convert a column of text or objects to numbers or booleans, or raise with the likely cause.
+
+    ``subject`` starts the error message, as in "Column 'rain'".
+    """
     text = column.astype(object).map(str).str.strip().str.lower().str.translate(_TO_ASCII)
     text = text.astype(object).mask(text.isin(_BLANKS) | column.isna())
     if text.notna().any() and text.dropna().isin(["true", "false"]).all():
         return text.map({"true": True, "false": False}).astype("boolean")
     numbers = pd.to_numeric(text, errors="coerce")
-    unread = (numbers.isna() & text.notna()).to_numpy()
-    if unread.any():
-        example = column.iloc[unread.argmax()]
+    failed = (numbers.isna() & text.notna()).to_numpy()
+    if failed.any():
+        example = column.iloc[failed.argmax()]
         cause, remedy = _diagnose(example, label, has_numbers=bool(numbers.notna().any()))
         raise ValueError(f"{subject} {cause}, such as {example!r}. {remedy}.")
     if numbers.dtype.kind == "f":
-        return text.astype(float)  # to_numeric is quick but can be a last digit off.
+        return text.astype(float)  # to_numeric is fast, but its last digit can be wrong.
     return numbers
 
 
 def _diagnose(example: object, label: Hashable, has_numbers: bool) -> tuple[str, str]:
-    """Return why a value is no number, and what to do."""
+    """Return the likely cause and the remedy for ``example``, a value that is not a number.
+
+    ``has_numbers`` is whether any other value in its column is one.
+    """
     text = str(example).strip()
     if _WITH_COMMA.fullmatch(text):
         return (
@@ -81,4 +94,4 @@ def _diagnose(example: object, label: Hashable, has_numbers: bool) -> tuple[str,
             f"If that marks a gap, use pd.read_csv(..., na_values=[{example!r}]) or "
             "pd.to_numeric(..., errors='coerce'); skip title or unit rows with skiprows=",
         )
-    return "is text", f"{_way_out(label)}; if the file has title rows, read it with skiprows="
+    return "is text", f"{_remedy_for(label)}; if the file has title rows, read it with skiprows="

@@ -1,4 +1,4 @@
-"""The dtypes that values come back in."""
+"""Choose the dtypes of the output from those of the input."""
 
 from typing import TypeAlias
 
@@ -12,12 +12,18 @@ Dtype: TypeAlias = np.dtype | pd.api.extensions.ExtensionDtype
 
 
 def is_number(dtype: Dtype) -> bool:
-    """Tell whether a dtype holds real numbers or booleans."""
+    """Return whether a dtype holds real numbers or booleans."""
     return dtype.kind in "biuf"
 
 
 def output_dtype(dtype: Dtype, integer_ranges: Array) -> Dtype:
-    """Keep a float dtype, and any other that holds all (..., 2) ``integer_ranges``."""
+    """Return the dtype for output whose input had ``dtype``.
+
+    ``integer_ranges`` is (..., 2): the minimum and maximum of each variable to be stored, or NaN
+    for one that is not whole numbers. A float dtype is always kept. An integer or boolean dtype is
+    kept if it holds every range. Otherwise it widens to int64, or to float64 if there are fractions
+    or int64 is too small. A pandas extension dtype widens to the nullable version of these.
+    """
     if dtype.kind == "f":
         return dtype
     widest_float: Dtype = pd.Float64Dtype()
@@ -35,7 +41,7 @@ def output_dtype(dtype: Dtype, integer_ranges: Array) -> Dtype:
 
 
 def capacity(dtype: Dtype) -> tuple[float, float]:
-    """Return the least and the greatest number that a dtype of whole ones holds."""
+    """Return the minimum and maximum of an integer or boolean dtype, or infinities for a float."""
     if dtype.kind == "f":
         return -np.inf, np.inf
     if dtype.kind == "b":
@@ -45,14 +51,17 @@ def capacity(dtype: Dtype) -> tuple[float, float]:
 
 
 def integer_ranges_of(values: Array) -> Array:
-    """Return the ``integer_ranges`` of (..., K) values that are at hand."""
+    """Return the (K, 2) minimum and maximum of each variable of (..., K) values.
+
+    The row is NaN for a variable that is not whole numbers. Missing values count as 0.
+    """
     table = np.nan_to_num(values.reshape(-1, values.shape[-1]))
     ranges = np.column_stack([table.min(axis=0), table.max(axis=0)])
     return np.where(all_integers(table.T)[:, None], ranges, np.nan)
 
 
 def check_exact(values: Array, dtype: Dtype, name: str) -> None:
-    """Raise if integers lost digits on becoming the floats in ``values``."""
+    """Raise if ``values``, floats converted from an integer ``dtype``, may have lost digits."""
     if dtype.kind in "iu" and np.nanmax(np.abs(values), initial=0) >= 2**53:
         raise ValueError(
             f"{name} has integers past 2**53, which floats cannot tell apart. Subtract an "

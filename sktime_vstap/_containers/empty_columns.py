@@ -1,4 +1,4 @@
-"""Columns without any value. They are left out of the model, and come back empty."""
+"""Columns that are all NaN. They are left out of the model, and are all NaN in the output."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -12,12 +12,16 @@ from .layout import Layout
 
 @dataclass(frozen=True)
 class TableLayout(Layout):
-    """An array or a frame. ``empty`` marks those of its columns of values that have none."""
+    """The base layout of arrays and frames.
+
+    ``empty`` has an entry for each column of values, which is True if the column is all NaN and so
+    is not one of the model's K variables.
+    """
 
     empty: Array
 
     def with_empty_columns(self, values: MaybeLazy) -> MaybeLazy:
-        """Give (..., K) values a column of NaN wherever the input had an empty one."""
+        """Insert a column of NaN into (..., K) values wherever the input had an empty column."""
         if not self.empty.any():
             return values
         variable = np.maximum(np.cumsum(~self.empty) - 1, 0)
@@ -28,7 +32,12 @@ class TableLayout(Layout):
 def find_empty_columns(
     table: Array, labels: list[Hashable], like: Layout | None, keep_empty: bool
 ) -> Array:
-    """Mark the columns of (n, K) values to leave out: the empty ones, or the training data's."""
+    """Return a mask of the columns of an (n, columns) ``table`` to leave out of the model.
+
+    In training data these are the columns that are all NaN. In new data they are the columns that
+    were empty in ``like``, the training layout, and a value in one of them is an error. With
+    ``keep_empty`` none is left out. ``labels`` names the columns in that error.
+    """
     empty = np.isnan(table[0])
     if keep_empty:
         return np.zeros_like(empty)
@@ -39,7 +48,8 @@ def find_empty_columns(
         return empty
 
     if not isinstance(like, TableLayout) or len(like.empty) != len(empty):
-        # One side has columns that the other lacks, which is harmless if they are the empty ones.
+        # The columns do not match the training data's one to one. Drop the empty ones only if that
+        # leaves the right number of variables.
         if np.sum(~empty) == len(like.names.variables):
             return empty
         return np.zeros_like(empty)

@@ -1,4 +1,4 @@
-"""DataFrames and Series: the way in, to (1, n, K) values."""
+"""Read a DataFrame or Series as (1, n, K) values. ``frames.py`` converts back."""
 
 from collections.abc import Hashable
 from contextlib import suppress
@@ -22,14 +22,19 @@ from .frames import FrameLayout
 from .layout import Layout, rows_to_steps
 from .time_columns import FoundTime, find_time
 
-#: With fewer columns than this, dates as their labels more likely name runs or vintages.
+#: A frame with dates as column labels is taken to be transposed if it has at least this many
+#: columns. With fewer, the dates more likely name runs or vintages.
 _FEWEST_DATED_COLUMNS = 10
 
 
 def read_frame(
     X: pd.DataFrame | pd.Series, like: Layout | None, keep_empty: bool, keep_blank: bool
 ) -> tuple[Array, FrameLayout]:
-    """Return (1, n, K) floats on a regular time axis, and the layout."""
+    """Return (1, n, K) floats on a regular time axis, with NaN in gaps, and the layout.
+
+    The time axis may come from the index or from columns. The other arguments are described in
+    ``reading.read``.
+    """
     if isinstance(X, pd.Series):
         frame = X.to_frame()
         columns = pd.Index([X.name], dtype=object, tupleize_cols=False)
@@ -37,14 +42,14 @@ def read_frame(
         frame = X
         columns = X.columns
     training = None if like is None else like.time
-    found = find_time(
+    found_time = find_time(
         frame,
         date_order=None if training is None else training.date_order,
         modelled=_modelled_labels(like, columns),
     )
-    _check_shape_of_table(frame, found)
+    _check_shape_of_table(frame, found_time)
 
-    time_positions = [column.position for column in found.columns]
+    time_positions = [column.position for column in found_time.columns]
     positions = np.delete(np.arange(len(columns)), time_positions)
     if not positions.size:
         raise ValueError(
@@ -56,7 +61,7 @@ def read_frame(
     empty = find_empty_columns(table, labels, like, keep_empty)
     table = np.array(table[:, ~empty], order="C")
 
-    time, rows = _place(frame, found, table, training, keep_blank)
+    time, rows = _place(frame, found_time, table, training, keep_blank)
     layout = FrameLayout(
         time,
         rows,
@@ -66,14 +71,17 @@ def read_frame(
         value_dtypes=dtypes,
         attrs=deepcopy(X.attrs),
         series=isinstance(X, pd.Series),
-        time_columns=found.columns,
-        time_in_index=found.in_index,
+        time_columns=found_time.columns,
+        time_in_index=found_time.in_index,
     )
     return rows_to_steps(table[None], rows, len(time.index)), layout
 
 
 def _modelled_labels(like: Layout | None, columns: pd.Index) -> set[Hashable]:
-    """Return the labels that the training data has as variables, whatever they look like."""
+    """Return the labels of the columns that were variables in training, and so are not time.
+
+    If the training data had no labels but the same number of columns, that is all of ``columns``.
+    """
     if like is None:
         return set()
     if like.features is None and len(columns) == len(like.value_labels):
@@ -84,18 +92,29 @@ def _modelled_labels(like: Layout | None, columns: pd.Index) -> set[Hashable]:
 def _read_values(
     frame: pd.DataFrame, positions: Array, labels: list[Hashable]
 ) -> tuple[Array, tuple[Dtype, ...]]:
+    """Return the columns at ``positions`` as (rows, columns) floats, and the dtype of each."""
     if len(positions) == frame.shape[1] and set(frame.dtypes) == {np.dtype(float)}:
         return frame.to_numpy(), (np.dtype(float),) * len(positions)
-    read = [read_column(frame.iloc[:, at], label) for at, label in zip(positions, labels)]
-    values, dtypes = zip(*read)
+    columns = [
+        read_column(frame.iloc[:, position], label) for position, label in zip(positions, labels)
+    ]
+    values, dtypes = zip(*columns)
     return np.column_stack(values), dtypes
 
 
 def _place(
-    frame: pd.DataFrame, found: FoundTime, table: Array, training: TimeAxis | None, keep_blank: bool
+    frame: pd.DataFrame,
+    found_time: FoundTime,
+    table: Array,
+    training: TimeAxis | None,
+    keep_blank: bool,
 ) -> tuple[TimeAxis, Array]:
-    """Return the time axis, and the step of each row, or -1 for a blank one."""
-    labels = frame.index if found.timestamps is None else found.timestamps.index
+    """Return the time axis and the (rows,) step of each row of ``frame``.
+
+    ``table`` holds the frame's (rows, K) values. The step is -1 for a blank line, and for an empty
+    row at a closed time.
+    """
+    labels = frame.index if found_time.timestamps is None else found_time.timestamps.index
     valueless = np.zeros(len(table), bool)
     if np.isnan(table).any() and not isinstance(labels, pd.MultiIndex):
         valueless[:] = np.isnan(table).all(axis=1)
@@ -103,10 +122,12 @@ def _place(
     if not kept.all():
         labels = labels[kept]
 
-    def place(some: pd.Index) -> tuple[TimeAxis, Array]:
-        if found.timestamps is None or is_number(some.dtype):
-            return read_time(some, found.source, training)
-        return place_rows(found.timestamps._replace(index=some), found.source, training)
+    def place(row_labels: pd.Index) -> tuple[TimeAxis, Array]:
+        if found_time.timestamps is None or is_number(row_labels.dtype):
+            return read_time(row_labels, found_time.source, training)
+        return place_rows(
+            found_time.timestamps._replace(index=row_labels), found_time.source, training
+        )
 
     time, steps = place_open_rows(labels, valueless[kept], place, training, keep_blank)
     rows = np.full(len(frame), -1)
@@ -115,7 +136,12 @@ def _place(
 
 
 def _filled_rows(valueless: Array, labels: pd.Index, keep_blank: bool) -> Array:
-    """Tell rows from the blank lines of a file: no timestamp and no values, or none to the end."""
+    """Return a (rows,) mask that is False for rows that look like blank lines of a file.
+
+    ``valueless`` marks the rows that are all NaN. Such a row is blank if its label is missing too.
+    If the labels are unnamed and not dates, the valueless rows at the end are also blank, unless
+    ``keep_blank``. If every row is blank, all are kept.
+    """
     if not valueless.any():
         return ~valueless
     blank = valueless & labels.isna()
@@ -124,8 +150,8 @@ def _filled_rows(valueless: Array, labels: pd.Index, keep_blank: bool) -> Array:
     return ~blank | blank.all()
 
 
-def _check_shape_of_table(frame: pd.DataFrame, found: FoundTime) -> None:
-    """Raise if the table is not one row per time step, and say how to make it so."""
+def _check_shape_of_table(frame: pd.DataFrame, found_time: FoundTime) -> None:
+    """Raise if the frame does not have one row per time step, with advice on reshaping it."""
     if not len(frame):
         raise ValueError("X has 0 sample(s): it has no rows. Check the file, and any selection.")
     index = frame.index
@@ -134,8 +160,8 @@ def _check_shape_of_table(frame: pd.DataFrame, found: FoundTime) -> None:
             f"X has only {frame.columns.tolist()} as headings, for rows of more fields, as when a "
             "file begins with a title line. Skip that with pd.read_csv(..., skiprows=1)."
         )
-    if found.timestamps is not None:
-        _check_not_long(frame, found, found.timestamps.index)
+    if found_time.timestamps is not None:
+        _check_not_long(frame, found_time, found_time.timestamps.index)
         return
     if frame.shape[1] >= _FEWEST_DATED_COLUMNS and _has_dates_as_columns(frame):
         raise ValueError(
@@ -149,10 +175,11 @@ def _check_shape_of_table(frame: pd.DataFrame, found: FoundTime) -> None:
                 "X.reset_index(), and they are read together."
             )
         if is_number(frame.index.dtype):
-            _check_not_long(frame, found, frame.index)
+            _check_not_long(frame, found_time, frame.index)
 
 
 def _has_dates_as_columns(frame: pd.DataFrame) -> bool:
+    """Return whether the second half of the column labels are dates, periods or durations."""
     with suppress(ValueError):
         # The first columns may hold names.
         later = frame.columns[frame.shape[1] // 2 :]
@@ -160,23 +187,27 @@ def _has_dates_as_columns(frame: pd.DataFrame) -> bool:
     return False
 
 
-def _check_not_long(frame: pd.DataFrame, found: FoundTime, timestamps: pd.Index) -> None:
-    """Raise if timestamps repeat once for each value of some column, such as a station."""
+def _check_not_long(frame: pd.DataFrame, found_time: FoundTime, timestamps: pd.Index) -> None:
+    """Raise if the frame is in long form, with a row per timestamp and value of a key column.
+
+    A typical key is the name of a station.
+    """
     timestamped = timestamps.notna()
     repeats = timestamps[timestamped].duplicated().sum()
     if repeats < 2 or 4 * repeats < timestamped.sum():  # A few repeats are no second series.
         return
-    most_at_once = timestamps.value_counts().max()
-    time_positions = [column.position for column in found.columns]
+    most_rows_per_time = timestamps.value_counts().max()
+    time_positions = [column.position for column in found_time.columns]
     for position, label in enumerate(frame.columns):
         key = frame.iloc[timestamped, position]
-        # Stations need not all report together, but values differ far more often than they do.
-        if position in time_positions or key.nunique() > 2 * most_at_once:
+        # Skip columns with too many distinct values to be a key. The factor 2 allows for stations
+        # that do not all report at the same time.
+        if position in time_positions or key.nunique() > 2 * most_rows_per_time:
             continue
         if pd.MultiIndex.from_arrays([timestamps[timestamped], key]).is_unique:
-            times = [frame.columns[at] for at in time_positions]
+            times = [frame.columns[time_position] for time_position in time_positions]
             argument = times[0] if len(times) == 1 else times
-            index = "" if found.in_index else f"index={argument!r}, "
+            index = "" if found_time.in_index else f"index={argument!r}, "
             raise ValueError(
                 f"X is in long form: each timestamp has a row for each {label!r}. Give each its "
                 f"own columns with X.pivot({index}columns={label!r})."

@@ -1,4 +1,4 @@
-"""DataFrames and Series: the layout, and the way back from arrays."""
+"""The layout of a DataFrame or Series, which turns arrays back into one."""
 
 from collections.abc import Hashable
 from copy import deepcopy
@@ -22,9 +22,22 @@ from .time_columns import TimeColumn
 
 @dataclass(frozen=True)
 class FrameLayout(TableLayout):
-    """A frame, or a Series named ``columns[0]``.
+    """The layout of a DataFrame or Series.
 
-    Its columns are ``time_columns`` and columns of values, which have ``value_dtypes``.
+    Attributes
+    ----------
+    columns : Index
+        The labels of all columns, those of time included. For a Series, its name.
+    value_dtypes : tuple
+        The dtype of each column that does not hold time, empty ones included.
+    attrs : dict
+        The input's ``attrs``, which are copied to the output.
+    series : bool
+        Whether the input was a Series.
+    time_columns : tuple of TimeColumn
+        The columns that hold the timestamps or parts of them.
+    time_in_index : bool
+        Whether the time axis is the index. If not, samples get a ``RangeIndex``.
     """
 
     columns: pd.Index
@@ -36,7 +49,7 @@ class FrameLayout(TableLayout):
 
     @classmethod
     def without_rows(cls, labels: list[Hashable]) -> "FrameLayout":
-        """Describe a frame of integers that has no rows yet."""
+        """Return the layout of a frame with no rows and an int64 column for each label."""
         return cls(
             TimeAxis.counted(0),
             np.arange(0),
@@ -49,7 +62,7 @@ class FrameLayout(TableLayout):
 
     @property
     def features(self) -> tuple[Hashable, ...]:
-        """All columns, those of time included."""
+        """The labels of all columns, including those that hold time."""
         return tuple(self.columns)
 
     @property
@@ -64,7 +77,10 @@ class FrameLayout(TableLayout):
     def wrap(
         self, values: Array, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> TimeSeries:
-        """Make a frame whose rows are time, or (realization, time)."""
+        """Return (M, 1, N, K) values as a frame or Series at the N ``timestamps``.
+
+        If ``stacked``, its index has the levels (realization, time).
+        """
         count, _, length, _ = values.shape
         index = timestamps if self.time_in_index else pd.RangeIndex(length)
         if stacked:
@@ -75,7 +91,7 @@ class FrameLayout(TableLayout):
         return self._assemble(values, index, integer_ranges, times)
 
     def wrap_like(self, X: TimeSeriesLike, values: Array, integer_ranges: Array) -> TimeSeries:
-        """Also keep X's blank rows, and its own spelling of the timestamps."""
+        """Return (1, 1, n, K) values with the index, time columns and blank rows of ``X``."""
         assert isinstance(X, pd.DataFrame | pd.Series)
         if (self.rows < 0).any():
             integer_ranges = np.full_like(integer_ranges, np.nan)
@@ -87,7 +103,7 @@ class FrameLayout(TableLayout):
     def wrap_lazy(
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
-        """Give a Series no dimension of variables."""
+        """Return (M, 1, N, K) values as a DataArray. That of a Series has no "variable" axis."""
         labelled = super().wrap_lazy(values, timestamps, integer_ranges, stacked)
         labelled.attrs = deepcopy(self.attrs)
         if self.series:
@@ -97,7 +113,11 @@ class FrameLayout(TableLayout):
     def _assemble(
         self, values: Array, index: pd.Index, integer_ranges: Array, times: dict[int, ArrayLike]
     ) -> pd.DataFrame | pd.Series:
-        """Make the container of (..., K) values, and of the columns of time by their positions."""
+        """Build the frame or Series from (..., K) values, whose leading axes flatten to ``index``.
+
+        This restores the dtypes and the empty columns. ``times`` maps the position of each time
+        column to its values.
+        """
         table = values.reshape(-1, values.shape[-1])
         frame = pd.DataFrame(table, copy=False)
         dtypes = self.dtypes(integer_ranges)
@@ -118,15 +138,19 @@ class FrameLayout(TableLayout):
 
 
 def _converted(column: pd.Series, dtype: Dtype) -> pd.Series:
+    """Return ``column`` in ``dtype``, without a copy if it already has that dtype."""
     if dtype.kind == "b" and not isinstance(dtype, np.dtype):
-        column = column.astype("boolean")  # Arrow makes no booleans of floats.
+        column = column.astype("boolean")  # Arrow cannot cast floats to booleans directly.
     if column.dtype == dtype:
         return column
     return column.astype(dtype)
 
 
 def _stack(count: int, index: pd.Index) -> pd.MultiIndex:
-    """Make the product index from its codes, as ``from_product`` would sort the timestamps."""
+    """Return the (realization, time) index of ``count`` realizations that each have ``index``.
+
+    It is built from codes because ``MultiIndex.from_product`` would sort the timestamps.
+    """
     codes = np.arange(len(index))
     level = index
     if not index.is_unique:
@@ -142,7 +166,11 @@ def _stack(count: int, index: pd.Index) -> pd.MultiIndex:
 def in_label_order(
     matrix: ArrayLike, labels: list[Hashable] | None
 ) -> tuple[ArrayLike, list[Hashable] | None]:
-    """Put a labelled square matrix in the order of ``labels``, or else supply its own."""
+    """Return a square ``matrix`` with rows and columns in the order of ``labels``, and the labels.
+
+    If ``labels`` is None, the matrix's column labels are used. A matrix without labels is returned
+    unchanged.
+    """
     if not isinstance(matrix, pd.DataFrame) or isinstance(matrix.columns, pd.RangeIndex):
         return matrix, labels
     if labels is None:

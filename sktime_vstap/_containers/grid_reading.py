@@ -1,4 +1,4 @@
-"""DataArrays and Datasets: the way in, to (C, n, K) values."""
+"""Read a DataArray or Dataset as (C, n, K) values. ``grids.py`` converts back."""
 
 import re
 from collections.abc import Hashable
@@ -25,9 +25,9 @@ from .dtypes import check_exact, is_number
 from .grids import VALUES, Field, GridLayout
 from .layout import REALIZATION, Layout, rows_to_steps
 
-#: A chunk of cells is kept under this many values, 32 MB, unless the input's own are larger.
+#: A chunk of cells has at most this many values (32 MB), unless the input's chunks are larger.
 _CHUNK = 2**22
-#: The name of a dask array: that of an operation, and a hash.
+#: Matches the automatic name of a dask array: the name of an operation, then a hash.
 _DASK_KEY = re.compile(r".+-[0-9a-f]{32}")
 
 
@@ -39,9 +39,13 @@ def read_grid(
     keep_blank: bool,
     keep_lazy: bool,
 ) -> tuple[MaybeLazy, GridLayout]:
-    """Return values on a regular time axis, and the layout.
+    """Return (C, n, K) floats on a regular time axis, and the layout.
 
-    The values of a lazy X stay so if it has cells, or with ``keep_lazy``.
+    ``independent_dims`` flatten to the C cells. The data variables and their remaining dimensions
+    other than time flatten to the K variables. A variable that is NaN in every cell is left out,
+    and one that is NaN throughout only some cells is set to zero there.
+
+    If X is backed by dask, so is the result, provided that X has cells or ``keep_lazy`` is set.
     """
     single = isinstance(X, xr.DataArray)
     dataset = X.to_dataset(name=VALUES) if isinstance(X, xr.DataArray) else X
@@ -57,7 +61,7 @@ def read_grid(
     fields = tuple(
         _field(
             array,
-            _own_name(X) if isinstance(X, xr.DataArray) else array.name,
+            _user_given_name(X) if isinstance(X, xr.DataArray) else array.name,
             (dim, *cell_dims),
             training,
         )
@@ -69,22 +73,22 @@ def read_grid(
     skeleton, time, rows = _read_time_coordinate(
         skeleton.copy(deep=True), dim, like, valueless, keep_blank
     )
-    live = np.asarray(~empty.all(axis=0))
-    if not live.all():
-        values = values[..., np.flatnonzero(live)]
-    if empty[:, live].any():
-        values = np.where(empty[:, None, live], 0.0, values)
+    modelled = np.asarray(~empty.all(axis=0))
+    if not modelled.all():
+        values = values[..., np.flatnonzero(modelled)]
+    if empty[:, modelled].any():
+        values = np.where(empty[:, None, modelled], 0.0, values)
 
     labels = (label for field in fields for label in _labels(dataset, field, single))
     cell_shape = tuple(dataset.sizes[cell_dim] for cell_dim in cell_dims)
-    names = Names(tuple(compress(labels, live)), (), cell_dims, cell_shape)
+    names = Names(tuple(compress(labels, modelled)), (), cell_dims, cell_shape)
     time_bounds = time_bounds_name(dataset, dim)
     layout = GridLayout(time, rows, names, dim, fields, skeleton, empty, single, time_bounds)
     return rows_to_steps(values, rows, len(time.index)), layout
 
 
-def _own_name(array: xr.DataArray) -> Hashable:
-    """Return an array's name, unless xarray took that of its dask graph for want of one."""
+def _user_given_name(array: xr.DataArray) -> Hashable:
+    """Return an array's name, or None if xarray only copied it from the dask array."""
     if isinstance(array.name, str) and _DASK_KEY.fullmatch(array.name):
         return None
     return array.name
@@ -93,14 +97,19 @@ def _own_name(array: xr.DataArray) -> Hashable:
 def _find_time_dim(
     dataset: xr.Dataset,
     data: list[xr.DataArray],
-    asked: Hashable | None,
+    time_dim: Hashable | None,
     training: GridLayout | None,
 ) -> Hashable:
+    """Return the time dimension of the arrays in ``data``.
+
+    In order of preference it is ``time_dim``, the training data's, one named "time", the only one
+    with dates, or the first of at most two dimensions. Raises if none of these applies.
+    """
     dims = list(dict.fromkeys(dim for array in data for dim in array.dims))
-    if asked is not None:
-        if asked not in dims:
-            raise ValueError(f"time_dim={asked!r} is not a dimension of X. Choose from {dims}.")
-        return asked
+    if time_dim is not None:
+        if time_dim not in dims:
+            raise ValueError(f"time_dim={time_dim!r} is not a dimension of X. Choose from {dims}.")
+        return time_dim
     if training is not None and training.time_dim in dims:
         return training.time_dim
     if "time" in dims:
@@ -116,7 +125,7 @@ def _find_time_dim(
 def _in_training_order(
     arrays: list[xr.DataArray], training: GridLayout | None
 ) -> list[xr.DataArray]:
-    """Match data variables with the training data's by name."""
+    """Return the data variables in the training data's order, if they have the same names."""
     by_name = {array.name: array for array in arrays}
     if training is None or set(by_name) != {field.name for field in training.fields}:
         return arrays
@@ -126,13 +135,17 @@ def _in_training_order(
 def _field(
     array: xr.DataArray, name: Hashable, outer: tuple[Hashable, ...], training: GridLayout | None
 ) -> Field:
-    """Describe a data variable. Its dimensions are matched with the training data's by name."""
+    """Return the :class:`Field` of a data variable. ``outer`` lists the time and cell dimensions.
+
+    The other dimensions are put in the order that they had in the training data, so that they
+    flatten to the same variables.
+    """
     inner = [dim for dim in array.dims if dim not in outer]
     if training is not None:
-        for known in training.fields:
-            is_counterpart = known.name == name or array.name == VALUES or training.single
-            if is_counterpart and set(known.inner) == set(inner):
-                inner = list(known.inner)
+        for training_field in training.fields:
+            is_counterpart = training_field.name == name or array.name == VALUES or training.single
+            if is_counterpart and set(training_field.inner) == set(inner):
+                inner = list(training_field.inner)
     sizes = {dim: array.sizes[dim] for dim in inner}
     return Field(name, array.dims, sizes, array.dtype, deepcopy(array.attrs))
 
@@ -140,7 +153,12 @@ def _field(
 def _read_time_coordinate(
     skeleton: xr.Dataset, dim: Hashable, like: Layout | None, valueless: Array, keep_blank: bool
 ) -> tuple[xr.Dataset, TimeAxis, Array]:
-    """Return the skeleton with any text made dates, the time axis, and the step of each row."""
+    """Return the skeleton, the time axis along ``dim``, and the (rows,) step of each row.
+
+    ``skeleton`` is the Dataset without its modelled variables. A time coordinate of text is
+    replaced in it by the parsed dates. ``valueless`` is a (rows,) mask of the rows that are all
+    NaN.
+    """
     if dim not in skeleton.indexes:
         return skeleton, TimeAxis.counted(len(valueless)), np.arange(len(valueless))
     labels = skeleton.indexes[dim]
@@ -156,7 +174,11 @@ def _read_time_coordinate(
 def _checked_cell_dims(
     arrays: list[xr.DataArray], dim: Hashable, independent_dims: Dims | None
 ) -> tuple[Hashable, ...]:
-    """Return the dimensions of the cells, having checked that the arrays can be modelled."""
+    """Return ``independent_dims`` as a tuple, after checking that each array can be modelled.
+
+    An array must hold real numbers, have every cell dimension, and have no "realization" dimension.
+    ``dim`` is the time dimension.
+    """
     cell_dims: tuple[Hashable, ...] = ()
     if isinstance(independent_dims, list | tuple):
         cell_dims = tuple(dict.fromkeys(independent_dims))
@@ -190,7 +212,11 @@ def _flatten(
     cell_dims: tuple[Hashable, ...],
     keep_lazy: bool,
 ) -> MaybeLazy:
-    """Return (C, rows, all variables) floats."""
+    """Return the arrays as one (C, rows, columns) array of floats, where ``dim`` gives the rows.
+
+    The columns are the flattened inner dimensions of each field in turn, empty ones included. The
+    result is a dask array if an input is one, and there are cells or ``keep_lazy`` is set.
+    """
     variables = [
         array.variable.transpose(*cell_dims, dim, *field.inner)
         for array, field in zip(arrays, fields)
@@ -206,7 +232,7 @@ def _flatten(
         return rechunked(np.concatenate(parts, axis=2), {1: -1, 2: -1})
 
     if keep_lazy and any(array.chunks for array in arrays):
-        parts = [_in_whole_rows(own.chunk().data).reshape(shape) for own in variables]
+        parts = [_in_whole_rows(variable.chunk().data).reshape(shape) for variable in variables]
         return np.concatenate([part.astype(float) for part in parts], axis=2)
 
     check_input_size(sum(array.size for array in arrays))
@@ -219,7 +245,10 @@ def _flatten(
 
 
 def _in_whole_rows(data: MaybeLazy) -> MaybeLazy:
-    """Leave only time and the next dimension chunked, without making the chunks larger."""
+    """Rechunk a (time, ...) dask array so that only its first two axes are split.
+
+    The chunks along the second axis shrink, down to length 1, to keep the chunks from growing.
+    """
     if data.ndim <= 2:
         return data
     rows = max(prod(data.chunksize[1:]) // prod(data.shape[2:]), 1)
@@ -227,7 +256,12 @@ def _in_whole_rows(data: MaybeLazy) -> MaybeLazy:
 
 
 def _rows_per_chunk(arrays: list[xr.DataArray], dim: Hashable) -> int:
-    """Keep the input's chunks along ``dim``, unless whole series of them are too much to hold."""
+    """Return the chunk length along the cell dimension ``dim``, when all other axes are whole.
+
+    The input's chunk length is kept if it splits ``dim`` and gives chunks of at most ``_CHUNK``
+    values. Otherwise the length is limited so that a chunk has no more values than one of the
+    input's, but it is at least 1.
+    """
     chunked = next(array for array in arrays if array.chunks)
     values_per_row = sum(array.size // array.sizes[dim] for array in arrays)
     rows = max(chunked.chunksizes[dim])
@@ -238,12 +272,13 @@ def _rows_per_chunk(arrays: list[xr.DataArray], dim: Hashable) -> int:
 
 
 def _find_empty(values: MaybeLazy, training: GridLayout | None) -> tuple[Array, Array]:
-    """Mark the rows without values, after what is always NaN: (C, all variables).
+    """Return masks of the all-NaN series, (C, columns), and of the all-NaN rows, (rows,).
 
-    For other data than the training data, that is what was always NaN there.
+    ``values`` is (C, rows, columns). For new data of the same shape as the training data, the first
+    mask is the training data's, and a value in a series that it marks is an error.
     """
     gaps = np.isnan(values)
-    # Joined, both are found in one pass over lazy values.
+    # Concatenating the two masks lets dask compute both in one pass over the values.
     both = np.asarray(np.concatenate([gaps.all(axis=(0, 2)), gaps.all(axis=1).ravel()]))
     valueless, empty = np.split(both, [values.shape[1]])
     empty = empty.reshape(values.shape[::2])
@@ -260,7 +295,11 @@ def _find_empty(values: MaybeLazy, training: GridLayout | None) -> tuple[Array, 
 
 
 def _labels(dataset: xr.Dataset, field: Field, single: bool) -> list[Hashable]:
-    """Name each flattened variable by its coordinates, and its field if there may be others."""
+    """Return a label for each column that ``field`` flattens to.
+
+    A label consists of the field's name and the column's coordinates, as a tuple if that is more
+    than one item. The name is left out for a DataArray (``single``) that has inner dimensions.
+    """
     axes = [
         dataset.indexes.get(dim, pd.RangeIndex(size)).tolist() for dim, size in field.inner.items()
     ]

@@ -1,4 +1,4 @@
-"""DataArrays and Datasets: the layout, and the way back from arrays."""
+"""The layout of a DataArray or Dataset, which turns arrays back into one."""
 
 from collections.abc import Hashable, Iterator
 from contextlib import suppress
@@ -19,16 +19,17 @@ from .._types import Grid, TimeSeriesLike
 from .dtypes import Dtype, output_dtype
 from .layout import REALIZATION, Layout
 
-#: The key of a DataArray while it is held in a Dataset. Its own name may be None, or taken.
+#: The name under which a DataArray is held in a Dataset. Its real name may be None, or already
+#: used.
 VALUES = "__values__"
 
 
 @dataclass(frozen=True)
 class Field:
-    """One modelled data variable.
+    """One data variable of an xarray object that is modelled.
 
-    ``inner`` has the sizes of its dimensions that are neither time nor cells, in the order in
-    which they are flattened.
+    ``dims`` lists all its dimensions in their original order. ``inner`` has the sizes of those that
+    are neither time nor cells, in the order in which they are flattened to columns.
     """
 
     name: Hashable
@@ -39,18 +40,29 @@ class Field:
 
     @property
     def width(self) -> int:
-        """The number of variables that it flattens to."""
+        """The number of columns that the field flattens to."""
         return prod(self.inner.values())
 
 
 @dataclass(frozen=True)
 class GridLayout(Layout):
-    """A Dataset or, if ``single``, a DataArray.
+    """The layout of a Dataset or DataArray.
 
-    ``skeleton`` holds all that is not modelled: coordinates, attributes, and bounds such as
-    ``time_bounds``. ``empty`` marks the flattened values, (C, all variables), that are always NaN.
-    Variables empty in every cell are left out of the model, and the other empty ones are modelled
-    as zero.
+    Attributes
+    ----------
+    time_dim : hashable
+        The name of the time dimension.
+    fields : tuple of Field
+        The modelled data variables, in the order of their flattened columns.
+    skeleton : Dataset
+        Everything that is not modelled: coordinates, attributes and bounds.
+    empty : ndarray of shape (C, columns)
+        Marks the series that are all NaN. A column that is empty in every cell is left out of
+        the model's K variables. The other empty series are modelled as zero.
+    single : bool
+        Whether the input was a DataArray.
+    time_bounds : hashable or None
+        The name of the bounds of the time coordinate.
     """
 
     time_dim: Hashable
@@ -67,7 +79,7 @@ class GridLayout(Layout):
 
     @property
     def time_is_assumed(self) -> bool:
-        """Whether nothing but its position says that the time dimension is one."""
+        """Whether the time dimension has neither the name "time" nor timestamps to confirm it."""
         return self.time_dim != "time" and self.time.clock is None
 
     def dtypes(self, integer_ranges: Array) -> list[Dtype]:
@@ -78,44 +90,50 @@ class GridLayout(Layout):
         ]
 
     def dtypes_of_variables(self, integer_ranges: Array) -> list[Dtype]:
-        """Return the dtype of each variable's field."""
-        of_field = zip(self.dtypes(integer_ranges), self._flattened_fields())
-        return [dtype for dtype, (_, empty, _) in of_field for own in empty.T if not own.all()]
+        """Return the dtype of each of the K variables, which is that of its field."""
+        per_field = zip(self.dtypes(integer_ranges), self._flattened_fields())
+        return [
+            dtype for dtype, (_, empty, _) in per_field for column in empty.T if not column.all()
+        ]
 
     def wrap(
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
-        """Unflatten each field. ``values`` may be a dask array."""
+        """Return (M, C, N, K) values, which may be a dask array, as an xarray object."""
         return self._fill(self._skeleton_at(timestamps), values, integer_ranges, stacked)
 
     wrap_lazy = wrap
 
     def wrap_like(self, X: TimeSeriesLike, values: MaybeLazy, integer_ranges: Array) -> Grid:
-        """Fill X's own coordinates."""
+        """Return (1, C, n, K) values on the coordinates of ``X``, row for row."""
         skeleton = self.skeleton.copy(deep=True)
         return self._fill(skeleton, self.steps_to_rows(values), integer_ranges, stacked=False)
 
     def label_variables(self, values: Array, dim: str) -> Grid:
-        """Put ``dim`` in the place of time, and leave out the attributes of the values."""
+        """Return (E, K) numbers that describe the variables, such as loadings, on the grid.
+
+        A dimension ``dim`` of length E replaces time. The top-level attributes are dropped, since
+        they describe the data.
+        """
         skeleton = self.skeleton.copy(deep=True).drop_dims([self.time_dim], errors="ignore")
-        fractions = np.full((values.shape[1], 2), np.nan)
-        filled = self._fill(skeleton, values[None, None], fractions, stacked=False)
+        no_integer_ranges = np.full((values.shape[1], 2), np.nan)
+        filled = self._fill(skeleton, values[None, None], no_integer_ranges, stacked=False)
         labelled = filled.rename({self.time_dim: dim}).assign_coords({dim: np.arange(len(values))})
         return labelled.drop_attrs(deep=False)
 
     def same_cells(self, other: Layout) -> bool:
-        """Compare their coordinates too, where both have some."""
+        """Return whether the cells agree in shape, and in the coordinates that both inputs have."""
         if not super().same_cells(other):
             return False
         if not isinstance(other, GridLayout):
             return True
-        ours = self.skeleton.indexes
-        theirs = other.skeleton.indexes
-        shared = [dim for dim in self.names.cell_dims if dim in ours and dim in theirs]
-        return all(ours[dim].equals(theirs[dim]) for dim in shared)
+        indexes = self.skeleton.indexes
+        other_indexes = other.skeleton.indexes
+        shared = [dim for dim in self.names.cell_dims if dim in indexes and dim in other_indexes]
+        return all(indexes[dim].equals(other_indexes[dim]) for dim in shared)
 
     def advice(self) -> str:
-        """Name the trap of cross-validating a (variable, time) array."""
+        """Return advice on mismatched variables, which may come from splitting along them."""
         if self.time_comes_first:
             return super().advice()
         return (
@@ -124,18 +142,25 @@ class GridLayout(Layout):
         )
 
     def _flattened_fields(self) -> Iterator[tuple[Field, Array, Array]]:
-        """Yield each field with its part of ``empty``, and the model's variable for each column."""
+        """Yield each field, its (C, width) part of ``empty``, and its (width,) variable numbers.
+
+        These give the position of each of its columns among the model's K variables. A column that
+        is left out of the model gets a neighbour's number, and must be masked.
+        """
         variable = np.maximum(np.cumsum(~self.empty.all(axis=0)) - 1, 0)
         start = 0
         for field in self.fields:
-            own = slice(start, start + field.width)
-            yield field, self.empty[:, own], variable[own]
-            start = own.stop
+            columns = slice(start, start + field.width)
+            yield field, self.empty[:, columns], variable[columns]
+            start = columns.stop
 
     def _fill(
         self, dataset: xr.Dataset, values: MaybeLazy, integer_ranges: Array, stacked: bool
     ) -> Grid:
-        """Add the fields to a skeleton."""
+        """Unflatten (M, C, N, K) values to the fields, and add them in place to ``dataset``.
+
+        ``dataset`` is a copy of the skeleton. Returns a DataArray if the input was one.
+        """
         count, _, length, _ = values.shape
         cells = dict(zip(self.names.cell_dims, self.names.cell_shape))
         dtypes = self.dtypes(integer_ranges)
@@ -162,7 +187,11 @@ class GridLayout(Layout):
         return array
 
     def _skeleton_at(self, timestamps: pd.Index) -> xr.Dataset:
-        """Move the skeleton to other timestamps. Past the record, only bounds are extended."""
+        """Return a copy of the skeleton whose time coordinate is ``timestamps``.
+
+        If the record has all of them, everything along time is kept for those rows. Otherwise the
+        time bounds are extended if they are regular, and everything else along time is dropped.
+        """
         skeleton = self.skeleton.copy(deep=True)
         dim = self.time_dim
         if dim not in skeleton.dims:
@@ -187,7 +216,11 @@ class GridLayout(Layout):
         return moved.set_coords({name} & set(skeleton.coords))
 
     def _bounds_at(self, bounds: xr.Variable, timestamps: pd.Index) -> xr.Variable:
-        """Continue each side of the time bounds by its own clock. Raises if it has none."""
+        """Return the time ``bounds`` for ``timestamps``.
+
+        The lower and the upper bounds are each extended by their own clock. Raises ValueError if
+        either is irregular.
+        """
         source = Source.dimension(self.time_dim)
         axis, steps = read_time(timestamps, source, self.time)
         first = self.time.steps_to(axis) if self.time.compares_with(axis) else 0
@@ -202,7 +235,10 @@ class GridLayout(Layout):
 
 
 def _masked(data: MaybeLazy, empty: Array, blank: np.generic) -> MaybeLazy:
-    """Blank the (C, K) ``empty`` columns of (M, C, n, K) data. The mask takes their chunks."""
+    """Set the series of (M, C, n, K) ``data`` that the (C, K) mask ``empty`` marks to ``blank``.
+
+    For dask data, the mask is chunked like the data.
+    """
     mask: MaybeLazy = empty[:, None]
     if not isinstance(data, np.ndarray):
         mask = rechunked(np.asarray(mask, like=data), (data.chunks[1], -1, data.chunks[3]))
@@ -210,11 +246,15 @@ def _masked(data: MaybeLazy, empty: Array, blank: np.generic) -> MaybeLazy:
 
 
 def _in_whole_rows(data: MaybeLazy, field: Field) -> MaybeLazy:
-    """Make lazy chunks of a field's columns equal, and whole along all but its first dimension."""
+    """Rechunk the last axis of dask ``data``, the field's columns, so that it can be unflattened.
+
+    The chunks get one size, a multiple of the product of all inner dimensions but the first. NumPy
+    data is returned unchanged.
+    """
     if isinstance(data, np.ndarray) or len(data.chunks[-1]) == 1:
         return data
-    row = prod(list(field.inner.values())[1:])
-    return rechunked(data, {-1: row * max(max(data.chunks[-1]) // row, 1)})
+    row_size = prod(list(field.inner.values())[1:])
+    return rechunked(data, {-1: row_size * max(max(data.chunks[-1]) // row_size, 1)})
 
 
 def _continued(labels: pd.Index, source: Source, first: int, steps: Array) -> Array:

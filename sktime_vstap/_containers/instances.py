@@ -1,4 +1,7 @@
-"""Training sets whose instances are whole series, and the items of any training set."""
+"""Training sets whose instances are whole series, and operations on the items of any training set.
+
+An *item* is what has one target: a row of a table, or an instance of a panel.
+"""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -22,13 +25,18 @@ from .panel_forms import (
     training_form_of,
 )
 
-#: Padding has at least so many rows, and leaves a series of at least the second length.
+#: A run of equal rows counts as padding only if it has at least ``_FEWEST_PADDING`` rows, and
+#: removing the padding leaves at least ``_FEWEST_UNPADDED``.
 _FEWEST_PADDING = 3
 _FEWEST_UNPADDED = 8
 
 
 class Instances:
-    """The instances of a panel ``X``. Each of ``series`` is (n, K), without any padding."""
+    """The instances of a panel ``X``, as arrays.
+
+    ``originals`` holds each instance as ``form`` split it from X, with time first. The attribute
+    ``series`` holds each as (n, K) floats without its padding, so n may differ between them.
+    """
 
     def __init__(self, X: PanelLike, form: TrainingForm, originals: list[Any]) -> None:
         self._X = X
@@ -44,8 +52,8 @@ class Instances:
                     "its other columns."
                 ) from error
         self._steps = _unpadded(padded)
-        self.series = [own[steps] for own, steps in zip(padded, self._steps)]
-        widths = {own.shape[1] for own in self.series}
+        self.series = [values[steps] for values, steps in zip(padded, self._steps)]
+        widths = {values.shape[1] for values in self.series}
         if len(widths) > 1:
             raise ValueError(
                 f"The instances of X have {min(widths)} to {max(widths)} channels. Give all the "
@@ -53,7 +61,7 @@ class Instances:
             )
 
     def labelled(self, number: int, values: Array) -> TimeSeries:
-        """Give (n, K) values the timestamps and the names of an instance, if it has any."""
+        """Return (n, K) values with the index and columns of instance ``number``, if it has any."""
         original = self._originals[number]
         if not isinstance(original, pd.DataFrame | pd.Series):
             return values
@@ -61,15 +69,24 @@ class Instances:
         return pd.DataFrame(values, frame.index[self._steps[number]], frame.columns)
 
     def extended(self, new: list[Array], sources: Array) -> PanelLike:
-        """Append (n, K) series, each in the container of the instance that it stands for."""
-        typed = [_like(self._originals[k], self._steps[k], own) for k, own in zip(sources, new)]
+        """Return X with the ``new`` (n, K) series appended.
+
+        ``new[i]`` takes the container, labels and padding of instance ``sources[i]``.
+        """
+        typed = [
+            _like(self._originals[source], self._steps[source], values)
+            for source, values in zip(sources, new)
+        ]
         return self._form.extended(self._X, typed, sources)
 
 
 def find_instances(
     X: PanelLike, time_dim: Hashable | None, rows_are_instances: bool
 ) -> Instances | None:
-    """Read X as instances, unless it is one series whose rows are time steps."""
+    """Return the instances of X, or None if X is one series whose rows are time steps.
+
+    With ``rows_are_instances``, each row of a 2-D X is a univariate series.
+    """
     form = training_form_of(X, time_dim, rows_are_instances)
     if form is None:
         return None
@@ -77,52 +94,68 @@ def find_instances(
     instances = Instances(X, form, series)
     is_plain = isinstance(series[0], np.ndarray) and series[0].ndim == 2
     if time_dim is None and is_plain and "time" not in getattr(X, "dims", ()):
-        warn_if_swapped({own.shape for own in series})
+        warn_if_swapped({instance.shape for instance in series})
     return instances
 
 
 def _as_floats(original: Any) -> Array:
+    """Return one instance as (n, K) floats."""
     if isinstance(original, pd.DataFrame | pd.Series):
         original = original.to_numpy(float, na_value=np.nan)
     return np.asarray(original, float).reshape(len(original), -1)
 
 
 def _unpadded(panel: list[Array]) -> list[slice]:
-    """Return the steps of each (n, K) series that lie between any padding.
+    """Return, for each (n, K) series, the slice of steps that is left without its padding.
 
-    That is rows of NaN at the end, or a run at either end: of zeros, or of a row that pads others.
+    Rows of NaN at the end are padding. So is a run of equal rows at either end, if they are zeros
+    or if another series starts or ends with a run of the same row.
     """
-    panel = [own[: _count_until_nan(own)] for own in panel]
-    runs = [(_first_run(own), _first_run(own[::-1])) for own in panel]
-    uses = Counter(row for ends in runs for row in {row for row, count in ends if count})
+    panel = [series[: _count_until_nan(series)] for series in panel]
+    runs = [(_first_run(series), _first_run(series[::-1])) for series in panel]
+    n_series_with_row = Counter(
+        row for ends in runs for row in {row for row, count in ends if count}
+    )
     steps = []
-    for own, ends in zip(panel, runs):
-        before, after = (count * (uses[row] > 1 or not any(row)) for row, count in ends)
-        if len(own) - before - after < _FEWEST_UNPADDED:
+    for series, ends in zip(panel, runs):
+        before, after = (
+            count * (n_series_with_row[row] > 1 or not any(row)) for row, count in ends
+        )
+        if len(series) - before - after < _FEWEST_UNPADDED:
             before = after = 0
-        steps.append(slice(before, len(own) - after))
+        steps.append(slice(before, len(series) - after))
     return steps
 
 
 def _count_until_nan(series: Array) -> int:
+    """Return the length of an (n, K) series without its trailing NaN rows, or n if all are NaN."""
     filled = np.flatnonzero(~np.isnan(series).all(axis=1))
     return int(filled[-1]) + 1 if filled.size else len(series)
 
 
 def _first_run(series: Array) -> tuple[tuple[float, ...], int]:
-    """Return the first row and the length of its run, or 0 if that is too short for padding."""
+    """Return the first row of an (n, K) series and the length of the run of rows equal to it.
+
+    The length is given as 0 if it is below ``_FEWEST_PADDING``.
+    """
     count = int(np.logical_and.accumulate((series == series[:1]).all(axis=1)).sum())
     return tuple(series[:1].ravel()), count * (count >= _FEWEST_PADDING)
 
 
 def _like(original: Any, steps: slice, new: Array) -> Any:
-    """Put (n, K) values at some steps of an instance, with its shape, labels and dtypes."""
+    """Return a copy of the instance ``original`` with the (n, K) values ``new`` at ``steps``.
+
+    It keeps the shape and labels, and the dtypes where they can hold the new values.
+    """
     values = _as_floats(original).copy()
     values[steps] = new
     ranges = integer_ranges_of(values)
     if isinstance(original, pd.DataFrame):
         columns = zip(values.T, original.dtypes, ranges)
-        typed = [pd.Series(own).astype(output_dtype(dtype, ends)) for own, dtype, ends in columns]
+        typed = [
+            pd.Series(column).astype(output_dtype(dtype, integer_range))
+            for column, dtype, integer_range in columns
+        ]
         return pd.concat(typed, axis=1).set_axis(original.index).set_axis(original.columns, axis=1)
     dtype = output_dtype(original.dtype, ranges) if original.dtype.kind in "biuf" else float
     if isinstance(original, pd.Series):
@@ -134,14 +167,14 @@ def _like(original: Any, steps: slice, new: Array) -> Any:
 
 
 def count_of(X: PanelLike) -> int:
-    """Count the items."""
+    """Return the number of items in X."""
     if has_instance_level(X):
         return len(rows_by_instance(X.index))
     return int(X.shape[0]) if hasattr(X, "shape") else len(X)
 
 
 def take(X: PanelLike | None, items: Array) -> PanelLike:
-    """Keep some items."""
+    """Return the items of X at the positions ``items``, or None if X is None."""
     if X is None:
         return None
     if has_instance_level(X):
@@ -153,7 +186,7 @@ def take(X: PanelLike | None, items: Array) -> PanelLike:
 
 
 def joined(first: PanelLike | None, second: PanelLike) -> PanelLike:
-    """Put two sets of items end to end."""
+    """Concatenate two sets of items in the container of ``first``, or return None if it is None."""
     if first is None:
         return None
     if library_of(first) is not None:
@@ -168,10 +201,16 @@ def joined(first: PanelLike | None, second: PanelLike) -> PanelLike:
 
 
 def per_item(params: dict[str, Any], count: int, items: Array) -> dict[str, Any]:
-    """Keep, or repeat, the entries of the parameters that have one for each of ``count`` items."""
+    """Return fit parameters, such as ``sample_weight``, for the items at the positions ``items``.
+
+    An array-like of length ``count`` is taken to have an entry per item, and is indexed. Other
+    parameters pass through. ``items`` may repeat positions.
+    """
 
     def has_entries(value: object) -> bool:
         is_array = isinstance(value, list | np.ndarray | pd.Series) or library_of(value) is not None
         return is_array and len(value) == count  # type: ignore[arg-type]
 
-    return {name: take(own, items) if has_entries(own) else own for name, own in params.items()}
+    return {
+        name: take(param, items) if has_entries(param) else param for name, param in params.items()
+    }

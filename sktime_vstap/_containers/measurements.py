@@ -1,4 +1,4 @@
-"""What a user's statistic returns, as numbers with labels."""
+"""Convert the result of a user's statistic to an array with labels."""
 
 from collections.abc import Hashable, Mapping
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from .._math.numerics.arrays import Array
 
 
 class Measurement(NamedTuple):
-    """Numbers of any shape, and a label for each in C order, if they came with labels."""
+    """An array of ``values`` of any shape, and a label for each entry in C order, or None."""
 
     values: Array
     labels: pd.Index | None
@@ -35,7 +35,11 @@ def read_measurement(result: object) -> Measurement:
 
 
 def in_order_of(measurement: Measurement, template: Measurement) -> Array | None:
-    """Return the values in the shape and order of ``template``; None if they are other entries."""
+    """Return the values of ``measurement`` in the shape and order of ``template``.
+
+    Entries are matched by label if both have labels, and otherwise by position. Returns None if the
+    two do not have the same entries.
+    """
     values, labels = measurement
     if labels is None or template.labels is None or labels.equals(template.labels):
         return values if values.shape == template.values.shape else None
@@ -48,31 +52,38 @@ def in_order_of(measurement: Measurement, template: Measurement) -> Array | None
 
 
 def product_of(axes: list[pd.Index]) -> pd.Index:
-    """Return the labels of all entries of an array with these axes."""
+    """Return a label for each entry, in C order, of an array whose axes have these labels."""
     if len(axes) == 1:
         return axes[0]
     flat = [pd.Index(axis.tolist(), name=axis.name, tupleize_cols=False) for axis in axes]
     positions = np.indices([len(axis) for axis in flat]).reshape(len(flat), -1)
-    return pd.MultiIndex.from_arrays([axis[at] for axis, at in zip(flat, positions)])
+    return pd.MultiIndex.from_arrays(
+        [axis[along_axis] for axis, along_axis in zip(flat, positions)]
+    )
 
 
 def as_text(label: Hashable) -> str:
-    """Write a label, or the parts of one with commas between."""
+    """Return a label as text, with commas between the parts of a tuple."""
     if isinstance(label, tuple):
         return ", ".join(map(as_text, label))
     return str(label)
 
 
 def _read_mapping(results: Mapping[Hashable, object]) -> Measurement:
+    """Flatten and concatenate a mapping's results.
+
+    The labels are the keys if every result is a scalar, and otherwise (key, entry) pairs.
+    """
     parts = {key: read_measurement(result) for key, result in results.items()}
     values = np.concatenate([np.empty(0), *(part.values.ravel() for part in parts.values())])
     if all(part.values.ndim == 0 for part in parts.values()):
         return Measurement(values, pd.Index(list(parts), tupleize_cols=False))
-    pairs = [(key, label) for key, part in parts.items() for label in _own_labels(part)]
+    pairs = [(key, label) for key, part in parts.items() for label in _entry_labels(part)]
     return Measurement(values, pd.MultiIndex.from_tuples(pairs))
 
 
-def _own_labels(part: Measurement) -> list[Hashable]:
+def _entry_labels(part: Measurement) -> list[Hashable]:
+    """Return a label for each entry: its given label, "" for a scalar, or else its position."""
     if part.labels is not None:
         return part.labels.tolist()
     if part.values.ndim == 0:

@@ -1,4 +1,4 @@
-"""Notice a table whose time axis is probably not what its user meant."""
+"""Detect input whose time axis was probably not read as the user meant."""
 
 import numpy as np
 
@@ -8,16 +8,22 @@ from .._time.axis import TimeAxis
 from ..exceptions import warn
 from .layout import Layout
 
-#: A table looks transposed with so many times more columns than rows, and at least so many.
+#: A table looks transposed if it has more than ``_SUSPECT_RATIO`` times as many columns as rows,
+#: and at least ``_FEWEST_COLUMNS`` columns.
 _SUSPECT_RATIO = 2
 _FEWEST_COLUMNS = 20
-#: Past this ratio it is refused, if its repair would also take minutes: a window this large.
+#: It is refused if the ratio is at least ``_REFUSED_RATIO`` and (order + 1) * columns exceeds
+#: ``_SLOW_WINDOW``. Repairing a correlation matrix of that size would take minutes.
 _REFUSED_RATIO = 10
 _SLOW_WINDOW = 3000
 
 
 def check_orientation(record: ChunkedRecord, layout: Layout, order: int) -> None:
-    """Tell of a table that looks transposed, before any time is spent on it."""
+    """Warn if a record looks transposed and no label confirms its time axis.
+
+    This raises instead if the record is too short for ``order``, or if the fit would be very slow.
+    It is called before the fit, so that no time is wasted.
+    """
     width = record.values.shape[2]
     suspect = width >= _FEWEST_COLUMNS and width > _SUSPECT_RATIO * record.length
     if not suspect or not layout.time_is_assumed:
@@ -36,7 +42,7 @@ def check_orientation(record: ChunkedRecord, layout: Layout, order: int) -> None
 
 
 def warn_if_swapped(shapes: set[tuple[int, ...]]) -> None:
-    """Tell of (steps, channels) arrays that look as if they had been read the other way round."""
+    """Warn if all instances have one (steps, channels) shape, with far more channels than steps."""
     (length, width), *others = shapes
     if not others and width > _SUSPECT_RATIO * length:
         warn(
@@ -47,7 +53,10 @@ def warn_if_swapped(shapes: set[tuple[int, ...]]) -> None:
 
 
 def warn_if_mostly_absent(axis: TimeAxis, rows: Array) -> None:
-    """Warn if most steps have no row, and no closure explains it."""
+    """Warn if more than half of the steps outside any closure have no row.
+
+    ``rows`` is the step of each row of the input, or -1 for a blank one.
+    """
     present = np.sum(rows >= 0)
     if 2 * present >= len(axis.index):
         return

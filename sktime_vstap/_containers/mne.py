@@ -1,4 +1,4 @@
-"""MNE's recordings as frames. They are known by their attributes, so MNE is never imported."""
+"""Convert MNE recordings to frames. They are recognised by attributes, without importing MNE."""
 
 from typing import Any
 
@@ -9,9 +9,10 @@ from .._types import TimeSeriesLike
 
 
 def from_mne(X: Any) -> TimeSeriesLike:
-    """Make a frame of Raw or Evoked, and one by (epoch, time) of Epochs. Anything else is kept.
+    """Convert MNE's Raw, Evoked or Epochs to a frame, and return anything else unchanged.
 
-    Time is in seconds. Trigger channels and those that are marked as bad are left out.
+    The frame has a column per channel, without trigger channels and those marked as bad. Its index
+    is the time in seconds, or (epoch, time) for Epochs.
     """
     if not all(hasattr(type(X), name) for name in ("get_data", "get_channel_types", "ch_names")):
         return X

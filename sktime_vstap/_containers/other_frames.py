@@ -1,4 +1,4 @@
-"""The frames and series of polars and PyArrow, which are read as pandas' are, by narwhals."""
+"""Frames and series of polars and PyArrow. They are converted to pandas and back with narwhals."""
 
 from dataclasses import dataclass, fields
 from datetime import timezone, tzinfo
@@ -16,16 +16,16 @@ from .frames import FrameLayout
 from .layout import REALIZATION, Layout
 
 Library = Literal["polars", "pyarrow"]
-#: A frame or series of such a library. These are optional, so their classes cannot be named.
+#: A frame or series of polars or PyArrow. Both are optional, so their classes cannot be imported.
 OtherFrame: TypeAlias = Any
 
 
-#: How Arrow's name for an index of pandas that has none begins.
+#: The prefix of the column name under which Arrow stores an unnamed pandas index.
 _UNNAMED_INDEX = "__index_level_"
 
 
 def library_of(X: object) -> Library | None:
-    """Return the library of a frame or series that is not pandas'."""
+    """Return "polars" or "pyarrow" for a frame or series of that library, and otherwise None."""
     if dependencies.is_polars_lazyframe(X):
         raise ValueError("X is a polars LazyFrame, which has no rows yet. Pass X.collect().")
     if dependencies.is_polars_dataframe(X) or dependencies.is_polars_series(X):
@@ -37,9 +37,10 @@ def library_of(X: object) -> Library | None:
 
 @dataclass(frozen=True)
 class OtherFrameLayout(FrameLayout):
-    """A frame of ``library``. The columns in ``date_columns`` hold dates without a time of day.
+    """The layout of a frame or series of ``library``.
 
-    It has no index, so the number of a realization is a first column.
+    ``date_columns`` names the columns that hold dates without a time of day. These frames have no
+    index, so stacked samples have the realization number as their first column.
     """
 
     library: Library = "polars"
@@ -48,7 +49,7 @@ class OtherFrameLayout(FrameLayout):
     def wrap(
         self, values: Array, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> OtherFrame:
-        """Make a frame whose rows are time, or (realization, time)."""
+        """Return (M, 1, N, K) values as a frame of ``library``, one realization after another."""
         frame = pd.DataFrame(super().wrap(values, timestamps, integer_ranges, stacked))
         frame.columns = self.columns
         if stacked:
@@ -56,12 +57,13 @@ class OtherFrameLayout(FrameLayout):
         return self._from_pandas(frame)
 
     def wrap_like(self, X: TimeSeriesLike, values: Array, integer_ranges: Array) -> OtherFrame:
-        """Also keep X's blank rows, and its own spelling of the timestamps."""
+        """Return (1, 1, n, K) values with the time columns and blank rows of ``X``."""
         frame = pd.DataFrame(super().wrap_like(to_pandas(X), values, integer_ranges))
         frame.columns = self.columns
         return self._from_pandas(frame)
 
     def _from_pandas(self, frame: pd.DataFrame) -> OtherFrame:
+        """Convert a pandas frame to ``library``. A named time index becomes the last column."""
         if self.time_in_index and self.time.index.name is not None:
             frame = frame.assign(**{str(self.time.index.name): frame.index})
         writer = _Writer(self.library, self.date_columns)
@@ -73,12 +75,13 @@ class OtherFrameLayout(FrameLayout):
 
 @dataclass(frozen=True)
 class _Writer:
-    """Makes the columns of a frame of ``library``."""
+    """Converts pandas columns to ``library``. Those in ``date_columns`` get its date type."""
 
     library: Library
     date_columns: tuple[str, ...]
 
     def series(self, name: str, column: pd.Series) -> nw.Series:
+        """Convert one column, keeping its dtype and time zone as far as the library allows."""
         zone = getattr(column.dtype, "tz", None)
         if zone is not None:
             in_utc = self.series(name, column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
@@ -95,12 +98,13 @@ class _Writer:
         plain_dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
         if not column.hasnans or column.dtype.kind in "mM":
             return self._new_series(name, column.to_numpy(plain_dtype))
-        # A gap is null there, not NaN.
+        # These libraries mark a missing value with null, not NaN.
         dtype = self._new_series(name, np.zeros(1, plain_dtype)).dtype
         with_nan = self._new_series(name, column.to_numpy(float, na_value=np.nan))
         return with_nan.fill_nan(None).cast(dtype)
 
     def frame(self, columns: dict[str, nw.Series]) -> OtherFrame:
+        """Combine converted columns into a native frame of the library."""
         # Older versions of narwhals lose the dtypes of columns that are passed in their wrappers.
         native = {name: column.to_native() for name, column in columns.items()}
         return nw.from_dict(native, backend=self.library).to_native()
@@ -111,7 +115,7 @@ class _Writer:
 
 
 def _zone_name(zone: tzinfo) -> str:
-    """Name a zone as Arrow does, which for a fixed offset is "+01:00"."""
+    """Return Arrow's name for a time zone. That of a fixed offset has the form "+01:00"."""
     offset = zone.utcoffset(None)
     if not offset or hasattr(zone, "key") or getattr(zone, "zone", None):  # zoneinfo, or pytz
         return str(zone)
@@ -130,11 +134,14 @@ def read_other_frame(
 
 
 def like_other_frame(converted: pd.DataFrame | pd.Series, like: OtherFrame) -> OtherFrame:
-    """Undo :func:`to_pandas` for a frame with other rows. Columns of names keep their dtypes."""
+    """Convert a pandas frame or Series back to the library of ``like``, inverting ``to_pandas``.
+
+    The rows may differ from those of ``like``. Its date and categorical columns keep their dtypes.
+    """
     frame = pd.DataFrame(converted)
     schema = _as_frame(like).schema
     dates = tuple(name for name, dtype in schema.items() if dtype == nw.Date)
-    if frame.shape[1] == len(schema):  # Or else one of them is the index.
+    if frame.shape[1] == len(schema):  # Otherwise one column has become the index.
         frame.columns = pd.Index(schema.names())
     writer = _Writer(library_of(like) or "polars", dates)
     columns = {name: writer.series(name, frame[name]) for name in frame.columns}
@@ -147,12 +154,12 @@ def like_other_frame(converted: pd.DataFrame | pd.Series, like: OtherFrame) -> O
 
 
 def has_realizations(X: OtherFrame) -> bool:
-    """Tell whether a column numbers realizations."""
+    """Return whether the frame has a "realization" column."""
     return REALIZATION in _as_frame(X).columns
 
 
 def split_realizations(samples: OtherFrame) -> list[OtherFrame]:
-    """List the realizations in a frame, which has one unless a column numbers them."""
+    """Split a frame by its "realization" column. Without that column it is one realization."""
     frame = _as_frame(samples)
     if REALIZATION not in frame.columns:
         return [samples]
@@ -161,20 +168,23 @@ def split_realizations(samples: OtherFrame) -> list[OtherFrame]:
 
 
 def to_pandas(X: OtherFrame) -> pd.DataFrame | pd.Series:
-    """Convert column by column through NumPy, which needs no PyArrow."""
+    """Convert a frame or series to pandas, through NumPy so that polars does not need PyArrow."""
     frame = _as_frame(X)
     converted = pd.DataFrame({name: _to_pandas_series(frame[name]) for name in frame.columns})
     if dependencies.is_polars_series(X):
         return converted.iloc[:, 0]
     for name in _index_columns(X):
-        if converted[name].dtype.kind != "M":  # Dates are found in a column as well.
+        if converted[name].dtype.kind != "M":  # Dates stay a column, where they are found too.
             converted = converted.set_index(name)
             converted.index.name = None if name.startswith(_UNNAMED_INDEX) else name
     return converted
 
 
 def _index_columns(X: OtherFrame) -> list[str]:
-    """List the column that holds the index of a table that came from pandas, if one does."""
+    """Return the name of the column in which a PyArrow table stores a pandas index, as a list.
+
+    The list is empty if there is no such column, or if the index had several levels.
+    """
     if not dependencies.is_pyarrow_table(X):
         return []
     listed = (X.schema.pandas_metadata or {}).get("index_columns", [])
@@ -182,6 +192,7 @@ def _index_columns(X: OtherFrame) -> list[str]:
 
 
 def _as_frame(X: OtherFrame) -> nw.DataFrame:
+    """Wrap a native frame or series as a narwhals frame."""
     wrapped = nw.from_native(X, eager_only=True, allow_series=True)
     if isinstance(wrapped, nw.Series):
         return wrapped.to_frame()
@@ -189,6 +200,7 @@ def _as_frame(X: OtherFrame) -> nw.DataFrame:
 
 
 def _to_pandas_series(column: nw.Series) -> pd.Series:
+    """Convert one column to pandas, keeping time zones, categories and nullable integers."""
     dtype = column.dtype
     if isinstance(dtype, nw.Datetime) and dtype.time_zone is not None:
         in_utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)

@@ -1,4 +1,4 @@
-"""Data that has only some of the training data's variables, as ``given`` and ``totals`` may."""
+"""Complete data that has only some of the training variables, as ``given`` and ``totals`` may."""
 
 from collections.abc import Hashable
 
@@ -13,12 +13,16 @@ from .grids import GridLayout
 from .layout import Layout
 from .other_frames import library_of, to_pandas
 
-#: The columns that a message lists.
+#: The most labels that an error message lists.
 _COLUMNS_SHOWN = 20
 
 
 def with_all_variables(X: TimeSeriesLike, training: Layout, argument: str) -> TimeSeriesLike:
-    """Add the variables that X lacks as NaN, and put them in the order of the training data."""
+    """Return X with the missing variables added as NaN, in the order of the training data.
+
+    ``training`` is the layout of the training data, and ``argument`` names X in error messages.
+    Raises if X has a variable that the training data lacks.
+    """
     if library_of(X) is not None:
         X = to_pandas(X)
     if isinstance(X, pd.DataFrame | pd.Series) and not isinstance(training, GridLayout):
@@ -31,6 +35,7 @@ def with_all_variables(X: TimeSeriesLike, training: Layout, argument: str) -> Ti
 
 
 def _unknown_error(argument: str, label: Hashable, known: list[Hashable]) -> ValueError:
+    """Return the error for a ``label`` that is not among the training data's ``known`` labels."""
     return ValueError(
         f"{argument} has {label!r}, which the training data has not. Choose from "
         f"{known[:_COLUMNS_SHOWN]}."
@@ -38,6 +43,11 @@ def _unknown_error(argument: str, label: Hashable, known: list[Hashable]) -> Val
 
 
 def _completed_frame(X: pd.DataFrame | pd.Series, training: Layout, argument: str) -> pd.DataFrame:
+    """Return a frame with all the training data's columns of values.
+
+    Other columns are kept in front if they may hold time: those that are not numeric, and the
+    training data's time columns.
+    """
     labels = list(training.value_labels)
     if isinstance(X, pd.Series):
         X = X.to_frame(labels[0] if len(labels) == 1 else X.name)
@@ -54,6 +64,7 @@ def _completed_frame(X: pd.DataFrame | pd.Series, training: Layout, argument: st
 
 
 def _completed_grid(X: Grid, training: GridLayout, argument: str) -> Grid:
+    """Return an xarray object with all the training data's fields and coordinates, time aside."""
     fields = {field.name: field for field in training.fields}
     if isinstance(X, xr.DataArray):
         arrays = {next(iter(fields)) if len(fields) == 1 else X.name: X}
@@ -84,6 +95,10 @@ def _completed_grid(X: Grid, training: GridLayout, argument: str) -> Grid:
 def _on_training_coordinates(
     array: xr.DataArray, dims: tuple[Hashable, ...], training: GridLayout, argument: str
 ) -> xr.DataArray:
+    """Reindex ``array`` to the training coordinates along ``dims`` other than time.
+
+    Coordinate values that it lacks get NaN, and one that the training data lacks is an error.
+    """
     for dim in dims:
         known = training.skeleton.indexes.get(dim)
         if dim == training.time_dim or known is None or dim not in array.coords:

@@ -1,4 +1,4 @@
-"""NumPy arrays, masked arrays and nested lists."""
+"""Read NumPy arrays, masked arrays and nested lists, and turn results back into arrays."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -21,7 +21,10 @@ from .other_frames import library_of
 
 @dataclass(frozen=True)
 class ArrayLayout(TableLayout):
-    """An (n, K) array, or an (n,) one if ``flat``."""
+    """The layout of an (n, K) array, or of an (n,) array if ``flat``.
+
+    If ``masked``, the input was a masked array, and the output is one too.
+    """
 
     dtype: np.dtype
     masked: bool = False
@@ -29,7 +32,7 @@ class ArrayLayout(TableLayout):
 
     @classmethod
     def without_rows(cls, width: int, dtype: DTypeLike) -> "ArrayLayout":
-        """Describe an array that has no rows yet."""
+        """Return the layout of an array with no rows and ``width`` columns."""
         names = Names(tuple(range(width)))
         return cls(TimeAxis.counted(0), np.arange(0), names, np.zeros(width, bool), np.dtype(dtype))
 
@@ -45,17 +48,20 @@ class ArrayLayout(TableLayout):
 
     @property
     def ndim(self) -> int:
-        """The dimensions of the array."""
+        """The number of dimensions of the input array."""
         return 1 if self.flat else 2
 
     def dtypes(self, integer_ranges: Array) -> list[Dtype]:
-        """Return the one dtype."""
+        """Return a list of one dtype, which all columns share."""
         return [output_dtype(self.dtype, integer_ranges)]
 
     def wrap(
         self, values: Array, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Array:
-        """Drop the axes that the input did not have."""
+        """Return (M, 1, N, K) values as an (M, N, columns) array, with empty columns restored.
+
+        The first axis is dropped unless ``stacked``, and the last if the input was 1-D.
+        """
         values = self.with_empty_columns(values[:, 0])
         if not stacked:
             values = values[0]
@@ -67,11 +73,14 @@ class ArrayLayout(TableLayout):
         return values.astype(dtype, copy=False)
 
     def wrap_like(self, X: TimeSeriesLike, values: Array, integer_ranges: Array) -> Array:
-        """Return the one realization. An array's rows are its steps."""
+        """Return (1, 1, n, K) values in the shape of ``X``, whose rows are simply the steps."""
         return self.wrap(values, self.time.index, integer_ranges, stacked=False)
 
     def as_output(self, transformed: TimeSeries) -> TimeSeries:
-        """Drop a frame's labels, since scikit-learn names such a model's output x0, x1, ..."""
+        """Convert a frame to an array, since the model was fitted without labels.
+
+        scikit-learn names the output columns of such a model x0, x1, ...
+        """
         if isinstance(transformed, pd.DataFrame) or library_of(transformed) is not None:
             return np.asarray(transformed)
         return transformed
@@ -80,7 +89,10 @@ class ArrayLayout(TableLayout):
 def read_array(
     X: TimeSeriesLike, like: Layout | None, allow_flat: bool, keep_empty: bool
 ) -> tuple[Array, ArrayLayout]:
-    """Return (1, n, K) floats and the layout."""
+    """Return an (n, K) array-like as (1, n, K) floats, and the layout. Masked values become NaN.
+
+    A 1-D X is one variable if ``allow_flat``, and otherwise an error.
+    """
     if isinstance(X, np.ndarray):
         check_input_size(X.size)
     array = _checked(X.data if isinstance(X, np.ma.MaskedArray) else X)
@@ -113,13 +125,14 @@ def read_array(
 
 
 def _checked(X: TimeSeriesLike) -> Array:
-    """Leave a plain table of floats as it is, and let scikit-learn look at anything else."""
+    """Return X as an array, validated by scikit-learn unless it is already 2-D floats."""
     if type(X) is np.ndarray and X.ndim == 2 and X.size and X.dtype.kind == "f":
         return X
     return check_array(X, dtype=None, ensure_2d=False, ensure_all_finite=False, input_name="X")
 
 
 def _as_floats(array: Array) -> Array:
+    """Return a float copy of an (n, K) array of numbers, objects or text, with NaN for gaps."""
     if is_number(array.dtype):
         return np.array(array, dtype=float, order="C")
     if array.dtype.kind not in "OUST":

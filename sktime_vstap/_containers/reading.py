@@ -1,4 +1,4 @@
-"""The one door through which data comes in."""
+"""The entry point for reading a series from any supported container."""
 
 from collections.abc import Hashable, Sequence
 
@@ -26,12 +26,27 @@ def read(
     keep_blank: bool = False,
     keep_lazy: bool = False,
 ) -> tuple[ChunkedRecord, Layout]:
-    """Copy any supported container to a record, and describe how to get the container back.
+    """Copy a series to a record of (C, n, K) floats, and return it with its layout.
 
-    ``like`` is the layout of the training data, whose time step and mask X must share. The empty
-    columns of a table are left out of the record, unless ``keep_empty``, and so are rows without
-    values that recur, or that end a table without timestamps, unless ``keep_blank``. A grid that
-    dask has chunked is read whole, unless it has cells or ``keep_lazy`` is set.
+    Parameters
+    ----------
+    X : array-like, frame, series, DataArray or Dataset
+    time_dim : hashable, optional
+        The time dimension of an xarray object. By default it is inferred.
+    independent_dims : hashable or list, optional
+        The dimensions of an xarray object that form the C cells.
+    like : Layout, optional
+        The layout of the training data. X must have the same time step, and no values where
+        the training data was always NaN.
+    allow_flat : bool
+        Read a 1-D array as one variable, instead of raising.
+    keep_empty : bool
+        Keep the all-NaN columns of a table. By default they are left out of the record.
+    keep_blank : bool
+        Keep all-NaN rows as gaps. By default they are left out if they recur at the same times,
+        or if they end a table without timestamps.
+    keep_lazy : bool
+        Leave a dask-backed xarray object unloaded. One with cells always stays unloaded.
     """
     layout: Layout
     library = library_of(X)
@@ -66,7 +81,11 @@ def as_record(values: MaybeLazy, layout: Layout) -> ChunkedRecord:
 def realizations(
     samples: TimeSeriesLike | Sequence[TimeSeriesLike], ndim: int
 ) -> list[TimeSeriesLike]:
-    """List the realizations in what ``sample`` returned for a record of ``ndim`` dimensions."""
+    """Split the output of ``sample``, or a list of series, into a list of single realizations.
+
+    ``ndim`` is the number of dimensions of one realization as a plain array. It distinguishes one
+    array from a stack of them.
+    """
     if isinstance(samples, Grid):
         if REALIZATION not in samples.dims:
             return [samples]
@@ -80,13 +99,17 @@ def realizations(
         return split_realizations(samples)
     if not isinstance(samples, Sequence | np.ndarray):
         samples = np.asarray(samples)
-    if all(is_labelled(each) for each in samples) or np.ndim(samples[0]) >= ndim:
+    if all(is_labelled(sample) for sample in samples) or np.ndim(samples[0]) >= ndim:
         return list(samples)
     return [samples]
 
 
 def _one_realization(part: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
-    """Drop the first level. Mere numbers of rows lose their name, since a column may hold time."""
+    """Drop the realization level from the index of one realization.
+
+    If only row numbers remain, their name ("time") is dropped too, since the real timestamps may be
+    in a column.
+    """
     part = part.droplevel(0)
     if part.index.equals(pd.RangeIndex(len(part))):
         return part.reset_index(drop=True)
@@ -94,5 +117,5 @@ def _one_realization(part: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series
 
 
 def is_labelled(X: object) -> bool:
-    """Tell the containers that have labels from arrays and lists."""
+    """Return whether X is a frame, series or xarray object, as opposed to an array or list."""
     return isinstance(X, Grid | pd.DataFrame | pd.Series) or library_of(X) is not None

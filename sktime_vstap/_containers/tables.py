@@ -19,14 +19,17 @@ Table: TypeAlias = np.ndarray | pd.DataFrame | pd.Series | xr.DataArray
 
 
 def as_table(X: TimeSeriesLike) -> Table:
-    """Make an array of lists and array-likes, and leave known containers as they are."""
+    """Convert lists and other array-likes to arrays. pandas, xarray and sparse input is kept."""
     if isinstance(X, TimeSeries) or sparse.issparse(X):
         return X
     return np.asarray(X)
 
 
 def as_frame(values: Array, layout: Layout, extra: int = 0) -> pd.DataFrame:
-    """Label (n, K + extra) values with the layout's time axis and variables."""
+    """Return (n, K + extra) values as a frame on the layout's time axis.
+
+    The first K columns have the labels of the variables, and the ``extra`` ones are "y0", "y1", ...
+    """
     if isinstance(layout, GridLayout) and not (layout.single and layout.time_comes_first):
         raise ValueError(
             "The rows of X must be time steps. Pass a DataArray with time first, as in "
@@ -40,19 +43,23 @@ def as_frame(values: Array, layout: Layout, extra: int = 0) -> pd.DataFrame:
 
 
 def variable_series(values: Array, axis: TimeAxis, label: Hashable) -> pd.Series:
-    """Label the first steps of one variable."""
+    """Return (n,) values as a Series named ``label``, on the first n steps of ``axis``."""
     if axis.clock is None:
         return pd.Series(values, name=label)
     return pd.Series(values, axis.reaching(len(values)).timestamps(0, len(values)), name=label)
 
 
 def is_categorical(y: Table) -> bool:
-    """Tell whether the container itself says that it holds classes."""
+    """Return whether ``y`` has pandas' categorical dtype."""
     return isinstance(getattr(y, "dtype", None), pd.CategoricalDtype)
 
 
 def append(original: Table, sources: Array, new: Array | None = None) -> Table:
-    """Append rows labelled as the rows ``sources``, with their values unless ``new`` is given."""
+    """Return ``original`` with a row appended for each of the row positions in ``sources``.
+
+    The appended rows copy those rows, coordinates included. If ``new`` is given, it supplies their
+    values instead. Frames get a fresh index.
+    """
     rows = np.concatenate([np.arange(len(original)), sources])
     longer = concatenate([original], rows)
     if new is None or not new.size:
@@ -72,7 +79,7 @@ def append(original: Table, sources: Array, new: Array | None = None) -> Table:
 
 
 def concatenate(parts: list[Table], rows: Array) -> Table:
-    """Join containers end to end, and keep ``rows``. Frames get a fresh index."""
+    """Concatenate along the first axis and select ``rows`` by position. Frames get a new index."""
     first = parts[0]
     if isinstance(first, pd.DataFrame | pd.Series):
         return pd.concat(parts).iloc[rows].reset_index(drop=True)

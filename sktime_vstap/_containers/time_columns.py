@@ -1,4 +1,8 @@
-"""Where a frame keeps its time: in the index, in a column, or in parts over several columns."""
+"""Find a frame's timestamps: in its index, in one column, or split over several columns.
+
+In this file ``parts`` maps the name of a part of a timestamp, such as "month", to the position of
+the column that holds it.
+"""
 
 import datetime as dt
 import re
@@ -27,7 +31,7 @@ from .._time.source import Source
 from .._time.text import dates_from_numbers
 from .dtypes import Dtype, is_number, output_dtype
 
-#: The parts of a timestamp that a column of numbers can hold, with the headings that it goes by.
+#: The column headings that are recognised for each part of a timestamp.
 _HEADINGS = {
     "year": ("year", "yr", "yyyy", "yy"),
     "quarter": ("quarter", "qtr"),
@@ -38,17 +42,18 @@ _HEADINGS = {
     "minute": ("minute", "min", "mn", "mm"),
     "second": ("second", "sec", "ss"),
 }
-#: A column of numbers under such a heading is the time axis, if it is regular.
+#: A numeric column with one of these headings is the time axis, if its values are regular.
 _AXIS_HEADINGS = ("date", "datetime", "time", "timestamp", "year", "yr")
 _LENGTHS = {"hour": HOUR, "minute": 60 * SECOND, "second": SECOND}
 _CLOCK_TEXT = re.compile(r"\s*\d\d?:\d\d(:\d\d(\.\d+)?)?\s*")
 
 
 def _clock_text(timestamps: pd.Index) -> pd.Index:
+    """Return the time of day of each timestamp as text, such as "13:30:00"."""
     return pd.DatetimeIndex(wall_times(timestamps)).time.astype(str)
 
 
-#: How to write each part of some timestamps.
+#: For each part that a time column can hold, the function that computes it from timestamps.
 PARTS: dict[str, Callable[[pd.Index], Array | pd.Index]] = {
     "stamp": lambda timestamps: timestamps,
     "date": lambda timestamps: from_wall_times(wall_times(timestamps).astype("M8[D]"), timestamps),
@@ -67,14 +72,18 @@ PARTS: dict[str, Callable[[pd.Index], Array | pd.Index]] = {
 
 @dataclass(frozen=True)
 class TimeColumn:
-    """The column at ``position`` holds this ``part`` of the timestamps. Numbers keep ``dtype``."""
+    """A column of a frame that holds the timestamps, or a part of them.
+
+    ``position`` is its place among the columns, and ``part`` is a key of ``PARTS``. ``dtype`` is
+    its dtype if it is numeric, and otherwise None.
+    """
 
     position: int
     part: str
     dtype: Dtype | None = None
 
     def values_at(self, timestamps: pd.Index) -> pd.Index:
-        """Return the column for any timestamps."""
+        """Return the values that this column has at ``timestamps``."""
         values = pd.Index(PARTS[self.part](timestamps))
         if self.dtype is None or not is_number(values.dtype) or values.dtype.kind == "f":
             return values
@@ -82,7 +91,12 @@ class TimeColumn:
 
 
 class FoundTime(NamedTuple):
-    """A frame's timestamps, if it has any; where they are; and the columns that go with them."""
+    """The result of :func:`find_time`.
+
+    ``timestamps`` has an entry per row, or is None if none were found. ``source`` names them in
+    messages. ``columns`` lists the columns that hold time and so are not modelled. ``in_index`` is
+    whether the time axis is the frame's index.
+    """
 
     timestamps: Timestamps | None
     source: Source
@@ -91,34 +105,45 @@ class FoundTime(NamedTuple):
 
 
 def find_time(frame: pd.DataFrame, date_order: str | None, modelled: set[Hashable]) -> FoundTime:
-    """Find the time axis. Columns that the training data has ``modelled`` are no part of it.
+    """Find the timestamps of a frame.
 
-    Numbers in the index are left to the caller, who first has to drop blank rows.
+    The first choice is an index or column of dates, periods or durations. If there is none and the
+    index is unnamed, the next are dates split over columns, then a numeric column with a heading
+    such as "time". A numeric index is left to the caller, which must drop blank rows first.
+
+    ``date_order`` is the training data's order for dates in text. Numeric columns whose labels are
+    in ``modelled`` were variables in training, and are never read as time.
     """
     parts = _part_columns(frame, modelled)
-    found = _dated_index_or_column(frame, date_order)
-    if found is not None:
-        return _with_parts(found, frame, parts)
+    found_time = _dated_index_or_column(frame, date_order)
+    if found_time is not None:
+        return _with_parts(found_time, frame, parts)
     if frame.index.name is None and frame.index.nlevels == 1:
-        found = _from_parts(frame, parts) or _numbered_column(frame, modelled)
-    return found or FoundTime(None, Source.index())
+        found_time = _from_parts(frame, parts) or _numbered_column(frame, modelled)
+    return found_time or FoundTime(None, Source.index())
 
 
 def _heading(label: Hashable) -> str:
+    """Return a column label in lower case, with only its letters."""
     return re.sub("[^a-z]", "", str(label).lower())
 
 
 def _column(frame: pd.DataFrame, position: int, part: str) -> TimeColumn:
+    """Return the :class:`TimeColumn` for the column at ``position``, which holds ``part``."""
     dtype = frame.dtypes.iloc[position]
     return TimeColumn(position, part, dtype if is_number(dtype) else None)
 
 
 def _numbers(frame: pd.DataFrame, position: int) -> Array:
+    """Return the column at ``position`` as floats, with NaN for anything that is not a number."""
     return pd.to_numeric(frame.iloc[:, position], errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def _part_columns(frame: pd.DataFrame, modelled: set[Hashable]) -> dict[str, int]:
-    """Return the position of each part of a timestamp that has a column of whole numbers."""
+    """Return ``parts``: the columns of whole numbers whose headings name a part of a timestamp.
+
+    A "day" column without a "month" column is read as the day of the year.
+    """
     positions: dict[str, int] = {}
     for position, label in enumerate(frame.columns):
         if not isinstance(label, str) or label in modelled:
@@ -135,6 +160,7 @@ def _part_columns(frame: pd.DataFrame, modelled: set[Hashable]) -> dict[str, int
 
 
 def _dated_index_or_column(frame: pd.DataFrame, date_order: str | None) -> FoundTime | None:
+    """Return the index, or else the first column, that holds dates, periods or durations."""
     if frame.index.nlevels == 1:
         timestamps = as_times(frame.index, Source.index(), date_order)
         if timestamps is not None:
@@ -149,34 +175,45 @@ def _dated_index_or_column(frame: pd.DataFrame, date_order: str | None) -> Found
     return None
 
 
-def _with_parts(found: FoundTime, frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime:
-    """Add the time of day that dates lack, and the columns that only repeat parts of them."""
-    assert found.timestamps is not None
-    index = found.timestamps.index
+def _with_parts(found_time: FoundTime, frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime:
+    """Extend ``found_time`` with the other columns that belong to its timestamps.
+
+    If a column of dates has repeats and no times of day, these are taken from other columns.
+    Columns that only restate parts of the timestamps count as time too, if the year is among them.
+    """
+    assert found_time.timestamps is not None
+    index = found_time.timestamps.index
     if not isinstance(index, pd.DatetimeIndex):
-        return found
-    columns = found.columns
-    if not found.in_index and not index.dropna().is_unique:
+        return found_time
+    columns = found_time.columns
+    if not found_time.in_index and not index.dropna().is_unique:
         times, time_columns = _times_of_day(frame, parts)
         if time_columns and not np.nan_to_num(time_of_day(wall_times(index)) / DAY).any():
             index = from_wall_times(wall_times(index) + times, index)
             columns = (TimeColumn(columns[0].position, "date"), *time_columns)
 
     taken = {column.position for column in columns}
-    repeats = [
+    redundant = [
         _column(frame, position, part)
         for part, position in parts.items()
         if position not in taken
         and np.array_equal(PARTS[part](index), _numbers(frame, position), equal_nan=True)
     ]
-    # A month or an hour alone may be a feature. With the year, they are the date once more.
-    if any(column.part == "year" for column in repeats):
-        columns += tuple(repeats)
-    return found._replace(timestamps=found.timestamps._replace(index=index), columns=columns)
+    # A month or hour column alone may be a feature. Together with the year, it restates the date.
+    if any(column.part == "year" for column in redundant):
+        columns += tuple(redundant)
+    return found_time._replace(
+        timestamps=found_time.timestamps._replace(index=index), columns=columns
+    )
 
 
 def _times_of_day(frame: pd.DataFrame, parts: dict[str, int]) -> tuple[Array, list[TimeColumn]]:
-    """Return the time of day of each row, and the columns that give it, if any do."""
+    """Return the (rows,) time of day as durations, and the columns that it was read from.
+
+    Numeric columns of hours, minutes and seconds are preferred, then a column of times such as
+    "13:30". Hours that run from 1 to 24 label the end of each hour. Without any such column, the
+    times are zero and the list is empty.
+    """
     seconds = np.zeros(len(frame))
     columns = []
     for part, length in _LENGTHS.items():
@@ -205,7 +242,10 @@ def _times_of_day(frame: pd.DataFrame, parts: dict[str, int]) -> tuple[Array, li
 
 
 def _from_parts(frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime | None:
-    """Put dates together from a year and finer parts."""
+    """Build timestamps from a year column and columns of finer parts, or return None.
+
+    Raises if the parts in a row make no valid date.
+    """
     finer = [part for part in ("month", "day_of_year", "quarter") if part in parts]
     if "year" not in parts or not finer:
         return None
@@ -232,7 +272,8 @@ def _from_parts(frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime | None:
         times, time_columns = _times_of_day(frame, parts)
         dates += times
         columns += time_columns
-    # Years and months that repeat are features of finer rows, which have no timestamps.
+    # If years and months repeat and no day is given, they are features of finer rows, not
+    # timestamps.
     if not dates.dropna().is_unique and not {"day", "day_of_year"} & set(parts):
         return None
     source = Source(f"pd.to_datetime(X[{labels}])", ("X.set_index(dates).resample(", ").mean()"))
@@ -240,7 +281,11 @@ def _from_parts(frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime | None:
 
 
 def _numbered_column(frame: pd.DataFrame, modelled: set[Hashable]) -> FoundTime | None:
-    """Find a regular column of numbers that is called time, and refuse packed dates in any."""
+    """Return the first regular numeric column with a heading in ``_AXIS_HEADINGS``, or None.
+
+    Raises if such a column, or any increasing integer column before it, holds dates packed into
+    numbers.
+    """
     if frame.shape[1] == 1:
         return None
     for position, (label, dtype) in enumerate(frame.dtypes.items()):
