@@ -9,12 +9,12 @@ from joblib import effective_n_jobs
 
 from ._types import RandomState
 
-#: Seeds stay under 2**62, so that calibration can count on from there without meeting any.
+#: Seeds of samples are below 2**62. Calibration uses seeds from 2**62 up, so the two never overlap.
 SEED_BITS = 62
 
 
 def is_integer(value: object) -> TypeGuard[int]:
-    """Tell an integer from a bool, a float and anything else."""
+    """Return whether ``value`` is a Python or NumPy integer. A bool does not count."""
     return isinstance(value, Integral) and not isinstance(value, bool)
 
 
@@ -38,7 +38,7 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
 
 
 def check_order(order: object) -> int | None:
-    """Return the order that was given, or None if it is to be chosen."""
+    """Validate the ``order`` argument. Return it as an int, or None for "auto"."""
     if isinstance(order, str) and order == "auto":
         return None
     if not is_integer(order) or order < 0:
@@ -67,7 +67,11 @@ def check_random_state(random_state: object) -> None:
 
 
 def draw_seed(random_state: RandomState) -> int:
-    """Return a seed: fixed for an integer, the next from a generator, fresh for None."""
+    """Return a seed below ``2**SEED_BITS``.
+
+    An integer always gives the same seed. A generator gives its next draw, and None gives a seed
+    from fresh entropy.
+    """
     check_random_state(random_state)
     if isinstance(random_state, np.random.RandomState):
         return int(random_state.randint(2**SEED_BITS, dtype=np.int64))
@@ -80,7 +84,12 @@ def draw_seed(random_state: RandomState) -> int:
 def with_default(
     params: dict[str, Any], name: str, present: object, default: Callable[[], object]
 ) -> dict[str, Any]:
-    """Add the default of a nested estimator that is None, if ``params`` has some of its own."""
+    """Return the ``params`` of ``set_params``, with a default for a nested estimator if needed.
+
+    A parameter such as ``surrogate__order`` cannot be set while ``surrogate`` is None. So if
+    ``params`` has a key that starts with ``name__`` and the estimator ``name`` would be None, it is
+    set to ``default()``. ``present`` is that estimator's current value.
+    """
     if params.get(name, present) is None and any(key.startswith(f"{name}__") for key in params):
         return params | {name: default()}
     return params

@@ -3,6 +3,7 @@
 import importlib
 from types import ModuleType
 
+#: The extra of this package that installs each optional dependency.
 _EXTRAS = {
     "matplotlib": "plot",
     "dask": "dask",
@@ -14,7 +15,10 @@ _EXTRAS = {
 
 
 def require(module: str, purpose: str) -> ModuleType:
-    """Import ``module``, or say how to install it."""
+    """Import and return ``module``, or raise an ImportError that says how to install it.
+
+    ``purpose`` names the feature that needs it, as in "Plotting", and starts the message.
+    """
     try:
         return importlib.import_module(module)
     except ImportError as error:

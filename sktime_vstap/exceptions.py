@@ -1,4 +1,4 @@
-"""The package's warning."""
+"""The package's warning class, and functions that issue, suppress and merge its warnings."""
 
 import inspect
 import os
@@ -8,8 +8,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
-#: The messages that this thread or task is holding back, if it is. ``catch_warnings`` would swap
-#: the state of the whole process, and lose the warnings of other threads.
+#: The list that collects this thread's or task's messages inside :func:`silenced`, and None
+#: outside. ``warnings.catch_warnings`` is not used because it changes the state of the whole
+#: process, and would lose the warnings of other threads.
 _held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
@@ -50,12 +51,13 @@ def warn(message: str) -> None:
 
 
 def _is_ours(filename: str) -> bool:
+    """Return whether a stack frame in this file should be skipped to reach the user's code."""
     return filename.startswith(_PACKAGE) or os.path.basename(filename) == "contextlib.py"
 
 
 @contextmanager
 def silenced() -> Iterator[list[str]]:
-    """Hold back the package's warnings, in this thread alone. Yields their messages."""
+    """Suppress the package's warnings in this thread. Yields the list of their messages."""
     held: list[str] = []
     token = _held.set(held)
     try:
@@ -66,7 +68,11 @@ def silenced() -> Iterator[list[str]]:
 
 @contextmanager
 def summarised(what: str) -> Iterator[None]:
-    """Give the package's warnings from many like steps as one. Others pass through."""
+    """Merge the package's warnings inside the block into one: the first, and a count of the rest.
+
+    ``what`` names where the rest came from, as in "other series". Warnings of other packages are
+    not affected.
+    """
     with silenced() as held:
         yield
     if len(held) == 1:

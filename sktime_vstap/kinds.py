@@ -8,9 +8,9 @@ from numbers import Real
 
 @dataclass(frozen=True)
 class Intermittent:
-    """Zero or a positive amount, as rain is.
+    """A column that is either zero or a positive amount, such as rainfall.
 
-    Whether a step is wet, and how much falls if so, get a latent series each. Samples then have
+    Occurrence (wet or dry) and the amount on wet steps each get a latent series. Samples then have
     the correlations of the record's wet and dry sequence as well as those of its values.
 
     See Also
@@ -30,10 +30,10 @@ class Intermittent:
 
 @dataclass(frozen=True)
 class Angle:
-    """A direction, whose highest and lowest values are neighbours.
+    """A circular column, such as wind direction, whose highest and lowest values are neighbours.
 
-    Weather reports give a direction of 0 in a calm. If another column is zero just where this one
-    is, it is taken for the speed, and samples have a direction of 0 wherever it is zero.
+    Weather reports give a direction of 0 in a calm. If another column is zero exactly where this
+    one is, it is treated as the speed, and samples have a direction of 0 wherever the speed is 0.
 
     Parameters
     ----------
@@ -66,7 +66,7 @@ class Angle:
 
 @dataclass(frozen=True, init=False)
 class Above:
-    """Never below some other columns, which may themselves be above others.
+    """A column that is never below certain other columns, which may themselves be ``Above``.
 
     Parameters
     ----------
@@ -74,7 +74,7 @@ class Above:
         The lower column; for an array, its position. A price bar's high is above two:
         ``Above(["open", "close"])``.
     *others : label
-        More of them, as in ``Above("open", "close")``.
+        Further lower columns, as in ``Above("open", "close")``.
 
     See Also
     --------

@@ -1,4 +1,4 @@
-"""One real record and four generated systems to try things on."""
+"""Example data: one real record and four simulated systems."""
 
 from ._generated import make_field, make_henon, make_var2_2, make_var5_4
 from ._seattle import load_seattle_weather

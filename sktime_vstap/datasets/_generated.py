@@ -1,4 +1,8 @@
-"""The paper's two VAR systems, the Henon map, and a field. Each runs by its plain recursion."""
+"""Simulated example data: two VAR systems, the Henon map and a Gaussian field.
+
+The VAR systems are those of "the paper", Kugiumtzis and Bora-Senta (2014). Each series is generated
+directly from its recursion.
+"""
 
 import numpy as np
 import xarray as xr
@@ -7,7 +11,8 @@ from .._arguments import check_integer, draw_seed
 from .._math.numerics.arrays import Array
 from .._types import RandomState
 
-#: The steps that are dropped from the start, over which the VARs and the map forget it.
+#: The number of initial steps that are discarded, so that the VARs and the Henon map no longer
+#: depend on their starting values.
 _BURN_IN = 500
 
 
@@ -116,7 +121,7 @@ def make_henon(
 
     See Also
     --------
-    sktime_vstap.surrogate_test : Tells it from a linear process.
+    sktime_vstap.surrogate_test : Distinguishes it from a linear process.
 
     References
     ----------
@@ -142,7 +147,8 @@ def make_field(
     """Generate a smooth Gaussian field on the unit square, with unit variances.
 
     Two cells that are d apart and ``lag`` steps apart have the correlation
-    ``0.98 exp(-d^2 / (2 * 0.15^2)) * 0.7^lag``. Each cell has the other 2% of its variance alone.
+    ``0.98 exp(-d^2 / (2 * 0.15^2)) * 0.7^lag``. The other 2% of the variance is independent
+    between cells.
 
     Parameters
     ----------
@@ -168,26 +174,34 @@ def make_field(
     check_integer("n_samples", n_samples, 1)
     check_integer("side", side, 1)
     rng = np.random.default_rng(draw_seed(random_state))
-    places = np.linspace(0, 1, side)
-    values, vectors = np.linalg.eigh(np.exp(-np.square(places[:, None] - places) / (2 * 0.15**2)))
+    coordinates = np.linspace(0, 1, side)
+    values, vectors = np.linalg.eigh(
+        np.exp(-np.square(coordinates[:, None] - coordinates) / (2 * 0.15**2))
+    )
     root = vectors * np.sqrt(values.clip(0)) @ vectors.T
     field = np.empty((n_samples, side, side))
     for t in range(n_samples):
-        shared, own = rng.standard_normal((2, side, side))
-        field[t] = np.sqrt(0.98) * root @ shared @ root + np.sqrt(0.02) * own
+        shared, independent = rng.standard_normal((2, side, side))
+        field[t] = np.sqrt(0.98) * root @ shared @ root + np.sqrt(0.02) * independent
         if t:
             field[t] = 0.7 * field[t - 1] + np.sqrt(1 - 0.7**2) * field[t]
-    return xr.DataArray(field, {"y": places, "x": places}, ("time", "y", "x"), name="field")
+    return xr.DataArray(
+        field, {"y": coordinates, "x": coordinates}, ("time", "y", "x"), name="field"
+    )
 
 
 def _noise(n_samples: int, width: int, random_state: RandomState) -> Array:
+    """Return (_BURN_IN + n_samples, width) independent standard normal values."""
     check_integer("n_samples", n_samples, 1)
     rng = np.random.default_rng(draw_seed(random_state))
     return rng.standard_normal((_BURN_IN + n_samples, width))
 
 
 def _run(coefs: Array, series: Array) -> Array:
-    """Turn noise into the VAR in place, and drop the start."""
+    """Run a VAR in place on (_BURN_IN + n, K) innovations, and return the last (n, K) values.
+
+    ``coefs`` is (p, K, K), and ``coefs[lag - 1, i, j]`` is the effect of variable j on variable i.
+    """
     order = len(coefs)
     oldest_first = np.hstack(list(coefs[::-1]))
     for t in range(order, len(series)):

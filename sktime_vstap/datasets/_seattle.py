@@ -1,4 +1,4 @@
-"""The bundled record."""
+"""The Seattle weather record that ships with the package."""
 
 from importlib.resources import files
 

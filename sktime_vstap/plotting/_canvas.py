@@ -25,10 +25,11 @@ ACCENT = "#d1600a"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 BAND: dict[str, Any] = {"color": SAMPLE, "alpha": 0.25, "lw": 0, "label": "95% of samples"}
 
-#: More panels than this would be too small to read.
+#: The most variables shown by default. More panels would be too small to read.
 _MOST_VARIABLES = 12
 _PANELS_PER_ROW = 4
-#: In inches: a panel, the least room for all panels, and the margin for labels and the legend.
+#: (width, height) in inches: of one panel, the minimum for all panels together, and the margin for
+#: labels and the legend.
 _PANEL = (2.6, 2.4)
 _SMALLEST = (3.5, 2.0)
 _MARGIN = (0.6, 0.7)
@@ -39,7 +40,11 @@ _NARROW = 6
 def get_axes(
     axes: "AxesLike | None", rows: int, columns: int, size: tuple[float, float], **share: str | bool
 ) -> Array:
-    """Return (rows, columns) axes: those given, or new ones of ``size`` inches each."""
+    """Return a (rows, columns) array of Axes: ``axes`` reshaped, or those of a new figure.
+
+    ``size`` is the (width, height) of each new panel in inches. ``share`` is passed to
+    ``pyplot.subplots``.
+    """
     if axes is None:
         pyplot = require("matplotlib.pyplot", "Plotting")
         figsize = np.maximum(np.multiply(size, (columns, rows)), _SMALLEST) + _MARGIN
@@ -54,7 +59,7 @@ def get_axes(
 
 
 def get_panels(axes: "AxesLike | None", count: int) -> Array:
-    """Return ``count`` axes, new ones in rows."""
+    """Return a (count,) array of Axes: the first of ``axes``, or new ones in rows of up to four."""
     given = np.asarray(axes, dtype=object).ravel()
     if axes is not None and len(given) >= count:
         return given[:count]
@@ -66,7 +71,10 @@ def get_panels(axes: "AxesLike | None", count: int) -> Array:
 
 
 def add_legend(axes: Array, own_figure: bool) -> None:
-    """Put the first axes' legend above a figure that we made, or else inside these axes."""
+    """Add the legend of the first Axes: above the figure if ``own_figure``, else inside that Axes.
+
+    ``own_figure`` means that the plotting function created the figure, not the user.
+    """
     first = axes.flat[0]
     if not own_figure:
         first.legend(fontsize="small", frameon=False)
@@ -77,7 +85,10 @@ def add_legend(axes: Array, own_figure: bool) -> None:
 
 
 def draw_against_band(ax: "Axes", x: Array, record: Array, samples: Array) -> None:
-    """Draw the record's curve over the median and the band of the samples' (M, points) curves."""
+    """Draw the record's curve over the median and central 95% band of the samples' curves.
+
+    ``x`` and ``record`` are (points,), and ``samples`` is (M, points).
+    """
     low, median, high = central_band(samples)
     ax.fill_between(x, low, high, **BAND)
     ax.plot(x, median, color=SAMPLE, lw=1.2, label="their median")
@@ -85,7 +96,10 @@ def draw_against_band(ax: "Axes", x: Array, record: Array, samples: Array) -> No
 
 
 def choose(labels: Labels, variables: Labels | None) -> list[int]:
-    """Return the positions of the variables to plot."""
+    """Return the positions in ``labels`` of the ``variables`` to plot.
+
+    None selects the first ``_MOST_VARIABLES``, with a warning if there are more.
+    """
     if variables is None:
         if len(labels) > _MOST_VARIABLES:
             warn(f"Showing {_MOST_VARIABLES} of {len(labels)} variables. Choose with variables=.")
@@ -99,18 +113,22 @@ def choose(labels: Labels, variables: Labels | None) -> list[int]:
 
 
 def log_scale_for(values: Array) -> dict[str, Any]:
-    """Return the arguments of a log scale, which is linear near zero for values that reach it."""
+    """Return the keyword arguments of ``set_yscale`` that put ``values`` on a log scale.
+
+    If any value is zero or negative, the scale is "symlog", which is linear near zero. If all are
+    zero, it is linear.
+    """
     if np.nanmin(values) > 0:
         return {"value": "log"}
-    sizes = np.abs(values[np.abs(values) > 0])
-    if not sizes.size:
+    magnitudes = np.abs(values[np.abs(values) > 0])
+    if not magnitudes.size:
         return {"value": "linear"}
     # The linear part ends at a power of ten, so that no tick falls inside it and crowds the zero.
-    return {"value": "symlog", "linthresh": 10 ** np.ceil(np.log10(np.quantile(sizes, 0.05)))}
+    return {"value": "symlog", "linthresh": 10 ** np.ceil(np.log10(np.quantile(magnitudes, 0.05)))}
 
 
 def text(label: Hashable, width: int = 28) -> str:
-    """Write a label on lines of at most ``width`` characters."""
+    """Return a label as text, wrapped to at most three lines of ``width`` characters."""
     if label is None:
         return ""
     return textwrap.fill(str(label), width, max_lines=3, placeholder="...")

@@ -1,4 +1,4 @@
-"""The inside of a fitted :class:`~sktime_vstap.VSTAPSurrogate`."""
+"""Plots of the parts of a fitted :class:`~sktime_vstap.VSTAPSurrogate`."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING
@@ -28,14 +28,15 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.collections import QuadMesh
 
-#: The factors that fill one row, and the labels of columns that fit under a panel.
+#: The number of factors shown by default (one row), and the most column labels that fit under a
+#: panel.
 _FACTORS_SHOWN = 4
 _LABELS_SHOWN = 16
-#: The z that a marginal is drawn at: all but one value in 2000.
+#: The standard normal values at which a marginal is drawn. They cover all but 1 value in 2000.
 _Z = np.linspace(-3.5, 3.5, 701)
 #: The Gaussian correlations that psi is drawn at, closer together near 1, where it bends most.
 _RHO = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 41))
-#: matplotlib's colours repeat after so many lines.
+#: The length of matplotlib's default colour cycle. Further lines are dashed.
 _COLOURS = 10
 
 
@@ -152,21 +153,21 @@ def plot_psi(
         positions = [choose(labels, pair) for pair in pairs]
     else:
         positions = [[k, k] for k in choose(labels, None)]
-    own = get_axes(ax, 1, 1, (4.6, 4.2))[0, 0]
-    own.plot([-1, 1], [-1, 1], color="0.75", lw=0.8)
+    panel = get_axes(ax, 1, 1, (4.6, 4.2))[0, 0]
+    panel.plot([-1, 1], [-1, 1], color="0.75", lw=0.8)
     lines = []
     for number, (i, j) in enumerate(positions):
         psi = model.psi(_RHO, i, j).reshape(-1, len(_RHO))[at]
-        lines += own.plot(_RHO, psi, ls="-" if number < _COLOURS else "--")
+        lines += panel.plot(_RHO, psi, ls="-" if number < _COLOURS else "--")
 
     # A legend would leave out labels that begin with "_", so they are written in afterwards.
-    legend = own.legend(lines, ["."] * len(lines), fontsize="small", frameon=False)
+    legend = panel.legend(lines, ["."] * len(lines), fontsize="small", frameon=False)
     for entry, (i, j) in zip(legend.get_texts(), positions):
         name = labels[i] if i == j else f"{labels[i]} with {labels[j]}"
         entry.set(text=text(name), **LITERAL)
-    own.set(xlabel="Gaussian correlation", ylabel="correlation of the output")
-    own.set_title(_season_name(model, at))
-    return own
+    panel.set(xlabel="Gaussian correlation", ylabel="correlation of the output")
+    panel.set_title(_season_name(model, at))
+    return panel
 
 
 def plot_loadings(
@@ -176,7 +177,7 @@ def plot_loadings(
     variable: Hashable | None = None,
     axes: "AxesLike | None" = None,
 ) -> Array:
-    """Plot the loadings of some factors: as maps for a grid, and else along the columns.
+    """Plot the loadings of each factor: as a map for gridded data, and otherwise by column.
 
     Parameters
     ----------
@@ -215,24 +216,28 @@ def plot_loadings(
 
     loadings = model._process.to_arrays()["loadings"].values[0, 0]
     maps = _as_maps(model.loadings_, variable)
-    reach = np.abs(loadings[:, chosen]).max()
+    colour_limit = np.abs(loadings[:, chosen]).max()
     panels = get_panels(axes, len(chosen))
     for ax, factor in zip(panels, chosen):
         ax.set_title(f"factor {factor}: {np.mean(loadings[:, factor] ** 2):.0%} of variance")
         if maps is None:
             _draw_along_columns(ax, loadings[:, factor], model.variables_)
         else:
-            mesh = _draw_map(ax, maps.isel(factor=factor), reach)
+            mesh = _draw_map(ax, maps.isel(factor=factor), colour_limit)
     if maps is not None:
         panels[0].figure.colorbar(mesh, ax=list(panels), label="loading")
     return panels
 
 
 def _as_maps(loadings: TimeSeries, variable: Hashable | None) -> xr.DataArray | None:
-    """Return the loadings of a field, if it has two dimensions in space."""
+    """Return the loadings of one field as a DataArray with "factor" and two spatial dimensions.
+
+    ``variable`` selects the field of a Dataset. Returns None if the loadings have another shape, or
+    if there are several fields and none is selected.
+    """
     fields: Mapping[Hashable, TimeSeries] = {None: loadings}
     if isinstance(loadings, xr.Dataset):
-        fields = {name: own for name, own in loadings.items() if "factor" in own.dims}
+        fields = {name: array for name, array in loadings.items() if "factor" in array.dims}
     names = list(fields)
     if variable not in (None, *names):
         raise ValueError(f"variable={variable!r} is no variable of a Dataset that was fitted.")
@@ -242,8 +247,9 @@ def _as_maps(loadings: TimeSeries, variable: Hashable | None) -> xr.DataArray | 
     return field if isinstance(field, xr.DataArray) and field.ndim == 3 else None
 
 
-def _draw_map(ax: "Axes", field: xr.DataArray, reach: float) -> "QuadMesh":
-    # Labels that are no numbers are drawn by their positions.
+def _draw_map(ax: "Axes", field: xr.DataArray, colour_limit: float) -> "QuadMesh":
+    """Draw a 2-D field with colours from ``-colour_limit`` to ``colour_limit``. Return the mesh."""
+    # A coordinate that is not numeric is replaced by positions.
     y, x = (
         field[dim] if field[dim].dtype.kind in "iuf" else np.arange(size)
         for dim, size in field.sizes.items()
@@ -251,10 +257,13 @@ def _draw_map(ax: "Axes", field: xr.DataArray, reach: float) -> "QuadMesh":
     ax.set_ylabel(text(field.dims[0]), **LITERAL)
     ax.set_xlabel(text(field.dims[1]), **LITERAL)
     ax.set_facecolor("0.8")
-    return ax.pcolormesh(x, y, field, cmap="RdBu_r", vmin=-reach, vmax=reach, shading="nearest")
+    return ax.pcolormesh(
+        x, y, field, cmap="RdBu_r", vmin=-colour_limit, vmax=colour_limit, shading="nearest"
+    )
 
 
 def _draw_along_columns(ax: "Axes", loadings: Array, labels: Labels) -> None:
+    """Draw one factor's (K,) loadings as a point per column."""
     positions = np.arange(len(labels))
     ax.axhline(0, color="0.75", lw=0.8)
     ax.plot(positions, loadings, ".", color=SAMPLE)
@@ -263,12 +272,15 @@ def _draw_along_columns(ax: "Axes", loadings: Array, labels: Labels) -> None:
         ax.set_xlabel("column")
     else:
         ax.set_xticks(
-            positions, [text(own) for own in labels], rotation=90, fontsize="small", **LITERAL
+            positions, [text(label) for label in labels], rotation=90, fontsize="small", **LITERAL
         )
 
 
 def _season_name(model: VSTAPSurrogate, at: int) -> str:
-    """Name the season at a position among the cells and seasons, as in "month 7"."""
+    """Return the season's name, such as "month 7", or "" for a model without seasons.
+
+    ``at`` is a flat position in (cells, seasons).
+    """
     seasons = model.seasons_
     if not seasons:
         return ""

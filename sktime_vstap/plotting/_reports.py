@@ -1,4 +1,4 @@
-"""The outcomes of ``compare`` and ``surrogate_test``."""
+"""Plots of the results of ``compare`` and ``surrogate_test``."""
 
 from typing import TYPE_CHECKING
 
@@ -14,10 +14,10 @@ from ._canvas import ACCENT, LITERAL, RECORD, SAMPLE, AxesLike, add_legend, get_
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The rows that a plot has room for, and the inches that each takes.
+#: The most rows in a plot, and the height of each in inches.
 _MOST_ROWS = 20
 _ROW_HEIGHT = 0.28
-#: Of one statistic, so many variables are shown, which leaves room for the other statistics.
+#: If not all rows fit, each kind of statistic gets at most this many, to leave room for the others.
 _ROWS_PER_KIND = 4
 
 
@@ -106,20 +106,20 @@ def plot_statistics(comparison: Comparison, *, ax: "Axes | None" = None) -> "Axe
         for label, row in zip(table.index, table.itertuples())
     ]
     panels = get_axes(ax, 1, 1, (8.5, max(2.0, _ROW_HEIGHT * len(table))))
-    own = panels[0, 0]
-    _draw_rows(own, labels, table["low_score"], table["high_score"], table["score"], "samples")
+    panel = panels[0, 0]
+    _draw_rows(panel, labels, table["low_score"], table["high_score"], table["score"], "samples")
     flagged = np.flatnonzero(table["flagged"])
-    own.plot(table["score"].iloc[flagged], flagged, "o", color=ACCENT, label="beyond chance")
-    own.set_xlabel("standard deviations")
+    panel.plot(table["score"].iloc[flagged], flagged, "o", color=ACCENT, label="beyond chance")
+    panel.set_xlabel("standard deviations")
     add_legend(panels, ax is None)
-    return own
+    return panel
 
 
 def plot_test(result: SurrogateTestResult, *, ax: "Axes | None" = None) -> "Axes":
     """Plot the record's statistic against those of the surrogates.
 
-    A number is shown on a histogram. An array gets a row for each of its 20 most significant
-    entries, in standard deviations of the surrogates.
+    A scalar statistic is shown on a histogram. An array gets a row for each of its 20 most
+    significant entries, in standard deviations of the surrogates.
 
     Parameters
     ----------
@@ -147,28 +147,31 @@ def plot_test(result: SurrogateTestResult, *, ax: "Axes | None" = None) -> "Axes
     adjusted = np.ravel(result.adjusted_pvalue)
     shown = np.sort(np.argsort(adjusted, kind="stable")[:_MOST_ROWS])[::-1]
     panels = get_axes(ax, 1, 1, (5.5, max(2.8, _ROW_HEIGHT * len(shown))))
-    own = panels[0, 0]
+    panel = panels[0, 0]
     if len(observed) == 1:
-        own.hist(null[:, 0], bins="sqrt", color=SAMPLE, alpha=0.6, label="surrogates")
-        own.axvline(observed[0], color=RECORD, lw=2, label=f"record (p = {adjusted[0]:.3g})")
-        own.set_xlabel(result.name, **LITERAL)
-        own.set_ylabel("count")
+        panel.hist(null[:, 0], bins="sqrt", color=SAMPLE, alpha=0.6, label="surrogates")
+        panel.axvline(observed[0], color=RECORD, lw=2, label=f"record (p = {adjusted[0]:.3g})")
+        panel.set_xlabel(result.name, **LITERAL)
+        panel.set_ylabel("count")
     else:
         scores = divide(np.vstack([observed, null]) - null.mean(axis=0), null.std(axis=0))[:, shown]
         low, _, high = central_band(scores[1:])
         labels = [f"{text(result.labels[k], 40)} (adj. p = {adjusted[k]:.2g})" for k in shown]
-        _draw_rows(own, labels, low, high, scores[0], "surrogates")
-        own.set_xlabel(f"{result.name}, standardised", **LITERAL)
+        _draw_rows(panel, labels, low, high, scores[0], "surrogates")
+        panel.set_xlabel(f"{result.name}, standardised", **LITERAL)
     add_legend(panels, ax is None)
-    return own
+    return panel
 
 
 def _draw_rows(
-    ax: "Axes", labels: list[str], low: Array, high: Array, record: Array, others: str
+    ax: "Axes", labels: list[str], low: Array, high: Array, record: Array, band_name: str
 ) -> None:
-    """Draw a band and the record's point on a row for each label."""
+    """Draw a row for each label: a band from ``low`` to ``high``, and a point at ``record``.
+
+    The three arrays are (rows,). ``band_name`` is "samples" or "surrogates", for the legend.
+    """
     rows = np.arange(len(labels))
-    ax.hlines(rows, low, high, color=SAMPLE, alpha=0.6, lw=6, label=f"95% of {others}")
+    ax.hlines(rows, low, high, color=SAMPLE, alpha=0.6, lw=6, label=f"95% of {band_name}")
     ax.plot(record, rows, "o", color=RECORD, label="record")
     ax.set_yticks(rows, labels, fontsize="small", **LITERAL)
     ax.set_ylim(-0.6, len(rows) - 0.4)

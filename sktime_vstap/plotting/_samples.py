@@ -1,4 +1,4 @@
-"""Samples beside their record."""
+"""Plots that compare samples with their record."""
 
 from collections.abc import Hashable
 
@@ -27,9 +27,10 @@ from ._canvas import (
     text,
 )
 
-#: The quantiles that are compared, evenly spaced in z so that the tails get their share.
+#: The number of quantiles compared. They are evenly spaced in z, so that the tails are well
+#: covered.
 _QUANTILES = 80
-#: A grid of panels is about so many inches wide, with panels between the two limits.
+#: In inches: the target width of a grid of panels, and the minimum and maximum width of one panel.
 _GRID_WIDTH = 8
 _PANEL_WIDTHS = (1.05, 3.2)
 
@@ -54,9 +55,10 @@ def plot_traces(
     X, samples
         As for :func:`~sktime_vstap.compare`.
     n_realizations : int, default=2
-        The most realizations to show.
+        The maximum number of realizations to show.
     window : int, slice or (start, stop), optional
-        The part to show: so many first steps, steps by position, or dates as in ``X.loc``.
+        The part to show. An integer is a number of steps from the start. A slice or pair gives
+        positions, or dates as in ``X.loc``.
     log : bool, default=False
         Put the values on a log scale, which is linear near zero for a variable that reaches it.
     variables : list, optional
@@ -70,7 +72,7 @@ def plot_traces(
 
     See Also
     --------
-    plot_quantiles, plot_correlations : Compare what the model aims at.
+    plot_quantiles, plot_correlations : Compare the marginals and the correlations.
 
     Examples
     --------
@@ -103,7 +105,7 @@ def plot_traces(
 
 
 def _steps_in(window: Window | None, time: Array) -> slice:
-    """Return the steps that a window covers, of a series with these ``time`` timestamps."""
+    """Return the slice of steps that ``window`` selects, given the (n,) ``time`` of each step."""
     if window is None:
         return slice(None)
     if isinstance(window, slice):
@@ -167,13 +169,15 @@ def plot_quantiles(
     panels = get_panels(axes, len(shown))
     for ax, k in zip(panels, shown):
         observed, drawn = ensemble.observed(k)
-        reach = -ndtri(0.5 / max(len(observed), 2))
-        levels = ndtr(np.linspace(-reach, reach, _QUANTILES))
-        own = np.quantile(observed, levels)
-        low, median, high = central_band(np.array([np.quantile(each, levels) for each in drawn]))
-        ax.fill_between(own, low, high, **BAND)
-        ax.plot(own, median, ".", ms=4, color=SAMPLE, label="median")
-        ax.plot(own[[0, -1]], own[[0, -1]], lw=0.8, color=RECORD, label="equal")
+        z_limit = -ndtri(0.5 / max(len(observed), 2))
+        levels = ndtr(np.linspace(-z_limit, z_limit, _QUANTILES))
+        quantiles = np.quantile(observed, levels)
+        low, median, high = central_band(
+            np.array([np.quantile(sample, levels) for sample in drawn])
+        )
+        ax.fill_between(quantiles, low, high, **BAND)
+        ax.plot(quantiles, median, ".", ms=4, color=SAMPLE, label="median")
+        ax.plot(quantiles[[0, -1]], quantiles[[0, -1]], lw=0.8, color=RECORD, label="equal")
         if log:
             ax.set_xscale(**log_scale_for(observed))
             ax.set_yscale(**log_scale_for(observed))
@@ -233,8 +237,10 @@ def plot_correlations(
     low, _, high = central_band(drawn)
     mean = drawn.mean(axis=0)
     # Fisher: atanh(r) is about normal, with variance 1 / (n - 3).
-    half = 1.96 / np.sqrt(max(ensemble.record.length - 3, 1))
-    fisher = np.tanh(np.add.outer([-half, half], np.arctanh(target.clip(-1 + 1e-9, 1 - 1e-9))))
+    half_width = 1.96 / np.sqrt(max(ensemble.record.length - 3, 1))
+    fisher = np.tanh(
+        np.add.outer([-half_width, half_width], np.arctanh(target.clip(-1 + 1e-9, 1 - 1e-9)))
+    )
 
     side = float(np.clip(_GRID_WIDTH / len(shown), *_PANEL_WIDTHS))
     grid = get_axes(axes, len(shown), len(shown), (side, 0.85 * side), sharex=True, sharey=True)

@@ -1,4 +1,4 @@
-"""The curves by which hydrologists and energy modellers judge samples, with the ensemble's band."""
+"""Validation plots from hydrology and energy modelling: the record against the samples' band."""
 
 from collections.abc import Hashable
 
@@ -26,7 +26,7 @@ from ._canvas import (
     text,
 )
 
-#: The points on a duration curve, and the shares of the time, in percent, that its axis marks.
+#: The number of points on a duration curve, and the ticks of its axis in percent of the time.
 _DURATION_POINTS = 120
 _DURATION_TICKS = np.array([0.01, 1, 20, 80, 99, 99.99])
 
@@ -91,6 +91,7 @@ def plot_mean_cycle(
 
 
 def _usual_season(ensemble: Ensemble) -> Season:
+    """Return the first of "hour", "month" and "dayofweek" whose cycle the record can show."""
     seasons = [cycle.season for cycle in visible_cycles(ensemble.axes[0])]
     for season in "hour", "month", "dayofweek":
         if season in seasons:
@@ -106,7 +107,7 @@ def plot_spells(
     time_dim: Hashable | None = None,
     axes: "AxesLike | None" = None,
 ) -> Array:
-    """Plot the share of dry and of wet spells that last at least so long, a row per variable.
+    """Plot the share of dry and of wet spells that reach each length, a row per variable.
 
     For a variable without zeros, the spells are those below and above the record's median.
 
@@ -151,9 +152,9 @@ def plot_spells(
             names = ["dry spells", "wet spells"]
         sides = series[:, k] <= levels[k], series[:, k] > levels[k]
         for ax, name, inside in zip((left, right), names, sides):
-            spells = [spell_lengths(each) for each in inside]
+            spells = [spell_lengths(mask) for mask in inside]
             lengths = np.arange(1, spells[0].max(initial=1) + 1)
-            record, *drawn = (_share_at_least(each, lengths) for each in spells)
+            record, *drawn = (_share_at_least(durations, lengths) for durations in spells)
             draw_against_band(ax, lengths, record, np.array(drawn))
             ax.set_title(f"{text(ensemble.variables[k])} {name}".strip(), size="medium", **LITERAL)
             ax.set(xlabel="steps", yscale="log", ylim=(0.5 / max(len(spells[0]), 1), 1.2))
@@ -163,6 +164,10 @@ def plot_spells(
 
 
 def _share_at_least(spells: Array, lengths: Array) -> Array:
+    """Return, for each of ``lengths``, the fraction of the ``spells`` that last at least as long.
+
+    ``spells`` holds the length of every spell in one series.
+    """
     shorter = np.searchsorted(np.sort(spells), lengths)
     return (len(spells) - shorter) / max(len(spells), 1)
 
@@ -185,7 +190,7 @@ def plot_duration_curves(
     X, samples
         As for :func:`~sktime_vstap.compare`.
     log : bool, optional
-        Put the values on a log scale; by default those of positive variables.
+        Put the values on a log scale. By default this is done for variables that are positive.
     variables : list, optional
         The labels of the variables to show; by default the first 12.
     time_dim : str, optional
@@ -210,13 +215,13 @@ def plot_duration_curves(
     ensemble = Ensemble.read(X, samples, time_dim=time_dim)
     shown = choose(ensemble.variables, variables)
     series = np.array([stretch.series[shown] for stretch in stretches(ensemble)])
-    reach = -ndtri(0.5 / max(series.shape[-1], 2))
-    z = np.linspace(-reach, reach, _DURATION_POINTS)
-    ticks = _DURATION_TICKS[np.abs(ndtri(_DURATION_TICKS / 100)) < reach]
+    z_limit = -ndtri(0.5 / max(series.shape[-1], 2))
+    z = np.linspace(-z_limit, z_limit, _DURATION_POINTS)
+    ticks = _DURATION_TICKS[np.abs(ndtri(_DURATION_TICKS / 100)) < z_limit]
 
     panels = get_panels(axes, len(shown))
-    for ax, k, own in zip(panels, shown, series.swapaxes(0, 1)):
-        curves = np.nanquantile(own, ndtr(-z), axis=1).T
+    for ax, k, values in zip(panels, shown, series.swapaxes(0, 1)):
+        curves = np.nanquantile(values, ndtr(-z), axis=1).T
         draw_against_band(ax, z, curves[0], curves[1:])
         if log or (log is None and curves[0].min() > 0):
             ax.set_yscale(**log_scale_for(curves[0]))
