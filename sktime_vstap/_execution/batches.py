@@ -1,4 +1,4 @@
-"""Fill an array with realizations: by which engine, in which batches, and on how many threads."""
+"""Fill an array with realizations, in batches that may run on several threads."""
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -14,15 +14,17 @@ from .._optional import require
 from .random_streams import Generators, MirroredStreams, NumpyGenerators, RandomStreams
 from .system import keep_scratch_memory, one_blas_thread
 
-#: Reports that so many more units are done.
+#: Advances a progress bar by the given number of units.
 Advance = Callable[[int], object]
-#: Totals above this are shown with a prefix, as in 1.2M.
+#: A progress bar whose total is above this shows it with an SI prefix, as in 1.2M.
 _LONG_TOTAL = 10_000
 
-#: The values in one batch: 2 MB. Threads take more, to ask for the GIL less often.
+#: The number of values in one batch: 2 MB. With several threads batches are larger, so that each
+#: thread asks for the GIL less often.
 _BATCH_VALUES = 2**18
 _THREAD_BATCH_VALUES = 2**20
-#: Limits for very short series, each of which has a generator, and each cell its matrices.
+#: The most series and the most cells in a batch. These limits matter for very short series, since
+#: each series has its own random generator and each cell has its own matrices.
 _MOST_SERIES = 2048
 _MOST_CELLS = 256
 
@@ -33,7 +35,7 @@ def silent(done: int) -> None:
 
 @contextmanager
 def progress(verbose: int, total: int, label: str, unit: str) -> Iterator[Advance]:
-    """Yield a function that advances a bar, which is shown only if ``verbose``."""
+    """Yield a function that advances a progress bar. The bar is shown only if ``verbose``."""
     if not verbose:
         yield silent
         return
@@ -43,7 +45,7 @@ def progress(verbose: int, total: int, label: str, unit: str) -> Iterator[Advanc
 
 
 class Engine(NamedTuple):
-    """Where random numbers come from, and what runs the inner loops."""
+    """The class of the random generators, and the implementation of a draw's inner loop."""
 
     generators: type[Generators]
     kernels: Kernels
@@ -61,7 +63,8 @@ def _numba_engine() -> Engine:
 
 EngineName = Literal["numpy", "numba"]
 
-#: Each is made when it is asked for, since numba is optional and slow to import.
+#: A function that makes each engine. They are made on demand, since numba is optional and slow to
+#: import.
 ENGINES: dict[EngineName, Callable[[], Engine]] = {
     "numpy": lambda: NUMPY_ENGINE,
     "numba": _numba_engine,
@@ -69,9 +72,10 @@ ENGINES: dict[EngineName, Callable[[], Engine]] = {
 
 
 class Seeding(NamedTuple):
-    """The seed of a draw, and the numbers of the first realization and cell of a part of it.
+    """The seed of a draw, and the position of one part within the whole draw.
 
-    If ``mirrored``, each odd realization has the opposite noise of the one before.
+    The part starts at ``first_realization`` and ``first_cell``. If ``mirrored``, the realizations
+    are antithetic pairs: each odd one has the negated noise of the one before.
     """
 
     seed: int
@@ -81,11 +85,11 @@ class Seeding(NamedTuple):
     engine: Engine = NUMPY_ENGINE
 
     def starting_at(self, realization: int, cell: int) -> "Seeding":
-        """Return the seeding of another part of the same draw."""
+        """Return the seeding of the part of the same draw that starts at these positions."""
         return self._replace(first_realization=realization, first_cell=cell)
 
     def streams(self, realizations: slice, cells: slice) -> RandomStreams:
-        """Return the noise of some of the part's realizations and cells."""
+        """Return the random streams of realizations and cells, numbered within this part."""
         kind = MirroredStreams if self.mirrored else RandomStreams
         return kind(
             self.seed,
@@ -95,7 +99,7 @@ class Seeding(NamedTuple):
         )
 
     def batch(self, realizations: slice, cells: slice, checkpoint: Callable[[], None]) -> Batch:
-        """Describe some of the part's realizations and cells."""
+        """Return the batch of the given realizations and cells, numbered within this part."""
         count = realizations.stop - realizations.start
         return Batch(
             count, cells, self.streams(realizations, cells), checkpoint, self.engine.kernels
@@ -105,7 +109,11 @@ class Seeding(NamedTuple):
 def fill(
     out: Array, sampler: Sampler, seeding: Seeding, threads: int = 1, advance: Advance = silent
 ) -> None:
-    """Fill (M, C, N, K) ``out`` with realizations."""
+    """Fill (M, C, N, K) ``out`` with realizations from ``sampler``.
+
+    ``advance`` is called with the number of values in each piece that is written. If a batch raises
+    or the user interrupts, the other threads stop at their next checkpoint.
+    """
     cancelled = Event()
 
     def checkpoint() -> None:
@@ -138,18 +146,24 @@ def fill(
 def _cut_into_batches(
     shape: tuple[int, ...], fewest_realizations: int, threads: int
 ) -> list[tuple[slice, slice]]:
-    """Return the realizations and the cells of each batch."""
+    """Cut a draw of ``shape`` (M, C, N, K) into batches: pairs of slices (realizations, cells).
+
+    A batch takes ``fewest_realizations`` even if it is then larger than usual, but never more than
+    one thread's share of the realizations.
+    """
     count, n_cells, length, width = shape
-    values = _BATCH_VALUES if threads == 1 else _THREAD_BATCH_VALUES
-    series = max(1, values // (length * width))
-    cells_each = min(n_cells, series, _MOST_CELLS)
-    fitting = min(series, _MOST_SERIES) // cells_each
-    share_of_thread = ceil(count / threads)
-    realizations_each = min(max(fitting, fewest_realizations), share_of_thread)
+    values_per_batch = _BATCH_VALUES if threads == 1 else _THREAD_BATCH_VALUES
+    series_per_batch = max(1, values_per_batch // (length * width))
+    cells_per_batch = min(n_cells, series_per_batch, _MOST_CELLS)
+    realizations_that_fit = min(series_per_batch, _MOST_SERIES) // cells_per_batch
+    realizations_per_thread = ceil(count / threads)
+    realizations_per_batch = min(
+        max(realizations_that_fit, fewest_realizations), realizations_per_thread
+    )
     return [
         (realizations, cells)
-        for cells in spans(n_cells, cells_each)
-        for realizations in spans(count, realizations_each)
+        for cells in spans(n_cells, cells_per_batch)
+        for realizations in spans(count, realizations_per_batch)
     ]
 
 

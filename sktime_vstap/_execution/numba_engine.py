@@ -1,7 +1,8 @@
-"""The numba engine. Each compiled loop has a NumPy twin, which its docstring names.
+"""The numba engine: compiled versions of loops that also exist in NumPy.
 
-They are compiled at their first call and cached on disk where that can be written.
-They let go of the GIL.
+The docstring of each public loop names its NumPy equivalent. The loops are compiled at their first
+call, and cached on disk if the cache can be written. They release the GIL. A *word* is a random
+64-bit integer.
 """
 
 from collections.abc import Callable
@@ -16,22 +17,25 @@ from .._math.marginals.lookup import REACH, InterpolationGrid, Kernels
 from .._math.numerics.arrays import Array, Result
 from .random_streams import ANGLE_BITS, RADIUS_BITS
 
-#: The words that become normals at once, in arrays that stay in the fastest cache.
+#: The number of words that are turned into normals at once, so that the arrays stay in the fastest
+#: CPU cache.
 _WORDS_AT_ONCE = 512
 
 _f32 = np.float32
 _u64 = np.uint64
 
-# Taylor's series, highest power first. Each is right to single precision where it is used.
+# Taylor coefficients, highest power first. Each series is accurate to single precision over the
+# range in which it is used.
 _SINE = tuple(_f32((-1) ** k / factorial(2 * k + 1)) for k in range(5, -1, -1))
 _COSINE = tuple(_f32((-1) ** k / factorial(2 * k)) for k in range(6, -1, -1))
 _ARTANH = tuple(_f32(1 / (2 * k + 1)) for k in range(4, -1, -1))
-#: The bits of sqrt(1/2) in single precision, and how many of them are the mantissa.
+#: The bit pattern of sqrt(1/2) in single precision, and the number of bits in the mantissa.
 _ROOT_HALF = 0x3F3504F3
 _MANTISSA_BITS = 23
 
 
 def _compiled(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Compile a function with numba, with a cache on disk if possible."""
     # Without checks for division by zero, the compiler can use vector instructions.
     compile_ = partial(njit, nogil=True, error_model="numpy", fastmath={"contract"})
     try:
@@ -42,7 +46,10 @@ def _compiled(function: Callable[..., Result]) -> Callable[..., Result]:
 
 @_compiled
 def _next_words(state: Array, words: Array) -> None:
-    """Advance one of Doty-Humphrey's SFC64 generators."""
+    """Fill (n,) ``words`` from one of Doty-Humphrey's SFC64 generators.
+
+    Its (4,) ``state`` is advanced in place.
+    """
     a, b, c, counter = state
     for k in range(len(words)):
         word = a + b + counter
@@ -56,13 +63,14 @@ def _next_words(state: Array, words: Array) -> None:
 
 @_compiled
 def fill_words(states: Array, words: Array) -> None:
-    """Fill (M, C, n) ``words``, as ``random_raw`` does."""
+    """Fill (M, C, n) ``words`` from the (M, C, 4) ``states``, as NumPy's ``random_raw`` does."""
     for stream in np.ndindex(states.shape[:2]):
         _next_words(states[stream], words[stream])
 
 
 @_compiled
 def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
+    """Evaluate a polynomial by Horner's rule, given its coefficients from the highest power."""
     total = _f32(0)
     for coefficient in coefficients:
         total = total * x + coefficient
@@ -71,6 +79,7 @@ def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float
 
 @_compiled
 def _log(u: np.float32) -> np.float32:
+    """Return the natural logarithm of a positive single-precision number."""
     # u = m 2^e with m from sqrt(1/2) to sqrt(2), and log m = 2 artanh((m - 1) / (m + 1))
     bits = _f32(u).view(np.int32)
     exponent = np.int32((bits - _ROOT_HALF) >> _MANTISSA_BITS)
@@ -81,7 +90,8 @@ def _log(u: np.float32) -> np.float32:
 
 @_compiled
 def _box_muller(words: Array, normals: Array, scratch: Array) -> None:
-    # Each loop keeps to one width of number, so that its vector instructions are full.
+    """Turn (n,) ``words`` into (2n,) ``normals``. ``scratch`` is float32, at least (3, n)."""
+    # Each loop uses numbers of one bit width, so that it fills its vector registers.
     radius = scratch[0]
     cosine = scratch[1]
     sine = scratch[2]
@@ -92,7 +102,8 @@ def _box_muller(words: Array, normals: Array, scratch: Array) -> None:
         uniform = (radius[k] + _f32(0.5)) * _f32(2.0**-RADIUS_BITS)
         radius[k] = np.sqrt(_f32(-2) * _log(uniform))
     for k in range(len(words)):
-        # The series need an angle under a right one, so they take half, which is then doubled.
+        # The Taylor series need an angle of at most pi/2. So they are evaluated at half the angle,
+        # and the double-angle formulas are applied.
         half = sine[k] * _f32(np.pi / 2**32)
         half_sine = half * _polynomial(_SINE, half * half)
         cosine[k] = _f32(1) - _f32(2) * half_sine * half_sine
@@ -104,14 +115,14 @@ def _box_muller(words: Array, normals: Array, scratch: Array) -> None:
 
 @_compiled
 def fill_normals(states: Array, normals: Array) -> None:
-    """Fill (M, C, 2n) ``normals``, as :func:`box_muller` does."""
+    """Fill (M, C, 2n) ``normals`` from the (M, C, 4) ``states``, as :func:`box_muller` does."""
     words = np.empty(_WORDS_AT_ONCE, np.uint64)
     scratch = np.empty((3, _WORDS_AT_ONCE), np.float32)
     for stream in np.ndindex(states.shape[:2]):
         for start in range(0, normals.shape[2], 2 * _WORDS_AT_ONCE):
-            some = normals[stream][start : start + 2 * _WORDS_AT_ONCE]
-            _next_words(states[stream], words[: len(some) // 2])
-            _box_muller(words[: len(some) // 2], some, scratch)
+            chunk = normals[stream][start : start + 2 * _WORDS_AT_ONCE]
+            _next_words(states[stream], words[: len(chunk) // 2])
+            _box_muller(words[: len(chunk) // 2], chunk, scratch)
 
 
 @_compiled
@@ -125,7 +136,12 @@ def interpolate(
     segment_intercepts: Array,
     segment_slopes: Array,
 ) -> None:
-    """Map (M, n) z in place, as :class:`InterpolationGrid` and its :class:`KnotTable` do."""
+    """Map (M, n) z to values in place, as :meth:`InterpolationGrid.from_normal` does.
+
+    ``offsets`` is (n,), from :meth:`InterpolationGrid.offsets`. ``intercepts`` and ``slopes`` are
+    those of the grid. The last four arrays are the fields of its :class:`KnotTable`, which gives
+    the exact map in the intervals where the grid holds NaN.
+    """
     intervals = np.empty(z.shape[1], np.uint32)
     for realization in range(len(z)):
         row = z[realization]
@@ -143,37 +159,37 @@ def interpolate(
 
 # The objects that hand arrays to these loops.
 
-#: SFC64 starts with a counter of 1, and throws so many words away.
+#: SFC64 starts with a counter of 1, and discards this number of words.
 _WARM_UP = 12
-#: A uniform number is the 53 high bits of a word, as NumPy makes it.
+#: A uniform number is made from the 53 high bits of a word, as in NumPy.
 _UNUSED_BITS = np.uint64(64 - 53)
 
 
 class CompiledGenerators:
-    """The (M, C, 4) states of SFC64 generators, which follow NumPy's word for word."""
+    """SFC64 generators, held as (M, C, 4) states. They give the same words as NumPy's."""
 
     def __init__(self, states: Array) -> None:
         self._states = states
 
     @classmethod
     def seeded(cls, words: Array) -> Self:
-        """Start each from three 64-bit words."""
+        """Seed each generator with three 64-bit words. ``words`` is (M, C, 3)."""
         generators = cls(np.concatenate([words, np.ones_like(words[..., :1])], axis=-1))
         generators.uniforms(_WARM_UP)
         return generators
 
     def some(self, realizations: slice, cells: slice) -> Self:
-        """Return the very same generators, of some realizations and cells."""
+        """Return the generators of the given realizations and cells. Their state is shared."""
         return type(self)(self._states[realizations, cells])
 
     def normals(self, n_pairs: int) -> Array:
-        """Draw standard normals."""
+        """Draw (M, C, 2 n_pairs) standard normals."""
         normals = np.empty((*self._states.shape[:2], 2 * n_pairs))
         fill_normals(self._states, normals)
         return normals
 
     def uniforms(self, count: int) -> Array:
-        """Draw numbers between 0 and 1."""
+        """Draw (M, C, count) uniform numbers between 0 and 1."""
         words = np.empty((*self._states.shape[:2], count), np.uint64)
         fill_words(self._states, words)
         return (words >> _UNUSED_BITS) * 2.0**-53
@@ -183,7 +199,7 @@ class CompiledKernels(Kernels):
     """Interpolates by a compiled loop. A compiled VAR would not reliably beat BLAS."""
 
     def interpolate(self, grid: InterpolationGrid, z: Array, offsets: Array) -> Array:
-        """Map z to values, as :meth:`InterpolationGrid.from_normal` says."""
+        """Map z to values, as :meth:`InterpolationGrid.from_normal` does."""
         rows = np.ascontiguousarray(z).reshape(len(z), -1)
         if offsets.size < rows.shape[1]:
             offsets = np.broadcast_to(offsets, z.shape[1:]).copy()

@@ -1,4 +1,8 @@
-"""One random stream for each realization and cell, whatever else is drawn beside it."""
+"""Random numbers, with a separate stream for each realization and cell.
+
+A stream depends on the seed and on the numbers of its realization and cell, and not on what else is
+in its batch. A *word* is a random 64-bit integer.
+"""
 
 from functools import cached_property, lru_cache
 from math import prod
@@ -10,22 +14,23 @@ from numpy.typing import DTypeLike
 
 from .._math.numerics.arrays import Array
 
-#: The 64-bit words that seed one SFC64 generator.
+#: The number of words that seed one SFC64 generator.
 _SEED_WORDS = 3
 
 
-#: Of a word's 64 bits, the angle gets all that single precision holds. The radius gets the rest,
-#: and so reaches sqrt(2 * 41 log 2) = 7.5 standard deviations.
+#: The Box-Muller transform splits a word into an angle and a radius. The angle gets the 24 bits
+#: that single precision holds. The radius gets the other 40, and so reaches sqrt(2 * 41 log 2) =
+#: 7.5 standard deviations.
 ANGLE_BITS = 24
 RADIUS_BITS = 64 - ANGLE_BITS
 
 
 def box_muller(words: Array) -> Array:
-    """Turn (..., n) random 64-bit words, which it overwrites, into (..., 2n) normals.
+    """Turn (..., n) random words into (..., 2n) standard normals. ``words`` is overwritten.
 
-    That is twice as fast as ``standard_normal``. NumPy vectorises the functions of this transform
-    in single precision. The last product is taken in double precision, so that values do not
-    repeat.
+    This is twice as fast as ``standard_normal``, because NumPy vectorises the functions of the
+    Box-Muller transform in single precision. The last product is taken in double precision, so that
+    values do not repeat.
     """
     # angle = pi s, where s in [-1, 1) is the low bits read as a signed fraction
     low_bits = words.astype(np.uint32).view(np.int32)
@@ -55,35 +60,35 @@ class Generators(Protocol):
 
     @classmethod
     def seeded(cls, words: Array) -> Self:
-        """Start each from three 64-bit words, (M, C, 3)."""
+        """Seed each generator with three 64-bit words. ``words`` is (M, C, 3)."""
 
     def some(self, realizations: slice, cells: slice) -> Self:
-        """Return the very same generators, of some realizations and cells."""
+        """Return the generators of the given realizations and cells. Their state is shared."""
 
     def normals(self, n_pairs: int) -> Array:
         """Draw (M, C, 2 n_pairs) standard normals, a pair from each word."""
 
     def uniforms(self, count: int) -> Array:
-        """Draw (M, C, count) numbers between 0 and 1."""
+        """Draw (M, C, count) uniform numbers between 0 and 1."""
 
 
 class NumpyGenerators:
-    """NumPy's own, in a list for each realization."""
+    """NumPy's SFC64 generators, as M lists of C each."""
 
     def __init__(self, rows: list[list[np.random.SFC64]]) -> None:
         self._rows = rows
 
     @classmethod
     def seeded(cls, words: Array) -> Self:
-        """Start each from three 64-bit words."""
-        return cls([[_generator_from(own) for own in row] for row in words])
+        """Seed each generator with three 64-bit words. ``words`` is (M, C, 3)."""
+        return cls([[_generator_from(seed_words) for seed_words in row] for row in words])
 
     def some(self, realizations: slice, cells: slice) -> Self:
-        """Return the very same generators, of some realizations and cells."""
+        """Return the generators of the given realizations and cells. Their state is shared."""
         return type(self)([row[cells] for row in self._rows[realizations]])
 
     def normals(self, n_pairs: int) -> Array:
-        """Draw standard normals."""
+        """Draw (M, C, 2 n_pairs) standard normals."""
         words = np.empty((len(self._rows), len(self._rows[0]), n_pairs), np.uint64)
         for row, generators in zip(words, self._rows):
             for out, generator in zip(row, generators):
@@ -91,7 +96,7 @@ class NumpyGenerators:
         return box_muller(words)
 
     def uniforms(self, count: int) -> Array:
-        """Draw numbers between 0 and 1."""
+        """Draw (M, C, count) uniform numbers between 0 and 1."""
         return np.array([[generator.random(count) for generator in row] for row in self._samplers])
 
     @cached_property
@@ -100,7 +105,10 @@ class NumpyGenerators:
 
 
 class _MixedWords(ISeedSequence):
-    """Seed words that are mixed already. A SeedSequence takes longer than a short series."""
+    """Passes seed words that are already hashed to a generator, in place of a ``SeedSequence``.
+
+    Making a ``SeedSequence`` takes longer than drawing a short series.
+    """
 
     def __init__(self, words: Array) -> None:
         self._words = words
@@ -114,9 +122,10 @@ def _generator_from(words: Array) -> np.random.SFC64:
 
 
 class RandomStreams:
-    """The noise of some realizations and cells, which are numbered within the whole draw.
+    """The random streams of M realizations and C cells.
 
-    Another ``purpose`` gives other streams for the same seed.
+    ``realizations`` and ``cells`` are their numbers within the whole draw. Each ``purpose`` gives a
+    separate set of streams for the same seed. ``kind`` is the engine's class of generators.
     """
 
     def __init__(
@@ -147,38 +156,46 @@ class RandomStreams:
         return normals[..., :size].reshape(*normals.shape[:2], *shape)
 
     def uniforms(self, count: int) -> Array:
-        """Draw (M, C, count) numbers between 0 and 1."""
+        """Draw (M, C, count) uniform numbers between 0 and 1."""
         return self._generators.uniforms(count)
 
     def for_cell(self, position: int) -> "RandomStreams":
-        """Return the same streams, of one of the cells."""
+        """Return the streams of the cell at ``position``. Their state is shared with these."""
         return self._narrowed(slice(None), slice(position, position + 1))
 
     def for_realizations(self, some: slice) -> "RandomStreams":
-        """Return the same streams, of some of the realizations."""
+        """Return the streams of a slice of the realizations. Their state is shared with these."""
         return self._narrowed(some, slice(None))
 
     def for_streams(self, numbers: Array) -> "RandomStreams":
-        """Return those of the later cells, which a model of a single cell leaves unused."""
+        """Return extra streams for a model of a single cell, along the axis of cells.
+
+        They are the streams of the cells ``1 + numbers``, which such a model leaves unused.
+        """
         return type(self)(self._seed, self._realizations, 1 + numbers, self._purpose, self._kind)
 
     def independent(self) -> "RandomStreams":
-        """Return a second set of streams, which starts afresh."""
+        """Return an independent set of streams, which does not depend on what was drawn here."""
         purpose = self._purpose + 1
         return type(self)(self._seed, self._realizations, self._cells, purpose, self._kind)
 
     def _narrowed(self, realizations: slice, cells: slice) -> "RandomStreams":
+        """Return the streams of the given realizations and cells, sharing their generators."""
         numbers = self._realizations[realizations], self._cells[cells]
         narrowed = type(self)(self._seed, *numbers, self._purpose, self._kind)
         narrowed._generators = self._generators.some(realizations, cells)
         return narrowed
 
     def _stream_numbers(self) -> Array:
+        """Return the (M,) number that each realization contributes to its seed."""
         return np.array(self._realizations, np.uint64)
 
 
 class MirroredStreams(RandomStreams):
-    """Streams in pairs, of which the second is the opposite of the first."""
+    """Antithetic streams: realization 2k + 1 mirrors realization 2k.
+
+    It has -z for each normal z, and 1 - u for each uniform number u.
+    """
 
     def normals(self, *shape: int) -> Array:
         """Draw (M, C, *shape) standard normals."""
@@ -187,7 +204,7 @@ class MirroredStreams(RandomStreams):
         return normals
 
     def uniforms(self, count: int) -> Array:
-        """Draw (M, C, count) numbers between 0 and 1."""
+        """Draw (M, C, count) uniform numbers between 0 and 1."""
         uniforms = super().uniforms(count)
         uniforms[self._second_of_pairs] = 1 - uniforms[self._second_of_pairs]
         return uniforms
@@ -210,5 +227,6 @@ def _mix(x: Array) -> Array:
 
 @lru_cache(8)  # Every batch of a draw asks for the same words.
 def _root_words(seed: int, purpose: int) -> Array:
+    """Return the three words from which all streams of one seed and purpose are derived."""
     counters = np.arange(_SEED_WORDS * purpose, _SEED_WORDS * (purpose + 1), dtype=np.uint64)
     return _mix(_mix(np.array([seed], np.uint64)) + counters)

@@ -1,4 +1,4 @@
-"""What a fit or a draw asks of the process: BLAS threads, and scratch memory. See docs/scale.md."""
+"""Process-wide settings of a fit or a draw: BLAS threads and scratch memory. See docs/scale.md."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,18 +8,20 @@ from threading import Lock
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-#: Just under 32 MB, the most that glibc raises its thresholds to.
+#: Just under 32 MB, which is the highest that glibc raises its allocation thresholds to.
 _SCRATCH_BYTES = 30 * 2**20
 
 
 class _OneBlasThread:
-    """Holds BLAS to one thread while any draw runs.
+    """Limits BLAS to one thread while any draw runs.
 
-    Our threads are then the only ones, and results do not depend on how BLAS splits its work.
-    The limit is global, so overlapping draws share it and the last one restores it.
+    The package's threads are then the only ones, and results do not depend on how BLAS splits its
+    work. The limit is global, so overlapping draws share it, and the last one to finish restores
+    the old value.
 
-    From version 3.8 on, threadpoolctl ignores all threads but the one that last set a limit, until
-    that one leaves a ``with`` block. Any thread may be the last here, so each change ends in one.
+    From version 3.8 on, threadpoolctl ignores every thread except the one that last set a limit,
+    until that thread leaves a ``with`` block. Here any thread may be the last to finish, so both
+    setting and restoring the limit end with an empty ``with`` block.
     """
 
     def __init__(self) -> None:
@@ -56,9 +58,9 @@ one_blas_thread = _OneBlasThread()
 
 @cache
 def keep_scratch_memory() -> None:
-    """Free one large untouched block, after which glibc keeps that much for reuse.
+    """Allocate and free one large untouched block, so that glibc keeps that amount for reuse.
 
-    Until then it hands each batch's scratch arrays back to the system, and has to fault them in
-    again for the next. ``benchmarks/system.py`` measures the gain.
+    Otherwise glibc returns each batch's scratch arrays to the operating system, and the next batch
+    pays for page faults to get them back. ``benchmarks/system.py`` measures the gain.
     """
     np.empty(_SCRATCH_BYTES, np.uint8)

@@ -1,4 +1,4 @@
-"""Tell from its values whether a column is intermittent, a direction, or above another."""
+"""Detect columns that are intermittent, that are directions, or that stay above another column."""
 
 from itertools import permutations
 
@@ -11,74 +11,89 @@ from .._math.marginals.limits import piles
 from .._math.numerics.arrays import Array
 from .patterns import FEWEST_FOR_PATTERN
 
-#: Amounts take at least so many values. With fewer the column is a small count, whose zeros are
-#: merely its lowest value.
+#: The fewest distinct positive values of an intermittent column. With fewer the column is a small
+#: count, for which zero is just the lowest value.
 _FEWEST_AMOUNTS = 15
 
 #: A full turn in degrees and in radians. Directions run from zero, or from minus half a turn.
 _TURNS = (360, 2 * np.pi)
-#: They span this share of the turn, as those of a compass with eight points do.
+#: A direction spans at least this share of the turn, as that of a compass with eight points does.
 _LEAST_SPAN = 0.87
-#: The chance that a column which is no direction passes for one.
+#: The significance level: the probability that a column is wrongly taken for a direction.
 _CHANCE = 1e-3
 
-#: Two columns that never cross are held apart if samples would cross them in this share of the
-#: steps, a day in a year, and so often in the record's length that chance gives none in 1 of 20.
+#: Two columns that never cross in the record are kept in order only if samples would cross them in
+#: at least this share of the steps, which is one day in a year.
 _LEAST_CROSSING_SHARE = 1 / 365
+#: Samples of the record's length must also have this number of crossings on average. The
+#: probability of none is then about 1 in 20.
 _FEWEST_CROSSINGS = 3
 
 
 def find_intermittent(series: Array) -> dict[int, float]:
-    """Return the share of zeros of each of (K, n) series that is zero or an amount."""
-    has_pile = piles(series[None], np.zeros((1, len(series), 2)))[0, :, 0]
+    """Find the (K, n) series that are either zero or a positive amount, as rain is.
+
+    Returns the share of zeros in each, by the position of its column.
+    """
+    has_atom_at_zero = piles(series[None], np.zeros((1, len(series), 2)))[0, :, 0]
     return {
-        column: float(np.sum(own == 0) / np.sum(own >= 0))
-        for column, own in enumerate(series)
-        if has_pile[column]
-        and is_intermittent(own[None])[0]
-        and len(np.unique(own[own > 0])) >= _FEWEST_AMOUNTS
+        column: float(np.sum(values == 0) / np.sum(values >= 0))
+        for column, values in enumerate(series)
+        if has_atom_at_zero[column]
+        and is_intermittent(values[None])[0]
+        and len(np.unique(values[values > 0])) >= _FEWEST_AMOUNTS
     }
 
 
 def find_directions(series: Array) -> dict[int, tuple[float, int]]:
-    """Return the turn of each series that is a direction, and how often it jumps across its ends.
+    """Find the (K, n) series that are directions, in degrees or radians.
 
-    The larger a change of any other quantity, the rarer it is. But a direction changes by nearly a
-    full turn more often than by a half, or at least more often from step to step than over long
-    spans. Zeros are left out, since they may stand for calms.
+    Returns, by the position of the column, the size of its full turn and the number of steps at
+    which it wraps round from one end of its range to the other.
+
+    For any other quantity, larger changes are rarer. But a direction changes by nearly a full turn
+    more often than by half a turn, or at least does so relatively more often from step to step than
+    over long spans. A binomial test checks this. Zeros are left out, since they may stand for
+    calms.
     """
-    found = {}
-    for column, own in enumerate(series):
-        least, greatest = np.nanmin(own), np.nanmax(own)
-        own = np.where(own == 0, np.nan, own)
+    directions = {}
+    for column, values in enumerate(series):
+        least, greatest = np.nanmin(values), np.nanmax(values)
+        values = np.where(values == 0, np.nan, values)
         for turn in _TURNS:
             start = 0 if least >= 0 else -turn / 2
             is_within = start <= least and greatest <= start + turn
             if is_within and greatest - least >= _LEAST_SPAN * turn:
-                full, half = _count_jumps(np.diff(own), turn)
-                far = [own - np.roll(own, len(own) * k // 10) for k in range(1, 6)]
-                far_full, far_half = _count_jumps(np.array(far), turn)
-                usual = min((far_full + 1) / (far_full + far_half + 1), 0.5)
-                if full and bdtrc(full - 1, full + half, usual) < _CHANCE:
-                    found[column] = (turn, full)
-    return found
+                n_full, n_half = _count_jumps(np.diff(values), turn)
+                distant_changes = [
+                    values - np.roll(values, len(values) * k // 10) for k in range(1, 6)
+                ]
+                n_distant_full, n_distant_half = _count_jumps(np.array(distant_changes), turn)
+                null_share = min((n_distant_full + 1) / (n_distant_full + n_distant_half + 1), 0.5)
+                if n_full and bdtrc(n_full - 1, n_full + n_half, null_share) < _CHANCE:
+                    directions[column] = (turn, n_full)
+    return directions
 
 
 def _count_jumps(changes: Array, turn: float) -> tuple[int, int]:
-    """Count the changes of nearly a full turn, and of about a half, in ranges of one width."""
+    """Return the number of changes of nearly a full turn, and the number of about half a turn.
+
+    Each of the two ranges is a quarter of a turn wide, so that the counts are comparable.
+    """
     turns = np.abs(changes) / turn
     return int(np.sum(turns > 0.75)), int(np.sum(np.abs(turns - 0.5) < 0.125))
 
 
 def find_orderings(series: Array, columns: list[int]) -> dict[tuple[int, int], float]:
-    """Find the (upper, lower) pairs of ``columns`` that never cross, though a model would have it.
+    """Find the pairs of ``columns`` that never cross in (K, n) series, but would in samples.
 
-    Returns the share of the steps in which it would. Pairs that follow from others are left out.
+    Returns, for each (upper, lower) pair, the share of the steps at which a Gaussian copula would
+    have upper < lower. Pairs that follow from two others by transitivity are left out.
     """
     pairs = {
         (upper, lower): crossing
         for upper, lower in permutations(columns, 2)
-        if (crossing := _needless_crossing(series[upper], series[lower]))
+        if (crossing := _crossing_share(series[upper], series[lower]))
     }
     return {
         (upper, lower): crossing
@@ -87,18 +102,23 @@ def find_orderings(series: Array, columns: list[int]) -> dict[tuple[int, int], f
     }
 
 
-def _needless_crossing(upper: Array, lower: Array) -> float:
-    """Return how often a Gaussian copula has upper < lower, if the record clearly never does."""
+def _crossing_share(upper: Array, lower: Array) -> float:
+    """Return the probability that upper < lower under a Gaussian copula of two (n,) series.
+
+    Returns 0 if the series do cross, if they differ at too few steps, or if the probability is too
+    small to matter.
+    """
     distance = upper - lower
     if np.any(distance < 0) or np.sum(distance > 0) < FEWEST_FOR_PATTERN:
         return 0.0
     seen = ~np.isnan(distance)
     upper, lower = upper[seen], lower[seen]
-    least = max(_LEAST_CROSSING_SHARE, _FEWEST_CROSSINGS / len(upper))
+    least_share = max(_LEAST_CROSSING_SHARE, _FEWEST_CROSSINGS / len(upper))
 
-    # Columns are merely far apart if a normal distance, with these quartiles, is seldom negative.
-    first, median, third = np.quantile(upper - lower, [0.25, 0.5, 0.75])
-    if median > -ndtri(least) * (third - first) / (2 * ndtri(0.75)):
+    # If a normal difference with these quartiles is seldom negative, the columns are merely far
+    # apart, and need no constraint.
+    first_quartile, median, third_quartile = np.quantile(upper - lower, [0.25, 0.5, 0.75])
+    if median > -ndtri(least_share) * (third_quartile - first_quartile) / (2 * ndtri(0.75)):
         return 0.0
 
     z_upper, z_lower = ndtri(rank_shares(np.stack([upper, lower])))
@@ -106,4 +126,4 @@ def _needless_crossing(upper: Array, lower: Array) -> float:
     # P(upper < l | lower = l) = Phi((Phi^-1(F_upper(l-)) - rho z_lower) / sqrt(1 - rho^2))
     below = ndtri(np.searchsorted(np.sort(upper), lower) / len(upper))
     crossing = float(ndtr((below - rho * z_lower) / np.sqrt(max(1 - rho**2, 1e-12))).mean())
-    return crossing if crossing >= least else 0.0
+    return crossing if crossing >= least_share else 0.0

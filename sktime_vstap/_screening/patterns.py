@@ -1,4 +1,4 @@
-"""Find the trends and cycles of a record. Both the warnings and ``AutoVSTAP`` go by these."""
+"""Find the trends and cycles of a record, for the warnings of a fit and for ``AutoVSTAP``."""
 
 from collections.abc import Iterator
 from typing import NamedTuple, Self
@@ -11,40 +11,48 @@ from .._math.marginals.trend_curves import Line, Spline
 from .._math.numerics.arrays import Array, divide, position_of
 from .._math.processes.order import complete_windows
 
-#: The level is followed through so many equal stretches of the record.
+#: Trends are measured on the means of this number of equal stretches of the record.
 _STRETCHES = 20
-#: With fewer values than this, chance alone gives any of these patterns.
+#: The fewest values in which a pattern is looked for. With fewer, any of them can arise by chance.
 FEWEST_FOR_PATTERN = 50
 
-#: A record is plainly not stationary if the means of its fifths hold this share of its variance.
-#: A straight line puts 96% there, and persistent records far less.
+#: A record is clearly not stationary if the means of its fifths explain more than ``_DRIFT_SHARE``
+#: of its variance. For a straight line they explain 96%, and for persistent records far less.
 _FIFTHS = 5
 _DRIFT_SHARE = 0.65
 
-#: A trend is visible if it moves the level by so many standard deviations, or multiplies that of
-#: positive data by this factor. Irish wind, which serves as stationary, has 0.6 and 1.35.
+#: A trend is visible if it moves the level by ``_VISIBLE_CHANGE`` standard deviations, or changes
+#: the level of non-negative data by ``_VISIBLE_FACTOR``. The Irish wind record, which serves as
+#: stationary, has 0.6 and 1.35.
 _VISIBLE_CHANGE = 1.0
 _VISIBLE_FACTOR = 1.5
-#: It must also have so small a chance in a stationary record, over all its variables together.
+#: A trend must also be significant at this level, with a Bonferroni correction over all series.
 _TREND_CHANCE = 0.01
 
-#: A cycle is strong if it holds this share of the variance. The year holds 0.11 of Irish wind's,
-#: 0.32 of a river's monthly flows and 0.75 of Seattle's temperature.
+#: A cycle is strong if it explains this share of the variance. The yearly cycle explains 0.11 for
+#: Irish wind, 0.32 for a river's monthly flows and 0.75 for Seattle's temperature.
 STRONG_SHARE = 0.35
+#: The significance level for a cycle, with a Bonferroni correction over all series.
 _CYCLE_CHANCE = 1e-3
-#: Of a wide record, only the variables with the largest shares are tested.
+#: The most series that are tested for a cycle. Those in which it explains most are taken.
 _MOST_TESTED = 20
 
-#: 97.5% of random walks have a Dickey-Fuller t above this, with a line in the regression.
-#: The changes at so many lags join it, so that an oscillation is no walk.
+#: 97.5% of random walks have a Dickey-Fuller t above this, with a linear trend in the regression.
 _UNIT_ROOT_T = -3.66
+#: The number of lagged differences in that regression. They keep an oscillation from being taken
+#: for a random walk.
 _UNIT_ROOT_LAGS = 4
-#: A short record of any process passes that test, so its lag-1 correlation must also be this high.
+#: The test cannot reject a unit root in a short record of any process. So a random walk must also
+#: have a lag-1 correlation above this.
 _UNIT_ROOT_CORRELATION = 0.95
 
 
 class SuspectedCycle(NamedTuple):
-    """A cycle to look for: its ``name``, the ``part`` that each step is in, and what to do."""
+    """A cycle to look for.
+
+    ``part`` is (n,), and labels the part of the cycle that each step is in, such as its month.
+    ``name`` and ``remedy`` are for the message: the remedy says how to model the cycle.
+    """
 
     name: str
     part: Array
@@ -52,7 +60,10 @@ class SuspectedCycle(NamedTuple):
 
 
 class Anomalies(NamedTuple):
-    """A record, and its standardised (C, K, n) ``series``, which are zero where not ``seen``."""
+    """A record and its standardised (C, K, n) ``series``.
+
+    ``seen`` is a (C, K, n) mask of the observed values. The series are zero in the gaps.
+    """
 
     record: Record
     series: Array
@@ -60,7 +71,11 @@ class Anomalies(NamedTuple):
 
     @classmethod
     def of(cls, record: Record, series: Array) -> Self:
-        """Take series that have NaN for gaps. One with too few values shows no pattern."""
+        """Wrap standardised (C, K, n) series that have NaN for gaps.
+
+        A series with fewer than ``FEWEST_FOR_PATTERN`` values is set to zero, so that no pattern is
+        found in it.
+        """
         seen = ~np.isnan(series)
         enough = seen.sum(axis=-1, keepdims=True) >= FEWEST_FOR_PATTERN
         if not (seen.all() and enough.all()):
@@ -72,14 +87,18 @@ class Anomalies(NamedTuple):
         return np.where(self.seen, self.series, np.nan)
 
     def by_stretch(self) -> tuple[Array, Array]:
-        """Return the sum and the number of the values in each stretch."""
+        """Return the sum and the count of the values in each stretch, both (C, K, _STRETCHES)."""
         starts = np.arange(_STRETCHES) * self.record.length // _STRETCHES
         sums = np.add.reduceat(self.series, starts, axis=-1)
         return sums, np.add.reduceat(self.seen, starts, axis=-1, dtype=int)
 
 
 class Finding(NamedTuple):
-    """A pattern of some ``size`` in one series. The ``text`` reads on from the word "a"."""
+    """A pattern in the series of one ``cell`` and ``variable``.
+
+    ``size`` is the share of the variance that it explains, or for a steady trend the change in
+    standard deviations. ``text`` describes it, and follows the word "a" in a message.
+    """
 
     size: float
     cell: int
@@ -88,7 +107,10 @@ class Finding(NamedTuple):
 
 
 def find_trends(anomalies: Anomalies) -> Iterator[Finding]:
-    """Yield each variable that drifts in some cell, and then each that has a steady trend."""
+    """Yield one finding for each variable that drifts or has a steady trend in any cell.
+
+    The variables that drift come first.
+    """
     while trend := find_drift(anomalies) or find_steady_trend(anomalies):
         yield trend
         is_other = np.arange(anomalies.record.width) != trend.variable
@@ -96,7 +118,10 @@ def find_trends(anomalies: Anomalies) -> Iterator[Finding]:
 
 
 def find_drift(anomalies: Anomalies) -> Finding | None:
-    """Find the series whose level changes most, if that is most of its variance."""
+    """Find the series whose fifths' means explain the largest share of its variance.
+
+    Returns None unless that share is above ``_DRIFT_SHARE``.
+    """
     # share = sum_b (sum of fifth b)^2 / n_b / n, as the anomalies have unit variance
     sums, counts = anomalies.by_stretch()
     shape = (*sums.shape[:-1], _FIFTHS, -1)
@@ -111,7 +136,11 @@ def find_drift(anomalies: Anomalies) -> Finding | None:
 
 
 def find_steady_trend(anomalies: Anomalies) -> Finding | None:
-    """Fit a line to the means of the stretches, whose scatter about it shows what chance does."""
+    """Return the first series that has a significant and visible linear trend, or None.
+
+    A line is fitted to the means of the stretches, weighted by their counts. The scatter of the
+    means about the line gives the standard error of its slope.
+    """
     record, series, _ = anomalies
     sums, counts = anomalies.by_stretch()
     weights = divide(counts, counts.sum(axis=-1, keepdims=True))
@@ -123,29 +152,38 @@ def find_steady_trend(anomalies: Anomalies) -> Finding | None:
 
     # t = slope / sqrt(var(residual) / (var(time) (B - 2))), over B stretches
     residual_variance = np.vecdot(weights, (means - slope[..., None] * time) ** 2)
-    freedom = np.maximum(np.count_nonzero(counts, axis=-1) - 2, 1)
-    t = np.abs(slope) * np.sqrt(divide(time_variance * freedom, residual_variance))
-    limit = _TREND_CHANCE / (2 * t.size)
-    for cell, variable in np.argwhere(special.stdtr(freedom, -t) < limit):
-        # Stretches that are short against the record's memory follow one another, and scatter too
-        # little. So the slope must also stand out by the count of independent values.
-        own = slope[cell, variable]
-        line = own * ((np.arange(record.length) + 0.5) / record.length - 0.5)
-        rest = (series[cell, variable] - line)[series[cell, variable] != 0]
-        precision = independent_values(rest) * time_variance[cell, variable]
-        chance = special.ndtr(-abs(own) * np.sqrt(precision))
-        if chance < limit and (found := _if_visible(record, cell, variable, own)):
-            return found
+    degrees_of_freedom = np.maximum(np.count_nonzero(counts, axis=-1) - 2, 1)
+    t = np.abs(slope) * np.sqrt(divide(time_variance * degrees_of_freedom, residual_variance))
+    significance = _TREND_CHANCE / (2 * t.size)
+    for cell, variable in np.argwhere(special.stdtr(degrees_of_freedom, -t) < significance):
+        # If the stretches are short compared with the record's memory, their means are correlated
+        # and scatter too little. So the slope must also be significant by the effective sample
+        # size.
+        series_slope = slope[cell, variable]
+        line = series_slope * ((np.arange(record.length) + 0.5) / record.length - 0.5)
+        residuals = (series[cell, variable] - line)[series[cell, variable] != 0]
+        precision = independent_values(residuals) * time_variance[cell, variable]
+        pvalue = special.ndtr(-abs(series_slope) * np.sqrt(precision))
+        if pvalue < significance and (finding := _if_visible(record, cell, variable, series_slope)):
+            return finding
     return None
 
 
 def independent_values(series: Array) -> float:
-    """Count what n values about zero are worth, at a lag-1 correlation r: n (1 - r) / (1 + r)."""
+    """Return the effective sample size of a centred (n,) series: n (1 - r) / (1 + r).
+
+    Here r is the lag-1 correlation, clipped to the range 0 to 1.
+    """
     r = float(divide(series[1:] @ series[:-1], series @ series).clip(0, 1))
     return len(series) * (1 - r) / (1 + r)
 
 
 def _if_visible(record: Record, cell: int, variable: int, slope: float) -> Finding | None:
+    """Return the finding of a linear trend if it is large enough to matter, or else None.
+
+    ``slope`` is the change over the whole record, in standard deviations. The thresholds are
+    ``_VISIBLE_CHANGE`` and ``_VISIBLE_FACTOR``.
+    """
     values = record.values[cell, :, variable]
     steps = np.flatnonzero(~np.isnan(values))
     unit = np.abs(values[steps]).max()
@@ -161,21 +199,31 @@ def _if_visible(record: Record, cell: int, variable: int, slope: float) -> Findi
 
 
 def is_straight(anomalies: Anomalies, trend: Finding) -> bool:
-    """Tell whether a line follows a trend as well as a smooth curve does, but for chance."""
+    """Return True unless a spline fits the series of ``trend`` significantly better than a line."""
     steps = np.flatnonzero(anomalies.seen[trend.cell, trend.variable])
     series = anomalies.series[trend.cell, trend.variable, steps]
     time = (steps - steps[0]) / (steps[-1] - steps[0])
     line, curve = Line().basis(time), Spline.suiting(len(steps), np.inf).basis(time)
-    off_line, off_curve = (series - own @ np.linalg.lstsq(own, series)[0] for own in (line, curve))
+    line_residuals, curve_residuals = (
+        series - basis @ np.linalg.lstsq(basis, series)[0] for basis in (line, curve)
+    )
     # Among m independent values, (RSS of the line - RSS of the curve) / (RSS of the curve / m) is
     # chi-squared, with a degree of freedom for each parameter that the curve adds.
-    gain = off_line @ off_line - off_curve @ off_curve
-    excess = divide(gain * independent_values(off_curve), off_curve @ off_curve)
-    return bool(special.chdtrc(curve.shape[1] - line.shape[1], excess.clip(0)) >= _TREND_CHANCE)
+    gain = line_residuals @ line_residuals - curve_residuals @ curve_residuals
+    chi_squared = divide(
+        gain * independent_values(curve_residuals), curve_residuals @ curve_residuals
+    )
+    return bool(
+        special.chdtrc(curve.shape[1] - line.shape[1], chi_squared.clip(0)) >= _TREND_CHANCE
+    )
 
 
 def find_wandering(anomalies: Anomalies) -> list[tuple[int, int]]:
-    """List the (cell, variable) of each series that returns to no level or line, like a price."""
+    """List the (cell, variable) of each series that looks like a random walk, as a price does.
+
+    Such a series has a high lag-1 correlation, and the augmented Dickey-Fuller test does not show
+    that it returns to a level or a line.
+    """
     series = anomalies.with_gaps()
     squared_changes = np.diff(series) ** 2
     r = 1 - divide(np.nansum(squared_changes, axis=-1), 2 * np.sum(squared_changes >= 0, axis=-1))
@@ -184,7 +232,11 @@ def find_wandering(anomalies: Anomalies) -> list[tuple[int, int]]:
 
 
 def _dickey_fuller(series: Array) -> float:
-    """Return the t of g in  dx(t) = g x(t-1) + a + b t + sum_k c_k dx(t-k) + e(t)."""
+    """Return the augmented Dickey-Fuller statistic of an (n,) series with NaN for gaps.
+
+    It is the t statistic of g in ``dx(t) = g x(t-1) + a + b t + sum_k c_k dx(t-k) + e(t)``. It is
+    minus infinity if there are too few complete windows, or if the series has no noise.
+    """
     time = np.linspace(0, 1, len(series))
     windows = complete_windows(np.stack([series, time]), _UNIT_ROOT_LAGS + 1)
     if len(windows) < FEWEST_FOR_PATTERN:
@@ -201,7 +253,10 @@ def _dickey_fuller(series: Array) -> float:
 
 
 def find_cycle(anomalies: Anomalies, cycle: SuspectedCycle, least_share: float) -> Finding | None:
-    """Find the series in which a cycle is strongest, among those where chance cannot explain it."""
+    """Find the series in which ``cycle`` is strongest, among those in which it is significant.
+
+    Returns None unless the cycle explains more than ``least_share`` of that series' variance.
+    """
     part, means, counts = _by_part(anomalies, cycle)
     shares = divide(np.vecdot(means * means, counts), counts.sum(axis=-1))
     for position in np.argsort(-shares, axis=None, kind="stable")[:_MOST_TESTED]:
@@ -211,8 +266,8 @@ def find_cycle(anomalies: Anomalies, cycle: SuspectedCycle, least_share: float) 
             break
         seen = anomalies.seen[cell, variable]
         series = anomalies.series[cell, variable, seen]
-        chance = _chance_of_cycle(series, part[seen], means[cell, variable])
-        if chance * shares.size < _CYCLE_CHANCE:
+        pvalue = _cycle_pvalue(series, part[seen], means[cell, variable])
+        if pvalue * shares.size < _CYCLE_CHANCE:
             column = anomalies.record.names.column(variable, cell)
             text = f"{cycle.name} cycle makes up {share:.0%} of the variance of {column}"
             return Finding(share, cell, variable, text)
@@ -220,13 +275,16 @@ def find_cycle(anomalies: Anomalies, cycle: SuspectedCycle, least_share: float) 
 
 
 def without_cycle(anomalies: Anomalies, cycle: SuspectedCycle) -> Anomalies:
-    """Take from each value the mean of its part of the cycle."""
+    """Subtract from each value the mean of its part of the cycle."""
     part, means, _ = _by_part(anomalies, cycle)
     return anomalies._replace(series=anomalies.series - means[..., part] * anomalies.seen)
 
 
 def _by_part(anomalies: Anomalies, cycle: SuspectedCycle) -> tuple[Array, Array, Array]:
-    """Number the parts that occur. Return that of each step, and their means and counts."""
+    """Group the steps by the G parts of the cycle that occur in the record.
+
+    Returns the (n,) group of each step, from 0 to G - 1, and the (C, K, G) means and counts.
+    """
     order = np.argsort(cycle.part, kind="stable")
     parts, starts = np.unique(cycle.part[order], return_index=True)
     counts = np.add.reduceat(anomalies.seen.take(order, axis=-1), starts, axis=-1, dtype=int)
@@ -234,20 +292,25 @@ def _by_part(anomalies: Anomalies, cycle: SuspectedCycle) -> tuple[Array, Array,
     return np.searchsorted(parts, cycle.part), means, counts
 
 
-def _chance_of_cycle(series: Array, part: Array, means: Array) -> float:
-    """Return the chance that the ``means`` of the parts differ as much without any cycle."""
+def _cycle_pvalue(series: Array, part: Array, means: Array) -> float:
+    """Return the p-value of an analysis of variance between the parts of a cycle.
+
+    ``series`` has the observed values of one series, ``part`` the group of each, and ``means`` the
+    (G,) means of the groups. A *visit* is a run of consecutive values in one part.
+    """
     fitted = means[part]
-    rest = series - fitted
+    residuals = series - fitted
     visit = np.append(0, np.cumsum(np.diff(part) != 0))
     if visit[-1] + 1 >= 2 * len(means):
-        # Neighbouring values are alike, so what counts is how a part differs between its visits.
-        unexplained = np.sum(np.bincount(visit, rest) ** 2 / np.bincount(visit))
-        independent = float(visit[-1] + 1)
+        # Neighbouring values are correlated, so the mean of each visit counts as one observation.
+        unexplained = np.sum(np.bincount(visit, residuals) ** 2 / np.bincount(visit))
+        effective_size = float(visit[-1] + 1)
     else:
-        unexplained = rest @ rest
-        # With a single cycle, the series overstates its memory, and the rest understates it.
-        independent = np.sqrt(independent_values(series) * independent_values(rest))
-        independent = max(independent, 2 * len(means))
+        unexplained = residuals @ residuals
+        # With under two cycles, the series overstates the autocorrelation, and the residuals
+        # understate it. So take the geometric mean of their effective sample sizes.
+        effective_size = np.sqrt(independent_values(series) * independent_values(residuals))
+        effective_size = max(effective_size, 2 * len(means))
     # Among m independent values, the share between G groups is Beta((G - 1) / 2, (m - G) / 2).
     share = fitted @ fitted / (fitted @ fitted + unexplained)
-    return special.betaincc((len(means) - 1) / 2, (independent - len(means)) / 2, share)
+    return special.betaincc((len(means) - 1) / 2, (effective_size - len(means)) / 2, share)

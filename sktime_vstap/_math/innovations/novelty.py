@@ -1,4 +1,7 @@
-"""Short windows of (n, K) series in a record's normal scores, and how new those of a sample are."""
+"""Measure how new a sample is, by the distance from its short windows to those of the record.
+
+The windows are compared in the record's normal scores.
+"""
 
 from typing import NamedTuple, Self
 
@@ -9,18 +12,22 @@ from scipy.special import ndtri
 from ..data.times import scattered
 from ..numerics.arrays import Array, ratio, spans
 
-#: The steps of a window: enough for a rise and a fall.
+#: The number of steps in a window: enough for a rise and a fall.
 WINDOW = 8
-#: Windows of the record count as two occasions if they are so many steps apart.
+#: Two windows of the record count as separate events if they start at least this far apart, in
+#: steps.
 _APART = 50
-#: The windows whose distances are measured. Their median is then right to about 1%.
+#: The most windows whose distances are measured. Their median is then accurate to about 1%.
 _MEASURED = 1000
-#: The distances that are held at once: 32 MB.
+#: The number of distances that are held in memory at once: 32 MB.
 _DISTANCES_AT_ONCE = 2**22
 
 
 def in_scores_of(record: Array, series: Array) -> Array:
-    """Give each value of (N, K) series the normal score that it would have in the (n, K) record."""
+    """Give each value of (N, K) series the normal score that it would have in the (n, K) record.
+
+    The result is (N, K). Ties take their mean rank, and gaps stay NaN.
+    """
     scores = np.full(series.shape, np.nan)
     for k, column in enumerate(record.T):
         ordered = np.sort(column[~np.isnan(column)])
@@ -30,7 +37,11 @@ def in_scores_of(record: Array, series: Array) -> Array:
 
 
 class Windows(NamedTuple):
-    """The ``features`` of some windows, where each ``starts``, and whether it ``changes``."""
+    """The windows of ``WINDOW`` steps in which a series has no gap.
+
+    ``features`` is (windows, features). ``starts`` has the first step of each window, and
+    ``changes`` says whether any variable changes within it. Both are (windows,).
+    """
 
     features: Array
     starts: Array
@@ -38,7 +49,12 @@ class Windows(NamedTuple):
 
     @classmethod
     def of(cls, scores: Array) -> Self:
-        """Describe every window of (n, K) scores that has no gap."""
+        """Compute the features of every window of (n, K) normal scores that has no gap.
+
+        For each variable they are the last value, the mean, the last three increments, the standard
+        deviation, minimum and maximum of the increments, and the share of rises. The differences
+        between neighbouring columns at the last step follow.
+        """
         padded = np.pad(scores, ((0, WINDOW), (0, 0)), constant_values=np.nan)
         windows = sliding_window_view(padded, WINDOW, axis=0)
         starts = np.flatnonzero(~np.isnan(windows).any(axis=(1, 2)))
@@ -58,10 +74,12 @@ class Windows(NamedTuple):
 
 
 class Novelty:
-    """Measures how far samples lie from a ``record``, against how far it lies from itself.
+    """Measures how far samples lie from a ``record``, relative to how far it lies from itself.
 
-    That is the median distance from a sample's windows to the nearest window of the record, over
-    the same from the record's own. Copies have 0, and new series from the same process about 1.
+    The novelty is a ratio of two medians. The numerator is the distance from a window of the sample
+    to the nearest window of the record. The denominator is the distance from a window of the record
+    to the nearest one that is at least ``_APART`` steps away. A copy of the record has 0, and a new
+    series from the same process has about 1.
     """
 
     def __init__(self, record: Windows) -> None:
@@ -69,11 +87,15 @@ class Novelty:
         self._within_record = self._median_distance(record, _APART)
 
     def of(self, sample: Windows) -> float:
-        """Return the novelty of a sample, or NaN if the record is too short or too flat to tell."""
+        """Return the novelty of a sample, or NaN if the record is too short or too constant."""
         return float(ratio(self._median_distance(sample, 0), self._within_record))
 
-    def _median_distance(self, windows: Windows, apart: int) -> Array:
-        """Return that to the nearest window of the record which is so many steps ``apart``."""
+    def _median_distance(self, windows: Windows, least_separation: int) -> Array:
+        """Return the median distance from ``windows`` to the nearest window of the record.
+
+        Only pairs that start at least ``least_separation`` steps apart count. The result is a 0-d
+        array, which is NaN if there are too few such pairs.
+        """
         # A window in which nothing changes, such as a dry week, cannot be new.
         measured = np.flatnonzero(windows.changes)
         measured = measured[scattered(len(measured), _MEASURED)]
@@ -81,13 +103,15 @@ class Novelty:
         if not len(measured) or not len(starts):
             return np.array(np.nan)
         norms = np.square(features).sum(axis=1)
-        least = []
-        for some in spans(len(measured), max(_DISTANCES_AT_ONCE // len(starts), 1)):
-            own = windows.features[measured[some]]
+        nearest_squares = []
+        for chunk in spans(len(measured), max(_DISTANCES_AT_ONCE // len(starts), 1)):
+            queries = windows.features[measured[chunk]]
             # |a - b|^2 = |a|^2 - 2 a.b + |b|^2, of which the first is the same for every b.
-            squares = norms - 2 * own @ features.T
-            if apart:
-                squares[np.abs(windows.starts[measured[some], None] - starts) < apart] = np.inf
-            least.append(squares.min(axis=1) + np.square(own).sum(axis=1))
-        median = np.sqrt(np.median(np.concatenate(least)).clip(0))
+            squares = norms - 2 * queries @ features.T
+            if least_separation:
+                squares[
+                    np.abs(windows.starts[measured[chunk], None] - starts) < least_separation
+                ] = np.inf
+            nearest_squares.append(squares.min(axis=1) + np.square(queries).sum(axis=1))
+        median = np.sqrt(np.median(np.concatenate(nearest_squares)).clip(0))
         return np.where(np.isfinite(median), median, np.nan)

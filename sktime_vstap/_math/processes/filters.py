@@ -1,8 +1,14 @@
-"""Run a VAR over given noise, many steps per matrix product.
+"""Run a VAR over given noise, with many steps in each matrix product.
 
-A *state* is the last p steps in a row, oldest first: ``z(t) = state @ weights + e(t) @ gain``.
-Every product has a shape that does not depend on how many realizations run together, so a
-realization comes out the same, to the bit, in any batch.
+A *state* is the last p steps flattened into one row, oldest first. The recursion is
+``z(t) = state @ weights + e(t) @ gain``, where e is white noise with unit covariance, ``weights``
+is (C, S, pK, K) and ``gain`` is (C, S, K, K).
+
+A *block* is a run of steps that one matrix product computes. A *lane* is a run of blocks that is
+filtered in parallel with the other lanes of the same series.
+
+The shape of each product is independent of the number of realizations that run together. So a
+realization is the same, bit for bit, in any batch.
 """
 
 from collections.abc import Sequence
@@ -16,54 +22,64 @@ from ..data.seasons import SeasonOrder
 from ..numerics.arrays import Array, spans
 from ..numerics.matrices import least_movement
 
-#: Lanes need powers of the (pK, pK) transition matrix, which stop paying at about this size.
+#: The largest pK for which lanes are used. They need powers of the (pK, pK) transition matrix,
+#: which cost more than they save above about this size.
 _LARGEST_LANE_STATE = 256
-#: The steps in a block of a lane. A block costs its square, so wide VARs take fewer.
+#: The steps in a block of a lane. The cost of a block grows with the square of its size, so a VAR
+#: with ``_WIDE`` variables or more takes fewer steps.
 _NARROW_BLOCK_STEPS = 8
 _WIDE_BLOCK_STEPS = 4
 _WIDE = 8
-#: A lane is a block doubled so many times: 64 or 128 steps.
+#: A lane has ``2**_DOUBLINGS`` blocks, which is 64 or 128 steps.
 _DOUBLINGS = 4
-#: Levels of the scan over lanes. No piece has more than 2**32 lanes.
+#: The most levels of the scan over lanes. No piece has more than 2**32 lanes.
 _MOST_LEVELS = 32
-#: A carry this small changes no digit. Dropping it spares the scan both levels and denormals.
+#: Entries of a power of the transition matrix below this are set to zero. They change no digit of
+#: the result, and dropping them saves levels of the scan and avoids denormal numbers.
 _NEGLIGIBLE_CARRY = 1e-20
 
-#: The block filter multiplies so many realizations at once: the rows that a BLAS kernel takes.
+#: The realizations in one product of ``BlockFilter``: the number of rows that a BLAS kernel takes.
 _GROUP = 8
-#: The values in one of its blocks. Fewer would leave it waiting for Python.
+#: The values (steps times variables) in a block of ``BlockFilter``. With fewer, the overhead of
+#: Python would dominate.
 _BLOCK_VALUES = 64
 
 
 class Filter(Protocol):
     """A VAR that is ready to run."""
 
-    #: Smaller batches than this would waste time.
+    #: The smallest number of realizations in a batch that runs efficiently.
     fewest_realizations: int
 
     def run(
         self, noise: Array, state: Array, state_season: int, seasons: Array
     ) -> tuple[Array, Array]:
-        """Filter (M, C, N, K) noise, which it may overwrite. Returns z and the new state.
+        """Filter (M, C, N, K) noise, which may be overwritten.
 
         ``state`` is (M, C, pK), and its last step is in ``state_season``. ``seasons`` is (N,).
+        Returns the (M, C, N, K) series z, and the (M, C, pK) state after it.
         """
 
 
 def make_filter(
     weights: Array, gain: Array, season_order: SeasonOrder, covariance: Array | None
 ) -> Filter:
-    """Choose the faster filter. Without a state ``covariance``, seasons just switch."""
+    """Return the faster filter for the VAR with these ``weights`` and ``gain``.
+
+    ``covariance`` is that of the state in each season, (C, S, pK, pK). If it is None, the
+    coefficients change between seasons and the state is not transformed. See :class:`BlockFilter`.
+    """
     if season_order.count == 1 and weights.shape[-2] <= _LARGEST_LANE_STATE:
         return LaneFilter(weights, gain)
     return BlockFilter(weights, gain, season_order, covariance)
 
 
 class LaneFilter:
-    """A stationary VAR, run as short stretches of one series side by side.
+    """Runs a stationary VAR by cutting each series into lanes, which are filtered in parallel.
 
-    One product finds where each lane would end from a zero state. A doubling scan turns that
-    into the true start of every lane. All lanes then advance together, a block at a time.
+    One product finds the state in which each lane would end if it started from zero. A prefix scan
+    by doubling turns these into the true initial state of every lane. All lanes then advance
+    together, one block at a time.
     """
 
     fewest_realizations = 1
@@ -83,7 +99,7 @@ class LaneFilter:
             self._from_noise = np.concatenate([self._from_noise @ carry, self._from_noise], axis=1)
             carry = carry @ carry
 
-        # The carries over 1, 2, 4, ... lanes.
+        # The transition matrices of the state over 1, 2, 4, ... lanes.
         self._carries: list[Array] = []
         while len(self._carries) < _MOST_LEVELS and carry.any():
             self._carries.append(carry)
@@ -93,7 +109,7 @@ class LaneFilter:
     def run(
         self, noise: Array, state: Array, state_season: int, seasons: Array
     ) -> tuple[Array, Array]:
-        """Filter as :meth:`Filter.run` says. There is only one season."""
+        """Filter as in :meth:`Filter.run`. There is one season, so the seasons are ignored."""
         lane_size, state_size = self._from_noise.shape[1:]
         flat = noise.reshape(*noise.shape[:2], -1)
         size = flat.shape[-1]
@@ -122,11 +138,12 @@ class LaneFilter:
 
 
 class BlockFilter:
-    """Any VAR, periodic or large, run block after block on groups of realizations.
+    """Runs any VAR, periodic or large, one block after another on groups of realizations.
 
-    Where a season does not follow the one that its coefficients expect (the first day of a
-    month, a clock change), the state is moved as little as possible to the covariance that they
-    expect. Variances then stay exactly 1, and the process is stable whatever the seasons.
+    Sometimes a step's season does not follow the one that its coefficients expect, as on the first
+    day of a month or at a clock change. The state is then mapped to the covariance that they
+    expect, by the linear map that moves it least. So variances stay exactly 1, and the process is
+    stable for any sequence of seasons.
     """
 
     fewest_realizations = 2 * _GROUP
@@ -145,7 +162,7 @@ class BlockFilter:
     def run(
         self, noise: Array, state: Array, state_season: int, seasons: Array
     ) -> tuple[Array, Array]:
-        """Filter as :meth:`Filter.run` says."""
+        """Filter as in :meth:`Filter.run`."""
         count, _, length, width = noise.shape
         previous = np.append(state_season, seasons[:-1])
         expected = (previous + self._season_order.advance) % self._season_order.count
@@ -165,25 +182,32 @@ class BlockFilter:
         return _ungrouped(z, count).reshape(noise.shape), _ungrouped(state, count)
 
     def _response(self, seasons: Array) -> Array:
+        """Return :func:`_block_response` for a block whose steps have these seasons, cached."""
         key = seasons.tobytes()
         if key not in self._responses:
             self._responses[key] = _block_response(self._weights, self._gain, seasons.tolist())
         return self._responses[key]
 
-    def _bridge(self, have: int, want: int) -> Array:
-        """Return the matrix that takes a state for season ``have`` to one for ``want``."""
+    def _bridge(self, from_season: int, to_season: int) -> Array:
+        """Return the matrix that maps a state with one season's covariance to another season's.
+
+        It is (C, pK, pK), or the (pK, pK) identity if the filter has no covariances.
+        """
         if self._covariance is None:
             return np.eye(self._weights.shape[-2])
-        if (have, want) not in self._bridges:
-            bridge = least_movement(self._covariance[:, have], self._covariance[:, want])
-            self._bridges[have, want] = bridge
-        return self._bridges[have, want]
+        if (from_season, to_season) not in self._bridges:
+            bridge = least_movement(
+                self._covariance[:, from_season], self._covariance[:, to_season]
+            )
+            self._bridges[from_season, to_season] = bridge
+        return self._bridges[from_season, to_season]
 
 
 def _block_response(weights: Array, gain: Array, seasons: Sequence[int]) -> Array:
-    """Return the matrix that takes [state, noise] to the next L steps, whose seasons are given.
+    """Return the matrix that maps a row [state, noise of L steps] to those L steps of z.
 
-    ``weights`` is (C, S, pK, K) and ``gain`` (C, S, K, K); the result is (C, pK + LK, LK).
+    ``weights`` is (C, S, pK, K), ``gain`` is (C, S, K, K), and ``seasons`` has the season of each
+    step. The result is (C, pK + LK, LK).
     """
     n_cells, _, state_size, width = weights.shape
     total = state_size + len(seasons) * width
@@ -199,7 +223,10 @@ def _block_response(weights: Array, gain: Array, seasons: Sequence[int]) -> Arra
 
 
 def _last_state(state: Array, z: Array) -> Array:
-    """Return the state after the flattened steps ``z``, which may be fewer than it holds."""
+    """Return the (..., pK) state after the flattened (..., LK) steps ``z``.
+
+    If L is below p, the older steps come from ``state``, which is the state before ``z``.
+    """
     recent = z[..., max(z.shape[-1] - state.shape[-1], 0) :]
     return np.concatenate([state, recent], axis=-1)[..., recent.shape[-1] :]
 
@@ -211,16 +238,18 @@ def _grouped(rows: Array) -> Array:
 
 
 def _ungrouped(rows: Array, count: int) -> Array:
+    """Undo :func:`_grouped`, giving (count, C, d)."""
     n_groups, n_cells, _, size = rows.shape
     return rows.swapaxes(1, 2).reshape(n_groups * _GROUP, n_cells, size)[:count]
 
 
 @dataclass(frozen=True)
 class Recursion:
-    """``start_factor``, (C, S, pK, pK), turns a row of white noise into a stationary state.
+    """The matrices that start and run a VAR.
 
-    ``filter`` then turns more white noise into the steps that follow, as
-    ``z(t) = state @ weights + e(t) @ gain``.
+    A row of white noise times ``start_factor`` is a state from the stationary distribution, whose
+    covariance is ``state_covariance``. Both are (C, S, pK, pK). ``filter`` then turns more white
+    noise into the steps that follow, by ``z(t) = state @ weights + e(t) @ gain``.
     """
 
     start_factor: Array
@@ -234,7 +263,11 @@ class Recursion:
     def of(
         cls, correlations: Array, coefs: Array, innovation: Array, season_order: SeasonOrder
     ) -> "Recursion":
-        """Factorise the covariances of a VAR."""
+        """Build the recursion of a VAR, by Cholesky factorisation of its covariances.
+
+        ``correlations`` is (C, S, p+1, K, K), ``coefs`` is (C, S, p, K, K), and the ``innovation``
+        covariance is (C, S, K, K).
+        """
         covariance = state_covariance(correlations, season_order)
         gain = np.linalg.cholesky(innovation).mT
         weights = as_weights(coefs)
@@ -249,6 +282,9 @@ class Recursion:
 
 
 def state_covariance(correlations: Array, season_order: SeasonOrder) -> Array:
-    """Return the covariance of the p steps before a step of each season, (..., S, pK, pK)."""
+    """Return the (..., S, pK, pK) covariance of the p steps before a step of each season.
+
+    ``correlations`` is (..., S, p+1, K, K).
+    """
     width = correlations.shape[-1]
     return to_windows(correlations, season_order)[..., :-width, :-width]

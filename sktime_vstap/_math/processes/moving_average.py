@@ -1,7 +1,7 @@
-"""A process with long memory, ``z(t) = sum_k B_k e(t - k)``, with thousands of taps B_k.
+"""A process with long memory: the moving average ``z(t) = sum_k B_k e(t - k)``.
 
-The taps are the Fourier transform of the matrix square root of the spectrum, which is
-made valid by circulant embedding.
+It can have thousands of K x K filter coefficients B_k, called *taps*. They are the inverse Fourier
+transform of the matrix square root of the spectrum, which is made valid by circulant embedding.
 """
 
 from collections.abc import Mapping
@@ -26,27 +26,35 @@ from .dense import DenseProcess
 from .filters import Recursion
 from .var import ConditionedVAR
 
-#: A frame has up to so many times the taps in new steps. More would waste less on the overlap, and
-#: spill the cache. They may always be this many, so that a short memory leaves no work to Python.
+#: Noise is filtered by FFT in overlapping *frames*. The new steps in a frame are at most this
+#: multiple of the number of taps. More would waste less on the overlap, but overflow the CPU cache.
 _STEPS_OVER_TAPS = 6
+#: A frame may always have this number of new steps, so that a short memory does not spend its time
+#: in a Python loop.
 _STEPS_ALLOWED = 4096
-#: How many ranges of cells keep their frequency response, and how many cells what is known of them.
+#: The number of ranges of cells whose frequency response a sampler caches.
 _RANGES_KEPT = 8
+#: The number of cells whose ``ConditionedLongMemory`` a sampler caches.
 _CELLS_KEPT = 256
-#: Each mean that a refit regresses on is so many times as long as the next, about as a month is to
-#: a week. A few such means follow a power law closely.
+#: A refit regresses on means of the past over several spans. This is the ratio of each span to the
+#: next shorter one, about that of a month to a week. A few such means follow a power law closely.
 _SPAN_RATIO = 3.5
-#: This much variance keeps that regression solvable where series repeat one another, or are zero.
+#: The variance added to keep that regression solvable where series are duplicates, or are zero.
 _NUGGET = 1e-8
-#: This share of the taps past the last still wraps round. Rounding errors grow by its inverse.
+#: The factor by which ``_impulse_response`` damps the taps past the last one, which wrap round onto
+#: the first. Rounding errors grow by its inverse.
 _WRAPPED = 1e-8
-#: This share of a refit's taps fades to zero. A sudden end would echo in the innovations.
+#: The final share of a refit's taps that is tapered to zero. An abrupt end would leave an echo in
+#: the innovations.
 _TAPERED = 0.25
 
 
 @dataclass(frozen=True)
 class MovingAverage(DenseProcess):
-    """A stationary process with unit variances, for each cell. ``taps`` is (C, 1, N, K, K)."""
+    """A stationary moving average with unit variances, for each cell.
+
+    ``taps`` holds its filter coefficients, (C, 1, n_taps, K, K).
+    """
 
     taps: Array
 
@@ -56,7 +64,10 @@ class MovingAverage(DenseProcess):
 
     @staticmethod
     def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
-        """Find the taps, given the correlations at lags 0 to half a circle."""
+        """Return the taps, given (C, 1, n_taps/2 + 1, K, K) correlations from lag 0 on.
+
+        The correlations must be valid on a circle of n_taps steps.
+        """
         circle = 2 * (correlations.shape[2] - 1)
         values, vectors = np.linalg.eigh(to_spectrum(correlations, circle))
         root = with_eigenvalues(vectors, np.sqrt(values.clip(0)))
@@ -65,25 +76,25 @@ class MovingAverage(DenseProcess):
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, Array], duplicates: Duplicates) -> tuple[Array, ...]:
-        """Undo :meth:`to_arrays`."""
+        """Return the taps, given the arrays of :meth:`to_arrays`."""
         return (arrays["moving_average_taps"],)
 
     def to_arrays(self) -> dict[str, NamedAxes]:
-        """Return the taps."""
+        """Return the taps, with their name and the names of their axes."""
         return {"moving_average_taps": NamedAxes(("tap", "variable", "lagged_variable"), self.taps)}
 
     @property
     def n_taps(self) -> int:
-        """The number of steps of noise behind each value."""
+        """The number of steps of noise that each value depends on."""
         return self.taps.shape[2]
 
     @property
     def history_steps(self) -> int:
-        """The lags that were matched, which are a quarter of the taps."""
+        """The number of past steps to condition on: the matched lags, a quarter of the taps."""
         return self.n_taps // 4
 
     def distinct_correlations(self, max_lag: int) -> Array:
-        """Return ``R(tau) = sum_k B_(k + tau) B_k'``."""
+        """Return the (C, 1, max_lag+1, K, K) correlations ``R(tau) = sum_k B_(k + tau) B_k'``."""
         length = fft.next_fast_len(self.n_taps + max_lag, real=True)
         response = fft.rfft(self.taps, length, axis=2)
         correlations = fft.irfft(response @ response.conj().mT, length, axis=2)
@@ -92,24 +103,29 @@ class MovingAverage(DenseProcess):
     def distinct_sampler(
         self, horizon: Horizon, known: Known | None, innovations: Innovations
     ) -> LatentSampler:
-        """Prepare a draw."""
+        """Return a sampler, which is conditioned on the ``known`` values if there are any."""
         if known is None:
             return _FreeSampler(self, horizon, 0, innovations)
         return _CorrectedSampler(self, horizon, known, innovations)
 
     def refitted(self, series: Array, seasons: StepSeasons) -> Self:
-        """Take on the taps of a heterogeneous autoregression (Corsi 2009) on (C, n, K) series.
+        """Return the process of a heterogeneous autoregression (Corsi 2009) on (C, n, K) series.
 
-        These start at lag 0, so an innovation is what the past does not foretell.
+        Its taps are causal: they start at lag 0. So an innovation is the error of the prediction
+        from the past.
         """
         distinct = self.duplicates.distinct[:, None]
         centred = (series - series.mean(axis=1, keepdims=True)) * distinct
         filters = _filters_of_past(self.order, self.max_lag)
-        taps = np.array([_causal_taps(own, filters, self.n_taps) for own in centred])
+        taps = np.array([_causal_taps(of_cell, filters, self.n_taps) for of_cell in centred])
         return replace(self, taps=taps[:, None])
 
     def whitened(self, series: Array, seasons: Array) -> Array:
-        """Undo the taps at each frequency. The series count as zero before their start."""
+        """Return the (C, n, K) innovations of (C, n, K) series, by inverting the filter.
+
+        The inverse is taken at each frequency. The series count as zero before their start, and the
+        first ``order`` innovations are set to zero.
+        """
         length = series.shape[1]
         frame = fft.next_fast_len(length + self.n_taps, real=True)
         response = fft.rfft(self.taps[:, 0], frame, axis=1)
@@ -120,26 +136,35 @@ class MovingAverage(DenseProcess):
 
 
 def _filters_of_past(order: int, max_lag: int) -> Array:
-    """Return the weights, on lags 0 to ``max_lag``, of each recent step and of some long means."""
+    """Return the (regressors, max_lag+1) weights that form each regressor from past values.
+
+    The first ``order`` regressors are the single lags 1 to ``order``. The others are means over
+    lags 1 to a span, which starts at ``max_lag`` and shrinks by ``_SPAN_RATIO`` while it exceeds
+    ``order``.
+    """
     lags = np.arange(max_lag + 1)
     filters = [lags == lag for lag in range(1, order + 1)]
     span = float(max_lag)
     while int(span) > order:
         filters.append((lags > 0) & (lags <= span))
         span /= _SPAN_RATIO
-    return np.array([each / each.sum() for each in filters])
+    return np.array([mask / mask.sum() for mask in filters])
 
 
 def _causal_taps(series: Array, filters: Array, n_taps: int) -> Array:
-    """Regress (n, K) series on their filtered past, and return the (N, K, K) impulse response."""
+    """Regress centred (n, K) series on their past, and return the impulse response.
+
+    ``filters`` is the result of :func:`_filters_of_past`. The response is (n_taps, K, K). Its end
+    is tapered, and it is scaled to give each variable unit variance.
+    """
     length, width = series.shape
     frame = fft.next_fast_len(length + filters.shape[1], real=True)
     spectra = fft.rfft(series.T, frame) * fft.rfft(filters, frame)[:, None]
     past = fft.irfft(spectra, frame)[..., :length].reshape(-1, length)
     products = past @ past.T / length + _NUGGET * np.eye(len(past))
     weights = np.linalg.solve(products, past @ series / length)
-    surprises = series - past.T @ weights
-    gain = np.linalg.cholesky(surprises.T @ surprises / length + _NUGGET * np.eye(width))
+    residuals = series - past.T @ weights
+    gain = np.linalg.cholesky(residuals.T @ residuals / length + _NUGGET * np.eye(width))
 
     coefs = np.tensordot(filters.T, weights.reshape(-1, width, width).mT, 1)
     taper = np.minimum(1, np.linspace(1, 0, n_taps, endpoint=False) / _TAPERED)
@@ -148,10 +173,13 @@ def _causal_taps(series: Array, filters: Array, n_taps: int) -> Array:
 
 
 def _impulse_response(coefs: Array, gain: Array, n_taps: int) -> Array:
-    """Return the first taps of ``z(t) = sum_k A_k z(t - k) + gain e(t)``, given A from lag 0 on.
+    """Return the first (n_taps, K, K) taps of ``z(t) = sum_k A_k z(t - k) + gain e(t)``.
 
-    At each frequency, ``B = (I - A)^-1 gain``. The transform would wrap a slow tail round onto the
-    first taps. So A_k is damped by d^k, which damps B_k by the same, and that is then undone.
+    ``coefs`` holds the (lags, K, K) matrices A_k from lag 0 on, and ``gain`` is (K, K).
+
+    At each frequency, ``B = (I - A)^-1 gain``. The inverse FFT would wrap a slowly decaying tail
+    round onto the first taps. So A_k is multiplied by d^k for a d below 1, which multiplies B_k by
+    d^k too, and the result is divided by d^k.
     """
     damping = (_WRAPPED ** (np.arange(n_taps) / n_taps))[:, None, None]
     damped = fft.rfft(coefs * damping[: len(coefs)], n_taps, axis=0)
@@ -159,16 +187,21 @@ def _impulse_response(coefs: Array, gain: Array, n_taps: int) -> Array:
 
 
 def _frame_for(n_taps: int, length: int) -> int:
-    """Return the length of frames that share ``length`` steps evenly, so that none is wasted."""
+    """Return the FFT length with which to filter ``length`` steps.
+
+    A frame holds ``n_taps`` steps of overlap and then its new steps. The new steps are shared
+    evenly between the frames, so that the last frame is not mostly padding.
+    """
     n_frames = ceil(length / max(_STEPS_OVER_TAPS * n_taps, _STEPS_ALLOWED))
     pairs_of_steps = ceil(length / n_frames / 2)
     return fft.next_fast_len(n_taps + 2 * pairs_of_steps, real=True)
 
 
 class _FreeSampler(LatentSampler):
-    """Filters noise frame by frame. Each frame begins with the last N steps of the one before.
+    """Draws the process unconditionally, by filtering noise frame by frame (overlap-save).
 
-    It also draws ``n_past`` steps before the horizon, and counts its steps from the first of those.
+    Each frame begins with the last ``n_taps`` steps of noise of the frame before. The sampler also
+    draws ``n_past`` steps before the horizon, and numbers its steps from the first of those.
     """
 
     def __init__(
@@ -187,15 +220,16 @@ class _FreeSampler(LatentSampler):
         n_taps = self._process.n_taps
         n_past = self._n_past
         innovations = self._innovations.blocks(self._horizon, batch, self._process.width)
-        earlier = innovations(slice(-n_past - n_taps, -n_past)).mT
-        noise = np.zeros((*earlier.shape[:3], self._frame))
-        # Normals come in pairs, so even pieces give the same series whatever its length.
+        overlap = innovations(slice(-n_past - n_taps, -n_past)).mT
+        noise = np.zeros((*overlap.shape[:3], self._frame))
+        # Normals are generated in pairs. With an even number of steps in each piece, the start of a
+        # series does not depend on its length.
         for steps in spans(self.length, (self._frame - n_taps) // 2 * 2):
             count = steps.stop - steps.start
-            noise[..., :n_taps] = earlier
-            own = innovations(slice(steps.start - n_past, steps.stop - n_past))
-            noise[..., n_taps : n_taps + count] = own.mT
-            earlier = noise[..., count : count + n_taps]
+            noise[..., :n_taps] = overlap
+            new_noise = innovations(slice(steps.start - n_past, steps.stop - n_past))
+            noise[..., n_taps : n_taps + count] = new_noise.mT
+            overlap = noise[..., count : count + n_taps]
             z = filtered(noise, response, self._frame)[..., n_taps : n_taps + count]
             yield steps, np.ascontiguousarray(z.mT)
 
@@ -205,7 +239,11 @@ class _FreeSampler(LatentSampler):
 
 
 class _CorrectedSampler(LatentSampler):
-    """Draws freely from the first known step on, and corrects the steps that the known reach."""
+    """Draws the process conditionally on known values.
+
+    It draws an unconditional series from the first known step on. It then adds a correction to the
+    steps that are correlated with the known values.
+    """
 
     def __init__(
         self, process: MovingAverage, horizon: Horizon, known: Known, innovations: Innovations
@@ -218,17 +256,17 @@ class _CorrectedSampler(LatentSampler):
     def generate(self, batch: Batch) -> Pieces:
         n_past = self._known.n_past
         pieces = self._free.generate(batch)
-        reached = self._conditioned(batch.cells.start).length
-        first = []
+        n_corrected = self._conditioned(batch.cells.start).length
+        first_pieces = []
         for steps, piece in pieces:
-            first.append(piece)
-            if steps.stop >= reached:
+            first_pieces.append(piece)
+            if steps.stop >= n_corrected:
                 break
-        z = np.concatenate(first, axis=2)
+        z = np.concatenate(first_pieces, axis=2)
         noise = batch.noise.independent()
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             free = z[:, position, : len(self._known.seasons)]
-            z[:, position, :reached] += self._conditioned(cell).correction(
+            z[:, position, :n_corrected] += self._conditioned(cell).correction(
                 free, noise.for_cell(position)
             )
         yield slice(0, z.shape[2] - n_past), z[:, :, n_past:]
@@ -236,93 +274,113 @@ class _CorrectedSampler(LatentSampler):
             yield slice(steps.start - n_past, steps.stop - n_past), piece
 
     def given(self, cell: int) -> Conditional:
-        # The VAR of its first lags is near enough to move a draw by.
+        # The VAR of the first lags is a close enough approximation for adjusting a draw.
         return OverDraw(self._conditioned(cell).var, self._known.n_past)
 
 
 def _conditioned_cell(
     process: MovingAverage, known: Known, length: int, cell: int
 ) -> "ConditionedLongMemory":
-    own = process.for_cells(slice(cell, cell + 1))
-    correlations = own.duplicates.set_apart(own.distinct_correlations(own.n_taps))
+    """Return one cell's process conditioned on its known values, in a draw of ``length`` steps."""
+    of_cell = process.for_cells(slice(cell, cell + 1))
+    correlations = of_cell.duplicates.set_apart(of_cell.distinct_correlations(of_cell.n_taps))
     return ConditionedLongMemory(correlations, known.low[cell], known.high[cell], length)
 
 
-# A process with long memory given intervals.
+# A process with long memory, conditioned on intervals.
 #
-# A VAR with its first correlations draws the tied values. A free series is then corrected by its
-# regression on the residuals at all known steps (Matheron's rule), found by conjugate gradients.
+# A VAR with the same correlations at the first lags draws a value within the interval of each tie.
+# An unconditional series is then corrected by regression on its residuals at all known steps
+# (Matheron's rule). Conjugate gradients solve that regression.
 
-#: The order of that VAR, or less if its state would have more values than the second.
+#: The order of that VAR. It is lower if the state would have more than ``_LARGEST_STATE`` values.
 ORDER_FOR_TIES = 6
 _LARGEST_STATE = 128
 #: The regression takes this share of its covariances from the VAR. A spectrum that was fitted at
-#: hundreds of lags has empty bands, and would foretell wild swings from any noise in them.
+#: hundreds of lags has bands without power, and any noise in those bands would give wild
+#: predictions.
 _SHARE_OF_VAR = 0.05
-#: This share of that VAR has no memory, which keeps it from foretelling too much itself.
+#: The VAR's correlations past lag 0 are reduced by this share, which keeps the VAR itself from
+#: predicting too closely.
 _RIDGE = 0.02
-#: Known values are met to this in z before they are set exactly.
+#: Conjugate gradients stop at this RMS error in z, or after ``_MOST_ROUNDS`` iterations. The known
+#: values are then set exactly.
 _TOLERANCE = 1e-4
 _MOST_ROUNDS = 200
 
 
 class ConditionedLongMemory:
-    """A one-cell process between (T, K) bounds or NaN.
+    """The process of one cell, given that its first T steps lie between ``low`` and ``high``.
 
-    It has these (1, 1, lags, K, K) ``correlations`` as far as they reach. The correction is carried
-    on to ``length`` steps at most.
+    The bounds are (T, K), with NaN where nothing is known. ``correlations`` is (1, 1, lags, K, K),
+    and is taken to be zero at longer lags. The correction covers ``self.length`` steps: T + lags,
+    or the ``length`` of the draw if that is less.
     """
 
     def __init__(self, correlations: Array, low: Array, high: Array, length: int) -> None:
-        first = _first_correlations(correlations)
-        coefs, innovation = yule_walker(first, SINGLE_SEASON)
-        recursion = Recursion.of(first, coefs, innovation, SINGLE_SEASON)
+        first_lags = _first_correlations(correlations)
+        coefs, innovation = yule_walker(first_lags, SINGLE_SEASON)
+        recursion = Recursion.of(first_lags, coefs, innovation, SINGLE_SEASON)
         self.var = ConditionedVAR(recursion, low, high, np.zeros(len(low), int))
         self._known = ~np.isnan(low)
-        reach = correlations.shape[2]
-        self.length = min(length, len(low) + reach)
+        n_lags = correlations.shape[2]
+        self.length = min(length, len(low) + n_lags)
 
-        # Bartlett's window cuts the VAR's correlations off, and leaves them valid.
-        window = np.linspace(1, 0, reach)[:, None, None]
-        of_var = window * extend(first, coefs, SINGLE_SEASON, reach - 1)
+        # Bartlett's window truncates the VAR's correlations, and keeps them positive definite.
+        window = np.linspace(1, 0, n_lags)[:, None, None]
+        of_var = window * extend(first_lags, coefs, SINGLE_SEASON, n_lags - 1)
         mixed = ((1 - _SHARE_OF_VAR) * correlations + _SHARE_OF_VAR * of_var)[0, :, : self.length]
         self._frame = even_fast_length(self.length + mixed.shape[1] + 1)
         self._spectrum = np.moveaxis(to_spectrum(mixed, self._frame), 1, -1).copy()
 
     def correction(self, free: Array, noise: Noise) -> Array:
-        """Return what to add to (M, T, K) free series, and to the steps that follow them."""
+        """Return the (M, self.length, K) correction that makes unconditional series conditional.
+
+        ``free`` holds their first T steps, (M, T, K).
+        """
         values, _ = self.var.draw(noise)
         residuals = (values - free)[:, self._known]
         weights = conjugate_gradients(
-            lambda rows: self._spread(rows)[:, : len(self._known)][:, self._known],
+            lambda rows: self._covariance_times(rows)[:, : len(self._known)][:, self._known],
             residuals,
             np.zeros(residuals.shape),
             self._precision_of_var_times,
             _MOST_ROUNDS,
             _TOLERANCE,
         )
-        correction = self._spread(weights)
+        correction = self._covariance_times(weights)
         correction[:, : len(self._known)][:, self._known] = residuals
         return correction
 
     def _as_series(self, rows: Array) -> Array:
+        """Scatter (M, known values) rows into (M, T, K) series that are zero elsewhere."""
         series = np.zeros((len(rows), *self._known.shape))
         series[:, self._known] = rows
         return series
 
-    def _spread(self, rows: Array) -> Array:
-        """Multiply weights of the known values by their covariance with every step."""
+    def _covariance_times(self, rows: Array) -> Array:
+        """Multiply (M, known values) weights by the covariance of those values with every step.
+
+        The result is (M, self.length, K).
+        """
         series = self._as_series(rows).mT[:, None]
         return filtered(series, self._spectrum, self._frame)[:, 0, :, : self.length].mT
 
     def _precision_of_var_times(self, rows: Array) -> Array:
+        """Multiply (M, known values) rows by the inverse of those values' covariance in the VAR.
+
+        This is the preconditioner of the conjugate gradients.
+        """
         posterior = self.var.posterior
         completed = posterior.completed(self.var.as_vectors(self._as_series(rows)))
         return self.var.as_series(posterior.precision_times(completed))[:, self._known]
 
 
 def _first_correlations(correlations: Array) -> Array:
-    """Return the (1, 1, lags, K, K) correlations that the VAR is solved for."""
+    """Return the leading lags of (1, 1, lags, K, K) correlations, to which the VAR is fitted.
+
+    Those past lag 0 are reduced by the share ``_RIDGE``.
+    """
     width = correlations.shape[-1]
     first = correlations[:, :, : 1 + np.clip(_LARGEST_STATE // width, 1, ORDER_FOR_TIES)].copy()
     first[:, :, 1:] *= 1 - _RIDGE

@@ -1,7 +1,7 @@
-"""Choose the order of a VAR by Hannan and Quinn's criterion, and fit one by least squares.
+"""Choose the order of a VAR by Hannan and Quinn's criterion, and fit a VAR by least squares.
 
-Sample correlations taper a record, which hides how predictable a smooth one is. Least squares does
-not, but needs complete rows.
+Sample correlations act as a taper on the record, so they understate how predictable a smooth record
+is. Least squares does not, but it needs windows without gaps.
 """
 
 from collections.abc import Callable, Collection, Sequence
@@ -19,12 +19,14 @@ from ..marginals.trend_curves import TrendCurve
 from ..numerics.arrays import Array, divide, spans
 
 #: White noise of this variance is added to standardised series, so that a noiseless oscillation or
-#: a duplicate can be fitted. Its deviation, a ten-thousandth, is below what any statistic sees.
+#: a duplicate can be fitted. Its standard deviation, 1e-4, is too small for any statistic to
+#: detect.
 _RIDGE = 1e-8
-#: The longest order tried is this many times log10 of the length, as is usual for spectra.
+#: The highest order tried is this multiple of log10 of the length, as is usual for spectra.
 _LAGS_PER_DECADE = 10
-#: It leaves so many rows for each parameter of an equation, and a window of at most this size.
+#: The highest order must also leave this number of rows for each parameter of an equation.
 _ROWS_PER_PARAMETER = 5
+#: The largest pK that is tried.
 _LARGEST_WINDOW = 1000
 
 
@@ -47,20 +49,27 @@ class LeastSquaresVAR(NamedTuple):
 
 
 def longest_order(rows: int, width: int) -> int:
-    """Return the highest order that is worth trying."""
+    """Return the highest order to try for ``rows`` time steps of ``width`` variables."""
     by_length = int(_LAGS_PER_DECADE * np.log10(max(rows, 1)))
     return max(min(by_length, rows // (_ROWS_PER_PARAMETER * width), _LARGEST_WINDOW // width), 0)
 
 
 def hannan_quinn(log_determinants: Array, rows: int, parameters_per_lag: int) -> Array:
-    """Return the criterion of orders 0, 1, ..., given log det of their innovation covariances."""
+    """Return the (..., orders) criterion of orders 0, 1, ..., of which the lowest is best.
+
+    ``log_determinants`` has the same shape, and holds log det of each order's innovation
+    covariance. ``rows`` is the number of time steps that they were estimated from.
+    """
     # HQ(p) = log det Sigma_p + 2 p m log(log n) / n, with m parameters for each lag
     orders = np.arange(log_determinants.shape[-1])
     return log_determinants + 2 * orders * parameters_per_lag * np.log(np.log(max(rows, 3))) / rows
 
 
 def complete_windows(series: Array, order: int) -> Array:
-    """Return a row z(t-1), ..., z(t-p), z(t) for each t at which (K, n) series have no gap."""
+    """Return the windows of ``order + 1`` steps in which (K, n) series have no gap.
+
+    The result is (windows, (p+1) K). Each row is z(t-1), ..., z(t-p), z(t).
+    """
     windows = np.lib.stride_tricks.sliding_window_view(series.T, order + 1, axis=0)
     lags = [*range(order - 1, -1, -1), order]
     rows = windows[..., lags].mT.reshape(len(windows), -1)
@@ -68,7 +77,7 @@ def complete_windows(series: Array, order: int) -> Array:
 
 
 def fit_var(series: Array, order: int) -> LeastSquaresVAR:
-    """Fit standardised (K, n) series."""
+    """Fit a VAR to standardised (K, n) series by least squares, skipping windows with gaps."""
     width = len(series)
     factor = _gram_factor(complete_windows(series, order))
     size = order * width
@@ -79,18 +88,22 @@ def fit_var(series: Array, order: int) -> LeastSquaresVAR:
 
 
 def best_order(series: Array) -> int:
-    """Choose the order for standardised (K, n) series."""
+    """Return the order whose least-squares fit to standardised (K, n) series is best.
+
+    The fits are compared by Hannan and Quinn's criterion, all on the same windows.
+    """
     width = len(series)
     longest = longest_order(int(np.sum(~np.isnan(series).any(axis=0))), width)
     windows = complete_windows(series, longest)
-    # Gaps break long windows, so the order falls until enough are left.
+    # Gaps leave few long windows, so the highest order is lowered until enough are complete.
     while longest and len(windows) < _ROWS_PER_PARAMETER * longest * width / 2:
         longest = longest * 2 // 3
         windows = complete_windows(series, longest)
     if not longest:
         return 0
-    # Block j of the factor's last rows is what lag j adds to the forecast, and the last block is
-    # what all leave. So order p leaves the sum of L_j L_j' from block p on.
+    # The last K rows of the Cholesky factor are blocks L_0, ..., L_longest. L_j is what lag j + 1
+    # adds to the prediction, and the last block is the error that remains with all lags. So the
+    # innovation covariance at order p is the sum of L_j L_j' over j >= p.
     blocks = _gram_factor(windows)[-width:].reshape(width, longest + 1, width).swapaxes(0, 1)
     innovations = np.cumsum((blocks @ blocks.mT)[::-1], axis=0)[::-1]
     _, log_determinants = np.linalg.slogdet(innovations)
@@ -98,7 +111,10 @@ def best_order(series: Array) -> int:
 
 
 def _gram_factor(windows: Array) -> Array:
-    """Return the Cholesky factor of the windows' covariance. Centring them fits an intercept."""
+    """Return the (d, d) lower Cholesky factor of the covariance of (windows, d) rows.
+
+    The rows are centred, which is the same as fitting an intercept.
+    """
     centred = windows - windows.mean(axis=0)
     covariance = centred.T @ centred / len(centred)
     return np.linalg.cholesky(covariance + _RIDGE * np.eye(len(covariance)))
@@ -106,21 +122,26 @@ def _gram_factor(windows: Array) -> Array:
 
 # The order of a model, from the correlations of a record that may have gaps and seasons.
 
-#: A lag is tried only if all its correlations rest on so many pairs in each season, on average.
+#: A lag is tried only if each of its correlations has at least this number of observed pairs per
+#: season, on average.
 _FEWEST_PAIRS = 30
-#: Added to the variances, with any negative eigenvalue, so that every window can be factorised.
+#: This is added to the variances, plus twice the size of the most negative eigenvalue if there is
+#: one, so that the covariance of every window has a Cholesky factor.
 _WINDOW_RIDGE = 1e-6
-#: The steps whose regressors are held at once.
+#: The number of steps whose regressors are held in memory at once.
 _STEPS_AT_ONCE = 2**14
 
-#: Gives the (steps, B) regressors of some steps.
+#: Maps a slice of time steps to their (steps, B) design matrix.
 Regressors = Callable[[slice], Array]
 
 
 def regressors_of(
     record: Record, cycles: Sequence[CycleScale], curves: Collection[type[TrendCurve]]
 ) -> Regressors | None:
-    """Return those of the cycles and the trends, which would otherwise pass for a high order."""
+    """Return the regressors of a record's cycles and trend curves, or None if it has neither.
+
+    Unless they are regressed out, cycles and trends look like a high order.
+    """
     if not cycles and not curves:
         return None
 
@@ -140,13 +161,16 @@ def regressors_of(
 
 
 def residuals(series: Array, regressors: Regressors | None) -> Array:
-    """Return what any regressors leave of standardised (..., n) series, standardised again."""
+    """Regress standardised (..., n) series on ``regressors``, and return standardised residuals.
+
+    Without regressors, the series are returned unchanged.
+    """
     if regressors is None:
         return series
     blocks = list(spans(series.shape[-1], _STEPS_AT_ONCE))
     gram = sum(regressors(steps).T @ regressors(steps) for steps in blocks)
     moments = sum(np.nan_to_num(series[..., steps]) @ regressors(steps) for steps in blocks)
-    # Gaps count as zeros, which shrinks the coefficients by their share.
+    # Gaps count as zeros, which shrinks the coefficients. Dividing by the observed share undoes it.
     observed = np.mean(~np.isnan(series), axis=-1, keepdims=True)
     coefs = divide(moments @ np.linalg.pinv(gram, hermitian=True), observed)
     fitted = np.concatenate([coefs @ regressors(steps).T for steps in blocks], axis=-1)
@@ -158,10 +182,12 @@ def order_criterion(
 ) -> Array:
     """Return Hannan and Quinn's criterion for orders 0, 1, ..., summed over the cells.
 
-    It is that of the normal scores, which stand for the latent process whatever the marginals.
-    The seasons are pooled, but each has to pay for its own coefficients. What the
-    ``regressors`` explain is taken out first. By default the ``longest`` order is what the
-    record bears.
+    It is computed from the sample correlations of the normal scores, which stand in for the latent
+    process whatever the marginals. The ``regressors`` are regressed out first. The correlations are
+    pooled over the seasons, but the penalty counts separate coefficients for each season.
+
+    The orders go up to ``longest``, by default the :func:`longest_order` of one season's steps.
+    They end sooner if a lag has too few observed pairs.
     """
     n_seasons = record.seasons.count
     scores = residuals(record.seasons.within_each(normal_scores, record.anomalies()), regressors)

@@ -1,7 +1,7 @@
-"""The vector autoregression, ``z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t)`` (eq. 13).
+"""The vector autoregression, ``z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t)``.
 
-With several seasons it is periodic, or cyclostationary: the matrices depend on the season of step
-t.
+This is eq. 13 of Kugiumtzis and Bora-Senta (2014). With several seasons the VAR is periodic, or
+cyclostationary: the matrices depend on the season of step t.
 """
 
 from collections.abc import Mapping
@@ -28,16 +28,20 @@ from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, Ove
 from .dense import DenseProcess
 from .filters import Recursion
 
-#: The past values that a draw is conditioned on, at most, if the order does not need more.
+#: The most past values (steps times variables) that a draw is conditioned on, unless the order
+#: needs more.
 _MOST_PAST_VALUES = 256
-#: Sample correlations are valid but for rounding, or for what differs between seasons.
+#: The floor on the eigenvalues of a refit's sample correlations. These are positive definite except
+#: for rounding error, or for differences between seasons.
 _LEAST_EIGENVALUE = 1e-5
-#: The values of one piece of the smallest batch, which then fits in the cache.
+#: A draw is generated in pieces along time. This is the number of values in a piece of the smallest
+#: batch, which then fits in the CPU cache.
 _PIECE_VALUES = 2**17
-#: Pieces are a multiple of this long, so that they end where a filter's lanes do.
+#: The steps in a piece are a multiple of this, so that it ends where a lane of ``LaneFilter`` does.
 _PIECE_MULTIPLE = 128
-#: How many ranges of cells keep their filter, and how many single cells what is known of them.
+#: The number of ranges of cells whose filter a sampler caches.
 _RANGES_KEPT = 8
+#: The number of cells whose ``ConditionedVAR`` a sampler caches.
 _CELLS_KEPT = 256
 
 
@@ -45,8 +49,8 @@ _CELLS_KEPT = 256
 class GaussianVAR(DenseProcess):
     """A stationary or periodic VAR with unit variances, for each cell.
 
-    Its correlations, ``gaussian``, are (C, S, p+1, K, K). ``coefs`` is (C, S, p, K, K), and the
-    covariance of the ``innovation`` is (C, S, K, K).
+    ``gaussian`` holds its (C, S, p+1, K, K) correlations, ``coefs`` the (C, S, p, K, K) matrices
+    A_1 to A_p, and ``innovation`` the (C, S, K, K) covariance of e.
     """
 
     gaussian: Array
@@ -57,7 +61,7 @@ class GaussianVAR(DenseProcess):
 
     @classmethod
     def having(cls, correlations: Array) -> Self:
-        """Make the stationary VAR of valid (C, p+1, K, K) correlations."""
+        """Return the stationary VAR that has the given valid (C, p+1, K, K) correlations."""
         target = correlations[:, None]
         order = target.shape[2] - 1
         solved = cls.solve(target, SINGLE_SEASON)
@@ -65,12 +69,15 @@ class GaussianVAR(DenseProcess):
 
     @staticmethod
     def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
-        """Solve the Yule-Walker equations."""
+        """Solve the Yule-Walker equations for (C, S, p+1, K, K) correlations.
+
+        Returns the fields ``gaussian``, ``coefs`` and ``innovation``.
+        """
         return correlations, *yule_walker(correlations, season_order)
 
     @staticmethod
     def from_arrays(arrays: Mapping[str, Array], duplicates: Duplicates) -> tuple[Array, ...]:
-        """Undo :meth:`to_arrays`."""
+        """Return ``gaussian``, ``coefs`` and ``innovation``, undoing :meth:`to_arrays`."""
         correlations = arrays["gaussian_correlations"]
         no_coefs = correlations[:, :, :0]
         return (
@@ -91,44 +98,55 @@ class GaussianVAR(DenseProcess):
 
     @property
     def history_steps(self) -> int:
-        """The last ``order`` steps would do, but for gaps and ties, past which older ones tell."""
+        """The number of past steps that a draw is conditioned on.
+
+        The last ``order`` steps suffice if they are known exactly. If they have gaps or ties, older
+        steps carry information too.
+        """
         generous = min(2 * self.order + 4, _MOST_PAST_VALUES // self.width)
         return max(self.order, generous, 1)
 
     def distinct_correlations(self, max_lag: int) -> Array:
-        """Continue the correlations by the Yule-Walker recursion."""
+        """Return the (C, S, max_lag+1, K, K) correlations, by the Yule-Walker recursion."""
         return extend(self.gaussian, self.coefs, self.season_order, max_lag)
 
     def distinct_sampler(
         self, horizon: Horizon, known: Known | None, innovations: Innovations
     ) -> LatentSampler:
-        """Prepare a draw."""
+        """Return a sampler that starts from the stationary state, or from the ``known`` values."""
         return _VARSampler(self, horizon, known, innovations)
 
     def loosened(self, floor: float) -> Self:
-        """Mix in enough white noise to lift every eigenvalue to ``floor``."""
+        """Return the VAR with enough white noise mixed in to lift every eigenvalue to ``floor``."""
         return self._with_correlations(self.gaussian, floor)
 
     def refitted(self, series: Array, seasons: StepSeasons) -> Self:
-        """Take on the sample correlations of complete (C, n, K) latent series."""
-        own = StepSeasons(self.season_order.own(seasons.of_step), self.season_order)
-        found = correlate(anomalies(series, own), self.order, own).correlations
-        return self._with_correlations(self.duplicates.set_apart(found), _LEAST_EIGENVALUE)
+        """Return the VAR that has the sample correlations of complete (C, n, K) latent series."""
+        var_seasons = StepSeasons(self.season_order.own(seasons.of_step), self.season_order)
+        correlations = correlate(
+            anomalies(series, var_seasons), self.order, var_seasons
+        ).correlations
+        return self._with_correlations(self.duplicates.set_apart(correlations), _LEAST_EIGENVALUE)
 
     def whitened(self, series: Array, seasons: Array) -> Array:
-        """Solve ``z(t) = state @ weights + e(t) @ gain`` for e."""
+        """Return the (C, n, K) standardised innovations of (C, n, K) latent series.
+
+        They are the e of ``z(t) = state @ weights + e(t) @ gain``, and zero in the first ``order``
+        steps. ``seasons`` is (n,).
+        """
         innovations = np.zeros(series.shape)
         whiten = np.linalg.inv(self.recursion.gain)
         for season, steps in groups(self.season_order.own(seasons)):
             steps = steps[steps >= self.order]
-            surprise = series[:, steps]
+            errors = series[:, steps]
             for lag in range(1, self.order + 1):
-                surprise -= series[:, steps - lag] @ self.coefs[:, season, lag - 1].mT
-            innovations[:, steps] = surprise @ whiten[:, season]
+                errors -= series[:, steps - lag] @ self.coefs[:, season, lag - 1].mT
+            innovations[:, steps] = errors @ whiten[:, season]
         return innovations
 
     def _with_correlations(self, correlations: Array, floor: float) -> Self:
-        valid = np.array([shrink(own, self.season_order, floor) for own in correlations])
+        """Return the VAR of (C, S, p+1, K, K) correlations, shrunk to eigenvalues >= ``floor``."""
+        valid = np.array([shrink(of_cell, self.season_order, floor) for of_cell in correlations])
         gaussian, coefs, innovation = self.solve(valid, self.season_order)
         return replace(self, gaussian=gaussian, coefs=coefs, innovation=innovation)
 
@@ -139,6 +157,12 @@ class GaussianVAR(DenseProcess):
 
 
 class _VARSampler(LatentSampler):
+    """Draws a VAR piece by piece, carrying the state from each piece to the next.
+
+    If values are ``known``, the steps that they cover are drawn first, from the conditional
+    distribution. Otherwise the first state is drawn from the stationary distribution.
+    """
+
     def __init__(
         self, var: GaussianVAR, horizon: Horizon, known: Known | None, innovations: Innovations
     ) -> None:
@@ -149,13 +173,14 @@ class _VARSampler(LatentSampler):
         self._conditioned = lru_cache(_CELLS_KEPT)(partial(_conditioned_cell, var, known))
         self._var = var
         self.fewest_realizations = var.for_cells(slice(0, 1)).recursion.filter.fewest_realizations
-        # Fixed by the process alone, so that a stream repeats a sample to the bit.
+        # The length of a piece depends on the process alone, so that a streamed draw equals a whole
+        # one bit for bit.
         multiples = _PIECE_VALUES // _PIECE_MULTIPLE // self.fewest_realizations // var.width
         self._piece_length = _PIECE_MULTIPLE * max(1, multiples)
 
     def generate(self, batch: Batch) -> Pieces:
         var = self._var_of(batch.cells)
-        done = 0
+        n_drawn = 0
         if self._known is None:
             first_season = self._seasons(slice(0, 1))[0]
             white = batch.noise.normals(1, var.order * var.width)
@@ -164,12 +189,12 @@ class _VARSampler(LatentSampler):
         else:
             z, state = self._draw_known_steps(batch)
             state_season = self._known.seasons[-1]
-            done = len(self._known.seasons) - self._known.n_past
-            if done:
-                yield slice(0, done), z[:, :, -done:]
+            n_drawn = len(self._known.seasons) - self._known.n_past
+            if n_drawn:
+                yield slice(0, n_drawn), z[:, :, -n_drawn:]
 
         innovations = self._innovations.blocks(self._horizon, batch, var.width)
-        for steps in spans(self._horizon.length, self._piece_length, start=done):
+        for steps in spans(self._horizon.length, self._piece_length, start=n_drawn):
             seasons = self._seasons(steps)
             z, state = var.recursion.filter.run(innovations(steps), state, state_season, seasons)
             state_season = seasons[-1]
@@ -180,9 +205,14 @@ class _VARSampler(LatentSampler):
         return OverDraw(self._conditioned(cell), self._known.n_past)
 
     def _seasons(self, steps: slice) -> Array:
+        """Return the VAR's season at each of the given steps of the horizon."""
         return self._var.season_order.own(self._horizon.seasons.at(steps))
 
     def _draw_known_steps(self, batch: Batch) -> tuple[Array, Array]:
+        """Draw the T steps that the known values cover.
+
+        Returns the (M, C, T, K) series, and the (M, C, pK) state after them.
+        """
         by_cell = [
             self._conditioned(cell).draw(batch.noise.for_cell(position))
             for position, cell in enumerate(range(batch.cells.start, batch.cells.stop))
@@ -192,19 +222,24 @@ class _VARSampler(LatentSampler):
 
 
 def _conditioned_cell(var: GaussianVAR, known: Known | None, cell: int) -> "ConditionedVAR":
-    # It is no method, since a cache of one would keep its sampler, and the bands, from being freed.
+    """Return the VAR of one cell, conditioned on that cell's known values."""
+    # This is not a method, because caching a bound method would keep the sampler and its banded
+    # matrices from being freed.
     assert known is not None
     recursion = var.for_cells(slice(cell, cell + 1)).recursion
     return ConditionedVAR(recursion, known.low[cell], known.high[cell], known.seasons)
 
 
-# A VAR given intervals. Its innovations are W z for a banded W, so its precision is W' W.
+# A VAR conditioned on intervals. Its standardised innovations are W z for a banded matrix W, so the
+# precision matrix of z is W' W.
 
 
 class ConditionedVAR:
-    """A one-cell VAR over T steps with these ``seasons``, between (T, K) bounds or NaN.
+    """The VAR of one cell over T steps, given that each value lies between ``low`` and ``high``.
 
-    Its vector begins with the p steps before the first, which are the state that it starts from.
+    The bounds are (T, K), with NaN where nothing is known, and ``seasons`` is (T,). The
+    ``posterior`` is over flat vectors of (p + T) K values. These begin with the initial state,
+    which is the p steps before the first.
     """
 
     def __init__(self, recursion: Recursion, low: Array, high: Array, seasons: Array) -> None:
@@ -222,44 +257,56 @@ class ConditionedVAR:
         return self.as_series(drawn), (last @ self._to_state)[:, 0]
 
     def covariance_times(self, series: Array) -> Array:
-        """Multiply (M, T, K) series by the covariance that the intervals leave."""
+        """Multiply (M, T, K) series by the conditional covariance matrix."""
         return self.as_series(self.posterior.covariance_times(self.as_vectors(series)))
 
     def carried(self, changes: Array) -> Array:
-        """Extend (M, T, K) changes of the known values by what they do to the others' mean."""
+        """Return the (M, T, K) change in the conditional mean, given changes in the known values.
+
+        Only the entries of the (M, T, K) ``changes`` at known values are read. They are returned
+        unchanged.
+        """
         return self.as_series(self.posterior.completed(self.as_vectors(changes)))
 
     def moments(self) -> Moments:
-        """Return the (T, K) means and deviations."""
+        """Return the (T, K) conditional means and standard deviations."""
         return Moments(*self.as_series(np.array(self.posterior.moments())))
 
     def as_vectors(self, series: Array) -> Array:
-        """Flatten (M, T, K) series, with zeros for the steps before them."""
+        """Flatten (M, T, K) series to (M, (p + T) K) vectors, with zeros for the initial state."""
         return np.pad(series.reshape(len(series), -1), ((0, 0), (self._state_size, 0)))
 
     def as_series(self, vectors: Array) -> Array:
-        """Undo :meth:`as_vectors`."""
+        """Reshape (M, (p + T) K) vectors to (M, T, K) series, dropping the initial state."""
         return vectors[:, self._state_size :].reshape(-1, *self._shape)
 
 
 def precision_of(recursion: Recursion, seasons: Array) -> tuple[BlockPrecision, Array]:
-    """Return that of a one-cell VAR over steps in ``seasons`` and the p before them.
+    """Return the precision matrix of a one-cell VAR over T steps and the p steps before them.
 
-    The second result is the matrix that takes the last steps to the state.
+    ``seasons`` is (T,). The second result is the (wK, pK) matrix that maps the last w steps to the
+    final state, as in :func:`_whitening_taps`.
     """
-    taps, which, to_state = _whitening_taps(recursion, seasons)
+    taps, block_of_step, to_state = _whitening_taps(recursion, seasons)
     start = _taps_of_start(recursion.start_factor[0, seasons[0]], *taps.shape[1:])
-    which = np.append(np.arange(len(start)), len(start) + which)
-    return BlockPrecision(np.concatenate([start, taps]), which), to_state
+    block_of_step = np.append(np.arange(len(start)), len(start) + block_of_step)
+    return BlockPrecision(np.concatenate([start, taps]), block_of_step), to_state
 
 
 def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array, Array]:
-    """Return the distinct (K, (w+1) K) rows of W, which of them each step has, and a matrix.
+    """Return the rows of the whitening matrix W for T steps in the given (T,) ``seasons``.
 
-    That takes the last w steps to the state.
+    Each step has a block of K rows, which turns that step and the w steps before it into its
+    standardised innovation. The three results are:
 
-    As a rule w is the order. But where a season begins, the state is moved, and for p steps it then
-    rests on up to 2p. Seasons that begin closer together than that are cut off there.
+    - the distinct blocks, (blocks, K, (w+1) K);
+    - the index of each step's block, (T,);
+    - the (wK, pK) matrix that maps the last w steps to the final state.
+
+    Usually w is the order p. But where a season does not follow the one that its coefficients
+    expect, the state is transformed as in ``BlockFilter``. For the next p steps it then depends on
+    up to 2p past steps, so w is 2p. If such breaks are closer together than that, the dependence on
+    older steps is cut off.
     """
     weights = recursion.weights[0]
     _, state_size, width = weights.shape
@@ -270,39 +317,43 @@ def _whitening_taps(recursion: Recursion, seasons: Array) -> tuple[Array, Array,
     breaks = set((np.flatnonzero(expected != seasons[1:]) + 1).tolist()) if order else set()
 
     window = 2 * state_size if breaks else state_size
-    plain = np.eye(window, state_size, state_size - window)
+    last_p_steps = np.eye(window, state_size, state_size - window)
 
     def taps_of(to_state: Array, season: Array | int) -> Array:
         # e(t) = (z(t) - state @ weights) @ whiten
-        own = whiten[season]
-        return np.concatenate([-to_state @ weights[season] @ own, own], axis=-2).mT
+        whitening = whiten[season]
+        return np.concatenate([-to_state @ weights[season] @ whitening, whitening], axis=-2).mT
 
-    taps = list(taps_of(plain, np.arange(len(weights))))
-    which = seasons.astype(int)
-    numbers: dict[bytes, int] = {}
-    to_state = plain
+    taps = list(taps_of(last_p_steps, np.arange(len(weights))))
+    block_of_step = seasons.astype(int)
+    block_indices: dict[bytes, int] = {}
+    to_state = last_p_steps
     for step in sorted({at + k for at in breaks for k in range(order) if at + k < len(seasons)}):
         if step in breaks:
             covariance = recursion.state_covariance[0]
             to_state = to_state @ least_movement(
                 covariance[expected[step - 1]], covariance[seasons[step]]
             )
-        own = taps_of(to_state, seasons[step])
-        which[step] = numbers.setdefault(own.tobytes(), len(taps))
-        if which[step] == len(taps):
-            taps.append(own)
+        block = taps_of(to_state, seasons[step])
+        block_of_step[step] = block_indices.setdefault(block.tobytes(), len(taps))
+        if block_of_step[step] == len(taps):
+            taps.append(block)
         # The window and the state both move on by a step.
-        moved = plain.copy()
+        moved = last_p_steps.copy()
         moved[:-width, :-width] = to_state[width:, width:]
         to_state = moved
-    return np.array(taps), which, to_state
+    return np.array(taps), block_of_step, to_state
 
 
 def _taps_of_start(factor: Array, width: int, window: int) -> Array:
-    """Return the rows of W for the p steps of the first state, whose covariance is ``F' F``."""
+    """Return the (p, K, window) blocks of W for the p steps of the initial state.
+
+    ``factor`` is the (pK, pK) matrix F for which the state's covariance is ``F' F``. ``width`` is
+    K, and ``window`` is (w+1) K.
+    """
     whitening = np.linalg.inv(factor).T  # It is lower triangular.
     taps = np.zeros((len(factor) // width, width, window))
-    for step, own in enumerate(taps):
+    for step, block in enumerate(taps):
         end = (step + 1) * width
-        own[:, -end:] = whitening[end - width : end, :end]
+        block[:, -end:] = whitening[end - width : end, :end]
     return taps
