@@ -1,4 +1,4 @@
-"""Statistics that a linear Gaussian process, seen through a monotone map, does not explain.
+"""Test statistics for departures from a monotonically transformed linear Gaussian process.
 
 Each takes any container that the estimators take, or a 1-D array, and skips gaps. It returns a
 float for one variable, and an array for several. They can be named in :func:`surrogate_test`.
@@ -57,26 +57,26 @@ def time_reversal(
     check_integer("lag", lag, 1)
 
     def skewness(x: Array) -> float:
-        now, then = _aligned((x, 0), (x, lag))
-        steps = now - then
-        if not steps.any():
+        now, past = _aligned((x, 0), (x, lag))
+        increments = now - past
+        if not increments.any():
             return 0.0
-        return np.mean(steps**3) / np.mean(steps**2) ** 1.5
+        return np.mean(increments**3) / np.mean(increments**2) ** 1.5
 
-    return _each(skewness, standardise(_series(X, time_dim, lag)))
+    return _for_each_variable(skewness, standardise(_series(X, time_dim, lag)))
 
 
 def mutual_information(
     X: TimeSeriesLike, lag: int = 1, bins: int = 8, *, time_dim: Hashable | None = None
 ) -> float | Array:
-    """Return the information, in nats, between each variable and its own past.
+    """Return the mutual information, in nats, between each variable and its own past.
 
     Parameters
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
     lag : int, default=1
     bins : int, default=8
-        The number of equally full bins. Tied values share a bin.
+        The number of bins, which are cut at evenly spaced quantiles. Tied values share a bin.
     time_dim : str, optional
 
     Returns
@@ -90,7 +90,7 @@ def mutual_information(
 
     Examples
     --------
-    Each of these values tells the next, which is log 2 nats:
+    Each of these values determines the next, which gives log 2 nats:
 
     >>> round(mutual_information([0, 1] * 500, bins=2), 3)
     0.693
@@ -99,10 +99,10 @@ def mutual_information(
 
     def information(x: Array) -> float:
         # I(a; b) = H(a) + H(b) - H(a, b)
-        now, then = _aligned((x, 0), (x, lag))
-        return _entropy(now) + _entropy(then) - _entropy(now, then)
+        now, past = _aligned((x, 0), (x, lag))
+        return _entropy(now) + _entropy(past) - _entropy(now, past)
 
-    return _each(information, _binned(_series(X, time_dim, lag + 1), bins))
+    return _for_each_variable(information, _binned(_series(X, time_dim, lag + 1), bins))
 
 
 def prediction_error(
@@ -149,7 +149,7 @@ def prediction_error(
     check_integer("dimension", dimension, 1)
     check_integer("n_neighbors", n_neighbors, 1)
     check_integer("exclusion", exclusion, 0)
-    # Among so many nearest states, enough are left once the state's own stretch is excluded.
+    # Up to 2 * exclusion + 1 of the nearest states are too close in time, which leaves n_neighbors.
     candidates = n_neighbors + 2 * exclusion + 1
 
     def error(x: Array) -> float:
@@ -162,15 +162,15 @@ def prediction_error(
         forecasts = now[chosen].reshape(-1, n_neighbors).mean(axis=1)
         return rms(forecasts - now)
 
-    return _each(error, standardise(_series(X, time_dim, max(dimension, exclusion))))
+    return _for_each_variable(error, standardise(_series(X, time_dim, max(dimension, exclusion))))
 
 
 def transfer_entropy(
     X: TimeSeriesLike, lag: int = 1, bins: int = 4, *, time_dim: Hashable | None = None
 ) -> float | Array:
-    """Return what each variable's past tells of another beyond that one's own last value.
+    """Return the transfer entropy from each variable to each other variable.
 
-    Entry [i, j] is the information, in nats, between ``x_i(t)`` and ``x_j(t - lag)`` given
+    Entry [i, j] is the mutual information, in nats, between ``x_i(t)`` and ``x_j(t - lag)`` given
     ``x_i(t - 1)`` (Schreiber 2000). For a single variable, the source is its own value at
     ``t - 1 - lag``.
 
@@ -179,7 +179,7 @@ def transfer_entropy(
     X : array-like, Series, DataFrame, DataArray or Dataset
     lag : int, default=1
     bins : int, default=4
-        The number of equally full bins. Tied values share a bin.
+        The number of bins, which are cut at evenly spaced quantiles. Tied values share a bin.
     time_dim : str, optional
 
     Returns
@@ -209,8 +209,13 @@ def transfer_entropy(
 
     def transfer(target: Array, source: Array, lag: int) -> float:
         # I(a; c | b) = H(a, b) + H(b, c) - H(b) - H(a, b, c)
-        now, own, other = _aligned((target, 0), (target, 1), (source, lag))
-        return _entropy(now, own) + _entropy(own, other) - _entropy(own) - _entropy(now, own, other)
+        now, target_past, source_past = _aligned((target, 0), (target, 1), (source, lag))
+        return (
+            _entropy(now, target_past)
+            + _entropy(target_past, source_past)
+            - _entropy(target_past)
+            - _entropy(now, target_past, source_past)
+        )
 
     series = _binned(_series(X, time_dim, lag + 1), bins)
     if len(series) == 1:
@@ -222,12 +227,17 @@ def transfer_entropy(
 
 
 def _series(X: TimeSeriesLike, time_dim: Hashable | None, reach: int) -> Array:
-    """Return (K, n) values. The series of a panel lie beyond a statistic's ``reach``."""
+    """Return the (K, n) values of X.
+
+    The series of a panel are joined with gaps between them, so that a statistic that looks back
+    ``reach`` steps does not mix them.
+    """
     record = read_joined(X, reach, time_dim, keep_empty=False)
     return record.values[0].T
 
 
-def _each(statistic: Callable[[Array], float], series: Array) -> float | Array:
+def _for_each_variable(statistic: Callable[[Array], float], series: Array) -> float | Array:
+    """Apply ``statistic`` to each of (K, n) series. Return (K,) values, or a float if K is 1."""
     values = np.array([statistic(x) for x in series])
     if len(values) == 1:
         return float(values[0])
@@ -235,7 +245,10 @@ def _each(statistic: Callable[[Array], float], series: Array) -> float | Array:
 
 
 def _aligned(*lagged: tuple[Array, int], fewest: int = 2) -> Array:
-    """Stack (series, lag) pairs on the times at which all are observed."""
+    """Return ``x(t - lag)`` for each pair (x, lag), at the times t at which all are observed.
+
+    The result is (pairs, times). Raises if there are fewer than ``fewest`` such times.
+    """
     longest = max(lag for _, lag in lagged)
     length = max(len(lagged[0][0]) - longest, 0)
     rows = np.array([x[longest - lag :][:length] for x, lag in lagged], dtype=float)
@@ -249,6 +262,7 @@ def _aligned(*lagged: tuple[Array, int], fewest: int = 2) -> Array:
 
 
 def _binned(series: Array, bins: int) -> Array:
+    """Replace each value of (K, n) series by its quantile bin, from 0 to bins - 1. Keep NaN."""
     check_integer("bins", bins, 2)
     codes = np.full(series.shape, np.nan)
     for x, out in zip(series, codes):
@@ -256,12 +270,13 @@ def _binned(series: Array, bins: int) -> Array:
         if seen.any():
             edges = np.quantile(x[seen], np.arange(1, bins) / bins, method="inverted_cdf")
             out[seen] = np.searchsorted(edges, x[seen])
-            # A tied highest value is an edge, and would share a bin with all the values below it.
+            # A tied maximum is itself an edge, and would otherwise share a bin with lower values.
             out[x == x[seen].max()] = bins - 1
     return codes
 
 
 def _entropy(*codes: Array) -> float:
+    """Return the joint entropy, in nats, of equally long arrays of bin numbers."""
     digits = [code.astype(int) for code in codes]
     joint = np.ravel_multi_index(digits, [digit.max() + 1 for digit in digits])
     return float(entr(np.bincount(joint) / len(joint)).sum())

@@ -1,1 +1,1 @@
-"""Measure records and samples."""
+"""Compare samples with the record that they are meant to resemble."""

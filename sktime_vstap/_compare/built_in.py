@@ -1,4 +1,8 @@
-"""The built-in statistics of ``compare``. Each is a class, made for one record."""
+"""The built-in statistics of ``compare``.
+
+Each is a class that is constructed from the record, which fixes its block sizes, levels and labels.
+Its ``rows`` method then measures the record and each sample in the same way.
+"""
 
 from itertools import product
 from typing import Literal, Protocol
@@ -13,57 +17,64 @@ from .._math.numerics.arrays import Array, observed_mean
 from .._time.cycles import steps_per_year, visible_cycles
 from .stretches import Stretch
 
-#: The values of each variable, (K,), by the name of the row.
+#: Maps the name of a row of the table to its (K,) values, one for each variable.
 Rows = dict[str, Array]
 
-#: The lengths of blocks in a dated record, in days: hours, a day, a week, a month, years. Those of
-#: an undated one, in steps.
+#: The lengths of blocks in a dated record, in days: an hour, a day, a week, a month, and 1, 5 and
+#: 25 years.
 _BLOCK_DAYS = (1 / 24, 1, 7, 365.2425 / 12, 365.2425, 5 * 365.2425, 25 * 365.2425)
+#: The lengths of blocks in an undated record, in steps.
 _BLOCK_STEPS = (5, 25, 125, 625)
-#: A spread needs so many blocks, and a mean maximum so many.
+#: The fewest blocks for the standard deviation of block means, and for the mean of block maxima.
 _BLOCKS_FOR_SPREAD = 8
 _BLOCKS_FOR_MAXIMA = 4
-#: The yield that the storage is for, as a share of the mean. It is high enough to span droughts.
+#: The yield that the storage must supply, as a share of the mean flow. It is high enough for the
+#: storage to span droughts.
 _YIELD = 0.9
-#: Values above this quantile are extreme. A record of a few hundred steps still has some.
+#: Values above this quantile are extreme. A record of a few hundred steps still has several.
 _EXTREME = 0.95
-#: Volatility shows at once, and lasts for some tens of steps.
+#: Volatility clustering shows at lag 1, and lasts for tens of steps.
 _VOLATILITY_LAGS = {"lag 1": range(1, 2), "lags 2 to 20": range(2, 21)}
-#: A longer cycle would swamp the table.
+#: The most seasons that get a row each. More would swamp the table.
 _MOST_SEASONS = 60
 #: Spells are measured in the lowest and the highest tenth, as those of low flow usually are.
 _SPELL_SHARE = 0.1
-#: The percentages of a variable that may count as its extremes. The first is taken that has enough
-#: steps to average over.
+#: The percentages of a variable's values that may count as its extremes. The first one that covers
+#: at least ``_STEPS_FOR_MEAN`` steps is used.
 _EXTREME_PERCENTAGES = (1, 5)
 _STEPS_FOR_MEAN = 20
-#: The extremes of so many variables at most are looked at, since each adds rows for all the others.
+#: The most variables whose extremes are conditioned on, since each adds rows for all the others.
 _MOST_DRIVERS = 6
-#: The seasons of meteorology, by the month modulo 12, divided by 3.
+#: The meteorological seasons, indexed by ``month % 12 // 3``.
 _QUARTERS = ("December to February", "March to May", "June to August", "September to November")
+#: The sign that turns each tail into the upper tail.
 _ENDS = {"lowest": -1, "highest": 1}
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
 class Statistic(Protocol):
-    """One kind of statistic. One that subclasses this suits every variable."""
+    """One kind of statistic. By default, a subclass suits every variable."""
 
-    #: What to do when samples differ in it, or the limit that they have met.
+    #: The advice to show when samples differ from the record: a remedy, or a limit of the model.
     hint: str = ""
-    #: What to say instead where samples are above the record, if that differs.
+    #: The advice to show instead when the samples' value is above the record's, if it differs.
     hint_if_above: str = ""
-    #: Whether it is a size, whose discrepancies are ratios rather than differences.
+    #: Whether it is a positive magnitude, which is compared by ratios rather than differences.
     is_size: bool = False
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return the (K,) values of each row, for a stretch of the record or of a sample."""
 
     def suits(self, series: Array) -> Array:
-        """Tell the variables of the (K, n) record for which it is run by default."""
+        """Return a (K,) mask of the variables of the (K, n) record that get it by default."""
         return np.ones(len(series), bool)
 
 
 def _block_sizes(record: Stretch, fewest_blocks: int) -> list[int]:
+    """Return the block lengths, in steps, of which the record holds at least ``fewest_blocks``.
+
+    A dated record uses calendar lengths, unless none of them fits.
+    """
     year = steps_per_year(record.axis)
     sizes = list(_BLOCK_STEPS)
     if year is not None:
@@ -74,12 +85,15 @@ def _block_sizes(record: Stretch, fewest_blocks: int) -> list[int]:
 
 
 def spell_levels(series: Array) -> Array:
-    """Return the level that parts dry from wet: zero, or the median if a variable has no zeros."""
+    """Return the (K,) thresholds between dry and wet steps of (K, n) series.
+
+    The threshold is zero for an intermittent variable, and the median for any other.
+    """
     return np.where(is_intermittent(series), 0.0, np.nanmedian(series, axis=1))
 
 
 class BlockMeans(Statistic):
-    """The spread of means over ever longer blocks, which long memory keeps up."""
+    """The standard deviation of block means, which long memory keeps high in long blocks."""
 
     hint = (
         "Block means: correlations are matched only up to order. Set memory= to the longest "
@@ -91,7 +105,7 @@ class BlockMeans(Statistic):
         self._sizes = _block_sizes(record, _BLOCKS_FOR_SPREAD)
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return a row for each block length."""
         return {
             f"spread of {size}-step means": summaries.spread_of_block_means(stretch.series, size)
             for size in self._sizes
@@ -111,14 +125,14 @@ class Spells(Statistic):
         self._levels = spell_levels(record.series)[:, None]
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return a row for dry spells and a row for wet spells."""
         return {
             "mean dry spell": summaries.mean_spell(stretch.series <= self._levels),
             "mean wet spell": summaries.mean_spell(stretch.series > self._levels),
         }
 
     def suits(self, series: Array) -> Array:
-        """Suit variables such as rain."""
+        """Mark the intermittent variables, such as rain."""
         return is_intermittent(series)
 
 
@@ -135,7 +149,7 @@ class QuantileSpells(Statistic):
         pass
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return a row for the lower tail and a row for the upper tail."""
         return {
             f"mean spell in the {end} {_SPELL_SHARE:.0%}": summaries.mean_spell(
                 summaries.is_above_quantile(sign * stretch.series, 1 - _SPELL_SHARE)
@@ -144,12 +158,12 @@ class QuantileSpells(Statistic):
         }
 
     def suits(self, series: Array) -> Array:
-        """Suit variables that have no dry spells."""
+        """Mark the variables that are not intermittent."""
         return ~is_intermittent(series)
 
 
 class BlockMaxima(Statistic):
-    """The mean maximum of a year, or of the longest block of which the record has a few."""
+    """The mean annual maximum, or that of the longest block that fits the record four times."""
 
     hint = (
         "Block maxima: tail='pareto' or marginals= reach past the record. For extremes that "
@@ -166,7 +180,7 @@ class BlockMaxima(Statistic):
         self._sizes = [size for size in sizes if size <= year + 1][-1:] or sizes[:1]
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return one row, or none if the record is too short for any block length."""
         return {
             f"mean {size}-step maximum": summaries.mean_block_maximum(stretch.series, size)
             for size in self._sizes
@@ -174,7 +188,7 @@ class BlockMaxima(Statistic):
 
 
 class BlockMinima(BlockMaxima):
-    """The mean minimum of the same blocks."""
+    """The mean minimum, over the same blocks as :class:`BlockMaxima`."""
 
     hint = (
         "Block minima: those of the samples are too low. If the record's low values come in long, "
@@ -186,19 +200,22 @@ class BlockMinima(BlockMaxima):
     )
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return one row, or none if the record is too short for any block length."""
         return {
             f"mean {size}-step minimum": -summaries.mean_block_maximum(-stretch.series, size)
             for size in self._sizes
         }
 
     def suits(self, series: Array) -> Array:
-        """Suit variables whose minimum is not simply zero."""
+        """Mark the variables that are not intermittent, whose minimum is not simply zero."""
         return ~is_intermittent(series)
 
 
 class Storage(Statistic):
-    """The sequent peak, in years of the mean for a dated record of years, and else in steps."""
+    """The reservoir size that supplies ``_YIELD`` of the mean flow, by the sequent peak method.
+
+    Its unit is a year's mean flow for a dated record of two years or more, and otherwise a step's.
+    """
 
     hint = (
         "Storage: long droughts come from correlations far past order, so do not size storage on "
@@ -219,11 +236,11 @@ class Storage(Statistic):
             self._steps = year
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return one row, whose name gives the unit."""
         return {f"storage in {self._unit}": summaries.storage(stretch.series, _YIELD) / self._steps}
 
     def suits(self, series: Array) -> Array:
-        """Suit variables that could be a flow."""
+        """Mark the variables that are never negative, and so could be a flow."""
         return summaries.is_never_negative(series)
 
 
@@ -236,7 +253,7 @@ class Asymmetry(Statistic):
         pass
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return one row, which is positive for quick rises and slow falls."""
         return {"asymmetry of rises and falls": summaries.asymmetry(stretch.series)}
 
 
@@ -257,7 +274,7 @@ class AbsoluteValues(Statistic):
         self._lags = {name: lags for name, lags in _VOLATILITY_LAGS.items() if lags.stop < length}
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return a row for each range of lags, with the mean autocorrelation over it."""
         return {
             f"autocorrelation of absolute values, {name}": summaries.autocorrelation_of_sizes(
                 stretch.series, lags
@@ -278,7 +295,7 @@ class JointExtremes(Statistic):
         pass
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return one row, which is NaN if there is only one variable."""
         return {"joint extremes": summaries.joint_extremes(stretch.series, _EXTREME)}
 
 
@@ -295,26 +312,28 @@ class MeanInExtremes(Statistic):
         self._drivers = scattered(width, _MOST_DRIVERS)
         self._labels = [names.variables[k] for k in self._drivers]
         self._percentages = [
-            each for each in _EXTREME_PERCENTAGES if each * length >= 100 * _STEPS_FOR_MEAN
+            percentage
+            for percentage in _EXTREME_PERCENTAGES
+            if percentage * length >= 100 * _STEPS_FOR_MEAN
         ][:1]
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return a row for each tail of each conditioning variable. Its own entry is NaN."""
         rows: Rows = {}
         for percentage, (end, sign) in product(self._percentages, _ENDS.items()):
             drivers = sign * stretch.series[self._drivers]
             extreme = summaries.is_above_quantile(drivers, 1 - percentage / 100)
             means = summaries.means_where(stretch.series, extreme).T
             means[np.arange(len(means)), self._drivers] = np.nan
-            for label, own in zip(self._labels, means):
-                rows[f"mean in the {end} {percentage}% of {label}"] = own
+            for label, given_driver in zip(self._labels, means):
+                rows[f"mean in the {end} {percentage}% of {label}"] = given_driver
         return rows
 
 
 class SeasonalCorrelations(Statistic):
     """The mean correlation with the other variables, in each quarter of the year or each season.
 
-    Those with which a variable falls, over the whole record, count with their sign changed.
+    A pair whose correlation over the whole record is negative enters with its sign reversed.
     """
 
     hint = (
@@ -333,7 +352,7 @@ class SeasonalCorrelations(Statistic):
         np.fill_diagonal(self._signs, np.nan)
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return a row for each quarter or season that occurs in the stretch."""
         parts = stretch.date_field("month") % 12 // 3 if self._has_year else stretch.seasons
         return {
             f"correlation with the others in {label}": observed_mean(
@@ -345,6 +364,7 @@ class SeasonalCorrelations(Statistic):
 
 
 def _when(field: str, part: int) -> str:
+    """Name a value of a date field for the label of a row, as in "on Mondays" or "in month 3"."""
     if field == "dayofweek":
         return f"on {_WEEKDAYS[part]}s"
     return f"in {field} {part}"
@@ -367,7 +387,7 @@ class MeanCycle(Statistic):
         self._seasons = names.seasons if is_by_season else ()
 
     def rows(self, stretch: Stretch) -> Rows:
-        """Measure the record or a sample."""
+        """Return a row for each part of each cycle."""
         rows: Rows = {}
         for name, parts in self._parts.items():
             means = summaries.means_by_part(stretch.series, stretch.date_field(name), parts)

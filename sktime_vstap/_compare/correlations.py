@@ -22,14 +22,14 @@ def lagged_correlations(
 ) -> Array:
     """Return the sample auto- and cross-correlations of a series.
 
-    They use the mean and standard deviation of the whole series and divide by its length. With
-    gaps, each rests on the pairs that were observed. A constant variable has 1 with itself at
-    lag 0, and 0 elsewhere.
+    The estimates use the mean and standard deviation of the whole series, and divide by its length.
+    With gaps, each uses the pairs that were observed. A constant variable has correlation 1 with
+    itself at lag 0, and 0 everywhere else.
 
     Parameters
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
-        The series, or a panel of many. No lag then crosses from one into the next.
+        The series, or a panel. In a panel, values are paired only within each series.
     max_lag : int
         The highest lag.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
@@ -46,7 +46,7 @@ def lagged_correlations(
 
     See Also
     --------
-    compare : Compare those of samples with those of a record.
+    compare : Compare the correlations of samples with those of a record.
     sktime_vstap.plotting.plot_correlations : Plot both.
 
     Examples

@@ -5,8 +5,9 @@ from textwrap import fill, indent
 
 import pandas as pd
 
-#: A longer table is cut in the middle.
+#: A table with more rows than this is shown without its middle rows.
 _MOST_ROWS = 12
+#: The column at which plain text is wrapped.
 WIDTH = 100
 
 #: A report is a list of sentences and tables.
@@ -14,7 +15,7 @@ Report = list[str | pd.DataFrame]
 
 
 def as_plain_text(report: Report) -> str:
-    """Write a report for a terminal."""
+    """Format a report as plain text, for a terminal."""
     parts = []
     for part in report:
         if isinstance(part, str):
@@ -25,7 +26,7 @@ def as_plain_text(report: Report) -> str:
 
 
 def as_html(report: Report) -> str:
-    """Write a report for a notebook."""
+    """Format a report as HTML, for a notebook."""
     parts = []
     for part in report:
         if isinstance(part, str):
@@ -37,7 +38,10 @@ def as_html(report: Report) -> str:
 
 
 def number(value: float) -> str:
-    """Write about four digits: four decimals for the small numbers that most of these are."""
+    """Format a number with four significant digits.
+
+    Zero and magnitudes from 0.0001 to 1, which are most of a report, get four decimals instead.
+    """
     if 1e-4 <= abs(value) < 1 or value == 0:
         return f"{value:.4f}"
     return f"{value:.4g}"

@@ -1,4 +1,4 @@
-"""The realism and the novelty of an ensemble."""
+"""The realism and the novelty of samples, measured on short windows."""
 
 from itertools import islice
 
@@ -9,48 +9,53 @@ from .._math.innovations.novelty import WINDOW, Novelty, Windows, in_scores_of
 from .ensemble import Ensemble
 from .stretches import stretches
 
-#: The stretches of the samples that are judged. The record's own noise limits what more would add.
+#: The most stretches of the samples that are scored. More would add little, because the record's
+#: own sampling noise remains.
 _JUDGED = 5
-#: With fewer windows than this, the classifier's leaves of 20 would have nothing to split.
+#: The fewest windows in a series. With fewer, the classifier could not split its leaves of 20.
 _FEWEST_WINDOWS = 100
-#: Time is cut into so many blocks. A classifier learns from every second one, and judges the rest.
+#: Time is cut into this number of blocks. The classifier is trained on every second block, and
+#: tested on the others.
 _BLOCKS = 12
-#: A small classifier, which takes a second and still tells a river from a Gaussian process.
+#: The classifier is small. It takes a second, and still distinguishes a river's flow from a
+#: Gaussian process.
 _TREES = 60
 _DEPTH = 4
 
 
 def realism_of(ensemble: Ensemble) -> pd.Series:
-    """Return the mean AUC and the mean novelty."""
+    """Return the "auc" and the "novelty", each a mean over up to ``_JUDGED`` sample stretches."""
     record = ensemble.record.values[0]
     real, *drawn = (
         Windows.of(in_scores_of(record, stretch.series.T))
         for stretch in islice(stretches(ensemble), 1 + _JUDGED)
     )
-    fewest = min(len(each.starts) for each in (real, *drawn))
+    fewest = min(len(windows.starts) for windows in (real, *drawn))
     if fewest < _FEWEST_WINDOWS:
         raise ValueError(
             f"realism needs {_FEWEST_WINDOWS} windows of {WINDOW} steps without a gap, and X or "
             f"samples has {fewest}. Pass longer series, or leave out the columns with most gaps."
         )
-    # Short samples may copy any part of the record.
+    # A short sample may copy any part of the record, so novelty is measured against all of it.
     novelty = Novelty(Windows.of(in_scores_of(record, record)))
-    figures = np.mean([(_auc(real, each), novelty.of(each)) for each in drawn], axis=0)
-    return pd.Series(figures, ["auc", "novelty"])
+    means = np.mean([(_auc(real, sample), novelty.of(sample)) for sample in drawn], axis=0)
+    return pd.Series(means, ["auc", "novelty"])
 
 
 def _auc(record: Windows, sample: Windows) -> float:
-    """Return the area under the ROC curve of a classifier that tells the two apart."""
-    # It takes a tenth of a second to import.
+    """Return the held-out area under the ROC curve of a classifier of record against sample."""
+    # These are imported here because that takes a tenth of a second.
     from sklearn.ensemble import HistGradientBoostingClassifier
     from sklearn.metrics import roc_auc_score
 
     features = np.concatenate([record.features, sample.features])
     counts = len(record.starts), len(sample.starts)
     is_real = np.repeat([True, False], counts)
-    learns = np.concatenate([np.arange(count) * _BLOCKS // count % 2 == 0 for count in counts])
+    is_training = np.concatenate([np.arange(count) * _BLOCKS // count % 2 == 0 for count in counts])
     classifier = HistGradientBoostingClassifier(
         max_iter=_TREES, max_depth=_DEPTH, early_stopping=False, random_state=0
     )
-    classifier.fit(features[learns], is_real[learns])
-    return float(roc_auc_score(is_real[~learns], classifier.decision_function(features[~learns])))
+    classifier.fit(features[is_training], is_real[is_training])
+    return float(
+        roc_auc_score(is_real[~is_training], classifier.decision_function(features[~is_training]))
+    )

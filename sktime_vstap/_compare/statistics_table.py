@@ -1,4 +1,4 @@
-"""Hold statistics of a record against those of its samples, and find the clear discrepancies."""
+"""Compare statistics of a record with those of its samples, and flag significant discrepancies."""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
@@ -19,11 +19,13 @@ from .stretches import Stretch, stretches
 OneStatistic: TypeAlias = BuiltInName | Callable[..., object]
 StatisticsLike: TypeAlias = OneStatistic | Sequence[OneStatistic] | Mapping[str, OneStatistic]
 
-#: The chance that samples from the record's own process get any discrepancy at all.
+#: The family-wise error rate: the probability that any row is flagged if the samples come from the
+#: record's own process.
 _FALSE_ALARM = 0.05
-#: With fewer stretches than this, no rank is that unlikely.
+#: The fewest stretches of samples for a report to judge the statistics. The smallest possible
+#: p-value is 1 / (1 + stretches), which must reach that level.
 FEWEST_STRETCHES = 20
-#: A value this near to its band, as a share of its size, is off by rounding alone.
+#: A value that is outside its band by less than this share of the median differs by rounding error.
 _ROUNDING = 1e-9
 
 
@@ -31,8 +33,12 @@ _ROUNDING = 1e-9
 class StatisticsTable:
     """A row for each statistic and variable, from ``n_stretches`` stretches of the samples.
 
-    Beside the columns that users see, it has each row's ``score`` and the ends of its band in
-    standard deviations, whether it is ``flagged``, and the ``hint`` of its kind.
+    Users see the columns ``record``, ``median``, ``low``, ``high`` and ``outside``. The others are:
+
+    - ``score``: the record's value as a standard score, among the record and the samples;
+    - ``low_score`` and ``high_score``: the samples' 95% band on that scale;
+    - ``flagged``: whether the discrepancy is significant, allowing for the number of rows;
+    - ``hint``: the statistic's advice for that discrepancy.
     """
 
     rows: pd.DataFrame
@@ -45,22 +51,26 @@ class StatisticsTable:
         asked: StatisticsLike | None,
         defaults: Sequence[BuiltInName] = tuple(BUILT_IN),
     ) -> "StatisticsTable":
-        """Measure what was ``asked`` for, or else those ``defaults`` that suit each variable."""
-        pieces = stretches(ensemble)
-        record = next(pieces)
+        """Measure the ``asked`` statistics on the record and on each stretch of the samples.
+
+        If ``asked`` is None, each variable gets those of ``defaults`` that suit it. A row is left
+        out if it is undefined for the record, or for every stretch of the samples.
+        """
+        all_stretches = stretches(ensemble)
+        record = next(all_stretches)
         chosen = _choose(defaults if asked is None else asked, record, ensemble)
-        # A row's key is its statistic's position in ``chosen``, its name and its variable's.
-        own = _measure(chosen, record)
+        # A row's key is (position of the statistic in ``chosen``, name of the row, variable).
+        of_record = _measure(chosen, record)
         keys = [
             (kind, name, variable)
-            for (kind, name), values in own.items()
+            for (kind, name), values in of_record.items()
             for variable in np.flatnonzero(np.isfinite(values))
             if asked is not None or chosen[kind].suits(record.series[[variable]])[0]
         ]
-        measured = [own]
+        measured = [of_record]
         if keys:
-            measured += [_measure(chosen, stretch) for stretch in pieces]
-        pooled = np.array([_in_order(each, keys) for each in measured], float)
+            measured += [_measure(chosen, stretch) for stretch in all_stretches]
+        pooled = np.array([_in_order(of_stretch, keys) for of_stretch in measured], float)
 
         usable = np.isfinite(pooled[1:]).any(axis=0)
         keys = [key for key, keep in zip(keys, usable) if keep]
@@ -76,15 +86,19 @@ class StatisticsTable:
 
     @property
     def flagged(self) -> pd.DataFrame:
-        """The rows that differ by more than chance, allowing for their number; clearest first."""
+        """The rows with a significant discrepancy, by decreasing absolute score."""
         return self.rows[self.rows["flagged"]].sort_values("score", key=np.abs, ascending=False)
 
 
 def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> pd.DataFrame:
-    """Tabulate values whose row 0 is the record's."""
+    """Return the frame of :class:`StatisticsTable`, given (1 + stretches, rows) values.
+
+    ``pooled[0]`` has the record's values. ``statistics`` has the statistic that made each row of
+    the table, and ``index`` its label.
+    """
     if not pooled.size:
         pooled = np.empty((2, 0))
-    # A stretch in which a statistic is undefined takes the usual value.
+    # Where a statistic is undefined in a stretch, it takes the median of the samples.
     pooled = np.where(np.isfinite(pooled), pooled, np.nan)
     pooled = np.where(np.isnan(pooled), np.nanmedian(pooled[1:], axis=0), pooled)
     record = pooled[0]
@@ -92,8 +106,11 @@ def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> p
     slack = _ROUNDING * np.abs(median)
     outside = (record < low - slack) | (record > high + slack)
 
-    # A size that is a quarter of the record's is as far off as one that is four times it.
-    by_ratio = np.array([each.is_size for each in statistics], bool) & (pooled > 0).all(axis=0)
+    # Magnitudes are compared on a log scale, where a quarter of the record's value is as far off as
+    # four times it.
+    by_ratio = np.array([statistic.is_size for statistic in statistics], bool) & (pooled > 0).all(
+        axis=0
+    )
     scores = standard_scores(np.log(pooled, out=pooled.copy(), where=by_ratio))
     flagged = outside.copy()
     if scores.size:
@@ -112,31 +129,32 @@ def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> p
         "high_score": high_score,
         "flagged": flagged,
         "hint": [
-            (is_above and each.hint_if_above) or each.hint
-            for each, is_above in zip(statistics, median > record)
+            (is_above and statistic.hint_if_above) or statistic.hint
+            for statistic, is_above in zip(statistics, median > record)
         ],
     }
     return pd.DataFrame(columns, index)
 
 
-def _excess_over_kind(sizes: Array, statistics: list[Statistic]) -> Array:
-    """Take from each score the size that the largest of its kind usually has.
+def _excess_over_kind(absolute_scores: Array, statistics: list[Statistic]) -> Array:
+    """Centre (1 + stretches, rows) absolute scores separately for each kind of statistic.
 
-    The mean cycle has dozens of rows, and so a large score by chance. That must not raise the bar
-    for the one row of storage.
+    From each score, subtract the mean over all stretches of the largest score of its kind. The mean
+    cycle has dozens of rows, so its largest score is high by chance. Without this step, that would
+    raise the threshold for a statistic with one row, such as storage.
     """
-    excess = sizes.copy()
-    kinds = np.array([id(each) for each in statistics])
+    excess = absolute_scores.copy()
+    kinds = np.array([id(statistic) for statistic in statistics])
     for kind in np.unique(kinds):
-        own = kinds == kind
-        excess[:, own] -= sizes[:, own].max(axis=1).mean()
+        in_kind = kinds == kind
+        excess[:, in_kind] -= absolute_scores[:, in_kind].max(axis=1).mean()
     return excess
 
 
 def _in_order(
     measured: dict[tuple[int, str], Array], keys: list[tuple[int, str, np.intp]]
 ) -> list[float]:
-    """Return the value of each row in one stretch; NaN if the stretch has no such row."""
+    """Return the value for each of ``keys`` in one result of :func:`_measure`; NaN if absent."""
     values = [np.nan] * len(keys)
     for row, (kind, name, variable) in enumerate(keys):
         if (kind, name) in measured:
@@ -145,6 +163,7 @@ def _in_order(
 
 
 def _measure(chosen: list[Statistic], stretch: Stretch) -> dict[tuple[int, str], Array]:
+    """Return a stretch's (K,) values, by (position of the statistic, name of the row)."""
     return {
         (kind, name): values
         for kind, statistic in enumerate(chosen)
@@ -153,32 +172,37 @@ def _measure(chosen: list[Statistic], stretch: Stretch) -> dict[tuple[int, str],
 
 
 def _choose(asked: StatisticsLike, record: Stretch, ensemble: Ensemble) -> list[Statistic]:
+    """Turn the ``statistics`` argument of ``compare`` into a list of statistics for the record."""
     named: list[tuple[str | None, object]]
     if isinstance(asked, Mapping):
         named = list(asked.items())
     elif isinstance(asked, list | tuple):
-        named = [(None, each) for each in asked]
+        named = [(None, entry) for entry in asked]
     else:
         named = [(None, asked)]
 
     chosen: list[Statistic] = []
-    taken: list[str] = []
-    for name, each in named:
-        if callable(each):
-            name = name or getattr(each, "__name__", "statistic")
-            taken.append(name)
-            if taken.count(name) > 1:  # Lambdas are all called the same.
-                name = f"{name} {taken.count(name)}"
-            chosen.append(_UsersStatistic(name, each, ensemble.variables, ensemble.labelled))
+    function_names: list[str] = []
+    for name, entry in named:
+        if callable(entry):
+            name = name or getattr(entry, "__name__", "statistic")
+            function_names.append(name)
+            if function_names.count(name) > 1:  # All lambdas have the same name.
+                name = f"{name} {function_names.count(name)}"
+            chosen.append(_UsersStatistic(name, entry, ensemble.variables, ensemble.labelled))
         else:
-            check_choice("statistics, if not a function,", each, BUILT_IN)
-            chosen.append(BUILT_IN[each](record, ensemble.record.names))  # type: ignore[index]
+            check_choice("statistics, if not a function,", entry, BUILT_IN)
+            chosen.append(BUILT_IN[entry](record, ensemble.record.names))  # type: ignore[index]
     return chosen
 
 
 @dataclass(frozen=True)
 class _UsersStatistic(Statistic):
-    """A user's function of one variable: a Series, or an array if the record has no labels."""
+    """A user's function, applied to each variable in turn.
+
+    It receives a Series, or an array if the record has no labels. Each entry of its result becomes
+    a row.
+    """
 
     name: str
     function: Callable[..., object]

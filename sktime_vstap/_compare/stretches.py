@@ -14,34 +14,36 @@ from .._time.cycles import steps_per_year
 from .._time.index_types import is_dated
 from .ensemble import Ensemble
 
-#: A record within this share of a year of whole years is taken to be that many.
+#: A length within this share of a year of a whole number of years counts as whole years.
 _NEARLY_WHOLE = 0.01
 
 
 @dataclass(frozen=True)
 class Stretch:
-    """(K, n) series, the time axis that they start on, and the season of each step."""
+    """(K, n) ``series``, the time ``axis`` that they start on, and the (n,) ``seasons``."""
 
     series: Array
     axis: TimeAxis
     seasons: Array
 
     def date_field(self, name: SeasonName) -> Array:
-        """Return a field of the dates."""
+        """Return a field of each step's date, such as its month, as (n,) integers."""
         length = self.series.shape[1]
         return date_field(self.axis.reaching(length).timestamps(0, length), name)
 
 
 def stretches(ensemble: Ensemble) -> Iterator[Stretch]:
-    """Yield the record, and then the samples, with its gaps.
+    """Yield a stretch of the record, and then stretches of the samples with the same gaps.
 
-    Storage and maxima grow with the length. So a long sample is cut into stretches of the record's
-    length, each from the same time of year, and the record is cut to the length of short samples.
+    Storage and maxima grow with the length of a series, so all stretches have one length. A long
+    sample is cut into stretches of the record's length. If that is a year or more, they all start
+    at the same time of year. If a sample is shorter than the record, everything is cut to the
+    length of the shortest sample.
     """
     record_axis, *axes = ensemble.axes
-    length = min(each.length for each in (ensemble.record, *ensemble.samples))
-    own = _cut(ensemble.record, record_axis, 0, length)
-    yield own
+    length = min(series.length for series in (ensemble.record, *ensemble.samples))
+    of_record = _cut(ensemble.record, record_axis, 0, length)
+    yield of_record
 
     stride = float(length)
     year = steps_per_year(record_axis)
@@ -52,10 +54,13 @@ def stretches(ensemble: Ensemble) -> Iterator[Stretch]:
             axis = record_axis
         for start in np.arange(0, sample.length - length + 0.5, stride).round().astype(int):
             stretch = _cut(sample, axis, int(start), length)
-            yield replace(stretch, series=np.where(np.isnan(own.series), np.nan, stretch.series))
+            yield replace(
+                stretch, series=np.where(np.isnan(of_record.series), np.nan, stretch.series)
+            )
 
 
 def _cut(record: Record, axis: TimeAxis, start: int, length: int) -> Stretch:
+    """Return ``length`` steps of a one-cell record, from step ``start`` on."""
     steps = slice(start, start + length)
     series = np.ascontiguousarray(record.values[0, steps].T)
     return Stretch(series, replace(axis, skip=axis.skip + start), record.seasons.at(steps))

@@ -15,21 +15,21 @@ from .same_length import SameLengthSurrogate
 class FourierSurrogate(SameLengthSurrogate[Record]):
     """Randomise the Fourier phases of a record, keeping its spectra and cross-spectra.
 
-    These surrogates aim at the correlations at all lags, with the record taken as periodic.
-    They have its length, and need it to be without gaps.
+    These surrogates aim to match the correlations at all lags, with the record treated as periodic.
+    They have the record's length, and the record must have no gaps.
 
     Parameters
     ----------
     method : {"iaaft", "aaft", "ft"}, default="iaaft"
-        "ft" keeps the spectra exactly and makes the values Gaussian. "aaft" does that to the
-        normal scores and puts the record's values back. "iaaft" then imposes spectra and values
-        in turn, and ends on the values.
+        "ft" keeps the spectra exactly and makes the values Gaussian. "aaft" randomises the phases
+        of the normal scores, and puts the record's values in the resulting rank order. "iaaft"
+        then imposes the spectra and the values in turn, and ends with the values.
     n_iter : int, default=100
-        The most rounds of "iaaft". A realization stops once a round leaves it unchanged.
+        The most iterations of "iaaft". A realization stops once an iteration leaves it unchanged.
     time_dim : str, default=None
         For xarray, as in :class:`VSTAPSurrogate`.
     n_jobs : int, default=None
-        The threads that draw realizations; -1 uses all cores.
+        The number of threads that draw realizations; -1 uses all cores.
     verbose : int, default=0
         Show a progress bar.
     random_state : int, Generator or RandomState, default=None

@@ -18,27 +18,31 @@ from .same_length import SameLengthSurrogate
 
 
 class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
-    """Surrogates of a linear Gaussian process that is seen through a smooth map of each variable.
+    """Surrogates of a linear Gaussian process, with a smooth transformation of each variable.
 
     Putting a record's own values in a new order adds a little white noise. A smooth oscillation,
-    such as filtered EEG, has none, and so a test would find it more predictable than such
-    surrogates. These have new values instead. The map is undone, the series is closed into a ring
-    by a bridge from its end to its start, the Fourier phases of the ring are randomised, and the
-    map is applied again. They keep the spectra and cross-spectra, and the record's length and gaps.
-    Where an instrument rounded the record, they are rounded alike.
+    such as filtered EEG, has no such noise, so a test would find it more predictable than
+    surrogates made by reordering. These surrogates have new values instead.
 
-    The map has three parameters, fitted by maximum likelihood. It cannot follow zeros, counts or a
-    map with a flat spot, such as a cube; ``VSTAPSurrogate(method="matched")`` suits those.
+    Each variable's transformation, or *map*, is inverted. The series is made periodic by a
+    *bridge*, a drawn stretch that joins its end to its start. Its Fourier phases are randomised,
+    and the map is applied again. The surrogates keep the spectra and cross-spectra, and the
+    record's length and gaps. If an instrument rounded the record, they are rounded in the same way.
+
+    The map has three parameters, fitted by maximum likelihood. It cannot fit an atom at zero,
+    counts, or a map with a flat spot, such as a cube. Use ``VSTAPSurrogate(method="matched")`` for
+    those.
 
     Parameters
     ----------
     order : int or "auto", default="auto"
         The order of the VAR that draws the bridge and fills the gaps. "auto" chooses it by the
-        criterion of Hannan and Quinn. Variables that are too many for one VAR each get their own.
+        criterion of Hannan and Quinn. If there are too many variables for one VAR, each gets a
+        separate autoregression.
     time_dim : str, default=None
         For xarray, as in :class:`VSTAPSurrogate`.
     n_jobs : int, default=None
-        The threads that draw realizations; -1 uses all cores.
+        The number of threads that draw realizations; -1 uses all cores.
     verbose : int, default=0
         Show a progress bar.
     random_state : int, Generator or RandomState, default=None
@@ -47,7 +51,7 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
     See Also
     --------
     FourierSurrogate : Phase randomisation that keeps the record's own values.
-    surrogate_test : Takes these surrogates by default where they suit the record.
+    surrogate_test : Uses these surrogates by default where they suit the record.
 
     References
     ----------
@@ -106,7 +110,11 @@ class SmoothSurrogate(SameLengthSurrogate[SmoothModel]):
 
 
 def fit_smooth_if_needed(record: Record, layout: Layout) -> SmoothSurrogate | None:
-    """Return a fitted surrogate if reordering would spoil the record, and None if it would not."""
+    """Return a fitted ``SmoothSurrogate`` if the record needs one, or else None.
+
+    It needs one if reordering its values would distort its linear structure, and smooth maps fit
+    its marginals.
+    """
     # The seed is fixed, so that the choice of surrogate depends on the record alone.
     model = model_if_needed(record, lambda shape: np.random.default_rng(0).standard_normal(shape))
     if model is None:

@@ -16,7 +16,7 @@ from .nulls import NullName
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-#: The entries that a report shows. Of more, it shows the most significant.
+#: The most entries that a report shows. If there are more, it shows the most significant.
 _ENTRIES_SHOWN = 10
 
 Fitted: TypeAlias = "Surrogate | dict[Hashable, Surrogate] | list[Fitted] | None"
@@ -43,10 +43,10 @@ class SurrogateTestResult:
     labels : list of str
         A label for each entry of the flattened statistic.
     index : Index
-        Those labels as the statistic gave them, or else the variables or positions.
+        The labels that the statistic returned. If it returned none, the variables or positions.
     surrogate : Surrogate, or dict or list of them
         The fitted surrogate. Under ``null="independent"``, by default one for each variable.
-        For a panel, a list with that of each series.
+        For a panel, a list with an entry for each series.
     null, alternative, adjust : str
         As they were passed.
 
@@ -88,7 +88,7 @@ class SurrogateTestResult:
         -------
         DataFrame
             The record's ``statistic``; the ``median`` of the surrogates, and the ``low`` and
-            ``high`` end of 95% of them; the ``pvalue`` and the ``adjusted_pvalue``.
+            ``high`` ends of their central 95%; the ``pvalue`` and the ``adjusted_pvalue``.
         """
         low, median, high = central_band(self.null_distribution)
         columns = {
@@ -140,7 +140,7 @@ class SurrogateTestResult:
 
 
 def _describe(surrogate: Fitted) -> str:
-    """Name a surrogate with the settings that say which null it is."""
+    """Return the class of each fitted surrogate, with the settings that define its null."""
     if isinstance(surrogate, list):
         return f"{' and '.join(dict.fromkeys(map(_describe, surrogate)))}, for each series"
     if isinstance(surrogate, dict):

@@ -1,1 +1,1 @@
-"""More training data, from surrogates."""
+"""Data augmentation: enlarge a training set with surrogates."""

@@ -31,11 +31,16 @@ from .variation import peers_by_target, peers_in_class
 Target = Literal["auto", "class", "numeric"]
 RowsAre = Literal["auto", "steps", "instances"]
 
-#: Whole numbers with more distinct values than this are taken for counts, not for classes.
+#: A target of whole numbers with more distinct values than this is treated as numeric, not classes.
 _MOST_CLASSES = 20
 
 
 class _TrainingSet(NamedTuple):
+    """A checked training set of ``size`` instances or rows.
+
+    ``targets`` is y, if it was given. ``classes`` has the (size,) class codes, if y holds classes.
+    """
+
     data: Instances | Rows
     targets: Table | None
     classes: Array | None
@@ -43,13 +48,16 @@ class _TrainingSet(NamedTuple):
 
     @property
     def numbers(self) -> Array:
-        """The (size, outputs) targets, where these are no classes."""
+        """The numeric targets as (size, outputs) floats. Without y there are no columns."""
         if self.targets is None:
             return np.empty((self.size, 0))
         return np.asarray(self.targets, float).reshape(self.size, -1)
 
     def peers(self, rng: np.random.Generator) -> list[Array]:
-        """Return, for each instance, some whose target is like its own. Without y, any are."""
+        """Return the indices of each instance's peers: a few others with a similar target.
+
+        Without y, the peers are chosen at random.
+        """
         if self.classes is not None:
             return peers_in_class(self.classes, rng)
         if self.targets is not None:
@@ -60,37 +68,39 @@ class _TrainingSet(NamedTuple):
 class VSTAPAugmenter(BaseEstimator):
     """Append synthetic data to a training set, as a step of imbalanced-learn's pipeline.
 
-    - A panel: each instance gets a model of its own, and yields copies with its label. It may be
-      a 3-D array, a list of arrays or of frames, or any of
-      sktime's panel containers.
+    - A panel: each instance gets a model of its own, and its copies have its label. The panel may
+      be a 3-D array, a list of arrays or of frames, or any of sktime's panel containers.
     - A 2-D series with numeric y: X and y are modelled jointly, so their relation survives.
     - A 2-D series with class labels: each class gets a model, fitted with the other classes'
       rows as gaps. Copies keep the sequence of labels.
 
-    Columns of categories, text and one-hot codes are repeated, and keep their link to the others.
+    Columns of categories, text and one-hot codes are repeated unchanged, and their relation to the
+    numeric columns is kept.
 
     Parameters
     ----------
     n_copies : int, default=1
-        The synthetic instances or rows per original one.
+        The number of synthetic instances or rows per original one.
     surrogate : Surrogate, optional
-        By default ``VSTAPSurrogate()``, or a Gaussian one of order 2 for "shape"; with a lower
-        order if the series are too short.
-        A search can set its parameters, such as ``surrogate__order``, even if it is None.
+        By default ``VSTAPSurrogate()``, or a Gaussian one of order 2 for ``keep="shape"``. The
+        default order is lowered if the series are too short. A parameter search can set its
+        parameters, such as ``surrogate__order``, even if it is None.
     random_state : int, Generator or RandomState, optional
     balance : bool, default=False
-        Give smaller classes more copies, so that all end as large as the largest does. For a
-        numeric y the same holds of equal ranges of it, but none grows over ten times as much.
+        Give smaller classes more copies, so that all classes end up the same size. A numeric y is
+        cut into bins of equal width, which are balanced likewise, except that no bin grows by more
+        than ten times the factor of the largest bin.
     target : {"auto", "class", "numeric"}, default="auto"
-        What y is. "auto" takes text, booleans, categories, and whole numbers with at
-        most 20 distinct values for classes.
+        The type of y. "auto" treats text, booleans, categories, and whole numbers with at most 20
+        distinct values as classes.
     keep : {"auto", "shape", "texture"}, default="auto"
-        "texture" keeps a series' values and correlations, and forgets when things happened. "shape"
-        keeps that, and redraws part of the noise. In a panel it also varies the timing and the
-        level, as much as the members of a class differ in them. For a panel, "auto" takes "texture"
-        only if that alone tells the classes of the training data. For a 2-D series it takes that.
+        "texture" keeps a series' values and correlations, but not the timing of its events. "shape"
+        keeps the timing, and redraws part of the noise. In a panel, "shape" also perturbs the
+        timing and the level, in proportion to how the members of a class differ in them. For a
+        panel, "auto" chooses "texture" only if texture alone separates the classes of the training
+        data. For a 2-D series it always chooses "texture".
     rows : {"auto", "steps", "instances"}, default="auto"
-        What the rows of a 2-D X are. "auto" takes them for time steps, and warns if they look like
+        What the rows of a 2-D X are. "auto" treats them as time steps, and warns if they look like
         whole series.
     time_dim : int or str, optional
         The axis of time: 1 for (instances, time, channels), or 2 for (instances, channels, time),
@@ -102,13 +112,13 @@ class VSTAPAugmenter(BaseEstimator):
     Attributes
     ----------
     keep_ : {"shape", "texture"}
-        What the copies kept.
+        The value of ``keep`` that was given or chosen.
     n_features_in_ : int
-        The columns of a 2-D X, or the channels of a panel.
+        The number of columns of a 2-D X, or of channels of a panel.
     feature_names_in_ : ndarray of str
-        Their names, for a frame.
+        The names of the columns, if X is a frame.
     sources_ : ndarray of int
-        For each returned instance or row, the original that it stands for.
+        For each returned instance or row, the index of the original that it comes from.
 
     See Also
     --------
@@ -150,7 +160,7 @@ class VSTAPAugmenter(BaseEstimator):
         self.verbose = verbose
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. Those of a ``surrogate`` that is None are set on the default one.
+        """Set parameters. If ``surrogate`` is None, its parameters are set on a default one.
 
         Parameters
         ----------
@@ -238,6 +248,7 @@ class VSTAPAugmenter(BaseEstimator):
         return tags
 
     def _prepare(self, X: PanelLike, y: TimeSeriesLike | None) -> _TrainingSet:
+        """Check the parameters, read X and y, and set ``keep_`` and the feature attributes."""
         check_integer("n_copies", self.n_copies, 0)
         check_surrogate(self.surrogate)
         check_choice("balance", self.balance, (False, True))
@@ -267,12 +278,13 @@ class VSTAPAugmenter(BaseEstimator):
         return _TrainingSet(data, targets, classes, size)
 
     def _rows_are_instances(self, X: PanelLike) -> bool:
-        """Tell whether time runs along the rows of X, should it be a table."""
+        """Return whether each row of X is a whole series, in the case that X is 2-D."""
         last_axis = (1, -1, *getattr(X, "dims", ())[-1:])
         is_named = self.time_dim in last_axis and getattr(X, "ndim", 2) == 2
         return self.rows == "instances" or (self.rows == "auto" and is_named)
 
     def _read_rows(self, X: PanelLike) -> Rows:
+        """Read the rows of X as time steps. Warn if that is a guess and they look like series."""
         time_dim = time_dim_of(self.surrogate) if self.time_dim is None else self.time_dim
         rows = Rows.read(tables.as_table(X), time_dim)
         is_guess = self.rows == "auto" and self.time_dim is None and rows.layout.time_is_assumed
@@ -285,6 +297,7 @@ class VSTAPAugmenter(BaseEstimator):
         return rows
 
     def _remember_features(self, X: PanelLike, data: Instances | Rows) -> None:
+        """Set ``n_features_in_`` and, for a frame with string labels, ``feature_names_in_``."""
         if isinstance(data, Rows):
             shape = np.shape(data.X)
         else:
@@ -296,6 +309,7 @@ class VSTAPAugmenter(BaseEstimator):
             del self.feature_names_in_
 
     def _holds_classes(self, y: Table) -> bool:
+        """Return whether y is to be treated as class labels."""
         if self.target != "auto":
             return self.target == "class"
         values = np.asarray(y)
@@ -304,7 +318,7 @@ class VSTAPAugmenter(BaseEstimator):
         return bool((values % 1 == 0).all()) and len(np.unique(values)) <= _MOST_CLASSES
 
     def _copies(self, training: _TrainingSet, rng: np.random.Generator) -> Array:
-        """Return how many copies each original yields."""
+        """Return the (size,) number of copies to make of each original."""
         if not self.balance:
             return np.full(training.size, self.n_copies)
         if training.targets is None:
@@ -315,18 +329,20 @@ class VSTAPAugmenter(BaseEstimator):
 
 
 def _check_size(data: Instances | Rows, count: int) -> None:
-    """Raise if so many instances or rows cannot be held."""
+    """Raise if ``count`` instances or rows like those of ``data`` would not fit in memory."""
     if isinstance(data, Instances):
-        n_values = np.mean([own.size for own in data.series])
-        each = BYTES_PER_COPIED_VALUE * n_values + BYTES_PER_OBJECT
+        n_values = np.mean([series.size for series in data.series])
+        bytes_per_item = BYTES_PER_COPIED_VALUE * n_values + BYTES_PER_OBJECT
     else:
-        each = BYTES_PER_COPIED_VALUE * data.values.size / len(data.X)
-    check_memory(count * float(each), f"A training set of {count:,}", "Lower n_copies.")
+        bytes_per_item = BYTES_PER_COPIED_VALUE * data.values.size / len(data.X)
+    check_memory(count * float(bytes_per_item), f"A training set of {count:,}", "Lower n_copies.")
 
 
 def _in_pandas(X: Any) -> Any:
+    """Convert a frame of another library to pandas. Return anything else unchanged."""
     return X if library_of(X) is None else to_pandas(X)
 
 
 def _in_library_of(like: Any, converted: Any) -> Any:
+    """Undo :func:`_in_pandas`: return ``converted`` in the library that ``like`` is from."""
     return converted if library_of(like) is None else like_other_frame(converted, like)

@@ -1,4 +1,8 @@
-"""Columns of categories, text and one-hot codes. Copies repeat them, and keep their link."""
+"""Columns of categories, text and one-hot codes.
+
+Copies repeat these columns unchanged. Their relation to the numeric columns is kept by a linear
+regression on indicators of the categories.
+"""
 
 from dataclasses import dataclass
 
@@ -12,16 +16,18 @@ from ..._math.data.seasons import StepSeasons
 from ..._math.numerics.arrays import Array
 from ..._math.outputs.rank import Reordering
 
-#: The link to a column is kept if its categories have so many rows on average. With fewer, as with
-#: names, it would be the data itself.
+#: A column enters the regression only if it has at least this number of rows per category. With
+#: fewer, as with names, the regression would reproduce the data.
 _ROWS_PER_CATEGORY = 5
 
 
 @dataclass(frozen=True)
 class Categories:
-    """The ``columns`` of a table that hold categories, and (rows, D) ``indicators`` of these.
+    """The categorical columns of a table.
 
-    ``steps`` numbers the rows in the place of their timestamps, if these cannot be used.
+    ``columns`` has their positions, and ``indicators`` is the (rows, D) matrix of their dummy
+    variables. If the table's timestamps cannot be used, ``steps`` has the (rows,) ranks that
+    replace them.
     """
 
     columns: list[int]
@@ -30,31 +36,34 @@ class Categories:
 
     @classmethod
     def find(cls, X: Table) -> "Categories":
-        """Look for them in an array or a frame."""
+        """Find the categorical columns of a 2-D array or frame. Other containers have none."""
         if not isinstance(X, pd.DataFrame | np.ndarray) or X.ndim != 2 or not X.size:
             return cls([], np.empty((0, 0)))
         frame = pd.DataFrame(X)
-        of_time = [column.position for column in find_time(frame, None, set()).columns]
-        others = [k for k in range(frame.shape[1]) if k not in of_time]
-        named = [k for k in others if _holds_names(frame.iloc[:, k])]
-        one_hot = _one_hot_columns(frame, [k for k in others if k not in named])
+        time_columns = [column.position for column in find_time(frame, None, set()).columns]
+        others = [k for k in range(frame.shape[1]) if k not in time_columns]
+        label_columns = [k for k in others if _holds_names(frame.iloc[:, k])]
+        one_hot = _one_hot_columns(frame, [k for k in others if k not in label_columns])
 
         indicators = [frame.iloc[:, one_hot].to_numpy(float)]
-        for k in named:
+        for k in label_columns:
             codes, levels = pd.factorize(frame.iloc[:, k], use_na_sentinel=False)
             if _ROWS_PER_CATEGORY * len(levels) <= len(frame):
                 indicators.append(np.eye(len(levels))[codes])
-        return cls(sorted(named + one_hot), np.hstack(indicators))
+        return cls(sorted(label_columns + one_hot), np.hstack(indicators))
 
     def with_timestamps_of(self, X: pd.DataFrame) -> "Categories":
-        """Repeat the timestamps as categories are, and keep nothing of them but their order."""
-        found = find_time(X, None, set())
-        timestamps = X.index if found.timestamps is None else found.timestamps.index
-        columns = sorted(self.columns + [column.position for column in found.columns])
+        """Return these categories, with the time columns of X among the columns to repeat.
+
+        The model then sees only the order of the timestamps, as ``steps``.
+        """
+        time = find_time(X, None, set())
+        timestamps = X.index if time.timestamps is None else time.timestamps.index
+        columns = sorted(self.columns + [column.position for column in time.columns])
         return Categories(columns, self.indicators, timestamps.argsort().argsort())
 
     def without(self, X: Table) -> Table:
-        """Return the other columns."""
+        """Return X without the categorical columns, and indexed by ``steps`` if that is set."""
         if not self.columns and self.steps is None:
             return X
         others = np.delete(np.arange(X.shape[1]), self.columns)
@@ -64,7 +73,10 @@ class Categories:
         return X[:, others].astype(float) if X.dtype.kind in "OU" else X[:, others]
 
     def put_back(self, X: Table, others: Table) -> Table:
-        """Undo :meth:`without`, for other values of the same rows."""
+        """Undo :meth:`without`: join the categorical columns of X to new values of the others.
+
+        ``others`` has the same rows as X. The result has the columns in the order of X.
+        """
         if not self.columns:
             return others
         positions = np.delete(np.arange(X.shape[1]), self.columns)
@@ -82,7 +94,7 @@ class Categories:
         return whole
 
     def effects(self, values: Array) -> Array:
-        """Return what the categories explain of (rows, K) values."""
+        """Regress (rows, K) values on the indicators, and return the (rows, K) fitted values."""
         effects = np.zeros(values.shape)
         for out, column in zip(effects.T, values.T):
             seen = ~np.isnan(column)
@@ -92,13 +104,19 @@ class Categories:
 
 
 def in_rank_order(values: Array, drawn: Array) -> Array:
-    """Put the (n, K) values in the rank order of each of (M, n, K) draws."""
+    """Reorder each column of (n, K) ``values`` to have the ranks of each of (M, n, K) draws.
+
+    The result is (M, n, K), with the gaps of ``values``.
+    """
     reordering = Reordering.of(values.T.copy(), StepSeasons.single(len(values)))
     return reordering(np.nan_to_num(drawn).mT).mT
 
 
 def _holds_names(column: pd.Series) -> bool:
-    """Tell categories, and text of which most is no number. A few such entries are an error."""
+    """Return whether a column is categorical, or is text of which over half is not numeric.
+
+    A numeric column with a few entries of text does not count, so that reading it raises an error.
+    """
     if isinstance(column.dtype, pd.CategoricalDtype):
         return True
     if column.dtype.kind not in "OUT":
@@ -113,18 +131,21 @@ def _holds_names(column: pd.Series) -> bool:
 
 
 def _one_hot_columns(frame: pd.DataFrame, candidates: list[int]) -> list[int]:
-    """Find the runs of columns of 0 and 1, of which no two are 1 in the same row."""
+    """Return the positions, among ``candidates``, of the columns that form one-hot codes.
+
+    A code is two or more adjacent columns of 0 and 1, of which no two are 1 in the same row.
+    """
     runs: list[list[int]] = []
-    taken = np.zeros(len(frame), bool)
+    has_one = np.zeros(len(frame), bool)
     for k in candidates:
         column = frame.iloc[:, k]
         if not column.isin([0, 1]).all():
             continue
         ones = (column == 1).to_numpy(bool)
-        if runs and runs[-1][-1] == k - 1 and not (ones & taken).any():
+        if runs and runs[-1][-1] == k - 1 and not (ones & has_one).any():
             runs[-1].append(k)
-            taken = taken | ones
+            has_one = has_one | ones
         else:
             runs.append([k])
-            taken = ones
+            has_one = ones
     return [k for run in runs if len(run) > 1 for k in run]

@@ -1,4 +1,4 @@
-"""Decide from a training set what its copies must keep, and what its rows are."""
+"""The checks behind the augmenter's ``keep="auto"`` and ``rows="auto"``."""
 
 import numpy as np
 from scipy.spatial.distance import pdist, squareform
@@ -8,37 +8,46 @@ from ..._math.numerics.arrays import Array, divide
 from ..._screening.patterns import independent_values
 from .keeping import Keep
 
-#: A surrogate keeps a series' texture and nothing else. That is safe only if texture alone tells
-#: the classes, for so large a share of the instances, and better than the values do by a margin
-#: that chance does not give even ten instances.
+#: A surrogate keeps only the texture of a series: its values and correlations. That is safe only if
+#: a nearest-neighbour classifier on texture has at least this accuracy.
 _TELLS_THE_CLASS = 0.75
+#: It must also beat the classifier on raw values by this margin, which chance does not give even
+#: with ten instances.
 _BETTER_BY = 0.25
-#: A series must also be worth so many independent values on average. One bump has no texture.
+#: The series must also have this effective sample size on average. A single bump has no texture.
 _FEWEST_INDEPENDENT = 5
-#: Texture is these quantiles of each channel, and its correlations at these lags.
+#: The features of texture include these quantiles of each channel, and its autocorrelations at
+#: ``_LAGS``.
 _SHARES = (0.1, 0.5, 0.9)
 _LAGS = (1, 2, 3, 4, 5)
-#: Series are compared value by value at so many evenly spaced times.
+#: The number of evenly spaced times at which the raw values of series are compared.
 _COMPARED_STEPS = 100
-#: So many instances are looked at, which tells a share to within 0.01.
+#: The most instances that are classified, which gives an accuracy to about 0.01.
 _MOST_INSTANCES = 1000
 
-#: Rows look like series if there are so many columns, neighbouring ones correlate above this, and
-#: both distant columns and neighbouring rows correlate less by the margin.
+#: Rows look like series if there are at least ``_FEWEST_COLUMNS`` columns, the correlation of
+#: neighbouring columns is above ``_ALONG_ROWS``, and it exceeds both that of distant columns and
+#: that of neighbouring rows by ``_MARGIN``.
 _FEWEST_COLUMNS = 16
 _ALONG_ROWS = 0.7
 _MARGIN = 0.3
 
 
 def choose_keep(series: list[Array], classes: Array | None) -> Keep:
-    """Choose "texture" where the training set shows that timing says nothing more of the class."""
+    """Choose what copies keep, given the (n, K) series of a panel and their class codes.
+
+    Returns "texture" if texture predicts the class well, and clearly better than the raw values do.
+    Otherwise timing may matter, and it returns "shape".
+    """
     if classes is None:
         return "shape"
     chosen = np.linspace(0, len(series) - 1, min(len(series), _MOST_INSTANCES)).astype(int)
     classes = classes[chosen]
-    channels = (own for k in chosen for own in np.nan_to_num(standardise(series[k].T)))
-    independent = np.mean([independent_values(own) for own in channels if own.any()] or 0)
-    if len(np.unique(classes)) < 2 or independent < _FEWEST_INDEPENDENT:
+    channels = (channel for k in chosen for channel in np.nan_to_num(standardise(series[k].T)))
+    effective_size = np.mean(
+        [independent_values(channel) for channel in channels if channel.any()] or 0
+    )
+    if len(np.unique(classes)) < 2 or effective_size < _FEWEST_INDEPENDENT:
         return "shape"
     textures = np.nan_to_num([_texture(series[k]) for k in chosen])
     by_texture = _nearest_neighbour_accuracy(standardise(textures.T).T, classes)
@@ -51,7 +60,7 @@ def choose_keep(series: list[Array], classes: Array | None) -> Keep:
 
 
 def rows_look_like_series(values: Array) -> bool:
-    """Tell an (n, K) table that runs smoothly along its rows, and not down its columns."""
+    """Return whether an (n, K) table is smooth along its rows, but not down its columns."""
     if values.shape[1] < _FEWEST_COLUMNS or len(values) < 3:
         return False
     columns = np.nan_to_num(standardise(values.T))
@@ -63,19 +72,25 @@ def rows_look_like_series(values: Array) -> bool:
 
 
 def _texture(series: Array) -> Array:
+    """Return the quantiles, standard deviations and autocorrelations of an (n, K) series, flat."""
     filled = np.nan_to_num(series)
     standard = np.nan_to_num(standardise(series.T))
-    memory = [np.vecdot(standard[:, lag:], standard[:, :-lag]) / len(series) for lag in _LAGS]
-    return np.concatenate([*np.quantile(filled, _SHARES, axis=0), filled.std(axis=0), *memory])
+    autocorrelations = [
+        np.vecdot(standard[:, lag:], standard[:, :-lag]) / len(series) for lag in _LAGS
+    ]
+    return np.concatenate(
+        [*np.quantile(filled, _SHARES, axis=0), filled.std(axis=0), *autocorrelations]
+    )
 
 
 def _resampled(series: Array) -> Array:
+    """Return the values of an (n, K) series at ``_COMPARED_STEPS`` evenly spaced times, flat."""
     steps = np.linspace(0, len(series) - 1, _COMPARED_STEPS).round().astype(int)
     return np.nan_to_num(series[steps]).ravel()
 
 
 def _nearest_neighbour_accuracy(features: Array, classes: Array) -> float:
-    """Return the share of instances whose nearest other one has their class."""
+    """Return the leave-one-out accuracy of the nearest neighbour, by (instances, D) features."""
     distances = squareform(pdist(divide(features, np.abs(features).max())))
     np.fill_diagonal(distances, np.inf)
     return float(np.mean(classes[distances.argmin(axis=1)] == classes))

@@ -42,11 +42,12 @@ class _Metadata(NamedTuple):
 
 
 def _inner_has(name: str) -> Callable[["AugmentedEstimator"], bool]:
+    """Return a check, for ``available_if``, that the wrapped estimator has the method ``name``."""
     return lambda self: hasattr(getattr(self, "estimator_", self.estimator), name)
 
 
 def _forwarded(name: str) -> Callable[..., Array]:
-    """Make a method that the fitted estimator carries out, if it has one of that name."""
+    """Return a method that calls ``name`` of the fitted estimator, and exists only if that does."""
 
     def method(self: "AugmentedEstimator", X: PanelLike, **params: Any) -> Array:
         check_is_fitted(self)
@@ -60,11 +61,11 @@ def _forwarded(name: str) -> Callable[..., Array]:
 
 
 class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
-    """Fit an estimator on augmented data, and predict on data as it is.
+    """Fit an estimator on augmented data, and predict on unchanged data.
 
     Only ``fit`` augments, so in cross-validation nothing synthetic reaches a test fold, and
     nothing of a test fold reaches the synthetic data. If the estimator has a ``cv`` or takes
-    ``groups``, it gets ones that keep each original with its copies.
+    ``groups``, it is given folds or groups that keep each original together with its copies.
 
     Parameters
     ----------
@@ -75,9 +76,9 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         ``augmenter__surrogate__order``, even if it is None.
     cv : int or cross-validator, optional
         If given, ``fit`` cross-validates on the training data with augmentation and without, and
-        leaves the data alone unless augmenting scores better.
+        augments the data only if that scores better.
     scoring : str or callable, optional
-        The score for that; by default the estimator's own.
+        The score of that cross-validation; by default the estimator's own.
     random_state : int, Generator or RandomState, optional
         If given, it replaces the augmenter's.
 
@@ -124,7 +125,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         self.random_state = random_state
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. Those of an ``augmenter`` that is None are set on the default one.
+        """Set parameters. If ``augmenter`` is None, its parameters are set on a default one.
 
         Parameters
         ----------
@@ -152,12 +153,13 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         X, y
             As for :meth:`VSTAPAugmenter.fit_resample`.
         sample_weight : array-like, optional
-            A copy weighs what its source does, and data of weight 0 have no part in the synthetic
-            data. The scores of ``cv`` are weighted too. So it is for a pipeline's
-            ``step__sample_weight``.
+            A copy has the weight of its original, and data of weight 0 are not used to make
+            synthetic data. The scores of ``cv`` are weighted too. A pipeline's
+            ``step__sample_weight`` is treated in the same way.
         **fit_params
-            Passed on. Those with an entry for each row or instance, such as ``groups``, give each
-            copy that of its source. With metadata routing, they go where they are requested.
+            Passed to the estimator's ``fit``. If one has an entry for each row or instance, as
+            ``groups`` does, each copy gets the entry of its original. With metadata routing, they
+            go where they are requested.
 
         Returns
         -------
@@ -167,7 +169,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         y = None if y is None else _indexable(y)
         if sample_weight is not None:
             fit_params["sample_weight"] = sample_weight
-        metadata = self._sorted(fit_params, count_of(X))
+        metadata = self._split_metadata(fit_params, count_of(X))
 
         scores = None if self.cv is None else self._validate(X, y, metadata)
         augmenter = self._make_augmenter()
@@ -185,7 +187,8 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         Returns
         -------
         MetadataRouter
-            Or this estimator's own requests, if any were set on it. It then passes on what it gets.
+            If requests were set on this estimator itself, they are returned instead, and it passes
+            on all the metadata that it receives.
         """
         if hasattr(self, "_metadata_request"):
             return super().get_metadata_routing()
@@ -194,20 +197,24 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             router.add(
                 splitter=self.cv, method_mapping=MethodMapping().add(caller="fit", callee="split")
             )
-        alike = MethodMapping()
+        same_method = MethodMapping()
         for method in "fit", "score", *_PREDICTIONS:
-            alike.add(caller=method, callee=method)
+            same_method.add(caller=method, callee=method)
         try:
-            return router.add(estimator=self.estimator, method_mapping=alike)
+            return router.add(estimator=self.estimator, method_mapping=same_method)
         except NotImplementedError:  # aeon's estimators take no metadata.
-            return router.add(estimator=None, method_mapping=alike)
+            return router.add(estimator=None, method_mapping=same_method)
 
     @property
     def _routes(self) -> bool:
+        """Whether metadata routing is enabled, and this estimator has no requests of its own."""
         return get_config()["enable_metadata_routing"] and not hasattr(self, "_metadata_request")
 
-    def _sorted(self, params: dict[str, Any], count: int) -> _Metadata:
-        """Part the arguments of ``fit`` between the estimator and the folds."""
+    def _split_metadata(self, params: dict[str, Any], count: int) -> _Metadata:
+        """Divide the arguments of ``fit`` between the estimator and the folds of ``cv``.
+
+        Sample weights are checked, and broadcast to the ``count`` rows or instances.
+        """
         groups = params.get("groups")
         if params and self._routes:
             routed = process_routing(self, "fit", **params)
@@ -215,36 +222,40 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             groups = None if self.cv is None else routed.splitter.split.get("groups")
         elif self.cv is not None and not _takes_groups(self.estimator):
             params.pop("groups", None)  # They were for the folds.
-        weights = {name: _as_weights(own, count) for name, own in _weights_in(params).items()}
+        weights = {name: _as_weights(value, count) for name, value in _weights_in(params).items()}
         return _Metadata(params | weights, groups)
 
     def _fitted(
         self, X: PanelLike, y: Any, params: dict[str, Any], augmenter: VSTAPAugmenter | None
     ) -> BaseEstimator:
-        """Fit a clone of the estimator, on the data as it is if there is no ``augmenter``."""
+        """Return a fitted clone of the estimator. If ``augmenter`` is None, X is not augmented.
+
+        ``params`` are the arguments of its ``fit``. Any step that cross-validates is given folds or
+        groups that keep each original together with its copies.
+        """
         estimator = clone(self.estimator)
         if augmenter is None:
             return estimator.fit(X, y, **params)
         weights = list(_weights_in(params).values())
-        if all(each.all() for each in weights):
-            more_X, more_y = augmenter.fit_resample(X, y)
+        if all(step_weights.all() for step_weights in weights):
+            augmented_X, augmented_y = augmenter.fit_resample(X, y)
             sources = augmenter.sources_
         else:
-            counted = np.flatnonzero(np.any(weights, 0))
-            more_X, more_y, sources = _resample_some(augmenter, X, y, counted)
+            weighted_items = np.flatnonzero(np.any(weights, 0))
+            augmented_X, augmented_y, sources = _resample_subset(augmenter, X, y, weighted_items)
 
-        more_params = per_item(params, count_of(X), sources)
+        augmented_params = per_item(params, count_of(X), sources)
         for prefix, part in parts_of(estimator):
             key = "groups" if self._routes else f"{prefix}groups"
             if takes_folds(part):
                 set_folds(part, y, params.get(key), sources, is_classifier(self))
-                more_params.pop(key, None)
+                augmented_params.pop(key, None)
             elif has_fit_parameter(part, "groups") and key == f"{prefix}groups":
-                more_params.setdefault(key, sources)
-        return estimator.fit(more_X, more_y, **more_params)
+                augmented_params.setdefault(key, sources)
+        return estimator.fit(augmented_X, augmented_y, **augmented_params)
 
     def _validate(self, X: PanelLike, y: Any, metadata: _Metadata) -> dict[str, float]:
-        """Return the mean score over the folds, without augmentation and with it."""
+        """Return the mean scores over the folds of ``cv``, as "plain" and "augmented"."""
         count = count_of(X)
         weights = next(iter(_weights_in(metadata.fit).values()), np.ones(count))
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
@@ -254,18 +265,22 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             if not test.size:
                 continue
             training = take(X, train), take(y, train), per_item(metadata.fit, count, train)
-            with silenced():  # The last fit warns of the same things.
-                fits = [self._fitted(*training, own) for own in (None, self._make_augmenter())]
+            with silenced():  # The final fit gives the same warnings.
+                fits = [
+                    self._fitted(*training, augmenter)
+                    for augmenter in (None, self._make_augmenter())
+                ]
             held_out = take(X, test), take(y, test), weights[test]
-            scores.append([self._score_of(own, *held_out) for own in fits])
+            scores.append([self._score_of(fitted, *held_out) for fitted in fits])
             fold_weights.append(weights[test].mean())
         means = np.average(scores, axis=0, weights=fold_weights)
         return dict(zip(("plain", "augmented"), means.tolist()))
 
     def _score_of(self, fitted: BaseEstimator, X: PanelLike, y: Any, weights: Array) -> float:
+        """Return a fitted estimator's score on held-out data, weighted if ``weights`` differ."""
         scored = fitted
         if self.scoring is None or not hasattr(fitted, "__sklearn_tags__"):
-            # This class adds the tags that sktime's estimators lack, and a score with weights.
+            # The wrapper adds the tags that sktime's estimators lack, and a score with weights.
             scored = AugmentedEstimator(self.estimator)
             scored.estimator_ = fitted
         scorer = check_scoring(scored, self.scoring)
@@ -279,6 +294,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         return scorer(scored, X, y)
 
     def _make_augmenter(self) -> VSTAPAugmenter:
+        """Return an unfitted augmenter, with its "auto" options set to suit the estimator."""
         augmenter = VSTAPAugmenter() if self.augmenter is None else clone(self.augmenter)
         if self.random_state is not None:
             augmenter.set_params(random_state=self.random_state)
@@ -287,7 +303,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         if augmenter.target == "auto" and is_regressor(self):
             augmenter.set_params(target="numeric")
         if augmenter.rows == "auto" and hasattr(self.estimator, "get_class_tag"):
-            augmenter.set_params(rows="instances")  # So aeon and sktime read a 2-D X.
+            augmenter.set_params(rows="instances")  # That is how aeon and sktime read a 2-D X.
         return augmenter
 
     predict = _forwarded("predict")
@@ -308,7 +324,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             return self.estimator_.score(X, y)
         if "sample_weight" in signature(self.estimator_.score).parameters:
             return self.estimator_.score(X, y, sample_weight=sample_weight)
-        # That of aeon and sktime is the same as scikit-learn's, but takes no weights.
+        # aeon and sktime use the same metrics as scikit-learn, but their score takes no weights.
         metric = accuracy_score if is_classifier(self) else r2_score
         return metric(y, self.predict(X), sample_weight=sample_weight)
 
@@ -353,35 +369,44 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
 
 
 def _indexable(X: Any) -> Any:
-    """Make an array of what has no length and no rows of its own, such as an array-like."""
+    """Convert an array-like to an array, unless it has a ``shape`` or is a list or a tuple."""
     if hasattr(X, "shape") or isinstance(X, list | tuple):
         return X
     return np.asarray(X)
 
 
 def _takes_groups(estimator: BaseEstimator) -> bool:
-    """Tell an estimator that asks for groups, or whose own folds do."""
+    """Return whether an estimator's ``fit``, or the splitter in its ``cv``, takes ``groups``."""
     split = get_routing_for_object(getattr(estimator, "cv", None))
     return has_fit_parameter(estimator, "groups") or bool(split.consumes("split", ["groups"]))
 
 
 def _weights_in(params: dict[str, Any]) -> dict[str, Any]:
-    """Find ``sample_weight``, or that of a step of a pipeline."""
-    return {k: own for k, own in params.items() if k.endswith("sample_weight") and own is not None}
+    """Return the sample weights in ``params``, including those for the steps of a pipeline."""
+    return {
+        name: value
+        for name, value in params.items()
+        if name.endswith("sample_weight") and value is not None
+    }
 
 
-def _resample_some(
-    augmenter: VSTAPAugmenter, X: PanelLike, y: Any, counted: Array
+def _resample_subset(
+    augmenter: VSTAPAugmenter, X: PanelLike, y: Any, subset: Array
 ) -> tuple[PanelLike, Any, Array]:
-    """Append synthetic data made from the ``counted`` items alone; also return the sources."""
-    more_X, more_y = augmenter.fit_resample(take(X, counted), take(y, counted))
-    # The augmenter's result starts with the counted items. The others go in front of them.
-    others = np.setdiff1d(np.arange(count_of(X)), counted)
-    sources = np.concatenate([others, counted[augmenter.sources_]])
-    return joined(take(X, others), more_X), joined(take(y, others), more_y), sources
+    """Augment X and y with synthetic data made only from the items at the indices ``subset``.
+
+    Returns X and y with all the originals and the copies, and the index of the original behind each
+    returned item.
+    """
+    augmented_X, augmented_y = augmenter.fit_resample(take(X, subset), take(y, subset))
+    # The augmenter's result starts with the subset. The other originals go in front of it.
+    others = np.setdiff1d(np.arange(count_of(X)), subset)
+    sources = np.concatenate([others, subset[augmenter.sources_]])
+    return joined(take(X, others), augmented_X), joined(take(y, others), augmented_y), sources
 
 
 def _as_weights(value: ArrayLike, count: int) -> Array:
+    """Check a ``sample_weight``, and return it as (count,) floats."""
     weights = np.asarray(value, dtype=float)
     if weights.shape not in ((), (count,)) or not weights.any():
         raise ValueError(
