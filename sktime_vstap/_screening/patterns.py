@@ -266,7 +266,7 @@ def find_cycle(anomalies: Anomalies, cycle: SuspectedCycle, least_share: float) 
             break
         seen = anomalies.seen[cell, variable]
         series = anomalies.series[cell, variable, seen]
-        pvalue = _cycle_pvalue(series, part[seen], means[cell, variable])
+        pvalue = _chance_of_cycle(series, part[seen], means[cell, variable])
         if pvalue * shares.size < _CYCLE_CHANCE:
             column = anomalies.record.names.column(variable, cell)
             text = f"{cycle.name} cycle makes up {share:.0%} of the variance of {column}"
@@ -292,7 +292,7 @@ def _by_part(anomalies: Anomalies, cycle: SuspectedCycle) -> tuple[Array, Array,
     return np.searchsorted(parts, cycle.part), means, counts
 
 
-def _cycle_pvalue(series: Array, part: Array, means: Array) -> float:
+def _chance_of_cycle(series: Array, part: Array, means: Array) -> float:
     """Return the p-value of an analysis of variance between the parts of a cycle.
 
     ``series`` has the observed values of one series, ``part`` the group of each, and ``means`` the
