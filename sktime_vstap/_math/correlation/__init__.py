@@ -1,1 +1,1 @@
-"""Lagged correlations: their estimates, what marginals do to them, and their repair."""
+"""Lagged correlations: their estimation, their transform by the marginals, and their repair."""

@@ -1,7 +1,8 @@
 """Variables that repeat another one, up to scale and sign.
 
-A duplicate would make the correlations singular. It is solved for as independent noise, and
-overwritten with its source afterwards, so that it stays an exact copy.
+A duplicate would make the correlation matrix singular. So the process is fitted as if the duplicate
+were independent white noise. After a draw, that noise is overwritten with the variable it repeats,
+its *source*, so that the duplicate stays an exact copy.
 """
 
 from collections.abc import Callable
@@ -11,22 +12,31 @@ import numpy as np
 
 from ..numerics.arrays import Array, ByCell
 
-#: A correlation this near to 1 differs from it by rounding alone.
+#: A correlation above this differs from 1 by rounding error alone.
 _PERFECT = 1 - 1e-12
-#: The other correlations of such a pair can differ by the square root of that rounding.
+#: The tolerance on the other correlations of such a pair. They can differ by the square root of
+#: that rounding error.
 _ALIKE = 1e-6
 
 
 @dataclass(frozen=True)
 class Duplicates(ByCell):
-    """Variable k of cell c is ``sign[c, k]`` times variable ``source[c, k]``, often itself."""
+    """The source and the sign of each variable, both (C, K).
+
+    Variable k of cell c is ``sign[c, k]`` times variable ``source[c, k]``. A variable that is not a
+    duplicate is its own source, with sign 1.
+    """
 
     source: Array
     sign: Array
 
     @classmethod
     def find(cls, correlations: Array) -> "Duplicates":
-        """Find the duplicates in (C, S, p+1, K, K) correlations."""
+        """Find the duplicates in (C, S, p+1, K, K) correlations.
+
+        A variable duplicates an earlier one if their correlation at lag 0 is 1 or -1, and all their
+        other correlations agree up to that sign.
+        """
         n_cells = len(correlations)
         width = correlations.shape[-1]
         source = np.tile(np.arange(width), (n_cells, 1))
@@ -43,7 +53,7 @@ class Duplicates(ByCell):
 
     @property
     def distinct(self) -> Array:
-        """Which variables are no duplicate, (C, K)."""
+        """A (C, K) mask of the variables that are not duplicates."""
         return self.source == np.arange(self.source.shape[1])
 
     @property
@@ -52,14 +62,17 @@ class Duplicates(ByCell):
         return int(self.distinct.sum(axis=1).max())
 
     def zeroed(self, matrices: Array) -> Array:
-        """Clear the rows and columns of the duplicates in (C, S, lags, K, K) matrices."""
+        """Return (C, S, lags, K, K) matrices with zeros in the duplicates' rows and columns."""
         if self.distinct.all():
             return matrices
         keep = self.distinct[:, None, None, :]
         return matrices * (keep[..., :, None] & keep[..., None, :])
 
     def set_apart(self, correlations: Array) -> Array:
-        """Make the duplicates in (C, S, lags, K, K) correlations independent white noise."""
+        """Return (C, S, lags, K, K) correlations in which the duplicates are white noise.
+
+        Each duplicate has unit variance, and no correlation with any other variable.
+        """
         if self.distinct.all():
             return correlations
         apart = self.zeroed(correlations)
@@ -67,47 +80,66 @@ class Duplicates(ByCell):
         return apart
 
     def copy_rows(self, matrices: Array) -> Array:
-        """Give each duplicate its source's row in (C, S, lags, K, K) matrices."""
+        """Give each duplicate its source's row, times its sign, in (C, S, lags, K, K) matrices."""
         source = self.source[:, None, None, :, None]
         sign = self.sign[:, None, None, :, None]
         return np.take_along_axis(matrices, source, axis=-2) * sign
 
     def rejoin(self, matrices: Array) -> Array:
-        """Give each duplicate its source's row and column."""
+        """Give each duplicate its source's row and column in (C, S, lags, K, K) matrices.
+
+        This undoes :meth:`set_apart`.
+        """
         if self.distinct.all():
             return matrices
         return self.copy_rows(self.copy_rows(matrices).mT).mT
 
     def onto_sources(self, low: Array, high: Array) -> tuple[Array, Array]:
-        """Move (C, N, K) bounds of duplicates to their sources, where these have none."""
+        """Transfer the bounds on each duplicate's latent values to its source.
+
+        ``low`` and ``high`` are (C, N, K), with NaN where nothing is known. A source takes its
+        duplicate's bounds only at the steps where it has none of its own. Returns new arrays, in
+        which the duplicates' bounds are all NaN.
+        """
         low = low.copy()
         high = high.copy()
         for cell, duplicate in np.argwhere(~self.distinct):
             source = self.source[cell, duplicate]
-            own = self.sign[cell, duplicate] * np.array([low, high])[:, cell, :, duplicate]
-            lacking = np.isnan(low[cell, :, source])
-            low[cell, lacking, source], high[cell, lacking, source] = np.sort(own[:, lacking], 0)
+            signed_bounds = (
+                self.sign[cell, duplicate] * np.array([low, high])[:, cell, :, duplicate]
+            )
+            source_unknown = np.isnan(low[cell, :, source])
+            low[cell, source_unknown, source], high[cell, source_unknown, source] = np.sort(
+                signed_bounds[:, source_unknown], 0
+            )
             low[cell, :, duplicate] = high[cell, :, duplicate] = np.nan
         return low, high
 
     def around(self, multiply: Callable[[Array], Array], series: Array) -> Array:
-        """Multiply (M, N, K) series of one cell by a covariance with duplicates set apart."""
+        """Multiply (M, N, K) series of one cell by the covariance that includes the duplicates.
+
+        ``multiply`` applies the covariance V in which the duplicates are independent noise. With A
+        the matrix that copies each source to its duplicates, this applies ``A V A'``.
+        """
         if self.distinct.all():
             return multiply(series)
         to_sources = self.sign.T * np.eye(series.shape[2])[self.source[0]]
         return multiply(series @ to_sources) @ to_sources.T
 
     def copy_series(self, z: Array) -> Array:
-        """Overwrite the duplicates in (M, C, N, K) series."""
+        """Return (M, C, N, K) series with each duplicate replaced by its source, times its sign."""
         if self.distinct.all():
             return z
         return np.take_along_axis(z, self.source[None, :, None], axis=-1) * self.sign[:, None]
 
 
 def _correlate_alike(correlations: Array, one: int, other: int, sign: float) -> bool:
-    """Tell whether two variables have the same (S, p+1, K, K) correlations, up to ``sign``."""
+    """Return whether variables ``one`` and ``other`` have the same correlations, up to ``sign``.
+
+    ``correlations`` is (S, p+1, K, K). Both their rows and their columns are compared.
+    """
     correlations = correlations.copy()
-    # In a season where both are constant, only their unit variances set them apart.
+    # In a season where both are constant, they differ only by their unit variances. Ignore those.
     constant = correlations[:, 0, one, other] == 0
     correlations[constant, 0, one, one] = 0
     correlations[constant, 0, other, other] = 0

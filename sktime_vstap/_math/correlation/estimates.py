@@ -13,19 +13,26 @@ from ..numerics.arrays import Array, divide
 from ..numerics.spectra import MANY_LAGS, lagged_sums
 from .windows import set_unit_variances
 
-#: A variance under this share of the mean square is the rounding error of a constant.
+#: A variance under this share of the mean square is rounding error, and the variable is constant.
 _ROUNDING = 1e-10
 
 
 class Estimate(NamedTuple):
-    """Correlations, and the number of pairs behind each. Both are (..., S, lags, K, K)."""
+    """Correlations, and the number of observed pairs behind each.
+
+    Both have the same shape, which for lagged correlations is (..., S, lags, K, K).
+    """
 
     correlations: Array
     pairs: Array
 
 
 def correlate(series: Array, max_lag: int, seasons: StepSeasons) -> Estimate:
-    """Correlate (..., K, n) anomalies, with t in each season in turn."""
+    """Estimate the correlations of (..., K, n) anomalies at lags 0 to ``max_lag``.
+
+    The series must be standardised, and may have gaps. A pair of steps t and t - lag counts towards
+    the season of t. The results are (..., S, max_lag+1, K, K).
+    """
     if needs_pairwise(series, seasons):
         return _pairwise_products(series, max_lag, seasons)
     correlations = lagged_products(series, max_lag)
@@ -34,7 +41,7 @@ def correlate(series: Array, max_lag: int, seasons: StepSeasons) -> Estimate:
 
 
 def needs_pairwise(series: Array, seasons: StepSeasons) -> bool:
-    """Tell whether the correlations rest on different steps from one entry to the next."""
+    """Return whether gaps or seasons make each correlation rest on a different set of steps."""
     return seasons.count > 1 or bool(np.isnan(series).any())
 
 
@@ -47,10 +54,10 @@ def lagged_products(series: Array, max_lag: int) -> Array:
 
 
 def _pairwise_products(series: Array, max_lag: int, seasons: StepSeasons) -> Estimate:
-    """Find Pearson's coefficient of each entry on its own pairs.
+    """Estimate each correlation by Pearson's coefficient of its own observed pairs.
 
-    That stays accurate near 1 whatever is missing. It is multiplied by (n - tau) / n, the share
-    of a correlation that the estimate from a complete series keeps.
+    Pearson's coefficient stays accurate near 1 whatever is missing. It is multiplied by (n - tau) /
+    n, the factor by which the estimate from a complete series is shrunk at lag tau.
     """
     sums = pair_sums(series, max_lag, seasons)
     taper = 1 - np.arange(max_lag + 1) / series.shape[-1]
@@ -70,12 +77,16 @@ def correlate_with(series: Array, others: Array) -> Estimate:
 
 # Sums over the observed pairs x = x_i(t), y = x_j(t - lag), for t in each season.
 
-#: Seasons that last so many steps are faster to sum run by run than to gather.
+#: If a season lasts at least this number of steps on average, summing over each of its runs is
+#: faster than gathering its steps.
 _LONG_RUN = 24
 
 
 class PairSums(NamedTuple):
-    """The number of pairs and their sums, which broadcast to (..., S, lags, K, K)."""
+    """The number of observed pairs (x, y), and their sums of x, y, x^2, y^2 and x y.
+
+    For lagged series, all six broadcast to (..., S, lags, K, K).
+    """
 
     pairs: Array
     x: Array
@@ -85,7 +96,10 @@ class PairSums(NamedTuple):
     xy: Array
 
     def pearson(self) -> Array:
-        """Return ``(m Sxy - Sx Sy) / sqrt((m Sxx - Sx^2) (m Syy - Sy^2))``, over m pairs."""
+        """Return ``(m Sxy - Sx Sy) / sqrt((m Sxx - Sx^2) (m Syy - Sy^2))``, over m pairs.
+
+        The result is 0 where x or y is constant.
+        """
 
         def spread(values: Array, squares: Array) -> Array:
             variance = self.pairs * squares - values * values
@@ -103,7 +117,7 @@ def _powers(series: Array) -> tuple[Array, Array, Array]:
 
 
 def pair_sums(series: Array, max_lag: int, seasons: StepSeasons) -> PairSums:
-    """Sum (..., K, n) series, which may have gaps."""
+    """Return the sums over the observed pairs of (..., K, n) series, for each season and lag."""
     if seasons.runs.mean_length >= _LONG_RUN and not np.isnan(series).any():
         return _of_complete_runs(series, max_lag, seasons)
 
@@ -127,22 +141,22 @@ def sums_by_season(series: Array, max_lag: int, seasons: StepSeasons) -> Array:
     if seasons.runs.mean_length >= _LONG_RUN:
         lagged = _lagged(series, max_lag)
         for start, stop, season in np.transpose(seasons.runs).tolist():
-            own = lagged[..., start:stop]
-            sums[..., season, :, :, :] += own[..., :1, :, :] @ own.mT
+            run = lagged[..., start:stop]
+            sums[..., season, :, :, :] += run[..., :1, :, :] @ run.mT
         return sums
 
     rows = np.ascontiguousarray(series.mT)
     times = np.arange(n)
     for season, steps in enumerate(seasons.steps):
-        own = times[steps]
+        season_times = times[steps]
         for lag in range(max_lag + 1):
-            now = own[own >= lag]
+            now = season_times[season_times >= lag]
             sums[..., season, lag, :, :] = rows.take(now, -2).mT @ rows.take(now - lag, -2)
     return sums
 
 
 def _lagged(series: Array, max_lag: int) -> Array:
-    """View (..., K, n) series at each lag, as (..., max_lag+1, K, n), with zeros before them."""
+    """View (..., K, n) series at each lag, as (..., max_lag+1, K, n), zero before their start."""
     n = series.shape[-1]
     padded = np.zeros((*series.shape[:-1], max_lag + n), series.dtype)
     padded[..., max_lag:] = series
@@ -150,7 +164,10 @@ def _lagged(series: Array, max_lag: int) -> Array:
 
 
 def _of_complete_runs(series: Array, max_lag: int, seasons: StepSeasons) -> PairSums:
-    """Sum without gaps, where only the products need a pass for each lag."""
+    """Compute :func:`pair_sums` for series without gaps, whose seasons come in long runs.
+
+    Only the products x y then need a pass over the series for each lag.
+    """
     xy = sums_by_season(series, max_lag, seasons)
     count, _ = _now_and_lagged(np.ones((1, series.shape[-1])), max_lag, seasons)
     x, y = _now_and_lagged(series, max_lag, seasons)
@@ -159,17 +176,20 @@ def _of_complete_runs(series: Array, max_lag: int, seasons: StepSeasons) -> Pair
 
 
 def _now_and_lagged(series: Array, max_lag: int, seasons: StepSeasons) -> tuple[Array, Array]:
-    """Sum x(t), and x(t - lag), over the t >= lag of each season. Both are (..., S, lags, K, 1)."""
-    starts, stops, of_run = seasons.runs
-    in_season = np.eye(seasons.count)[of_run]
+    """Sum x(t), and x(t - lag), over the steps t >= lag of each season.
+
+    ``series`` is (..., K, n), without gaps. Both results are (..., S, max_lag+1, K, 1).
+    """
+    starts, stops, season_of_run = seasons.runs
+    in_season = np.eye(seasons.count)[season_of_run]
     totals = np.add.reduceat(series, starts, axis=-1)[..., None, :] @ in_season
 
-    # With each further lag, x(t) loses one more of the first steps.
+    # With each further lag, the sum of x(t) loses one more of the first steps.
     first = np.arange(max_lag).clip(max=series.shape[-1] - 1)
     lost = series[..., first, None] * np.eye(seasons.count)[seasons.of_step[first]]
     lost[..., series.shape[-1] :, :] = 0
 
-    # And x(t - lag) gains the step before each run, and loses its last.
+    # The sum of x(t - lag) gains one more step before each run, and loses one at the run's end.
     def before(edges: Array) -> Array:
         steps = edges - np.arange(1, max_lag + 1)[:, None]
         return np.where(steps >= 0, series[..., steps.clip(0)], 0)

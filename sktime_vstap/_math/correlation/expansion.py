@@ -1,9 +1,11 @@
-"""Columns with the Hermite coefficients of their marginals, from which psi of any pair follows.
+"""Columns together with the Hermite coefficients c of their marginals, for factor models.
+
+Psi of any pair of columns follows from the coefficients:
 
     psi_ij(rho) = sum_h c_ih c_jh rho^h
 
-That takes a few numbers for each column, and none for each pair. Under cycles the c are averaged
-over time first, which is exact for columns whose spreads peak together.
+So each column stores a few numbers, and nothing is stored for a pair. Under cycles the coefficients
+are first averaged over time, which is exact for columns whose spreads peak together.
 """
 
 from typing import NamedTuple, Self
@@ -15,21 +17,23 @@ from ..numerics.arrays import Array, divide, spans
 from .estimates import Estimate, correlate, correlate_with
 from .hermite import STAIRS, coefficients_of_stairs, invert_series, sum_with_rest
 
-#: The terms that are kept. They leave 14% of the variance of a flag, and under 1% of rain's, which
-#: the rest of the series stands for.
+#: The number of terms that are kept, H. They leave out 14% of the variance of a binary variable,
+#: and under 1% of that of rain. One more coefficient stands for the terms that are left out.
 _TERMS = 16
 #: The accuracy to which psi is inverted, far within the sampling error of any record.
 _TOL = 5e-4
 #: The largest |rho| that is searched.
 _REACH = 0.999
-#: The entries that are solved for at once, whose terms then fit in the cache.
+#: The number of entries that are solved for at once, whose terms then fit in the cache.
 _ENTRIES_AT_ONCE = 2**13
 
 
 def averaged(coefs: Array) -> Array:
-    """Turn (K, times, terms) coefficients, whose variance is 1 over all the times, into (K, H+1).
+    """Average (K, times, terms) Hermite coefficients over time, giving (K, H+1).
 
-    The last of those is the deviation that the others leave. A constant has zeros.
+    The input is scaled so that each column's variance, summed over the times, is 1. Each of the
+    first H results is the root of the sum of squares over time, with the sign of the sum. The last
+    is the standard deviation that those H leave unexplained. A constant column gets zeros.
     """
     kept = coefs[..., :_TERMS]
     kept = np.copysign(np.linalg.norm(kept, axis=1), kept.sum(axis=1))
@@ -38,8 +42,12 @@ def averaged(coefs: Array) -> Array:
 
 
 def of_stairs(levels: Array) -> Array:
-    """Expand marginals that are given by their (K, times, stairs) levels."""
-    # Measured from one of its levels, a constant is exactly zero. The unit keeps squares finite.
+    """Return the (K, H+1) time-averaged coefficients of marginals that are step functions of z.
+
+    ``levels`` is (K, times, stairs): the value of each marginal on each interval of ``STAIRS``.
+    """
+    # Subtracting one level makes a constant exactly zero. Dividing by the range keeps squares
+    # finite.
     levels = levels - levels[..., :1]
     levels = divide(levels, levels.max(axis=(1, 2), keepdims=True))
     levels -= (levels @ STAIRS.mass)[..., None]
@@ -48,9 +56,10 @@ def of_stairs(levels: Array) -> Array:
 
 
 class Expanded(NamedTuple):
-    """Standardised (K, n) ``series``, which may have gaps, and their (K, H+1) ``coefs``.
+    """Standardised (K, n) ``series``, which may have gaps, and their (K, H+1) Hermite ``coefs``.
 
-    Each method returns the Gaussian correlations that give some of their sample correlations.
+    The methods estimate sample correlations and invert psi. So they return the Gaussian
+    correlations that would give those sample correlations.
     """
 
     series: Array
@@ -58,15 +67,15 @@ class Expanded(NamedTuple):
 
     @classmethod
     def of_gaussian(cls, series: Array) -> Self:
-        """Describe series that are latent already."""
+        """Wrap (K, n) series that are Gaussian already, for which psi is the identity."""
         return cls(series, np.broadcast_to(np.eye(1, _TERMS + 1), (len(series), _TERMS + 1)))
 
     def take(self, columns: Array | slice) -> Self:
-        """Keep some columns."""
+        """Return the selected columns."""
         return type(self)(self.series[columns], self.coefs[columns])
 
     def autocorrelations(self, order: int) -> Array:
-        """Return those of each column with itself, (K, order+1)."""
+        """Return the Gaussian autocorrelations of each column, (K, order+1)."""
         single = StepSeasons.single(self.series.shape[1])
         target = correlate(self.series[:, None], order, single).correlations[:, 0, :, 0, 0]
         column = np.arange(len(target))[:, None]
@@ -75,31 +84,39 @@ class Expanded(NamedTuple):
         return rho
 
     def lagged(self, order: int) -> Estimate:
-        """Return those of all pairs, (order+1, K, K)."""
+        """Return the Gaussian correlations of all pairs and their pair counts, (order+1, K, K)."""
         target, pairs = correlate(self.series, order, StepSeasons.single(self.series.shape[1]))
         return Estimate(self._with(self, target[0]), pairs[0])
 
     def with_others(self, others: Self) -> Estimate:
-        """Return those at lag 0 with m other columns, (K, m)."""
+        """Return the Gaussian correlations with m other columns at lag 0, and pair counts.
+
+        Both are (K, m).
+        """
         target, pairs = correlate_with(self.series, others.series)
         return Estimate(self._with(others, target), pairs)
 
     def _with(self, others: Self, target: Array) -> Array:
+        """Invert psi for the (..., K, m) correlations of these columns with m ``others``."""
         i, j = np.arange(len(self.coefs))[:, None], np.arange(len(others.coefs))
         return _inverse(self.coefs, others.coefs, i, j, target)
 
 
 def _inverse(first: Array, second: Array, i: Array, j: Array, target: Array) -> Array:
-    """Invert psi between rows i and j of two sets of coefficients. The last three broadcast."""
-    i, j, wanted = (each.ravel() for each in np.broadcast_arrays(i, j, target))
+    """Solve ``psi(rho) = target`` between row i of ``first`` and row j of ``second``.
+
+    ``first`` and ``second`` hold H+1 coefficients in each row. ``i`` and ``j`` broadcast to the
+    shape of ``target``, which is also that of the result.
+    """
+    i, j, wanted = (array.ravel() for array in np.broadcast_arrays(i, j, target))
     rho = np.empty(len(wanted))
-    for some in spans(len(rho), _ENTRIES_AT_ONCE):
-        products = first[i[some]] * second[j[some]]
-        found = invert_series(
-            products, wanted[some], np.full(len(products), _REACH), _TOL, sum_with_rest
+    for block in spans(len(rho), _ENTRIES_AT_ONCE):
+        products = first[i[block]] * second[j[block]]
+        roots = invert_series(
+            products, wanted[block], np.full(len(products), _REACH), _TOL, sum_with_rest
         )
-        # Two rare events that never coincide are at their bound, but by chance and not because
-        # rho is -1. So what cannot be reached is solved to first order.
-        first_order = divide(wanted[some], products[:, 0]).clip(-1, 1)
-        rho[some] = np.where(np.isnan(found), first_order, found)
+        # Two rare events that never coincide have the lowest possible correlation, but by chance
+        # and not because rho is -1. So a target out of reach is solved by the first term alone.
+        first_order = divide(wanted[block], products[:, 0]).clip(-1, 1)
+        rho[block] = np.where(np.isnan(roots), first_order, roots)
     return rho.reshape(target.shape)

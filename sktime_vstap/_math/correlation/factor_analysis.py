@@ -1,10 +1,11 @@
-"""Write the Gaussian correlations of many columns by a few common factors.
+"""Approximate the Gaussian correlations of many columns by a few common factors.
 
     R(tau) = L F(tau) L' + diag(U(tau))
 
-L has the loadings, F the correlations of the factors, and U the autocovariances of each column's
-remainder. The factors are found by principal axis factoring of a sample of the columns, the
-*anchors*. Each column is then regressed on the anchors (Nystrom's method), so the cost is linear.
+L has the loadings, F the correlations of the r factors, and U the autocovariances of each column's
+remainder. The factors are found by principal axis factoring of a sample of m columns, the
+*anchors*. Each column is then regressed on the anchors (Nystrom's method), so the cost is linear in
+the number of columns.
 """
 
 from typing import NamedTuple, Self
@@ -19,40 +20,45 @@ from .expansion import Expanded
 from .own_lags import FLOOR, least_ratio, valid_alone
 from .windows import set_unit_variances, to_windows
 
-#: There are so many anchors, and so many for each factor if that is more.
+#: The number of anchors is the greater of ``_ANCHORS`` and ``_ANCHORS_PER_FACTOR`` for each factor.
 _ANCHORS = 400
 _ANCHORS_PER_FACTOR = 4
 
-#: The most factors that are chosen, and the folds and the blocks of time that choose them.
+#: Cross-validation chooses at most ``_MOST_CHOSEN`` factors. It cuts the record into ``_BLOCKS``
+#: blocks of time, and deals them in turn to ``_FOLDS`` folds.
 _MOST_CHOSEN = 100
 _FOLDS = 4
 _BLOCKS = 8
-#: Further factors are left out if they would mend no more than this share of a standard error.
+#: Further factors are left out if the error that they remove is at most this share of the standard
+#: error of a correlation, 1 / sqrt(n).
 _NO_GAIN = 0.1
 
-#: Entries that are not known are filled in by turns, until none moves by this.
+#: Unknown correlations are imputed by iteration, which ends once no estimate changes by this.
 _SETTLED = 1e-3
 _MOST_ROUNDS = 50
-#: An entry is taken at face value if it has this share of the pairs of the best observed one.
+#: A correlation gets full weight if it has at least this share of the largest number of pairs.
 _ENOUGH_PAIRS = 0.25
 #: A factor whose loadings have a smaller sum of squares than this is rounding error.
 _LEAST_STRENGTH = 1e-6
 
-#: The leading factors drive one another, as long as each has so many steps for a coefficient. The
-#: spread of a forecast is then right to 5%. Each later one follows its own past alone.
+#: The leading factors get cross-correlations with one another, as long as the equation of each has
+#: this number of steps per coefficient. The spread of a forecast is then right to 5%. Each later
+#: factor depends on its own past alone.
 _STEPS_PER_COEFFICIENT = 10
 
 
 def choose_anchors(width: int, n_factors: int | None) -> Array:
-    """Return the positions of the anchors among so many columns."""
+    """Return the positions of the anchors, spread over ``width`` columns."""
     return scattered(width, max(_ANCHORS, _ANCHORS_PER_FACTOR * (n_factors or 0)))
 
 
 class CommonFactors(NamedTuple):
-    """The ``anchors``, their ``positions`` and (m, r) ``loadings``, and F, (p+1, r, r).
+    """The r factors that were found in m anchors.
 
-    The anchors' best observed correlation has ``most_pairs``. The factors leave an RMS ``error`` in
-    their correlations at lag 0.
+    ``anchors`` holds the anchor columns, and ``positions``, (m,), their places among all columns.
+    ``loadings`` is L, (m, r), and ``correlations`` is F, (p+1, r, r). ``most_pairs`` is the largest
+    number of observed pairs behind any correlation of the anchors. ``error`` is the RMS error that
+    the factors leave in the anchors' correlations at lag 0.
     """
 
     anchors: Expanded
@@ -64,12 +70,15 @@ class CommonFactors(NamedTuple):
 
     @classmethod
     def fit(cls, anchors: Expanded, positions: Array, order: int, count: int | None) -> Self:
-        """Find ``count`` factors. For None, as many as foretell held-out correlations best."""
+        """Fit ``count`` factors to the anchors' correlations at lags up to ``order``.
+
+        If ``count`` is None, it is chosen by cross-validation.
+        """
         if count is None:
             count = _validated_count(anchors)
         gaussian, pairs = anchors.lagged(order)
         most_pairs = float(pairs.max())
-        # A column's correlations with itself include its remainder's, so they say nothing of L.
+        # A column's autocorrelations include those of its remainder, so they get no weight.
         trust = _trust(pairs, most_pairs) * (1 - np.eye(len(positions)))
         loadings = _principal_axes(gaussian[0], trust[0], count)
         correlations = _factor_correlations(gaussian, trust, loadings)
@@ -79,12 +88,17 @@ class CommonFactors(NamedTuple):
         return cls(anchors, positions, loadings, correlations, most_pairs, error)
 
     def loadings_of(self, columns: Expanded, positions: Array) -> Array:
-        """Regress the columns at some ``positions`` on the anchors, giving (K, r)."""
+        """Return the (K, r) loadings of ``columns``, by regression on the anchors.
+
+        ``positions``, (K,), are their places among all columns. They identify a column that is
+        itself an anchor, whose correlation with itself is ignored.
+        """
         gaussian, pairs = columns.with_others(self.anchors)
         trust = _trust(pairs, self.most_pairs) * (positions[:, None] != self.positions)
         weights = _regression_weights(self.loadings)
         loadings = gaussian @ weights
-        # Least squares on the entries that are trusted, for the columns that have others.
+        # Where a column has correlations of less than full weight, iterate to weighted least
+        # squares.
         partial = np.flatnonzero((trust < 1).any(axis=1))
         for _ in range(_MOST_ROUNDS):
             residuals = gaussian[partial] - loadings[partial] @ self.loadings.T
@@ -95,16 +109,21 @@ class CommonFactors(NamedTuple):
 
 
 def _trust(pairs: Array, most_pairs: float) -> Array:
+    """Return the weight of each correlation, from 0 to 1, given its number of observed pairs."""
     return np.minimum(pairs / (_ENOUGH_PAIRS * most_pairs), 1)
 
 
 def _regression_weights(loadings: Array) -> Array:
-    """Return ``L (L' L)^-1``. The columns of L are orthogonal."""
+    """Return ``L (L' L)^-1``, (m, r), for loadings L whose columns are orthogonal."""
     return divide(loadings, np.square(loadings).sum(axis=0))
 
 
 def _leading_axes(correlations: Array, count: int) -> Array:
-    """Return the L of ``count`` columns for which L L' is nearest. Each has a positive sum."""
+    """Return the (m, count) loadings L for which L L' is nearest to (m, m) ``correlations``.
+
+    They are the leading eigenvectors, scaled by the roots of their eigenvalues. Signs are chosen so
+    that each column has a positive sum.
+    """
     strengths, axes = np.linalg.eigh(correlations)
     strengths = strengths[::-1][:count]
     axes = axes[:, ::-1][:, :count]
@@ -113,7 +132,10 @@ def _leading_axes(correlations: Array, count: int) -> Array:
 
 
 def _with_first_communalities(correlations: Array) -> Array:
-    """Put each column's largest correlation with another on the diagonal, as is usual."""
+    """Return (m, m) correlations with the usual first guess of the communalities on the diagonal.
+
+    That guess is each column's largest absolute correlation with another column.
+    """
     guess = correlations.copy()
     np.fill_diagonal(guess, 0)
     np.fill_diagonal(guess, np.abs(guess).max(axis=1))
@@ -121,7 +143,11 @@ def _with_first_communalities(correlations: Array) -> Array:
 
 
 def _principal_axes(correlations: Array, trust: Array, count: int) -> Array:
-    """Fit L L' to the entries that are trusted."""
+    """Return (m, count) loadings L for which L L' fits the (m, m) correlations at lag 0.
+
+    ``trust`` has their weights, from 0 to 1. Each round mixes every correlation with its fitted
+    value, which gets the rest of the weight, and takes the leading axes again.
+    """
     filled = _with_first_communalities(correlations)
     for _ in range(_MOST_ROUNDS):
         loadings = _leading_axes(filled, count)
@@ -133,9 +159,12 @@ def _principal_axes(correlations: Array, trust: Array, count: int) -> Array:
 
 
 def _factor_correlations(gaussian: Array, trust: Array, loadings: Array) -> Array:
-    """Fit L F L' to the trusted entries of (p+1, m, m) correlations."""
+    """Return the (p+1, r, r) F for which L F L' fits the anchors' (p+1, m, m) correlations.
+
+    The fit is by least squares with the weights ``trust``. F(0) is the identity.
+    """
     weights = _regression_weights(loadings)
-    # At first, each column's common part has the autocorrelations of the whole.
+    # To start, assume that each column's common part has the autocorrelations of the whole column.
     communalities = np.diag(np.vecdot(loadings, loadings))
     fitted = weights.T @ (gaussian * (1 - np.eye(len(loadings)) + communalities)) @ weights
     for _ in range(_MOST_ROUNDS):
@@ -148,11 +177,15 @@ def _factor_correlations(gaussian: Array, trust: Array, loadings: Array) -> Arra
 
 
 def _validated_count(anchors: Expanded) -> int:
-    """Count the factors that best foretell the correlations in blocks of time that are left out."""
+    """Choose the number of factors that best predicts the correlations of held-out blocks of time.
+
+    It is the smallest number whose mean squared error at lag 0 is within ``_NO_GAIN^2 / n`` of the
+    least.
+    """
     width, length = anchors.series.shape
-    most = min(_MOST_CHOSEN, max(width // 2, 1))
+    max_count = min(_MOST_CHOSEN, max(width // 2, 1))
     fold_of_step = np.arange(length) * _BLOCKS // length % _FOLDS
-    errors = np.zeros(most)
+    errors = np.zeros(max_count)
     for fold in range(_FOLDS):
         is_held_out = fold_of_step == fold
         if not is_held_out.any():
@@ -161,21 +194,28 @@ def _validated_count(anchors: Expanded) -> int:
         (residuals,), (pairs,) = _at_steps(anchors, is_held_out).lagged(0)
         weights = pairs * (1 - np.eye(width))
         weights = divide(weights, weights.sum())
-        for number, axis in enumerate(_leading_axes(_with_first_communalities(fitted), most).T):
+        for number, axis in enumerate(
+            _leading_axes(_with_first_communalities(fitted), max_count).T
+        ):
             residuals -= np.outer(axis, axis)
             errors[number] += np.vdot(weights * residuals, residuals) / _FOLDS
     return int(np.argmax(errors <= errors.min() + _NO_GAIN**2 / length)) + 1
 
 
 def _at_steps(columns: Expanded, steps: Array) -> Expanded:
+    """Return the columns at the selected time steps, standardised again."""
     return columns._replace(series=standardise(columns.series[:, steps]))
 
 
 def _valid(correlations: Array, n_joint: int) -> Array:
-    """Keep as much of what ties the first ``n_joint`` factors together as leaves F valid."""
+    """Return valid (p+1, r, r) correlations of the factors, near to the fitted ones.
+
+    Each factor's autocorrelations are made valid first. Cross-correlations are kept only among the
+    first ``n_joint`` factors, and are shrunk by one common factor if validity requires it.
+    """
     count = correlations.shape[-1]
     alone = valid_alone(correlations.diagonal(axis1=1, axis2=2).T).T[..., None] * np.eye(count)
     is_joint = np.arange(count) < n_joint
-    ties = correlations * np.outer(is_joint, is_joint) * (1 - np.eye(count))
-    (least,) = least_ratio(*(to_windows(each[None], SINGLE_SEASON) for each in (ties, alone)))
-    return set_unit_variances(alone + ties / max(-least / (1 - FLOOR), 1))
+    cross = correlations * np.outer(is_joint, is_joint) * (1 - np.eye(count))
+    (least,) = least_ratio(*(to_windows(part[None], SINGLE_SEASON) for part in (cross, alone)))
+    return set_unit_variances(alone + cross / max(-least / (1 - FLOOR), 1))

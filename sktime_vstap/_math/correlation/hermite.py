@@ -15,18 +15,22 @@ from ..marginals.segments import Segments
 from ..numerics.arrays import Array, spans
 from ..numerics.normal import density, truncated_moments
 
-#: The Hermite functions to hold at once: enough for a matrix product, and few for the cache.
+#: The number of Hermite functions in a block: enough for an efficient matrix product, and few
+#: enough to fit in the cache.
 _TERMS_AT_ONCE = 32
-#: Bisection alone would exhaust the digits of a float in 53 steps.
+#: The limit on the steps of a root search. Bisection alone reaches full precision in 53.
 _MOST_STEPS = 100
-#: Stands for a slope of zero, whose step then leaves the bracket.
+#: Replaces a slope of zero or less. The Newton step then leaves the bracket, and bisection is used.
 _FLAT = 1e-100
-#: At rho = 1 the rest of a series has an infinite slope, so it is summed up to this.
+#: The largest rho at which the remainder of a series is evaluated. At 1 its slope is infinite.
 HIGHEST_RHO = 1 - 1e-9
 
 
 def hermite_coefficients(segments: Segments, terms: int) -> Array:
-    """Return ``c_1 .. c_terms`` of each function, (V, terms)."""
+    """Return the Hermite coefficients ``c_1 .. c_terms`` of V piecewise linear maps, (V, terms).
+
+    ``c_k = E[g(Z) He_k(Z)] / sqrt(k!)`` for a map g and a standard normal Z.
+    """
     knots, jumps, kinks = segments.changes
     root = np.sqrt(np.arange(terms + 2))
     of_jumps, of_kinks = np.empty((2, len(jumps), terms))
@@ -51,29 +55,33 @@ def hermite_coefficients(segments: Segments, terms: int) -> Array:
 
 
 def sum_series(products: Array, rho: Array) -> tuple[Array, Array]:
-    """Sum E series with (E, H) coefficients. Returns psi and its derivative."""
+    """Return psi and its derivative for E series, each at its own ``rho``. All three are (E,).
+
+    ``products`` is (E, H), and holds the coefficients ``c_k d_k`` for k = 1 to H.
+    """
     n_terms = products.shape[1]
     terms = np.empty((n_terms, len(rho)))
     terms[0] = 1.0
     # The next n powers are the first n times rho^n, which is far faster than a running product.
-    known = 1
-    while known < n_terms:
-        more = min(known, n_terms - known)
-        np.multiply(terms[:more], terms[known - 1] * rho, out=terms[known : known + more])
-        known += more
+    n_done = 1
+    while n_done < n_terms:
+        n_new = min(n_done, n_terms - n_done)
+        np.multiply(terms[:n_new], terms[n_done - 1] * rho, out=terms[n_done : n_done + n_new])
+        n_done += n_new
     terms *= products.T  # c_k d_k rho^(k-1)
     return rho * terms.sum(axis=0), np.einsum("k,ke->e", np.arange(1.0, n_terms + 1), terms)
 
 
 def sum_with_rest(products: Array, rho: Array) -> tuple[Array, Array]:
-    """Sum E series whose (E, H+1) coefficients end in the sum of all those past H.
+    """Return psi and its derivative like :func:`sum_series`, with an estimate of the remainder.
 
-    The late terms come from jumps, and fall as ``k^-1.5``. With ``a = -H log(rho)``, those past H
-    add up to ``exp(-a) - sqrt(pi a) erfc(sqrt(a))`` of their sum at rho = 1.
+    ``products`` is (E, H+1). Its last column is the sum of all the coefficients past H. Those come
+    from jumps in the maps, and fall as ``k^-1.5``. So with ``a = -H log(rho)``, the remainder is
+    that sum times ``exp(-a) - sqrt(pi a) erfc(sqrt(a))``.
     """
     n_terms = products.shape[1] - 1
     value, slope = sum_series(products[:, :-1], rho)
-    positive = rho.clip(0.5, HIGHEST_RHO)  # At 0.5 the rest is nothing already.
+    positive = rho.clip(0.5, HIGHEST_RHO)  # Below 0.5 the remainder is negligible.
     root = np.sqrt(-n_terms * np.log(positive))
     falloff = np.sqrt(np.pi) * erfc(root)
     value += products[:, -1] * (np.exp(-root * root) - root * falloff)
@@ -88,9 +96,13 @@ def invert_series(
     tol: float,
     evaluate: Callable[[Array, Array], tuple[Array, Array]] = sum_series,
 ) -> Array:
-    """Solve all series for ``target`` within ``|rho| <= reach``; NaN where it lies beyond.
+    """Solve ``psi(rho) = target`` for E series, to within ``tol`` in psi.
 
-    Newton steps from the first-order solution, with bisection where one leaves its bracket.
+    ``target``, ``reach`` and the result are (E,). ``products`` has a row for each series, in the
+    form that ``evaluate`` takes. The result is NaN where there is no root with ``|rho| <= reach``.
+
+    Newton's method starts from the first-order solution. A step that would leave the bracket around
+    the root is replaced by bisection.
     """
     solution = np.where(np.abs(target) <= tol, 0.0, np.nan)
     end = np.copysign(reach, target)
@@ -121,18 +133,22 @@ def invert_series(
     return solution
 
 
-# Any function of z as a staircase, for marginals that are too many to hold exactly.
+# Any function of z, approximated by a step function on a fixed grid. This serves where there are
+# too many marginals to hold exactly. A *stair* is one interval of the grid.
 
-#: The edges of the stairs. Their steps add 0.0001 to a unit variance.
+#: The edges of the stairs. The discretisation changes a unit variance by 0.0001.
 _EDGES = np.linspace(-5.12, 5.12, 257)
 #: The probability of each stair, and the mean z on it.
 STAIRS = truncated_moments(_EDGES)
-#: The terms of the Hermite series. They leave 7% of the variance of a single jump, and none of a
-#: smooth function's.
+#: The number of Hermite terms, H. They leave out 7% of the variance of a single jump, and none of
+#: that of a smooth function.
 TERMS = 64
 
 
 @cache
 def coefficients_of_stairs() -> Array:
-    """Return ``c_1 .. c_H`` of a function that is 1 on one stair, for each stair: (stairs, H)."""
+    """Return ``c_1 .. c_H`` of the indicator function of each stair, (stairs, H).
+
+    The coefficients of any step function on the grid are its levels times this matrix.
+    """
     return hermite_coefficients(Segments.steps(_EDGES, np.eye(len(_EDGES) + 1)), TERMS)

@@ -9,11 +9,12 @@ from ..numerics.normal import density, with_ends
 
 
 def closed_form(g: Segments, h: Segments, rho: float) -> float:
-    """Return ``E[g(Z1) h(Z2)]`` for single functions and ``|rho| < 1``.
+    """Return ``E[g(Z1) h(Z2)]`` for standard normals with correlation ``rho``, ``|rho| < 1``.
 
-    Each moment is found on the quadrants Z1 > a, Z2 > b, and differenced to rectangles.
-    The term ``rho P`` of the product moment counts once per rectangle; the paper prints it
-    inside the alternating sum, where it cancels.
+    ``g`` and ``h`` each hold one piecewise linear function. Their knots cut the plane into
+    rectangles. Each moment is found on the quadrants Z1 > a, Z2 > b, and differenced to give its
+    value on the rectangles. The term ``rho P`` of the product moment counts once per rectangle; the
+    paper prints it inside the alternating sum, where it cancels.
     """
     a = _edges(g)[:, None]
     b = _edges(h)[None, :]
@@ -44,30 +45,40 @@ def closed_form(g: Segments, h: Segments, rho: float) -> float:
 
 
 def _edges(function: Segments) -> Array:
-    """Return the edges of the segments. Owen's formula divides by them, and is continuous at 0."""
+    """Return the edges of the segments, with an edge at 0 moved to a tiny positive number.
+
+    Owen's formula divides by the edges, but is continuous at 0.
+    """
     edges = with_ends(function.knots)
     return np.where(edges == 0, 1e-100, edges)
 
 
 # Psi at and near |rho| = 1, where the series is slow, at a cost linear in the knots.
 
-#: Closer than this to |rho| = 1, psi is a straight line in sqrt(1 - |rho|).
+#: Within this distance of |rho| = 1, psi is taken to be linear in sqrt(1 - |rho|).
 _NEAREST = 1e-7
-#: The step of the trapezoid rule, in widths of the blur. Its error is about exp(-(pi / 0.6)^2).
+#: The step of the trapezoid rule, in units of the *blur*, sqrt(1 - |rho|), which is the standard
+#: deviation of the smoothing in :func:`quadrature`. The rule's error is about exp(-(pi / 0.6)^2).
 _STEP = 0.6
 #: The integral runs to this |u|, where the normal density is 1e-18.
 _REACH = 9
-#: A knot's bump is followed over so many widths of the blur, to 1e-12 of its height either side.
+#: The width, in units of the blur, over which smoothing alters a function around a knot. At either
+#: end the alteration has fallen to 1e-12 of its peak.
 _BUMP_WIDTH = 14
-#: One matrix product for all pairs is faster, unless under one in so many of them is wanted.
+#: One matrix product for all pairs of functions is faster than a product for each requested pair,
+#: unless all pairs outnumber the requested ones by this factor.
 _DENSE_SHARE = 20
-#: The pairs, and the knots, to work on at once. Their scratch arrays then stay small.
+#: The numbers of pairs and of knots in a block, which keep the temporary arrays small.
 _PAIRS_AT_ONCE = 256
 _KNOTS_AT_ONCE = 2048
 
 
 def at_bound(g: Segments, h: Segments, sign: float, g_rows: Array, h_rows: Array) -> Array:
-    """Return ``E[g(Z) h(sign Z)]`` for some pairs of functions."""
+    """Return ``E[g(Z) h(sign Z)]`` for E pairs of functions, (E,).
+
+    Pair e is row ``g_rows[e]`` of ``g`` and row ``h_rows[e]`` of ``h``. Only the sign of ``sign``
+    matters. For standardised functions, the result is psi at rho = 1 or -1.
+    """
     if sign < 0:
         h = _mirrored(h)
     knots = np.union1d(g.knots, h.knots)
@@ -88,11 +99,12 @@ def at_bound(g: Segments, h: Segments, sign: float, g_rows: Array, h_rows: Array
 
 
 def quadrature(g: Segments, h: Segments, rho: float) -> float:
-    """Return ``E[g(Z1) h(Z2)]`` for single standardised functions.
+    """Return ``E[g(Z1) h(Z2)]`` for standard normals with correlation ``rho``.
 
-    Write ``Z = a U + b W`` with U shared, ``a^2 = |rho|`` and ``b^2 = 1 - |rho|``. Averaging
-    over W blurs each function in closed form. What is left is a smooth integral over U,
-    on which the trapezoid rule converges exponentially.
+    ``g`` and ``h`` each hold one standardised function. Write ``Z = a U + b W``, where Z1 and Z2
+    share U and each has its own W, with ``a^2 = |rho|`` and ``b^2 = 1 - |rho|``. Averaging over W
+    smooths each function, in closed form. What is left is a smooth integral over U, on which the
+    trapezoid rule converges exponentially.
     """
     if 1 - abs(rho) < _NEAREST / 2:
         return _next_to_bound(g, h, rho)
@@ -114,6 +126,7 @@ def quadrature(g: Segments, h: Segments, rho: float) -> float:
 
 
 def _next_to_bound(g: Segments, h: Segments, rho: float) -> float:
+    """Return psi for ``|rho|`` within ``_NEAREST`` of 1, by interpolation in sqrt(1 - |rho|)."""
     only_row = np.zeros(1, int)
     bound = at_bound(g, h, rho, only_row, only_row)[0]
     if abs(rho) == 1:
@@ -128,16 +141,22 @@ def _mirrored(g: Segments) -> Segments:
 
 
 def _blurred(g: Segments, x: Array, blur: float) -> Array:
-    """Return ``E[g(x + blur W)]`` on an even grid: g itself, plus a bump around each knot."""
+    """Return ``E[g(x + blur W)]`` for a standard normal W, at evenly spaced points ``x``.
+
+    Smoothing leaves a straight line as it is. So the result is g itself, plus a local correction, a
+    *bump*, around each knot.
+    """
     knots, jumps, kinks = g.changes
     width = int(min(len(x), _BUMP_WIDTH * blur / (x[1] - x[0]) + 2))
     blurred = g.from_normal(x)
-    for part in spans(len(knots), _KNOTS_AT_ONCE):
-        first = np.clip(np.searchsorted(x, knots[part]) - width // 2, 0, len(x) - width)
+    for block in spans(len(knots), _KNOTS_AT_ONCE):
+        first = np.clip(np.searchsorted(x, knots[block]) - width // 2, 0, len(x) - width)
         near = first[:, None] + np.arange(width)
         # bump = jump leak + blur kink (phi(d) + d leak), where leak = Phi(d) - [d > 0]
-        d = (x[near] - knots[part, None]) / blur
+        d = (x[near] - knots[block, None]) / blur
         leak = np.where(d > 0, -1.0, 1.0) * ndtr(-np.abs(d))
-        bumps = jumps[0, part, None] * leak + blur * kinks[0, part, None] * (density(d) + d * leak)
+        bumps = jumps[0, block, None] * leak + blur * kinks[0, block, None] * (
+            density(d) + d * leak
+        )
         blurred += np.bincount(near.ravel(), bumps.ravel(), len(x))
     return blurred

@@ -1,4 +1,4 @@
-"""The measures of correlation. Each is Pearson's, of some rising function of the variables."""
+"""The measures of correlation. Each is Pearson's, after a monotone transform of the variables."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,10 +12,10 @@ from ..marginals.maps import QuantileMaps, StackedMaps
 from ..marginals.segments import Segments
 from ..numerics.arrays import Array, time_last
 
-#: The knots on which a function of ranks is tabulated where a marginal has no ties. Lines between
-#: them are right to 2e-5 of the range.
+#: The grid of z on which a score of the ranks is tabulated where a marginal has no ties. Linear
+#: interpolation on it is accurate to 2e-5 of the range.
 _KNOTS = np.linspace(-6, 6, 481)
-#: An atom with less probability than this moves no correlation by as much, and counts as none.
+#: An atom with a smaller probability is ignored. It changes any correlation by less than this.
 _SMALLEST_ATOM = 1e-4
 
 
@@ -26,10 +26,10 @@ class Measure(Protocol):
     depends_on_values: bool
 
     def of_record(self, record: Record) -> Record:
-        """Return the record whose Pearson correlations are this measure's."""
+        """Transform a record, so that Pearson's correlation of the result is this measure."""
 
     def of_maps(self, maps: QuantileMaps) -> QuantileMaps:
-        """Return the marginals whose psi is this measure's."""
+        """Transform the marginals, so that their psi gives correlations in this measure."""
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,20 @@ class Pearson:
     depends_on_values = True
 
     def of_record(self, record: Record) -> Record:
-        """Return the record."""
+        """Return the record unchanged."""
         return record
 
     def of_maps(self, maps: QuantileMaps) -> QuantileMaps:
-        """Return the marginals."""
+        """Return the marginals unchanged."""
         return maps
 
 
 @dataclass(frozen=True)
 class OfRanks:
-    """The correlation of a ``score`` of the ranks, as shares. Ties have their mean rank."""
+    """The correlation of a ``score`` of the ranks, such as Spearman's.
+
+    ``score`` takes ranks scaled to lie between 0 and 1. Tied values have their mean rank.
+    """
 
     score: Callable[[Array], Array]
     depends_on_values = False
@@ -60,7 +63,10 @@ class OfRanks:
         return replace(record, values=self.score(shares).mT)
 
     def of_maps(self, maps: QuantileMaps) -> QuantileMaps:
-        """Return the score of z for each slot. The slots without atoms all have the same."""
+        """Return, for each slot, the map from z to the score of its rank.
+
+        Without atoms that map is ``score(Phi(z))``, whatever the marginal.
+        """
         stacks = []
         stack_slots = []
         untied = []
@@ -79,13 +85,17 @@ class OfRanks:
         return QuantileMaps(maps.shape, tuple(stacks), tuple(stack_slots))
 
     def _with_atoms(self, low: Array, high: Array) -> Segments:
-        """Return the score of z, made level between each ``low`` and ``high``."""
+        """Return the map from z to its score, for a marginal with atoms.
+
+        Atom k covers z from ``low[k]`` to ``high[k]``. There the map is constant, at the score of
+        the atom's mean rank.
+        """
         edges = np.concatenate([low, high])
         knots = np.union1d(_KNOTS, edges[np.isfinite(edges)].clip(_KNOTS[0], _KNOTS[-1]))
         curve = Segments.through(knots, self.score(ndtr(knots))[None])
-        inside = np.concatenate([[knots[0] - 1], (knots[1:] + knots[:-1]) / 2, [knots[-1] + 1]])
-        atom = np.searchsorted(low, inside) - 1
-        tied = (atom >= 0) & (inside < high[atom])
+        midpoints = np.concatenate([[knots[0] - 1], (knots[1:] + knots[:-1]) / 2, [knots[-1] + 1]])
+        atom = np.searchsorted(low, midpoints) - 1
+        tied = (atom >= 0) & (midpoints < high[atom])
         level = self.score((ndtr(low) + ndtr(high)) / 2)[atom]
         return Segments(knots, np.where(tied, level, curve.intercepts), curve.slopes * ~tied)
 
@@ -94,18 +104,18 @@ class OfRanks:
 class Kendall:
     """Kendall's tau, for marginals without ties.
 
-    In a Gaussian pair it is ``(2 / pi) asin(rho)``, and so is the correlation of the two signs
-    about the medians, which stands for it here.
+    In a Gaussian pair, tau is ``(2 / pi) asin(rho)``. So is the correlation of the two variables'
+    signs about their medians, which is computed here in its place.
     """
 
     depends_on_values = False
 
     def of_record(self, record: Record) -> Record:
-        """Replace the values by their side of the median."""
+        """Replace each value by the sign of its difference from its season's median."""
         return OfRanks(_side_of_middle).of_record(record)
 
     def of_maps(self, maps: QuantileMaps) -> QuantileMaps:
-        """Return the sign of z for each slot, or raise if one has ties."""
+        """Return the map ``sign(z)`` for each slot. Raises ValueError if a marginal has atoms."""
         for slot in range(maps.size):
             if _atoms(maps.of_slot(slot), _SMALLEST_ATOM)[0].size:
                 raise ValueError(
@@ -121,20 +131,28 @@ def _side_of_middle(share: Array) -> Array:
 
 
 def _least_atom(stack: StackedMaps) -> float:
-    """Return the least probability of a tie. In a sample of n, each value alone has 1 / n."""
+    """Return the least probability that counts as an atom of these marginals.
+
+    In an empirical marginal of n values, even an untied value has probability 1 / n. So an atom
+    must have more than that.
+    """
     values = getattr(stack, "values", None)
     if values is None:
         return _SMALLEST_ATOM
     return max(1.5 / values.shape[1], _SMALLEST_ATOM)
 
 
-def _atoms(marginal: Segments, least: float) -> tuple[Array, Array]:
-    """Return the ends, in z, of the level stretches of a single map."""
-    level = marginal.slopes[0] == 0
-    same_as_last = level[1:] & level[:-1] & (np.diff(marginal.intercepts[0]) == 0)
+def _atoms(marginal: Segments, least_mass: float) -> tuple[Array, Array]:
+    """Return the lower and the upper ends, in z, of the atoms of one marginal.
+
+    An atom is an interval on which the map is constant, with a probability of at least
+    ``least_mass``.
+    """
+    is_flat = marginal.slopes[0] == 0
+    same_as_last = is_flat[1:] & is_flat[:-1] & (np.diff(marginal.intercepts[0]) == 0)
     starts = np.flatnonzero(np.append(True, ~same_as_last))
-    edges = np.concatenate([[-np.inf], marginal.knots, [np.inf]])[np.append(starts, len(level))]
-    chosen = level[starts] & (np.diff(ndtr(edges)) >= least)
+    edges = np.concatenate([[-np.inf], marginal.knots, [np.inf]])[np.append(starts, len(is_flat))]
+    chosen = is_flat[starts] & (np.diff(ndtr(edges)) >= least_mass)
     return edges[:-1][chosen], edges[1:][chosen]
 
 
@@ -151,7 +169,7 @@ MEASURES: dict[Correlation, Measure] = {
     "normal_scores": OfRanks(ndtri),
     "kendall": Kendall(),
 }
-#: Those that a record can be fitted and measured in.
+#: The measures in which a record can be fitted and measured.
 RECORD_MEASURES: dict[Correlation, Measure] = {
     name: measure for name, measure in MEASURES.items() if name != "kendall"
 }

@@ -1,6 +1,8 @@
 """The correlation transform ``psi(rho) = corr(g(Z1), h(Z2))``, where corr(Z1, Z2) = rho.
 
-It is found and inverted for many pairs at once, each by the cheapest form that meets ``tol``.
+Z1 and Z2 are standard normal, and g and h are the maps of two marginals. Psi is evaluated and
+inverted for many pairs at once. Each pair uses the cheapest method that meets ``tol``: a short
+Hermite series, a longer one, or quadrature.
 """
 
 from collections.abc import Callable, Iterator
@@ -16,24 +18,31 @@ from ..numerics.arrays import Array, groups, spans
 from .hermite import hermite_coefficients, invert_series, sum_series
 from .integrals import at_bound, closed_form, quadrature
 
-#: The lengths of series to try, before quadrature takes the entries that are left. The first
-#: serves nearly all entries, and each later one costs eight times as much.
+#: The lengths of Hermite series to try in turn. Quadrature takes the entries that are left. The
+#: first length serves nearly all entries, and each later one costs eight times the one before.
 _TERMS = (32, 256, 2048)
-#: The coefficients to work on at once, which then fit in the cache.
+#: The number of coefficients in a block, which then fits in the cache.
 _BLOCK = 2**16
-#: What the longest series leaves lies within this sqrt(1 - |rho|) of the bound, as a rule.
+#: The roots that the longest series cannot find usually have sqrt(1 - |rho|) below this.
 _NEAR_BOUND = 0.15
 
 
 class Inverse(NamedTuple):
-    """The Gaussian correlations, and their targets clipped to the feasible range."""
+    """The Gaussian correlations ``rho``, and the targets clipped to the ``feasible`` range.
+
+    Both are (E,).
+    """
 
     rho: Array
     feasible: Array
 
 
 class _Series(NamedTuple):
-    """Some entries, their coefficients, and the |rho| up to which these are accurate enough."""
+    """The Hermite series of a block of B entries.
+
+    ``entries``, (B,), has their positions, and ``products``, (B, H), their coefficients. Each
+    series meets the tolerance for ``|rho|`` up to its ``reach``, (B,).
+    """
 
     entries: Array
     products: Array
@@ -41,7 +50,11 @@ class _Series(NamedTuple):
 
 
 class Psi:
-    """The correlation transforms between marginals. ``i`` and ``j`` are (E,) arrays of slots."""
+    """The correlation transform between any two of the marginals in ``maps``.
+
+    Each method works on E entries. Entry e is between the marginals in slots ``i[e]`` and ``j[e]``.
+    The arguments ``i``, ``j``, ``rho``, ``target`` and ``sign`` are (E,), and so are the results.
+    """
 
     def __init__(self, maps: QuantileMaps) -> None:
         self._places = maps.places
@@ -72,24 +85,28 @@ class Psi:
         return value
 
     def inverse(self, i: Array, j: Array, target: Array, tol: float) -> Inverse:
-        """Solve psi(rho) = target. Half of ``tol`` is for the series, and half for its root."""
+        """Solve ``psi(rho) = target``, after clipping each target to the feasible range.
+
+        Half of ``tol`` is allowed for truncating the series, and half for finding its root.
+        """
         rho = np.full(len(target), np.nan)
         feasible = target.copy()
         clipped = np.zeros(len(target), bool)
         for terms in _TERMS:
             for entries, products, reach in self._series(i, j, np.isnan(rho), terms, tol / 2):
                 rho[entries] = invert_series(products, feasible[entries], reach, tol / 2)
-            left = np.flatnonzero(np.isnan(rho))
-            if not left.size:
+            unsolved = np.flatnonzero(np.isnan(rho))
+            if not unsolved.size:
                 break
             if terms == _TERMS[0]:
-                sign = np.sign(target[left])
-                bound = self.bound(i[left], j[left], sign)
-                clipped[left] = sign * (target[left] - bound) >= -tol / 2
-                feasible[left] = sign * np.minimum(sign * target[left], sign * bound)
+                sign = np.sign(target[unsolved])
+                bound = self.bound(i[unsolved], j[unsolved], sign)
+                clipped[unsolved] = sign * (target[unsolved] - bound) >= -tol / 2
+                feasible[unsolved] = sign * np.minimum(sign * target[unsolved], sign * bound)
 
-        # Psi can be flat long before |rho| = 1 (two dry series at their lower bound). There the
-        # series has found the smallest rho that will do, which spares the repair.
+        # Psi can be flat long before |rho| = 1, as for two mostly dry series at their lower bound.
+        # There the series has found the smallest |rho| that meets the target, which leaves less to
+        # repair. Only the clipped entries that are still unsolved get |rho| = 1.
         at_ends = np.isnan(rho) & clipped
         rho[at_ends] = np.sign(feasible[at_ends])
         for entry in np.flatnonzero(np.isnan(rho)):
@@ -99,7 +116,7 @@ class Psi:
         return Inverse(rho, feasible)
 
     def rough(self, i: Array, j: Array, rho: Array) -> tuple[Array, Array]:
-        """Return the shortest series and its derivative, for searches that need a direction."""
+        """Return psi and its derivative from the shortest series, to guide a search."""
         value, slope = np.empty((2, len(rho)))
         for block in spans(len(rho), _BLOCK // _TERMS[0]):
             products = self._short_coefficients.take(i[block], axis=0)
@@ -121,7 +138,7 @@ class Psi:
         return value.clip(-1, 1)
 
     def standardised_map(self, slot: int) -> Segments:
-        """Return the marginal of one slot, with zero mean and unit variance."""
+        """Return the map of one slot, scaled to zero mean and unit variance."""
         if slot not in self._single_maps:
             stack = self._stacks[self._places.stack[slot]]
             self._single_maps[slot] = stack.take([self._places.row[slot]])
@@ -130,12 +147,15 @@ class Psi:
     def _series(
         self, i: Array, j: Array, wanted: Array, terms: int, tol: float
     ) -> Iterator[_Series]:
-        """Yield the series of the ``wanted`` entries, a block at a time."""
+        """Yield the series of the entries that the (E,) mask ``wanted`` marks, a block at a time.
+
+        Each has ``terms`` terms, and the reach within which its truncation error is under ``tol``.
+        """
         entries = np.flatnonzero(wanted)
         if not entries.size:
             return
-        slots, where = np.unique(np.concatenate([i[entries], j[entries]]), return_inverse=True)
-        first, second = where.reshape(2, -1)
+        slots, rows = np.unique(np.concatenate([i[entries], j[entries]]), return_inverse=True)
+        first, second = rows.reshape(2, -1)
         coefficients = self._coefficients(slots, terms)
         # The remainder is under tol while |rho|^(H+1) sqrt(tail_c tail_d) is.
         tail = np.maximum(self._variance[slots] - np.vecdot(coefficients, coefficients), 0)
@@ -146,17 +166,22 @@ class Psi:
             yield _Series(entries[block], products, reach[block])
 
     def _coefficients(self, slots: Array, terms: int) -> Array:
+        """Return the first ``terms`` Hermite coefficients of each map in ``slots``, as rows."""
         if terms == _TERMS[0]:
             return self._short_coefficients[slots]
         coefficients = np.empty((len(slots), terms))
-        for stack, at in groups(self._places.stack[slots]):
-            segments = self._stacks[stack].take(self._places.row[slots[at]])
-            coefficients[at] = hermite_coefficients(segments, terms)
+        for stack, rows in groups(self._places.stack[slots]):
+            segments = self._stacks[stack].take(self._places.row[slots[rows]])
+            coefficients[rows] = hermite_coefficients(segments, terms)
         return coefficients
 
 
 def _search(g: Segments, h: Segments, target: float, tol: float) -> float:
-    """Invert one entry, in sqrt(1 - |rho|), where psi has a finite slope even with jumps."""
+    """Return the rho at which psi of the standardised maps ``g`` and ``h`` equals ``target``.
+
+    Brent's method searches in sqrt(1 - |rho|), in which psi has a finite slope even if the maps
+    have jumps. Psi is evaluated by quadrature.
+    """
 
     def error(distance: float) -> float:
         value = quadrature(g, h, np.copysign(1 - distance**2, target)) - target
@@ -170,24 +195,29 @@ def _search(g: Segments, h: Segments, target: float, tol: float) -> float:
 
 # The paper's solver: a fixed-point iteration on psi, one entry at a time.
 
-#: The closed form sums over this many rectangles at most; exact marginals have millions.
+#: The closed form is used for at most this number of rectangles, and quadrature beyond that. Exact
+#: marginals have millions.
 _MOST_RECTANGLES = 20_000
-#: The start stays off |rho| = 1, where the closed form divides by zero.
+#: The largest |rho| to start from. At |rho| = 1 the closed form divides by zero.
 _HIGHEST_START = 0.9999
-#: A step is trusted while the error falls to this share of the last. Bisection does better then.
+#: A fixed-point step is taken only while each error is below this share of the one before.
+#: Otherwise bisection is faster.
 _SLOWEST_RATE = 0.9
-#: A bracket this short holds no other float.
+#: The search ends at a bracket this short, which is the limit of floating-point precision.
 _SHORTEST_BRACKET = 1e-15
 
 
 def fixed_point_inverse(
     psi: Psi, i: Array, j: Array, target: Array, guess: Callable[[], Array], tol: float
 ) -> Inverse:
-    """Do what :meth:`Psi.inverse` does, iterating from what ``guess`` returns."""
+    """Solve ``psi(rho) = target`` like :meth:`Psi.inverse`, but by the paper's iteration.
+
+    ``guess`` returns the (E,) starting values.
+    """
     sign = np.where(target < 0, -1.0, 1.0)
     bound = psi.bound(i, j, sign)
     clipped = sign * (target - bound) >= -tol
-    # A clipped entry takes its bound. That of a constant is 0.
+    # A clipped entry gets rho = 1 or -1. If a variable is constant, its bound is 0, and so is rho.
     rho = np.where(bound == 0, 0.0, sign)
     start = guess()
     for entry in np.flatnonzero(~clipped):
@@ -199,10 +229,10 @@ def fixed_point_inverse(
 
 
 def _iterate(psi: Callable[[float], float], target: float, start: float, tol: float) -> float:
-    """Add the error to rho until it is under ``tol``.
+    """Solve one entry by the iteration ``rho <- rho + target - psi(rho)``, to within ``tol``.
 
-    The guard bisects when a step would leave the bracket of the iterates so far or has gained
-    too little, as happens near |rho| = 1, where psi is steep, flat or not monotone.
+    Bisection replaces a step that would leave the bracket of the earlier iterates, or that follows
+    too small a gain. That happens near |rho| = 1, where psi is steep, flat or not monotone.
     """
     rho = float(np.clip(start, -_HIGHEST_START, _HIGHEST_START))
     low = -1.0
@@ -234,6 +264,7 @@ class PsiSolver(Protocol):
 def _series_inverse(
     psi: Psi, i: Array, j: Array, target: Array, guess: Callable[[], Array], tol: float
 ) -> Inverse:
+    """Adapt :meth:`Psi.inverse` to :class:`PsiSolver`. It needs no ``guess``."""
     return psi.inverse(i, j, target, tol)
 
 

@@ -11,7 +11,10 @@ from ..numerics.arrays import Array
 
 
 def to_windows(correlations: Array, season_order: SeasonOrder) -> Array:
-    """Map (..., S, p+1, K, K) to the covariance of x(t-p), ..., x(t), for t in each season."""
+    """Return the covariance matrix of x(t-p), ..., x(t), for t in each season.
+
+    ``correlations`` is (..., S, p+1, K, K). The result is (..., S, d, d), where d = (p+1) K.
+    """
     *batch, n_lags, width, _ = correlations.shape
     # R(-tau) = R(tau)'
     both_ways = np.concatenate([correlations[..., :0:-1, :, :].mT, correlations], axis=-3)
@@ -23,20 +26,23 @@ def to_windows(correlations: Array, season_order: SeasonOrder) -> Array:
 
 
 def from_windows(windows: Array, width: int, season_order: SeasonOrder) -> Array:
-    """Average the repeats of each correlation in (S, d, d) windows, giving (S, p+1, K, K)."""
+    """Average the repeats of each correlation in (S, d, d) windows, giving (S, p+1, K, K).
+
+    ``width`` is K, and d = (p+1) K. This undoes :func:`to_windows`.
+    """
     n_lags = windows.shape[-1] // width
     blocks = windows.reshape(season_order.count, n_lags, width, n_lags, width).swapaxes(2, 3)
     correlations = np.empty((season_order.count, n_lags, width, width))
     for lag in range(n_lags):
         row = np.arange(lag, n_lags)
-        holders = season_order.before(row - (n_lags - 1))
-        correlations[:, lag] = blocks[holders, row, row - lag].mean(axis=1)
+        window_seasons = season_order.before(row - (n_lags - 1))
+        correlations[:, lag] = blocks[window_seasons, row, row - lag].mean(axis=1)
     correlations[:, 0] = (correlations[:, 0] + correlations[:, 0].mT) / 2
     return correlations
 
 
 def set_unit_variances(correlations: Array) -> Array:
-    """Write ones on the diagonal at lag 0, in place."""
+    """Set the diagonal at lag 0 of (..., lags, K, K) correlations to 1, in place."""
     diagonal = np.arange(correlations.shape[-1])
     correlations[..., 0, diagonal, diagonal] = 1.0
     return correlations
@@ -51,16 +57,18 @@ def with_unit_variances(covariances: Array, season_order: SeasonOrder) -> Array:
 
 # The Yule-Walker equations: from lagged correlations to VAR coefficients, and back.
 
-#: With more lags than this, and more rows in the window, the recursion beats the dense solver.
+#: Whittle's recursion is faster than the dense solver if the number of lags exceeds the first of
+#: these, and the number of rows in the window exceeds the second.
 _MANY_LAGS = 32
 _LARGE_WINDOW = 600
 
 
 def yule_walker(correlations: Array, season_order: SeasonOrder) -> tuple[Array, Array]:
-    """Return coefficients (..., S, p, K, K) and innovation covariances (..., S, K, K).
+    """Return the VAR that has these (..., S, p+1, K, K) correlations.
 
-    The covariance is ``R(0) - sum_k A_k R(k)'``. The paper has the identity there, with which
-    the process does not have the correlations that it was solved for.
+    The results are its coefficients A, (..., S, p, K, K), and its innovation covariances,
+    (..., S, K, K). The covariance is ``R(0) - sum_k A_k R(k)'``. The paper has the identity there,
+    with which the process does not have the correlations that it was solved for.
     """
     n_lags, width = correlations.shape[-3:-1]
     if season_order.advance == 0 and n_lags > _MANY_LAGS and n_lags * width > _LARGE_WINDOW:
@@ -72,7 +80,11 @@ def yule_walker(correlations: Array, season_order: SeasonOrder) -> tuple[Array, 
 
 
 def regress(windows: Array, width: int) -> tuple[Array, Array]:
-    """Regress the last step of a window on the others: weights (..., pK, K) and the residual."""
+    """Regress the last step of a window on the p steps before it.
+
+    ``windows`` is (..., (p+1)K, (p+1)K), and ``width`` is K. Returns the (..., pK, K) weights,
+    oldest step first, and the (..., K, K) residual covariance.
+    """
     past = windows[..., :-width, :-width]
     cross = windows[..., :-width, -width:]
     weights = np.linalg.solve(past, cross)
@@ -81,16 +93,21 @@ def regress(windows: Array, width: int) -> tuple[Array, Array]:
 
 
 def as_weights(coefs: Array) -> Array:
-    """Stack (..., p, K, K) coefficients so that ``z(t) = state @ weights``, oldest step first."""
+    """Stack (..., p, K, K) VAR coefficients into (..., pK, K) weights.
+
+    The prediction of z(t) is ``state @ weights``, where the state has the last p steps, oldest
+    first.
+    """
     *batch, order, width, _ = coefs.shape
     return coefs[..., ::-1, :, :].mT.reshape(*batch, order * width, width)
 
 
 def whittle(correlations: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    """Solve by the Levinson-Whittle recursion, in time p^2 K^3 rather than p^3 K^3.
+    """Solve the Yule-Walker equations of a stationary process by the Levinson-Whittle recursion.
 
-    It raises the order of a forward predictor A and a backward one B, one lag at a time, and
-    returns the coefficients and the innovation covariance of each.
+    It takes time p^2 K^3 rather than p^3 K^3. It raises the order of a forward predictor A and a
+    backward one B, one lag at a time. ``correlations`` is (..., p+1, K, K). Returns a pair for A
+    and then one for B: the (..., p, K, K) coefficients and the (..., K, K) innovation covariance.
     """
     order = correlations.shape[-3] - 1
     forward = np.zeros(correlations[..., 1:, :, :].shape, correlations.dtype)
@@ -122,7 +139,11 @@ def _symmetric(matrices: Array) -> Array:
 
 
 def extend(correlations: Array, coefs: Array, season_order: SeasonOrder, max_lag: int) -> Array:
-    """Continue (C, S, p+1, K, K) correlations to ``max_lag``."""
+    """Return a VAR's correlations at lags 0 to ``max_lag``, (C, S, max_lag+1, K, K).
+
+    Its (C, S, p+1, K, K) ``correlations`` are continued by the Yule-Walker recursion, with its
+    (C, S, p, K, K) ``coefs``.
+    """
     order = coefs.shape[2]
     if max_lag <= order:
         return correlations[:, :, : max_lag + 1]
@@ -136,7 +157,11 @@ def extend(correlations: Array, coefs: Array, season_order: SeasonOrder, max_lag
 
 
 def largest_root(coefs: Array, season_order: SeasonOrder) -> float:
-    """Return the factor by which the slowest mode of (S, p, K, K) coefficients decays per step."""
+    """Return the factor per step by which the slowest mode of a VAR decays.
+
+    ``coefs`` is (S, p, K, K). The factor is the spectral radius of the companion matrix, and is
+    below 1 for a stable VAR. If seasons last many steps, it is that of the slowest season.
+    """
     weights = as_weights(coefs)
     n_seasons, state_size, width = weights.shape
     if not state_size:
