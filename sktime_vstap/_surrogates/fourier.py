@@ -1,4 +1,7 @@
-"""Multivariate Fourier surrogates. All channels get one phase shift, which keeps cross-spectra."""
+"""Multivariate Fourier surrogates.
+
+At each frequency, all variables get the same random phase shift, which keeps the cross-spectra.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar, Literal
@@ -14,7 +17,10 @@ from .._math.outputs.rank import Reordering
 
 
 class FourierSampler(ABC):
-    """Draws surrogates of a complete record of one cell."""
+    """Draws surrogates of a record of one cell without gaps.
+
+    ``n_iter`` is the largest number of iterations, for the method that iterates.
+    """
 
     #: Whether surrogates have the record's own values.
     reorders: ClassVar[bool]
@@ -28,52 +34,57 @@ class FourierSampler(ABC):
         self._reorder = Reordering(np.sort(self._series))
 
     def generate(self, batch: Batch) -> Pieces:
-        """Generate some realizations."""
+        """Yield the realizations of a batch, as one (M, 1, n, K) piece."""
         white = batch.noise.normals(2, self._length)[:, 0]
         surrogates = self._surrogates(white[:, :1], white[:, 1:], batch)
         yield slice(0, self._length), surrogates.mT[:, None]
 
     def warn(self) -> None:
-        """Fourier surrogates have no shortcomings that depend on the draw."""
+        """Do nothing: no draw of Fourier surrogates needs a warning."""
         return
 
     @abstractmethod
     def _surrogates(self, phase_noise: Array, tie_noise: Array, batch: Batch) -> Array:
-        """Return (M, K, n) surrogates, given two white series of shape (M, 1, n)."""
+        """Return (M, K, n) surrogates, given two (M, 1, n) series of white noise.
+
+        ``phase_noise`` supplies the random phases, and ``tie_noise`` breaks ties between values.
+        """
 
 
 class RandomPhases(FourierSampler):
-    """Keeps the spectra exactly, and makes the values Gaussian."""
+    """Phase randomisation. It keeps the spectra exactly, and makes the values Gaussian."""
 
     reorders = False
 
     def _surrogates(self, phase_noise: Array, tie_noise: Array, batch: Batch) -> Array:
-        # The mean of a constant can be off by rounding, so its value is taken instead.
+        # The mean of a constant can have rounding error, so its first value is used instead.
         varies = self._standardised.any(axis=1, keepdims=True)
         mean = np.where(varies, self._series.mean(axis=1, keepdims=True), self._series[:, :1])
         return mean + randomise_phases(self._series - mean, phase_noise)
 
 
 class AmplitudeAdjusted(FourierSampler):
-    """Randomises the record's normal scores, and puts its values back in their rank order."""
+    """AAFT: randomises the phases of the normal scores, and reorders the values to follow them."""
 
     reorders = True
 
     def _surrogates(self, phase_noise: Array, tie_noise: Array, batch: Batch) -> Array:
-        # Ties are broken at random, alike in all channels.
+        # Ties are broken at random, by the same noise in all variables.
         ranking = np.lexsort(np.broadcast_arrays(tie_noise, self._series))
         scores = Reordering(plotting_scores(self._length)).place(ranking)
         return self._reorder(self._refined(randomise_phases(scores, phase_noise), batch))
 
     def _refined(self, keys: Array, batch: Batch) -> Array:
+        """Return the (M, K, n) series in whose rank order the values are put: here, ``keys``."""
         return keys
 
 
 class IteratedAmplitudeAdjusted(AmplitudeAdjusted):
-    """Then imposes spectra and values in turn until the order is fixed.
+    """IAAFT: starts from AAFT, and imposes the spectra and the values in turn.
 
-    At each frequency the channels take the record's amplitudes and relative phases, turned by
-    the one shift that is nearest to the present surrogate (Schreiber and Schmitz 2000).
+    It stops when the order of the values no longer changes, or after ``n_iter`` iterations. At each
+    frequency the variables take the record's amplitudes and relative phases, rotated by the common
+    phase shift that brings them nearest to the current surrogate (Schreiber and Schmitz 2000).
     """
 
     def _refined(self, keys: Array, batch: Batch) -> Array:
@@ -82,8 +93,8 @@ class IteratedAmplitudeAdjusted(AmplitudeAdjusted):
         active = np.arange(len(keys))
         values = reorder(keys)
         for _ in range(self._n_iter):
-            turn = _unit(np.sum(fft.rfft(values) * spectra.conj(), axis=1, keepdims=True))
-            filtered = fft.irfft(spectra * turn, self._length)
+            phase_shift = _unit(np.sum(fft.rfft(values) * spectra.conj(), axis=1, keepdims=True))
+            filtered = fft.irfft(spectra * phase_shift, self._length)
             keys[active] = filtered
             before = values
             values = reorder(filtered)
@@ -107,11 +118,15 @@ FOURIER_SAMPLERS: dict[FourierMethod, type[FourierSampler]] = {
 
 
 def randomise_phases(series: Array, white: Array) -> Array:
-    """Give series the phases of white noise on top of their own (Prichard and Theiler 1994)."""
+    """Add the Fourier phases of white noise to those of series (Prichard and Theiler 1994).
+
+    ``series`` and ``white`` are (..., n), and broadcast against each other. Series that share their
+    noise keep their cross-spectra.
+    """
     return fft.irfft(fft.rfft(series) * _unit(fft.rfft(white)), series.shape[-1])
 
 
 def _unit(spectrum: Array) -> Array:
-    """Keep the phases and set the amplitudes to 1."""
+    """Scale complex numbers to modulus 1, keeping their phases. A zero becomes 1."""
     size = np.abs(spectrum)
     return divide(spectrum, size) + (size == 0)

@@ -1,7 +1,8 @@
 """Surrogates of a linear Gaussian process seen through a smooth map.
 
-Putting a record's exact values back in a new order adds white noise. A smooth oscillation has
-none, and so looks more predictable than such surrogates. These have values of their own instead.
+Putting a record's exact values back in a new order adds white noise. A smooth oscillation has no
+such noise, and so looks more predictable than those surrogates. The surrogates here have new values
+instead.
 """
 
 from collections.abc import Callable
@@ -30,21 +31,27 @@ from .ring import closed
 
 #: The quartiles of a standard normal variable are this far apart.
 _NORMAL_QUARTILE_RANGE = 1.349
-#: The map is fitted with at most this order, and on at most so many steps. Its three parameters
-#: need no more, and each trial costs their product.
+#: The largest order of the autoregression, and the largest number of steps, with which a map is
+#: fitted. Its three parameters need no more, and the cost of each trial grows with the product of
+#: these two.
 _HIGHEST_ORDER = 12
 _MOST_STEPS = 4096
-#: Limits on the three parameters of the search. The first stops just short of a bend whose
-#: logarithm would reach the extreme value, where the likelihood has a false peak.
+#: Bounds on the three parameters of the search, which give the bend, the tail and the skew. The
+#: first keeps the singularity of the logarithm just clear of the most extreme value, where the
+#: likelihood has a spurious peak.
 _BOUNDS = [(-3.0, 3.0), (-1.0, 1.0), (-1.0, 1.0)]
 
 
 @dataclass(frozen=True)
 class SmoothMap:
-    """``z = sinh(tail asinh(v) - skew)``, where ``v = log(1 + bend u) / bend``.
+    """A smooth, increasing map from the values x of a variable to its latent values z.
 
-    ``u = (x - centre) / unit``. The bend alone undoes an exponential, and the rest is Jones and
-    Pewsey's sinh-arcsinh map. Every z has an x.
+        u = (x - centre) / unit
+        v = log(1 + bend u) / bend
+        z = sinh(tail asinh(v) - skew)
+
+    The second step undoes an exponential, and is the identity if ``bend`` is 0. The third is Jones
+    and Pewsey's sinh-arcsinh map. The inverse is defined for every real z.
     """
 
     centre: float
@@ -54,23 +61,24 @@ class SmoothMap:
     skew: float = 0.0
 
     def to_latent(self, x: Array) -> Array:
-        """Return z."""
+        """Map values x to latent values z, element by element."""
         return np.sinh(self.tail * np.arcsinh(self._unbent(x)) - self.skew)
 
     def from_latent(self, z: Array) -> Array:
-        """Return x."""
+        """Map latent values z to values x, element by element."""
         u = np.sinh((np.arcsinh(z) + self.skew) / self.tail)
         if self.bend:
             u = np.expm1(self.bend * u) / self.bend
         return self.centre + self.unit * u
 
     def log_slope(self, x: Array) -> Array:
-        """Return ``log dz/du``."""
+        """Return ``log dz/du`` at the values x."""
         v = self._unbent(x)
         outer = self.tail * np.cosh(self.tail * np.arcsinh(v) - self.skew) / np.hypot(1, v)
         return np.log(outer) - self.bend * v
 
     def _unbent(self, x: Array) -> Array:
+        """Return v, the result of the map's first two steps."""
         u = (x - self.centre) / self.unit
         if not self.bend:
             return u
@@ -78,14 +86,19 @@ class SmoothMap:
 
 
 def fit_smooth_map(x: Array, is_straight: bool = False, spacing: float = 0.0) -> SmoothMap:
-    """Fit the map of one series by maximum likelihood. It may have gaps, and be rounded."""
+    """Fit the map under which an (n,) series is likeliest to be a Gaussian autoregression.
+
+    ``x`` may have gaps. ``spacing`` is the resolution to which it was rounded, or 0. The map is
+    linear if ``is_straight``, or if ties put the median at an extreme or make the quartiles equal.
+    """
     low, centre, high = np.nanquantile(x, [0.25, 0.5, 0.75])
     least = np.nanmin(x)
     greatest = np.nanmax(x)
     if is_straight or not (least < centre < greatest and low < high):
         return SmoothMap(centre, greatest - least or 1.0)
     unit = (high - low) / _NORMAL_QUARTILE_RANGE
-    # The map must reach all that rounds to the extremes, or it would pile up density on them.
+    # The map must cover all values that round to the extremes, or it would concentrate density on
+    # them.
     least, greatest = least - spacing / 2, greatest + spacing / 2
 
     def with_parameters(point: Array) -> SmoothMap:
@@ -97,7 +110,7 @@ def fit_smooth_map(x: Array, is_straight: bool = False, spacing: float = 0.0) ->
     excerpt = x[np.flatnonzero(~np.isnan(x))[0] :][:_MOST_STEPS]
     order = min(best_order(normal_scores(excerpt[None])) + 2, _HIGHEST_ORDER, len(excerpt) // 10)
     while order and len(complete_windows(excerpt[None], order)) < FEWEST_VALUES:
-        order -= 1  # Frequent gaps leave no window so long.
+        order -= 1  # Frequent gaps leave too few complete windows of this length.
 
     def cost(point: Array) -> float:
         # -log L / n = log(innovation deviation of z) - mean(log dz/du)
@@ -114,43 +127,47 @@ def fit_smooth_map(x: Array, is_straight: bool = False, spacing: float = 0.0) ->
     return with_parameters(best.x)
 
 
-# Fit smooth maps and a VAR to a record, and tell the records that need them.
+# Fit smooth maps and a VAR to a record, and decide whether a record needs them.
 
-#: Reordering spoils a variable if, as normal scores, its innovation variance is so many times
-#: that under its smooth map. An AR(1) of 0.9 has about 1.06, which mutual information can already
-#: tell, and an AR(2) with a root of 0.98 has 1.6.
+#: Reordering spoils a variable if the innovation variance of its normal scores exceeds that of its
+#: smoothly mapped values by this factor. An AR(1) with coefficient 0.9 has a ratio of about 1.06,
+#: which mutual information can already detect, and an AR(2) with a root of 0.98 has 1.6.
 _SPOILT = 1.02
-#: Under this ratio it is the smooth map that fails. A cubed AR(1) has 0.87.
+#: If that ratio is below this, it is the smooth map that fits badly. A cubed AR(1) has 0.87.
 _MISFIT = 0.95
-#: It also fails if the latent values are so many times further from a normal distribution than
-#: their surrogates' are. Linear oscillations of 512 steps stay under 6.
+#: The map also fits badly if the latent values' distance from a normal distribution exceeds that of
+#: their surrogates by this factor. Linear oscillations of 512 steps stay under 6.
 _NOT_NORMAL = 7.0
-#: That takes the median of so many surrogates, of at most so many steps.
+#: That comparison takes the median of ``_TRIAL_SURROGATES`` surrogates, of at most ``_TRIAL_STEPS``
+#: steps.
 _TRIAL_SURROGATES = 100
 _TRIAL_STEPS = 4096
-#: A smooth map cannot give one value this share of the time.
+#: A value that makes up more than this share of a series is an atom, which no smooth map can give.
 _ATOM_SHARE = 0.05
-#: A shorter record cannot tell these ratios apart.
+#: With fewer complete rows, the ratios above cannot be distinguished.
 _FEWEST_ROWS = 50
-#: Rounding hides the ratios too. A rounded variable counts as smooth if its innovations have under
-#: this share of its variance, as those of an AR(1) of 0.9 do.
+#: Rounding hides those ratios too. A rounded variable counts as smooth if its innovations have
+#: under this share of its variance, as those of an AR(1) with coefficient 0.9 do.
 _SMOOTH_SHARE = 0.2
-#: Rounding to s standard deviations puts 0.4 s of a normal variable on one value. This multiple of
-#: s leaves room for skew, and counts up to the spacing below.
+#: Rounding a normal variable to a spacing of s standard deviations gives its commonest value a
+#: share of 0.4 s. So ``_ROUNDED_SHARE`` times s, which leaves room for skew, is added to
+#: ``_ATOM_SHARE``. That allowance is made only for s below ``_COARSEST``.
 _ROUNDED_SHARE = 0.6
 _COARSEST = 0.6
-#: Rounding noise is even across a variable's range, and so pulls its map straight. That matters
-#: from this spacing, in standard deviations, and this skewness. At a spacing of 0.2, a 5% test of a
-#: lognormal oscillation rejects 12% of the time.
+#: Rounding noise has the same size across a variable's range, and so biases its map towards a
+#: straight line. That matters above the spacing ``_COARSE``, in standard deviations, if the
+#: skewness also exceeds ``_SKEWED``. At a spacing of 0.2, a 5% test of a lognormal oscillation
+#: rejects 12% of the time.
 _COARSE = 0.125
 _SKEWED = 0.75
 
-#: A record of so many variables is wide. It is judged by a sample of twice as many, of which this
-#: share must suit a smooth map.
+#: A record with at least ``_WIDE`` variables is *wide*. It is judged on a sample of up to twice
+#: that number, of which the share ``_SUITED_SHARE`` must suit a smooth map.
 _WIDE = 10
 _SUITED_SHARE = 0.8
-#: A variable of a wide record gets a bent map if its Jarque-Bera statistic is above the first of
-#: these, and all do if the median is above the second. Normal ones have a median of 1.4.
+#: A variable of a wide record gets a nonlinear map if its Jarque-Bera statistic reaches
+#: ``_BENT_ALONE``. All get one if the median statistic reaches ``_BENT_TOGETHER``. Normal variables
+#: have a median of 1.4.
 _BENT_ALONE = 30
 _BENT_TOGETHER = 5
 
@@ -160,9 +177,11 @@ Normals = Callable[[tuple[int, int]], Array]
 
 @dataclass(frozen=True)
 class SmoothModel:
-    """A map for each variable, the (K, n) ``latent`` series that they give, and any ``rounding``.
+    """The smooth maps of a record's K variables, and the model of the latent series behind them.
 
-    The ``bridges`` are their VAR, or an autoregression of each if they are too many for one.
+    ``latent`` has the record after its ``maps``, (K, n). ``rounding`` has the resolution of any
+    variables that were rounded. ``bridges`` has the models that close the latent series into a
+    ring: one VAR, or an autoregression for each variable if there are too many for one VAR.
     """
 
     maps: list[SmoothMap]
@@ -177,7 +196,8 @@ class SmoothModel:
         groups = [slice(None)]
         is_straight = np.zeros(len(series), bool)
         if is_wide(record):
-            # A map that is fitted to chance would blur the close relations between the variables.
+            # A map that is fitted to sampling noise would blur close relations between the
+            # variables.
             is_straight = _pass_for_normal(series)
             if order is None:
                 order = own_order(series)
@@ -187,7 +207,7 @@ class SmoothModel:
             _check_complete_stretches(series[group], order or 0)
         rounding = Rounding.of(record.values)
         maps = list(map(fit_smooth_map, series, is_straight, rounding.spacings[0]))
-        latent = np.array([own.to_latent(x) for own, x in zip(maps, series)])
+        latent = np.array([smooth_map.to_latent(x) for smooth_map, x in zip(maps, series)])
         standardised = standardise(latent)
         if order is None:
             order = best_order(standardised)
@@ -195,17 +215,24 @@ class SmoothModel:
         return cls(maps, latent, rounding, bridges)
 
     def rounding_noise(self) -> Array:
-        """Return the variance that rounding adds to each latent series, ``step^2 / 12``."""
+        """Return the (K,) variances that rounding adds to the latent series.
+
+        Each is the mean of ``step^2 / 12``, where the step is the rounding's spacing in units of z.
+        """
         variances = np.zeros(len(self.maps))
         (spacings,) = self.rounding.spacings
         for k in np.flatnonzero(spacings):
-            own = self.maps[k]
-            steps = spacings[k] / own.unit * np.exp(own.log_slope(own.from_latent(self.latent[k])))
+            smooth_map = self.maps[k]
+            steps = (
+                spacings[k]
+                / smooth_map.unit
+                * np.exp(smooth_map.log_slope(smooth_map.from_latent(self.latent[k])))
+            )
             variances[k] = np.nanmean(steps**2) / 12
         return variances
 
     def find_blurred_maps(self, record: Record, warnings: Warnings) -> None:
-        """Warn of a skewed variable that is rounded too coarsely to show its map."""
+        """Warn of each skewed variable that is rounded too coarsely for its map to be estimated."""
         series = time_last(record.values[0])
         coarseness = divide(self.rounding.spacings[0], np.nanstd(series, axis=1))
         skewness = observed_mean(standardise(series) ** 3)
@@ -221,19 +248,25 @@ class SmoothModel:
 
 
 def is_wide(record: Record) -> bool:
-    """Tell a record of many variables, or of too many for any VAR on its steps."""
-    bears_var = longest_order(record.steps_per_season, record.width) > 0
-    return record.width >= _WIDE or (record.width > 1 and not bears_var)
+    """Return whether a record has ``_WIDE`` or more variables, or too many for a VAR of order 1."""
+    allows_var = longest_order(record.steps_per_season, record.width) > 0
+    return record.width >= _WIDE or (record.width > 1 and not allows_var)
 
 
 def own_order(series: Array) -> int:
-    """Return an order that suits most of (K, n) series, each by itself."""
-    some = standardise(series[scattered(len(series), 2 * _WIDE)])
-    return max(int(np.quantile([best_order(own[None]) for own in some], _SUITED_SHARE)), 1)
+    """Return an order that suffices for separate autoregressions of most of the (K, n) series.
+
+    It is the ``_SUITED_SHARE`` quantile of the best orders of a sample of them, and at least 1.
+    """
+    sample = standardise(series[scattered(len(series), 2 * _WIDE)])
+    return max(int(np.quantile([best_order(row[None]) for row in sample], _SUITED_SHARE)), 1)
 
 
 def _pass_for_normal(series: Array) -> Array:
-    """Test (K, n) series by Jarque and Bera's statistic, with Lomnicki's allowance for memory."""
+    """Return a (K,) mask of the (K, n) series that are near enough to normal for a linear map.
+
+    The statistic is Jarque and Bera's, with Lomnicki's correction for autocorrelation.
+    """
     z = standardise(series)
     skew, excess = observed_mean(z**3), observed_mean(z**4) - 3
     counts = np.sum(~np.isnan(z), axis=1)
@@ -245,9 +278,12 @@ def _pass_for_normal(series: Array) -> Array:
 
 
 def model_if_needed(record: Record, normals: Normals) -> SmoothModel | None:
-    """Return the model of a record that reordering would spoil and that smooth maps do fit.
+    """Return a smooth model if reordering would spoil the record and smooth maps fit it.
 
-    Reordering spoils any wide record, whose variables it sets apart.
+    Otherwise return None. Reordering spoils every wide record, because it weakens the relations
+    between the variables. A narrow record is judged by comparing each variable's innovation
+    variance under its smooth map with that of its normal scores. ``normals`` supplies the noise for
+    the test that the latent series are Gaussian.
     """
     series = time_last(record.values[0])
     (spacings,) = Rounding.of(record.values).spacings
@@ -255,9 +291,9 @@ def model_if_needed(record: Record, normals: Normals) -> SmoothModel | None:
         if np.mean(list(map(_has_atom, series, spacings))) > 1 - _SUITED_SHARE:
             return None
         model = SmoothModel.fit(record, order=None)
-        some = model.latent[scattered(record.width, 2 * _WIDE)]
+        sample = model.latent[scattered(record.width, 2 * _WIDE)]
         return (
-            model if np.mean([_looks_normal(z, normals) for z in some]) >= _SUITED_SHARE else None
+            model if np.mean([_looks_normal(z, normals) for z in sample]) >= _SUITED_SHARE else None
         )
 
     if np.sum(~np.isnan(series).any(axis=0)) < _FEWEST_ROWS or any(
@@ -265,11 +301,13 @@ def model_if_needed(record: Record, normals: Normals) -> SmoothModel | None:
     ):
         return None
     model = SmoothModel.fit(record, order=None)
-    left = []
+    innovation_variances = []
     for z, scores in zip(standardise(model.latent)[:, None], normal_scores(series)[:, None]):
         order = best_order(z)
-        left.append([fit_var(own, order).innovation_factor.item() ** 2 for own in (z, scores)])
-    by_map, by_ranks = np.transpose(left)
+        innovation_variances.append(
+            [fit_var(version, order).innovation_factor.item() ** 2 for version in (z, scores)]
+        )
+    by_map, by_ranks = np.transpose(innovation_variances)
     is_spoilt = (by_ranks > _SPOILT * by_map) | ((spacings > 0) & (by_map < _SMOOTH_SHARE))
     predicts_better = is_spoilt.any() and (by_ranks > _MISFIT * by_map).all()
     if predicts_better and all(_looks_normal(z, normals) for z in model.latent):
@@ -278,7 +316,11 @@ def model_if_needed(record: Record, normals: Normals) -> SmoothModel | None:
 
 
 def _looks_normal(z: Array, normals: Normals) -> bool:
-    """Tell whether the values of a latent series could be those of a Gaussian process."""
+    """Return whether the values of an (n,) latent series could be those of a Gaussian process.
+
+    Their distance from a normal distribution is compared with that of phase-randomised surrogates,
+    which have the same autocorrelations.
+    """
     z = standardise(z[~np.isnan(z)][None, :_TRIAL_STEPS])
     white = normals((_TRIAL_SURROGATES, z.size))
     series = np.concatenate([z, randomise_phases(z, white)])
@@ -289,9 +331,10 @@ def _looks_normal(z: Array, normals: Normals) -> bool:
 
 
 def _has_atom(x: Array, spacing: float) -> bool:
-    """Tell a variable with one value that is commoner than rounding makes it.
+    """Return whether an (n,) series has a value that is commoner than its rounding explains.
 
-    A constant needs no map, and so does no harm.
+    ``spacing`` is the resolution of that rounding, or 0. A constant series does not count, since it
+    needs no map.
     """
     _, counts = np.unique(x[~np.isnan(x)], return_counts=True)
     if len(counts) == 1:
@@ -302,6 +345,7 @@ def _has_atom(x: Array, spacing: float) -> bool:
 
 
 def _check_complete_stretches(series: Array, order: int) -> None:
+    """Raise ValueError if (K, n) series have too few complete windows for a VAR of ``order``."""
     count = 0
     if order < series.shape[1]:
         count = len(complete_windows(series, order))
@@ -313,17 +357,22 @@ def _check_complete_stretches(series: Array, order: int) -> None:
 
 
 def _without_noise(ring: Array, variance: float) -> Array:
-    """Take white noise off the spectrum of a standardised ring, as an autoregression sees that."""
+    """Remove white noise of the given ``variance`` from a standardised (length,) ring.
+
+    Each frequency is scaled by the root of the share of its power that is signal. The spectrum for
+    that is estimated by an autoregression.
+    """
     order = min(2 * best_order(ring[None]), len(ring) // 4)
     taps = fit_var(ring[None], order).whitening_taps.ravel()
     spectrum = 1 / np.abs(fft.rfft(taps, len(ring))) ** 2
     signal_share = 1 - variance / spectrum
-    # Where there is only noise, the estimate wavers round its level, and the peaks would pass for
-    # signal. So the weakest frequencies are dropped, as far as their mean is within two
-    # standard errors of that level. A sample variance has a relative one of sqrt(2 / n).
-    rising = np.argsort(spectrum)
-    means = np.cumsum(spectrum[rising]) / np.arange(1, len(rising) + 1)
-    signal_share[rising[means <= variance * (1 + 2 * np.sqrt(2 / len(ring)))]] = 0
+    # Where there is only noise, the estimated spectrum fluctuates about the noise level, and its
+    # peaks would be taken for signal. So the weakest frequencies are dropped, as long as their mean
+    # is within two standard errors of that level. The relative standard error of a sample variance
+    # is sqrt(2 / n).
+    weakest_first = np.argsort(spectrum)
+    means = np.cumsum(spectrum[weakest_first]) / np.arange(1, len(weakest_first) + 1)
+    signal_share[weakest_first[means <= variance * (1 + 2 * np.sqrt(2 / len(ring)))]] = 0
     return fft.irfft(fft.rfft(ring) * np.sqrt(signal_share), len(ring))
 
 
@@ -331,7 +380,8 @@ class SmoothSampler:
     """Randomises the Fourier phases of the latent series' ring, and maps the result back.
 
     A ring of a Gaussian process has independent, uniform phases. So under the null, the record's
-    is just one among those of its surrogates, whatever the spectrum.
+    ring is exchangeable with those of its surrogates, whatever the spectrum. The ring is drawn
+    once, from ``bridge_noise``.
     """
 
     fewest_realizations = 1
@@ -350,15 +400,17 @@ class SmoothSampler:
         self._ring = ring
 
     def generate(self, batch: Batch) -> Pieces:
-        """Generate some realizations, which have the record's gaps."""
+        """Yield the realizations of a batch, as one (M, 1, n, K) piece with the record's gaps."""
         length = self._gaps.shape[1]
         white = batch.noise.normals(1, self._ring.shape[1])[:, 0]
         z = self._mean + self._std * randomise_phases(self._ring, white)[..., :length]
-        columns = (own.from_latent(z[:, None, k]) for k, own in enumerate(self._maps))
-        x = np.stack([self._rounding.round(own, k)[:, 0] for k, own in enumerate(columns)], axis=-1)
+        columns = (smooth_map.from_latent(z[:, None, k]) for k, smooth_map in enumerate(self._maps))
+        x = np.stack(
+            [self._rounding.round(column, k)[:, 0] for k, column in enumerate(columns)], axis=-1
+        )
         x[:, self._gaps.T] = np.nan
         yield slice(0, length), x[:, None]
 
     def warn(self) -> None:
-        """These surrogates have no shortcomings that depend on the draw."""
+        """Do nothing: no draw of smooth surrogates needs a warning."""
         return

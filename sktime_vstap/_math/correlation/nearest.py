@@ -166,7 +166,7 @@ _STEPS_REMEMBERED = 5
 
 
 def low_rank(errors: OutputErrors, start: Array, floor: float) -> Array:
-    """Return the (1, p+1, K, K) correlations of least error, among those of the form above.
+    """Return the (1, p+1, K, K) correlations of least error, among lagged products of series.
 
     The search over the series u is by L-BFGS, from the (K, n) series ``start``. Every eigenvalue of
     the result's window is at least ``floor``.

@@ -1,6 +1,7 @@
-"""The ways from Gaussian series to values, and the surrogates that need no latent process.
+"""The output methods, which turn latent Gaussian series into values with the right marginals.
 
-The output methods are listed here. Fourier and smooth surrogates have samplers of their own.
+``OUTPUT_METHODS`` has one for each value of ``method``. Fourier and smooth surrogates need no
+latent process, and have samplers of their own in ``_surrogates``.
 """
 
 from typing import Literal

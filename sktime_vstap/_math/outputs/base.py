@@ -1,4 +1,4 @@
-"""What an output method has to answer. One that subclasses it gets the usual answers."""
+"""The interface of an output method. A subclass inherits its defaults."""
 
 from typing import NamedTuple, Protocol
 
@@ -11,7 +11,10 @@ from ..processes.base import Process
 
 
 class Draw(NamedTuple):
-    """What the stages are prepared for. ``record`` has the values for an output that reorders."""
+    """The description of one draw, for which the stages are prepared.
+
+    ``record`` supplies the values for an output method that reorders them.
+    """
 
     output: "OutputMethod"
     process: Process
@@ -21,13 +24,13 @@ class Draw(NamedTuple):
 
 
 class OutputMethod(Protocol):
-    """A way from Gaussian series to values."""
+    """A method that turns latent Gaussian series into values."""
 
     #: Whether samples are a record's own values in a new order, and so have its length and gaps.
     reorders: bool = False
     #: Whether each realization has the target correlations, whatever the latent process's error.
     matches_target: bool = False
-    #: Whether a marginal of whole numbers gives whole numbers, and one of tenths gives tenths.
+    #: Whether samples keep the record's resolution, such as whole numbers or tenths.
     keeps_resolution: bool = True
 
     def sample_maps(self, marginals: FittedMarginals) -> QuantileMaps:
@@ -40,13 +43,17 @@ class OutputMethod(Protocol):
         return marginals.steepened
 
     def is_approximate(self, marginals: FittedMarginals) -> bool:
-        """Tell whether samples show the difference between those two."""
+        """Return whether the fit's approximation of the marginals biases samples' correlations.
+
+        It does if :meth:`solving_maps` differs from :meth:`sample_maps`, unless the method matches
+        the target afterwards.
+        """
         differ = self.solving_maps(marginals) is not self.sample_maps(marginals)
         return differ and not self.matches_target
 
     def converter(self, marginals: FittedMarginals, draw: Draw) -> Forward:
-        """Prepare to give Gaussian series their marginals."""
+        """Return the step of a draw that gives Gaussian series their marginals."""
 
     def unmatched(self) -> "OutputMethod":
-        """Return the method that shows the latent process's own error, for calibration."""
+        """Return this method without any matching, so that calibration sees the process's error."""
         return self

@@ -1,4 +1,8 @@
-"""Reorder a record's values until a realization has the record's own lagged correlations."""
+"""Reorder a record's values until a realization has the record's own lagged correlations.
+
+The search moves *keys*: real series, in whose rank order the record's values are placed. The
+*error* of a realization is the RMS difference between its correlations and the record's.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, Protocol
@@ -15,12 +19,13 @@ from ..numerics.spectra import by_frequency, even_fast_length, frame_length, fra
 from .rank import Reordering
 from .recolouring import BothWays, choose_recolouring, worth_frames
 
-#: So much of the Gaussian start is added to the first keys: enough to order the tied values.
+#: The first keys are the reordered values plus this multiple of the Gaussian series, which is
+#: enough to break the ties.
 _TIE_BREAKER = 1e-4
 
 
 class Matched(NamedTuple):
-    """The (M, K, n) keys to reorder by, and the RMS error of each realization."""
+    """The (M, K, n) keys to reorder by, and the (M,) RMS error of each realization."""
 
     keys: Array
     errors: Array
@@ -35,12 +40,18 @@ class Matcher(Protocol):
     def match(self, z: Array, checkpoint: Callable[[], None], roughly: bool = False) -> Matched:
         """Match realizations that start in the rank order of (M, K, n) Gaussian series.
 
-        To match ``roughly`` is to stop after the rounds that do most of the work.
+        Returns the best keys found for each. With ``roughly``, the search stops after the first
+        rounds, which do most of the work. ``checkpoint`` is called between rounds, so that a draw
+        can be cancelled.
         """
 
 
 class MatchTarget:
-    """The values and the correlations of a one-cell record, without its duplicates."""
+    """The standardised values of a one-cell record, and its (S, max_lag+1, K, K) correlations.
+
+    Duplicates are left out, so ``width``, K, counts the distinct variables. ``reorder`` puts the
+    values in the rank order of given keys.
+    """
 
     def __init__(self, record: Record, max_lag: int) -> None:
         series = record.anomalies()[0]
@@ -58,30 +69,39 @@ class MatchTarget:
         self.correlations = self.correlate(series)
 
     def correlate(self, series: Array) -> Array:
-        """Return the correlations of reordered values."""
+        """Return the (..., S, max_lag+1, K, K) correlations of (..., K, n) reordered values."""
         if self.pairwise:
             return correlate(series, self.max_lag, self.seasons).correlations
-        return lagged_products(series, self.max_lag)  # Spares each round the search for gaps.
+        return lagged_products(series, self.max_lag)  # This skips the search for gaps.
 
-    def errors(self, own: Array) -> Array:
-        """Return the RMS error of each realization, given their correlations."""
-        return np.sqrt(np.square(own - self.correlations).reshape(len(own), -1).mean(axis=1))
+    def errors(self, correlations: Array) -> Array:
+        """Return the (M,) RMS errors of realizations with (M, S, max_lag+1, K, K) correlations."""
+        return np.sqrt(
+            np.square(correlations - self.correlations).reshape(len(correlations), -1).mean(axis=1)
+        )
 
     def start(self, z: Array) -> Matched:
-        """Return the keys that put the values in the rank order of Gaussian series."""
-        own = z[:, self._distinct]
-        keys = np.nan_to_num(self.reorder(own)) + _TIE_BREAKER * own
+        """Return keys that put the values in the rank order of ``z``, and infinite errors.
+
+        ``z`` has (M, variables, n) Gaussian series. The keys leave out the duplicates.
+        """
+        distinct_z = z[:, self._distinct]
+        keys = np.nan_to_num(self.reorder(distinct_z)) + _TIE_BREAKER * distinct_z
         return Matched(keys, np.full(len(z), np.inf))
 
     def with_duplicates(self, matched: Matched) -> Matched:
-        """Give each duplicate the keys of its source."""
+        """Return keys for all variables. A duplicate gets those of its source, times its sign."""
         sources = np.searchsorted(self._distinct, self._duplicates.source[0])
         keys = matched.keys[:, sources] * self._duplicates.sign[0, :, None]
         return Matched(keys, matched.errors)
 
 
 def keep_better(best: Matched, active: Array, keys: Array, errors: Array) -> None:
-    """Improve ``best`` in place, given the keys and errors of the ``active`` realizations."""
+    """Update ``best`` in place, for the realizations whose new error is lower.
+
+    ``active`` has the positions in ``best`` of the realizations that ``keys`` and ``errors``
+    describe.
+    """
     better = errors < best.errors[active]
     best.keys[active[better]] = keys if better.all() else keys[better]
     best.errors[active[better]] = errors[better]
@@ -93,36 +113,40 @@ def keep_better(best: Matched, active: Array, keys: Array, errors: Array) -> Non
 # gives a series v with the right correlations but other values. The keys u follow v - y, and y
 # becomes the record's values in the rank order of u.
 
-#: The share of u - y that a round keeps. A high momentum moves ties and extreme values, a low
-#: one settles; each stretch of rounds tries one, starting again from the best so far.
+#: The momentum is the share of u - y that a round keeps. A high one moves ties and extreme values,
+#: and a low one converges. The rounds come in *stretches*. Each stretch takes the next of these
+#: momenta, and restarts from the best keys so far.
 _MOMENTA = (0.9, 0.97, 0.8, 0.93, 1.0, 0.85, 0.95, 0.9)
-#: The rounds in a stretch. Most records converge within the first.
+#: The number of rounds in a stretch. Most records converge within the first.
 _STRETCH = 40
-#: Large models get fewer rounds: about this many operations on their windows, a few seconds.
+#: The budget of operations on the windows, which takes a few seconds. A large model gets only the
+#: rounds that it pays for, but at least ``_FEWEST_ROUNDS``.
 _WORK = 2e10
 _FEWEST_ROUNDS = 4
 
-#: The error to aim at is this share of the record's least eigenvalue, within the two limits,
-#: because a nearly singular record is sensitive to small errors.
+#: The tolerance is this share of the least eigenvalue of the record's windows, because a nearly
+#: singular record is sensitive to small errors. It stays within the two limits below.
 _SHARE_OF_EIGENVALUE = 0.01
 _FINEST_ERROR = 1e-4
 _USUAL_ERROR = 2.5e-4
-#: Among n values, a swap of two neighbours in rank moves a correlation by about this over n. One
-#: season does better by luck, but many at once do not. So they aim no finer, up to the limit below.
+#: Among n values, swapping two neighbours in rank changes a correlation by about this over n. One
+#: season can get closer by luck, but many cannot all do so at once. So with seasons the tolerance
+#: is raised to that change, but not beyond ``_COARSEST_ERROR``.
 _SMALLEST_MOVE = 0.1
 _COARSEST_ERROR = 2e-3
-#: Relaxation moves correlations by about this many standard errors, so a large record is not
-#: matched any finer before it.
+#: Relaxation moves correlations by about this number of standard errors, 1 / sqrt(n). So the rough
+#: matching of a large record, which comes before it, stops at that error.
 _ROUGH_ERROR = 0.06
-#: Under this error, a realization also stops unless two stretches have cut it to this share.
+#: A realization with an error under ``_GOOD_ENOUGH`` also stops, unless the last two stretches have
+#: cut its error to less than ``_WORTHWHILE`` times what it was.
 _GOOD_ENOUGH = 1e-3
 _WORTHWHILE = 0.9
 
 
 class VARMatcher:
-    """Matches realizations to a record of one cell, at a few lags."""
+    """Matches realizations to a one-cell record at lags up to the order, by recolouring them."""
 
-    #: Twenty times the error that is aimed at.
+    #: Twenty times the usual tolerance.
     acceptable_error = 0.005
 
     def __init__(self, target: MatchTarget) -> None:
@@ -147,7 +171,7 @@ class VARMatcher:
     def match(self, z: Array, checkpoint: Callable[[], None], roughly: bool = False) -> Matched:
         """Match realizations that start in the rank order of (M, K, n) Gaussian series.
 
-        To match ``roughly`` is to stop after one stretch, or sooner for a large record.
+        With ``roughly``, the search stops after one stretch, or sooner for a large record.
         """
         momenta = _MOMENTA[:1] if roughly else _MOMENTA
         tolerance = self._rough_tolerance if roughly else self._tolerance
@@ -173,67 +197,78 @@ class VARMatcher:
         tolerance: float,
         checkpoint: Callable[[], None],
     ) -> Array:
-        """Improve ``best`` in place for the ``active`` realizations. Returns those still short."""
+        """Run one stretch of rounds on the realizations at the positions ``active``.
+
+        ``best`` is improved in place. Returns the positions of those whose error is still above
+        ``tolerance``.
+        """
         keys = best.keys[active].astype(self._recolouring.dtype, copy=False)
         for _ in range(rounds):
             if not active.size:
                 break
             values = self._reorder(keys)
-            own = self._target.correlate(values)
-            errors = self._target.errors(own)
+            correlations = self._target.correlate(values)
+            errors = self._target.errors(correlations)
             keep_better(best, active, keys, errors)
 
-            short = errors > tolerance
-            if not short.all():
-                active = active[short]
-                keys = keys[short]
-                values = values[short]
-                own = own[short]
+            unconverged = errors > tolerance
+            if not unconverged.all():
+                active = active[unconverged]
+                keys = keys[unconverged]
+                values = values[unconverged]
+                correlations = correlations[unconverged]
             if active.size:
                 if self._target.has_gaps:
                     values = np.nan_to_num(values)
                 # u <- v + momentum (u - y)
                 keys -= values
                 keys *= momentum
-                keys += self._recolouring.apply(values, own)
+                keys += self._recolouring.apply(values, correlations)
             checkpoint()
         return active
 
 
 # Match realizations at many lags, at a cost of n log n for each round.
 #
-# Adding G * y to a series y with spectrum S changes that by G S + S G*, to first order. Each
-# round solves this for the filter G that removes the error, moves the keys along G * y, and puts
-# the record's values back in their rank order. The moves are the least that will do, so a
-# realization stays near its own start, and far from the record.
+# Adding the filtered series G * y to a series y with spectrum S changes the spectrum by G S + S G*,
+# to first order. Each round solves this for the filter G that removes the error, moves the keys
+# along G * y, and puts the record's values back in their rank order. Each move is the smallest that
+# removes the error, so a realization stays near its own start, and far from the record.
 
-#: White noise added to S. A realization's own spectrum scatters about S most where that is small,
-#: and those frequencies matter least to the correlations.
+#: The variance of the white noise that is added to S. A realization's own spectrum scatters about S
+#: most where S is small, and those frequencies matter least to the correlations.
 _RIDGE = 0.4
-#: The share of its last direction that a round keeps, at most. Conjugate gradients would keep all,
-#: but reordering undoes part of each move.
+#: The largest share of the previous direction that a round keeps. Conjugate gradients would set no
+#: such limit, but reordering undoes part of each move.
 _MOMENTUM = 0.55
-#: The share of the keys' lead over the values that a round keeps, which moves ties and extremes.
+#: The share of the difference between keys and values that a round keeps. It moves ties and extreme
+#: values.
 _KEY_MOMENTUM = 0.95
-#: Past so many rounds the error falls too slowly to be worth the time.
+#: The number of rounds, after which the error falls too slowly to be worth the time, and that for
+#: rough matching.
 _ROUNDS = 52
 _ROUGH_ROUNDS = 4
-#: The error to aim at, and the most to accept, in standard errors of a correlation, 1 / sqrt(n).
+#: The tolerance, and the largest acceptable error, in standard errors of a correlation, 1 /
+#: sqrt(n).
 _TOLERANCE = 0.04
 _ACCEPTABLE = 0.5
-#: Among n values, one swap moves correlations by about this over n, and no finer aim is taken.
+#: Among n values, one swap changes correlations by about this over n. The tolerance is never lower.
 _ONE_SWAP = 1.2
 
 
 class _Move(NamedTuple):
-    """``G * y`` of each realization, and the inner product of G with its error."""
+    """A search direction for each realization.
+
+    ``change`` is ``G * y``, (M, K, n). ``gain`` is the inner product of the filter G with the
+    errors in the correlations, (M, 1, 1).
+    """
 
     change: Array
     gain: Array
 
 
 class SpectralMatcher:
-    """Matches realizations to a record of one cell and one season."""
+    """Matches realizations to a record of one cell and one season, at many lags."""
 
     def __init__(self, target: MatchTarget) -> None:
         self._target = target
@@ -243,7 +278,8 @@ class SpectralMatcher:
         self._circle = even_fast_length(2 * n_lags)
         self._frame = frame_length(2 * target.max_lag, target.length)
 
-        # Bartlett's window leaves a smooth spectrum with no negative eigenvalue, gaps apart.
+        # Bartlett's window gives a smooth spectrum, with no negative eigenvalue unless there are
+        # gaps.
         window = 1 - np.arange(n_lags)[:, None, None] / n_lags
         spectrum = to_spectrum(target.correlations[0] * window, self._circle)
         values, vectors = np.linalg.eigh(spectrum)
@@ -261,25 +297,25 @@ class SpectralMatcher:
         last = _Move(np.zeros_like(keys), np.zeros((len(z), 1, 1), np.float32))
         for _ in range(_ROUGH_ROUNDS if roughly else _ROUNDS):
             values = target.reorder(keys).astype(np.float32)
-            own = target.correlate(values)
-            errors = target.errors(own)
+            correlations = target.correlate(values)
+            errors = target.errors(correlations)
             keep_better(best, active, keys, errors)
 
-            short = errors > self._tolerance
-            if not short.any():
+            unconverged = errors > self._tolerance
+            if not unconverged.any():
                 break
-            if not short.all():
-                active = active[short]
-                keys = keys[short]
-                values = values[short]
-                own = own[short]
-                last = _Move(last.change[short], last.gain[short])
+            if not unconverged.all():
+                active = active[unconverged]
+                keys = keys[unconverged]
+                values = values[unconverged]
+                correlations = correlations[unconverged]
+                last = _Move(last.change[unconverged], last.gain[unconverged])
             if target.has_gaps:
                 values = np.nan_to_num(values)
 
             # Craig's conjugate gradients: d <- G * y + (gain / last gain) d, and a step of
             # gain / (2 |d|^2 / n), which removes the part of the error that lies along G.
-            change, gain = self._direction(values, own)
+            change, gain = self._direction(values, correlations)
             change += np.minimum(divide(gain, last.gain), _MOMENTUM) * last.change
             last = _Move(change, gain)
             power = np.vecdot(change, change).sum(axis=1)[:, None, None] / target.length
@@ -287,14 +323,18 @@ class SpectralMatcher:
             checkpoint()
         return target.with_duplicates(best)
 
-    def _direction(self, series: Array, own: Array) -> _Move:
+    def _direction(self, series: Array, correlations: Array) -> _Move:
+        """Return the move that removes the errors of (M, K, n) series, to first order.
+
+        ``correlations`` are those of the series, (M, 1, max_lag+1, K, K).
+        """
         # In the eigenvectors of S, G_ab = error_ab / (value_a + value_b).
         vectors = self._vectors
-        errors = (self._target.correlations - own)[:, 0].astype(np.float32)
-        turned = vectors.conj().mT @ to_spectrum(errors, self._circle) @ vectors
-        response = vectors @ (turned / self._sums_of_values) @ vectors.conj().mT
+        errors = (self._target.correlations - correlations)[:, 0].astype(np.float32)
+        in_eigenbasis = vectors.conj().mT @ to_spectrum(errors, self._circle) @ vectors
+        response = vectors @ (in_eigenbasis / self._sums_of_values) @ vectors.conj().mT
 
-        # The taps reach as far ahead as back, so the filter has no arrow of time.
+        # The filter reaches as far ahead as back, so it favours neither direction of time.
         reach = self._target.max_lag
         taps = fft.irfft(response, axis=1)[:, np.arange(-reach, reach + 1)]
         frames = framed(series, reach, self._frame - 2 * reach, self._frame)

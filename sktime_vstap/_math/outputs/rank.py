@@ -1,4 +1,4 @@
-"""The record's own values, in the rank order of z."""
+"""The record's own values, in the rank order of the latent series z."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,10 +14,11 @@ from ..marginals.maps import QuantileMaps
 from ..numerics.arrays import Array, time_last
 from .base import Draw, OutputMethod
 
-#: Reordering holds whole series, so a batch is not made larger than this many values: 32 MB.
+#: Reordering holds whole series in memory, so a batch is not enlarged beyond this number of values:
+#: 32 MB.
 _MOST_VALUES = 2**22
 
-#: The bits of a key, and those of a packed integer without its sign.
+#: The number of bits in a key, and in a packed integer without its sign.
 _KEY_BITS = 32
 _PACKED_BITS = 63
 
@@ -28,7 +29,7 @@ class RankOutput(OutputMethod):
     reorders = True
 
     def sample_maps(self, marginals: FittedMarginals) -> QuantileMaps:
-        """Return the record's step functions."""
+        """Return the empirical quantile functions of the record, as step functions."""
         return marginals.exact.stepwise
 
     def converter(self, marginals: FittedMarginals, draw: Draw) -> Forward:
@@ -38,14 +39,14 @@ class RankOutput(OutputMethod):
 
 
 class RankConverter(Forward):
-    """Reorders a record by keys, which here are the Gaussian series themselves."""
+    """Puts a record's values in the rank order of *keys*, which here are the Gaussian series."""
 
     def __init__(self, record: Record) -> None:
         self._record = record
         self._reordering = Reordering.of(time_last(record.values), record.seasons)
 
     def batch_floor(self, wanted: int) -> int:
-        """Take fewer realizations of a large record."""
+        """Return ``wanted``, or fewer realizations if they would exceed ``_MOST_VALUES``."""
         return int(np.clip(_MOST_VALUES // self._record.values.size, 1, wanted))
 
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
@@ -58,16 +59,17 @@ class RankConverter(Forward):
         yield slice(0, self._record.length), reordering(self.keys(series, batch)).mT
 
     def keys(self, z: Array, batch: Batch) -> Array:
-        """Return the (M, C, K, n) series whose rank order the values take."""
+        """Return the (M, C, K, n) keys for Gaussian series ``z`` of that shape."""
         return z
 
 
 @dataclass(frozen=True)
 class Reordering:
-    """Values trade places only within a group: their season, or the gaps.
+    """Puts fixed values in the rank order of any keys, separately within groups of time steps.
 
-    ``ordered`` is (..., K, n), sorted by group and then value. ``group`` has that shape and
-    gives the group of each time step, or is None if there is just one.
+    Each season is a group. The gaps form one more, so they stay where they are. ``ordered`` has the
+    (..., K, n) values, sorted by group and then by value. ``group`` has that shape and gives the
+    group of each time step, or is None if there is just one group.
     """
 
     ordered: Array
@@ -75,7 +77,7 @@ class Reordering:
 
     @classmethod
     def of(cls, series: Array, seasons: StepSeasons) -> "Reordering":
-        """Prepare (..., K, n) series."""
+        """Prepare to reorder the values of (..., K, n) series, which may have gaps."""
         gaps = np.isnan(series)
         if seasons.count == 1 and not gaps.any():
             return cls(np.sort(series))
@@ -84,7 +86,7 @@ class Reordering:
         return cls(np.take_along_axis(series, np.lexsort((series, group)), axis=-1), group)
 
     def for_cells(self, cells: slice) -> "Reordering":
-        """Keep some cells."""
+        """Return the reordering of the selected cells, which are on the first axis."""
         if self.group is None:
             return Reordering(self.ordered[cells])
         return Reordering(self.ordered[cells], self.group[cells])
@@ -94,24 +96,28 @@ class Reordering:
         return self.place(self._ranking(keys))
 
     def place(self, ranking: Array) -> Array:
-        """Put each of the ordered values at the time step that ``ranking`` gives for it."""
+        """Return series in which ``ordered[..., m]`` stands at time step ``ranking[..., m]``.
+
+        ``ranking`` and the result are (M, ..., K, n).
+        """
         placed = np.empty(ranking.shape, self.ordered.dtype)
         row_starts = np.arange(0, ranking.size, ranking.shape[-1])
         placed.reshape(-1)[ranking + row_starts.reshape(*ranking.shape[:-1], 1)] = self.ordered
         return placed
 
     def astype(self, dtype: DTypeLike) -> "Reordering":
-        """Give the values in another precision."""
+        """Return the same reordering, with values of another ``dtype``."""
         return Reordering(self.ordered.astype(dtype, copy=False), self.group)
 
     def _ranking(self, keys: Array) -> Array:
-        """Sort the time steps by group and then key, which is rounded to single precision.
+        """Return the time steps sorted by group and then by key, in the shape of ``keys``.
 
-        Group, key and step are packed into one integer, since NumPy sorts integers with vector
-        instructions. That is several times as fast as ``argsort``.
+        The keys are rounded to single precision. Group, key and step are packed into one integer,
+        since NumPy sorts integers with vector instructions. That is several times as fast as
+        ``argsort``.
         """
         bits = keys.astype(np.float32, order="C").view(np.int32)
-        # With all but the sign of a negative float inverted, floats sort as their bits do.
+        # Invert all bits of a negative float but its sign. The integers then sort as the floats do.
         bits ^= (bits >> 31) & 0x7FFFFFFF
         if self._group_and_step is None:
             assert self.group is not None
@@ -128,7 +134,7 @@ class Reordering:
 
     @cached_property
     def _group_and_step(self) -> Array | None:
-        """Those parts of the packed integers, or None if they leave no room for the key."""
+        """The group and step bits of the packed integers, or None if the key would not fit too."""
         steps = np.arange(self.ordered.shape[-1])
         if self.group is None:
             return steps

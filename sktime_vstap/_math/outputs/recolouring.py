@@ -1,7 +1,11 @@
-"""Give series other lagged correlations: whiten with their own VAR, colour with the target's.
+"""Recolour series: whiten them with their own VAR, and colour them with the target's.
 
-A filter that looks back only would give skewed values an arrow of time. So each series is filtered
-in both directions. Their mean has no arrow, and needs about half the rounds.
+That gives them the target's lagged correlations. A filter that only looks back would make skewed
+series irreversible in time. So each series is filtered both forward and backward, and the two
+results are averaged. The average favours neither direction, and matching with it needs about half
+the rounds.
+
+*Taps* are the coefficients of a filter.
 """
 
 from itertools import pairwise
@@ -17,12 +21,14 @@ from ..numerics.arrays import Array
 from ..numerics.matrices import least_movement, with_floor
 from ..processes.filters import make_filter
 
-#: White noise added to both VARs. Without it a round chases directions that hold almost no
-#: variance, where reordering itself makes noise, and persistent records never converge.
+#: The variance of the white noise that is added to both VARs. Without it, a round tries to correct
+#: directions with almost no variance, where reordering itself adds noise, and persistent records
+#: never converge.
 _RIDGE = 0.015
-#: A target with a negative eigenvalue gets so many times that on top, to be clear of zero.
+#: If the target has a negative eigenvalue, this multiple of its size is added to the ridge, which
+#: lifts it clear of zero.
 _NEGATIVE_MARGIN = 1.5
-#: From so many rows in a window on, Whittle's recursion is faster than a dense solver.
+#: Whittle's recursion is faster than a dense solver for a window with at least this number of rows.
 _LARGE_WINDOW = 300
 
 
@@ -32,16 +38,18 @@ class Recolouring(Protocol):
     #: The precision in which it works.
     dtype: type[np.floating]
 
-    def apply(self, series: Array, own: Array) -> Array:
-        """Filter (M, K, n) series whose correlations are ``own``."""
+    def apply(self, series: Array, correlations: Array) -> Array:
+        """Recolour (M, K, n) series, given their own (M, S, p+1, K, K) ``correlations``."""
 
 
 class BothWays:
-    """The VARs of (S, p+1, K, K) correlations. Each list has the forward one, then the backward.
+    """The forward and the backward VAR of the (S, p+1, K, K) correlations ``target``.
 
-    ``lowest`` is the least eigenvalue of the target's windows, and ``pairwise`` says that
-    correlations are estimated pair by pair, so that they need not be positive definite.
-    The target's VARs have the (S, pK, K) ``weights``.
+    ``lowest`` is the least eigenvalue of the target's windows. ``pairwise`` says that correlations
+    are estimated pair by pair, so that their windows need not be positive definite.
+
+    The attributes ``weights`` and ``seasons`` are lists, with the forward direction first.
+    ``weights`` has the (S, pK, K) regression weights of the target's VARs, oldest step first.
     """
 
     def __init__(self, target: Array, seasons: StepSeasons, lowest: float, pairwise: bool) -> None:
@@ -52,17 +60,26 @@ class BothWays:
         self.weights = [weights for weights, _ in solved]
         self._innovations = [innovation for _, innovation in solved]
 
-    def whitening_taps(self, own: Array) -> list[Array]:
-        """Return the (M, S, (p+1)K, K) taps that leave noise like the target's innovations."""
+    def whitening_taps(self, correlations: Array) -> list[Array]:
+        """Return the forward and the backward whitening filter of each realization.
+
+        ``correlations`` are those of the realizations, (M, S, p+1, K, K). Each filter has
+        (M, S, (p+1)K, K) taps, oldest step first. It turns a realization into white noise with the
+        covariance of the target's innovations.
+        """
         taps = []
-        for (weights, innovation), wanted in zip(self._regress(own), self._innovations):
+        for (weights, innovation), wanted in zip(self._regress(correlations), self._innovations):
             # e(t) = (y(t) - state(t) @ weights) @ move
             move = least_movement(innovation.astype(float), wanted)
             taps.append(np.concatenate([-weights @ move, move], axis=-2))
         return taps
 
     def _regress(self, correlations: Array) -> list[tuple[Array, Array]]:
-        """Return the weights and the innovation covariance of each VAR, with a ridge."""
+        """Solve for the forward and the backward VAR of (..., S, p+1, K, K) correlations.
+
+        The ridge is added first. Returns a pair for each direction: the (..., S, pK, K) weights,
+        and the (..., S, K, K) innovation covariance.
+        """
         n_lags, width, _ = correlations.shape[-3:]
         forward = correlations.copy()
         forward[..., 0, :, :] += self._ridge * np.eye(width)
@@ -73,8 +90,8 @@ class BothWays:
         lags = np.arange(n_lags)
         backward = forward[..., self.seasons[1].order.before(lags), lags, :, :].mT
         solved = []
-        for own, seasons in zip([forward, backward], self.seasons):
-            windows = to_windows(own.astype(float), seasons.order)
+        for directed, seasons in zip([forward, backward], self.seasons):
+            windows = to_windows(directed.astype(float), seasons.order)
             if self._pairwise:
                 windows = with_floor(windows, _RIDGE / 2)
             solved.append(regress(windows, width))
@@ -82,7 +99,7 @@ class BothWays:
 
 
 class ByRecursion:
-    """Runs the filters step by step, which serves any seasons."""
+    """Recolours by running the filters step by step, which works for any seasons."""
 
     dtype: type[np.floating] = np.float64
 
@@ -90,16 +107,16 @@ class ByRecursion:
         self._both = both
         self._forward, self._backward = map(_RecursiveFilter, both.weights, both.seasons)
 
-    def apply(self, series: Array, own: Array) -> Array:
-        """Filter (M, K, n) series whose correlations are ``own``."""
-        forward_taps, backward_taps = self._both.whitening_taps(own)
+    def apply(self, series: Array, correlations: Array) -> Array:
+        """Recolour (M, K, n) series, given their own (M, S, p+1, K, K) ``correlations``."""
+        forward_taps, backward_taps = self._both.whitening_taps(correlations)
         forward = self._forward.apply(series, forward_taps)
         backward = self._backward.apply(series[..., ::-1], backward_taps)[..., ::-1]
         return (forward + backward) / 2
 
 
 class _RecursiveFilter:
-    """Whitens by given taps, and colours by the VAR of (S, pK, K) weights."""
+    """Recolours in one direction of time, towards the VAR with these (S, pK, K) weights."""
 
     def __init__(self, weights: Array, seasons: StepSeasons) -> None:
         self._seasons = seasons
@@ -108,6 +125,7 @@ class _RecursiveFilter:
         self._colour = make_filter(weights[None], gain, seasons.order, None)
 
     def apply(self, series: Array, taps: Array) -> Array:
+        """Whiten (M, K, n) series by (M, S, (p+1)K, K) taps, and colour them from a zero state."""
         noise = self._convolve(series.mT, taps)
         seasons = self._seasons.of_step
         state = np.zeros((len(series), 1, self._state_size))
@@ -116,7 +134,10 @@ class _RecursiveFilter:
         return coloured[:, 0].mT
 
     def _convolve(self, series: Array, taps: Array) -> Array:
-        """Multiply each window of (M, n, K) series by the (M, S, (p+1)K, K) taps of its season."""
+        """Multiply each window of (M, n, K) series by the (M, S, (p+1)K, K) taps of its season.
+
+        The result is (M, n, K). Steps before the start of the series are zero.
+        """
         count, n, width = series.shape
         window_size = taps.shape[-2]
         padded = np.zeros((count, window_size - width + n * width))
@@ -128,31 +149,35 @@ class _RecursiveFilter:
             for season, steps in enumerate(self._seasons.steps):
                 filtered[:, steps] = np.ascontiguousarray(windows[:, steps]) @ taps[:, season]
             return filtered
-        # BLAS takes rows that do not overlap without a copy, so every (p+1)-th window goes in.
+        # BLAS needs no copy of rows that do not overlap, so each product takes every (p+1)-th
+        # window.
         n_lags = window_size // width
         for first in range(n_lags):
             np.matmul(windows[:, first::n_lags], taps[:, 0], out=filtered[:, first::n_lags])
         return filtered
 
 
-# Filters that look both ways and change with the season, run by Fourier transforms of frames.
+# Two-sided filters that change with the season, applied by Fourier transforms of overlapping frames
+# (the overlap-save method).
 
-#: A frame is about so many times the steps that it shares with its two neighbours. Longer frames
-#: waste less on those, and have more frequencies to find the response at.
+#: The length of a frame, as a rough multiple of the steps that it shares with its two neighbours.
+#: Longer frames waste less on the overlap, but need the response at more frequencies.
 _FRAME_OVER_OVERLAP = 3
-#: Smaller records spend their time in Python, whichever way they are filtered.
+#: For a record with fewer values, Python's overhead dominates whichever way it is filtered.
 _FEWEST_VALUES = 2**15
 
 
 def worth_frames(seasons: StepSeasons, width: int) -> bool:
-    """Tell whether a record of ``width`` variables is large enough to gain from frames."""
+    """Return whether a record of ``width`` variables is large enough to gain from frames."""
     return len(seasons.of_step) * width >= _FEWEST_VALUES
 
 
 class Frames:
-    """Cuts each run of a season into blocks. A frame is a block, with ``reach`` steps on each side.
+    """Overlapping frames of a time axis, for filters that extend ``reach`` steps either way.
 
-    The frames of a season lie together, so that one product filters them all.
+    Each run of a season is cut into blocks. A frame is a block with ``reach`` more steps on each
+    side, ``size`` steps in all. The frames of a season are stored together, so that one product
+    filters them all.
     """
 
     def __init__(self, seasons: StepSeasons, reach: int) -> None:
@@ -166,13 +191,18 @@ class Frames:
         edges = np.searchsorted(seasons.of_step[self._starts], np.arange(seasons.count + 1))
         self._of_season = [slice(*ends) for ends in pairwise(edges.tolist())]
 
-        # Where each step is to be found in the frames, when these are laid end to end.
+        # The position of each time step in the frames, when these are laid end to end.
         steps = np.arange(len(seasons.of_step))
-        own = np.searchsorted(starts, steps, side="right") - 1
-        self._places = np.argsort(by_season)[own] * self.size + reach + steps - starts[own]
+        block_of_step = np.searchsorted(starts, steps, side="right") - 1
+        self._places = (
+            np.argsort(by_season)[block_of_step] * self.size + reach + steps - starts[block_of_step]
+        )
 
     def response(self, taps: Array) -> Array:
-        """Return the (..., frequencies, K, K) response of (..., p+1, K, K) taps at lags 0 to p."""
+        """Return the frequency response of (..., p+1, K, K) taps at lags 0 to p.
+
+        It is (..., frequencies, K, K), at the frequencies of a frame.
+        """
         *batch, n_lags, width, _ = taps.shape
         angles = 2 * np.pi * np.outer(fft.rfftfreq(self.size), np.arange(n_lags))
         flat = taps.reshape(*batch, n_lags, width * width).astype(np.complex64)
@@ -194,7 +224,10 @@ class Frames:
 
 
 def _multiply(spectra: Array, response: Array) -> None:
-    """Multiply (M, K, frames, frequencies) spectra in place, frequency by frequency."""
+    """Multiply (M, K, frames, frequencies) spectra by a response, in place.
+
+    ``response`` is (frequencies, K, K), or (M, frequencies, K, K).
+    """
     if spectra.shape[1] == 1:  # A product of matrices of one entry is slow.
         spectra *= response[..., None, None, :, 0, 0]
         return
@@ -207,16 +240,18 @@ def _multiply(spectra: Array, response: Array) -> None:
 # With T the response of the whitening taps and A that of the target's VAR, the forward filter is
 # A^-1 T. The backward one is the conjugate of the same form.
 
-#: A frame reaches so far that the target's impulse response has under this share of its energy
-#: left. What is cut off only makes a round less exact, and the next round makes up for it.
+#: The reach of a frame is the lag beyond which the target's impulse response has at most this share
+#: of its energy. Cutting that off only makes a round less exact, and the next round makes up for
+#: it.
 _ENERGY_LEFT = 0.03
-#: Frames are used only if a run of a season is so many times that reach.
+#: Frames are used only if the mean run of a season is at least ``_REACHES_IN_RUN`` times the reach,
+#: and the reach is at most ``_FARTHEST_REACH``.
 _REACHES_IN_RUN = 8
 _FARTHEST_REACH = 256
 
 
 def choose_recolouring(both: BothWays) -> Recolouring:
-    """Choose the faster way to filter forward and backward."""
+    """Return the faster recolouring: by frames for a large record whose VAR decays quickly."""
     seasons = both.seasons[0]
     weights = both.weights[0]
     if worth_frames(seasons, weights.shape[-1]):
@@ -228,7 +263,7 @@ def choose_recolouring(both: BothWays) -> Recolouring:
 
 
 class ByFrames:
-    """Filters each frame by the VARs of its own season."""
+    """Recolours in the frequency domain, each frame by the VARs of its own season."""
 
     dtype: type[np.floating] = np.float32
 
@@ -242,11 +277,13 @@ class ByFrames:
             taps = np.concatenate([-weights, identity], axis=-2)
             self._half_colourings.append(np.linalg.inv(self._response(taps)) / 2)
 
-    def apply(self, series: Array, own: Array) -> Array:
-        """Filter (M, K, n) series whose correlations are ``own``."""
+    def apply(self, series: Array, correlations: Array) -> Array:
+        """Recolour (M, K, n) series, given their own (M, S, p+1, K, K) ``correlations``."""
         forward, backward = (
             colouring @ self._response(taps)
-            for colouring, taps in zip(self._half_colourings, self._both.whitening_taps(own))
+            for colouring, taps in zip(
+                self._half_colourings, self._both.whitening_taps(correlations)
+            )
         )
         forward += backward.conj()
         return self._frames.filter(series, forward)
@@ -259,7 +296,11 @@ class ByFrames:
 
 
 def _reach(weights: Array, farthest: int) -> int | None:
-    """Return the lag by which VARs of (S, pK, K) weights have died down, unless it is too far."""
+    """Return the lag by which the impulse responses of VARs with (S, pK, K) weights have decayed.
+
+    In every season, at most ``_ENERGY_LEFT`` of the energy lies beyond that lag. Returns None if no
+    lag above the order and up to ``farthest`` achieves this.
+    """
     n_seasons, state_size, width = weights.shape
     order = state_size // width
     # Row r follows the recursion from a unit impulse in variable r.
@@ -271,7 +312,7 @@ def _reach(weights: Array, farthest: int) -> int | None:
         now = series[..., past] @ weights
         series[..., past.stop : past.stop + width] = now
         energies.append(np.square(now).sum(axis=(1, 2)))
-        # As many lags again stand for all that follow.
+        # The lags from half to 2 * half stand for all the lags past half.
         half = lag // 2
         later = np.sum(energies[half + 1 :], axis=0)
         if half > order and (later <= _ENERGY_LEFT * np.sum(energies, axis=0)).all():

@@ -1,1 +1,1 @@
-"""Gaussian series given intervals: their precision matrices, moments and draws."""
+"""Gaussian series conditioned on known values and intervals: precisions, moments and draws."""

@@ -1,10 +1,15 @@
-"""A Gaussian vector with a banded precision Q, given that some entries lie in intervals.
+"""A zero-mean Gaussian vector with a banded precision Q, conditioned on bounds on its entries.
 
-Points are exact: the others then have the precision Q_uu and the mean ``-Q_uu^-1 Q_up points``.
-Each wider interval is first replaced by a Gaussian *site*, whose natural parameters expectation
-propagation (Minka 2001) chooses. These are the precision, and the *shift*: precision times mean.
-That gets the slow swings right, which Gibbs sampling would take thousands of
-sweeps to. A few sweeps then put every entry within its interval.
+There are three kinds of entry. A *point* is known exactly. A *tied* entry is known to lie in an
+interval, as the latent value behind an atom of a marginal is. Of a *free* entry nothing is known.
+The tied and the free entries together are the *unknown* ones.
+
+Conditioning on the points is exact: the unknown entries then have the precision Q_uu and the mean
+``-Q_uu^-1 Q_up points``. Each interval is first replaced by a Gaussian factor, a *site*, whose
+natural parameters are chosen by expectation propagation (Minka 2001). They are the precision, and
+the *shift*, which is precision times mean. This approximation gets the slow variation right, for
+which Gibbs sampling would need thousands of sweeps. A few Gibbs sweeps then put every tied entry
+within its interval.
 """
 
 from functools import cached_property
@@ -18,25 +23,32 @@ from ..numerics.matrices import BandedFactor, BandedRows
 from ..numerics.normal import moments_between, quantile_between
 from .precision import BlockPrecision, ScalarPrecision
 
-#: An interval this short is too short for its neighbours to tilt it, and counts as its middle.
+#: An interval at most this wide counts as a point at its middle. The neighbouring entries hardly
+#: change the distribution within it.
 NARROW = 0.02
-#: Stands for an open end.
+#: Stands for an infinite bound.
 FAR = 40.0
 
-#: Expectation propagation updates all intervals at once, which needs damping. It ends when no
-#: mean moves by this share of its deviation, which the sweeps then mend.
+#: Expectation propagation updates all sites at once, so it moves each by only ``_DAMPING`` of its
+#: update. It ends when no mean moves by ``_SETTLED`` standard deviations. The Gibbs sweeps correct
+#: the error that is left.
 _DAMPING = 0.6
 _SETTLED = 0.1
 _MOST_ROUNDS = 20
 
-#: Gibbs sampling makes about so many updates for each draw, within these numbers of sweeps.
+#: The number of updates of single entries that Gibbs sampling aims at for each draw. The number of
+#: sweeps stays within the two limits below.
 _UPDATES = 3e5
 _FEWEST_SWEEPS = 3
 _MOST_SWEEPS = 30
 
 
 class Posterior:
-    """``low`` and ``high`` are (n,), and NaN for the entries of which nothing is known."""
+    """A Gaussian vector of n entries with the given ``precision``, conditioned on bounds.
+
+    ``low`` and ``high`` are (n,), with NaN for the free entries. ``is_known``, (n,), marks the
+    points and the tied entries.
+    """
 
     def __init__(
         self, precision: BlockPrecision | ScalarPrecision, low: Array, high: Array
@@ -55,7 +67,11 @@ class Posterior:
         self._factor, self._mean = self._approximate(self._among_unknown)
 
     def draw(self, noise: Noise) -> Array:
-        """Draw (M, n) vectors."""
+        """Draw (M, n) vectors that lie within the bounds.
+
+        If there are tied entries, the free ones are drawn again after the Gibbs sweeps, from their
+        exact distribution given all the others.
+        """
         unknown = self._mean + self._factor.colour(noise.normals(len(self._unknown))[:, 0])
         drawn = np.tile(self._points, (len(unknown), 1))
         if not self._tied.any():
@@ -68,7 +84,7 @@ class Posterior:
         return drawn
 
     def moments(self) -> Moments:
-        """Return the mean and the deviation of each entry, as far as it is Gaussian."""
+        """Return the (n,) means and standard deviations, under the Gaussian approximation."""
         mean = self._points.copy()
         std = np.zeros(mean.shape)
         mean[self._unknown] = self._mean
@@ -76,13 +92,13 @@ class Posterior:
         return Moments(mean, std)
 
     def covariance_times(self, rows: Array) -> Array:
-        """Multiply (M, n) rows by the covariance that is left, as far as it is Gaussian."""
+        """Multiply (M, n) rows by the conditional covariance of the Gaussian approximation."""
         product = np.zeros(rows.shape)
         product[:, self._unknown] = self._factor.covariance_times(rows[:, self._unknown])
         return product
 
     def completed(self, rows: Array) -> Array:
-        """Set the free entries of (M, n) rows to their mean, given the known ones."""
+        """Return (M, n) rows with their free entries set to the mean given their known ones."""
         rows = np.where(self.is_known, rows, 0.0)
         shift = -self.precision_times(rows)[:, ~self.is_known]
         rows[:, ~self.is_known] = self._factor_of_free.covariance_times(shift)
@@ -94,23 +110,28 @@ class Posterior:
 
     @cached_property
     def _factor_of_free(self) -> BandedFactor:
+        """The Cholesky factor of the precision among the free entries."""
         if not self._tied.any():
             return self._factor
         return BandedFactor.of(self._precision.band(np.flatnonzero(~self.is_known)))
 
     def _approximate(self, band: Array) -> tuple[BandedFactor, Array]:
-        """Return the factor and the mean of the unknown entries, with sites for intervals."""
+        """Approximate the unknown entries by a Gaussian, by expectation propagation.
+
+        ``band`` is their precision given the points. Returns the Cholesky factor of the
+        approximation's precision, and its mean. Without tied entries both are exact.
+        """
         tied = self._tied
         low = self._low[tied]
         high = self._high[tied]
-        # The first site parameters suit an entry with no neighbours.
+        # The first site parameters are those of a standard normal entry with no neighbours.
         precision, shift = np.zeros((2, len(tied)))
         precision[tied], shift[tied] = _site_parameters(
             np.ones(len(low)), np.zeros(len(low)), low, high
         )
         last_mean = np.full(len(tied), np.inf)
         for _ in range(_MOST_ROUNDS):
-            factor = None  # The last one is let go first, since it is as large as the band.
+            factor = None  # Free the last factor first, since it is as large as the band.
             factor = BandedFactor.of(band, precision)
             mean = factor.covariance_times((self._shift + shift)[None])[0]
             if not tied.any():
@@ -119,15 +140,19 @@ class Posterior:
             if np.max(np.abs(mean - last_mean)[tied] / np.sqrt(variance)) < _SETTLED:
                 break
             last_mean = mean
-            # The cavity is what all the rest says of an entry: never less than the prior does.
-            of_cavity = np.maximum(1 / variance - precision[tied], 0.5)
-            better = _site_parameters(of_cavity, mean[tied] / variance - shift[tied], low, high)
-            precision[tied] += _DAMPING * (better[0] - precision[tied])
-            shift[tied] += _DAMPING * (better[1] - shift[tied])
+            # The cavity is the distribution of an entry without its own site. It should be no wider
+            # than the prior, so its precision has a floor.
+            cavity_precision = np.maximum(1 / variance - precision[tied], 0.5)
+            updated = _site_parameters(
+                cavity_precision, mean[tied] / variance - shift[tied], low, high
+            )
+            precision[tied] += _DAMPING * (updated[0] - precision[tied])
+            shift[tied] += _DAMPING * (updated[1] - shift[tied])
         assert factor is not None
         return factor, mean
 
     def _swept(self, unknown: Array, noise: Noise) -> Array:
+        """Return (M, unknown) draws from the approximation after a few Gibbs sweeps."""
         sweep = GibbsSweep(self._among_unknown, self._low, self._high)
         for _ in range(int(np.clip(_UPDATES // len(self._unknown), _FEWEST_SWEEPS, _MOST_SWEEPS))):
             unknown = sweep(unknown, self._shift, noise)
@@ -135,21 +160,29 @@ class Posterior:
 
 
 class GibbsSweep:
-    """Draws each entry of a vector within its interval, given the ``band`` of its precision."""
+    """One sweep of Gibbs sampling, for a Gaussian vector that is truncated to intervals.
+
+    ``band`` is its precision Q, (depth, n), with entry [j + d, j] at [d, j]. ``low`` and ``high``
+    are the (n,) finite bounds.
+    """
 
     def __init__(self, band: Array, low: Array, high: Array) -> None:
         self._depth, size = band.shape
         self._low = low
         self._high = high
         self._stds = band[0] ** -0.5
-        # Entries further apart than the band is deep are independent, given the others.
+        # Entries that lie ``depth`` or more apart are independent given the others, so each such
+        # group is drawn at once.
         self._groups = [BandedRows(band, first) for first in range(min(self._depth, size))]
 
     def __call__(self, vectors: Array, shift: Array, noise: Noise) -> Array:
-        """Sweep over (M, n) vectors, whose precision times their mean is ``shift``."""
+        """Return (M, n) vectors in which each entry has been redrawn once, given all the others.
+
+        ``shift``, (n,) or (M, n), is Q times the mean of the Gaussian before truncation.
+        """
         padded = np.pad(vectors, ((0, 0), (self._depth, self._depth)))
         z = padded[:, self._depth : -self._depth]
-        shares = noise.uniforms(z.shape[1])[:, 0]
+        uniforms = noise.uniforms(z.shape[1])[:, 0]
         for group in self._groups:
             # Given the others, entry j has the variance 1 / Q_jj, and the mean
             # z_j + (shift - Q z)_j / Q_jj.
@@ -158,16 +191,20 @@ class GibbsSweep:
             mean = z[:, at] + (shift[..., at] - group.times(padded)) * std**2
             low = (self._low[at] - mean) / std
             high = (self._high[at] - mean) / std
-            z[:, at] = mean + std * quantile_between(low, high, shares[:, at])
+            z[:, at] = mean + std * quantile_between(low, high, uniforms[:, at])
         return z
 
 
 def _site_parameters(
     precision: Array, shift: Array, low: Array, high: Array
 ) -> tuple[Array, Array]:
-    """Return the sites that move normals' means and variances as their intervals do."""
+    """Return the precision and the shift of the site that stands for each interval.
+
+    ``precision`` and ``shift`` are those of the cavity. The cavity times the site has the same mean
+    and variance as the cavity truncated to the interval from ``low`` to ``high``.
+    """
     std = precision**-0.5
     centre = shift / precision
     mean, variance = moments_between((low - centre) / std, (high - centre) / std)
-    inside = precision / variance
-    return inside - precision, (centre + std * mean) * inside - shift
+    truncated_precision = precision / variance
+    return truncated_precision - precision, (centre + std * mean) * truncated_precision - shift

@@ -1,6 +1,7 @@
-"""The precision matrix of a series whose innovations are W z, for a W that is banded in blocks.
+"""The precision matrix ``Q = W' W`` of a series z whose standardised innovations are ``W z``.
 
-It is ``Q = W' W``. Steps have few distinct rows of W, so neither matrix is ever laid out whole.
+W is banded in blocks, and many steps share the same rows of it. So neither matrix is ever stored in
+full.
 """
 
 from functools import cached_property
@@ -10,12 +11,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..numerics.arrays import Array, groups, spans
 
-#: The entries of a band that are looked up at once, whose positions then fit in the cache.
+#: The number of entries of a band that are looked up at once, whose indices then fit in the cache.
 _ENTRIES_AT_ONCE = 2**16
 
 
 class BlockPrecision:
-    """Step t has the rows ``taps[which[t]]`` of W, which are (K, (w+1) K), for steps t - w to t."""
+    """The precision of K series over T steps, with variable k of step t at position t K + k.
+
+    ``taps`` is (D, K, (w+1) K), and holds the D distinct blocks of rows of W. ``which`` is (T,).
+    The innovations of step t are ``taps[which[t]]`` times the values of steps t - w to t.
+    """
 
     def __init__(self, taps: Array, which: Array) -> None:
         self._taps = taps
@@ -31,14 +36,17 @@ class BlockPrecision:
         windows = sliding_window_view(padded, before + width, axis=1)[:, ::width]
         product = np.zeros(padded.shape).reshape(len(rows), -1, width)
         for number, steps in self._steps_alike:
-            own = self._taps[number]
-            spread = (windows[:, steps] @ own.T @ own).reshape(len(rows), len(steps), -1, width)
+            taps = self._taps[number]
+            spread = (windows[:, steps] @ taps.T @ taps).reshape(len(rows), len(steps), -1, width)
             for lag in range(self._n_lags):
                 product[:, steps + lag] += spread[:, :, lag]
         return product.reshape(len(rows), -1)[:, before:]
 
     def band(self, kept: Array) -> Array:
-        """Return Q among the rising positions ``kept``, with entry [j + d, j] at [d, j]."""
+        """Return the submatrix of Q at the increasing positions ``kept``, as a band.
+
+        The band is (depth, len(kept)), with entry [j + d, j] of the submatrix at [d, j].
+        """
         columns, pattern = self._columns
         height = columns.shape[2] - 1
         steps, variables = np.divmod(kept, self._width)
@@ -48,25 +56,28 @@ class BlockPrecision:
         below = sliding_window_view(np.append(kept, np.full(depth, 2**62)), depth)
 
         band = np.empty((len(kept), depth))
-        for some in spans(len(kept), max(_ENTRIES_AT_ONCE // depth, 1)):
-            rows = np.minimum(below[some] - first_row[some, None], height)
-            columns.take(starts[some, None] + rows, out=band[some])
+        for block in spans(len(kept), max(_ENTRIES_AT_ONCE // depth, 1)):
+            rows = np.minimum(below[block] - first_row[block, None], height)
+            columns.take(starts[block, None] + rows, out=band[block])
         return band.T
 
     @cached_property
     def _steps_alike(self) -> list[tuple[int, Array]]:
+        """The number of each block of ``taps`` that is in use, with the steps that use it."""
         return list(groups(self._which))
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:
-        """The distinct columns of Q from the diagonal block down, and which each step has.
+        """The distinct patterns of Q's columns, and the (T,) number of each step's pattern.
 
-        They are (patterns, K, (w+1) K + 1), and end in a zero that stands for all further entries.
+        A pattern has the K columns of one step, from the diagonal block down. The patterns are
+        (patterns, K, (w+1) K + 1). Each column ends in a zero, which stands for all further
+        entries.
         """
         n_lags = self._n_lags
         width = self._width
-        # A step's columns rest on its own rows and those of the next w steps, which may be past
-        # the end and then are zero.
+        # A step's columns depend on its own rows of W and on those of the next w steps. Steps past
+        # the end have rows of zeros.
         taps = np.concatenate([self._taps, np.zeros_like(self._taps[:1])])
         following = sliding_window_view(np.append(self._which, [-1] * (n_lags - 1)), n_lags)
         pattern = np.zeros(len(self._which), int)
@@ -83,25 +94,32 @@ class BlockPrecision:
 
 
 class ScalarPrecision:
-    """That of independent autoregressions, end to end. ``diagonals`` has Q[j + d, j] at [d, j]."""
+    """The precision of K independent autoregressions of T steps, laid end to end.
+
+    ``diagonals`` is (p+1, K T), with ``Q[j + d, j]`` at [d, j].
+    """
 
     def __init__(self, diagonals: Array) -> None:
         self.diagonals = diagonals
 
     @classmethod
     def of_runs(cls, whitening: Array, is_present: Array) -> "ScalarPrecision":
-        """Treat each run of present values in (K, T) series as a series of its own.
+        """Return the precision in which each run of present values is an independent series.
 
-        Row j of the (K, p+1, p+1) ``whitening`` is that of W for a step with j before it.
+        ``is_present`` is a (K, T) mask. The absent values get rows and columns of zeros.
+        ``whitening`` is (K, p+1, p+1). For each series, its row j has the entries of W for a step
+        with j present steps just before it, oldest first.
         """
         width, n_lags, _ = whitening.shape
         steps = np.arange(is_present.shape[1])
         last_gap = np.maximum.accumulate(np.where(is_present, -1, steps), axis=1)
-        before = np.minimum(steps - last_gap - 1, n_lags - 1)
+        n_before = np.minimum(steps - last_gap - 1, n_lags - 1)
         series = np.arange(width)[:, None]
         # W[i, i - lag]
         taps = [
-            np.where(before >= lag, whitening[series, before, (before - lag).clip(0)], 0).ravel()
+            np.where(
+                n_before >= lag, whitening[series, n_before, (n_before - lag).clip(0)], 0
+            ).ravel()
             for lag in range(n_lags)
         ]
         diagonals = np.zeros((n_lags, is_present.size))
@@ -119,7 +137,10 @@ class ScalarPrecision:
         return product
 
     def band(self, kept: Array) -> Array:
-        """Return Q among the rising positions ``kept``, with entry [j + d, j] at [d, j]."""
+        """Return the submatrix of Q at the increasing positions ``kept``, as a band.
+
+        The band is (p+1, len(kept)), with entry [j + d, j] of the submatrix at [d, j].
+        """
         depth = len(self.diagonals)
         band = np.zeros((depth, len(kept)), order="F")
         for offset in range(min(depth, len(kept))):
