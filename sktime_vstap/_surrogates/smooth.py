@@ -222,11 +222,9 @@ class SmoothModel:
         variances = np.zeros(len(self.maps))
         (spacings,) = self.rounding.spacings
         for k in np.flatnonzero(spacings):
-            smooth_map = self.maps[k]
+            map_ = self.maps[k]
             steps = (
-                spacings[k]
-                / smooth_map.unit
-                * np.exp(smooth_map.log_slope(smooth_map.from_latent(self.latent[k])))
+                spacings[k] / map_.unit * np.exp(map_.log_slope(map_.from_latent(self.latent[k])))
             )
             variances[k] = np.nanmean(steps**2) / 12
         return variances
@@ -301,13 +299,11 @@ def model_if_needed(record: Record, normals: Normals) -> SmoothModel | None:
     ):
         return None
     model = SmoothModel.fit(record, order=None)
-    innovation_variances = []
+    variances = []
     for z, scores in zip(standardise(model.latent)[:, None], normal_scores(series)[:, None]):
         order = best_order(z)
-        innovation_variances.append(
-            [fit_var(version, order).innovation_factor.item() ** 2 for version in (z, scores)]
-        )
-    by_map, by_ranks = np.transpose(innovation_variances)
+        variances.append([fit_var(y, order).innovation_factor.item() ** 2 for y in (z, scores)])
+    by_map, by_ranks = np.transpose(variances)
     is_spoilt = (by_ranks > _SPOILT * by_map) | ((spacings > 0) & (by_map < _SMOOTH_SHARE))
     predicts_better = is_spoilt.any() and (by_ranks > _MISFIT * by_map).all()
     if predicts_better and all(_looks_normal(z, normals) for z in model.latent):
@@ -405,9 +401,7 @@ class SmoothSampler:
         white = batch.noise.normals(1, self._ring.shape[1])[:, 0]
         z = self._mean + self._std * randomise_phases(self._ring, white)[..., :length]
         columns = (smooth_map.from_latent(z[:, None, k]) for k, smooth_map in enumerate(self._maps))
-        x = np.stack(
-            [self._rounding.round(column, k)[:, 0] for k, column in enumerate(columns)], axis=-1
-        )
+        x = np.stack([self._rounding.round(col, k)[:, 0] for k, col in enumerate(columns)], axis=-1)
         x[:, self._gaps.T] = np.nan
         yield slice(0, length), x[:, None]
 

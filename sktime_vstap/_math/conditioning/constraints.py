@@ -97,18 +97,16 @@ class Constraints:
         for variable, value_range in self._ranges.items():
             wanted = totals.values[0, :, variable]
             given = self.given[:, variable]
-            remaining = wanted - totals.add_up(np.nan_to_num(given))
+            rest = wanted - totals.add_up(np.nan_to_num(given))
             slack = _ROUNDING * (np.abs(wanted) + totals.add_up(np.abs(np.nan_to_num(given))))
-            remaining[np.abs(remaining) <= slack] = 0
+            rest[np.abs(rest) <= slack] = 0
             if value_range.least.min() >= 0:
-                given[np.isnan(given) & (totals.at_steps(remaining == 0) > 0)] = 0
+                given[np.isnan(given) & (totals.at_steps(rest == 0) > 0)] = 0
                 # Dark steps are set to zero, unless a total has no other steps to go to.
-                has_light = (remaining > 0) & (
-                    totals.add_up(np.isnan(given) & ~value_range.dark) > 0
-                )
+                has_light = (rest > 0) & (totals.add_up(np.isnan(given) & ~value_range.dark) > 0)
                 given[np.isnan(given) & value_range.dark & (totals.at_steps(has_light) > 0)] = 0
-            movable = np.isnan(given) & (totals.at_steps(~np.isnan(remaining)) > 0) & ~totals.closed
-            self._rests[variable] = remaining
+            movable = np.isnan(given) & (totals.at_steps(~np.isnan(rest)) > 0) & ~totals.closed
+            self._rests[variable] = rest
             self._movable[variable] = movable
             self._check_range(variable, slack, names.column(variable, cell), warnings)
         for upper, lower in self._orders:
@@ -130,7 +128,7 @@ class Constraints:
         totals = self._totals
         assert totals is not None
         value_range = self._ranges[variable]
-        remaining = self._rests[variable]
+        rest = self._rests[variable]
         movable = self._movable[variable]
         wanted = totals.values[0, :, variable]
 
@@ -139,7 +137,7 @@ class Constraints:
             unbounded = np.where(totals.add_up(movable) > 0, np.inf, 0.0)
             least = -unbounded if low is None else totals.add_up(low * movable)
             most = unbounded if high is None else totals.add_up(high * movable)
-            return wanted - remaining + np.array([least, most])
+            return wanted - rest + np.array([least, most])
 
         word, units = "total", np.ones(len(wanted))
         if variable in totals.from_means:
@@ -219,11 +217,9 @@ class Constraints:
             assert self._totals is not None
             value_range = self._ranges[variable]
             limits = value_range.limits
-            lower_with_totals = [
-                k for upper, k in self._orders if upper == variable and k in self._movable
-            ]
-            if lower_with_totals:
-                floor = values[..., lower_with_totals].max(axis=-1)
+            lowers = [k for upper, k in self._orders if upper == variable and k in self._movable]
+            if lowers:
+                floor = values[..., lowers].max(axis=-1)
                 if limits.floor is not None:
                     floor = np.maximum(floor, limits.floor)
                 limits = limits._replace(floor=floor)
@@ -231,18 +227,12 @@ class Constraints:
             wanted = Wanted(self._totals, self._rests[variable], movable, limits)
             meet = partial(meet_totals, wanted=wanted, likeliest=steered.latent_of(variable))
             shifted = partial(steered.shifted, variable)
-            adjusted = meet(off_the_limits(values[..., variable], shifted, wanted))
+            x = meet(off_the_limits(values[..., variable], shifted, wanted))
             if variable in self.contrasts:
-                adjusted = meet(
-                    np.where(
-                        movable,
-                        self.contrasts[variable].apply(adjusted.clip(0), self._totals),
-                        adjusted,
-                    )
+                x = meet(
+                    np.where(movable, self.contrasts[variable].apply(x.clip(0), self._totals), x)
                 )
-            values[..., variable] = (
-                in_whole_numbers(adjusted, movable) if value_range.whole else adjusted
-            )
+            values[..., variable] = in_whole_numbers(x, movable) if value_range.whole else x
             is_free[movable, variable] = False
         self._keep_orders(values, is_free)
         return values

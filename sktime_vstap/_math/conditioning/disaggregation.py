@@ -212,11 +212,9 @@ def off_the_limits(x: Array, shifted: Callable[[Array], Array], wanted: Wanted) 
         high = low + _LONGEST_SHIFT
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            too_near = (
-                sign * wanted.add_up(shifted(sign * totals.at_steps(middle)) - limit) < needed
-            )
-            low = np.where(too_near, middle, low)
-            high = np.where(too_near, high, middle)
+            short = sign * wanted.add_up(shifted(sign * totals.at_steps(middle)) - limit) < needed
+            low = np.where(short, middle, low)
+            high = np.where(short, high, middle)
         moved = shifted(sign * totals.at_steps(high))
         x = np.where(wanted.movable & (totals.at_steps(is_near) > 0), moved, x)
     return x
@@ -242,14 +240,12 @@ def meet_totals(x: Array, wanted: Wanted, likeliest: Array) -> Array:
     # Smooth changes, which leave no jump between periods, remove nearly all of the error.
     for _ in range(_SMOOTH_PASSES):
         inside = movable & (excess < room)
-        scalable = totals.add_up(excess * inside)
-        shortfall = sums - totals.add_up(excess)
+        scaled = totals.add_up(excess * inside)
+        gap = sums - totals.add_up(excess)
         if floor is None:
-            excess += inside * totals.smoothly(divide(shortfall, totals.add_up(inside)))
+            excess += inside * totals.smoothly(divide(gap, totals.add_up(inside)))
         else:
-            ratio = np.where(
-                (scalable > 0) & (scalable + shortfall > 0), 1 + divide(shortfall, scalable), 1.0
-            )
+            ratio = np.where((scaled > 0) & (scaled + gap > 0), 1 + divide(gap, scaled), 1.0)
             log_factors = np.log(ratio).clip(-_MOST_LOG_FACTOR, _MOST_LOG_FACTOR)
             excess *= np.exp(inside * totals.smoothly(log_factors))
         excess = np.minimum(excess, np.where(movable, room, 0.0))
@@ -258,12 +254,12 @@ def meet_totals(x: Array, wanted: Wanted, likeliest: Array) -> Array:
     # strictly between the limits, and then among all.
     between = movable & (excess < room) & ((excess > 0) | (floor is None))
     for takes_part in between, movable:
-        shortfall = sums - totals.add_up(excess)
-        shortfall[np.abs(shortfall) <= _ROUNDING * totals.add_up(np.abs(excess))] = 0
+        gap = sums - totals.add_up(excess)
+        gap[np.abs(gap) <= _ROUNDING * totals.add_up(np.abs(excess))] = 0
         to_fall = takes_part * (1.0 if floor is None else excess)
         to_rise = to_fall if ceiling is None else takes_part * (room - excess)
-        shares = np.where(totals.at_steps(shortfall) > 0, to_rise, to_fall)
-        excess += shares * totals.at_steps(divide(shortfall, totals.add_up(shares)))
+        shares = np.where(totals.at_steps(gap) > 0, to_rise, to_fall)
+        excess += shares * totals.at_steps(divide(gap, totals.add_up(shares)))
         excess = excess.clip(None if floor is None else 0, np.where(movable, room, 0.0))
     met = base + excess if ceiling is None else np.where(excess < room, base + excess, ceiling)
     return np.where(movable, met, x)
@@ -338,10 +334,7 @@ class Contrast(NamedTuple):
         # The mean and the powers are interpolated over time, so that there is no jump between
         # periods.
         mean = np.exp(totals.smoothly(levels))
-        below, above = (
-            totals.smoothly(np.interp(levels, self.levels, side_powers))
-            for side_powers in self.powers
-        )
+        below, above = (totals.smoothly(np.interp(levels, self.levels, row)) for row in self.powers)
         return mean * (x / mean) ** np.where(x < mean, below, above)
 
 
@@ -374,10 +367,8 @@ def learn_contrast(recorded: Array, drawn: Array, totals: Totals, wanted: Array)
     sums = Wanted(totals, wanted, inside, Limits(np.zeros(len(drawn)), None))
     for _ in range(_POWER_ROUNDS):
         reshaped = contrast.apply(drawn[None], totals)
-        drawn_spreads = spreads(meet_totals(reshaped, sums, reshaped)[0])
-        powers = contrast.powers * np.where(
-            drawn_spreads > 0, divide(spreads(recorded), drawn_spreads), 1.0
-        )
+        spread = spreads(meet_totals(reshaped, sums, reshaped)[0])
+        powers = contrast.powers * np.where(spread > 0, divide(spreads(recorded), spread), 1.0)
         contrast = Contrast(class_levels, powers.clip(1 / _MOST_POWER, _MOST_POWER))
     return contrast
 

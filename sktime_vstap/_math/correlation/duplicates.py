@@ -105,13 +105,9 @@ class Duplicates(ByCell):
         high = high.copy()
         for cell, duplicate in np.argwhere(~self.distinct):
             source = self.source[cell, duplicate]
-            signed_bounds = (
-                self.sign[cell, duplicate] * np.array([low, high])[:, cell, :, duplicate]
-            )
-            source_unknown = np.isnan(low[cell, :, source])
-            low[cell, source_unknown, source], high[cell, source_unknown, source] = np.sort(
-                signed_bounds[:, source_unknown], 0
-            )
+            bounds = self.sign[cell, duplicate] * np.array([low, high])[:, cell, :, duplicate]
+            missing = np.isnan(low[cell, :, source])
+            low[cell, missing, source], high[cell, missing, source] = np.sort(bounds[:, missing], 0)
             low[cell, :, duplicate] = high[cell, :, duplicate] = np.nan
         return low, high
 

@@ -183,9 +183,9 @@ def _validated_count(anchors: Expanded) -> int:
     least.
     """
     width, length = anchors.series.shape
-    max_count = min(_MOST_CHOSEN, max(width // 2, 1))
+    limit = min(_MOST_CHOSEN, max(width // 2, 1))
     fold_of_step = np.arange(length) * _BLOCKS // length % _FOLDS
-    errors = np.zeros(max_count)
+    errors = np.zeros(limit)
     for fold in range(_FOLDS):
         is_held_out = fold_of_step == fold
         if not is_held_out.any():
@@ -194,9 +194,7 @@ def _validated_count(anchors: Expanded) -> int:
         (residuals,), (pairs,) = _at_steps(anchors, is_held_out).lagged(0)
         weights = pairs * (1 - np.eye(width))
         weights = divide(weights, weights.sum())
-        for number, axis in enumerate(
-            _leading_axes(_with_first_communalities(fitted), max_count).T
-        ):
+        for number, axis in enumerate(_leading_axes(_with_first_communalities(fitted), limit).T):
             residuals -= np.outer(axis, axis)
             errors[number] += np.vdot(weights * residuals, residuals) / _FOLDS
     return int(np.argmax(errors <= errors.min() + _NO_GAIN**2 / length)) + 1

@@ -149,14 +149,12 @@ def _blurred(g: Segments, x: Array, blur: float) -> Array:
     knots, jumps, kinks = g.changes
     width = int(min(len(x), _BUMP_WIDTH * blur / (x[1] - x[0]) + 2))
     blurred = g.from_normal(x)
-    for block in spans(len(knots), _KNOTS_AT_ONCE):
-        first = np.clip(np.searchsorted(x, knots[block]) - width // 2, 0, len(x) - width)
+    for part in spans(len(knots), _KNOTS_AT_ONCE):
+        first = np.clip(np.searchsorted(x, knots[part]) - width // 2, 0, len(x) - width)
         near = first[:, None] + np.arange(width)
         # bump = jump leak + blur kink (phi(d) + d leak), where leak = Phi(d) - [d > 0]
-        d = (x[near] - knots[block, None]) / blur
+        d = (x[near] - knots[part, None]) / blur
         leak = np.where(d > 0, -1.0, 1.0) * ndtr(-np.abs(d))
-        bumps = jumps[0, block, None] * leak + blur * kinks[0, block, None] * (
-            density(d) + d * leak
-        )
+        bumps = jumps[0, part, None] * leak + blur * kinks[0, part, None] * (density(d) + d * leak)
         blurred += np.bincount(near.ravel(), bumps.ravel(), len(x))
     return blurred

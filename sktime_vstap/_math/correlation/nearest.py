@@ -188,12 +188,10 @@ def low_rank(errors: OutputErrors, start: Array, floor: float) -> Array:
 
     # A constant or a duplicate correlates with nothing. Its series starts at zero, and stays there.
     related = np.count_nonzero(errors.original[0], axis=(0, 2)) > 1
-    initial, _ = _normalised(start * related[:, None])
+    first, _ = _normalised(start * related[:, None])
     rounds = np.clip(_ENTRIES_ALLOWED // len(errors.entries.lag), _FEWEST_ROUNDS, _MOST_ROUNDS)
     options = {"maxiter": int(rounds), "ftol": _WORTHWHILE, "maxcor": _STEPS_REMEMBERED}
-    best = minimize(
-        cost_and_gradient, initial.ravel(), jac=True, method="L-BFGS-B", options=options
-    )
+    best = minimize(cost_and_gradient, first.ravel(), jac=True, method="L-BFGS-B", options=options)
     series, _ = _normalised(best.x.reshape(start.shape))
     return correlations_of(series)
 

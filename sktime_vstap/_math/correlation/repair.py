@@ -182,11 +182,7 @@ def _invalid_cells(windows: Array, floor: float) -> list[int]:
     """Return the cells whose (C, S, d, d) windows have an eigenvalue of at most ``floor``."""
     if is_positive_definite(windows, floor):  # One call settles the usual case.
         return []
-    return [
-        cell
-        for cell, cell_windows in enumerate(windows)
-        if not is_positive_definite(cell_windows, floor)
-    ]
+    return [cell for cell, stack in enumerate(windows) if not is_positive_definite(stack, floor)]
 
 
 def _floor_below_changes(correlations: Array) -> float:

@@ -80,18 +80,16 @@ class _MatchingConverter(RankConverter):
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             relaxation, matcher = self._tools_for(cell)
             # Large realizations are matched one at a time, so that they stay in the cache.
-            for realizations in spans(len(z), max(1, _VALUES_AT_ONCE // z[0, 0].size)):
-                start = z[realizations, position]
+            for block in spans(len(z), max(1, _VALUES_AT_ONCE // z[0, 0].size)):
+                start = z[block, position]
                 if relaxation is not None and relaxation.needed:
                     # Matching roughly before relaxation leaves little for the final matching to
                     # change, and so little of the relaxation for it to undo.
                     keys = matcher.match(start, batch.checkpoint, roughly=True).keys
-                    noise = (
-                        batch.noise.for_cell(position).independent().for_realizations(realizations)
-                    )
+                    noise = batch.noise.for_cell(position).independent().for_realizations(block)
                     start = relaxation.relax(keys, noise)
                 matched = matcher.match(start, batch.checkpoint)
-                z[realizations, position] = matched.keys
+                z[block, position] = matched.keys
                 self._errors.extend(matched.errors)
                 self._failures.extend(matched.errors > matcher.acceptable_error)
         return z

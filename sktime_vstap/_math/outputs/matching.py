@@ -74,11 +74,9 @@ class MatchTarget:
             return correlate(series, self.max_lag, self.seasons).correlations
         return lagged_products(series, self.max_lag)  # This skips the search for gaps.
 
-    def errors(self, correlations: Array) -> Array:
-        """Return the (M,) RMS errors of realizations with (M, S, max_lag+1, K, K) correlations."""
-        return np.sqrt(
-            np.square(correlations - self.correlations).reshape(len(correlations), -1).mean(axis=1)
-        )
+    def errors(self, actual: Array) -> Array:
+        """Return the (M,) RMS errors of the ``actual`` (M, S, max_lag+1, K, K) correlations."""
+        return np.sqrt(np.square(actual - self.correlations).reshape(len(actual), -1).mean(axis=1))
 
     def start(self, z: Array) -> Matched:
         """Return keys that put the values in the rank order of ``z``, and infinite errors.

@@ -193,10 +193,8 @@ class Frames:
 
         # The position of each time step in the frames, when these are laid end to end.
         steps = np.arange(len(seasons.of_step))
-        block_of_step = np.searchsorted(starts, steps, side="right") - 1
-        self._places = (
-            np.argsort(by_season)[block_of_step] * self.size + reach + steps - starts[block_of_step]
-        )
+        frame = np.searchsorted(starts, steps, side="right") - 1
+        self._places = np.argsort(by_season)[frame] * self.size + reach + steps - starts[frame]
 
     def response(self, taps: Array) -> Array:
         """Return the frequency response of (..., p+1, K, K) taps at lags 0 to p.

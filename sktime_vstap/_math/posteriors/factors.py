@@ -148,13 +148,11 @@ def _with_evidence(band: Array, of_known: ScalarPrecision, loadings: Array) -> A
     ``band`` is ((p+1) r, T r), with entry [j + d, j] of the precision at [d, j]. Factor k of step t
     has position t r + k. ``of_known`` is Q_known.
     """
-    width, n_factors = loadings.shape
-    by_step = np.ascontiguousarray(
-        of_known.diagonals.reshape(-1, width, band.shape[1] // n_factors).T
-    )
+    width, count = loadings.shape
+    by_step = np.ascontiguousarray(of_known.diagonals.reshape(-1, width, band.shape[1] // count).T)
     by_step = by_step.mT.reshape(-1, width)
-    for factor in range(n_factors):
+    for factor in range(count):
         # rows[t, d r + k] is the entry between factor k of step t + d and this factor of step t.
         rows = (by_step @ (loadings * loadings[:, factor, None])).reshape(-1, len(band))
-        band[: len(band) - factor, factor::n_factors] += rows[:, factor:].T
+        band[: len(band) - factor, factor::count] += rows[:, factor:].T
     return band

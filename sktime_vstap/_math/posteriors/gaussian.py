@@ -142,10 +142,8 @@ class Posterior:
             last_mean = mean
             # The cavity is the distribution of an entry without its own site. It should be no wider
             # than the prior, so its precision has a floor.
-            cavity_precision = np.maximum(1 / variance - precision[tied], 0.5)
-            updated = _site_parameters(
-                cavity_precision, mean[tied] / variance - shift[tied], low, high
-            )
+            of_cavity = np.maximum(1 / variance - precision[tied], 0.5)
+            updated = _site_parameters(of_cavity, mean[tied] / variance - shift[tied], low, high)
             precision[tied] += _DAMPING * (updated[0] - precision[tied])
             shift[tied] += _DAMPING * (updated[1] - shift[tied])
         assert factor is not None

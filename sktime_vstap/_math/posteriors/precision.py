@@ -113,13 +113,11 @@ class ScalarPrecision:
         width, n_lags, _ = whitening.shape
         steps = np.arange(is_present.shape[1])
         last_gap = np.maximum.accumulate(np.where(is_present, -1, steps), axis=1)
-        n_before = np.minimum(steps - last_gap - 1, n_lags - 1)
+        before = np.minimum(steps - last_gap - 1, n_lags - 1)
         series = np.arange(width)[:, None]
         # W[i, i - lag]
         taps = [
-            np.where(
-                n_before >= lag, whitening[series, n_before, (n_before - lag).clip(0)], 0
-            ).ravel()
+            np.where(before >= lag, whitening[series, before, (before - lag).clip(0)], 0).ravel()
             for lag in range(n_lags)
         ]
         diagonals = np.zeros((n_lags, is_present.size))
