@@ -22,7 +22,7 @@ from sktime_vstap import Surrogate, VSTAPWarning
 from sktime_vstap.datasets import make_var2_2, make_var5_4
 
 ROOT = Path(__file__).parents[1]
-#: The folder of the real records, which docs/accuracy.md lists. They are not in the repository.
+#: The folder of the real records, which are not in the repository. See docs/accuracy/records.md.
 DATA = Path(os.environ.get("VSTAP_DATA", ROOT.parent / "shared" / "data"))
 #: The paper's four systems: what makes a record, and the power that it is raised to.
 EXPERIMENTS = {

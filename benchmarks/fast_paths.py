@@ -70,19 +70,19 @@ PATHS = [
     FastPath(
         "a grid for the quantile maps", "100 realizations",
         lambda: draw(X, 100),
-        "_math.surrogates.quantile._MOST_INTERPOLATED", 0,
+        "_math.outputs.quantile._MOST_INTERPOLATED", 0,
     ),
     FastPath(
         "amounts at wet steps alone", "hourly rain with a yearly cycle",
         lambda: draw(
             dated_record("rain_hourly_philadelphia"), 50, kinds=Intermittent(), cycles="year"
         ),
-        "_math.stages.wet_amounts._Unselecting.before", Forward.before,
+        "_math.stages.rain.amounts._Unselecting.before", Forward.before,
     ),
     FastPath(
         "ranks by a packed sort", '`"rank"`, 12 seasons, 100 realizations',
         lambda: draw(X, 100, method="rank", season=12),
-        "_math.surrogates.rank.Reordering._ranking", by_lexsort,
+        "_math.outputs.rank.Reordering._ranking", by_lexsort,
     ),
     FastPath(
         "sums by runs of a season", '`"matched"`, hourly rain by month',
@@ -92,17 +92,17 @@ PATHS = [
     FastPath(
         "filters by Fourier frames", '`"matched"`, 64 channels',
         lambda: draw(mixed_channels(), 1, method="matched", order=10),
-        "_math.surrogates.recolouring._FEWEST_VALUES",
+        "_math.outputs.recolouring._FEWEST_VALUES",
     ),
     FastPath(
         "the Langevin gradient by frames", '`"matched"`, one Gaussian variable, order 40',
         lambda: draw(LONG[:, :1], 4, method="matched", order=40),
-        "_math.surrogates.relaxation.worth_frames", lambda *_: False,
+        "_math.outputs.relaxation.worth_frames", lambda *_: False,
     ),
     FastPath(
         "Whittle's recursion in matching", '`"matched"`, 32 channels, order 30',
         lambda: draw(mixed_channels(32, 4000), 1, method="matched", order=30),
-        "_math.surrogates.recolouring._LARGE_WINDOW",
+        "_math.outputs.recolouring._LARGE_WINDOW",
     ),
     FastPath(
         "Whittle's recursion in a fit", "five variables, order 600",
@@ -112,7 +112,7 @@ PATHS = [
     FastPath(
         "lagged sums by Fourier transform", "correlations to lag 730",
         lambda: partial(lagged_correlations, dated_record("wind_ireland"), 730),
-        "_math.numerics.fourier.MANY_LAGS",
+        "_math.numerics.spectra.MANY_LAGS",
     ),
     FastPath(
         "feasible bounds in one product", "200 variables",

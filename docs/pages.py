@@ -69,6 +69,6 @@ def refresh(page: Path) -> None:
 
 
 if __name__ == "__main__":
-    for each in FOLDER.parent / "README.md", *sorted(FOLDER.glob("*.md")):
+    for each in FOLDER.parent / "README.md", *sorted(FOLDER.rglob("*.md")):
         if each.stem in sys.argv or len(sys.argv) == 1:
             refresh(each)

@@ -8,7 +8,8 @@ import pandas as pd
 from ._arguments import check_integer, draw_seed
 from ._containers.panel_forms import Indexed
 from ._containers.reading import read
-from ._estimators.protocol import Surrogate, copy_surrogate
+from ._estimators.copies import copy_surrogate
+from ._estimators.protocol import Surrogate
 from ._estimators.vstap.estimator import VSTAPSurrogate
 from ._optional import require
 from ._types import RandomState
@@ -17,7 +18,7 @@ BaseTransformer: Any = require("sktime.transformations.base", "sktime_vstap.skti
 
 __all__ = ["VSTAPBootstrapTransformer"]
 
-#: The default order, which a short series lowers to leave so many rows for each lag.
+#: The default order. A short series lowers it until each lag has ``_ROWS_PER_LAG`` rows.
 _ORDER = 5
 _ROWS_PER_LAG = 4
 

@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from scipy.special import entr
 
 from ._arguments import check_integer
-from ._containers.members import read_joined
+from ._containers.members import read_members
 from ._math.data.record import standardise
 from ._math.numerics.arrays import Array, rms
 from ._types import TimeSeriesLike
@@ -232,7 +232,7 @@ def _series(X: TimeSeriesLike, time_dim: Hashable | None, reach: int) -> Array:
     The series of a panel are joined with gaps between them, so that a statistic that looks back
     ``reach`` steps does not mix them.
     """
-    record = read_joined(X, reach, time_dim, keep_empty=False)
+    record, _ = read_members(X, reach, time_dim, allow_flat=True)
     return record.values[0].T
 
 

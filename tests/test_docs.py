@@ -10,9 +10,12 @@ import pytest
 from sktime_vstap import plotting
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 EXAMPLE = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.S)
-EXAMPLES = {page.name: EXAMPLE.findall(page.read_text("utf-8")) for page in PAGES}
+#: Keyed by path, since pages in different folders can share a name.
+EXAMPLES = {
+    page.relative_to(ROOT).as_posix(): EXAMPLE.findall(page.read_text("utf-8")) for page in PAGES
+}
 DECIMAL = re.compile(r"-?\d+\.\d+")
 
 

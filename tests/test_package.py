@@ -27,6 +27,8 @@ LAYERS = [
     "_time",
     "_containers",
     "_storage",
+    "_compare",
+    "_estimators",
 ]
 
 MATHEMATICS = [
@@ -42,6 +44,7 @@ MATHEMATICS = [
     "checks",
     "settings",
     "stages",
+    "extension",
     "model",
     "simulate",
     "calibrate",

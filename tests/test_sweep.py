@@ -8,6 +8,7 @@ Every option of the estimator has an entry in ``OPTIONS``. To run more draws tha
 import os
 import warnings
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,8 @@ import xarray as xr
 from scipy import signal, stats
 
 from sktime_vstap import Above, Angle, Intermittent, VSTAPImputer, VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._estimators.vstap.parameters import Parameters, check_conflicts
+from sktime_vstap._estimators.vstap.combinations import find_conflict
+from sktime_vstap._estimators.vstap.parameters import Parameters
 
 N_DRAWS = int(os.environ.get("VSTAP_SWEEP", 24))
 DAYS = pd.date_range("2001", "2003-12-31", name="time")
@@ -89,6 +91,8 @@ OPTIONS = {
     "tail": setting("tail", "pareto"),
     "season": setting("season", "quarter", trait="has_cycle"),
     "cycles": setting("cycles", "year", trait="has_cycle"),
+    "cyclic_spread": setting("cyclic_spread", False),
+    "extend_columns": setting("extend_columns", False),
     "memory": setting("memory", 30),
     "trend": setting("trend", "linear", "smooth"),
     "trend: by column": setting("trend", *TRENDS),
@@ -121,11 +125,8 @@ def draw_case(rng):
         for name in by_column(case.params):
             own = case.params[name]
             case.params[name] = {each: own[each] for each in case.columns if each in own}
-        try:
-            check_conflicts(VSTAPSurrogate(**case.params).get_params())
-        except ValueError:
-            continue
-        return case
+        if find_conflict(Parameters(**case.params)) is None:
+            return case
 
 
 def make_record(case, rng):
@@ -388,6 +389,50 @@ def averaged(fitted):
     by_week(fitted, "means", "mean")
 
 
+def what_is_known(fitted):
+    """Return a history, and some values, totals and means of the ten weeks that follow it."""
+    later = fitted.record.interpolate("nearest").bfill().ffill()[700:770]
+    given, weeks = later.copy(), later.resample("7D")
+    given.iloc[np.arange(70) % 7 != 3] = np.nan
+    totals, means = weeks.sum(), weeks.mean()
+    totals.iloc[:, 1:] = means.iloc[:, 0] = means.iloc[:, 2:] = np.nan
+    return {"history": fitted.record[:700], "given": given, "totals": totals, "means": means}
+
+
+def sample_knowing(fitted, known, n_realizations=None):
+    arguments = {name: fitted.container.of(frame) for name, frame in known.items()}
+    return fitted.sample(70, n_realizations, **arguments)
+
+
+def in_pairs(fitted):
+    """Any two of the arguments that tell a draw something hold together."""
+    known = what_is_known(fitted)
+    for pair in combinations(known, 2):
+        drawn = sample_knowing(fitted, {name: known[name] for name in pair})
+        weeks = drawn.groupby(drawn.index // 7)
+        found = {"given": drawn, "totals": weeks.sum(), "means": weeks.mean()}
+        for name in found.keys() & pair:
+            wanted = known[name].to_numpy()
+            assert np.allclose(found[name].where(~np.isnan(wanted)), wanted, equal_nan=True), pair
+
+
+def knowing_nothing_more(fitted):
+    """An argument without values changes no draw, and a far total changes no forecast."""
+    known = what_is_known(fitted)
+    history = {"history": known.pop("history")}
+    alone = sample_knowing(fitted, history, 200)
+    for name, frame in known.items():
+        assert sample_knowing(fitted, history | {name: frame * np.nan}, 200).equals(alone), name
+
+    known["totals"].iloc[:-1] = np.nan
+    beside = sample_knowing(fitted, history | {"totals": known["totals"]}, 200)
+    first_days = [t[::70].drop(columns="direction", errors="ignore") for t in (alone, beside)]
+        table[::70].drop(columns="direction", errors="ignore") for table in (alone, beside)
+    ]
+    standard_errors = np.sqrt(sum(table.var() for table in first_days) / 200)
+    assert ((first_days[0].mean() - first_days[1].mean()).abs() <= 4 * standard_errors).all()
+
+
 def covered(fitted):
     """A hidden value of the model's own sample ranks among 19 draws as one of them does."""
     own = fitted.sample(600, random_state=1).set_axis(DAYS[:600])
@@ -419,6 +464,8 @@ OPERATIONS = [
     given_its_own_sample,
     totalled,
     averaged,
+    in_pairs,
+    knowing_nothing_more,
     covered,
     imputed,
 ]
@@ -438,3 +485,14 @@ def test_options_hold_together(seed):
     fitted = Fitted(case, make_record(case, rng), container).fit()
     check_free_samples(fitted)
     operation(fitted)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::sktime_vstap.VSTAPWarning")
+@pytest.mark.parametrize("seed", range(N_DRAWS // 4))
+@pytest.mark.parametrize("operation", [in_pairs, knowing_nothing_more])
+def test_the_arguments_of_sample_hold_together(operation, seed):
+    rng = np.random.default_rng([seed, 1])
+    while "method" in (case := draw_case(rng)).params:
+        pass
+    print(case)
+    operation(Fitted(case, make_record(case, rng), Frame(case.columns)).fit())

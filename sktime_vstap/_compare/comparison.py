@@ -347,7 +347,7 @@ class Comparison:
         ensemble = self._ensemble
         measure = "" if self.correlation == "pearson" else f" ({self.correlation})"
         return [
-            f"Realizations: {len(ensemble.samples)}. Record: {ensemble.record.length} steps.",
+            f"Realizations: {len(ensemble.samples)}. Record: {ensemble.record.n_open} steps.",
             "Distance between marginals (0 is a perfect match)",
             self.to_frame()[["ks", "wasserstein"]].rename_axis(None).round(4),
             f"RMS error of the correlations{measure}",

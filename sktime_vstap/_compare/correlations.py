@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from .._arguments import check_choice, check_integer
-from .._containers.members import read_joined
+from .._containers.members import read_members
 from .._math.correlation.estimates import correlate
 from .._math.correlation.measures import RECORD_MEASURES, Correlation
 from .._math.numerics.arrays import Array
@@ -56,7 +56,7 @@ def lagged_correlations(
     """
     check_integer("max_lag", max_lag, 0)
     check_choice("correlation", correlation, RECORD_MEASURES)
-    chunked = read_joined(X, max_lag, time_dim, instance_dim)
+    chunked, _ = read_members(X, max_lag, time_dim, instance_dim, allow_flat=True, keep_empty=True)
     record = RECORD_MEASURES[correlation].of_record(chunked.load())
     if max_lag >= record.length:
         raise ValueError(f"max_lag must be below the length of X, {record.length}; got {max_lag}.")

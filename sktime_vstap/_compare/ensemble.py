@@ -6,16 +6,15 @@ from math import ceil
 
 import numpy as np
 
-from .._containers.labelled_model import located
-from .._containers.members import read_members
+from .._containers.labelled_model import Calendar
+from .._containers.members import Members, read_panel
 from .._containers.panel_forms import Listed, Panel, find_panel
 from .._containers.reading import read, realizations
 from .._math.correlation.estimates import correlate
 from .._math.data.record import FEWEST_VALUES, Record
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
-from .._time.cycles import Timeline
-from .._time.seasons import Season, check_season, find_seasons
+from .._time.seasons import Season, check_season
 from .._types import TimeSeriesLike
 
 #: The steps between the series of a panel, which is as far as statistics and plots look back.
@@ -65,7 +64,7 @@ class Ensemble:
             )
             return cls._of_panels(panel, drawn, season, time_dim, max(max_lag, _USUAL_GAP))
         record, layout = read(X, time_dim, allow_flat=True)
-        seasons = find_seasons(season, layout.time)
+        calendar = Calendar.find(Members.of_one(layout), season)
         records = [record]
         axes = [layout.time]
         for series in realizations(samples, layout.ndim):
@@ -80,10 +79,7 @@ class Ensemble:
             axes.append(layout.time if own.time.clock is None else own.time)
         if len(records) == 1:
             raise ValueError("samples is empty. Pass what sample returned.")
-        first, *others = (
-            located(each, axis, seasons, Timeline(), layout.time).load()
-            for each, axis in zip(records, axes)
-        )
+        first, *others = (calendar.locate_on(*pair).load() for pair in zip(records, axes))
         return cls(first, others, axes, layout.features is not None, season)
 
     @classmethod
@@ -91,17 +87,15 @@ class Ensemble:
         cls, panel: Panel, drawn: Panel, season: Season, time_dim: Hashable | None, gap: int
     ) -> "Ensemble":
         """Join the record's series, and as many drawn ones at a time."""
-        record, members = read_members(panel, gap, time_dim)
+        record, members = read_panel(panel, gap, time_dim)
         training = members.longest
-        seasons = find_seasons(season, training.time, [own.time for own in members.layouts])
+        calendar = Calendar.find(members, season)
         size = min(len(panel.series), len(drawn.series))
         groups = [(record, members)]
         for first in range(0, len(drawn.series) - size + 1, size):
             group = Panel(drawn.form, drawn.series[first : first + size])
-            groups.append(read_members(group, gap, time_dim, like=training))
-        whole, *samples = (
-            located(each, own, seasons, Timeline(), training.time).load() for each, own in groups
-        )
+            groups.append(read_panel(group, gap, time_dim, like=training))
+        whole, *samples = (calendar.locate(joined, parts.time).load() for joined, parts in groups)
         axes = [TimeAxis.counted(each.length) for each in (whole, *samples)]
         return cls(whole, samples, axes, training.features is not None, season)
 

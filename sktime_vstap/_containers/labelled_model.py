@@ -1,93 +1,90 @@
 """A model with the labels of its training data, and the labels of its samples."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from .._execution.chunks import ChunkedModel, ChunkedRecord, MaybeLazy
 from .._math.data.seasons import StepSeasons
-from .._math.data.times import CycleScale, StepTimes
+from .._math.data.times import CycleScale
 from .._math.numerics.arrays import Array, spans
 from .._time.axis import TimeAxis
 from .._time.cycles import CyclesLike, Timeline
+from .._time.joined import JoinedAxes, JoinedTimes
 from .._time.seasons import Season, SeasonRule, find_seasons
 from .._types import Grid, TimeSeries
 from .layout import Layout
-from .members import JoinedTimes, Members, count_series
-from .panel_forms import PanelForm
+from .members import Members
+from .panel_forms import PanelForm, Single
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """The ``seasons`` and the cycles (``timeline``) of a model, and its ``training`` time axis."""
+
+    seasons: SeasonRule
+    timeline: Timeline
+    training: TimeAxis
+
+    @classmethod
+    def find(cls, members: Members, season: Season = None, cycles: CyclesLike = None) -> Self:
+        """Find the seasons and cycles that the arguments stand for in the training data."""
+        axis = members.longest.time
+        return cls(find_seasons(season, axis, members.time.axes), Timeline.find(cycles, axis), axis)
+
+    def scales(self, members: Members) -> tuple[CycleScale, ...]:
+        """Measure the cycles against the training data, in which every series repeats them."""
+        scales = self.timeline.scales(self.training)
+        count = members.time.n_series
+        return tuple(scale._replace(repeats=scale.repeats * count) for scale in scales)
+
+    def locate(self, record: ChunkedRecord, joined: JoinedAxes) -> ChunkedRecord:
+        """Give a record the season and the time of each step, given the axes of its series."""
+        of_step = joined.along_time(lambda axis, at: self.seasons.along(axis, self.training).at(at))
+        return replace(
+            record,
+            names=replace(record.names, seasons=self.seasons.labels),
+            seasons=StepSeasons(of_step, self.seasons.order),
+            times=JoinedTimes(joined, partial(self.timeline.along, training=self.training)),
+        )
+
+    def spaced(
+        self, record: ChunkedRecord, members: Members, gap: int
+    ) -> tuple[ChunkedRecord, Members]:
+        """Return the located record and its members, with ``gap`` steps between two series."""
+        respaced = replace(members, gap=gap)
+        joined = respaced.joined([record.values[:, steps] for steps in members.time.spans])
+        record = replace(respaced.record(joined), names=record.names)
+        return self.locate(record, respaced.time), respaced
+
+    def locate_on(self, record: ChunkedRecord, axis: TimeAxis) -> ChunkedRecord:
+        """Locate the record of one series, which starts where ``axis`` does."""
+        return self.locate(record, JoinedAxes((axis,), (record.length,)))
 
 
 @dataclass(frozen=True)
 class LabelledModel:
-    """All that a fitted ``VSTAPSurrogate`` knows.
-
-    If it was fitted to a panel, that has these ``members``, and ``layout`` is the longest one's.
-    """
+    """A fitted ``model``, the ``members`` of its training data, and its ``calendar``."""
 
     model: ChunkedModel
-    layout: Layout
-    seasons: SeasonRule
-    timeline: Timeline
-    members: Members | None = None
+    members: Members
+    calendar: Calendar
 
-    def locate(self, record: ChunkedRecord, place: TimeAxis | Members) -> ChunkedRecord:
-        """Give another record, on an axis or of a panel, the model's seasons and times."""
-        return located(record, place, self.seasons, self.timeline, self.layout.time)
+    @property
+    def layout(self) -> Layout:
+        """The layout that samples take: that of the longest series of the training data."""
+        return self.members.longest
 
     def shaped(self, array: Array) -> Array:
         """Copy a (C, S, ...) array, with the cells unflattened and only the axes in use."""
         leading = self.layout.names.cell_shape
-        if self.seasons.labels:
+        if self.calendar.seasons.labels:
             leading += (array.shape[1],)
         return array.reshape(*leading, *array.shape[2:]).copy()
-
-
-def locate_training(
-    record: ChunkedRecord,
-    layout: Layout,
-    members: Members | None,
-    season: Season,
-    cycles: CyclesLike,
-) -> tuple[ChunkedRecord, SeasonRule, Timeline]:
-    """Find the seasons and cycles that the arguments stand for, and place the record in them."""
-    all_axes = [] if members is None else [own.time for own in members.layouts]
-    seasons = find_seasons(season, layout.time, all_axes)
-    timeline = Timeline.find(cycles, layout.time)
-    return (
-        located(record, members or layout.time, seasons, timeline, layout.time),
-        seasons,
-        timeline,
-    )
-
-
-def cycle_scales(
-    timeline: Timeline, axis: TimeAxis, members: Members | None
-) -> tuple[CycleScale, ...]:
-    """Measure the cycles against the training data, in which every series repeats them."""
-    count = count_series(members)
-    return tuple(own._replace(repeats=own.repeats * count) for own in timeline.scales(axis))
-
-
-def located(
-    record: ChunkedRecord,
-    place: TimeAxis | Members,
-    seasons: SeasonRule,
-    timeline: Timeline,
-    training: TimeAxis,
-) -> ChunkedRecord:
-    """Give a record the seasons and times of its axis, or of the axis of each of its members."""
-    times: StepTimes
-    if isinstance(place, TimeAxis):
-        times = timeline.along(place, training)
-        of_step = seasons.along(place, training).at(slice(0, record.length))
-    else:
-        times = JoinedTimes(place, partial(timeline.along, training=training))
-        of_step = place.along_time(lambda axis, steps: seasons.along(axis, training).at(steps))
-    names = replace(record.names, seasons=seasons.labels)
-    return replace(record, names=names, seasons=StepSeasons(of_step, seasons.order), times=times)
 
 
 @dataclass(frozen=True)
@@ -95,7 +92,7 @@ class SampleLabels:
     """Puts (M, C, N, K) values in a container, with a level for realizations if ``stacked``.
 
     There are ``n_rows`` rows: the steps in ``present`` if that is given, or else all that are not
-    in a closure of the axis. ``form`` is that of the training data, if it was a panel.
+    in a closure of the axis. ``form`` is that of the training data.
     """
 
     layout: Layout
@@ -104,13 +101,11 @@ class SampleLabels:
     integer_ranges: Array
     stacked: bool
     present: Array | None = None
-    form: PanelForm | None = None
+    form: PanelForm = field(default_factory=Single)
 
     def wrap(self, values: Array, start: int = 0) -> TimeSeries:
         """Label values that begin at step ``start``."""
         wrapped = self.layout.wrap(*self._rows(values, start), self.integer_ranges, self.stacked)
-        if self.form is None:
-            return wrapped
         if self.stacked:
             return self.form.from_stacked(wrapped, self.layout.ndim)
         return self.form.alone(wrapped)

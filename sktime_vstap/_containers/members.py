@@ -1,112 +1,129 @@
-"""The series of a panel as one record: end to end, with a closed gap that no lag can cross."""
+"""The series of an input as one record: end to end, with a closed gap that no lag can cross.
 
-from collections.abc import Callable, Hashable
+A single series is a panel of one, and has no gap.
+"""
+
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
-from .._execution.chunks import ChunkedRecord
+from .._execution.chunks import ChunkedRecord, MaybeLazy
 from .._math.data.seasons import StepSeasons
-from .._math.data.times import StepTimes
 from .._math.numerics.arrays import Array, Cached
-from .._time.axis import TimeAxis
+from .._time.joined import JoinedAxes
 from .._types import Dims, Grid, TimeSeriesLike
 from .layout import Layout
-from .panel_forms import Panel, PanelForm, PanelLike, find_panel
+from .panel_forms import Panel, PanelForm, PanelLike, Single, find_panel, is_panel
 from .reading import as_record, read
 
 
 @dataclass(frozen=True)
 class Members(Cached):
-    """The ``form`` of a panel, the layout of each series, and the steps of ``gap`` after each."""
+    """The ``form`` of an input, the layout of each of its series, and the ``gap`` between two."""
 
     form: PanelForm
     layouts: tuple[Layout, ...]
-    gap: int
+    gap: int = 0
 
-    @cached_property
-    def spans(self) -> list[slice]:
-        """The steps of each series in the joined record."""
-        lengths = np.array([len(layout.time.index) for layout in self.layouts])
-        starts = np.cumsum(lengths + self.gap) - lengths - self.gap
-        return [
-            slice(start, start + length) for start, length in zip(starts.tolist(), lengths.tolist())
-        ]
+    @classmethod
+    def of_one(cls, layout: Layout) -> Self:
+        """Describe an input that is a single series."""
+        return cls(Single(), (layout,))
 
     @property
+    def is_panel(self) -> bool:
+        """Whether the input came as a panel, even one of one series."""
+        return not isinstance(self.form, Single)
+
+    @cached_property
     def longest(self) -> Layout:
         """The layout of the first of the longest series, which samples take."""
         return max(self.layouts, key=lambda layout: len(layout.time.index))
 
-    def along_time(self, of_axis: Callable[[TimeAxis, slice], Array]) -> Array:
-        """Join what a function gives for the steps of each series. Gaps repeat the last step."""
-        parts = [of_axis(own.time, slice(0, len(own.time.index))) for own in self.layouts]
-        padded = [np.concatenate([part, part[-1:].repeat(self.gap, axis=0)]) for part in parts]
-        return np.concatenate(padded)[: self.spans[-1].stop]
+    @property
+    def length(self) -> int:
+        """The number of steps of the longest series."""
+        return len(self.longest.time.index)
 
-    def joined(self, values: list[Array]) -> Array:
-        """Join (..., n, K) values of each series, with NaN in the gaps."""
-        first = values[0]
-        joined = np.full((*first.shape[:-2], self.spans[-1].stop, first.shape[-1]), np.nan)
-        for steps, own in zip(self.spans, values):
-            joined[..., steps, :] = own
+    @cached_property
+    def time(self) -> JoinedAxes:
+        """The time axes of the series, end to end."""
+        axes = tuple(layout.time for layout in self.layouts)
+        return JoinedAxes(axes, tuple(len(axis.index) for axis in axes), self.gap)
+
+    def joined(self, values: list[MaybeLazy]) -> MaybeLazy:
+        """Join the (..., n, K) values of each series, with NaN in the gaps."""
+        first, *others = values
+        if not others:  # It is not copied, and may stay lazy.
+            return first
+        joined = np.full((*first.shape[:-2], self.time.spans[-1].stop, first.shape[-1]), np.nan)
+        for steps, series in zip(self.time.spans, values):
+            joined[..., steps, :] = series
         return joined
 
-    def record(self, joined: Array) -> ChunkedRecord:
+    def record(self, joined: MaybeLazy) -> ChunkedRecord:
         """Return the record of joined (C, n, K) values, in a single season."""
         closed = np.ones(joined.shape[1], bool)
-        for steps, layout in zip(self.spans, self.layouts):
-            closed[steps] = layout.time.is_closed(layout.time.index)
-        return ChunkedRecord(joined, self.longest.names, StepSeasons.single(len(closed)), closed)
+        for steps, axis in zip(self.time.spans, self.time.axes):
+            closed[steps] = axis.is_closed(axis.index)
+        names, seasons = self.longest.names, StepSeasons.single(len(closed))
+        starts = tuple(steps.start for steps in self.time.spans)
+        return ChunkedRecord(
+            joined, names, seasons, closed if closed.any() else None, starts=starts
+        )
 
-    def member(self, joined: Array, number: int) -> ChunkedRecord:
-        """Return the record of one series."""
-        return as_record(joined[:, self.spans[number]], self.layouts[number])
+    def member(self, joined: MaybeLazy, number: int) -> ChunkedRecord:
+        """Return the record of one series, given the joined (C, n, K) values."""
+        return as_record(joined[:, self.time.spans[number]], self.layouts[number])
 
     def refill(self, X: PanelLike, joined: Array) -> PanelLike:
-        """Return a panel like ``X``, which these were read from, with other values."""
-        parts = zip(self.layouts, self.form.split(X), self.spans)
-        return self.form.join([own.refill(one, joined[:, steps]) for own, one, steps in parts], X)
-
-
-@dataclass(frozen=True)
-class JoinedTimes(Cached):
-    """The times of joined series, given how to find those ``along`` any one axis."""
-
-    members: Members
-    along: Callable[[TimeAxis], StepTimes]
-
-    def elapsed(self, steps: slice) -> Array:
-        """Count from the first step of the training data."""
-        return self._elapsed[steps]
-
-    def positions(self, steps: slice) -> Array:
-        """Return how far each step is through each cycle."""
-        return self._positions[steps]
-
-    @cached_property
-    def _elapsed(self) -> Array:
-        return self.members.along_time(lambda axis, steps: self.along(axis).elapsed(steps))
-
-    @cached_property
-    def _positions(self) -> Array:
-        return self.members.along_time(lambda axis, steps: self.along(axis).positions(steps))
-
-
-def series_starts(members: Members | None) -> tuple[int, ...]:
-    """Return the step at which each series of a record begins."""
-    return (0,) if members is None else tuple(steps.start for steps in members.spans)
-
-
-def count_series(members: Members | None) -> float:
-    """Count the series of a record, each by its share of the longest."""
-    if members is None:
-        return 1
-    return sum(len(own.time.index) for own in members.layouts) / len(members.longest.time.index)
+        """Return an input like ``X``, which these were read from, with other joined values."""
+        parts = zip(self.layouts, self.form.split(X), self.time.spans)
+        series = [layout.refill(original, joined[:, steps]) for layout, original, steps in parts]
+        return self.form.join(series, X)
 
 
 def read_members(
+    X: TimeSeriesLike,
+    gap: int,
+    time_dim: Hashable | None,
+    instance_dim: Hashable | None = None,
+    independent_dims: Dims | None = None,
+    keep_blank: bool = False,
+    **for_one_series: Any,
+) -> tuple[ChunkedRecord, Members]:
+    """Read a series, or a panel with ``gap`` steps between its series.
+
+    The gap must be at least the longest lag that will be looked at. ``keep_blank`` and the
+    arguments that apply to a single series alone are those of :func:`read`.
+    """
+    panel = find_panel(X, time_dim, instance_dim)
+    if panel is not None:
+        return read_panel(panel, gap, time_dim, independent_dims, None, keep_blank)
+    record, layout = read(X, time_dim, independent_dims, keep_blank=keep_blank, **for_one_series)
+    return record, Members.of_one(layout)
+
+
+def read_training(
+    X: TimeSeriesLike, params: Mapping[str, Any], keep_blank: bool, keep_lazy: bool
+) -> tuple[ChunkedRecord, Members]:
+    """Read training data, with no gap, along the dimensions that an estimator's ``params`` name."""
+    time_dim, instance_dim, cell_dims = map(
+        params.get, ["time_dim", "instance_dim", "independent_dims"]
+    )
+    if instance_dim is not None and not is_panel(X, instance_dim):
+        dims = list(X.dims) if isinstance(X, Grid) else f"none, being a {type(X).__name__}"
+        raise ValueError(
+            f"instance_dim={instance_dim!r} is not a dimension of X, which has {dims}. "
+            "Name one of them, or leave instance_dim=None."
+        )
+    return read_members(X, 0, time_dim, instance_dim, cell_dims, keep_blank, keep_lazy=keep_lazy)
+
+
+def read_panel(
     panel: Panel,
     gap: int,
     time_dim: Hashable | None,
@@ -114,7 +131,7 @@ def read_members(
     like: Layout | None = None,
     keep_blank: bool = False,
 ) -> tuple[ChunkedRecord, Members]:
-    """Read each series, like the training data or else like the first, and join them."""
+    """Read each series of a panel like the training data, or else like the first, and join them."""
     values = []
     layouts: list[Layout] = []
     # A column may be empty in one series and not in the next, unless the model has none for it.
@@ -142,40 +159,3 @@ def read_members(
         layouts.append(layout)
     members = Members(panel.form, tuple(layouts), gap)
     return members.record(members.joined(values)), members
-
-
-def read_training(
-    X: TimeSeriesLike,
-    gap: int,
-    time_dim: Hashable | None,
-    instance_dim: Hashable | None,
-    independent_dims: Dims | None,
-    keep_blank: bool,
-    keep_lazy: bool,
-) -> tuple[ChunkedRecord, Layout, Members | None]:
-    """Read a series, or a panel with ``gap`` steps between its members."""
-    panel = find_panel(X, time_dim, instance_dim)
-    if panel is not None:
-        record, members = read_members(panel, gap, time_dim, independent_dims, None, keep_blank)
-        return record, members.longest, members
-    if instance_dim is not None:
-        dims = list(X.dims) if isinstance(X, Grid) else f"none, being a {type(X).__name__}"
-        raise ValueError(
-            f"instance_dim={instance_dim!r} is not a dimension of X, which has {dims}. "
-            "Name one of them, or leave instance_dim=None."
-        )
-    return *read(X, time_dim, independent_dims, keep_blank=keep_blank, keep_lazy=keep_lazy), None
-
-
-def read_joined(
-    X: TimeSeriesLike,
-    gap: int,
-    time_dim: Hashable | None,
-    instance_dim: Hashable | None = None,
-    keep_empty: bool = True,
-) -> ChunkedRecord:
-    """Read a series or a panel, for statistics that look back ``gap`` steps at most."""
-    panel = find_panel(X, time_dim, instance_dim)
-    if panel is None:
-        return read(X, time_dim, allow_flat=True, keep_empty=keep_empty)[0]
-    return read_members(panel, gap, time_dim)[0]

@@ -58,6 +58,23 @@ class TrainingForm(Protocol):
 
 
 @dataclass(frozen=True)
+class Single(PanelForm):
+    """An input that is one series, and no panel."""
+
+    def split(self, X: PanelLike) -> list[TimeSeries]:
+        """List the one series."""
+        return [X]
+
+    def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
+        """Return the one series."""
+        return series[0]
+
+    def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
+        """Leave the realizations stacked."""
+        return stacked
+
+
+@dataclass(frozen=True)
 class Listed(PanelForm):
     """A list of series. With ``time_last``, all but those of pandas are (channels, time)."""
 

@@ -1,7 +1,7 @@
 """The estimator whose ensembles include the uncertainty of the fit."""
 
 from collections.abc import Hashable, Iterator
-from copy import copy
+from functools import partial
 from itertools import chain, zip_longest
 from typing import Any, Self
 
@@ -9,20 +9,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from joblib import Parallel, delayed
-from sklearn.base import clone
-from sklearn.utils import Tags
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_integer, with_default
 from .._containers.layout import REALIZATION
-from .._containers.members import read_training
+from .._containers.members import Members, read_members
 from .._containers.other_frames import library_of
 from .._containers.panel_forms import Cube, Indexed, Listed, Numbered, PanelForm
-from .._containers.reading import realizations
 from .._execution.batches import progress
+from .._execution.chunks import ChunkedRecord
 from .._execution.system import one_blas_thread
-from .._hypothesis.nulls import LinearNull
-from .._hypothesis.subjects import read_subject
 from .._math.inference.bootstrap_t import batch_means, choose_replicates
 from .._math.numerics.arrays import Array
 from .._storage.dataset import from_bag, to_bag
@@ -30,17 +28,11 @@ from .._types import Dims, Grid, RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import silenced, summarised
 from .auto.estimator import AutoVSTAP
 from .base import BaseSurrogate
-from .protocol import (
-    SEED_LIMIT,
-    Surrogate,
-    SurrogateCopy,
-    copy_surrogate,
-    independent_dims_of,
-    time_dim_of,
-)
+from .copies import SEED_LIMIT, SurrogateCopy, copy_surrogate, wrap
+from .protocol import Surrogate, independent_dims_of, instance_dim_of, time_dim_of
 from .vstap.estimator import VSTAPSurrogate
 
-#: Replicates are chosen from so many times their number, which reaches 3 standard errors out.
+#: The pool has this multiple of the number of replicates, and so reaches 3 standard errors out.
 _POOL_FACTOR = 20
 #: The surrogates that can be stored, by the name that a file has for each.
 _STORED: dict[str, type[VSTAPSurrogate]] = {"vstap": VSTAPSurrogate, "auto": AutoVSTAP}
@@ -128,7 +120,8 @@ class BaggedSurrogate(BaseSurrogate):
         """
         params: dict[str, Any] = super().get_params(deep)
         if deep and self.surrogate is None:
-            params |= {f"surrogate__{name}": own for name, own in AutoVSTAP().get_params().items()}
+            defaults = AutoVSTAP().get_params()
+            params |= {f"surrogate__{name}": value for name, value in defaults.items()}
         return params
 
     def set_params(self, **params: Any) -> Self:
@@ -162,16 +155,15 @@ class BaggedSurrogate(BaseSurrogate):
         check_integer("n_models", self.n_models, 1)
         rng = np.random.default_rng(self._seed())
         first, *seeds = rng.integers(SEED_LIMIT, size=1 + self.n_models).tolist()
-        fitted = copy_surrogate(AutoVSTAP() if self.surrogate is None else self.surrogate)
-        template = clone(fitted.surrogate, safe=False)
+        fitted = copy_surrogate(self._chosen)
         fitted.fit(X, first)
-        if isinstance(fitted.surrogate, AutoVSTAP):
-            template = clone(fitted.surrogate.surrogate_)
+        template = fitted.settled(self._chosen)
 
         with silenced():  # The fit to the record has said what users can act on.
-            replicates = self._replicates(X, fitted, template, rng)
             dims = self.time_dim, self.instance_dim, self.independent_dims
-            _, layout, _ = read_training(X, 0, *dims, keep_blank=False, keep_lazy=True)
+            record, members = read_members(X, 0, *dims, allow_flat=True)
+            drawn = self._replicates(fitted, record, members, rng)
+            replicates = [members.refill(X, values) for values in drawn]
         tasks = (delayed(_refit)(template, *each) for each in zip(replicates, seeds))
         models = []
         with progress(self.verbose, self.n_models, "refit", "model") as advance:
@@ -179,7 +171,7 @@ class BaggedSurrogate(BaseSurrogate):
                 models.append(model)
                 advance(1)
         self.surrogate_, self.models_ = fitted.surrogate, models
-        self._remember(layout)
+        self._remember(members.longest)
         return self
 
     def sample(
@@ -213,22 +205,19 @@ class BaggedSurrogate(BaseSurrogate):
         arguments |= {name: value for name, value in optional.items() if value is not None}
         rng = np.random.default_rng(self._seed(random_state))
         seeds = rng.integers(SEED_LIMIT, size=len(self.models_)).tolist()
-        first = self.models_[0]
-        if n_realizations is None and isinstance(first, BaseSurrogate):
-            return first.sample(random_state=seeds[0], **arguments)
+        if n_realizations is None:
+            return wrap(self.models_[0]).draw_one(self._layout.ndim, seeds[0], **arguments)
 
-        count = n_realizations or 1
+        count = n_realizations
         parts = []
         with (
             summarised("other models"),
             progress(self.verbose, count, "sample", "series") as advance,
         ):
             for number, (model, seed) in enumerate(zip(self.models_[:count], seeds)):
-                own = len(range(number, count, len(self.models_)))
-                parts.append(model.sample(n_realizations=own, random_state=seed, **arguments))
-                advance(own)
-        if n_realizations is None:
-            return realizations(parts[0], self._layout.ndim)[0]
+                share = len(range(number, count, len(self.models_)))
+                parts.append(model.sample(n_realizations=share, random_state=seed, **arguments))
+                advance(share)
         return _interleaved(parts, self.instance_dim or REALIZATION)
 
     def transform(self, X: TimeSeriesLike) -> TimeSeries:
@@ -245,10 +234,7 @@ class BaggedSurrogate(BaseSurrogate):
         check_is_fitted(self)
         rng = np.random.default_rng(self._seed())
         model = self.models_[rng.integers(len(self.models_))]
-        if isinstance(model, BaseSurrogate):
-            return copy(model).set_params(random_state=rng).transform(X)
-        _, layout = self._read_like_training(X, keep_blank=True)
-        return layout.refill(X, SurrogateCopy(model).draw_like(X, 1, rng))
+        return wrap(model).transform(X, rng, partial(self._read_like_training, keep_blank=True))
 
     def to_dataset(self) -> xr.Dataset:
         """Return all the models as a Dataset, to store in netCDF or Zarr.
@@ -266,8 +252,8 @@ class BaggedSurrogate(BaseSurrogate):
                 "can a bag of them. Pickle it, or bag a VSTAPSurrogate or an AutoVSTAP."
             )
         parameters = self.get_params(deep=False)
-        if isinstance(self.surrogate, VSTAPSurrogate):
-            parameters["surrogate"] = self.surrogate.get_params()
+        if self.surrogate is not None:
+            parameters["surrogate"] = self._chosen.get_params()
         models = [model.to_dataset() for model in (self.surrogate_, *self.models_)]
         return to_bag({"kind": names[type(self.surrogate_)], "parameters": parameters}, models)
 
@@ -296,10 +282,13 @@ class BaggedSurrogate(BaseSurrogate):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        surrogate = AutoVSTAP() if self.surrogate is None else self.surrogate
-        if isinstance(surrogate, BaseSurrogate):
-            tags.input_tags = surrogate.__sklearn_tags__().input_tags
+        if isinstance(self._chosen, BaseEstimator):
+            tags.input_tags = get_tags(self._chosen).input_tags
         return tags
+
+    @property
+    def _chosen(self) -> Any:
+        return AutoVSTAP() if self.surrogate is None else self.surrogate
 
     # Whatever takes a surrogate reads X along the dimensions that it names.
 
@@ -313,37 +302,39 @@ class BaggedSurrogate(BaseSurrogate):
 
     @property
     def instance_dim(self) -> Hashable | None:
-        return getattr(self.surrogate, "instance_dim", None)
+        return instance_dim_of(self.surrogate)
 
     def _replicates(
         self,
-        X: TimeSeriesLike,
         fitted: SurrogateCopy,
-        template: Surrogate,
+        record: ChunkedRecord,
+        members: Members,
         rng: np.random.Generator,
-    ) -> list[TimeSeriesLike]:
-        """Return a container like X for each model, in a random order."""
-        subject = read_subject(X, template, self.time_dim, self.instance_dim)
-        source = subject.fit_null(LinearNull, lambda *_: fitted, template)
-        record = subject.record
+    ) -> list[Array]:
+        """Return the (C, n, K) values of a replicate for each model, in a random order."""
+        observed = record.load()
+        sources = list(zip(fitted.for_each_series(record, members), members.layouts))
         seeds = rng.integers(SEED_LIMIT, size=_POOL_FACTOR)
 
         def pool() -> Iterator[Array]:
             """Yield the same series each time, so that they need not all be held."""
-            for seed in seeds:
-                for values in source.draw(self.n_models, np.random.default_rng(seed)):
-                    yield np.where(np.isnan(record.values), np.nan, values)
+            for generator in map(np.random.default_rng, seeds):
+                drawn = [
+                    source.draw(layout, self.n_models, generator) for source, layout in sources
+                ]
+                for values in members.joined(list(map(np.array, drawn))):
+                    yield np.where(np.isnan(observed.values), np.nan, values)
 
-        has_value = np.asarray(~record.is_blank.all(axis=0))
-        means = np.array([batch_means(each, has_value) for each in chain([record.values], pool())])
+        has_value = np.asarray(~observed.is_blank.all(axis=0))
+        series = chain([observed.values], pool())
+        means = np.array([batch_means(values, has_value) for values in series])
         chosen = choose_replicates(means[0], means[1:], self.n_models)
-        return [subject.container(each) for number, each in enumerate(pool()) if number in chosen]
+        return [values for number, values in enumerate(pool()) if number in chosen]
 
 
 def _refit(template: Surrogate, replicate: TimeSeriesLike, seed: int) -> Surrogate:
     model = copy_surrogate(template)
-    if hasattr(model.surrogate, "verbose"):
-        model.surrogate.verbose = 0
+    model.configure(verbose=0)
     with silenced(), one_blas_thread():
         try:
             model.fit(replicate, seed)

@@ -17,7 +17,7 @@ from .._math.data.messages import Warnings
 from .._math.data.record import FEWEST_VALUES, Record
 from .._math.draws import Noise, Sampler
 from .._math.numerics.arrays import Array
-from .._screening.faults import find_missing_codes, screen
+from .._screening.faults import Screening
 from .._types import RandomState, TimeSeries, TimeSeriesLike
 from .base import BaseSurrogate
 
@@ -126,8 +126,7 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
         """Warn of what is amiss in the record, and take on the fit."""
         warnings = Warnings()
         # The spectrum keeps any cycle, so none is looked for.
-        if not find_missing_codes(record, warnings):
-            screen(record, record.anomalies(), (), "Take the trend out", warnings)
+        Screening((), "Take the trend out")(record, record, record.anomalies(), warnings)
         warnings.issue()
         self._learnt = learnt
         self._remember(layout)

@@ -21,6 +21,7 @@ from .._math.data.times import COUNTED, StepTimes
 from .._math.model import Model
 from .._math.numerics.arrays import Array, Cached, Result, as_index
 from .._math.outputs.base import OutputMethod
+from .._math.stages.ranges import integer_ranges
 from .._optional import require
 from .memory import check_correlations_size, check_input_size
 from .system import one_blas_thread
@@ -42,6 +43,7 @@ class ChunkedRecord:
     seasons: StepSeasons
     closed: Array | None = None
     times: StepTimes = COUNTED
+    starts: tuple[int, ...] = (0,)
 
     @property
     def length(self) -> int:
@@ -73,7 +75,8 @@ class ChunkedRecord:
             if self.lazy:
                 check_input_size(self.values[cells].size)
             values = np.asarray(self.values[cells])
-        record = Record(values, self.names.for_cells(cells), self.seasons, self.closed, self.times)
+        names = self.names.for_cells(cells)
+        record = Record(values, names, self.seasons, self.closed, self.times, self.starts)
         if self.lazy:  # Values in memory were checked when they came in.
             record.check_finite()
         return record
@@ -171,7 +174,7 @@ class ChunkedModel(Cached):
 
     def blocks(self) -> list[Array]:
         """Return the positions of the columns that can be drawn apart."""
-        if self.training is None or not self.overall.has_factors:
+        if self.training is None or not self.overall.process.by_columns:
             return [np.arange(self.overall.width)]
         return self.training.blocks()
 
@@ -185,6 +188,12 @@ class ChunkedModel(Cached):
         training = self.training.for_columns(columns)
         part = self.overall.for_columns(columns)
         return ChunkedModel(part if training.lazy else part.with_record(training.load()), training)
+
+    def narrowed(self, columns: Array) -> tuple["ChunkedModel", Array]:
+        """Return the smallest part of the model with some columns, and their positions in it."""
+        if self.overall.process.by_columns:
+            return self.for_columns(columns), np.arange(len(columns))
+        return self, columns
 
     def in_blocks(self) -> "ChunkedModel":
         """Let all the :meth:`blocks` of a lazy record be read in one pass."""
@@ -240,4 +249,4 @@ class ChunkedModel(Cached):
         if ranges is None:
             ranges = np.concatenate([part.marginals.integer_ranges() for part in self.parts()])
         widest = [ranges[..., 0].min(axis=(0, 1)), ranges[..., 1].max(axis=(0, 1))]
-        return self.overall.stages.integer_ranges(np.column_stack(widest))
+        return integer_ranges(self.overall.stages, np.column_stack(widest))

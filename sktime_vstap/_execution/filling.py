@@ -69,7 +69,7 @@ def fill_at(job: SamplingJob, wanted: Array, filler: Filler, threads: int, verbo
 
 def _has_quadrature(model: Model) -> bool:
     """Tell whether each variable rests on one latent series, whose variance is known."""
-    one_each = model.n_components == model.width and not model.stages.orders
+    one_each = model.n_components == model.width and not model.orders
     return one_each and model.process.has_deviations
 
 

@@ -9,14 +9,11 @@ from uuid import uuid4
 
 import numpy as np
 
-from .._math.conditioning.latent import suited_to_known_values
-from .._math.conditioning.sampler import ConditionedSampler
-from .._math.data.record import Record
+from .._math.conditioning.latent import conditioning_process
+from .._math.conditioning.sampler import conditional_sampler
 from .._math.draws import Horizon, Pieces, Sampler
-from .._math.model import Model
 from .._math.numerics.arrays import Array
 from .._math.outputs.base import OutputMethod
-from .._math.processes.base import Process
 from .._math.simulate import ModelSampler
 from .._optional import require
 from .batches import Seeding, fill, progress
@@ -78,9 +75,9 @@ class SamplingJob:
 
     def blocks(self) -> list[Array]:
         """Return the positions of columns that are drawn apart. What is known ties all together."""
-        if self.horizon.history is None and self.horizon.given is None:
-            return self.model.blocks()
-        return [np.arange(self.model.overall.width)]
+        if self.horizon.is_conditional:
+            return [np.arange(self.model.overall.width)]
+        return self.model.blocks()
 
     def for_block(self, columns: Array) -> "SamplingJob":
         """Return the job of one of the :meth:`blocks`."""
@@ -98,42 +95,31 @@ class SamplingJob:
     def prepare(
         self, cells: slice, training: Array | None = None, template: Array | None = None
     ) -> PreparedCells:
-        """Prepare some cells, given their values in the two records if these are at hand."""
+        """Prepare to draw some cells.
+
+        A dask task passes their values in the ``training`` data and in the ``template``, which are
+        otherwise read.
+        """
         model = self.model.load(cells, training)
         horizon = self.horizon.for_cells(cells)
         record = None
         gaps = None
-        is_conditional = horizon.history is not None or horizon.given is not None
-        if self.model.training is not None and (self.output.reorders or is_conditional):
+        if self.model.training is not None and (self.output.reorders or horizon.is_conditional):
             record = model.bounds.of_training(self.model.training.load(cells, training))
         if self.template is not None:
             record = self.template.load(cells, template)
             if np.isnan(record.values).any():
                 gaps = np.isnan(record.values)
         with one_blas_thread():
-            if horizon.given is not None:
-                return PreparedCells(self._conditioned(model, horizon, record, cells), None)
-            near = None if horizon.history is None else self._refitted(model, record, cells)
-            return PreparedCells(ModelSampler(model, self.output, horizon, record, near), gaps)
-
-    def _refitted(self, model: Model, record: Record | None, cells: slice) -> Process | None:
-        """Return the process for draws from known values, if it is not the model's own."""
-        if record is None:
-            return None
-        refit = partial(suited_to_known_values, model, record, fixed_simulator(cells))
-        return self.model.remembered(("refitted", cells.start, cells.stop), refit)
-
-    def _conditioned(
-        self, model: Model, horizon: Horizon, record: Record | None, cells: slice
-    ) -> ConditionedSampler:
-        """Prepare a conditional draw, with what can be learnt for it from the training data."""
-        assert horizon.given is not None
-        if not np.isnan(horizon.given.values).all():
-            model = model.with_process(self._refitted(model, record, cells) or model.process)
-        sampler = ConditionedSampler(model, self.output, horizon)
-        if record is not None:
-            sampler.learn_contrasts(model, self.output, horizon, record, fixed_simulator(cells))
-        return sampler
+            if not horizon.is_conditional:
+                return PreparedCells(ModelSampler(model, self.output, horizon, record), gaps)
+            simulator = fixed_simulator(cells)
+            process = model.process
+            if record is not None:
+                choose = partial(conditioning_process, model, record, simulator)
+                process = self.model.remembered(("conditioning", cells.start, cells.stop), choose)
+            sampler = conditional_sampler(model, process, self.output, horizon, record, simulator)
+            return PreparedCells(sampler, gaps)
 
 
 # Carry out a draw piece by piece, in constant memory.

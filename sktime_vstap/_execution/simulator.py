@@ -13,7 +13,7 @@ from .._math.data.seasons import SeasonOrder
 from .._math.draws import Sampler
 from .._math.numerics.arrays import Array, spans
 from .._math.outputs.base import OutputMethod
-from .._math.simulate import pooled_correlations, simulate_like
+from .._math.simulate import simulated_correlations
 from .batches import Seeding, fill
 from .chunks import ChunkedModel
 from .memory import check_correlations_size
@@ -48,8 +48,10 @@ def fixed_simulator(cells: slice) -> SeededSimulator:
 def target_correlations(model: ChunkedModel) -> Array:
     """Return the (C, S, lags, K, K) correlations of the variables that a model stands for."""
     overall = model.overall
-    if model.training is None or (overall.is_plain and not overall.has_factors):
-        return overall.process.target_correlations()
+    target = overall.process.target_correlations()
+    if target is not None and overall.is_plain:
+        return target
+    assert model.training is not None
     max_lag = overall.process.max_lag
     check_correlations_size(overall, max_lag + 1, "target_correlations_")
     records = (overall.measure.of_record(model.training.load(cells)) for cells in model.chunks())
@@ -75,8 +77,8 @@ def _implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float)
             parts.append(part.implied_correlations(output, part.process.max_lag, tol))
         else:
             record = model.training.load(cells)
-            simulated = part.measure.of_record(simulate_like(part, record, fixed_simulator(cells)))
-            parts.append(pooled_correlations(simulated, record.length, part.process.max_lag))
+            max_lag = part.process.max_lag
+            parts.append(simulated_correlations(part, record, max_lag, fixed_simulator(cells)))
     return np.concatenate(parts)
 
 
@@ -84,14 +86,12 @@ def psi_values(
     model: ChunkedModel, output: OutputMethod, tol: float, rho: Array, entry: tuple[int, int, int]
 ) -> Array:
     """Return psi at (E,) Gaussian correlations of the entry ``(lag, i, j)``, as (C, S, E)."""
-    if model.overall.has_factors:  # Psi may hold all pairs, so it is given these two alone.
-        model = model.for_columns(np.array(entry[1:]))
-        entry = entry[0], 0, 1
+    model, pair = model.narrowed(np.array(entry[1:]))  # Psi may hold all the model's pairs.
     parts = []
     for part in model.parts():
         shape = (*part.marginals.shape[:2], len(rho))
         cell, season, which = np.indices(shape).reshape(3, -1)
-        lag, i, j = (np.full(len(cell), each) for each in entry)
+        lag, i, j = (np.full(len(cell), index) for index in (entry[0], *pair))
         # Both marginals are those of the one season.
         entries = Entries(cell, season, lag, i, j, SeasonOrder(shape[1]))
         parts.append(part.psi(output, tol)(entries, rho[which]).reshape(shape))

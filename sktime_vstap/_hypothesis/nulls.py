@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from copy import deepcopy
-from typing import Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -10,7 +10,8 @@ from sklearn.base import BaseEstimator
 from .._containers.layout import Layout
 from .._containers.reading import read
 from .._containers.tables import variable_series
-from .._estimators.protocol import Surrogate, SurrogateCopy, copy_surrogate
+from .._estimators.copies import SurrogateCopy, copy_surrogate, wrap
+from .._estimators.protocol import Surrogate
 from .._estimators.smooth import fit_smooth_if_needed
 from .._estimators.vstap.estimator import VSTAPSurrogate
 from .._estimators.vstap.parameters import is_left_to_choose
@@ -24,7 +25,7 @@ from ..exceptions import summarised, warn
 
 NullName = Literal["linear", "independent"]
 
-#: Matching covers at least so many lags, however low an order the record has, because statistics
+#: Matching covers at least this many lags, however low an order the record has, because statistics
 #: look that far, and chance correlations there would only blur the null.
 _FEWEST_MATCHED_LAGS = 5
 
@@ -36,7 +37,7 @@ class Null(Protocol):
     """A null hypothesis that has been fitted to a record."""
 
     #: Whether its surrogates are meant to keep the cross-correlations.
-    keeps_coupling: bool
+    keeps_coupling: ClassVar[bool]
 
     def __init__(
         self,
@@ -58,7 +59,7 @@ class Null(Protocol):
 class LinearNull:
     """The record is a linear Gaussian process, seen through a rising map of each variable."""
 
-    keeps_coupling = True
+    keeps_coupling: ClassVar[bool] = True
 
     def __init__(
         self,
@@ -88,7 +89,7 @@ class IndependentNull:
     whole record, and each variable is taken from a separate draw.
     """
 
-    keeps_coupling = False
+    keeps_coupling: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -113,8 +114,8 @@ class IndependentNull:
         with summarised("models of single variables"):
             for values, label in zip(record.values[0].T, self._variables):
                 series = variable_series(values, layout.time, label)
-                own, own_layout = read(series)
-                self._sources.append((LinearNull(fit, None, series, own.load(), own_layout), 0))
+                single, its_layout = read(series)
+                self._sources.append((LinearNull(fit, None, series, single.load(), its_layout), 0))
 
     @property
     def surrogate(self) -> Surrogate | dict[Hashable, Surrogate]:
@@ -165,11 +166,10 @@ def fit_surrogate(
     if surrogate is None:
         smooth = fit_smooth_if_needed(record, layout)
         if smooth is not None:
-            return SurrogateCopy.of(smooth.set_params(n_jobs=n_jobs))
+            return wrap(smooth.set_params(n_jobs=n_jobs))
         surrogate = _reordering_for(record)
     model = copy_surrogate(surrogate)
-    if time_dim is not None and hasattr(model.surrogate, "time_dim"):
-        model.surrogate.time_dim = time_dim
+    model.configure(time_dim=time_dim)
     model.fit(X, seed, n_jobs)
     return model
 

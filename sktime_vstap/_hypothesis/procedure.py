@@ -17,7 +17,7 @@ from .._containers.measurements import (
     read_measurement,
 )
 from .._containers.mne import from_mne
-from .._estimators.protocol import Surrogate, check_surrogate, time_dim_of
+from .._estimators.protocol import Surrogate, check_surrogate, instance_dim_of, time_dim_of
 from .._execution.batches import progress
 from .._execution.memory import check_memory
 from .._math.inference.pvalues import ADJUSTERS, TAILS, Adjustment, Alternative, rank_pvalues
@@ -27,7 +27,7 @@ from ..exceptions import summarised
 from .adequacy import SURROGATES_CHECKED, warn_if_inadequate
 from .nulls import NULLS, NullName, as_linear, fit_surrogate
 from .result import SurrogateTestResult
-from .subjects import read_subject
+from .subjects import Subject
 
 #: Surrogates are drawn about 8 MB at a time, and few enough for a progress bar to move.
 _BATCH_VALUES = 2**20
@@ -131,11 +131,11 @@ def surrogate_test(
     if time_dim is None:
         time_dim = time_dim_of(surrogate)
     if instance_dim is None:
-        instance_dim = getattr(surrogate, "instance_dim", None)
+        instance_dim = instance_dim_of(surrogate)
 
     rng = np.random.default_rng(draw_seed(random_state))
     name, function = _named_function(statistic, time_dim)
-    subject = read_subject(from_mne(X), surrogate, time_dim, instance_dim)
+    subject = Subject(from_mne(X), surrogate, time_dim, instance_dim)
     record = subject.record
     container_of = subject.container if callable(statistic) else subject.for_built_in
 
@@ -169,7 +169,7 @@ def surrogate_test(
             _check_rankable(distribution[batch][:, is_ranked], "a surrogate")
             advance(len(results))
     remedy = _OTHER_TRANSFORM if surrogate is None else _OTHER_SURROGATE
-    warn_if_inadequate(record.values, checked, record.names, hypothesis.keeps_coupling, remedy)
+    warn_if_inadequate(record.values, checked, record.names, NULLS[null].keeps_coupling, remedy)
 
     pooled = np.concatenate([observed.values[None], distribution])
     plain, adjusted = rank_pvalues(pooled, TAILS[alternative], ADJUSTERS[adjust])

@@ -12,7 +12,7 @@ from .data.record import Record
 from .draws import Horizon
 from .model import Model
 from .numerics.arrays import Array
-from .processes.dense import DenseProcess
+from .processes.base import Process, ProcessFit
 from .settings import Settings
 from .simulate import ModelSampler, Simulator
 from .stages.base import Stages
@@ -41,8 +41,8 @@ class _Bias(NamedTuple):
 
 
 def calibrate(
-    process: DenseProcess, goal: Goal, settings: Settings, simulator: Simulator
-) -> DenseProcess:
+    process: Process, solver: ProcessFit, goal: Goal, settings: Settings, simulator: Simulator
+) -> Process:
     """Simulate, measure the error, shift the aim by it, and solve again; keep each cell's best.
 
     The rounds share their random numbers, so that they differ by the model alone. The winner must
@@ -52,11 +52,11 @@ def calibrate(
     # The target is that of the components, so only they are simulated.
     marginals_alone = Stages((Marginals(goal.marginals),), target.shape[-1])
 
-    def aiming_at(aim: Array) -> DenseProcess:
+    def aiming_at(aim: Array) -> Process:
         # What a trial aim has to clip or repair is of no concern: its outcome is measured.
-        return settings.process.fit(replace(goal, correction=aim - target), Warnings())
+        return solver.fit(replace(goal, correction=aim - target), Warnings())
 
-    def measure(candidate: DenseProcess, trial: int) -> _Bias:
+    def measure(candidate: Process, trial: int) -> _Bias:
         model = Model(marginals_alone, candidate, settings.measure)
         return _measure_bias(model, target, settings, simulator, trial)
 

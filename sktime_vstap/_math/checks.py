@@ -4,7 +4,6 @@ import numpy as np
 
 from .correlation.entries import Entries, FreeEntries, SlotPsi
 from .correlation.estimates import correlate
-from .correlation.factor_analysis import CommonFactors
 from .correlation.psi import Psi
 from .data.messages import Names, Warnings, any_of
 from .data.record import FEWEST_VALUES, Record
@@ -14,7 +13,6 @@ from .marginals.maps import QuantileMaps
 from .numerics.arrays import Array, divide, position_of
 from .outputs.base import OutputMethod
 from .processes.base import Process
-from .processes.dense import DenseProcess
 
 #: A correlation from fewer pairs has a standard error of over 1/3.
 _FEWEST_PAIRS = 10
@@ -25,13 +23,6 @@ _LOOSE_FIT = 0.05
 _LOOSE_FIT_TOL = 5e-3
 #: The tolerance to which a specified correlation is held against its bounds.
 _BOUND_TOL = 1e-5
-#: From so many series on, factors are a remedy for a VAR whose coefficients take more than this
-#: share of the steps. Its forecasts then have a tenth too little spread.
-_WIDE = 10
-_NOTABLE_SHARE = 0.2
-#: An RMS error of the factors that is worth a warning, if it is also so many standard errors.
-_NOTABLE_RESIDUAL = 0.1
-_CHANCE_RESIDUAL = 2
 
 
 def fewest_observations(record: Record, order: int) -> int:
@@ -96,41 +87,8 @@ def check_overlap(pairs: Array, fewest_values: int, record: Record) -> None:
         )
 
 
-def is_overfitted(order: int, width: int, n_steps: int) -> bool:
-    """Tell a wide VAR that fits so much noise that it is too sure of the next step."""
-    return width >= _WIDE and order * width > _NOTABLE_SHARE * n_steps
-
-
-def check_overfitting(record: Record, order: int, warnings: Warnings) -> None:
-    """Report such a VAR."""
-    if not is_overfitted(order, record.width, record.steps_per_season) or "regularised" in warnings:
-        return
-    # Least squares leaves 1 - pK/n of the variance of the innovations.
-    share = order * record.width / record.steps_per_season
-    warnings.add(
-        "overfitted",
-        share,
-        f"There are too many parameters for the data: each of {record.width} series has "
-        f"order x K = {order * record.width} coefficients, from {record.steps_per_season} time "
-        f"steps. They fit noise, so draws from a history have only about "
-        f"{np.sqrt(max(1 - share, 0)):.0%} of the true spread. Set n_factors='auto', or lower "
-        "order.",
-    )
-
-
-def check_factors(common: CommonFactors, anchors: Record, warnings: Warnings) -> None:
-    """Report factors that are too few for the correlations between the columns."""
-    if common.error > max(_NOTABLE_RESIDUAL, _CHANCE_RESIDUAL / np.sqrt(anchors.steps_per_season)):
-        warnings.add(
-            "few factors",
-            common.error,
-            f"With n_factors={common.loadings.shape[1]}, the Gaussian correlations between the "
-            f"columns are missed by {common.error:.2f} in RMS. Raise n_factors.",
-        )
-
-
 def check_approximation(
-    marginals: FittedMarginals, process: DenseProcess, output: OutputMethod, warnings: Warnings
+    marginals: FittedMarginals, process: Process, output: OutputMethod, warnings: Warnings
 ) -> None:
     """Report if the psi that was solved is far from psi of the marginals that samples have."""
     if marginals.breakpoints is None or not output.is_approximate(marginals):
@@ -140,7 +98,7 @@ def check_approximation(
     kept = marginals.piecewise.moments().std
     if divide(whole - kept, whole).max() < _HARMLESS_LOSS:
         return
-    entries = process.fitted_entries()
+    entries = fitted_entries(marginals, process)
     error = np.abs(approximation_errors(marginals, process, entries, output, _LOOSE_FIT_TOL))
     if error.max(initial=0) > _LOOSE_FIT:
         warnings.add(
@@ -150,6 +108,13 @@ def check_approximation(
             f"correlation of {marginals.names.entry(entries.position(error.argmax()))} "
             f"will be off by {error.max():.3f}. Use n_breakpoints=None.",
         )
+
+
+def fitted_entries(marginals: FittedMarginals, process: Process) -> FreeEntries:
+    """List all the correlations between the components at lags up to the order."""
+    n_cells, n_seasons, width = marginals.shape
+    shape = (n_cells, n_seasons, process.order + 1, width, width)
+    return FreeEntries.of(shape, process.season_order)
 
 
 def approximation_errors(

@@ -115,6 +115,16 @@ class Horizon:
     totals: Totals | None = None
     whole_variables: Mapping[int, tuple[float, float]] = field(default_factory=dict)
 
+    @classmethod
+    def of(cls, record: Record) -> "Horizon":
+        """Return the time steps of a record, with nothing known of them."""
+        return cls(record.length, record.seasons, record.times)
+
+    @property
+    def is_conditional(self) -> bool:
+        """Whether the draw has a history, given values or totals."""
+        return self.history is not None or self.given is not None
+
     def for_cells(self, cells: slice) -> "Horizon":
         """Keep what is known of some cells."""
         known = {"history": self.history, "given": self.given, "totals": self.totals}

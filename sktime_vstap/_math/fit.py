@@ -2,198 +2,183 @@
 
 The aim is a series with the record's marginals (eq. 8 of Kugiumtzis and Bora-Senta) and lagged
 correlations (eq. 9). The stages give the first, and the process is solved for the second.
+
+Every model is fitted in the same steps. :func:`fit_part` fits the stages and the process, to a
+whole record or to a block of its columns. :func:`finish` then fits what needs samples of the whole
+model: the innovations, and the stages that are fitted to samples.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from itertools import accumulate, pairwise
+from typing import Self
 
 from .calibrate import calibrate
-from .checks import (
-    check_approximation,
-    check_factors,
-    check_feasible,
-    check_overfitting,
-    check_overlap,
-    fewest_observations,
-)
+from .checks import check_approximation, check_feasible, check_overlap, fewest_observations
 from .correlation.estimates import correlate
-from .correlation.factor_analysis import CommonFactors
 from .correlation.goal import Goal
 from .data.messages import Names, Warnings
 from .data.record import Record
 from .data.seasons import SINGLE_SEASON, SeasonOrder
-from .innovations.empirical_fit import check_correlations, with_empirical_innovations
-from .marginals.fitted import FittedMarginals
+from .extension import Extension
+from .innovations.base import InnovationFit
 from .model import Model
 from .numerics.arrays import Array
-from .processes.factors import FactorProcess
+from .processes.base import ProcessFit
 from .settings import Settings
 from .simulate import Simulator, simulate_like
 from .stages import fit_stages
-from .stages.base import Measured, Stage, Stages
+from .stages.base import Stages
 from .stages.bounds import Bounds
+from .stages.correcting import FittedToSamples, Simulate, corrected
 from .stages.marginal import Marginals
+from .stages.measured import Measured
 
-#: How often :func:`fit_record` reports progress.
-PARTS_OF_FIT = 3
+#: How often :func:`fit_part` reports progress.
+STEPS_OF_FIT = 3
+
+#: Reports what a model would lose. It is given the record, its components, and their standardised
+#: (C, K, n) departures from the seasons or cycles.
+Screen = Callable[[Record, Record, Array, Warnings], None]
 
 
-def fit_record(
+@dataclass(frozen=True)
+class Recipe:
+    """How to fit each of the three parts of a model, and how to ``screen`` the record for it."""
+
+    settings: Settings
+    process: ProcessFit
+    innovations: InnovationFit = field(default_factory=InnovationFit)
+    screen: Screen = lambda *_: None
+
+    def for_columns(self, columns: Array) -> Self:
+        """Return the recipe for the columns at some positions."""
+        return replace(self, settings=self.settings.for_columns(columns))
+
+    def prepared(self, width: int, read: Callable[[Array], Record], warnings: Warnings) -> Self:
+        """Let the process learn what all blocks share. ``read`` gives any of ``width`` columns."""
+
+        def goal_of(columns: Array) -> Goal:
+            record, settings = read(columns), self.settings.for_columns(columns)
+            fewest_values = fewest_observations(record, settings.order)
+            # Faults of these columns are reported when their own block is fitted.
+            stages = fit_stages(record, settings, fewest_values, Warnings())
+            return _goal_of_record(record, _measured(stages, settings), settings, fewest_values)
+
+        return replace(self, process=self.process.prepared(width, goal_of, warnings))
+
+
+def fit_part(
     record: Record,
-    settings: Settings,
+    recipe: Recipe,
     fewest_values: int,
     simulator: Simulator,
-    advance: Callable[[int], object],
-) -> tuple[Model, Warnings]:
-    """Fit every cell of a record.
+    warnings: Warnings,
+    advance: Callable[[int], object] = lambda steps: None,
+    first_column: int = 0,
+) -> Model:
+    """Fit the stages and the process to every cell of a record.
 
-    ``fewest_values`` counts the observations of the scarcest marginal. It is an argument because
-    the record may be part of a larger one, whose cells must all have the same breakpoints.
+    The record may be part of a larger one. ``fewest_values`` is then the number of observations of
+    the marginal that has the fewest in any part, since all cells must have the same breakpoints,
+    and ``first_column`` is the position of its first column among all.
     """
-    warnings = Warnings()
-    stages, marginals, measured = _screened(record, settings, fewest_values, warnings, advance)
-    components = marginals.record
-    assert components is not None
+    settings = recipe.settings
+    extension, extended = Extension.fit(record, settings, warnings)
+    stages = fit_stages(extended, settings, fewest_values, warnings)
+    advance(1)
+
+    measured = _measured(stages, settings)
+    assert measured.components is not None
+    recipe.screen(record, measured.components, measured.departures.series, warnings)
+    advance(1)
+
+    goal = _goal_of_record(record, measured, settings, fewest_values)
+    shortfalls = Warnings()
+    process = recipe.process.fit(replace(goal, first_column=first_column), shortfalls)
+    if settings.calibrate:
+        process = calibrate(process, recipe.process, goal, settings, simulator)
+    else:
+        check_approximation(goal.marginals, process, settings.output, shortfalls)
+    # Samples do not show these if the process is refitted, or if the output matches the target.
+    if settings.latent_is_gaussian and not settings.output.matches_target:
+        warnings.include(shortfalls)
+    advance(1)
+    return Model(stages, process, settings.measure, extension=extension).with_process(process)
+
+
+def is_finished(model: Model) -> bool:
+    """Return whether :func:`finish` would leave a model as it is, and so needs no record."""
+    # Any innovations but Gaussian ones bring a stage that is fitted to samples.
+    return not model.stages.all_of(FittedToSamples)
+
+
+def finish(
+    model: Model, record: Record, recipe: Recipe, simulator: Simulator, warnings: Warnings
+) -> Model:
+    """Fit the innovations, and then the stages that are fitted to samples, to a whole record."""
+    driven = recipe.innovations.fit(model, record, simulator, warnings)
+
+    def simulation_of(later: Stages, components: Record) -> Simulate:
+        return partial(simulate_like, replace(driven, stages=later), components, simulator)
+
+    stages = corrected(driven.stages, driven.prepared(record), simulation_of, recipe.settings)
+    finished = replace(driven, stages=stages)
+    recipe.innovations.check(finished, record, simulator, warnings)
+    return finished
+
+
+def fit_spec(target: Array, names: Names, recipe: Recipe, warnings: Warnings) -> Model:
+    """Make the model of given distributions and (lags, K, K) correlations."""
+    settings = recipe.settings
+    target = target[None, None]
+    bounds = Bounds.specified(settings, target.shape[-1])
+    marginals = Marginals.specified(names, bounds.own, settings)
+    stages = Stages((bounds, marginals), target.shape[-1])
+    check_feasible(settings.measure.of_maps(marginals.fitted.exact), target, names)
+
+    goal = _goal(lambda: target, SINGLE_SEASON, _measured(stages, settings), settings)
+    process = recipe.process.fit(goal, warnings)
+    check_approximation(marginals.fitted, process, settings.output, warnings)
+    return Model(stages, process, settings.measure)
+
+
+def _measured(stages: Stages, settings: Settings) -> Measured:
+    (marginals,) = stages.all_of(Marginals)
+    maps = settings.output.solving_maps(marginals.fitted)
+    lags = settings.order, settings.max_lag
+    return Measured(stages, marginals.fitted.record, maps, settings.measure, *lags, settings.tol)
+
+
+def _goal_of_record(
+    record: Record, measured: Measured, settings: Settings, fewest_values: int
+) -> Goal:
+    """Return the goal of having the record's correlations, in the seasons of its marginals."""
 
     def target() -> Array:
         correlations, pairs = measured.target
-        if components.occasional:  # Amounts may well be rare. The variables must overlap.
+        if measured.departures.record.occasional:  # Amounts may be rare, but columns must overlap.
             pairs = correlate(record.anomalies(), settings.order, record.seasons).pairs
-        near = pairs[:, :, : settings.order + 1, : record.width, : record.width]
-        check_overlap(near, fewest_values, record)
+        of_columns = pairs[:, :, : settings.order + 1, : record.width, : record.width]
+        check_overlap(of_columns, fewest_values, record)
         return correlations
 
-    # Solve for the latent process, whose correlations have the seasons of the marginals.
-    goal = _goal(target, record.seasons.order, measured, marginals, settings)
-    shortfalls = Warnings()
-    process = settings.process.fit(goal, shortfalls)
-    if settings.empirical_innovations:  # They refit the process, so its shortfalls are gone.
-        model = Model.joining(stages, process, settings.measure)
-        model = driven_by_record(model, record, settings, simulator, warnings)
-        advance(1)
-        return model, warnings
-
-    # An output that matches the target mends the error of the process, and reports its own.
-    if not settings.output.matches_target:
-        warnings.include(shortfalls)
-    if not settings.output.reorders:
-        check_overfitting(components, settings.order, warnings)
-    if settings.calibrate:
-        process = calibrate(process, goal, settings, simulator)
-    else:
-        check_approximation(marginals, process, settings.output, warnings)
-
-    model = Model.joining(stages, process, settings.measure)
-    if not model.is_plain:
-        model = _corrected(model, record, settings, simulator)
-    advance(1)
-    return model, warnings
-
-
-def fit_factors(
-    anchors: Record, positions: Array, settings: Settings, warnings: Warnings
-) -> CommonFactors:
-    """Find the common factors in the columns at some ``positions``, whose settings these are."""
-    assert settings.factors is not None
-    # What is wrong with the columns themselves is reported when they are fitted among the others.
-    fewest = fewest_observations(anchors, settings.order)
-    *_, measured = _screened(anchors, settings, fewest, Warnings())
-    common = CommonFactors.fit(measured.expanded(), positions, settings.order, *settings.factors)
-    check_factors(common, anchors, warnings)
-    return common
-
-
-def fit_columns(
-    record: Record, first: int, settings: Settings, common: CommonFactors
-) -> tuple[Model, Warnings]:
-    """Fit the columns from number ``first`` on to the factors."""
-    warnings = Warnings()
-    fewest = fewest_observations(record, settings.order)
-    stages, _, measured = _screened(record, settings, fewest, warnings)
-    process = FactorProcess.of(common, measured.expanded(), first)
-    return Model(stages, process, settings.measure), warnings
-
-
-def driven_by_record(
-    model: Model, record: Record, settings: Settings, simulator: Simulator, warnings: Warnings
-) -> Model:
-    """Give a model empirical innovations."""
-    model = with_empirical_innovations(model, record, simulator, warnings)
-    model = _corrected(model, record, settings, simulator)
-    check_correlations(model, record, simulator, warnings)
-    return model
-
-
-def fit_spec(target: Array, names: Names, settings: Settings) -> tuple[Model, Warnings]:
-    """Make the model of given distributions and (p+1, K, K) correlations."""
-    target = target[None, None]
-    bounds = Bounds.specified(settings, target.shape[-1])
-    stage = Marginals.specified(names, bounds.own, settings)
-    stages = Stages((bounds, stage), target.shape[-1])
-    marginals = stage.fitted
-    check_feasible(settings.measure.of_maps(marginals.exact), target, names)
-
-    measured = _measured(stages, marginals, settings)
-    goal = _goal(lambda: target, SINGLE_SEASON, measured, marginals, settings)
-    warnings = Warnings()
-    process = settings.process.fit(goal, warnings)
-    check_approximation(marginals, process, settings.output, warnings)
-    return Model.joining(stages, process, settings.measure), warnings
-
-
-def _screened(
-    record: Record,
-    settings: Settings,
-    fewest_values: int,
-    warnings: Warnings,
-    advance: Callable[[int], object] = lambda done: None,
-) -> tuple[Stages, FittedMarginals, Measured]:
-    """Fit the stages, measure the record as they see it, and look for what the model would lose."""
-    stages = fit_stages(record, settings, fewest_values, warnings)
-    (marginals,) = (stage.fitted for stage in stages.all_of(Marginals))
-    advance(1)
-
-    assert marginals.record is not None
-    measured = _measured(stages, marginals, settings)
-    settings.screen(record, marginals.record, measured.departures.series, warnings)
-    advance(1)
-    return stages, marginals, measured
-
-
-def _corrected(model: Model, record: Record, settings: Settings, simulator: Simulator) -> Model:
-    """Let each stage adjust to the components that the later ones draw, from the last back."""
-    in_order = model.stages.in_order
-    records = list(accumulate(in_order, lambda own, stage: stage.of_training(own), initial=record))
-    later: tuple[Stage, ...] = ()
-    for stage, (own, components) in reversed(list(zip(in_order, pairwise(records)))):
-        rest = replace(model, stages=Stages(later, components.width))
-        simulate = partial(simulate_like, rest, components, simulator)
-        later = (stage.corrected(own, simulate, settings), *later)
-    return replace(model, stages=Stages(later, model.width))
-
-
-def _measured(stages: Stages, marginals: FittedMarginals, settings: Settings) -> Measured:
-    maps = settings.output.solving_maps(marginals)
-    lags = settings.order, settings.max_lag
-    return Measured(stages, marginals.record, maps, settings.measure, *lags, settings.tol)
+    return _goal(target, record.seasons.order, measured, settings)
 
 
 def _goal(
-    target: Callable[[], Array],
-    season_order: SeasonOrder,
-    measured: Measured,
-    marginals: FittedMarginals,
-    settings: Settings,
+    target: Callable[[], Array], season_order: SeasonOrder, measured: Measured, settings: Settings
 ) -> Goal:
+    (marginals,) = measured.stages.all_of(Marginals)
     return Goal(
         target=cache(target),
         psi=cache(partial(measured.psi, settings.solver)),
-        marginals=marginals,
+        expanded=measured.expanded,
+        marginals=marginals.fitted,
         season_order=season_order,
         order=settings.order,
         max_lag=settings.max_lag,
         is_plain=measured.stages.is_plain,
         is_empirical=settings.marginals.all_empirical,
+        is_reordered=settings.output.reorders,
     )

@@ -1,11 +1,13 @@
-"""A fitted model. It is three things, none of which looks into the others:
+"""A fitted model. It has three parts:
 
-values  <-- stages -->  latent series  <-- process -->  innovations
+    values  <-- stages -->  latent series  <-- process -->  innovations
+
+The parts meet only through the interfaces in ``stages/base.py`` and ``processes/base.py``.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,21 +17,26 @@ from .data.messages import Names, Warnings
 from .data.record import Record
 from .data.times import scattered
 from .draws import Forward, Horizon
+from .extension import Extension
 from .marginals.fitted import FittedMarginals
 from .numerics.arrays import Array
 from .outputs.base import Draw, OutputMethod
 from .processes.base import GaussianInnovations, InnovationSource, Known, Process
-from .processes.factors import FactorProcess
-from .stages.base import Intervals, Measured, Stages
+from .stages.above import Differences
+from .stages.adapting import adapted
+from .stages.base import Intervals, Stages
 from .stages.bounds import Bounds
 from .stages.marginal import Marginals
+from .stages.measured import ChangesCorrelations, Measured
 
-#: A factor model is judged on the 5000 pairs of so many columns.
+#: A wide record is judged on this many columns, which have 5000 pairs.
 _JUDGED_COLUMNS = 100
+#: The fields of a model that have parameters for each cell.
+_BY_CELL = ("stages", "process", "innovations", "extension")
 
 
 def judged_columns(width: int) -> Array:
-    """Return the positions of the columns by which a factor model is judged."""
+    """Return the positions of the columns that stand for all ``width`` of a wide record."""
     return scattered(width, _JUDGED_COLUMNS)
 
 
@@ -37,22 +44,19 @@ def judged_columns(width: int) -> Array:
 class Model:
     """The ``stages``, the latent ``process`` and its ``innovations``, for each cell.
 
-    The process has a series for each component. Correlations are in the ``measure``.
+    The process has a series for each component. Correlations are in the ``measure``. The stages
+    were fitted to the training data as the ``extension`` prepares it.
     """
 
     stages: Stages
     process: Process
     measure: Measure
     innovations: InnovationSource = field(default_factory=GaussianInnovations)
-
-    @classmethod
-    def joining(cls, stages: Stages, process: Process, measure: Measure) -> Self:
-        """Make the model of fitted stages, and of the process that was solved for them."""
-        return cls(stages, process, measure).with_process(process)
+    extension: Extension = field(default_factory=Extension.none)
 
     def with_process(self, process: Process) -> Self:
-        """Take on a process, and let the stages take what they need from it."""
-        stages = self.stages.each(lambda stage: stage.with_process(process))
+        """Return the model with another process, and with the stages' parameters that follow it."""
+        stages = self.stages.changing(ChangesCorrelations, lambda s: s.with_process(process))
         return replace(self, stages=stages, process=process)
 
     @property
@@ -70,12 +74,13 @@ class Model:
     @property
     def is_plain(self) -> bool:
         """Whether psi of the marginals gives all the correlations."""
-        return self.stages.is_plain
+        return self.stages.is_plain and self.innovations.is_gaussian
 
     @property
-    def has_factors(self) -> bool:
-        """Whether any of its columns can be fitted and drawn without the others."""
-        return isinstance(self.process, FactorProcess)
+    def orders(self) -> list[tuple[int, int]]:
+        """The pairs (upper, lower) of variables that keep their order, from the lowest pair up."""
+        from_lowest = reversed(self.stages.all_of(Differences))
+        return [(stage.upper, lower) for stage in from_lowest for lower in stage.lower]
 
     @property
     def n_cells(self) -> int:
@@ -109,59 +114,72 @@ class Model:
 
     def for_cells(self, cells: slice, record: Record) -> Self:
         """Return the model of some cells, whose training data is ``record``."""
-        stages = self.stages.each(lambda stage: stage.for_cells(cells))
-        process = self.process.for_cells(cells)
-        innovations = self.innovations.for_cells(cells)
-        part = replace(self, stages=stages, process=process, innovations=innovations)
-        return part.with_record(record)
+        parts: dict[str, Any] = {name: getattr(self, name).for_cells(cells) for name in _BY_CELL}
+        return replace(self, **parts).with_record(record)
+
+    def followed_by(self, others: Sequence[Self]) -> Self:
+        """Append the cells of other models. The result holds no record."""
+        parts: dict[str, Any] = {
+            name: getattr(self, name).followed_by([getattr(other, name) for other in others])
+            for name in _BY_CELL
+        }
+        return replace(self, **parts)
 
     def for_columns(self, columns: Array) -> Self:
-        """Return the factor model of some columns. The result holds no record."""
+        """Keep some columns, if the process is ``by_columns``. The result holds no record."""
         stages = self.stages.for_columns(columns)
         return replace(self, stages=stages, process=self.process.for_columns(columns))
 
-    def judged_part(self, record: Record) -> tuple[Self, Record]:
-        """Return the part of the model, and of any record, in which all pairs are looked at."""
-        if not self.has_factors:
-            return self, record
-        columns = judged_columns(self.width)
-        assert self.record is not None
-        part = self.for_columns(columns)._with_components(self.record.for_columns(columns))
-        return part, record.for_columns(columns)
-
     def beside(self, others: Sequence[Self]) -> Self:
-        """Append the columns of models with the same factors. The result holds no record."""
+        """Append the columns of other blocks of the same fit. The result holds no record."""
         stages = self.stages.beside([other.stages for other in others])
         process = self.process.beside([other.process for other in others])
         return replace(self, stages=stages, process=process)
 
+    @property
+    def judged_components(self) -> Array:
+        """The positions of the components whose pairs are looked at: all, or a sample of them."""
+        if self.process.by_columns:
+            return judged_columns(self.width)
+        return np.arange(self.n_components)
+
+    def judged_part(self, record: Record) -> tuple[Self, Record]:
+        """Return the model of the :attr:`judged_components`, and their columns of any record."""
+        columns = self.judged_components
+        if len(columns) == self.n_components:
+            return self, record
+        assert self.record is not None
+        part = self.for_columns(columns)._with_components(self.record.for_columns(columns))
+        return part, record.for_columns(columns)
+
+    def prepared(self, record: Record) -> Record:
+        """Return the training data as the stages were fitted to it."""
+        return self.extension.applied(record, self.bounds)
+
     def with_record(self, record: Record) -> Self:
-        """Take on the training data."""
-        return self._with_components(self.stages.of_training(record))
+        """Return the model with its training data, from which the empirical marginals come."""
+        return self._with_components(self.stages.of_training(self.prepared(record)))
 
     def without_record(self) -> Self:
-        """Let go of the training data, and of all that was computed from it."""
+        """Return the model without its training data, and all that was computed from that."""
         return self._with_components(None)
 
     def _with_components(self, components: Record | None) -> Self:
-        return replace(self, stages=self.stages.each(lambda stage: stage.with_training(components)))
+        stages = self.stages.changing(Marginals, lambda stage: stage.with_training(components))
+        return replace(self, stages=stages)
 
-    def followed_by(self, others: Sequence[Self]) -> Self:
-        """Append the cells of other models. The result holds no record."""
-        stages = self.stages.followed_by([other.stages for other in others])
-        process = self.process.followed_by([other.process for other in others])
-        innovations = self.innovations.followed_by([other.innovations for other in others])
-        return replace(self, stages=stages, process=process, innovations=innovations)
+    def adapted(self, horizon: Horizon, warnings: Warnings) -> Self:
+        """Return the model with its stages adapted to what is known of a draw.
 
-    def reaching(self, horizon: Horizon, warnings: Warnings) -> Self:
-        """Continue the model past its record, in the cells with totals or known values there."""
+        It reaches past the record's range in the cells whose known values do, and in those that
+        have totals, which may need values past it.
+        """
         parts = {"history": horizon.history, "given": horizon.given}
-        known = [Intervals.of_points(name, own) for name, own in parts.items() if own is not None]
-        cells = np.zeros(self.n_cells, bool)
+        known = [Intervals.of_points(name, part) for name, part in parts.items() if part]
+        has_totals: Array = np.zeros(self.n_cells, bool)
         if horizon.totals is not None:
-            cells |= ~np.isnan(horizon.totals.values).all(axis=(1, 2))
-        stages = self.stages.continued(known, cells, warnings)
-        return self if stages is self.stages else replace(self, stages=stages)
+            has_totals = np.asarray(~np.isnan(horizon.totals.values).all(axis=(1, 2)))
+        return replace(self, stages=adapted(self.stages, known, has_totals, warnings))
 
     def known(
         self, history: Record | None, given: Record | None, warnings: Warnings
@@ -193,7 +211,7 @@ class Model:
         gaussian = self.process.correlations_to(max_lag)
         maps = self.measure.of_maps(output.sample_maps(self.marginals))
         implied = apply_psi(gaussian, maps, self.process.season_order, tol)
-        if output.matches_target:
-            target = self.process.target_correlations()[:, :, : max_lag + 1]
-            implied[:, :, : target.shape[2]] = target
+        target = self.process.target_correlations()
+        if output.matches_target and target is not None:
+            implied[:, :, : target.shape[2]] = target[:, :, : max_lag + 1]
         return implied

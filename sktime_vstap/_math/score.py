@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from .checks import approximation_errors
-from .correlation.entries import FreeEntries
+from .checks import approximation_errors, fitted_entries
 from .correlation.estimates import correlate
 from .correlation.windows import set_unit_variances
 from .data.record import Record, standardise
@@ -69,13 +68,12 @@ def score(parts: Iterable[tuple[Model, Record, Simulator]], output: OutputMethod
 
 def _approximation_errors(model: Model, output: OutputMethod) -> Array:
     """Return what the piecewise fit costs at lags up to the order. This has no sampling noise."""
-    process = model.process
-    shape = (*model.marginals.shape[:2], process.order + 1, model.n_components, model.n_components)
+    shape = (*model.marginals.shape[:2], model.process.order + 1, *[model.n_components] * 2)
     if not output.is_approximate(model.marginals):
         return np.zeros(shape)
-    entries = FreeEntries.of(shape, process.season_order)
+    entries = fitted_entries(model.marginals, model.process)
     tol = _PSI_TOL / _APPROXIMATION_WEIGHT
-    errors = approximation_errors(model.marginals, process, entries, output, tol)
+    errors = approximation_errors(model.marginals, model.process, entries, output, tol)
     return entries.fill(errors) - set_unit_variances(np.zeros(shape))
 
 

@@ -1,14 +1,14 @@
 """The estimator's parameters as the mathematics takes them: checked, and made objects."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self, TypeVar, cast
+from typing import Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..kinds import Above, Kind
+from ..kinds import Above, Angle, Intermittent, Kind
 from .correlation.measures import Measure
 from .correlation.psi import PsiSolver
 from .data.times import CycleScale
@@ -16,7 +16,6 @@ from .marginals.fitted import MarginalChoices
 from .marginals.trend_curves import TrendCurve
 from .numerics.arrays import Array, places_in
 from .outputs.base import OutputMethod
-from .processes.dense import DenseProcess
 
 OneKind = TypeVar("OneKind", bound=Kind)
 
@@ -36,6 +35,11 @@ class ColumnKinds:
         return {column: own for column, own in self.by_column.items() if isinstance(own, kind)}
 
     @property
+    def n_added(self) -> int:
+        """The number of components beyond the columns: a sine or an indicator for each split."""
+        return len(self.of(Angle)) + len(self.of(Intermittent))
+
+    @property
     def below(self) -> dict[int, tuple[int, ...]]:
         """The lower columns of each one that is above some."""
         return {
@@ -44,18 +48,12 @@ class ColumnKinds:
         }
 
 
-class Factors(NamedTuple):
-    """Asks for a factor model, with ``n_factors`` or with None for their number to be chosen."""
-
-    n_factors: int | None
-
-
 @dataclass(frozen=True)
 class Settings:
-    """How to fit a model, and the cycles to warn of if the record has them.
+    """What the stages and the correlations of a model are fitted with.
 
-    ``bounds`` has the stated floor and ceiling of some columns, either of which may be infinite.
     Correlations are aimed at up to ``max_lag``, which is ``order`` unless there is a long memory.
+    ``bounds`` has the stated floor and ceiling of some columns, either of which may be infinite.
     """
 
     order: int
@@ -64,12 +62,13 @@ class Settings:
     marginals: MarginalChoices
     solver: PsiSolver
     tol: float
-    process: type[DenseProcess]
     output: OutputMethod
     measure: Measure
     calibrate: bool = False
-    empirical_innovations: bool = False
-    factors: Factors | None = None
+    #: False if the innovations give the latent series another distribution than the normal.
+    latent_is_gaussian: bool = True
+    #: Whether a column that was observed only in an unusual period is extended from the others.
+    extends_columns: bool = False
     cycles: Sequence[CycleScale] = ()
     #: The variables whose spread and skew do not follow the cycles.
     level_only: Sequence[int] = ()
@@ -77,7 +76,6 @@ class Settings:
     trends: Mapping[type[TrendCurve], Sequence[int]] = field(default_factory=dict)
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
-    screen: Callable[..., None] = lambda *_: None
 
     @cached_property
     def trending(self) -> set[int]:

@@ -45,9 +45,9 @@ class ModelSampler:
     ) -> None:
         self._warnings = Warnings()
         if horizon.history is not None:
-            model = model.reaching(horizon, self._warnings)
+            model = model.adapted(horizon, self._warnings)
         known = model.known(horizon.history, None, self._warnings)
-        if known is None or near_history is None:
+        if known is None or near_history is None or near_history is model.process:
             self._latent = model.innovations.drive(model.process, horizon, known)
         else:
             self._latent = Handover(near_history, model.process, horizon, known, model.innovations)
@@ -96,14 +96,21 @@ def simulate_like(model: Model, record: Record, simulator: Simulator, effort: in
     n_series = prod(record.names.cell_shape) * model.width
     steps = max(effort * min(_MOST_VALUES // n_series, _STEPS), _FEWEST_STEPS)
     count = min(-(-int(steps) // record.length), _MOST_REALIZATIONS)
-    horizon = Horizon(record.length, record.seasons, record.times)
-    sampler = ModelSampler(model, QuantileOutput(), horizon, None)
+    sampler = ModelSampler(model, QuantileOutput(), Horizon.of(record), None)
     samples = np.concatenate(list(simulator(sampler, record.values.shape, count, trial=0)))
     if record.closed is not None:
         samples[:, :, record.closed] = np.nan
     values = samples.swapaxes(0, 1).reshape(len(record.values), -1, model.width)
     seasons = StepSeasons(np.tile(record.seasons.of_step, count), record.seasons.order)
-    return replace(record, values=values, seasons=seasons, closed=None)
+    return replace(record, values=values, seasons=seasons, closed=None, starts=(0,))
+
+
+def simulated_correlations(
+    model: Model, record: Record, max_lag: int, simulator: Simulator
+) -> Array:
+    """Return the (C, S, max_lag+1, K, K) correlations of samples on the time axis of a record."""
+    simulated = model.measure.of_record(simulate_like(model, record, simulator))
+    return pooled_correlations(simulated, record.length, max_lag)
 
 
 def pooled_correlations(simulated: Record, length: int, max_lag: int) -> Array:

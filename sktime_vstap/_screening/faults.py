@@ -1,7 +1,7 @@
 """Signs that a record does not suit a stationary model of its correlations."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,38 +39,42 @@ _FEWEST_FOR_OUTLIERS = 200
 _NARROWER = 1.5
 
 
-class Screening(NamedTuple):
-    """The checks that a fit makes of its record."""
+@dataclass(frozen=True)
+class Screening:
+    """The checks that a fit makes of its record.
+
+    ``cycles`` are those of the calendar that the model lacks, and ``trend_remedy`` is what a
+    warning of a trend advises.
+    """
 
     cycles: Sequence[SuspectedCycle]
     trend_remedy: str
-    series_starts: Sequence[int]
 
     def __call__(
         self, record: Record, components: Record, series: Array, warnings: Warnings
     ) -> None:
+        """Check a record, given its components and their standardised (C, K, n) anomalies."""
         find_unobserved_parts(record, self.cycles, warnings)
-        if not find_missing_codes(record, warnings):
-            screen(components, series, self.cycles, self.trend_remedy, warnings, self.series_starts)
+        if not find_missing_codes(record, warnings):  # Codes would pass for outliers.
+            self.find_patterns(components, series, warnings)
 
-
-def screen(
-    record: Record,
-    series: Array,
-    cycles: Sequence[SuspectedCycle],
-    trend_remedy: str,
-    warnings: Warnings,
-    series_starts: Sequence[int] = (0,),
-) -> None:
-    """Look for outliers, trends and ``cycles``, given the anomalies.
-
-    Call :func:`find_missing_codes` first, since those would pass for outliers. The series of a
-    panel begin at ``series_starts``.
-    """
-    anomalies = Anomalies.of(record, series)
-    _find_outliers(anomalies, warnings)
-    anomalies = without_own_levels(anomalies, series_starts, warnings)
-    _find_patterns(anomalies, cycles, trend_remedy, warnings)
+    def find_patterns(self, record: Record, series: Array, warnings: Warnings) -> None:
+        """Report the outliers, levels, drift, cycles and trend in a record's anomalies."""
+        anomalies = Anomalies.of(record, series)
+        _find_outliers(anomalies, warnings)
+        anomalies = without_own_levels(anomalies, warnings)
+        if drift := find_drift(anomalies):
+            message = _drift_message(anomalies, drift, self.cycles, self.trend_remedy)
+            warnings.add("drift", drift.size, message)
+            return  # No other pattern can be told from a drift.
+        for cycle in self.cycles:
+            if finding := find_cycle(anomalies, cycle, STRONG_SHARE):
+                message = f"A {finding.text}, and samples will not have it. {cycle.remedy}"
+                warnings.add(f"{cycle.name} cycle", finding.size, message)
+                anomalies = without_cycle(anomalies, cycle)  # Part of it would pass for a trend.
+        if trend := find_steady_trend(anomalies):
+            message = f"The record is not stationary: a {trend.text}, and samples will not follow"
+            warnings.add("drift", 0, f"{message} it. {self.trend_remedy}.")
 
 
 def find_unobserved_parts(
@@ -100,10 +104,12 @@ def find_unobserved_parts(
                 )
 
 
-def without_own_levels(
-    anomalies: Anomalies, starts: Sequence[int], warnings: Warnings
-) -> Anomalies:
-    """Report the series of a panel that differ in level, which would pass for a trend."""
+def without_own_levels(anomalies: Anomalies, warnings: Warnings) -> Anomalies:
+    """Centre each series of a panel, and report if their levels differ by more than chance.
+
+    Left in, those levels would pass for a trend.
+    """
+    starts = anomalies.record.starts
     if len(starts) == 1:
         return anomalies
     record, series, seen = anomalies
@@ -185,23 +191,6 @@ def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
                 f"{', '.join(map(str, steps[:8]))}). If they are artefacts, set them to NaN or "
                 "clip them, as in X.clip(X.quantile(0.001), X.quantile(0.999), axis=1).",
             )
-
-
-def _find_patterns(
-    anomalies: Anomalies, cycles: Sequence[SuspectedCycle], trend_remedy: str, warnings: Warnings
-) -> None:
-    """Report the drift, ``cycles`` and trend that a stationary model will visibly lose."""
-    if drift := find_drift(anomalies):
-        warnings.add("drift", drift.size, _drift_message(anomalies, drift, cycles, trend_remedy))
-        return  # No other pattern can be told from it.
-    for cycle in cycles:
-        if found := find_cycle(anomalies, cycle, STRONG_SHARE):
-            message = f"A {found.text}, and samples will not have it. {cycle.remedy}"
-            warnings.add(f"{cycle.name} cycle", found.size, message)
-            anomalies = without_cycle(anomalies, cycle)  # Part of it would pass for a trend.
-    if trend := find_steady_trend(anomalies):
-        message = f"The record is not stationary: a {trend.text}, and samples will not follow it."
-        warnings.add("drift", 0, f"{message} {trend_remedy}.")
 
 
 def _drift_message(

@@ -17,7 +17,7 @@ from .values import Decoder, Encoder, Entry, Value
 FORMAT = "sktime_vstap"
 #: That of a ``BaggedSurrogate``, whose header holds a dataset for each of its models.
 BAG_FORMAT = "sktime_vstap.bag"
-VERSION = 3
+VERSION = 4
 
 #: The variable with the long values of the header, which would burst an attribute.
 _HEADER_DATA = "header_data"
@@ -99,12 +99,13 @@ def _contents(dataset: xr.Dataset, version: object) -> Contents:
     if version == 1:
         arrays = _checked_arrays(dataset, version_1.DIMENSIONS)
         return version_2.upgrade(version_1.upgrade(encoded, arrays))
-    if version not in (2, VERSION):
+    if version not in range(2, VERSION + 1):
         raise ValueError(f"its format version is {version!r}")
     arrays = _checked_arrays(dataset, encoded.pop("dimensions"))
     data = arrays.pop(_HEADER_DATA, np.empty(0))
     decoder = Decoder(data.astype(np.int8).tobytes())
     contents = Contents({key: decoder.decode(value) for key, value in encoded.items()}, arrays)
+    # Version 4 only adds parameters, which have defaults, and drops a key that was not needed.
     return version_2.upgrade(contents) if version == 2 else contents
 
 
@@ -142,8 +143,8 @@ def _with_coordinates(dataset: xr.Dataset, labelled: LabelledModel) -> xr.Datase
         "var_lag": np.arange(1, model.process.order + 1),
         "bound": np.array(["lower", "upper"], dtype=object),
     }
-    if labelled.seasons.labels:
-        coords["season"] = np.array(labelled.seasons.labels)
+    if seasons := labelled.calendar.seasons.labels:
+        coords["season"] = np.array(seasons)
     else:
         dataset = dataset.squeeze("season")
     if not model.names.cell_dims:

@@ -4,32 +4,22 @@ The strings here and in the other schema files are the format. No class or field
 these can change, while a change to a string needs a new version and an upgrade from this one.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import xarray as xr
 
-from .._containers.labelled_model import LabelledModel, located
-from .._containers.reading import as_record
+from .._containers.labelled_model import Calendar, LabelledModel
 from .._execution.chunks import ChunkedModel
 from .._execution.simulator import implied_correlations
-from .._math.correlation.duplicates import Duplicates
 from .._math.correlation.measures import MEASURES
-from .._math.correlation.repair import Repair
-from .._math.data.seasons import SeasonOrder
-from .._math.innovations.empirical import EmpiricalInnovations
-from .._math.innovations.walk import Library
 from .._math.model import Model
 from .._math.numerics.arrays import Array
 from .._math.outputs import OUTPUT_METHODS
-from .._math.processes import PROCESSES
-from .._math.processes.base import GaussianInnovations, InnovationSource, Process
-from .._math.processes.dense import DenseProcess
-from .._math.processes.factors import FactorProcess
-from .._math.stages.base import Transform
+from .._math.stages.transform import Transform
 from .._time.cycles import Timeline, read_cycles
-from .schema_containers import read_layout, read_panel, write_layout, write_panel
-from .schema_stages import Stored, read_stages, write_stages
+from .schema_containers import read_layout, read_members, write_layout, write_members
+from .schema_processes import read_innovations, read_process, write_innovations, write_process
+from .schema_stages import read_stages, write_stages
 from .schema_time import read_seasons, write_seasons
 from .values import Entry
 
@@ -50,16 +40,16 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
     header = {
         "parameters": parameters,
         "container": write_layout(labelled.layout),
-        "seasons": write_seasons(labelled.seasons),
-        "panel": write_panel(labelled.members),
+        "seasons": write_seasons(labelled.calendar.seasons),
+        "panel": write_members(labelled.members),
         "measure": {measure: name for name, measure in MEASURES.items()}[model.measure],
-        "cycles": [cycle.argument for cycle in labelled.timeline.cycles],
+        "cycles": [cycle.argument for cycle in labelled.calendar.timeline.cycles],
         **write_stages(model),
-        **_write_process(model.process),
-        **_write_innovations(model.innovations),
+        **write_process(model.process),
+        **write_innovations(model.innovations),
     }
 
-    variables = {} if model.has_factors else _of_all_pairs(labelled, parameters)
+    variables = _of_all_pairs(labelled, parameters)
     for name, (axes, values) in model.process.to_arrays().items():
         variables[name] = xr.Variable((*_EACH_MODEL, *axes), values)
 
@@ -67,16 +57,19 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
         record = labelled.model.training.load().values
         # After transforms, the variables above are the components, and the record has its own
         # columns.
-        transformed = any(isinstance(stage, Transform) for stage in model.stages.in_order)
-        across = "column" if transformed else "variable"
+        across = "column" if model.stages.all_of(Transform) else "variable"
         variables["record"] = xr.Variable(("cell", "step", across), record)
     return header, variables
 
 
 def _of_all_pairs(labelled: LabelledModel, parameters: Entry) -> dict[str, xr.Variable]:
+    """Return the K x K arrays of a model whose process was solved for every pair."""
     model = labelled.model.overall
+    target = model.process.target_correlations()
+    if target is None:
+        return {}
     lagged = (*_EACH_MODEL, "lag", *_PAIR)
-    variables = {"target_correlations": xr.Variable(lagged, model.process.target_correlations())}
+    variables = {"target_correlations": xr.Variable(lagged, target)}
     # These two are for people to look at. Reading does not need them.
     if model.is_plain:
         output = OUTPUT_METHODS[parameters["method"]]
@@ -88,87 +81,18 @@ def _of_all_pairs(labelled: LabelledModel, parameters: Entry) -> dict[str, xr.Va
 
 
 def read(contents: Contents) -> LabelledModel:
-    """Undo :func:`write`."""
+    """Undo :func:`write`. A key that is absent stands for an option that is not in use."""
     header, arrays = contents
     layout = read_layout(header["container"])
-    seasons = read_seasons(header["seasons"])
-
-    # A key that is absent stands for an option that is not in use.
+    members = read_members(header.get("panel"), layout)
     timeline = Timeline(tuple(read_cycles(header.get("cycles"))))
-    members = read_panel(header.get("panel"))
+    calendar = Calendar(read_seasons(header["seasons"]), timeline, layout.time)
 
     training = None
-    record = None
     if "record" in arrays:
-        values = arrays["record"]
-        training = as_record(values, layout) if members is None else members.record(values)
-        training = located(training, members or layout.time, seasons, timeline, layout.time)
-        record = training.load()
-
-    process = _read_process(contents, seasons.order)
-    slot_shape = (1, 1, len(layout.names.variables))
-    if isinstance(process, DenseProcess):
-        slot_shape = (len(process.target), seasons.order.count, process.width)
-    stages = read_stages(Stored(header, slot_shape, layout.names, record))
-    model = Model.joining(stages, process, MEASURES[header.get("measure", "pearson")])
-    model = replace(model, innovations=_read_innovations(header))
-    return LabelledModel(ChunkedModel(model, training), layout, seasons, timeline, members)
-
-
-def _write_process(process: Process) -> Entry:
-    report = process.repair
-    repair = {
-        "method": report.method,
-        "floor": report.floor,
-        "distance": report.distance,
-        "miss": report.miss,
-    }
-    if not isinstance(process, DenseProcess):
-        return {"process": "factors", "repair": repair}
-    return {
-        "process": {kind: name for name, kind in PROCESSES.items()}[type(process)],
-        "order": process.order,
-        "duplicates": {"source": process.duplicates.source, "sign": process.duplicates.sign},
-        "repair": repair,
-    }
-
-
-def _read_process(contents: Contents, season_order: SeasonOrder) -> Process:
-    header, arrays = contents
-    report = header["repair"]
-    repair = Repair(report["method"], report["floor"], report["distance"], report["miss"])
-    if header["process"] == "factors":
-        return FactorProcess.from_arrays(arrays, repair)
-    target = arrays["target_correlations"]
-    max_lag = target.shape[2] - 1
-    order = header.get("order", max_lag)
-    duplicates = Duplicates(header["duplicates"]["source"], header["duplicates"]["sign"])
-    kind = PROCESSES[header["process"]]
-    own = kind.from_arrays(arrays, duplicates)
-    return kind(order, max_lag, season_order, repair, target, duplicates, *own)
-
-
-def _write_innovations(source: InnovationSource) -> Entry:
-    if not isinstance(source, EmpiricalInnovations):
-        return {}
-    libraries = [
-        {
-            "innovations": own.innovations,
-            "states": own.states,
-            "axes": own.axes,
-            "angles": own.angles,
-            "moves": own.moves,
-            "run_length": own.run_length,
-        }
-        for own in source.libraries
-    ]
-    return {"libraries": libraries}
-
-
-def _read_innovations(header: Entry) -> InnovationSource:
-    if "libraries" not in header:
-        return GaussianInnovations()
-    keys = "innovations", "states", "axes", "angles", "moves", "run_length"
-    return EmpiricalInnovations(
-        tuple(Library(*(entry[key] for key in keys)) for entry in header["libraries"])
-    )
+        training = calendar.locate(members.record(arrays["record"]), members.time)
+    stages, extension = read_stages(header, layout.names, training.load() if training else None)
+    process = read_process(header, arrays, calendar.seasons.order)
+    measure = MEASURES[header.get("measure", "pearson")]
+    model = Model(stages, process, measure, read_innovations(header), extension)
+    return LabelledModel(ChunkedModel(model.with_process(process), training), members, calendar)

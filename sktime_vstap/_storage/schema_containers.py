@@ -128,9 +128,9 @@ def _read_field(entry: Entry) -> Field:
     )
 
 
-def write_panel(members: Members | None) -> Entry | None:
-    """Describe how the record is made of series."""
-    if members is None:
+def write_members(members: Members) -> Entry | None:
+    """Describe how the record is made of series. A single series needs no entry."""
+    if not members.is_panel:
         return None
     return {
         "form": _write_form(members.form),
@@ -139,10 +139,10 @@ def write_panel(members: Members | None) -> Entry | None:
     }
 
 
-def read_panel(entry: Entry | None) -> Members | None:
-    """Undo :func:`write_panel`."""
+def read_members(entry: Entry | None, layout: Layout) -> Members:
+    """Undo :func:`write_members`, given the layout of the longest series."""
     if entry is None:
-        return None
+        return Members.of_one(layout)
     layouts = tuple(map(read_layout, entry["containers"]))
     return Members(_read_form(entry["form"]), layouts, entry["gap"])
 

@@ -1,6 +1,6 @@
 """Cycles on a time axis: those in the ``cycles`` argument, and those that a record may have."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -16,6 +16,7 @@ from .._screening.patterns import SuspectedCycle
 from .axis import TimeAxis
 from .counters import SeasonName, date_field, first_step
 from .index_types import DAY, WEEK, is_dated, time_of_day, wall_times, weeks_and_rest
+from .joined import JoinedAxes
 from .seasons import Season
 
 CycleName = Literal["day", "week", "year"]
@@ -31,9 +32,6 @@ _FEWEST_STEPS = 1.9
 _DISTINCT_LENGTHS = 1.02
 #: The median step is estimated from this many timestamps at the start of the axis.
 _STEPS_LOOKED_AT = 1000
-
-#: Applies a function of (axis, steps) to each series of a panel, and concatenates the results.
-AlongTime = Callable[[Callable[[TimeAxis, slice], Array]], Array]
 
 
 class Cycle(Protocol):
@@ -302,13 +300,13 @@ def visible_cycles(axis: TimeAxis) -> list[CalendarCycle]:
 
 
 def unmodelled_cycles(
-    axis: TimeAxis, season: Season, timeline: Timeline, along_time: AlongTime | None = None
+    axis: TimeAxis, season: Season, timeline: Timeline, joined: JoinedAxes
 ) -> list[SuspectedCycle]:
     """Return the cycles of :func:`visible_cycles` that neither ``season`` nor ``timeline`` models.
 
     Each comes with the (n,) hour, weekday or month of every step, and with advice on how to model
-    it. A cycle is left out if that field is constant. For a panel, ``along_time`` concatenates the
-    field over the series.
+    it. A cycle is left out if that field is constant. ``joined`` has the axes of all the record's
+    series, and ``axis`` is that of the longest.
     """
     in_use = [cycle.argument for cycle in timeline.cycles]
     cycles = []
@@ -324,8 +322,7 @@ def unmodelled_cycles(
                 f"season={season!r} does not cover it. In its place, list {cycle.argument!r} and "
                 "any other cycle in cycles=."
             )
-        field = partial(_field_at, cycle.season)
-        part = field(axis, slice(None)) if along_time is None else along_time(field)
+        part = joined.along_time(partial(_field_at, cycle.season))
         if np.ptp(part):
             cycles.append(SuspectedCycle(cycle.name, part, remedy))
     return cycles

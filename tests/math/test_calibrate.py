@@ -4,10 +4,9 @@ import pytest
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._execution.simulator import SeededSimulator
 from sktime_vstap._math.calibrate import _measure_bias
-from sktime_vstap._math.fit import fit_record
 from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.simulate import ModelSampler
-from tests.support.builders import horizon_of, model_of, record_of, settings_of
+from tests.support.builders import fit_of, horizon_of, model_of, record_of, settings_of
 from tests.support.inputs import ar1, leading_pair
 from tests.support.references import errors, plain_correlations
 
@@ -26,16 +25,10 @@ def test_calibration_is_reproducible_and_helps(weather):
 
 
 def calibrated(x, order=1):
-    record = record_of(x)
+    record, seeded = record_of(x), SeededSimulator(0, 0)
     models = [
-        fit_record(
-            record,
-            settings_of(record.width, order, calibrate=own),
-            50,
-            SeededSimulator(0, 0),
-            lambda done: None,
-        )[0]
-        for own in (False, True)
+        fit_of(record, settings_of(record.width, order, calibrate=calibrate), 50, simulator=seeded)
+        for calibrate in (False, True)
     ]
     return [model.process.correlations_to(order) for model in models], models[1]
 

@@ -5,10 +5,8 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import Above, Intermittent, VSTAPSurrogate
-from sktime_vstap._execution.simulator import fixed_simulator
 from sktime_vstap._math.correlation.measures import PEARSON
 from sktime_vstap._math.data.messages import Warnings
-from sktime_vstap._math.fit import fit_record
 from sktime_vstap._math.model import Model
 from sktime_vstap._math.outputs.matched import MatchedOutput
 from sktime_vstap._math.outputs.quantile import QuantileOutput
@@ -16,6 +14,7 @@ from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.simulate import ModelSampler
 from tests.support.builders import (
     batch_of,
+    fit_of,
     horizon_of,
     model_of,
     record_of,
@@ -32,7 +31,7 @@ def test_cells_are_taken_apart_and_joined():
     values = np.array([station(400, seed).to_numpy() for seed in range(3)])
     record = record_of(values)
     settings = settings_of(4, kinds=ColumnKinds({0: Intermittent(), 2: Above(1)}))
-    model, _ = fit_record(record, settings, 100, fixed_simulator(slice(0, 3)), lambda done: None)
+    model = fit_of(record, settings)
     assert (model.n_cells, model.width, model.n_components, model.is_plain) == (3, 4, 5, False)
 
     parts = [
@@ -93,7 +92,7 @@ def test_a_process_of_one_season_drives_marginals_of_many(params):
     process = specified(
         stats.norm(), 0.8 ** np.arange(params.get("memory", 1) + 1), **params
     ).process
-    model = Model.joining(seasonal.stages, process, PEARSON)
+    model = Model(seasonal.stages, process, PEARSON)
     history = record_of([0, 10, 22], period=3)
     sampler = ModelSampler(model, QuantileOutput(), horizon_of(3, 3, history=history), None)
     drawn = whole(sampler.generate(batch_of(2000)))

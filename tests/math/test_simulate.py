@@ -9,12 +9,11 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess, forecast
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._execution.simulator import fixed_simulator
-from sktime_vstap._math.fit import fit_record
 from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.outputs.rank import RankOutput
 from sktime_vstap._math.simulate import ModelSampler, pooled_correlations, simulate_like
 from sktime_vstap.datasets import make_var2_2
-from tests.support.builders import horizon_of, model_of, record_of, settings_of
+from tests.support.builders import fit_of, horizon_of, model_of, record_of
 from tests.support.inputs import ar1, leading_pair, tolerant
 
 M = 20_000
@@ -86,9 +85,7 @@ def test_histories_that_do_not_suit(weather):
 def test_a_simulation_repeats_the_record_s_time_axis_and_its_closures():
     x = np.array([ar1(0.5, 99, 2) + 50 * cell + np.arange(99)[:, None] % 3 * 10 for cell in (0, 1)])
     record = replace(record_of(x, period=3), closed=np.arange(99) == 7)
-    model, _ = fit_record(
-        record, settings_of(2), 33, fixed_simulator(slice(0, 2)), lambda done: None
-    )
+    model = fit_of(record)
     simulated = simulate_like(model, record, fixed_simulator(slice(0, 2)))
     assert simulated.length == 99 * np.ceil(2**19 / 99) and simulated.closed is None
     assert np.array_equal(simulated.seasons.of_step, np.arange(simulated.length) % 3)

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._screening.faults import find_missing_codes, screen
+from sktime_vstap._screening.faults import Screening, find_missing_codes
 from sktime_vstap._screening.patterns import SuspectedCycle
 from sktime_vstap.datasets import load_seattle_weather, make_var2_2, make_var5_4
 from sktime_vstap.exceptions import silenced
@@ -115,7 +115,7 @@ def test_hard_records_are_pointed_out(spoil, message):
 
 def screened(x, *cycles):
     record = record_of(x)
-    return said(screen, record, record.anomalies(), cycles, "Take it out")
+    return said(Screening(cycles, "Take it out").find_patterns, record, record.anomalies())
 
 
 @pytest.mark.parametrize(

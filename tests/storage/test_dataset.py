@@ -114,6 +114,7 @@ def test_released_files_still_open(version, name):
         "version_3_options",
         "version_3_empirical",
         "version_3_factors",
+        "version_4_options",
     ],
 )
 def test_a_released_file_with_every_option_still_opens(name):
@@ -134,7 +135,7 @@ def test_a_released_bag_of_automatic_models_still_opens():
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda ds: ds.assign_attrs(format_version=4), "version 4.*Upgrade"),
+        (lambda ds: ds.assign_attrs(format_version=5), "version 5.*Upgrade"),
         (lambda ds: ds.drop_attrs(), "not a stored"),
         (lambda ds: ds.drop_vars("var_coefs"), "damaged"),
         (lambda ds: ds.isel(lag=[0, 1]), "damaged"),

@@ -8,6 +8,7 @@ from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap._execution.batches import Seeding
+from sktime_vstap._execution.simulator import fixed_simulator
 from sktime_vstap._math.correlation.entries import SlotPsi
 from sktime_vstap._math.correlation.goal import Goal
 from sktime_vstap._math.correlation.measures import PEARSON
@@ -16,10 +17,12 @@ from sktime_vstap._math.data.messages import Names, Warnings
 from sktime_vstap._math.data.record import Record
 from sktime_vstap._math.data.seasons import SINGLE_SEASON, SeasonOrder, StepSeasons
 from sktime_vstap._math.draws import Batch, Horizon, Totals
+from sktime_vstap._math.fit import Recipe, finish, fit_part
 from sktime_vstap._math.marginals.distributions import tabulate
 from sktime_vstap._math.marginals.fitted import FittedMarginals, MarginalChoices, ParametricMap
 from sktime_vstap._math.marginals.limits import Limits
 from sktime_vstap._math.outputs.quantile import QuantileOutput
+from sktime_vstap._math.processes.dense import AllPairs
 from sktime_vstap._math.processes.var import GaussianVAR
 from sktime_vstap._math.settings import Settings
 from sktime_vstap._math.simulate import through
@@ -30,7 +33,7 @@ from sktime_vstap.exceptions import silenced
 
 @dataclass(frozen=True)
 class Periods:
-    """The times of steps from ``first`` on, in cycles of so many steps."""
+    """The times of steps from ``first`` on, in cycles of these ``periods``."""
 
     periods: tuple = ()
     first: int = 0
@@ -69,7 +72,6 @@ def settings_of(width, order=1, **changes):
         marginals=MarginalChoices((None,) * width),
         solver=PSI_SOLVERS["auto"],
         tol=1e-7,
-        process=GaussianVAR,
         output=QuantileOutput(),
         measure=PEARSON,
     )
@@ -82,6 +84,15 @@ def fitting_of(record, settings, fewest_values=9):
     fitting = Fitting(record, none, Stages((), record.width), settings, fewest_values, Warnings())
     (bounds,) = Bounds.fit(fitting)
     return fitting._replace(limits=bounds.own)
+
+
+def fit_of(record, settings=None, fewest_values=100, process=None, warnings=None, **steps):
+    """The model of a record, by the steps of every fit. The process is a VAR by default."""
+    recipe = Recipe(settings or settings_of(record.width), process or AllPairs(GaussianVAR))
+    simulator = steps.pop("simulator", fixed_simulator(slice(0, len(record.values))))
+    warnings = Warnings() if warnings is None else warnings
+    model = fit_part(record, recipe, fewest_values, simulator, warnings, **steps)
+    return finish(model, record, recipe, simulator, warnings)
 
 
 def model_of(X, *arguments, **params):
@@ -105,7 +116,7 @@ def goal_of(target, marginal=None, record=None, season_order=SINGLE_SEASON, **ch
     marginals = FittedMarginals((1, n_seasons, width), names, record, parametric, None)
     psi = SlotPsi(marginals.exact, 1e-8)
     last = n_lags - 1
-    goal = Goal(lambda: target, lambda: psi, marginals, season_order, last, last, True, True)
+    goal = Goal(lambda: target, lambda: psi, None, marginals, season_order, last, last, True, True)
     return replace(goal, **changes)
 
 

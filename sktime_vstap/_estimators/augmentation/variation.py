@@ -23,7 +23,7 @@ from ..._math.numerics.arrays import Array, divide
 from ..vstap.estimator import VSTAPSurrogate
 
 # Lengths of time are shares of a series' length. The constants were chosen on 16 data sets of the
-# UCR archive, by the accuracy of a ridge classifier and a forest: see docs/accuracy.md.
+# UCR archive, by the accuracy of a ridge classifier and a forest (docs/accuracy/augmentation.md).
 
 #: The number of peers of a series. Because it is fixed, the variation does not shrink as a class
 #: grows, and the cost is linear in the number of instances.

@@ -3,15 +3,16 @@
 import numpy as np
 
 from ..._arguments import check_order
-from ..._math.checks import is_overfitted
 from ..._math.data.record import standardise
 from ..._math.marginals.limits import piles
+from ..._math.processes.dense import is_overfitted
 from ..._math.stages.trends.counts import is_small_count
 from ..._screening.column_kinds import find_directions, find_intermittent, find_orderings
 from ..._screening.patterns import Anomalies, find_cycle, find_trends
 from ...kinds import Above, Angle, Intermittent, Kind
+from ..vstap.parameters import Parameters
 from ..vstap.specification import per_variable
-from .survey import MOST_COLUMNS, Choice, Params, Survey, listed
+from .survey import MOST_COLUMNS, Choice, Survey, listed
 
 #: A cycle fixes when a column is zero if it holds this share of the variance of that event. The
 #: day holds 0.85 for sunlight.
@@ -22,18 +23,18 @@ _NOT_SEARCHED = Choice(
 )
 
 
-def choose_factors(survey: Survey, params: Params) -> Choice:
+def choose_factors(survey: Survey, params: Parameters) -> Choice:
     """Take factors where a VAR of all the series would be too large, or fit noise."""
     if survey.width > MOST_COLUMNS:
         return Choice("auto", f"{survey.width:,} columns are too many to model pair by pair")
     width = survey.width + len(find_intermittent(survey.columns))  # Each is split in two.
     size = f"{width} series, from {survey.n_steps:,} steps"
-    if is_overfitted(check_order(params["order"]) or 1, width, survey.n_steps):
+    if is_overfitted(check_order(params.order) or 1, width, survey.n_steps):
         return Choice("auto", f"a VAR would fit noise: it has {size}")
     return Choice(None, f"a VAR can fit {size}")
 
 
-def choose_kinds(survey: Survey, params: Params) -> Choice:
+def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     """Find the directions, then the intermittent columns, then those that are above others."""
     series, names = survey.columns, survey.layout.names
     if not len(series):
@@ -41,7 +42,7 @@ def choose_kinds(survey: Survey, params: Params) -> Choice:
     kinds: dict[int, Kind] = {}
     evidence = []
     # Given marginals would describe the components of a kind, which users did not mean them for.
-    is_free = [own is None for own in per_variable(params["marginals"], survey.layout)]
+    is_free = [choice is None for choice in per_variable(params.marginals, survey.layout)]
 
     directions = find_directions(series)
     for column, (turn, count) in directions.items():
@@ -81,7 +82,7 @@ def _has_other_cause(survey: Survey, column: int) -> bool:
     return is_small_count(survey.columns[column]) and any(find_trends(anomalies))
 
 
-def choose_bounds(survey: Survey, params: Params) -> Choice:
+def choose_bounds(survey: Survey, params: Parameters) -> Choice:
     """Take for a limit each extreme at which a column's values pile up."""
     series, names = survey.columns, survey.layout.names
     if not len(series):
@@ -100,4 +101,4 @@ def choose_bounds(survey: Survey, params: Params) -> Choice:
         evidence.append(f"{share:.1%} of the values of {names.subject(column)} are {limit:g}")
     if not bounds:
         return Choice(None, "no column's values pile up at an end, other than zero")
-    return Choice(survey.by_label({k: tuple(own) for k, own in bounds.items()}), listed(evidence))
+    return Choice(survey.by_label({k: tuple(pair) for k, pair in bounds.items()}), listed(evidence))

@@ -1,14 +1,15 @@
 """The estimator that chooses its own options."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any, Literal, Self, TypeAlias
 
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils import estimator_html_repr
-from sklearn.utils.validation import check_is_fitted
 
+from ..._containers.members import read_training
 from ..._containers.misreading import check_orientation
 from ..._execution.batches import EngineName, progress
 from ..._math.correlation.measures import Correlation
@@ -20,25 +21,20 @@ from ..._time.cycles import CyclesLike
 from ..._time.seasons import Season
 from ..._types import Dims, MarginalsLike, Order, RandomState, TimeSeriesLike
 from ...exceptions import silenced, warn
-from ..vstap.column_options import BoundsLike, KindsLike, TrendLike
+from ..vstap.column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
+from ..vstap.combinations import find_conflict
 from ..vstap.estimator import VSTAPSurrogate
-from ..vstap.parameters import (
-    FactorCount,
-    InnovationsName,
-    Parameters,
-    find_conflict,
-    is_left_to_choose,
-)
+from ..vstap.parameters import DEFAULTS, FactorCount, InnovationsName, Parameters, is_left_to_choose
 from .columns import choose_bounds, choose_factors, choose_kinds
 from .pilot import choose_innovations, choose_memory, revise_memory, revise_order
 from .printing import as_call, as_lines, as_table
-from .survey import Choice, Params, Survey
+from .survey import Choice, Survey
 from .time import choose_cycles, choose_lags, choose_trend
 
 Choose: TypeAlias = Literal["choose"]
 
 #: The options in the order in which they are chosen. Each choice sees those before it.
-_CHOOSERS: dict[str, Callable[[Survey, Params], Choice]] = {
+_CHOOSERS: dict[str, Callable[[Survey, Parameters], Choice]] = {
     "n_factors": choose_factors,
     "kinds": choose_kinds,
     "bounds": choose_bounds,
@@ -51,7 +47,7 @@ _CHOOSERS: dict[str, Callable[[Survey, Params], Choice]] = {
 #: The choices that are looked at again if the innovations are empirical.
 _REVISERS = {"memory": revise_memory, "order": revise_order}
 #: What each option is until it is chosen, or if another rules it out.
-_UNSET: Params = dict.fromkeys(_CHOOSERS) | {"order": "auto", "innovations": "gaussian"}
+_UNSET = DEFAULTS | {"order": "auto"}
 
 
 class AutoVSTAP(VSTAPSurrogate):
@@ -69,6 +65,8 @@ class AutoVSTAP(VSTAPSurrogate):
         Any value that :class:`VSTAPSurrogate` takes is kept. So ``trend=None`` rules a trend out.
     n_breakpoints, method, marginals, tail, season, correlation, calibrate, solver, tol : optional
         As in :class:`VSTAPSurrogate`. Nothing is chosen that one of these excludes.
+    cyclic_spread, extend_columns : optional
+        As in :class:`VSTAPSurrogate`.
     time_dim, independent_dims, instance_dim, engine, n_jobs, verbose : optional
         As in :class:`VSTAPSurrogate`.
 
@@ -112,6 +110,8 @@ class AutoVSTAP(VSTAPSurrogate):
         marginals: MarginalsLike = None,
         tail: Tail = None,
         season: Season = None,
+        cyclic_spread: SpreadLike = True,
+        extend_columns: bool = True,
         correlation: Correlation = "pearson",
         calibrate: bool = False,
         solver: Solver = "auto",
@@ -155,7 +155,8 @@ class AutoVSTAP(VSTAPSurrogate):
             A fitted model that gives the same samples, and has the same ``choices_``.
         """
         labelled, header = from_dataset(dataset)
-        surrogate = VSTAPSurrogate(**header["parameters"])._adopt(labelled)
+        surrogate = VSTAPSurrogate(**header["parameters"])
+        surrogate._adopt(labelled, surrogate.get_params(deep=False))
         return cls._restored(surrogate, header.get("evidence", {}))
 
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
@@ -171,30 +172,30 @@ class AutoVSTAP(VSTAPSurrogate):
     def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
-    def _fit(self, X: TimeSeriesLike, keep_blank: bool, level_only: Sequence[int] = ()) -> Self:
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool) -> Self:
         given = self.get_params(deep=False)
         left = [option for option in _CHOOSERS if is_left_to_choose(given[option])]
-        params = given | {option: _UNSET[option] for option in left}
+        params = self._checked(given | {option: _UNSET[option] for option in left})
         choices = {}
         with silenced():  # The fit of the chosen model gives all the warnings that hold for it.
-            survey = Survey.of(X, VSTAPSurrogate(**params), keep_blank)
-        if "n_factors" in left and self.time_dim is None and survey.members is None:
+            survey = Survey.of(*read_training(X, given, keep_blank, keep_lazy=True), params)
+        if "n_factors" in left and self.time_dim is None and not survey.members.is_panel:
             # Factors would suit a transposed table, and their fit would not ask.
             check_orientation(survey.record, survey.layout, order=1)
         with silenced(), progress(self.verbose, len(left), "choose", "option") as advance:
             for option in left:
                 choices[option] = _allowed_choice(option, survey, params)
-                params[option] = choices[option].value
+                params = replace(params, **{option: choices[option].value})
                 advance(1)
             for option, revise in _REVISERS.items():
-                if option in left and params["innovations"] == "empirical":
+                if option in left and params.innovations == "empirical":
                     choices[option] = revise(survey, params, choices[option])
-                    params[option] = choices[option].value
-        surrogate = VSTAPSurrogate(**params)._fit(X, keep_blank, level_only)
+                    params = replace(params, **{option: choices[option].value})
+        surrogate = VSTAPSurrogate(**given | vars(params))._fit(X, keep_blank)
         for choice in choices.values():
             if choice.warning:
                 warn(choice.warning)
-        return self._take(surrogate, {option: own.evidence for option, own in choices.items()})
+        return self._take(surrogate, {name: choice.evidence for name, choice in choices.items()})
 
     @classmethod
     def _restored(cls, surrogate: VSTAPSurrogate, evidence: Mapping[str, str]) -> Self:
@@ -212,23 +213,15 @@ class AutoVSTAP(VSTAPSurrogate):
         self.choices_ = pd.DataFrame(
             rows.values(), pd.Index(rows, name="option"), ["choice", "evidence"], dtype=object
         )
-        return self._adopt(surrogate._labelled)
-
-    def _written_out(self) -> Params:
-        """Return the present parameters, with the choices of the last fit."""
-        check_is_fitted(self)
-        return self.get_params(deep=False) | self.choices_["choice"].to_dict()
-
-    def _check_params(self) -> Parameters:
-        return VSTAPSurrogate(**self._written_out())._check_params()
+        return self._adopt(surrogate._labelled, surrogate.get_params(deep=False))
 
 
-def _allowed_choice(option: str, survey: Survey, params: Params) -> Choice:
+def _allowed_choice(option: str, survey: Survey, params: Parameters) -> Choice:
     """Make a choice, and give it up if it does not work with the options so far."""
     choice = _CHOOSERS[option](survey, params)
-    conflict = find_conflict(params | {option: choice.value})
+    conflict = find_conflict(replace(params, **{option: choice.value}))
     if conflict is None:
         return choice
     (other,) = {conflict.option, conflict.other} - {option}
-    evidence = f"{choice.evidence}; but {other}={params[other]!r} rules it out"
+    evidence = f"{choice.evidence}; but {other}={getattr(params, other)!r} rules it out"
     return choice._replace(value=_UNSET[option], evidence=evidence)

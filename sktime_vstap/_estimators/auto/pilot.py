@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain
 
-import numpy as np
 import pandas as pd
 
 from ..._compare.built_in import BuiltInName
@@ -20,15 +19,16 @@ from ..._math.outputs.quantile import QuantileOutput
 from ..._math.processes.moving_average import ORDER_FOR_TIES
 from ..._math.simulate import ModelSampler
 from ..._time.axis import TimeAxis
-from ..vstap.estimator import VSTAPSurrogate
-from .survey import Choice, Params, Survey
+from ..vstap.fitting import fit_record
+from ..vstap.parameters import Parameters
+from .survey import Choice, Survey
 
 #: With the record that makes 40, so that a 5% test has two places to give.
 _REALIZATIONS = 39
-#: Statistics are taken of so many columns, and of as many steps as make so many values of them.
+#: Statistics are taken of at most this many columns, and of at most this many of their values.
 _COLUMNS_JUDGED = 12
 _VALUES_JUDGED = 2**17
-#: A discrepancy is clear if ``compare`` flags it, and it is so many standard deviations in size.
+#: A discrepancy is clear if ``compare`` flags it, and it is this many standard deviations in size.
 #: Skewed linear processes get that far in at most 2 records of 100.
 _CLEAR_FOR_MEMORY = 2.75
 _CLEAR_FOR_INNOVATIONS = 4.0
@@ -55,10 +55,10 @@ _OF_INNOVATIONS: list[BuiltInName] = [
 ]
 
 
-def choose_memory(survey: Survey, params: Params) -> Choice:
+def choose_memory(survey: Survey, params: Parameters) -> Choice:
     """Take a long memory if the record's slow swings are larger than those of a VAR."""
-    memory = min(int(_MEMORY_SHARE * survey.length), _LONGEST_MEMORY)
-    if memory <= max(2 * params["order"], _SHORTEST_MEMORY):
+    memory = min(int(_MEMORY_SHARE * survey.members.length), _LONGEST_MEMORY)
+    if memory <= max(2 * int(params.order), _SHORTEST_MEMORY):
         return Choice(None, "X is too short to show correlations far past the order")
     rows = _discrepancies(survey, params, _OF_MEMORY)
     rows = rows[rows["score"] >= _CLEAR_FOR_MEMORY]
@@ -67,9 +67,9 @@ def choose_memory(survey: Survey, params: Params) -> Choice:
     return Choice(memory, _described(rows, "without it"))
 
 
-def choose_innovations(survey: Survey, params: Params) -> Choice:
+def choose_innovations(survey: Survey, params: Parameters) -> Choice:
     """Take the record's own innovations if its dependence is not of the Gaussian shape."""
-    if survey.n_steps - params["order"] < FEWEST_INNOVATIONS:
+    if survey.n_steps - int(params.order) < FEWEST_INNOVATIONS:
         return Choice("gaussian", f"X has under {FEWEST_INNOVATIONS} innovations to draw from")
     rows = _discrepancies(survey, params, _OF_INNOVATIONS)
     rows = rows[rows["score"].abs() >= _CLEAR_FOR_INNOVATIONS]
@@ -78,7 +78,7 @@ def choose_innovations(survey: Survey, params: Params) -> Choice:
     return Choice("empirical", _described(rows, "with Gaussian ones"))
 
 
-def revise_memory(survey: Survey, params: Params, choice: Choice) -> Choice:
+def revise_memory(survey: Survey, params: Parameters, choice: Choice) -> Choice:
     """Give up a memory for empirical innovations, if the two together would take many minutes."""
     if not choice.value or _affordable(survey, params, ORDER_FOR_TIES) == ORDER_FOR_TIES:
         return choice
@@ -89,57 +89,48 @@ def revise_memory(survey: Survey, params: Params, choice: Choice) -> Choice:
     )
 
 
-def revise_order(survey: Survey, params: Params, choice: Choice) -> Choice:
+def revise_order(survey: Survey, params: Parameters, choice: Choice) -> Choice:
     """Lower the order to one that suits empirical innovations."""
-    order = min(params["order"], _HIGHEST_EMPIRICAL_ORDER)
-    if not params["memory"] and not params["n_factors"]:
+    order = min(int(params.order), _HIGHEST_EMPIRICAL_ORDER)
+    if not params.memory and not params.n_factors:
         order = _affordable(survey, params, order)
     if order == choice.value:
         return choice
     return Choice(order, f"lowered from {choice.value}, to suit empirical innovations")
 
 
-def _affordable(survey: Survey, params: Params, order: int) -> int:
+def _affordable(survey: Survey, params: Parameters, order: int) -> int:
     """Lower an order until the latent series of the whole record can be drawn."""
     chunked, cell = _pilot(survey, params), slice(0, 1)
     assert chunked.training is not None
     return affordable_order(chunked.load(cell), chunked.training.load(cell), order)
 
 
-def _discrepancies(survey: Survey, params: Params, names: list[BuiltInName]) -> pd.DataFrame:
+def _discrepancies(survey: Survey, params: Parameters, names: list[BuiltInName]) -> pd.DataFrame:
     """Return the rows of ``compare`` in which a Gaussian model differs, the clearest first."""
-    ensemble = survey.remembered(("samples", params["memory"]), partial(_ensemble, survey, params))
+    ensemble = survey.remembered(("samples", params.memory), partial(_ensemble, survey, params))
     return StatisticsTable.of(ensemble, None, defaults=names).flagged
 
 
-def _pilot(survey: Survey, params: Params) -> ChunkedModel:
+def _pilot(survey: Survey, params: Parameters) -> ChunkedModel:
     """Fit a Gaussian model. From one of these choices to the next, only its memory can change."""
-    plain: Params = {
-        "innovations": "gaussian",
-        "method": "quantile",
-        "calibrate": False,
-        "verbose": 0,
-    }
-    fit = partial(VSTAPSurrogate(**params | plain)._fit, survey.X, survey.keep_blank)
-    return survey.remembered(("fit", params["memory"]), fit)._model
+    plain = replace(params, innovations="gaussian", method="quantile", calibrate=False)
+    fit = partial(fit_record, survey.record, survey.members, plain, draw_seed=lambda: 0)
+    return survey.remembered(("fit", params.memory), fit).model
 
 
-def _ensemble(survey: Survey, params: Params) -> Ensemble:
+def _ensemble(survey: Survey, params: Parameters) -> Ensemble:
     """Draw part of one cell of the pilot, with a seed that is always the same."""
-    chunked = _pilot(survey, params)
     cell = slice(0, 1)
-    columns = scattered(survey.width, _COLUMNS_JUDGED)
-    if chunked.overall.has_factors:
-        chunked, columns = chunked.for_columns(columns), np.arange(len(columns))
+    chunked, columns = _pilot(survey, params).narrowed(scattered(survey.width, _COLUMNS_JUDGED))
     assert chunked.training is not None
     record = chunked.training.load(cell).first(_VALUES_JUDGED // len(columns))
-    horizon = Horizon(record.length, record.seasons, record.times)
-    sampler = ModelSampler(chunked.load(cell), QuantileOutput(), horizon, None)
+    sampler = ModelSampler(chunked.load(cell), QuantileOutput(), Horizon.of(record), None)
     drawn = fixed_simulator(cell)(sampler, record.values.shape, _REALIZATIONS, trial=0)
-    samples = [replace(record, values=own).for_columns(columns) for own in chain(*drawn)]
-    axis = survey.layout.time if survey.members is None else TimeAxis.counted(record.length)
+    samples = [replace(record, values=x).for_columns(columns) for x in chain(*drawn)]
+    axis = TimeAxis.counted(record.length) if survey.members.is_panel else survey.layout.time
     axes = [axis] * (1 + len(samples))
-    return Ensemble(record.for_columns(columns), samples, axes, True, params["season"])
+    return Ensemble(record.for_columns(columns), samples, axes, True, params.season)
 
 
 def _described(rows: pd.DataFrame, model: str) -> str:

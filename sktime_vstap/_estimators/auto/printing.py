@@ -1,5 +1,6 @@
 """Show the choices of a fit, and the call that gives the same model."""
 
+from collections.abc import Mapping
 from html import escape
 from inspect import signature
 
@@ -10,7 +11,6 @@ from ..._compare.display import WIDTH, as_html
 from ..._storage.distributions import describe
 from ...kinds import Above
 from ..vstap.estimator import VSTAPSurrogate
-from .survey import Params
 
 #: A longer choice is shown in the call alone.
 _LONGEST_SHOWN = 24
@@ -21,7 +21,7 @@ def as_lines(choices: pd.DataFrame, call: str) -> str:
     shown = _shortened(choices)
     settings = [f"{option}={value}" for option, value in shown["choice"].items()]
     width = max(map(len, settings))
-    lines = [f"  {own:{width}}  {why}" for own, why in zip(settings, shown["evidence"])]
+    lines = [f"  {setting:{width}}  {why}" for setting, why in zip(settings, shown["evidence"])]
     return "\n".join(["AutoVSTAP chose:", *lines, "The same model:", call])
 
 
@@ -32,7 +32,7 @@ def as_table(choices: pd.DataFrame, call: str) -> str:
     return f"{table}<pre>{escape(call)}</pre>"
 
 
-def as_call(params: Params) -> str:
+def as_call(params: Mapping[str, object]) -> str:
     """Write the call of ``VSTAPSurrogate`` with those parameters that are not its defaults."""
     defaults = VSTAPSurrogate().get_params()
     arguments = [
@@ -48,7 +48,7 @@ def as_call(params: Params) -> str:
 
 def _shortened(choices: pd.DataFrame) -> pd.DataFrame:
     codes = map(_as_code, choices["choice"])
-    return choices.assign(choice=[own if len(own) <= _LONGEST_SHOWN else "..." for own in codes])
+    return choices.assign(choice=[code if len(code) <= _LONGEST_SHOWN else "..." for code in codes])
 
 
 def _as_code(value: object) -> str:
@@ -70,6 +70,6 @@ def _as_code(value: object) -> str:
         case "distribution", name:
             return f"stats.{name}"
         case "distribution", name, list(args), dict(keywords):
-            named = (f"{key}={_as_code(own)}" for key, own in keywords.items())
+            named = (f"{key}={_as_code(item)}" for key, item in keywords.items())
             return f"stats.{name}({', '.join([*map(_as_code, args), *named])})"
     return repr(value)

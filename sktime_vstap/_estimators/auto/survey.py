@@ -7,36 +7,34 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._containers.labelled_model import cycle_scales, locate_training
+from ..._containers.labelled_model import Calendar
 from ..._containers.layout import Layout
-from ..._containers.members import Members, read_training
+from ..._containers.members import Members
 from ..._execution.chunks import ChunkedRecord
 from ..._math.checks import fewest_observations
 from ..._math.data.messages import Warnings
 from ..._math.data.record import Record
-from ..._math.data.times import CycleScale
 from ..._math.model import judged_columns
 from ..._math.numerics.arrays import Array, Cached
 from ..._math.stages import fit_stages
 from ..._screening.patterns import SuspectedCycle
 from ..._time.cycles import CalendarCycle, Timeline, unmodelled_cycles, visible_cycles
-from ..._types import TimeSeriesLike
+from ...kinds import Angle
 from ..vstap.column_options import KindsLike
-from ..vstap.estimator import VSTAPSurrogate
+from ..vstap.combinations import in_effect
+from ..vstap.fitting import longest_lag, settings_for
+from ..vstap.parameters import Parameters
 
-#: The parameters of a ``VSTAPSurrogate``.
-Params = dict[str, Any]
-
-#: Past so many columns, a model of all pairs takes minutes, and a list of them is too long to read.
+#: Past this many columns, a model of all pairs takes minutes, and their list is too long to read.
 MOST_COLUMNS = 100
-#: Of cells that are fitted apart, so many stand for all.
+#: Of cells that are fitted apart, this many stand for all.
 _CELLS_JUDGED = 16
 
 
 class Choice(NamedTuple):
     """The ``value`` of an option, its ``evidence``, and any ``warning`` that users must get."""
 
-    value: object
+    value: Any
     evidence: str
     warning: str = ""
 
@@ -53,32 +51,28 @@ class Inspected(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey(Cached):
-    """X, and what reading it gave. ``keep_blank`` is how it was read."""
+    """The ``record`` that X holds, and its ``members``, spaced for any lag that may be chosen."""
 
-    X: TimeSeriesLike
-    keep_blank: bool
     record: ChunkedRecord
-    layout: Layout
-    members: Members | None
+    members: Members
 
     @classmethod
-    def of(cls, X: TimeSeriesLike, model: VSTAPSurrogate, keep_blank: bool) -> Self:
-        """Read X as a model would."""
-        gap = model._check_params().gap_between_series()
-        dims = model.time_dim, model.instance_dim, model.independent_dims
-        survey = cls(X, keep_blank, *read_training(X, gap, *dims, keep_blank, keep_lazy=True))
+    def of(cls, record: ChunkedRecord, members: Members, params: Parameters) -> Self:
+        """Survey training data, for a model that has these parameters so far."""
+        gap = longest_lag(params, members)
+        survey = cls(*Calendar.find(members).spaced(record, members, gap))
         fewest_observations(survey.judged.load(), order=0)
         return survey
+
+    @property
+    def layout(self) -> Layout:
+        """The layout of the longest series."""
+        return self.members.longest
 
     @property
     def width(self) -> int:
         """The number of columns."""
         return len(self.layout.names.variables)
-
-    @property
-    def length(self) -> int:
-        """The number of time steps; for a panel, those of its longest series."""
-        return len(self.layout.time.index)
 
     @cached_property
     def n_steps(self) -> int:
@@ -102,28 +96,28 @@ class Survey(Cached):
         """Some cells and columns that stand for all."""
         cells = slice(0, min(len(self.record.values), _CELLS_JUDGED))
         part = self.record.for_columns(judged_columns(self.width)).load(cells)
-        return ChunkedRecord(part.values, part.names, part.seasons, part.closed)
+        return replace(self.record, values=part.values, names=part.names)
 
     @cached_property
     def cycles(self) -> dict[CalendarCycle, SuspectedCycle]:
         """The cycles of the calendar that X could show, each with the parts of its steps."""
         axis = self.layout.time
-        along_time = None if self.members is None else self.members.along_time
-        parts = {own.name: own for own in unmodelled_cycles(axis, None, Timeline(), along_time)}
-        return {own: parts[own.name] for own in visible_cycles(axis) if own.name in parts}
+        suspected = unmodelled_cycles(axis, None, Timeline(), self.members.time)
+        by_name = {cycle.name: cycle for cycle in suspected}
+        return {
+            cycle: by_name[cycle.name] for cycle in visible_cycles(axis) if cycle.name in by_name
+        }
 
-    def located(self, params: Params) -> tuple[ChunkedRecord, tuple[CycleScale, ...]]:
-        """Return the judged part in the seasons and cycles of a model, and the cycles' scales."""
-        options = params["season"], params["cycles"]
-        record, _, timeline = locate_training(self.judged, self.layout, self.members, *options)
-        return record, cycle_scales(timeline, self.layout.time, self.members)
+    def located(self, calendar: Calendar) -> Record:
+        """Return the judged part, in the seasons and cycles of a model."""
+        return calendar.locate(self.judged, self.members.time).load()
 
     def with_components(self, record: Record, kinds: KindsLike) -> Inspected:
         """Append what ``kinds`` makes of the columns, since a fit looks for patterns in that."""
         if not kinds or self.width > MOST_COLUMNS:
             return Inspected(record, {k: k for k in range(record.width)})
-        parameters = VSTAPSurrogate(0, kinds=kinds)._check_params()
-        settings = parameters.settings_for(self.judged, self.layout, Timeline(), self.members, 0)
+        params = in_effect(Parameters(order=0, kinds=kinds))
+        settings = settings_for(params, self.judged, self.members, Calendar.find(self.members))
         stages = fit_stages(record, settings, fewest_observations(record, 0), Warnings())
         components = stages.of_training(record)
         made = {k: phrase for k, phrase in enumerate(components.names.phrases) if phrase}
@@ -138,7 +132,7 @@ class Survey(Cached):
         movable = {
             series: column
             for series, column in enumerate([*range(record.width), *made])
-            if column < record.width and column not in stages.directions
+            if column < record.width and column not in settings.kinds.of(Angle)
         }
         return Inspected(both, movable)
 

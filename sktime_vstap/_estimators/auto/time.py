@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..._containers.members import count_series, series_starts
-from ..._execution.fitting import choose_order, choose_order_of_columns
+from ..._containers.labelled_model import Calendar
 from ..._math.data.messages import Warnings
 from ..._math.data.record import Record, normal_scores, standardise
 from ..._math.marginals.trend_curves import (
@@ -27,41 +26,42 @@ from ..._screening.patterns import (
     without_cycle,
 )
 from ..._time.cycles import CalendarCycle
-from ..vstap.column_options import read_trends
-from .survey import Choice, Params, Survey, listed
+from ..vstap.fitting import best_order
+from ..vstap.parameters import Parameters
+from .survey import Choice, Survey, listed
 
 #: A cycle is worth fitting if it holds this share of the variance: far less than is worth a
 #: warning. The year holds 2% of that of daily rain in the Alps.
 _LEAST_CYCLE_SHARE = 0.005
-#: A cycle that is seen once has to close. The first and the last twentieth of it then differ by
-#: under so many standard deviations: 0.44 at most for a sine wave, and 3.3 for a straight line.
+#: A cycle that is seen once has to close. It is cut into ``_ENDS_OF_CYCLE`` parts. The first and
+#: the last may differ by ``_WIDEST_OPENING`` standard deviations. Those of a sine wave differ by
+#: 0.44 at most, and those of a straight line by 3.3.
 _ENDS_OF_CYCLE = 20
 _WIDEST_OPENING = 1.5
 
 
-def choose_cycles(survey: Survey, params: Params) -> Choice:
+def choose_cycles(survey: Survey, params: Parameters) -> Choice:
     """Take each cycle of the calendar that shows in the level or the spread of some column."""
-    visible = [own for own in survey.cycles if _repeats(own, survey) or not params["trend"]]
+    visible = [cycle for cycle in survey.cycles if _repeats(cycle, survey) or not params.trend]
     if not visible:
         return Choice(None, "X has no dates, or too few, to show a day, a week or a year")
 
-    chunked, _ = survey.located(params | {"season": None})
-    record, _ = survey.with_components(chunked.load(), params["kinds"])
+    located = survey.located(Calendar.find(survey.members, cycles=params.cycles))
+    record, _ = survey.with_components(located, params.kinds)
     series = record.anomalies()
-    values = _anomalies(survey, record, series)
-    scores = _anomalies(survey, record, normal_scores(series))
+    values = _anomalies(record, series)
+    scores = _anomalies(record, normal_scores(series))
     found = {}
     for cycle in visible:
-        own = survey.cycles[cycle]
+        suspect = survey.cycles[cycle]
         if _repeats(cycle, survey):
-            evidence = _strong_cycle(_detrended(values), own) or _weak_cycle(
-                _detrended(scores), own
-            )
+            evidence = _strong_cycle(_detrended(values), suspect)
+            evidence = evidence or _weak_cycle(_detrended(scores), suspect)
         else:
-            evidence = _strong_cycle(_closing(values, cycle, survey), own)
+            evidence = _strong_cycle(_closing(values, cycle, survey), suspect)
         if evidence:
             found[cycle.argument] = evidence
-            values, scores = without_cycle(values, own), without_cycle(scores, own)
+            values, scores = without_cycle(values, suspect), without_cycle(scores, suspect)
     if not found:
         looked_for = ", ".join(cycle.name for cycle in visible)
         return Choice(None, f"no cycle beyond chance ({looked_for})")
@@ -71,7 +71,7 @@ def choose_cycles(survey: Survey, params: Params) -> Choice:
 
 def _repeats(cycle: CalendarCycle, survey: Survey) -> bool:
     """Tell whether a cycle is seen twice. Else any slow change could be taken for it."""
-    return cycle.scale(survey.layout.time).repeats * count_series(survey.members) >= FEWEST_REPEATS
+    return cycle.scale(survey.layout.time).repeats * survey.members.time.n_series >= FEWEST_REPEATS
 
 
 def _strong_cycle(values: Anomalies, cycle: SuspectedCycle) -> str | None:
@@ -99,21 +99,22 @@ def _detrended(anomalies: Anomalies) -> Anomalies:
 def _closing(anomalies: Anomalies, cycle: CalendarCycle, survey: Survey) -> Anomalies:
     """Keep the series that end their first cycle where they began it. Others have a trend."""
     once = anomalies.with_gaps()[
-        ..., : round(survey.length / cycle.scale(survey.layout.time).repeats)
+        ..., : round(survey.members.length / cycle.scale(survey.layout.time).repeats)
     ]
     first, *_, last = map(observed_mean, np.array_split(once, _ENDS_OF_CYCLE, axis=-1))
     is_open = np.abs(last - first) > _WIDEST_OPENING
     return anomalies._replace(series=anomalies.series * ~is_open[..., None])
 
 
-def choose_trend(survey: Survey, params: Params) -> Choice:
+def choose_trend(survey: Survey, params: Parameters) -> Choice:
     """Take a trend for each column in which a fit would warn of one, and tell of a random walk."""
-    chunked, cycles = survey.located(params)
-    record, movable = survey.with_components(chunked.load(), params["kinds"])
+    calendar = Calendar.find(survey.members, params.season, params.cycles)
+    cycles = calendar.scales(survey.members)
+    record, movable = survey.with_components(survey.located(calendar), params.kinds)
 
     def left_by_cycles(*curves: type[TrendCurve]) -> Anomalies:
         series = residuals(record.anomalies(), regressors_of(record, cycles, curves))
-        return _anomalies(survey, record, series)
+        return _anomalies(record, series)
 
     anomalies = left_by_cycles()
     # Cycles that are fitted alone take part of a line, and what they leave of it looks like a walk.
@@ -154,20 +155,16 @@ def _with_warning(choice: Choice, wandering: list[str]) -> Choice:
     return Choice(choice.value, f"{choice.evidence}. X {wanders}", warning)
 
 
-def choose_lags(survey: Survey, params: Params) -> Choice:
+def choose_lags(survey: Survey, params: Parameters) -> Choice:
     """Take the order that ``order="auto"`` would, given the other options."""
-    record, cycles = survey.located(params)
-    trends = read_trends(params["trend"], survey.layout)
+    calendar = Calendar.find(survey.members, params.season, params.cycles)
+    order = best_order(survey.judged, survey.members, calendar, params)
     criterion = "the best by Hannan and Quinn's criterion"
-    if params["n_factors"]:
-        order = choose_order_of_columns(record, cycles, trends)
-        return Choice(order, f"{criterion}, for each column by itself")
-    order = choose_order(record, cycles, trends)
-    return Choice(min(order, params["memory"] or survey.length - 1), criterion)
-
-
-def _anomalies(survey: Survey, record: Record, series: Array) -> Anomalies:
-    """Take standardised series as the warnings of a fit do."""
-    return without_own_levels(
-        Anomalies.of(record, series), series_starts(survey.members), Warnings()
+    return Choice(
+        order, f"{criterion}, for each column by itself" if params.n_factors else criterion
     )
+
+
+def _anomalies(record: Record, series: Array) -> Anomalies:
+    """Centre each series of a panel in standardised (C, K, n) values, as a fit's checks do."""
+    return without_own_levels(Anomalies.of(record, series), Warnings())

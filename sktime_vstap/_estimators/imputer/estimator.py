@@ -1,7 +1,6 @@
 """Fill the gaps of a series, from the values around them and the other variables."""
 
 import datetime as dt
-import inspect
 from collections.abc import Hashable
 from dataclasses import replace
 from numbers import Real
@@ -9,31 +8,22 @@ from typing import Any, Self, TypeGuard
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._arguments import (
-    check_choice,
-    check_integer,
-    check_random_state,
-    count_threads,
-    is_integer,
-    with_default,
-)
-from ..._containers.empty_columns import TableLayout
+from ..._arguments import check_choice, check_integer, check_random_state, is_integer, with_default
 from ..._containers.panel_forms import Panel, find_panel
 from ..._containers.reading import read
-from ..._execution.filling import FILLERS, Fill, fill_at
+from ..._execution.filling import FILLERS, Fill
 from ..._math.data.record import standardise
-from ..._math.numerics.arrays import Array, run_lengths
+from ..._math.numerics.arrays import run_lengths
 from ..._time.axis import TimeAxis
 from ..._time.index_types import elapsed, is_dated
 from ..._types import RandomState, TimeSeries, TimeSeriesLike
 from ..base import BaseSurrogate
-from ..protocol import Surrogate, SurrogateCopy, copy_surrogate, independent_dims_of, time_dim_of
-from ..vstap.estimator import VSTAPSurrogate
-from ..vstap.known_values import Arguments, Data
+from ..copies import copy_surrogate, wrap
+from ..protocol import Surrogate, independent_dims_of, instance_dim_of, time_dim_of
+from ..vstap.known_values import Data
 from .default import fit_default, unfitted_default
 
 #: A number of steps, or a duration.
@@ -226,21 +216,16 @@ class VSTAPImputer(BaseSurrogate):
         return time_dim_of(self.surrogate) if self.time_dim is None else self.time_dim
 
     def _find_panel(self, X: TimeSeriesLike) -> Panel | None:
-        return find_panel(X, self._time_dim, getattr(self.surrogate, "instance_dim", None))
+        return find_panel(X, self._time_dim, instance_dim_of(self.surrogate))
 
     def _fitted_surrogate(self, X: TimeSeriesLike) -> Surrogate:
         if self.surrogate is None:
             return fit_default(X, self.time_dim, self.verbose)
-        if not isinstance(self.surrogate, VSTAPSurrogate):
-            copy = copy_surrogate(self.surrogate)
-            _check_takes_given(copy.surrogate)
-            copy.fit(X, self.random_state)
-            return copy.surrogate
-        model = clone(self.surrogate).set_params(time_dim=self._time_dim)
-        model.set_params(verbose=self.verbose or model.verbose)
-        if self.random_state is not None:
-            model.set_params(random_state=self.random_state)
-        return model._fit(X, keep_blank=True)
+        model = copy_surrogate(self.surrogate)
+        model.fit_to_fill(
+            X, self.random_state, time_dim=self.time_dim, verbose=self.verbose or None
+        )
+        return model.surrogate
 
     def _filled(self, X: TimeSeriesLike, random_state: RandomState) -> TimeSeries:
         """Return one series with its gaps filled."""
@@ -253,27 +238,9 @@ class VSTAPImputer(BaseSurrogate):
         if self.max_gap is not None:
             gaps &= run_lengths(gaps.mT).mT <= _steps_in(self.max_gap, self._layout.time)
         gaps[:, np.setdiff1d(np.arange(record.length), layout.rows)] = False  # Absent rows.
-        if not gaps.any():
-            return layout.refill(X, values)
-
-        model = self.surrogate_
-        filler = FILLERS[self.fill]
-        if not isinstance(model, VSTAPSurrogate):
-            copies = SurrogateCopy(model).draw(layout, filler.n_draws, random_state, given=X)
-            values[gaps] = filler.combine(np.array([one[gaps] for one in copies]))
-            return layout.refill(X, values)
-
-        if isinstance(model._layout, TableLayout):
-            gaps[..., model._layout.empty] = False
-            modelled: Array | slice = ~model._layout.empty
-        else:
-            modelled = slice(None)
-        known = replace(record, values=values[..., modelled], names=model._layout.names)
-        arguments = Arguments(given=Data(known, layout))
-        model._check_can_draw(arguments, None)
-        job, _ = model._prepare(arguments, None, random_state)
-        threads = count_threads(model.n_jobs)
-        values[gaps] = fill_at(job, gaps[..., modelled], filler, threads, model.verbose)
+        if gaps.any():
+            series, filler = Data(replace(record, values=values), layout), FILLERS[self.fill]
+            values = wrap(self.surrogate_).fill(X, series, gaps, filler, random_state)
         return layout.refill(X, values)
 
 
@@ -307,12 +274,3 @@ def _steps_in(max_gap: GapLength | None, axis: TimeAxis) -> float:
         f"max_gap must be a number of steps, or a duration such as '6h' if X has dates; got "
         f"{max_gap!r}."
     )
-
-
-def _check_takes_given(surrogate: Surrogate) -> None:
-    parameters = inspect.signature(surrogate.sample).parameters
-    if "given" not in parameters and all(p.kind != p.VAR_KEYWORD for p in parameters.values()):
-        raise ValueError(
-            f"surrogate must be able to draw given some values, and {type(surrogate).__name__}"
-            ".sample has no argument 'given'. Pass a VSTAPSurrogate, or None."
-        )

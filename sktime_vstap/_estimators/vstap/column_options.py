@@ -1,4 +1,4 @@
-"""Read the arguments that describe columns: ``kinds``, ``bounds`` and ``trend``."""
+"""Read the arguments that describe columns, such as ``kinds``, ``bounds`` and ``trend``."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -24,6 +24,8 @@ Pair: TypeAlias = Sequence[float | None]
 BoundsLike: TypeAlias = Pair | Mapping[Hashable, Pair | None] | None
 #: One curve for all columns, or some by name.
 TrendLike: TypeAlias = TrendName | Mapping[Hashable, TrendName | None] | None
+#: Whether the spread follows the cycles: in all columns, or in some by name.
+SpreadLike: TypeAlias = bool | Mapping[Hashable, bool]
 Value = TypeVar("Value")
 
 #: A column is the speed of a direction if this share of the zeros of each are zeros of the other.
@@ -109,10 +111,22 @@ def read_trends(trend: TrendLike, layout: Layout) -> dict[type[TrendCurve], list
     """Return the columns that follow each curve that is in use."""
     names: dict[int, TrendName] = _by_position("trend", trend, layout)
     return {
-        curve: [column for column, own in names.items() if own == name]
+        curve: [column for column, chosen in names.items() if chosen == name]
         for name, curve in TREND_CURVES.items()
         if name in names.values()
     }
+
+
+def check_cyclic_spread(cyclic_spread: object) -> None:
+    """Raise unless ``cyclic_spread`` is a bool, or a dict of them."""
+    for argument, follows in _entries("cyclic_spread", cyclic_spread):
+        check_choice(argument, follows, (False, True))
+
+
+def read_level_only(cyclic_spread: SpreadLike, layout: Layout) -> list[int]:
+    """Return the columns in which only the level follows the cycles."""
+    by_column: dict[int, bool] = _by_position("cyclic_spread", cyclic_spread, layout)
+    return [column for column, follows in by_column.items() if not follows]
 
 
 def _entries(argument: str, given: object) -> list[tuple[str, object]]:
@@ -124,7 +138,7 @@ def _entries(argument: str, given: object) -> list[tuple[str, object]]:
 
 def _is_named(label: Hashable, key: Hashable) -> bool:
     """Match a label, or its first level: a Dataset's variable stands for all its grid cells."""
-    return label == key or (isinstance(label, tuple) and label[0] == key)
+    return key in (label, label[0] if isinstance(label, tuple) else label)
 
 
 def _by_position(
@@ -136,7 +150,8 @@ def _by_position(
         return {}
     if not isinstance(given, Mapping):
         return dict.fromkeys(range(len(variables)), given)
-    unknown = [key for key in given if not any(_is_named(own, key) for own in layout.value_labels)]
+    labels = layout.value_labels
+    unknown = [key for key in given if not any(_is_named(label, key) for label in labels)]
     if unknown:
         raise ValueError(
             f"{argument} names {unknown}, which are not columns of X. Choose from "
@@ -154,9 +169,9 @@ def _speed_of(record: ChunkedRecord, column: int) -> int | None:
     """Find the column that is zero where a direction is: weather reports write calms so."""
     is_zero = record.values == 0
     is_seen = ~np.isnan(record.values)
-    own = slice(column, column + 1)
-    both_zero = is_zero & is_zero[..., own]
-    either_zero = (is_zero | is_zero[..., own]) & is_seen & is_seen[..., own]
+    direction = slice(column, column + 1)
+    both_zero = is_zero & is_zero[..., direction]
+    either_zero = (is_zero | is_zero[..., direction]) & is_seen & is_seen[..., direction]
     # Counted together, lazy values are read once.
     both, either = np.asarray(np.stack([both_zero, either_zero]).sum(axis=(1, 2)))
     both[column] = 0

@@ -1,7 +1,7 @@
 """The VSTAP estimator."""
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterator, Mapping
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -10,23 +10,14 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ..._arguments import (
-    SEED_BITS,
-    check_choice,
-    check_integer,
-    check_order,
-    count_threads,
-    is_integer,
-)
-from ..._containers.labelled_model import LabelledModel, SampleLabels, locate_training
-from ..._containers.members import Members, read_members, read_training
+from ..._arguments import check_choice, check_integer, check_order, count_threads, is_integer
+from ..._containers.labelled_model import LabelledModel
+from ..._containers.members import Members, read_panel, read_training
 from ..._containers.misreading import check_orientation, warn_if_mostly_absent
-from ..._containers.panel_forms import Panel, find_panel
+from ..._containers.panel_forms import find_panel
 from ..._execution.batches import ENGINES, EngineName, Seeding
 from ..._execution.chunks import ChunkedModel, ChunkedRecord
-from ..._execution.fitting import fit_in_blocks, fit_in_chunks
-from ..._execution.job import DRAW_IN_PARTS, SamplingJob, draw_lazily, draw_stream
-from ..._execution.memory import check_correlations_size, check_model_size
+from ..._execution.memory import check_correlations_size
 from ..._execution.simulator import (
     fixed_simulator,
     implied_correlations,
@@ -36,35 +27,25 @@ from ..._execution.simulator import (
 from ..._math.correlation.measures import Correlation
 from ..._math.correlation.psi import Solver
 from ..._math.correlation.repair import Repair
-from ..._math.fit import fit_spec
 from ..._math.marginals.distributions import Distribution
-from ..._math.marginals.fitted import MarginalChoices, Tail
+from ..._math.marginals.fitted import Tail
 from ..._math.numerics.arrays import Array
-from ..._math.outputs import OUTPUT_METHODS, Method
-from ..._math.outputs.base import OutputMethod
+from ..._math.outputs import Method
 from ..._math.processes.base import Process
-from ..._math.processes.factors import FactorProcess
 from ..._math.score import SCORED_LAGS, score
 from ..._storage.dataset import from_dataset, to_dataset
-from ..._time.cycles import CyclesLike, Timeline
-from ..._time.seasons import Season, find_seasons
+from ..._time.cycles import CyclesLike
+from ..._time.seasons import Season
 from ..._time.start import Start
 from ..._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from ..base import BaseSurrogate
-from .column_options import BoundsLike, KindsLike, TrendLike
-from .drawing import (
-    check_rows_fit,
-    obstacle_to_reordering,
-    prepare_sample,
-    prepare_transform,
-    reorder_members,
-    transform_members,
-)
+from .column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
+from .combinations import checked
+from .drawing import Drawing
+from .fitting import fit_again, fit_record, fit_specification
 from .known_values import Arguments, read_arguments
-from .parameters import FactorCount, InnovationsName, Parameters, check_suits_spec
+from .parameters import DEFAULTS, FactorCount, InnovationsName, Parameters
 from .specification import read_spec
-
-_DEFAULT_ORDER = 5
 
 
 class VSTAPSurrogate(BaseSurrogate):
@@ -87,7 +68,8 @@ class VSTAPSurrogate(BaseSurrogate):
     method : {"quantile", "piecewise", "rank", "matched"}, default="quantile"
         How z becomes values: by the quantile function, by its piecewise linear fit, by
         reordering the record's values, or by reordering them until each realization has the
-        record's correlations. The last two give the record's length only.
+        record's correlations. The last two give the record's length only. If ``set_params``
+        changes it after the fit, the next call fits the model again for the new method.
     marginals : distribution, family, or list or dict of them, default=None
         Frozen scipy distributions, scipy's newer distribution objects, or families to fit.
         None, alone or for a column, is the record's own distribution.
@@ -98,6 +80,9 @@ class VSTAPSurrogate(BaseSurrogate):
     cycles : {"day", "week", "year"}, float, or list of them, default=None
         Let the marginals change smoothly through each cycle, by the calendar and the wall clock,
         or over a period in steps.
+    cyclic_spread : bool, or dict of them, default=True
+        Whether the spread and the skew follow the ``cycles``, in all the columns or in those named.
+        With False only the level does, which keeps a close relation between columns sharper.
     memory : int, default=None
         Match the correlations up to this lag, far past ``order``. Those up to ``order`` weigh most.
     trend : {None, "linear", "smooth"}, or dict of them, default=None
@@ -108,6 +93,10 @@ class VSTAPSurrogate(BaseSurrogate):
     bounds : (low, high), or dict of them, default=None
         Physical limits of each column, or of all, such as ``{"humidity": (0, 100), "rain":
         (0, None)}``. They hold in every output, and a pile of values at one keeps its share.
+    extend_columns : bool, default=True
+        If a column was observed only in an unusual period, fit its marginal to a record that is
+        extended by regression on the other columns. Its samples may then leave its observed range.
+        The fit warns of it, and ``extensions_`` lists such columns.
     innovations : {"gaussian", "empirical"}, default="gaussian"
         What drives z. "empirical" draws the record's own innovations, each where the state is
         alike, so that floods recede, volatility clusters and extremes come together.
@@ -157,6 +146,8 @@ class VSTAPSurrogate(BaseSurrogate):
     components_ : list
         The label of each latent series. They are the variables, unless ``kinds`` splits some. The
         marginals, their bounds, psi and the Gaussian arrays are those of the components.
+    extensions_ : dict
+        The label of each column that ``extend_columns`` extended, with those of its predictors.
     marginals_ : list of distributions
         The marginal of each component, with scipy's ``cdf``, ``ppf``, ``mean`` and ``var``.
     breakpoints_ : ndarray
@@ -210,7 +201,7 @@ class VSTAPSurrogate(BaseSurrogate):
 
     def __init__(
         self,
-        order: Order = _DEFAULT_ORDER,
+        order: Order = 5,
         n_breakpoints: int | None = 20,
         *,
         method: Method = "quantile",
@@ -218,10 +209,12 @@ class VSTAPSurrogate(BaseSurrogate):
         tail: Tail = None,
         season: Season = None,
         cycles: CyclesLike = None,
+        cyclic_spread: SpreadLike = True,
         memory: int | None = None,
         trend: TrendLike = None,
         kinds: KindsLike = None,
         bounds: BoundsLike = None,
+        extend_columns: bool = True,
         innovations: InnovationsName = "gaussian",
         n_factors: FactorCount = None,
         correlation: Correlation = "pearson",
@@ -243,10 +236,12 @@ class VSTAPSurrogate(BaseSurrogate):
         self.tail = tail
         self.season = season
         self.cycles = cycles
+        self.cyclic_spread = cyclic_spread
         self.memory = memory
         self.trend = trend
         self.kinds = kinds
         self.bounds = bounds
+        self.extend_columns = extend_columns
         self.innovations = innovations
         self.n_factors = n_factors
         self.correlation = correlation
@@ -278,37 +273,19 @@ class VSTAPSurrogate(BaseSurrogate):
         """
         return self._fit(X, keep_blank=False)
 
-    def _fit(self, X: TimeSeriesLike, keep_blank: bool, level_only: Sequence[int] = ()) -> Self:
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool) -> Self:
         """Fit. With ``keep_blank``, rows without values are gaps even if they recur."""
-        parameters = self._check_params()
-        record, layout, members = read_training(
-            X,
-            parameters.gap_between_series(),
-            self.time_dim,
-            self.instance_dim,
-            self.independent_dims,
-            keep_blank,
-            keep_lazy=self.n_factors is not None,
-        )
-        if self.time_dim is None and self.n_factors is None:
-            first = record if members is None else members.member(record.values, 0)
+        params = self.get_params(deep=False)
+        parameters = self._checked(params)
+        may_be_wide = self.n_factors is not None
+        record, members = read_training(X, params, keep_blank, keep_lazy=may_be_wide)
+        layout = members.longest
+        if self.time_dim is None and not may_be_wide:
+            first = members.member(record.values, 0)
             check_orientation(first, layout, check_order(self.order) or 0)
-        record, seasons, timeline = locate_training(
-            record, layout, members, self.season, self.cycles
-        )
         warn_if_mostly_absent(layout.time, layout.rows)
-        settings = parameters.settings_for(record, layout, timeline, members, self.verbose)
-        settings = replace(settings, level_only=level_only)
-        calibration_seed = None
-        if self.calibrate:
-            # Past all the seeds of samples, which must not be the ones calibrated on.
-            calibration_seed = self._seed() + 2**SEED_BITS
-        if settings.factors:
-            model, warnings = fit_in_blocks(record, settings, self.verbose)
-        else:
-            model, warnings = fit_in_chunks(record, settings, calibration_seed, self.verbose)
-        warnings.issue()
-        return self._adopt(LabelledModel(model, layout, seasons, timeline, members))
+        labelled = fit_record(record, members, parameters, self._seed, self.verbose)
+        return self._adopt(labelled, params)
 
     @classmethod
     def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
@@ -337,24 +314,13 @@ class VSTAPSurrogate(BaseSurrogate):
         >>> print(model.gaussian_correlations_[0, 0, 1].round(4))
         0.8135
         """
-        choices, target, layout = read_spec(marginals, correlations)
-        last_lag = len(target) - 1
-        order = last_lag
+        target, layout = read_spec(marginals, correlations)
+        order = len(target) - 1
         if params.get("memory") is not None:
-            order = min(_DEFAULT_ORDER, last_lag)
+            order = min(DEFAULTS["order"], order)
         self = cls(**{"order": order, "n_breakpoints": None, **params}, marginals=marginals)
-        parameters = self._check_params()
-        check_suits_spec(self.get_params(deep=False), last_lag)
-        if check_order(self.order) is not None:
-            order = int(self.order)
-        parameters.check_memory(order, length=None)
-        check_model_size(order, len(choices), memory=self.memory)
-        settings = parameters.settings(order, MarginalChoices(choices), layout)
-        model, warnings = fit_spec(target, layout.names, settings)
-        warnings.issue()
-        seasons = find_seasons(None, layout.time)
-        chunked = ChunkedModel(model, training=None)
-        return self._adopt(LabelledModel(chunked, layout, seasons, Timeline()))
+        params = self.get_params(deep=False)
+        return self._adopt(fit_specification(target, layout, self._checked(params)), params)
 
     def sample(
         self,
@@ -398,29 +364,8 @@ class VSTAPSurrogate(BaseSurrogate):
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
-        arguments = read_arguments(
-            self._labelled,
-            self._read_like_training,
-            n_samples,
-            start,
-            history,
-            given,
-            totals,
-            means,
-        )
-        self._check_can_draw(arguments, n_realizations)
-        check_rows_fit(self._labelled, self._output, n_realizations or 1, n_samples, DRAW_IN_PARTS)
-        members = self._labelled.members
-        if members is not None and self._output.reorders:
-            seeding = self._seeding(random_state)
-            series = reorder_members(
-                self._labelled, self._output, n_realizations or 1, seeding, self.verbose
-            )
-            if n_realizations is None:
-                return members.form.alone(series[0])
-            return members.form.join(series, None)
-        job, labels = self._prepare(arguments, n_realizations, random_state)
-        return labels.wrap(job.run(n_realizations or 1, count_threads(self.n_jobs), self.verbose))
+        arguments = self._read_arguments(n_samples, start, history, given, totals, means)
+        return self._drawing(random_state).sample(arguments, n_realizations)
 
     def sample_lazy(
         self,
@@ -452,20 +397,8 @@ class VSTAPSurrogate(BaseSurrogate):
             A model of an array or a frame gives the dimensions (realization, time, variable).
         """
         check_integer("chunk_size", chunk_size, 1, or_none=True)
-        arguments = read_arguments(
-            self._labelled,
-            self._read_like_training,
-            n_samples,
-            start,
-            history,
-            given,
-            totals,
-            means,
-        )
-        self._check_can_draw(arguments, n_realizations)
-        check_rows_fit(self._labelled, self._output, 1, n_samples, "Use stream for a long series.")
-        job, labels = self._prepare(arguments, n_realizations, random_state)
-        return labels.wrap_lazy(draw_lazily(job, n_realizations or 1, chunk_size))
+        arguments = self._read_arguments(n_samples, start, history, given, totals, means)
+        return self._drawing(random_state).sample_lazy(arguments, n_realizations, chunk_size)
 
     def stream(
         self,
@@ -496,22 +429,8 @@ class VSTAPSurrogate(BaseSurrogate):
             Containers like the training data.
         """
         check_integer("chunk_size", chunk_size, 1)
-        arguments = read_arguments(
-            self._labelled,
-            self._read_like_training,
-            n_samples,
-            start,
-            history,
-            given,
-            totals,
-            means,
-        )
-        self._check_can_draw(arguments, None)
-        n_rows = min(chunk_size, n_samples or self._labelled.layout.n_rows)
-        check_rows_fit(self._labelled, self._output, 1, n_rows, "Lower chunk_size.")
-        job, labels = self._prepare(arguments, None, random_state)
-        pieces = draw_stream(job, labels.chunks(chunk_size), self.verbose)
-        return (labels.wrap(values, steps.start) for steps, values in pieces)
+        arguments = self._read_arguments(n_samples, start, history, given, totals, means)
+        return self._drawing(random_state).stream(arguments, chunk_size)
 
     def transform(self, X: TimeSeriesLike) -> TimeSeries:
         """Return one surrogate with the shape, labels and gaps of ``X``.
@@ -527,29 +446,8 @@ class VSTAPSurrogate(BaseSurrogate):
         -------
         same kind as X
         """
-        self._check_params()
-        panel = find_panel(X, self.time_dim, self.instance_dim)
-        if panel is not None:
-            record, members = self._read_panel_like_training(panel, gap=0)
-            series = transform_members(
-                self._labelled,
-                self._output,
-                members,
-                record.values,
-                panel.series,
-                self._seeding(),
-                self.verbose,
-            )
-            return panel.form.join(series, X)
-        record, layout = self._read_like_training(X)
-        job, ranges = prepare_transform(
-            self._labelled, self._output, record, layout, self._seeding()
-        )
-        if record.lazy:
-            values = draw_lazily(job, count=1, chunk_size=1)
-        else:
-            values = job.run(1, count_threads(self.n_jobs), self.verbose)
-        return self._layout.as_output(layout.wrap_like(X, values, ranges))
+        record, members = self._read_members(X, gap=0)
+        return self._drawing().transform(X, record, members)
 
     def score(self, X: TimeSeriesLike, y: object = None) -> float:
         """Say how well the model describes held-out data. Higher is better, and 0 is perfect.
@@ -569,17 +467,14 @@ class VSTAPSurrogate(BaseSurrogate):
             distance between marginals, in standard deviations. The third is three times the RMS
             error that ``n_breakpoints`` puts into the correlations, which has no sampling noise.
         """
-        panel = find_panel(X, self.time_dim, self.instance_dim)
-        if panel is None:
-            record, layout = self._read_like_training(X)
-            block = self._labelled.locate(record, layout.time)
-        else:
-            block = self._labelled.locate(*self._read_panel_like_training(panel, SCORED_LAGS))
+        record, members = self._read_members(X, gap=SCORED_LAGS)
+        block = self._labelled.calendar.locate(record, members.time)
+        model = self._model
         parts = (
-            (self._model.load(cells), block.load(cells), fixed_simulator(cells))
-            for cells in self._model.chunks()
+            (model.load(cells), block.load(cells), fixed_simulator(cells))
+            for cells in model.chunks()
         )
-        return score(parts, self._output)
+        return score(parts, self._parameters.output)
 
     def to_dataset(self) -> xr.Dataset:
         """Return the model as a labelled Dataset, to look at or to store in netCDF or Zarr.
@@ -589,7 +484,7 @@ class VSTAPSurrogate(BaseSurrogate):
         Dataset
             It includes the training data, from which the marginals come.
         """
-        return to_dataset(self._labelled, self.get_params(deep=False))
+        return to_dataset(self._labelled, self._written_out())
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
@@ -605,7 +500,8 @@ class VSTAPSurrogate(BaseSurrogate):
             A fitted model that gives the same samples in the same container.
         """
         labelled, header = from_dataset(dataset)
-        return cls(**header["parameters"])._adopt(labelled)
+        self = cls(**header["parameters"])
+        return self._adopt(labelled, self.get_params(deep=False))
 
     def psi(self, rho: ArrayLike, i: int = 0, j: int = 0, lag: int | None = None) -> Array:
         """Return the correlation that two components get from a Gaussian correlation.
@@ -634,7 +530,8 @@ class VSTAPSurrogate(BaseSurrogate):
             lag = min(int(i == j), max_lag)
         elif not is_integer(lag) or not 0 <= lag <= max_lag:
             raise ValueError(f"lag must be one that was fitted, from 0 to {max_lag}; got {lag!r}.")
-        values = psi_values(self._model, self._output, self.tol, gaussian, (lag, i, j))
+        output, tol = self._parameters.output, self._parameters.tol
+        values = psi_values(self._model, output, tol, gaussian, (lag, i, j))
         return self._labelled.shaped(values)
 
     def piecewise_map(self, z: ArrayLike) -> Array:
@@ -660,7 +557,7 @@ class VSTAPSurrogate(BaseSurrogate):
 
     @property
     def seasons_(self) -> list[int]:
-        return list(self._labelled.seasons.labels)
+        return list(self._labelled.calendar.seasons.labels)
 
     @property
     def variables_(self) -> list[Hashable]:
@@ -669,6 +566,11 @@ class VSTAPSurrogate(BaseSurrogate):
     @property
     def components_(self) -> list[Hashable]:
         return list(self._model.overall.names.variables)
+
+    @property
+    def extensions_(self) -> dict[Hashable, list[Hashable]]:
+        labels, sources = self.variables_, self._model.overall.extension.sources
+        return {labels[column]: [labels[k] for k in used] for column, used in sources.items()}
 
     @property
     def marginals_(self) -> list[Distribution]:
@@ -699,7 +601,8 @@ class VSTAPSurrogate(BaseSurrogate):
 
     @property
     def implied_correlations_(self) -> Array:
-        return self._labelled.shaped(implied_correlations(self._model, self._output, self.tol))
+        output, tol = self._parameters.output, self._parameters.tol
+        return self._labelled.shaped(implied_correlations(self._model, output, tol))
 
     @property
     def var_coefs_(self) -> Array:
@@ -711,14 +614,13 @@ class VSTAPSurrogate(BaseSurrogate):
 
     @property
     def n_factors_(self) -> int | None:
-        return self._process.n_factors if isinstance(self._process, FactorProcess) else None
+        return self._loadings.shape[1] or None
 
     @property
     def loadings_(self) -> TimeSeries:
         if self.n_factors_ is None:
             raise AttributeError("Only a model with n_factors has loadings_.")
-        loadings = self._process.to_arrays()["loadings"].values[0, 0]
-        return self._labelled.layout.label_variables(loadings.T.copy(), "factor")
+        return self._labelled.layout.label_variables(self._loadings.T.copy(), "factor")
 
     @property
     def repair_(self) -> Repair:
@@ -729,10 +631,38 @@ class VSTAPSurrogate(BaseSurrogate):
         tags.input_tags.allow_nan = True
         return tags
 
+    def _adopt(self, labelled: LabelledModel, params: Mapping[str, Any]) -> Self:
+        """Take on a fit made with ``params``. Nothing before this changes the estimator."""
+        self._fitted = labelled
+        self._fitted_with = {name: params[name] for name in DEFAULTS}
+        self._remember(labelled.layout)
+        return self
+
+    def _written_out(self) -> dict[str, Any]:
+        """Return the parameters of a ``VSTAPSurrogate`` that would fit the model now in use.
+
+        Options of the model are those of the fit, whatever was set since, except for ``method``.
+        """
+        check_is_fitted(self)
+        return self.get_params(deep=False) | self._fitted_with | {"method": self.method}
+
+    def _checked(self, params: Mapping[str, Any]) -> Parameters:
+        self._check_shared_params()
+        check_choice("engine", self.engine, ENGINES)
+        return checked(Parameters.of(params))
+
+    @property
+    def _parameters(self) -> Parameters:
+        return self._checked(self._written_out())
+
     @property
     def _labelled(self) -> LabelledModel:
+        """The fitted model. A fit solves for its ``method``, so a new one needs another fit."""
         check_is_fitted(self)
-        return self._labelled_model
+        if self.method == self._fitted_with["method"]:
+            return self._fitted
+        refit = partial(fit_again, self._fitted, self._parameters, self._seed)
+        return self._fitted.model.remembered(("method", self.method), refit)
 
     @property
     def _model(self) -> ChunkedModel:
@@ -743,18 +673,28 @@ class VSTAPSurrogate(BaseSurrogate):
         return self._model.overall.process
 
     @property
-    def _output(self) -> OutputMethod:
-        """The output method. It is no part of the fit, so that ``set_params`` can change it."""
-        check_choice("method", self.method, OUTPUT_METHODS)
-        return OUTPUT_METHODS[self.method]
+    def _loadings(self) -> Array:
+        """The (K, factors) loadings. A process without factors has none."""
+        loadings = self._process.to_arrays().get("loadings")
+        return np.empty((0, 0)) if loadings is None else loadings.values[0, 0]
 
-    def _seeding(self, random_state: RandomState = None) -> Seeding:
-        """Return the seed of a draw, and the engine, which is no part of the fit either."""
-        return Seeding(self._seed(random_state), engine=ENGINES[self.engine]())
+    def _drawing(self, random_state: RandomState = None) -> Drawing:
+        """Return the fitted model, ready for one call that draws from it."""
+        method = self._parameters.method
+        seeding = Seeding(self._seed(random_state), engine=ENGINES[self.engine]())
+        return Drawing(self._labelled, method, seeding, count_threads(self.n_jobs), self.verbose)
 
-    def _check_params(self) -> Parameters:
-        self._check_shared_params()
-        return Parameters.of(self)
+    def _read_arguments(self, *arguments: Any) -> Arguments:
+        return read_arguments(self._labelled, self._read_like_training, *arguments)
+
+    def _read_members(self, X: TimeSeriesLike, gap: int) -> tuple[ChunkedRecord, Members]:
+        """Read a series or a panel that must have the variables of the training data."""
+        panel = find_panel(X, self.time_dim, self.instance_dim)
+        if panel is None:
+            record, layout = self._read_like_training(X)
+            return record, Members.of_one(layout)
+        training = self._labelled.layout
+        return read_panel(panel, gap, self.time_dim, training.names.cell_dims or None, training)
 
     def _of_var(self, name: str) -> Array:
         arrays = self._process.to_arrays()
@@ -764,37 +704,3 @@ class VSTAPSurrogate(BaseSurrogate):
                 "gaussian_correlations_."
             )
         return self._labelled.shaped(arrays[name].values)
-
-    def _read_panel_like_training(self, panel: Panel, gap: int) -> tuple[ChunkedRecord, Members]:
-        training = self._labelled.layout
-        return read_members(panel, gap, self.time_dim, training.names.cell_dims or None, training)
-
-    def _adopt(self, labelled: LabelledModel) -> Self:
-        """Take on a finished fit. Nothing before this step changes the estimator."""
-        self._labelled_model = labelled
-        self._remember(labelled.layout)
-        return self
-
-    def _prepare(
-        self, arguments: Arguments, n_realizations: int | None, random_state: RandomState
-    ) -> tuple[SamplingJob, SampleLabels]:
-        """Decide what to draw, given arguments that :meth:`_check_can_draw` has passed."""
-        if self._labelled.members is not None and self._output.reorders:
-            raise ValueError(
-                f"method={self.method!r} reorders each series of a panel whole, so it cannot be "
-                "drawn lazily or as a stream. Use sample, or method='quantile'."
-            )
-        stacked = n_realizations is not None
-        seeding = self._seeding(random_state)
-        return prepare_sample(self._labelled, self._output, arguments, stacked, seeding)
-
-    def _check_can_draw(self, arguments: Arguments, n_realizations: int | None) -> None:
-        self._check_params()
-        check_integer("n_realizations", n_realizations, 1, or_none=True)
-        if self._output.reorders:
-            obstacle = obstacle_to_reordering(self._labelled, arguments)
-            if obstacle is not None:
-                raise ValueError(
-                    f"method={self.method!r} reorders the record, {obstacle}. Use "
-                    "method='quantile'."
-                )

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,8 @@ from ..._math.data.record import Record
 from ..._math.data.seasons import StepSeasons
 from ..._math.draws import Totals
 from ..._math.numerics.arrays import Array
+from ..._math.stages.base import Stages
+from ..._math.stages.direction import Direction
 from ..._time.axis import TimeAxis
 from ..._time.clocks.even import Even
 from ..._time.coarser import edges_of_periods, steps_in_intervals
@@ -73,13 +75,22 @@ class Conditions:
     given: Record | None = None
     totals: Totals | None = None
 
+    def without_blanks(self) -> Self:
+        """Drop whatever has no value at all, so that it changes no draw. The time axis stays."""
+        history, given, totals = (
+            None if part is None or np.isnan(part.values).all() else part
+            for part in (self.history, self.given, self.totals)
+        )
+        given = given if totals is None else self.given  # Totals are met over its steps.
+        return replace(self, history=history, given=given, totals=totals)  # type: ignore[arg-type]
+
     def widened(self, integer_ranges: Array) -> Array:
         """Make the (K, 2) ranges of whole variables hold these values. Fractions make them NaN."""
         ranges = integer_ranges.copy()
-        for own in self.given, self.totals:
-            if own is not None:
-                values = np.nan_to_num(own.values.reshape(-1, len(ranges)))
-                if own is self.totals:  # The steps of a flag add up to more than any of them.
+        for known in self.given, self.totals:
+            if known is not None:
+                values = np.nan_to_num(known.values.reshape(-1, len(ranges)))
+                if known is self.totals:  # The steps of a flag add up to more than any of them.
                     is_flag = (ranges == [0, 1]).all(axis=1)
                     values = np.where(is_flag, values % 1, values)
                 ranges[:, 0] = np.minimum(ranges[:, 0], values.min(axis=0))
@@ -122,22 +133,22 @@ def read_arguments(
                 if isinstance(error.__cause__, IrregularTimeError):
                     raise ValueError(_OF_IRREGULAR_PERIODS.format(name)) from error
                 raise
-            _check_summable(summed.record, labelled.model.overall.stages.directions, name)
+            _check_summable(summed.record, labelled.model.overall.stages, name)
             arguments = arguments._replace(**{name: summed})  # type: ignore[arg-type]
     return arguments
 
 
 def _one_series(X: TimeSeriesLike, labelled: LabelledModel, argument: str) -> TimeSeriesLike:
     """Refuse a panel. Put time first in one series, if the training data had it last."""
-    form = None if labelled.members is None else labelled.members.form
+    form = labelled.members.form
     if is_panel(X, getattr(form, "dim", None)):
         raise ValueError(
             f"{argument} is a panel, and must be one series. Draw for each of its series in turn, "
             f"as in [model.sample({argument}=one) for one in series]."
         )
-    if labelled.members is None or is_labelled(X) or np.ndim(X) != 2:
+    if not labelled.members.is_panel or is_labelled(X) or np.ndim(X) != 2:
         return X
-    return labelled.members.form.alone(np.asanyarray(X))
+    return form.alone(np.asanyarray(X))
 
 
 def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions:
@@ -162,8 +173,8 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
         for name, data in arguments.over_periods.items()
     }
     for each in periods.values():
-        own = range(each.edges[0], each.edges[-1])
-        span = range(min(own.start, 0), max(own.stop, span.stop)) if span else own
+        covered = range(each.edges[0], each.edges[-1])
+        span = range(min(covered.start, 0), max(covered.stop, span.stop)) if span else covered
     if span is not None:
         axis = replace(axis, skip=axis.skip + span.start)
 
@@ -187,9 +198,9 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
     return Conditions(axis, length, past, _on_axis(labelled, values, axis), summed)
 
 
-def _check_summable(totals: ChunkedRecord, directions: list[int], argument: str) -> None:
+def _check_summable(totals: ChunkedRecord, stages: Stages, argument: str) -> None:
     """Raise if a direction has totals or means."""
-    for column in directions:
+    for column in (direction.column for direction in stages.all_of(Direction)):
         if not np.isnan(totals.values[..., column]).all():
             raise ValueError(
                 f"{argument} has {totals.names.column(column)}, which kinds makes an Angle, and "
@@ -214,7 +225,7 @@ def _check_start_is_free(arguments: Arguments) -> None:
 
 def _on_axis(labelled: LabelledModel, values: Array, axis: TimeAxis) -> Record:
     record = ChunkedRecord(values, labelled.layout.names, StepSeasons.single(values.shape[1]))
-    return labelled.locate(record, axis).load()
+    return labelled.calendar.locate_on(record, axis).load()
 
 
 def _axis_after(labelled: LabelledModel, history: Layout) -> TimeAxis:

@@ -52,10 +52,8 @@ def per_variable(marginals: MarginalsLike, layout: Layout) -> tuple[OneMarginal,
     return choices
 
 
-def read_spec(
-    marginals: MarginalsLike, correlations: ArrayLike
-) -> tuple[tuple[OneMarginal, ...], Array, Layout]:
-    """Return the distributions, the (order+1, K, K) target, and the layout of samples."""
+def read_spec(marginals: MarginalsLike, correlations: ArrayLike) -> tuple[Array, Layout]:
+    """Check a specification. Return its (order+1, K, K) target, and the layout of samples."""
     labels = list(marginals) if isinstance(marginals, Mapping) else None
     correlations, labels = in_label_order(correlations, labels)
     target = _as_target(correlations)
@@ -80,7 +78,7 @@ def read_spec(
                 f"The marginal of column {variable!r} has no parameters, and from_spec has no data "
                 "to fit them to. Freeze it, as in stats.gamma(2)."
             )
-    return choices, target, layout
+    return target, layout
 
 
 def _as_target(correlations: ArrayLike) -> Array:

@@ -131,25 +131,26 @@ def _latent_at_zero(model: Model, like: Record) -> Array:
     return np.nan_to_num(later.inverse(zeros, "given", Warnings())[0])
 
 
-def suited_to_known_values(model: Model, record: Record, simulator: Simulator) -> Process | None:
-    """Refit the latent process to the training data, or return None if it has no need of that.
+def conditioning_process(model: Model, record: Record, simulator: Simulator) -> Process:
+    """Return the process for every draw from known values, given the training data.
 
-    Correlations that were solved for one by one disagree a little. That is harmless in a free draw.
-    But where variables are closely related, and above all after a repair, it leaves relations that
-    the record does not have, and a conditional draw takes them at their word. The sample
-    correlations of the record's own latent series agree with one another.
+    That is the model's own process, unless it is suspect. Correlations that were solved for one by
+    one disagree a little, which is harmless in a free draw. But where variables are closely
+    related, and above all after a repair, they imply tight linear relations that the record does
+    not have, and a conditional draw would enforce these. The process is then refitted to the
+    record's own latent series, whose sample correlations agree with one another.
     """
-    if not model.innovations.is_gaussian:  # It was refitted with them.
-        return None
+    if not model.innovations.is_gaussian:  # The fit of the innovations has refitted it.
+        return model.process
     has_gaps = np.isnan(record.values[:, record.is_open]).any()
     # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.
     has_uneven_scores = has_gaps and model.measure == MEASURES["normal_scores"]
-    is_suspect = model.process.repair or model.has_factors or has_uneven_scores
+    is_suspect = model.process.is_approximate or has_uneven_scores
     if is_suspect or _is_overconfident(model, record.first(_CHECKED_STEPS), simulator):
         part = affordable_part(model, record)
         if part.steps_per_season >= model.process.fewest_steps:
-            return refitted(model, part, simulator).process
-    return None
+            return refitted(model, part, simulator)
+    return model.process
 
 
 def _is_overconfident(model: Model, record: Record, simulator: Simulator) -> bool:
@@ -181,7 +182,7 @@ def _cost(model: Model, record: Record) -> float:
     return record.length * model.process.band_entries(float(drawn)) / _MOST_ENTRIES
 
 
-def refitted(model: Model, record: Record, simulator: Simulator) -> Model:
+def refitted(model: Model, record: Record, simulator: Simulator) -> Process:
     """Fit the process to the latent series of a record, by stochastic EM."""
     known = _known_of(model, record)
     hidden = np.clip(known.is_hidden.mean(), _LEFT, 1 - _LEFT)
@@ -190,7 +191,7 @@ def refitted(model: Model, record: Record, simulator: Simulator) -> Model:
     for trial in range(rounds):
         z = _drawn(replace(model, process=process), record, known, simulator, trial)
         process = process.refitted(z, record.seasons)
-    return model.with_process(process)
+    return process
 
 
 def latent_series(model: Model, record: Record, simulator: Simulator, trial: int) -> Array:
@@ -199,7 +200,7 @@ def latent_series(model: Model, record: Record, simulator: Simulator, trial: int
 
 
 def _drawn(model: Model, record: Record, known: Known, simulator: Simulator, trial: int) -> Array:
-    horizon = Horizon(record.length, record.seasons, record.times, given=record)
+    horizon = replace(Horizon.of(record), given=record)
     (z,) = next(simulator(_LatentOfRecord(model, horizon, known), known.low.shape, 1, trial))
     return z
 

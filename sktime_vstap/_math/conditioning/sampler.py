@@ -7,13 +7,15 @@ import numpy as np
 
 from ..data.messages import Warnings
 from ..data.record import Record
-from ..draws import Batch, Forward, Horizon, Pieces, Totals
+from ..draws import Batch, Forward, Horizon, Pieces, Sampler, Totals
 from ..marginals.limits import whole_limits
 from ..marginals.segments import all_integers
 from ..model import Model
 from ..numerics.arrays import Array
 from ..outputs.base import OutputMethod
-from ..simulate import Simulator, through
+from ..processes.base import Process
+from ..simulate import ModelSampler, Simulator, through
+from ..stages import ranges
 from ..stages.marginal import FARTHEST
 from .constraints import Constraints, Range
 from .disaggregation import FEWEST_PERIODS, Limits, Steered, learn_contrast, steer, suits_contrast
@@ -24,6 +26,27 @@ _MOST_STEPS_LEARNT_FROM = 2**15
 #: The z at which a variable shows its range, whether its values are whole, and where it is dark.
 #: The inner ones are passed with chances of 86%, 4.5% and 0.02%.
 _PROBES = (-FARTHEST, -1.1, 1.7, 3.5, FARTHEST)
+
+
+def conditional_sampler(
+    model: Model,
+    process: Process,
+    output: OutputMethod,
+    horizon: Horizon,
+    record: Record | None,
+    simulator: Simulator,
+) -> Sampler:
+    """Prepare a draw that has a history, given values or totals, by the conditioning ``process``.
+
+    ``record`` is the training data, unless the model was specified.
+    """
+    if horizon.given is None:  # Far from its history, the draw returns to the model's own process.
+        return ModelSampler(model, output, horizon, None, near_history=process)
+    model = model.with_process(process)
+    sampler = ConditionedSampler(model, output, horizon)
+    if record is not None:
+        sampler.learn_contrasts(model, output, horizon, record, simulator)
+    return sampler
 
 
 class ConditionedSampler:
@@ -37,26 +60,24 @@ class ConditionedSampler:
         given = model.bounds.admitted(given, "given")
         self._warnings = Warnings()
         self._length = horizon.length
-        self._sources = model.stages.sources(model.n_components)
+        self._sources = ranges.sources(model.stages, model.n_components)
         within_record = model.forward(output, horizon, None)
-        model = model.reaching(horizon, self._warnings)
+        model = model.adapted(horizon, self._warnings)
         self._stages = model.forward(output, horizon, None)
 
         self._constraints = []
-        supports = model.stages.supports(model.marginals.supports())
+        supports = ranges.supports(model.stages, model.marginals.supports())
         for cell in range(model.n_cells):
             totals = None
-            ranges = {}
+            reach = {}
             if horizon.totals is not None:
                 totals = horizon.totals.for_cells(slice(cell, cell + 1))
                 probes = np.empty((len(_PROBES), self._length, model.n_components))
                 probes.T[:] = _PROBES
                 ends = supports[cell, given.seasons.of_step]
                 drawn = _values_of(within_record, cell, probes)
-                ranges = _ranges(drawn, ends, given.values[cell], totals)
-            self._constraints.append(
-                Constraints(given.values[cell], totals, ranges, model.stages.orders)
-            )
+                reach = _ranges(drawn, ends, given.values[cell], totals)
+            self._constraints.append(Constraints(given.values[cell], totals, reach, model.orders))
             self._constraints[-1].check(given.names, cell, self._warnings)
 
         # The zeros that totals settle are no fault of the user's, so they are added in silence.
@@ -110,7 +131,7 @@ class ConditionedSampler:
             if not (is_asked and suits_contrast(record.values[cell, :, variable])):
                 totals.values[cell, :, variable] = np.nan
         # Variables that others bound, or that have a support to keep to, are not reshaped.
-        totals.values[..., [k for pair in model.stages.orders for k in pair]] = np.nan
+        totals.values[..., [k for pair in model.orders for k in pair]] = np.nan
         for of_cell, constraints in zip(totals.values, self._constraints):
             of_cell[:, constraints.bounded_variables()] = np.nan
         if np.sum(totals.values > 0, axis=1).max() < FEWEST_PERIODS:
@@ -118,7 +139,7 @@ class ConditionedSampler:
 
         record = record.first(len(totals.closed))
         nothing = replace(record, values=np.full_like(record.values, np.nan))
-        own = Horizon(record.length, record.seasons, record.times, given=nothing, totals=totals)
+        own = replace(Horizon.of(record), given=nothing, totals=totals)
         (drawn,) = next(
             simulator(ConditionedSampler(model, output, own), nothing.values.shape, 1, 0)
         )
@@ -145,7 +166,7 @@ def _ranges(drawn: Array, ends: Array, given: Array, totals: Totals) -> dict[int
 
     ``drawn`` has the (N, K) values at each of the probes, and ``ends`` the (N, K, 2) limits.
     """
-    ranges = {}
+    by_variable = {}
     for k in np.flatnonzero(~np.isnan(totals.values[0]).all(axis=0)).tolist():
         least, mostly, seldom, hardly_ever, most = drawn[..., k]
         numbers = np.concatenate([drawn[..., k].ravel(), given[:, k], totals.values[0, :, k]])
@@ -160,5 +181,5 @@ def _ranges(drawn: Array, ends: Array, given: Array, totals: Totals) -> dict[int
         # Smooth cycles light a night's hour now and then, so beside a day such steps are dark too.
         has_day = totals.at_steps(totals.add_up(mostly > 0)) > 0
         is_dark = (least == 0) & (np.where(has_day, seldom, hardly_ever) == 0)
-        ranges[k] = Range(least, most, Limits(floor, ceiling), whole, is_dark)
-    return ranges
+        by_variable[k] = Range(least, most, Limits(floor, ceiling), whole, is_dark)
+    return by_variable

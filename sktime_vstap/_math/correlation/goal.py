@@ -14,6 +14,7 @@ from ..marginals.segments import Moments
 from ..numerics.arrays import Array
 from .entries import EntryPsi, FreeEntries
 from .estimates import correlate
+from .expansion import Expanded
 
 #: An RMS error that no sample of ordinary length would show.
 NEGLIGIBLE_ERROR = 1e-3
@@ -39,20 +40,40 @@ class Departures(NamedTuple):
 class Goal:
     """The correlations that values are to have at lags up to ``max_lag``, and how they get them.
 
-    ``target`` computes them all, (C, S, max_lag+1, K, K), in the seasons of ``season_order``. It
-    and ``psi`` are called only by a process that needs them. Calibration adds a ``correction``.
-    A model ``is_plain`` if its marginals are its only stage, and ``is_empirical`` if they are the
-    record's own.
+    The first three fields are functions, so that a process computes only what it needs.
+
+    Attributes
+    ----------
+    target
+        Computes all the correlations, (C, S, max_lag+1, K, K), in the seasons of ``season_order``.
+    psi
+        Computes the map from Gaussian correlations to those of the values.
+    expanded
+        Computes each column's series and Hermite coefficients, for a process that cannot afford
+        K x K arrays.
+    is_plain
+        Whether psi of the marginals alone gives the correlations of samples.
+    is_empirical
+        Whether the marginals are the record's own.
+    is_reordered
+        Whether samples are reorderings of the record, and so are never drawn from a history.
+    first_column
+        The position of these columns' first among all, if they are a block of a wide record.
+    correction
+        What calibration adds to the target.
     """
 
     target: Callable[[], Array]
     psi: Callable[[], EntryPsi]
+    expanded: Callable[[], Expanded]
     marginals: FittedMarginals
     season_order: SeasonOrder
     order: int
     max_lag: int
     is_plain: bool
     is_empirical: bool
+    is_reordered: bool = False
+    first_column: int = 0
     correction: Array | float = 0.0
 
     @property

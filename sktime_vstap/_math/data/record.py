@@ -20,8 +20,10 @@ FEWEST_VALUES = 3
 class Record:
     """Observations on a regular time axis. ``values`` is (C, n, K), with NaN for gaps.
 
-    ``closed`` marks the steps, if any, that never have values, such as the winters between summers.
-    The ``occasional`` variables have values only where they matter, as amounts do at wet steps.
+    It has one series, or those of a panel end to end. They begin at the steps in ``starts``.
+    ``closed`` marks the steps, if any, that never have values: those that keep two series apart,
+    or the winters of a record of summers. The ``occasional`` variables have values only where they
+    matter, as amounts do at wet steps.
     """
 
     values: Array
@@ -29,13 +31,18 @@ class Record:
     seasons: StepSeasons
     closed: Array | None = None
     times: StepTimes = COUNTED
+    starts: tuple[int, ...] = (0,)
     occasional: tuple[int, ...] = ()
+
+    @property
+    def n_open(self) -> int:
+        """The number of steps that are not closed."""
+        return self.length - (0 if self.closed is None else int(self.closed.sum()))
 
     @property
     def steps_per_season(self) -> int:
         """The number of open steps that a season has on average."""
-        closed = 0 if self.closed is None else int(self.closed.sum())
-        return (self.length - closed) // self.seasons.count
+        return self.n_open // self.seasons.count
 
     @property
     def is_open(self) -> Array:
@@ -72,10 +79,12 @@ class Record:
         return replace(self, values=self.values.take(columns, axis=2), names=names)
 
     def first(self, length: int) -> "Record":
-        """Keep so many steps at most."""
+        """Keep the first ``length`` steps, or all if there are fewer."""
         seasons = StepSeasons(self.seasons.of_step[:length], self.seasons.order)
         closed = None if self.closed is None else self.closed[:length]
-        return replace(self, values=self.values[:, :length], seasons=seasons, closed=closed)
+        starts = tuple(start for start in self.starts if start < max(length, 1))
+        values = self.values[:, :length]
+        return replace(self, values=values, seasons=seasons, closed=closed, starts=starts)
 
     def positions(self) -> Array:
         """Return how far each step is through each cycle, (n, cycles)."""

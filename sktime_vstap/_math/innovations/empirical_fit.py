@@ -16,14 +16,11 @@ from ..correlation.repair import Repair
 from ..data.messages import Warnings
 from ..data.record import Record
 from ..draws import Batch, Horizon, whole
-from ..model import Model, judged_columns
+from ..model import Model
 from ..numerics.arrays import Array, rms
 from ..outputs.quantile import QuantileOutput
-from ..simulate import ModelSampler, Simulator, pooled_correlations, simulate_like, through
-from ..stages.base import Stages
-from ..stages.marginal import Marginals
-from ..stages.normalising import Normalising
-from ..stages.rain.amounts import WetAmounts
+from ..simulate import ModelSampler, Simulator, simulated_correlations, through
+from .base import InnovationFit
 from .empirical import EmpiricalInnovations, angles_of
 from .novelty import Novelty, Windows, in_scores_of
 from .states import Past
@@ -43,59 +40,54 @@ _MOST_JUDGED = 4
 FEWEST_INNOVATIONS = 600
 #: The RMS error in the correlations that is worth a warning.
 _NOTABLE_ERROR = 0.05
-#: The scores are measured on so many times the usual steps. Even a river's distribution function is
-#: then right to about 0.004.
-_EFFORT = 4
 #: The last draw of the latent series has a number that no round of the refit has.
 _LAST_TRIAL = 100
 
 
-def with_empirical_innovations(
-    model: Model, record: Record, simulator: Simulator, warnings: Warnings
-) -> Model:
-    """Replace the Gaussian innovations of a model by those of its training data."""
-    part = affordable_part(model, record)
-    if part.steps_per_season < model.process.fewest_steps:
-        raise ValueError(
-            f"innovations='empirical' needs {model.process.fewest_steps} steps in each season to "
-            f"tell the innovations of {model.n_components} series at order={model.process.order}, "
-            f"and can use {part.steps_per_season} of X. Lower order, set a low n_factors, or use "
-            "innovations='gaussian'."
-        )
-    model = refitted(model, part, simulator)
-    # Whatever was repaired has been refitted.
-    model = replace(model, process=replace(model.process, repair=Repair()))
-    z = latent_series(model, part, simulator, _LAST_TRIAL)
+class EmpiricalFit(InnovationFit):
+    """Fits :class:`EmpiricalInnovations`."""
 
-    libraries = _libraries(model, part, z)
-    novelties = _novelties(model, part, z, simulator)
-    chosen = _with_run_lengths(libraries, novelties)
-    _check_novelty(chosen, novelties(chosen), warnings)
-    model = replace(model, innovations=EmpiricalInnovations(tuple(chosen)))
-    return _normalised(model, record, simulator)
+    def fit(self, model: Model, record: Record, simulator: Simulator, warnings: Warnings) -> Model:
+        """Refit the process, collect its residuals, and choose the length of their runs."""
+        part = affordable_part(model, record)
+        process = model.process
+        if part.steps_per_season < process.fewest_steps:
+            raise ValueError(
+                f"innovations='empirical' needs {process.fewest_steps} steps in each season to "
+                f"tell the innovations of {model.n_components} series at order={process.order}, "
+                f"and can use {part.steps_per_season} of X. Lower order, set a low n_factors, or "
+                "use innovations='gaussian'."
+            )
+        # The refit replaces whatever correlations were repaired.
+        model = model.with_process(replace(refitted(model, part, simulator), repair=Repair()))
+        z = latent_series(model, part, simulator, _LAST_TRIAL)
 
+        novelties = _novelties(model, part, z, simulator)
+        libraries = _with_run_lengths(_libraries(model, part, z), novelties)
+        _check_novelty(libraries, novelties(libraries), warnings)
+        return replace(model, innovations=EmpiricalInnovations(tuple(libraries)))
 
-def _normalised(model: Model, record: Record, simulator: Simulator) -> Model:
-    """Give the marginals the normal scores that they need, which these innovations do not."""
-    in_order = model.stages.in_order
-    place = 1 + [type(stage) for stage in in_order].index(Marginals)
-    later = Stages(in_order[place:], model.n_components)
-    components = model.stages.of_training(record)
-    scores = simulate_like(replace(model, stages=later), components, simulator, _EFFORT)
-    for stage in later.all_of(WetAmounts):
-        scores = stage.without_dry_amounts(scores)
-    in_order = (*in_order[:place], Normalising.of(scores), *later.in_order)
-    return replace(model, stages=Stages(in_order, model.width))
-
-
-def _horizon_of(record: Record) -> Horizon:
-    return Horizon(record.length, record.seasons, record.times)
+    def check(self, model: Model, record: Record, simulator: Simulator, warnings: Warnings) -> None:
+        """Warn if samples miss the record's correlations, which the refit does not aim at."""
+        model, record = model.judged_part(record)
+        order = model.process.order
+        of_samples = simulated_correlations(model, record, order, simulator)
+        observed = model.measure.of_record(record)
+        errors = of_samples - correlate(observed.anomalies(), order, observed.seasons).correlations
+        error = max(map(rms, errors))
+        if error > _NOTABLE_ERROR:
+            warnings.add(
+                "empirical correlations",
+                error,
+                f"With innovations='empirical', samples miss the correlations of X by {error:.2f} "
+                "in RMS. Raise order, or use innovations='gaussian', which is solved for them.",
+            )
 
 
 def _libraries(model: Model, record: Record, z: Array) -> list[Library]:
     """Collect each cell's innovations, at the steps where it has any value."""
     innovations = model.process.whitened(z, record.seasons.of_step)
-    angles = angles_of(_horizon_of(record), model.process.season_order, slice(0, record.length))
+    angles = angles_of(Horizon.of(record), model.process.season_order, slice(0, record.length))
     has_value = ~record.is_blank
     has_value[:, : model.process.order] = False
     has_value[~has_value.any(axis=1)] = True
@@ -110,11 +102,10 @@ def _novelties(
     model: Model, record: Record, z: Array, simulator: Simulator
 ) -> Callable[[list[Library]], Array]:
     """Return a function that gives the novelty of each cell's samples, given its library."""
-    if model.has_factors:
-        z = z[..., judged_columns(model.width)]
-        model, record = model.judged_part(record)
+    z = z[..., model.judged_components]
+    model, record = model.judged_part(record)
     # Gaps are filled from z, so that a wide record has whole windows too.
-    horizon = _horizon_of(record)
+    horizon = Horizon.of(record)
     pieces = iter([(slice(0, record.length), z[None].copy())])
     batch = replace(Batch.without_noise(1, 0), cells=slice(0, len(z)))
     (filled,) = whole(through(model.forward(QuantileOutput(), horizon, None), pieces, batch))
@@ -171,23 +162,3 @@ def _check_novelty(libraries: list[Library], novelties: Array, warnings: Warning
                 f"of one step, where new series have 1. {remedy}"
             )
             warnings.add("copies", -novelty, message)
-
-
-def check_correlations(
-    model: Model, record: Record, simulator: Simulator, warnings: Warnings
-) -> None:
-    """Warn if samples miss the record's correlations, which the refit does not aim at."""
-    model, record = model.judged_part(record)
-    order = model.process.order
-    simulated = model.measure.of_record(simulate_like(model, record, simulator))
-    found = pooled_correlations(simulated, record.length, order)
-    own = model.measure.of_record(record)
-    errors = found - correlate(own.anomalies(), order, own.seasons).correlations
-    error = max(map(rms, errors))
-    if error > _NOTABLE_ERROR:
-        warnings.add(
-            "empirical correlations",
-            error,
-            f"With innovations='empirical', samples miss the correlations of X by {error:.2f} in "
-            "RMS. Raise order, or use innovations='gaussian', which is solved for them.",
-        )

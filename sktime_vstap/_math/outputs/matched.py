@@ -71,7 +71,9 @@ class _MatchingConverter(RankConverter):
         matcher: Matcher = SpectralMatcher(target) if process.has_memory else VARMatcher(target)
         if not self._measure.depends_on_values:
             return None, matcher  # Scores of ranks have no sampling bumps for relaxation to treat.
-        duplicates = Duplicates.find(process.target_correlations())
+        aimed_at = process.target_correlations()
+        assert aimed_at is not None
+        duplicates = Duplicates.find(aimed_at)
         gaussian = duplicates.set_apart(process.correlations_to(process.order))
         return Relaxation(record, gaussian[0]), matcher
 
@@ -110,6 +112,6 @@ class _MatchingConverter(RankConverter):
             warn(
                 f"method='matched' could not reach the record's correlations in "
                 f"{failures} of {len(errors)} realizations: their RMS error is "
-                f"up to {errors.max():.4f}. The record is short or spiky for so many "
-                f"correlations. {remedy}"
+                f"up to {errors.max():.4f}. The record is too short or spiky for this "
+                f"number of correlations. {remedy}"
             )

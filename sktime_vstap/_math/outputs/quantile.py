@@ -11,7 +11,6 @@ from ..marginals.lookup import InterpolationGrid
 from ..marginals.maps import QuantileMaps
 from ..marginals.resolution import Lattice, lattice_parts, round_to
 from ..numerics.arrays import Array, spans
-from ..processes.factors import FactorProcess
 from .base import Draw, OutputMethod
 
 #: Beyond this many marginals their grids outgrow the cache, and the exact map is as fast.
@@ -31,7 +30,7 @@ class QuantileOutput(OutputMethod):
         """Choose the faster way to apply the maps."""
         maps = self.sample_maps(marginals)
         lattices = marginals.lattices if self.keeps_resolution else {}
-        if isinstance(draw.process, FactorProcess):
+        if draw.process.by_columns:
             return _ByColumns(maps, lattices, draw.horizon.seasons)
         # Cells are never interpolated, so that their values do not depend on how they are chunked.
         if maps.size <= _MOST_INTERPOLATED and not marginals.names.cell_dims:

@@ -8,7 +8,9 @@ from typing import ClassVar, NamedTuple, Protocol, Self
 import numpy as np
 
 from ..correlation.entries import Entries
+from ..correlation.goal import Goal
 from ..correlation.repair import Repair
+from ..data.messages import Warnings
 from ..data.seasons import SeasonOrder, StepSeasons
 from ..draws import Batch, Horizon, Pieces
 from ..marginals.segments import Moments
@@ -162,6 +164,8 @@ class Process(ByCell, Cached, ABC):
 
     #: Whether a conditional draw can tell the deviations of its values, and not just their means.
     has_deviations: ClassVar[bool] = True
+    #: Whether any of its columns can be fitted and drawn without the others.
+    by_columns: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -195,9 +199,14 @@ class Process(ByCell, Cached, ABC):
     def to_arrays(self) -> dict[str, NamedAxes]:
         """Return what defines the process, under the names that users and files know."""
 
-    def target_correlations(self) -> Array:
-        """Return all those that the values were to have, up to ``max_lag``."""
-        raise NotImplementedError("This process was not solved for every pair.")
+    def target_correlations(self) -> Array | None:
+        """Return the correlations that it was solved for, or None if that was not every pair."""
+        return None
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether it is known to miss the latent correlations that the fit asked for."""
+        return bool(self.repair)
 
     def loosened(self, floor: float) -> Self:
         """Return a process in which no relation leaves less variance than ``floor``, if it can."""
@@ -224,3 +233,27 @@ class Process(ByCell, Cached, ABC):
         """Append the cells of ``others``. The report is that of the largest repair."""
         worst = max((each.repair for each in (self, *others)), key=lambda report: report.miss)
         return replace(super().followed_by(others), repair=worst)
+
+
+class ProcessFit(ABC):
+    """How a kind of process is fitted."""
+
+    #: Whether it fits a block of the columns at a time, in time that is linear in their number.
+    by_columns: ClassVar[bool] = False
+
+    def prepared(
+        self, width: int, goal_of: Callable[[Array], Goal], warnings: Warnings
+    ) -> "ProcessFit":
+        """Learn what all the blocks of ``width`` columns share, before any of them is fitted.
+
+        ``goal_of`` returns the goal of the columns at some positions.
+        """
+        return self
+
+    def count_joint(self, n_components: int) -> int:
+        """Return the number of series whose correlations are held as K x K arrays."""
+        return n_components
+
+    @abstractmethod
+    def fit(self, goal: Goal, warnings: Warnings) -> Process:
+        """Return the process whose values have the correlations of the ``goal``."""

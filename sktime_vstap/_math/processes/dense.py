@@ -8,15 +8,21 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..correlation.duplicates import Duplicates
-from ..correlation.entries import Entries, FreeEntries
+from ..correlation.entries import Entries
 from ..correlation.goal import Goal, gaussian_correlations
 from ..correlation.repair import Repair
 from ..data.messages import Warnings, unfitted_error
+from ..data.record import Record
 from ..data.seasons import SeasonOrder
 from ..draws import Batch, Horizon, Pieces
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array
-from .base import Conditional, Innovations, Known, LatentSampler, Process
+from .base import Conditional, Innovations, Known, LatentSampler, Process, ProcessFit
+
+#: From this many series on, factors are a remedy for a VAR whose coefficients take more than this
+#: share of the steps. Its forecasts then have a tenth too little spread.
+_WIDE = 10
+_NOTABLE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -96,10 +102,6 @@ class DenseProcess(Process):
             return self
         return super().for_cells(cells)
 
-    def fitted_entries(self) -> Entries:
-        """List all the correlations at lags up to ``order``."""
-        return FreeEntries.of(self.target[:, :, : self.order + 1].shape, self.season_order)
-
     def correlations(self, entries: Entries) -> Array:
         """Return the correlations of any pairs and lags."""
         return self.correlations_to(int(entries.lag.max(initial=0)))[entries.index]
@@ -120,6 +122,42 @@ class DenseProcess(Process):
             low, high = self.duplicates.onto_sources(known.low, known.high)
             known = Known(low, high, self.season_order.own(known.seasons), known.n_past)
         return _WithDuplicates(self.distinct_sampler(horizon, known, innovations), self.duplicates)
+
+
+@dataclass(frozen=True)
+class AllPairs(ProcessFit):
+    """Fits a dense process of one ``kind`` to the correlations of all pairs of series."""
+
+    kind: type[DenseProcess]
+
+    def fit(self, goal: Goal, warnings: Warnings) -> Process:
+        """Solve for the process, and report if it has too many coefficients for the record."""
+        process = self.kind.fit(goal, warnings)
+        if goal.record is not None and not goal.is_reordered:
+            _check_overfitting(goal.record, goal.order, warnings)
+        return process
+
+
+def is_overfitted(order: int, width: int, n_steps: int) -> bool:
+    """Return whether a wide VAR would fit enough noise to be too sure of the next step."""
+    return width >= _WIDE and order * width > _NOTABLE_SHARE * n_steps
+
+
+def _check_overfitting(record: Record, order: int, warnings: Warnings) -> None:
+    """Report an overfitted VAR, unless the repair has reported that it regularised it."""
+    if not is_overfitted(order, record.width, record.steps_per_season) or "regularised" in warnings:
+        return
+    # Least squares leaves 1 - pK/n of the variance of the innovations.
+    share = order * record.width / record.steps_per_season
+    warnings.add(
+        "overfitted",
+        share,
+        f"There are too many parameters for the data: each of {record.width} series has "
+        f"order x K = {order * record.width} coefficients, from {record.steps_per_season} time "
+        f"steps. They fit noise, so draws from a history have only about "
+        f"{np.sqrt(max(1 - share, 0)):.0%} of the true spread. Set n_factors='auto', or lower "
+        "order.",
+    )
 
 
 class _WithDuplicates(LatentSampler):

@@ -9,7 +9,7 @@ The taps mend each column's autocorrelations, and are near to doing nothing. A d
 values leaves them out, so that its precision stays banded.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
@@ -20,21 +20,36 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..correlation.entries import Entries
 from ..correlation.expansion import Expanded
 from ..correlation.factor_analysis import CommonFactors, choose_anchors
+from ..correlation.goal import Goal
 from ..correlation.own_lags import FLOOR, filtered, remainders_for, taps_for, toeplitz, valid_alone
 from ..correlation.repair import Repair
 from ..correlation.windows import set_unit_variances, with_unit_variances
+from ..data.messages import Warnings
 from ..data.record import anomalies, standardise
 from ..data.seasons import SINGLE_SEASON, StepSeasons
 from ..draws import Batch, Horizon, Noise, Pieces
 from ..numerics.arrays import Array, divide, spans
 from ..numerics.matrices import with_eigenvalues
 from ..posteriors.factors import FactorPosterior
-from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, OverDraw, Process
+from .base import (
+    Conditional,
+    Innovations,
+    Known,
+    LatentSampler,
+    NamedAxes,
+    OverDraw,
+    Process,
+    ProcessFit,
+)
 from .filters import Recursion
 from .var import GaussianVAR, precision_of
 
 #: A smaller change than this in a Gaussian correlation is no repair.
 _NO_CHANGE = 1e-3
+#: An RMS error of the factors gets a warning if it is above both this and the multiple below of
+#: the standard error of a correlation.
+_NOTABLE_RESIDUAL = 0.1
+_CHANCE_RESIDUAL = 2
 #: Keeps the estimate of a factor without loadings finite.
 _RIDGE = 1e-9
 #: The steps in a piece. It does not depend on the columns, so that blocks of them keep in step.
@@ -59,6 +74,7 @@ class FactorProcess(Process):
 
     column_axes: ClassVar = {"factors": None}
     has_deviations: ClassVar[bool] = False
+    by_columns: ClassVar[bool] = True
 
     @classmethod
     def of(cls, common: CommonFactors, columns: Expanded, first: int) -> Self:
@@ -122,8 +138,13 @@ class FactorProcess(Process):
         return self.factors.width
 
     @property
+    def is_approximate(self) -> bool:
+        """Always, since a few factors cannot give every correlation."""
+        return True
+
+    @property
     def fewest_steps(self) -> int:
-        """The factors have to leave the remainders some."""
+        """The length of the shortest record that leaves residual degrees of freedom."""
         return 2 * self.n_factors + self.order
 
     @property
@@ -214,6 +235,44 @@ class FactorProcess(Process):
         lagged += (weights.T * own.T[:, None]) @ weights
         lagged[0] += _RIDGE * np.eye(self.n_factors)
         return weights, GaussianVAR.having(with_unit_variances(lagged[None], SINGLE_SEASON))
+
+
+@dataclass(frozen=True)
+class Factors(ProcessFit):
+    """Fits ``n_factors`` factors, or for None the number that validates best.
+
+    The ``common`` factors are found first, in a sample of the columns that are called anchors.
+    """
+
+    n_factors: int | None
+    common: CommonFactors | None = None
+
+    by_columns: ClassVar[bool] = True
+
+    def prepared(self, width: int, goal_of: Callable[[Array], Goal], warnings: Warnings) -> Self:
+        """Find the common factors, and report if they are too few for the correlations."""
+        anchors = choose_anchors(width, self.n_factors)
+        goal = goal_of(anchors)
+        assert goal.record is not None
+        common = CommonFactors.fit(goal.expanded(), anchors, goal.order, self.n_factors)
+        by_chance = _CHANCE_RESIDUAL / np.sqrt(goal.record.steps_per_season)
+        if common.error > max(_NOTABLE_RESIDUAL, by_chance):
+            warnings.add(
+                "few factors",
+                common.error,
+                f"With n_factors={common.loadings.shape[1]}, the Gaussian correlations between the "
+                f"columns are missed by {common.error:.2f} in RMS. Raise n_factors.",
+            )
+        return replace(self, common=common)
+
+    def count_joint(self, n_components: int) -> int:
+        """Return the number of factors. One that is chosen is never too large."""
+        return self.n_factors or 1
+
+    def fit(self, goal: Goal, warnings: Warnings) -> Process:
+        """Fit a block of columns to the common factors."""
+        assert self.common is not None
+        return FactorProcess.of(self.common, goal.expanded(), goal.first_column)
 
 
 def _leaving(loadings: Array, variances: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The invertible stages between the values and the latent series, and their one order.
+"""The invertible stages between the values and the latent series, and their order.
 
 The stages before the marginals turn the user's variables into the *components* that are modelled.
 Those after them decide which part of its marginal each latent value reaches.
@@ -17,18 +17,17 @@ from .base import Fitting, Stage, Stages
 from .bounds import Bounds
 from .cycles import Cycles
 from .direction import Direction
-from .extension import Extension
 from .marginal import Marginals
 from .normalising import Normalising
 from .rain.amounts import WetAmounts
 from .rain.split import WetAndAmount
+from .ranges import ChangesRanges
 from .trends.counts import CountTrend
 from .trends.level import Trend
 
 #: From the values to the latent series. A draw goes the other way.
 STAGE_ORDER: tuple[type[Stage], ...] = (
     Bounds,
-    Extension,
     Direction,  # It is restored last, when it is known where the speed is zero.
     Differences,
     CountTrend,
@@ -52,19 +51,18 @@ def fit_stages(
             stages = stages.extended([stage])
             _check_fitted(stage)
             record = stage.of_training(record)
-            limits = stage.limits(limits, settings)
+            if isinstance(stage, ChangesRanges):
+                limits = stage.limits(limits, settings)
     return stages
 
 
 def _check_fitted(part: ByCell) -> None:
-    """Raise if a stage, or a part of one, has NaN in its arrays. For a lattice that means none."""
-    for own in vars(part).values():
-        if isinstance(own, np.ndarray) and np.isnan(own).any():
+    """Raise if a stage, or a part of one, has NaN in its arrays.
+
+    A ``Rounding`` is passed over, since NaN there stands for a column that is not rounded.
+    """
+    for field in vars(part).values():
+        if isinstance(field, np.ndarray) and np.isnan(field).any():
             raise unfitted_error(f"The {type(part).__name__.lower()} of X")
-        if isinstance(own, ByCell) and not isinstance(own, Rounding):
-            _check_fitted(own)
-
-
-def count_components(width: int, settings: Settings) -> int:
-    """Count the components that the stages will make of ``width`` variables."""
-    return width + sum(kind.count_added(settings) for kind in STAGE_ORDER)
+        if isinstance(field, ByCell) and not isinstance(field, Rounding):
+            _check_fitted(field)

@@ -13,7 +13,10 @@ from ..marginals.limits import UNLIMITED, Limits, fewest_in_pile
 from ..marginals.resolution import FEW_LEVELS, Rounding, has_few_levels
 from ..numerics.arrays import Array, position_of
 from ..settings import Settings
-from .base import Component, Fitting, Intervals, Transform, with_components
+from .adapting import AdaptsToKnownValues
+from .base import Fitting, Intervals, Stages
+from .correcting import FittedToSamples, Simulate
+from .transform import Component, Transform, with_components
 
 #: If more of the record than this breaks the rule, it is no rule with a few errors of measurement.
 _MOST_BELOW = 0.1
@@ -32,7 +35,7 @@ _HALVINGS = 40
 
 
 @dataclass(frozen=True)
-class Differences(Transform):
+class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
     """Column ``upper`` is the highest of the ``lower`` columns, its *base*, plus a distance.
 
     That sum has only roughly the column's marginal, so it is corrected in turn:
@@ -86,7 +89,9 @@ class Differences(Transform):
             limits = stage.limits(limits, settings)
         return stages
 
-    def corrected(self, record: Record, simulate: Callable[[], Record], settings: Settings) -> Self:
+    def corrected(
+        self, record: Record, later: Stages, simulate: Simulate, settings: Settings
+    ) -> Self:
         """Compare the sums with the record. Under a trend, only a pile is worth a correction."""
         x = record.values[..., self.upper]
         n_values = np.sum(~np.isnan(x), axis=1, keepdims=True)
@@ -103,11 +108,6 @@ class Differences(Transform):
         edges = list(map(_pile_edges, total, base, self.ends, pile_shares))
         shifts = matters[:, None] * (_quantiles(x) - sums)
         return replace(self, sums=sums, shifts=shifts, pile_edges=np.array(edges))
-
-    @property
-    def orders(self) -> list[tuple[int, int]]:
-        """The upper column, with each lower one."""
-        return [(self.upper, lower) for lower in self.lower]
 
     @property
     def changed(self) -> Sequence[int]:
@@ -166,9 +166,9 @@ class Differences(Transform):
         highest = np.fmax.reduce(extremes[:, [self.upper, *self.lower], 1], axis=1)
         return (extremes[:, self.upper, 0] < self.ends[:, 0]) | (highest > self.ends[:, 1])
 
-    def continued(self, cells: Array, known: Sequence[Intervals]) -> Self:
+    def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
         """Drop the ends that have no pile. The bounds keep to the limits."""
-        lifted = cells[:, None] & np.isinf(self.pile_edges)
+        lifted = past_record[:, None] & np.isinf(self.pile_edges)
         return replace(self, ends=np.where(lifted, UNLIMITED, self.ends))
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
@@ -177,10 +177,12 @@ class Differences(Transform):
         values[..., self.upper] = self._above(_base(values, self.lower), distance)
         return values
 
-    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+    def limits(self, of_variables: Limits, settings: Settings) -> Limits:
         """The distance has a floor of zero, and the lower columns get the upper's ceiling."""
-        limits = so_far.lifted([self.upper]).within(self.upper, UNLIMITED, np.array([0, np.inf]))
-        ceiling = np.where([False, True], so_far.ends[:, self.upper], -np.inf)
+        limits = of_variables.lifted([self.upper]).within(
+            self.upper, UNLIMITED, np.array([0, np.inf])
+        )
+        ceiling = np.where([False, True], of_variables.ends[:, self.upper], -np.inf)
         for lower in self.lower:
             limits = limits.within(lower, UNLIMITED, ceiling)
         return limits

@@ -27,14 +27,16 @@ from ..marginals.limits import (
 from ..numerics.arrays import Array, time_last
 from ..outputs.base import Draw
 from ..settings import Settings
-from .base import Fitting, Intervals, Stage
+from .adapting import AdaptsToKnownValues
+from .base import Fitting, Intervals
+from .ranges import ChangesRanges
 
 #: Turns the difference from a floor, or from a ceiling, into the distance inside it.
 _INWARD = np.array([1.0, -1.0])
 
 
 @dataclass(frozen=True)
-class Bounds(Stage):
+class Bounds(ChangesRanges, AdaptsToKnownValues):
     """The ``own`` limits of the variables.
 
     Values within ``dust`` of a limit count as on it, and no value may pass a stated one by more
@@ -49,9 +51,12 @@ class Bounds(Stage):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Take the stated limits, and add those of the marginals and of the record."""
-        record = fitting.record
-        settings = fitting.settings
+        """Return the one stage, which every model has."""
+        return [cls.of(fitting.record, fitting.settings)]
+
+    @classmethod
+    def of(cls, record: Record, settings: Settings) -> Self:
+        """Take the stated limits, and add those that the marginals and the record show."""
         stated = cls.specified(settings, record.width, len(record.values)).own.stated
         series = time_last(record.values)
         extremes = np.stack([np.fmin.reduce(series, axis=-1), np.fmax.reduce(series, axis=-1)], -1)
@@ -84,7 +89,7 @@ class Bounds(Stage):
             extremes = stage._without_dust(extremes.mT).mT
         ends = _with_piles_or_supports(stage.own, series, extremes, settings)
         stated = _through_orders(stated, settings)
-        return [replace(stage, own=Limits(stated, narrower(ends, stated)))]
+        return replace(stage, own=Limits(stated, narrower(ends, stated)))
 
     @classmethod
     def specified(cls, settings: Settings, width: int, n_cells: int = 1) -> Self:
@@ -119,17 +124,17 @@ class Bounds(Stage):
             return record
         return replace(record, values=self._without_dust(record.values))
 
-    def limits(self, so_far: Limits, settings: Settings) -> Limits:
-        """Start the account."""
+    def limits(self, of_variables: Limits, settings: Settings) -> Limits:
+        """Return the limits of the input columns. Later stages transform them."""
         return self.own
 
-    def continued(self, cells: Array, known: Sequence[Intervals]) -> Self:
-        """Hold values to the limits that the record shows too, unless known ones pass them."""
+    def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
+        """Past the record, enforce the limits that it shows too, unless known values pass them."""
         ends = self.own.ends
-        for each in known:
-            passed = _INWARD * (each.extremes() - ends) < -self.dust
+        for intervals in known:
+            passed = _INWARD * (intervals.extremes() - ends) < -self.dust
             ends = np.where(passed, self.own.stated, ends)
-        held = np.where(cells[:, None, None], ends, self.own.stated)
+        held = np.where(past_record[:, None, None], ends, self.own.stated)
         return replace(self, own=Limits(held, ends))
 
     def supports(self, ends: Array) -> Array:

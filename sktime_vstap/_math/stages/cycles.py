@@ -26,8 +26,9 @@ from ..marginals.warp_fit import fit_warp
 from ..numerics.arrays import Array, cached_by_slices, divide, spans
 from ..numerics.normal import truncated_moments
 from ..outputs.base import Draw
-from .base import Fitting, Intervals, Measured, Stage
+from .base import Fitting, Intervals
 from .marginal import FARTHEST
+from .measured import ChangesCorrelations, Measured
 from .seasonality import Seasonality
 
 #: The mean and the deviation are wanted at every step, and get coarser stairs than the series.
@@ -52,7 +53,7 @@ _RANGES_KEPT = 8
 
 
 @dataclass(frozen=True)
-class Cycles(Stage, Seasonality):
+class Cycles(ChangesCorrelations, Seasonality):
     """Takes z to a normal score by a ``warp``, so that the values are cyclostationary."""
 
     warp: Warp
@@ -79,11 +80,7 @@ class Cycles(Stage, Seasonality):
         farthest = np.maximum(FARTHEST, _SPREAD_OF_SCORES * np.abs(scores))
         return known._replace(bounds=bounds.clip(-farthest, farthest))
 
-    def seasonality(self, so_far: Seasonality) -> Seasonality:
-        """The marginals follow the cycles."""
-        return self
-
-    def psi(self, so_far: EntryPsi, measured: Measured) -> EntryPsi:
+    def psi(self, earlier: EntryPsi, measured: Measured) -> EntryPsi:
         """Return psi of the departures from the mean cycle."""
         positions = measured.departures.record.positions()
         products = cyclic_products(self.warp, measured.maps, positions, measured.max_lag)

@@ -22,7 +22,9 @@ from ..marginals.limits import Limits
 from ..marginals.resolution import Rounding, has_few_levels
 from ..numerics.arrays import Array, divide
 from ..settings import Settings
-from .base import Fitting, InMeasure, Intervals, Measured, Transform, part_of, with_components
+from .base import Fitting, Intervals
+from .measured import ChangesCorrelations, InMeasure, Measured
+from .transform import Transform, part_of, with_components
 
 #: The quantiles that are kept of the directions, which gives each its share to within 0.001.
 _QUANTILES = 1024
@@ -37,7 +39,7 @@ _STANDARD_NORMAL = stats.norm()
 
 
 @dataclass(frozen=True)
-class Direction(Transform):
+class Direction(Transform, ChangesCorrelations):
     """``column`` becomes a cosine, and the component ``first_added`` a sine.
 
     Where a column of ``speed`` is zero, the direction is zero and the two have gaps.
@@ -51,11 +53,6 @@ class Direction(Transform):
     quantiles: Array
     coarse: Array
     rounding: Rounding
-
-    @classmethod
-    def count_added(cls, settings: Settings) -> int:
-        """Count the sines."""
-        return len(settings.kinds.of(Angle))
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
@@ -90,11 +87,6 @@ class Direction(Transform):
                 coarse[cell] = has_few_levels(angles[None])[0]
         rounding = Rounding.of(record.values[..., [column]])
         return cls(column, sine, period, speed, quantiles, coarse, rounding)
-
-    @property
-    def directions(self) -> list[int]:
-        """Its one column."""
-        return [self.column]
 
     @property
     def ring(self) -> list[int]:
@@ -185,19 +177,19 @@ class Direction(Transform):
         per_variable[self.column] = normal
         return replace(choices, per_variable=tuple(per_variable))
 
-    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+    def limits(self, of_variables: Limits, settings: Settings) -> Limits:
         """The vector has none."""
-        return so_far.lifted([self.column], width=self.first_added + 1)
+        return of_variables.lifted([self.column], width=self.first_added + 1)
 
-    def in_measure(self, so_far: InMeasure, measured: Measured) -> InMeasure:
-        """A circle has no order to rank, so the cosine and the sine stay as they are."""
-        components = measured.components
-        if measured.measure.depends_on_values or components is None or so_far.record is None:
-            return so_far
-        on_ring = np.isin(np.arange(components.width), self.ring)
-        values = np.where(on_ring, components.values, so_far.record.values)
-        maps = so_far.maps.with_variables_of(measured.value_maps, on_ring)
-        return InMeasure(replace(components, values=values), maps)
+    def in_measure(self, components: InMeasure, measured: Measured) -> InMeasure:
+        """Leave the cosine and the sine unranked, since a circle has no order."""
+        unranked = measured.components
+        if measured.measure.depends_on_values or unranked is None or components.record is None:
+            return components
+        on_ring = np.isin(np.arange(unranked.width), self.ring)
+        values = np.where(on_ring, unranked.values, components.record.values)
+        maps = components.maps.with_variables_of(measured.value_maps, on_ring)
+        return InMeasure(replace(unranked, values=values), maps)
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Turn the correlations of the direction into those of the vector behind it."""

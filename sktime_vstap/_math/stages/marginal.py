@@ -21,7 +21,9 @@ from ..numerics.arrays import Array, divide, position_of
 from ..numerics.normal import equiprobable
 from ..outputs.base import Draw
 from ..settings import Settings
-from .base import Fitting, Intervals, Stage
+from .adapting import AdaptsToKnownValues
+from .base import Fitting, Intervals
+from .ranges import marginal_choices
 
 #: A line through fewer of the record's values would follow their noise.
 _FEWEST_PER_SEGMENT = 4
@@ -32,7 +34,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Marginals(Stage):
+class Marginals(AdaptsToKnownValues):
     """Gives each component its ``fitted`` marginal, by the output method of the draw."""
 
     fitted: FittedMarginals
@@ -43,11 +45,9 @@ class Marginals(Stage):
     def fit(cls, fitting: Fitting) -> list[Self]:
         """Fit the marginals of the components."""
         record, limits, earlier, settings, fewest_values, warnings = fitting
-        choices = earlier.marginal_choices(settings, record.seasons.count)
+        choices = marginal_choices(earlier, settings, record.seasons.count)
         parametric = fit_parametric(record, choices, limits, warnings)
-        # Lines would blur the jump of an indicator, and cycles and factors have their own tables.
-        needs_exact = record.width > earlier.width or settings.cycles or settings.factors
-        points = None if needs_exact else _breakpoints(settings, fewest_values)
+        points = _breakpoints(settings, fewest_values)
         return [cls(FittedMarginals(record.slot_shape, record.names, record, parametric, points))]
 
     @classmethod
@@ -91,12 +91,14 @@ class Marginals(Stage):
             )
         return far.max(axis=(1, 2), initial=0) > _ROUNDING
 
-    def continued(self, cells: Array, known: Sequence[Intervals]) -> Self:
-        """Continue the record's own marginals."""
+    def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
+        """Continue the empirical marginals past the record's range, in the cells that need it."""
+        if not past_record.any():
+            return self
         stays_positive = np.ones(self.fitted.shape[::2], bool)
-        for each in known:
-            stays_positive &= ~(each.extremes()[..., 0] < 0)
-        return replace(self, fitted=self.fitted.continued(cells, stays_positive))
+        for intervals in known:
+            stays_positive &= ~(intervals.extremes()[..., 0] < 0)
+        return replace(self, fitted=self.fitted.continued(past_record, stays_positive))
 
     def with_training(self, components: Record | None) -> Self:
         """Take on the components, from which the empirical marginals come."""
@@ -123,7 +125,7 @@ class Marginals(Stage):
 def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:
     """Return the breakpoints asked for, or fewer if a marginal comes from too few values."""
     count = settings.n_breakpoints
-    if count is None or not settings.measure.depends_on_values:  # Ranks have tables of their own.
+    if count is None:
         return None
     if settings.marginals.any_empirical:
         count = np.clip(fewest_values // _FEWEST_PER_SEGMENT - 1, 0, count)

@@ -16,7 +16,10 @@ from ..draws import Batch, Forward, Horizon, Pieces
 from ..marginals.lookup import EvenTable
 from ..numerics.arrays import Array, cached_by_slices
 from ..outputs.base import Draw
-from .base import Fitting, Intervals, Stage
+from ..settings import Settings
+from .base import Fitting, Intervals, Stages
+from .correcting import FittedToSamples, Simulate
+from .rain.amounts import WetAmounts
 
 #: The z at which the normal score is tabulated. Heavy-tailed innovations reach far.
 _REACH = 10
@@ -27,12 +30,15 @@ _QUANTILES = 65
 _BEYOND = 4
 #: The quantiles of a series that stands still are set this far apart, so that they rise.
 _LEAST_RISE = 1e-6
+#: The simulation has this multiple of the usual steps. Even the distribution function of a
+#: persistent river flow is then right to about 0.004.
+_EFFORT = 4
 #: The pieces whose rows of the table are kept for the next batch.
 _PIECES_KEPT = 16
 
 
 @dataclass(frozen=True)
-class Normalising(Stage):
+class Normalising(FittedToSamples):
     """Takes z to ``Phi^-1(G(z))``, where G is its own distribution in each season.
 
     These ``scores`` are (C, S, K, grid). Past the grid they go on with a slope of 1.
@@ -41,11 +47,23 @@ class Normalising(Stage):
     scores: Array
 
     column_axes: ClassVar = {"scores": 2}
+    is_plain: ClassVar[bool] = True
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Return none. It can be fitted only once the latent series can be drawn."""
-        return []
+        """Start from the identity. G can be measured only once the latent series can be drawn."""
+        if fitting.settings.latent_is_gaussian:
+            return []
+        return [cls(np.tile(_GRID, (*fitting.record.slot_shape, 1)))]
+
+    def corrected(
+        self, record: Record, later: Stages, simulate: Simulate, settings: Settings
+    ) -> Self:
+        """Measure G in simulated scores. Those of an amount count at wet steps alone."""
+        scores = simulate(_EFFORT)
+        for stage in later.all_of(WetAmounts):
+            scores = stage.without_dry_amounts(scores)
+        return self.of(scores)
 
     @classmethod
     def of(cls, simulated: Record) -> Self:

@@ -12,6 +12,7 @@ from ..data.record import Record, standardise
 from ..marginals.maps import QuantileMaps
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array, ByCell, observed_mean, time_last
+from .base import Stages
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,11 @@ class BySeason(Seasonality):
     ) -> tuple[Array, Array]:
         """Return the scores."""
         return scores, seasons
+
+
+def seasonality_of(stages: Stages) -> Seasonality:
+    """Return the stage that moves the marginals through time, or else plain seasons."""
+    return next(iter(stages.all_of(Seasonality)), BySeason())
 
 
 def _moments_by_season(record: Record) -> Moments:

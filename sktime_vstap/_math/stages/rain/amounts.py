@@ -21,9 +21,10 @@ from ...draws import Batch, Forward, Horizon, Picked, Pieces, Pointwise
 from ...numerics.arrays import Array, as_index, cached_by_slices
 from ...outputs.base import Draw
 from ...processes.base import Process
-from ..base import Fitting, Intervals, Measured, Stage, Stages
+from ..base import Fitting, Intervals, Stages
 from ..marginal import Marginals
-from ..seasonality import Seasonality
+from ..measured import ChangesCorrelations, Measured
+from ..seasonality import Seasonality, seasonality_of
 from .selection import Selection
 from .split import WetAndAmount, WetPairs
 from .wet_psi import WetPsi
@@ -33,7 +34,7 @@ _PIECES_KEPT = 64
 
 
 @dataclass(frozen=True)
-class WetAmounts(Stage):
+class WetAmounts(ChangesCorrelations):
     """``gamma`` of each amount, and the score above which it is wet. Both are (C, S, amounts).
 
     The z at which that score is reached changes with time as the ``marginals`` do.
@@ -57,7 +58,7 @@ class WetAmounts(Stage):
         for split in earlier.all_of(WetAndAmount):
             pairs = split.wet_pairs
             share = marginals.fitted.exact.moments().mean[..., pairs.indicators].clip(0, 1)
-            stages.append(cls(pairs, np.zeros(share.shape), -ndtri(share), earlier.seasonality))
+            stages.append(cls(pairs, np.zeros(share.shape), -ndtri(share), seasonality_of(earlier)))
         return stages
 
     def with_process(self, process: Process) -> Self:
@@ -80,9 +81,9 @@ class WetAmounts(Stage):
             each[..., self.pairs.amounts] = selection.to_latent(each[..., self.pairs.amounts])
         return known._replace(bounds=bounds)
 
-    def psi(self, so_far: EntryPsi, measured: Measured) -> EntryPsi:
+    def psi(self, earlier: EntryPsi, measured: Measured) -> EntryPsi:
         """Add the entries of the amounts."""
-        return WetPsi(so_far, self.pairs, measured)
+        return WetPsi(earlier, self.pairs, measured)
 
     def without_dry_amounts(self, scores: Record) -> Record:
         """Blank the amounts at the dry steps of scores, which need not be normal."""

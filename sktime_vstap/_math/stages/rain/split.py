@@ -20,7 +20,9 @@ from ...marginals.limits import Limits
 from ...numerics.arrays import Array, as_index, divide, time_last
 from ...numerics.spectra import lagged_sums
 from ...settings import Settings
-from ..base import Fitting, InMeasure, Measured, Transform, part_of, with_components
+from ..base import Fitting
+from ..measured import ChangesCorrelations, InMeasure, Measured
+from ..transform import Transform, part_of, with_components
 
 #: Where the cycles leave two steps less than this share of their usual variance in common, their
 #: correlation is not scaled up in full, since it is mostly noise.
@@ -44,7 +46,7 @@ class WetPairs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class WetAndAmount(Transform):
+class WetAndAmount(Transform, ChangesCorrelations):
     """Each of ``columns`` becomes its amounts, with gaps where it is dry, and an indicator.
 
     The indicators are the components from ``first_added`` on.
@@ -52,11 +54,6 @@ class WetAndAmount(Transform):
 
     columns: tuple[int, ...]
     first_added: int
-
-    @classmethod
-    def count_added(cls, settings: Settings) -> int:
-        """Count the indicators."""
-        return len(settings.kinds.of(Intermittent))
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
@@ -141,36 +138,36 @@ class WetAndAmount(Transform):
         """What was chosen for a column is for its amounts."""
         return choices.with_own_values(self._indicators)
 
-    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+    def limits(self, of_variables: Limits, settings: Settings) -> Limits:
         """Amounts are positive, so a discrete distribution of them loses its zero."""
-        limits = so_far.lifted([], width=self.first_added + len(self.columns))
+        limits = of_variables.lifted([], width=self.first_added + len(self.columns))
         for column in self.columns:
             is_count = is_discrete_choice(settings.marginals.per_variable[column])
             stated = np.array([_BETWEEN_0_AND_1 * is_count, np.inf])
             limits = limits.within(column, stated, ends=np.array([0, np.inf]))
         return limits
 
-    def in_measure(self, so_far: InMeasure, measured: Measured) -> InMeasure:
+    def in_measure(self, components: InMeasure, measured: Measured) -> InMeasure:
         """Rank the amounts among all the values of their variable, the zeros included.
 
         An amount is then its score less that of zero, and the variable is still a product.
         """
-        components = measured.components
-        if measured.measure.depends_on_values or components is None or so_far.record is None:
-            return so_far
-        amounts = components.values[..., self._amounts]
-        wet = components.values[..., self._indicators]
+        unranked = measured.components
+        if measured.measure.depends_on_values or unranked is None or components.record is None:
+            return components
+        amounts = unranked.values[..., self._amounts]
+        wet = unranked.values[..., self._indicators]
         variables = np.where(np.isnan(amounts), 0 * wet, amounts)
-        scores = measured.measure.of_record(replace(components, values=variables)).values
-        of_zero = components.seasons.within_each(_of_lowest, time_last(scores)).mT
+        scores = measured.measure.of_record(replace(unranked, values=variables)).values
+        of_zero = unranked.seasons.within_each(_of_lowest, time_last(scores)).mT
         # In a season that is always wet, any positive amounts with these differences will do.
-        values = so_far.record.values.copy()
+        values = components.record.values.copy()
         values[..., self._amounts] = np.where(np.isnan(amounts), np.nan, scores - of_zero)
         values[..., self._indicators] = wet
-        record = replace(components, values=values)
-        own = FittedMarginals(record.slot_shape, record.names, record, {}, None).exact
-        is_own = np.isin(np.arange(record.width), [*self._amounts, *self._indicators])
-        return InMeasure(record, so_far.maps.with_variables_of(own, is_own))
+        record = replace(unranked, values=values)
+        maps = FittedMarginals(record.slot_shape, record.names, record, {}, None).exact
+        is_split = np.isin(np.arange(record.width), [*self._amounts, *self._indicators])
+        return InMeasure(record, components.maps.with_variables_of(maps, is_split))
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Give the amounts the correlations of the whole variables, and none with indicators."""

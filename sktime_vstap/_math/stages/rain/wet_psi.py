@@ -22,7 +22,8 @@ from ...data.times import scattered
 from ...numerics.arrays import Array, divide
 from ...numerics.normal import density, moments_above
 from ...numerics.spectra import lagged_sums
-from ..base import Measured
+from ..measured import Measured
+from ..seasonality import seasonality_of
 from .selection import FARTHEST_THRESHOLD, Selection
 from .split import WetPairs
 
@@ -138,7 +139,7 @@ def _wet_products(measured: Measured, pairs: WetPairs, gamma: Array, rho_z: Arra
     earlier = record.seasons.order.before(np.arange(n_lags))
     products = np.zeros((*rho_z.shape, TERMS_IN_E + 2))
     for cell in range(n_cells):
-        by_season = measured.stages.seasonality.levels(measured.maps, cell, positions)
+        by_season = seasonality_of(measured.stages).levels(measured.maps, cell, positions)
         coefs = [expand(levels, pairs, gamma[cell]) for levels in by_season]
         for season, before in np.ndindex(n_seasons, n_seasons):
             lags = np.flatnonzero(earlier[season] == before)

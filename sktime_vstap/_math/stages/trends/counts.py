@@ -13,7 +13,7 @@ from typing import ClassVar, Self
 import numpy as np
 from scipy import stats
 
-from ....kinds import Intermittent
+from ....kinds import Angle, Intermittent
 from ...correlation.expansion import averaged
 from ...correlation.goal import Departures
 from ...correlation.hermite import TERMS, hermite_coefficients, invert_series
@@ -28,10 +28,13 @@ from ...marginals.limits import Limits, whole_limits
 from ...marginals.resolution import ANY_WHOLE_NUMBER
 from ...marginals.segments import Moments, Segments
 from ...marginals.trend_curves import TrendCurve, TrendDesign, TrendSpan
-from ...numerics.arrays import Array, divide, places_in
+from ...numerics.arrays import Array, divide
 from ...numerics.normal import moments_between, quantile_between, truncated_moments
 from ...settings import Settings
-from ..base import Fitting, Intervals, Measured, Transform
+from ..base import Fitting, Intervals
+from ..measured import ChangesCorrelations, Measured
+from ..seasonality import seasonality_of
+from ..transform import Transform
 from .count_families import (
     POISSON,
     Counts,
@@ -60,11 +63,10 @@ _TOL = 1e-5
 
 
 @dataclass(frozen=True)
-class CountTrend(Transform):
+class CountTrend(Transform, ChangesCorrelations):
     """The trend of the columns that ``is_count`` marks in each cell.
 
     ``coefs`` is (C, B, K), and the other arrays are (C, K). ``is_whole`` also marks large counts.
-    The columns in ``of_families`` were given a family, and keep to it.
     """
 
     span: TrendSpan
@@ -74,7 +76,6 @@ class CountTrend(Transform):
     bends: Array
     dispersions: Array
     origins: Array
-    of_families: tuple[int, ...]
 
     column_axes: ClassVar = {"coefs": -1}
 
@@ -86,7 +87,7 @@ class CountTrend(Transform):
     @classmethod
     def _of_curve(cls, curve: type[TrendCurve], columns: Sequence[int], fitting: Fitting) -> Self:
         """Fit those of the ``columns`` that are small counts, or that have a discrete family."""
-        record, limits, earlier, settings, _, warnings = fitting
+        record, limits, _, settings, _, warnings = fitting
         design = TrendDesign.of(record, curve, settings.cycles)
         families = _discrete_families(record, columns, settings)
         is_whole = np.all(np.isnan(record.values) | (record.values % 1 == 0), axis=1)
@@ -94,7 +95,7 @@ class CountTrend(Transform):
         # Rain is split later, and other marginals are those of the values at the middle level.
         may_be_small = np.zeros(record.width, bool)
         may_be_small[list(columns)] = [settings.marginals.per_variable[k] is None for k in columns]
-        may_be_small[[*settings.kinds.of(Intermittent), *earlier.directions]] = False
+        may_be_small[[*settings.kinds.of(Intermittent), *settings.kinds.of(Angle)]] = False
 
         is_count = np.zeros(is_whole.shape, bool)
         coefs = np.zeros((len(is_whole), design.basis.shape[1], record.width))
@@ -127,8 +128,7 @@ class CountTrend(Transform):
                 origins[at] = origin
                 dispersions[at] = dispersion
                 coefs[cell, :, column], bends[at] = mean
-        arrays = is_count, is_whole, coefs, bends, dispersions, origins
-        return cls(design.span, *arrays, tuple(families))
+        return cls(design.span, is_count, is_whole, coefs, bends, dispersions, origins)
 
     @property
     def changed(self) -> Sequence[int]:
@@ -175,31 +175,35 @@ class CountTrend(Transform):
     ) -> MarginalChoices:
         """The scores of a family are standard normal, unless seasons or cycles move them."""
         per_variable = list(choices.per_variable)
-        for column in self.of_families:
-            per_variable[column] = stats.norm if n_seasons > 1 or settings.cycles else stats.norm()
+        normal = stats.norm if n_seasons > 1 or settings.cycles else stats.norm()
+        for column in self.changed:
+            if per_variable[column] is not None:
+                per_variable[column] = normal
         return replace(choices, per_variable=tuple(per_variable))
 
-    def limits(self, so_far: Limits, settings: Settings) -> Limits:
+    def limits(self, of_variables: Limits, settings: Settings) -> Limits:
         """Scores have none."""
-        return so_far.lifted(self.is_count)
+        return of_variables.lifted(self.is_count)
 
-    def departures_of(self, so_far: Departures, measured: Measured) -> Departures:
+    def departures_of(self, departures: Departures, measured: Measured) -> Departures:
         """Take the mean score of each count, since the place between its thresholds is noise."""
         if not self.is_count.any():
-            return so_far
+            return departures
         record = measured.components
         assert record is not None
-        own = measured.stages.seasonality.departures(record, measured.value_maps).moments()
+        of_scores = (
+            seasonality_of(measured.stages).departures(record, measured.value_maps).moments()
+        )
         expected = np.zeros(record.values.shape)
         for cell, column, counts in self._counts(_elapsed_in(record)):
             edges = counts.around(counts.from_normal(record.values[cell, :, column]))
-            standard = divide(edges - own.mean[cell, column], own.std[cell, column])
+            standard = divide(edges - of_scores.mean[cell, column], of_scores.std[cell, column])
             expected[cell, :, column], _ = moments_between(*standard)
 
         is_count = self._among(record.width)[..., None]
-        series = np.where(is_count, anomalies(expected, record.seasons), so_far.series)
-        moments = cache(lambda: Moments(*np.where(is_count, own, so_far.moments())))
-        return Departures(so_far.record, series, moments)
+        series = np.where(is_count, anomalies(expected, record.seasons), departures.series)
+        moments = cache(lambda: Moments(*np.where(is_count, of_scores, departures.moments())))
+        return Departures(departures.record, series, moments)
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
         """Turn the correlations of mean scores, which are steps in z, into those of the scores."""
@@ -218,25 +222,11 @@ class CountTrend(Transform):
         aim[involved] = np.where(np.isnan(rho), np.where(wanted > 0, _MOST_RHO, wanted), rho)
         return set_unit_variances(aim)
 
-    def expansions(self, so_far: Array, departures: Departures) -> Array:
+    def expansions(self, coefs: Array, departures: Departures) -> Array:
         """Expand the mean scores of the counts, since those are what is correlated."""
         if not self.is_count.any():
-            return so_far
-        return np.where(self.is_count.T, averaged(self._coefficients(departures)[0]), so_far)
-
-    def for_columns(self, columns: Array) -> Self:
-        """Keep some columns."""
-        of_families = places_in(columns, self.of_families)
-        return replace(super().for_columns(columns), of_families=of_families)
-
-    def numbered_from(self, first: int) -> Self:
-        """Count the columns from ``first``."""
-        return replace(self, of_families=tuple(first + k for k in self.of_families))
-
-    def beside(self, others: Sequence[Self]) -> Self:
-        """Append the columns of ``others``."""
-        of_families = (k for each in (self, *others) for k in each.of_families)
-        return replace(super().beside(others), of_families=tuple(of_families))
+            return coefs
+        return np.where(self.is_count.T, averaged(self._coefficients(departures)[0]), coefs)
 
     def _coefficients(self, departures: Departures) -> Array:
         """Return Hermite's, (C, K, times, H). To first order, any other column is z itself."""

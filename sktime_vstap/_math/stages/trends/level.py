@@ -18,13 +18,15 @@ from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from ....kinds import Angle
 from ...data.messages import Warnings
 from ...data.record import Record
 from ...marginals.limits import UNLIMITED
 from ...marginals.resolution import Rounding
 from ...marginals.trend_curves import TrendCurve, TrendDesign, TrendSpan
-from ...numerics.arrays import Array, divide, places_in
-from ..base import Fitting, Intervals, Transform
+from ...numerics.arrays import Array, divide
+from ..base import Fitting, Intervals
+from ..transform import Transform
 from .counts import CountTrend
 
 #: A constant spread is had with c at this share of the lowest level, and a spread in proportion
@@ -41,14 +43,15 @@ _SHARES = (np.arange(100) + 0.5) / 100
 
 @dataclass(frozen=True)
 class Trend(Transform):
-    """The trend of some ``columns``, which have (C, columns, 2) ``ends``.
+    """The trend of the columns in the (C, K) mask ``is_listed``, which is the same in all cells.
 
-    ``coefs`` is (C, B, columns). ``reference`` and ``softness``, which is c, are (C, columns).
+    The other arrays have those columns alone. ``coefs`` is (C, B, columns), and their limits,
+    ``ends``, are (C, columns, 2). ``reference`` and ``softness``, which is c, are (C, columns).
     The softness is 0 for a column without limits.
     """
 
     span: TrendSpan
-    columns: tuple[int, ...]
+    is_listed: Array
     coefs: Array
     reference: Array
     softness: Array
@@ -60,12 +63,11 @@ class Trend(Transform):
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
         """Fit a stage for each curve, to all its variables but directions."""
-        stages = []
-        for curve, asked in fitting.settings.trends.items():
-            columns = [k for k in asked if k not in fitting.earlier.directions]
-            if columns or fitting.settings.factors:  # All the blocks must have the same stages.
-                stages.append(cls._of_curve(curve, columns, fitting))
-        return stages
+        directions = fitting.settings.kinds.of(Angle)
+        return [
+            cls._of_curve(curve, [k for k in columns if k not in directions], fitting)
+            for curve, columns in fitting.settings.trends.items()
+        ]
 
     @classmethod
     def _of_curve(cls, curve: type[TrendCurve], columns: list[int], fitting: Fitting) -> Self:
@@ -90,18 +92,19 @@ class Trend(Transform):
                 x, _Room.of(ends[at]), design.at(seen)
             )
         rounding = Rounding.of(values)
-        return cls(design.span, tuple(columns), coefs, reference, softness, ends, rounding)
+        is_listed = np.tile(np.isin(np.arange(record.width), columns), (len(values), 1))
+        return cls(design.span, is_listed, coefs, reference, softness, ends, rounding)
 
     @property
     def changed(self) -> Sequence[int]:
-        """The columns that it changes."""
-        return self.columns
+        """The positions of the listed columns."""
+        return np.flatnonzero(self.is_listed[0]).tolist()
 
     def remove(self, record: Record) -> Record:
         """Move the values to the reference level."""
         values = record.values.copy()
         shift = self._shift(record.times.elapsed(slice(0, record.length)))
-        values[..., self.columns] = self._shifted(values[..., self.columns], -shift)
+        values[..., self.changed] = self._shifted(values[..., self.changed], -shift)
         return replace(record, values=values)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
@@ -110,18 +113,18 @@ class Trend(Transform):
         floor, ceiling = np.moveaxis(self.ends[:, None], -1, 0)
         spacings = self.rounding.spacings[:, None]
         for bound, sign, limit in zip(bounds, (-1, 1), (floor, ceiling)):
-            x = bound[..., self.columns]
+            x = bound[..., self.changed]
             widened = x + sign * spacings / 2
             # The last value before a limit is also what those nearer to it are rounded to.
             is_last = np.abs(limit - x) < 1.5 * spacings
             widened = np.where(is_last, limit - sign * _HAIR * spacings, widened)
-            bound[..., self.columns] = np.where((floor < x) & (x < ceiling), widened, x)
+            bound[..., self.changed] = np.where((floor < x) & (x < ceiling), widened, x)
         return super().inverse(known._replace(bounds=bounds), warnings)
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
         """Move the values to the level of their time."""
-        moved = self._shifted(values[..., self.columns], self._shift(elapsed()))
-        for number, column in enumerate(self.columns):
+        moved = self._shifted(values[..., self.changed], self._shift(elapsed()))
+        for number, column in enumerate(self.changed):
             # Rounding must not add to the piles.
             floor, ceiling = self.ends[:, number].T[..., None]
             own = values[..., column]
@@ -132,23 +135,14 @@ class Trend(Transform):
 
     def integer_ranges(self, ranges: Array) -> Array:
         """Whole columns stay whole."""
-        ranges[list(self.columns)] = self.rounding.integer_ranges()
+        ranges[self.changed] = self.rounding.integer_ranges()
         return ranges
 
     def for_columns(self, columns: Array) -> Self:
-        """Keep some columns."""
-        kept = places_in(columns, self.columns)
-        own = super().for_columns(np.searchsorted(self.columns, columns[list(kept)]))
-        return replace(own, columns=kept)
-
-    def numbered_from(self, first: int) -> Self:
-        """Count the columns from ``first``."""
-        return replace(self, columns=tuple(first + k for k in self.columns))
-
-    def beside(self, others: Sequence[Self]) -> Self:
-        """Append the columns of ``others``."""
-        columns = (k for each in (self, *others) for k in each.columns)
-        return replace(super().beside(others), columns=tuple(columns))
+        """Keep the columns at some positions."""
+        is_listed = self.is_listed[:, columns]
+        among_listed = np.searchsorted(self.changed, columns[is_listed[0]])
+        return replace(super().for_columns(among_listed), is_listed=is_listed)
 
     def _shift(self, elapsed: Array) -> Array:
         """Return ``g(level) - g(reference)``, (C, n, columns)."""

@@ -1,27 +1,30 @@
-"""A column that was observed only in an unusual period gets the rest of its record from others.
+"""Extend a column that was observed only in an unusual period, from the other columns.
 
 A gauge that was read only in a drought has a marginal that is too dry, and no draw could leave it.
-So the later stages are fitted to an extended record, as hydrologists make one:
-a regression on the other columns, in logarithms if that is likelier, plus noise.
+So the stages are fitted to an extended record, as hydrologists make one: a regression on the other
+columns, in logarithms if that has the higher likelihood, plus noise.
 
     x(t) = b . others(t) + c . waves(t) + residual(t mod n)
 
 The noise is the n residuals in their own order, which keeps their distribution and their memory.
+
+This is a step of preparation. It fills gaps of the training data, and never changes an observed
+value. A column with a trend is left alone: the filled values would bend its trend, and so change
+its samples in the very period in which it was observed.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..data.messages import Warnings
-from ..data.record import Record
-from ..data.times import basis
-from ..draws import Forward, Unchanged
-from ..marginals.resolution import Rounding
-from ..numerics.arrays import Array, run_lengths
-from ..outputs.base import Draw
-from .base import Fitting, Intervals, Stage
+from .data.messages import Warnings
+from .data.record import Record
+from .data.times import basis
+from .marginals.resolution import Rounding
+from .numerics.arrays import Array, ByCell, run_lengths
+from .settings import Settings
+from .stages.bounds import Bounds
 
 #: A column is extended if one gap takes this share of the record. Gaps that are scattered leave a
 #: fair sample.
@@ -44,11 +47,12 @@ _WAVE_PRIOR = 5.0
 
 
 @dataclass(frozen=True)
-class Extension(Stage):
-    """Fills the training data, and changes no draw.
+class Extension(ByCell):
+    """The regression of each column that is extended.
 
-    ``predictors`` is (C, K, 3), with -1 for none, and ``in_logs`` is (C, K). ``weights`` has those
-    of the predictors and then of the waves. Values are kept within the (C, K, 2) ``ends``.
+    ``predictors`` is (C, K, 3): the positions of the columns that it rests on, or -1. ``weights``
+    has the coefficients of the predictors and then of the waves, and ``in_logs`` is (C, K). Filled
+    values are kept within the (C, K, 2) ``ends``.
     """
 
     predictors: Array
@@ -56,64 +60,74 @@ class Extension(Stage):
     in_logs: Array
     ends: Array
 
-    is_plain: ClassVar[bool] = True
+    @classmethod
+    def none(cls, n_cells: int = 0, width: int = 0, n_waves: int = 0) -> Self:
+        """Return the extension of no column."""
+        shape = (n_cells, width)
+        weights = np.zeros((*shape, _MOST_PREDICTORS + n_waves))
+        predictors = np.full((*shape, _MOST_PREDICTORS), -1)
+        return cls(predictors, weights, np.zeros(shape, bool), np.zeros((*shape, 2)))
 
     @classmethod
-    def fit(cls, fitting: Fitting) -> list[Self]:
-        """Regress each column that has a long gap, unless it is of a kind or is only reordered."""
-        record, limits, _, settings, *_ = fitting
-        # To try every column as a predictor would cost a factor model its linear time.
-        if record.width == 1 or settings.output.reorders or settings.factors:
-            return []
-        shape = (len(record.values), record.width)
-        n_waves = _waves(record, length=1).shape[1]
-        stage = cls(
-            predictors=np.full((*shape, _MOST_PREDICTORS), -1),
-            weights=np.zeros((*shape, _MOST_PREDICTORS + n_waves)),
-            in_logs=np.zeros(shape, bool),
-            ends=limits.ends,
-        )
+    def fit(cls, record: Record, settings: Settings, warnings: Warnings) -> tuple[Self, Record]:
+        """Regress each column that has a long gap, unless it has a trend or is of a kind.
+
+        Returns the extension and the extended record, and reports each column that it extends.
+        """
+        if not settings.extends_columns:
+            return cls.none(), record
+        extension = cls.none(len(record.values), record.width, _waves(record, length=1).shape[1])
         if not np.isnan(record.values).any():
-            return [stage]
+            return extension, record
 
         steps = np.flatnonzero(record.is_open)
-        values = record.values[:, steps]
-        longest = run_lengths(np.isnan(values).mT).max(axis=-1)
+        longest_gaps = run_lengths(np.isnan(record.values[:, steps]).mT).max(axis=-1)
         kinds = settings.kinds
-        of_a_kind = [*kinds.by_column, *(k for lower in kinds.below.values() for k in lower)]
-        longest[:, of_a_kind] = 0
-        for cell, column in np.argwhere(longest >= _LONG_GAP * len(steps)).tolist():
+        lower_columns = [k for lower in kinds.below.values() for k in lower]
+        longest_gaps[:, [*kinds.by_column, *lower_columns, *settings.trending]] = 0
+        candidates = np.argwhere(longest_gaps >= _LONG_GAP * len(steps)).tolist()
+        if not candidates:
+            return extension, record
+
+        bounds = Bounds.of(record, settings)
+        values = bounds.of_training(record).values[:, steps]
+        waves = _waves(record, record.length)[steps]
+        for cell, column in candidates:
             others = [k for k in range(record.width) if k not in (column, *kinds.by_column)]
-            found = _best_regression(
-                values[cell], column, others, _waves(record, record.length)[steps]
-            )
-            if found is not None:
-                count = len(found.predictors)
-                stage.predictors[cell, column, :count] = found.predictors
-                stage.weights[cell, column, :count] = found.weights[:count]
-                stage.weights[cell, column, _MOST_PREDICTORS:] = found.weights[count:]
-                stage.in_logs[cell, column] = found.in_logs
-        return [stage]
+            best = _best_regression(values[cell], column, others, waves)
+            if best is not None:
+                at, count = (cell, column), len(best.predictors)
+                extension.predictors[at][:count] = best.predictors
+                extension.weights[at][:count] = best.weights[:count]
+                extension.weights[at][_MOST_PREDICTORS:] = best.weights[count:]
+                extension.in_logs[at] = best.in_logs
+                extension.ends[at] = bounds.own.ends[at]
+        extended = extension.applied(record, bounds)
+        extension._report(record, extended, warnings)
+        return extension, extended
 
-    def forward(self, draw: Draw) -> Forward:
-        """Leave the values as they are."""
-        return Unchanged()
+    @property
+    def sources(self) -> dict[int, list[int]]:
+        """The position of each extended column, with those of its predictors in any cell."""
+        columns = np.flatnonzero((self.predictors[..., 0] >= 0).any(axis=0)).tolist()
+        in_use = {k: dict.fromkeys(self.predictors[:, k].ravel().tolist()) for k in columns}
+        return {column: [k for k in used if k >= 0] for column, used in in_use.items()}
 
-    def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Leave the values as they are."""
-        return known
+    def applied(self, record: Record, bounds: Bounds) -> Record:
+        """Fill the gaps of the extended columns, at the steps where their predictors have values.
 
-    def of_training(self, record: Record) -> Record:
-        """Fill the gaps at which the predictors have values."""
+        ``bounds`` clears the predictors of rounding errors at their limits.
+        """
         extended = np.argwhere(self.predictors[..., 0] >= 0).tolist()
         if not extended:
             return record
+        cleared = bounds.of_training(record).values
         values = record.values.copy()
         waves = _waves(record, record.length)
         for cell, column in extended:
             at = (cell, column)
             used = self.predictors[at] >= 0
-            scaled = _scaled(record.values[cell], self.in_logs[at])
+            scaled = _scaled(cleared[cell], self.in_logs[at])
             expected = scaled[:, self.predictors[at][used]] @ self.weights[at][: used.sum()]
             expected += waves @ self.weights[at][_MOST_PREDICTORS:]
             residuals = scaled[:, column] - expected
@@ -121,12 +135,33 @@ class Extension(Stage):
             if self.in_logs[at]:
                 filled = np.exp(filled)
 
-            x = record.values[cell, :, column]
+            x = cleared[cell, :, column]
             rounded = Rounding.of(x[None, :, None]).round(filled[None, None], 0)[0, 0]
-            if self.in_logs[at]:  # Rounding must not make zeros.
+            if self.in_logs[at]:  # Rounding must not make zeros. Gaps stay gaps.
                 rounded = np.where(rounded > 0, rounded, np.nanmin(x) + 0 * rounded)
-            values[cell, :, column] = np.where(np.isnan(x), rounded.clip(*self.ends[at]), x)
+            np.copyto(values[cell, :, column], rounded.clip(*self.ends[at]), where=np.isnan(x))
         return replace(record, values=values)
+
+    def _report(self, record: Record, extended: Record, warnings: Warnings) -> None:
+        """Warn of the column whose mean the extension moves by most standard deviations."""
+        names = record.names
+        places = np.argwhere(self.predictors[..., 0] >= 0).tolist()
+        others = f" ({len(places)} series are extended in all)" if places[1:] else ""
+        for cell, column in places:
+            observed, whole = record.values[cell, :, column], extended.values[cell, :, column]
+            share = np.mean(~np.isnan(observed[record.is_open]))
+            used = [repr(names.variables[k]) for k in self.predictors[cell, column] if k >= 0]
+            warnings.add(
+                "extended",
+                float(abs(np.nanmean(whole) - np.nanmean(observed)) / np.nanstd(observed)),
+                f"X has values of {names.column(column, cell)} in only {share:.0%} of its steps, "
+                f"and these are not typical of the rest. Its marginal is fitted to a record that "
+                f"is extended by regression on {' and '.join(used)}{others}. That moves its mean "
+                f"from {np.nanmean(observed):.4g} to {np.nanmean(whole):.4g}, and samples run from "
+                f"{np.nanmin(whole):.4g} to {np.nanmax(whole):.4g}, where it was observed from "
+                f"{np.nanmin(observed):.4g} to {np.nanmax(observed):.4g}. Set "
+                "extend_columns=False to keep to the observed values.",
+            )
 
 
 def _waves(record: Record, length: int) -> Array:

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sktime_vstap import Intermittent, VSTAPSurrogate
-from sktime_vstap._math.stages.extension import Extension
-from tests.support.builders import fitting_of, model_of, record_of, settings_of
+from sktime_vstap import Intermittent, VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._math.data.messages import Warnings
+from sktime_vstap._math.extension import Extension
+from tests.support.builders import model_of, record_of, settings_of
 from tests.support.inputs import ar1, tolerant
 
 LENGTH = 1200
@@ -27,18 +28,19 @@ def shortened(full, seen=SEEN):
 
 def extended(values, period=1):
     record = record_of(values, period)
-    (stage,) = Extension.fit(fitting_of(record, settings_of(record.width)))
-    return stage, stage.of_training(record).values[0]
+    settings = settings_of(record.width, extends_columns=True)
+    extension, filled = Extension.fit(record, settings, Warnings())
+    return extension, filled.values[0]
 
 
 @pytest.mark.parametrize("in_logs", [False, True])
 def test_the_regression_against_scipy(in_logs):
     z = gauges()
     short = shortened(np.exp(z) if in_logs else z)
-    stage, filled = extended(short)
+    extension, filled = extended(short)
     line = stats.linregress(z[SEEN, 0], z[SEEN, 1])
-    assert stage.predictors[0].tolist() == [[-1] * 3, [0, -1, -1], [-1] * 3]
-    assert stage.in_logs[0, 1] == in_logs and np.array_equal(filled[SEEN], short[SEEN])
+    assert extension.predictors[0].tolist() == [[-1] * 3, [0, -1, -1], [-1] * 3]
+    assert extension.in_logs[0, 1] == in_logs and np.array_equal(filled[SEEN], short[SEEN])
 
     expected = line.intercept + line.slope * z[:, 0]
     expected += np.tile((z[:, 1] - expected)[SEEN], 6)
@@ -63,9 +65,21 @@ def test_what_is_left_alone(why, rng):
     assert np.array_equal(extended(short)[1], short, equal_nan=True)
 
 
-def test_a_column_of_a_kind_is_left_alone():
-    model = model_of(shortened(np.exp(gauges())), 1, kinds={1: Intermittent()})
-    assert (model.stages.all_of(Extension)[0].predictors == -1).all()
+@pytest.mark.parametrize(
+    "params", [{"kinds": {1: Intermittent()}}, {"trend": {1: "linear"}}, {"extend_columns": False}]
+)
+def test_a_column_of_a_kind_or_with_a_trend_is_left_alone_and_so_is_any_on_request(params):
+    assert not model_of(shortened(np.exp(gauges())), 1, **params).extension.sources
+
+
+@tolerant
+def test_the_fit_says_what_it_extended_and_its_remedy_keeps_the_observed_range():
+    short = shortened(gauges())
+    with pytest.warns(VSTAPWarning, match="column 1 in only 17% .* on 0.*extend_columns=False"):
+        model = VSTAPSurrogate(1, random_state=0).fit(short)
+    assert model.extensions_ == {1: [0]} and model.sample()[:, 1].max() > np.nanmax(short[:, 1])
+    model.set_params(extend_columns=False).fit(short)
+    assert model.extensions_ == {} and model.sample()[:, 1].max() <= np.nanmax(short[:, 1])
 
 
 @tolerant

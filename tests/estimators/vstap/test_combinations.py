@@ -10,11 +10,20 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from sklearn.base import clone
 
-from sktime_vstap import Above, Intermittent, VSTAPSurrogate, lagged_correlations
-from sktime_vstap._estimators.vstap.parameters import CONFLICTS
+from sktime_vstap import (
+    Above,
+    AutoVSTAP,
+    Intermittent,
+    VSTAPSurrogate,
+    VSTAPWarning,
+    lagged_correlations,
+)
+from sktime_vstap._estimators.vstap.combinations import CONFLICTS
+from sktime_vstap._estimators.vstap.parameters import DEFAULTS
 from sktime_vstap.exceptions import silenced
-from tests.support.inputs import STATION_KINDS, station, tolerant
+from tests.support.inputs import STATION_KINDS, ar1, station, tolerant
 
 pytestmark = tolerant
 
@@ -51,8 +60,8 @@ EVERYTHING = {
 
 def is_refused(params):
     return any(
-        option in params and other in params and (values is None or params[other] in values)
-        for option, other, values, _ in CONFLICTS
+        option in params and other in params and (not values or params[other] in values)
+        for option, other, _, values in CONFLICTS
     )
 
 
@@ -87,6 +96,68 @@ def test_a_method_set_after_the_fit_is_refused_too():
     model = VSTAPSurrogate(1, trend="linear").fit(station())
     with pytest.raises(ValueError, match="trend='linear' cannot be combined with method='rank'"):
         model.set_params(method="rank").sample()
+
+
+@pytest.mark.parametrize(
+    ("unused", "beside"),
+    [
+        ({"n_breakpoints": 3}, {"n_factors": 1}),
+        ({"tol": 0.01}, {"n_factors": 1}),
+        ({"n_breakpoints": 3}, {"innovations": "empirical"}),
+        ({"tol": 0.01}, {"innovations": "empirical"}),
+        ({"solver": "fixed_point"}, {"innovations": "empirical"}),
+        ({"n_breakpoints": 3}, {"cycles": "year"}),
+        ({"n_breakpoints": 3}, {"kinds": {"rain": Intermittent()}}),
+        ({"n_breakpoints": 3}, {"correlation": "spearman"}),
+        ({"tail": "pareto"}, {"method": "rank"}),
+        ({"cyclic_spread": False}, {}),
+    ],
+)
+def test_an_option_without_effect_says_so_and_has_none(unused, beside):
+    X = station(800)[["rain", "low"]]
+    with pytest.warns(VSTAPWarning, match=f"so .*{next(iter(unused))}.* not used"):
+        model = VSTAPSurrogate(1, **unused, **beside, random_state=0).fit(X)
+    with silenced() as messages:
+        without = VSTAPSurrogate(1, **beside, random_state=0).fit(X)
+    assert model.sample().equals(without.sample()) and "not used" not in " ".join(messages)
+
+
+def test_breakpoints_have_an_effect_beside_an_order_of_columns():
+    X, kinds = station(800)[["low", "high"]], {"high": Above("low")}
+    few, usual = (VSTAPSurrogate(1, count, kinds=kinds).fit(X) for count in (2, 20))
+    assert len(few.breakpoints_) == 2 and len(usual.breakpoints_) == 20
+
+
+def test_the_estimators_have_the_options_and_defaults_of_the_one_list():
+    params = VSTAPSurrogate().get_params()
+    assert {name: params[name] for name in DEFAULTS} == DEFAULTS
+    automatic = AutoVSTAP().get_params()
+    assert {name: params[name] if v == "choose" else v for name, v in automatic.items()} == params
+
+
+@pytest.mark.parametrize("method", ["piecewise", "rank", "matched"])
+def test_a_method_set_after_the_fit_gives_the_model_of_a_clone(method):
+    x = np.exp(1.3 * ar1(0.8, 500, 1))
+    model = VSTAPSurrogate(1, 3, random_state=0).fit(x)
+    before = model.sample()
+    assert np.array_equal(model.set_params(method=method).sample(), clone(model).fit(x).sample())
+    assert np.array_equal(VSTAPSurrogate.from_dataset(model.to_dataset()).sample(), model.sample())
+    assert np.array_equal(model.set_params(method="quantile").sample(), before)
+
+
+def test_a_specification_is_solved_again_for_a_new_method():
+    spec = stats.lognorm(1), [1, 0.6]
+    changed = VSTAPSurrogate.from_spec(*spec, n_breakpoints=3).set_params(method="piecewise")
+    assert changed.implied_correlations_[1].item() == pytest.approx(0.6, abs=1e-4)
+
+
+def test_other_options_set_after_the_fit_wait_for_the_next_fit_and_are_not_stored():
+    X = station(400)
+    model = VSTAPSurrogate(1, random_state=0).fit(X)
+    before = model.sample()
+    model.set_params(order=3, season="month", cycles="year")
+    restored = VSTAPSurrogate.from_dataset(model.to_dataset())
+    assert model.sample().equals(before) and clone(restored).fit(X).sample().equals(before)
 
 
 @pytest.fixture(scope="module")

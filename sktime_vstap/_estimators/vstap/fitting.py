@@ -1,0 +1,226 @@
+"""Turn the parameters of :class:`VSTAPSurrogate` into a recipe, and fit a model by it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from ..._arguments import SEED_BITS, check_choice, check_order
+from ..._containers.labelled_model import Calendar, LabelledModel
+from ..._containers.layout import Layout
+from ..._containers.members import Members
+from ..._execution.chunks import ChunkedModel, ChunkedRecord
+from ..._execution.fitting import choose_order, fit_model
+from ..._execution.memory import check_model_size
+from ..._math.correlation.measures import MEASURES, RECORD_MEASURES
+from ..._math.correlation.psi import PSI_SOLVERS
+from ..._math.data.messages import Warnings
+from ..._math.fit import Recipe, fit_spec
+from ..._math.marginals.fitted import TAIL_FITS, MarginalChoices
+from ..._math.numerics.arrays import Array
+from ..._math.processes.base import ProcessFit
+from ..._math.processes.dense import AllPairs
+from ..._math.processes.factors import Factors
+from ..._math.processes.moving_average import MovingAverage
+from ..._math.processes.var import GaussianVAR
+from ..._math.settings import Settings
+from ..._screening.faults import Screening
+from ..._time.cycles import unmodelled_cycles
+from ...kinds import Intermittent
+from .column_options import read_bounds, read_kinds, read_level_only, read_trends
+from .combinations import in_effect
+from .parameters import DEFAULTS, INNOVATION_FITS, Parameters
+from .specification import per_variable
+
+#: The order that is chosen is at most 10 log10(n), which is below this for any record.
+_LONGEST_CHOSEN_ORDER = 90
+
+
+def fit_record(
+    record: ChunkedRecord,
+    members: Members,
+    parameters: Parameters,
+    draw_seed: Callable[[], int],
+    verbose: int = 0,
+) -> LabelledModel:
+    """Fit a model to a record and its series, and issue the warnings.
+
+    ``draw_seed`` is called only for a calibration, which is the one part of a fit that is random.
+    """
+    check_choice("correlation, outside from_spec,", parameters.correlation, RECORD_MEASURES)
+    parameters = in_effect(parameters)
+    calendar = Calendar.find(members, parameters.season, parameters.cycles)
+    order = check_order(parameters.order)
+    if order is None:
+        order = best_order(record, members, calendar, parameters, verbose)
+    parameters = replace(parameters, order=order)
+    _check_lags_fit(parameters, members)
+
+    record, members = calendar.spaced(record, members, longest_lag(parameters, members))
+    settings = settings_for(parameters, record, members, calendar)
+    suspected = unmodelled_cycles(
+        calendar.training, parameters.season, calendar.timeline, members.time
+    )
+    recipe = Recipe(
+        settings,
+        _process_fit(parameters, record.values.shape[2]),
+        INNOVATION_FITS[parameters.innovations],
+        Screening(suspected, _remedy_for_trend(settings)),
+    )
+    # The seed lies past all those of samples, which must not be the ones calibrated on.
+    seed = draw_seed() + 2**SEED_BITS if parameters.calibrate else None
+    return LabelledModel(fit_model(record, recipe, seed, verbose), members, calendar)
+
+
+def fit_specification(target: Array, layout: Layout, parameters: Parameters) -> LabelledModel:
+    """Make the model of the given marginals and the (lags, K, K) correlations in ``target``."""
+    last_lag = len(target) - 1
+    highest = "order" if parameters.memory is None else "memory"
+    if getattr(parameters, highest) != last_lag:
+        raise ValueError(
+            f"{highest}={getattr(parameters, highest)}, but correlations has lags 0 to {last_lag}. "
+            f"Leave {highest} out, or make it {last_lag}."
+        )
+    for name in parameters.set_with("needs_record"):
+        raise ValueError(f"{name} needs a record, which from_spec has not. Use fit instead.")
+    if check_order(parameters.order) is None:
+        parameters = replace(parameters, order=min(DEFAULTS["order"], last_lag))
+    _check_memory_reaches_order(parameters)
+
+    settings, width = _settings(in_effect(parameters, has_record=False), layout), target.shape[-1]
+    check_model_size(settings.order, width, memory=parameters.memory)
+    warnings = Warnings()
+    recipe = Recipe(settings, _process_fit(parameters, width))
+    model = fit_spec(target, layout.names, recipe, warnings)
+    warnings.issue()
+    members = Members.of_one(layout)
+    return LabelledModel(ChunkedModel(model, training=None), members, Calendar.find(members))
+
+
+def fit_again(
+    labelled: LabelledModel, parameters: Parameters, draw_seed: Callable[[], int]
+) -> LabelledModel:
+    """Fit a model with other parameters to the record, or the specification, of a fitted one."""
+    model = labelled.model
+    if model.training is not None:
+        return fit_record(model.training, labelled.members, parameters, draw_seed)
+    target = model.overall.process.target_correlations()
+    assert target is not None
+    return fit_specification(target[0, 0], labelled.layout, parameters)
+
+
+def longest_lag(parameters: Parameters, members: Members) -> int:
+    """Return the longest lag that a fit looks at. That many steps must part two series."""
+    order = check_order(parameters.order)
+    if order is None:
+        # Past half the length of a panel's series, a lag has few pairs. The criterion would take
+        # the noise of their correlation for dependence, and choose the highest order of all.
+        order = min(_LONGEST_CHOSEN_ORDER, members.length // 2)
+    return max(order, parameters.memory or 0)
+
+
+def best_order(
+    record: ChunkedRecord,
+    members: Members,
+    calendar: Calendar,
+    parameters: Parameters,
+    verbose: int = 0,
+) -> int:
+    """Return the order that ``order="auto"`` stands for, given the other parameters."""
+    longest = longest_lag(Parameters(order="auto"), members)
+    record, members = calendar.spaced(record, members, longest)
+    curves = read_trends(parameters.trend, members.longest)
+    by_columns = _process_fit(parameters, len(members.longest.names.variables)).by_columns
+    order = choose_order(record, calendar.scales(members), curves, by_columns, longest, verbose)
+    return min(order, parameters.memory or order)
+
+
+def settings_for(
+    parameters: Parameters, record: ChunkedRecord, members: Members, calendar: Calendar
+) -> Settings:
+    """Return what the stages and the correlations of a record are fitted with."""
+    layout, width = members.longest, record.values.shape[2]
+    settings = _settings(parameters, layout)
+    # A reordering keeps to the observed values, and a block of columns lacks the other blocks.
+    can_extend = not (settings.output.reorders or _process_fit(parameters, width).by_columns)
+    return replace(
+        settings,
+        calibrate=bool(parameters.calibrate),
+        latent_is_gaussian=not parameters.is_set("innovations"),
+        extends_columns=bool(parameters.extend_columns) and can_extend and width > 1,
+        cycles=calendar.scales(members),
+        level_only=read_level_only(parameters.cyclic_spread, layout),
+        trends=read_trends(parameters.trend, layout),
+        kinds=read_kinds(parameters.kinds, record, layout, settings.marginals.per_variable),
+    )
+
+
+def _settings(parameters: Parameters, layout: Layout) -> Settings:
+    """Return the settings that need no record. The order must be a number."""
+    order = int(parameters.order)
+    marginals = per_variable(parameters.marginals, layout)
+    return Settings(
+        order=order,
+        max_lag=parameters.memory or order,
+        n_breakpoints=parameters.n_breakpoints,
+        marginals=MarginalChoices(marginals, TAIL_FITS[parameters.tail]),
+        solver=PSI_SOLVERS[parameters.solver],
+        tol=parameters.tol,
+        output=parameters.output,
+        measure=MEASURES[parameters.correlation],
+        bounds=read_bounds(parameters.bounds, layout),
+    )
+
+
+def _process_fit(parameters: Parameters, width: int) -> ProcessFit:
+    """Choose the latent process of ``width`` columns. A new kind of process is added here."""
+    count = parameters.n_factors
+    if count is None:
+        return AllPairs(MovingAverage if parameters.memory else GaussianVAR)
+    if count == "auto":
+        return Factors(None)
+    if count > width:
+        raise ValueError(
+            f"n_factors={count} is more than the {width} feature(s) of X that have values. Lower "
+            "it, or use n_factors='auto'."
+        )
+    return Factors(int(count))
+
+
+def _check_memory_reaches_order(parameters: Parameters) -> None:
+    if parameters.memory is not None and parameters.memory < int(parameters.order):
+        raise ValueError(
+            f"memory={parameters.memory} is below order={parameters.order}, and is meant to reach "
+            "far past it. Raise memory, or lower order."
+        )
+
+
+def _check_lags_fit(parameters: Parameters, members: Members) -> None:
+    """Raise if the series are too short for the order or the memory."""
+    _check_memory_reaches_order(parameters)
+    length = members.length
+    if 2 * (parameters.memory or 0) > length:
+        raise ValueError(
+            f"memory={parameters.memory} is over half the {length} steps of X, which cannot tell "
+            f"correlations so far apart. Lower memory to {length // 2} or less."
+        )
+    if members.is_panel and int(parameters.order) >= length:
+        raise ValueError(
+            f"The longest series of X has {length} steps, too few for order={parameters.order}. "
+            "Lower order, or check that time runs down the rows."
+        )
+
+
+def _remedy_for_trend(settings: Settings) -> str:
+    """Return what a warning advises if the record has a trend that the model lacks."""
+    if not settings.trends:
+        remedy = "Set trend='linear' or trend='smooth'"
+        return remedy + " with method='quantile'" if settings.output.reorders else remedy
+    curve, *others = settings.trends
+    remedy = curve.remedy
+    if others or len(settings.trending) < len(settings.marginals.per_variable):
+        remedy = "Give that column a trend, a 'smooth' one if a line does not do"
+    if settings.trending & settings.kinds.of(Intermittent).keys():
+        return (
+            "A trend scales the amounts of an Intermittent column, and keeps its share of zeros, "
+            f"so leave counts out of kinds. {remedy}"
+        )
+    return remedy

@@ -1,0 +1,91 @@
+"""The keys under which each latent process, and each source of innovations, is stored."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+from .._math.correlation.duplicates import Duplicates
+from .._math.correlation.repair import Repair
+from .._math.data.seasons import SeasonOrder
+from .._math.innovations.empirical import EmpiricalInnovations
+from .._math.innovations.walk import Library
+from .._math.numerics.arrays import Array
+from .._math.processes.base import GaussianInnovations, InnovationSource, Process
+from .._math.processes.dense import DenseProcess
+from .._math.processes.factors import FactorProcess
+from .._math.processes.moving_average import MovingAverage
+from .._math.processes.var import GaussianVAR
+from .keys import Keys
+from .values import Entry
+
+_REPAIR = Keys(Repair, "method", "floor", "distance", "miss")
+_DUPLICATES = Keys(Duplicates, "source", "sign")
+_LIBRARY = Keys(Library, "innovations", "states", "axes", "angles", "moves", "run_length")
+
+
+class StoredProcess(NamedTuple):
+    """What a process is read from. The ``arrays`` include those of its ``to_arrays``."""
+
+    header: Entry
+    arrays: dict[str, Array]
+    season_order: SeasonOrder
+    repair: Repair
+
+
+class _Form(NamedTuple):
+    """The ``name`` of a kind of process in files, its own keys of the header, and its reader."""
+
+    name: str
+    describe: Callable[[Any], Entry]
+    build: Callable[[StoredProcess], Process]
+
+
+def write_process(process: Process) -> Entry:
+    """Return the part of the header that describes a process."""
+    form = _FORMS[type(process)]
+    return {"process": form.name, **form.describe(process), "repair": _REPAIR.write(process.repair)}
+
+
+def read_process(header: Entry, arrays: dict[str, Array], season_order: SeasonOrder) -> Process:
+    """Undo :func:`write_process`."""
+    form = {form.name: form for form in _FORMS.values()}[header["process"]]
+    return form.build(StoredProcess(header, arrays, season_order, _REPAIR.read(header["repair"])))
+
+
+def _describe_dense(process: DenseProcess) -> Entry:
+    return {"order": process.order, "duplicates": _DUPLICATES.write(process.duplicates)}
+
+
+def _build_dense(kind: type[DenseProcess], stored: StoredProcess) -> Process:
+    header, arrays, season_order, repair = stored
+    target = arrays["target_correlations"]
+    max_lag = target.shape[2] - 1
+    order = header.get("order", max_lag)
+    duplicates = _DUPLICATES.read(header["duplicates"])
+    solved = kind.from_arrays(arrays, duplicates)
+    return kind(order, max_lag, season_order, repair, target, duplicates, *solved)
+
+
+def _build_factors(stored: StoredProcess) -> Process:
+    return FactorProcess.from_arrays(stored.arrays, stored.repair)
+
+
+_FORMS: dict[type[Process], _Form] = {
+    GaussianVAR: _Form("var", _describe_dense, partial(_build_dense, GaussianVAR)),
+    MovingAverage: _Form("moving_average", _describe_dense, partial(_build_dense, MovingAverage)),
+    FactorProcess: _Form("factors", lambda process: {}, _build_factors),
+}
+
+
+def write_innovations(source: InnovationSource) -> Entry:
+    """Return the part of the header that describes the innovations. Gaussian ones have none."""
+    if not isinstance(source, EmpiricalInnovations):
+        return {}
+    return {"libraries": list(map(_LIBRARY.write, source.libraries))}
+
+
+def read_innovations(header: Entry) -> InnovationSource:
+    """Undo :func:`write_innovations`."""
+    if "libraries" not in header:
+        return GaussianInnovations()
+    return EmpiricalInnovations(tuple(map(_LIBRARY.read, header["libraries"])))
