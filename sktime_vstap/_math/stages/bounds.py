@@ -1,6 +1,7 @@
-"""The first stage finds the limits of each column, which every later one keeps to.
+"""The first stage, which finds the floor and the ceiling of each column for the later stages.
 
-It moves rounding dust onto them, and refuses values that break the stated ones.
+It refuses values that break the limits that the user stated, and clips samples to those limits. It
+also moves *dust*, rounding error that leaves a value just beside a limit, onto that limit.
 """
 
 from collections.abc import Sequence
@@ -31,16 +32,17 @@ from .adapting import AdaptsToKnownValues
 from .base import Fitting, Intervals
 from .ranges import ChangesRanges
 
-#: Turns the difference from a floor, or from a ceiling, into the distance inside it.
+#: Multiplies ``value - (floor, ceiling)`` to give distances that are positive inside the limits.
 _INWARD = np.array([1.0, -1.0])
 
 
 @dataclass(frozen=True)
 class Bounds(ChangesRanges, AdaptsToKnownValues):
-    """The ``own`` limits of the variables.
+    """The limits of the user's variables, and the rounding error that is allowed at each.
 
-    Values within ``dust`` of a limit count as on it, and no value may pass a stated one by more
-    than the ``tolerance``. Both are (C, K, 2).
+    ``own`` has the limits. A value within ``dust`` of a limit counts as on it. A value that passes
+    a stated limit by more than ``tolerance`` is an error. Both are (C, K, 2), for the floor and the
+    ceiling.
     """
 
     own: Limits
@@ -56,13 +58,19 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
 
     @classmethod
     def of(cls, record: Record, settings: Settings) -> Self:
-        """Take the stated limits, and add those that the marginals and the record show."""
+        """Take the stated limits, and add those that the record and the marginals imply.
+
+        The added limits are a floor of zero for a column that is never negative, an atom at a
+        column's minimum or maximum, and the support of a chosen distribution. Raises ValueError if
+        the record breaks a stated limit.
+        """
         stated = cls.specified(settings, record.width, len(record.values)).own.stated
         series = time_last(record.values)
         extremes = np.stack([np.fmin.reduce(series, axis=-1), np.fmax.reduce(series, axis=-1)], -1)
 
-        # Without a stated floor, zero is one if the record stays above it but for dust. A
-        # reordering has to give the very values, so it makes no exception for that.
+        # A column without a stated floor gets one of zero if it has no negative values other than
+        # dust. An output that reorders the record must return its exact values, so there no
+        # negative value counts as dust.
         ends = stated.copy()
         least, greatest = np.moveaxis(extremes, -1, 0)
         is_dusty = may_be_dust(-least, greatest) & (not settings.output.reorders)
@@ -70,10 +78,13 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         from_zero = np.isinf(stated[..., 0]) & ((least >= 0) | is_dusty)
         ends[..., 0][from_zero] = 0
 
+        # Measure the dust at each stated limit, and at a floor of zero if the column is
+        # intermittent or slightly negative. Drop that floor again if the negative values are too
+        # large to be dust.
         dust, tolerance = np.zeros((2, *stated.shape))
-        suspects = np.isfinite(stated)
-        suspects[..., 0] |= from_zero & (is_dusty | is_rain)
-        for cell, column, side in np.argwhere(suspects):
+        may_have_dust = np.isfinite(stated)
+        may_have_dust[..., 0] |= from_zero & (is_dusty | is_rain)
+        for cell, column, side in np.argwhere(may_have_dust):
             at = (cell, column, side)
             distances = _INWARD[side] * (series[cell, column] - ends[at])
             tolerance[at] = dust_tolerance(distances)
@@ -88,19 +99,23 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
             series = time_last(stage.of_training(record).values)
             extremes = stage._without_dust(extremes.mT).mT
         ends = _with_piles_or_supports(stage.own, series, extremes, settings)
-        stated = _through_orders(stated, settings)
+        stated = _with_implied_limits(stated, settings)
         return replace(stage, own=Limits(stated, narrower(ends, stated)))
 
     @classmethod
     def specified(cls, settings: Settings, width: int, n_cells: int = 1) -> Self:
-        """Take the stated limits alone."""
+        """Return the stage for ``width`` columns with only their stated limits, and no dust."""
         stated = Limits.none(n_cells, width).stated
         for column, pair in settings.bounds.items():
             stated[:, column] = pair
         return cls(Limits(stated, stated), *np.zeros((2, *stated.shape)))
 
     def forward(self, draw: Draw) -> Forward:
-        """Prepare to keep values within the stated limits, where lines or rounding pass them."""
+        """Prepare to clip samples to the stated limits.
+
+        A piecewise linear marginal, or rounding, can take a value past them. A variable that must
+        be whole is clipped to the integers that are within its limits and that its dtype can hold.
+        """
         if draw.output.reorders and draw.record is not None:
             self.check(draw.record, "X")
         stated = self.own.stated.copy()
@@ -109,11 +124,14 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         return Unchanged() if np.isinf(stated).all() else _Clipping(stated)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Check known values, and clear them of dust."""
+        """Check known values against the stated limits, and move their dust onto the limits."""
         return Intervals.of_points(known.argument, self.admitted(known.record, known.argument))
 
     def admitted(self, record: Record, argument: str) -> Record:
-        """Return another record without dust, or raise if it breaks the stated limits."""
+        """Return ``record`` with its dust moved onto the limits, and clipped to the stated ones.
+
+        The record need not be the training data. Raises ValueError as :meth:`check` does.
+        """
         self.check(record, argument)
         floor, ceiling = np.moveaxis(self.own.stated[:, None], -1, 0)
         return replace(record, values=self._without_dust(record.values).clip(floor, ceiling))
@@ -129,21 +147,28 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         return self.own
 
     def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
-        """Past the record, enforce the limits that it shows too, unless known values pass them."""
+        """Also clip to the limits that the record implies, in the cells of ``past_record``.
+
+        The marginals of those cells are extrapolated, and could otherwise cross such a limit. An
+        implied limit that a known value passes by more than dust is replaced by the stated one.
+        """
         ends = self.own.ends
         for intervals in known:
             passed = _INWARD * (intervals.extremes() - ends) < -self.dust
             ends = np.where(passed, self.own.stated, ends)
-        held = np.where(past_record[:, None, None], ends, self.own.stated)
-        return replace(self, own=Limits(held, ends))
+        enforced = np.where(past_record[:, None, None], ends, self.own.stated)
+        return replace(self, own=Limits(enforced, ends))
 
     def supports(self, ends: Array) -> Array:
-        """No value passes a stated limit."""
+        """Narrow the (C, S, K, 2) ends of the variables to their stated limits."""
         width = self.dust.shape[1]
         return narrower(ends[:, :, :width], self.own.stated[:, None])
 
     def check(self, record: Record, argument: str) -> None:
-        """Raise if the values of an ``argument`` break a stated limit."""
+        """Raise ValueError if a value passes a stated limit by more than the tolerance.
+
+        ``argument`` is the name under which the user passed the record, such as "X".
+        """
         for column in np.flatnonzero(np.isfinite(self.own.stated).any(axis=(0, 2))).tolist():
             limits = self.own.stated[:, None, column]
             distances = _INWARD * (record.values[..., column, None] - limits)
@@ -161,17 +186,21 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
             )
 
     def _without_dust(self, values: Array) -> Array:
+        """Return (C, n, K) ``values``, with each that is within ``dust`` of a limit set to it."""
         for side in 0, 1:
             end = self.own.ends[:, None, :, side]
             values = np.where(np.abs(values - end) <= self.dust[:, None, :, side], end, values)
         return values
 
 
-def _through_orders(stated: Array, settings: Settings) -> Array:
-    """Give each column the floors of those below it, and the ceilings of those above it."""
+def _with_implied_limits(stated: Array, settings: Settings) -> Array:
+    """Narrow the (C, K, 2) stated limits by those that ``Above`` implies.
+
+    An upper column gets the floors of the columns below it, and those columns get its ceiling.
+    """
     stated = stated.copy()
     below = settings.kinds.below
-    for _ in below:  # No chain is longer.
+    for _ in below:  # Each pass carries the limits at least one link along a chain of columns.
         for upper, columns in below.items():
             for lower in columns:
                 stated[:, upper, 0] = np.maximum(stated[:, upper, 0], stated[:, lower, 0])
@@ -182,17 +211,24 @@ def _through_orders(stated: Array, settings: Settings) -> Array:
 def _with_piles_or_supports(
     limits: Limits, series: Array, extremes: Array, settings: Settings
 ) -> Array:
-    """Return the ends: at the piles of a column's own marginal, or else at its support."""
+    """Return the (C, K, 2) ends of the columns, narrowed according to their marginals.
+
+    A column with an empirical marginal ends at its minimum or maximum if it has an atom there. A
+    column with a chosen distribution ends at the support of that distribution. ``series`` is
+    (C, K, n), and ``extremes`` is (C, K, 2): the minimum and the maximum of each series.
+    """
     ends = narrower(limits.ends, np.where(piles(series, extremes), extremes, UNLIMITED))
     for column, choice in enumerate(settings.marginals.per_variable):
         if choice is not None:
-            # A trend keeps values that are never negative so, whatever their distribution is.
-            others = limits.ends if column in settings.trending else limits.stated
-            ends[:, column] = narrower(others[:, column], support_of(choice, extremes[:, column]))
+            # A non-negative column with a trend keeps its floor of zero, whatever its distribution.
+            outer = limits.ends if column in settings.trending else limits.stated
+            ends[:, column] = narrower(outer[:, column], support_of(choice, extremes[:, column]))
     return ends
 
 
 class _Clipping(Forward):
+    """Clips samples to (C, K, 2) limits."""
+
     def __init__(self, limits: Array) -> None:
         self._limits = limits
 

@@ -1,8 +1,12 @@
-"""The stage that moves the marginals through the cycles, and its psi.
+"""The stage that makes the marginals vary smoothly through the cycles, and its psi.
 
-With ``c_ik(t)`` the Hermite coefficients of variable i at time t, in its own units, departures from
-the mean cycle have the covariance ``sum_k mean_t[c_ik(t) c_jk(t - tau)] rho^k`` at lag tau.
-That is Mehler's series, averaged over the cycles.
+``marginals/warp.py`` defines the transform. Let ``c_ik(t)`` be the k-th Hermite coefficient of
+variable i at time t, in the units of that variable. At lag tau and Gaussian correlation rho, the
+departures of variables i and j from their mean cycles have the covariance
+
+    sum_k mean_t[c_ik(t) c_jk(t - tau)] rho^k
+
+That is Mehler's series, averaged over the cycles. It is cut after H terms, where H is ``TERMS``.
 """
 
 from collections.abc import Iterator
@@ -31,30 +35,37 @@ from .marginal import FARTHEST
 from .measured import ChangesCorrelations, Measured
 from .seasonality import Seasonality
 
-#: The mean and the deviation are wanted at every step, and get coarser stairs than the series.
+#: The intervals of z for computing the mean and the standard deviation. Those are needed at every
+#: time step, so this grid is coarser than ``STAIRS``, which gives the Hermite coefficients.
 _COARSE = truncated_moments(np.linspace(-4.5, 4.5, 73))
-#: The steps that the series is averaged over at each lag.
-_AVERAGED = 512
-#: Coefficients are found for so many parts of the shortest cycle, and of each longer one.
+#: The number of time steps over which Mehler's series is averaged, at each lag.
+_STEPS_AVERAGED = 512
+#: The number of equal bins into which the shortest cycle is divided, and each longer one. The time
+#: steps that fall in the same bin of every cycle share one set of Hermite coefficients.
 _PARTS_OF_SHORTEST = 96
 _PARTS_OF_LONGER = 28
-#: The values to evaluate at once.
+#: The limit on values of z times time steps times variables in one evaluation of the warp.
 _VALUES_AT_ONCE = 2**19
-#: The lowest rho that is searched. The rest of the series is known for positive rho only.
+#: The lowest rho that is searched. The remainder of the series is known only for positive rho.
 _LOWEST_RHO = -0.98
 
-#: At its own time, a value may lie so many times as far out as among all the values.
+#: The |z| of a known value is capped at this multiple of its |score| in the overall marginal, or at
+#: ``FARTHEST`` if that is larger.
 _SPREAD_OF_SCORES = 1.5
-_PARTS_OF_PLACING = 3
-#: What is computed along time is kept for the next batch, up to so many values: 130 MB.
+#: The number of coefficients that :meth:`Warp.placings` returns for each step and variable.
+_PLACING_COEFS = 3
+#: Those coefficients are cached for later batches if a draw has at most this number: 130 MB.
 _MOST_VALUES_KEPT = 2**24
-#: How many ranges of cells keep their table.
+#: The number of ranges of cells for which the warp, with its lookup table, is cached.
 _RANGES_KEPT = 8
 
 
 @dataclass(frozen=True)
 class Cycles(ChangesCorrelations, Seasonality):
-    """Takes z to a normal score by a ``warp``, so that the values are cyclostationary."""
+    """Maps z to a normal score of the overall marginal, by a ``warp`` that varies with time.
+
+    The latent series is stationary, and the values are cyclostationary.
+    """
 
     warp: Warp
 
@@ -72,11 +83,13 @@ class Cycles(ChangesCorrelations, Seasonality):
         return _Warping(self.warp, draw.horizon)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Undo the warp, which rises, at both bounds."""
+        """Map both bounds of the known scores to z. The warp increases, so they stay in order."""
         positions = known.record.positions()
         scores = known.bounds.clip(-CONTINUED_REACH, CONTINUED_REACH)
-        bounds = np.array([self.warp.to_latent(each, positions) for each in scores])
-        # A value that is out of its season would drag the rest, unless it is past the record too.
+        bounds = np.array([self.warp.to_latent(bound, positions) for bound in scores])
+        # A value that is far out of its season has an extreme z, which would distort the values
+        # drawn near it. So |z| is capped, less tightly if the value is also extreme in the overall
+        # marginal.
         farthest = np.maximum(FARTHEST, _SPREAD_OF_SCORES * np.abs(scores))
         return known._replace(bounds=bounds.clip(-farthest, farthest))
 
@@ -87,31 +100,37 @@ class Cycles(ChangesCorrelations, Seasonality):
         return HermiteTable(products, _LOWEST_RHO, HIGHEST_RHO, measured.tol)
 
     def departures(self, record: Record, maps: QuantileMaps) -> Departures:
-        """Take off the mean cycle."""
+        """Subtract the mean cycle, and standardise by one standard deviation for all times."""
         moments = moments_along(self.warp, maps, record.positions())
         varies = moments.std.any(axis=2, keepdims=True)
         series = standardise(varies * (record.values.mT - moments.mean))
         return Departures(record, series, lambda: moments)
 
     def levels(self, maps: QuantileMaps, cell: int, positions: Array) -> Array:
-        """Warp the stairs to each time."""
+        """Return one cell's values on each stair of z at each position, (1, times, K, stairs)."""
         warp = self.warp.for_cells(slice(cell, cell + 1))
         return np.moveaxis(warp.values(STAIRS.mean, positions, maps, cell), 0, -1)[None]
 
     def thresholds(
         self, scores: Array, components: list[int], seasons: Array, positions: Array
     ) -> tuple[Array, Array]:
-        """Undo the warp. A score that is always reached, or never, is so at any time."""
+        """Invert the warp at each distinct position, for (C, 1, components) ``scores``.
+
+        An infinite score, which is always or never reached, gives an infinite threshold at all
+        times.
+        """
         distinct, which = distinct_rows(positions)
         latent = self.warp.for_columns(np.array(components)).to_latent(scores, distinct)
         return np.where(np.isinf(scores), scores, latent), which
 
 
 class _Warping(Pointwise):
+    """Applies the warp to the z of a draw, at the time of each step."""
+
     def __init__(self, warp: Warp, horizon: Horizon) -> None:
         self._times = horizon.times
         self._warp_of = cached_by_slices(warp.for_cells, _RANGES_KEPT)
-        n_values = _PARTS_OF_PLACING * horizon.length * warp.ends[:, 0].size
+        n_values = _PLACING_COEFS * horizon.length * warp.ends[:, 0].size
         pieces_kept = None if n_values <= _MOST_VALUES_KEPT else 0
         self._placings = cached_by_slices(self._make_placings, pieces_kept)
 
@@ -123,16 +142,19 @@ class _Warping(Pointwise):
     def at(self, z: Array, picked: Picked) -> Array:
         cells = picked.batch.cells
         placings = self._placings(cells, picked.steps)
-        at = picked.step * placings.shape[-1] + picked.component
-        own = placings.reshape(_PARTS_OF_PLACING, -1).take(at, axis=1)
-        return self._warp_of(cells).to_scores(z, own, picked.component)
+        flat_index = picked.step * placings.shape[-1] + picked.component
+        picked_placings = placings.reshape(_PLACING_COEFS, -1).take(flat_index, axis=1)
+        return self._warp_of(cells).to_scores(z, picked_placings, picked.component)
 
     def _make_placings(self, cells: slice, steps: slice) -> Array:
         return self._warp_of(cells).placings(self._times.positions(steps))
 
 
 def moments_along(warp: Warp, maps: QuantileMaps, positions: Array) -> Moments:
-    """Return the mean and the deviation of each variable at each step, (C, K, n)."""
+    """Return the (C, K, n) mean and standard deviation of each variable at each step.
+
+    ``positions`` is (n, cycles), and ``maps`` has the overall marginals.
+    """
     distinct, which = distinct_rows(positions)
     mean, std = np.empty((2, maps.shape[0], len(distinct), maps.shape[2]))
     for cell in range(len(mean)):
@@ -142,7 +164,12 @@ def moments_along(warp: Warp, maps: QuantileMaps, positions: Array) -> Moments:
 
 
 def cyclic_products(warp: Warp, maps: QuantileMaps, positions: Array, max_lag: int) -> Array:
-    """Return the products of a :class:`HermiteTable`, for steps at (n, cycles) ``positions``."""
+    """Return the coefficients of psi as a power series in rho, for a :class:`HermiteTable`.
+
+    ``positions`` is (n, cycles): the phases of the record's steps, over which the series is
+    averaged. The result is (C, 1, max_lag+1, K, K, H+2). Its last axis has a constant term of zero,
+    the coefficients of rho to rho^H, and the remainder.
+    """
     n_cells, _, width = maps.shape
     n_parts = [_PARTS_OF_SHORTEST] + [_PARTS_OF_LONGER] * (positions.shape[1] - 1)
     parts = np.ravel_multi_index((positions * n_parts).astype(int).T, n_parts, mode="wrap")
@@ -152,7 +179,7 @@ def cyclic_products(warp: Warp, maps: QuantileMaps, positions: Array, max_lag: i
     for cell in range(n_cells):
         coefs = _coefficients(warp, maps, cell, positions[first])
         for lag in range(max_lag + 1):
-            earlier = scattered(len(part) - lag, _AVERAGED)
+            earlier = scattered(len(part) - lag, _STEPS_AVERAGED)
             now = coefs[:, part[earlier + lag]]
             products[cell, 0, lag, ..., 1:] = _mean_products(now, coefs[:, part[earlier]])
     return products
@@ -161,14 +188,22 @@ def cyclic_products(warp: Warp, maps: QuantileMaps, positions: Array, max_lag: i
 def _levels(
     warp: Warp, maps: QuantileMaps, cell: int, positions: Array, z: Array
 ) -> Iterator[tuple[slice, Array]]:
-    """Yield some of the times, and the value of each variable at each z: (z, times, K)."""
-    own = warp.for_cells(slice(cell, cell + 1))
+    """Yield the values that (Z,) ``z`` give in one cell, for successive blocks of ``positions``.
+
+    Each item is the block's slice of the positions, and its (Z, times, K) values.
+    """
+    cell_warp = warp.for_cells(slice(cell, cell + 1))
     for times in spans(len(positions), max(_VALUES_AT_ONCE // (len(z) * maps.shape[2]), 1)):
-        yield times, own.values(z, positions[times], maps, cell)
+        yield times, cell_warp.values(z, positions[times], maps, cell)
 
 
 def _moments(levels: Array, mass: Array) -> Moments:
-    # Measured from one of its levels, a constant is exactly zero. The unit keeps squares finite.
+    """Return the (times, K) mean and standard deviation of step functions of z.
+
+    ``levels`` is (Z, times, K): their values on Z intervals, whose probabilities are ``mass``.
+    """
+    # Subtracting the middle level makes a constant exactly zero. Dividing by the range keeps the
+    # squares finite.
     base = levels[len(levels) // 2]
     unit = levels[-1] - levels[0]
     scaled = divide(levels - base, unit)
@@ -177,7 +212,11 @@ def _moments(levels: Array, mass: Array) -> Moments:
 
 
 def _coefficients(warp: Warp, maps: QuantileMaps, cell: int, positions: Array) -> Array:
-    """Return ``c_1 .. c_H`` and the deviation that these leave, as (H+1, times, K)."""
+    """Return the Hermite coefficients of one cell's variables at each position, (H+1, times, K).
+
+    The first H rows are ``c_1 .. c_H``, and the last is the standard deviation that they leave
+    unexplained. Each variable is in units of its largest standard deviation over the times.
+    """
     coefs = np.empty((TERMS + 1, len(positions), maps.shape[2]))
     stds = np.empty(coefs.shape[1:])
     for times, levels in _levels(warp, maps, cell, positions, STAIRS.mean):
@@ -189,13 +228,22 @@ def _coefficients(warp: Warp, maps: QuantileMaps, cell: int, positions: Array) -
 
 
 def _mean_products(now: Array, then: Array) -> Array:
-    """Average the products of (H+1, times, K) coefficients, for unit variances: (K, K, H+1)."""
+    """Return the (K, K, H+1) terms of the correlation of each pair, averaged over the times.
+
+    ``now`` and ``then`` are (H+1, times, K) results of :func:`_coefficients`, at the later and the
+    earlier step of each pair of steps.
+    """
     products = now.mT @ then
-    # What the terms leave goes together in two variables as far as their last terms do.
+    # The correlation of two variables' remainders is taken to be that of their last H / 2 terms, or
+    # zero if that is negative.
     last = slice(TERMS // 2, TERMS)
     products[-1] *= divide(products[last].sum(axis=0), _norms(now[last], then[last])).clip(0)
     return np.moveaxis(divide(products, _norms(now, then)), 0, -1)
 
 
 def _norms(now: Array, then: Array) -> Array:
-    return np.sqrt(np.outer(*(np.einsum("htk,htk->k", each, each) for each in (now, then))))
+    """Return the (K, K) products of the norms of each variable in ``now`` and each in ``then``.
+
+    Both are (terms, times, K), and a norm is taken over the terms and the times.
+    """
+    return np.sqrt(np.outer(*(np.einsum("htk,htk->k", coefs, coefs) for coefs in (now, then))))

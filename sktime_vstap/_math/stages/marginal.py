@@ -1,6 +1,7 @@
-"""The stage that every model has: ``x = F^-1(Phi(z))`` (eq. 3), and its inverse (eq. 4).
+"""The stage that gives each component its marginal distribution F: ``x = F^-1(Phi(z))``.
 
-With the latent process, it makes a Gaussian copula.
+Every model has this stage. With the latent process, it makes a Gaussian copula. The map and its
+inverse are eq. 3 and eq. 4 of Kugiumtzis and Bora-Senta (2014).
 """
 
 from collections.abc import Sequence
@@ -25,11 +26,14 @@ from .adapting import AdaptsToKnownValues
 from .base import Fitting, Intervals
 from .ranges import marginal_choices
 
-#: A line through fewer of the record's values would follow their noise.
+#: The fewest observations per segment of a piecewise linear marginal. A line through fewer would
+#: follow their noise.
 _FEWEST_PER_SEGMENT = 4
-#: No value is taken to lie further out. One draw in a billion does, and the rest would be dragged.
+#: A known value is not required to have a |z| above this, unless its marginal is extrapolated. One
+#: draw in a billion is that high, and a more extreme z would distort the values drawn near it.
 FARTHEST = 6.0
-#: A value that passes a marginal's range by under this share of it does so by rounding alone.
+#: A value that passes a marginal's range by less than this fraction of that range does so only by
+#: rounding error.
 _ROUNDING = 1e-9
 
 
@@ -43,7 +47,7 @@ class Marginals(AdaptsToKnownValues):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Fit the marginals of the components."""
+        """Return the one stage, with a marginal for each cell, season and component."""
         record, limits, earlier, settings, fewest_values, warnings = fitting
         choices = marginal_choices(earlier, settings, record.seasons.count)
         parametric = fit_parametric(record, choices, limits, warnings)
@@ -55,28 +59,33 @@ class Marginals(AdaptsToKnownValues):
         """Tabulate given distributions, for a model without a record."""
         shape = (1, 1, len(names.variables))
         parametric = {
-            k: within_bounds(own, limits.stated[0, k], np.empty(0), names.column(k))
-            for k, own in tabulate_given(settings.marginals, names).items()
+            k: within_bounds(tabulated, limits.stated[0, k], np.empty(0), names.column(k))
+            for k, tabulated in tabulate_given(settings.marginals, names).items()
         }
         points = _breakpoints(settings, fewest_values=0)
         return cls(FittedMarginals(shape, names, None, parametric, points))
 
     def forward(self, draw: Draw) -> Forward:
-        """Prepare the output method."""
+        """Prepare the draw's output method, which turns z into values with these marginals."""
         return draw.output.converter(self.fitted, draw)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Find the normal scores of the values. Those of a tied value are an interval."""
+        """Map known values to their normal scores. A value at an atom gets an interval of them."""
         return known._replace(bounds=_score_intervals(known, self.fitted, warnings))
 
     def is_passed(self, known: Intervals, warnings: Warnings) -> Array:
-        """Tell the cells with values past a marginal's range, and report those far past it."""
+        """Return a (C,) mask of the cells in which a known value is outside its marginal's range.
+
+        Warns if a value is outside by more than ``FAR_OUT`` times the range of its variable over
+        all seasons.
+        """
         maps = self.fitted.exact
         record = known.record
         ends = maps.from_normal(np.array([-Z_MAX, Z_MAX]), maps.slots[..., None])
         lowest, highest = np.moveaxis(ends[:, record.seasons.of_step], -1, 0)
         beyond = np.fmax(lowest - known.bounds[1], known.bounds[0] - highest)
         extent = np.ptp(ends.swapaxes(1, 2).reshape(len(ends), ends.shape[2], -1), axis=-1)
+        # How far each value lies outside its marginal, as a multiple of the range of its variable.
         far = np.nan_to_num(divide(beyond, extent[:, None]))
         if far[..., : record.width].max(initial=0) > FAR_OUT:
             far = far[..., : record.width]
@@ -92,7 +101,11 @@ class Marginals(AdaptsToKnownValues):
         return far.max(axis=(1, 2), initial=0) > _ROUNDING
 
     def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
-        """Continue the empirical marginals past the record's range, in the cells that need it."""
+        """Extrapolate the empirical marginals of the cells in the (C,) mask ``past_record``.
+
+        A component that is non-negative in the record stays so, unless one of its known values is
+        negative.
+        """
         if not past_record.any():
             return self
         stays_positive = np.ones(self.fitted.shape[::2], bool)
@@ -101,7 +114,7 @@ class Marginals(AdaptsToKnownValues):
         return replace(self, fitted=self.fitted.continued(past_record, stays_positive))
 
     def with_training(self, components: Record | None) -> Self:
-        """Take on the components, from which the empirical marginals come."""
+        """Return the stage with ``components`` as the record behind its empirical marginals."""
         return replace(self, fitted=replace(self.fitted, record=components))
 
     def for_cells(self, cells: slice) -> Self:
@@ -110,7 +123,7 @@ class Marginals(AdaptsToKnownValues):
 
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of ``others``. The result holds no record."""
-        parts = [each.fitted for each in (self, *others)]
+        parts = [stage.fitted for stage in (self, *others)]
         return replace(self, fitted=FittedMarginals.concatenate(parts))
 
     def for_columns(self, columns: Array) -> Self:
@@ -119,11 +132,16 @@ class Marginals(AdaptsToKnownValues):
 
     def beside(self, others: Sequence[Self]) -> Self:
         """Append the columns of ``others``. The result holds no record."""
-        return replace(self, fitted=self.fitted.beside([each.fitted for each in others]))
+        return replace(self, fitted=self.fitted.beside([stage.fitted for stage in others]))
 
 
 def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:
-    """Return the breakpoints asked for, or fewer if a marginal comes from too few values."""
+    """Return the z at which the piecewise linear marginals break, or None if they are to be exact.
+
+    The segments are equally probable. There are ``settings.n_breakpoints`` breakpoints, or fewer if
+    a marginal is empirical and ``fewest_values`` would give a segment less than
+    ``_FEWEST_PER_SEGMENT`` observations.
+    """
     count = settings.n_breakpoints
     if count is None:
         return None
@@ -133,7 +151,12 @@ def _breakpoints(settings: Settings, fewest_values: int) -> Array | None:
 
 
 def _score_intervals(known: Intervals, marginals: FittedMarginals, warnings: Warnings) -> Array:
-    """Return the interval of z behind each known one, or NaN where it says nothing."""
+    """Return the (2, C, n, K) lower and upper bounds of z for the intervals of known values.
+
+    They are NaN at a gap, and where the marginal is constant. A value outside the range of its
+    marginal is treated as the nearest one inside. That gives a warning, as does a fraction in a
+    marginal of whole numbers.
+    """
     maps = marginals.exact
     record = known.record
     whole = ~np.isnan(marginals.integer_ranges()[..., 0])
@@ -149,6 +172,7 @@ def _score_intervals(known: Intervals, marginals: FittedMarginals, warnings: War
             continue
         below, _ = marginal.to_normal(least)
         _, above = marginal.to_normal(greatest)
+        # Every interval must reach the range of z from first to last, so that none is at infinity.
         first, last = marginal.knots[[0, -1]].clip(-FARTHEST, FARTHEST)
         if marginal.knots[-1] == CONTINUED_REACH:
             first, last = _reach_of(marginal)
@@ -172,5 +196,5 @@ def _score_intervals(known: Intervals, marginals: FittedMarginals, warnings: War
 
 
 def _reach_of(marginal: Segments) -> Array:
-    """Return the z below and above which a map stays level."""
+    """Return the two z below and above which a map is constant."""
     return marginal.changes.knots[[0, -1]]

@@ -1,6 +1,7 @@
-"""The stage that makes scores standard normal, where the innovations are not Gaussian.
+"""The stage that makes the scores standard normal when the innovations are not Gaussian.
 
-It acts after the cycles, so the marginals are exact and an extreme keeps its size out of season.
+In a draw it comes after the warp of the cycles. So the marginals are exact, and an extreme
+innovation keeps its size when it falls out of season.
 """
 
 from dataclasses import dataclass
@@ -21,27 +22,31 @@ from .base import Fitting, Intervals, Stages
 from .correcting import FittedToSamples, Simulate
 from .rain.amounts import WetAmounts
 
-#: The z at which the normal score is tabulated. Heavy-tailed innovations reach far.
+#: The grid of z on which the normal score is tabulated: out to ``_REACH``, since heavy-tailed
+#: innovations go that far, with ``_PER_UNIT`` intervals per unit.
 _REACH = 10
 _PER_UNIT = 16
 _GRID = np.linspace(-_REACH, _REACH, 2 * _REACH * _PER_UNIT + 1)
-#: The quantiles that are measured, out to where so many simulated values lie beyond.
+#: The number of quantiles estimated from a simulation, evenly spaced in their normal scores. The
+#: outermost two each have ``_BEYOND`` simulated values beyond them.
 _QUANTILES = 65
 _BEYOND = 4
-#: The quantiles of a series that stands still are set this far apart, so that they rise.
+#: This multiple of its normal score is added to each quantile, so that they increase strictly even
+#: for a constant series.
 _LEAST_RISE = 1e-6
 #: The simulation has this multiple of the usual steps. Even the distribution function of a
 #: persistent river flow is then right to about 0.004.
 _EFFORT = 4
-#: The pieces whose rows of the table are kept for the next batch.
+#: The number of pieces of a draw whose indices into the table are cached for later batches.
 _PIECES_KEPT = 16
 
 
 @dataclass(frozen=True)
 class Normalising(FittedToSamples):
-    """Takes z to ``Phi^-1(G(z))``, where G is its own distribution in each season.
+    """Maps z to ``Phi^-1(G(z))``, where G is the distribution function of z in each season.
 
-    These ``scores`` are (C, S, K, grid). Past the grid they go on with a slope of 1.
+    ``scores`` is (C, S, K, grid): that map at each point of ``_GRID``. Beyond the grid it is
+    extrapolated with a slope of 1.
     """
 
     scores: Array
@@ -51,7 +56,10 @@ class Normalising(FittedToSamples):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Start from the identity. G can be measured only once the latent series can be drawn."""
+        """Return a stage with the identity map, or none if the latent series is Gaussian.
+
+        G is estimated by :meth:`corrected`, once the latent series can be drawn.
+        """
         if fitting.settings.latent_is_gaussian:
             return []
         return [cls(np.tile(_GRID, (*fitting.record.slot_shape, 1)))]
@@ -59,7 +67,7 @@ class Normalising(FittedToSamples):
     def corrected(
         self, record: Record, later: Stages, simulate: Simulate, settings: Settings
     ) -> Self:
-        """Measure G in simulated scores. Those of an amount count at wet steps alone."""
+        """Estimate G from a simulation. For the amount of rain, only the wet steps count."""
         scores = simulate(_EFFORT)
         for stage in later.all_of(WetAmounts):
             scores = stage.without_dry_amounts(scores)
@@ -67,15 +75,19 @@ class Normalising(FittedToSamples):
 
     @classmethod
     def of(cls, simulated: Record) -> Self:
-        """Measure the distributions of a long series of scores."""
+        """Return the stage whose G is the empirical distribution of a long series of z.
+
+        A slot with at most ``2 * _BEYOND`` values keeps the identity map.
+        """
         scores = np.tile(_GRID, (prod(simulated.slot_shape), 1))
         for slots, samples in simulated.sorted_samples():
             count = samples.shape[1]
             if count > 2 * _BEYOND:
                 normal = np.linspace(1, -1, _QUANTILES) * ndtri(_BEYOND / count)
                 quantiles = samples[:, (ndtr(normal) * count).astype(int)] + _LEAST_RISE * normal
-                scores[slots] = [_along(_GRID, own, normal) for own in quantiles]
-        # A table goes on as its last lines do.
+                scores[slots] = [_interpolated(_GRID, row, normal) for row in quantiles]
+        # A lookup extrapolates the first and the last interval of a table, so give them a slope of
+        # 1.
         scores[:, [0, -1]] = scores[:, [1, -2]] + np.array([-1, 1]) / _PER_UNIT
         return cls(scores.reshape(*simulated.slot_shape, -1))
 
@@ -84,20 +96,22 @@ class Normalising(FittedToSamples):
         return _Scoring(self.scores, draw.horizon)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Read the table backwards."""
+        """Map both bounds of the known scores to z, by inverting the table of their season."""
         bounds = known.bounds.copy()
         for cell, season, k in np.ndindex(self.scores.shape[:3]):
             at = np.s_[:, cell, known.record.seasons.steps[season], k]
-            bounds[at] = _along(bounds[at], self.scores[cell, season, k], _GRID)
+            bounds[at] = _interpolated(bounds[at], self.scores[cell, season, k], _GRID)
         return known._replace(bounds=bounds)
 
 
-def _along(x: Array, points: Array, values: Array) -> Array:
-    """Interpolate between rising points, and go on past them with a slope of 1."""
+def _interpolated(x: Array, points: Array, values: Array) -> Array:
+    """Interpolate ``values`` at ``x`` between increasing ``points``. Beyond them the slope is 1."""
     return np.interp(x, points, values) + (x - x.clip(points[0], points[-1]))
 
 
 class _Scoring(Forward):
+    """Looks up the normal score of each z in the table of its cell, season and component."""
+
     def __init__(self, scores: Array, horizon: Horizon) -> None:
         self._table = EvenTable.of(scores)
         shape = scores.shape[:3]
