@@ -1,4 +1,9 @@
-"""A column that is never below some others is modelled by its distance from their highest."""
+"""An ``Above`` column is modelled by its distance above the maximum of some other columns.
+
+    upper = base + distance,  where  base = max(lower columns)  and  distance >= 0
+
+The distance replaces the upper column as a component, so samples keep the columns in order.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -18,35 +23,45 @@ from .base import Fitting, Intervals, Stages
 from .correcting import FittedToSamples, Simulate
 from .transform import Component, Transform, with_components
 
-#: If more of the record than this breaks the rule, it is no rule with a few errors of measurement.
+#: The largest fraction of steps at which the upper column may be below its base. More than this
+#: cannot be put down to errors of measurement, and is refused.
 _MOST_BELOW = 0.1
-#: A difference is rounded to so many digits of its terms, so that 12.8 - 5 and 11.1 - 3.3 tie.
+#: A distance is rounded to this number of digits of the columns' largest value, so that 12.8 - 5
+#: and 11.1 - 3.3 are tied.
 _DIGITS = 12
-#: The marginal is corrected at these shares, and by this share of the distance at most.
+#: The Q probabilities at whose quantiles the upper column's marginal is corrected.
 _SHARES = np.linspace(0.01, 0.99, 50)
+#: The largest correction of a value, as a fraction of its distance.
 _MOST_SHIFT = 0.5
-#: A distance is an outlier if it is so many times as large as any but a handful of them: this
-#: many, or one in so many if that is more. An exponential tail gets there once in 100 records.
+#: A distance is an outlier if it exceeds ``_OUTLYING`` times the largest one that remains when the
+#: top few are set aside. Those number ``_HANDFUL``, or one per ``_STEPS_PER_OUTLIER`` steps if that
+#: is more. An exponential tail gives such an outlier in 1 record of 100.
 _OUTLYING = 2
 _HANDFUL = 3
 _STEPS_PER_OUTLIER = 2000
-#: So many halvings find a distance to 1e-12 of its range.
+#: The number of bisection steps, which find a distance to 1e-12 of the range that is searched.
 _HALVINGS = 40
 
 
 @dataclass(frozen=True)
 class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
-    """Column ``upper`` is the highest of the ``lower`` columns, its *base*, plus a distance.
+    """Column ``upper`` is the maximum of the ``lower`` columns, its *base*, plus a distance.
 
-    That sum has only roughly the column's marginal, so it is corrected in turn:
+    The sum of base and distance has only roughly the upper column's marginal. It is corrected in
+    three steps:
 
-    - ``sums`` has its quantiles, and ``shifts`` what takes these to the record's. Both are (C, Q).
-    - It is kept within the ``ends``, and sums beyond the ``pile_edges`` are put on them.
-    - It is rounded. ``readings``, (C, R), has the sorted values from a coarse gauge, then
-      infinities. Whole degrees Fahrenheit, written in Celsius, are on no even lattice.
+    - Quantile mapping. ``sums`` has the quantiles of simulated sums, and ``shifts`` has what must
+      be added to them to give the record's. Both are (C, Q).
+    - Clipping to ``ends``, the floor and the ceiling. A sum beyond one of the ``pile_edges`` is set
+      to that end, which reproduces an atom there. Both are (C, 2), and an edge is infinite if there
+      is no atom.
+    - Rounding, to the lattice in ``rounding`` and then to the ``readings`` of a coarse gauge. Those
+      are (C, ``FEW_LEVELS``): the sorted distinct values, padded with infinity. They are needed for
+      values on no even lattice, such as whole degrees Fahrenheit written in Celsius.
 
-    A base that passes the ``fences`` is an outlier. These are its greatest distance below the upper
-    column, and its highest value. They, the ends and the edges are (C, 2).
+    ``fences`` is (C, 2): the greatest distance that is accepted, and the maximum of the upper
+    column. A value of a lower column is an outlier if its step has a greater distance, or if it
+    exceeds that maximum.
     """
 
     upper: int
@@ -61,7 +76,10 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Fit a stage to each column that is above others. In a chain, the highest comes first."""
+        """Return a stage for each ``Above`` column. In a chain of columns, the highest comes first.
+
+        The stages have no shifts and no atoms until :meth:`corrected` estimates them.
+        """
         record, limits, _, settings, _, warnings = fitting
         below = _from_highest_down(settings.kinds.below, record.names)
         stages = []
@@ -92,13 +110,17 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
     def corrected(
         self, record: Record, later: Stages, simulate: Simulate, settings: Settings
     ) -> Self:
-        """Compare the sums with the record. Under a trend, only a pile is worth a correction."""
+        """Estimate ``shifts`` and ``pile_edges``, by comparing simulated sums with the record.
+
+        If the upper column follows a trend, only the cells in which it has an atom at an end are
+        corrected.
+        """
         x = record.values[..., self.upper]
         n_values = np.sum(~np.isnan(x), axis=1, keepdims=True)
         piled = np.sum(x[..., None] == self.ends[:, None], axis=1)
         pile_shares = np.where(piled >= fewest_in_pile(n_values), piled / n_values, 0.0)
-        matters = np.logical_or(pile_shares.sum(axis=1), not settings.follows_trend(self.upper))
-        if not matters.any():
+        to_correct = np.logical_or(pile_shares.sum(axis=1), not settings.follows_trend(self.upper))
+        if not to_correct.any():
             return self
 
         components = simulate().values
@@ -106,16 +128,16 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         total = base + components[..., self.upper].clip(0)
         sums = _quantiles(total)
         edges = list(map(_pile_edges, total, base, self.ends, pile_shares))
-        shifts = matters[:, None] * (_quantiles(x) - sums)
+        shifts = to_correct[:, None] * (_quantiles(x) - sums)
         return replace(self, sums=sums, shifts=shifts, pile_edges=np.array(edges))
 
     @property
     def changed(self) -> Sequence[int]:
-        """The columns that it changes."""
+        """The position of the upper column."""
         return [self.upper]
 
     def remove(self, record: Record) -> Record:
-        """Replace the upper column by its distance."""
+        """Replace the upper column by its distance above the base, or by 0 where it is below."""
         pair = np.array([record.values[..., self.upper], _base(record.values, self.lower)])
         size = np.fmax.reduce(np.abs(pair), axis=(0, 2), initial=np.finfo(float).tiny ** 0.5)
         unit = 10.0 ** np.ceil(np.log10(size))[:, None]
@@ -129,19 +151,28 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         return with_components(record, {self.upper: Component(label, phrase, distance.clip(0))})
 
     def of_training(self, record: Record) -> Record:
-        """Make gaps of outliers below, which would else turn up in the upper column."""
+        """Make gaps of the lower columns' outliers, then replace the upper one by its distance.
+
+        Samples of the upper column are built on the lower ones, and would otherwise inherit those
+        outliers.
+        """
         values = record.values.copy()
         values[..., self.lower] = np.where(self._outliers(record), np.nan, values[..., self.lower])
         return self.remove(replace(record, values=values))
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Widen each distance to all those that are corrected to the known value."""
+        """Replace each known value of the upper column by the interval of distances that give it.
+
+        Clipping and rounding map many distances to one value. The ends of the interval are found by
+        bisection, and it always includes the plain difference of the upper column and its base.
+        """
         x = known.bounds[0, ..., self.upper]
         base = _base(known.bounds[0], self.lower)
         bounds = super().inverse(known, warnings).bounds
         plain = bounds[0, ..., self.upper].copy()
 
-        # The value rises with the distance, which no correction more than halves.
+        # The value increases with the distance, and a shift takes away at most half of the
+        # distance. So a search up to far is enough, and an interval that reaches it is unbounded.
         far = 2 * (plain + np.ptp(self.sums, axis=1, keepdims=True))
         dust = 10.0**-_DIGITS * (np.abs(x) + far)
         wanted = np.array([x - dust, x + dust])
@@ -149,36 +180,42 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         high = low + far
         for _ in range(_HALVINGS):
             middle = (low + high) / 2
-            short = self._above(np.broadcast_to(base, low.shape), middle) < wanted
+            short = self._upper_values(np.broadcast_to(base, low.shape), middle) < wanted
             low = np.where(short, middle, low)
             high = np.where(short, high, middle)
         bounds[0, ..., self.upper] = np.minimum(low[0], plain)
         widest = np.where(high[1] == far, np.inf, np.maximum(high[1], plain))
         bounds[1, ..., self.upper] = widest
-        # A column that is only known to be within some range says nothing of the distance.
+        # If one of the columns is known only to lie in an interval, the distance is left unknown.
         columns = known.bounds[..., [self.upper, *self.lower]]
         bounds[..., self.upper][:, (columns[0] < columns[1]).any(axis=-1)] = np.nan
         return known._replace(bounds=bounds)
 
     def is_passed(self, known: Intervals, warnings: Warnings) -> Array:
-        """Tell the cells in which the column, or one below it, is known to pass its ends."""
+        """Return a (C,) mask of the cells in which a known value is outside ``ends``.
+
+        A lower column counts too if it exceeds the ceiling, since the upper column then has to.
+        """
         extremes = known.extremes()
         highest = np.fmax.reduce(extremes[:, [self.upper, *self.lower], 1], axis=1)
         return (extremes[:, self.upper, 0] < self.ends[:, 0]) | (highest > self.ends[:, 1])
 
     def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
-        """Drop the ends that have no pile. The bounds keep to the limits."""
+        """Remove the ends that have no atom, in the cells of the (C,) mask ``past_record``.
+
+        The ``Bounds`` stage still keeps the column within its limits.
+        """
         lifted = past_record[:, None] & np.isinf(self.pile_edges)
         return replace(self, ends=np.where(lifted, UNLIMITED, self.ends))
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
-        """Add the distance to the base."""
+        """Replace the distance by the upper column: the base plus the distance, corrected."""
         distance = np.maximum(values[..., self.upper], 0)
-        values[..., self.upper] = self._above(_base(values, self.lower), distance)
+        values[..., self.upper] = self._upper_values(_base(values, self.lower), distance)
         return values
 
     def limits(self, of_variables: Limits, settings: Settings) -> Limits:
-        """The distance has a floor of zero, and the lower columns get the upper's ceiling."""
+        """Give the distance a floor of zero, and the lower columns the upper column's ceiling."""
         limits = of_variables.lifted([self.upper]).within(
             self.upper, UNLIMITED, np.array([0, np.inf])
         )
@@ -188,22 +225,26 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         return limits
 
     def integer_ranges(self, ranges: Array) -> Array:
-        """A whole upper column stays whole."""
+        """Mark the upper column as whole if it is rounded to whole numbers in every cell."""
         ranges[self.upper] = self.rounding.integer_ranges()
         return ranges
 
     def sources(self, sources: list[list[int]]) -> list[list[int]]:
-        """The upper column rises with its lower ones, and with its distance."""
+        """Give the upper column the latent series of its lower columns, and of its distance."""
         of_lower = dict.fromkeys(k for lower in self.lower for k in sources[lower])
         sources[self.upper] = [*of_lower, *sources[self.upper]]
         return sources
 
-    def _above(self, base: Array, distance: Array) -> Array:
-        """Return the upper column, given (M, C, N) bases and distances."""
+    def _upper_values(self, base: Array, distance: Array) -> Array:
+        """Return the (M, C, N) values of the upper column, given bases and distances of that shape.
+
+        This applies the three corrections in the class's docstring. None takes a value below its
+        base.
+        """
         total = base + distance
         x = total.copy()
         for cell, (sums, shifts) in enumerate(zip(self.sums, self.shifts)):
-            # Limited by the distance, a shift keeps equal values equal, and others apart.
+            # The cap keeps a distance of zero at zero, and a positive distance positive.
             most = _MOST_SHIFT * distance[:, cell]
             x[:, cell] += np.interp(total[:, cell], sums, shifts).clip(-most, most)
 
@@ -222,13 +263,14 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         return x
 
     def _outliers(self, record: Record) -> Array:
-        """Mark the outliers among the (C, n, lower) values of the lower columns."""
+        """Return a (C, n, lower) mask of the values of the lower columns that pass the fences."""
         lower = record.values[..., self.lower]
         widest, highest = self.fences.T[..., None]
         too_low = record.values[..., self.upper] - lower.max(axis=-1) > widest
         return too_low[..., None] | (lower > highest[..., None])
 
     def _report_outliers(self, record: Record, warnings: Warnings) -> None:
+        """Warn if the lower columns have outliers, and name the first."""
         outliers = np.argwhere(self._outliers(record)).tolist()
         for cell, step, which in outliers[:1]:
             lower = self.lower[which]
@@ -244,17 +286,22 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
 
 
 def _base(values: Array, lower: tuple[int, ...]) -> Array:
+    """Return the maximum of the ``lower`` columns of (..., K) values, or NaN if one is missing."""
     return values[..., lower].max(axis=-1)
 
 
 def _listed(names: Names, columns: tuple[int, ...]) -> str:
+    """Return the labels of some columns, joined by "and" for a message."""
     return " and ".join(repr(names.variables[k]) for k in columns)
 
 
 def _from_highest_down(
     below: dict[int, tuple[int, ...]], names: Names
 ) -> dict[int, tuple[int, ...]]:
-    """Sort the upper columns, so that each comes before those that it is above."""
+    """Reorder ``{upper: lower columns}`` so that each column comes before those that it is above.
+
+    Raises ValueError if the relation goes in a circle.
+    """
     try:
         order = list(TopologicalSorter(below).static_order())
     except CycleError as error:
@@ -268,7 +315,10 @@ def _from_highest_down(
 def _reaches_past_record(
     column: int, below: dict[int, tuple[int, ...]], settings: Settings
 ) -> bool:
-    """Tell whether a column, or any that it is built on, is meant to leave its record's range."""
+    """Return whether samples of a column are meant to leave the range of its record.
+
+    They are if it, or any column that it is built on, has a trend, tails or a chosen distribution.
+    """
     choices = settings.marginals
     if column in settings.trending or choices.tail or choices.per_variable[column] is not None:
         return True
@@ -276,17 +326,22 @@ def _reaches_past_record(
 
 
 def _widest(upper: Array, base: Array) -> float:
-    """Return the greatest distance that is not due to an outlier of the base, or infinity."""
+    """Return the greatest ``upper - base`` that is not due to an outlier of the base.
+
+    Both series are (n,). The result is infinite if the base has no outliers, so that no distance is
+    rejected.
+    """
     seen = ~np.isnan(upper - base)
     upper = upper[seen]
     base = base[seen]
     distances = upper - base
     handful = max(_HANDFUL, len(distances) // _STEPS_PER_OUTLIER)
-    if np.sum(distances > 0) < handful**2 * _OUTLYING:  # Too few to tell what is usual.
+    if np.sum(distances > 0) < handful**2 * _OUTLYING:  # Too few to define an outlier.
         return np.inf
     outlying = distances > _OUTLYING * np.sort(distances)[-handful - 1]
 
-    # The column that stands further out from the steps before and after it is the cause.
+    # An outlying distance is due to the base if the base dips below the mean of its two
+    # neighbouring steps by more than the upper column rises above the mean of its own two.
     def peaks(x: Array) -> Array:
         padded = np.pad(x, 1, mode="reflect")
         return x - (padded[:-2] + padded[2:]) / 2
@@ -296,48 +351,71 @@ def _widest(upper: Array, base: Array) -> float:
 
 
 def _pile_edges(total: Array, base: Array, ends: Array, shares: Array) -> list[float]:
-    """Return the sums up to which, and from which on, each pile has its share most nearly."""
+    """Return the two thresholds of the sum that best reproduce the atoms of one cell.
+
+    Sums up to the first are set to the floor, and sums from the second on to the ceiling. ``total``
+    and ``base`` are (n,) simulated sums and their bases. ``ends`` has the floor and the ceiling,
+    and ``shares`` the probabilities of their atoms.
+    """
     seen = ~np.isnan(total)
-    # Only a sum whose base is at the floor can come down to it.
+    # A sum can be set to the floor only if its base is not above the floor.
     lowest = _edge_of_lowest(total[seen & (base <= ends[0])], shares[0] * seen.sum())
     return [lowest, -_edge_of_lowest(-total[seen], shares[1] * seen.sum())]
 
 
 def _edge_of_lowest(values: Array, count: float) -> float:
-    """Return a number between two of the values, below which there are nearly ``count``."""
+    """Return the threshold at or below which the number of ``values`` is nearest to ``count``.
+
+    It lies midway between two distinct values. It is -inf to take none, and the maximum to take
+    all.
+    """
     levels, counts = np.unique(values, return_counts=True)
     edges = np.concatenate([[-np.inf], (levels[1:] + levels[:-1]) / 2, levels[-1:]])
     return float(edges[np.abs(np.append(0, np.cumsum(counts)) - count).argmin()])
 
 
 def _quantiles(values: Array) -> Array:
-    """Return (C, Q) quantiles of (C, n) values, on lines through the middle of each one's ties."""
+    """Return the (C, Q) quantiles at ``_SHARES`` of (C, n) values, with NaN for gaps.
+
+    Each distinct value is placed at its mean rank, and the quantiles are interpolated linearly
+    between them.
+    """
     quantiles = np.empty((len(values), len(_SHARES)))
-    for cell, own in enumerate(values):
-        levels, counts = np.unique(own[~np.isnan(own)], return_counts=True)
+    for cell, series in enumerate(values):
+        levels, counts = np.unique(series[~np.isnan(series)], return_counts=True)
         middles = (np.cumsum(counts) - counts / 2) / counts.sum()
         quantiles[cell] = np.interp(_SHARES, middles, levels)
     return quantiles
 
 
 def _coarse_readings(values: Array) -> Array:
+    """Return the sorted distinct values of each of (C, n) series, as (C, ``FEW_LEVELS``).
+
+    Rows are padded with infinity. A series that is not coarsely discrete gets only the padding.
+    """
     readings = np.full((len(values), FEW_LEVELS), np.inf)
-    for cell, own in enumerate(values):
-        own = np.sort(own[~np.isnan(own)])
-        if has_few_levels(own[None])[0]:
-            levels = np.unique(own)
+    for cell, series in enumerate(values):
+        series = np.sort(series[~np.isnan(series)])
+        if has_few_levels(series[None])[0]:
+            levels = np.unique(series)
             readings[cell, : len(levels)] = levels
     return readings
 
 
 def _nearest_reading(x: Array, readings: Array) -> Array:
-    """Move the values within the range of the readings to the nearest of them."""
+    """Round ``x`` to the nearest of one cell's ``readings``. Values outside their range stay."""
     readings = readings[np.isfinite(readings)]
     nearest = readings[np.searchsorted((readings[1:] + readings[:-1]) / 2, x)]
     return np.where((readings[0] < x) & (x < readings[-1]), nearest, x)
 
 
 def _check_order(record: Record, upper: int, lower: tuple[int, ...], warnings: Warnings) -> None:
+    """Check that the record has the upper column at or above its base.
+
+    Raises ValueError if the two are observed together fewer than ``FEWEST_VALUES`` times in a
+    season, or if more than ``_MOST_BELOW`` of a cell's distances are negative. Fewer negative
+    distances give a warning.
+    """
     distance = record.values[..., upper] - _base(record.values, lower)
     other = _listed(record.names, lower)
     for season, steps in enumerate(record.seasons.steps):

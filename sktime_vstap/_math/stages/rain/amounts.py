@@ -1,10 +1,14 @@
 """The two latent series of an intermittent variable: z for whether it is wet, u for how much.
 
-Large amounts fall in the midst of wet spells and wet areas, and small ones at their edges. So u is
-``gamma z + sqrt(1 - gamma^2) e``, where e is independent of every z at every lag. The correlations
-of z give the record's wet and dry sequence, and those of e are left to give its values theirs.
+Large amounts fall in the middle of wet spells and wet areas, and small ones at their edges. So
 
-Wet steps then select high values of u. This stage makes them standard normal again.
+    u = gamma z + sqrt(1 - gamma^2) e
+
+where e is independent of every z at every lag. The correlations of z are chosen to reproduce the
+record's sequence of wet and dry steps, and those of e to reproduce the correlations of its values.
+
+Wet steps then select high values of u. This stage maps u to its normal score among the wet steps,
+so that the amounts get their marginal. ``selection.py`` has that map.
 """
 
 from dataclasses import dataclass, replace
@@ -29,15 +33,17 @@ from .selection import Selection
 from .split import WetAndAmount, WetPairs
 from .wet_psi import WetPsi
 
-#: The pieces whose selection is kept for the next batch.
+#: The number of pieces of a draw whose :class:`Selection` is cached for later batches.
 _PIECES_KEPT = 64
 
 
 @dataclass(frozen=True)
 class WetAmounts(ChangesCorrelations):
-    """``gamma`` of each amount, and the score above which it is wet. Both are (C, S, amounts).
+    """Maps the latent series u of each amount in ``pairs`` to its normal score among wet steps.
 
-    The z at which that score is reached changes with time as the ``marginals`` do.
+    ``gamma`` is the correlation of u with z. ``wet_score`` is the normal score of the indicator
+    above which a step is wet. Both are (C, S, amounts). ``marginals`` converts that score to a
+    threshold of z, which varies with time if there are cycles.
     """
 
     pairs: WetPairs
@@ -47,22 +53,30 @@ class WetAmounts(ChangesCorrelations):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Follow the earlier stages. Gamma is fitted with psi, and read from the process."""
+        """Return the stage if there are intermittent variables, with a gamma of 0.
+
+        Gamma is estimated later, by :class:`WetPsi`, and reaches the stage through
+        :meth:`with_process`.
+        """
         return cls.after(fitting.earlier)
 
     @classmethod
     def after(cls, earlier: Stages) -> list[Self]:
-        """Return the stage for the intermittent variables, if there are any, with a gamma of 0."""
+        """Return a stage, with a gamma of 0, for each ``WetAndAmount`` among ``earlier``."""
         (marginals,) = earlier.all_of(Marginals)
         stages = []
         for split in earlier.all_of(WetAndAmount):
             pairs = split.wet_pairs
+            # The mean of an indicator is the probability of a wet step.
             share = marginals.fitted.exact.moments().mean[..., pairs.indicators].clip(0, 1)
             stages.append(cls(pairs, np.zeros(share.shape), -ndtri(share), seasonality_of(earlier)))
         return stages
 
     def with_process(self, process: Process) -> Self:
-        """Read gamma, the correlation of u with z, so that it holds after a repair."""
+        """Set gamma to the lag-0 correlation of u with z in the solved process.
+
+        That can differ from the estimate of gamma, if the correlations were repaired.
+        """
         cell, season, pair = np.indices(self.gamma.shape).reshape(3, -1)
         amount, indicator = np.array(self.pairs)[:, pair]
         order = process.season_order
@@ -74,19 +88,23 @@ class WetAmounts(ChangesCorrelations):
         return _Unselecting(self, draw.horizon)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Turn the scores of the amounts into u."""
+        """Map both bounds of the known amounts from their normal scores to u."""
         selection = self.selection(known.record.seasons.of_step, known.record.positions())
         bounds = known.bounds.copy()
-        for each in bounds:
-            each[..., self.pairs.amounts] = selection.to_latent(each[..., self.pairs.amounts])
+        for bound in bounds:
+            bound[..., self.pairs.amounts] = selection.to_latent(bound[..., self.pairs.amounts])
         return known._replace(bounds=bounds)
 
     def psi(self, earlier: EntryPsi, measured: Measured) -> EntryPsi:
-        """Add the entries of the amounts."""
+        """Extend the ``earlier`` psi to the correlations that involve an amount."""
         return WetPsi(earlier, self.pairs, measured)
 
     def without_dry_amounts(self, scores: Record) -> Record:
-        """Blank the amounts at the dry steps of scores, which need not be normal."""
+        """Return a record of simulated ``scores`` with NaN for the amounts at dry steps.
+
+        The scores need not be normal, so a step is wet if its indicator ranks high enough in its
+        season.
+        """
         shares = scores.seasons.within_each(
             rank_shares, scores.values[..., self.pairs.indicators].mT
         )
@@ -96,12 +114,15 @@ class WetAmounts(ChangesCorrelations):
         return replace(scores, values=values)
 
     def selection(self, seasons: Array, positions: Array) -> Selection:
-        """Return the selection of (C, steps, amounts) values, given the time of each step."""
+        """Return the map from u to its normal score at n time steps, for (C, n, amounts) values.
+
+        ``seasons`` is (n,), and ``positions`` is (n, cycles).
+        """
         thresholds, which = self.marginals.thresholds(
             self.wet_score, self.pairs.indicators, seasons, positions
         )
-        # Even one time is laid along the steps, since broadcasting a short row is slow.
-        return Selection.of(self.gamma, thresholds).picked(lambda each: each.take(which, axis=1))
+        # Even a single time is repeated along the steps, since broadcasting a short row is slow.
+        return Selection.of(self.gamma, thresholds).picked(lambda field: field.take(which, axis=1))
 
 
 class _Unselecting(Forward):
@@ -123,19 +144,24 @@ class _Unselecting(Forward):
             yield steps, z
 
     def before(self, later: list[Forward]) -> list[Forward]:
-        """Skip the dry steps up to the values, if all the variables are intermittent."""
-        pointwise = list(takewhile(lambda each: isinstance(each, Pointwise), later))
+        """Return the maps to apply in turn, with the dry steps skipped if that is possible.
+
+        It is possible if all the variables are intermittent, and the ``later`` maps are pointwise
+        up to the one that gives values. One :class:`_AtWetSteps` then replaces this map and those.
+        """
+        pointwise = list(takewhile(lambda stage: isinstance(stage, Pointwise), later))
         stages = cast(list[Pointwise], pointwise)
-        is_all = self.pairs.amounts == list(range(self.pairs.indicators[0]))
-        if is_all and stages and stages[-1].gives_values:
+        all_intermittent = self.pairs.amounts == list(range(self.pairs.indicators[0]))
+        if all_intermittent and stages and stages[-1].gives_values:
             return [_AtWetSteps(self, stages), *later[len(stages) :]]
         return [self, *later]
 
 
 class _AtWetSteps(Forward):
-    """Runs the selection and the ``later`` stages on the few values that a dry step does not erase.
+    """Applies the selection and the ``later`` maps only at wet steps, which saves time.
 
-    The components are the amounts, and then their indicators. Dry amounts are left at zero.
+    The components are the amounts, and then their indicators. The amount at a dry step is left at
+    zero, since it will be multiplied by an indicator of zero.
     """
 
     def __init__(self, unselecting: _Unselecting, later: list[Pointwise]) -> None:
@@ -148,11 +174,13 @@ class _AtWetSteps(Forward):
             yield steps, self._components(z, batch, steps)
 
     def _components(self, z: Array, batch: Batch, steps: slice) -> Array:
+        """Map the (M, 1, N, 2 amounts) latent series of one cell to amounts and 0/1 indicators."""
         width = self._width
         length = z.shape[2]
         selection = self._selection(batch.cells, steps)
 
-        # The wet values, as positions in (M, N, amounts), in (N, amounts) and in z.
+        # The flat indices of the wet values: wet into (M, N, amounts), in_time into (N, amounts),
+        # and in_z into z.
         wet = np.flatnonzero(z[..., width:] > selection.threshold)
         row = wet // width
         variable = wet - row * width
@@ -160,7 +188,7 @@ class _AtWetSteps(Forward):
         in_time = step * width + variable
         in_z = wet + row * width
 
-        amounts = selection.picked(lambda each: each.take(in_time)).to_scores(z.take(in_z))
+        amounts = selection.picked(lambda field: field.take(in_time)).to_scores(z.take(in_z))
         for stage in self._later:
             amounts = stage.at(amounts, Picked(batch, steps, step, variable))
 

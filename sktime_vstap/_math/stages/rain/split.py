@@ -1,6 +1,7 @@
-"""A column that is zero or an amount is modelled as ``x = wet * amount``.
+"""An ``Intermittent`` column, which is zero or an amount, is modelled as ``x = wet * amount``.
 
-``amounts.py`` has the latent series behind the two.
+The *indicator* ``wet`` is 0 or 1, and the amount is positive. ``amounts.py`` describes the latent
+series behind the two.
 """
 
 from collections.abc import Callable, Sequence
@@ -24,30 +25,31 @@ from ..base import Fitting
 from ..measured import ChangesCorrelations, InMeasure, Measured
 from ..transform import Transform, part_of, with_components
 
-#: Where the cycles leave two steps less than this share of their usual variance in common, their
-#: correlation is not scaled up in full, since it is mostly noise.
+#: The floor on the *overlap* by which :meth:`WetAndAmount.aim` divides a correlation. Where the
+#: cycles leave two steps less of their variance in common, their correlation is mostly noise, and
+#: is not scaled up in full.
 _LEAST_OVERLAP = 0.2
 
 
-#: A floor that takes the zero, and nothing else, from a distribution of counts.
+#: A floor that excludes zero, and no other value, from a distribution of counts.
 _BETWEEN_0_AND_1 = 0.5
 
 
 class WetPairs(NamedTuple):
-    """The components that are the amounts of intermittent variables, and their indicators."""
+    """The positions among the components of the amounts, and of their indicators in that order."""
 
     amounts: list[int]
     indicators: list[int]
 
     def amount_with_indicator(self, width: int) -> Array:
-        """Mark the entries of a (K, K) matrix that relate an amount and an indicator."""
-        is_amount, is_indicator = (np.isin(np.arange(width), each) for each in self)
+        """Return a (width, width) mask of the pairs of any amount with any indicator."""
+        is_amount, is_indicator = (np.isin(np.arange(width), positions) for positions in self)
         return (is_amount[:, None] & is_indicator) | (is_indicator[:, None] & is_amount)
 
 
 @dataclass(frozen=True)
 class WetAndAmount(Transform, ChangesCorrelations):
-    """Each of ``columns`` becomes its amounts, with gaps where it is dry, and an indicator.
+    """Replaces each of ``columns`` by its amounts, with gaps at dry steps, and adds an indicator.
 
     The indicators are the components from ``first_added`` on.
     """
@@ -57,7 +59,10 @@ class WetAndAmount(Transform, ChangesCorrelations):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Check that no value of an intermittent column is negative."""
+        """Return one stage for all the intermittent columns, if there are any.
+
+        Raises ValueError if one of them has a negative value.
+        """
         record = fitting.record
         columns = list(fitting.settings.kinds.of(Intermittent))
         negative = np.argwhere(record.values[..., columns] < 0)
@@ -80,16 +85,16 @@ class WetAndAmount(Transform, ChangesCorrelations):
 
     @property
     def wet_pairs(self) -> WetPairs:
-        """The components that it makes."""
+        """The positions of the amounts and of their indicators."""
         return WetPairs(self._amounts, self._indicators)
 
     @property
     def changed(self) -> Sequence[int]:
-        """The columns that it changes."""
+        """The positions of the intermittent columns."""
         return self.columns
 
     def remove(self, record: Record) -> Record:
-        """Split each column."""
+        """Split each intermittent column into its amount and its indicator."""
         changed = {}
         for column, indicator in zip(self._amounts, self._indicators):
             x = record.values[..., column]
@@ -99,23 +104,28 @@ class WetAndAmount(Transform, ChangesCorrelations):
         return replace(split, occasional=(*record.occasional, *self.columns))
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
-        """Multiply the two."""
+        """Multiply each amount by its indicator, and drop the indicators."""
         values[..., as_index(self._amounts)] *= values[..., as_index(self._indicators)]
         return values[..., : self.first_added]
 
     def integer_ranges(self, ranges: Array) -> Array:
-        """Whole amounts give whole values, from zero on."""
+        """Extend the range of whole amounts down to zero. The NaN of other amounts stays."""
         ranges[self._amounts, 0] *= 0
         return ranges[: self.first_added]
 
     def sources(self, sources: list[list[int]]) -> list[list[int]]:
-        """A variable rises with its amount and with its indicator."""
+        """Add the latent series of each variable's indicator to those of its amount."""
         for amount, indicator in zip(*self.wet_pairs):
             sources[amount] = sources[amount] + sources[indicator]
         return sources
 
     def of_training(self, record: Record) -> Record:
-        """Lend a season that is almost never wet the amounts of the others, at its dry steps."""
+        """Split the training data, and give each season at least ``FEWEST_VALUES`` amounts.
+
+        A season with fewer wet steps borrows evenly spaced quantiles of the amounts of all seasons,
+        or ones if the column is never wet. They are put at its first dry steps, whose indicators
+        stay zero.
+        """
         components = self.remove(record)
         values = components.values.copy()
         all_steps = np.arange(components.length)
@@ -135,11 +145,11 @@ class WetAndAmount(Transform, ChangesCorrelations):
     def marginal_choices(
         self, choices: MarginalChoices, settings: Settings, n_seasons: int
     ) -> MarginalChoices:
-        """What was chosen for a column is for its amounts."""
+        """Apply a column's chosen distribution to its amounts. The indicators are empirical."""
         return choices.with_own_values(self._indicators)
 
     def limits(self, of_variables: Limits, settings: Settings) -> Limits:
-        """Amounts are positive, so a discrete distribution of them loses its zero."""
+        """Give the amounts a floor of zero. Truncate a discrete distribution to exclude zero."""
         limits = of_variables.lifted([], width=self.first_added + len(self.columns))
         for column in self.columns:
             is_count = is_discrete_choice(settings.marginals.per_variable[column])
@@ -148,9 +158,10 @@ class WetAndAmount(Transform, ChangesCorrelations):
         return limits
 
     def in_measure(self, components: InMeasure, measured: Measured) -> InMeasure:
-        """Rank the amounts among all the values of their variable, the zeros included.
+        """For a rank correlation, rank the amounts together with the zeros of their variable.
 
-        An amount is then its score less that of zero, and the variable is still a product.
+        Each amount becomes the score of its rank minus the score of zero. Up to a constant, the
+        ranked variable is then still ``wet * amount``.
         """
         unranked = measured.components
         if measured.measure.depends_on_values or unranked is None or components.record is None:
@@ -159,8 +170,9 @@ class WetAndAmount(Transform, ChangesCorrelations):
         wet = unranked.values[..., self._indicators]
         variables = np.where(np.isnan(amounts), 0 * wet, amounts)
         scores = measured.measure.of_record(replace(unranked, values=variables)).values
+        # In a season that is always wet, the lowest score stands in for that of zero. Any constant
+        # would do there, since it does not change a correlation.
         of_zero = unranked.seasons.within_each(_of_lowest, time_last(scores)).mT
-        # In a season that is always wet, any positive amounts with these differences will do.
         values = components.record.values.copy()
         values[..., self._amounts] = np.where(np.isnan(amounts), np.nan, scores - of_zero)
         values[..., self._indicators] = wet
@@ -170,7 +182,11 @@ class WetAndAmount(Transform, ChangesCorrelations):
         return InMeasure(record, components.maps.with_variables_of(maps, is_split))
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
-        """Give the amounts the correlations of the whole variables, and none with indicators."""
+        """Replace the correlations of each amount by those of its whole variable, ``wet * amount``.
+
+        ``correlations`` and the result are (C, S, lags, K, K). The entries between an amount and an
+        indicator are set to 0. ``wet_psi.py`` has the psi for these targets.
+        """
         record = departures.record
         mean, std = departures.moments()
         wet_share = mean[:, self._indicators].clip(0, 1)
@@ -182,9 +198,12 @@ class WetAndAmount(Transform, ChangesCorrelations):
         max_lag = correlations.shape[2] - 1
         of_whole = correlate(series, max_lag, record.seasons).correlations
 
-        # Psi takes both steps of a pair to be at one time of the cycles. They share less than that.
+        # Psi assumes that both steps of a pair are at the same phase of the cycles. If the standard
+        # deviation s varies with the phase, their covariance is in fact smaller by the overlap,
+        # mean(s_i(t) s_j(t - lag)) / mean(s_i(t) s_j(t)). So the target is divided by that.
         if record.seasons.count == 1:
             spread = std.copy()
+            # var(wet * amount) = p (var(amount) + (1 - p) mean(amount)^2), where p = P(wet)
             spread[:, self._amounts] = np.sqrt(wet_share) * np.hypot(
                 std[:, self._amounts], np.sqrt(1 - wet_share) * mean_amount
             )

@@ -114,7 +114,7 @@ class WetPsi(EntryPsi):
     def _inverse_of_others(
         self, entries: Entries, target: Array, guess: Callable[[], Array]
     ) -> Inverse:
-        """Invert ``inner`` for the entries without an amount. The rest get a rho of 0 for now."""
+        """Invert ``inner`` for the entries without an amount. Those with one get a rho of 0."""
         others = ~self._has_amount(entries)
         solved = self._inner.inverse(entries.take(others), target[others], lambda: guess()[others])
         whole = Inverse(np.zeros(len(target)), target.copy())
