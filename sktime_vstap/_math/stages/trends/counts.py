@@ -1,8 +1,12 @@
-"""Small counts cannot be moved to another level, so their trend is one of their distribution.
+"""The stage for a trend in small counts, which is a trend in the mean of their distribution.
 
-Each count is replaced by its randomised quantile residual: a normal score between those of its
-two thresholds, in a distribution that has the mean of its time. The scores are a continuous
-component without a trend, whose own marginal mends what that distribution lacks.
+Small counts cannot be moved to another level and stay whole, as ``level.py`` would need. Instead
+each is replaced by its randomised quantile residual, its *score*: a standard normal value between
+the two thresholds of that count, in a distribution with the mean of its time. ``count_families.py``
+defines the distributions and their thresholds.
+
+The scores are a continuous component without a trend. Their marginal is fitted in turn, which
+corrects for any misfit of the count distribution.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -45,28 +49,34 @@ from .count_families import (
     most_counted,
 )
 
-#: Counts are small if those above zero have at most this mean. Larger ones are moved and rounded.
+#: Counts are small if the positive ones have at most this mean. ``Trend`` shifts and rounds larger
+#: counts.
 _SMALL = 10
 #: The families whose mean can follow a trend.
 _FAMILIES = ("poisson", "nbinom", "binom", "bernoulli")
-#: A distribution does not suit counts whose variance differs from its own by this factor.
+#: A distribution fits poorly if the counts' variance differs from its variance by this factor.
 _MOST_EXCESS = 1.5
-#: 2^64 over the golden ratio. Its multiples by squares are even, and uncorrelated at every lag.
+#: 2^64 divided by the golden ratio. Its products with 1, 4, 9, ..., modulo 2^64, are uniformly
+#: distributed and uncorrelated at every lag.
 _SCRAMBLER = np.uint64(0x9E3779B97F4A7C15)
 
-#: The times that stand for all in psi, and the |z| within which thresholds matter to it.
+#: The number of time steps, spread over the record, over which psi is averaged.
 _TIMES = 12
+#: Thresholds beyond this |z| have no effect on psi, and are left out.
 _REACH = 6
-#: The highest correlation of two scores, and the accuracy to which it is solved.
+#: The largest |correlation| of two scores, and the tolerance in psi to which it is solved.
 _MOST_RHO = 0.999
 _TOL = 1e-5
 
 
 @dataclass(frozen=True)
 class CountTrend(Transform, ChangesCorrelations):
-    """The trend of the columns that ``is_count`` marks in each cell.
+    """The trend of the series in the (C, K) mask ``is_count``.
 
-    ``coefs`` is (C, B, K), and the other arrays are (C, K). ``is_whole`` also marks large counts.
+    ``coefs`` is (C, B, K): the coefficients of each curve in the basis of ``span``. The other
+    arrays are (C, K). ``bends`` completes each series' :class:`MeanCount`, and ``dispersions`` and
+    ``origins`` its :class:`Counts`. ``is_whole`` marks all the series of whole numbers, including
+    large counts.
     """
 
     span: TrendSpan
@@ -81,18 +91,23 @@ class CountTrend(Transform, ChangesCorrelations):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Fit a stage for each curve."""
-        return [cls._of_curve(*each, fitting) for each in fitting.settings.trends.items()]
+        """Return a stage for each class of curve, even if none of its columns has counts."""
+        return [cls._of_curve(*trend, fitting) for trend in fitting.settings.trends.items()]
 
     @classmethod
     def _of_curve(cls, curve: type[TrendCurve], columns: Sequence[int], fitting: Fitting) -> Self:
-        """Fit those of the ``columns`` that are small counts, or that have a discrete family."""
+        """Fit a ``curve`` to those of ``columns`` that are small counts or have a discrete family.
+
+        Raises ValueError if a column with such a family has a fraction or a negative value.
+        """
         record, limits, _, settings, _, warnings = fitting
         design = TrendDesign.of(record, curve, settings.cycles)
         families = _discrete_families(record, columns, settings)
         is_whole = np.all(np.isnan(record.values) | (record.values % 1 == 0), axis=1)
 
-        # Rain is split later, and other marginals are those of the values at the middle level.
+        # Intermittent columns are split by a later stage, and angles have no trend. A column with
+        # any other chosen distribution is left to Trend, since that distribution describes its
+        # values at the reference level.
         may_be_small = np.zeros(record.width, bool)
         may_be_small[list(columns)] = [settings.marginals.per_variable[k] is None for k in columns]
         may_be_small[[*settings.kinds.of(Intermittent), *settings.kinds.of(Angle)]] = False
@@ -122,7 +137,8 @@ class CountTrend(Transform, ChangesCorrelations):
             excess = excess_variance(x, means, dispersion)
             if family and not settings.cycles and record.seasons.count == 1:
                 _check_spread(excess, family, record.names.column(column, cell), warnings)
-            # Values that pile up at both ends, as cloud cover does, are no trials.
+            # A series that reaches its ceiling but varies too much to be binomial is left to Trend.
+            # Cloud cover is one: it has atoms at both ends.
             if family or dispersion > 0 or excess < _MOST_EXCESS:
                 is_count[at] = True
                 origins[at] = origin
@@ -132,12 +148,16 @@ class CountTrend(Transform, ChangesCorrelations):
 
     @property
     def changed(self) -> Sequence[int]:
-        """The columns that it changes."""
+        """The positions of the columns that are treated as counts in any cell."""
         return np.flatnonzero(self.is_count.any(axis=0)).tolist()
 
     def remove(self, record: Record) -> Record:
-        """Replace each count by a score between its thresholds. The same step gets the same."""
-        # Evenly spread shares stand in for random ones, which a fit has no seed for.
+        """Replace each count by a score between its two thresholds.
+
+        The score's quantile within that interval depends only on the step and the column, so the
+        result is repeatable.
+        """
+        # A fit has no seed, so a fixed uniform sequence stands in for random numbers.
         numbers = np.arange(1, record.values[0].size + 1, dtype=np.uint64)
         shares = (numbers * numbers * _SCRAMBLER / 2.0**64).reshape(record.values[0].shape)
         values = record.values.copy()
@@ -148,7 +168,7 @@ class CountTrend(Transform, ChangesCorrelations):
         return replace(record, values=values)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """A count stands for all the scores between its thresholds."""
+        """Replace each known count by the interval of the scores between its two thresholds."""
         bounds = known.bounds.copy()
         for cell, column, counts in self._counts(_elapsed_in(known.record)):
             for side, x in enumerate(bounds[:, cell, :, column]):
@@ -156,13 +176,13 @@ class CountTrend(Transform, ChangesCorrelations):
         return known._replace(bounds=bounds)
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
-        """Find the count that each score gives at its time."""
+        """Replace each score by the count that it gives at its time."""
         for cell, column, counts in self._counts(elapsed):
             values[:, cell, :, column] = counts.from_normal(values[:, cell, :, column])
         return values
 
     def integer_ranges(self, ranges: Array) -> Array:
-        """Counts stay whole, and flags stay flags."""
+        """Mark the counts as whole. A binomial, such as a 0/1 flag, also has an upper limit."""
         for column in np.flatnonzero(self.is_count.any(axis=0) & self.is_whole.all(axis=0)):
             ranges[column] = ANY_WHOLE_NUMBER
             if self.is_count[:, column].all():
@@ -173,7 +193,11 @@ class CountTrend(Transform, ChangesCorrelations):
     def marginal_choices(
         self, choices: MarginalChoices, settings: Settings, n_seasons: int
     ) -> MarginalChoices:
-        """The scores of a family are standard normal, unless seasons or cycles move them."""
+        """Give a normal marginal to the scores of each column that has a discrete family.
+
+        It is the standard normal, unless seasons or cycles move the scores. Then its mean and
+        standard deviation are fitted.
+        """
         per_variable = list(choices.per_variable)
         normal = stats.norm if n_seasons > 1 or settings.cycles else stats.norm()
         for column in self.changed:
@@ -182,11 +206,15 @@ class CountTrend(Transform, ChangesCorrelations):
         return replace(choices, per_variable=tuple(per_variable))
 
     def limits(self, of_variables: Limits, settings: Settings) -> Limits:
-        """Scores have none."""
+        """Remove the limits of the counts, since their scores have none."""
         return of_variables.lifted(self.is_count)
 
     def departures_of(self, departures: Departures, measured: Measured) -> Departures:
-        """Take the mean score of each count, since the place between its thresholds is noise."""
+        """Replace each count's score by its *mean score*, ``E[z | count]``, for correlating.
+
+        The position of a score between its thresholds is noise, which would weaken the
+        correlations.
+        """
         if not self.is_count.any():
             return departures
         record = measured.components
@@ -206,7 +234,11 @@ class CountTrend(Transform, ChangesCorrelations):
         return Departures(departures.record, series, moments)
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
-        """Turn the correlations of mean scores, which are steps in z, into those of the scores."""
+        """Convert the correlations of the mean scores to those of the scores themselves.
+
+        A mean score is a step function of z, so this inverts Mehler's series. ``correlations`` and
+        the result are (C, S, lags, K, K), and only the entries that involve a count change.
+        """
         if not self.is_count.any():
             return correlations
         coefs = self._coefficients(departures)
@@ -217,19 +249,25 @@ class CountTrend(Transform, ChangesCorrelations):
         products = np.einsum("cith,cjth->cijh", coefs, coefs)[cells, i, j]
         wanted = correlations[involved]
         rho = invert_series(products, wanted, np.full(len(wanted), _MOST_RHO), _TOL)
-        # Rare counts cannot be far below 0. A correlation that is, by chance, is left as it is.
+        # Where there is no solution, a positive correlation gets _MOST_RHO. A negative one is left
+        # as it is: rare counts cannot have a correlation far below 0, so it is due to chance.
         aim = correlations.copy()
         aim[involved] = np.where(np.isnan(rho), np.where(wanted > 0, _MOST_RHO, wanted), rho)
         return set_unit_variances(aim)
 
     def expansions(self, coefs: Array, departures: Departures) -> Array:
-        """Expand the mean scores of the counts, since those are what is correlated."""
+        """Give each count the Hermite coefficients of its mean score, since that is correlated."""
         if not self.is_count.any():
             return coefs
         return np.where(self.is_count.T, averaged(self._coefficients(departures)[0]), coefs)
 
     def _coefficients(self, departures: Departures) -> Array:
-        """Return Hermite's, (C, K, times, H). To first order, any other column is z itself."""
+        """Return the Hermite coefficients of the mean scores, as (C, K, times, H).
+
+        The times are at most ``_TIMES`` observed steps. A component that is not a count is taken to
+        be z itself, which is right to first order. Each component's variances add up to 1 over the
+        times.
+        """
         record = departures.record
         observed = np.flatnonzero(~np.isnan(record.values).all(axis=(0, 2)))
         times = observed[scattered(len(observed), _TIMES)]
@@ -237,17 +275,21 @@ class CountTrend(Transform, ChangesCorrelations):
         coefs = np.zeros((len(record.values), record.width, len(times), TERMS))
         coefs[..., 0] = len(times) ** -0.5
         for cell, column, counts in self._counts(lambda: _elapsed_in(record)()[times]):
-            mean, std = (each[cell, column, times, None] for each in moments)
+            mean, std = (moment[cell, column, times, None] for moment in moments)
             edges = divide(counts.thresholds() - mean, std)
             coefs[cell, column] = _coefficients_of_mean_scores(edges)
         return coefs
 
     def _among(self, width: int) -> Array:
-        """Mark the counts among all the components."""
+        """Return ``is_count`` as a (C, width) mask, with False for the components added later."""
         return np.pad(self.is_count, ((0, 0), (0, width - self.is_count.shape[1])))
 
     def _counts(self, elapsed: Callable[[], Array]) -> Iterator[tuple[int, int, Counts]]:
-        """Yield the cell and the column of each series of counts, and its distributions."""
+        """Yield the cell, the column and the distributions of each series of counts.
+
+        ``elapsed`` returns the (n,) steps at which the distributions are wanted. It is called only
+        if there are counts.
+        """
         basis = cache(lambda: self.span.basis(elapsed()))
         for cell, column in np.argwhere(self.is_count).tolist():
             means = MeanCount(self.coefs[cell, :, column], self.bends[cell, column]).at(basis())
@@ -256,19 +298,27 @@ class CountTrend(Transform, ChangesCorrelations):
 
 
 def is_small_count(values: Array) -> bool:
-    """Tell whether values are whole numbers from zero on, that vary and are mostly small."""
+    """Return whether (n,) values, with NaN for gaps, are small counts.
+
+    They must be non-negative whole numbers that are not all equal, and the positive ones must have
+    a mean of at most ``_SMALL``.
+    """
     x = values[~np.isnan(values)]
     return bool(0 <= x.min() < x.max() and np.all(x % 1 == 0) and x[x > 0].mean() <= _SMALL)
 
 
 def _elapsed_in(record: Record) -> Callable[[], Array]:
+    """Return a function that gives the (n,) times of a record's steps, as a trend counts them."""
     return lambda: record.times.elapsed(slice(0, record.length))
 
 
 def _discrete_families(
     record: Record, columns: Sequence[int], settings: Settings
 ) -> dict[int, Family]:
-    """Return the discrete families of some columns, or raise if one cannot have a trend."""
+    """Return ``{column: family}`` for those of ``columns`` whose marginal is a discrete family.
+
+    Raises ValueError if a family is not in ``_FAMILIES``, or if its column is intermittent.
+    """
     families = {}
     for column in columns:
         choice = settings.marginals.per_variable[column]
@@ -291,7 +341,12 @@ def _discrete_families(
 
 
 def _dispersion(x: Array, means: Array, ceiling: float, family: Family | None) -> float:
-    """Choose the distribution: the family's, or a binomial if the counts reach their ceiling."""
+    """Return the dispersion of (n,) counts ``x`` about their ``means``, as ``Counts`` takes it.
+
+    The distribution is the ``family``, if there is one. Otherwise it is binomial if the counts
+    reach their ``ceiling``, and negative binomial if not. A binomial's number of trials is the
+    ceiling, or the largest count if the ceiling is infinite.
+    """
     name = "binom" if x.max() == ceiling else "nbinom"
     if family is not None:
         name = family.name
@@ -303,6 +358,7 @@ def _dispersion(x: Array, means: Array, ceiling: float, family: Family | None) -
 
 
 def _check_spread(excess: float, family: Family, name: str, warnings: Warnings) -> None:
+    """Warn if ``excess``, the ratio of the observed variance to the family's, is far from 1."""
     if max(excess, 1 / max(excess, POISSON)) > _MOST_EXCESS:
         warnings.add(
             "poor family",
@@ -313,14 +369,15 @@ def _check_spread(excess: float, family: Family, name: str, warnings: Warnings) 
 
 
 def _coefficients_of_mean_scores(edges: Array) -> Array:
-    """Expand ``E[z | count]`` at each time, given the (times, counts) thresholds.
+    """Return the (times, H) Hermite coefficients of ``E[z | count]``, a step function of z.
 
-    The coefficients are (times, H), and scaled so that the variance is 1 over all times together.
+    ``edges`` is (times, counts): the thresholds at each time. The coefficients are scaled so that
+    the variances add up to 1 over the times.
     """
     coefs = np.zeros((len(edges), TERMS))
     variance = 0.0
-    for time, own in enumerate(edges):
-        knots = np.unique(own[np.abs(own) < _REACH])
+    for time, thresholds in enumerate(edges):
+        knots = np.unique(thresholds[np.abs(thresholds) < _REACH])
         if knots.size:
             mass, mean, _ = truncated_moments(knots)
             coefs[time] = hermite_coefficients(Segments.steps(knots, mean[None]), TERMS)

@@ -1,14 +1,19 @@
-"""A trend is taken out by moving every value to the level of the middle of the record.
+"""The stage that removes a trend, by moving every value to the mean level of the record.
+
+The *level* is the trend curve at time t, and the *reference* is its mean over the record. A value x
+becomes
 
     y = g^-1(g(x) - g(level(t)) + g(reference))
 
-For a column without limits g is the identity. Otherwise x is the distance from a limit, and
+For a column without limits, the link function g is the identity. Otherwise x is the distance from a
+limit, and
 
     g(x) = c log(exp(x / c) - 1) - c log(1 - exp((x - room) / c))
 
-where the other limit is ``room`` away. That is the identity far from both, and a logarithm within
-c of either, so that values never cross them and the piles at them stay. The level and the
-reference are parameters, which need not keep to the room, so their g has the first term alone.
+where the other limit is ``room`` away, and c is called the *softness*. This g is the identity far
+from both limits, and a logarithm within c of either. So values never cross a limit, and an atom at
+one stays there. The level and the reference are parameters that may exceed ``room``, so their g has
+only the first term.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,15 +34,18 @@ from ..base import Fitting, Intervals
 from ..transform import Transform
 from .counts import CountTrend
 
-#: A constant spread is had with c at this share of the lowest level, and a spread in proportion
-#: to the level with c at so many times the highest.
+#: The two choices of the softness c. At this fraction of the lowest level, the trend is additive
+#: and the spread is constant.
 _CONSTANT_SPREAD = 0.1
+#: At this multiple of the highest level, the trend is multiplicative and the spread is proportional
+#: to the level.
 _PROPORTIONAL_SPREAD = 1e9
-#: A share of the spacing that is next to nothing, and yet no rounding error.
+#: The margin by which an interval stops short of a limit, as a fraction of the spacing of rounded
+#: values. It is negligible, and yet larger than floating-point error.
 _HAIR = 1e-6
-#: The share by which the level is raised, to see how far the values go with it.
+#: The relative rise in the level for a finite-difference derivative of the mean value.
 _NUDGE = 0.01
-#: The quantiles that stand for all the values in that.
+#: The probabilities of the quantiles that represent the detrended values in computing that mean.
 _SHARES = (np.arange(100) + 0.5) / 100
 
 
@@ -45,9 +53,10 @@ _SHARES = (np.arange(100) + 0.5) / 100
 class Trend(Transform):
     """The trend of the columns in the (C, K) mask ``is_listed``, which is the same in all cells.
 
-    The other arrays have those columns alone. ``coefs`` is (C, B, columns), and their limits,
-    ``ends``, are (C, columns, 2). ``reference`` and ``softness``, which is c, are (C, columns).
-    The softness is 0 for a column without limits.
+    The other arrays cover only the listed columns. ``coefs`` is (C, B, columns): the coefficients
+    of the curve in the basis of ``span``. ``ends`` is (C, columns, 2): the floor and the ceiling.
+    ``reference`` and ``softness`` are (C, columns), and the softness is 0 for a column without
+    limits. ``rounding`` has the lattices to which samples are rounded.
     """
 
     span: TrendSpan
@@ -62,7 +71,7 @@ class Trend(Transform):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Fit a stage for each curve, to all its variables but directions."""
+        """Return a stage for each class of curve, for all its columns but the ``Angle`` ones."""
         directions = fitting.settings.kinds.of(Angle)
         return [
             cls._of_curve(curve, [k for k in columns if k not in directions], fitting)
@@ -71,7 +80,11 @@ class Trend(Transform):
 
     @classmethod
     def _of_curve(cls, curve: type[TrendCurve], columns: list[int], fitting: Fitting) -> Self:
-        """Fit the ``columns`` in the cells where they are no small counts."""
+        """Fit a ``curve`` to each of ``columns`` in each cell.
+
+        A series that ``CountTrend`` has already detrended gets coefficients of zero, and is left
+        unchanged.
+        """
         record, limits, earlier, settings, *_ = fitting
         design = TrendDesign.of(record, curve, settings.cycles)
         values = record.values[..., columns]
@@ -86,7 +99,8 @@ class Trend(Transform):
             seen = ~np.isnan(values[cell, :, column])
             x = values[cell, seen, column]
             if x.min() == x.max() and np.isin(x[0], ends[cell, column]):
-                ends[cell, column] = UNLIMITED  # It has no distance from its limit to scale.
+                # A series that is always at its limit has no distance from it to scale.
+                ends[cell, column] = UNLIMITED
             at = (cell, column)
             coefs[cell, :, column], reference[at], softness[at] = _fit_column(
                 x, _Room.of(ends[at]), design.at(seen)
@@ -108,33 +122,37 @@ class Trend(Transform):
         return replace(record, values=values)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """A rounded value stands for all that round to it, but one at a limit for itself."""
+        """Detrend known values, after widening each to the interval of the values that round to it.
+
+        A value at a limit is not widened, since no other value is rounded to a limit.
+        """
         bounds = known.bounds.copy()
         floor, ceiling = np.moveaxis(self.ends[:, None], -1, 0)
         spacings = self.rounding.spacings[:, None]
         for bound, sign, limit in zip(bounds, (-1, 1), (floor, ceiling)):
             x = bound[..., self.changed]
             widened = x + sign * spacings / 2
-            # The last value before a limit is also what those nearer to it are rounded to.
+            # The lattice point next to a limit also stands for all values between it and that
+            # limit.
             is_last = np.abs(limit - x) < 1.5 * spacings
             widened = np.where(is_last, limit - sign * _HAIR * spacings, widened)
             bound[..., self.changed] = np.where((floor < x) & (x < ceiling), widened, x)
         return super().inverse(known._replace(bounds=bounds), warnings)
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
-        """Move the values to the level of their time."""
+        """Move the values from the reference to the level of their time, and round them."""
         moved = self._shifted(values[..., self.changed], self._shift(elapsed()))
         for number, column in enumerate(self.changed):
-            # Rounding must not add to the piles.
+            # A value inside the limits must not be rounded onto one, which would add to its atom.
             floor, ceiling = self.ends[:, number].T[..., None]
-            own = values[..., column]
-            least = np.where(own > floor, np.nextafter(floor, np.inf), -np.inf)
-            most = np.where(own < ceiling, np.nextafter(ceiling, -np.inf), np.inf)
+            detrended = values[..., column]
+            least = np.where(detrended > floor, np.nextafter(floor, np.inf), -np.inf)
+            most = np.where(detrended < ceiling, np.nextafter(ceiling, -np.inf), np.inf)
             values[..., column] = self.rounding.round(moved[..., number], number, least, most)
         return values
 
     def integer_ranges(self, ranges: Array) -> Array:
-        """Whole columns stay whole."""
+        """Mark a listed column as whole if it is rounded to whole numbers in every cell."""
         ranges[self.changed] = self.rounding.integer_ranges()
         return ranges
 
@@ -145,24 +163,29 @@ class Trend(Transform):
         return replace(super().for_columns(among_listed), is_listed=is_listed)
 
     def _shift(self, elapsed: Array) -> Array:
-        """Return ``g(level) - g(reference)``, (C, n, columns)."""
+        """Return ``g(level) - g(reference)`` at the (n,) steps ``elapsed``, as (C, n, columns)."""
         softness = self.softness[:, None]
         level = self.span.curve.level(self.span.basis(elapsed), self.coefs, softness > 0)
         return _link(level, softness) - _link(self.reference[:, None], softness)
 
     def _shifted(self, x: Array, shift: Array) -> Array:
+        """Return (..., C, n, columns) values ``x``, moved by ``shift`` on the scale of g."""
         ends = self.ends[:, None]
         room = _Room.of(ends)
         distance = _shifted(room.distance(x), shift, self.softness[:, None], room.width)
         moved = room.origin + room.sign * distance
-        # Sums would take a value at a limit off it by a rounding error.
+        # A value at a limit must stay exactly there, despite floating-point error.
         within = x.clip(ends[..., 0], ends[..., 1])
         at_limit = (within == ends[..., 0]) | (within == ends[..., 1])
         return np.where(shift == 0, x, np.where(at_limit, within, moved))
 
 
 class _Room(NamedTuple):
-    """Distances run from the ``origin`` in the direction of ``sign``, for ``width`` at most."""
+    """The coordinate in which g is defined: the distance ``sign * (x - origin)`` from a limit.
+
+    ``width`` is the distance between the two limits, which is infinite if either is. ``is_limited``
+    marks the columns that have at least one.
+    """
 
     origin: Array
     sign: Array
@@ -184,7 +207,7 @@ class _Room(NamedTuple):
 
 
 def _link(x: Array, softness: Array) -> Array:
-    """Return the first term of g."""
+    """Return the first term of g, ``c log(exp(x / c) - 1)``, or ``x`` where the softness c is 0."""
     c = np.where(softness > 0, softness, 1.0)
     # c log(exp(x / c) - 1) = x + c log(1 - exp(-x / c)), and zero goes to minus infinity.
     with np.errstate(divide="ignore"):
@@ -192,10 +215,14 @@ def _link(x: Array, softness: Array) -> Array:
 
 
 def _shifted(x: Array, shift: Array, softness: Array, room: Array) -> Array:
-    """Return ``g^-1(g(x) + shift)``."""
+    """Return ``g^-1(g(x) + shift)``, for distances ``x`` from a limit. The arguments broadcast.
+
+    ``room`` is the distance to the other limit, and may be infinite. Where ``softness`` is 0, the
+    result is ``x + shift``.
+    """
     c = np.where(softness > 0, softness, 1.0)
     linked = _link(x, softness) + shift
-    # Gaps stay gaps. The far limit has no g, and is put back at the end.
+    # Gaps stay NaN. At the far limit g is infinite, so the last line puts those values back.
     with np.errstate(invalid="ignore", divide="ignore"):
         u = linked / c
         if np.isfinite(room).any():
@@ -203,12 +230,17 @@ def _shifted(x: Array, shift: Array, softness: Array, room: Array) -> Array:
             u = u - np.log(-np.expm1((x - room) / c))
             u += np.log(-np.expm1(-room / c)) - np.logaddexp(0, u - room / c)
         limited = c * np.logaddexp(0, u)
+    # A positive distance must not underflow to zero, even in single precision.
     limited = np.where(x > 0, np.maximum(limited, np.finfo(np.float32).tiny * c), limited)
     return np.where(softness > 0, np.where(x >= room, room, limited), linked)
 
 
 def _fit_column(x: Array, room: _Room, design: TrendDesign) -> tuple[Array, float, float]:
-    """Return the coefficients, the reference and the softness of one series."""
+    """Fit the trend of an (n,) series without gaps, whose steps are the rows of ``design``.
+
+    Returns the (B,) coefficients of the curve, the reference and the softness. Between two limits
+    the curve is refitted, so that the mean of samples follows the series.
+    """
     (curve, *_), basis, cycles = design
     x = room.distance(x)
 
@@ -227,9 +259,12 @@ def _fit_column(x: Array, room: _Room, design: TrendDesign) -> tuple[Array, floa
 
 
 def _errors_within(x: Array, softness: Array, room: Array, level: Array) -> Array:
-    """Return the relative rise in the level that would take the mean of samples to each value.
+    """Return the (n,) relative errors of the ``level``, for refitting a trend between two limits.
 
-    The piles stay, and values near them move little, so the level has to move further than they.
+    ``x`` is (n,): the distances from the first limit. An error is the relative rise in the level
+    that would take the mean of samples to the observed value, to first order. It differs from
+    ``x / level - 1``: atoms at the limits do not move, and values near them move little, so the
+    level has to move further than the mean does.
     """
     reference = level.mean()
     shift = _link(level, softness) - _link(reference, softness)
@@ -242,13 +277,20 @@ def _errors_within(x: Array, softness: Array, room: Array, level: Array) -> Arra
     errors = x - np.interp(shift, grid, mean_at(grid))
     nudge = _link((1 + _NUDGE) * reference, softness) - _link(reference, softness)
     response = (mean_at(nudge) - typical.mean()) / _NUDGE
-    # Between two limits the spread does not grow with the level, so all steps weigh alike.
+    # Between two limits the spread does not grow with the level. The factor level / reference
+    # undoes the lower weight that relative errors give to high levels.
     return divide(errors - errors.mean(), response) * level / reference
 
 
 def _likelier_softness(x: Array, level: Array) -> float:
-    """Choose between a constant spread and one in proportion to the level. Zeros need the last."""
-    # A Gaussian likelihood, at its best scale: -log rms(residual / spread) - mean log spread
+    """Return the softness for a constant spread or a proportional one, whichever is more likely.
+
+    ``x`` and ``level`` are (n,) distances from a limit. A series with a value at that limit always
+    gets a spread in proportion to the level.
+    """
+    # Maximised over its scale, a Gaussian log-likelihood per observation is, up to a constant,
+    # -log rms(residual / spread) - mean log spread.
+    # Dividing the level by its geometric mean makes the second term zero.
     relative = level / np.exp(np.log(level).mean())
     residuals = (x - level) / level.max()
     constant = np.mean(residuals**2) < np.mean((residuals / relative) ** 2)
