@@ -10,14 +10,15 @@ from ..simulate import Simulator
 
 @dataclass(frozen=True)
 class InnovationFit:
-    """Fits Gaussian innovations, which a model starts with and which have no parameters.
+    """Fits Gaussian innovations, which have no parameters, so both methods do nothing.
 
-    A subclass fits another ``InnovationSource``. Both methods take the training data, ``record``.
+    Every model starts with Gaussian innovations. A subclass fits another ``InnovationSource``. In
+    both methods, ``record`` is the training data.
     """
 
     def fit(self, model: Model, record: Record, simulator: Simulator, warnings: Warnings) -> Model:
-        """Return the model with its innovations, and with the process that they drive."""
+        """Return the model with fitted innovations. Its process may be refitted to suit them."""
         return model
 
     def check(self, model: Model, record: Record, simulator: Simulator, warnings: Warnings) -> None:
-        """Report what samples of the finished model lose by these innovations."""
+        """Warn if these innovations make samples of the finished model differ from the record."""

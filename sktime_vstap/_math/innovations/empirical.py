@@ -1,4 +1,8 @@
-"""The record's own innovations, each drawn where the state is like the one in which it came."""
+"""Empirical innovations: the record's residuals, resampled according to the state before each.
+
+``empirical_fit.py`` collects the residuals, ``states.py`` defines the state, and ``walk.py`` does
+the resampling. This file feeds the result to a process.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,50 +26,60 @@ from ..processes.base import (
 from .states import Past
 from .walk import Library, Start, Walk
 
-#: The innovations that a batch walks ahead, 8 MB. With fewer, it would wait for Python.
+#: The number of innovations that a batch resamples in advance: 8 MB. With fewer, Python's overhead
+#: would dominate the time.
 _VALUES_AHEAD = 2**20
-#: For the same reason, a batch has at least so many realizations.
+#: The fewest realizations in a batch, for the same reason.
 _FEWEST_REALIZATIONS = 8
-#: The stretches of a horizon whose angles are kept for the next batch.
+#: The number of ranges of steps whose phase angles are cached for the next batch.
 _STRETCHES_KEPT = 8
 
 
 @dataclass(frozen=True)
 class EmpiricalInnovations(InnovationSource):
-    """The innovations in the library of each cell."""
+    """Innovations that are resampled from ``libraries``, which has the residuals of each cell."""
 
     libraries: tuple[Library, ...]
 
-    #: The slowest running mean of a state has then forgotten 99% of its start.
+    #: After this number of steps, the slowest running mean in a state has forgotten 99% of its
+    #: starting value.
     history_steps: ClassVar[int] = 150
 
     def drive(self, process: Process, horizon: Horizon, known: Known | None) -> LatentSampler:
-        """Prepare a draw that goes on from the state of any history, and has any known values."""
+        """Return a sampler of the process, driven by resampled innovations.
+
+        If ``known`` has a history, the resampling starts at steps of the record whose states
+        resemble the state after that history. If it has values within the horizon, the series are
+        then corrected to pass through them.
+        """
         past = None
         starts: Sequence[Start | None] = [None] * len(self.libraries)
         if known is not None and known.n_past:
             past = known.past(process.history_steps)
             angles = angles_of(horizon, process.season_order, slice(0, 1))
             pasts = zip(self.libraries, _likeliest_pasts(process, known.past(known.n_past)))
-            starts = [library.start_after(own, angles) for library, own in pasts]
+            starts = [library.start_after(of_cell, angles) for library, of_cell in pasts]
         walks = _Walks(self.libraries, starts, horizon, process.season_order)
         free = process.sampler(horizon, past, walks)
         free.fewest_realizations = max(free.fewest_realizations, _FEWEST_REALIZATIONS)
         if known is None or len(known.seasons) == known.n_past:
             return free
-        return _Bent(free, GaussianInnovations().drive(process, horizon, known))
+        return _Corrected(free, GaussianInnovations().drive(process, horizon, known))
 
     def for_cells(self, cells: slice) -> Self:
-        """Keep some cells."""
+        """Return the innovations of a slice of the cells."""
         return replace(self, libraries=self.libraries[cells])
 
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of ``others``."""
-        return replace(self, libraries=sum((each.libraries for each in others), self.libraries))
+        return replace(self, libraries=sum((other.libraries for other in others), self.libraries))
 
 
 def angles_of(horizon: Horizon, season_order: SeasonOrder, steps: slice) -> Array:
-    """Return where some steps are in each cycle, or in the round of the seasons, in radians."""
+    """Return the phase of each of ``steps`` in each cycle, in radians, as (steps, cycles).
+
+    If there are several seasons, their sequence counts as one more cycle, in the last column.
+    """
     positions = horizon.times.positions(steps)
     if season_order.count > 1:
         positions = np.column_stack([positions, horizon.seasons.at(steps) / season_order.count])
@@ -74,13 +88,19 @@ def angles_of(horizon: Horizon, season_order: SeasonOrder, steps: slice) -> Arra
 
 
 def _likeliest_pasts(process: Process, known: Known) -> list[Past]:
-    """Complete each cell's history by its mean. Hidden innovations have at least the usual size."""
+    """Return the latent series and the innovations behind a history, for each cell.
+
+    ``known`` covers the history alone. Each hidden latent value is replaced by its conditional
+    mean, which makes its innovation too small. So the square of such an innovation is raised to at
+    least 1, its unconditional expectation. The same holds for the first ``order`` steps, whose
+    innovations cannot be computed.
+    """
     horizon = Horizon(known.n_past, StepSeasons(known.seasons, process.season_order))
     sampler = GaussianInnovations().drive(process, horizon, replace(known, n_past=0))
     series = np.array([sampler.given(cell).moments().mean for cell in range(len(known.low))])
     innovations = process.whitened(series, known.seasons)
     is_hidden = known.is_hidden
-    if is_hidden.shape != innovations.shape:  # Any column tells of the factors.
+    if is_hidden.shape != innovations.shape:  # Factors are hidden only if every column is.
         is_hidden = np.asarray(is_hidden.all(axis=2, keepdims=True))
     is_hidden[:, : process.order] = True
     squares = np.maximum(np.square(innovations), is_hidden)
@@ -88,7 +108,10 @@ def _likeliest_pasts(process: Process, known: Known) -> list[Past]:
 
 
 class _Walks:
-    """The innovations of one draw. Those before its first step are Gaussian."""
+    """The innovations of one draw, from a :class:`Walk` for each cell.
+
+    A process may ask for innovations before the first step of the draw. Those are Gaussian.
+    """
 
     def __init__(
         self,
@@ -123,8 +146,15 @@ class _Walks:
         return block
 
 
-class _Bent(LatentSampler):
-    """Bends ``free`` series through the known values of ``gaussian`` ones, by Matheron's rule."""
+class _Corrected(LatentSampler):
+    """Corrects series so that they pass through known values, by Matheron's rule.
+
+        z = free + regression(gaussian - free)
+
+    ``free`` draws series that ignore the known values within the horizon. ``gaussian`` draws series
+    with Gaussian innovations that respect them, and so picks a point in each known interval. The
+    regression is that of the Gaussian process on the differences at the known values.
+    """
 
     def __init__(self, free: LatentSampler, gaussian: LatentSampler) -> None:
         self._free = free
@@ -132,7 +162,7 @@ class _Bent(LatentSampler):
 
     def generate(self, batch: Batch) -> Pieces:
         wanted = whole(self._gaussian.generate(batch))
-        # A Gaussian draw may itself take the first independent streams.
+        # Skip the first set of independent streams, which the Gaussian draw may have used.
         noise = batch.noise.independent().independent()
         z = whole(self._free.generate(replace(batch, noise=noise)))
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):

@@ -1,7 +1,8 @@
-"""Drive a fitted model by the record's own innovations.
+"""Fit empirical innovations to a model whose stages and process are already fitted.
 
-The process is refitted to the record's latent series, whose residuals are then its innovations.
-These carry the shape of the dependence themselves, so no correlation has to be bent.
+The process is refitted to the record's latent series, and its residuals become the innovations.
+They carry the non-Gaussian shape of the dependence themselves, so the correlations of the latent
+series are used as they are, without inverting psi.
 """
 
 from collections.abc import Callable
@@ -26,21 +27,23 @@ from .novelty import Novelty, Windows, in_scores_of
 from .states import Past
 from .walk import Library
 
-#: The lengths of runs to choose from. Longer ones are more like the record, and less new.
+#: The candidate lengths of a run of successive innovations. Longer runs make samples more like the
+#: record, and less novel.
 _RUN_LENGTHS = (1, 2, 3, 5, 8, 13, 21, 34)
-#: The novelty below which samples are too near to being copies, and that which is aimed at, to
-#: leave room for its noise.
+#: Below this novelty, samples are too close to copies of the record, and the fit warns.
 _LEAST_NOVELTY = 0.8
+#: The novelty that the choice of a run length aims at. It is higher, to allow for sampling error.
 _AIMED_NOVELTY = 0.85
-#: It is measured on so many steps, since calm years and wild ones differ in it, but on no more
-#: realizations than the second.
+#: Novelty differs between calm years and volatile ones, so it is averaged over enough realizations
+#: to make ``_STEPS_JUDGED`` steps, but over at most ``_MOST_JUDGED`` realizations.
 _STEPS_JUDGED = 2**14
 _MOST_JUDGED = 4
-#: With fewer steps than this, each has over a twentieth of the record as its neighbours.
+#: With fewer innovations, the 30 neighbours of a step are over a twentieth of the record.
 FEWEST_INNOVATIONS = 600
-#: The RMS error in the correlations that is worth a warning.
+#: An RMS error in the samples' correlations above this gets a warning.
 _NOTABLE_ERROR = 0.05
-#: The last draw of the latent series has a number that no round of the refit has.
+#: The trial number of the final draw of the latent series. No round of the refit has this number,
+#: so the draw gets fresh random numbers.
 _LAST_TRIAL = 100
 
 
@@ -58,7 +61,7 @@ class EmpiricalFit(InnovationFit):
                 f"and can use {part.steps_per_season} of X. Lower order, set a low n_factors, or "
                 "use innovations='gaussian'."
             )
-        # The refit replaces whatever correlations were repaired.
+        # The refit replaces the correlations, so the report of their repair is cleared.
         model = model.with_process(replace(refitted(model, part, simulator), repair=Repair()))
         z = latent_series(model, part, simulator, _LAST_TRIAL)
 
@@ -85,7 +88,11 @@ class EmpiricalFit(InnovationFit):
 
 
 def _libraries(model: Model, record: Record, z: Array) -> list[Library]:
-    """Collect each cell's innovations, at the steps where it has any value."""
+    """Return the library of each cell, with runs of one step, given the record's latent series.
+
+    ``z`` is (C, n, components). A library leaves out the steps at which the cell has no value, and
+    the first ``order`` steps, which have no innovations. If no step would be left, it keeps all.
+    """
     innovations = model.process.whitened(z, record.seasons.of_step)
     angles = angles_of(Horizon.of(record), model.process.season_order, slice(0, record.length))
     has_value = ~record.is_blank
@@ -101,10 +108,14 @@ def _libraries(model: Model, record: Record, z: Array) -> list[Library]:
 def _novelties(
     model: Model, record: Record, z: Array, simulator: Simulator
 ) -> Callable[[list[Library]], Array]:
-    """Return a function that gives the novelty of each cell's samples, given its library."""
+    """Return a function that takes a library for each cell, and gives the (C,) novelty of samples.
+
+    ``z`` is the record's (C, n, components) latent series. Every call of the function simulates
+    with the same random numbers. A wide record is judged on a sample of its columns.
+    """
     z = z[..., model.judged_components]
     model, record = model.judged_part(record)
-    # Gaps are filled from z, so that a wide record has whole windows too.
+    # Map z to values, which fills the gaps. A wide record might otherwise have no complete window.
     horizon = Horizon.of(record)
     pieces = iter([(slice(0, record.length), z[None].copy())])
     batch = replace(Batch.without_noise(1, 0), cells=slice(0, len(z)))
@@ -115,7 +126,7 @@ def _novelties(
         values = np.where(is_blank[cell, :, None], np.nan, values)
         return Windows.of(in_scores_of(filled[cell], values))
 
-    measures = [Novelty(windows(cell, own)) for cell, own in enumerate(filled)]
+    measures = [Novelty(windows(cell, of_cell)) for cell, of_cell in enumerate(filled)]
     count = min(-(-_STEPS_JUDGED // record.length), _MOST_JUDGED)
 
     def novelties(libraries: list[Library]) -> Array:
@@ -123,7 +134,7 @@ def _novelties(
         sampler = ModelSampler(tried, QuantileOutput(), horizon, None)
         samples = chain.from_iterable(simulator(sampler, record.values.shape, count, trial=0))
         found = [
-            [measures[cell].of(windows(cell, own)) for cell, own in enumerate(sample)]
+            [measures[cell].of(windows(cell, of_cell)) for cell, of_cell in enumerate(sample)]
             for sample in samples
         ]
         return np.mean(found, axis=0)
@@ -134,10 +145,14 @@ def _novelties(
 def _with_run_lengths(
     libraries: list[Library], novelties: Callable[[list[Library]], Array]
 ) -> list[Library]:
-    """Give each cell the longest runs that leave its samples new enough, by bisection."""
+    """Return the libraries, each with the longest runs whose novelty reaches ``_AIMED_NOVELTY``.
+
+    The search is a bisection over ``_RUN_LENGTHS``, for all cells at once. A cell in which no
+    length reaches the aim gets the shortest.
+    """
 
     def with_choices(choices: Array) -> list[Library]:
-        return [replace(own, run_length=_RUN_LENGTHS[k]) for own, k in zip(libraries, choices)]
+        return [replace(lib, run_length=_RUN_LENGTHS[k]) for lib, k in zip(libraries, choices)]
 
     choices = np.zeros(len(libraries), int)
     step = len(_RUN_LENGTHS)
@@ -147,6 +162,7 @@ def _with_run_lengths(
 
 
 def _check_novelty(libraries: list[Library], novelties: Array, warnings: Warnings) -> None:
+    """Warn if a cell has too few innovations, or if its entry in the (C,) ``novelties`` is low."""
     remedy = "Fit a longer record or a panel of several, or use innovations='gaussian'."
     for library, novelty in zip(libraries, novelties):
         count = len(library.innovations)

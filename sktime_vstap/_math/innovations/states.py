@@ -1,4 +1,9 @@
-"""The state of a latent series before each step, and moves between steps whose states are alike."""
+"""The state of a latent series at each step, and random moves between steps of similar state.
+
+A *state* is a short vector: up to three projections of the innovation e, as many of the latent
+value z, and the logarithms of two running means of e^2. Two steps are similar if their states, and
+their phases in the cycles, are close in a weighted Euclidean distance.
+"""
 
 from typing import NamedTuple, Self
 
@@ -9,30 +14,39 @@ from scipy.spatial import KDTree
 
 from ..numerics.arrays import Array, divide
 
-#: A state has three directions of e and of z; with more, no two steps would be near. These are
-#: their weights in a distance. The level of z counts most, as a flood does not go on as a drought.
+#: The weights of the projections of e and of z in the distance. With more than three of each, no
+#: two steps would be close. The first of z counts most, since a flood and a drought evolve
+#: differently.
 _WEIGHTS_OF_INNOVATIONS = (1.0, 0.5, 0.5)
 _WEIGHTS_OF_SERIES = (3.0, 0.5, 0.5)
-#: It has two running means of e squared: the volatility of a week of days, and of a month. These
-#: are their decays and weights. The slow one weighs more, since it must last through many moves.
+#: The decays of the two running means of e^2, and their weights in the distance. In daily data they
+#: measure the volatility of about a week and a month. The slow one weighs more, since it must
+#: persist through many moves.
 _DECAYS = (0.8, 0.97)
 _WEIGHTS_OF_VOLATILITIES = (1.0, 3.0)
-#: Keeps the logarithm of those finite where nothing happens.
+#: The floor on a running mean, which keeps its logarithm finite where the innovations are zero.
 _LEAST_VARIANCE = 1e-3
 
-#: Each step is joined to so many others, and to itself.
+#: The number of nearest neighbours to which each step is linked, besides itself.
 _NEIGHBOURS = 30
-#: A neighbour may be this much further off than the true one, which makes the search far faster.
+#: The search for neighbours is approximate, which makes it far faster. A neighbour that it finds
+#: may be ``1 + _SLACK`` times as far away as the true one.
 _SLACK = 1.0
 _SINKHORN_ROUNDS = 100
-#: The chances of a step's moves are rounded to multiples of one in so many.
+#: The number of equally likely moves that are stored for each step. So transition probabilities are
+#: rounded to multiples of ``1 / _MOVES``.
 _MOVES = 32
-#: The golden ratio's multiples spread that rounding evenly.
+#: Multiples of the golden ratio, modulo 1, give each step a different offset for that rounding, so
+#: that the rounding errors average out.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 class Past(NamedTuple):
-    """(n, K) latent ``series`` and their ``innovations``, with the ``squares`` of those."""
+    """One cell's latent ``series``, its ``innovations``, and the ``squares`` of the innovations.
+
+    All three are (n, K). Where an innovation is only an estimate, its entry in ``squares`` may
+    exceed its square. In a factor model, the K series are the factors.
+    """
 
     series: Array
     innovations: Array
@@ -40,43 +54,65 @@ class Past(NamedTuple):
 
     @classmethod
     def of(cls, series: Array, innovations: Array) -> Self:
-        """Describe a past of which all is known."""
+        """Return the past of (n, K) series whose (n, K) innovations are all known exactly."""
         return cls(series, innovations, np.square(innovations))
 
     def axes(self) -> Array:
-        """Return the directions of e that move z most, and those in which z moves: (2, K, d)."""
+        """Return the (2, K, d) axes onto which a state projects e and z, where d is min(K, 3).
+
+        They are the leading left and right singular vectors of ``E' Z``, and so are the pairs of
+        directions in which e and z have the largest covariance.
+        """
         of_innovations, _, of_series = np.linalg.svd(self.innovations.T @ self.series)
         return np.array([of_innovations, of_series.T])[..., : len(_WEIGHTS_OF_SERIES)]
 
     def states(self, axes: Array) -> Array:
-        """Describe the moment after each step, by z, e and the recent volatility."""
+        """Return the (n, 2d + 2) state after each step, given the (2, K, d) ``axes``.
+
+        The columns are the d projections of e, the d projections of z, and the logarithms of the
+        two running means of e^2, averaged over the K series.
+        """
         mean_square = self.squares.mean(axis=1, keepdims=True)
         volatilities = [np.log(running_mean(mean_square, decay)) for decay in _DECAYS]
         return np.hstack([self.innovations @ axes[0], self.series @ axes[1], *volatilities])
 
 
 def running_mean(squares: Array, decay: float) -> Array:
-    """Return ``m(t) = decay m(t - 1) + (1 - decay) x(t)`` of (n, K) squares, starting from 1."""
+    """Return the exponentially weighted means m of (n, K) ``squares``, as (n, K).
+
+        m(t) = decay m(t - 1) + (1 - decay) squares(t)
+
+    The recursion starts from 1, and the result is floored at ``_LEAST_VARIANCE``.
+    """
     return np.maximum(1 + lfilter([1 - decay], [1, -decay], squares - 1, axis=0), _LEAST_VARIANCE)
 
 
 def as_points(states: Array, angles: Array, spreads: Array) -> Array:
-    """Weigh (n, d) states, in units of their ``spreads``, and add their places in the cycles."""
+    """Return points whose Euclidean distances measure how much two steps differ.
+
+    The (n, 2d + 2) ``states`` are divided by their standard deviations, ``spreads``, and weighted.
+    The cosines and sines of the (n, cycles) phase ``angles`` follow, so the result is
+    (n, 2d + 2 + 2 cycles).
+    """
     count = (states.shape[1] - len(_DECAYS)) // 2
     weights = (
         _WEIGHTS_OF_INNOVATIONS[:count] + _WEIGHTS_OF_SERIES[:count] + _WEIGHTS_OF_VOLATILITIES
     )
-    # On a circle of this radius, both coordinates have a spread of 1.
-    places = np.sqrt(2) * np.hstack([np.cos(angles), np.sin(angles)])
-    return np.hstack([divide(states, spreads) * weights, places])
+    # On a circle of radius sqrt(2), both coordinates have a standard deviation of 1.
+    phases = np.sqrt(2) * np.hstack([np.cos(angles), np.sin(angles)])
+    return np.hstack([divide(states, spreads) * weights, phases])
 
 
 def moves_between(points: Array) -> Array:
-    """List equally likely moves from each of (n, d) points to near ones, a row for each.
+    """Return (n, ``_MOVES``) indices of neighbours, given n ``points`` in rows.
 
-    Moves to the nearest neighbours alone would crowd the middle and avoid the extremes. So the
-    graph is made symmetric and doubly stochastic, and a walk on it meets every point equally often.
-    Its weights fall with the distance, so a point that is like no other mostly stays where it is.
+    Row i lists the equally likely destinations of a move from point i. A likelier destination is
+    listed more often.
+
+    Moves to the nearest neighbours alone would crowd the centre and avoid the extremes. So the
+    transition matrix is made symmetric and doubly stochastic, and a random walk by it visits every
+    point equally often. Its weights are a Gaussian kernel of the distance, so a move from an
+    isolated point usually stays there.
     """
     count = len(points)
     ranks = np.arange(min(_NEIGHBOURS + 1, count)) + 1
@@ -91,10 +127,11 @@ def moves_between(points: Array) -> Array:
     for _ in range(_SINKHORN_ROUNDS):
         scales = np.sqrt(scales / (graph @ scales))
     rows = np.arange(count).repeat(np.diff(graph.indptr))
-    chances = graph.data * scales[graph.indices] / (graph @ scales)[rows]
+    probabilities = graph.data * scales[graph.indices] / (graph @ scales)[rows]
 
-    # Row i covers the stretch from i to i + 1 of the cumulated chances. Sample it evenly.
+    # Systematic sampling. Row i covers the interval from i to i + 1 of the cumulative
+    # probabilities, which are inverted at _MOVES evenly spaced levels within it.
     offsets = (np.arange(count) + 0.5) * _GOLDEN % 1
-    shares = np.arange(count)[:, None] + (np.arange(_MOVES) + offsets[:, None]) / _MOVES
-    chosen = np.searchsorted(np.cumsum(chances), shares).clip(max=len(chances) - 1)
+    levels = np.arange(count)[:, None] + (np.arange(_MOVES) + offsets[:, None]) / _MOVES
+    chosen = np.searchsorted(np.cumsum(probabilities), levels).clip(max=len(probabilities) - 1)
     return graph.indices[chosen].astype(np.int32)

@@ -1,10 +1,12 @@
-"""A walk over the steps of a record, which hands on the innovations that it meets.
+"""Resample a record's innovations, by a random walk over its time steps.
 
-It takes a *run* of successive steps, moves to a step whose state is like the one that it has
-reached, and takes the next run from there. That joins the block bootstrap to the nearest-neighbour
-resampling of Lall and Sharma (1996). The walk does not depend on the series that it drives.
+The walk takes the innovations of a *run* of successive steps. It then moves to a step whose state
+is similar to the one that it has reached, and takes the next run from there. This combines the
+block bootstrap with the nearest-neighbour resampling of Lall and Sharma (1996). All states are
+those of the record, so the walk does not depend on the series that it drives.
 
-A walk is made in *legs*, each from a fresh start, so that many can be walked side by side.
+A walk is cut into *legs*, each with an independent start, so that many legs can be computed at
+once.
 """
 
 from collections.abc import Callable
@@ -21,23 +23,30 @@ from ..numerics.arrays import Array, Cached
 from .states import Past, as_points, moves_between
 from .volatility import Volatility
 
-#: The steps in a leg. A fresh start forgets the volatility, which costs 4% of it at lag 20.
+#: The number of steps in a leg, before it is rounded up to whole runs. A new leg forgets the
+#: volatility, which loses 4% of the volatility's autocorrelation at lag 20.
 _LEG_STEPS = 500
-#: A leg starts at the one of so many random steps that is nearest to its place in the cycles.
+#: The number of random steps that are candidates for the start of a leg. The one whose phases in
+#: the cycles are nearest to the sample's is chosen.
 _CANDIDATES = 64
-#: The pull towards the sample's place in each cycle. A walk strays by 17 days of a year, in RMS.
+#: The concentration of the von Mises density that keeps the walk near the sample's phase in each
+#: cycle. In a yearly cycle, the RMS difference is then 17 days.
 _PULL = 12.0
-#: Each run is scaled by a factor within this much of 1, so that no value is an exact copy.
+#: Each run is multiplied by a uniform factor within ``1 +- _JITTER``, so that no value is an exact
+#: copy of the record's.
 _JITTER = 0.2
 
-#: A history goes on as one of so many of the most like steps did: enough for a 2.5% quantile.
+#: After a history, a walk starts at one of this number of steps, those whose states are nearest to
+#: the current one. They are enough to estimate a 2.5% quantile.
 _LIKE_TODAY = 250
 
 
 class Start(NamedTuple):
-    """The S ``steps`` at which a walk may start, with (S, K) factors for their innovations.
+    """The (m,) ``steps`` of the record at which a walk may start after a history.
 
-    At each later step, the logarithm of a factor is multiplied by its (K,) ``persistence``.
+    ``factors``, (m, K), rescales the innovations from the volatility of each such step to the
+    current volatility. The rescaling fades: t steps later it is ``factors ** (persistence ** t)``,
+    where ``persistence`` is (K,).
     """
 
     steps: Array
@@ -47,10 +56,12 @@ class Start(NamedTuple):
 
 @dataclass(frozen=True)
 class Library(Cached):
-    """The (n, K) ``innovations`` of one cell's record, and how to walk over them.
+    """The (n, K) ``innovations`` of one cell's record, and what is needed to resample them.
 
-    Before each step the series had one of the ``states``, along the ``axes``. The step lies at its
-    ``angles`` in the cycles, and has a row of ``moves``.
+    ``states``, (n, 2d + 2), has the state before each step, and ``axes``, (2, K, d), the directions
+    of its projections (see ``states.py``). ``angles``, (n, cycles), has the phases of the steps.
+    Row t of ``moves`` lists the equally likely steps to which a walk may move from step t.
+    ``run_length`` is the number of successive innovations that it takes between two moves.
     """
 
     innovations: Array
@@ -62,26 +73,31 @@ class Library(Cached):
 
     @classmethod
     def of(cls, past: Past, angles: Array) -> Self:
-        """Collect the steps of a record, for runs of one step. Its first follows its last."""
+        """Return the library of a record with (n, cycles) phase ``angles``, for runs of one step.
+
+        The record is treated as circular: its first step follows its last.
+        """
         axes = past.axes()
         states = np.roll(past.states(axes), 1, axis=0)
         moves = moves_between(as_points(states, angles, states.std(axis=0)))
         return cls(past.innovations, states, axes, angles, moves, run_length=1)
 
     def start_after(self, past: Past, angles: Array) -> Start:
-        """Find the steps like the one that follows a history, which lies at (1, cycles) angles.
+        """Return the steps of the record that most resemble the first step after a history.
 
-        Their innovations are scaled from their own volatility to today's, as in the filtered
-        historical simulation of Barone-Adesi, Giannopoulos and Vosper (1999).
+        ``past`` is the history, and ``angles`` has the (1, cycles) phases of the step after it. The
+        innovations of the chosen steps are to be rescaled from their conditional variance to the
+        current one, as in the filtered historical simulation of Barone-Adesi, Giannopoulos and
+        Vosper (1999).
         """
         spreads = self.states.std(axis=0)
         today = as_points(past.states(self.axes)[-1:], angles, spreads)
         distances = np.linalg.norm(as_points(self.states, self.angles, spreads) - today, axis=1)
         steps = np.argsort(distances, kind="stable")[:_LIKE_TODAY]
         columns = zip(self._volatilities, past.innovations.T, past.squares.T)
-        now = np.array([own.variances(e, squares)[-1] for own, e, squares in columns])
-        persistence = np.array([own.persistence for own in self._volatilities])
-        return Start(steps, np.sqrt(now / self._variances[steps]), persistence)
+        current = np.array([garch.variances(e, squares)[-1] for garch, e, squares in columns])
+        persistence = np.array([garch.persistence for garch in self._volatilities])
+        return Start(steps, np.sqrt(current / self._variances[steps]), persistence)
 
     @cached_property
     def _volatilities(self) -> list[Volatility]:
@@ -89,13 +105,13 @@ class Library(Cached):
 
     @cached_property
     def _variances(self) -> Array:
-        """The (n, K) variances that the innovations were expected to have."""
+        """The (n, K) conditional variances of the innovations, under their GARCH models."""
         columns = zip(self._volatilities, self.innovations.T)
-        return np.column_stack([own.variances(e, np.square(e))[:-1] for own, e in columns])
+        return np.column_stack([garch.variances(e, np.square(e))[:-1] for garch, e in columns])
 
     @cached_property
     def runs(self) -> Array:
-        """The flattened run that starts at each step, as a view."""
+        """The run that starts at each step, as an (n, run_length K) view. Runs wrap around."""
         length, width = self.innovations.shape
         steps = np.arange(length + self.run_length - 1) % length
         return sliding_window_view(self.innovations[steps].ravel(), self.run_length * width)[
@@ -103,15 +119,20 @@ class Library(Cached):
         ]
 
     def nearness(self, steps: Array, angles: Array) -> Array:
-        """Return the log of how well steps suit (..., cycles) angles: a von Mises density."""
+        """Return the log von Mises density of the phases of ``steps``, up to a constant.
+
+        The density is centred on the (..., cycles) ``angles``, whose leading axes broadcast with
+        ``steps``. The result has that broadcast shape.
+        """
         return _PULL * np.cos(self.angles.take(steps, axis=0) - angles).sum(axis=-1)
 
 
 class Walk:
     """The innovations of M realizations of one cell, over a horizon of ``length`` steps.
 
-    ``angles_at`` gives the angles of some of its steps. At least ``ahead`` steps are walked at
-    once, which changes no result.
+    ``start`` is None unless the draw follows a history. ``angles_at`` returns the (steps, cycles)
+    phases of a slice of the horizon. At least ``ahead`` steps are resampled at a time and held
+    until they are taken, which saves time and changes no result.
     """
 
     def __init__(
@@ -143,18 +164,22 @@ class Walk:
         return taken
 
     def _walk_on(self, count: int) -> Array:
-        """Walk the whole legs that cover ``count`` more steps, or the rest of the horizon."""
+        """Return the (M, steps, K) innovations of the next legs.
+
+        They are the fewest whole legs that cover ``count`` more steps, or the rest of the horizon.
+        """
         library = self._library
         leg_steps = self._n_runs * library.run_length
         n_legs = ceil(min(count, self._length - self._walked) / leg_steps)
         steps = slice(self._walked, self._walked + n_legs * leg_steps)
         self._walked = steps.stop
-        # The last leg may pass the horizon, whose angles are then repeated.
+        # Find the phases at the start of each run. Past the horizon, the last ones are repeated.
         angles = self._angles_at(slice(steps.start, min(steps.stop, self._length)))
         angles = angles.take(np.arange(0, n_legs * leg_steps, library.run_length), 0, mode="clip")
         angles = angles.reshape(n_legs, self._n_runs, angles.shape[1])
 
-        # Each leg takes its random numbers in one stretch, so a longer walk begins as a shorter.
+        # Each leg takes consecutive random numbers, so a longer walk begins like a shorter one.
+        # A run takes three: for its move, for the Metropolis test and for its random factor.
         uniforms = self._noise.uniforms(n_legs * (_CANDIDATES + 3 * self._n_runs))
         uniforms = uniforms.reshape(len(uniforms), n_legs, -1)
         for_start, for_runs = np.split(uniforms, [_CANDIDATES], axis=-1)
@@ -176,7 +201,11 @@ class Walk:
 
 
 def _fresh_starts(library: Library, uniforms: Array, angles: Array) -> Array:
-    """Choose the (M, legs) first steps, given a uniform for each candidate."""
+    """Return the (M, legs) steps of the record at which the legs start.
+
+    The (M, legs, ``_CANDIDATES``) ``uniforms`` pick random steps. Of those, each leg takes the one
+    whose phases are nearest to its row of the (legs, cycles) ``angles``.
+    """
     candidates = (uniforms * len(library.moves)).astype(np.intp)
     best = library.nearness(candidates, angles[:, None]).argmax(axis=-1, keepdims=True)
     return np.take_along_axis(candidates, best, axis=-1)[..., 0]
@@ -185,7 +214,12 @@ def _fresh_starts(library: Library, uniforms: Array, angles: Array) -> Array:
 def _starts_of_runs(
     library: Library, first: Array, for_move: Array, for_test: Array, angles: Array
 ) -> Array:
-    """Walk all legs at once, given (M, legs, runs) uniforms and (legs, runs, cycles) angles."""
+    """Return the (M, legs, runs) steps of the record at which the runs start.
+
+    ``first``, (M, legs), has the start of each leg. ``for_move`` and ``for_test`` are
+    (M, legs, runs) uniforms, which propose each move and accept or reject it. ``angles``,
+    (legs, runs, cycles), has the sample's phases at the start of each run.
+    """
     length, n_moves = library.moves.shape
     columns = (for_move * n_moves).astype(np.intp)
     starts = np.empty(columns.shape, np.intp)
@@ -194,9 +228,10 @@ def _starts_of_runs(
         reached = (at + library.run_length) % length
         at = library.moves[reached, columns[..., run]]
         if angles.size:
-            # Metropolis' rule turns down some of the moves that lead out of the sample's season.
-            here = angles[:, run]
-            odds = np.exp(library.nearness(at, here) - library.nearness(reached, here))
+            # Metropolis' rule rejects some of the moves that lead away from the sample's phases.
+            # The walk then continues with the record's next step.
+            phases = angles[:, run]
+            odds = np.exp(library.nearness(at, phases) - library.nearness(reached, phases))
             at = np.where(for_test[..., run] < odds, at, reached)
         starts[..., run] = at
     return starts
