@@ -1,4 +1,8 @@
-"""What a sampler is given, what it gives back, and how a stage passes that on."""
+"""The description of a draw, and the interfaces of the samplers and stages that carry it out.
+
+A draw covers the time steps of a :class:`Horizon`. It is generated in *batches* of realizations and
+cells, and each batch in successive *pieces* of time.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,17 +17,18 @@ from .data.times import COUNTED, StepTimes
 from .marginals.lookup import NUMPY_KERNELS, Kernels
 from .numerics.arrays import Array
 
-#: Successive stretches of time, each with its (M, C, steps, K) values.
+#: The successive pieces of a batch. Each is a slice of time steps, with its (M, C, steps, K)
+#: values.
 Pieces = Iterator[tuple[slice, Array]]
 
 
 def whole(pieces: Pieces) -> Array:
-    """Join the pieces of a batch."""
+    """Join the pieces of a batch into one (M, C, N, K) array."""
     return np.concatenate([piece for _, piece in pieces], axis=2)
 
 
 class Noise(Protocol):
-    """Random numbers, from a stream of its own for each of M realizations and C cells."""
+    """Random numbers, from a separate stream for each of M realizations and C cells."""
 
     def normals(self, *shape: int) -> Array:
         """Draw (M, C, *shape) standard normals."""
@@ -32,24 +37,28 @@ class Noise(Protocol):
         """Draw (M, C, count) numbers between 0 and 1."""
 
     def for_cell(self, position: int) -> "Noise":
-        """Return the same streams, of one of the C cells."""
+        """Return the streams of the cell at ``position``. Their state is shared with these."""
 
     def for_realizations(self, some: slice) -> "Noise":
-        """Return the same streams, of some of the M realizations."""
+        """Return the streams of a slice of the realizations. Their state is shared with these."""
 
     def for_streams(self, numbers: Array) -> "Noise":
-        """Return further streams of a single cell, which stand along the axis of cells."""
+        """Return extra streams for a model of one cell, one for each of ``numbers``.
+
+        They take the place of the cells, so their draws are (M, len(numbers), ...).
+        """
 
     def independent(self) -> "Noise":
-        """Return a second set of streams, which starts afresh however much was drawn here."""
+        """Return an independent set of streams, which does not depend on what was drawn here."""
 
 
 @dataclass(frozen=True)
 class Totals:
-    """The (C, P, K) ``values`` that periods add up to, or NaN, and the periods' ``labels``.
+    """The sums that a draw must have over P periods.
 
-    Period p has the steps from ``edges[p]`` to ``edges[p + 1]``, less those that are ``closed``.
-    The user gave those of the variables in ``from_means`` as means.
+    ``values`` is (C, P, K), with NaN where there is no total. Period p is called ``labels[p]``, and
+    covers the steps ``edges[p]:edges[p + 1]``, except those in the (N,) mask ``closed``.
+    ``from_means`` lists the variables for which the user gave means; ``values`` has sums even then.
     """
 
     values: Array
@@ -59,16 +68,19 @@ class Totals:
     from_means: tuple[int, ...] = ()
 
     def for_cells(self, cells: slice) -> "Totals":
-        """Keep some cells."""
+        """Return the totals of a slice of the cells."""
         return replace(self, values=self.values[cells])
 
     @property
     def sizes(self) -> Array:
-        """The number of open steps in each period."""
+        """The (P,) number of open steps in each period."""
         return self.add_up(np.ones(len(self.closed)))
 
     def like_these(self, values: Array) -> "Totals":
-        """Return the totals of (C, n, K) values, over periods of the usual length of these."""
+        """Return the totals of (C, n, K) values, over equal periods of the median size of these.
+
+        Steps that are left over at the end belong to no period.
+        """
         length = values.shape[1]
         size = max(int(np.median(self.sizes)), 1)
         edges = np.arange(0, length + 1, size)
@@ -76,14 +88,18 @@ class Totals:
         return replace(periods, values=periods.add_up(values.mT).mT)
 
     def add_up(self, series: Array) -> Array:
-        """Sum (..., N) series over each period."""
-        # reduceat needs an entry at the last edge, and gives an empty period the next step.
+        """Sum (..., N) series over the open steps of each period, giving (..., P)."""
+        # reduceat needs an entry at the last edge, hence the padding. For an empty period it
+        # returns the value of the next step, which the last factor sets to zero.
         open_values = np.where(self.closed, 0.0, series)
         padded = np.pad(open_values, [(0, 0)] * (series.ndim - 1) + [(0, 1)])
         return np.add.reduceat(padded, self.edges, axis=-1)[..., :-1] * (np.diff(self.edges) > 0)
 
     def at_steps(self, of_periods: Array, outside: float = 0.0) -> Array:
-        """Repeat (..., P) numbers over the steps of their periods."""
+        """Repeat (..., P) numbers over the steps of their periods, giving (..., N).
+
+        Steps that belong to no period get the value ``outside``.
+        """
         series = np.full((*of_periods.shape[:-1], len(self.closed)), outside)
         series[..., self.edges[0] : self.edges[-1]] = of_periods.repeat(
             np.diff(self.edges), axis=-1
@@ -91,20 +107,22 @@ class Totals:
         return series
 
     def smoothly(self, of_periods: Array) -> Array:
-        """Join (M, P) numbers by lines through the middles of their periods."""
+        """Interpolate (M, P) numbers linearly between the middles of periods, giving (M, N)."""
         middles = (self.edges[1:] + self.edges[:-1] - 1) / 2
         return np.array(
-            [np.interp(np.arange(len(self.closed)), middles, own) for own in of_periods]
+            [np.interp(np.arange(len(self.closed)), middles, row) for row in of_periods]
         )
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """The time steps to draw: how many, their seasons and times, and what is known.
+    """The time steps to draw: their number, seasons and times, and what is known about them.
 
-    ``history`` has the steps just before them. ``given`` covers them, with NaN where values are to
-    be drawn, if there are given values or ``totals``. The ``whole_variables`` must come out whole,
-    and within the least and the greatest number that their dtype holds, if that is in doubt.
+    ``history`` has the values just before the first step. ``given`` covers all the steps, with NaN
+    where a value is to be drawn. It is present whenever there are given values or ``totals``.
+
+    ``whole_variables`` maps each variable that must come out as whole numbers to the least and the
+    greatest number that its dtype holds. These are infinite where a draw cannot overflow the dtype.
     """
 
     length: int
@@ -117,7 +135,7 @@ class Horizon:
 
     @classmethod
     def of(cls, record: Record) -> "Horizon":
-        """Return the time steps of a record, with nothing known of them."""
+        """Return the time steps of a record, without any known values."""
         return cls(record.length, record.seasons, record.times)
 
     @property
@@ -126,19 +144,20 @@ class Horizon:
         return self.history is not None or self.given is not None
 
     def for_cells(self, cells: slice) -> "Horizon":
-        """Keep what is known of some cells."""
+        """Return the horizon with the history, given values and totals of a slice of the cells."""
         known = {"history": self.history, "given": self.given, "totals": self.totals}
         kept: dict[str, Any] = {
-            name: own.for_cells(cells) for name, own in known.items() if own is not None
+            name: part.for_cells(cells) for name, part in known.items() if part is not None
         }
         return replace(self, **kept)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Some realizations of some ``cells``, which are generated together.
+    """The M realizations of a slice of C ``cells`` that are generated together.
 
-    Long computations call ``checkpoint`` now and then. It raises if the draw was cancelled.
+    Long computations call ``checkpoint`` regularly, which raises if the draw was cancelled.
+    ``kernels`` has the implementations of the inner loops.
     """
 
     n_realizations: int
@@ -149,44 +168,50 @@ class Batch:
 
     @classmethod
     def without_noise(cls, n_realizations: int, cell: int) -> "Batch":
-        """Describe series of one cell that are only to be mapped to values."""
+        """Return a batch of one cell without random numbers, for mapping given z to values."""
         return cls(n_realizations, slice(cell, cell + 1), cast(Noise, None), lambda: None)
 
 
 class Sampler(Protocol):
-    """A prepared draw, of which any realizations and cells can be had in any order.
+    """A prepared draw, which can generate any realizations and cells in any order.
 
-    A realization must not depend on its batch, so no matrix product may have a shape that
-    depends on the number of realizations.
+    A realization must not depend on the batch that it is in. Rounding errors vary with the shape of
+    a matrix product, so no such shape may depend on the number of realizations.
     """
 
-    #: Smaller batches than this would waste time.
+    #: The smallest number of realizations for which a batch is efficient.
     fewest_realizations: int
 
     def generate(self, batch: Batch) -> Pieces:
-        """Generate some realizations of some cells."""
+        """Yield the values of a batch, in (M, C, steps, K) pieces."""
 
     def warn(self) -> None:
-        """Tell the user about shortcomings of what was drawn so far."""
+        """Issue the warnings about what was drawn so far."""
 
 
 class Forward(ABC):
-    """A stage, prepared for one draw. It takes series one stage nearer to their values."""
+    """The map of one stage in the direction from latent series to values, prepared for a draw."""
 
     @abstractmethod
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
-        """Map a batch of series, which it may overwrite."""
+        """Yield the mapped pieces of a batch. The arrays in ``pieces`` may be overwritten."""
 
     def before(self, later: list["Forward"]) -> list["Forward"]:
-        """Return what to apply in turn, given what comes after this."""
+        """Return the maps to apply in order, given the ``later`` ones that follow this one.
+
+        A subclass may merge itself with some of them, to save work.
+        """
         return [self, *later]
 
     def batch_floor(self, wanted: int) -> int:
-        """Return the fewest realizations for a batch, if the latent process has ``wanted``."""
+        """Return the fewest realizations for a batch, given that the process asks for ``wanted``.
+
+        A stage that holds whole series in memory may return fewer.
+        """
         return wanted
 
     def warn(self) -> None:
-        """Tell the user about shortcomings of what was mapped so far."""
+        """Issue the warnings about what was mapped so far."""
         return
 
 
@@ -199,7 +224,11 @@ class Unchanged(Forward):
 
 
 class Picked(NamedTuple):
-    """Some values of a one-cell piece over ``steps``: the ``step`` in it and the ``component``."""
+    """The positions of selected values in a piece of one cell, which covers ``steps``.
+
+    ``step`` and ``component`` are flat arrays with an entry for each value. ``step`` counts from
+    the start of the piece.
+    """
 
     batch: Batch
     steps: slice
@@ -208,11 +237,11 @@ class Picked(NamedTuple):
 
 
 class Pointwise(Forward):
-    """A stage that maps each value by itself, and so can skip those that are not needed."""
+    """A stage that maps each value separately, and so can skip the values that are not needed."""
 
-    #: Whether it gives values, and no longer Gaussian series.
+    #: Whether its results have the marginals of the components, as opposed to being Gaussian.
     gives_values: ClassVar[bool] = False
 
     @abstractmethod
     def at(self, z: Array, picked: Picked) -> Array:
-        """Map a flat array of picked values."""
+        """Map the flat array ``z``, whose positions are ``picked``, to an array of that shape."""

@@ -1,4 +1,4 @@
-"""Draw from a model, and find what it implies by simulation where no formula does."""
+"""Draw from a model, and estimate by simulation the properties that have no formula."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,19 +20,23 @@ from .outputs.quantile import QuantileOutput
 from .processes.base import Process
 from .processes.handover import Handover
 
-#: The steps to simulate. Correlations are then right to about 0.002.
+#: The number of steps to simulate, over all realizations. Correlations are then accurate to about
+#: 0.002.
 _STEPS = 2**19
-#: Many cells or variables get fewer, down to the fewest below, to stay within so many values.
+#: With many cells or variables, fewer steps are simulated, so as to stay within ``_MOST_VALUES``
+#: values. But there are never fewer than ``_FEWEST_STEPS``.
 _MOST_VALUES = 2**22
 _FEWEST_STEPS = 2**12
-#: Starting a realization costs as much as hundreds of steps, so a tiny record gets no more.
+#: The limit on the realizations, which a very short record reaches. Starting one costs as much as
+#: hundreds of steps.
 _MOST_REALIZATIONS = 2**13
 
 
 class ModelSampler:
-    """Draws by the paper's steps 3 and 4. An ``output`` that reorders takes ``record``'s values.
+    """Draws without given values or totals, by the paper's steps 3 and 4.
 
-    A history may be continued by a process of its own, ``near_history``.
+    ``record`` supplies the values for an ``output`` that reorders them. If ``near_history`` is
+    passed, that process continues the horizon's history, and then fades into the model's process.
     """
 
     def __init__(
@@ -57,7 +61,7 @@ class ModelSampler:
         self.fewest_realizations = min(floors, default=wanted)
 
     def generate(self, batch: Batch) -> Pieces:
-        """Generate some realizations of some cells."""
+        """Return the values of a batch, in (M, C, steps, K) pieces."""
         # Step 3. Run the Gaussian process, z(t) = A_1 z(t-1) + ... + A_p z(t-p) + e(t) (eq. 13).
         z = self._latent.generate(batch)
 
@@ -65,14 +69,14 @@ class ModelSampler:
         return through(self._stages, z, batch)
 
     def warn(self) -> None:
-        """Tell the user about shortcomings of what was drawn so far."""
+        """Issue the warnings about what was drawn so far."""
         self._warnings.issue()
         for stage in self._stages:
             stage.warn()
 
 
 def through(stages: list[Forward], pieces: Pieces, batch: Batch) -> Pieces:
-    """Turn a batch of latent series, which it may overwrite, into values."""
+    """Apply ``stages`` in order to a batch's latent pieces, which may be overwritten."""
     for stage in stages:
         pieces = stage.apply(pieces, batch)
     return pieces
@@ -84,15 +88,16 @@ class Simulator(Protocol):
     def __call__(
         self, sampler: Sampler, shape: tuple[int, ...], count: int, trial: int
     ) -> Iterator[Array]:
-        """Yield ``count`` realizations of (C, n, K) ``shape``, some at a time."""
+        """Yield ``count`` realizations of ``shape`` (C, n, K), in (M, C, n, K) batches."""
 
 
 def simulate_like(model: Model, record: Record, simulator: Simulator, effort: int = 1) -> Record:
-    """Return many realizations on the time axis of ``record``, end to end.
+    """Return a record of many realizations end to end, each on the time axis of ``record``.
 
-    They have ``effort`` times the usual steps.
+    Its values are (C, M n, K), with NaN at the steps that ``record`` has closed. They come from the
+    exact marginals. ``effort`` multiplies the usual number of simulated steps.
     """
-    # All the cells count, so that the result does not depend on how they are chunked.
+    # Count the cells of all chunks, so that the result does not depend on the chunking.
     n_series = prod(record.names.cell_shape) * model.width
     steps = max(effort * min(_MOST_VALUES // n_series, _STEPS), _FEWEST_STEPS)
     count = min(-(-int(steps) // record.length), _MOST_REALIZATIONS)
@@ -114,11 +119,15 @@ def simulated_correlations(
 
 
 def pooled_correlations(simulated: Record, length: int, max_lag: int) -> Array:
-    """Correlate realizations of ``length`` steps, with no lag from one into the next."""
+    """Return the (C, S, max_lag+1, K, K) correlations of a result of :func:`simulate_like`.
+
+    ``simulated`` has realizations of ``length`` steps end to end. No lag reaches from one into the
+    next, and each sum of products is divided by its number of pairs.
+    """
     series = simulated.anomalies()
     by_realization = np.moveaxis(series.reshape(*series.shape[:2], -1, length), 2, 0)
     seasons = StepSeasons(simulated.seasons.of_step[:length], simulated.seasons.order)
-    sums = sum(sums_by_season(np.nan_to_num(each), max_lag, seasons) for each in by_realization)
+    sums = sum(sums_by_season(np.nan_to_num(one), max_lag, seasons) for one in by_realization)
     open_steps = np.isfinite(by_realization[0, 0, :1]).astype(float)
     pairs = len(by_realization) * np.rint(sums_by_season(open_steps, max_lag, seasons))
     return set_unit_variances(divide(np.asarray(sums), pairs))

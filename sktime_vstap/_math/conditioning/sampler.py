@@ -21,10 +21,11 @@ from .constraints import Constraints, Range
 from .disaggregation import FEWEST_PERIODS, Limits, Steered, learn_contrast, steer, suits_contrast
 from .latent import LatentGiven
 
-#: Contrasts are learnt from so many steps of the record at most: 90 years of days.
+#: The most steps of the record from which contrasts are learnt: 90 years of days.
 _MOST_STEPS_LEARNT_FROM = 2**15
-#: The z at which a variable shows its range, whether its values are whole, and where it is dark.
-#: The inner ones are passed with chances of 86%, 4.5% and 0.02%.
+#: The values of z that are mapped to values, to find a variable's range, whether it takes whole
+#: numbers, and the steps at which it is almost always zero. A standard normal exceeds the inner
+#: three with probabilities of 86%, 4.5% and 0.02%.
 _PROBES = (-FARTHEST, -1.1, 1.7, 3.5, FARTHEST)
 
 
@@ -36,11 +37,12 @@ def conditional_sampler(
     record: Record | None,
     simulator: Simulator,
 ) -> Sampler:
-    """Prepare a draw that has a history, given values or totals, by the conditioning ``process``.
+    """Return a sampler for a horizon that has a history, given values or totals.
 
-    ``record`` is the training data, unless the model was specified.
+    ``process`` is the one to condition with, which may be a refit of the model's process.
+    ``record`` is the training data, or None if the model was specified.
     """
-    if horizon.given is None:  # Far from its history, the draw returns to the model's own process.
+    if horizon.given is None:  # A history alone. The draw gradually returns to model.process.
         return ModelSampler(model, output, horizon, None, near_history=process)
     model = model.with_process(process)
     sampler = ConditionedSampler(model, output, horizon)
@@ -50,7 +52,11 @@ def conditional_sampler(
 
 
 class ConditionedSampler:
-    """Draws whole series, over a horizon that has ``given``."""
+    """Draws series that have a horizon's ``given`` values and add up to its totals.
+
+    The latent series is drawn given the known values, steered towards the totals, and mapped to
+    values. The ``Constraints`` of each cell then make those values exact.
+    """
 
     fewest_realizations = 1
 
@@ -69,44 +75,49 @@ class ConditionedSampler:
         supports = ranges.supports(model.stages, model.marginals.supports())
         for cell in range(model.n_cells):
             totals = None
-            reach = {}
+            extents = {}
             if horizon.totals is not None:
                 totals = horizon.totals.for_cells(slice(cell, cell + 1))
                 probes = np.empty((len(_PROBES), self._length, model.n_components))
                 probes.T[:] = _PROBES
                 ends = supports[cell, given.seasons.of_step]
                 drawn = _values_of(within_record, cell, probes)
-                reach = _ranges(drawn, ends, given.values[cell], totals)
-            self._constraints.append(Constraints(given.values[cell], totals, reach, model.orders))
+                extents = _ranges(drawn, ends, given.values[cell], totals)
+            self._constraints.append(Constraints(given.values[cell], totals, extents, model.orders))
             self._constraints[-1].check(given.names, cell, self._warnings)
 
-        # The zeros that totals settle are no fault of the user's, so they are added in silence.
+        # Warn only about the values that the user gave. The zeros that the totals imply are added
+        # in a second pass, whose warnings are discarded.
         known = model.known(horizon.history, given, self._warnings)
         if horizon.totals is not None:
-            settled = replace(given, values=np.stack([each.given for each in self._constraints]))
+            settled = replace(given, values=np.stack([c.given for c in self._constraints]))
             known = model.known(horizon.history, settled, Warnings())
         assert known is not None
         self._latent = LatentGiven(model, horizon, known)
 
     def generate(self, batch: Batch) -> Pieces:
-        """Generate some realizations of some cells, in one piece."""
+        """Yield the (M, C, N, K) values of a batch, in one piece."""
         ((_, z),) = self._latent.generate(batch)
         by_cell = []
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
-            own = z[:, position]
+            latent = z[:, position]
             values_of = partial(_values_of, self._stages, cell)
             sums = self._constraints[cell].sums()
             if sums.wanted.size:
                 covariance_times = self._latent.sampler.given(cell).covariance_times
-                own = steer(own, sums, self._sources, values_of, covariance_times)
-            by_cell.append(self._constraints[cell].meet(Steered(own, self._sources, values_of)))
+                latent = steer(latent, sums, self._sources, values_of, covariance_times)
+            by_cell.append(self._constraints[cell].meet(Steered(latent, self._sources, values_of)))
             batch.checkpoint()
         yield slice(0, self._length), np.stack(by_cell, axis=1)
 
     def averaged(self, cell: int, nodes: Array, weights: Array) -> Array:
-        """Average the (N, K) values at z so many deviations from its mean.
+        """Return a weighted sum of one cell's (N, K) values, over ``nodes`` of z.
 
-        That is a quadrature if each variable rests on one latent series, and has no totals.
+            sum_i weights_i x(mean + nodes_i std)
+
+        Here x maps z to values, and mean and std are the conditional moments of z. With the nodes
+        and weights of a normal quadrature, this is the conditional mean of the values, provided
+        that each variable depends on one latent series and has no totals.
         """
         mean, std = self._latent.sampler.given(cell).moments()
         total = np.zeros(self._constraints[cell].given.shape)
@@ -122,7 +133,12 @@ class ConditionedSampler:
         record: Record,
         simulator: Simulator,
     ) -> None:
-        """Split the totals of the training data, ``record``, and learn from the error."""
+        """Fit the contrasts, which correct the spread of the values within each period.
+
+        The training data, ``record``, is summed over periods like those of ``horizon``, and these
+        totals are disaggregated. Each contrast is fitted to the difference between the result and
+        the record, and is stored in its cell's constraints.
+        """
         if horizon.totals is None:
             return
         totals = horizon.totals.like_these(record.values[:, :_MOST_STEPS_LEARNT_FROM])
@@ -130,7 +146,7 @@ class ConditionedSampler:
             is_asked = not np.isnan(horizon.totals.values[cell, :, variable]).all()
             if not (is_asked and suits_contrast(record.values[cell, :, variable])):
                 totals.values[cell, :, variable] = np.nan
-        # Variables that others bound, or that have a support to keep to, are not reshaped.
+        # A contrast could break an order between variables, or a variable's limits. Skip those.
         totals.values[..., [k for pair in model.orders for k in pair]] = np.nan
         for of_cell, constraints in zip(totals.values, self._constraints):
             of_cell[:, constraints.bounded_variables()] = np.nan
@@ -138,10 +154,10 @@ class ConditionedSampler:
             return
 
         record = record.first(len(totals.closed))
-        nothing = replace(record, values=np.full_like(record.values, np.nan))
-        own = replace(Horizon.of(record), given=nothing, totals=totals)
+        unknown = replace(record, values=np.full_like(record.values, np.nan))
+        training = replace(Horizon.of(record), given=unknown, totals=totals)
         (drawn,) = next(
-            simulator(ConditionedSampler(model, output, own), nothing.values.shape, 1, 0)
+            simulator(ConditionedSampler(model, output, training), unknown.values.shape, 1, 0)
         )
         for cell, variable in np.ndindex(record.values.shape[::2]):
             wanted = totals.values[cell, :, variable]
@@ -151,20 +167,22 @@ class ConditionedSampler:
                 self._constraints[cell].contrasts[variable] = contrast
 
     def warn(self) -> None:
-        """Tell the user of values and totals that the marginals cannot give."""
+        """Issue the warnings about known values and totals that the marginals cannot give."""
         self._warnings.issue()
 
 
 def _values_of(stages: list[Forward], cell: int, z: Array) -> Array:
+    """Map one cell's (M, N, components) latent series to (M, N, K) values. ``z`` is unchanged."""
     pieces = iter([(slice(0, z.shape[1]), z[:, None].copy())])
     _, values = next(through(stages, pieces, Batch.without_noise(len(z), cell)))
     return values[:, 0]
 
 
 def _ranges(drawn: Array, ends: Array, given: Array, totals: Totals) -> dict[int, Range]:
-    """Describe each variable of one cell that has any total.
+    """Return the range of each variable that has a total in one cell, keyed by its position.
 
-    ``drawn`` has the (N, K) values at each of the probes, and ``ends`` the (N, K, 2) limits.
+    ``drawn``, (5, N, K), has the values at each z of ``_PROBES``. ``ends``, (N, K, 2), has the
+    lower and upper limits of the support, and ``given``, (N, K), the given values.
     """
     by_variable = {}
     for k in np.flatnonzero(~np.isnan(totals.values[0]).all(axis=0)).tolist():
@@ -172,13 +190,15 @@ def _ranges(drawn: Array, ends: Array, given: Array, totals: Totals) -> dict[int
         numbers = np.concatenate([drawn[..., k].ravel(), given[:, k], totals.values[0, :, k]])
         whole = bool(all_integers(np.nan_to_num(numbers)))
         limits = whole_limits(ends[:, k]) if whole else ends[:, k]
-        floor, ceiling = (each if np.isfinite(each).all() else None for each in limits.T)
+        floor, ceiling = (end if np.isfinite(end).all() else None for end in limits.T)
         if (floor is None or not floor.any()) and least.min() >= 0:
             # Whole numbers that are positive are at least 1.
             floor = np.full(len(least), float(whole and least.min() > 0))
         if whole and (least.min(), most.max()) == (0, 1):
-            ceiling = np.ones(len(least))  # A flag.
-        # Smooth cycles light a night's hour now and then, so beside a day such steps are dark too.
+            ceiling = np.ones(len(least))  # A binary variable.
+        # A step is dark if it is positive with a probability under 0.02%. But smooth cycles give
+        # some sunshine to hours of the night. So the threshold is 4.5% in a period that has
+        # daylight, which is a step that is positive with a probability over 86%.
         has_day = totals.at_steps(totals.add_up(mostly > 0)) > 0
         is_dark = (least == 0) & (np.where(has_day, seldom, hardly_ever) == 0)
         by_variable[k] = Range(least, most, Limits(floor, ceiling), whole, is_dark)

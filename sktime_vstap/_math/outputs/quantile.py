@@ -13,57 +13,60 @@ from ..marginals.resolution import Lattice, lattice_parts, round_to
 from ..numerics.arrays import Array, spans
 from .base import Draw, OutputMethod
 
-#: Beyond this many marginals their grids outgrow the cache, and the exact map is as fast.
+#: With more marginals than this, their interpolation grids outgrow the CPU cache, and the exact map
+#: is as fast.
 _MOST_INTERPOLATED = 256
-#: The values that are mapped at once, whose scratch arrays then fit in the cache.
+#: The number of values that a factor model maps at once. Their temporary arrays then fit in the CPU
+#: cache.
 _VALUES_AT_ONCE = 2**14
 
 
 class QuantileOutput(OutputMethod):
-    """Each z goes through its marginal."""
+    """Maps each z to ``x = F^-1(Phi(z))``, where F is the distribution function of its marginal."""
 
     def sample_maps(self, marginals: FittedMarginals) -> QuantileMaps:
-        """Return the marginals themselves."""
+        """Return the exact marginals."""
         return marginals.exact
 
     def converter(self, marginals: FittedMarginals, draw: Draw) -> Forward:
-        """Choose the faster way to apply the maps."""
+        """Return the step that maps z to values, in the implementation that suits the draw."""
         maps = self.sample_maps(marginals)
         lattices = marginals.lattices if self.keeps_resolution else {}
         if draw.process.by_columns:
             return _ByColumns(maps, lattices, draw.horizon.seasons)
-        # Cells are never interpolated, so that their values do not depend on how they are chunked.
+        # The number of marginals varies with the chunking of cells. So a model with cells never
+        # interpolates, or its values would depend on that chunking.
         if maps.size <= _MOST_INTERPOLATED and not marginals.names.cell_dims:
             return _Interpolating(maps, lattices, draw.horizon.seasons)
         return _Mapping(maps, lattices, draw.horizon.seasons)
 
 
 class PiecewiseOutput(QuantileOutput):
-    """Each z goes through the least-squares lines of its marginal."""
+    """Maps each z by the piecewise linear least-squares fit to the map of its marginal."""
 
     keeps_resolution = False
 
     def sample_maps(self, marginals: FittedMarginals) -> QuantileMaps:
-        """Return the least-squares lines."""
+        """Return the piecewise linear maps."""
         return marginals.piecewise
 
     def solving_maps(self, marginals: FittedMarginals) -> QuantileMaps:
-        """Return the same lines, so that the solution is exact."""
+        """Return the same maps that samples have, so that psi involves no approximation."""
         return marginals.piecewise
 
 
 class _PerStep:
-    """Lays (C, S, K) values of the slots along time."""
+    """Looks up a (C, S, K) array, which has a number for each marginal, by cell and time step."""
 
     def __init__(self, per_slot: Array, seasons: SeasonSequence) -> None:
         self._per_slot = per_slot
         self._seasons = seasons
         self._is_uniform = bool(np.ptp(per_slot) == 0)
-        # All pieces but the last have one length, so two entries do.
+        # All pieces but the last have the same length, so a cache of two entries suffices.
         self._repeated = lru_cache(2)(lambda count: per_slot.repeat(count, axis=-2))
 
     def at(self, cells: slice, steps: slice) -> Array:
-        """Return values that broadcast with those of some cells and steps."""
+        """Return the numbers for ``cells`` and ``steps``, which broadcast to (C, steps, K)."""
         n_cells, n_seasons, _ = self._per_slot.shape
         if self._is_uniform:
             return self._per_slot[:1, :1, :1]
@@ -76,7 +79,10 @@ class _PerStep:
 
 
 class _Mapping(Forward):
-    """Sends each z through the map of its slot, and rounds it if that has one of ``lattices``."""
+    """Applies the map of its marginal to each z, and rounds the result to the marginal's grid.
+
+    ``lattices`` has the grid of each marginal that is rounded, keyed by slot.
+    """
 
     def __init__(
         self, maps: QuantileMaps, lattices: dict[int, Lattice], seasons: SeasonSequence
@@ -100,7 +106,7 @@ class _Mapping(Forward):
 
 
 class _ByColumns(_Mapping):
-    """Maps a few columns of a factor model at a time, each of which lies together in memory."""
+    """Maps a few columns of a factor model at a time. Each column is contiguous in memory."""
 
     def _mapped(self, z: Array, batch: Batch, steps: slice) -> Array:
         columns = z.mT
@@ -111,7 +117,7 @@ class _ByColumns(_Mapping):
 
 
 class _Interpolating(_Mapping, Pointwise):
-    """Looks the maps of one cell up in a grid."""
+    """Evaluates the maps of a single cell by interpolation in a precomputed grid of z."""
 
     gives_values = True
 

@@ -1,4 +1,8 @@
-"""What a latent process has to answer, and the innovations that drive it."""
+"""The interfaces of a latent process, of its fit and sampler, and of its innovations.
+
+K is the number of latent series here. T is the number of steps about which something may be known:
+those of a history, followed by those of the draw if it has given values.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -16,9 +20,10 @@ from ..draws import Batch, Horizon, Pieces
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array, ByCell, Cached
 
-#: Gives the (M, C, steps, K) innovations of successive steps. Those before the draw are negative.
+#: A function that returns the (M, C, steps, K) innovations of a slice of steps. It is called with
+#: successive slices. Steps before the draw have negative indices.
 Blocks = Callable[[slice], Array]
-#: A value counts as hidden if its interval of z is wider than this.
+#: A latent value counts as hidden unless it is known to within an interval narrower than this.
 _TIED = 0.25
 
 
@@ -26,23 +31,23 @@ class Innovations(Protocol):
     """White noise with unit covariance, prepared for one draw."""
 
     def blocks(self, horizon: Horizon, batch: Batch, width: int) -> Blocks:
-        """Start the innovations of a batch."""
+        """Return the function that gives a batch its innovations, for ``width`` series."""
 
 
 class InnovationSource(ABC):
-    """Where the innovations of a model come from, for each cell."""
+    """The fitted distribution of a model's innovations, for each cell."""
 
-    #: Whether the latent series is Gaussian, so that its process says all there is to say of it.
+    #: Whether the latent series is Gaussian, so that the process alone determines its distribution.
     is_gaussian: ClassVar[bool] = False
-    #: The number of past steps that tell which innovations come next.
+    #: The number of past steps on which the distribution of the next innovations depends.
     history_steps: ClassVar[int] = 0
 
     @abstractmethod
     def drive(self, process: "Process", horizon: Horizon, known: "Known | None") -> "LatentSampler":
-        """Prepare a draw of the process, which agrees with what is ``known``."""
+        """Return a sampler of ``process`` with these innovations, conditioned on any ``known``."""
 
     def for_cells(self, cells: slice) -> Self:
-        """Keep some cells."""
+        """Return the innovations of a slice of the cells."""
         return self
 
     def followed_by(self, others: Sequence[Self]) -> Self:
@@ -57,19 +62,20 @@ class GaussianInnovations(InnovationSource):
     is_gaussian: ClassVar[bool] = True
 
     def drive(self, process: "Process", horizon: Horizon, known: "Known | None") -> "LatentSampler":
-        """Leave it all to the process."""
+        """Return the process's sampler, which does any conditioning itself."""
         return process.sampler(horizon, known, self)
 
     def blocks(self, horizon: Horizon, batch: Batch, width: int) -> Blocks:
-        """Start the innovations of a batch."""
+        """Return a function that draws standard normals for ``width`` series."""
         return lambda steps: batch.noise.normals(steps.stop - steps.start, width)
 
 
 @dataclass(frozen=True)
 class Known:
-    """What is known of T steps: z lies from ``low`` to ``high``, or these are NaN.
+    """Bounds on the latent series over T steps: ``low <= z <= high``.
 
-    Both are (C, T, K), and ``seasons`` is (T,). The first ``n_past`` steps lie before the draw.
+    The bounds are (C, T, K), with NaN where nothing is known. ``seasons`` is (T,). The first
+    ``n_past`` steps are the history, and any others are the steps of the draw.
     """
 
     low: Array
@@ -78,54 +84,64 @@ class Known:
     n_past: int
 
     def past(self, most: int) -> "Known":
-        """Keep the steps just before the draw, and at ``most`` so many."""
+        """Return the last ``most`` steps of the history, or all of it if it is shorter."""
         count = min(most, self.n_past)
         steps = slice(self.n_past - count, self.n_past)
         return Known(self.low[:, steps], self.high[:, steps], self.seasons[steps], count)
 
     @property
     def is_hidden(self) -> Array:
-        """Which values lie in a gap, or in a tie so wide that their innovations cannot be told."""
+        """A (C, T, K) mask of the values that are missing, or censored to a wide interval by a tie.
+
+        The innovations at such values cannot be recovered.
+        """
         return ~(self.high - self.low < _TIED)
 
 
 class Conditional(Protocol):
-    """What is left of one cell's process over T steps, given what is known of them."""
+    """The distribution of one cell's latent series over T steps, given the known values."""
 
     def covariance_times(self, series: Array) -> Array:
-        """Multiply (M, T, K) series by its covariance."""
+        """Multiply (M, T, K) series by the conditional covariance matrix, giving (M, T, K)."""
 
     def carried(self, changes: Array) -> Array:
-        """Extend (M, T, K) changes of the known values by what they do to the others' mean."""
+        """Return the (M, T, K) change in the conditional mean, given changes in the known values.
+
+        Only the entries of the (M, T, K) ``changes`` at known values are read.
+        """
 
     def moments(self) -> Moments:
-        """Return the (T, K) means and deviations."""
+        """Return the (T, K) conditional means and standard deviations."""
 
 
 class OverDraw(NamedTuple):
-    """A conditional process without the ``n_past`` steps before the draw."""
+    """Restricts the :class:`Conditional` ``whole`` to the N steps of the draw.
+
+    The first ``n_past`` steps of ``whole`` lie before the draw, and are left out.
+    """
 
     whole: Conditional
     n_past: int
 
     def covariance_times(self, series: Array) -> Array:
-        """Multiply (M, N, K) series by its covariance."""
+        """Multiply (M, N, K) series by the conditional covariance matrix."""
         return self._without_past(self.whole.covariance_times, series)
 
     def carried(self, changes: Array) -> Array:
-        """Extend (M, N, K) changes of the known values to the others."""
+        """Return the (M, N, K) change in the conditional mean, given changes in known values."""
         return self._without_past(self.whole.carried, changes)
 
     def moments(self) -> Moments:
-        """Return the (N, K) means and deviations."""
-        return Moments(*(each[self.n_past :] for each in self.whole.moments()))
+        """Return the (N, K) conditional means and standard deviations."""
+        return Moments(*(moment[self.n_past :] for moment in self.whole.moments()))
 
     def _without_past(self, multiply: Callable[[Array], Array], series: Array) -> Array:
+        """Pad (M, N, K) series with zeros in the past, apply ``multiply``, and drop the past."""
         return multiply(np.pad(series, ((0, 0), (self.n_past, 0), (0, 0))))[:, self.n_past :]
 
 
 class NamedAxes(NamedTuple):
-    """An array whose first axes are cells and seasons, with names for the others."""
+    """An array of ``values`` whose first two axes are (C, S). ``axes`` names the others."""
 
     axes: tuple[str, ...]
     values: Array
@@ -134,15 +150,18 @@ class NamedAxes(NamedTuple):
 class LatentSampler(ABC):
     """A latent process, prepared for one draw."""
 
-    #: Smaller batches than this would waste time.
+    #: The smallest number of realizations for which a batch is efficient.
     fewest_realizations = 1
 
     @abstractmethod
     def generate(self, batch: Batch) -> Pieces:
-        """Generate z, in pieces whose lengths depend on the process alone."""
+        """Yield a batch's z in (M, C, steps, K) pieces. Their lengths never vary with the batch."""
 
     def given(self, cell: int) -> Conditional:
-        """Return what is left of one cell's process, in a draw that is known to its end."""
+        """Return the conditional distribution of one cell's z over the N steps of the draw.
+
+        This requires that the ``Known`` of the draw covers all those steps.
+        """
         raise NotImplementedError("Nothing is known of this draw.")
 
 
@@ -150,11 +169,13 @@ class LatentSampler(ABC):
 class Process(ByCell, Cached, ABC):
     """A Gaussian process with unit variances, for each cell.
 
-    It is fitted at lags up to ``max_lag``, of which those up to ``order`` weigh most. Its
-    ``season_order`` is that of its correlations. With one season, it may drive marginals of many.
+    It is fitted to the correlations at lags up to ``max_lag``, of which those up to ``order`` weigh
+    most. ``season_order`` describes the seasons of its correlations. A process with one season may
+    still drive marginals that have many. ``repair`` reports how the correlations were changed to
+    make them valid.
 
-    A process need not hold K x K arrays. A fit and a draw ask it for listed entries alone, and
-    the method that returns whole arrays serves the users who ask for them.
+    A process need not hold K x K arrays. Fits and draws ask only for listed entries, by
+    :meth:`correlations`. :meth:`correlations_to` builds whole arrays for callers that need them.
     """
 
     order: int
@@ -162,19 +183,22 @@ class Process(ByCell, Cached, ABC):
     season_order: SeasonOrder
     repair: Repair
 
-    #: Whether a conditional draw can tell the deviations of its values, and not just their means.
+    #: Whether :meth:`Conditional.moments` gives standard deviations as well as means.
     has_deviations: ClassVar[bool] = True
-    #: Whether any of its columns can be fitted and drawn without the others.
+    #: Whether any subset of the columns can be fitted and drawn without the others.
     by_columns: ClassVar[bool] = False
 
     @property
     @abstractmethod
     def fewest_steps(self) -> int:
-        """The steps in each season below which it cannot be refitted."""
+        """The fewest steps per season that :meth:`refitted` needs."""
 
     @abstractmethod
     def band_entries(self, hidden: float) -> float:
-        """Count what conditioning holds for each step, if this share of the values is drawn."""
+        """Return the number of entries per step in the banded precision matrix of conditioning.
+
+        ``hidden`` is the share of the values that must be drawn, not being known exactly.
+        """
 
     @property
     @abstractmethod
@@ -183,24 +207,24 @@ class Process(ByCell, Cached, ABC):
 
     @abstractmethod
     def correlations(self, entries: Entries) -> Array:
-        """Return the correlations of any pairs and lags."""
+        """Return the latent correlation of each of ``entries``, which may be any pairs and lags."""
 
     @abstractmethod
     def sampler(
         self, horizon: Horizon, known: Known | None, innovations: Innovations
     ) -> LatentSampler:
-        """Prepare a draw from a stationary start, or one that agrees with what is ``known``."""
+        """Return a sampler that is conditioned on ``known``, or has a stationary start if None."""
 
     @abstractmethod
     def correlations_to(self, max_lag: int) -> Array:
-        """Return all the correlations, (C, S, max_lag+1, K, K)."""
+        """Return the latent correlations of all pairs, (C, S, max_lag+1, K, K)."""
 
     @abstractmethod
     def to_arrays(self) -> dict[str, NamedAxes]:
-        """Return what defines the process, under the names that users and files know."""
+        """Return the arrays that define the process, under the names that users and files see."""
 
     def target_correlations(self) -> Array | None:
-        """Return the correlations that it was solved for, or None if that was not every pair."""
+        """Return the (C, S, max_lag+1, K, K) target of the fit, or None if it is not held."""
         return None
 
     @property
@@ -209,29 +233,39 @@ class Process(ByCell, Cached, ABC):
         return bool(self.repair)
 
     def loosened(self, floor: float) -> Self:
-        """Return a process in which no relation leaves less variance than ``floor``, if it can."""
+        """Return a process in which no linear relation has a residual variance below ``floor``.
+
+        The default, for a process that cannot be changed in this way, is to return it as it is.
+        """
         return self
 
     def refitted(self, series: Array, seasons: StepSeasons) -> Self:
-        """Return the process that complete (C, n, K) latent series show, if it can be had."""
+        """Return the process fitted to complete (C, n, K) latent series. By default, no refit."""
         return self
 
     def driven(self, series: Array) -> Array:
-        """Return what the innovations drive, given (C, n, K) latent series: as a rule, these."""
+        """Return the series that the innovations drive, given (C, n, K) latent series.
+
+        By default they are the latent series themselves. A factor model returns its r factors,
+        (C, n, r).
+        """
         return series
 
     def whitened(self, series: Array, seasons: Array) -> Array:
-        """Return the innovations behind (C, n, K) latent series. The first ``order`` are zero."""
+        """Return the standardised innovations of (C, n, K) latent series in (n,) ``seasons``.
+
+        The result has the shape of :meth:`driven`, and is zero in the first ``order`` steps.
+        """
         raise NotImplementedError("This process takes Gaussian innovations alone.")
 
     @property
     def has_memory(self) -> bool:
-        """Whether lags past the order are aimed at."""
+        """Whether the process is also fitted to the correlations at lags past its order."""
         return self.max_lag > self.order
 
     def followed_by(self, others: Sequence[Self]) -> Self:
-        """Append the cells of ``others``. The report is that of the largest repair."""
-        worst = max((each.repair for each in (self, *others)), key=lambda report: report.miss)
+        """Append the cells of ``others``. The result keeps the repair with the largest error."""
+        worst = max((part.repair for part in (self, *others)), key=lambda report: report.miss)
         return replace(super().followed_by(others), repair=worst)
 
 
@@ -244,9 +278,10 @@ class ProcessFit(ABC):
     def prepared(
         self, width: int, goal_of: Callable[[Array], Goal], warnings: Warnings
     ) -> "ProcessFit":
-        """Learn what all the blocks of ``width`` columns share, before any of them is fitted.
+        """Return the fit with the parameters that all blocks of columns share.
 
-        ``goal_of`` returns the goal of the columns at some positions.
+        This is called before any block is fitted. The record has ``width`` columns, and ``goal_of``
+        returns the goal of the columns at the given positions.
         """
         return self
 

@@ -19,17 +19,19 @@ from ..marginals.segments import Moments
 from ..numerics.arrays import Array
 from .base import Conditional, Innovations, Known, LatentSampler, Process, ProcessFit
 
-#: From this many series on, factors are a remedy for a VAR whose coefficients take more than this
-#: share of the steps. Its forecasts then have a tenth too little spread.
+#: A VAR is overfitted if it has at least ``_WIDE`` series, so that factors are a remedy, and the
+#: coefficients of each equation number more than ``_NOTABLE_SHARE`` of the steps. The standard
+#: deviation of its forecasts is then too small by a tenth or more.
 _WIDE = 10
 _NOTABLE_SHARE = 0.2
 
 
 @dataclass(frozen=True)
 class DenseProcess(Process):
-    """A process that was solved for a whole (C, S, max_lag+1, K, K) ``target``.
+    """A process that was solved for a whole (C, S, max_lag+1, K, K) ``target`` of correlations.
 
-    A subclass sees the ``duplicates`` as independent noise, and this class makes them copies.
+    ``duplicates`` marks the variables that repeat another one. A subclass treats them as
+    independent white noise, and this class overwrites that noise with copies of their sources.
     """
 
     target: Array
@@ -49,7 +51,7 @@ class DenseProcess(Process):
         # them if they do not, and solve for the process that has them (eq. 13).
         gaussian, repair = cls.repaired(gaussian, goal, duplicates.most_distinct, warnings)
         solved = cls.solve(gaussian, goal.season_order)
-        if any(np.isnan(own).any() for own in solved):
+        if any(np.isnan(array).any() for array in solved):
             raise unfitted_error("The Gaussian process behind X")
         return cls(
             goal.order, goal.max_lag, goal.season_order, repair, goal.target(), duplicates, *solved
@@ -60,27 +62,34 @@ class DenseProcess(Process):
     def repaired(
         gaussian: Array, goal: Goal, width: int, warnings: Warnings
     ) -> tuple[Array, Repair]:
-        """Make correlations valid, at the least cost in psi. ``width`` variables are distinct."""
+        """Return valid correlations near ``gaussian``, and a report of the change.
+
+        The correlations are (C, S, max_lag+1, K, K), and nearness is measured after psi, in the
+        correlations of the values. ``width`` is the number of variables that are not duplicates.
+        """
 
     @staticmethod
     @abstractmethod
     def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
-        """Return the subclass's own fields, given valid correlations."""
+        """Return the fields that the subclass adds, given valid (C, S, lags, K, K) correlations."""
 
     @staticmethod
     @abstractmethod
     def from_arrays(arrays: Mapping[str, Array], duplicates: Duplicates) -> tuple[Array, ...]:
-        """Return those fields, given the values of ``to_arrays``. Empty ones may be absent."""
+        """Return the fields that the subclass adds, given the values of :meth:`to_arrays`.
+
+        An array that is empty may be absent from ``arrays``.
+        """
 
     @abstractmethod
     def distinct_correlations(self, max_lag: int) -> Array:
-        """Return the correlations up to any lag, with the duplicates set apart."""
+        """Return the (C, S, max_lag+1, K, K) correlations, with the duplicates as white noise."""
 
     @abstractmethod
     def distinct_sampler(
         self, horizon: Horizon, known: Known | None, innovations: Innovations
     ) -> LatentSampler:
-        """Prepare a draw in which the duplicates are noise."""
+        """Return a sampler like that of :meth:`sampler`, with the duplicates as white noise."""
 
     @property
     def width(self) -> int:
@@ -89,25 +98,25 @@ class DenseProcess(Process):
 
     @property
     def fewest_steps(self) -> int:
-        """With fewer, the sample correlations of a season are singular."""
+        """The size (p+1) K of a window. With fewer steps, its sample correlations are singular."""
         return (self.order + 1) * self.width
 
     def band_entries(self, hidden: float) -> float:
-        """Each value that is drawn has a row of the band."""
+        """Return the entries per step: (p+1) K for each of the ``hidden`` K values to be drawn."""
         return hidden * (self.order + 1) * self.width**2
 
     def for_cells(self, cells: slice) -> Self:
-        """Keep some cells. If these are all, what was computed for them is kept too."""
+        """Return the process of a slice of the cells. For all cells, keep the cached results."""
         if cells == slice(0, len(self.target)):
             return self
         return super().for_cells(cells)
 
     def correlations(self, entries: Entries) -> Array:
-        """Return the correlations of any pairs and lags."""
+        """Return the latent correlation of each of ``entries``."""
         return self.correlations_to(int(entries.lag.max(initial=0)))[entries.index]
 
     def correlations_to(self, max_lag: int) -> Array:
-        """Return all the correlations, duplicates included."""
+        """Return the (C, S, max_lag+1, K, K) latent correlations, duplicates included."""
         return self.duplicates.rejoin(self.distinct_correlations(max_lag))
 
     def target_correlations(self) -> Array:
@@ -117,7 +126,7 @@ class DenseProcess(Process):
     def sampler(
         self, horizon: Horizon, known: Known | None, innovations: Innovations
     ) -> LatentSampler:
-        """Prepare a draw. What is known of a duplicate is known of its source."""
+        """Return a sampler. Bounds on a duplicate are transferred to the variable it repeats."""
         if known is not None:
             low, high = self.duplicates.onto_sources(known.low, known.high)
             known = Known(low, high, self.season_order.own(known.seasons), known.n_past)
@@ -139,7 +148,7 @@ class AllPairs(ProcessFit):
 
 
 def is_overfitted(order: int, width: int, n_steps: int) -> bool:
-    """Return whether a wide VAR would fit enough noise to be too sure of the next step."""
+    """Return whether a VAR of ``width`` series would fit so much noise as to be overconfident."""
     return width >= _WIDE and order * width > _NOTABLE_SHARE * n_steps
 
 
@@ -161,7 +170,7 @@ def _check_overfitting(record: Record, order: int, warnings: Warnings) -> None:
 
 
 class _WithDuplicates(LatentSampler):
-    """Overwrites the duplicates in what another sampler draws."""
+    """Replaces each duplicate in the draws of ``distinct`` by a copy of its source."""
 
     def __init__(self, distinct: LatentSampler, duplicates: Duplicates) -> None:
         self._distinct = distinct
@@ -180,7 +189,7 @@ class _WithDuplicates(LatentSampler):
 
 
 class _Copied(NamedTuple):
-    """A conditional process, with its duplicates."""
+    """The conditional distribution ``distinct``, with each duplicate as a copy of its source."""
 
     distinct: Conditional
     duplicates: Duplicates

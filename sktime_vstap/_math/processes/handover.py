@@ -1,8 +1,12 @@
-"""A draw that starts under one process and goes on under another.
+"""A draw that starts under one process and continues under another.
 
-The process that foretells best from a history is not the one that has the record's correlations in
-the long run. So ``z = cos(a) near + sin(a) far``, where ``near`` continues the history, ``far`` is
-a free draw, and the angle turns slowly from 0 to a right one. The variance stays 1 throughout.
+The process that forecasts best from a history is not the one that has the record's correlations in
+the long run. So the draw is a mixture of two independent series:
+
+    z(t) = cos(a(t)) near(t) + sin(a(t)) far(t),    a(t) = pi / 2 min(t / turn, 1)^2
+
+``near`` continues the history, and ``far`` is an unconditional draw. The squares of the two weights
+add up to 1, so the mixture keeps a unit variance.
 """
 
 from dataclasses import replace
@@ -12,14 +16,15 @@ import numpy as np
 from ..draws import Batch, Horizon, Pieces, whole
 from .base import InnovationSource, Known, LatentSampler, Process
 
-#: The turn takes so many times the lags that were fitted, and at least so many steps. It starts as
-#: the square of the time, so the history is long forgotten before the free draw counts.
+#: The turn lasts ``_TURN_OVER_LAGS`` times the largest fitted lag, and at least ``_SHORTEST_TURN``
+#: steps. The angle grows as the square of the time, so the history is long forgotten before the
+#: unconditional draw has much weight.
 _TURN_OVER_LAGS = 4
 _SHORTEST_TURN = 1000
 
 
 class Handover(LatentSampler):
-    """Continues what is ``known`` of the past by the ``near`` process, and ends as the ``far``."""
+    """Continues the history ``known`` by the process ``near``, and fades into ``far``."""
 
     def __init__(
         self,
@@ -37,7 +42,7 @@ class Handover(LatentSampler):
         self.fewest_realizations = self._far.fewest_realizations
 
     def generate(self, batch: Batch) -> Pieces:
-        """Generate z, in the pieces of the far process."""
+        """Yield a batch's z, in the same pieces as the process ``far``."""
         near = whole(self._near.generate(replace(batch, noise=batch.noise.independent())))
         for steps, z in self._far.generate(batch):
             angles = self._angles[steps]
