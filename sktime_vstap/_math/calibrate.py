@@ -1,4 +1,8 @@
-"""Correct the Gaussian correlations for the bias of sample correlations at the record's length."""
+"""Correct the Gaussian correlations for the bias of sample correlations at the record's length.
+
+The *target* is the correlations that samples should show on average. The *aim* is what the process
+is solved for: the target plus a correction, which is found by simulation.
+"""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,19 +22,25 @@ from .simulate import ModelSampler, Simulator
 from .stages.base import Stages
 from .stages.marginal import Marginals
 
-#: Each round removes most of the bias that is left, so a few reach the noise of the simulation.
+#: Each round removes most of the remaining bias, so a few reach the Monte Carlo error.
 _ROUNDS = 5
-#: The aim stays this far short of 1, or variables would be taken for duplicates that are none.
+#: The limit on the magnitude of an aim, unless its target is larger. At 1, distinct variables would
+#: be mistaken for duplicates.
 _HIGHEST_AIM = 1 - 1e-9
-#: The values to simulate in a round. The noise of a sample correlation falls with the length of
-#: a series, so fewer long ones will do, within the limits below.
+#: The number of values to simulate for each cell in a round. A longer series has less noisy sample
+#: correlations, so it needs fewer realizations, within the two limits below.
 _VALUES_PER_ROUND = 2**23
 _FEWEST_REALIZATIONS = 50
 _MOST_REALIZATIONS = 1000
 
 
 class _Bias(NamedTuple):
-    """The target less the mean sample correlations, and the mean square of its own noise."""
+    """The estimated bias of sample correlations.
+
+    ``error``, (C, S, lags, K, K), is the target less the mean of the sample correlations. ``noise``
+    is the Monte Carlo variance of ``error``, averaged over each cell's entries, and ``size`` is the
+    mean square of ``error``. Both are (C, 1, 1, 1, 1).
+    """
 
     error: Array
     noise: Array
@@ -43,17 +53,21 @@ class _Bias(NamedTuple):
 def calibrate(
     process: Process, solver: ProcessFit, goal: Goal, settings: Settings, simulator: Simulator
 ) -> Process:
-    """Simulate, measure the error, shift the aim by it, and solve again; keep each cell's best.
+    """Return a process whose sample correlations are, on average, nearer to the goal's target.
 
-    The rounds share their random numbers, so that they differ by the model alone. The winner must
-    then beat the uncalibrated process on fresh ones, by more than the noise of the simulation.
+    ``process`` is the uncalibrated fit of ``solver`` to ``goal``. Each round adds the simulated
+    error to the aim and solves again, and each cell keeps its best aim.
+
+    The rounds use common random numbers, so that they differ by the model alone. The best aim must
+    then beat the uncalibrated process on fresh random numbers, by a margin for the Monte Carlo
+    error. A cell in which it does not stays uncalibrated.
     """
     target = goal.target()
     # The target is that of the components, so only they are simulated.
     marginals_alone = Stages((Marginals(goal.marginals),), target.shape[-1])
 
     def aiming_at(aim: Array) -> Process:
-        # What a trial aim has to clip or repair is of no concern: its outcome is measured.
+        # Warnings of clipping or repair are discarded, since the outcome of an aim is measured.
         return solver.fit(replace(goal, correction=aim - target), Warnings())
 
     def measure(candidate: Process, trial: int) -> _Bias:
@@ -62,7 +76,7 @@ def calibrate(
 
     bias = measure(process, trial=0)
     noise = bias.noise
-    # Noise alone gives an error of its own size, so only one of twice that size shows a bias.
+    # Without any bias, the expected size equals the noise. Twice that is taken to show a bias.
     biased = bias.size > 2 * noise
     if not biased.any():
         return process
@@ -87,12 +101,12 @@ def calibrate(
 
 
 def _mean_square(error: Array) -> Array:
-    """Reduce (C, S, p+1, K, K) errors to one number for each cell."""
+    """Return the mean square of (C, S, lags, K, K) errors in each cell, as (C, 1, 1, 1, 1)."""
     return np.square(error).mean(axis=(1, 2, 3, 4), keepdims=True)
 
 
 def _measured(samples: Array, model: Model, record: Record) -> Array:
-    """Return the anomalies of (M, C, n, K) samples, in the model's measure."""
+    """Return the (M, C, K, n) anomalies of (M, C, n, K) samples, in the model's measure."""
     stacked = replace(record, values=samples.reshape(-1, *samples.shape[2:]))
     return model.measure.of_record(stacked).anomalies().reshape(samples.mT.shape)
 
@@ -100,6 +114,7 @@ def _measured(samples: Array, model: Model, record: Record) -> Array:
 def _measure_bias(
     model: Model, target: Array, settings: Settings, simulator: Simulator, trial: int
 ) -> _Bias:
+    """Simulate series as long as the record, and compare their correlations with ``target``."""
     record = model.record
     assert record is not None
     wanted = _VALUES_PER_ROUND // (record.length * record.width)

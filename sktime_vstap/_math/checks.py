@@ -16,17 +16,23 @@ from .processes.base import Process
 
 #: A correlation from fewer pairs has a standard error of over 1/3.
 _FEWEST_PAIRS = 10
-#: A piecewise fit that loses under this share of a standard deviation cannot bend psi by much.
+#: If the piecewise linear fit loses less than this share of every marginal's standard deviation, it
+#: cannot change psi by much.
 _HARMLESS_LOSS = 0.04
-#: An error of the approximation that is worth a warning, and a tolerance that suffices to see it.
+#: An error in a correlation above ``_LOOSE_FIT``, caused by the piecewise fit, gets a warning. Psi
+#: is computed to ``_LOOSE_FIT_TOL``, which suffices to detect it.
 _LOOSE_FIT = 0.05
 _LOOSE_FIT_TOL = 5e-3
-#: The tolerance to which a specified correlation is held against its bounds.
+#: The tolerance in comparing a specified correlation with its feasible bounds.
 _BOUND_TOL = 1e-5
 
 
 def fewest_observations(record: Record, order: int) -> int:
-    """Count the observations of the scarcest marginal, and raise if they are too few."""
+    """Return the fewest observations that any cell, season and variable has.
+
+    Raises ValueError if they are fewer than ``FEWEST_VALUES``, or if the record is too short for
+    ``order``.
+    """
     needed = max(order + 2, FEWEST_VALUES)
     if record.length < needed:
         remedy = any_of({"pass a longer record": True, "lower order": needed > FEWEST_VALUES})
@@ -54,7 +60,7 @@ def fewest_observations(record: Record, order: int) -> int:
 
 
 def _count_observed(values: Array) -> Array:
-    """Count the values along the middle axis of (C, n, K). Complete ones need no slow sum."""
+    """Return the (C, K) numbers of observed values in (C, n, K). Without gaps, skip the sum."""
     gaps = np.isnan(values)
     counts = np.full(values.shape[::2], values.shape[1])
     if gaps.any():
@@ -63,12 +69,16 @@ def _count_observed(values: Array) -> Array:
 
 
 def check_overlap(pairs: Array, fewest_values: int, record: Record) -> None:
-    """Raise if a correlation rests on too few ``pairs``. Short columns are asked for less."""
+    """Raise ValueError if a correlation is estimated from too few pairs of observations.
+
+    ``pairs``, (C, S, p+1, K, K), counts them. ``_FEWEST_PAIRS`` are needed, or as few as 2 if
+    ``fewest_values``, the result of :func:`fewest_observations`, is small.
+    """
     names = record.names
     order = pairs.shape[2] - 1
     needed = np.clip((fewest_values - order) // 2, 2, _FEWEST_PAIRS)
     if record.closed is not None:
-        # A lag that only ever spans a closure has no pairs, and is left with no correlation.
+        # Exempt a lag at which every pair would include a closed step. Its correlation stays zero.
         open_steps = np.where(record.closed, np.nan, 0.0)
         possible = correlate(open_steps[None], order, record.seasons).pairs
         pairs = np.where(possible > 0, pairs, needed)
@@ -90,13 +100,16 @@ def check_overlap(pairs: Array, fewest_values: int, record: Record) -> None:
 def check_approximation(
     marginals: FittedMarginals, process: Process, output: OutputMethod, warnings: Warnings
 ) -> None:
-    """Report if the psi that was solved is far from psi of the marginals that samples have."""
+    """Warn if the piecewise fit to the marginals biases a correlation by over ``_LOOSE_FIT``.
+
+    The fit inverts psi of the piecewise marginals, whereas samples may have the exact ones.
+    """
     if marginals.breakpoints is None or not output.is_approximate(marginals):
         return
-    # The error is of the size of the variance that the fit leaves out, which is quick to find.
-    whole = output.solving_maps(marginals).moments().std
-    kept = marginals.piecewise.moments().std
-    if divide(whole - kept, whole).max() < _HARMLESS_LOSS:
+    # A quick test first: the error is of the order of the share of variance that the fit loses.
+    solved_std = output.solving_maps(marginals).moments().std
+    piecewise_std = marginals.piecewise.moments().std
+    if divide(solved_std - piecewise_std, solved_std).max() < _HARMLESS_LOSS:
         return
     entries = fitted_entries(marginals, process)
     error = np.abs(approximation_errors(marginals, process, entries, output, _LOOSE_FIT_TOL))
@@ -120,14 +133,20 @@ def fitted_entries(marginals: FittedMarginals, process: Process) -> FreeEntries:
 def approximation_errors(
     marginals: FittedMarginals, process: Process, entries: Entries, output: OutputMethod, tol: float
 ) -> Array:
-    """Return the correlations that samples have, less those of the psi that was solved."""
+    """Return the error that the piecewise fit causes in the correlation of each of ``entries``.
+
+        error = psi_samples(rho) - psi_solved(rho)
+
+    Here rho is the process's latent correlation. The first psi is that of the marginals that
+    samples have, and the second is the one that the fit inverted. Both are computed to ``tol``.
+    """
     gaussian = process.correlations(entries)
     obtained = SlotPsi(output.sample_maps(marginals), tol)(entries, gaussian)
     return obtained - SlotPsi(output.solving_maps(marginals), tol)(entries, gaussian)
 
 
 def check_feasible(maps: QuantileMaps, target: Array, names: Names) -> None:
-    """Raise if the marginals rule out one of the (1, 1, p+1, K, K) targets."""
+    """Raise ValueError if a (1, 1, p+1, K, K) target is beyond the bounds that marginals allow."""
     psi = Psi(maps)
     entries = FreeEntries.of(target.shape, SINGLE_SEASON)
     wanted = target[entries.free]

@@ -29,14 +29,15 @@ from .stages.bounds import Bounds
 from .stages.marginal import Marginals
 from .stages.measured import ChangesCorrelations, Measured
 
-#: A wide record is judged on this many columns, which have 5000 pairs.
+#: The checks and the score of a factor model use at most this number of columns, which have about
+#: 5000 pairs.
 _JUDGED_COLUMNS = 100
 #: The fields of a model that have parameters for each cell.
 _BY_CELL = ("stages", "process", "innovations", "extension")
 
 
 def judged_columns(width: int) -> Array:
-    """Return the positions of the columns that stand for all ``width`` of a wide record."""
+    """Return the positions of at most ``_JUDGED_COLUMNS`` columns, scattered over ``width``."""
     return scattered(width, _JUDGED_COLUMNS)
 
 
@@ -44,8 +45,9 @@ def judged_columns(width: int) -> Array:
 class Model:
     """The ``stages``, the latent ``process`` and its ``innovations``, for each cell.
 
-    The process has a series for each component. Correlations are in the ``measure``. The stages
-    were fitted to the training data as the ``extension`` prepares it.
+    The process has one latent series for each component. ``measure`` is the type of correlation
+    that was fitted. ``extension`` fills long gaps in the training data, and the stages were fitted
+    to the result.
     """
 
     stages: Stages
@@ -55,7 +57,7 @@ class Model:
     extension: Extension = field(default_factory=Extension.none)
 
     def with_process(self, process: Process) -> Self:
-        """Return the model with another process, and with the stages' parameters that follow it."""
+        """Return the model with another process, and update the stages that depend on it."""
         stages = self.stages.changing(ChangesCorrelations, lambda s: s.with_process(process))
         return replace(self, stages=stages, process=process)
 
@@ -78,7 +80,7 @@ class Model:
 
     @property
     def orders(self) -> list[tuple[int, int]]:
-        """The pairs (upper, lower) of variables that keep their order, from the lowest pair up."""
+        """The pairs (upper, lower) of variables that keep upper >= lower, lowest pair first."""
         from_lowest = reversed(self.stages.all_of(Differences))
         return [(stage.upper, lower) for stage in from_lowest for lower in stage.lower]
 
@@ -94,7 +96,7 @@ class Model:
 
     @property
     def n_components(self) -> int:
-        """The number of latent series, which may exceed that of the variables."""
+        """The number of latent series, which may exceed the number of variables."""
         return self.marginals.shape[2]
 
     @property
@@ -126,7 +128,7 @@ class Model:
         return replace(self, **parts)
 
     def for_columns(self, columns: Array) -> Self:
-        """Keep some columns, if the process is ``by_columns``. The result holds no record."""
+        """Return the model of some columns, without a record. This needs ``by_columns``."""
         stages = self.stages.for_columns(columns)
         return replace(self, stages=stages, process=self.process.for_columns(columns))
 
@@ -138,13 +140,16 @@ class Model:
 
     @property
     def judged_components(self) -> Array:
-        """The positions of the components whose pairs are looked at: all, or a sample of them."""
+        """The positions of the components that checks and scores use.
+
+        These are all the components, except in a wide factor model, where they are a sample.
+        """
         if self.process.by_columns:
             return judged_columns(self.width)
         return np.arange(self.n_components)
 
     def judged_part(self, record: Record) -> tuple[Self, Record]:
-        """Return the model of the :attr:`judged_components`, and their columns of any record."""
+        """Return the model and ``record``, both restricted to the :attr:`judged_components`."""
         columns = self.judged_components
         if len(columns) == self.n_components:
             return self, record
@@ -153,7 +158,7 @@ class Model:
         return part, record.for_columns(columns)
 
     def prepared(self, record: Record) -> Record:
-        """Return the training data as the stages were fitted to it."""
+        """Return the training data, ``record``, with the gaps filled that the extension fills."""
         return self.extension.applied(record, self.bounds)
 
     def with_record(self, record: Record) -> Self:
@@ -161,7 +166,7 @@ class Model:
         return self._with_components(self.stages.of_training(self.prepared(record)))
 
     def without_record(self) -> Self:
-        """Return the model without its training data, and all that was computed from that."""
+        """Return the model without its training data, or anything cached from that data."""
         return self._with_components(None)
 
     def _with_components(self, components: Record | None) -> Self:
@@ -169,10 +174,11 @@ class Model:
         return replace(self, stages=stages)
 
     def adapted(self, horizon: Horizon, warnings: Warnings) -> Self:
-        """Return the model with its stages adapted to what is known of a draw.
+        """Return the model with its stages adapted to the history and given values of a draw.
 
-        It reaches past the record's range in the cells whose known values do, and in those that
-        have totals, which may need values past it.
+        The stages are extrapolated past the record's range in each cell where a known value lies
+        outside it. The same is done in each cell that has totals, since meeting them may need such
+        values.
         """
         parts = {"history": horizon.history, "given": horizon.given}
         known = [Intervals.of_points(name, part) for name, part in parts.items() if part]
@@ -184,7 +190,11 @@ class Model:
     def known(
         self, history: Record | None, given: Record | None, warnings: Warnings
     ) -> Known | None:
-        """Return what a history, and values over the steps of a draw, say of the latent series."""
+        """Return the bounds that ``history`` and ``given`` put on the latent series.
+
+        ``history`` has the values before a draw, and ``given`` those during it. If both are None,
+        so is the result.
+        """
         parts = {"history": history, "given": given}
         records = {name: record for name, record in parts.items() if record is not None}
         if not records:
@@ -197,7 +207,10 @@ class Model:
     def forward(
         self, output: OutputMethod, horizon: Horizon, record: Record | None
     ) -> list[Forward]:
-        """Prepare the stages for a draw. An ``output`` that reorders takes ``record``'s values."""
+        """Return the maps from latent series to values for one draw, in the order of application.
+
+        ``record`` supplies the values for an ``output`` that reorders them.
+        """
         return self.stages.forward(Draw(output, self.process, self.measure, horizon, record))
 
     def psi(self, output: OutputMethod, tol: float) -> EntryPsi:
@@ -207,7 +220,11 @@ class Model:
         return Measured(self.stages, self.record, maps, self.measure, *lags, tol).psi()
 
     def implied_correlations(self, output: OutputMethod, max_lag: int, tol: float) -> Array:
-        """Return the correlations of a long sample of a plain model, by psi of its marginals."""
+        """Return the (C, S, max_lag+1, K, K) correlations of an infinitely long sample.
+
+        They come from psi of the marginals, computed to ``tol``, so the model must be plain. If
+        ``output`` matches each realization to the target, the fitted lags have the target instead.
+        """
         gaussian = self.process.correlations_to(max_lag)
         maps = self.measure.of_maps(output.sample_maps(self.marginals))
         implied = apply_psi(gaussian, maps, self.process.season_order, tol)

@@ -1,6 +1,7 @@
-"""How well a model foretells a held-out block.
+"""Score a model by how well it predicts the correlations and marginals of a held-out block.
 
-Both sides are pooled over the seasons, so that models with any ``season`` or none compare.
+The statistics of the model and of the block are both pooled over the seasons, so that models with
+different ``season``, or with none, can be compared.
 """
 
 from collections.abc import Iterable
@@ -21,34 +22,42 @@ from .numerics.arrays import Array, divide, rms
 from .outputs.base import OutputMethod
 from .simulate import Simulator, pooled_correlations, simulate_like
 
-#: The same for every order, or candidates could not be compared.
+#: The largest lag that is scored. It is the same for every order, so that scores can be compared.
 SCORED_LAGS = 20
-#: Far below the sampling error of any held-out correlation.
+#: The tolerance of psi, far below the sampling error of any held-out correlation.
 _PSI_TOL = 1e-3
-#: An error of the approximation can lower the held-out error by up to its own size, when it happens
-#: to point the way of the block's noise. Counted this many times, it always costs.
+#: The weight of the error of the piecewise fit. That error can lower the held-out error by up to
+#: its own size, if it happens to have the direction of the block's sampling error. With this weight
+#: it always lowers the score.
 _APPROXIMATION_WEIGHT = 3
 
 
 class _Expected(NamedTuple):
-    """The (C, lags, K, K) correlations to expect of a block, and as many values as it has."""
+    """What a model expects of a block of n steps.
+
+    ``correlations`` is (C, lags, K, K). ``values``, (C, n, K), has evenly spaced quantiles of each
+    marginal, as many as the block has observations, in any order. Its other entries are NaN.
+    """
 
     correlations: Array
     values: Array
 
 
 def score(parts: Iterable[tuple[Model, Record, Simulator]], output: OutputMethod) -> float:
-    """Return minus the sum of the held-out errors and the error of the approximation.
+    """Return the score of a model, which is at most 0. Higher is better.
 
-    ``parts`` has the model, the held-out block and a simulator, for each group of cells in turn.
+        score = -(RMS(correlation errors) + mean(marginal distances)
+                  + _APPROXIMATION_WEIGHT RMS(errors of the piecewise fit))
+
+    ``parts`` has the model, the held-out block and a simulator, for each chunk of cells in turn.
     """
     errors = []
     distances = []
     approximations = []
-    for whole, held_out_block, simulator in parts:
-        model, block = whole.judged_part(held_out_block)
+    for whole_model, held_out_block, simulator in parts:
+        model, block = whole_model.judged_part(held_out_block)
         max_lag = min(SCORED_LAGS, block.length // 2)
-        # Ranks within seasons say nothing of those over all seasons.
+        # The formula cannot pool rank correlations: ranks within seasons do not give overall ranks.
         if model.is_plain and (model.measure.depends_on_values or block.seasons.count == 1):
             expected = _by_formula(model, output, block, max_lag)
         else:
@@ -67,7 +76,10 @@ def score(parts: Iterable[tuple[Model, Record, Simulator]], output: OutputMethod
 
 
 def _approximation_errors(model: Model, output: OutputMethod) -> Array:
-    """Return what the piecewise fit costs at lags up to the order. This has no sampling noise."""
+    """Return the (C, S, p+1, K, K) errors that the piecewise fit causes in the correlations.
+
+    They are computed from psi, and so have no sampling noise.
+    """
     shape = (*model.marginals.shape[:2], model.process.order + 1, *[model.n_components] * 2)
     if not output.is_approximate(model.marginals):
         return np.zeros(shape)
@@ -82,6 +94,7 @@ def _in_one_season(record: Record) -> Record:
 
 
 def _by_formula(model: Model, output: OutputMethod, block: Record, max_lag: int) -> _Expected:
+    """Compute what a plain model expects of ``block``, from psi and the quantile functions."""
     maps = output.sample_maps(model.marginals)
     by_season = model.implied_correlations(output, max_lag, _PSI_TOL)
     # As many evenly spaced quantiles of each season as the block has values there.
@@ -95,11 +108,13 @@ def _by_formula(model: Model, output: OutputMethod, block: Record, max_lag: int)
 
 
 def _by_simulation(model: Model, block: Record, max_lag: int, simulator: Simulator) -> _Expected:
+    """Estimate what any model expects of ``block``, from realizations on its time axis."""
     simulated = _in_one_season(simulate_like(model, block, simulator))
     correlations = pooled_correlations(model.measure.of_record(simulated), block.length, max_lag)
+    # A sample correlation has n - lag products but the divisor n, so the expected one is tapered.
     taper = 1 - np.arange(max_lag + 1)[:, None, None] / block.length
 
-    # The middle one of each so many sorted values, where that is the number of realizations.
+    # Sort the values of all realizations together, and keep the middle one of every ``count``.
     count = simulated.length // block.length
     gaps = np.tile(np.isnan(block.values), (1, count, 1))
     ordered = np.sort(np.where(gaps, np.nan, simulated.values), axis=1)
@@ -107,20 +122,27 @@ def _by_simulation(model: Model, block: Record, max_lag: int, simulator: Simulat
 
 
 def _correlation_errors(expected: Array, block: Record) -> Array:
-    """Return the model's correlations less the block's, for the entries that the block has."""
+    """Return the (C, lags, K, K) ``expected`` correlations less the block's, as a flat array.
+
+    ``block`` has one season. Entries for which it has fewer than two pairs are left out.
+    """
     observed, pairs = correlate(block.anomalies(), expected.shape[1] - 1, block.seasons)
     return (expected - observed[:, 0])[pairs[:, 0] >= 2]
 
 
 def _pooled(correlations: Array, maps: QuantileMaps, seasons: StepSeasons) -> Array:
-    """Return the (C, lags, K, K) sample correlations to expect of steps in these ``seasons``."""
+    """Return the (C, lags, K, K) sample correlations to expect if the seasons are ignored.
+
+    ``correlations``, (C, S, lags, K, K), are those within seasons, and ``maps`` gives the mean and
+    standard deviation of each season. ``seasons`` has the season of each step of the series.
+    """
     of_step = seasons.of_step
     n = len(of_step)
     share = np.bincount(of_step, minlength=seasons.count) / n
 
-    # Measure each season's mean and deviation from the overall mean, in overall deviations.
+    # Standardise each season's mean and standard deviation by the overall ones.
     mean, std = maps.moments()
-    mean = mean - mean[:, :1]  # A constant then has exactly no mean.
+    mean = mean - mean[:, :1]  # This makes the mean of a constant exactly zero.
     mean -= (share @ mean)[:, None]
     scale = np.hypot.reduce(np.hypot(mean, std) * np.sqrt(share)[:, None], axis=1, keepdims=True)
     mean = divide(mean, scale)
@@ -138,7 +160,11 @@ def _pooled(correlations: Array, maps: QuantileMaps, seasons: StepSeasons) -> Ar
 
 
 def _marginal_distances(values: Array, block: Record) -> Array:
-    """Return each variable's Wasserstein distance, relative to the spread of both sides."""
+    """Return the 1-Wasserstein distances between (C, n, K) expected ``values`` and the block's.
+
+    The result is flat, with an entry for each cell and variable that the block has values of. Each
+    is in units of the standard deviation of the two samples together.
+    """
     has_values = ~np.isnan(block.values).all(axis=1)
     observed = np.sort(block.values.mT)[has_values]
     expected = np.sort(values.mT)[has_values]

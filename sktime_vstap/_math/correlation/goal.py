@@ -1,4 +1,4 @@
-"""What a latent process is fitted to, and the Gaussian correlations that this asks for."""
+"""The target of a latent process's fit, and the Gaussian correlations that give that target."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,19 +16,21 @@ from .entries import EntryPsi, FreeEntries
 from .estimates import correlate
 from .expansion import Expanded
 
-#: An RMS error that no sample of ordinary length would show.
+#: An RMS error in correlations that no sample of ordinary length would reveal.
 NEGLIGIBLE_ERROR = 1e-3
-#: A smaller change in the correlations of a record is not worth a warning.
+#: A change in a record's correlations below this gets no warning, however long the record is.
 _NOTABLE_ERROR = 0.01
 
-#: A smaller clip is far within the sampling error of any record.
+#: Clipping a target to its feasible bound by less than this gets no warning. That is far within the
+#: sampling error of any record.
 _NOTABLE_CLIP = 1e-3
 
 
 class Departures(NamedTuple):
-    """A record's standardised (C, K, n) departures from its mean in each season or cycle.
+    """A record's departures from its mean in each season or cycle.
 
-    ``moments`` computes that mean, and the deviation about it, at each step.
+    ``series`` has them standardised, (C, K, n). ``moments`` computes that mean, and the standard
+    deviation about it, at each step.
     """
 
     record: Record
@@ -38,7 +40,7 @@ class Departures(NamedTuple):
 
 @dataclass(frozen=True)
 class Goal:
-    """The correlations that values are to have at lags up to ``max_lag``, and how they get them.
+    """The target correlations of the values at lags up to ``max_lag``, together with their psi.
 
     The first three fields are functions, so that a process computes only what it needs.
 
@@ -54,13 +56,13 @@ class Goal:
     is_plain
         Whether psi of the marginals alone gives the correlations of samples.
     is_empirical
-        Whether the marginals are the record's own.
+        Whether all the marginals are the record's empirical distributions.
     is_reordered
         Whether samples are reorderings of the record, and so are never drawn from a history.
     first_column
-        The position of these columns' first among all, if they are a block of a wide record.
+        The index of the first column in the whole record, if this goal is for a block of columns.
     correction
-        What calibration adds to the target.
+        The amount that calibration adds to the target before psi is inverted.
     """
 
     target: Callable[[], Array]
@@ -83,7 +85,10 @@ class Goal:
 
 
 def notable_error(record: Record | None) -> float:
-    """Return the least change in the correlations that is worth a warning."""
+    """Return the least change in the correlations that gets a warning.
+
+    ``record`` is None if the target was specified, and so has no sampling error.
+    """
     if record is None:
         return NEGLIGIBLE_ERROR
     # A record's correlations are known only to about 1 / sqrt(rows) anyway.
@@ -91,7 +96,11 @@ def notable_error(record: Record | None) -> float:
 
 
 def gaussian_correlations(target: Array, goal: Goal, warnings: Warnings) -> Array:
-    """Invert psi for (C, S, p+1, K, K) targets, and report those that it cannot reach."""
+    """Return the Gaussian correlations that psi maps to ``target``. Both are (C, S, lags, K, K).
+
+    A target beyond the feasible bounds of its two marginals is clipped, with a warning if the
+    change is notable. Each entry is solved separately, so the result need not be positive definite.
+    """
     marginals = goal.marginals
     entries = FreeEntries.of(target.shape, goal.season_order)
     wanted = target[entries.free]

@@ -20,10 +20,10 @@ FEWEST_VALUES = 3
 class Record:
     """Observations on a regular time axis. ``values`` is (C, n, K), with NaN for gaps.
 
-    It has one series, or those of a panel end to end. They begin at the steps in ``starts``.
-    ``closed`` marks the steps, if any, that never have values: those that keep two series apart,
-    or the winters of a record of summers. The ``occasional`` variables have values only where they
-    matter, as amounts do at wet steps.
+    The time axis holds one series, or the series of a panel end to end. ``starts`` has the first
+    step of each. ``closed`` is None, or an (n,) mask of the steps that never have values: those
+    that separate two series, or the winters in a record of summers. ``occasional`` lists the
+    variables that are defined only at some steps, as rain amounts are only at wet steps.
     """
 
     values: Array
@@ -46,12 +46,12 @@ class Record:
 
     @property
     def is_open(self) -> Array:
-        """Which steps are not closed."""
+        """An (n,) mask of the steps that are not closed."""
         return np.ones(self.length, bool) if self.closed is None else ~self.closed
 
     @property
     def is_blank(self) -> Array:
-        """Which of the (C, n) steps have no value at all."""
+        """A (C, n) mask of the steps at which no variable has a value."""
         return np.asarray(np.isnan(self.values).all(axis=2))
 
     @property
@@ -70,16 +70,16 @@ class Record:
         return len(self.values), self.seasons.count, self.width
 
     def for_cells(self, cells: slice) -> "Record":
-        """Keep some cells."""
+        """Return the record of a slice of the cells."""
         return replace(self, values=self.values[cells], names=self.names.for_cells(cells))
 
     def for_columns(self, columns: Array) -> "Record":
-        """Keep the columns at some positions."""
+        """Return the record of the columns at the given positions."""
         names = self.names.for_columns(columns)
         return replace(self, values=self.values.take(columns, axis=2), names=names)
 
     def first(self, length: int) -> "Record":
-        """Keep the first ``length`` steps, or all if there are fewer."""
+        """Return the record of the first ``length`` steps, or of all if there are fewer."""
         seasons = StepSeasons(self.seasons.of_step[:length], self.seasons.order)
         closed = None if self.closed is None else self.closed[:length]
         starts = tuple(start for start in self.starts if start < max(length, 1))
@@ -87,7 +87,7 @@ class Record:
         return replace(self, values=values, seasons=seasons, closed=closed, starts=starts)
 
     def positions(self) -> Array:
-        """Return how far each step is through each cycle, (n, cycles)."""
+        """Return the phase of each step in each cycle, from 0 to 1, as (n, cycles)."""
         return self.times.positions(slice(0, self.length))
 
     def anomalies(self) -> Array:
@@ -95,15 +95,18 @@ class Record:
         return anomalies(self.values, self.seasons)
 
     def sorted_samples(self) -> Iterator[tuple[Array, Array]]:
-        """Yield slots with equally many observations, and these sorted: (V,) and (V, count)."""
+        """Yield the sorted observations of every marginal, in groups of equal sample size.
+
+        Each group has the (V,) slots of its marginals, and their (V, count) sorted observations.
+        """
         slots = np.arange(np.prod(self.slot_shape)).reshape(self.slot_shape)
         for season, steps in enumerate(self.seasons.steps):
-            own_slots = slots[:, season].ravel()
-            samples = time_last(self.values[:, steps]).reshape(len(own_slots), -1)
+            season_slots = slots[:, season].ravel()
+            samples = time_last(self.values[:, steps]).reshape(len(season_slots), -1)
             samples.sort()  # Gaps go to the end.
             counts = samples.shape[1] - np.isnan(samples).sum(axis=1)
             for count, rows in groups(counts):
-                yield own_slots[rows], samples[rows, :count]
+                yield season_slots[rows], samples[rows, :count]
 
     def check_finite(self) -> None:
         """Raise if a value is infinite."""

@@ -1,4 +1,4 @@
-"""Small helpers on arrays, and two bases for the dataclasses that hold them."""
+"""Small helpers on arrays, and two base classes for the dataclasses that hold arrays."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
@@ -19,7 +19,7 @@ def spans(total: int, size: int, start: int = 0) -> Iterator[slice]:
 
 
 def groups(keys: Array) -> Iterator[tuple[int, Array]]:
-    """Yield each distinct non-negative integer in ``keys`` with its positions."""
+    """Yield each distinct value in (n,) non-negative integer ``keys``, with its indices."""
     order = np.argsort(keys, kind="stable")
     for positions in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
         if positions.size:
@@ -27,7 +27,7 @@ def groups(keys: Array) -> Iterator[tuple[int, Array]]:
 
 
 def as_index(positions: list[int]) -> list[int] | slice:
-    """Return positions that follow one another as a slice, which selects without a copy."""
+    """Return consecutive positions as a slice, which selects without a copy; others unchanged."""
     if positions and positions == list(range(positions[0], positions[-1] + 1)):
         return slice(positions[0], positions[-1] + 1)
     return positions
@@ -59,7 +59,7 @@ def ratio(numerator: Array, denominator: Array) -> Array:
 
 
 def observed_mean(values: Array) -> Array:
-    """Average along the last axis, over the values that are there."""
+    """Return the means of (..., n) values along the last axis, ignoring NaN. NaN if all are."""
     mean = divide(values.sum(axis=-1), np.array(values.shape[-1]))
     if values.size and not np.isnan(mean).any():
         return mean
@@ -67,7 +67,10 @@ def observed_mean(values: Array) -> Array:
 
 
 def run_lengths(marks: Array) -> Array:
-    """Give each of (..., n) marked steps the length of its run, and the others 0."""
+    """Return the length of the run of True that each entry of a (..., n) mask is in, or else 0.
+
+    For example, [True, True, False, True] gives [2, 2, 0, 1].
+    """
     steps = np.arange(marks.shape[-1])
     before = np.maximum.accumulate(np.where(marks, -1, steps), axis=-1)
     after = np.minimum.accumulate(np.where(marks, len(steps), steps)[..., ::-1], axis=-1)
@@ -75,42 +78,49 @@ def run_lengths(marks: Array) -> Array:
 
 
 def places_in(columns: Array, marked: Sequence[int]) -> tuple[int, ...]:
-    """Return the positions within ``columns`` of those that are ``marked``."""
+    """Return the indices of the entries of ``columns`` that occur in ``marked``."""
     return tuple(np.flatnonzero(np.isin(columns, marked)).tolist())
 
 
 def cached_by_slices(compute: Callable[..., Result], size: int | None) -> Callable[..., Result]:
-    """Keep the last ``size`` results of a function of slices, which ``lru_cache`` cannot hash."""
-    by_ends = lru_cache(size)(lambda *ends: compute(*(slice(*each) for each in ends)))
-    return lambda *slices: by_ends(*((each.start, each.stop) for each in slices))
+    """Return ``compute``, whose arguments are slices, with a cache of its last ``size`` results.
+
+    ``lru_cache`` alone would not do, since slices cannot be hashed before Python 3.12.
+    """
+    by_ends = lru_cache(size)(lambda *ends: compute(*(slice(*pair) for pair in ends)))
+    return lambda *slices: by_ends(*((span.start, span.stop) for span in slices))
 
 
 @dataclass(frozen=True)
 class ByCell:
-    """Its arrays, and its fields that are a ``ByCell``, have a first axis of cells.
+    """A base for dataclasses that can be split and joined along their cells.
 
-    The parts of a factor model can be cut along their columns too. That is the second axis, but for
-    the fields in ``column_axes``. None stands for a field that all columns share.
+    Every field that is an array must have the cells on its first axis. Fields that are themselves a
+    ``ByCell`` are handled recursively, and all other fields are kept as they are.
+
+    The parts of a factor model can be split and joined along their columns too. Columns are on the
+    second axis, unless ``column_axes`` maps the field's name to another axis, or to None for a
+    field that all columns share.
     """
 
     column_axes: ClassVar[Mapping[str, int | None]] = {}
 
     def for_cells(self, cells: slice) -> Self:
-        """Keep some cells."""
-        return self._remade([], lambda _, own: own[0][cells], lambda own: own[0].for_cells(cells))
+        """Return a copy that has only a slice of the cells."""
+        return self._remade([], lambda _, old: old[0][cells], lambda old: old[0].for_cells(cells))
 
     def followed_by(self, others: Sequence[Self]) -> Self:
         """Append the cells of ``others``."""
         return self._remade(
-            others, lambda _, own: np.concatenate(own), lambda own: own[0].followed_by(own[1:])
+            others, lambda _, old: np.concatenate(old), lambda old: old[0].followed_by(old[1:])
         )
 
     def for_columns(self, columns: Array) -> Self:
-        """Keep the columns at some positions."""
+        """Return a copy that has only the columns at the given positions."""
         return self._remade(
             [],
-            lambda axis, own: own[0].take(columns, axis),
-            lambda own: own[0].for_columns(columns),
+            lambda axis, old: old[0].take(columns, axis),
+            lambda old: old[0].for_columns(columns),
             self.column_axes,
         )
 
@@ -118,8 +128,8 @@ class ByCell:
         """Append the columns of ``others``."""
         return self._remade(
             others,
-            lambda axis, own: np.concatenate(own, axis),
-            lambda own: own[0].beside(own[1:]),
+            lambda axis, old: np.concatenate(old, axis),
+            lambda old: old[0].beside(old[1:]),
             self.column_axes,
         )
 
@@ -130,10 +140,15 @@ class ByCell:
         of_parts: Callable[[list["ByCell"]], "ByCell"],
         axes: Mapping[str, int | None] = {},
     ) -> Self:
-        """Make each field anew, from its values here and in ``others``."""
+        """Return a copy in which each field is rebuilt from its old values here and in ``others``.
+
+        An array becomes ``of_arrays(axis, old)``, and a nested ``ByCell`` becomes
+        ``of_parts(old)``, where ``old`` lists those values. ``axes`` gives a field's axis, which is
+        1 by default. A field whose axis is None is left unchanged.
+        """
         changes: dict[str, Any] = {}
         for field in fields(self):
-            values = [getattr(each, field.name) for each in (self, *others)]
+            values = [getattr(source, field.name) for source in (self, *others)]
             axis = axes.get(field.name, 1)
             if axis is not None and isinstance(values[0], np.ndarray):
                 changes[field.name] = of_arrays(axis, values)
@@ -143,14 +158,17 @@ class ByCell:
 
 
 class Cached:
-    """Pickle the fields alone: what was cached is larger, and is rebuilt on demand."""
+    """A base for dataclasses that cache results, and leave the cache out when they are pickled.
+
+    The cache is larger than the fields, and is rebuilt on demand.
+    """
 
     def __getstate__(self) -> dict[str, object]:
-        own_fields = fields(self)  # type: ignore[arg-type]  # Every subclass is a dataclass.
-        return {field.name: getattr(self, field.name) for field in own_fields}
+        declared = fields(self)  # type: ignore[arg-type]  # Every subclass is a dataclass.
+        return {field.name: getattr(self, field.name) for field in declared}
 
     def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """Compute something that follows from the fields, the first time that ``key`` is asked."""
+        """Return ``compute()``, cached under ``key``. The result must follow from the fields."""
         results = vars(self).setdefault("_remembered", {})
         if key not in results:
             results[key] = compute()
