@@ -1,6 +1,7 @@
-"""Records and models whose cells may be too many for memory, and are read a chunk at a time.
+"""Records and models that may be too large for memory, and are read one part at a time.
 
-Data that is in memory is a single chunk. A factor model has one cell, and works on a *block* of its
+A *lazy* record is a dask array, and is read a *chunk* of cells at a time. A record that is in
+memory is a single chunk. A factor model has only one cell, and is fitted and drawn a *block* of
 columns at a time.
 """
 
@@ -29,14 +30,18 @@ from .system import one_blas_thread
 #: A NumPy array or a dask array. Dask is optional, so its class cannot be named.
 MaybeLazy: TypeAlias = Any
 
-#: The values in a block of columns: 16 MB. With fewer, it would not pay for drawing the factors.
+#: The number of values in a block of columns: 16 MB. Each block draws the factors again, and that
+#: cost would dominate in smaller blocks. A long record gets blocks of ``_FEWEST_COLUMNS`` instead.
 _BLOCK_VALUES = 2**21
 _FEWEST_COLUMNS = 32
 
 
 @dataclass(frozen=True)
 class ChunkedRecord:
-    """The parts of a :class:`Record`, whose (C, n, K) ``values`` may be chunked along C or K."""
+    """The fields of a :class:`Record`, with (C, n, K) ``values`` that may be a dask array.
+
+    Such an array may be chunked along C or K. :meth:`load` gives a :class:`Record` in memory.
+    """
 
     values: MaybeLazy
     names: Names
@@ -52,12 +57,12 @@ class ChunkedRecord:
 
     @property
     def lazy(self) -> bool:
-        """Whether the values are outside memory."""
+        """Whether the values are outside memory, in a dask array."""
         return not isinstance(self.values, np.ndarray)
 
     @property
     def may_have_gaps(self) -> bool:
-        """Whether there are gaps, or it would take a pass over lazy values to know."""
+        """Whether any value is NaN. It is True for lazy values, to avoid reading them."""
         return self.lazy or bool(np.isnan(self.values).any())
 
     def chunks(self) -> list[slice]:
@@ -68,7 +73,11 @@ class ChunkedRecord:
         return [slice(start, stop) for start, stop in pairwise(edges)]
 
     def load(self, cells: slice | None = None, values: Array | None = None) -> Record:
-        """Return some cells, by default all. Their ``values`` are read unless they are given."""
+        """Return the record of a range of ``cells`` in memory; by default, that of all cells.
+
+        A dask task passes the ``values`` of these cells, which it has been handed. Otherwise they
+        are read here.
+        """
         if cells is None:
             cells = slice(0, len(self.values))
         if values is None:
@@ -82,25 +91,29 @@ class ChunkedRecord:
         return record
 
     def blocks(self) -> list[Array]:
-        """Return the positions of the columns that a factor model works on together."""
+        """Return the positions of the columns in each block of a factor model."""
         size = max(_BLOCK_VALUES // self.length, _FEWEST_COLUMNS)
         width = len(self.names.variables)
         return np.split(np.arange(width), range(size, width, size))
 
     def for_columns(self, columns: Array) -> Self:
-        """Keep the columns at some positions. Lazy values stay lazy."""
+        """Return the record of the columns at positions ``columns``. Lazy values stay lazy."""
         values = self.values[..., as_index(columns.tolist())]
         return replace(self, values=values, names=self.names.for_columns(columns))
 
     def in_blocks(self) -> Self:
-        """Make each chunk of lazy values one of the :meth:`blocks`."""
+        """Return the record with lazy values rechunked, so that each block is one dask chunk."""
         if not self.lazy:
             return self
         widths = tuple(map(len, self.blocks()))
         return replace(self, values=rechunked(self.values, (-1, -1, widths)))
 
     def map_blocks(self, function: Callable[[Array, Record], Result]) -> Iterable[Result]:
-        """Call a function with the positions and the record of each block, in one pass."""
+        """Return ``function(columns, record)`` for each of the :meth:`blocks`, in order.
+
+        The function gets the positions of the block's columns, and their record in memory. A lazy
+        record is read only once, with a dask task for each block.
+        """
         whole = self.in_blocks()
         parts = [(columns, whole.for_columns(columns)) for columns in self.blocks()]
         if not self.lazy:
@@ -116,16 +129,19 @@ class ChunkedRecord:
         )
 
     def without_lazy_values(self) -> "ChunkedRecord":
-        """Let go of lazy values, for a task that will be handed its own."""
+        """Return the record with None in place of lazy values, to be sent to a dask task.
+
+        The task is handed its chunk of the values separately, and passes that to :meth:`load`.
+        """
         if self.lazy:
             return replace(self, values=None)
         return self
 
 
 def rechunked(values: MaybeLazy, chunks: object) -> MaybeLazy:
-    """Cut a dask array anew, by plain tasks whose results a worker can spill to disk.
+    """Rechunk a dask array with ordinary tasks, whose results a worker can spill to disk.
 
-    On a cluster dask would shuffle it from peer to peer, through a buffer of 1 GB.
+    By default, dask on a cluster would shuffle it from peer to peer, through a buffer of 1 GB.
     """
     return values.rechunk(chunks, method="tasks", block_size_limit=8 * _BLOCK_VALUES)
 
@@ -142,16 +158,22 @@ def _of_block(
     columns: Array,
     values: Array,
 ) -> Result:
+    """Call ``function`` on one block, whose (1, n, columns) ``values`` dask has read."""
     with one_blas_thread():
         return function(columns, record.load(slice(0, 1), values))
 
 
 @dataclass(frozen=True)
 class ChunkedModel(Cached):
-    """The model of all cells, and its ``training`` data unless it was specified.
+    """The fitted model of all cells, with training data that may be lazy.
 
-    If that is lazy, ``overall`` holds no record, and only :meth:`load` gives its marginals. A fit
-    may leave their ``marginal_ranges`` of whole numbers, which saves a pass over the record.
+    ``overall`` has the parameters of all cells. ``training`` is None for a model from
+    ``from_spec``. If the training data is lazy, ``overall`` holds no record and so lacks its
+    empirical marginals. :meth:`load` then gives the complete model of one chunk.
+
+    ``marginal_ranges`` is (C, S, components, 2): the minimum and maximum of each marginal that
+    gives only integers, and NaN for the others. A fit may supply it, to save a later pass over the
+    record.
     """
 
     overall: Model
@@ -165,7 +187,10 @@ class ChunkedModel(Cached):
         return self.training.chunks()
 
     def load(self, cells: slice, values: Array | None = None) -> Model:
-        """Return the model of some cells, with their record (or ``values``) in memory."""
+        """Return the model of a range of ``cells``, with their training data in memory.
+
+        ``values`` is as in :meth:`ChunkedRecord.load`.
+        """
         if self.training is None:
             return self.overall
         if not self.training.lazy and cells == slice(0, self.overall.n_cells):
@@ -173,36 +198,42 @@ class ChunkedModel(Cached):
         return self.overall.for_cells(cells, self.training.load(cells, values))
 
     def blocks(self) -> list[Array]:
-        """Return the positions of the columns that can be drawn apart."""
+        """Return the positions of the columns in each block that can be drawn separately.
+
+        Only a factor model has more than one block.
+        """
         if self.training is None or not self.overall.process.by_columns:
             return [np.arange(self.overall.width)]
         return self.training.blocks()
 
     def block(self, columns: Array) -> "ChunkedModel":
-        """Return the model of one of the :meth:`blocks`."""
+        """Return the model of one of the :meth:`blocks`. The result is cached."""
         return self.remembered(("block", columns[0]), partial(self.for_columns, columns))
 
     def for_columns(self, columns: Array) -> "ChunkedModel":
-        """Return the factor model of the columns at some positions."""
+        """Return the part of a factor model that describes the columns at positions ``columns``."""
         assert self.training is not None
         training = self.training.for_columns(columns)
         part = self.overall.for_columns(columns)
         return ChunkedModel(part if training.lazy else part.with_record(training.load()), training)
 
     def narrowed(self, columns: Array) -> tuple["ChunkedModel", Array]:
-        """Return the smallest part of the model with some columns, and their positions in it."""
+        """Return the smallest usable model that includes ``columns``, and their positions in it.
+
+        A factor model is cut down to those columns. Any other model is returned whole.
+        """
         if self.overall.process.by_columns:
             return self.for_columns(columns), np.arange(len(columns))
         return self, columns
 
     def in_blocks(self) -> "ChunkedModel":
-        """Let all the :meth:`blocks` of a lazy record be read in one pass."""
+        """Rechunk lazy training data by :meth:`blocks`, so that one pass reads them all."""
         if self.training is None or not self.training.lazy:
             return self
         return replace(self, training=self.training.in_blocks())
 
     def in_memory(self) -> "ChunkedModel":
-        """Read a lazy record whole."""
+        """Return the model with all its training data read into memory."""
         if self.training is None or not self.training.lazy:
             return self
         record = self.training.load()
@@ -210,7 +241,10 @@ class ChunkedModel(Cached):
         return replace(self, overall=self.overall.with_record(record), training=training)
 
     def keeping(self, parts: list[Model]) -> Self:
-        """Take on the models of the blocks as a fit left them, with their values sorted."""
+        """Cache ``parts``, the fitted model of each block, for :meth:`block`. Returns self.
+
+        The fit has already sorted their training values, so a draw need not do that again.
+        """
         assert self.training is not None
         for columns, part in zip(self.blocks(), parts):
             training = self.training.for_columns(columns)
@@ -218,7 +252,7 @@ class ChunkedModel(Cached):
         return self
 
     def parts(self) -> Iterator[Model]:
-        """Yield the model of each chunk."""
+        """Yield the model of each chunk of cells, with its training data in memory."""
         return map(self.load, self.chunks())
 
     @cached_property
@@ -229,16 +263,16 @@ class ChunkedModel(Cached):
 
     def distributions(self) -> Array:
         """Return the marginal of each slot as an object, (C, S, K)."""
-        found = [each for part in self.parts() for each in part.marginals.distributions()]
+        found = [dist for part in self.parts() for dist in part.marginals.distributions()]
         return np.fromiter(found, object, len(found)).reshape(self.overall.marginals.shape)
 
     def piecewise_values(self, z: Array) -> Array:
         """Return the piecewise linear fit of each marginal at (E,) ``z``, as (C, S, E, K)."""
         fits = (part.marginals.piecewise for part in self.parts())
-        return np.concatenate([own.from_normal(z[:, None], own.slots[:, :, None]) for own in fits])
+        return np.concatenate([fit.from_normal(z[:, None], fit.slots[:, :, None]) for fit in fits])
 
     def integer_ranges(self, output: OutputMethod) -> Array:
-        """Return the range, (K, 2), of each variable that comes out as whole numbers, else NaN."""
+        """Return the (K, 2) range of each variable that is drawn as integers; NaN for others."""
         if not output.keeps_resolution:
             return np.full((self.overall.width, 2), np.nan)
         return self._integer_ranges

@@ -1,4 +1,4 @@
-"""Sum up what a conditional draw gives at some of its values: their mean, median or one draw."""
+"""Fill gaps with the conditional mean, the conditional median, or one conditional draw."""
 
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -17,15 +17,24 @@ from .system import one_blas_thread
 
 Fill = Literal["mean", "median", "draw"]
 
-#: The values that are drawn at once: 32 MB.
+#: The number of values that are drawn at once: 32 MB.
 _VALUES_AT_ONCE = 2**22
-#: The stairs of z over which a mean is taken. Even steps suit maps with jumps, as Gauss's nodes do
-#: not. These take 0.5% off the variance of z.
+#: The quadrature rule for a conditional mean. A standard normal z is cut into 30 intervals. The
+#: mean of each is a node, and its probability is the weight. Evenly spaced intervals suit maps with
+#: jumps better than Gauss-Hermite nodes do. The rule understates the variance of z by 0.5%.
 _STAIRS = truncated_moments(np.linspace(-3.5, 3.5, 29))
 
 
 class Filler(NamedTuple):
-    """How many draws to make and how they become one, or else the nodes of a quadrature."""
+    """The rule by which a fill is computed, from draws or by quadrature.
+
+    ``combine`` reduces ``n_draws`` conditional draws along their first axis. If the model allows
+    quadrature and the rule has ``nodes``, no draws are needed. The fill is then
+
+        sum_i weights[i] * map(mean + nodes[i] * std)
+
+    where mean and std are the conditional moments of the latent value.
+    """
 
     n_draws: int
     combine: Callable[[Array], Array]
@@ -33,44 +42,52 @@ class Filler(NamedTuple):
     weights: Array | None = None
 
 
-def _middle(draws: Array) -> Array:
-    """Return a median that is one of the draws, so that counts stay whole."""
+def _lower_median(draws: Array) -> Array:
+    """Return the lower median over the first axis. It is one of the draws, so counts stay whole."""
     return np.quantile(draws, 0.5, axis=0, method="lower")
 
 
-#: The mean of 64 draws adds under 1% to the error of a fill.
+#: The rule for each value of ``fill``. The Monte Carlo error of a mean of 64 draws adds under 1% to
+#: the RMS error of a fill. The maps are increasing, so the median needs only the node z = 0.
 FILLERS: dict[Fill, Filler] = {
     "mean": Filler(64, lambda draws: draws.mean(axis=0), _STAIRS.mean, _STAIRS.mass),
-    "median": Filler(64, _middle, np.zeros(1), np.ones(1)),
+    "median": Filler(64, _lower_median, np.zeros(1), np.ones(1)),
     "draw": Filler(1, lambda draws: draws[0]),
 }
 
 
 def fill_at(job: SamplingJob, wanted: Array, filler: Filler, threads: int, verbose: int) -> Array:
-    """Return the fills of the values that a (C, N, K) mask marks."""
+    """Return the fills of the values that the (C, N, K) mask ``wanted`` marks.
+
+    ``job`` must be a conditional draw. The result is flat, in the order of ``values[wanted]``.
+    """
     model = job.model.overall
     by_chunk = []
     with progress(verbose, filler.n_draws * wanted.size, "fill", "value") as advance:
         for cells in job.model.chunks():
             sampler = job.prepare(cells).sampler
             assert isinstance(sampler, ConditionedSampler)
-            own = wanted[cells]
+            in_chunk = wanted[cells]
             if filler.nodes is None or filler.weights is None or not _has_quadrature(model):
-                draws = _draws(job, sampler, cells, own, filler.n_draws, threads, advance)
-                by_chunk.append(_combined(draws, filler, model, cells, own))
+                draws = _draws(job, sampler, cells, in_chunk, filler.n_draws, threads, advance)
+                by_chunk.append(_combined(draws, filler, model, cells, in_chunk))
             else:
-                for cell, marks in enumerate(own):
+                for cell, mask in enumerate(in_chunk):
                     with one_blas_thread():
-                        by_chunk.append(sampler.averaged(cell, filler.nodes, filler.weights)[marks])
-                    advance(filler.n_draws * marks.size)
+                        by_chunk.append(sampler.averaged(cell, filler.nodes, filler.weights)[mask])
+                    advance(filler.n_draws * mask.size)
             sampler.warn()
     return np.concatenate(by_chunk)
 
 
 def _has_quadrature(model: Model) -> bool:
-    """Tell whether each variable rests on one latent series, whose variance is known."""
-    one_each = model.n_components == model.width and not model.orders
-    return one_each and model.process.has_deviations
+    """Return whether a fill can be computed by quadrature over one latent value.
+
+    Each variable must be a function of a single latent series, and the process must be able to give
+    conditional standard deviations.
+    """
+    one_series_each = model.n_components == model.width and not model.orders
+    return one_series_each and model.process.has_deviations
 
 
 def _draws(
@@ -82,9 +99,10 @@ def _draws(
     threads: int,
     advance: Advance,
 ) -> Array:
-    """Return the marked values of ``count`` realizations.
+    """Return ``count`` conditional draws of the W values that ``wanted`` marks, as (count, W).
 
-    They come in pairs with opposite noise, whose mean is far steadier than that of two others.
+    ``wanted`` is a (cells, N, K) mask. The draws are antithetic pairs, whose mean varies far less
+    than that of two independent draws.
     """
     shape = (count, 1, int(wanted.sum()), 1)
     check_output_size(shape, np.dtype(float), "Fill a part of X at a time, or set fill='draw'.")
@@ -98,10 +116,10 @@ def _draws(
 
 
 def _combined(draws: Array, filler: Filler, model: Model, cells: slice, wanted: Array) -> Array:
-    """Combine the draws of each value. Those of a direction are combined round the circle."""
+    """Reduce (count, W) draws to (W,) fills. Directions are combined round the circle."""
     fills = filler.combine(draws)
     cell, _, column = np.nonzero(wanted)
     for stage in model.stages.all_of(Direction) if len(draws) > 1 else ():
-        own = column == stage.column
-        fills[own] = stage.for_cells(cells).combined(draws[:, own], cell[own], filler.combine)
+        angle = column == stage.column
+        fills[angle] = stage.for_cells(cells).combined(draws[:, angle], cell[angle], filler.combine)
     return fills

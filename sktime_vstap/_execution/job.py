@@ -1,4 +1,4 @@
-"""A draw that is fully decided, of which any realizations and cells can be carried out."""
+"""Describe a draw completely, and carry it out in memory, as a stream, or with dask."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -22,18 +22,18 @@ from .memory import BYTES_PER_OBJECT, allocate, check_input_size, check_memory, 
 from .simulator import fixed_simulator
 from .system import one_blas_thread
 
-#: What to do about an output that is too large.
+#: The advice in the error for an output that is too large.
 DRAW_IN_PARTS = "Use sample_lazy to write many realizations, or stream for one long series."
 
 
 class PreparedCells(NamedTuple):
-    """The sampler of some cells, and where their output is to have gaps, if anywhere."""
+    """The sampler of some cells, and a (cells, N, K) mask of their output's gaps, or None."""
 
     sampler: Sampler
     gaps: Array | None
 
     def finish(self, out: Array) -> None:
-        """Blank the gaps in what the sampler has drawn, and give its warnings."""
+        """Write NaN into the gaps of (M, cells, N, K) ``out``, and issue the sampler's warnings."""
         if self.gaps is not None:
             out[:, self.gaps] = np.nan
         self.sampler.warn()
@@ -41,10 +41,11 @@ class PreparedCells(NamedTuple):
 
 @dataclass(frozen=True)
 class SamplingJob:
-    """What to draw from a model, and how.
+    """Everything that determines a draw, so that any part of it can be computed separately.
 
-    ``template`` is the X of ``transform``. The output has its gaps and, if the method reorders,
-    its values.
+    ``horizon`` has the time steps to draw and what is known about them. ``output`` is the method
+    that turns latent series into values. ``template`` is the X of ``transform``: the result has the
+    gaps of X and, if the method reorders, the values of X.
     """
 
     model: ChunkedModel
@@ -55,14 +56,14 @@ class SamplingJob:
     template: ChunkedRecord | None = None
 
     def shape(self, count: int) -> tuple[int, int, int, int]:
-        """Return the shape of ``count`` realizations."""
+        """Return the shape (M, C, N, K) of ``count`` realizations."""
         return count, self.model.overall.n_cells, self.horizon.length, self.model.overall.width
 
     def run(self, count: int, threads: int = 1, verbose: int = 0, first: int = 0) -> Array:
-        """Draw ``count`` realizations into memory, from number ``first`` on."""
+        """Return ``count`` realizations in memory, (M, C, N, K), starting at number ``first``."""
         out = allocate(self.shape(count), self.dtype, DRAW_IN_PARTS)
         if len(self.blocks()) > 1 and self.model.training and self.model.training.lazy:
-            # That reads the record once, and not once for each block.
+            # A dask graph reads the record once. The loop below would read it once for each block.
             return np.asarray(draw_lazily(self, count, None, first))
         with progress(verbose, out.size, "sample", "value") as advance:
             for columns, cells in product(self.blocks(), self.model.chunks()):
@@ -74,7 +75,10 @@ class SamplingJob:
         return out
 
     def blocks(self) -> list[Array]:
-        """Return the positions of columns that are drawn apart. What is known ties all together."""
+        """Return the positions of the columns in each block that is drawn separately.
+
+        A conditional draw is a single block, since a known value in one column bears on all.
+        """
         if self.horizon.is_conditional:
             return [np.arange(self.model.overall.width)]
         return self.model.blocks()
@@ -95,10 +99,10 @@ class SamplingJob:
     def prepare(
         self, cells: slice, training: Array | None = None, template: Array | None = None
     ) -> PreparedCells:
-        """Prepare to draw some cells.
+        """Return the sampler for a range of ``cells``, and the gaps of their output.
 
-        A dask task passes their values in the ``training`` data and in the ``template``, which are
-        otherwise read.
+        A dask task passes the values of these cells in the ``training`` data and in the
+        ``template``. Otherwise they are read here.
         """
         model = self.model.load(cells, training)
         horizon = self.horizon.for_cells(cells)
@@ -128,19 +132,23 @@ class SamplingJob:
 def draw_stream(
     job: SamplingJob, chunks: Iterable[slice], verbose: int
 ) -> Iterator[tuple[slice, Array]]:
-    """Yield each of successive ``chunks`` of steps with its (1, C, steps, K) values."""
+    """Yield one realization as pairs of a slice of steps and its (1, C, steps, K) values.
+
+    ``chunks`` has the slices, which must be consecutive from step 0. The samplers choose the
+    lengths of their own pieces, and these are cut and joined to fit.
+    """
     _, n_cells, length, width = job.shape(1)
     pieces = _natural_pieces(job)
-    held = np.empty(0)
+    unused = np.empty(0)
     with progress(verbose, length, "stream", "step") as advance:
         for steps in chunks:
             size = steps.stop - steps.start
             chunk = np.empty((1, n_cells, size, width), job.dtype)
             done = 0
             while done < size:
-                if not held.size:
-                    held = next(pieces)
-                taken, held = np.split(held, [size - done], axis=2)
+                if not unused.size:
+                    unused = next(pieces)
+                taken, unused = np.split(unused, [size - done], axis=2)
                 chunk[:, :, done : done + taken.shape[2]] = taken
                 done += taken.shape[2]
             advance(size)
@@ -148,8 +156,8 @@ def draw_stream(
 
 
 def _natural_pieces(job: SamplingJob) -> Iterator[Array]:
-    """Yield realization 0 in the pieces that the samplers make."""
-    if job.output.reorders:  # A reordering is made whole or not at all.
+    """Yield realization 0 in (1, C, steps, K) pieces, of the lengths that the samplers choose."""
+    if job.output.reorders:  # A reordering needs the whole series at once.
         yield job.run(1)
         return
     if len(job.blocks()) > 1:  # Each piece needs the marginals of all blocks.
@@ -160,15 +168,16 @@ def _natural_pieces(job: SamplingJob) -> Iterator[Array]:
     ]
     while True:
         with one_blas_thread():
-            blocks = [np.concatenate([next(own)[1] for own in row], axis=1) for row in sources]
+            blocks = [np.concatenate([next(chunk)[1] for chunk in row], axis=1) for row in sources]
         yield np.concatenate(blocks, axis=3)
 
 
 def _pieces_of(job: SamplingJob, cells: slice) -> Pieces:
+    """Return an iterator over the pieces of realization 0 in a range of ``cells``."""
     sampler = job.prepare(cells).sampler
     sampler.warn()
-    own_cells = slice(0, cells.stop - cells.start)
-    batch = job.seeding.starting_at(0, cells.start).batch(slice(0, 1), own_cells, lambda: None)
+    from_zero = slice(0, cells.stop - cells.start)
+    batch = job.seeding.starting_at(0, cells.start).batch(slice(0, 1), from_zero, lambda: None)
     return sampler.generate(batch)
 
 
@@ -179,7 +188,11 @@ _CHUNK_BYTES = 2**25
 
 
 def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None, first: int = 0) -> MaybeLazy:
-    """Return ``count`` realizations as a dask array, chunked over them and the cells or blocks."""
+    """Return ``count`` realizations as an (M, C, N, K) dask array, starting at number ``first``.
+
+    A dask chunk has ``chunk_size`` realizations, one chunk of cells, all the steps, and one block
+    of columns. If ``chunk_size`` is None, a chunk takes about ``_CHUNK_BYTES``.
+    """
     _, n_cells, length, _ = job.shape(count)
     cell_chunks = (n_cells,)
     for record in job.model.training, job.template:
@@ -207,7 +220,12 @@ def draw_lazily(job: SamplingJob, count: int, chunk_size: int | None, first: int
 
 
 def _lazy_block(job: SamplingJob, realizations: MaybeLazy, cells: MaybeLazy) -> MaybeLazy:
-    """One task holds the block's model. A record outside memory reaches the others in chunks."""
+    """Return the (M, C, N, K) dask array of a job that has one block of columns.
+
+    ``realizations`` and ``cells`` are dask arrays of their numbers, chunked as the result is to be.
+    The job is stored in the graph once. Lazy records are taken out of it, so that each task is
+    handed only the values of its cells.
+    """
     return require("dask.array", "Lazy sampling").blockwise(
         _draw_chunk, "mcnk",
         shared(_without_lazy_values(job)), None,
@@ -225,7 +243,11 @@ def _lazy_block(job: SamplingJob, realizations: MaybeLazy, cells: MaybeLazy) -> 
 def _operand(
     record: ChunkedRecord | None, cell_chunks: tuple[int, ...], axes: str
 ) -> tuple[MaybeLazy, str | None]:
-    """Return a lazy record's values and their axes for ``blockwise``, or else a plain None."""
+    """Return a record as the pair (values, axes) that ``dask.array.blockwise`` takes.
+
+    The values are rechunked to ``cell_chunks``. If there is no lazy record, the pair is
+    (None, None), and each task receives None.
+    """
     if record is None or not record.lazy:
         return None, None
     check_input_size(max(cell_chunks) * record.values[0].size)
@@ -248,6 +270,10 @@ def _draw_chunk(
     training: Array | None,
     template: Array | None,
 ) -> Array:
+    """Draw one dask chunk, given the consecutive numbers of its realizations and its cells.
+
+    ``training`` and ``template`` are as in :meth:`SamplingJob.prepare`.
+    """
     first_cell = int(cells[0])
     prepared = job.prepare(slice(first_cell, first_cell + len(cells)), training, template)
     out = np.empty((len(realizations), len(cells), *job.shape(1)[2:]), job.dtype)

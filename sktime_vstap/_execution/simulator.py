@@ -1,4 +1,4 @@
-"""Run the simulations that the mathematics asks for."""
+"""Run seeded simulations for ``_math``, and compute a model's correlations chunk by chunk."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -18,15 +18,20 @@ from .batches import Seeding, fill
 from .chunks import ChunkedModel
 from .memory import check_correlations_size
 
-#: The simulated values that are made at once: 4 MB.
+#: The number of values that are simulated at once: 4 MB.
 _SIMULATED_AT_ONCE = 2**19
-#: The seed of simulations that stand for a formula. It lies past those of samples and calibration.
+#: The seed of Monte Carlo estimates of a model's properties, which must be repeatable. It is above
+#: every seed of samples and of calibration, so it shares no random numbers with them.
 _FIXED_SEED = 2**63 + 2**62
 
 
 @dataclass(frozen=True)
 class SeededSimulator:
-    """Runs samplers for the mathematics, which knows no seeds."""
+    """The ``Simulator`` that is handed to ``_math``, which knows nothing of seeds.
+
+    Trial t uses the seed ``seed + t``. ``first_cell`` is the position of the sampler's first cell
+    in the whole model, so that a cell's random numbers do not depend on the chunks.
+    """
 
     seed: int
     first_cell: int
@@ -41,12 +46,16 @@ class SeededSimulator:
 
 
 def fixed_simulator(cells: slice) -> SeededSimulator:
-    """Return a simulator whose results depend on the model alone."""
+    """Return a simulator of ``cells`` with a fixed seed, so results depend on the model alone."""
     return SeededSimulator(_FIXED_SEED, cells.start)
 
 
 def target_correlations(model: ChunkedModel) -> Array:
-    """Return the (C, S, lags, K, K) correlations of the variables that a model stands for."""
+    """Return the (C, S, lags, K, K) correlations that the variables are meant to have.
+
+    A plain model whose process was solved for every pair has them stored. For any other, they are
+    estimated from the training data.
+    """
     overall = model.overall
     target = overall.process.target_correlations()
     if target is not None and overall.is_plain:
@@ -56,12 +65,15 @@ def target_correlations(model: ChunkedModel) -> Array:
     check_correlations_size(overall, max_lag + 1, "target_correlations_")
     records = (overall.measure.of_record(model.training.load(cells)) for cells in model.chunks())
     return np.concatenate(
-        [correlate(own.anomalies(), max_lag, own.seasons).correlations for own in records]
+        [correlate(record.anomalies(), max_lag, record.seasons).correlations for record in records]
     )
 
 
 def implied_correlations(model: ChunkedModel, output: OutputMethod, tol: float) -> Array:
-    """Return the (C, S, lags, K, K) correlations that the variables have in a long sample."""
+    """Return the (C, S, lags, K, K) correlations that the variables have in a long sample.
+
+    They come from psi for a plain model, and otherwise from a simulation. The result is cached.
+    """
     check_correlations_size(
         model.overall, model.overall.process.max_lag + 1, "implied_correlations_"
     )
@@ -86,13 +98,14 @@ def psi_values(
     model: ChunkedModel, output: OutputMethod, tol: float, rho: Array, entry: tuple[int, int, int]
 ) -> Array:
     """Return psi at (E,) Gaussian correlations of the entry ``(lag, i, j)``, as (C, S, E)."""
-    model, pair = model.narrowed(np.array(entry[1:]))  # Psi may hold all the model's pairs.
+    # Cut a factor model down to the pair first, since psi may be set up for all the model's pairs.
+    model, pair = model.narrowed(np.array(entry[1:]))
     parts = []
     for part in model.parts():
         shape = (*part.marginals.shape[:2], len(rho))
         cell, season, which = np.indices(shape).reshape(3, -1)
         lag, i, j = (np.full(len(cell), index) for index in (entry[0], *pair))
-        # Both marginals are those of the one season.
+        # Both marginals are taken from the same season, whatever the lag.
         entries = Entries(cell, season, lag, i, j, SeasonOrder(shape[1]))
         parts.append(part.psi(output, tol)(entries, rho[which]).reshape(shape))
     return np.concatenate(parts)
