@@ -1,4 +1,4 @@
-"""What the package's own surrogate estimators share."""
+"""The base class of the package's estimators."""
 
 from collections.abc import Hashable, Sequence
 from typing import ClassVar
@@ -18,19 +18,19 @@ from .._math.numerics.arrays import Array
 from .._types import RandomState, TimeSeries, TimeSeriesLike
 from ..exceptions import warn
 
-#: The labels that a message lists.
+#: The most labels that an error message lists.
 _LABELS_SHOWN = 6
 
 
 class BaseSurrogate(TransformerMixin, BaseEstimator):
-    """An estimator that remembers the layout of its training data and draws into it."""
+    """An estimator that remembers the layout of its training data, and gives output that layout."""
 
     time_dim: Hashable | None
     n_jobs: int | None
     verbose: int
     random_state: RandomState
     _layout: Layout
-    #: Whether ``transform`` puts other values in the place of those observed.
+    #: Whether ``transform`` replaces the observed values. An imputer keeps them.
     _replaces_values: ClassVar[bool] = True
 
     def fit_transform(
@@ -90,11 +90,13 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
             check_integer("verbose", self.verbose, 0)
 
     def _seed(self, random_state: RandomState = None) -> int:
+        """Return an integer seed from ``random_state``, or by default from the estimator's."""
         if random_state is None:
             random_state = self.random_state
         return draw_seed(random_state)
 
     def _remember(self, layout: Layout) -> None:
+        """Keep the training ``layout``, and set scikit-learn's attributes for the features."""
         self._layout = layout
         self.n_features_in_ = len(layout.features or layout.value_labels)
         if _has_feature_names(layout):
@@ -109,9 +111,11 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
         like: Layout | None = None,
         keep_blank: bool = False,
     ) -> tuple[ChunkedRecord, Layout]:
-        """Read data that must have the variables and cells of the training data.
+        """Return the record and layout of X. Raises unless it has the training variables and cells.
 
-        ``like`` stands in for its layout. With ``keep_blank``, last rows without values count.
+        ``argument`` names X in error messages. ``like`` is the layout that guides the reading, by
+        default that of the training data. With ``keep_blank``, all-NaN rows are always kept as
+        gaps, even at the end of X.
         """
         check_is_fitted(self)
         like = like or self._layout
@@ -129,6 +133,7 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
         return record, layout
 
     def _difference_from_training(self, layout: Layout) -> str | None:
+        """Return how ``layout`` differs from the training data, to follow "X has"; or None."""
         expected = self._layout.names
         found = layout.names
         if len(expected.variables) != len(found.variables):

@@ -1,4 +1,4 @@
-"""What the surrogates share that are made from the record itself, and so have its length."""
+"""The base class of surrogates that are made from the record itself, and so have its length."""
 
 from typing import Generic, Self, TypeVar
 
@@ -25,7 +25,11 @@ Learnt = TypeVar("Learnt")
 
 
 class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
-    """A subclass says what it learns from a record, and how it draws from that."""
+    """A surrogate of a single series, with the same length.
+
+    A subclass defines ``_check_params``, ``_learn`` and ``_sampler``. ``Learnt`` is the type of
+    what ``_learn`` returns and ``_sampler`` takes.
+    """
 
     _learnt: Learnt
 
@@ -109,23 +113,24 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
 
     @property
     def _reorders(self) -> bool:
-        """Whether surrogates have the record's own values."""
+        """Whether surrogates are the record's values in a new order."""
         return False
 
     def _check_params(self) -> None:
         raise NotImplementedError
 
     def _learn(self, record: Record) -> Learnt:
+        """Return what is needed to draw surrogates of a (1, n, K) record."""
         raise NotImplementedError
 
     def _sampler(self, learnt: Learnt, noise: Noise) -> Sampler:
-        """Prepare a draw. ``noise`` is for what all its realizations share."""
+        """Return the sampler of a draw. ``noise`` is for random choices that realizations share."""
         raise NotImplementedError
 
     def _adopt(self, learnt: Learnt, record: Record, layout: Layout) -> Self:
-        """Warn of what is amiss in the record, and take on the fit."""
+        """Screen the record and issue the warnings, then store the fit. Returns self."""
         warnings = Warnings()
-        # The spectrum keeps any cycle, so none is looked for.
+        # These surrogates keep any cycle through the spectrum, so none is looked for.
         Screening((), "Take the trend out")(record, record, record.anomalies(), warnings)
         warnings.issue()
         self._learnt = learnt
@@ -135,10 +140,11 @@ class SameLengthSurrogate(BaseSurrogate, Generic[Learnt]):
     def _draw(
         self, learnt: Learnt, layout: Layout, count: int, random_state: RandomState
     ) -> tuple[Array, Array]:
-        """Return (count, 1, n, K) surrogates, and their integer ranges."""
+        """Return (count, 1, n, K) surrogates, and the (K, 2) integer ranges for their dtypes."""
         self._check_params()
         width = len(layout.names.variables)
-        # The record's dtypes hold its own values, as they hold zero.
+        # A reordering fits the record's dtypes. The range (0, 0) fits any dtype, and so keeps them.
+        # NaN marks values with fractions.
         ranges = np.full((width, 2), 0.0 if self._reorders else np.nan)
         shape = (count, 1, len(layout.time.index), width)
         dtype = layout.buffer_dtype(ranges, gaps=False)

@@ -14,8 +14,8 @@ from ..vstap.parameters import Parameters
 from ..vstap.specification import per_variable
 from .survey import MOST_COLUMNS, Choice, Survey, listed
 
-#: A cycle fixes when a column is zero if it holds this share of the variance of that event. The
-#: day holds 0.85 for sunlight.
+#: A column's zeros are put down to a cycle if it explains this share of the variance of the
+#: indicator of zero. The daily cycle explains 0.85 for sunlight.
 _FIXED_BY_CYCLE = 0.7
 
 _NOT_SEARCHED = Choice(
@@ -24,10 +24,10 @@ _NOT_SEARCHED = Choice(
 
 
 def choose_factors(survey: Survey, params: Parameters) -> Choice:
-    """Take factors where a VAR of all the series would be too large, or fit noise."""
+    """Choose a factor model if a VAR of all the series would be too large, or would overfit."""
     if survey.width > MOST_COLUMNS:
         return Choice("auto", f"{survey.width:,} columns are too many to model pair by pair")
-    width = survey.width + len(find_intermittent(survey.columns))  # Each is split in two.
+    width = survey.width + len(find_intermittent(survey.columns))  # Each gives two series.
     size = f"{width} series, from {survey.n_steps:,} steps"
     if is_overfitted(check_order(params.order) or 1, width, survey.n_steps):
         return Choice("auto", f"a VAR would fit noise: it has {size}")
@@ -35,13 +35,16 @@ def choose_factors(survey: Survey, params: Parameters) -> Choice:
 
 
 def choose_kinds(survey: Survey, params: Parameters) -> Choice:
-    """Find the directions, then the intermittent columns, then those that are above others."""
+    """Choose ``kinds``: first directions, then intermittent columns, then ordered columns.
+
+    A column gets the first kind that suits it, and none if the user set its marginal.
+    """
     series, names = survey.columns, survey.layout.names
     if not len(series):
         return _NOT_SEARCHED
     kinds: dict[int, Kind] = {}
     evidence = []
-    # Given marginals would describe the components of a kind, which users did not mean them for.
+    # With a kind, a user's marginal would describe a component, and not the column that it was for.
     is_free = [choice is None for choice in per_variable(params.marginals, survey.layout)]
 
     directions = find_directions(series)
@@ -73,7 +76,11 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
 
 
 def _has_other_cause(survey: Survey, column: int) -> bool:
-    """Tell zeros that the cycles give, as those of sunlight, or the trend of a count does."""
+    """Return whether a column's zeros are better modelled by ``cycles`` or ``trend``.
+
+    That is so if a calendar cycle decides when they occur, as for sunlight at night, or if the
+    column is a small count with a trend.
+    """
     record = survey.judged.for_columns(np.array([column])).load()
     wet = Anomalies.of(record, standardise(np.sign(record.values.mT)))
     if any(find_cycle(wet, cycle, _FIXED_BY_CYCLE) for cycle in survey.cycles.values()):
@@ -83,14 +90,14 @@ def _has_other_cause(survey: Survey, column: int) -> bool:
 
 
 def choose_bounds(survey: Survey, params: Parameters) -> Choice:
-    """Take for a limit each extreme at which a column's values pile up."""
+    """Choose as a bound each minimum or maximum at which a column has an atom."""
     series, names = survey.columns, survey.layout.names
     if not len(series):
         return _NOT_SEARCHED
     extremes = np.column_stack([np.nanmin(series, axis=1), np.nanmax(series, axis=1)])
     is_limit = piles(series[None], extremes[None])[0] & (np.ptp(extremes, axis=1) > 0)[:, None]
     is_limit[list(find_directions(series))] = False
-    is_limit[extremes[:, 0] == 0, 0] = False  # A model keeps to this one unasked.
+    is_limit[extremes[:, 0] == 0, 0] = False  # A model keeps a floor of zero by default.
 
     bounds: dict[int, list[float | None]] = {}
     evidence = []

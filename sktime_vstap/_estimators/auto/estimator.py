@@ -44,18 +44,19 @@ _CHOOSERS: dict[str, Callable[[Survey, Parameters], Choice]] = {
     "memory": choose_memory,
     "innovations": choose_innovations,
 }
-#: The choices that are looked at again if the innovations are empirical.
+#: The choices that are revised, in this order, if the innovations are empirical.
 _REVISERS = {"memory": revise_memory, "order": revise_order}
-#: What each option is until it is chosen, or if another rules it out.
+#: The value of each option before it is chosen, or if another option rules the choice out.
 _UNSET = DEFAULTS | {"order": "auto"}
 
 
 class AutoVSTAP(VSTAPSurrogate):
     """A :class:`VSTAPSurrogate` that chooses its options from the record.
 
-    It goes by the values and the time axis, never by the names of columns, and takes an option
-    only on clear evidence. Print it to see each choice, its evidence, and the call that gives the
-    same model. It has all the methods and attributes of :class:`VSTAPSurrogate`.
+    The choices depend on the values and the time axis, never on the names of columns. An option is
+    used only on clear evidence. Print the fitted model to see each choice, its evidence, and the
+    call that gives the same model. It has all the methods and attributes of
+    :class:`VSTAPSurrogate`.
 
     Parameters
     ----------
@@ -64,7 +65,7 @@ class AutoVSTAP(VSTAPSurrogate):
     order, cycles, trend, memory, kinds, bounds, n_factors, innovations : default="choose"
         Any value that :class:`VSTAPSurrogate` takes is kept. So ``trend=None`` rules a trend out.
     n_breakpoints, method, marginals, tail, season, correlation, calibrate, solver, tol : optional
-        As in :class:`VSTAPSurrogate`. Nothing is chosen that one of these excludes.
+        As in :class:`VSTAPSurrogate`. No option is chosen that conflicts with one of these.
     cyclic_spread, extend_columns : optional
         As in :class:`VSTAPSurrogate`.
     time_dim, independent_dims, instance_dim, engine, n_jobs, verbose : optional
@@ -173,22 +174,23 @@ class AutoVSTAP(VSTAPSurrogate):
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
     def _fit(self, X: TimeSeriesLike, keep_blank: bool) -> Self:
+        """Choose each option that was left as "choose", and fit the model with those choices."""
         given = self.get_params(deep=False)
-        left = [option for option in _CHOOSERS if is_left_to_choose(given[option])]
-        params = self._checked(given | {option: _UNSET[option] for option in left})
+        to_choose = [option for option in _CHOOSERS if is_left_to_choose(given[option])]
+        params = self._checked(given | {option: _UNSET[option] for option in to_choose})
         choices = {}
-        with silenced():  # The fit of the chosen model gives all the warnings that hold for it.
+        with silenced():  # The final fit issues all the warnings that apply to the chosen model.
             survey = Survey.of(*read_training(X, given, keep_blank, keep_lazy=True), params)
-        if "n_factors" in left and self.time_dim is None and not survey.members.is_panel:
-            # Factors would suit a transposed table, and their fit would not ask.
+        if "n_factors" in to_choose and self.time_dim is None and not survey.members.is_panel:
+            # A transposed table would get a factor model, whose fit skips this check.
             check_orientation(survey.record, survey.layout, order=1)
-        with silenced(), progress(self.verbose, len(left), "choose", "option") as advance:
-            for option in left:
+        with silenced(), progress(self.verbose, len(to_choose), "choose", "option") as advance:
+            for option in to_choose:
                 choices[option] = _allowed_choice(option, survey, params)
                 params = replace(params, **{option: choices[option].value})
                 advance(1)
             for option, revise in _REVISERS.items():
-                if option in left and params.innovations == "empirical":
+                if option in to_choose and params.innovations == "empirical":
                     choices[option] = revise(survey, params, choices[option])
                     params = replace(params, **{option: choices[option].value})
         surrogate = VSTAPSurrogate(**given | vars(params))._fit(X, keep_blank)
@@ -199,11 +201,12 @@ class AutoVSTAP(VSTAPSurrogate):
 
     @classmethod
     def _restored(cls, surrogate: VSTAPSurrogate, evidence: Mapping[str, str]) -> Self:
-        """Wrap a fitted model. The options that have ``evidence`` were chosen."""
+        """Wrap a fitted ``surrogate``. The options with ``evidence`` are marked as chosen."""
         params = surrogate.get_params(deep=False) | dict.fromkeys(evidence, "choose")
         return cls(**params)._take(surrogate, evidence)
 
     def _take(self, surrogate: VSTAPSurrogate, evidence: Mapping[str, str]) -> Self:
+        """Set the fitted attributes from ``surrogate`` and the ``evidence`` for each option."""
         self.surrogate_ = surrogate
         self._evidence = dict(evidence)
         rows = {
@@ -217,7 +220,7 @@ class AutoVSTAP(VSTAPSurrogate):
 
 
 def _allowed_choice(option: str, survey: Survey, params: Parameters) -> Choice:
-    """Make a choice, and give it up if it does not work with the options so far."""
+    """Return the choice for ``option``, or leave it unset if it conflicts with ``params``."""
     choice = _CHOOSERS[option](survey, params)
     conflict = find_conflict(replace(params, **{option: choice.value}))
     if conflict is None:

@@ -1,4 +1,8 @@
-"""Choose ``memory`` and ``innovations``, by what ``compare`` finds amiss in a pilot model."""
+"""Choose ``memory`` and ``innovations`` by comparing the record with a pilot model.
+
+The *pilot* has the options chosen so far, and Gaussian innovations. An option is chosen if the
+statistics of ``compare`` show that the pilot's samples lack what the option would add.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -23,27 +27,34 @@ from ..vstap.fitting import fit_record
 from ..vstap.parameters import Parameters
 from .survey import Choice, Survey
 
-#: With the record that makes 40, so that a 5% test has two places to give.
+#: The number of samples of the pilot. With the record there are 40 series, so a rank test at 5%
+#: rejects for the two most extreme ranks.
 _REALIZATIONS = 39
-#: Statistics are taken of at most this many columns, and of at most this many of their values.
+#: The statistics use at most ``_COLUMNS_JUDGED`` columns, and at most ``_VALUES_JUDGED`` values of
+#: these columns together.
 _COLUMNS_JUDGED = 12
 _VALUES_JUDGED = 2**17
-#: A discrepancy is clear if ``compare`` flags it, and it is this many standard deviations in size.
-#: Skewed linear processes get that far in at most 2 records of 100.
+#: A discrepancy is clear if ``compare`` flags it, and its standard score reaches this threshold.
+#: Skewed linear processes reach it in at most 2 records of 100.
 _CLEAR_FOR_MEMORY = 2.75
 _CLEAR_FOR_INNOVATIONS = 4.0
 
 #: Two years of days span a drought. A longer memory costs more, and is mostly sampling noise.
 _LONGEST_MEMORY = 730
-#: Up to this lag, or twice the order, the VAR's own correlations serve.
+#: No memory is chosen unless it exceeds this lag and twice the order. Up to there, the VAR's
+#: correlations are good enough.
 _SHORTEST_MEMORY = 20
-#: A memory is at most this share of the record, which then has eight stretches to tell it from.
+#: A memory is at most this share of the record's length, so that the record has eight stretches of
+#: that length to estimate it from.
 _MEMORY_SHARE = 1 / 8
 
-#: Runs of empirical innovations carry the longer lags themselves, and a long filter rings where two
-#: runs join. On Santa Fe B, a classifier's AUC is 0.52 up to this order, and 0.70 at order 40.
+#: The highest order with empirical innovations. They are resampled in runs, which carry the longer
+#: lags themselves, and a long filter oscillates where two runs join. On the Santa Fe B record, a
+#: classifier of samples against the record has an AUC of 0.52 up to this order, and 0.70 at order
+#: 40.
 _HIGHEST_EMPIRICAL_ORDER = 10
 
+#: The statistics that show the need for a long memory, and for empirical innovations.
 _OF_MEMORY: list[BuiltInName] = ["block_means", "storage"]
 _OF_INNOVATIONS: list[BuiltInName] = [
     "quantile_spells",
@@ -56,7 +67,7 @@ _OF_INNOVATIONS: list[BuiltInName] = [
 
 
 def choose_memory(survey: Survey, params: Parameters) -> Choice:
-    """Take a long memory if the record's slow swings are larger than those of a VAR."""
+    """Choose a long memory if the record has more low-frequency variation than the pilot."""
     memory = min(int(_MEMORY_SHARE * survey.members.length), _LONGEST_MEMORY)
     if memory <= max(2 * int(params.order), _SHORTEST_MEMORY):
         return Choice(None, "X is too short to show correlations far past the order")
@@ -68,7 +79,7 @@ def choose_memory(survey: Survey, params: Parameters) -> Choice:
 
 
 def choose_innovations(survey: Survey, params: Parameters) -> Choice:
-    """Take the record's own innovations if its dependence is not of the Gaussian shape."""
+    """Choose empirical innovations if the record's dependence clearly differs from a Gaussian's."""
     if survey.n_steps - int(params.order) < FEWEST_INNOVATIONS:
         return Choice("gaussian", f"X has under {FEWEST_INNOVATIONS} innovations to draw from")
     rows = _discrepancies(survey, params, _OF_INNOVATIONS)
@@ -79,7 +90,11 @@ def choose_innovations(survey: Survey, params: Parameters) -> Choice:
 
 
 def revise_memory(survey: Survey, params: Parameters, choice: Choice) -> Choice:
-    """Give up a memory for empirical innovations, if the two together would take many minutes."""
+    """Return the ``choice`` of memory, or unset it if it would make the fit take many minutes.
+
+    That happens with empirical innovations and many tied or missing values. The fit draws their
+    latent values, for which a long-memory process uses a VAR of order ``ORDER_FOR_TIES``.
+    """
     if not choice.value or _affordable(survey, params, ORDER_FOR_TIES) == ORDER_FOR_TIES:
         return choice
     return Choice(
@@ -90,7 +105,11 @@ def revise_memory(survey: Survey, params: Parameters, choice: Choice) -> Choice:
 
 
 def revise_order(survey: Survey, params: Parameters, choice: Choice) -> Choice:
-    """Lower the order to one that suits empirical innovations."""
+    """Return the ``choice`` of order, lowered if necessary to suit empirical innovations.
+
+    The order is at most ``_HIGHEST_EMPIRICAL_ORDER``. Without memory or factors, it is also limited
+    by :func:`_affordable`.
+    """
     order = min(int(params.order), _HIGHEST_EMPIRICAL_ORDER)
     if not params.memory and not params.n_factors:
         order = _affordable(survey, params, order)
@@ -100,27 +119,41 @@ def revise_order(survey: Survey, params: Parameters, choice: Choice) -> Choice:
 
 
 def _affordable(survey: Survey, params: Parameters, order: int) -> int:
-    """Lower an order until the latent series of the whole record can be drawn."""
+    """Return the highest order up to ``order`` at which the record's latent series can be drawn.
+
+    The limit is the size of the banded precision matrix, which grows with the order and with the
+    number of tied or missing values. It is judged on the first cell, and never lowers an order
+    below 1.
+    """
     chunked, cell = _pilot(survey, params), slice(0, 1)
     assert chunked.training is not None
     return affordable_order(chunked.load(cell), chunked.training.load(cell), order)
 
 
 def _discrepancies(survey: Survey, params: Parameters, names: list[BuiltInName]) -> pd.DataFrame:
-    """Return the rows of ``compare`` in which a Gaussian model differs, the clearest first."""
+    """Return the significant discrepancies between the record and the pilot, largest first.
+
+    They are the flagged rows of a ``StatisticsTable`` of the statistics in ``names``.
+    """
     ensemble = survey.remembered(("samples", params.memory), partial(_ensemble, survey, params))
     return StatisticsTable.of(ensemble, None, defaults=names).flagged
 
 
 def _pilot(survey: Survey, params: Parameters) -> ChunkedModel:
-    """Fit a Gaussian model. From one of these choices to the next, only its memory can change."""
+    """Return the fitted pilot model.
+
+    It is cached by ``memory``, the only one of its options that changes between calls.
+    """
     plain = replace(params, innovations="gaussian", method="quantile", calibrate=False)
     fit = partial(fit_record, survey.record, survey.members, plain, draw_seed=lambda: 0)
     return survey.remembered(("fit", params.memory), fit).model
 
 
 def _ensemble(survey: Survey, params: Parameters) -> Ensemble:
-    """Draw part of one cell of the pilot, with a seed that is always the same."""
+    """Return the record and ``_REALIZATIONS`` samples of the pilot, drawn with a fixed seed.
+
+    They cover the first cell only, and are cut to ``_COLUMNS_JUDGED`` and ``_VALUES_JUDGED``.
+    """
     cell = slice(0, 1)
     chunked, columns = _pilot(survey, params).narrowed(scattered(survey.width, _COLUMNS_JUDGED))
     assert chunked.training is not None
@@ -134,6 +167,7 @@ def _ensemble(survey: Survey, params: Parameters) -> Ensemble:
 
 
 def _described(rows: pd.DataFrame, model: str) -> str:
+    """Describe the first of ``rows`` as evidence. The phrase ``model`` names the pilot."""
     (statistic, label), row = next(rows.iterrows())
     column = "" if label is None else f" in column {label!r}"
     return f"{statistic}{column}: {row['record']:.3g}, against {row['median']:.3g} {model}"

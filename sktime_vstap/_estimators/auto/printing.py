@@ -12,12 +12,12 @@ from ..._storage.distributions import describe
 from ...kinds import Above
 from ..vstap.estimator import VSTAPSurrogate
 
-#: A longer choice is shown in the call alone.
+#: A choice with more characters than this is shown as "...", and written out only in the call.
 _LONGEST_SHOWN = 24
 
 
 def as_lines(choices: pd.DataFrame, call: str) -> str:
-    """Write a line for each choice, and then the call."""
+    """Return plain text with a line for each row of ``choices_``, followed by ``call``."""
     shown = _shortened(choices)
     settings = [f"{option}={value}" for option, value in shown["choice"].items()]
     width = max(map(len, settings))
@@ -26,14 +26,14 @@ def as_lines(choices: pd.DataFrame, call: str) -> str:
 
 
 def as_table(choices: pd.DataFrame, call: str) -> str:
-    """Write the same for a notebook."""
+    """Return HTML for a notebook, with a table of ``choices_`` followed by ``call``."""
     with pd.option_context("display.max_colwidth", None):
         table = as_html([_shortened(choices).rename_axis(None)])
     return f"{table}<pre>{escape(call)}</pre>"
 
 
 def as_call(params: Mapping[str, object]) -> str:
-    """Write the call of ``VSTAPSurrogate`` with those parameters that are not its defaults."""
+    """Return the code of a ``VSTAPSurrogate`` with the order and all non-default ``params``."""
     defaults = VSTAPSurrogate().get_params()
     arguments = [
         f"{name}={_as_code(params[name])}"
@@ -43,16 +43,17 @@ def as_call(params: Mapping[str, object]) -> str:
     call = f"VSTAPSurrogate({', '.join(arguments)})"
     if len(call) <= WIDTH:
         return call
-    return "\n".join(["VSTAPSurrogate(", *(f"    {each}," for each in arguments), ")"])
+    return "\n".join(["VSTAPSurrogate(", *(f"    {argument}," for argument in arguments), ")"])
 
 
 def _shortened(choices: pd.DataFrame) -> pd.DataFrame:
+    """Return ``choices`` with each value as code, or as "..." if that is too long."""
     codes = map(_as_code, choices["choice"])
     return choices.assign(choice=[code if len(code) <= _LONGEST_SHOWN else "..." for code in codes])
 
 
 def _as_code(value: object) -> str:
-    """Write a value as Python, in which ``stats`` is scipy's."""
+    """Return Python code for a value. Distributions are written as in ``scipy.stats``."""
     match value:
         case dict():
             return f"{{{', '.join(f'{_as_code(k)}: {_as_code(v)}' for k, v in value.items())}}}"

@@ -1,4 +1,4 @@
-"""The record as the choices see it, and what a choice is."""
+"""The views of the training data that the choices share, and the result of a choice."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -25,9 +25,10 @@ from ..vstap.combinations import in_effect
 from ..vstap.fitting import longest_lag, settings_for
 from ..vstap.parameters import Parameters
 
-#: Past this many columns, a model of all pairs takes minutes, and their list is too long to read.
+#: With more columns than this, a model of all pairs takes minutes to fit, and an option that is set
+#: column by column is too long to read.
 MOST_COLUMNS = 100
-#: Of cells that are fitted apart, this many stand for all.
+#: With ``independent_dims``, patterns in time are looked for in this many cells, the first ones.
 _CELLS_JUDGED = 16
 
 
@@ -40,9 +41,10 @@ class Choice(NamedTuple):
 
 
 class Inspected(NamedTuple):
-    """A ``record`` of the columns and their components, in which patterns are looked for.
+    """A ``record`` of the columns followed by their components, in which to look for patterns.
 
-    ``movable`` gives the column behind each of these series that a trend can move.
+    ``movable`` maps the position of a series in that record to the column that it comes from. It
+    has only the series that ``trend`` can model.
     """
 
     record: Record
@@ -51,14 +53,18 @@ class Inspected(NamedTuple):
 
 @dataclass(frozen=True)
 class Survey(Cached):
-    """The ``record`` that X holds, and its ``members``, spaced for any lag that may be chosen."""
+    """The training data, with cached summaries that the choices share.
+
+    ``record`` has all the series of X end to end, and ``members`` describes them. The series of a
+    panel are separated by gaps as long as the longest lag that is looked at.
+    """
 
     record: ChunkedRecord
     members: Members
 
     @classmethod
     def of(cls, record: ChunkedRecord, members: Members, params: Parameters) -> Self:
-        """Survey training data, for a model that has these parameters so far."""
+        """Return the survey for a model with ``params``. Raises if a column has too few values."""
         gap = longest_lag(params, members)
         survey = cls(*Calendar.find(members).spaced(record, members, gap))
         fewest_observations(survey.judged.load(), order=0)
@@ -76,31 +82,35 @@ class Survey(Cached):
 
     @cached_property
     def n_steps(self) -> int:
-        """The number of time steps that have any value."""
+        """The number of steps with any value in :attr:`judged`, in the cell that has fewest."""
         return int(np.sum(~self.judged.load().is_blank, axis=1).min())
 
     @property
     def can_name_columns(self) -> bool:
-        """Whether an option can be set column by column."""
+        """Whether an option can be set by column: labels must be unique, and not too many."""
         return len(set(self.layout.names.variables)) == self.width <= MOST_COLUMNS
 
     @cached_property
     def columns(self) -> Array:
-        """All the values of each column, (K, values); or none, if they cannot be named or held."""
+        """The values of each column in all cells, as (K, C * n).
+
+        The array has no rows unless :attr:`can_name_columns`, nor if the record is lazy and has
+        several cells.
+        """
         if not self.can_name_columns or (self.record.lazy and len(self.record.values) > 1):
             return np.empty((0, 1))
         return np.moveaxis(self.record.load().values, 2, 0).reshape(self.width, -1)
 
     @cached_property
     def judged(self) -> ChunkedRecord:
-        """Some cells and columns that stand for all."""
+        """The part of the record that stands for all: its first cells, and a sample of columns."""
         cells = slice(0, min(len(self.record.values), _CELLS_JUDGED))
         part = self.record.for_columns(judged_columns(self.width)).load(cells)
         return replace(self.record, values=part.values, names=part.names)
 
     @cached_property
     def cycles(self) -> dict[CalendarCycle, SuspectedCycle]:
-        """The cycles of the calendar that X could show, each with the parts of its steps."""
+        """The calendar cycles that X could show, each with every step's hour, weekday or month."""
         axis = self.layout.time
         suspected = unmodelled_cycles(axis, None, Timeline(), self.members.time)
         by_name = {cycle.name: cycle for cycle in suspected}
@@ -109,35 +119,43 @@ class Survey(Cached):
         }
 
     def located(self, calendar: Calendar) -> Record:
-        """Return the judged part, in the seasons and cycles of a model."""
+        """Return :attr:`judged`, with its steps placed in ``calendar``'s seasons and cycles."""
         return calendar.locate(self.judged, self.members.time).load()
 
     def with_components(self, record: Record, kinds: KindsLike) -> Inspected:
-        """Append what ``kinds`` makes of the columns, since a fit looks for patterns in that."""
+        """Return ``record`` with the components that ``kinds`` derives from its columns appended.
+
+        An example is the amounts and the wet indicator of rain. A fit looks for trends and cycles
+        in the components, so the choices must too.
+        """
         if not kinds or self.width > MOST_COLUMNS:
             return Inspected(record, {k: k for k in range(record.width)})
         params = in_effect(Parameters(order=0, kinds=kinds))
         settings = settings_for(params, self.judged, self.members, Calendar.find(self.members))
         stages = fit_stages(record, settings, fewest_observations(record, 0), Warnings())
         components = stages.of_training(record)
-        made = {k: phrase for k, phrase in enumerate(components.names.phrases) if phrase}
-        added = components.for_columns(np.array(list(made), int))
+        derived = {k: phrase for k, phrase in enumerate(components.names.phrases) if phrase}
+        added = components.for_columns(np.array(list(derived), int))
         names = replace(
             record.names,
             variables=record.names.variables + added.names.variables,
-            phrases=(None,) * record.width + tuple(made.values()),
+            phrases=(None,) * record.width + tuple(derived.values()),
         )
         both = replace(record, values=np.dstack([record.values, added.values]), names=names)
-        # No trend moves a direction, or the indicator of rain, which follows the last column.
+        # A trend cannot be fitted to a direction, or to a wet indicator. The indicators are among
+        # the components whose positions come after the last column.
         movable = {
             series: column
-            for series, column in enumerate([*range(record.width), *made])
+            for series, column in enumerate([*range(record.width), *derived])
             if column < record.width and column not in settings.kinds.of(Angle)
         }
         return Inspected(both, movable)
 
     def by_label(self, by_column: Mapping[int, object]) -> object:
-        """Write an argument as users would: one value for all the columns, or else a dict."""
+        """Turn values by the position of a column into an argument as a user would write it.
+
+        That is the one value if all the columns have the same, and otherwise a dict by label.
+        """
         first, *others = set(by_column.values())
         if len(by_column) == self.width and not others:
             return first
@@ -145,6 +163,6 @@ class Survey(Cached):
 
 
 def listed(phrases: list[str], most: int = 3) -> str:
-    """Join the first few phrases of some evidence."""
+    """Join the first ``most`` phrases of some evidence, and say how many are left out."""
     rest = f"; and {len(phrases) - most} more" if len(phrases) > most else ""
     return "; ".join(phrases[:most]) + rest

@@ -30,18 +30,23 @@ from ..vstap.fitting import best_order
 from ..vstap.parameters import Parameters
 from .survey import Choice, Survey, listed
 
-#: A cycle is worth fitting if it holds this share of the variance: far less than is worth a
-#: warning. The year holds 2% of that of daily rain in the Alps.
+#: A cycle is worth fitting if it explains this share of the variance. That is far below
+#: ``STRONG_SHARE``, at which a fit warns. The yearly cycle explains 2% for daily rain in the Alps.
 _LEAST_CYCLE_SHARE = 0.005
-#: A cycle that is seen once has to close. It is cut into ``_ENDS_OF_CYCLE`` parts. The first and
-#: the last may differ by ``_WIDEST_OPENING`` standard deviations. Those of a sine wave differ by
-#: 0.44 at most, and those of a straight line by 3.3.
-_ENDS_OF_CYCLE = 20
-_WIDEST_OPENING = 1.5
+#: A cycle that the record covers less than twice must end where it began, or it may be a trend. It
+#: is cut into ``_PARTS_OF_CYCLE`` parts, and the means of the first and the last may differ by
+#: ``_LARGEST_END_GAP`` standard deviations. They differ by at most 0.44 for a sine wave, and by 3.3
+#: for a straight line.
+_PARTS_OF_CYCLE = 20
+_LARGEST_END_GAP = 1.5
 
 
 def choose_cycles(survey: Survey, params: Parameters) -> Choice:
-    """Take each cycle of the calendar that shows in the level or the spread of some column."""
+    """Choose each calendar cycle that shows in the level or the spread of some column.
+
+    A cycle that the record covers less than twice must be strong, and is not considered if the user
+    set a trend. Each cycle that is found is subtracted before the next is looked for.
+    """
     visible = [cycle for cycle in survey.cycles if _repeats(cycle, survey) or not params.trend]
     if not visible:
         return Choice(None, "X has no dates, or too few, to show a day, a week or a year")
@@ -70,20 +75,24 @@ def choose_cycles(survey: Survey, params: Parameters) -> Choice:
 
 
 def _repeats(cycle: CalendarCycle, survey: Survey) -> bool:
-    """Tell whether a cycle is seen twice. Else any slow change could be taken for it."""
+    """Return whether X covers a cycle twice. If not, any slow change could be taken for it."""
     return cycle.scale(survey.layout.time).repeats * survey.members.time.n_series >= FEWEST_REPEATS
 
 
 def _strong_cycle(values: Anomalies, cycle: SuspectedCycle) -> str | None:
-    """Describe a cycle that a fit would warn of."""
+    """Return the evidence for a cycle that is strong enough for a fit to warn of, or None."""
     finding = find_cycle(values, cycle, STRONG_SHARE)
     return None if finding is None else f"a {finding.text}"
 
 
 def _weak_cycle(scores: Anomalies, cycle: SuspectedCycle) -> str | None:
-    """Describe one in the level or the spread of normal scores, which no large value can mimic."""
-    sizes = Anomalies.of(scores.record, standardise(np.abs(scores.with_gaps())))
-    for series, what in (scores, "variance of the normal scores"), (sizes, "changes in spread"):
+    """Return the evidence for a cycle in the level or the spread of normal scores, or None.
+
+    The threshold is low, ``_LEAST_CYCLE_SHARE``. Normal scores keep a few large values from passing
+    for a cycle. The spread is measured by their absolute values.
+    """
+    spreads = Anomalies.of(scores.record, standardise(np.abs(scores.with_gaps())))
+    for series, what in (scores, "variance of the normal scores"), (spreads, "changes in spread"):
         if finding := find_cycle(series, cycle, _LEAST_CYCLE_SHARE):
             column = scores.record.names.column(finding.variable, finding.cell)
             return f"a {cycle.name} cycle makes up {finding.size:.1%} of the {what} of {column}"
@@ -91,34 +100,42 @@ def _weak_cycle(scores: Anomalies, cycle: SuspectedCycle) -> str | None:
 
 
 def _detrended(anomalies: Anomalies) -> Anomalies:
-    """Take out a line, which would hide a cycle."""
+    """Subtract each series' least-squares line, since a trend would hide a cycle."""
     line = regressors_of(anomalies.record, (), [Line])
     return Anomalies.of(anomalies.record, residuals(anomalies.with_gaps(), line))
 
 
 def _closing(anomalies: Anomalies, cycle: CalendarCycle, survey: Survey) -> Anomalies:
-    """Keep the series that end their first cycle where they began it. Others have a trend."""
-    once = anomalies.with_gaps()[
+    """Set to zero each series that does not end its first cycle near where it began.
+
+    Such a series has a trend, which must not be taken for the cycle.
+    """
+    first_cycle = anomalies.with_gaps()[
         ..., : round(survey.members.length / cycle.scale(survey.layout.time).repeats)
     ]
-    first, *_, last = map(observed_mean, np.array_split(once, _ENDS_OF_CYCLE, axis=-1))
-    is_open = np.abs(last - first) > _WIDEST_OPENING
-    return anomalies._replace(series=anomalies.series * ~is_open[..., None])
+    first, *_, last = map(observed_mean, np.array_split(first_cycle, _PARTS_OF_CYCLE, axis=-1))
+    ends_differ = np.abs(last - first) > _LARGEST_END_GAP
+    return anomalies._replace(series=anomalies.series * ~ends_differ[..., None])
 
 
 def choose_trend(survey: Survey, params: Parameters) -> Choice:
-    """Take a trend for each column in which a fit would warn of one, and tell of a random walk."""
+    """Choose a trend for each column in which a fit would warn of one.
+
+    The trend is "smooth" if a spline fits significantly better than a line, or if the series looks
+    like a random walk. Otherwise it is "linear". Any random walk also adds a warning.
+    """
     calendar = Calendar.find(survey.members, params.season, params.cycles)
     cycles = calendar.scales(survey.members)
     record, movable = survey.with_components(survey.located(calendar), params.kinds)
 
-    def left_by_cycles(*curves: type[TrendCurve]) -> Anomalies:
+    def residuals_after_cycles(*curves: type[TrendCurve]) -> Anomalies:
         series = residuals(record.anomalies(), regressors_of(record, cycles, curves))
         return _anomalies(record, series)
 
-    anomalies = left_by_cycles()
-    # Cycles that are fitted alone take part of a line, and what they leave of it looks like a walk.
-    walks = find_wandering(left_by_cycles(Line) if cycles else anomalies)
+    anomalies = residuals_after_cycles()
+    # Fit a line together with the cycles here. Cycles alone would absorb part of a linear trend,
+    # and the rest of it would look like a random walk.
+    walks = find_wandering(residuals_after_cycles(Line) if cycles else anomalies)
 
     curves: dict[int, TrendName] = {}
     evidence = []
@@ -126,7 +143,7 @@ def choose_trend(survey: Survey, params: Parameters) -> Choice:
         column = movable.get(trend.variable)
         if column is None or column in curves:
             continue
-        # The line of a random walk says nothing of its future, so it must not go on.
+        # The slope of a random walk says nothing of its future, so it must not be extrapolated.
         is_line = (trend.cell, trend.variable) not in walks and is_straight(anomalies, trend)
         curves[column] = "linear" if is_line else "smooth"
         evidence.append(f"a {trend.text}, {'in' if is_line else 'but not in'} a straight line")
@@ -143,7 +160,7 @@ def choose_trend(survey: Survey, params: Parameters) -> Choice:
 
 
 def _with_warning(choice: Choice, wandering: list[str]) -> Choice:
-    """Add that no stationary model suits the ``wandering`` series, if there are any."""
+    """Add a warning to ``choice`` if ``wandering`` names any series that are random walks."""
     if not wandering:
         return choice
     others = f" and {len(wandering) - 1} more" if wandering[1:] else ""
@@ -156,7 +173,7 @@ def _with_warning(choice: Choice, wandering: list[str]) -> Choice:
 
 
 def choose_lags(survey: Survey, params: Parameters) -> Choice:
-    """Take the order that ``order="auto"`` would, given the other options."""
+    """Choose the order that ``order="auto"`` would, given the other options."""
     calendar = Calendar.find(survey.members, params.season, params.cycles)
     order = best_order(survey.judged, survey.members, calendar, params)
     criterion = "the best by Hannan and Quinn's criterion"
@@ -166,5 +183,5 @@ def choose_lags(survey: Survey, params: Parameters) -> Choice:
 
 
 def _anomalies(record: Record, series: Array) -> Anomalies:
-    """Centre each series of a panel in standardised (C, K, n) values, as a fit's checks do."""
+    """Wrap standardised (C, K, n) ``series``, and centre each member of a panel as a fit does."""
     return without_own_levels(Anomalies.of(record, series), Warnings())

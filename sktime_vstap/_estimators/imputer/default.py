@@ -22,28 +22,33 @@ from ..vstap.estimator import VSTAPSurrogate
 
 #: The highest order. Higher ones fill no better on the records tried.
 _ORDER = 3
-#: A column is closely related to another if it explains this share of its variance.
+#: Two columns are closely related if the squared correlation of their normal scores is above this.
 _CLOSE = 0.5
 
 
 def unfitted_default() -> VSTAPSurrogate:
-    """Return the model before it is suited to a record.
+    """Return the default model, before its order, cycles and trend are chosen for a record.
 
-    The correlations of the normal scores are those of the latent series itself, and so foretell a
-    value best.
+    It matches the correlations of the normal scores. These are the correlations of the latent
+    series itself, and so predict a missing value best.
     """
     return VSTAPSurrogate(_ORDER, correlation="normal_scores")
 
 
 def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> VSTAPSurrogate:
-    """Fit the cycles and the trend that the checks of a record find."""
+    """Return the default model, fitted to X.
+
+    It has the cycles and the linear trend that screening finds in the normal scores. Its order is
+    the best by Hannan and Quinn's criterion from 1 to ``_ORDER``, or 0 if X is too short for a VAR.
+    """
     chunked, members = read_members(X, _ORDER, time_dim, keep_blank=True)
     record, layout = chunked.load(), members.longest
     axis = layout.time
     order = min(_ORDER, longest_order(record.steps_per_season, record.width), members.length // 2)
     suspected = unmodelled_cycles(axis, None, Timeline(), members.time)
 
-    # Users hear of data that looks misread. What free samples would lose is no matter here.
+    # Warn only of data that looks misread. The fit's other warnings are about unconditional
+    # samples, and are silenced below.
     if not members.is_panel:
         check_orientation(chunked, layout, order)
     warn_if_mostly_absent(axis, layout.rows)
@@ -61,8 +66,8 @@ def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> V
         for cycle in visible_cycles(axis)
         if f"{cycle.name} cycle" in found and cycle.scale(axis).repeats >= FEWEST_REPEATS
     ]
-    # The relation of two close columns fills a gap best, and a spread that follows the cycles in
-    # each of them would blur it.
+    # A gap is best filled from a closely related column. Giving each of the two a spread that
+    # follows the cycles would weaken their relation, so only their levels follow them.
     related = [layout.names.variables[k] for k in _closely_related(scores)] if cycles else []
     model = unfitted_default().set_params(
         order=min(order, max(int(order_criterion(record, longest=order).argmin()), 1)),
@@ -78,6 +83,6 @@ def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> V
 
 
 def _closely_related(scores: Array) -> list[int]:
-    """Return the positions of the variables of (1, K, n) normal scores with a close relative."""
+    """Return the positions of the (1, K, n) ``scores`` that are closely related to another."""
     correlations = correlate(scores, 0, StepSeasons.single(scores.shape[2])).correlations[0, 0, 0]
     return np.flatnonzero(np.sum(correlations**2 > _CLOSE, axis=1) > 1).tolist()

@@ -43,9 +43,10 @@ class VSTAPImputer(BaseSurrogate):
         The mean has the least squared error. The median keeps zeros in rain and counts whole, and
         a draw also keeps the spread. An ``Angle`` is averaged round the circle.
     random_state : int, Generator or RandomState, default=None
-        Seeds the draws. None makes each draw new, and keeps means and medians repeatable.
+        Seeds the draws. With None, each draw differs, but means and medians are still repeatable.
     max_gap : int or duration, default=None
-        Gaps of more steps, or that last longer than such as "6h", stay NaN. Absent rows count.
+        The longest gap to fill, as a number of steps or a duration such as "6h". Longer gaps stay
+        NaN. Absent rows count towards a gap's length.
     time_dim : str or int, default=None
         As in :class:`VSTAPSurrogate`; by default that of ``surrogate``.
     verbose : int, default=0
@@ -103,7 +104,7 @@ class VSTAPImputer(BaseSurrogate):
         self.verbose = verbose
 
     def set_params(self, **params: Any) -> Self:
-        """Set parameters. Those of a ``surrogate`` that is None are set on a default one.
+        """Set parameters. If ``surrogate`` is None, ``surrogate__*`` sets them on the default.
 
         Parameters
         ----------
@@ -133,14 +134,15 @@ class VSTAPImputer(BaseSurrogate):
         """
         check_choice("fill", self.fill, FILLERS)
         check_random_state(self.random_state)
+        # Undo a shuffle of the rows, as by train_test_split, if that makes the series smoother.
         if _has_shuffled_numbers(X) and _roughness(X.sort_index()) < _roughness(X):
             X = X.sort_index()
-        # Of a panel, the first series stands for the layout of all.
+        # For a panel, the layout of the first series stands for all.
         panel = self._find_panel(X)
         first = X if panel is None else panel.series[0]
         cell_dims = independent_dims_of(self.surrogate)
         _, layout = read(first, self._time_dim, cell_dims, keep_empty=True, keep_blank=True)
-        _steps_in(self.max_gap, layout.time)
+        _steps_in(self.max_gap, layout.time)  # Raises if max_gap is invalid.
 
         self.surrogate_ = self._fitted_surrogate(X)
         self._remember(replace(layout, time=replace(layout.time, takes_any_rows=True)))
@@ -245,20 +247,26 @@ class VSTAPImputer(BaseSurrogate):
 
 
 def _has_shuffled_numbers(X: TimeSeriesLike) -> TypeGuard[pd.DataFrame | pd.Series]:
-    """Tell a frame whose index could be its row numbers from before it was shuffled."""
+    """Return whether X is a pandas object whose index has unique integers that are out of order.
+
+    These could be its row numbers from before a shuffle.
+    """
     if not isinstance(X, pd.DataFrame | pd.Series) or X.index.dtype.kind not in "iu":
         return False
     return X.index.is_unique and not X.index.is_monotonic_increasing
 
 
 def _roughness(X: pd.DataFrame | pd.Series) -> float:
-    """Return the mean square change from row to row, which is least with the rows in time order."""
+    """Return the sum of squared changes from row to row, over the standardised columns.
+
+    For a positively autocorrelated series, it is smaller in time order than after a shuffle.
+    """
     numbers = pd.DataFrame(X).select_dtypes(["number", "bool"]).to_numpy(float, na_value=np.nan)
     return float(np.nansum(np.diff(standardise(numbers.T)) ** 2))
 
 
 def _steps_in(max_gap: GapLength | None, axis: TimeAxis) -> float:
-    """Check ``max_gap``, and return it in steps of the training data."""
+    """Return ``max_gap`` in steps of ``axis``, or infinity for None. Raises if it is invalid."""
     if max_gap is None:
         return np.inf
     if is_integer(max_gap) and not isinstance(max_gap, np.timedelta64):

@@ -28,9 +28,10 @@ TrendLike: TypeAlias = TrendName | Mapping[Hashable, TrendName | None] | None
 SpreadLike: TypeAlias = bool | Mapping[Hashable, bool]
 Value = TypeVar("Value")
 
-#: A column is the speed of a direction if this share of the zeros of each are zeros of the other.
+#: A column is the speed of a direction if both are zero in at least this share of the steps at
+#: which either is zero.
 _SHARED_ZEROS = 0.9
-#: The columns that a message lists.
+#: The most columns that an error message lists.
 _COLUMNS_SHOWN = 20
 
 
@@ -48,7 +49,11 @@ def check_kinds(kinds: object) -> None:
 def read_kinds(
     kinds: KindsLike, record: ChunkedRecord, layout: Layout, marginals: Sequence[OneMarginal]
 ) -> ColumnKinds:
-    """Find the columns of each kind, given the marginal that was chosen for each."""
+    """Return the kind of each column by its position, and the speed of each direction.
+
+    ``marginals`` has the user's marginal for each variable, or None. Raises if an ``Angle`` or an
+    ``Above`` column has one, or if a column is above an ``Angle``.
+    """
     variables = layout.names.variables
     by_column: dict[int, Kind] = _by_position("kinds", kinds, layout)
     for column, kind in by_column.items():
@@ -70,7 +75,8 @@ def read_kinds(
     speeds = {}
     for column in angles:
         speed = _speed_of(record, column)
-        if speed is not None and speed not in angles:  # Two vanes are calm together.
+        # Two directions share their calms too, but neither is the other's speed.
+        if speed is not None and speed not in angles:
             speeds[column] = speed
     return replace(found, speeds=speeds)
 
@@ -83,12 +89,13 @@ def check_bounds(bounds: object) -> None:
 
 
 def read_bounds(bounds: BoundsLike, layout: Layout) -> dict[int, tuple[float, float]]:
-    """Return the floor and the ceiling of each column that has one. The other is infinite."""
+    """Return (floor, ceiling) by the position of each bounded column. No limit is infinity."""
     pairs = _by_position("bounds", bounds, layout)
     return {column: _as_limits(pair, "bounds") for column, pair in pairs.items()}
 
 
 def _as_limits(pair: object, argument: str) -> tuple[float, float]:
+    """Return a user's pair as (floor, ceiling), with infinities for None; or raise."""
     ends = list(pair) if isinstance(pair, list | tuple | np.ndarray) and np.iterable(pair) else []
     if len(ends) == 2 and all(isinstance(end, Real | None) for end in ends):
         floor = -np.inf if ends[0] is None else float(ends[0])
@@ -108,7 +115,7 @@ def check_trend(trend: object) -> None:
 
 
 def read_trends(trend: TrendLike, layout: Layout) -> dict[type[TrendCurve], list[int]]:
-    """Return the columns that follow each curve that is in use."""
+    """Return the positions of the columns that follow each type of trend curve in use."""
     names: dict[int, TrendName] = _by_position("trend", trend, layout)
     return {
         curve: [column for column, chosen in names.items() if chosen == name]
@@ -124,27 +131,37 @@ def check_cyclic_spread(cyclic_spread: object) -> None:
 
 
 def read_level_only(cyclic_spread: SpreadLike, layout: Layout) -> list[int]:
-    """Return the columns in which only the level follows the cycles."""
+    """Return the positions of the columns whose level follows the cycles, but not their spread."""
     by_column: dict[int, bool] = _by_position("cyclic_spread", cyclic_spread, layout)
     return [column for column, follows in by_column.items() if not follows]
 
 
 def _entries(argument: str, given: object) -> list[tuple[str, object]]:
-    """List the one value or those of a dict, each with what a message calls it."""
+    """List (name, value) for each entry of a dict, or for the one value that is no dict.
+
+    The name is for error messages, as in ``bounds['rain']``.
+    """
     if not isinstance(given, Mapping):
         return [(argument, given)]
     return [(f"{argument}[{label!r}]", value) for label, value in given.items()]
 
 
 def _is_named(label: Hashable, key: Hashable) -> bool:
-    """Match a label, or its first level: a Dataset's variable stands for all its grid cells."""
+    """Return whether ``key`` is a column's ``label``, or the first level of that label.
+
+    So the name of a Dataset's variable stands for all its grid cells.
+    """
     return key in (label, label[0] if isinstance(label, tuple) else label)
 
 
 def _by_position(
     argument: str, given: Value | Mapping[Hashable, Value | None] | None, layout: Layout
 ) -> dict[int, Value]:
-    """Spread one value over all the columns, or find those that a dict names."""
+    """Return an argument's value for each column that has one, by the position of the column.
+
+    ``given`` is one value for all the columns, or a dict by label, or None. Raises if the dict has
+    a key that names no column.
+    """
     variables = layout.names.variables
     if given is None:
         return {}
@@ -166,13 +183,17 @@ def _by_position(
 
 
 def _speed_of(record: ChunkedRecord, column: int) -> int | None:
-    """Find the column that is zero where a direction is: weather reports write calms so."""
+    """Return the position of the speed that belongs to the direction in ``column``, or None.
+
+    Weather reports write a calm as zero for both speed and direction. So the speed is the column
+    that shares most zeros with the direction, if that share reaches ``_SHARED_ZEROS``.
+    """
     is_zero = record.values == 0
     is_seen = ~np.isnan(record.values)
     direction = slice(column, column + 1)
     both_zero = is_zero & is_zero[..., direction]
     either_zero = (is_zero | is_zero[..., direction]) & is_seen & is_seen[..., direction]
-    # Counted together, lazy values are read once.
+    # Count both in one sum, so that lazy values are read once.
     both, either = np.asarray(np.stack([both_zero, either_zero]).sum(axis=(1, 2)))
     both[column] = 0
     shares = both / np.maximum(either, 1)
@@ -184,14 +205,18 @@ def _speed_of(record: ChunkedRecord, column: int) -> int | None:
 def _columns_below(
     other: Hashable, column: int, variables: tuple[Hashable, ...]
 ) -> tuple[int, ...]:
-    """Find the lower columns. A tuple lists them, unless it is the label of one."""
+    """Return the positions of the columns that ``Above(other)`` puts below ``column``.
+
+    ``other`` is a label, or else a tuple of labels. In a Dataset, the name of a variable stands for
+    its column in the same grid cell as ``column``.
+    """
     label = variables[column]
     if isinstance(label, tuple) and (other, *label[1:]) in variables:
         return (variables.index((other, *label[1:])),)
     if other in variables:
         return (variables.index(other),)
     if isinstance(other, tuple):
-        found = (k for each in other for k in _columns_below(each, column, variables))
+        found = (k for lower in other for k in _columns_below(lower, column, variables))
         return tuple(dict.fromkeys(found))
     raise ValueError(
         f"kinds has column {label!r} above {other!r}, which is no column of X with values. "

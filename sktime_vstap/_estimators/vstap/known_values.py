@@ -29,7 +29,7 @@ from ..._time.placement import IrregularTimeError
 from ..._time.start import Start, starting_at
 from ..._types import TimeSeriesLike
 
-#: A mean times its count is off by under this share of the sum.
+#: The relative rounding error that is allowed in a sum that is computed as mean times count.
 _ROUNDING = 1e-12
 
 _OF_IRREGULAR_PERIODS = (
@@ -39,14 +39,14 @@ _OF_IRREGULAR_PERIODS = (
 
 
 class Data(NamedTuple):
-    """An argument that has been read."""
+    """An argument such as ``given``, after reading: its values and its labels."""
 
     record: ChunkedRecord
     layout: Layout
 
 
 class Arguments(NamedTuple):
-    """What users say of the time axis and the values of a draw."""
+    """The arguments of ``sample`` that set the time steps of a draw and its known values."""
 
     n_samples: int | None = None
     start: Start | None = None
@@ -64,9 +64,11 @@ class Arguments(NamedTuple):
 
 @dataclass(frozen=True)
 class Conditions:
-    """The ``axis`` of a draw, and what is known before and on it.
+    """The time ``axis`` of a draw, and the values that are known before and during it.
 
-    With ``given`` or ``totals`` it has a ``length`` of its own, and ``given`` covers it.
+    ``history`` has the steps just before the draw. With given values or totals, ``length`` is the
+    number of steps N to draw, and ``given`` is (C, N, K), with NaN for the values to be drawn.
+    Otherwise both are None. ``totals`` includes any means, converted to sums.
     """
 
     axis: TimeAxis
@@ -76,21 +78,31 @@ class Conditions:
     totals: Totals | None = None
 
     def without_blanks(self) -> Self:
-        """Drop whatever has no value at all, so that it changes no draw. The time axis stays."""
+        """Drop the history, given values or totals if all NaN, so that they do not change the draw.
+
+        The axis and the length are kept.
+        """
         history, given, totals = (
             None if part is None or np.isnan(part.values).all() else part
             for part in (self.history, self.given, self.totals)
         )
-        given = given if totals is None else self.given  # Totals are met over its steps.
+        # A draw with totals needs ``given`` for its steps, even if that is all NaN.
+        given = given if totals is None else self.given
         return replace(self, history=history, given=given, totals=totals)  # type: ignore[arg-type]
 
     def widened(self, integer_ranges: Array) -> Array:
-        """Make the (K, 2) ranges of whole variables hold these values. Fractions make them NaN."""
+        """Return the (K, 2) ``integer_ranges``, widened to include the given values and totals.
+
+        The ranges decide the output's dtypes. A variable's range becomes NaN if any of its known
+        values has a fraction.
+        """
         ranges = integer_ranges.copy()
         for known in self.given, self.totals:
             if known is not None:
                 values = np.nan_to_num(known.values.reshape(-1, len(ranges)))
-                if known is self.totals:  # The steps of a flag add up to more than any of them.
+                # The total of a 0/1 variable may exceed 1 although no step does. So keep only its
+                # fractional part.
+                if known is self.totals:
                     is_flag = (ranges == [0, 1]).all(axis=1)
                     values = np.where(is_flag, values % 1, values)
                 ranges[:, 0] = np.minimum(ranges[:, 0], values.min(axis=0))
@@ -109,7 +121,11 @@ def read_arguments(
     totals: TimeSeriesLike | None,
     means: TimeSeriesLike | None,
 ) -> Arguments:
-    """Check and read the arguments that say what a sample covers."""
+    """Check and read the arguments of ``sample`` that set its time steps and known values.
+
+    ``read_like_training`` is the estimator's method ``_read_like_training``. A history must have
+    all the variables. The other arguments may leave some out, and these become NaN.
+    """
     training = labelled.layout
 
     def read_partial(X: TimeSeriesLike, like: Layout, argument: str) -> Data:
@@ -123,7 +139,7 @@ def read_arguments(
         arguments = arguments._replace(history=past)
     if given is not None:
         arguments = arguments._replace(given=read_partial(given, training, "given"))
-    # Totals and means have a pace of their own.
+    # Totals and means have longer time steps, so read them without the training data's clock.
     untimed = replace(training, time=replace(training.time, clock=None))
     for name, X in ("totals", totals), ("means", means):
         if X is not None:
@@ -139,7 +155,10 @@ def read_arguments(
 
 
 def _one_series(X: TimeSeriesLike, labelled: LabelledModel, argument: str) -> TimeSeriesLike:
-    """Refuse a panel. Put time first in one series, if the training data had it last."""
+    """Return X with time along its rows, or raise if it is a panel.
+
+    A 2-D array is transposed if the model was fitted to a panel that had time last.
+    """
     form = labelled.members.form
     if is_panel(X, getattr(form, "dim", None)):
         raise ValueError(
@@ -152,7 +171,11 @@ def _one_series(X: TimeSeriesLike, labelled: LabelledModel, argument: str) -> Ti
 
 
 def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions:
-    """Decide where a draw starts, and line up what is known with it."""
+    """Decide the time axis of a draw, and place the known values on it.
+
+    The draw starts at ``start``, or after the history, or by default where the training data does.
+    Given values and totals that have timestamps override this, and the draw covers them all.
+    """
     n_samples, start, history, given, *_ = arguments
     _check_start_is_free(arguments)
     axis = labelled.layout.time
@@ -162,7 +185,8 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
         axis = _axis_after(labelled, history.layout)
     after_history = axis
 
-    # Steps are counted on the axis of the given values, where these have timestamps.
+    # ``span`` is the range of steps that the given values and the periods cover. Step 0 is the
+    # first given step if those have timestamps, and periods may start before it.
     span = None
     if given is not None:
         span = range(given.record.length)
@@ -172,8 +196,8 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
         name: _periods(labelled, name, data, axis, len(span) if span else n_samples)
         for name, data in arguments.over_periods.items()
     }
-    for each in periods.values():
-        covered = range(each.edges[0], each.edges[-1])
+    for of_argument in periods.values():
+        covered = range(of_argument.edges[0], of_argument.edges[-1])
         span = range(min(covered.start, 0), max(covered.stop, span.stop)) if span else covered
     if span is not None:
         axis = replace(axis, skip=axis.skip + span.start)
@@ -209,6 +233,7 @@ def _check_summable(totals: ChunkedRecord, stages: Stages, argument: str) -> Non
 
 
 def _check_start_is_free(arguments: Arguments) -> None:
+    """Raise if ``start`` is passed with another argument that fixes where samples start."""
     if arguments.start is None:
         return
     for name in "history", "given", "totals", "means":
@@ -224,11 +249,13 @@ def _check_start_is_free(arguments: Arguments) -> None:
 
 
 def _on_axis(labelled: LabelledModel, values: Array, axis: TimeAxis) -> Record:
+    """Return the record of (C, steps, K) ``values`` on ``axis``, with its seasons and cycles."""
     record = ChunkedRecord(values, labelled.layout.names, StepSeasons.single(values.shape[1]))
     return labelled.calendar.locate_on(record, axis).load()
 
 
 def _axis_after(labelled: LabelledModel, history: Layout) -> TimeAxis:
+    """Return the time axis whose step 0 comes just after the history."""
     if history.time.clock is None and len(labelled.layout.time.index):
         # Rows without timestamps are taken to end where the training data does.
         return labelled.layout.time.following()
@@ -238,7 +265,11 @@ def _axis_after(labelled: LabelledModel, history: Layout) -> TimeAxis:
 def _recent(
     labelled: LabelledModel, history: ChunkedRecord, following: TimeAxis, axis: TimeAxis
 ) -> Record:
-    """Return the steps of the history that matter, and gaps from its end to ``axis``."""
+    """Return the part of ``history`` to condition on, as a record that ends just before the draw.
+
+    That is its last ``history_steps`` steps, followed by NaN for any steps between it and the draw.
+    ``following`` is the axis that starts just after the history, and ``axis`` is that of the draw.
+    """
     model = labelled.model.overall
     if history.length < model.process.order:
         raise ValueError(
@@ -262,7 +293,10 @@ def _recent(
 
 
 class _Periods(NamedTuple):
-    """The (C, P, K) values of periods, their labels, and the P + 1 steps between them."""
+    """The (C, P, K) totals or means of P periods, their labels, and their (P + 1,) ``edges``.
+
+    Period i has the steps from ``edges[i]`` up to, but not including, ``edges[i + 1]``.
+    """
 
     values: Array
     labels: Sequence[object]
@@ -272,11 +306,16 @@ class _Periods(NamedTuple):
 def _periods(
     labelled: LabelledModel, argument: str, data: Data, axis: TimeAxis, length: int | None
 ) -> _Periods:
-    """Find the steps of ``axis`` in each row of totals or means."""
+    """Find the steps of ``axis`` that each row of totals or means covers.
+
+    The rows may be labelled by intervals or by regular timestamps. Otherwise they divide ``length``
+    steps equally. ``argument`` is "totals" or "means", for error messages.
+    """
     coarse = data.layout.time
     count = data.record.length
     values = data.record.load().values
-    # The training data shows the pace, where a few given steps might not.
+    # Use the training axis, shifted to the same start, if it is longer. A few given steps may not
+    # show the spacing of the timestamps.
     fine = axis
     training = labelled.layout.time
     if len(axis.index) < len(training.index) and training.compares_with(axis):
@@ -286,7 +325,7 @@ def _periods(
         if fine.clock is None:  # The intervals count steps.
             fine = replace(fine, index=pd.RangeIndex(2), clock=Even(1))
         starts, stops = steps_in_intervals(coarse.index, fine, argument)
-        # What lies between two intervals is a period without a value.
+        # The steps between two intervals become a period whose value is NaN.
         between = np.flatnonzero(stops[:-1] < starts[1:]) + 1
         edges = np.append(np.insert(starts, between, stops[between - 1]), stops[-1])
         labels = np.insert(coarse.index.to_numpy(), between, "").tolist()
@@ -310,7 +349,11 @@ def _periods(
 
 
 def _as_totals(periods: dict[str, _Periods], first: int, closed: Array, names: Names) -> Totals:
-    """Put the totals and the means together, with steps counted from ``first``."""
+    """Merge the totals and the means in ``periods`` into one set of sums.
+
+    ``first`` is the step at which the draw starts, and becomes step 0. ``closed`` is an (N,) mask
+    of the draw's closed steps, which do not count in a mean.
+    """
     values, labels, edges = next(iter(periods.values()))
     totals = Totals(values, edges - first, closed, labels)
     if "means" not in periods:
@@ -320,7 +363,7 @@ def _as_totals(periods: dict[str, _Periods], first: int, closed: Array, names: N
     if not np.array_equal(means.edges, edges):
         raise ValueError("totals and means have different periods. Give both the same ones.")
     sums = means.values * totals.sizes[:, None]
-    # The mean of whole numbers gives their sum back, but for rounding.
+    # A mean of integers times its count is an integer, apart from rounding error. Remove that.
     sums = np.where(np.isclose(sums, np.rint(sums), rtol=_ROUNDING, atol=0), np.rint(sums), sums)
     of_means = ~np.isnan(sums).all(axis=(0, 1))
     if "totals" in periods:
@@ -331,6 +374,11 @@ def _as_totals(periods: dict[str, _Periods], first: int, closed: Array, names: N
 
 
 def _length(axis: TimeAxis, least: int, n_samples: int | None) -> int:
+    """Return the number of steps to draw: enough for ``n_samples`` rows, or by default ``least``.
+
+    ``least`` is the number that the given values and totals cover. Raises if ``n_samples`` gives
+    fewer.
+    """
     if n_samples is None:
         return least
     length = next(axis.spans_of_rows(n_samples, n_samples)).stop

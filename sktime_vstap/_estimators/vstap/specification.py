@@ -13,9 +13,9 @@ from ..._math.marginals.families import as_family
 from ..._math.numerics.arrays import Array
 from ..._types import MarginalsLike, OneMarginal
 
-#: A correlation that was computed in floating point is off by less.
+#: The rounding error that is allowed in the unit diagonal and the symmetry of lag 0.
 _ROUNDING = 1e-8
-#: The columns that a message lists.
+#: The most columns that an error message lists.
 _COLUMNS_SHOWN = 20
 
 
@@ -28,7 +28,8 @@ def per_variable(marginals: MarginalsLike, layout: Layout) -> tuple[OneMarginal,
                 f"marginals has {len(marginals)} entries for {len(variables)} variables. Give one "
                 "for each, or a single distribution for all."
             )
-        marginals = dict(zip(layout.value_labels, marginals))  # Some are for empty columns.
+        # The list also has entries for the all-NaN columns, which are not modelled.
+        marginals = dict(zip(layout.value_labels, marginals))
 
     if isinstance(marginals, Mapping):
         unknown = [key for key in marginals if key not in layout.value_labels]
@@ -59,7 +60,7 @@ def read_spec(marginals: MarginalsLike, correlations: ArrayLike) -> tuple[Array,
     target = _as_target(correlations)
     width = target.shape[-1]
 
-    # Samples have integer dtypes, which give way to floats where a distribution has other values.
+    # Start from integer dtypes. They widen to floats where a distribution has other values.
     layout: Layout
     if labels is None:
         layout = ArrayLayout.without_rows(width, np.int64)
@@ -82,6 +83,7 @@ def read_spec(marginals: MarginalsLike, correlations: ArrayLike) -> tuple[Array,
 
 
 def _as_target(correlations: ArrayLike) -> Array:
+    """Check the ``correlations`` of ``from_spec``, and return them as (order + 1, K, K)."""
     shapes = "(K, K), (order + 1, K, K), or (order + 1,) for one variable"
     try:
         target = np.array(correlations, dtype=float)
