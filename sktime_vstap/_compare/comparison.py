@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 #: The lags looked at by default, as in ``score``.
 _MAX_LAG = 20
-#: A report shows the clearest discrepancy of so many kinds.
+#: A printed report shows the largest discrepancy of each kind, for at most this many kinds.
 _DISCREPANCIES_SHOWN = 6
 _SUMMARY = ["record", "median", "low", "high"]
 
@@ -46,9 +46,9 @@ def compare(
     Parameters
     ----------
     X : array-like, Series, DataFrame, DataArray or Dataset
-        The record. If it is a panel, each so many samples as it has series make one realization.
-        Of over 1000 variables, each is paired with a seeded sample of the others, and the other
-        statistics are those of 200.
+        The record. If it is a panel of m series, every m samples count as one realization. With
+        over 1000 variables, each is correlated with a fixed random sample of the others, and the
+        other statistics use 200 of the variables.
     samples : same kind as X, or a list of such
         One realization or many, as ``sample`` returns them, of any length.
     order : int, default=5
@@ -97,6 +97,7 @@ def compare(
     max_lag = ensemble.longest_lag(max_lag)
 
     groups = ensemble.groups()
+    # Variable k first occurs at ``groups[group[k], member[k]]``.
     _, places = np.unique(groups, return_index=True)
     group, member = np.divmod(places, groups.shape[1])
 
@@ -114,7 +115,8 @@ def compare(
         squares += error * error
     count = len(ensemble.samples)
     distances = np.array([_distances(ensemble, k) for k in range(len(ensemble.variables))])
-    # The default statistics wait until they are looked at. A user's own show their errors now.
+    # The default statistics are computed on first use. Those that the user asked for are computed
+    # here, so that any error in them is raised by this call.
     table = None if statistics is None else StatisticsTable.of(ensemble.narrowed(), statistics)
     order = min(order, max_lag)
     return Comparison(
@@ -130,13 +132,18 @@ def compare(
 
 
 def _distances(ensemble: Ensemble, variable: int) -> Array:
-    """Return the Kolmogorov and Wasserstein distances to the pooled samples, over the seasons."""
+    """Return the (2,) Kolmogorov and Wasserstein distances between two marginals of a variable.
+
+    One is the record's, and the other that of all samples pooled. The Wasserstein distance is in
+    standard deviations of the record. Both are means over the seasons in which both have values, or
+    NaN if there is none.
+    """
     found = []
     for season in range(ensemble.record.seasons.count):
         observed, by_sample = ensemble.observed(variable, season)
         drawn = np.concatenate(by_sample)
         if observed.size and drawn.size:
-            # With F and G the two distribution functions: max |F - G|, and the integral of it
+            # For distribution functions F and G, they are max |F - G| and the integral of |F - G|.
             at = np.union1d(observed, drawn)
             gap = np.abs(_share_up_to(observed, at) - _share_up_to(drawn, at))
             found.append([gap.max(), divide(gap[:-1] @ np.diff(at), observed.std())])
@@ -146,10 +153,12 @@ def _distances(ensemble: Ensemble, variable: int) -> Array:
 
 
 def _share_up_to(values: Array, at: Array) -> Array:
+    """Return the empirical distribution function of ``values`` at the points ``at``."""
     return np.searchsorted(np.sort(values), at, "right") / len(values)
 
 
 def _root_mean(squares: Array) -> float:
+    """Return the root of the mean of the ``squares`` that are not NaN, or NaN if all are."""
     known = squares[~np.isnan(squares)]
     if not known.size:
         return np.nan
@@ -189,10 +198,14 @@ class Comparison:
 
     _ensemble: Ensemble
     order: int
+    #: The mean and the mean square of the samples' errors in correlation, (S, lags, K, partners).
     _mean_error: Array
     _mean_square: Array
+    #: The (K, partners) positions of the variables that each variable is correlated with.
     _partners: Array
+    #: The (K, 2) Kolmogorov and Wasserstein distances between the marginals.
     _distances: Array
+    #: The table of the statistics that the user asked for, or None for the default ones.
     _asked_for: StatisticsTable | None
     correlation: Correlation = "pearson"
 
@@ -252,7 +265,7 @@ class Comparison:
     def misses(self) -> pd.DataFrame:
         """The statistics that differ by more than chance, clearest first, each with a ``hint``.
 
-        Samples of the record's own process have any at all in 5% of comparisons.
+        If the samples come from the record's own process, the table is empty in 95% of comparisons.
         """
         return self._table.flagged[[*_SUMMARY, "hint"]].copy()
 
@@ -261,6 +274,7 @@ class Comparison:
         return self._asked_for or StatisticsTable.of(self._ensemble.narrowed(), None)
 
     def _errors(self, variables: int | slice = slice(None)) -> dict[str, float]:
+        """Return both RMS errors of some variables, up to ``order`` and beyond it."""
         within = self._errors_at(slice(self.order + 1), variables)
         beyond = self._errors_at(slice(self.order + 1, None), variables)
         return within | {f"{name}_beyond": error for name, error in beyond.items()}
@@ -306,9 +320,9 @@ class Comparison:
         Returns
         -------
         Series
-            ``auc`` is how well a classifier tells the record's windows from the samples': 0.5 is
-            not at all, and 1 is always. Samples that reuse the record can fall below 0.5, so a
-            record that the model has not seen is the fairer test.
+            ``auc`` is how well a classifier separates the record's windows from the samples': 0.5
+            is no better than chance, and 1 is perfect. Samples that reuse the record can fall below
+            0.5, so a record that the model has not seen is the fairer test.
             ``novelty`` is near 0 for copies of the record, and near 1 for new series. It is NaN if
             the record repeats itself.
         """
@@ -368,7 +382,7 @@ class Comparison:
         flagged = table.flagged
         if flagged.empty:
             return [f"None of {count} other statistics differs by more than chance."]
-        # A user's own statistics have no hint, and each is a kind of its own.
+        # Rows with the same hint are one kind. A user's statistics have no hint, so go by name.
         kinds = flagged["hint"].where(flagged["hint"] != "", flagged.index.get_level_values(0))
         clearest = flagged[~kinds.duplicated()][:_DISCREPANCIES_SHOWN]
         return [

@@ -1,4 +1,4 @@
-"""A record and samples of it, read side by side."""
+"""Read a record and its samples into the same form, so that they can be compared."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
@@ -17,13 +17,16 @@ from .._time.axis import TimeAxis
 from .._time.seasons import Season, check_season
 from .._types import TimeSeriesLike
 
-#: The steps between the series of a panel, which is as far as statistics and plots look back.
+#: The number of NaN steps between the series of a panel. It is the longest lag that the built-in
+#: statistics and the plots use.
 _USUAL_GAP = 20
-#: Of more variables than this, not all pairs are looked at. Their correlations would take 170 MB.
+#: With more variables than this, not all pairs are compared. At this number, the correlations at
+#: lags 0 to 20 take 170 MB.
 _MOST_PAIRED = 1000
-#: Each is then paired with those of a random group, and other statistics are of a random sample.
-_GROUP = 16
-_SAMPLE = 200
+#: The variables are then split at random into groups of ``_GROUP_SIZE``, and paired only within
+#: these. The other statistics use a random sample of ``_SAMPLED_VARIABLES``.
+_GROUP_SIZE = 16
+_SAMPLED_VARIABLES = 200
 
 #: One realization or many as ``sample`` returns them, or a list of single ones.
 SamplesLike = TimeSeriesLike | Sequence[TimeSeriesLike]
@@ -31,9 +34,10 @@ SamplesLike = TimeSeriesLike | Sequence[TimeSeriesLike]
 
 @dataclass(frozen=True)
 class Ensemble:
-    """The ``record``, the ``samples``, and the time ``axes`` of each, the record's first.
+    """A ``record`` and its ``samples``, each with one cell.
 
-    ``labelled`` says whether the record came with labels, and ``season`` what its seasons are.
+    ``axes`` has the time axis of the record, followed by that of each sample. ``labelled`` says
+    whether the record came with column labels. ``season`` is the user's argument.
     """
 
     record: Record
@@ -52,15 +56,20 @@ class Ensemble:
         instance_dim: Hashable | None = None,
         max_lag: int = _USUAL_GAP,
     ) -> "Ensemble":
-        """Read both, and check that they have the same variables."""
+        """Read the record X and its samples, and check that they have the same variables.
+
+        The series of a panel are joined with at least ``max_lag`` NaN steps between them.
+        """
         check_season(season)
         panel = find_panel(X, time_dim, instance_dim)
         if panel is not None:
-            alone = panel.form if isinstance(panel.form, Listed) else Listed()
-            if alone.time_last:  # Samples have one length, which does not show it.
+            list_form = panel.form if isinstance(panel.form, Listed) else Listed()
+            # The time axis of X may have been inferred from its unequal lengths. Samples are
+            # equally long, so name it.
+            if list_form.time_last:
                 time_dim = 2
             drawn = find_panel(samples, time_dim, instance_dim) or Panel(
-                alone, alone.split([samples])
+                list_form, list_form.split([samples])
             )
             return cls._of_panels(panel, drawn, season, time_dim, max(max_lag, _USUAL_GAP))
         record, layout = read(X, time_dim, allow_flat=True)
@@ -68,15 +77,15 @@ class Ensemble:
         records = [record]
         axes = [layout.time]
         for series in realizations(samples, layout.ndim):
-            sample, own = read(series, time_dim, like=layout, allow_flat=True)
-            if not layout.same_variables(own):
+            sample, sample_layout = read(series, time_dim, like=layout, allow_flat=True)
+            if not layout.same_variables(sample_layout):
                 raise ValueError(
-                    f"samples has variables {list(own.names.variables[:6])} and X has "
+                    f"samples has variables {list(sample_layout.names.variables[:6])} and X has "
                     f"{list(layout.names.variables[:6])}. Pass what sample returned for this X."
                 )
             records.append(sample)
             # Rows without timestamps start where the record does.
-            axes.append(layout.time if own.time.clock is None else own.time)
+            axes.append(layout.time if sample_layout.time.clock is None else sample_layout.time)
         if len(records) == 1:
             raise ValueError("samples is empty. Pass what sample returned.")
         first, *others = (calendar.locate_on(*pair).load() for pair in zip(records, axes))
@@ -86,7 +95,11 @@ class Ensemble:
     def _of_panels(
         cls, panel: Panel, drawn: Panel, season: Season, time_dim: Hashable | None, gap: int
     ) -> "Ensemble":
-        """Join the record's series, and as many drawn ones at a time."""
+        """Join the series of ``panel`` into the record, and those of ``drawn`` into samples.
+
+        Each sample has as many series as the record, or all the drawn ones if they are fewer. Any
+        that are left over are dropped. ``gap`` is the number of NaN steps between two series.
+        """
         record, members = read_panel(panel, gap, time_dim)
         training = members.longest
         calendar = Calendar.find(members, season)
@@ -96,7 +109,7 @@ class Ensemble:
             group = Panel(drawn.form, drawn.series[first : first + size])
             groups.append(read_panel(group, gap, time_dim, like=training))
         whole, *samples = (calendar.locate(joined, parts.time).load() for joined, parts in groups)
-        axes = [TimeAxis.counted(each.length) for each in (whole, *samples)]
+        axes = [TimeAxis.counted(part.length) for part in (whole, *samples)]
         return cls(whole, samples, axes, training.features is not None, season)
 
     @property
@@ -105,25 +118,29 @@ class Ensemble:
         return self.record.names.variables
 
     def groups(self) -> Array:
-        """Return the positions of the variables, with a row for those that are paired."""
+        """Return the (groups, size) positions of the variables. Pairs are compared within each row.
+
+        Up to ``_MOST_PAIRED`` variables form one group. More are split at random, with a fixed
+        seed, and the last group is filled up with variables from the first.
+        """
         width = self.record.width
         if width <= _MOST_PAIRED:
             return np.arange(width)[None]
         return np.resize(
-            np.random.default_rng(0).permutation(width), (ceil(width / _GROUP), _GROUP)
+            np.random.default_rng(0).permutation(width), (ceil(width / _GROUP_SIZE), _GROUP_SIZE)
         )
 
     def narrowed(self) -> "Ensemble":
-        """Keep a sample of the variables, if they are too many for all pairs."""
+        """Keep only a fixed sample of the variables, if there are over ``_MOST_PAIRED``."""
         if self.record.width <= _MOST_PAIRED:
             return self
-        columns = np.sort(self.groups().ravel()[:_SAMPLE])
+        columns = np.sort(self.groups().ravel()[:_SAMPLED_VARIABLES])
         samples = [sample.for_columns(columns) for sample in self.samples]
         return replace(self, record=self.record.for_columns(columns), samples=samples)
 
     def longest_lag(self, wanted: int) -> int:
         """Return ``wanted``, or less if a series is too short for it."""
-        return min(wanted, *(each.length - 1 for each in (self.record, *self.samples)))
+        return min(wanted, *(series.length - 1 for series in (self.record, *self.samples)))
 
     def observed(self, variable: int, season: int = 0) -> tuple[Array, list[Array]]:
         """Return the values of a variable in one season of the record, and of each sample."""
@@ -136,6 +153,10 @@ class Ensemble:
 
 
 def correlations_of(record: Record, max_lag: int, variables: list[int] | Array) -> Array:
-    """Correlate (..., K) variables, giving (..., S, max_lag+1, K, K); NaN for too few pairs."""
+    """Return the (..., S, max_lag+1, K, K) lagged correlations of some variables of a record.
+
+    ``variables`` is (..., K), and has their positions. A correlation from fewer than
+    ``FEWEST_VALUES`` pairs is NaN.
+    """
     correlations, pairs = correlate(record.anomalies()[:, variables], max_lag, record.seasons)
     return np.where(pairs >= FEWEST_VALUES, correlations, np.nan)[0]

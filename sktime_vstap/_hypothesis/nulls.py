@@ -25,11 +25,13 @@ from ..exceptions import summarised, warn
 
 NullName = Literal["linear", "independent"]
 
-#: Matching covers at least this many lags, however low an order the record has, because statistics
-#: look that far, and chance correlations there would only blur the null.
+#: Matched surrogates cover at least this many lags if the record is long enough, however low its
+#: order. Test statistics look that far, and chance correlations at those lags would widen the null
+#: distribution.
 _FEWEST_MATCHED_LAGS = 5
 
-#: Fits a surrogate, or the default for None, to some data.
+#: A function (surrogate, X, record, layout) that returns a fitted copy of the surrogate, or of the
+#: default one for None. ``record`` and ``layout`` are what was read from X.
 Fitter = Callable[[Surrogate | None, TimeSeriesLike, Record, Layout], SurrogateCopy]
 
 
@@ -53,11 +55,11 @@ class Null(Protocol):
         """The fitted surrogate, or that of each variable."""
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
-        """Return some surrogates as (C, n, K) values."""
+        """Return ``count`` surrogates, each a (C, n, K) array."""
 
 
 class LinearNull:
-    """The record is a linear Gaussian process, seen through a rising map of each variable."""
+    """The record is a linear Gaussian process, with an increasing map applied to each variable."""
 
     keeps_coupling: ClassVar[bool] = True
 
@@ -78,15 +80,15 @@ class LinearNull:
         return self._model.surrogate
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
-        """Return some surrogates as (C, n, K) values."""
+        """Return ``count`` surrogates, each a (C, n, K) array."""
         return self._model.draw(self._layout, count, rng)
 
 
 class IndependentNull:
-    """Each variable is such a process, and has nothing to do with the others.
+    """Each variable is a mapped linear Gaussian process, and is independent of the others.
 
-    By default each gets a surrogate of its own. A surrogate that the user gave is fitted to the
-    whole record, and each variable is taken from a separate draw.
+    By default, a separate surrogate is fitted to each variable. A surrogate that the user gave is
+    fitted to the whole record, and each variable is taken from a separate draw.
     """
 
     keeps_coupling: ClassVar[bool] = False
@@ -105,6 +107,7 @@ class IndependentNull:
                 "at least two, or use null='linear'."
             )
         self._variables = layout.names.variables
+        # ``_sources`` has, for each variable, a fitted null and the column to take from its draws.
         self._is_joint = surrogate is not None
         if self._is_joint:
             joint = LinearNull(fit, surrogate, X, record, layout)
@@ -126,7 +129,7 @@ class IndependentNull:
         return dict(zip(self._variables, surrogates))
 
     def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
-        """Return some surrogates as (C, n, K) values."""
+        """Return ``count`` surrogates, each a (C, n, K) array."""
         columns = [np.array(source.draw(count, rng))[..., k] for source, k in self._sources]
         return list(np.stack(columns, axis=-1))
 
@@ -135,7 +138,11 @@ NULLS: dict[NullName, type[Null]] = {"linear": LinearNull, "independent": Indepe
 
 
 def as_linear(surrogate: Surrogate | None) -> Surrogate | None:
-    """Keep ``AutoVSTAP`` to Gaussian innovations, and warn if users asked for others."""
+    """Return the surrogate with Gaussian innovations wherever they were left as "choose".
+
+    Empirical innovations keep nonlinearity, which the null hypothesis excludes. If the user asked
+    for them, they are kept, with a warning. The user's object is not changed.
+    """
     if not isinstance(surrogate, BaseEstimator):
         return surrogate
     innovations = {
@@ -147,8 +154,8 @@ def as_linear(surrogate: Surrogate | None) -> Surrogate | None:
             "it is no null hypothesis of linearity, and a large p-value says nothing for one. Use "
             "innovations='gaussian' to test for nonlinearity."
         )
-    left = {name: "gaussian" for name, value in innovations.items() if is_left_to_choose(value)}
-    return deepcopy(surrogate).set_params(**left) if left else surrogate
+    to_set = {name: "gaussian" for name, value in innovations.items() if is_left_to_choose(value)}
+    return deepcopy(surrogate).set_params(**to_set) if to_set else surrogate
 
 
 def fit_surrogate(
@@ -160,7 +167,11 @@ def fit_surrogate(
     n_jobs: int | None,
     time_dim: Hashable | None,
 ) -> SurrogateCopy:
-    """Fit a copy of ``surrogate``, or else the one that suits the record."""
+    """Return a fitted copy of ``surrogate``, or for None a default that suits the record.
+
+    The default is ``SmoothSurrogate`` if reordering the record's values would distort its linear
+    structure, and otherwise the model from :func:`_reordering_for`.
+    """
     if layout.features is None:
         X = layout.with_empty_columns(record.values[0])  # A 1-D array has become a column.
     if surrogate is None:
@@ -175,9 +186,14 @@ def fit_surrogate(
 
 
 def _reordering_for(record: Record) -> VSTAPSurrogate:
-    """Match the record's correlations, or else keep them on average by a factor model."""
-    bearable = longest_order(record.steps_per_season, record.width)
-    if is_wide(record) and (needed := own_order(record.values[0].T)) > bearable:
+    """Return an unfitted model whose surrogates are the record's values in a new order.
+
+    Usually each surrogate matches the record's correlations. If there are too many variables for a
+    VAR of the order that they need, a factor model keeps the correlations only on average, and a
+    warning says so.
+    """
+    highest = longest_order(record.steps_per_season, record.width)
+    if is_wide(record) and (needed := own_order(record.values[0].T)) > highest:
         warn(
             f"X has {record.width:,} variables, too many to match in {record.steps_per_season} "
             "steps, and they have ties or no smooth map to a normal distribution. So surrogates "
@@ -185,8 +201,9 @@ def _reordering_for(record: Record) -> VSTAPSurrogate:
             "variables at a time, or sums over longer steps."
         )
         return VSTAPSurrogate(needed, method="rank", n_factors="auto")
-    order = max(int(order_criterion(record).argmin()), min(_FEWEST_MATCHED_LAGS, bearable))
-    # Matching values mixes a little of each variable into the others. The extremes of one then
-    # reorder the small values of another, and statistics see that as coupling.
+    order = max(int(order_criterion(record).argmin()), min(_FEWEST_MATCHED_LAGS, highest))
+    # Matching Pearson correlations mixes a little of each variable into the others. The extremes of
+    # one then reorder the small values of another, and statistics see that as coupling. Normal
+    # scores have no such extremes.
     correlation: Correlation = "normal_scores" if record.width > 1 else "pearson"
     return VSTAPSurrogate(order, method="matched", correlation=correlation)

@@ -1,4 +1,4 @@
-"""Draw surrogates, measure them, and rank the record among them."""
+"""``surrogate_test``: draw surrogates, compute a statistic, and rank the record among them."""
 
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -29,13 +29,15 @@ from .nulls import NULLS, NullName, as_linear, fit_surrogate
 from .result import SurrogateTestResult
 from .subjects import Subject
 
-#: Surrogates are drawn about 8 MB at a time, and few enough for a progress bar to move.
+#: A batch of surrogates has about ``_BATCH_VALUES`` values (8 MB). It has at most
+#: ``_MOST_IN_BATCH`` surrogates, so that a progress bar moves.
 _BATCH_VALUES = 2**20
 _MOST_IN_BATCH = 200
 #: Ranking holds about six copies of the null distribution, in floats.
 _BYTES_PER_STATISTIC = 48.0
 
-#: What to do if the surrogates lack the record's linear structure: the user's, or the default.
+#: The advice if the surrogates lack the record's linear structure. The first is for a surrogate
+#: that the user gave, and the second for the default.
 _OTHER_SURROGATE = "Leave surrogate=None, which suits it to the record, or raise its order."
 _OTHER_TRANSFORM = (
     "No built-in surrogate fits; a transform that makes X nearer to Gaussian may help."
@@ -69,17 +71,17 @@ def surrogate_test(
         a function of a container like X. It may return a number, an array, a Series, a frame, a
         DataArray, or a dict of these. An entry that is NaN for X, such as a masked cell, gets NaN.
     null : {"linear", "independent"}, default="linear"
-        "linear" is a stationary linear Gaussian process, seen through a rising map of each
-        variable. It keeps the cross-correlations, so a rejection speaks of nonlinearity. Under
+        "linear" is a stationary linear Gaussian process, with an increasing map applied to each
+        variable. It keeps the cross-correlations, so a rejection is evidence of nonlinearity. Under
         "independent" each variable keeps only its own marginal and autocorrelation, so a rejection
-        by a statistic of several variables speaks of coupling.
+        by a statistic of several variables is evidence of coupling.
     surrogate : Surrogate, optional
         A copy of it is fitted to X. By default the record decides between
         ``VSTAPSurrogate(method="matched")``, at an order chosen from it, and ``SmoothSurrogate()``.
     n_surrogates : int, default=999
-        They are drawn in batches, so memory does not grow with their number.
+        They are drawn in batches, so only their statistics need to fit in memory.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
-        On which side of the surrogates' the record's statistic is expected.
+        Whether the record's statistic is expected to be less or greater than the surrogates'.
     adjust : {"fwer", "fdr"}, default="fwer"
         What ``adjusted_pvalue`` controls over the entries of the statistic: the chance of any false
         rejection, or the expected share of false ones among the rejections.
@@ -192,6 +194,7 @@ def surrogate_test(
 def _named_function(
     statistic: str | Callable[..., object], time_dim: Hashable | None
 ) -> tuple[str, Callable[..., object]]:
+    """Return the name of a statistic, and the function that computes it from a container."""
     if callable(statistic):
         return getattr(statistic, "__name__", "statistic"), statistic
     check_choice("statistic, if not a function,", statistic, statistics.__all__)
@@ -199,6 +202,7 @@ def _named_function(
 
 
 def _check_rankable(values: Array, whose: str) -> None:
+    """Raise unless there are ``values`` and all are finite. ``whose`` names their series."""
     if not np.isfinite(values).all() or not values.size:
         raise ValueError(
             f"statistic returned NaN, an infinity or nothing for {whose}, which cannot be ranked. "
@@ -207,6 +211,7 @@ def _check_rankable(values: Array, whose: str) -> None:
 
 
 def _aligned(result: Measurement, observed: Measurement) -> Array:
+    """Return a surrogate's ``result`` in the shape and order of the record's, or raise."""
     values = in_order_of(result, observed)
     if values is not None:
         return values
@@ -222,7 +227,11 @@ def _aligned(result: Measurement, observed: Measurement) -> Array:
 
 
 def _index_of(observed: Measurement, name: str, variables: tuple[Hashable, ...]) -> pd.Index:
-    """Return the statistic's labels; or variables, if every axis is as long; or positions."""
+    """Return a label for each entry of the statistic, in flat order.
+
+    These are the statistic's labels if it has any, and its ``name`` if it is a scalar. Otherwise
+    they are the ``variables`` if every axis has length K, or else positions.
+    """
     shape = observed.values.shape
     if observed.labels is not None:
         return observed.labels

@@ -1,4 +1,4 @@
-"""Signs that a record does not suit a stationary model of its correlations."""
+"""Warn of signs that a record does not suit a stationary model of its correlations."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,31 +20,34 @@ from .patterns import (
     without_cycle,
 )
 
+#: The numbers that data files commonly use to mark a missing value.
 _MISSING_CODES = np.array(
     [-99, -99.9, -99.99, -200, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768,
      999, 999.9, 9999, 9999.9, 99999, 32767, 65535, 1e20, -1e20, 1e30, -1e30, 9.96921e36]
 )  # fmt: skip
-#: A code that was stored in single precision is off by under this share.
+#: The relative tolerance in matching a code, which may have been stored in single precision.
 _CODE_TOL = 1e-6
 
-#: "A handful" of outliers: this many, or one in so many steps if that is more.
+#: The check for outliers looks at a *handful* of the most extreme values: ``_FEWEST_OUTLIERS``, or
+#: one for every ``_STEPS_PER_OUTLIER`` steps if that is more.
 _FEWEST_OUTLIERS = 3
 _STEPS_PER_OUTLIER = 2000
-#: Skewed flows and rain keep under this share of their variance in a handful of values.
+#: They are outliers if they hold more than this share of the variance. In skewed river flows and
+#: rain they hold less.
 _OUTLIER_SHARE = 0.7
-#: In a shorter column, the largest values of any skewed variable can hold that share.
+#: The fewest values for that check. With fewer, any skewed variable could reach that share.
 _FEWEST_FOR_OUTLIERS = 200
-#: The series of a panel have levels of their own if samples would vary so many times as much
-#: within a series as they do.
-_NARROWER = 1.5
+#: The series of a panel differ in level if the variance within a sample would be more than this
+#: many times the variance within a series of the record.
+_VARIANCE_RATIO = 1.5
 
 
 @dataclass(frozen=True)
 class Screening:
     """The checks that a fit makes of its record.
 
-    ``cycles`` are those of the calendar that the model lacks, and ``trend_remedy`` is what a
-    warning of a trend advises.
+    ``cycles`` are the calendar cycles that the record could show and the model lacks.
+    ``trend_remedy`` is the advice in a warning about a trend.
     """
 
     cycles: Sequence[SuspectedCycle]
@@ -53,20 +56,27 @@ class Screening:
     def __call__(
         self, record: Record, components: Record, series: Array, warnings: Warnings
     ) -> None:
-        """Check a record, given its components and their standardised (C, K, n) anomalies."""
+        """Add to ``warnings`` whatever the checks find.
+
+        ``record`` has the user's columns. ``components`` has the series that are modelled, and
+        ``series`` their standardised (C, K, n) anomalies.
+        """
         find_unobserved_parts(record, self.cycles, warnings)
         if not find_missing_codes(record, warnings):  # Codes would pass for outliers.
             self.find_patterns(components, series, warnings)
 
     def find_patterns(self, record: Record, series: Array, warnings: Warnings) -> None:
-        """Report the outliers, levels, drift, cycles and trend in a record's anomalies."""
+        """Warn of outliers, differing levels in a panel, drift, cycles and a steady trend.
+
+        ``series`` has the standardised (C, K, n) anomalies of ``record``.
+        """
         anomalies = Anomalies.of(record, series)
         _find_outliers(anomalies, warnings)
         anomalies = without_own_levels(anomalies, warnings)
         if drift := find_drift(anomalies):
             message = _drift_message(anomalies, drift, self.cycles, self.trend_remedy)
             warnings.add("drift", drift.size, message)
-            return  # No other pattern can be told from a drift.
+            return  # Other patterns cannot be distinguished from a drift.
         for cycle in self.cycles:
             if finding := find_cycle(anomalies, cycle, STRONG_SHARE):
                 message = f"A {finding.text}, and samples will not have it. {cycle.remedy}"
@@ -80,34 +90,40 @@ class Screening:
 def find_unobserved_parts(
     record: Record, cycles: Sequence[SuspectedCycle], warnings: Warnings
 ) -> None:
-    """Report a column that never has values in some hours, weekdays or months."""
+    """Warn of a column that never has values in some hours, weekdays or months.
+
+    There is no warning if the column's usual rate of gaps could explain that by chance.
+    """
     is_open = record.is_open
     gaps = np.isnan(record.values[:, is_open])
     if not gaps.any():
         return
     for cycle in cycles:
         part = cycle.part[is_open]
+        # A visit is a run of consecutive steps in one part of the cycle. For the G parts that
+        # occur, ``missing`` is the (C, K, G) share of gaps.
         visits = np.bincount(part[np.diff(part, prepend=-1) != 0])
         in_part = part[:, None] == np.flatnonzero(visits)
         missing = gaps.mT.astype(np.float32) @ in_part / in_part.sum(axis=0)
         never = missing == 1
         usual = divide(np.sum(missing * ~never, axis=-1), np.sum(~never, axis=-1))
         for cell, variable in np.argwhere(never.any(axis=-1)):
-            own = never[cell, variable]
-            if recurs(visits[visits > 0][own], usual[cell, variable], len(own)).any():
+            unobserved = never[cell, variable]
+            if recurs(visits[visits > 0][unobserved], usual[cell, variable], len(unobserved)).any():
                 warnings.add(
                     "cycle not covered",
-                    own.mean(),
+                    unobserved.mean(),
                     f"There are values of {record.names.column(variable, cell)} in only "
-                    f"{1 - own.mean():.0%} of the {cycle.name} cycle, so what is drawn in the rest "
-                    "is a guess. Drop the column, or those rows with X.dropna().",
+                    f"{1 - unobserved.mean():.0%} of the {cycle.name} cycle, so what is drawn in "
+                    "the rest is a guess. Drop the column, or those rows with X.dropna().",
                 )
 
 
 def without_own_levels(anomalies: Anomalies, warnings: Warnings) -> Anomalies:
-    """Centre each series of a panel, and report if their levels differ by more than chance.
+    """Centre each series of a panel, and warn if their levels differ by more than chance.
 
-    Left in, those levels would pass for a trend.
+    Differences in level would otherwise pass for a trend. The result is scaled back to unit
+    variance. The anomalies of a single series are returned unchanged.
     """
     starts = anomalies.record.starts
     if len(starts) == 1:
@@ -116,16 +132,18 @@ def without_own_levels(anomalies: Anomalies, warnings: Warnings) -> Anomalies:
     counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
     means = divide(np.add.reduceat(series, starts, axis=-1), counts)
     total = counts.sum(axis=-1)
+    # The (C, K) share of the variance that lies between the series.
     share = divide(np.vecdot(means * means, counts), total)
 
-    # Short stretches of a persistent process differ in level too, and samples then do as well. At
-    # a lag-1 correlation r, a mean of L values has the variance (L + 2 sum_k (L - k) r^k) / L^2.
+    # Short stretches of a persistent process differ in level by chance, and so will its samples.
+    # For an AR(1) with lag-1 correlation r, ``by_chance`` is the variance of a mean of L values:
+    #     (L + 2 sum_k (L - k) r^k) / L^2
     pairs = np.sum(seen[..., 1:] & seen[..., :-1], axis=-1)
     changes = np.diff(series) * (seen[..., 1:] & seen[..., :-1])
     r = (1 - divide(np.vecdot(changes, changes), 2 * pairs)).clip(0, 1 - 1e-6)
     length = np.maximum(total / len(starts), 1)
     by_chance = ((1 + r) / (1 - r) - 2 * r * (1 - r**length) / (length * (1 - r) ** 2)) / length
-    notable = share * ((share > STRONG_SHARE) & (_NARROWER * (1 - share) < 1 - by_chance))
+    notable = share * ((share > STRONG_SHARE) & (_VARIANCE_RATIO * (1 - share) < 1 - by_chance))
     if notable.any():
         cell, variable = position_of(notable.argmax(), notable)
         warnings.add(
@@ -135,13 +153,16 @@ def without_own_levels(anomalies: Anomalies, warnings: Warnings) -> Anomalies:
             f"of {record.names.column(variable, cell)}. Samples will wander between the levels. "
             "Take each series' mean off first, or fit a model to each series.",
         )
-    own_means = means.repeat(np.diff(starts, append=record.length), axis=-1)
-    rest = divide(series - own_means * seen, np.sqrt((1 - share).clip(0))[..., None])
-    return Anomalies(record, rest, seen)
+    member_means = means.repeat(np.diff(starts, append=record.length), axis=-1)
+    centred = divide(series - member_means * seen, np.sqrt((1 - share).clip(0))[..., None])
+    return Anomalies(record, centred, seen)
 
 
 def find_missing_codes(record: Record, warnings: Warnings) -> bool:
-    """Report extremes that are a well-known code, and return whether there were any."""
+    """Warn of a minimum or maximum that looks like a missing-value code, such as -999.
+
+    Returns whether there is any.
+    """
     found = False
     values = np.ascontiguousarray(record.values.mT)
     for extreme in (np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)):
@@ -164,7 +185,11 @@ def find_missing_codes(record: Record, warnings: Warnings) -> bool:
 
 
 def _stands_apart(code: float, column: Array) -> bool:
-    """Tell whether a value is alone in being negative, or over half their range from the rest."""
+    """Return whether ``code`` is far from the other values of an (n,) column.
+
+    That is so if it is the only negative value, or if its distance from the nearest other value is
+    more than half the range of the others.
+    """
     rest = column[(column != code) & ~np.isnan(column)]
     if not rest.size:
         return False
@@ -172,7 +197,10 @@ def _stands_apart(code: float, column: Array) -> bool:
 
 
 def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
-    """Report a handful of values that hold most of the variance of a column that is not sparse."""
+    """Warn if a handful of values hold more than ``_OUTLIER_SHARE`` of a column's variance.
+
+    A sparse column, whose lower and upper quartiles are equal, is exempt.
+    """
     record, series, seen = anomalies
     counts = seen.sum(axis=-1)
     handful = max(_FEWEST_OUTLIERS, series.shape[-1] // _STEPS_PER_OUTLIER)
@@ -196,6 +224,7 @@ def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
 def _drift_message(
     anomalies: Anomalies, drift: Finding, cycles: Sequence[SuspectedCycle], remedy: str
 ) -> str:
+    """Return the warning for a drift, with ``remedy`` and any advice that suits the record."""
     record = anomalies.record
     message = (
         f"The record is not stationary: a {drift.text}, and samples will not follow them. "
