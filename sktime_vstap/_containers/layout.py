@@ -1,4 +1,4 @@
-"""What it takes to put arrays back in the container that they came from."""
+"""The labels and types that are needed to put arrays back into the input's container."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
@@ -20,11 +20,13 @@ REALIZATION = "realization"
 
 @dataclass(frozen=True)
 class Layout(ABC):
-    """The labels and types of an input.
+    """The labels and types of an input. There is a subclass for each kind of container.
 
-    ``rows`` is the time step of each of its rows, or -1 for a blank one. Methods take
-    ``integer_ranges``, (K, 2): the range of each variable that comes out as whole numbers, and NaN
-    for the others.
+    ``rows`` has the time step of each row of the input. It is -1 for a *blank* row: one without
+    values that is left out of the record.
+
+    Several methods take ``integer_ranges``, which decides the output's dtypes. It is (K, 2): the
+    minimum and maximum of each variable that is drawn as integers, and NaN for the others.
     """
 
     time: TimeAxis
@@ -38,12 +40,12 @@ class Layout(ABC):
 
     @property
     def value_labels(self) -> tuple[Hashable, ...]:
-        """The labels of all columns of values: the variables, and any that are empty."""
+        """The labels of all value columns: the variables, and any all-NaN columns left out."""
         return self.names.variables
 
     @property
     def ndim(self) -> int:
-        """The dimensions of a plain array that holds one such series."""
+        """The number of dimensions of a plain array that holds one series of this layout."""
         return 2
 
     @property
@@ -53,23 +55,23 @@ class Layout(ABC):
 
     @property
     def present(self) -> Array | None:
-        """Which time steps have a row, unless all do."""
+        """An (n,) mask of the time steps that have a row in the input, or None if all do."""
         if self.n_rows == len(self.time.index):
             return None
         return np.isin(np.arange(len(self.time.index)), self.rows)
 
     @property
     def time_is_assumed(self) -> bool:
-        """Whether nothing but its position says that the time axis is one."""
+        """Whether time is only assumed to run down the rows, with no label to confirm it."""
         index = self.time.index
         return self.time.clock is None or (index.name is None and index.dtype.kind in "iu")
 
     @abstractmethod
     def dtypes(self, integer_ranges: Array) -> list[Dtype]:
-        """Return the dtypes that the output's values have."""
+        """Return the output's dtypes: one for each variable, or a single one for all."""
 
     def dtypes_of_variables(self, integer_ranges: Array) -> list[Dtype]:
-        """Return the dtype of each variable, where :meth:`dtypes` may have one for all."""
+        """Return K dtypes, one for each variable, even where :meth:`dtypes` gives a single one."""
         dtypes = self.dtypes(integer_ranges)
         return dtypes * (len(integer_ranges) // len(dtypes))
 
@@ -77,11 +79,17 @@ class Layout(ABC):
     def wrap(
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> TimeSeries:
-        """Label (M, C, N, K) values, with a level for the realizations if ``stacked``."""
+        """Return (M, C, N, K) ``values`` in the input's kind of container, at N ``timestamps``.
+
+        If ``stacked``, the result has an axis or a level for the realizations. Otherwise M is 1.
+        """
 
     @abstractmethod
     def wrap_like(self, X: TimeSeriesLike, values: MaybeLazy, integer_ranges: Array) -> TimeSeries:
-        """Label one realization exactly as ``X``, which this layout was read from, row for row."""
+        """Return (1, C, n, K) ``values`` with the labels of ``X``, row for row.
+
+        ``X`` must be the input that this layout was read from.
+        """
 
     def refill(self, X: TimeSeriesLike, values: Array) -> TimeSeries:
         """Return a container like ``X`` that holds (C, n, K) ``values``."""
@@ -90,7 +98,7 @@ class Layout(ABC):
     def wrap_lazy(
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
-        """Label (M, C, N, K) values as an xarray object, which can hold a dask array."""
+        """Do as :meth:`wrap`, but return an xarray object, which can hold a dask array."""
         coords: dict[str, object] = {REALIZATION: np.arange(len(values))}
         if self.features is not None:
             coords["time"] = _writable_times(timestamps)
@@ -98,13 +106,17 @@ class Layout(ABC):
             coords["variable"] = labels.map(str) if labels.dtype == object else labels
         dims = (REALIZATION, "time", "variable")
         labelled = xr.DataArray(self.with_empty_columns(values[:, 0]), coords, dims)
-        labelled.name = None  # Or it would have that of the dask array.
+        labelled.name = None  # Otherwise it would take the dask array's name.
         if stacked:
             return labelled
         return labelled.isel({REALIZATION: 0}, drop=True)
 
     def label_variables(self, values: Array, dim: str) -> TimeSeries:
-        """Label (E, K) numbers that describe each variable, and not its values in time."""
+        """Label (E, K) ``values`` that give E numbers for each variable, such as its loadings.
+
+        For a table, the result has a row for each variable, and E columns along ``dim``. It is a
+        plain array if the input had no labels.
+        """
         table = self.with_empty_columns(values).T
         if self.features is None:
             return table
@@ -112,7 +124,7 @@ class Layout(ABC):
         return pd.DataFrame(table, labels, pd.RangeIndex(len(values), name=dim))
 
     def with_empty_columns(self, values: MaybeLazy) -> MaybeLazy:
-        """Give (..., K) values a column of NaN wherever the input had an empty one."""
+        """Insert a column of NaN into (..., K) values wherever the input had an all-NaN one."""
         return values
 
     def steps_to_rows(self, values: MaybeLazy) -> MaybeLazy:
@@ -124,35 +136,43 @@ class Layout(ABC):
         return values[:, :, self.rows]
 
     def as_output(self, transformed: TimeSeries) -> TimeSeries:
-        """Return what ``transform`` gives, for a model that was fitted on this layout."""
+        """Convert the result of ``transform`` to suit a model that was fitted on this layout."""
         return transformed
 
     def buffer_dtype(self, integer_ranges: Array, gaps: bool) -> np.dtype:
-        """Return the dtype to draw in, so that the usual output needs no second copy."""
+        """Return the dtype of the array to draw into.
+
+        It is the output's dtype if all variables share one NumPy dtype, which saves a copy. It is
+        float64 if they do not, or if there are ``gaps`` and that dtype cannot hold NaN.
+        """
         first, *others = set(self.dtypes(integer_ranges))
         if others or not isinstance(first, np.dtype) or (gaps and first.kind != "f"):
             return np.dtype(float)
         return first
 
     def same_variables(self, other: "Layout") -> bool:
-        """Compare the variables by number, and by label if both inputs have labels."""
+        """Return whether two inputs have as many variables, with equal labels if both have any."""
         ours = self.names.variables
         theirs = other.names.variables
         if self.features is None or other.features is None or None in (ours[0], theirs[0]):
             return len(ours) == len(theirs)
-        return ours == theirs or repr(ours) == repr(theirs)  # NaN is a label too.
+        return ours == theirs or repr(ours) == repr(theirs)  # A NaN label is not equal to itself.
 
     def same_cells(self, other: "Layout") -> bool:
-        """Tell whether two inputs have the same independent cells."""
+        """Return whether two inputs have the same independent cells."""
         return self.names.cell_shape == other.names.cell_shape
 
     def advice(self) -> str:
-        """Return a likely reason why the variables differ from those of the training data."""
+        """Return the advice for an error about variables that differ from the training data's."""
         return "Pass the same variables in the same order."
 
 
 def _writable_times(timestamps: pd.Index) -> xr.Variable:
-    """Return a coordinate that Zarr and netCDF can hold. They know neither zones nor periods."""
+    """Return a time coordinate that Zarr and netCDF can store.
+
+    They support neither periods nor time zones. So a period becomes its start, and times with a
+    zone are converted to UTC.
+    """
     attrs = {}
     if isinstance(timestamps, pd.PeriodIndex):
         timestamps = timestamps.to_timestamp()
@@ -163,7 +183,10 @@ def _writable_times(timestamps: pd.Index) -> xr.Variable:
 
 
 def rows_to_steps(values: MaybeLazy, rows: Array, length: int) -> MaybeLazy:
-    """Put (C, rows, K) values at their time steps, and leave NaN at the others."""
+    """Place (C, rows, K) ``values`` on ``length`` time steps, giving (C, length, K).
+
+    ``rows`` has the step of each row, or -1 to drop it. Steps without a row are NaN.
+    """
     if np.array_equal(rows, np.arange(length)):
         return values
     timestamped = np.flatnonzero(rows >= 0)

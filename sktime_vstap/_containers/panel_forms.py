@@ -1,4 +1,8 @@
-"""The forms in which many series of one process come: how each is split, and put together again."""
+"""The containers that a panel can come in, and how each is split into series and joined again.
+
+A panel is many series of one process. As in sktime, each of them is also called an *instance*, and
+a variable a *channel*.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -23,43 +27,49 @@ PanelLike: TypeAlias = Any
 #: An outer level with one of these names is part of a date, as in rows by (year, month).
 _PARTS_OF_DATES = {"year", "yr", "quarter", "month", "week", "day", "date"}
 
-#: The axis of a stacked panel that each number in ``time_dim`` stands for.
+#: The axis of a 3-D panel, 1 or 2, that each integer value of ``time_dim`` stands for.
 _TIME_AXES: dict[Hashable, int] = {1: 1, -2: 1, 2: 2, -1: 2}
 
-#: The last two of the four columns of sktime's long form, under each of their names.
+#: The accepted names of the last two of the four columns of sktime's long format.
 _LONG_COLUMNS = (["variable", "value"], ["column", "value"], ["dim_id", "value"])
 
 
 class PanelForm(Protocol):
-    """One form of panel."""
+    """One kind of container for a panel."""
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
-        """List the series, each with time along its rows or its own dimension."""
+        """List the series of X. Each has time along its rows, or along a named dimension."""
 
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
-        """Undo :meth:`split`, with the labels of ``like``, or else numbers for the series."""
+        """Undo :meth:`split`. The series get the labels of the panel ``like``, or else numbers."""
 
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
-        """Turn realizations of a series of ``ndim`` dimensions into a panel."""
+        """Turn realizations, stacked as ``sample`` returns them, into a panel of this form.
+
+        ``ndim`` is the number of dimensions of one realization, if it is a plain array.
+        """
 
     def alone(self, series: TimeSeries) -> TimeSeries:
-        """Give one series the axes that it has within the panel."""
+        """Return one time-first series with its axes in the order that they have in the panel."""
         return series
 
 
 class TrainingForm(Protocol):
-    """A form of panel that a training set may have, and that copies can be appended to."""
+    """A kind of container for a training set, to which augmentation can append series."""
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
         """List the series, each with time along its rows."""
 
     def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
-        """Return X followed by ``new`` series, which are like those at positions ``sources``."""
+        """Return X followed by the ``new`` series, which are in the form that :meth:`split` gives.
+
+        ``sources`` has, for each new series, the position in X of the one that it was made from.
+        """
 
 
 @dataclass(frozen=True)
 class Single(PanelForm):
-    """An input that is one series, and no panel."""
+    """An input that is a single series, treated as a panel of one."""
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
         """List the one series."""
@@ -76,18 +86,18 @@ class Single(PanelForm):
 
 @dataclass(frozen=True)
 class Listed(PanelForm):
-    """A list of series. With ``time_last``, all but those of pandas are (channels, time)."""
+    """A list of series. With ``time_last``, each is (channels, time) unless it is of pandas."""
 
     time_last: bool = False
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
-        """Put time first in each array, and make a column of a flat one."""
-        return [each if self._is_kept(each) else _as_table(self._turned(each)) for each in X]
+        """List the series. Each array becomes (time, channels), and a 1-D one a single column."""
+        return [item if self._is_kept(item) else _as_table(self._turned(item)) for item in X]
 
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
-        """Give each array the axes that it had."""
+        """List the series, with each array in the shape of its original in ``like``, if any."""
         if like is None:
-            return [self.alone(each) for each in series]
+            return [self.alone(member) for member in series]
         joined = list(series)
         for position, original in enumerate(like):
             if not self._is_kept(original):
@@ -96,55 +106,57 @@ class Listed(PanelForm):
         return joined
 
     def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
-        """Lengthen the list, or the array of objects that stands for one."""
+        """Append the new series. If X is a 1-D array of objects, so is the result."""
         longer = [*X, *self.join(new, [X[source] for source in sources])]
         if isinstance(X, np.ndarray):
             return np.fromiter(longer, object, len(longer))
         return longer
 
     def _is_kept(self, series: object) -> bool:
+        """Return whether a series is left as it is, and not converted to a time-first array."""
         if self.time_last:
             return isinstance(series, pd.DataFrame | pd.Series)
         return is_labelled(series)
 
     def _turned(self, series: Any) -> Any:
+        """Transpose a series if ``time_last``. This is its own inverse."""
         return np.asarray(series).T if self.time_last else series
 
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
-        """List them."""
+        """List the realizations."""
         return self.join(realizations(stacked, ndim), None)
 
     def alone(self, series: TimeSeries) -> TimeSeries:
-        """Put time back."""
+        """Transpose an array back to (channels, time), if ``time_last``."""
         return series if self._is_kept(series) else self._turned(series)
 
 
 @dataclass(frozen=True)
 class Indexed(PanelForm):
-    """Rows indexed by (instance, time). ``name`` is that of the first level."""
+    """A pandas object with rows indexed by (instance, time). ``name`` is the first level's."""
 
     name: Hashable
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
-        """Take all levels but the last for the instance."""
+        """List the series. All levels of the index but the last identify the instance."""
         outer = list(range(X.index.nlevels - 1))
         return [X.iloc[rows].droplevel(outer) for rows in rows_by_instance(X.index)]
 
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
-        """Keep the order of the rows of ``like``, even where instances take turns."""
+        """Concatenate the series, in the row order of ``like`` even if its instances interleave."""
         if like is None:
             return pd.concat(dict(enumerate(series)), names=[self.name])
         order = np.argsort(np.concatenate(rows_by_instance(like.index)))
         return pd.concat(series).iloc[order].set_axis(like.index)
 
     def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
-        """Number the new instances on from the last."""
+        """Append the new series, with labels from :func:`_new_labels`."""
         labels = X.index.droplevel(-1).unique()
         keys = [*labels, *_new_labels(labels, sources)]
         return pd.concat([*self.split(X), *new], keys=keys, names=X.index.names)
 
     def from_stacked(self, stacked: Any, ndim: int) -> PanelLike:
-        """Rename the first level."""
+        """Rename the level of the realizations to ``name``."""
         return stacked.set_axis(stacked.index.set_names(self.name, level=0))
 
 
@@ -160,7 +172,7 @@ class AlongDimension(PanelForm):
         return [X.isel({self.dim: k}, drop=True) for k in range(X.sizes[self.dim])]
 
     def join(self, series: list[Any], like: PanelLike | None) -> PanelLike:
-        """Join along the dimension. What is not modelled stays without it."""
+        """Concatenate along ``dim``. A Dataset's variables that lacked it do not gain it."""
         options: dict[str, Any] = {"coords": "minimal", "compat": "override", "join": "outer"}
         if isinstance(series[0], xr.Dataset):
             options["data_vars"] = "different" if like is None else _along(like, self.dim)
@@ -168,16 +180,17 @@ class AlongDimension(PanelForm):
         joined = self._in_place(xr.concat(series, self.dim, **options))
         if like is None:
             return joined.assign_coords({self.dim: np.arange(len(series))})
-        own = {name: coord for name, coord in like.coords.items() if self.dim in coord.dims}
-        return joined.assign_coords(own)
+        labels = {name: coord for name, coord in like.coords.items() if self.dim in coord.dims}
+        return joined.assign_coords(labels)
 
     def from_stacked(self, stacked: Any, ndim: int) -> PanelLike:
-        """Rename the dimension."""
+        """Rename the dimension of the realizations to ``dim``, and move it to ``position``."""
         if self.dim != REALIZATION:
             stacked = stacked.rename({REALIZATION: self.dim})
         return self._in_place(stacked)
 
     def _in_place(self, grid: Grid) -> Grid:
+        """Move ``dim`` to ``position`` in a DataArray. A Dataset is returned unchanged."""
         if isinstance(grid, xr.Dataset):
             return grid
         others = [dim for dim in grid.dims if dim != self.dim]
@@ -195,20 +208,20 @@ class Cube(PanelForm):
         return list(np.moveaxis(np.asanyarray(X), self.time_axis, 1))
 
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
-        """Stack them."""
+        """Stack the series, keeping any masks, and move time to ``time_axis``."""
         stack = np.ma.stack if isinstance(series[0], np.ma.MaskedArray) else np.stack
         return self.from_stacked(stack(series), ndim=2)
 
     def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
-        """Append them, with the labels of their sources."""
+        """Append the new series along the first axis. In xarray they get their sources' labels."""
         return tables.append(tables.as_table(X), sources, self.join(new, None) if new else None)
 
     def from_stacked(self, stacked: Any, ndim: int) -> PanelLike:
-        """Put time back."""
+        """Move time from axis 1 to ``time_axis``."""
         return np.moveaxis(stacked, 1, self.time_axis)
 
     def alone(self, series: Any) -> TimeSeries:
-        """Put time back."""
+        """Transpose a (time, channels) series if the panel has time last."""
         return np.moveaxis(series, 0, self.time_axis - 1)
 
 
@@ -217,15 +230,15 @@ class Numbered(PanelForm):
     """A frame of polars or PyArrow, whose column "realization" numbers the series."""
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
-        """Filter by that column."""
+        """List the rows that have each value of "realization", as separate frames."""
         return split_realizations(X)
 
     def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
-        """Put the series end to end."""
+        """Concatenate the series, with "realization" as the first column."""
         numbers: Sequence[int] = range(len(series))
         if like is not None:
             numbers = to_pandas(like)[REALIZATION].unique().tolist()
-        frames: list[Any] = [nw.from_native(each) for each in series]  # type: ignore[arg-type]
+        frames: list[Any] = [nw.from_native(member) for member in series]  # type: ignore[arg-type]
         numbered = [
             frame.select(nw.lit(number).alias(REALIZATION), nw.all())
             for frame, number in zip(frames, numbers)
@@ -233,7 +246,7 @@ class Numbered(PanelForm):
         return nw.concat(numbered).to_native()
 
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
-        """Return them, since they have this form."""
+        """Return the stacked realizations, which already have this form."""
         return stacked
 
 
@@ -242,12 +255,12 @@ class Nested:
     """sktime's frame with a row for each instance, and a whole series in each cell."""
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
-        """Put the cells of each row side by side."""
+        """Turn each row into a frame, with a column for each of its cells."""
         rows = X.itertuples(index=False, name=None)
         return [pd.concat(map(pd.Series, row), axis=1, keys=X.columns) for row in rows]
 
     def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
-        """Give each new cell the type and the length of its source's."""
+        """Append a row for each new series. Each cell has the type and length of its source's."""
         cells = np.empty((len(X) + len(new), X.shape[1]), object)
         cells[: len(X)] = X.to_numpy()
         for row, frame, source in zip(cells[len(X) :], new, sources):
@@ -264,13 +277,13 @@ class Long:
     """sktime's frame with a row for each value, and columns for its instance, time and channel."""
 
     def split(self, X: PanelLike) -> list[TimeSeries]:
-        """Give each channel a column."""
+        """Pivot each instance into a frame, with a column for each channel."""
         instance, time, channel, value = X.columns
         groups = X.groupby(instance, sort=False)
         return [rows.pivot(index=time, columns=channel, values=value) for _, rows in groups]
 
     def extended(self, X: PanelLike, new: list[Any], sources: Array) -> PanelLike:
-        """Number the new instances on from the last."""
+        """Append the rows of the new series, with labels from :func:`_new_labels`."""
         instance, *_, value = X.columns
         labels = _new_labels(pd.Index(X[instance].unique()), sources)
         parts = [
@@ -290,7 +303,7 @@ class Panel(NamedTuple):
 
 
 def find_panel(X: object, time_dim: Hashable | None, instance_dim: Hashable | None) -> Panel | None:
-    """Split X, unless it is a single series."""
+    """Return the form and the series of a panel, or None if X is a single series."""
     form = _form_of(X, time_dim, instance_dim)
     if form is None:
         return None
@@ -303,18 +316,22 @@ def find_panel(X: object, time_dim: Hashable | None, instance_dim: Hashable | No
 
 
 def is_panel(X: object, instance_dim: Hashable | None = None) -> bool:
-    """Tell many series from one."""
+    """Return whether X is a panel, as opposed to a single series."""
     return _form_of(X, 1, instance_dim) is not None
 
 
 def rows_by_instance(index: pd.MultiIndex) -> list[np.ndarray]:
-    """Return the rows of each instance, in the order in which they first appear."""
+    """Return the row positions of each instance. Instances are in order of first appearance."""
     codes, _ = index.droplevel(-1).factorize(use_na_sentinel=False)
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
 def has_instance_level(X: object) -> bool:
-    """Tell rows by (instance, time) from those by (year, month) or by (date, station)."""
+    """Return whether X is a pandas object whose rows are indexed by (instance, time).
+
+    An index by (year, month) or by (date, station) does not count. The last level must hold times.
+    Failing that, the first level must not, and instances must average two rows or more.
+    """
     if not isinstance(X, pd.DataFrame | pd.Series) or X.index.nlevels == 1 or not len(X):
         return False
     outer, *_, inner = X.index.levels
@@ -325,15 +342,19 @@ def has_instance_level(X: object) -> bool:
 
 
 def is_list_of_series(X: object) -> bool:
-    """Tell a list of series from a list of rows, which are flat and equally long."""
+    """Return whether X is a list or tuple of series, as opposed to the rows of one series.
+
+    Its items are series if they are labelled, or 2-D, or arrays of different shapes.
+    """
     if not isinstance(X, list | tuple) or not X:
         return False
     if is_labelled(X[0]) or np.ndim(X[0]) == 2:
         return True
-    return isinstance(X[0], np.ndarray) and len({np.shape(each) for each in X}) > 1
+    return isinstance(X[0], np.ndarray) and len({np.shape(item) for item in X}) > 1
 
 
 def _form_of(X: Any, time_dim: Hashable | None, instance_dim: Hashable | None) -> PanelForm | None:
+    """Return the form of a panel, or None for one series. A 3-D array needs ``time_dim``."""
     if isinstance(X, Grid):
         dim = REALIZATION if instance_dim is None else instance_dim
         if dim not in X.dims:
@@ -358,10 +379,10 @@ def _form_of(X: Any, time_dim: Hashable | None, instance_dim: Hashable | None) -
 
 
 def time_axis_of(X: Any, time_dim: Hashable | None, usual: int) -> int:
-    """Return the axis of time, 1 or 2, of a 3-D array, or of a list of arrays as if stacked.
+    """Return the time axis, 1 or 2, of a 3-D array, or of a list of arrays as if stacked.
 
-    It is the one that ``time_dim`` names; or else the one that is named "time", or along which the
-    arrays differ in size; or else the ``usual`` one.
+    The first of these that applies decides: ``time_dim``; a dimension named "time"; the one axis
+    along which the arrays of a list differ in size; and ``usual``.
     """
     is_list = getattr(X, "ndim", 1) == 1
     dims = (None, *getattr(X[0], "dims", ())) if is_list else getattr(X, "dims", ())
@@ -375,15 +396,19 @@ def time_axis_of(X: Any, time_dim: Hashable | None, usual: int) -> int:
             f"time_dim={time_dim!r} is no axis of time in X. Pass time_dim=1 for (instances, time, "
             "variables), or time_dim=2 for (instances, variables, time)."
         )
-    shapes = {np.shape(each) for each in X} if is_list else set()
+    shapes = {np.shape(series) for series in X} if is_list else set()
     differing = [axis for axis, sizes in enumerate(zip(*shapes), 1) if len(set(sizes)) > 1]
-    return differing[0] if len(differing) == 1 and all(len(own) == 2 for own in shapes) else usual
+    return differing[0] if len(differing) == 1 and all(len(s) == 2 for s in shapes) else usual
 
 
 def training_form_of(
     X: Any, time_dim: Hashable | None, rows_are_instances: bool
 ) -> TrainingForm | None:
-    """Tell the form of a training set. As in aeon, time is usually the last axis of an array."""
+    """Return the form of a training set for augmentation, or None if X is a single series.
+
+    As in aeon, time is by default the last axis of an array. With ``rows_are_instances``, each row
+    of a 2-D table is a series of one channel.
+    """
     if is_list_of_series(X) or _holds_series(X):
         is_frame = isinstance(X[0], pd.DataFrame | pd.Series)
         return Listed(is_frame or time_axis_of(X, time_dim, usual=2) == 2)
@@ -404,18 +429,23 @@ def training_form_of(
 
 
 def _holds_series(X: object) -> bool:
+    """Return whether X is a 1-D array of objects that are themselves series."""
     if not isinstance(X, np.ndarray) or X.dtype != object or X.ndim != 1 or not X.size:
         return False
     return np.ndim(X[0]) > 0
 
 
 def _new_labels(labels: pd.Index, sources: Array) -> list[Any]:
-    """Count on from the highest of whole numbers. Other labels are those of the sources, marked."""
+    """Return labels for new instances, given the existing ``labels`` and the positions ``sources``.
+
+    Integers count on from the highest. Any other label is that of the source, with a suffix such as
+    "_synthetic_0". In a MultiIndex, only the last level changes.
+    """
     if labels.dtype.kind in "iu":
         return list(range(labels.max() + 1, labels.max() + 1 + len(sources)))
     if isinstance(labels, pd.MultiIndex):
         inner = _new_labels(labels.get_level_values(-1), sources)
-        return [(*labels[source][:-1], own) for source, own in zip(sources, inner)]
+        return [(*labels[source][:-1], last) for source, last in zip(sources, inner)]
     return [f"{labels[source]}_synthetic_{number}" for number, source in enumerate(sources)]
 
 
@@ -425,4 +455,5 @@ def _as_table(series: Any) -> np.ndarray:
 
 
 def _along(dataset: xr.Dataset, dim: Hashable) -> list[Hashable]:
+    """Return the names of the Dataset's variables that have the dimension ``dim``."""
     return [name for name, array in dataset.data_vars.items() if dim in array.dims]

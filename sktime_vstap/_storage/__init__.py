@@ -1,6 +1,7 @@
-"""The storage format, which docs/storage.md describes. Whatever a release wrote stays readable.
+"""The storage format, which docs/storage.md describes. Files of every release stay readable.
 
-``dataset.py`` handles the file: its variables, its version and its checksum. The ``schema`` files
-say under which key each part of a model is kept, and ``values.py`` how a value becomes JSON.
-``version_1.py`` turns the contents of an older file into those of a present one.
+A file has arrays, and a JSON *header* with everything else. ``dataset.py`` handles the file: its
+variables, its version and its checksum. The ``schema`` files say under which key each part of a
+model is kept, and ``values.py`` how a value becomes JSON. ``version_1.py`` upgrades the contents of
+a file to version 2, and ``version_2.py`` from there to the present version.
 """

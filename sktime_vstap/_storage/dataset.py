@@ -1,4 +1,4 @@
-"""A fitted model as an xarray Dataset, and back."""
+"""Convert a fitted model to an xarray Dataset, and back."""
 
 import hashlib
 import json
@@ -15,47 +15,51 @@ from .schema import Contents
 from .values import Decoder, Encoder, Entry, Value
 
 FORMAT = "sktime_vstap"
-#: That of a ``BaggedSurrogate``, whose header holds a dataset for each of its models.
+#: The format of a ``BaggedSurrogate``, whose header holds a dataset for each of its models.
 BAG_FORMAT = "sktime_vstap.bag"
 VERSION = 4
 
-#: The variable with the long values of the header, which would burst an attribute.
+#: The name of the variable that holds the header's long values, which are too large for an
+#: attribute.
 _HEADER_DATA = "header_data"
 
 
 def to_dataset(labelled: LabelledModel, parameters: Entry, **more: Value) -> xr.Dataset:
-    """Lay out the arrays, with the labels, parameters and any ``more`` as JSON in an attribute."""
+    """Return a model as a Dataset. Its arrays are the variables, and the header is an attribute.
+
+    The header has the labels, the estimator's ``parameters``, and any ``more`` entries.
+    """
     header, variables = schema.write(labelled, parameters)
     return _with_coordinates(_packed(FORMAT, header | more, variables), labelled)
 
 
 def from_dataset(dataset: xr.Dataset) -> tuple[LabelledModel, Entry]:
-    """Return the model and the header, or raise if they cannot be trusted."""
+    """Return the model and the decoded header. Raises if the Dataset is not an intact model."""
     with _trusted(FORMAT, dataset) as contents:
         return schema.read(contents), contents.header
 
 
 def to_bag(header: Entry, models: list[xr.Dataset]) -> xr.Dataset:
-    """Put the datasets of many models into one."""
-    # As bytes, their own headers leave the attribute, which then stays short.
-    parts = [
-        (json.dumps(own.attrs).encode(), own.drop_vars(own.coords).drop_attrs()) for own in models
-    ]
+    """Return one Dataset that holds ``header`` and the datasets of many ``models``."""
+    # Each model's attributes are stored as bytes. The encoder moves long bytes to ``_HEADER_DATA``,
+    # so the bag's header stays short.
+    parts = [(json.dumps(ds.attrs).encode(), ds.drop_vars(ds.coords).drop_attrs()) for ds in models]
     return _packed(BAG_FORMAT, header | {"models": parts}, {})
 
 
 def from_bag(dataset: xr.Dataset) -> tuple[Entry, list[xr.Dataset]]:
     """Undo :func:`to_bag`."""
     with _trusted(BAG_FORMAT, dataset) as (header, _):
-        return header, [own.assign_attrs(json.loads(attrs)) for attrs, own in header["models"]]
+        return header, [ds.assign_attrs(json.loads(attrs)) for attrs, ds in header["models"]]
 
 
 def _packed(kind: str, header: Entry, variables: dict[str, xr.Variable]) -> xr.Dataset:
+    """Return a Dataset of format ``kind``, with the variables, encoded header and checksum."""
     encoder = Encoder()
     encoded = {key: encoder.encode(value) for key, value in header.items()}
     variables[_HEADER_DATA] = xr.Variable("byte", np.frombuffer(encoder.data, np.int8))
     # netCDF has no empty dimensions, so an empty array is left out.
-    variables = {name: each.copy() for name, each in variables.items() if each.size}
+    variables = {name: variable.copy() for name, variable in variables.items() if variable.size}
 
     dimensions = {name: variable.dims for name, variable in variables.items()}
     text = json.dumps({"dimensions": dimensions, **encoded})
@@ -66,7 +70,11 @@ def _packed(kind: str, header: Entry, variables: dict[str, xr.Variable]) -> xr.D
 
 @contextmanager
 def _trusted(kind: str, dataset: xr.Dataset) -> Iterator[Contents]:
-    """Yield the checked contents. Any error in reading them means that they are damaged."""
+    """Yield the contents of a Dataset, after checking its format ``kind``, version and checksum.
+
+    Errors in decoding, and in the caller's ``with`` block, are reported as a damaged file.
+    ImportError and MemoryError pass through.
+    """
     found = dataset.attrs.get("format") if isinstance(dataset, xr.Dataset) else None
     if found not in (FORMAT, BAG_FORMAT):
         raise ValueError(
@@ -94,7 +102,7 @@ def _trusted(kind: str, dataset: xr.Dataset) -> Iterator[Contents]:
 
 
 def _contents(dataset: xr.Dataset, version: object) -> Contents:
-    """Return what a file of any version holds, as the present schema has it."""
+    """Return the header and arrays of a file of any version, upgraded to the present one."""
     encoded = json.loads(dataset.attrs["header"])
     if version == 1:
         arrays = _checked_arrays(dataset, version_1.DIMENSIONS)
@@ -105,14 +113,19 @@ def _contents(dataset: xr.Dataset, version: object) -> Contents:
     data = arrays.pop(_HEADER_DATA, np.empty(0))
     decoder = Decoder(data.astype(np.int8).tobytes())
     contents = Contents({key: decoder.decode(value) for key, value in encoded.items()}, arrays)
-    # Version 4 only adds parameters, which have defaults, and drops a key that was not needed.
+    # Version 3 needs no upgrade. Version 4 only adds parameters, which have defaults, and drops a
+    # key that was not needed.
     return version_2.upgrade(contents) if version == 2 else contents
 
 
 def _checked_arrays(
     dataset: xr.Dataset, dimensions: Mapping[str, Sequence[str]]
 ) -> dict[str, Array]:
-    """Copy out the stored arrays, with their axes of cells and seasons put back."""
+    """Return copies of the stored arrays by name, or raise if the checksum does not match.
+
+    ``dimensions`` has the full dimensions of each. Any axis of cells or seasons that
+    :func:`_with_coordinates` dropped is put back, with length 1.
+    """
     arrays = {}
     for name, dims in dimensions.items():
         if name in dataset:
@@ -124,6 +137,7 @@ def _checked_arrays(
 
 
 def _checksum(text: str, arrays: Mapping[str, Array]) -> str:
+    """Return the SHA-256 of the header ``text`` and of each array's name, shape and values."""
     digest = hashlib.sha256(text.encode())
     for name, array in arrays.items():
         digest.update(f"{name}{array.shape}".encode())
@@ -133,7 +147,10 @@ def _checksum(text: str, arrays: Mapping[str, Array]) -> str:
 
 
 def _with_coordinates(dataset: xr.Dataset, labelled: LabelledModel) -> xr.Dataset:
-    """Label the dimensions for people to read, and drop those that the model does not use."""
+    """Add coordinates for people to read. Loading a model does not use them.
+
+    The dimensions "season" and "cell" are dropped if the model has no seasons or no cells.
+    """
     model = labelled.model.overall
     variables = np.array([str(label) for label in model.names.variables], dtype=object)
     coords = {

@@ -1,4 +1,4 @@
-"""The tags of distributions: scipy's by name and parameters, and any other as its table."""
+"""Encode distributions: scipy's by name and parameters, and any other as a table of its map."""
 
 from collections.abc import Callable
 
@@ -19,7 +19,10 @@ _NEWER = {"Normal": ("mu", "sigma"), "Uniform": ("a", "b"), "Logistic": (), "Bin
 
 
 def describe(value: Distribution) -> tuple[object, ...] | None:
-    """Return a tag and its parts for a distribution or a family, and None for anything else."""
+    """Return a tag, followed by the arguments of its function in ``BUILDERS``.
+
+    Returns None if ``value`` is neither a distribution nor a family of them.
+    """
     if isinstance(value, ZeroInflated):
         return "zero_inflated", value.zero_share, value.positive
 
@@ -56,6 +59,7 @@ def _from_scipy(
 
 
 def _classic_family(name: str) -> Family | None:
+    """Return the family ``scipy.stats.<name>``, such as gamma, or None if there is none."""
     family = vars(stats).get(name)
     if isinstance(family, Family):
         return family

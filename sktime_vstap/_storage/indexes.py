@@ -1,4 +1,4 @@
-"""The tags of pandas' indexes and their time zones."""
+"""Encode pandas indexes and their time zones, with tags as in ``values.py``."""
 
 import datetime as dt
 import re
@@ -13,12 +13,12 @@ from .._math.numerics.arrays import Array
 from .._time.index_types import frequency_name, wall_times
 from .._time.zones import from_offsets
 
-#: The name of a zone of the IANA database, or a list: its kind, and what makes one of that kind.
+#: A stored time zone: its name in the IANA database, or a list of its kind and its arguments.
 StoredZone: TypeAlias = str | list[Any]
 
 
 def describe(index: pd.Index) -> tuple[object, ...]:
-    """Return a tag, followed by the arguments of its builder."""
+    """Return a tag, followed by the arguments of its function in ``BUILDERS``."""
     match index:
         case pd.RangeIndex():
             return "range_index", index.start, index.stop, index.step, index.name
@@ -38,6 +38,7 @@ def describe(index: pd.Index) -> tuple[object, ...]:
 
 
 def _describe_dates(index: pd.DatetimeIndex) -> tuple[object, ...]:
+    """Return the arguments of :func:`_dates`. Times that have a zone are stored in UTC."""
     frequency = frequency_name(index.freq)
     if index.tz is None:
         return index.to_numpy(), None, frequency, index.name
@@ -71,12 +72,12 @@ BUILDERS: dict[str, Callable[..., object]] = {
 
 # Time zones as JSON. A zone's printed name is not enough: a fixed offset may be called "CET".
 
-#: A name in the database. dateutil would open any other path as a file.
+#: The pattern of a name in the IANA database. dateutil would open any other path as a file.
 _KEY = re.compile(r"[A-Za-z][\w+-]*(/[\w+-]+)*")
 
 
 def describe_zone(timestamps: pd.DatetimeIndex) -> StoredZone:
-    """Describe the zone of some timestamps."""
+    """Return the stored form of the time zone of ``timestamps``."""
     zone = timestamps.tz
     if isinstance(zone, tz.tzutc):
         return ["dateutil_utc"]
@@ -116,7 +117,10 @@ def build_zone(stored: StoredZone) -> dt.tzinfo | str:
 
 
 def _zone_with_same_clock(timestamps: pd.DatetimeIndex) -> StoredZone:
-    """Name a zone that has no name, such as the machine's own, by one with the same offsets."""
+    """Return the stored form of a zone that gives ``timestamps`` the same local times.
+
+    This is for a zone without a name, such as the machine's local one. Raises if no zone matches.
+    """
     wall = pd.DatetimeIndex(wall_times(timestamps))
     alike = from_offsets(wall, wall - timestamps.tz_convert(None))
     if alike.tz is None or not (wall_times(alike) == wall_times(timestamps)).all():

@@ -13,17 +13,18 @@ class Part(Protocol):
     """Stores one field under one or more keys of its owner's entry."""
 
     def write(self, value: Any) -> Entry:
-        """Return the keys of a value."""
+        """Return the keys and values that store ``value``."""
 
     def read(self, entry: Entry) -> Any:
-        """Return the value, given an entry that has its keys."""
+        """Undo :meth:`write`, given an entry that includes those keys."""
 
 
 class Keys(Generic[Stored]):
-    """The keys of a dataclass or a named tuple, with one of the ``parts`` for each field in turn.
+    """Converts a dataclass or a named tuple of type ``kind`` to an entry, and back.
 
-    A part is the key of a field that is stored as it is, or else a :class:`Part`. The keys are
-    written out, so that a field can be renamed without a change of the format.
+    ``parts`` has one item for each field, in the order of the fields. A string is the key under
+    which the field is stored unchanged. A :class:`Part`, such as another ``Keys``, adds its keys to
+    the same entry. The keys are spelled out, so that renaming a field does not change the format.
     """
 
     def __init__(self, kind: Callable[..., Stored], *parts: "str | Part") -> None:

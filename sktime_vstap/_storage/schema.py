@@ -1,7 +1,8 @@
 """The key under which each part of a model is stored.
 
-The strings here and in the other schema files are the format. No class or field name is, so any of
-these can change, while a change to a string needs a new version and an upgrade from this one.
+The strings here and in the other schema files are the file format. Changing one needs a new
+version, and an upgrade from the present one. The names of classes and fields are not part of the
+format, and can change freely.
 """
 
 from typing import NamedTuple
@@ -55,22 +56,26 @@ def write(labelled: LabelledModel, parameters: Entry) -> tuple[Entry, dict[str, 
 
     if labelled.model.training is not None:
         record = labelled.model.training.load().values
-        # After transforms, the variables above are the components, and the record has its own
-        # columns.
+        # With a transform, the dimension "variable" counts the components, so the record's columns
+        # need another dimension.
         across = "column" if model.stages.all_of(Transform) else "variable"
         variables["record"] = xr.Variable(("cell", "step", across), record)
     return header, variables
 
 
 def _of_all_pairs(labelled: LabelledModel, parameters: Entry) -> dict[str, xr.Variable]:
-    """Return the K x K arrays of a model whose process was solved for every pair."""
+    """Return the target and implied correlations and the feasible bounds, as variables.
+
+    There are none unless the process was solved for every pair of variables. Only a plain model
+    stores its implied correlations.
+    """
     model = labelled.model.overall
     target = model.process.target_correlations()
     if target is None:
         return {}
     lagged = (*_EACH_MODEL, "lag", *_PAIR)
     variables = {"target_correlations": xr.Variable(lagged, target)}
-    # These two are for people to look at. Reading does not need them.
+    # The implied correlations and the bounds are for people to look at. Loading does not use them.
     if model.is_plain:
         output = OUTPUT_METHODS[parameters["method"]]
         implied = implied_correlations(labelled.model, output, parameters["tol"])

@@ -16,7 +16,7 @@ from .values import Entry
 
 
 def write_layout(layout: Layout) -> Entry:
-    """Describe a container."""
+    """Return the header entry for the layout of one series."""
     assert isinstance(layout, ArrayLayout | FrameLayout | GridLayout)
     shared = {
         "time": write_axis(layout.time),
@@ -129,7 +129,7 @@ def _read_field(entry: Entry) -> Field:
 
 
 def write_members(members: Members) -> Entry | None:
-    """Describe how the record is made of series. A single series needs no entry."""
+    """Return the header entry for a panel's form and layouts, or None for a single series."""
     if not members.is_panel:
         return None
     return {

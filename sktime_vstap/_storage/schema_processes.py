@@ -24,7 +24,7 @@ _LIBRARY = Keys(Library, "innovations", "states", "axes", "angles", "moves", "ru
 
 
 class StoredProcess(NamedTuple):
-    """What a process is read from. The ``arrays`` include those of its ``to_arrays``."""
+    """What a process is rebuilt from. ``arrays`` includes all that its ``to_arrays`` returned."""
 
     header: Entry
     arrays: dict[str, Array]
@@ -33,7 +33,11 @@ class StoredProcess(NamedTuple):
 
 
 class _Form(NamedTuple):
-    """The ``name`` of a kind of process in files, its own keys of the header, and its reader."""
+    """How one class of process is stored.
+
+    ``name`` identifies it in files. ``describe`` returns the keys that it adds to the header, and
+    ``build`` makes the process from what was stored.
+    """
 
     name: str
     describe: Callable[[Any], Entry]
@@ -78,7 +82,7 @@ _FORMS: dict[type[Process], _Form] = {
 
 
 def write_innovations(source: InnovationSource) -> Entry:
-    """Return the part of the header that describes the innovations. Gaussian ones have none."""
+    """Return the part of the header that describes the innovations: empty for Gaussian ones."""
     if not isinstance(source, EmpiricalInnovations):
         return {}
     return {"libraries": list(map(_LIBRARY.write, source.libraries))}

@@ -41,7 +41,10 @@ _LATTICE = Keys(Lattice, "numerator", "denominator", "origin")
 
 
 class _Stored(NamedTuple):
-    """What stages are read from: the header, the columns' names, and the prepared training data."""
+    """What stages are rebuilt from: the header, the columns' names, and the training data.
+
+    ``record`` has had the extension applied. It is None for a model from ``from_spec``.
+    """
 
     header: Entry
     names: Names
@@ -49,7 +52,11 @@ class _Stored(NamedTuple):
 
 
 class _Form(NamedTuple):
-    """Writes a stage into a header, and reads all those of its kind, given the earlier ones."""
+    """How one class of stage is stored.
+
+    ``write(stage, header)`` adds a stage to the header. ``read(stored, earlier)`` returns all the
+    stages of the class, given the stages that come before them.
+    """
 
     write: Callable[[Any, Entry], None]
     read: Callable[[_Stored, Stages], Sequence[Stage]]
@@ -79,7 +86,10 @@ def read_stages(header: Entry, names: Names, record: Record | None) -> tuple[Sta
 
 
 def _under(key: str, describe: Callable[[Any], Value], build: Callable[[Value], Stage]) -> _Form:
-    """Return the form of a stage that a model has once at most, and that has a key of its own."""
+    """Return the form of a stage that occurs at most once, and is stored as ``header[key]``.
+
+    ``describe`` turns the stage into that value, and ``build`` turns it back.
+    """
 
     def write(stage: Stage, header: Entry) -> None:
         header[key] = describe(stage)
@@ -92,13 +102,16 @@ def _under(key: str, describe: Callable[[Any], Value], build: Callable[[Value], 
 
 
 def _listed(tag: str, keys: Keys[Any]) -> _Form:
-    """Return the form of a transform, which is an entry with a ``tag`` in a list."""
+    """Return the form of a transform, which may occur several times.
+
+    Each is an entry of the list ``header["steps"]["in_order"]``, with ``tag`` as its "kind".
+    """
 
     def write(stage: Stage, header: Entry) -> None:
         header["steps"]["in_order"].append({"kind": tag, **keys.write(stage)})
 
     def read(stored: _Stored, earlier: Stages) -> list[Stage]:
-        # A mask of columns takes its (C, K) shape from that of the limits.
+        # ``_Columns`` needs the (C, K) shape of its mask, which is taken from the stored limits.
         shape = {"shape": stored.header["limits"]["stated"].shape[:2]}
         entries = stored.header["steps"]["in_order"]
         return [keys.read(entry | shape) for entry in entries if entry["kind"] == tag]
@@ -107,7 +120,7 @@ def _listed(tag: str, keys: Keys[Any]) -> _Form:
 
 
 class _Span:
-    """The keys of the curve of a trend, and of the steps that it spans."""
+    """Stores a ``TrendSpan``: the curve of a trend, and the steps that it spans."""
 
     def write(self, span: TrendSpan) -> Entry:
         return {
@@ -123,7 +136,7 @@ class _Span:
 
 
 class _Columns:
-    """The key of a (C, K) mask that is the same in all cells, which lists its columns."""
+    """Stores a (C, K) mask that is the same in all cells, as the positions of its columns."""
 
     def write(self, mask: Array) -> Entry:
         return {"columns": tuple(np.flatnonzero(mask[0]).tolist())}
@@ -201,6 +214,6 @@ _FORMS: dict[type[Stage], _Form] = {
     Cycles: _under(
         "warp", lambda stage: _WARP.write(stage.warp), lambda entry: Cycles(_WARP.read(entry))
     ),
-    # It follows from the other stages and the process, so nothing of it is written.
+    # This stage is rebuilt from the other stages and the process, so nothing is written for it.
     WetAmounts: _Form(lambda stage, header: None, lambda _, earlier: WetAmounts.after(earlier)),
 }

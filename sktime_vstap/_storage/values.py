@@ -1,7 +1,8 @@
-"""Labels, attributes and parameters as JSON.
+"""Encode labels, attributes and parameters as JSON.
 
-Anything but a JSON scalar or a list becomes ``{"tag": parts}``. Decoding calls only the
-constructors in ``BUILDERS``, so a file cannot name code to run.
+Anything but a JSON scalar or a list becomes ``{tag: parts}``. The tag names a function in
+``BUILDERS``, and the parts are its arguments. Decoding calls only those functions, so a file cannot
+name code to run.
 """
 
 import base64
@@ -25,12 +26,13 @@ Json: TypeAlias = Any
 #: A part of the header, before encoding.
 Entry: TypeAlias = dict[str, Value]
 
-#: Bytes and lists longer than this leave the header, which then stays short enough to read.
+#: Bytes and lists longer than this go to the encoder's ``data``, so that the header stays readable.
 _LONGEST_INLINE = 64
 
 #: A kind of column is stored as its tag, followed by its fields.
 _KIND_TAGS: dict[type, str] = {Intermittent: "intermittent", Angle: "angle", Above: "above"}
 
+#: The indexes whose values have no NumPy dtype.
 _BEYOND_NUMPY = (pd.IntervalIndex, pd.PeriodIndex, pd.CategoricalIndex)
 _BIT_GENERATORS = {
     name: getattr(np.random, name) for name in ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
@@ -38,7 +40,11 @@ _BIT_GENERATORS = {
 
 
 class Encoder:
-    """Turns values into what ``json.dumps`` takes. Long ones go to ``data``, once each."""
+    """Turns values into objects that ``json.dumps`` accepts.
+
+    Long bytes and lists are appended to ``data``, and encoded as their start and stop in it. Equal
+    ones are stored once.
+    """
 
     def __init__(self) -> None:
         self.data = bytearray()
@@ -95,7 +101,7 @@ class Decoder:
 
 
 def _describe(value: Value) -> tuple[Value, ...]:
-    """Return a tag, followed by the arguments of its builder."""
+    """Return a tag, followed by the arguments of its function in ``BUILDERS``."""
     match value:
         case np.generic():
             return "scalar", np.asarray(value)
@@ -144,6 +150,7 @@ def _describe(value: Value) -> tuple[Value, ...]:
 
 
 def _describe_dataset(dataset: xr.Dataset) -> tuple[Value, ...]:
+    """Return the arguments of :func:`_dataset`."""
     # The levels of a stacked dimension are restored from its index, not one by one.
     stacked = {
         dim: index
@@ -160,6 +167,7 @@ def _describe_dataset(dataset: xr.Dataset) -> tuple[Value, ...]:
 
 
 def _describe_variable(array: xr.DataArray) -> tuple[Value, ...]:
+    """Return (dims, values, attrs), with the values as an index if NumPy cannot hold them."""
     # NumPy has no time zones, intervals, periods or categories.
     if array.name in array.indexes or getattr(array.dtype, "tz", None):
         index = array.to_index()
@@ -174,8 +182,8 @@ def _dataset(
     dataset = xr.Dataset(variables, coords, attrs)
     for dim, index in stacked.items():
         dataset = dataset.assign_coords(xr.Coordinates.from_pandas_multiindex(index, dim))
-    for name, own in level_attrs.items():
-        dataset[name].attrs = own
+    for name, of_level in level_attrs.items():
+        dataset[name].attrs = of_level
     return dataset
 
 

@@ -1,7 +1,8 @@
 """Turn the contents of a version 1 file into those of version 2.
 
-Its header has the tags of ``values.py``, and also records: ``{"tag": {field: value}}``.
-Its parametric marginals lie end to end in a variable of their own.
+A version 1 header has the tags of ``values.py``. It also stores objects by their fields, as ``{tag:
+{field: value}}``, which this file calls *records*. The tables of the parametric marginals lie end
+to end in the variable "tables".
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from .values import BUILDERS, Decoder, Entry, Json, Value
 
 _EACH_MODEL = ("cell", "season")
 _PAIR = ("variable", "lagged_variable")
-#: The variables, in the order of the checksum.
+#: The dimensions of each variable. The variables are in the order in which the checksum reads them.
 DIMENSIONS = {
     "target_correlations": (*_EACH_MODEL, "lag", *_PAIR),
     "gaussian_correlations": (*_EACH_MODEL, "lag", *_PAIR),
@@ -38,14 +39,14 @@ def upgrade(encoded: dict[str, Json], arrays: dict[str, Array]) -> Contents:
         "duplicates": {"source": source, "sign": sign},
         "repair": old["repair"],
         "breakpoints": old["breakpoints"],
-        "keeps_resolution": False,  # So that the model goes on giving the samples that it gave.
+        "keeps_resolution": False,  # Version 1 did not round, and its samples must not change.
         "marginals": _marginals(old["tables"], arrays),
     }
     return Contents(header, arrays)
 
 
 class _RecordDecoder(Decoder):
-    """Gives a distribution as an object, and any other record as its fields and its ``kind``."""
+    """Decodes a distribution to an object, and any other record to its fields and a "kind"."""
 
     def build(self, tag: str, parts: Json) -> Value:
         if tag == "tabulated":
@@ -121,7 +122,12 @@ def _seasons(calendar: Entry | None) -> Entry:
 
 
 def _marginals(index: list[list[Value]], arrays: dict[str, Array]) -> list[Entry]:
-    """Cut up ``tables``, whose rows are knots (padded by one), intercepts and slopes."""
+    """Return the version 2 entry of each distinct parametric marginal.
+
+    ``index`` has a row (slot, start, stop, distribution) for each slot. Start and stop select
+    columns of the array "tables", whose three rows are the knots, intercepts and slopes. There is
+    one knot fewer than segments, so the last is padding.
+    """
     entries: dict[int, Entry] = {}
     for slot, start, stop, distribution in index:
         if start not in entries:

@@ -1,6 +1,7 @@
 """Turn the contents of a version 2 file into those of the present version.
 
-Its models had no limits but the zero of a trend, and go on giving the samples that they gave.
+Version 2 models had no limits, except that a trend could have a floor of zero. The upgrade adds no
+others, so that the models give the same samples as before.
 """
 
 import numpy as np
@@ -31,7 +32,10 @@ def upgrade(contents: Contents) -> Contents:
 
 
 def _one_for_each_column(entry: Entry, n_cells: int) -> list[Entry]:
-    """Split the entry of all upper columns, which lists a chain from its lowest column up."""
+    """Split version 2's single "above" entry into an entry for each upper column.
+
+    Version 2 lists a chain of ordered columns from the lowest up. The result is in reverse order.
+    """
     unlimited = np.tile(UNLIMITED, (n_cells, 1))
     return [
         {
