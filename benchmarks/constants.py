@@ -5,12 +5,14 @@
 hand. A constant that changes none serves a special case that none of them meets: either the
 special case can go, or the constant guards against an input that only a test has.
 
-To run every case for every constant would take days. So each case is run with all the remaining
-constants scaled at once, and a group that changes its result is split in two until the constants
+To run every case for every constant would take days. So the cases go from the quickest to the
+slowest, and a constant is tried by itself only in the first case that reads it. All the others that
+remain are scaled at once, and a group that changes the result is split in two until the constants
 that do so are found.
 """
 
 import ast
+import cProfile
 import importlib
 import multiprocessing
 import random
@@ -22,6 +24,7 @@ from functools import cache, partial
 from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from types import CodeType
+from typing import NamedTuple
 
 PACKAGE = Path(__file__).parents[1] / "sktime_vstap"
 #: The parts that read, store, schedule or draw, whose constants are not statistical.
@@ -111,13 +114,23 @@ def in_child(job: Callable[[], object], seconds: float) -> object:
     return result
 
 
-def timed_results(case: str) -> tuple[float, list]:
-    """Return the seconds that a case takes with the constants as they are, and its results."""
+class Baseline(NamedTuple):
+    """A run of a case with the constants as they are, and the ``names`` that its functions read."""
+
+    seconds: float
+    results: list
+    names: set[str]
+
+
+def baseline_of(case: str) -> Baseline:
+    """Run a case with the constants as they are."""
     from .seeded_outputs import run
 
     job, start = all_cases()[case], time.perf_counter()
-    results = run(job)
-    return time.perf_counter() - start, results
+    with cProfile.Profile(builtins=False) as profile:
+        results = list(run(job))
+    names = {name for call in profile.getstats() for name in call.code.co_names}
+    return Baseline(time.perf_counter() - start, results, names)
 
 
 def is_unchanged(case: str, results: list, factors: dict[str, float]) -> bool:
@@ -125,7 +138,7 @@ def is_unchanged(case: str, results: list, factors: dict[str, float]) -> bool:
     FACTORS.update(factors)
     from .seeded_outputs import TOLERANCE, difference, run
 
-    return difference(run(all_cases()[case]), results) <= TOLERANCE
+    return all(size <= TOLERANCE for size in map(difference, run(all_cases()[case]), results))
 
 
 def culprits(changes: Callable[[list[str]], bool], keys: list[str], is_known: bool) -> list[str]:
@@ -148,21 +161,27 @@ def main(part: str = "") -> None:
     left = [key for key in keys if part in key]
     count = len(left)
     names = in_child(lambda: list(all_cases()), 60)
-    baseline = {name: in_child(partial(timed_results, name), 600) for name in names}
+    baseline = {name: in_child(partial(baseline_of, name), 600) for name in names}
     # Constants that are scaled together go in random directions, so that ratios change too.
     rng = random.Random(0)
     directions = {key: rng.choice([-1, 1]) for key in keys}
 
     def changes(case: str, sign: int, group: list[str]) -> bool:
-        seconds, results = baseline[case]
+        seconds, results, _ = baseline[case]
         factors = {key: 2.0 ** (sign * directions[key]) for key in group}
         return not in_child(partial(is_unchanged, case, results, factors), 10 + SLOWEST * seconds)
 
-    for case in sorted(baseline, key=lambda name: baseline[name][0]):
+    read: set[str] = set()
+    for case in sorted(baseline, key=lambda name: baseline[name].seconds):
+        first_read = baseline[case].names - read
+        read |= first_read
         for sign in 1, -1:
-            for key in culprits(partial(changes, case, sign), list(left), is_known=False):
-                left.remove(key)
-                print(f"{key} changes '{case}'", flush=True)
+            alone = [key for key in left if key.partition(":")[2] in first_read]
+            others = [key for key in left if key not in alone]
+            for group in [*([key] for key in alone), others]:
+                for key in culprits(partial(changes, case, sign), group, is_known=False):
+                    left.remove(key)
+                    print(f"{key} changes '{case}'", flush=True)
     print(f"\n{len(left)} of {count} constants change none of {len(baseline)} cases:")
     print("\n".join(left))
 

@@ -289,13 +289,13 @@ CASES: dict[str, Callable[[], Results]] = {
 }
 
 
-def run(case: Callable[[], Results]) -> list[np.ndarray]:
-    """Return the arrays of a case, and the numbers in its warnings."""
+def run(case: Callable[[], Results]) -> Iterator[np.ndarray]:
+    """Yield the arrays of a case, and then the numbers in its warnings."""
     with warnings.catch_warnings(record=True) as caught, threadpool_limits(1):
         warnings.simplefilter("always", vstap.VSTAPWarning)
-        results = [_as_array(each) for each in case()]
+        yield from map(_as_array, case())
     said = " ".join(str(each.message) for each in caught if each.category is vstap.VSTAPWarning)
-    return [*results, numbers_in(said)]
+    yield numbers_in(said)
 
 
 def numbers_in(text: str) -> np.ndarray:
@@ -309,14 +309,11 @@ def _as_array(result: object) -> np.ndarray:
     return np.asarray(result, float)
 
 
-def difference(ours: list[np.ndarray], theirs: list[np.ndarray]) -> float:
-    """Return the largest difference between two runs of a case."""
-    largest = 0.0
-    for a, b in zip(ours, theirs, strict=True):
-        if a.shape != b.shape or (np.isnan(a) != np.isnan(b)).any():
-            return np.inf
-        largest = max(largest, np.abs(np.nan_to_num(a - b)).max(initial=0))
-    return largest
+def difference(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """Return the largest difference between two arrays."""
+    if ours.shape != theirs.shape or (np.isnan(ours) != np.isnan(theirs)).any():
+        return np.inf
+    return np.abs(np.nan_to_num(ours - theirs)).max(initial=0)
 
 
 def results_in(folder: Path) -> dict[str, list[np.ndarray]]:
@@ -327,11 +324,13 @@ def results_in(folder: Path) -> dict[str, list[np.ndarray]]:
 
 if __name__ == "__main__":
     if len(sys.argv) == 1:
-        pickle.dump({name: run(case) for name, case in CASES.items()}, sys.stdout.buffer)
+        pickle.dump({name: list(run(case)) for name, case in CASES.items()}, sys.stdout.buffer)
         sys.exit()
     with package_at(sys.argv[1]) as folder:
         before = results_in(folder)
-    found = {name: difference(own, before[name]) for name, own in results_in(ROOT).items()}
+    found = {
+        name: max(map(difference, own, before[name])) for name, own in results_in(ROOT).items()
+    }
     changed = [[name, f"{size:.2g}"] for name, size in found.items() if size > TOLERANCE]
     table(f"Cases that changed, of {len(found)}", ["Case", "Largest difference"], changed)
     print(f"\nThe largest difference of all is {max(found.values()):.2g}.")

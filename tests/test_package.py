@@ -84,7 +84,9 @@ def test_the_mathematics_knows_no_threads_or_seeds():
 @pytest.mark.parametrize("part", LAYERS)
 def test_imports_point_one_way(part):
     ours = {path.stem for path in ROOT.iterdir()} - sys.stdlib_module_names | {"sktime_vstap"}
-    assert set(imports(part)) & ours <= set(LAYERS[: LAYERS.index(part)])
+    # A comparison imports the plots when it is asked to draw itself.
+    allowed = {*LAYERS[: LAYERS.index(part)], *["plotting"] * (part == "_compare")}
+    assert set(imports(part)) & ours <= allowed
 
 
 def modules_imported_by(path):

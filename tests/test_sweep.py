@@ -19,7 +19,7 @@ from scipy import signal, stats
 
 from sktime_vstap import Above, Angle, Intermittent, VSTAPImputer, VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._estimators.vstap.combinations import find_conflict
-from sktime_vstap._estimators.vstap.parameters import Parameters
+from sktime_vstap._estimators.vstap.parameters import DEFAULTS, Parameters
 
 N_DRAWS = int(os.environ.get("VSTAP_SWEEP", 24))
 DAYS = pd.date_range("2001", "2003-12-31", name="time")
@@ -125,7 +125,7 @@ def draw_case(rng):
         for name in by_column(case.params):
             own = case.params[name]
             case.params[name] = {each: own[each] for each in case.columns if each in own}
-        if find_conflict(Parameters(**case.params)) is None:
+        if find_conflict(Parameters.of(DEFAULTS | case.params)) is None:
             return case
 
 
@@ -427,8 +427,6 @@ def knowing_nothing_more(fitted):
     known["totals"].iloc[:-1] = np.nan
     beside = sample_knowing(fitted, history | {"totals": known["totals"]}, 200)
     first_days = [t[::70].drop(columns="direction", errors="ignore") for t in (alone, beside)]
-        table[::70].drop(columns="direction", errors="ignore") for table in (alone, beside)
-    ]
     standard_errors = np.sqrt(sum(table.var() for table in first_days) / 200)
     assert ((first_days[0].mean() - first_days[1].mean()).abs() <= 4 * standard_errors).all()
 

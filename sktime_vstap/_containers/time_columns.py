@@ -251,7 +251,7 @@ def _from_parts(frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime | None:
         return None
     numbers = {part: _numbers(frame, position) for part, position in parts.items()}
     ones = np.ones(len(frame))
-    if "day" not in parts and "day_of_year" in parts:
+    if "day_of_year" in parts and not {"day", "month"} <= set(parts):
         dates = dates_from_numbers(numbers["year"], ones, ones)
         dates += pd.to_timedelta(numbers["day_of_year"] - 1, unit="D").as_unit("us")
         dates = dates.where(dates.year == numbers["year"])

@@ -106,6 +106,8 @@ def check_approximation(
     """
     if marginals.breakpoints is None or not output.is_approximate(marginals):
         return
+    if process.target_correlations() is None:  # It was not fitted to all pairs of components.
+        return
     # A quick test first: the error is of the order of the share of variance that the fit loses.
     solved_std = output.solving_maps(marginals).moments().std
     piecewise_std = marginals.piecewise.moments().std

@@ -110,7 +110,7 @@ class Extension(ByCell):
                 extension.weights[at][:count] = best.weights[:count]
                 extension.weights[at][_MOST_PREDICTORS:] = best.weights[count:]
                 extension.in_logs[at] = best.in_logs
-                extension.ends[at] = bounds.own.ends[at]
+                extension.ends[at] = bounds.column_limits.ends[at]
         extended = extension.applied(record, bounds)
         extension._report(record, extended, warnings)
         return extension, extended

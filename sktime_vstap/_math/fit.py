@@ -133,7 +133,7 @@ def fit_spec(target: Array, names: Names, recipe: Recipe, warnings: Warnings) ->
     settings = recipe.settings
     target = target[None, None]
     bounds = Bounds.specified(settings, target.shape[-1])
-    marginals = Marginals.specified(names, bounds.own, settings)
+    marginals = Marginals.specified(names, bounds.column_limits, settings)
     stages = Stages((bounds, marginals), target.shape[-1])
     check_feasible(settings.measure.of_maps(marginals.fitted.exact), target, names)
 

@@ -100,7 +100,7 @@ def simulate_like(model: Model, record: Record, simulator: Simulator, effort: in
     # Count the cells of all chunks, so that the result does not depend on the chunking.
     n_series = prod(record.names.cell_shape) * model.width
     steps = max(effort * min(_MOST_VALUES // n_series, _STEPS), _FEWEST_STEPS)
-    count = min(-(-int(steps) // record.length), _MOST_REALIZATIONS)
+    count = min(-(-steps // record.length), _MOST_REALIZATIONS)
     sampler = ModelSampler(model, QuantileOutput(), Horizon.of(record), None)
     samples = np.concatenate(list(simulator(sampler, record.values.shape, count, trial=0)))
     if record.closed is not None:

@@ -31,6 +31,7 @@ def in_parts(x, *fields):
         ("D", ("year", "month", "day")),
         ("D", ("day", "year", "month")),
         ("D", ("year", "day_of_year")),
+        ("D", ("year", "day", "day_of_year")),
         ("MS", ("year", "month")),
         ("QS", ("year", "quarter")),
         ("YS", ("year",)),

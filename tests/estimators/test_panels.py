@@ -232,3 +232,19 @@ def test_a_surrogate_of_one_series_says_what_takes_a_panel(form):
     panel = form(np.random.default_rng(0).normal(size=(3, 50, 2)))
     with pytest.raises(ValueError, match=r"X is a panel.*VSTAPSurrogate"):
         FourierSurrogate().fit(panel)
+
+
+def test_short_series_lie_as_far_apart_as_the_order():
+    X = ar1(0.7, 12, 300, 1).swapaxes(0, 1)
+    record = VSTAPSurrogate(2, time_dim=1).fit(X)._model.overall.record
+    assert record.length == 300 * 12 + 299 * 2 and record.starts == tuple(range(0, 4200, 14))
+
+
+def test_the_order_of_short_series_is_not_taken_from_the_noise_of_their_longest_lags():
+    X = ar1(0.7, 12, 300, 1).swapaxes(0, 1)
+    assert VSTAPSurrogate("auto", time_dim=1).fit(X).order_ == 1
+
+
+def test_a_comparison_counts_the_steps_that_the_series_have():
+    samples = VSTAPSurrogate(1, random_state=0).fit(INDEXED).sample(n_realizations=24)
+    assert "720 steps" in str(compare(INDEXED, samples, order=1)).splitlines()[0]

@@ -91,3 +91,14 @@ def test_samples_have_the_whole_record_s_marginal_within_the_bounds_and_after_st
     assert drawn[:, 1].mean() == pytest.approx(full[:, 1].clip(max=3.5).mean(), abs=0.12)
     assert drawn[:, 1].max() <= 3.5 and full[SEEN, 1].mean() < drawn[:, 1].mean() - 0.8
     assert np.array_equal(VSTAPSurrogate.from_dataset(model.to_dataset()).sample(20_000), drawn)
+
+
+@tolerant
+def test_a_late_column_with_a_trend_keeps_its_roughness_beside_a_longer_one():
+    t = np.arange(200)
+    late = np.where(t >= 130, 200 * np.exp((130 - t) / 25 + 0.05 * ar1(0.7, 200)), np.nan)
+    x = np.column_stack([100 - 0.4 * t + 3 * ar1(0.7, 200, seed=1), late])
+    drawn = VSTAPSurrogate(1, trend="smooth", random_state=0).fit(x).sample(n_realizations=50)
+    # The mean of the record's 69 changes has a standard error of 14%.
+    expected = np.nanmean(np.abs(np.diff(late)))
+    assert np.abs(np.diff(drawn[:, 130:, 1])).mean() == pytest.approx(expected, rel=0.4)

@@ -83,7 +83,7 @@ def fitting_of(record, settings, fewest_values=9):
     none = Limits.none(len(record.values), record.width)
     fitting = Fitting(record, none, Stages((), record.width), settings, fewest_values, Warnings())
     (bounds,) = Bounds.fit(fitting)
-    return fitting._replace(limits=bounds.own)
+    return fitting._replace(limits=bounds.column_limits)
 
 
 def fit_of(record, settings=None, fewest_values=100, process=None, warnings=None, **steps):

@@ -55,7 +55,7 @@ def read_kinds(
     ``Above`` column has one, or if a column is above an ``Angle``.
     """
     variables = layout.names.variables
-    by_column: dict[int, Kind] = _by_position("kinds", kinds, layout)
+    by_column: dict[int, Kind] = by_position("kinds", kinds, layout)
     for column, kind in by_column.items():
         if isinstance(kind, Above):
             by_column[column] = Above(_columns_below(kind.other, column, variables))
@@ -90,7 +90,7 @@ def check_bounds(bounds: object) -> None:
 
 def read_bounds(bounds: BoundsLike, layout: Layout) -> dict[int, tuple[float, float]]:
     """Return (floor, ceiling) by the position of each bounded column. No limit is infinity."""
-    pairs = _by_position("bounds", bounds, layout)
+    pairs = by_position("bounds", bounds, layout)
     return {column: _as_limits(pair, "bounds") for column, pair in pairs.items()}
 
 
@@ -116,7 +116,7 @@ def check_trend(trend: object) -> None:
 
 def read_trends(trend: TrendLike, layout: Layout) -> dict[type[TrendCurve], list[int]]:
     """Return the positions of the columns that follow each type of trend curve in use."""
-    names: dict[int, TrendName] = _by_position("trend", trend, layout)
+    names: dict[int, TrendName] = by_position("trend", trend, layout)
     return {
         curve: [column for column, chosen in names.items() if chosen == name]
         for name, curve in TREND_CURVES.items()
@@ -132,7 +132,7 @@ def check_cyclic_spread(cyclic_spread: object) -> None:
 
 def read_level_only(cyclic_spread: SpreadLike, layout: Layout) -> list[int]:
     """Return the positions of the columns whose level follows the cycles, but not their spread."""
-    by_column: dict[int, bool] = _by_position("cyclic_spread", cyclic_spread, layout)
+    by_column: dict[int, bool] = by_position("cyclic_spread", cyclic_spread, layout)
     return [column for column, follows in by_column.items() if not follows]
 
 
@@ -154,7 +154,7 @@ def _is_named(label: Hashable, key: Hashable) -> bool:
     return key in (label, label[0] if isinstance(label, tuple) else label)
 
 
-def _by_position(
+def by_position(
     argument: str, given: Value | Mapping[Hashable, Value | None] | None, layout: Layout
 ) -> dict[int, Value]:
     """Return an argument's value for each column that has one, by the position of the column.

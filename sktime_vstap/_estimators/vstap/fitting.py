@@ -24,6 +24,7 @@ from ..._math.processes.var import GaussianVAR
 from ..._math.settings import Settings
 from ..._screening.faults import Screening
 from ..._time.cycles import unmodelled_cycles
+from ...exceptions import warn
 from ...kinds import Intermittent
 from .column_options import read_bounds, read_kinds, read_level_only, read_trends
 from .combinations import in_effect
@@ -56,6 +57,8 @@ def fit_record(
 
     record, members = calendar.spaced(record, members, longest_lag(parameters, members))
     settings = settings_for(parameters, record, members, calendar)
+    if parameters.is_set("tail") and not settings.marginals.any_empirical:
+        warn("marginals gives every column its distribution, so tail is not used. Leave it out.")
     suspected = unmodelled_cycles(
         calendar.training, parameters.season, calendar.timeline, members.time
     )

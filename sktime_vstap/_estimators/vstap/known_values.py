@@ -185,21 +185,21 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
         axis = _axis_after(labelled, history.layout)
     after_history = axis
 
-    # ``span`` is the range of steps that the given values and the periods cover. Step 0 is the
-    # first given step if those have timestamps, and periods may start before it.
-    span = None
+    # The ranges of steps that the given values and the periods cover. Step 0 is the first given
+    # step if those have timestamps, and periods may start before it.
+    covered = []
     if given is not None:
-        span = range(given.record.length)
+        covered.append(range(given.record.length))
         if given.layout.time.clock is not None:
             axis = given.layout.time
     periods = {
-        name: _periods(labelled, name, data, axis, len(span) if span else n_samples)
+        name: _periods(labelled, name, data, axis, len(covered[0]) if covered else n_samples)
         for name, data in arguments.over_periods.items()
     }
-    for of_argument in periods.values():
-        covered = range(of_argument.edges[0], of_argument.edges[-1])
-        span = range(min(covered.start, 0), max(covered.stop, span.stop)) if span else covered
-    if span is not None:
+    covered += [range(each.edges[0], each.edges[-1]) for each in periods.values()]
+    span = None
+    if covered:
+        span = range(min(steps.start for steps in covered), max(steps.stop for steps in covered))
         axis = replace(axis, skip=axis.skip + span.start)
 
     past = None

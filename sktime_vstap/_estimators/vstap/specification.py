@@ -12,11 +12,10 @@ from ..._math.marginals.distributions import is_distribution
 from ..._math.marginals.families import as_family
 from ..._math.numerics.arrays import Array
 from ..._types import MarginalsLike, OneMarginal
+from .column_options import by_position
 
 #: The rounding error that is allowed in the unit diagonal and the symmetry of lag 0.
 _ROUNDING = 1e-8
-#: The most columns that an error message lists.
-_COLUMNS_SHOWN = 20
 
 
 def per_variable(marginals: MarginalsLike, layout: Layout) -> tuple[OneMarginal, ...]:
@@ -31,18 +30,11 @@ def per_variable(marginals: MarginalsLike, layout: Layout) -> tuple[OneMarginal,
         # The list also has entries for the all-NaN columns, which are not modelled.
         marginals = dict(zip(layout.value_labels, marginals))
 
-    if isinstance(marginals, Mapping):
-        unknown = [key for key in marginals if key not in layout.value_labels]
-        if unknown:
-            raise ValueError(
-                f"marginals names {unknown}, which are not columns of X. Choose from "
-                f"{list(variables[:_COLUMNS_SHOWN])}."
-            )
-        choices = tuple(marginals.get(variable) for variable in variables)
-    elif isinstance(marginals, list | tuple):
+    if isinstance(marginals, list | tuple):
         choices = tuple(marginals)
     else:
-        choices = (marginals,) * len(variables)
+        chosen = by_position("marginals", marginals, layout)
+        choices = tuple(chosen.get(column) for column in range(len(variables)))
     for variable, choice in zip(variables, choices):
         if choice is not None and not is_distribution(choice) and as_family(choice) is None:
             raise ValueError(

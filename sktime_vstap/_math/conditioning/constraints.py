@@ -16,8 +16,8 @@ from ..marginals.continuation import FAR_OUT
 from ..numerics.arrays import Array
 from .disaggregation import (
     Contrast,
-    Limits,
     Steered,
+    StepLimits,
     Sums,
     Wanted,
     in_whole_numbers,
@@ -41,7 +41,7 @@ class Range:
 
     least: Array
     most: Array
-    limits: Limits
+    limits: StepLimits
     whole: bool
     dark: Array
 

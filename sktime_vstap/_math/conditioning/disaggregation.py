@@ -141,7 +141,7 @@ _LONGEST_SHIFT = 8.0
 _HALVINGS = 8
 
 
-class Limits(NamedTuple):
+class StepLimits(NamedTuple):
     """The least and the greatest value that a variable may have at each step.
 
     Each is finite at all N steps, or is None if there is no such limit.
@@ -161,7 +161,7 @@ class Wanted(NamedTuple):
     totals: Totals
     sums: Array
     movable: Array
-    limits: Limits
+    limits: StepLimits
 
     def add_up(self, x: Array | float) -> Array:
         """Sum (..., N) values over the movable steps of each period, giving (..., P)."""
@@ -364,7 +364,7 @@ def learn_contrast(recorded: Array, drawn: Array, totals: Totals, wanted: Array)
     class_levels = np.array([levels[members].mean() for members in classes])
     contrast = Contrast(class_levels, np.ones((2, _CLASSES)))
     inside = totals.at_steps(wanted > 0) > 0
-    sums = Wanted(totals, wanted, inside, Limits(np.zeros(len(drawn)), None))
+    sums = Wanted(totals, wanted, inside, StepLimits(np.zeros(len(drawn)), None))
     for _ in range(_POWER_ROUNDS):
         reshaped = contrast.apply(drawn[None], totals)
         spread = spreads(meet_totals(reshaped, sums, reshaped)[0])

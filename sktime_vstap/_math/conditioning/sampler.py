@@ -18,7 +18,14 @@ from ..simulate import ModelSampler, Simulator, through
 from ..stages import ranges
 from ..stages.marginal import FARTHEST
 from .constraints import Constraints, Range
-from .disaggregation import FEWEST_PERIODS, Limits, Steered, learn_contrast, steer, suits_contrast
+from .disaggregation import (
+    FEWEST_PERIODS,
+    Steered,
+    StepLimits,
+    learn_contrast,
+    steer,
+    suits_contrast,
+)
 from .latent import LatentGiven
 
 #: The most steps of the record from which contrasts are learnt: 90 years of days.
@@ -201,5 +208,5 @@ def _ranges(drawn: Array, ends: Array, given: Array, totals: Totals) -> dict[int
         # daylight, which is a step that is positive with a probability over 86%.
         has_day = totals.at_steps(totals.add_up(mostly > 0)) > 0
         is_dark = (least == 0) & (np.where(has_day, seldom, hardly_ever) == 0)
-        by_variable[k] = Range(least, most, Limits(floor, ceiling), whole, is_dark)
+        by_variable[k] = Range(least, most, StepLimits(floor, ceiling), whole, is_dark)
     return by_variable

@@ -14,7 +14,7 @@ from ..numerics.matrices import with_floor
 from ..numerics.spectra import even_fast_length, from_spectrum, to_spectrum
 from .goal import Goal, notable_error
 from .nearest import OutputErrors, restore_collinearity
-from .repair import Repair, has_steps_to_tell_collinearity
+from .repair import Repair, can_detect_collinearity
 from .windows import with_unit_variances
 
 #: The length of the circle, as a multiple of L. Half the circle then has L free lags beside the L
@@ -64,7 +64,7 @@ def repair_spectrum(
         errors = OutputErrors(wanted, cell, goal)
         valid = _nearest_valid(wanted[0], _weights(errors, goal.order))[None]
         valid = with_unit_variances(valid, goal.season_order)
-        if has_steps_to_tell_collinearity(goal.record, width):
+        if can_detect_collinearity(goal.record, width):
             valid = restore_collinearity(valid, errors)
         repaired.append(valid)
 

@@ -129,7 +129,7 @@ def _next_to_bound(g: Segments, h: Segments, rho: float) -> float:
     """Return psi for ``|rho|`` within ``_NEAREST`` of 1, by interpolation in sqrt(1 - |rho|)."""
     only_row = np.zeros(1, int)
     bound = at_bound(g, h, rho, only_row, only_row)[0]
-    if abs(rho) == 1:
+    if abs(rho) >= 1:  # Rounding can take it past 1.
         return float(bound)
     near = quadrature(g, h, np.copysign(1 - _NEAREST, rho))
     return float(bound + (near - bound) * np.sqrt((1 - abs(rho)) / _NEAREST))

@@ -156,7 +156,7 @@ def repair_windows(
             highest = _FLOORS[-1] if goal.is_plain else _floor_below_changes(gaussian[cell])
             chosen = _repair_cell(errors, length, highest)
         method, floor, repaired[cell] = chosen
-        if has_steps_to_tell_collinearity(record, width):
+        if can_detect_collinearity(record, width):
             repaired[cell] = restore_collinearity(repaired[cell], errors)
         distance = float(np.abs(repaired[cell] - gaussian[cell]).max())
         error = float(np.abs(errors.of(repaired[cell])).max())
@@ -169,7 +169,7 @@ def repair_windows(
     return repaired, worst
 
 
-def has_steps_to_tell_collinearity(record: Record | None, width: int) -> bool:
+def can_detect_collinearity(record: Record | None, width: int) -> bool:
     """Return whether the record is long enough for near collinearity in it to be real.
 
     With about as many variables as steps, some are collinear for lack of data alone. Specified

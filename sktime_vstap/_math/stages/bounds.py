@@ -40,12 +40,12 @@ _INWARD = np.array([1.0, -1.0])
 class Bounds(ChangesRanges, AdaptsToKnownValues):
     """The limits of the user's variables, and the rounding error that is allowed at each.
 
-    ``own`` has the limits. A value within ``dust`` of a limit counts as on it. A value that passes
-    a stated limit by more than ``tolerance`` is an error. Both are (C, K, 2), for the floor and the
+    A value within ``dust`` of one of the ``column_limits`` counts as on it. A value that passes a
+    stated limit by more than ``tolerance`` is an error. Both are (C, K, 2), for the floor and the
     ceiling.
     """
 
-    own: Limits
+    column_limits: Limits
     dust: Array
     tolerance: Array
 
@@ -64,7 +64,7 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         column's minimum or maximum, and the support of a chosen distribution. Raises ValueError if
         the record breaks a stated limit.
         """
-        stated = cls.specified(settings, record.width, len(record.values)).own.stated
+        stated = cls.specified(settings, record.width, len(record.values)).column_limits.stated
         series = time_last(record.values)
         extremes = np.stack([np.fmin.reduce(series, axis=-1), np.fmax.reduce(series, axis=-1)], -1)
 
@@ -98,9 +98,9 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         if dust.any():
             series = time_last(stage.of_training(record).values)
             extremes = stage._without_dust(extremes.mT).mT
-        ends = _with_piles_or_supports(stage.own, series, extremes, settings)
+        ends = _with_piles_or_supports(stage.column_limits, series, extremes, settings)
         stated = _with_implied_limits(stated, settings)
-        return replace(stage, own=Limits(stated, narrower(ends, stated)))
+        return replace(stage, column_limits=Limits(stated, narrower(ends, stated)))
 
     @classmethod
     def specified(cls, settings: Settings, width: int, n_cells: int = 1) -> Self:
@@ -118,7 +118,7 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         """
         if draw.output.reorders and draw.record is not None:
             self.check(draw.record, "X")
-        stated = self.own.stated.copy()
+        stated = self.column_limits.stated.copy()
         for variable, capacity in draw.horizon.whole_variables.items():
             stated[:, variable] = whole_limits(narrower(stated[:, variable], np.array(capacity)))
         return Unchanged() if np.isinf(stated).all() else _Clipping(stated)
@@ -133,7 +133,7 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         The record need not be the training data. Raises ValueError as :meth:`check` does.
         """
         self.check(record, argument)
-        floor, ceiling = np.moveaxis(self.own.stated[:, None], -1, 0)
+        floor, ceiling = np.moveaxis(self.column_limits.stated[:, None], -1, 0)
         return replace(record, values=self._without_dust(record.values).clip(floor, ceiling))
 
     def of_training(self, record: Record) -> Record:
@@ -144,7 +144,7 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
 
     def limits(self, of_variables: Limits, settings: Settings) -> Limits:
         """Return the limits of the input columns. Later stages transform them."""
-        return self.own
+        return self.column_limits
 
     def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
         """Also clip to the limits that the record implies, in the cells of ``past_record``.
@@ -152,25 +152,26 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
         The marginals of those cells are extrapolated, and could otherwise cross such a limit. An
         implied limit that a known value passes by more than dust is replaced by the stated one.
         """
-        ends = self.own.ends
+        ends = self.column_limits.ends
         for intervals in known:
             passed = _INWARD * (intervals.extremes() - ends) < -self.dust
-            ends = np.where(passed, self.own.stated, ends)
-        enforced = np.where(past_record[:, None, None], ends, self.own.stated)
-        return replace(self, own=Limits(enforced, ends))
+            ends = np.where(passed, self.column_limits.stated, ends)
+        enforced = np.where(past_record[:, None, None], ends, self.column_limits.stated)
+        return replace(self, column_limits=Limits(enforced, ends))
 
     def supports(self, ends: Array) -> Array:
         """Narrow the (C, S, K, 2) ends of the variables to their stated limits."""
         width = self.dust.shape[1]
-        return narrower(ends[:, :, :width], self.own.stated[:, None])
+        return narrower(ends[:, :, :width], self.column_limits.stated[:, None])
 
     def check(self, record: Record, argument: str) -> None:
         """Raise ValueError if a value passes a stated limit by more than the tolerance.
 
         ``argument`` is the name under which the user passed the record, such as "X".
         """
-        for column in np.flatnonzero(np.isfinite(self.own.stated).any(axis=(0, 2))).tolist():
-            limits = self.own.stated[:, None, column]
+        stated = self.column_limits.stated
+        for column in np.flatnonzero(np.isfinite(stated).any(axis=(0, 2))).tolist():
+            limits = stated[:, None, column]
             distances = _INWARD * (record.values[..., column, None] - limits)
             broken = distances < -self.tolerance[:, None, column]
             if not broken.any():
@@ -188,7 +189,7 @@ class Bounds(ChangesRanges, AdaptsToKnownValues):
     def _without_dust(self, values: Array) -> Array:
         """Return (C, n, K) ``values``, with each that is within ``dust`` of a limit set to it."""
         for side in 0, 1:
-            end = self.own.ends[:, None, :, side]
+            end = self.column_limits.ends[:, None, :, side]
             values = np.where(np.abs(values - end) <= self.dust[:, None, :, side], end, values)
         return values
 

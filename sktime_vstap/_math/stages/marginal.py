@@ -87,15 +87,16 @@ class Marginals(AdaptsToKnownValues):
         extent = np.ptp(ends.swapaxes(1, 2).reshape(len(ends), ends.shape[2], -1), axis=-1)
         # How far each value lies outside its marginal, as a multiple of the range of its variable.
         far = np.nan_to_num(divide(beyond, extent[:, None]))
-        if far[..., : record.width].max(initial=0) > FAR_OUT:
-            far = far[..., : record.width]
-            cell, step, variable = position_of(far.argmax(), far)
+        of_columns = far[..., : record.width]
+        if of_columns.max(initial=0) > FAR_OUT:
+            cell, step, variable = position_of(of_columns.argmax(), of_columns)
+            farthest, count = of_columns.max(), np.sum(of_columns > FAR_OUT)
             warnings.add(
                 known.argument,
-                far.max(),
+                farthest,
                 f"{known.argument} has {record.values[cell, step, variable]:g} in "
                 f"{record.names.column(variable, cell)}, outside the range of its marginal by "
-                f"{far.max():.3g} times that range ({np.sum(far > FAR_OUT)} such values), so what "
+                f"{farthest:.3g} times that range ({count} such values), so what "
                 "is drawn near it is a guess. Check the value and its units.",
             )
         return far.max(axis=(1, 2), initial=0) > _ROUNDING

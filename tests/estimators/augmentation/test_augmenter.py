@@ -110,3 +110,14 @@ def test_bad_arguments():
         VSTAPAugmenter(balance=True).fit_resample(PANEL[0].T, PANEL[1].T)
     with pytest.raises(ValueError, match="Instance 0 of X.*too few rows"):
         VSTAPAugmenter().fit_resample(PANEL[..., :2], LABELS)
+
+
+def test_an_option_that_names_a_column_by_a_number_means_its_label(rng):
+    values = np.column_stack([np.linspace(0, 10, 100), np.zeros(100)])
+    panel = [pd.DataFrame(values + rng.normal(size=(100, 2)), columns=[1, 2]) for _ in range(4)]
+    surrogate = VSTAPSurrogate(1, trend={1: "linear"})
+    augmenter = VSTAPAugmenter(surrogate=surrogate, keep="texture", random_state=0)
+    copies = augmenter.fit_resample(panel, [0, 0, 1, 1])[0][4:]
+    # The rise of one copy has a standard error of sqrt(12 / 100), and so has that of its source.
+    rises = [np.polyfit(np.linspace(0, 1, 100), copy[1], 1)[0] for copy in copies]
+    assert np.mean(rises) == pytest.approx(10, abs=4 * np.sqrt(2 * 0.12 / 4))

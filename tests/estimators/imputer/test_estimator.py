@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from sklearn.base import clone
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sktime.forecasting.compose import (
@@ -14,7 +15,7 @@ from sktime.forecasting.trend import TrendForecaster
 
 from sktime_vstap import Angle, FourierSurrogate, VSTAPImputer, VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._math.stages.cycles import Cycles
-from tests.support.inputs import FORMS, ar1, clean, tolerant
+from tests.support.inputs import FORMS, ar1, clean, station, tolerant
 
 
 @pytest.fixture
@@ -235,3 +236,12 @@ def test_in_sktime_s_forecasting_pipelines(holed, weather):
     pipeline = ForecastingPipeline([VSTAPImputer(), make_reduction(Ridge(), window_length=3)])
     pipeline.fit(weather["temp_max"][:200], X[:200])
     assert pipeline.predict([1, 2], X[200:202]).notna().all()
+
+
+def test_a_clone_of_the_default_model_fills_alike():
+    X = station(800)[["low", "high"]]
+    X.iloc[100:110, 0] = np.nan
+    default = VSTAPImputer().fit(X)
+    again = VSTAPImputer(clone(default.surrogate_)).fit(X)
+    assert default.surrogate_.cycles
+    pd.testing.assert_frame_equal(again.transform(X), default.transform(X))

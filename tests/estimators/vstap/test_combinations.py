@@ -110,6 +110,7 @@ def test_a_method_set_after_the_fit_is_refused_too():
         ({"n_breakpoints": 3}, {"kinds": {"rain": Intermittent()}}),
         ({"n_breakpoints": 3}, {"correlation": "spearman"}),
         ({"tail": "pareto"}, {"method": "rank"}),
+        ({"tail": "pareto"}, {"marginals": {"rain": stats.gamma, "low": stats.norm}}),
         ({"cyclic_spread": False}, {}),
     ],
 )

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from sktime_vstap._math.conditioning.constraints import Constraints, Range
-from sktime_vstap._math.conditioning.disaggregation import Contrast, Limits, Steered
+from sktime_vstap._math.conditioning.disaggregation import Contrast, Steered, StepLimits
 from sktime_vstap._math.data.messages import Names
 from tests.support.builders import said, totals_of
 
@@ -15,7 +15,7 @@ FREE = np.full((6, 2), np.nan)
 def range_of(least=0, most=10, floor=0, ceiling=None, whole=False, dark=()):
     limits = (None if each is None else np.full(6, float(each)) for each in (floor, ceiling))
     ends = np.full(6, float(least)), np.full(6, float(most))
-    return Range(*ends, Limits(*limits), whole, np.isin(np.arange(6), dark))
+    return Range(*ends, StepLimits(*limits), whole, np.isin(np.arange(6), dark))
 
 
 def met(constraints, drawn):

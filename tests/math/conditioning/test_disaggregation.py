@@ -4,7 +4,7 @@ from scipy import linalg, sparse
 
 from sktime_vstap._math.conditioning.disaggregation import (
     Contrast,
-    Limits,
+    StepLimits,
     Sums,
     Wanted,
     _newton_step,
@@ -21,8 +21,8 @@ from tests.support.builders import totals_of
 TOTALS = totals_of([0, 0, 0], [0, 4, 8, 12])
 ALL = np.ones(12, bool)
 X = np.array([[1.0, 0, 3, 2, 5, 1, 0, 4, 2, 2, 1, 3]])
-NO_LIMITS = Limits(None, None)
-POSITIVE = Limits(np.zeros(12), None)
+NO_LIMITS = StepLimits(None, None)
+POSITIVE = StepLimits(np.zeros(12), None)
 
 
 def sums_over(rows, wanted, positive):
@@ -69,7 +69,7 @@ def test_an_even_change_is_a_shift_or_a_factor():
     sums = TOTALS.add_up(X)[0]
     assert met(X, TOTALS, sums - 8, ALL, NO_LIMITS, X) == pytest.approx(X - 2)
     assert met(X, TOTALS, 3 * sums, ALL, POSITIVE, X) == pytest.approx(3 * X)
-    above_one = Limits(np.ones(12), None)
+    above_one = StepLimits(np.ones(12), None)
     assert met(X + 1, TOTALS, 3 * sums + 4, ALL, above_one, X) == pytest.approx(3 * X + 1)
 
 
@@ -86,7 +86,7 @@ def test_an_uneven_change_leaves_no_jump_between_periods(limits):
 def test_limits_and_fixed_steps_hold(floor):
     movable = np.arange(12) != 2
     wanted = np.array([14.5, 19, -2])
-    found = met(X, TOTALS, wanted, movable, Limits(floor, np.full(12, 5.0)), X)
+    found = met(X, TOTALS, wanted, movable, StepLimits(floor, np.full(12, 5.0)), X)
     assert TOTALS.add_up(found * movable)[0] == pytest.approx(wanted) and found[0, 2] == 3
     assert found.max() <= 5 and (floor is None or found.min() >= -1)
 
@@ -100,7 +100,9 @@ def test_a_dry_period_puts_its_total_on_the_likeliest_step_that_may_move():
 @pytest.mark.parametrize("change", [-0.5, 0.5])
 def test_values_at_a_limit_stay_there_while_the_others_can_make_up_the_sum(change):
     x = np.tile([0.0, 2, 3, 5], (1, 3))
-    found = met(x, TOTALS, np.full(3, 10 + change), ALL, Limits(np.zeros(12), np.full(12, 5.0)), x)
+    found = met(
+        x, TOTALS, np.full(3, 10 + change), ALL, StepLimits(np.zeros(12), np.full(12, 5.0)), x
+    )
     assert found[0, :4] == pytest.approx([0, 2 + 0.4 * change, 3 + 0.6 * change, 5])
 
 

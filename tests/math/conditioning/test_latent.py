@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 from sktime_vstap import Angle, VSTAPSurrogate
 from sktime_vstap.exceptions import silenced
-from tests.support.inputs import ar1, tolerant
+from tests.support.inputs import ar1, framed, tolerant
 
 
 def share_within_90_percent(drawn, truth):
@@ -84,3 +85,21 @@ def test_intervals_from_a_history_cover_under_a_long_memory(overfitted):
     days = np.arange(800, 1400, 6)
     drawn = np.hstack([model.sample(1, 39, int(day), history=X[:day]) for day in days])
     assert share_within_90_percent(drawn, X[days]) == pytest.approx(0.9, abs=0.09)
+
+
+@tolerant
+def test_totals_far_ahead_leave_tomorrow_of_a_repaired_model_where_the_history_puts_it():
+    """Gauges of one river are so alike that their solved correlations need a repair."""
+    flows = np.exp(1.2 * ar1(0.97, 3000, 1) * [1, 0.6, 1.2] + 0.03 * ar1(0.5, 3000, 3, seed=1))
+    X = framed(flows, pd.date_range("2001", periods=3000))
+    model = VSTAPSurrogate(3, random_state=0).fit(X)
+    totals = X[2500:2640].resample("7D").sum()
+    totals.iloc[:-1] = np.nan
+    alone, beside = (
+        np.log(model.sample(140, 200, history=X[:2500], **more)[::140].to_numpy())
+        for more in ({}, {"totals": totals})
+    )
+    # Tomorrow's logarithm has a standard deviation of 0.36 at most.
+    assert model.repair_
+    assert beside.mean(axis=0) == pytest.approx(alone.mean(axis=0), abs=4 * 0.36 * np.sqrt(2 / 200))
+    assert alone.mean(axis=0) == pytest.approx(np.log(flows[2499]), abs=0.25)

@@ -9,6 +9,7 @@ from sktime_vstap._math.numerics.arrays import spans
 from sktime_vstap._math.numerics.normal import equiprobable
 from sktime_vstap._math.outputs.base import Draw
 from sktime_vstap._math.outputs.quantile import PiecewiseOutput, QuantileOutput
+from sktime_vstap._math.processes.var import GaussianVAR
 from tests.support.builders import batch_of, horizon_of, record_of, whole
 from tests.support.inputs import ar1
 
@@ -25,7 +26,8 @@ def test_each_value_has_the_map_and_the_resolution_of_its_slot(n_cells, period, 
 
     cells = slice(n_cells // 2, n_cells)
     z = ar1(0, 2, cells.stop - cells.start, 11, 2, seed=1)
-    forward = output.converter(marginals, Draw(output, None, None, horizon_of(11, period), None))
+    draw = Draw(output, GaussianVAR, None, horizon_of(11, period), None)
+    forward = output.converter(marginals, draw)
     pieces = ((steps, z[:, :, steps].copy()) for steps in spans(11, 4))
     found = whole(forward.apply(pieces, replace(batch_of(2), cells=cells)))
     maps = output.sample_maps(marginals)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sktime_vstap._math.correlation.entries import Entries
+from sktime_vstap._math.correlation.entries import Entries, FreeEntries
 from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
 from sktime_vstap._math.processes.base import GaussianInnovations, Known
@@ -25,7 +25,7 @@ def test_any_entries_are_those_of_the_whole_array(process):
     coefs = LEADING_PAIR[1] @ np.linalg.inv(LEADING_PAIR[0])
     at_lag_3 = coefs @ coefs @ LEADING_PAIR[1]
     assert process.correlations(entries) == pytest.approx([-at_lag_3[1, 0], 0.288], abs=1e-6)
-    listed = process.fitted_entries()
+    listed = FreeEntries.of(process.target_correlations().shape, SINGLE_SEASON)
     assert listed.fill(process.correlations(listed))[0, 0] == pytest.approx(TARGET, abs=1e-6)
 
 

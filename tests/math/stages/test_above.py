@@ -10,6 +10,7 @@ from sktime_vstap._math.marginals.tails import with_pareto_tails
 from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.stages.above import Differences
 from sktime_vstap._math.stages.base import Intervals, Stages
+from sktime_vstap._math.stages.ranges import sources
 from tests.support.builders import fitting_of, model_of, record_of, settings_of
 from tests.support.inputs import ar1, tolerant
 
@@ -96,7 +97,8 @@ def test_distances_are_taken_from_the_highest_down_and_added_back():
     assert components.names.column(0) == "the distance of column 'a' above 'b'"
     restored = highest.restore(middle.restore(components.values[None], None), None)
     assert np.array_equal(restored[0, 0], x)
-    assert stages.sources(3) == [[2, 1, 0], [2, 1], [2]] and stages.orders == [(1, 2), (0, 1)]
+    assert sources(stages, 3) == [[2, 1, 0], [2, 1], [2]]
+    assert model_of(prices(400), 1, kinds=CHAIN).orders == [(1, 2), (0, 1)]
 
 
 def test_the_correction_moves_sums_to_the_record_s_quantiles_by_half_the_distance_at_most(rng):
@@ -104,7 +106,7 @@ def test_the_correction_moves_sums_to_the_record_s_quantiles_by_half_the_distanc
     x = np.column_stack([lower + 3, lower])
     stage, record = differences_of(x)
     components = np.column_stack([1.2 * x[:, 0] - lower, lower])
-    corrected = stage.corrected(record, lambda: record_of(components), settings_of(2))
+    corrected = stage.corrected(record, None, lambda: record_of(components), settings_of(2))
     components = np.array([[[[2.6, 1], [0.4, 3.2], [-1, 3.6]]]])
     assert corrected.restore(components, None)[0, 0, :, 0] == pytest.approx([3, 3.4, 3.6])
     expected = np.quantile(x[:, 0], np.linspace(0.01, 0.99, 50), method="hazen")

@@ -46,7 +46,8 @@ class _RunningSum(Forward):
 
 def test_a_stage_with_a_state_goes_on_from_a_history():
     changes = specified(stats.norm(), [1, 0.8])
-    walk = replace(changes, stages=Stages((Summing(), *changes.stages.in_order), 1))
+    bounds, marginals = changes.stages.in_order
+    walk = replace(changes, stages=Stages((bounds, Summing(), marginals), 1))
     horizon = horizon_of(3, history=record_of([100, 101, 103]))
     drawn = whole(ModelSampler(walk, QuantileOutput(), horizon, None).generate(batch_of(4000)))
     # The last change was 2. The third value has a standard deviation of 1.7.

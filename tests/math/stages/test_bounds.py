@@ -156,8 +156,8 @@ def test_a_reordering_keeps_the_dust_of_a_record_without_bounds():
 def test_each_cell_has_limits_of_its_own_and_a_variable_s_bounds_are_for_all_its_cells():
     values = np.column_stack([HUMIDITY, POWER, Z[:, 0]])
     X = xr.Dataset({"x": (("time", "site"), values)})
-    apart = model_of(X, 1, independent_dims="site").bounds.own.ends
+    apart = model_of(X, 1, independent_dims="site").bounds.column_limits.ends
     assert apart[:, 0].tolist() == [[0, 100], [0, 2000], [-np.inf, np.inf]]
-    joint = model_of(X, 1, bounds={"x": (-9, 3000)}).bounds.own
+    joint = model_of(X, 1, bounds={"x": (-9, 3000)}).bounds.column_limits
     assert joint.ends[0].tolist() == [[-9, 100], [0, 2000], [-9, 3000]]
     assert (joint.stated == [-9, 3000]).all()

@@ -4,9 +4,7 @@ from scipy import stats
 from scipy.special import ndtr
 
 from sktime_vstap import VSTAPSurrogate
-from sktime_vstap._math.correlation.measures import MEASURES
 from sktime_vstap._math.data.messages import Warnings
-from sktime_vstap._math.data.times import CycleScale
 from sktime_vstap._math.marginals.fitted import MarginalChoices
 from sktime_vstap._math.stages.base import Intervals
 from sktime_vstap._math.stages.marginal import Marginals
@@ -58,14 +56,8 @@ def test_the_furthest_value_is_named_and_goes_no_further_than_six_deviations():
 
 
 @pytest.mark.parametrize(
-    ("changes", "count"),
-    [
-        ({}, 4),
-        ({"marginals": MarginalChoices((stats.norm(),))}, 9),
-        ({"measure": MEASURES["spearman"]}, None),
-        ({"cycles": [CycleScale("", 5, 5)]}, None),
-    ],
+    ("changes", "count"), [({}, 4), ({"marginals": MarginalChoices((stats.norm(),))}, 9)]
 )
-def test_breakpoints_follow_the_values_that_there_are_and_the_other_options(changes, count):
+def test_only_an_empirical_marginal_limits_the_breakpoints(changes, count):
     points = stage_of(ar1(0, 30), fewest=21, n_breakpoints=9, **changes).fitted.breakpoints
-    assert points is None if count is None else len(points) == count
+    assert len(points) == count

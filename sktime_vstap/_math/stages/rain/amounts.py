@@ -42,14 +42,14 @@ class WetAmounts(ChangesCorrelations):
     """Maps the latent series u of each amount in ``pairs`` to its normal score among wet steps.
 
     ``gamma`` is the correlation of u with z. ``wet_score`` is the normal score of the indicator
-    above which a step is wet. Both are (C, S, amounts). ``marginals`` converts that score to a
+    above which a step is wet. Both are (C, S, amounts). ``seasonality`` converts that score to a
     threshold of z, which varies with time if there are cycles.
     """
 
     pairs: WetPairs
     gamma: Array
     wet_score: Array
-    marginals: Seasonality
+    seasonality: Seasonality
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
@@ -118,7 +118,7 @@ class WetAmounts(ChangesCorrelations):
 
         ``seasons`` is (n,), and ``positions`` is (n, cycles).
         """
-        thresholds, which = self.marginals.thresholds(
+        thresholds, which = self.seasonality.thresholds(
             self.wet_score, self.pairs.indicators, seasons, positions
         )
         # Even a single time is repeated along the steps, since broadcasting a short row is slow.

@@ -4,6 +4,7 @@ from scipy import integrate, stats
 from scipy.special import ndtr
 
 from sktime_vstap import Intermittent, VSTAPSurrogate
+from sktime_vstap._math.checks import fitted_entries
 from sktime_vstap._math.correlation.hermite import STAIRS
 from sktime_vstap._math.outputs.quantile import QuantileOutput
 from sktime_vstap._math.stages.rain.selection import Selection
@@ -94,7 +95,7 @@ def fitted():
         [rain_of(z[:, 0], [0.2], [0.5], memory=0.3), np.exp(z[:, 1] / 2 + ar1(0, 3000, seed=5) / 3)]
     )
     model = model_of(x, 1, kinds={0: Intermittent()})
-    return model, model.psi(QuantileOutput(), 1e-7), model.process.fitted_entries()
+    return model, model.psi(QuantileOutput(), 1e-7), fitted_entries(model.marginals, model.process)
 
 
 def test_psi_takes_the_process_to_its_target_with_the_slope_that_it_tells(fitted):
