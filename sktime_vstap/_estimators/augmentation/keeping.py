@@ -3,7 +3,8 @@
 from typing import Literal, Protocol
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy import fft
+from scipy.ndimage import median_filter
 
 from ..._math.data.record import standardise
 from ..._math.numerics.arrays import Array, divide, observed_mean
@@ -129,8 +130,10 @@ def _smoothed(series: Array, width: float) -> Array:
 
     The window is Gaussian, with a standard deviation of ``width`` steps.
     """
-    total = gaussian_filter1d(np.nan_to_num(series), width, axis=0)
-    weight = gaussian_filter1d(np.isfinite(series).astype(float), width, axis=0)
+    # The cosine transform mirrors the series at its ends, and costs the same at any width.
+    gain = np.exp(-np.square(np.pi * width * np.arange(len(series)) / len(series)) / 2)[:, None]
+    both = np.array([np.nan_to_num(series), np.isfinite(series)])
+    total, weight = fft.idct(gain * fft.dct(both, axis=1), axis=1)
     return divide(total, weight)
 
 

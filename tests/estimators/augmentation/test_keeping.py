@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from sktime_vstap import VSTAPAugmenter
+from sktime_vstap._estimators.augmentation.keeping import _smoothed
 from tests.support.inputs import ar1
 
 CLASSES = np.arange(20) % 2
@@ -55,3 +57,13 @@ def test_shape_keeps_a_strict_rhythm_and_redraws_only_the_noise_about_it(pattern
     X = np.resize(pattern, 150) + 0.05 * NOISE
     copies = VSTAPAugmenter(keep="shape", random_state=0).fit_resample(X, ALONE)[0][20:]
     assert 0 < np.std(copies - X) < 0.05 * NOISE.std()
+
+
+@pytest.mark.parametrize("width", [1.5, 12])
+def test_the_local_mean_against_a_plain_gaussian_filter(width):
+    x = np.where(TIME[:, None] % 7 == 3, np.nan, ar1(0.9, 150, 2))
+    total, weight = (
+        gaussian_filter1d(each, width, axis=0, truncate=8)
+        for each in (np.nan_to_num(x), 1.0 * np.isfinite(x))
+    )
+    assert _smoothed(x, width) == pytest.approx(total / weight, abs=1e-4)
