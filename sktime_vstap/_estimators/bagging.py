@@ -17,7 +17,7 @@ from .._arguments import check_integer, with_default
 from .._containers.layout import REALIZATION
 from .._containers.members import Members, read_members
 from .._containers.other_frames import library_of
-from .._containers.panel_forms import Cube, Indexed, Listed, Numbered, PanelForm
+from .._containers.panel_forms import Listed, Numbered, PanelForm
 from .._execution.batches import progress
 from .._execution.chunks import ChunkedRecord
 from .._execution.system import one_blas_thread
@@ -351,10 +351,22 @@ def _interleaved(parts: list[Any], dim: Hashable) -> TimeSeries:
         joined = xr.concat(parts, dim, coords="minimal", compat="override", **options)
         in_turn = joined.isel({dim: np.argsort(joined[dim].to_numpy(), kind="stable")})
         return in_turn.assign_coords({dim: np.arange(joined.sizes[dim])})
-    form: PanelForm = Cube(time_axis=1) if isinstance(first, np.ndarray) else Listed()
+    # Realization k is number k // len(parts) of part k % len(parts), and all have as many rows.
+    if isinstance(first, np.ndarray):
+        return np.concatenate(parts)[_in_turn(list(map(len, parts)))]
     if isinstance(first, pd.DataFrame | pd.Series):
-        form = Indexed(first.index.names[0])
-    elif library_of(first) is not None:
-        form = Numbered()
+        rows = first.index[first.index.codes[0] == first.index.codes[0][0]]
+        order = _in_turn([len(part) // len(rows) for part in parts])
+        codes = [np.arange(len(order)).repeat(len(rows))]
+        codes += [np.tile(of_level, len(order)) for of_level in rows.codes[1:]]
+        index = pd.MultiIndex([np.arange(len(order)), *rows.levels[1:]], codes, names=rows.names)
+        in_order = (order[:, None] * len(rows) + np.arange(len(rows))).ravel()
+        return pd.concat(parts, ignore_index=True).iloc[in_order].set_axis(index)
+    form: PanelForm = Listed() if library_of(first) is None else Numbered()
     in_turn = chain.from_iterable(zip_longest(*map(form.split, parts)))
     return form.join([each for each in in_turn if each is not None], None)
+
+
+def _in_turn(sizes: list[int]) -> Array:
+    """Return the order that takes one item from each of some lists in turn, if laid end to end."""
+    return np.argsort(np.concatenate(list(map(np.arange, sizes))), kind="stable")

@@ -175,3 +175,12 @@ def test_it_serves_wherever_a_surrogate_does():
     bag = BaggedSurrogate(n_models=2)
     result = surrogate_test(shot_noise(1500), "time_reversal", surrogate=bag, n_surrogates=19)
     assert result.surrogate.models_[0].innovations == "gaussian"
+
+
+def test_realizations_come_from_each_model_in_turn_with_the_index_of_a_single_model():
+    x = pd.Series(ar1(0.5, 300), pd.date_range("2021", periods=300, freq="h", tz="Europe/Paris"))
+    bag = BaggedSurrogate(VSTAPSurrogate(1), n_models=3, random_state=0).fit(x)
+    drawn = bag.sample(5, n_realizations=7)
+    assert drawn.index.equals(bag.surrogate_.sample(5, 7).index) and drawn[0].index.freq == "h"
+    seed = np.random.default_rng(bag._seed()).integers(2**32, size=3)[1]
+    assert np.array_equal(drawn[4], bag.models_[1].sample(5, 2, int(seed))[1])
