@@ -5,6 +5,7 @@ The search moves *keys*: real series, in whose rank order the record's values ar
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -68,6 +69,12 @@ class MatchTarget:
         self.pairwise = needs_pairwise(series, seasons)
         self.correlations = self.correlate(series)
 
+    @cached_property
+    def spacing(self) -> float:
+        """The median distance between neighbouring distinct values, in the finest variable."""
+        steps = (np.diff(np.unique(row[~np.isnan(row)])) for row in self.reorder.ordered)
+        return min((float(np.median(own)) for own in steps if own.size), default=0.0)
+
     def correlate(self, series: Array) -> Array:
         """Return the (..., S, max_lag+1, K, K) correlations of (..., K, n) reordered values."""
         if self.pairwise:
@@ -115,6 +122,9 @@ def keep_better(best: Matched, active: Array, keys: Array, errors: Array) -> Non
 #: and a low one converges. The rounds come in *stretches*. Each stretch takes the next of these
 #: momenta, and restarts from the best keys so far.
 _MOMENTA = (0.9, 0.97, 0.8, 0.93, 1.0, 0.85, 0.95, 0.9)
+#: Values that lie this many standard deviations apart begin with the second momentum. They then
+#: converge in about 10 rounds, and not in 40.
+_COARSE = 0.02
 #: The number of rounds in a stretch. Most records converge within the first.
 _STRETCH = 40
 #: The budget of operations on the windows, which takes a few seconds. A large model gets only the
@@ -127,6 +137,9 @@ _FEWEST_ROUNDS = 4
 _SHARE_OF_EIGENVALUE = 0.01
 _FINEST_ERROR = 1e-4
 _USUAL_ERROR = 2.5e-4
+#: Tied values move only by a whole spacing, which changes a correlation by about that over n. The
+#: last few such swaps take most of the rounds, so the upper limit is at least this number of them.
+_FEW_SWAPS = 6
 #: Among n values, swapping two neighbours in rank changes a correlation by about this over n. One
 #: season can get closer by luck, but many cannot all do so at once. So with seasons the tolerance
 #: is raised to that change, but not beyond ``_COARSEST_ERROR``.
@@ -155,10 +168,12 @@ class VARMatcher:
             BothWays(target.correlations, seasons, lowest, target.pairwise)
         )
         self._reorder = target.reorder.astype(self._recolouring.dtype)
-        self._tolerance = np.clip(_SHARE_OF_EIGENVALUE * lowest, _FINEST_ERROR, _USUAL_ERROR)
+        usual = np.clip(_FEW_SWAPS * target.spacing / target.length, _USUAL_ERROR, _COARSEST_ERROR)
+        self._tolerance = np.clip(_SHARE_OF_EIGENVALUE * lowest, _FINEST_ERROR, usual)
         if seasons.count > 1:
             reachable = _SMALLEST_MOVE / max(target.steps_per_season, 1)
             self._tolerance = max(self._tolerance, min(reachable, _COARSEST_ERROR))
+        self._momenta = _MOMENTA[1:] + _MOMENTA[:1] if target.spacing > _COARSE else _MOMENTA
         self._rough_tolerance = self._tolerance
         if worth_frames(seasons, target.width):
             self._rough_tolerance = max(self._tolerance, _ROUGH_ERROR / np.sqrt(target.length))
@@ -171,7 +186,7 @@ class VARMatcher:
 
         With ``roughly``, the search stops after one stretch, or sooner for a large record.
         """
-        momenta = _MOMENTA[:1] if roughly else _MOMENTA
+        momenta = self._momenta[:1] if roughly else self._momenta
         tolerance = self._rough_tolerance if roughly else self._tolerance
         best = self._target.start(z)
 

@@ -249,10 +249,13 @@ _FARTHEST_REACH = 256
 
 
 def choose_recolouring(both: BothWays) -> Recolouring:
-    """Return the faster recolouring: by frames for a large record whose VAR decays quickly."""
+    """Return the faster recolouring.
+
+    That is by frames if the VAR decays quickly, and the record is large or has a single variable.
+    """
     seasons = both.seasons[0]
     weights = both.weights[0]
-    if worth_frames(seasons, weights.shape[-1]):
+    if weights.shape[-1] == 1 or worth_frames(seasons, weights.shape[-1]):
         farthest = min(int(seasons.runs.mean_length / _REACHES_IN_RUN), _FARTHEST_REACH)
         reach = _reach(weights, farthest)
         if reach is not None:

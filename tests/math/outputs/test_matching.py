@@ -132,3 +132,11 @@ def test_the_spectral_move_removes_the_error_to_first_order():
     expected = np.array([0.3 * np.roll(b, 2) + 0.1 * b, 0.3 * np.roll(a, -2) + 0.1 * a]) / 2.8
     assert rms(change[0] - expected) < 0.003
     assert gain.item() == pytest.approx(2 * (0.3**2 + 0.1**2) / 2.8, rel=0.02)
+
+
+def test_whole_numbers_are_matched_to_a_few_swaps_in_a_few_rounds():
+    x = np.rint(6 * np.exp(0.6 * ar1(0.8, 1000, 1)))
+    target, rounds = MatchTarget(record_of(x), 5), []
+    matched = VARMatcher(target).match(ar1(0.8, 1000, 1, 20, seed=1).T, lambda: rounds.append(1))
+    assert target.spacing == pytest.approx(1 / x.std())
+    assert matched.errors.max() <= 6 / x.std() / 1000 and len(rounds) <= 40

@@ -74,9 +74,15 @@ def test_frames_reach_to_where_three_percent_of_the_response_is_left(rho, reach)
 
 
 @pytest.mark.parametrize(
-    ("length", "rho", "kind"),
-    [(2**15, 0.5, ByFrames), (2**14, 0.5, ByRecursion), (2**15, 1.01, ByRecursion)],
+    ("length", "width", "rho", "kind"),
+    [
+        (2**14, 2, 0.5, ByFrames),
+        (2**13, 2, 0.5, ByRecursion),
+        (2**9, 1, 0.5, ByFrames),
+        (2**15, 1, 1.01, ByRecursion),
+    ],
 )
-def test_frames_serve_large_records_that_forget(length, rho, kind):
-    both = BothWays(np.array([1, rho]).reshape(1, 2, 1, 1), StepSeasons.single(length), 0, False)
+def test_frames_serve_large_or_single_series_that_forget(length, width, rho, kind):
+    target = np.array([1, rho]).reshape(1, 2, 1, 1) * np.eye(width)
+    both = BothWays(target, StepSeasons.single(length), 0, False)
     assert type(choose_recolouring(both)) is kind
