@@ -178,3 +178,12 @@ def test_the_demonstration_prints_the_match(capsys):
     assert "innovations='empirical'" in printed and "None of 154 other statistics" in printed
     # Such innovations are not solved for the correlations. Gaussian ones are within 0.005.
     assert float(printed.split("lags 0 to 2")[1].split()[0]) < 0.015
+
+
+def test_importing_the_package_loads_only_what_is_used():
+    code = (
+        "import sys, sktime_vstap as v; print('sklearn' in sys.modules, v.statistics.__name__)\n"
+        "v.AutoVSTAP; print({'sklearn.metrics', 'scipy.signal'} & set(sys.modules))"
+    )
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    assert run.stdout.split() == ["False", "sktime_vstap.statistics", "set()"]

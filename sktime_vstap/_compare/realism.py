@@ -26,10 +26,11 @@ _DEPTH = 4
 def realism_of(ensemble: Ensemble) -> pd.Series:
     """Return the "auc" and the "novelty", each a mean over up to ``_JUDGED`` sample stretches."""
     record = ensemble.record.values[0]
-    real, *drawn = (
-        Windows.of(in_scores_of(record, stretch.series.T))
+    scores = [
+        in_scores_of(record, stretch.series.T)
         for stretch in islice(stretches(ensemble), 1 + _JUDGED)
-    )
+    ]
+    real, *drawn = map(Windows.of, scores)
     fewest = min(len(windows.starts) for windows in (real, *drawn))
     if fewest < _FEWEST_WINDOWS:
         raise ValueError(
@@ -37,8 +38,11 @@ def realism_of(ensemble: Ensemble) -> pd.Series:
             f"samples has {fewest}. Pass longer series, or leave out the columns with most gaps."
         )
     # A short sample may copy any part of the record, so novelty is measured against all of it.
-    novelty = Novelty(Windows.of(in_scores_of(record, record)))
-    means = np.mean([(_auc(real, sample), novelty.of(sample)) for sample in drawn], axis=0)
+    novelty = Novelty(in_scores_of(record, record))
+    means = (
+        np.mean([_auc(real, sample) for sample in drawn]),
+        np.mean(list(map(novelty.of, scores[1:]))),
+    )
     return pd.Series(means, ["auc", "novelty"])
 
 

@@ -7,8 +7,7 @@ from math import ceil
 from threading import Event
 from typing import Literal, NamedTuple
 
-from .._math.draws import Batch, Sampler
-from .._math.marginals.lookup import NUMPY_KERNELS, Kernels
+from .._math.draws import Batch, Loops, Sampler
 from .._math.numerics.arrays import Array, spans
 from .._optional import require
 from .random_streams import Generators, MirroredStreams, NumpyGenerators, RandomStreams
@@ -45,20 +44,21 @@ def progress(verbose: int, total: int, label: str, unit: str) -> Iterator[Advanc
 
 
 class Engine(NamedTuple):
-    """The class of the random generators, and the implementation of a draw's inner loop."""
+    """The class of the random generators, and the compiled versions of a draw's inner loops."""
 
     generators: type[Generators]
-    kernels: Kernels
+    compiled: Loops
 
 
-NUMPY_ENGINE = Engine(NumpyGenerators, NUMPY_KERNELS)
+NUMPY_ENGINE = Engine(NumpyGenerators, {})
 
 
 def _numba_engine() -> Engine:
     require("numba", "engine='numba'")
-    from .numba_engine import CompiledGenerators, CompiledKernels
+    from .compiled.generators import CompiledGenerators
+    from .compiled.loops import LOOPS
 
-    return Engine(CompiledGenerators, CompiledKernels())
+    return Engine(CompiledGenerators, LOOPS)
 
 
 EngineName = Literal["numpy", "numba"]
@@ -102,7 +102,7 @@ class Seeding(NamedTuple):
         """Return the batch of the given realizations and cells, numbered within this part."""
         count = realizations.stop - realizations.start
         return Batch(
-            count, cells, self.streams(realizations, cells), checkpoint, self.engine.kernels
+            count, cells, self.streams(realizations, cells), checkpoint, self.engine.compiled
         )
 
 

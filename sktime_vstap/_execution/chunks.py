@@ -98,7 +98,7 @@ class ChunkedRecord:
 
     def for_columns(self, columns: Array) -> Self:
         """Return the record of the columns at positions ``columns``. Lazy values stay lazy."""
-        values = self.values[..., as_index(columns.tolist())]
+        values = self.values[..., as_index(columns)]
         return replace(self, values=values, names=self.names.for_columns(columns))
 
     def in_blocks(self) -> Self:

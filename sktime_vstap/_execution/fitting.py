@@ -72,9 +72,9 @@ def choose_order(
 
 
 def fit_model(
-    record: ChunkedRecord, recipe: Recipe, calibration_seed: int | None, verbose: int
+    record: ChunkedRecord, recipe: Recipe, simulator: SeededSimulator, verbose: int
 ) -> ChunkedModel:
-    """Fit a model to a record, and issue the warnings. Calibration is random, and has a seed."""
+    """Fit a model to a record, and issue the warnings."""
     settings, width = recipe.settings, record.values.shape[2]
     most_cells = max(cells.stop - cells.start for cells in record.chunks())
     n_joint = recipe.process.count_joint(width + settings.kinds.n_added)
@@ -85,15 +85,19 @@ def fit_model(
     warnings = Warnings()
     recipe = recipe.prepared(width, lambda columns: record.for_columns(columns).load(), warnings)
     if recipe.process.by_columns:
-        model = _fit_in_blocks(record, recipe, warnings, verbose)
+        model = _fit_in_blocks(record, recipe, simulator, warnings, verbose)
     else:
-        model = _fit_in_chunks(record, recipe, calibration_seed, warnings, verbose)
+        model = _fit_in_chunks(record, recipe, simulator, warnings, verbose)
     warnings.issue()
     return model
 
 
 def _fit_in_blocks(
-    record: ChunkedRecord, recipe: Recipe, warnings: Warnings, verbose: int
+    record: ChunkedRecord,
+    recipe: Recipe,
+    simulator: SeededSimulator,
+    warnings: Warnings,
+    verbose: int,
 ) -> ChunkedModel:
     """Fit the one cell of a record, a block of its columns at a time."""
     parts, ranges = [], []
@@ -107,7 +111,7 @@ def _fit_in_blocks(
     chunked = partial(ChunkedModel, training=record, marginal_ranges=np.concatenate(ranges, axis=2))
     if not is_finished(model):
         whole = record.load()
-        model = finish(model.with_record(whole), whole, recipe, fixed_simulator(_ONE), warnings)
+        model = finish(model.with_record(whole), whole, recipe, simulator, warnings)
         return chunked(model.without_record() if record.lazy else model)
     if record.lazy:
         return chunked(model)
@@ -126,7 +130,7 @@ def _fit_block(recipe: Recipe, is_lazy: bool, columns: Array, record: Record) ->
 def _fit_in_chunks(
     record: ChunkedRecord,
     recipe: Recipe,
-    calibration_seed: int | None,
+    simulator: SeededSimulator,
     warnings: Warnings,
     verbose: int,
 ) -> ChunkedModel:
@@ -136,11 +140,9 @@ def _fit_in_chunks(
         """Fit some cells, given the fewest observations of any marginal in the chunks before."""
         chunk, of_chunk = record.load(cells), Warnings()
         fewest = min(fewest, fewest_observations(chunk, recipe.settings.order))
-        simulator = fixed_simulator(cells)
-        if calibration_seed is not None:
-            simulator = SeededSimulator(calibration_seed, cells.start)
-        model = fit_part(chunk, recipe, fewest, simulator, of_chunk, advance)
-        model = finish(model, chunk, recipe, simulator, of_chunk)
+        of_cells = replace(simulator, first_cell=cells.start)
+        model = fit_part(chunk, recipe, fewest, of_cells, of_chunk, advance)
+        model = finish(model, chunk, recipe, of_cells, of_chunk)
         return _FittedChunk(model.without_record() if record.lazy else model, of_chunk, fewest)
 
     chunks = record.chunks()

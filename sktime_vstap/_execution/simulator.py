@@ -14,7 +14,7 @@ from .._math.draws import Sampler
 from .._math.numerics.arrays import Array, spans
 from .._math.outputs.base import OutputMethod
 from .._math.simulate import simulated_correlations
-from .batches import Seeding, fill
+from .batches import NUMPY_ENGINE, Engine, Seeding, fill
 from .chunks import ChunkedModel
 from .memory import check_correlations_size
 
@@ -22,7 +22,7 @@ from .memory import check_correlations_size
 _SIMULATED_AT_ONCE = 2**19
 #: The seed of Monte Carlo estimates of a model's properties, which must be repeatable. It is above
 #: every seed of samples and of calibration, so it shares no random numbers with them.
-_FIXED_SEED = 2**63 + 2**62
+FIXED_SEED = 2**63 + 2**62
 
 
 @dataclass(frozen=True)
@@ -34,20 +34,22 @@ class SeededSimulator:
     """
 
     seed: int
-    first_cell: int
+    first_cell: int = 0
+    engine: Engine = NUMPY_ENGINE
 
     def __call__(
         self, sampler: Sampler, shape: tuple[int, ...], count: int, trial: int
     ) -> Iterator[Array]:
         for realizations in spans(count, max(1, _SIMULATED_AT_ONCE // prod(shape))):
             samples = np.empty((realizations.stop - realizations.start, *shape))
-            fill(samples, sampler, Seeding(self.seed + trial, realizations.start, self.first_cell))
+            seeding = Seeding(self.seed + trial, engine=self.engine)
+            fill(samples, sampler, seeding.starting_at(realizations.start, self.first_cell))
             yield samples
 
 
 def fixed_simulator(cells: slice) -> SeededSimulator:
     """Return a simulator of ``cells`` with a fixed seed, so results depend on the model alone."""
-    return SeededSimulator(_FIXED_SEED, cells.start)
+    return SeededSimulator(FIXED_SEED, cells.start)
 
 
 def target_correlations(model: ChunkedModel) -> Array:

@@ -7,19 +7,22 @@ cells, and each batch in successive *pieces* of time.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, Protocol, cast
+from types import MethodType
+from typing import Any, ClassVar, NamedTuple, Protocol, TypeVar, cast
 
 import numpy as np
 
 from .data.record import Record
 from .data.seasons import SeasonSequence
 from .data.times import COUNTED, StepTimes
-from .marginals.lookup import NUMPY_KERNELS, Kernels
 from .numerics.arrays import Array
 
 #: The successive pieces of a batch. Each is a slice of time steps, with its (M, C, steps, K)
 #: values.
 Pieces = Iterator[tuple[slice, Array]]
+#: An inner loop of a draw, and the compiled versions of such loops.
+Loop = TypeVar("Loop", bound=Callable[..., Any])
+Loops = Mapping[Callable[..., Any], Callable[..., Any]]
 
 
 def whole(pieces: Pieces) -> Array:
@@ -157,14 +160,26 @@ class Batch:
     """The M realizations of a slice of C ``cells`` that are generated together.
 
     Long computations call ``checkpoint`` regularly, which raises if the draw was cancelled.
-    ``kernels`` has the implementations of the inner loops.
+    ``compiled`` has the engine's own version of some inner loops, under their NumPy function.
     """
 
     n_realizations: int
     cells: slice
     noise: Noise
     checkpoint: Callable[[], None]
-    kernels: Kernels = NUMPY_KERNELS
+    compiled: Loops = field(default_factory=dict)
+
+    def loop(self, in_numpy: Loop) -> Loop:
+        """Return the engine's version of a function or method. It differs only by rounding."""
+        compiled = self.compiled.get(getattr(in_numpy, "__func__", in_numpy))
+        if compiled is not None and isinstance(in_numpy, MethodType):
+            compiled = MethodType(compiled, in_numpy.__self__)
+        return cast(Loop, compiled or in_numpy)
+
+    def for_cell(self, position: int) -> "Batch":
+        """Return the batch of the cell at ``position``. It shares its random streams with this."""
+        cell = self.cells.start + position
+        return replace(self, cells=slice(cell, cell + 1), noise=self.noise.for_cell(position))
 
     @classmethod
     def without_noise(cls, n_realizations: int, cell: int) -> "Batch":

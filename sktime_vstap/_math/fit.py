@@ -36,6 +36,11 @@ from .stages.measured import Measured
 
 #: How often :func:`fit_part` reports progress.
 STEPS_OF_FIT = 3
+#: A stage that is fitted to samples gets this multiple of the record. The simulation's error is
+#: then an eighth of the record's own, however persistent the record is. A short record gets
+#: ``_FEWEST_SIMULATED`` steps, which cost little, and keep the marginals right to about 0.002.
+_RECORDS_SIMULATED = 64
+_FEWEST_SIMULATED = 2**18
 
 #: Reports what a model would lose. It is given the record, its components, and their standardised
 #: (C, K, n) departures from the seasons or cycles.
@@ -120,7 +125,8 @@ def finish(
     driven = recipe.innovations.fit(model, record, simulator, warnings)
 
     def simulation_of(later: Stages, components: Record) -> Simulate:
-        return partial(simulate_like, replace(driven, stages=later), components, simulator)
+        steps = max(_RECORDS_SIMULATED * record.length, _FEWEST_SIMULATED)
+        return partial(simulate_like, replace(driven, stages=later), components, simulator, steps)
 
     stages = corrected(driven.stages, driven.prepared(record), simulation_of, recipe.settings)
     finished = replace(driven, stages=stages)
@@ -146,7 +152,8 @@ def fit_spec(target: Array, names: Names, recipe: Recipe, warnings: Warnings) ->
 def _measured(stages: Stages, settings: Settings) -> Measured:
     (marginals,) = stages.all_of(Marginals)
     maps = settings.output.solving_maps(marginals.fitted)
-    lags = settings.order, settings.max_lag
+    solved_lag = settings.max_lag if settings.latent_is_gaussian else settings.order
+    lags = settings.order, settings.max_lag, solved_lag
     return Measured(stages, marginals.fitted.record, maps, settings.measure, *lags, settings.tol)
 
 
@@ -181,4 +188,5 @@ def _goal(
         is_plain=measured.stages.is_plain,
         is_empirical=settings.marginals.all_empirical,
         is_reordered=settings.output.reorders,
+        is_provisional=not settings.latent_is_gaussian,
     )

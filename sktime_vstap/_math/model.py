@@ -216,7 +216,7 @@ class Model:
     def psi(self, output: OutputMethod, tol: float) -> EntryPsi:
         """Return the psi that the fit inverted."""
         maps = output.solving_maps(self.marginals)
-        lags = self.process.order, self.process.max_lag
+        lags = self.process.order, self.process.max_lag, self.process.max_lag
         return Measured(self.stages, self.record, maps, self.measure, *lags, tol).psi()
 
     def implied_correlations(self, output: OutputMethod, max_lag: int, tol: float) -> Array:

@@ -14,7 +14,7 @@ from .correlation.psi import PsiSolver
 from .data.times import CycleScale
 from .marginals.fitted import MarginalChoices
 from .marginals.trend_curves import TrendCurve
-from .numerics.arrays import Array, places_in
+from .numerics.arrays import Array, Cached, places_in
 from .outputs.base import OutputMethod
 
 OneKind = TypeVar("OneKind", bound=Kind)
@@ -50,6 +50,11 @@ class ColumnKinds:
 
 
 @dataclass(frozen=True)
+class Memo(Cached):
+    """The costly results that several fits to one record share, as a pilot and the final fit do."""
+
+
+@dataclass(frozen=True)
 class Settings:
     """The options with which the stages and the correlations of a model are fitted.
 
@@ -79,6 +84,7 @@ class Settings:
     trends: Mapping[type[TrendCurve], Sequence[int]] = field(default_factory=dict)
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    memo: Memo = field(default_factory=Memo)
 
     @cached_property
     def trending(self) -> set[int]:

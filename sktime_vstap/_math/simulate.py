@@ -20,12 +20,12 @@ from .outputs.quantile import QuantileOutput
 from .processes.base import Process
 from .processes.handover import Handover
 
-#: The number of steps to simulate, over all realizations. Correlations are then accurate to about
-#: 0.002.
+#: The usual number of steps to simulate, over all realizations. Correlations are then accurate to
+#: about 0.002.
 _STEPS = 2**19
 #: With many cells or variables, fewer steps are simulated, so as to stay within ``_MOST_VALUES``
 #: values. But there are never fewer than ``_FEWEST_STEPS``.
-_MOST_VALUES = 2**22
+_MOST_VALUES = 2**23
 _FEWEST_STEPS = 2**12
 #: The limit on the realizations, which a very short record reaches. Starting one costs as much as
 #: hundreds of steps.
@@ -91,15 +91,17 @@ class Simulator(Protocol):
         """Yield ``count`` realizations of ``shape`` (C, n, K), in (M, C, n, K) batches."""
 
 
-def simulate_like(model: Model, record: Record, simulator: Simulator, effort: int = 1) -> Record:
+def simulate_like(
+    model: Model, record: Record, simulator: Simulator, steps: int = _STEPS
+) -> Record:
     """Return a record of many realizations end to end, each on the time axis of ``record``.
 
     Its values are (C, M n, K), with NaN at the steps that ``record`` has closed. They come from the
-    exact marginals. ``effort`` multiplies the usual number of simulated steps.
+    exact marginals. M n is about ``steps``, unless that would make too many values.
     """
     # Count the cells of all chunks, so that the result does not depend on the chunking.
     n_series = prod(record.names.cell_shape) * model.width
-    steps = max(effort * min(_MOST_VALUES // n_series, _STEPS), _FEWEST_STEPS)
+    steps = max(min(steps, _MOST_VALUES // n_series), _FEWEST_STEPS)
     count = min(-(-steps // record.length), _MOST_REALIZATIONS)
     sampler = ModelSampler(model, QuantileOutput(), Horizon.of(record), None)
     samples = np.concatenate(list(simulator(sampler, record.values.shape, count, trial=0)))
@@ -111,10 +113,10 @@ def simulate_like(model: Model, record: Record, simulator: Simulator, effort: in
 
 
 def simulated_correlations(
-    model: Model, record: Record, max_lag: int, simulator: Simulator
+    model: Model, record: Record, max_lag: int, simulator: Simulator, steps: int = _STEPS
 ) -> Array:
     """Return the (C, S, max_lag+1, K, K) correlations of samples on the time axis of a record."""
-    simulated = model.measure.of_record(simulate_like(model, record, simulator))
+    simulated = model.measure.of_record(simulate_like(model, record, simulator, steps))
     return pooled_correlations(simulated, record.length, max_lag)
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
+from zlib import crc32
+
+import numpy as np
 
 from .._math.correlation.duplicates import Duplicates
 from .._math.correlation.repair import Repair
@@ -15,12 +18,14 @@ from .._math.processes.dense import DenseProcess
 from .._math.processes.factors import FactorProcess
 from .._math.processes.moving_average import MovingAverage
 from .._math.processes.var import GaussianVAR
+from ..exceptions import warn
 from .keys import Keys
 from .values import Entry
 
 _REPAIR = Keys(Repair, "method", "floor", "distance", "miss")
 _DUPLICATES = Keys(Duplicates, "source", "sign")
-_LIBRARY = Keys(Library, "innovations", "states", "axes", "angles", "moves", "run_length")
+#: The keys of a library that has no levels, as those of version 3 have not.
+_WHOLE_LIBRARY = ("innovations", "states", "axes", "angles", "moves", "run_length")
 
 
 class StoredProcess(NamedTuple):
@@ -85,11 +90,44 @@ def write_innovations(source: InnovationSource) -> Entry:
     """Return the part of the header that describes the innovations: empty for Gaussian ones."""
     if not isinstance(source, EmpiricalInnovations):
         return {}
-    return {"libraries": list(map(_LIBRARY.write, source.libraries))}
+    return {"libraries": list(map(_write_library, source.libraries))}
 
 
 def read_innovations(header: Entry) -> InnovationSource:
     """Undo :func:`write_innovations`."""
     if "libraries" not in header:
         return GaussianInnovations()
-    return EmpiricalInnovations(tuple(map(_LIBRARY.read, header["libraries"])))
+    return EmpiricalInnovations(tuple(map(_read_library, header["libraries"])))
+
+
+def _write_library(library: Library) -> Entry:
+    """Describe a library. Its states and moves are three quarters of it, and are left out."""
+    if library.levels is None:
+        return dict(zip(_WHOLE_LIBRARY, vars(library).values()))
+    return {
+        "innovations": library.innovations.astype(np.float32),
+        "levels": library.levels,
+        "axes": library.axes,
+        "angles": library.angles,
+        "run_length": library.run_length,
+        "checksum_of_moves": _checksum(library.moves),
+    }
+
+
+def _read_library(entry: Entry) -> Library:
+    """Undo :func:`_write_library`. Warns if the moves come out otherwise than they were."""
+    if "moves" in entry:
+        return Library(*(entry[key] for key in _WHOLE_LIBRARY))
+    keys = "innovations", "levels", "axes", "angles", "run_length"
+    library = Library.built(*(entry[key] for key in keys))
+    if _checksum(library.moves) != entry["checksum_of_moves"]:
+        warn(
+            "This installation finds other neighbours among the stored innovations than the one "
+            "that stored them. The model is as good, but a seed may give other samples. For the "
+            "same ones, use the version of scipy that it was stored with."
+        )
+    return library
+
+
+def _checksum(moves: Array) -> int:
+    return crc32(moves.astype("<i4").tobytes())

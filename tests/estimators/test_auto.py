@@ -1,4 +1,5 @@
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,8 @@ from sktime_vstap import (
     compare,
     surrogate_test,
 )
+from sktime_vstap._estimators.vstap import fitting
+from sktime_vstap._math.stages import cycles
 from sktime_vstap.datasets import load_seattle_weather, make_field, make_var5_4
 from sktime_vstap.exceptions import silenced
 from sktime_vstap.sktime import VSTAPBootstrapTransformer
@@ -266,7 +269,8 @@ def test_the_printed_call_gives_the_same_model(seattle):
     other = AutoVSTAP(1, marginals={3: stats.lognorm, "it's": stats.norm(0, scale=1)}).fit(X)
     for model, record in (seattle, load_seattle_weather()), (other, X):
         call = repr(model).partition("The same model:")[2]
-        pasted = eval(call, vars(sktime_vstap) | {"stats": stats})
+        names = {name: getattr(sktime_vstap, name) for name in sktime_vstap.__all__}
+        pasted = eval(call, names | {"stats": stats})
         assert pasted.fit(record).sample(20).equals(model.sample(20))
     assert all(f" {own}\n" in repr(seattle) for own in seattle.choices_["evidence"])
     assert repr(AutoVSTAP(order=1)) == "AutoVSTAP(order=1)"
@@ -327,3 +331,29 @@ def test_an_hourly_station(record):
     assert choices["cycles"] == ["day", "year"]
     assert choices["kinds"]["temperature"] == Above("dew_point")
     assert choices["kinds"]["wind_direction"] == Angle(360)
+
+
+@pytest.mark.parametrize("innovations", ["gaussian", "empirical"])
+def test_the_cycles_are_fitted_once_and_an_unchanged_pilot_is_the_model(monkeypatch, innovations):
+    calls = []
+    for module, name in (cycles, "fit_warp"), (fitting, "fit_model"):
+        spy = partial(lambda f, *args: calls.append(f.__name__) or f(*args), getattr(module, name))
+        monkeypatch.setattr(module, name, spy)
+    model = AutoVSTAP(innovations=innovations).fit(load_seattle_weather()[["wind"]])
+    assert model.surrogate_.cycles and calls.count("fit_warp") == 1
+    assert calls.count("fit_model") == (1 if innovations == "gaussian" else 2)
+
+
+def test_a_pilot_that_becomes_the_model_gives_its_warnings():
+    x = ar1(0.5, 400, 1)
+    x[::40] = -999
+    with pytest.warns(VSTAPWarning, match="-999"):
+        AutoVSTAP(innovations="gaussian").fit(x)
+
+
+def test_a_long_memory_is_not_taken_for_other_innovations():
+    """A pilot without memory would lack its spells and volatility. Each has a chance of 2%."""
+    records = (ar1(0.99, 4000, 1, seed=k) + ar1(0.2, 4000, 1, seed=50 + k) for k in range(10))
+    with silenced():
+        chosen = [AutoVSTAP(order=1, memory=300, trend=None).fit(x) for x in records]
+    assert sum(model.surrogate_.innovations == "empirical" for model in chosen) <= 2

@@ -8,9 +8,12 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from sktime_vstap import Intermittent, VSTAPSurrogate
-from sktime_vstap._execution.numba_engine import CompiledGenerators, _box_muller
+from sktime_vstap import Above, Intermittent, VSTAPSurrogate
+from sktime_vstap._execution.compiled.generators import CompiledGenerators, _box_muller
+from sktime_vstap._execution.compiled.loops import LOOPS
 from sktime_vstap._execution.random_streams import NumpyGenerators, box_muller
+from sktime_vstap._math.posteriors.gibbs import Truncated
+from sktime_vstap._math.processes.filters import LaneFilter
 from sktime_vstap.datasets import load_seattle_weather, make_var5_4
 
 
@@ -52,6 +55,7 @@ def test_both_engines_give_the_same_z(lag_1):
         {"method": "rank"},
         {"season": "month", "tail": "pareto"},
         {"cycles": "year", "memory": 60, "kinds": {"precipitation": Intermittent()}},
+        {"innovations": "empirical", "cycles": "year", "kinds": {"temp_max": Above("temp_min")}},
     ],
 )
 def test_both_engines_give_the_same_weather(params):
@@ -67,6 +71,42 @@ def test_both_engines_continue_a_history_and_fill_cells(rng):
     field = xr.DataArray(rng.normal(size=(99, 4)), dims=("time", "cell"))
     plain, compiled = by_both(VSTAPSurrogate(1, independent_dims="cell").fit(field))
     assert compiled == pytest.approx(plain, abs=1e-3)
+
+
+@pytest.mark.parametrize(("order", "width", "length"), [(0, 2, 9), (3, 1, 5000), (20, 3, 1500)])
+def test_the_compiled_var_against_the_plain_recursion(rng, order, width, length):
+    weights = rng.normal(size=(2, 1, order * width, width)) / (1 + 2 * order * width)
+    gain = np.triu(rng.normal(size=(2, 1, width, width)))
+    noise, state = rng.normal(size=(3, 2, length, width)), rng.normal(size=(3, 2, order * width))
+    z, last = LOOPS[LaneFilter.run](LaneFilter(weights, gain), noise.copy(), state, 0, None)
+    for step in range(length):
+        now = (state[:, :, None] @ weights[:, 0] + noise[:, :, [step]] @ gain[:, 0])[:, :, 0]
+        assert np.allclose(z[:, :, step], now)
+        state = np.concatenate([state, now], axis=-1)[..., width:]
+    assert last == pytest.approx(state)
+
+
+@pytest.mark.parametrize("shift", [0, 3, 90])
+def test_both_engines_sweep_alike_even_far_in_a_tail(rng, shift):
+    band = np.array([[2.0], [-0.7], [0.2]]).repeat(40, axis=1) * (
+        np.add.outer(range(3), range(40)) < 40
+    )
+    low = rng.normal(size=40)
+    truncated = Truncated(band, low, low + rng.choice([0.1, 1, 30], 40))
+    arguments = rng.normal(size=(2, 40)), shift * rng.normal(size=(2, 40)), rng.random((2, 3, 40))
+    found = LOOPS[Truncated.swept](truncated, *arguments)
+    assert found == pytest.approx(truncated.swept(*arguments), abs=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::sktime_vstap.VSTAPWarning")
+def test_a_fit_uses_the_engine_and_finds_the_same_process(monkeypatch):
+    calls, compiled = [], LOOPS[Truncated.swept]
+    monkeypatch.setitem(LOOPS, Truncated.swept, lambda *args: calls.append(1) or compiled(*args))
+    plain, found = (
+        VSTAPSurrogate(1, innovations="empirical", engine=engine).fit(load_seattle_weather())
+        for engine in ("numpy", "numba")
+    )
+    assert calls and found.var_coefs_ == pytest.approx(plain.var_coefs_, abs=1e-4)
 
 
 def test_numba_draws_alike_in_any_batch_stream_or_copy():

@@ -9,7 +9,7 @@ import xarray as xr
 from dateutil import tz
 from scipy import stats
 
-from sktime_vstap import BaggedSurrogate, VSTAPSurrogate
+from sktime_vstap import BaggedSurrogate, VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._storage import dataset as storage
 from sktime_vstap._storage.indexes import build_zone
 from tests.support.inputs import AXES, FORMS, TRADING, VALUES, N, ar1, clean, framed, grid, tolerant
@@ -115,6 +115,7 @@ def test_released_files_still_open(version, name):
         "version_3_empirical",
         "version_3_factors",
         "version_4_options",
+        "version_4_empirical",
     ],
 )
 def test_a_released_file_with_every_option_still_opens(name):
@@ -234,3 +235,20 @@ def test_coordinates_that_numpy_lacks_survive(labels):
     )
     restored = VSTAPSurrogate.from_dataset(model.to_dataset())
     xr.testing.assert_identical(restored.sample(), model.sample())
+
+
+def test_innovations_are_stored_without_their_neighbours_and_say_if_those_change(monkeypatch):
+    x = ar1(0.6, 3000, 2)
+    model = VSTAPSurrogate(1, innovations="empirical", random_state=0).fit(x)
+    stored = model.to_dataset()
+    # The record, its index, and two arrays in single precision. The neighbours alone would be 8.
+    assert stored.nbytes < 3 * x.nbytes
+    assert np.array_equal(VSTAPSurrogate.from_dataset(stored).sample(), model.sample())
+    monkeypatch.setattr("sktime_vstap._math.innovations.states._SLACK", 3)
+    with pytest.warns(VSTAPWarning, match="other neighbours"):
+        VSTAPSurrogate.from_dataset(stored)
+
+
+def test_released_innovations_keep_their_neighbours_when_stored_again():
+    model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / "version_3_empirical.nc"))
+    assert VSTAPSurrogate.from_dataset(model.to_dataset()).sample(900).equals(model.sample(900))

@@ -16,6 +16,7 @@ from ..._math.correlation.measures import Correlation
 from ..._math.correlation.psi import Solver
 from ..._math.marginals.fitted import Tail
 from ..._math.outputs import Method
+from ..._math.settings import Memo
 from ..._storage.dataset import from_dataset, to_dataset
 from ..._time.cycles import CyclesLike
 from ..._time.seasons import Season
@@ -173,14 +174,14 @@ class AutoVSTAP(VSTAPSurrogate):
     def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
-    def _fit(self, X: TimeSeriesLike, keep_blank: bool) -> Self:
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool, memo: Memo | None = None) -> Self:
         """Choose each option that was left as "choose", and fit the model with those choices."""
         given = self.get_params(deep=False)
         to_choose = [option for option in _CHOOSERS if is_left_to_choose(given[option])]
         params = self._checked(given | {option: _UNSET[option] for option in to_choose})
-        choices = {}
+        choices, run = {}, self._run(memo)._replace(verbose=0)
         with silenced():  # The final fit issues all the warnings that apply to the chosen model.
-            survey = Survey.of(*read_training(X, given, keep_blank, keep_lazy=True), params)
+            survey = Survey.of(*read_training(X, given, keep_blank, keep_lazy=True), params, run)
         if "n_factors" in to_choose and self.time_dim is None and not survey.members.is_panel:
             # A transposed table would get a factor model, whose fit skips this check.
             check_orientation(survey.record, survey.layout, order=1)
@@ -193,7 +194,7 @@ class AutoVSTAP(VSTAPSurrogate):
                 if option in to_choose and params.innovations == "empirical":
                     choices[option] = revise(survey, params, choices[option])
                     params = replace(params, **{option: choices[option].value})
-        surrogate = VSTAPSurrogate(**given | vars(params))._fit(X, keep_blank)
+        surrogate = VSTAPSurrogate(**given | vars(params))._fit(X, keep_blank, run.memo)
         for choice in choices.values():
             if choice.warning:
                 warn(choice.warning)

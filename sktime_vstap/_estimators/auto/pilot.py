@@ -14,7 +14,7 @@ from ..._compare.built_in import BuiltInName
 from ..._compare.ensemble import Ensemble
 from ..._compare.statistics_table import StatisticsTable
 from ..._execution.chunks import ChunkedModel
-from ..._execution.simulator import fixed_simulator
+from ..._execution.simulator import FIXED_SEED, SeededSimulator
 from ..._math.conditioning.latent import affordable_order
 from ..._math.data.times import scattered
 from ..._math.draws import Horizon
@@ -56,14 +56,13 @@ _HIGHEST_EMPIRICAL_ORDER = 10
 
 #: The statistics that show the need for a long memory, and for empirical innovations.
 _OF_MEMORY: list[BuiltInName] = ["block_means", "storage"]
-_OF_INNOVATIONS: list[BuiltInName] = [
-    "quantile_spells",
+_REGARDLESS_OF_MEMORY: list[BuiltInName] = [
     "asymmetry",
-    "absolute_values",
     "joint_extremes",
     "mean_in_extremes",
     "seasonal_correlations",
 ]
+_OF_INNOVATIONS: list[BuiltInName] = ["quantile_spells", "absolute_values", *_REGARDLESS_OF_MEMORY]
 
 
 def choose_memory(survey: Survey, params: Parameters) -> Choice:
@@ -82,11 +81,16 @@ def choose_innovations(survey: Survey, params: Parameters) -> Choice:
     """Choose empirical innovations if the record's dependence clearly differs from a Gaussian's."""
     if survey.n_steps - int(params.order) < FEWEST_INNOVATIONS:
         return Choice("gaussian", f"X has under {FEWEST_INNOVATIONS} innovations to draw from")
-    rows = _discrepancies(survey, params, _OF_INNOVATIONS)
-    rows = rows[rows["score"].abs() >= _CLEAR_FOR_INNOVATIONS]
-    if rows.empty:
-        return Choice("gaussian", "they give the asymmetry, volatility and joint extremes of X")
-    return Choice("empirical", _described(rows, "with Gaussian ones"))
+    trials = [(params, _OF_INNOVATIONS)]
+    if params.memory:
+        # The pilot without memory is fitted already, and for some statistics it will do.
+        trials.insert(0, (replace(params, memory=None), _REGARDLESS_OF_MEMORY))
+    for of_pilot, names in trials:
+        rows = _discrepancies(survey, of_pilot, names)
+        rows = rows[rows["score"].abs() >= _CLEAR_FOR_INNOVATIONS]
+        if not rows.empty:
+            return Choice("empirical", _described(rows, "with Gaussian ones"))
+    return Choice("gaussian", "they give the asymmetry, volatility and joint extremes of X")
 
 
 def revise_memory(survey: Survey, params: Parameters, choice: Choice) -> Choice:
@@ -125,7 +129,7 @@ def _affordable(survey: Survey, params: Parameters, order: int) -> int:
     number of tied or missing values. It is judged on the first cell, and never lowers an order
     below 1.
     """
-    chunked, cell = _pilot(survey, params), slice(0, 1)
+    chunked, cell = _pilot(survey, replace(params, memory=None)), slice(0, 1)
     assert chunked.training is not None
     return affordable_order(chunked.load(cell), chunked.training.load(cell), order)
 
@@ -140,13 +144,9 @@ def _discrepancies(survey: Survey, params: Parameters, names: list[BuiltInName])
 
 
 def _pilot(survey: Survey, params: Parameters) -> ChunkedModel:
-    """Return the fitted pilot model.
-
-    It is cached by ``memory``, the only one of its options that changes between calls.
-    """
+    """Return the fitted pilot model. If nothing is added to it, it is the final model too."""
     plain = replace(params, innovations="gaussian", method="quantile", calibrate=False)
-    fit = partial(fit_record, survey.record, survey.members, plain, draw_seed=lambda: 0)
-    return survey.remembered(("fit", params.memory), fit).model
+    return fit_record(survey.record, survey.members, plain, survey.run).model
 
 
 def _ensemble(survey: Survey, params: Parameters) -> Ensemble:
@@ -159,7 +159,8 @@ def _ensemble(survey: Survey, params: Parameters) -> Ensemble:
     assert chunked.training is not None
     record = chunked.training.load(cell).first(_VALUES_JUDGED // len(columns))
     sampler = ModelSampler(chunked.load(cell), QuantileOutput(), Horizon.of(record), None)
-    drawn = fixed_simulator(cell)(sampler, record.values.shape, _REALIZATIONS, trial=0)
+    simulator = SeededSimulator(FIXED_SEED, engine=survey.run.engine)
+    drawn = simulator(sampler, record.values.shape, _REALIZATIONS, trial=0)
     samples = [replace(record, values=x).for_columns(columns) for x in chain(*drawn)]
     axis = TimeAxis.counted(record.length) if survey.members.is_panel else survey.layout.time
     axes = [axis] * (1 + len(samples))

@@ -22,7 +22,7 @@ from ..._time.cycles import CalendarCycle, Timeline, unmodelled_cycles, visible_
 from ...kinds import Angle
 from ..vstap.column_options import KindsLike
 from ..vstap.combinations import in_effect
-from ..vstap.fitting import longest_lag, settings_for
+from ..vstap.fitting import FitRun, longest_lag, settings_for
 from ..vstap.parameters import Parameters
 
 #: With more columns than this, a model of all pairs takes minutes to fit, and an option that is set
@@ -56,17 +56,19 @@ class Survey(Cached):
     """The training data, with cached summaries that the choices share.
 
     ``record`` has all the series of X end to end, and ``members`` describes them. The series of a
-    panel are separated by gaps as long as the longest lag that is looked at.
+    panel are separated by gaps as long as the longest lag that is looked at. ``run`` carries out
+    the fits to it.
     """
 
     record: ChunkedRecord
     members: Members
+    run: FitRun
 
     @classmethod
-    def of(cls, record: ChunkedRecord, members: Members, params: Parameters) -> Self:
+    def of(cls, record: ChunkedRecord, members: Members, params: Parameters, run: FitRun) -> Self:
         """Return the survey for a model with ``params``. Raises if a column has too few values."""
         gap = longest_lag(params, members)
-        survey = cls(*Calendar.find(members).spaced(record, members, gap))
+        survey = cls(*Calendar.find(members).spaced(record, members, gap), run)
         fewest_observations(survey.judged.load(), order=0)
         return survey
 

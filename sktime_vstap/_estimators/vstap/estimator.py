@@ -33,6 +33,7 @@ from ..._math.numerics.arrays import Array
 from ..._math.outputs import Method
 from ..._math.processes.base import Process
 from ..._math.score import SCORED_LAGS, score
+from ..._math.settings import Memo
 from ..._storage.dataset import from_dataset, to_dataset
 from ..._time.cycles import CyclesLike
 from ..._time.seasons import Season
@@ -42,7 +43,7 @@ from ..base import BaseSurrogate
 from .column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
 from .combinations import checked
 from .drawing import Drawing
-from .fitting import fit_again, fit_record, fit_specification
+from .fitting import FitRun, fit_again, fit_record, fit_specification
 from .known_values import Arguments, read_arguments
 from .parameters import DEFAULTS, FactorCount, InnovationsName, Parameters
 from .specification import read_spec
@@ -122,8 +123,8 @@ class VSTAPSurrogate(BaseSurrogate):
     instance_dim : str, default=None
         For xarray: many series of one process lie along this dimension. None takes "realization".
     engine : {"numpy", "numba"}, default="numpy"
-        What draws the samples. "numba" is faster, and needs that package. With one seed, the two
-        give the same Gaussian series to 1e-5.
+        What draws the samples, and those that a fit needs. "numba" is faster, and needs that
+        package. From one fitted model and seed, the two give the same Gaussian series to 1e-5.
     n_jobs : int, default=None
         The threads that draw realizations; -1 uses all cores. Results do not depend on it.
     verbose : int, default=0
@@ -273,8 +274,11 @@ class VSTAPSurrogate(BaseSurrogate):
         """
         return self._fit(X, keep_blank=False)
 
-    def _fit(self, X: TimeSeriesLike, keep_blank: bool) -> Self:
-        """Fit. With ``keep_blank``, rows without values are gaps even if they recur."""
+    def _fit(self, X: TimeSeriesLike, keep_blank: bool, memo: Memo | None = None) -> Self:
+        """Fit. With ``keep_blank``, rows without values are gaps even if they recur.
+
+        ``memo`` has the results of earlier fits to the same X.
+        """
         params = self.get_params(deep=False)
         parameters = self._checked(params)
         may_be_wide = self.n_factors is not None
@@ -284,8 +288,11 @@ class VSTAPSurrogate(BaseSurrogate):
             first = members.member(record.values, 0)
             check_orientation(first, layout, check_order(self.order) or 0)
         warn_if_mostly_absent(layout.time, layout.rows)
-        labelled = fit_record(record, members, parameters, self._seed, self.verbose)
+        labelled = fit_record(record, members, parameters, self._run(memo))
         return self._adopt(labelled, params)
+
+    def _run(self, memo: Memo | None = None) -> FitRun:
+        return FitRun(self._seed, ENGINES[self.engine](), self.verbose, memo or Memo())
 
     @classmethod
     def from_spec(cls, marginals: MarginalsLike, correlations: ArrayLike, **params: Any) -> Self:
@@ -661,7 +668,7 @@ class VSTAPSurrogate(BaseSurrogate):
         check_is_fitted(self)
         if self.method == self._fitted_with["method"]:
             return self._fitted
-        refit = partial(fit_again, self._fitted, self._parameters, self._seed)
+        refit = partial(fit_again, self._fitted, self._parameters, self._run())
         return self._fitted.model.remembered(("method", self.method), refit)
 
     @property

@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from ..._arguments import SEED_BITS, check_choice, check_order
 from ..._containers.labelled_model import Calendar, LabelledModel
 from ..._containers.layout import Layout
 from ..._containers.members import Members
+from ..._execution.batches import Engine
 from ..._execution.chunks import ChunkedModel, ChunkedRecord
 from ..._execution.fitting import choose_order, fit_model
 from ..._execution.memory import check_model_size
+from ..._execution.simulator import FIXED_SEED, SeededSimulator
 from ..._math.correlation.measures import MEASURES, RECORD_MEASURES
 from ..._math.correlation.psi import PSI_SOLVERS
 from ..._math.data.messages import Warnings
@@ -21,10 +24,10 @@ from ..._math.processes.dense import AllPairs
 from ..._math.processes.factors import Factors
 from ..._math.processes.moving_average import MovingAverage
 from ..._math.processes.var import GaussianVAR
-from ..._math.settings import Settings
+from ..._math.settings import Memo, Settings
 from ..._screening.faults import Screening
 from ..._time.cycles import unmodelled_cycles
-from ...exceptions import warn
+from ...exceptions import silenced, warn
 from ...kinds import Intermittent
 from .column_options import read_bounds, read_kinds, read_level_only, read_trends
 from .combinations import in_effect
@@ -35,28 +38,48 @@ from .specification import per_variable
 _LONGEST_CHOSEN_ORDER = 90
 
 
-def fit_record(
-    record: ChunkedRecord,
-    members: Members,
-    parameters: Parameters,
-    draw_seed: Callable[[], int],
-    verbose: int = 0,
-) -> LabelledModel:
-    """Fit a model to a record and its series, and issue the warnings.
+class FitRun(NamedTuple):
+    """How the fits to one record are carried out.
 
     ``draw_seed`` is called only for a calibration, which is the one part of a fit that is random.
+    The ``engine`` runs the simulations. With the ``memo``, a fit repeats no work of an earlier one.
     """
+
+    draw_seed: Callable[[], int]
+    engine: Engine
+    verbose: int
+    memo: Memo
+
+
+def fit_record(
+    record: ChunkedRecord, members: Members, parameters: Parameters, run: FitRun
+) -> LabelledModel:
+    """Fit a model to a record and its series, and issue the warnings."""
+
+    def fit() -> tuple[LabelledModel, list[str]]:
+        with silenced() as messages:
+            return _fit_record(record, members, parameters, run), messages
+
+    labelled, messages = run.memo.remembered((repr(parameters), record.lazy), fit)
+    for message in messages:
+        warn(message)
+    return labelled
+
+
+def _fit_record(
+    record: ChunkedRecord, members: Members, parameters: Parameters, run: FitRun
+) -> LabelledModel:
     check_choice("correlation, outside from_spec,", parameters.correlation, RECORD_MEASURES)
     parameters = in_effect(parameters)
     calendar = Calendar.find(members, parameters.season, parameters.cycles)
     order = check_order(parameters.order)
     if order is None:
-        order = best_order(record, members, calendar, parameters, verbose)
+        order = best_order(record, members, calendar, parameters, run.verbose)
     parameters = replace(parameters, order=order)
     _check_lags_fit(parameters, members)
 
     record, members = calendar.spaced(record, members, longest_lag(parameters, members))
-    settings = settings_for(parameters, record, members, calendar)
+    settings = replace(settings_for(parameters, record, members, calendar), memo=run.memo)
     if parameters.is_set("tail") and not settings.marginals.any_empirical:
         warn("marginals gives every column its distribution, so tail is not used. Leave it out.")
     suspected = unmodelled_cycles(
@@ -69,8 +92,9 @@ def fit_record(
         Screening(suspected, _remedy_for_trend(settings)),
     )
     # The seed lies past all those of samples, which must not be the ones calibrated on.
-    seed = draw_seed() + 2**SEED_BITS if parameters.calibrate else None
-    return LabelledModel(fit_model(record, recipe, seed, verbose), members, calendar)
+    seed = run.draw_seed() + 2**SEED_BITS if parameters.calibrate else FIXED_SEED
+    simulator = SeededSimulator(seed, engine=run.engine)
+    return LabelledModel(fit_model(record, recipe, simulator, run.verbose), members, calendar)
 
 
 def fit_specification(target: Array, layout: Layout, parameters: Parameters) -> LabelledModel:
@@ -98,13 +122,11 @@ def fit_specification(target: Array, layout: Layout, parameters: Parameters) -> 
     return LabelledModel(ChunkedModel(model, training=None), members, Calendar.find(members))
 
 
-def fit_again(
-    labelled: LabelledModel, parameters: Parameters, draw_seed: Callable[[], int]
-) -> LabelledModel:
+def fit_again(labelled: LabelledModel, parameters: Parameters, run: FitRun) -> LabelledModel:
     """Fit a model with other parameters to the record, or the specification, of a fitted one."""
     model = labelled.model
     if model.training is not None:
-        return fit_record(model.training, labelled.members, parameters, draw_seed)
+        return fit_record(model.training, labelled.members, parameters, run)
     target = model.overall.process.target_correlations()
     assert target is not None
     return fit_specification(target[0, 0], labelled.layout, parameters)

@@ -2,7 +2,9 @@
 
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import count, product
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from ..data.record import Record
 from ..draws import Batch, Horizon, Pieces, whole
 from ..model import Model
 from ..numerics.arrays import Array
-from ..posteriors.gaussian import NARROW
+from ..numerics.normal import moments_between
+from ..posteriors.gaussian import FAR, NARROW
 from ..processes.base import Known, Process
 from ..simulate import Simulator
 from ..stages.base import Stages
@@ -25,7 +28,7 @@ _CHECKED_STEPS = 4096
 #: Each round of EM leaves about the share of the error that is hidden in gaps and ties. It goes on
 #: until this share is left, within the rounds below.
 _LEFT = 0.005
-_FEWEST_ROUNDS = 2
+_FEWEST_ROUNDS = 3
 _MOST_ROUNDS = 8
 #: It starts from a process in which no relation leaves less variance than this. One that is exact
 #: by accident would else be drawn into the gaps, and so confirm itself.
@@ -104,17 +107,21 @@ class _LatentOfRecord(LatentGiven):
         centres = self._centres[batch.cells]
         # Steps so far apart change different innovations, and are tried at once.
         spacing = self._process.order + 3
+        squares = np.array([np.square(whitened(own)).sum(axis=2) for own in z])
         for _, ring, first in product(range(_LENGTH_SWEEPS), self._rings, range(1, spacing + 1)):
             steps = np.arange(first, self._length, spacing)
             at = np.s_[:, steps[:, None], ring]
             log_factors = _LENGTH_STEP * batch.noise.normals(len(steps))
             log_uniforms = np.log1p(-batch.noise.uniforms(len(steps)))
-            for own, log_factor, log_uniform in zip(z, log_factors, log_uniforms):
+            for own, before, log_factor, log_uniform in zip(z, squares, log_factors, log_uniforms):
                 tried = own.copy()
                 tried[at] += np.expm1(log_factor)[..., None] * (own - centres)[at]
-                cost = np.sum(whitened(tried) ** 2 - whitened(own) ** 2, axis=2) / 2
-                log_odds = 2 * log_factor - np.add.reduceat(cost, steps - 1, axis=1)
-                own[at] = np.where((log_uniform < log_odds)[..., None], tried[at], own[at])
+                rises = np.square(whitened(tried)).sum(axis=2) - before
+                log_odds = 2 * log_factor - np.add.reduceat(rises, steps - 1, axis=1) / 2
+                is_taken = log_uniform < log_odds
+                own[at] = np.where(is_taken[..., None], tried[at], own[at])
+                sizes = np.diff(steps - 1, append=self._length)
+                before[:, first - 1 :] += rises[:, first - 1 :] * is_taken.repeat(sizes, axis=1)
 
 
 def _latent_at_zero(model: Model, like: Record) -> Array:
@@ -149,14 +156,14 @@ def conditioning_process(model: Model, record: Record, simulator: Simulator) -> 
     if is_suspect or _is_overconfident(model, record.first(_CHECKED_STEPS), simulator):
         part = affordable_part(model, record)
         if part.steps_per_season >= model.process.fewest_steps:
-            return refitted(model, part, simulator)
+            return refitted(model, part, simulator).process
     return model.process
 
 
 def _is_overconfident(model: Model, record: Record, simulator: Simulator) -> bool:
     """Tell whether the record's own innovations are plainly larger than the process expects."""
     record = affordable_part(model, record)
-    z = latent_series(model, record, simulator, trial=0)
+    z = _drawn(model, record, _known_of(model, record), simulator, trial=0)
     innovations = model.process.whitened(z, record.seasons.of_step)
     return bool(np.square(innovations).mean(axis=1).max() > _MOST_VARIANCE)
 
@@ -182,21 +189,48 @@ def _cost(model: Model, record: Record) -> float:
     return record.length * model.process.band_entries(float(drawn)) / _MOST_ENTRIES
 
 
-def refitted(model: Model, record: Record, simulator: Simulator) -> Process:
-    """Fit the process to the latent series of a record, by stochastic EM."""
+class Refit(NamedTuple):
+    """A ``process``, and the (C, n, components) ``series`` behind a record that it is fitted to."""
+
+    process: Process
+    series: Array
+
+
+def refitted(model: Model, record: Record, simulator: Simulator) -> Refit:
+    """Fit the process to the latent series of a record, by stochastic EM.
+
+    Each round draws the series in the gaps and within the ties, going on from the last draw, and
+    fits the process to it. Neighbouring steps tell most about a tied value, so the rounds use a
+    process of short memory, which is far quicker. A long memory takes further rounds only for gaps.
+    """
     known = _known_of(model, record)
-    hidden = np.clip(known.is_hidden.mean(), _LEFT, 1 - _LEFT)
-    rounds = int(np.clip(np.ceil(np.log(_LEFT) / np.log(hidden)), _FEWEST_ROUNDS, _MOST_ROUNDS))
-    process = model.process.loosened(_FIRST_FLOOR)
-    for trial in range(rounds):
-        z = _drawn(replace(model, process=process), record, known, simulator, trial)
-        process = process.refitted(z, record.seasons)
-    return process
+    trials = count()
+
+    def redrawn(process: Process, z: Array) -> Array:
+        tried = replace(model, process=process)
+        return _drawn(tried, record, replace(known, start=z), simulator, next(trials))
+
+    def after_rounds(process: Process, z: Array, n_rounds: int) -> Refit:
+        for _ in range(n_rounds):
+            z = redrawn(process, z)
+            process = process.refitted(z, record.seasons)
+        return Refit(process, z)
+
+    # The chain starts from the mean of each interval, which one draw without a fit roughens.
+    first = model.process.short_memory().loosened(_FIRST_FLOOR)
+    means, _ = moments_between(np.fmax(known.low - NARROW, -FAR), np.fmin(known.high + NARROW, FAR))
+    n_rounds = max(_rounds_for(known.is_hidden), _FEWEST_ROUNDS)
+    short = after_rounds(first, redrawn(first, means), n_rounds)
+    if not model.process.has_memory:
+        return short
+    long = model.process.refitted(short.series, record.seasons)
+    return after_rounds(long, short.series, _rounds_for(np.isnan(record.values)) - 1)
 
 
-def latent_series(model: Model, record: Record, simulator: Simulator, trial: int) -> Array:
-    """Return the (C, n, components) z behind a record. It is drawn in gaps and within ties."""
-    return _drawn(model, record, _known_of(model, record), simulator, trial)
+def _rounds_for(is_hidden: Array) -> int:
+    """Return the rounds of EM that leave ``_LEFT`` of the error, given a mask of hidden values."""
+    share = np.clip(is_hidden.mean(), _LEFT, 1 - _LEFT)
+    return min(ceil(np.log(_LEFT) / np.log(share)), _MOST_ROUNDS)
 
 
 def _drawn(model: Model, record: Record, known: Known, simulator: Simulator, trial: int) -> Array:

@@ -47,6 +47,11 @@ _MOST_ROUNDS = 80
 _UNCHANGED = 1e-4
 
 
+def circle_for(memory: int) -> int:
+    """Return the even number of steps on the circle of a process with this memory."""
+    return even_fast_length(_CIRCLE_OVER_MEMORY * memory)
+
+
 def repair_spectrum(
     gaussian: Array, goal: Goal, width: int, warnings: Warnings
 ) -> tuple[Array, Repair]:
@@ -102,7 +107,7 @@ def _nearest_valid(wanted: Array, weights: Array) -> Array:
     variances are near 1 but not exactly 1. The method is ADMM.
     """
     n_lags, width, _ = wanted.shape
-    circle = even_fast_length(_CIRCLE_OVER_MEMORY * (n_lags - 1))
+    circle = circle_for(n_lags - 1)
     n_free = circle // 2 + 1 - n_lags
     # The free lags start as a smooth taper from lag L to zero, which adds no ripple to the
     # spectrum.

@@ -21,10 +21,6 @@ NEGLIGIBLE_ERROR = 1e-3
 #: A change in a record's correlations below this gets no warning, however long the record is.
 _NOTABLE_ERROR = 0.01
 
-#: Clipping a target to its feasible bound by less than this gets no warning. That is far within the
-#: sampling error of any record.
-_NOTABLE_CLIP = 1e-3
-
 
 class Departures(NamedTuple):
     """A record's departures from its mean in each season or cycle.
@@ -59,6 +55,8 @@ class Goal:
         Whether all the marginals are the record's empirical distributions.
     is_reordered
         Whether samples are reorderings of the record, and so are never drawn from a history.
+    is_provisional
+        Whether the process will be refitted, and only has to start that refit.
     first_column
         The index of the first column in the whole record, if this goal is for a block of columns.
     correction
@@ -75,8 +73,14 @@ class Goal:
     is_plain: bool
     is_empirical: bool
     is_reordered: bool = False
+    is_provisional: bool = False
     first_column: int = 0
     correction: Array | float = 0.0
+
+    @property
+    def solved_lag(self) -> int:
+        """The last lag that psi covers. A provisional process needs none past the order."""
+        return self.order if self.is_provisional else self.max_lag
 
     @property
     def record(self) -> Record | None:
@@ -111,7 +115,7 @@ def gaussian_correlations(target: Array, goal: Goal, warnings: Warnings) -> Arra
         if record is None:
             return wanted
         scores = normal_scores(record.anomalies())
-        return correlate(scores, goal.max_lag, record.seasons).correlations[entries.free]
+        return correlate(scores, goal.solved_lag, record.seasons).correlations[entries.free]
 
     rho, feasible = goal.psi().inverse(entries, wanted, naive_guess)
     unfitted = np.isnan(rho + wanted)
@@ -119,7 +123,7 @@ def gaussian_correlations(target: Array, goal: Goal, warnings: Warnings) -> Arra
         entry = marginals.names.entry(entries.position(unfitted.argmax()))
         raise unfitted_error(f"The correlation of {entry}")
     excess = np.abs(wanted - feasible)
-    notable = _NOTABLE_CLIP
+    notable = NEGLIGIBLE_ERROR
     if not goal.is_plain:
         # The marginals are then estimates, and the record need not keep within their bounds.
         notable = notable_error(marginals.record)

@@ -152,6 +152,8 @@ def repair_windows(
         if regularise:
             assert record is not None
             chosen = _regularised(errors, record.for_cells(slice(cell, cell + 1)), goal.is_plain)
+        elif goal.is_provisional:  # The refit starts from about this floor, so no other is tried.
+            chosen = _by_paper(errors, _LARGE_FLOOR, _ENOUGH_ROUNDS)
         else:
             highest = _FLOORS[-1] if goal.is_plain else _floor_below_changes(gaussian[cell])
             chosen = _repair_cell(errors, length, highest)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from hashlib import sha256
 
 import numpy as np
 from scipy.special import ndtri
@@ -107,6 +108,11 @@ class Record:
             counts = samples.shape[1] - np.isnan(samples).sum(axis=1)
             for count, rows in groups(counts):
                 yield season_slots[rows], samples[rows, :count]
+
+    def digest(self) -> bytes:
+        """Return a hash of the values and their phases, by which to know the same record again."""
+        arrays = np.array(self.values.shape), self.values, self.is_open, self.positions()
+        return sha256(b"".join(array.tobytes() for array in arrays)).digest()
 
     def check_finite(self) -> None:
         """Raise if a value is infinite."""

@@ -89,8 +89,9 @@ def autocorrelation_of_sizes(series: Array, lags: range) -> Array:
 def is_above_quantile(series: Array, level: float) -> Array:
     """Return a (K, n) mask of the values that exceed the ``level`` quantile of their series."""
     counts = np.sum(~np.isnan(series), axis=1, keepdims=True)
-    position = (level * (counts - 1)).astype(int)
-    return series > np.take_along_axis(np.sort(series, axis=1), position, axis=1)
+    positions = (level * (counts[:, 0] - 1)).astype(int)
+    quantiles = [np.partition(row, at)[at] for row, at in zip(series, positions)]
+    return series > np.reshape(quantiles, (-1, 1))
 
 
 def joint_extremes(series: Array, level: float) -> Array:

@@ -158,11 +158,17 @@ def basis(waves: Sequence[Wave], positions: Array) -> Array:
 
     The columns are a constant, and then the cosine and the sine of each wave in turn.
     """
-    angles = 2 * np.pi * positions @ np.reshape(waves, (len(waves), positions.shape[1])).T
-    columns = np.ones((len(positions), 1 + 2 * len(waves)))
-    columns[:, 1::2] = np.cos(angles)
-    columns[:, 2::2] = np.sin(angles)
-    return columns
+    # exp(2 pi i k . position) is a product of powers of exp(2 pi i position), one for each cycle.
+    # Multiplying them is several times as fast as taking a cosine and a sine for each wave.
+    phasors = np.ones((len(waves), len(positions)), complex)
+    for multiples, position in zip(np.transpose(waves), positions.T):
+        turn = np.exp(2j * np.pi * position)
+        power = np.ones(len(positions), complex)
+        for k in range(1, np.abs(multiples).max() + 1):
+            power *= turn
+            for row in np.flatnonzero(np.abs(multiples) == k):
+                phasors[row] *= power if multiples[row] > 0 else power.conj()
+    return np.column_stack([np.ones(len(positions)), np.ascontiguousarray(phasors.T).view(float)])
 
 
 def columns_of(subset: Sequence[Wave], waves: Sequence[Wave]) -> Array:

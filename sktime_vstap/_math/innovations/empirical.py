@@ -128,7 +128,7 @@ class _Walks:
         of_cells = self._of_cells[batch.cells]
         ahead = _VALUES_AHEAD // (batch.n_realizations * len(of_cells) * width)
         walks = [
-            Walk(library, start, batch.noise.for_cell(k), self._angles_at, horizon.length, ahead)
+            Walk(library, start, batch.for_cell(k), self._angles_at, horizon.length, ahead)
             for k, (library, start) in enumerate(of_cells)
         ]
 

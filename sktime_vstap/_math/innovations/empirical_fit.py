@@ -7,11 +7,11 @@ series are used as they are, without inverting psi.
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import chain
+from functools import partial
 
 import numpy as np
 
-from ..conditioning.latent import affordable_part, latent_series, refitted
+from ..conditioning.latent import affordable_part, refitted
 from ..correlation.estimates import correlate
 from ..correlation.repair import Repair
 from ..data.messages import Warnings
@@ -23,7 +23,7 @@ from ..outputs.quantile import QuantileOutput
 from ..simulate import ModelSampler, Simulator, simulated_correlations, through
 from .base import InnovationFit
 from .empirical import EmpiricalInnovations, angles_of
-from .novelty import Novelty, Windows, in_scores_of
+from .novelty import Novelty, in_scores_of
 from .states import Past
 from .walk import Library
 
@@ -36,15 +36,14 @@ _LEAST_NOVELTY = 0.8
 _AIMED_NOVELTY = 0.85
 #: Novelty differs between calm years and volatile ones, so it is averaged over enough realizations
 #: to make ``_STEPS_JUDGED`` steps, but over at most ``_MOST_JUDGED`` realizations.
-_STEPS_JUDGED = 2**14
-_MOST_JUDGED = 4
+_STEPS_JUDGED = 2**15
+_MOST_JUDGED = 8
 #: With fewer innovations, the 30 neighbours of a step are over a twentieth of the record.
 FEWEST_INNOVATIONS = 600
-#: An RMS error in the samples' correlations above this gets a warning.
+#: An RMS error in the samples' correlations above this gets a warning. A simulation of
+#: ``_STEPS_CHECKED`` steps has an error of about 0.01, which adds little to it.
 _NOTABLE_ERROR = 0.05
-#: The trial number of the final draw of the latent series. No round of the refit has this number,
-#: so the draw gets fresh random numbers.
-_LAST_TRIAL = 100
+_STEPS_CHECKED = 2**16
 
 
 class EmpiricalFit(InnovationFit):
@@ -62,19 +61,20 @@ class EmpiricalFit(InnovationFit):
                 "use innovations='gaussian'."
             )
         # The refit replaces the correlations, so the report of their repair is cleared.
-        model = model.with_process(replace(refitted(model, part, simulator), repair=Repair()))
-        z = latent_series(model, part, simulator, _LAST_TRIAL)
+        process, z = refitted(model, part, simulator)
+        model = model.with_process(replace(process, repair=Repair()))
 
-        novelties = _novelties(model, part, z, simulator)
-        libraries = _with_run_lengths(_libraries(model, part, z), novelties)
-        _check_novelty(libraries, novelties(libraries), warnings)
+        libraries, novelties = _with_run_lengths(
+            _libraries(model, part, z), _novelties(model, part, z, simulator)
+        )
+        _check_novelty(libraries, novelties, warnings)
         return replace(model, innovations=EmpiricalInnovations(tuple(libraries)))
 
     def check(self, model: Model, record: Record, simulator: Simulator, warnings: Warnings) -> None:
         """Warn if samples miss the record's correlations, which the refit does not aim at."""
         model, record = model.judged_part(record)
         order = model.process.order
-        of_samples = simulated_correlations(model, record, order, simulator)
+        of_samples = simulated_correlations(model, record, order, simulator, _STEPS_CHECKED)
         observed = model.measure.of_record(record)
         errors = of_samples - correlate(observed.anomalies(), order, observed.seasons).correlations
         error = max(map(rms, errors))
@@ -122,30 +122,30 @@ def _novelties(
     (filled,) = whole(through(model.forward(QuantileOutput(), horizon, None), pieces, batch))
     is_blank = record.is_blank
 
-    def windows(cell: int, values: Array) -> Windows:
-        values = np.where(is_blank[cell, :, None], np.nan, values)
-        return Windows.of(in_scores_of(filled[cell], values))
+    def scores(cell: int, values: Array) -> Array:
+        return in_scores_of(filled[cell], np.where(is_blank[cell, :, None], np.nan, values))
 
-    measures = [Novelty(windows(cell, of_cell)) for cell, of_cell in enumerate(filled)]
+    measures = [Novelty(scores(cell, of_cell)) for cell, of_cell in enumerate(filled)]
     count = min(-(-_STEPS_JUDGED // record.length), _MOST_JUDGED)
 
     def novelties(libraries: list[Library]) -> Array:
         tried = replace(model, innovations=EmpiricalInnovations(tuple(libraries)))
         sampler = ModelSampler(tried, QuantileOutput(), horizon, None)
-        samples = chain.from_iterable(simulator(sampler, record.values.shape, count, trial=0))
-        found = [
-            [measures[cell].of(windows(cell, of_cell)) for cell, of_cell in enumerate(sample)]
-            for sample in samples
-        ]
-        return np.mean(found, axis=0)
+        samples = np.concatenate(list(simulator(sampler, record.values.shape, count, trial=0)))
+        return np.array(
+            [
+                measure.of(*map(partial(scores, k), samples[:, k]))
+                for k, measure in enumerate(measures)
+            ]
+        )
 
     return novelties
 
 
 def _with_run_lengths(
     libraries: list[Library], novelties: Callable[[list[Library]], Array]
-) -> list[Library]:
-    """Return the libraries, each with the longest runs whose novelty reaches ``_AIMED_NOVELTY``.
+) -> tuple[list[Library], Array]:
+    """Give each library the longest runs that reach ``_AIMED_NOVELTY``. Also return (C,) novelties.
 
     The search is a bisection over ``_RUN_LENGTHS``, for all cells at once. A cell in which no
     length reaches the aim gets the shortest.
@@ -155,10 +155,13 @@ def _with_run_lengths(
         return [replace(lib, run_length=_RUN_LENGTHS[k]) for lib, k in zip(libraries, choices)]
 
     choices = np.zeros(len(libraries), int)
+    reached = np.zeros(len(libraries))
     step = len(_RUN_LENGTHS)
     while step := step // 2:
-        choices += step * (novelties(with_choices(choices + step)) >= _AIMED_NOVELTY)
-    return with_choices(choices)
+        found = novelties(with_choices(choices + step))
+        choices += step * (found >= _AIMED_NOVELTY)
+        reached = np.where(found >= _AIMED_NOVELTY, found, reached)
+    return with_choices(choices), reached if choices.all() else novelties(with_choices(choices))
 
 
 def _check_novelty(libraries: list[Library], novelties: Array, warnings: Warnings) -> None:

@@ -8,8 +8,8 @@ their phases in the cycles, are close in a weighted Euclidean distance.
 from typing import NamedTuple, Self
 
 import numpy as np
+import scipy  # It loads scipy.signal, which is slow to import, at the first use.
 from scipy import sparse
-from scipy.signal import lfilter
 from scipy.spatial import KDTree
 
 from ..numerics.arrays import Array, divide
@@ -32,7 +32,8 @@ _NEIGHBOURS = 30
 #: The search for neighbours is approximate, which makes it far faster. A neighbour that it finds
 #: may be ``1 + _SLACK`` times as far away as the true one.
 _SLACK = 1.0
-_SINKHORN_ROUNDS = 100
+#: The rounds after which each step is visited equally often to within a thousandth.
+_SINKHORN_ROUNDS = 20
 #: The number of equally likely moves that are stored for each step. So transition probabilities are
 #: rounded to multiples of ``1 / _MOVES``.
 _MOVES = 32
@@ -66,7 +67,7 @@ class Past(NamedTuple):
         of_innovations, _, of_series = np.linalg.svd(self.innovations.T @ self.series)
         return np.array([of_innovations, of_series.T])[..., : len(_WEIGHTS_OF_SERIES)]
 
-    def states(self, axes: Array) -> Array:
+    def states(self, axes: Array | list[Array]) -> Array:
         """Return the (n, 2d + 2) state after each step, given the (2, K, d) ``axes``.
 
         The columns are the d projections of e, the d projections of z, and the logarithms of the
@@ -84,7 +85,8 @@ def running_mean(squares: Array, decay: float) -> Array:
 
     The recursion starts from 1, and the result is floored at ``_LEAST_VARIANCE``.
     """
-    return np.maximum(1 + lfilter([1 - decay], [1, -decay], squares - 1, axis=0), _LEAST_VARIANCE)
+    means = 1 + scipy.signal.lfilter([1 - decay], [1, -decay], squares - 1, axis=0)
+    return np.maximum(means, _LEAST_VARIANCE)
 
 
 def as_points(states: Array, angles: Array, spreads: Array) -> Array:
@@ -116,7 +118,10 @@ def moves_between(points: Array) -> Array:
     """
     count = len(points)
     ranks = np.arange(min(_NEIGHBOURS + 1, count)) + 1
-    distances, near = KDTree(points).query(points, ranks, eps=_SLACK)
+    # Points that are asked for in the tree's own order find its nodes in the CPU cache.
+    tree = KDTree(points)
+    back = np.argsort(tree.indices)
+    distances, near = (each[back] for each in tree.query(points[tree.indices], ranks, eps=_SLACK))
     weights = np.exp(-np.square(divide(distances, np.median(distances[:, -1]))))
     rows = np.arange(count).repeat(len(ranks))
     graph = sparse.csr_array((weights.ravel(), (rows, near.ravel())), (count, count))

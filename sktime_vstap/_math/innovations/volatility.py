@@ -11,8 +11,8 @@ plus the mean of the two weights.
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # It loads scipy.signal, which is slow to import, at the first use.
 from scipy.optimize import minimize
-from scipy.signal import lfilter
 
 from ..numerics.arrays import Array
 
@@ -63,4 +63,4 @@ class Volatility(NamedTuple):
         mean_weight = (self.after_fall + self.after_rise) / 2
         asymmetry = (self.after_rise - self.after_fall) / 2
         shocks = mean_weight * (squares - 1) + asymmetry * innovations * np.abs(innovations)
-        return 1 + lfilter([1], [1, -self.decay], np.append(0, shocks))
+        return 1 + scipy.signal.lfilter([1], [1, -self.decay], np.append(0, shocks))

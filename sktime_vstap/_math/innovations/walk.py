@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..draws import Noise
+from ..draws import Batch
 from ..numerics.arrays import Array, Cached
 from .states import Past, as_points, moves_between
 from .volatility import Volatility
@@ -31,10 +31,10 @@ _LEG_STEPS = 500
 _CANDIDATES = 64
 #: The concentration of the von Mises density that keeps the walk near the sample's phase in each
 #: cycle. In a yearly cycle, the RMS difference is then 17 days.
-_PULL = 12.0
-#: Each run is multiplied by a uniform factor within ``1 +- _JITTER``, so that no value is an exact
+PULL = 12.0
+#: Each run is multiplied by a uniform factor within ``1 +- JITTER``, so that no value is an exact
 #: copy of the record's.
-_JITTER = 0.2
+JITTER = 0.2
 
 #: After a history, a walk starts at one of this number of steps, those whose states are nearest to
 #: the current one. They are enough to estimate a 2.5% quantile.
@@ -70,17 +70,31 @@ class Library(Cached):
     angles: Array
     moves: Array
     run_length: int
+    #: The (n, d) projections of the latent series, from which ``states`` and ``moves`` follow. It
+    #: is None in a library from a file that holds those two themselves.
+    levels: Array | None = None
 
     @classmethod
     def of(cls, past: Past, angles: Array) -> Self:
         """Return the library of a record with (n, cycles) phase ``angles``, for runs of one step.
 
-        The record is treated as circular: its first step follows its last.
+        Its arrays are rounded to single precision, in which they are stored.
         """
         axes = past.axes()
-        states = np.roll(past.states(axes), 1, axis=0)
+        innovations, levels = (
+            each.astype(np.float32) for each in (past.innovations, past.series @ axes[1])
+        )
+        return cls.built(innovations, levels, axes, angles, run_length=1)
+
+    @classmethod
+    def built(
+        cls, innovations: Array, levels: Array, axes: Array, angles: Array, run_length: int
+    ) -> Self:
+        """Work out the states and the moves. The record's first step follows its last."""
+        past = Past.of(levels.astype(float), innovations.astype(float))
+        states = np.roll(past.states([axes[0], np.eye(levels.shape[1])]), 1, axis=0)
         moves = moves_between(as_points(states, angles, states.std(axis=0)))
-        return cls(past.innovations, states, axes, angles, moves, run_length=1)
+        return cls(past.innovations, states, axes, angles, moves, run_length, levels)
 
     def start_after(self, past: Past, angles: Array) -> Start:
         """Return the steps of the record that most resemble the first step after a history.
@@ -124,7 +138,35 @@ class Library(Cached):
         The density is centred on the (..., cycles) ``angles``, whose leading axes broadcast with
         ``steps``. The result has that broadcast shape.
         """
-        return _PULL * np.cos(self.angles.take(steps, axis=0) - angles).sum(axis=-1)
+        # A sum over a short last axis is slow, so the cycles are added one at a time.
+        differences = np.moveaxis(self.angles.take(steps, axis=0) - angles, -1, 0)
+        return PULL * sum(np.cos(differences), np.zeros(differences.shape[1:], np.float32))
+
+    def walked(self, first: Array, uniforms: Array, angles: Array) -> Array:
+        """Return the (M, steps, K) innovations of some legs, which start at (M, legs) ``first``.
+
+        ``uniforms`` is (M, legs, 3 runs): a run takes one to propose its move, one to accept or
+        reject that, and one for its random factor. ``angles``, (legs, runs, cycles), has the
+        sample's phases at the start of each run.
+        """
+        for_move, for_test, for_size = (uniforms[..., k::3] for k in range(3))
+        length, n_moves = self.moves.shape
+        columns = (for_move * n_moves).astype(np.intp)
+        starts = np.empty(columns.shape, np.intp)
+        starts[..., 0] = at = first
+        for run in range(1, starts.shape[-1]):
+            reached = (at + self.run_length) % length
+            at = self.moves[reached, columns[..., run]]
+            if angles.size:
+                # Metropolis' rule rejects some of the moves that lead away from the sample's
+                # phases. The walk then continues with the record's next step.
+                phases = angles[:, run]
+                odds = np.exp(self.nearness(at, phases) - self.nearness(reached, phases))
+                at = np.where(for_test[..., run] < odds, at, reached)
+            starts[..., run] = at
+        runs = self.runs[starts]
+        runs *= (1 + JITTER * (2 * for_size - 1))[..., None]
+        return runs.reshape(len(runs), -1, self.innovations.shape[1])
 
 
 class Walk:
@@ -139,14 +181,14 @@ class Walk:
         self,
         library: Library,
         start: Start | None,
-        noise: Noise,
+        batch: Batch,
         angles_at: Callable[[slice], Array],
         length: int,
         ahead: int,
     ) -> None:
         self._library = library
         self._start = start
-        self._noise = noise
+        self._batch = batch
         self._angles_at = angles_at
         self._length = length
         self._ahead = ahead
@@ -179,11 +221,9 @@ class Walk:
         angles = angles.reshape(n_legs, self._n_runs, angles.shape[1])
 
         # Each leg takes consecutive random numbers, so a longer walk begins like a shorter one.
-        # A run takes three: for its move, for the Metropolis test and for its random factor.
-        uniforms = self._noise.uniforms(n_legs * (_CANDIDATES + 3 * self._n_runs))
+        uniforms = self._batch.noise.uniforms(n_legs * (_CANDIDATES + 3 * self._n_runs))
         uniforms = uniforms.reshape(len(uniforms), n_legs, -1)
         for_start, for_runs = np.split(uniforms, [_CANDIDATES], axis=-1)
-        for_move, for_test, for_size = (for_runs[..., k::3] for k in range(3))
 
         first = _fresh_starts(library, for_start, angles[:, 0])
         start = self._start if steps.start == 0 else None
@@ -191,9 +231,7 @@ class Walk:
             chosen = (for_start[:, 0, 0] * len(start.steps)).astype(np.intp)
             first[:, 0] = start.steps[chosen]
 
-        runs = library.runs[_starts_of_runs(library, first, for_move, for_test, angles)]
-        runs *= (1 + _JITTER * (2 * for_size - 1))[..., None]
-        innovations = runs.reshape(len(runs), n_legs * leg_steps, -1)
+        innovations = self._batch.loop(library.walked)(first, for_runs, angles)
         if start is not None:
             fading = start.persistence ** np.arange(leg_steps)[:, None]
             innovations[:, :leg_steps] *= start.factors[chosen, None] ** fading
@@ -209,29 +247,3 @@ def _fresh_starts(library: Library, uniforms: Array, angles: Array) -> Array:
     candidates = (uniforms * len(library.moves)).astype(np.intp)
     best = library.nearness(candidates, angles[:, None]).argmax(axis=-1, keepdims=True)
     return np.take_along_axis(candidates, best, axis=-1)[..., 0]
-
-
-def _starts_of_runs(
-    library: Library, first: Array, for_move: Array, for_test: Array, angles: Array
-) -> Array:
-    """Return the (M, legs, runs) steps of the record at which the runs start.
-
-    ``first``, (M, legs), has the start of each leg. ``for_move`` and ``for_test`` are
-    (M, legs, runs) uniforms, which propose each move and accept or reject it. ``angles``,
-    (legs, runs, cycles), has the sample's phases at the start of each run.
-    """
-    length, n_moves = library.moves.shape
-    columns = (for_move * n_moves).astype(np.intp)
-    starts = np.empty(columns.shape, np.intp)
-    starts[..., 0] = at = first
-    for run in range(1, starts.shape[-1]):
-        reached = (at + library.run_length) % length
-        at = library.moves[reached, columns[..., run]]
-        if angles.size:
-            # Metropolis' rule rejects some of the moves that lead away from the sample's phases.
-            # The walk then continues with the record's next step.
-            phases = angles[:, run]
-            odds = np.exp(library.nearness(at, phases) - library.nearness(reached, phases))
-            at = np.where(for_test[..., run] < odds, at, reached)
-        starts[..., run] = at
-    return starts

@@ -19,6 +19,8 @@ _INTERVALS = int(2 * REACH * _PER_UNIT) + 1
 _ROUNDER = 2.0**52 / _PER_UNIT
 #: The number of values to map at once. With more, the four scratch arrays would not fit the cache.
 _BLOCK = 2**18
+#: The number of cells in the guide table of :func:`count_below`. Few then hold two knots.
+_GUIDE_SIZE = 1024
 #: The z at the edges of the intervals, (``_INTERVALS`` + 1,).
 _EDGES = (np.arange(_INTERVALS + 1) - _INTERVALS / 2) / _PER_UNIT
 
@@ -141,18 +143,24 @@ class InterpolationGrid:
         return x
 
 
-class Kernels:
-    """The inner loop of a draw, which an engine may compile. The VAR is always left to BLAS.
+def count_below(knots: Array, x: Array) -> Array:
+    """Return the number of the few sorted, finite ``knots`` below each x, as ``searchsorted`` does.
 
-    This class uses NumPy. A subclass must give the same numbers, up to rounding error.
+    A guide table over an even grid makes this several times as fast. NaN has none below it.
     """
+    per_unit = _GUIDE_SIZE / max(np.ptp(knots), np.finfo(float).tiny * _GUIDE_SIZE)
 
-    def interpolate(self, grid: "InterpolationGrid", z: Array, offsets: Array) -> Array:
-        """Map z to values. See :meth:`InterpolationGrid.from_normal` for the arguments."""
-        return grid.from_normal(z, offsets)
+    def cell_of(values: Array) -> Array:
+        return ((np.fmin(np.fmax(values, knots[0]), knots[-1]) - knots[0]) * per_unit).astype(
+            np.intp
+        )
 
-
-NUMPY_KERNELS = Kernels()
+    count = np.searchsorted(cell_of(knots), np.arange(_GUIDE_SIZE + 1)).take(cell_of(x))
+    ends = np.append(knots, np.inf)
+    count += x > ends.take(count)
+    past = np.flatnonzero(x > ends.take(count))
+    count.put(past, np.searchsorted(knots, x.take(past)))
+    return count
 
 
 class EvenTable(NamedTuple):

@@ -23,10 +23,6 @@ _SAME_BY_STD = 1e-10
 _SAME_BY_SIZE = 1e-13
 
 
-#: :func:`all_integers` tests about this number of values in each row before it tests them all.
-_GLANCE = 8
-
-
 class Moments(NamedTuple):
     """Means and standard deviations."""
 
@@ -47,10 +43,6 @@ class Changes(NamedTuple):
 
 def all_integers(values: Array) -> Array:
     """Return a (...) mask of the rows of (..., n) ``values`` that hold only integers."""
-    subsample = values[..., :: values.shape[-1] // _GLANCE + 1]
-    may_be_whole = (subsample == np.rint(subsample)).all(axis=-1)
-    if not may_be_whole.any():
-        return may_be_whole
     return (values == np.rint(values)).all(axis=-1)
 
 

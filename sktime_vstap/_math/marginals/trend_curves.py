@@ -157,7 +157,7 @@ class Spline(TrendCurve):
     def basis(self, time: Array) -> Array:
         """Return the (n, pieces + 3) cubic B-splines, on evenly spaced knots."""
         knots = np.pad(np.linspace(0, 1, self.pieces + 1), 3, mode="edge")
-        return BSpline.design_matrix(time.clip(0, 1), knots, 3).toarray()
+        return BSpline(knots, np.eye(self.pieces + 3), 3)(time.clip(0, 1))
 
     def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
         """Return the spline, or its exponential where ``positive``."""

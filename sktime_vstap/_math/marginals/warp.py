@@ -81,7 +81,9 @@ class Warp(ByCell, Cached):
 
         This warp must have a single cell. ``cell`` is the index of that cell in ``maps``.
         """
-        scores = self.to_scores(z[:, None, None, None], self.placings(positions))
+        scores = self.to_scores(
+            z[:, None, None, None], self.placings(positions), self.starts(len(positions))
+        )
         by_variable = [
             maps.of_one(scores[:, 0, :, k], slot) for k, slot in enumerate(maps.slots[cell, 0])
         ]
@@ -110,12 +112,17 @@ class Warp(ByCell, Cached):
         sums = basis(self.waves, distinct) @ self.coefs
         return Shape.of(*sums.swapaxes(0, 1)), which
 
-    def to_scores(self, z: Array, placings: Array, rows: Array | None = None) -> Array:
-        """Transform (..., C, n, K) ``z`` to scores w, given the result of :meth:`placings`.
+    def starts(self, length: int) -> Array:
+        """Return the (C, length, K) places in :attr:`table` at which each variable's h starts."""
+        n_cells, width, _ = self.scores.shape
+        rows = np.arange(n_cells * width).reshape(n_cells, 1, width)
+        # Broadcasting one short row over a long series is several times slower than repeating it.
+        return (self.table.n_intervals * rows).repeat(length, axis=1)
 
-        Beyond the ends of its grid, h is extrapolated linearly. For elements picked out of such an
-        array, pass their placings and their ``rows``: the flat (C, K) index of each into
-        ``scores``.
+    def to_scores(self, z: Array, placings: Array, starts: Array) -> Array:
+        """Transform (..., C, n, K) ``z`` to scores w, given :meth:`placings` and :meth:`starts`.
+
+        Beyond the ends of its grid, h is extrapolated linearly. ``z`` may be overwritten.
         """
         a, b, c = placings
         root = z * z
@@ -123,14 +130,11 @@ class Warp(ByCell, Cached):
         places = c * np.sqrt(root, out=root)
         places += b * z
         places += a
-        if rows is None:
-            n_cells, width, _ = self.scores.shape
-            # Broadcasting one short row over a long series is several times slower.
-            rows = np.arange(n_cells * width).reshape(n_cells, 1, width).repeat(a.shape[1], axis=1)
-        return self._table.at(places, self._table.n_intervals * rows)
+        return self.table.at(places, starts)
 
     @cached_property
-    def _table(self) -> EvenTable:
+    def table(self) -> EvenTable:
+        """The function h of each cell and variable."""
         return EvenTable.of(self.scores)
 
     def to_latent(self, w: Array, positions: Array) -> Array:

@@ -19,7 +19,6 @@ from ..data.times import (
     SKEW,
     SPREAD,
     CycleScale,
-    Wave,
     basis,
     choose_waves,
     columns_of,
@@ -44,6 +43,12 @@ _CONSTANT_PRIOR = 1e-4
 _SETTLED = 2e-5
 _MOST_ROUNDS = 40
 _MOST_HALVINGS = 10
+#: A fit is given up once its rival is ahead by this multiple of its last gain. Gains shrink from
+#: one iteration to the next, so it would not catch up.
+_HOPELESS = 10
+#: The Hessian's diagonal is raised by this multiple of its precision, which outweighs its rounding
+#: errors.
+_HESSIAN_RIDGE = 100
 
 
 class Bases(NamedTuple):
@@ -66,15 +71,16 @@ class Bases(NamedTuple):
 
 
 class Observations(NamedTuple):
-    """Interval observations of u, in three (V, n) arrays.
+    """Interval observations of u, in (V, n) arrays.
 
-    ``low`` and ``high`` are the bounds, and ``middle`` is a value between them. At a gap, the
-    interval is in effect unbounded and ``middle`` is NaN.
+    ``low`` and ``high`` are the bounds, and ``middle`` is a value between them. ``weight`` is the
+    number of times that the observation was made, which is zero at a gap.
     """
 
     low: Array
     high: Array
     middle: Array
+    weight: Array
 
     def take(self, rows: Array) -> "Observations":
         """Return the observations of the series in ``rows``."""
@@ -88,33 +94,39 @@ class ShapeFit(NamedTuple):
     log_likelihood: Array
 
 
-def fit_shapes(observed: Observations, bases: Bases) -> ShapeFit:
+def fit_shapes(
+    observed: Observations, bases: Bases, rivals: Array, precision: type = float
+) -> ShapeFit:
     """Maximise the penalised likelihood of each of V series.
 
     The method is that of Berndt, Hall, Hall and Hausman, which approximates the Hessian by the
     outer products of the gradients of the observations. A step is halved until it improves the fit.
+    ``rivals``, (V,), names another series for each. Only the better of the two need be finished.
+    The Hessian is summed in ``precision``.
     """
-    counts = np.sum(~np.isnan(observed.middle), axis=1, keepdims=True).clip(1)
+    counts = observed.weight.sum(axis=1, keepdims=True).clip(1)
     prior = _prior(counts, bases)
-    coefs = _least_squares_start(observed.middle, bases, prior)
+    coefs = _least_squares_start(observed, bases, prior)
+    design: Array = np.hstack(bases, dtype=precision).T.copy()
 
     def penalised(trial: Array, rows: Array) -> Array:
         subset = observed.take(rows)
         shape = bases.shape(trial)
-        likelihood = log_mass(shape.to_normal(subset.low), shape.to_normal(subset.high)).sum(axis=1)
-        return likelihood - np.vecdot(prior[rows], trial * trial) / 2
+        log_masses = log_mass(shape.to_normal(subset.low), shape.to_normal(subset.high))
+        return np.vecdot(subset.weight, log_masses) - np.vecdot(prior[rows], trial * trial) / 2
 
     active = np.arange(len(coefs))
     best = penalised(coefs, active)
     for _ in range(_MOST_ROUNDS):
         # step = (J' J + prior)^-1 (J' 1 - prior coefs), where row t of J is the gradient of the
         # log-likelihood of observation t.
-        slopes = _slopes(observed.take(active), bases.shape(coefs[active]))
-        rows = np.concatenate(
-            [slope[..., None] * design for slope, design in zip(slopes, bases)], axis=2
-        )
-        gradient = rows.sum(axis=1) - prior[active] * coefs[active]
-        step = _solve(rows.mT @ rows, prior[active], gradient)
+        subset = observed.take(active)
+        slopes = _slopes(subset, bases.shape(coefs[active]))
+        gradient = np.hstack([slope @ part for slope, part in zip(slopes * subset.weight, bases)])
+        gradient -= prior[active] * coefs[active]
+        hessian = _outer_products(slopes * np.sqrt(subset.weight), design, bases)
+        ridge = _HESSIAN_RIDGE * np.finfo(design.dtype).eps * hessian.diagonal(axis1=1, axis2=2)
+        step = _solve(hessian, prior[active] + ridge, gradient)
 
         before = best[active]
         trying = active
@@ -127,10 +139,20 @@ def fit_shapes(observed: Observations, bases: Bases) -> ShapeFit:
             step = step[~better] / 2
             if not trying.size:
                 break
-        active = active[best[active] - before > _SETTLED * counts[active, 0]]
+        gain, deficit = best[active] - before, (best[rivals] - best)[active]
+        active = active[gain > np.maximum(_SETTLED * counts[active, 0], deficit / _HOPELESS)]
         if not active.size:
             break
     return ShapeFit(coefs, best)
+
+
+def _outer_products(slopes: Array, design: Array, bases: Bases) -> Array:
+    """Return the (V, P, P) ``J' J``, given (3, V, n) ``slopes`` and the (P, n) joined bases."""
+    scale = np.abs(slopes).max(axis=(0, 2), initial=1)[:, None]  # It keeps the squares finite.
+    sizes = [part.shape[1] for part in bases]
+    columns = (slopes / scale).astype(design.dtype).swapaxes(0, 1).repeat(sizes, axis=1)
+    columns *= design
+    return columns @ columns.mT * scale[..., None] ** 2
 
 
 def _prior(counts: Array, bases: Bases) -> Array:
@@ -149,19 +171,18 @@ def _solve(gram: Array, prior: Array, right: Array) -> Array:
     return np.linalg.solve(with_prior, right[..., None])[..., 0]
 
 
-def _least_squares_start(middle: Array, bases: Bases, prior: Array) -> Array:
-    """Return (V, P) starting coefficients for the (V, n) values ``middle``.
+def _least_squares_start(observed: Observations, bases: Bases, prior: Array) -> Array:
+    """Return (V, P) starting coefficients, from the middles of the observations.
 
     The level is fitted by ridge regression, the spread is the constant RMS of its residuals, and
     the skew is zero.
     """
-    seen = ~np.isnan(middle)
-    values = np.where(seen, middle, 0.0)
+    _, _, values, weight = observed
     coefs = np.zeros(prior.shape)
     level, log_spread, _ = bases.split(coefs)
-    gram = (seen[:, None] * bases.level.T) @ bases.level
-    level[:] = _solve(gram, bases.split(prior)[0], values @ bases.level)
-    squares = np.vecdot(seen, (values - level @ bases.level.T) ** 2) / seen.sum(axis=1).clip(1)
+    weighted = np.sqrt(weight)[:, None] * bases.level.T
+    level[:] = _solve(weighted @ weighted.mT, bases.split(prior)[0], weight * values @ bases.level)
+    squares = np.vecdot(weight, (values - level @ bases.level.T) ** 2) / weight.sum(axis=1).clip(1)
     log_spread[:, 0] = np.log(squares + LEAST_SPREAD**2) / 2
     return coefs
 
@@ -193,8 +214,8 @@ def _slopes(observed: Observations, shape: Shape) -> Array:
 
 #: A longer record is thinned to this number of steps, enough to estimate a few hundred waves.
 _MOST_STEPS = 2**15
-#: The limit on series times steps times basis functions in one batch of the fit: about 30 MB.
-_FITTED_AT_ONCE = 2**22
+#: The limit on series times steps in one batch of the fit, whose arrays then fit in the CPU cache.
+_FITTED_AT_ONCE = 2**13
 #: Replaces the infinite bound of the lowest and the highest interval, in standard deviations.
 _OPEN = 1e4
 
@@ -211,19 +232,16 @@ _LEAST_TAIL = 1e-12
 _PARTS = 12
 
 
-def fit_warp(
-    record: Record, cycles: Sequence[CycleScale], warnings: Warnings, level_only: Sequence[int] = ()
-) -> Warp:
+def fit_warp(record: Record, cycles: Sequence[CycleScale], level_only: Sequence[int] = ()) -> Warp:
     """Fit the level, the spread and the skew of each variable through the cycles, and then h.
 
     ``cycles`` is in order of length. The variables in ``level_only`` get a constant spread and a
     constant skew.
     """
     n_cells, _, width = record.slot_shape
-    steps = scattered(record.length, _MOST_STEPS)
-    positions = record.positions()[steps]
+    steps = np.flatnonzero(record.is_open)[scattered(record.n_open, _MOST_STEPS)]
+    positions, time_of_step = distinct_rows(record.positions()[steps])
     series = time_last(record.values[:, steps]).reshape(-1, len(steps))
-    _check_coverage(record, steps, series, cycles, warnings)
 
     waves = choose_waves(cycles, LEVEL)
     all_waves = basis(waves, positions)
@@ -231,13 +249,14 @@ def fit_warp(
     is_rigid = np.isin(np.arange(len(series)) % width, level_only)
     for in_group, details in (~is_rigid, (SPREAD, SKEW)), (is_rigid, (CONSTANT, CONSTANT)):
         columns = [columns_of(choose_waves(cycles, detail), waves) for detail in (LEVEL, *details)]
-        bases = Bases(*(all_waves[:, chosen] for chosen in columns))
-        for batch in spans(int(in_group.sum()), max(_FITTED_AT_ONCE // all_waves.size, 1)):
+        bases = Bases(*(all_waves.take(chosen, axis=1) for chosen in columns))
+        for batch in spans(int(in_group.sum()), max(_FITTED_AT_ONCE // len(steps), 1)):
             rows = np.flatnonzero(in_group)[batch]
-            for part, part_coefs in enumerate(bases.split(_best_coefs(series[rows], bases))):
+            best = _best_coefs(series[rows], time_of_step, bases)
+            for part, part_coefs in enumerate(bases.split(best)):
                 coefs[rows[:, None], part, columns[part]] = part_coefs
 
-    ends, scores = _tabulate_scores(coefs, waves, positions, ~np.isnan(series))
+    ends, scores = _tabulate_scores(coefs, all_waves, time_of_step, ~np.isnan(series))
     return Warp(
         tuple(waves),
         np.moveaxis(coefs.reshape(n_cells, width, *coefs.shape[1:]), 1, -1).copy(),
@@ -246,28 +265,42 @@ def fit_warp(
     )
 
 
-def _best_coefs(series: Array, bases: Bases) -> Array:
+def _best_coefs(series: Array, time_of_step: Array, bases: Bases) -> Array:
     """Return the (V, P) coefficients of (V, n) series, from the better of two fits.
 
     One fit takes u to be the standardised values, which suits a cycle that is added to them. The
     other takes u to be their normal scores, which suits a cycle that multiplies skewed values. Both
-    likelihoods are probabilities of the same intervals, so they can be compared.
+    likelihoods are probabilities of the same intervals, so they can be compared. ``time_of_step``,
+    (n,), has each step's row in the bases.
     """
-    values, scores = np.swapaxes([_intervals(row) for row in standardise(series)], 0, 1)
-    of_values = fit_shapes(Observations(*values.swapaxes(0, 1)), bases)
-    of_scores = fit_shapes(Observations(*scores.swapaxes(0, 1)), bases)
-    return np.where(
-        (of_values.log_likelihood > of_scores.log_likelihood)[:, None],
-        of_values.coefs,
-        of_scores.coefs,
-    )
+    intervals = np.concatenate([_intervals(row) for row in standardise(series)])
+    low, high, middle = intervals.swapaxes(0, 1)
+    # Steps with the same time and the same values are taken together, which leaves few of them for
+    # rain. Steps without any value are left out.
+    seen = ~np.isnan(middle)
+    _, group = distinct_rows(np.column_stack([time_of_step, np.where(seen, middle, _OPEN).T]))
+    _, steps, sizes = np.unique(group, return_index=True, return_counts=True)
+    steps, sizes = (each[seen.any(axis=0)[steps]] for each in (steps, sizes))
+    weight = seen[:, steps] * sizes
+    observed = Observations(low[:, steps], high[:, steps], np.nan_to_num(middle[:, steps]), weight)
+
+    # The rows are the values of the first series, its scores, the values of the second, and so on.
+    rows = np.arange(len(intervals))
+    # The Hessian only sets the direction of a step, so single precision will do. Its rounding
+    # depends on the batch, and so it serves only a series that is long enough to be fitted alone.
+    precision = np.float32 if 2 * len(time_of_step) > _FITTED_AT_ONCE else float
+    at_steps = Bases(*(part[time_of_step[steps]] for part in bases))
+    fit = fit_shapes(observed, at_steps, rows ^ 1, precision)
+    of_values, of_scores = fit.log_likelihood.reshape(-1, 2).T
+    return fit.coefs[rows[::2] + (of_scores >= of_values)]
 
 
 def _intervals(series: Array) -> Array:
     """Return the intervals of one standardised (n,) series, as (2, 3, n).
 
-    The first axis is the scale: the values, then their normal scores. The second has the fields of
-    :class:`Observations`.
+    The first axis is the scale: the values, then their normal scores. The second has the lower
+    bound, the upper one, and a value between them. At a gap the interval is in effect unbounded,
+    and that value is NaN.
     """
     seen = ~np.isnan(series)
     intervals = np.empty((2, 3, len(series)))
@@ -299,26 +332,24 @@ def _evened(edges: Array, scores: Array) -> Array:
 
 
 def _tabulate_scores(
-    coefs: Array, waves: list[Wave], positions: Array, seen: Array
+    coefs: Array, design: Array, time_of_step: Array, seen: Array
 ) -> tuple[Array, Array]:
     """Tabulate ``h = Phi^-1(G)``, where G is the distribution function of u over all times.
 
-    ``coefs`` is (V, 3, B), ``positions`` is (n, cycles), and ``seen`` is a (V, n) mask of the
-    observed steps. Returns the (V, 2) ends of an even grid of u, and the (V, ``_TABLE_SIZE``)
-    values of h on it.
+    ``coefs`` is (V, 3, B), and ``design`` is the (times, B) basis at the distinct times.
+    ``time_of_step``, (n,), has each step's row in it, and ``seen`` is a (V, n) mask of the observed
+    steps. Returns the (V, 2) ends of an even grid of u, and the (V, ``_TABLE_SIZE``) values of h.
     """
-    distinct, which = distinct_rows(positions)
-    at_distinct = basis(waves, distinct)
     ends = np.empty((len(coefs), 2))
     scores = np.empty((len(coefs), _TABLE_SIZE))
     for row, series_coefs in enumerate(coefs):
-        shapes = np.array(Shape.of(*(series_coefs @ at_distinct.T)))[..., None]
+        shapes = np.array(Shape.of(*(series_coefs @ design.T)))[..., None]
         reached = Shape(*shapes).from_normal(np.array([-_TABLE_REACH, _TABLE_REACH]))
         ends[row] = reached.min(), reached.max()
 
         # The overall marginal comes from the observed steps, so G is a mixture over those steps.
-        observed = which[seen[row]] if seen[row].any() else which
-        if len(distinct) > _MOST_MIXED:
+        observed = time_of_step[seen[row]] if seen[row].any() else time_of_step
+        if len(design) > _MOST_MIXED:
             observed = observed[scattered(len(observed), _MOST_MIXED)]
         mixed, counts = np.unique(observed, return_counts=True)
         z = Shape(*shapes[:, mixed]).to_normal(
@@ -329,20 +360,15 @@ def _tabulate_scores(
     return ends, np.maximum.accumulate(scores, axis=1)
 
 
-def _check_coverage(
-    record: Record, steps: Array, series: Array, cycles: Sequence[CycleScale], warnings: Warnings
-) -> None:
-    """Warn if a column has no values in a part of a cycle in which the record has open steps.
-
-    ``series`` is (C K, len(steps)): the values of every cell and variable at ``steps``.
-    """
-    seen = ~np.isnan(series)
+def check_coverage(record: Record, cycles: Sequence[CycleScale], warnings: Warnings) -> None:
+    """Warn if a column has no values in a part of a cycle in which the record has open steps."""
+    is_open = record.is_open
+    seen = ~np.isnan(record.values[:, is_open]).mT.reshape(-1, record.n_open)
     if seen.all():
         return
-    is_open = record.is_open[steps]
-    for cycle, position in zip(cycles, record.positions()[steps].T):
+    for cycle, position in zip(cycles, record.positions()[is_open].T):
         in_part = (position * _PARTS).astype(int)[:, None] == np.arange(_PARTS)
-        shares = (seen @ in_part).sum(axis=1) / (is_open @ in_part).sum()
+        shares = (seen @ in_part).sum(axis=1) / in_part.any(axis=0).sum()
         # Rain amounts have no values at times when it never rains, and need none there.
         shares.reshape(-1, record.width)[:, list(record.occasional)] = 1
         if shares.min() < 1:

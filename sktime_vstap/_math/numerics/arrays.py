@@ -26,11 +26,12 @@ def groups(keys: Array) -> Iterator[tuple[int, Array]]:
             yield int(keys[positions[0]]), positions
 
 
-def as_index(positions: list[int]) -> list[int] | slice:
-    """Return consecutive positions as a slice, which selects without a copy; others unchanged."""
-    if positions and positions == list(range(positions[0], positions[-1] + 1)):
-        return slice(positions[0], positions[-1] + 1)
-    return positions
+def as_index(positions: Sequence[int] | Array) -> Array | slice:
+    """Return consecutive positions as a slice, which selects without a copy; others as an array."""
+    index = np.asarray(positions, np.intp)
+    if index.size and (np.diff(index) == 1).all():
+        return slice(index[0], index[-1] + 1)
+    return index
 
 
 def time_last(values: Array) -> Array:
@@ -63,7 +64,8 @@ def observed_mean(values: Array) -> Array:
     mean = divide(values.sum(axis=-1), np.array(values.shape[-1]))
     if values.size and not np.isnan(mean).any():
         return mean
-    return ratio(np.nansum(values, axis=-1), np.sum(~np.isnan(values), axis=-1))
+    is_seen = ~np.isnan(values)
+    return ratio(np.where(is_seen, values, 0.0).sum(axis=-1), np.count_nonzero(is_seen, axis=-1))
 
 
 def run_lengths(marks: Array) -> Array:

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy import linalg
 
 from .arrays import Array, divide
@@ -53,38 +54,11 @@ def least_movement(have: Array, want: Array) -> Array:
 _SMALLEST_BLOCK = 32
 
 
-class BandedRows:
-    """The rows ``first``, ``first + depth``, ... of a symmetric banded (n, n) matrix.
-
-    ``band`` is (depth, n), in LAPACK's lower form: entry [d, j] is ``matrix[j + d, j]``. The rows
-    are far enough apart that the matrix is zero between any two of them.
-    """
-
-    def __init__(self, band: Array, first: int) -> None:
-        self._band = band
-        depth, size = band.shape
-        self.rows = slice(first, size, depth)
-
-    def times(self, padded: Array) -> Array:
-        """Multiply these rows by each of M vectors, giving (M, rows).
-
-        ``padded`` is (M, n + 2 depth): the vectors, with ``depth`` zeros at each end.
-        """
-        depth, size = self._band.shape
-        rows = np.arange(size)[self.rows]
-        windows = sliding_window_view(padded, depth, axis=1)
-        product = np.vecdot(windows[:, depth:][:, self.rows], self._band.T[self.rows])
-        # To the left of the diagonal, entry [j, j - d] is at [d, j - d].
-        distance = np.arange(depth - 1, 0, -1)
-        left = self._band.T.take(((rows[:, None] - distance) * depth + distance).clip(0))
-        return product + np.vecdot(windows[:, 1:][:, self.rows, :-1], left)
-
-
 @dataclass(frozen=True)
 class BandedFactor:
     """The lower Cholesky factor L of an (n, n) precision matrix ``L L'``.
 
-    ``band`` is (depth, n), in the form that :class:`BandedRows` describes.
+    ``band`` is (depth, n), in LAPACK's lower form: entry [d, j] is ``L[j + d, j]``.
     """
 
     band: Array
@@ -106,8 +80,9 @@ class BandedFactor:
         """Turn (M, n) white noise into rows with the covariance ``(L L')^-1``, by ``L'^-1``."""
         return self._solve(white, "T")
 
+    @cached_property
     def variances(self) -> Array:
-        """Return the (n,) diagonal of the covariance, by the recursion of Takahashi.
+        """The (n,) diagonal of the covariance, by the recursion of Takahashi.
 
         Let D be a diagonal block of L, C the block below it, and ``G = D'^-1 C'``. The matching
         diagonal block of the covariance is ``(D D')^-1 + G S G'``, where S is the next such block.

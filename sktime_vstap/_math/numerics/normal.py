@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from .arrays import Array, divide
 
@@ -12,6 +12,8 @@ _FAR = 40.0
 #: On a segment narrower than this, the exact moments lose precision, and z is almost uniform.
 _NARROW = 2e-3
 
+#: Below this z, the distribution function is about to underflow.
+UNDERFLOW = -35.0
 #: The floor on a truncated variance, which loses precision in a far tail or a short interval.
 _LEAST_VARIANCE = 1e-6
 
@@ -71,8 +73,9 @@ def moments_above(threshold: Array) -> tuple[Array, Array]:
 
 def log_mass(low: Array, high: Array) -> Array:
     """Return ``log(Phi(high) - Phi(low))``, accurately even far out in either tail."""
-    _, outer, inner = _from_nearer_tail(low, high)
-    return inner + np.log(np.maximum(-np.expm1(outer - inner), np.finfo(float).tiny))
+    _, low, high = _in_lower_tail(low, high)
+    inner = log_ndtr(high)
+    return inner + np.log(np.maximum(-np.expm1(log_ndtr(low) - inner), np.finfo(float).tiny))
 
 
 def moments_between(low: Array, high: Array) -> tuple[Array, Array]:
@@ -90,19 +93,20 @@ def quantile_between(low: Array, high: Array, share: Array) -> Array:
 
     That is ``Phi^-1((1 - share) Phi(low) + share Phi(high))``. The arguments broadcast.
     """
-    mirrored, outer, inner = _from_nearer_tail(low, high)
-    share = np.where(mirrored, 1 - share, share)
-    with np.errstate(divide="ignore"):
-        z = ndtri_exp(inner + np.log(share + (1 - share) * np.exp(outer - inner)))
-    return np.where(mirrored, -z, z).clip(low, high)
+    sign, low, high = _in_lower_tail(low, high)
+    share = 0.5 + sign * (share - 0.5)
+    z = ndtri((1 - share) * ndtr(low) + share * ndtr(high))
+    if (high < UNDERFLOW).any():
+        # So far out, the density falls off as exp(-|high| distance).
+        with np.errstate(all="ignore"):
+            in_tail = high - np.log(share + (1 - share) * np.exp(high * (high - low))) / high
+        z = np.where(high < UNDERFLOW, in_tail, z)
+    return sign * np.minimum(np.maximum(z, low), high)
 
 
-def _from_nearer_tail(low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """Return a mask of the mirrored intervals, and ``log Phi`` at the lower and the upper bound.
+def _in_lower_tail(low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """Mirror each interval whose midpoint is positive, since Phi is precise only in the lower tail.
 
-    ``log Phi`` is precise only in the lower tail. So an interval whose midpoint is positive is
-    first mirrored to ``(-high, -low)``, which has the same probability.
+    Returns -1 for those and 1 for the others, and the new lower and upper bounds.
     """
-    mirrored = low > -high
-    outer = log_ndtr(np.where(mirrored, -high, low))
-    return mirrored, outer, log_ndtr(np.where(mirrored, -low, high))
+    return 1.0 - 2.0 * (low > -high), np.minimum(low, -high), np.minimum(high, -low)

@@ -98,7 +98,7 @@ class _Mapping(Forward):
         for steps, z in pieces:
             x = self._mapped(z, batch, steps)
             if self._parts:
-                x = round_to(x, *(part.at(batch.cells, steps) for part in self._parts))
+                x = batch.loop(round_to)(x, *(part.at(batch.cells, steps) for part in self._parts))
             yield steps, x
 
     def _mapped(self, z: Array, batch: Batch, steps: slice) -> Array:
@@ -129,10 +129,10 @@ class _Interpolating(_Mapping, Pointwise):
         self._offsets = _PerStep(self._grid.offsets(maps.slots), seasons)
 
     def _mapped(self, z: Array, batch: Batch, steps: slice) -> Array:
-        return batch.kernels.interpolate(self._grid, z, self._offsets.at(batch.cells, steps))
+        return batch.loop(self._grid.from_normal)(z, self._offsets.at(batch.cells, steps))
 
     def at(self, z: Array, picked: Picked) -> Array:
         seasons = self._seasons.at(picked.steps).take(picked.step)
         slots = seasons * self._maps.shape[2] + picked.component
-        (x,) = picked.batch.kernels.interpolate(self._grid, z[None], self._grid.offsets(slots))
+        (x,) = picked.batch.loop(self._grid.from_normal)(z[None], self._grid.offsets(slots))
         return round_to(x, *self._lattices.take(slots, axis=1))

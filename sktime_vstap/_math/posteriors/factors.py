@@ -19,12 +19,13 @@ from math import ceil
 
 import numpy as np
 
-from ..draws import Noise
+from ..draws import Batch
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array
 from ..numerics.matrices import BandedFactor
 from ..numerics.normal import moments_between, quantile_between
-from .gaussian import FAR, NARROW, GibbsSweep, Posterior
+from .gaussian import FAR, NARROW, Posterior
+from .gibbs import Truncated
 from .precision import BlockPrecision, ScalarPrecision
 
 #: The number of Gibbs sweeps, which draw the factors and the tied values in turn, if all known
@@ -62,15 +63,15 @@ class FactorPosterior:
         self._tied = np.flatnonzero(high - low > NARROW)
         self._ties = low[self._tied], high[self._tied]
         self._n_sweeps = ceil(_MOST_SWEEPS * len(self._tied) / max(is_known.sum(), 1))
-        self._sweep = GibbsSweep(self._of_known.band(self._tied), *self._ties)
+        self._truncated = Truncated(self._of_known.band(self._tied), *self._ties)
 
-    def corrections(self, free: Array, noise: Noise) -> tuple[Array, Array]:
+    def corrections(self, free: Array, batch: Batch) -> tuple[Array, Array]:
         """Return the corrections that turn an unconditional draw into a conditional one.
 
         ``free`` is the unconditional z, (M, T, K). The results are to be added to its factors,
         (M, T, r), and to its remainders, (M, T, K).
         """
-        factors, remainders = self._regression(self._known_values(noise) - _as_vectors(free))
+        factors, remainders = self._regression(self._known_values(batch) - _as_vectors(free))
         return factors, self._as_series(remainders)
 
     def carried(self, changes: Array) -> Array:
@@ -99,11 +100,12 @@ class FactorPosterior:
         (mean,) = self.carried(self._as_series(values[None]))
         return Moments(mean, np.full(mean.shape, np.nan))
 
-    def _known_values(self, noise: Noise) -> Array:
+    def _known_values(self, batch: Batch) -> Array:
         """Draw the tied values by Gibbs sampling, and return them with the points.
 
         The result is (M, K T) vectors, which are zero where nothing is known.
         """
+        noise, sweep = batch.noise, batch.loop(self._truncated.swept)
         tied = quantile_between(*self._ties, noise.uniforms(len(self._tied))[:, 0])
         values = np.tile(self._points, (len(tied), 1))
         values[:, self._tied] = tied
@@ -112,7 +114,8 @@ class FactorPosterior:
             spread = self._factor.colour(noise.normals(factors[0].size)[:, 0])
             common = self._common(factors + spread.reshape(factors.shape))
             shift = self._of_known.times(common - self._points)[:, self._tied]
-            values[:, self._tied] = self._sweep(values[:, self._tied], shift, noise)
+            uniforms = noise.uniforms(len(self._tied))
+            values[:, self._tied] = sweep(values[:, self._tied], shift, uniforms)
         return values
 
     def _regression(self, known: Array) -> tuple[Array, Array]:

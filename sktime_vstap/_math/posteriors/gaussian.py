@@ -16,11 +16,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..draws import Noise
+from ..draws import Batch
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array
-from ..numerics.matrices import BandedFactor, BandedRows
-from ..numerics.normal import moments_between, quantile_between
+from ..numerics.matrices import BandedFactor
+from ..numerics.normal import moments_between
+from .gibbs import Truncated
 from .precision import BlockPrecision, ScalarPrecision
 
 #: An interval at most this wide counts as a point at its middle. The neighbouring entries hardly
@@ -41,6 +42,10 @@ _MOST_ROUNDS = 20
 _UPDATES = 3e5
 _FEWEST_SWEEPS = 3
 _MOST_SWEEPS = 30
+#: A refit makes up to eight draws that each go on from the last, so they share those updates. With
+#: two sweeps for all, the dry spells of a short record of rain come out 7% too short.
+_UPDATES_FROM_START = _UPDATES / 8
+_FEWEST_FROM_START = 2
 
 
 class Posterior:
@@ -62,39 +67,47 @@ class Posterior:
         self._low = np.nan_to_num(low[self._unknown], nan=-FAR).clip(-FAR, FAR)
         self._high = np.nan_to_num(high[self._unknown], nan=FAR).clip(-FAR, FAR)
 
-        self._shift = -precision.times(self._points[None])[0, self._unknown]
-        self._among_unknown = precision.band(self._unknown)
-        self._factor, self._mean = self._approximate(self._among_unknown)
+        self._bounds = low, high
 
-    def draw(self, noise: Noise) -> Array:
-        """Draw (M, n) vectors that lie within the bounds.
+    def draw(self, batch: Batch, start: Array | None = None) -> Array:
+        """Draw (M, n) vectors that lie within the bounds, for a batch of one cell.
 
         If there are tied entries, the free ones are drawn again after the Gibbs sweeps, from their
-        exact distribution given all the others.
+        exact distribution given all the others. The sweeps begin at a draw from the Gaussian
+        approximation. An (n,) ``start`` that was drawn under a similar precision saves its cost.
         """
-        unknown = self._mean + self._factor.colour(noise.normals(len(self._unknown))[:, 0])
-        drawn = np.tile(self._points, (len(unknown), 1))
-        if not self._tied.any():
-            drawn[:, self._unknown] = unknown
-            return drawn
-        drawn[:, self._unknown] = self._swept(unknown, noise)
         free = ~self.is_known
+        if start is not None and self._tied.any():
+            # The free entries stay where they are for the sweeps, which leaves fewer to sweep.
+            tied = Posterior(self._precision, *(np.where(free, start, at) for at in self._bounds))
+            first = np.tile(start[tied._unknown], (batch.n_realizations, 1))
+            affordable = _UPDATES_FROM_START // first.shape[1]
+            n_sweeps = int(np.clip(affordable, _FEWEST_FROM_START, _MOST_SWEEPS))
+            drawn = tied._with_points(tied._swept(first, n_sweeps, batch))
+        else:
+            factor, mean = self._approximation
+            unknown = mean + factor.colour(batch.noise.normals(len(mean))[:, 0])
+            if not self._tied.any():
+                return self._with_points(unknown)
+            n_sweeps = int(np.clip(_UPDATES // len(mean), _FEWEST_SWEEPS, _MOST_SWEEPS))
+            drawn = self._with_points(self._swept(unknown, n_sweeps, batch))
         drawn = self.completed(drawn)
-        drawn[:, free] += self._factor_of_free.colour(noise.normals(int(free.sum()))[:, 0])
+        drawn[:, free] += self._factor_of_free.colour(batch.noise.normals(int(free.sum()))[:, 0])
         return drawn
 
     def moments(self) -> Moments:
         """Return the (n,) means and standard deviations, under the Gaussian approximation."""
         mean = self._points.copy()
         std = np.zeros(mean.shape)
-        mean[self._unknown] = self._mean
-        std[self._unknown] = np.sqrt(self._factor.variances())
+        factor, mean[self._unknown] = self._approximation
+        std[self._unknown] = np.sqrt(factor.variances)
         return Moments(mean, std)
 
     def covariance_times(self, rows: Array) -> Array:
         """Multiply (M, n) rows by the conditional covariance of the Gaussian approximation."""
         product = np.zeros(rows.shape)
-        product[:, self._unknown] = self._factor.covariance_times(rows[:, self._unknown])
+        factor, _ = self._approximation
+        product[:, self._unknown] = factor.covariance_times(rows[:, self._unknown])
         return product
 
     def completed(self, rows: Array) -> Array:
@@ -108,18 +121,35 @@ class Posterior:
         """Multiply (M, n) rows by Q."""
         return self._precision.times(rows)
 
+    def _with_points(self, unknown: Array) -> Array:
+        """Return the (M, n) vectors of (M, unknown) entries."""
+        vectors = np.tile(self._points, (len(unknown), 1))
+        vectors[:, self._unknown] = unknown
+        return vectors
+
+    @cached_property
+    def _among_unknown(self) -> Array:
+        """The band of the precision among the unknown entries."""
+        return self._precision.band(self._unknown)
+
+    @cached_property
+    def _shift(self) -> Array:
+        """That precision times their mean given the points, if they had no bounds."""
+        return -self.precision_times(self._points[None])[0, self._unknown]
+
     @cached_property
     def _factor_of_free(self) -> BandedFactor:
         """The Cholesky factor of the precision among the free entries."""
         if not self._tied.any():
-            return self._factor
+            return self._approximation[0]
         return BandedFactor.of(self._precision.band(np.flatnonzero(~self.is_known)))
 
-    def _approximate(self, band: Array) -> tuple[BandedFactor, Array]:
+    @cached_property
+    def _approximation(self) -> tuple[BandedFactor, Array]:
         """Approximate the unknown entries by a Gaussian, by expectation propagation.
 
-        ``band`` is their precision given the points. Returns the Cholesky factor of the
-        approximation's precision, and its mean. Without tied entries both are exact.
+        Returns the Cholesky factor of the approximation's precision, and its mean. Without tied
+        entries both are exact.
         """
         tied = self._tied
         low = self._low[tied]
@@ -132,11 +162,11 @@ class Posterior:
         last_mean = np.full(len(tied), np.inf)
         for _ in range(_MOST_ROUNDS):
             factor = None  # Free the last factor first, since it is as large as the band.
-            factor = BandedFactor.of(band, precision)
+            factor = BandedFactor.of(self._among_unknown, precision)
             mean = factor.covariance_times((self._shift + shift)[None])[0]
             if not tied.any():
                 break
-            variance = factor.variances()[tied]
+            variance = factor.variances[tied]
             if np.max(np.abs(mean - last_mean)[tied] / np.sqrt(variance)) < _SETTLED:
                 break
             last_mean = mean
@@ -149,48 +179,14 @@ class Posterior:
         assert factor is not None
         return factor, mean
 
-    def _swept(self, unknown: Array, noise: Noise) -> Array:
-        """Return (M, unknown) draws from the approximation after a few Gibbs sweeps."""
-        sweep = GibbsSweep(self._among_unknown, self._low, self._high)
-        for _ in range(int(np.clip(_UPDATES // len(self._unknown), _FEWEST_SWEEPS, _MOST_SWEEPS))):
-            unknown = sweep(unknown, self._shift, noise)
-        return unknown
-
-
-class GibbsSweep:
-    """One sweep of Gibbs sampling, for a Gaussian vector that is truncated to intervals.
-
-    ``band`` is its precision Q, (depth, n), with entry [j + d, j] at [d, j]. ``low`` and ``high``
-    are the (n,) finite bounds.
-    """
-
-    def __init__(self, band: Array, low: Array, high: Array) -> None:
-        self._depth, size = band.shape
-        self._low = low
-        self._high = high
-        self._stds = band[0] ** -0.5
-        # Entries that lie ``depth`` or more apart are independent given the others, so each such
-        # group is drawn at once.
-        self._groups = [BandedRows(band, first) for first in range(min(self._depth, size))]
-
-    def __call__(self, vectors: Array, shift: Array, noise: Noise) -> Array:
-        """Return (M, n) vectors in which each entry has been redrawn once, given all the others.
-
-        ``shift``, (n,) or (M, n), is Q times the mean of the Gaussian before truncation.
-        """
-        padded = np.pad(vectors, ((0, 0), (self._depth, self._depth)))
-        z = padded[:, self._depth : -self._depth]
-        uniforms = noise.uniforms(z.shape[1])[:, 0]
-        for group in self._groups:
-            # Given the others, entry j has the variance 1 / Q_jj, and the mean
-            # z_j + (shift - Q z)_j / Q_jj.
-            at = group.rows
-            std = self._stds[at]
-            mean = z[:, at] + (shift[..., at] - group.times(padded)) * std**2
-            low = (self._low[at] - mean) / std
-            high = (self._high[at] - mean) / std
-            z[:, at] = mean + std * quantile_between(low, high, uniforms[:, at])
-        return z
+    def _swept(self, unknown: Array, n_sweeps: int, batch: Batch) -> Array:
+        """Return (M, unknown) vectors after some Gibbs sweeps."""
+        truncated = Truncated(self._among_unknown, self._low, self._high)
+        shift = np.broadcast_to(self._shift, unknown.shape)
+        uniforms = batch.noise.uniforms(n_sweeps * unknown.shape[1]).reshape(
+            len(unknown), n_sweeps, -1
+        )
+        return batch.loop(truncated.swept)(unknown, shift, uniforms)
 
 
 def _site_parameters(

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..numerics.arrays import Array, groups, spans
+from ..numerics.arrays import Array, as_index, groups, spans
 
 #: The number of entries of a band that are looked up at once, whose indices then fit in the cache.
 _ENTRIES_AT_ONCE = 2**16
@@ -30,17 +30,15 @@ class BlockPrecision:
 
     def times(self, rows: Array) -> Array:
         """Multiply (M, T K) rows by Q."""
-        width = self._width
-        before = (self._n_lags - 1) * width
-        padded = np.pad(rows, ((0, 0), (before, 0)))
-        windows = sliding_window_view(padded, before + width, axis=1)[:, ::width]
-        product = np.zeros(padded.shape).reshape(len(rows), -1, width)
+        width, before = self._width, self._n_lags - 1
+        series = np.pad(rows.reshape(len(rows), -1, width), ((0, 0), (before, 0), (0, 0)))
+        product = np.zeros(series.shape)
         for number, steps in self._steps_alike:
-            taps = self._taps[number]
-            spread = (windows[:, steps] @ taps.T @ taps).reshape(len(rows), len(steps), -1, width)
-            for lag in range(self._n_lags):
-                product[:, steps + lag] += spread[:, :, lag]
-        return product.reshape(len(rows), -1)[:, before:]
+            taps = np.split(self._taps[number], self._n_lags, axis=1)
+            innovations = sum(series[:, lag:][:, steps] @ tap.T for lag, tap in enumerate(taps))
+            for lag, tap in enumerate(taps):
+                product[:, lag:][:, steps] += innovations @ tap
+        return product[:, before:].reshape(rows.shape)
 
     def band(self, kept: Array) -> Array:
         """Return the submatrix of Q at the increasing positions ``kept``, as a band.
@@ -62,9 +60,9 @@ class BlockPrecision:
         return band.T
 
     @cached_property
-    def _steps_alike(self) -> list[tuple[int, Array]]:
+    def _steps_alike(self) -> list[tuple[int, Array | slice]]:
         """The number of each block of ``taps`` that is in use, with the steps that use it."""
-        return list(groups(self._which))
+        return [(number, as_index(steps)) for number, steps in groups(self._which)]
 
     @cached_property
     def _columns(self) -> tuple[Array, Array]:

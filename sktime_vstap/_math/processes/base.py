@@ -75,13 +75,19 @@ class Known:
     """Bounds on the latent series over T steps: ``low <= z <= high``.
 
     The bounds are (C, T, K), with NaN where nothing is known. ``seasons`` is (T,). The first
-    ``n_past`` steps are the history, and any others are the steps of the draw.
+    ``n_past`` steps are the history, and any others are the steps of the draw. ``start`` may hold
+    (C, T, K) series that were drawn within the bounds before, from which a sampler can go on.
     """
 
     low: Array
     high: Array
     seasons: Array
     n_past: int
+    start: Array | None = None
+
+    def of_cell(self, cell: int) -> tuple[Array, Array, Array | None]:
+        """Return the (T, K) lower bounds, upper bounds and start of one cell."""
+        return self.low[cell], self.high[cell], None if self.start is None else self.start[cell]
 
     def past(self, most: int) -> "Known":
         """Return the last ``most`` steps of the history, or all of it if it is shorter."""
@@ -237,6 +243,10 @@ class Process(ByCell, Cached, ABC):
 
         The default, for a process that cannot be changed in this way, is to return it as it is.
         """
+        return self
+
+    def short_memory(self) -> "Process":
+        """Return a process with nearly the same correlations at the first lags, and no memory."""
         return self
 
     def refitted(self, series: Array, seasons: StepSeasons) -> Self:

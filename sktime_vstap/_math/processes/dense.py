@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -45,6 +45,7 @@ class DenseProcess(Process):
 
         # Step 1. The marginals (eq. 3, or their piecewise fit, eq. 6) turn a Gaussian correlation
         # into r_X = psi(r_Z) (eq. 10). Solve for r_Z, at each pair of variables and each lag.
+        aim = aim[:, :, : goal.solved_lag + 1]
         gaussian = gaussian_correlations(duplicates.set_apart(aim), goal, warnings)
 
         # Step 2. Together these must make a positive definite matrix R_Z (eqs. 11 and 12). Repair
@@ -129,7 +130,7 @@ class DenseProcess(Process):
         """Return a sampler. Bounds on a duplicate are transferred to the variable it repeats."""
         if known is not None:
             low, high = self.duplicates.onto_sources(known.low, known.high)
-            known = Known(low, high, self.season_order.own(known.seasons), known.n_past)
+            known = replace(known, low=low, high=high, seasons=self.season_order.own(known.seasons))
         return _WithDuplicates(self.distinct_sampler(horizon, known, innovations), self.duplicates)
 
 

@@ -375,7 +375,7 @@ class _FactorSampler(LatentSampler):
         white = batch.noise.normals(length, self._process.n_factors)
         free = self._run(_Parts(white, self._normals(u_noise, length)), start)
         parts = _Parts(*(np.concatenate(pair, axis=2) for pair in zip(start, free)))
-        factors, remainders = self._posterior.corrections(self._y_of(parts).mT, batch.noise)
+        factors, remainders = self._posterior.corrections(self._y_of(parts).mT, batch)
         parts.factors[:, 0] += factors
         parts.remainders[..., 0] += remainders.mT / self._stds
         done = length - self._known.n_past

@@ -80,6 +80,9 @@ class LaneFilter:
     One product finds the state in which each lane would end if it started from zero. A prefix scan
     by doubling turns these into the true initial state of every lane. All lanes then advance
     together, one block at a time.
+
+    ``step``, (C, (p+1) K, K), maps a state and the next noise to the next z. A lane has
+    ``lane_size`` values, and ``carry``, (C, pK, pK), takes a state through one without noise.
     """
 
     fewest_realizations = 1
@@ -92,12 +95,14 @@ class LaneFilter:
         # end state = start state @ carry + noise @ from_noise, first for a block, then for a lane
         start_state = np.zeros((len(weights), self._block.shape[1], state_size))
         start_state[:, :state_size] = np.eye(state_size)
-        end_state = _last_state(start_state, self._block)
+        end_state = last_state(start_state, self._block)
         carry = end_state[:, :state_size]
         self._from_noise = end_state[:, state_size:]
         for _ in range(_DOUBLINGS):
             self._from_noise = np.concatenate([self._from_noise @ carry, self._from_noise], axis=1)
             carry = carry @ carry
+        self.step = np.concatenate([weights, gain], axis=2)[:, 0]
+        self.carry, self.lane_size = carry, self._from_noise.shape[1]
 
         # The transition matrices of the state over 1, 2, 4, ... lanes.
         self._carries: list[Array] = []
@@ -134,7 +139,7 @@ class LaneFilter:
                 window = np.concatenate([starts[..., block.start :], window], axis=-1)
             lanes[..., block] = window @ self._block
         z = flat[..., :size]
-        return z.reshape(noise.shape), _last_state(state, z)
+        return z.reshape(noise.shape), last_state(state, z)
 
 
 class BlockFilter:
@@ -178,7 +183,7 @@ class BlockFilter:
                 block = z[..., start * width : stop * width]
                 response = self._response(seasons[start:stop])
                 block[...] = np.concatenate([state, block], axis=-1) @ response
-                state = _last_state(state, block)
+                state = last_state(state, block)
         return _ungrouped(z, count).reshape(noise.shape), _ungrouped(state, count)
 
     def _response(self, seasons: Array) -> Array:
@@ -222,7 +227,7 @@ def _block_response(weights: Array, gain: Array, seasons: Sequence[int]) -> Arra
     return series[:, :, state_size:].copy()
 
 
-def _last_state(state: Array, z: Array) -> Array:
+def last_state(state: Array, z: Array) -> Array:
     """Return the (..., pK) state after the flattened (..., LK) steps ``z``.
 
     If L is below p, the older steps come from ``state``, which is the state before ``z``.

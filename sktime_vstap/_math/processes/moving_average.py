@@ -14,17 +14,19 @@ import numpy as np
 from scipy import fft
 
 from ..correlation.duplicates import Duplicates
-from ..correlation.embedding import repair_spectrum
+from ..correlation.embedding import circle_for, repair_spectrum
+from ..correlation.goal import Goal
+from ..correlation.repair import Repair, repair_windows
 from ..correlation.windows import extend, yule_walker
+from ..data.messages import Warnings
 from ..data.seasons import SINGLE_SEASON, SeasonOrder, StepSeasons
-from ..draws import Batch, Horizon, Noise, Pieces
+from ..draws import Batch, Horizon, Pieces
 from ..numerics.arrays import Array, cached_by_slices, spans
 from ..numerics.matrices import conjugate_gradients, with_eigenvalues
 from ..numerics.spectra import even_fast_length, filtered, to_spectrum
 from .base import Conditional, Innovations, Known, LatentSampler, NamedAxes, OverDraw
 from .dense import DenseProcess
-from .filters import Recursion
-from .var import ConditionedVAR
+from .var import ConditionedVAR, GaussianVAR
 
 #: Noise is filtered by FFT in overlapping *frames*. The new steps in a frame are at most this
 #: multiple of the number of taps. More would waste less on the overlap, but overflow the CPU cache.
@@ -60,7 +62,18 @@ class MovingAverage(DenseProcess):
 
     has_deviations: ClassVar[bool] = False
 
-    repaired = staticmethod(repair_spectrum)
+    @staticmethod
+    def repaired(
+        gaussian: Array, goal: Goal, width: int, warnings: Warnings
+    ) -> tuple[Array, Repair]:
+        """Return valid correlations to half the circle, and a report of the change.
+
+        For a provisional goal, the lags past the order are those of the VAR of the others.
+        """
+        if not goal.is_provisional:
+            return repair_spectrum(gaussian, goal, width, warnings)
+        gaussian, repair = repair_windows(gaussian, goal, width, warnings)
+        return _continued(gaussian, circle_for(goal.max_lag) // 2), repair
 
     @staticmethod
     def solve(correlations: Array, season_order: SeasonOrder) -> tuple[Array, ...]:
@@ -108,6 +121,13 @@ class MovingAverage(DenseProcess):
             return _FreeSampler(self, horizon, 0, innovations)
         return _CorrectedSampler(self, horizon, known, innovations)
 
+    def short_memory(self) -> GaussianVAR:
+        """Return the VAR that has its correlations at the first lags, reduced by ``_RIDGE``."""
+        order = np.clip(_LARGEST_STATE // self.width, 1, ORDER_FOR_TIES)
+        first = self.duplicates.set_apart(self.distinct_correlations(order))
+        first[:, :, 1:] *= 1 - _RIDGE
+        return replace(GaussianVAR.having(first[:, 0]), duplicates=self.duplicates)
+
     def refitted(self, series: Array, seasons: StepSeasons) -> Self:
         """Return the process of a heterogeneous autoregression (Corsi 2009) on (C, n, K) series.
 
@@ -128,11 +148,23 @@ class MovingAverage(DenseProcess):
         """
         length = series.shape[1]
         frame = fft.next_fast_len(length + self.n_taps, real=True)
-        response = fft.rfft(self.taps[:, 0], frame, axis=1)
-        spectra = np.linalg.solve(response, fft.rfft(series, frame, axis=1)[..., None])
+        inverse = self.remembered(
+            ("inverse", frame), lambda: np.linalg.inv(fft.rfft(self.taps[:, 0], frame, axis=1))
+        )
+        spectra = inverse @ fft.rfft(series, frame, axis=1)[..., None]
         innovations = fft.irfft(spectra[..., 0], frame, axis=1)[:, :length]
         innovations[:, : self.order] = 0
         return innovations
+
+
+def _continued(correlations: Array, max_lag: int) -> Array:
+    """Continue a VAR's (C, 1, p+1, K, K) correlations to ``max_lag``, and taper them to zero there.
+
+    The taper is Bartlett's window, which keeps them positive definite.
+    """
+    coefs, _ = yule_walker(correlations, SINGLE_SEASON)
+    window = np.linspace(1, 0, max_lag + 1)[:, None, None]
+    return window * extend(correlations, coefs, SINGLE_SEASON, max_lag)
 
 
 def _filters_of_past(order: int, max_lag: int) -> Array:
@@ -230,8 +262,8 @@ class _FreeSampler(LatentSampler):
             new_noise = innovations(slice(steps.start - n_past, steps.stop - n_past))
             noise[..., n_taps : n_taps + count] = new_noise.mT
             overlap = noise[..., count : count + n_taps]
-            z = filtered(noise, response, self._frame)[..., n_taps : n_taps + count]
-            yield steps, np.ascontiguousarray(z.mT)
+            z = batch.loop(filtered)(noise, response, self._frame)[..., n_taps : n_taps + count]
+            yield steps, np.ascontiguousarray(z.mT, float)
 
     def _make_response(self, cells: slice) -> Array:
         """Return the frequency response of the taps, (C, K, K, frequencies)."""
@@ -263,11 +295,11 @@ class _CorrectedSampler(LatentSampler):
             if steps.stop >= n_corrected:
                 break
         z = np.concatenate(first_pieces, axis=2)
-        noise = batch.noise.independent()
+        batch = replace(batch, noise=batch.noise.independent())
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             free = z[:, position, : len(self._known.seasons)]
             z[:, position, :n_corrected] += self._conditioned(cell).correction(
-                free, noise.for_cell(position)
+                free, batch.for_cell(position)
             )
         yield slice(0, z.shape[2] - n_past), z[:, :, n_past:]
         for steps, piece in pieces:
@@ -283,8 +315,7 @@ def _conditioned_cell(
 ) -> "ConditionedLongMemory":
     """Return one cell's process conditioned on its known values, in a draw of ``length`` steps."""
     of_cell = process.for_cells(slice(cell, cell + 1))
-    correlations = of_cell.duplicates.set_apart(of_cell.distinct_correlations(of_cell.n_taps))
-    return ConditionedLongMemory(correlations, known.low[cell], known.high[cell], length)
+    return ConditionedLongMemory(of_cell, length, *known.of_cell(cell))
 
 
 # A process with long memory, conditioned on intervals.
@@ -312,33 +343,32 @@ _MOST_ROUNDS = 200
 class ConditionedLongMemory:
     """The process of one cell, given that its first T steps lie between ``low`` and ``high``.
 
-    The bounds are (T, K), with NaN where nothing is known. ``correlations`` is (1, 1, lags, K, K),
-    and is taken to be zero at longer lags. The correction covers ``self.length`` steps: T + lags,
-    or the ``length`` of the draw if that is less.
+    The bounds are (T, K), with NaN where nothing is known, and ``start`` is that of :class:`Known`.
+    The correction covers ``self.length`` steps: T and as many as there are taps, or the ``length``
+    of the draw if that is less.
     """
 
-    def __init__(self, correlations: Array, low: Array, high: Array, length: int) -> None:
-        first_lags = _first_correlations(correlations)
-        coefs, innovation = yule_walker(first_lags, SINGLE_SEASON)
-        recursion = Recursion.of(first_lags, coefs, innovation, SINGLE_SEASON)
-        self.var = ConditionedVAR(recursion, low, high, np.zeros(len(low), int))
+    def __init__(
+        self, process: MovingAverage, length: int, low: Array, high: Array, start: Array | None
+    ) -> None:
+        correlations = process.duplicates.set_apart(process.distinct_correlations(process.n_taps))
+        var = process.short_memory()
+        self.var = ConditionedVAR(var.recursion, np.zeros(len(low), int), low, high, start)
         self._known = ~np.isnan(low)
         n_lags = correlations.shape[2]
         self.length = min(length, len(low) + n_lags)
 
-        # Bartlett's window truncates the VAR's correlations, and keeps them positive definite.
-        window = np.linspace(1, 0, n_lags)[:, None, None]
-        of_var = window * extend(first_lags, coefs, SINGLE_SEASON, n_lags - 1)
+        of_var = _continued(var.gaussian, n_lags - 1)
         mixed = ((1 - _SHARE_OF_VAR) * correlations + _SHARE_OF_VAR * of_var)[0, :, : self.length]
         self._frame = even_fast_length(self.length + mixed.shape[1] + 1)
         self._spectrum = np.moveaxis(to_spectrum(mixed, self._frame), 1, -1).copy()
 
-    def correction(self, free: Array, noise: Noise) -> Array:
+    def correction(self, free: Array, batch: Batch) -> Array:
         """Return the (M, self.length, K) correction that makes unconditional series conditional.
 
         ``free`` holds their first T steps, (M, T, K).
         """
-        values, _ = self.var.draw(noise)
+        values, _ = self.var.draw(batch)
         residuals = (values - free)[:, self._known]
         weights = conjugate_gradients(
             lambda rows: self._covariance_times(rows)[:, : len(self._known)][:, self._known],
@@ -374,14 +404,3 @@ class ConditionedLongMemory:
         posterior = self.var.posterior
         completed = posterior.completed(self.var.as_vectors(self._as_series(rows)))
         return self.var.as_series(posterior.precision_times(completed))[:, self._known]
-
-
-def _first_correlations(correlations: Array) -> Array:
-    """Return the leading lags of (1, 1, lags, K, K) correlations, to which the VAR is fitted.
-
-    Those past lag 0 are reduced by the share ``_RIDGE``.
-    """
-    width = correlations.shape[-1]
-    first = correlations[:, :, : 1 + np.clip(_LARGEST_STATE // width, 1, ORDER_FOR_TIES)].copy()
-    first[:, :, 1:] *= 1 - _RIDGE
-    return first

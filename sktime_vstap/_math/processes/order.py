@@ -14,9 +14,9 @@ from ..correlation.estimates import correlate
 from ..correlation.windows import to_windows
 from ..data.record import Record, normal_scores, standardise
 from ..data.seasons import SINGLE_SEASON, StepSeasons
-from ..data.times import LEVEL, CycleScale, basis, choose_waves
+from ..data.times import LEVEL, CycleScale, basis, choose_waves, distinct_rows
 from ..marginals.trend_curves import TrendCurve
-from ..numerics.arrays import Array, divide, spans
+from ..numerics.arrays import Array, cached_by_slices, divide, spans
 
 #: White noise of this variance is added to standardised series, so that a noiseless oscillation or
 #: a duplicate can be fitted. Its standard deviation, 1e-4, is too small for any statistic to
@@ -128,8 +128,9 @@ _FEWEST_PAIRS = 30
 #: This is added to the variances, plus twice the size of the most negative eigenvalue if there is
 #: one, so that the covariance of every window has a Cholesky factor.
 _WINDOW_RIDGE = 1e-6
-#: The number of steps whose regressors are held in memory at once.
+#: The number of steps whose regressors are computed at once, and the blocks of them that are kept.
 _STEPS_AT_ONCE = 2**14
+_BLOCKS_KEPT = 4
 
 #: Maps a slice of time steps to their (steps, B) design matrix.
 Regressors = Callable[[slice], Array]
@@ -150,7 +151,8 @@ def regressors_of(
         elapsed = record.times.elapsed(slice(0, record.length))
 
     def regressors(steps: slice) -> Array:
-        columns = basis(choose_waves(cycles, LEVEL), record.times.positions(steps))
+        positions, which = distinct_rows(record.times.positions(steps))
+        columns = basis(choose_waves(cycles, LEVEL), positions)[which]
         if not curves:
             return columns
         time = (elapsed[steps] - elapsed.min()) / np.ptp(elapsed)
@@ -168,8 +170,11 @@ def residuals(series: Array, regressors: Regressors | None) -> Array:
     if regressors is None:
         return series
     blocks = list(spans(series.shape[-1], _STEPS_AT_ONCE))
-    gram = sum(regressors(steps).T @ regressors(steps) for steps in blocks)
-    moments = sum(np.nan_to_num(series[..., steps]) @ regressors(steps) for steps in blocks)
+    regressors = cached_by_slices(regressors, _BLOCKS_KEPT)
+    gram, moments = np.zeros(2)
+    for steps in blocks:
+        gram = gram + regressors(steps).T @ regressors(steps)
+        moments = moments + np.nan_to_num(series[..., steps]) @ regressors(steps)
     # Gaps count as zeros, which shrinks the coefficients. Dividing by the observed share undoes it.
     observed = np.mean(~np.isnan(series), axis=-1, keepdims=True)
     coefs = divide(moments @ np.linalg.pinv(gram, hermitian=True), observed)

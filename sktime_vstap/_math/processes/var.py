@@ -18,9 +18,9 @@ from ..correlation.repair import Repair, repair_windows
 from ..correlation.windows import extend, yule_walker
 from ..data.record import anomalies
 from ..data.seasons import SINGLE_SEASON, SeasonOrder, StepSeasons
-from ..draws import Batch, Horizon, Noise, Pieces
+from ..draws import Batch, Horizon, Pieces
 from ..marginals.segments import Moments
-from ..numerics.arrays import Array, cached_by_slices, groups, spans
+from ..numerics.arrays import Array, as_index, cached_by_slices, groups, spans
 from ..numerics.matrices import least_movement
 from ..posteriors.gaussian import Posterior
 from ..posteriors.precision import BlockPrecision
@@ -137,11 +137,11 @@ class GaussianVAR(DenseProcess):
         innovations = np.zeros(series.shape)
         whiten = np.linalg.inv(self.recursion.gain)
         for season, steps in groups(self.season_order.own(seasons)):
-            steps = steps[steps >= self.order]
-            errors = series[:, steps]
+            at = as_index(steps[steps >= self.order] - self.order)
+            errors = series[:, self.order :][:, at].copy()
             for lag in range(1, self.order + 1):
-                errors -= series[:, steps - lag] @ self.coefs[:, season, lag - 1].mT
-            innovations[:, steps] = errors @ whiten[:, season]
+                errors -= series[:, self.order - lag :][:, at] @ self.coefs[:, season, lag - 1].mT
+            innovations[:, self.order :][:, at] = errors @ whiten[:, season]
         return innovations
 
     def _with_correlations(self, correlations: Array, floor: float) -> Self:
@@ -194,9 +194,10 @@ class _VARSampler(LatentSampler):
                 yield slice(0, n_drawn), z[:, :, -n_drawn:]
 
         innovations = self._innovations.blocks(self._horizon, batch, var.width)
+        run = batch.loop(var.recursion.filter.run)
         for steps in spans(self._horizon.length, self._piece_length, start=n_drawn):
             seasons = self._seasons(steps)
-            z, state = var.recursion.filter.run(innovations(steps), state, state_season, seasons)
+            z, state = run(innovations(steps), state, state_season, seasons)
             state_season = seasons[-1]
             yield steps, z
 
@@ -214,7 +215,7 @@ class _VARSampler(LatentSampler):
         Returns the (M, C, T, K) series, and the (M, C, pK) state after them.
         """
         by_cell = [
-            self._conditioned(cell).draw(batch.noise.for_cell(position))
+            self._conditioned(cell).draw(batch.for_cell(position))
             for position, cell in enumerate(range(batch.cells.start, batch.cells.stop))
         ]
         series, states = zip(*by_cell)
@@ -227,7 +228,7 @@ def _conditioned_cell(var: GaussianVAR, known: Known | None, cell: int) -> "Cond
     # matrices from being freed.
     assert known is not None
     recursion = var.for_cells(slice(cell, cell + 1)).recursion
-    return ConditionedVAR(recursion, known.low[cell], known.high[cell], known.seasons)
+    return ConditionedVAR(recursion, known.seasons, *known.of_cell(cell))
 
 
 # A VAR conditioned on intervals. Its standardised innovations are W z for a banded matrix W, so the
@@ -239,19 +240,27 @@ class ConditionedVAR:
 
     The bounds are (T, K), with NaN where nothing is known, and ``seasons`` is (T,). The
     ``posterior`` is over flat vectors of (p + T) K values. These begin with the initial state,
-    which is the p steps before the first.
+    which is the p steps before the first. ``start`` is that of :class:`Known`.
     """
 
-    def __init__(self, recursion: Recursion, low: Array, high: Array, seasons: Array) -> None:
+    def __init__(
+        self,
+        recursion: Recursion,
+        seasons: Array,
+        low: Array,
+        high: Array,
+        start: Array | None = None,
+    ) -> None:
         self._shape = low.shape
         self._state_size = recursion.start_factor.shape[-1]
         precision, self._to_state = precision_of(recursion, seasons)
         before = np.full(self._state_size, np.nan)
         self.posterior = Posterior(precision, np.append(before, low), np.append(before, high))
+        self._start = None if start is None else self.as_vectors(start[None])[0]
 
-    def draw(self, noise: Noise) -> tuple[Array, Array]:
-        """Draw the (M, T, K) series, and the (M, pK) state after it."""
-        drawn = self.posterior.draw(noise)
+    def draw(self, batch: Batch) -> tuple[Array, Array]:
+        """Draw the (M, T, K) series of a batch of one cell, and the (M, pK) state after it."""
+        drawn = self.posterior.draw(batch, self._start)
         window = len(self._to_state)
         last = np.pad(drawn, ((0, 0), (window, 0)))[:, None, drawn.shape[1] :]
         return self.as_series(drawn), (last @ self._to_state)[:, 0]

@@ -7,6 +7,7 @@ The distance replaces the upper column as a component, so samples keep the colum
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from graphlib import CycleError, TopologicalSorter
 from typing import Self
 
@@ -15,8 +16,9 @@ import numpy as np
 from ..data.messages import Names, Warnings
 from ..data.record import FEWEST_VALUES, Record
 from ..marginals.limits import UNLIMITED, Limits, fewest_in_pile
+from ..marginals.lookup import count_below
 from ..marginals.resolution import FEW_LEVELS, Rounding, has_few_levels
-from ..numerics.arrays import Array, position_of
+from ..numerics.arrays import Array, divide, position_of
 from ..settings import Settings
 from .adapting import AdaptsToKnownValues
 from .base import Fitting, Intervals, Stages
@@ -246,20 +248,23 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         for cell, (sums, shifts) in enumerate(zip(self.sums, self.shifts)):
             # The cap keeps a distance of zero at zero, and a positive distance positive.
             most = _MOST_SHIFT * distance[:, cell]
-            x[:, cell] += np.interp(total[:, cell], sums, shifts).clip(-most, most)
+            shift = _interpolated(total[:, cell], sums, shifts)
+            x[:, cell] += np.minimum(np.maximum(shift, -most), most)
 
         floor, ceiling = self.ends.T[..., None]
-        low_edge, high_edge = self.pile_edges.T[..., None]
-        x = np.where((total <= low_edge) & (base <= floor), floor, x)
-        x = np.where(total >= high_edge, ceiling, x)
+        if np.isfinite(self.pile_edges).any():
+            low_edge, high_edge = self.pile_edges.T[..., None]
+            np.copyto(x, floor, where=(total <= low_edge) & (base <= floor))
+            np.copyto(x, ceiling, where=total >= high_edge)
         x = np.maximum(x.clip(floor, ceiling), base)
 
         x = self.rounding.round(x, 0, at_least=base)
         for end in floor, ceiling:  # The lattice can miss an end by a floating-point error.
-            x = np.where(np.isclose(x, end, rtol=10.0**-_DIGITS, atol=0), np.maximum(end, base), x)
+            dust = 10.0**-_DIGITS * np.abs(np.nan_to_num(end, posinf=0, neginf=0))
+            np.maximum(end, base, out=x, where=np.abs(x - end) <= dust)
         for cell in np.flatnonzero(np.isfinite(self.readings[:, 0])).tolist():
             reading = _nearest_reading(x[:, cell], self.readings[cell])
-            np.copyto(x[:, cell], reading, where=reading >= base[:, cell])
+            x[:, cell] = np.where(reading >= base[:, cell], reading, x[:, cell])
         return x
 
     def _outliers(self, record: Record) -> Array:
@@ -287,7 +292,7 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
 
 def _base(values: Array, lower: tuple[int, ...]) -> Array:
     """Return the maximum of the ``lower`` columns of (..., K) values, or NaN if one is missing."""
-    return values[..., lower].max(axis=-1)
+    return reduce(np.maximum, (values[..., k] for k in lower)).copy()
 
 
 def _listed(names: Names, columns: tuple[int, ...]) -> str:
@@ -402,10 +407,19 @@ def _coarse_readings(values: Array) -> Array:
     return readings
 
 
+def _interpolated(x: Array, knots: Array, values: Array) -> Array:
+    """Return ``np.interp(x, knots, values)``, but faster."""
+    slopes = np.pad(divide(np.diff(values), np.diff(knots)), 1)
+    before = np.append(0, np.arange(len(knots)))
+    segment = count_below(knots, x)
+    return values[before].take(segment) + slopes.take(segment) * (x - knots[before].take(segment))
+
+
 def _nearest_reading(x: Array, readings: Array) -> Array:
     """Round ``x`` to the nearest of one cell's ``readings``. Values outside their range stay."""
     readings = readings[np.isfinite(readings)]
-    nearest = readings[np.searchsorted((readings[1:] + readings[:-1]) / 2, x)]
+    middles = np.append((readings[1:] + readings[:-1]) / 2, readings[-1])
+    nearest = readings.take(count_below(middles, x), mode="clip")
     return np.where((readings[0] < x) & (x < readings[-1]), nearest, x)
 
 

@@ -3,18 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self
 
 from ..data.record import Record
 from ..settings import Settings
 from .base import Stage, Stages
 
-
-class Simulate(Protocol):
-    """Draws the components of a stage through the ``later`` stages, on the record's time axis."""
-
-    def __call__(self, effort: int = 1) -> Record:
-        """Return many realizations end to end, with ``effort`` times the usual number of steps."""
+#: Draws the components of a stage through the later stages. It returns many realizations end to
+#: end, each on the record's time axis.
+Simulate = Callable[[], Record]
 
 
 @dataclass(frozen=True)

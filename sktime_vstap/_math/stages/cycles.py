@@ -11,6 +11,7 @@ That is Mehler's series, averaged over the cycles. It is cut after H terms, wher
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -26,8 +27,8 @@ from ..marginals.continuation import CONTINUED_REACH
 from ..marginals.maps import QuantileMaps
 from ..marginals.segments import Moments
 from ..marginals.warp import Warp
-from ..marginals.warp_fit import fit_warp
-from ..numerics.arrays import Array, cached_by_slices, divide, spans
+from ..marginals.warp_fit import check_coverage, fit_warp
+from ..numerics.arrays import Array, cached_by_slices, divide, groups, spans
 from ..numerics.normal import truncated_moments
 from ..outputs.base import Draw
 from .base import Fitting, Intervals
@@ -72,11 +73,13 @@ class Cycles(ChangesCorrelations, Seasonality):
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
         """Fit the warp, if there are cycles."""
-        settings = fitting.settings
+        record, settings = fitting.record, fitting.settings
         if not settings.cycles:
             return []
-        warp = fit_warp(fitting.record, settings.cycles, fitting.warnings, settings.level_only)
-        return [cls(warp)]
+        check_coverage(record, settings.cycles, fitting.warnings)
+        fit = partial(fit_warp, record, settings.cycles, settings.level_only)
+        key = (record.digest(), *settings.cycles, *settings.level_only)
+        return [cls(settings.memo.remembered(key, fit))]
 
     def forward(self, draw: Draw) -> Forward:
         """Prepare the warp along the horizon."""
@@ -96,7 +99,7 @@ class Cycles(ChangesCorrelations, Seasonality):
     def psi(self, earlier: EntryPsi, measured: Measured) -> EntryPsi:
         """Return psi of the departures from the mean cycle."""
         positions = measured.departures.record.positions()
-        products = cyclic_products(self.warp, measured.maps, positions, measured.max_lag)
+        products = cyclic_products(self.warp, measured.maps, positions, measured.solved_lag)
         return HermiteTable(products, _LOWEST_RHO, HIGHEST_RHO, measured.tol)
 
     def departures(self, record: Record, maps: QuantileMaps) -> Departures:
@@ -137,14 +140,16 @@ class _Warping(Pointwise):
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
         warp = self._warp_of(batch.cells)
         for steps, z in pieces:
-            yield steps, warp.to_scores(z, self._placings(batch.cells, steps))
+            placings = self._placings(batch.cells, steps)
+            yield steps, batch.loop(warp.to_scores)(z, placings, warp.starts(z.shape[2]))
 
     def at(self, z: Array, picked: Picked) -> Array:
         cells = picked.batch.cells
         placings = self._placings(cells, picked.steps)
         flat_index = picked.step * placings.shape[-1] + picked.component
         picked_placings = placings.reshape(_PLACING_COEFS, -1).take(flat_index, axis=1)
-        return self._warp_of(cells).to_scores(z, picked_placings, picked.component)
+        warp = self._warp_of(cells)
+        return warp.to_scores(z, picked_placings, warp.table.n_intervals * picked.component)
 
     def _make_placings(self, cells: slice, steps: slice) -> Array:
         return self._warp_of(cells).placings(self._times.positions(steps))
@@ -172,16 +177,23 @@ def cyclic_products(warp: Warp, maps: QuantileMaps, positions: Array, max_lag: i
     """
     n_cells, _, width = maps.shape
     n_parts = [_PARTS_OF_SHORTEST] + [_PARTS_OF_LONGER] * (positions.shape[1] - 1)
-    parts = np.ravel_multi_index((positions * n_parts).astype(int).T, n_parts, mode="wrap")
-    _, first, part = np.unique(parts, return_index=True, return_inverse=True)
+
+    def part_of(phases: Array) -> Array:
+        return np.ravel_multi_index(np.floor(phases * n_parts).astype(int).T, n_parts, mode="wrap")
+
+    _, first, part = np.unique(part_of(positions), return_index=True, return_inverse=True)
+    # The series depends on the lag only through the shift in phase, so a long memory repeats it.
+    advance = np.median(np.diff(positions, axis=0) % 1, axis=0)
+    shifts = part_of(np.arange(max_lag + 1)[:, None] * advance + 0.5 / np.array(n_parts))
+    shifts[0] = shifts.max() + 1  # Only at lag 0 do the two steps always share a part.
 
     products = np.zeros((n_cells, 1, max_lag + 1, width, width, TERMS + 2))
     for cell in range(n_cells):
         coefs = _coefficients(warp, maps, cell, positions[first])
-        for lag in range(max_lag + 1):
-            earlier = scattered(len(part) - lag, _STEPS_AVERAGED)
-            now = coefs[:, part[earlier + lag]]
-            products[cell, 0, lag, ..., 1:] = _mean_products(now, coefs[:, part[earlier]])
+        for _, lags in groups(shifts):
+            earlier = scattered(len(part) - lags[0], _STEPS_AVERAGED)
+            now = coefs[:, part[earlier + lags[0]]]
+            products[cell, 0, lags, ..., 1:] = _mean_products(now, coefs[:, part[earlier]])
     return products
 
 

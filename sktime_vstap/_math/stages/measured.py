@@ -79,7 +79,8 @@ class Measured:
     """The correlations of the training data as the stages see them. Each is found when needed.
 
     ``value_maps`` are the marginals of the ``components`` on which psi is solved, to within
-    ``tol``. Correlations run up to ``max_lag``, and count in full up to ``order``.
+    ``tol``. Correlations run up to ``max_lag``, and count in full up to ``order``. Psi covers
+    the lags up to ``solved_lag``.
     """
 
     stages: Stages
@@ -88,6 +89,7 @@ class Measured:
     measure: Measure
     order: int
     max_lag: int
+    solved_lag: int
     tol: float
 
     @cached_property

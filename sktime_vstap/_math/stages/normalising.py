@@ -34,9 +34,6 @@ _BEYOND = 4
 #: This multiple of its normal score is added to each quantile, so that they increase strictly even
 #: for a constant series.
 _LEAST_RISE = 1e-6
-#: The simulation has this multiple of the usual steps. Even the distribution function of a
-#: persistent river flow is then right to about 0.004.
-_EFFORT = 4
 #: The number of pieces of a draw whose indices into the table are cached for later batches.
 _PIECES_KEPT = 16
 
@@ -68,7 +65,7 @@ class Normalising(FittedToSamples):
         self, record: Record, later: Stages, simulate: Simulate, settings: Settings
     ) -> Self:
         """Estimate G from a simulation. For the amount of rain, only the wet steps count."""
-        scores = simulate(_EFFORT)
+        scores = simulate()
         for stage in later.all_of(WetAmounts):
             scores = stage.without_dry_amounts(scores)
         return self.of(scores)
@@ -124,4 +121,4 @@ class _Scoring(Forward):
         for steps, z in pieces:
             z *= _PER_UNIT
             z += _REACH * _PER_UNIT
-            yield steps, self._table.at(z, self._starts(batch.cells, steps))
+            yield steps, batch.loop(self._table.at)(z, self._starts(batch.cells, steps))

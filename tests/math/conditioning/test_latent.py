@@ -103,3 +103,14 @@ def test_totals_far_ahead_leave_tomorrow_of_a_repaired_model_where_the_history_p
     assert model.repair_
     assert beside.mean(axis=0) == pytest.approx(alone.mean(axis=0), abs=4 * 0.36 * np.sqrt(2 / 200))
     assert alone.mean(axis=0) == pytest.approx(np.log(flows[2499]), abs=0.25)
+
+
+@tolerant
+@pytest.mark.parametrize("share_missing", [0, 0.4])
+def test_the_refit_finds_a_long_memory_through_ties_and_gaps(share_missing):
+    """The slow part has half the variance, so the correlation at lag 20 is 0.5 x 0.98^20."""
+    z = (ar1(0.98, 30_000, 1) + ar1(0.3, 30_000, 1, seed=1)) / np.sqrt(2)
+    x = np.where(np.arange(30_000)[:, None] % 200 < 200 * share_missing, np.nan, z.round())
+    model = VSTAPSurrogate(1, memory=100, innovations="empirical").fit(x)
+    # Its standard error is about 0.02. A VAR of the first six lags has 0.15.
+    assert model.gaussian_correlations_[20].item() == pytest.approx(0.334, abs=0.07)

@@ -22,21 +22,23 @@ def test_the_features_of_the_one_window_without_a_gap():
 
 
 def test_novelty_is_the_ratio_of_two_median_distances():
-    record, sample = (Windows.of(ar1(0.7, 400, 2, seed=seed)) for seed in (0, 1))
+    first, second = (ar1(0.7, 400, 2, seed=seed) for seed in (0, 1))
+    record, sample = Windows.of(first), Windows.of(second)
     within = spatial.distance.cdist(record.features, record.features)
     within[np.abs(record.starts[:, None] - record.starts) < 50] = np.inf
     across = spatial.distance.cdist(sample.features, record.features)
     expected = np.median(across.min(axis=1)) / np.median(within.min(axis=1))
-    assert Novelty(record).of(sample) == pytest.approx(expected)
-    assert Novelty(record).of(record) == pytest.approx(0, abs=1e-6)
+    assert Novelty(first).of(second) == pytest.approx(expected)
+    assert Novelty(first).of(first) == pytest.approx(0, abs=1e-6)
 
 
 def test_dry_weeks_are_not_counted_as_copies():
-    record, sample = (Windows.of(ar1(0.9, 6000, 1, seed=seed).clip(1.2)) for seed in (0, 1))
-    assert np.mean(record.changes) < 0.5  # So the median over all windows would be 0 / 0.
+    record, sample = (ar1(0.9, 6000, 1, seed=seed).clip(1.2) for seed in (0, 1))
+    # Most windows are flat, so the median over all would be 0 / 0.
+    assert len(Windows.changing(record, 6000).starts) < 3000
     assert 0.8 < Novelty(record).of(sample) < np.inf
 
 
 @pytest.mark.parametrize("scores", [np.zeros((300, 1)), ar1(0.5, 30, 1), ar1(0.5, 3, 1)])
 def test_a_flat_or_short_record_cannot_tell(scores):
-    assert np.isnan(Novelty(Windows.of(scores)).of(Windows.of(ar1(0.5, 300, 1))))
+    assert np.isnan(Novelty(scores).of(ar1(0.5, 300, 1)))

@@ -5,7 +5,7 @@ import pytest
 from scipy import special
 
 from sktime_vstap._math.innovations.states import Past
-from sktime_vstap._math.innovations.walk import _JITTER, _PULL, Library, Start, Walk
+from sktime_vstap._math.innovations.walk import JITTER, PULL, Library, Start, Walk
 from tests.support.builders import batch_of
 from tests.support.inputs import stochastic_volatility
 
@@ -25,8 +25,8 @@ def numbered(run_length, periods=()):
 
 
 def walk(library, length, count=1, periods=(), start=None, ahead=0):
-    noise = batch_of(count).noise
-    return Walk(library, start, noise, lambda steps: angles_of(steps, periods), length, ahead)
+    batch = batch_of(count)
+    return Walk(library, start, batch, lambda steps: angles_of(steps, periods), length, ahead)
 
 
 def steps_of(innovations):
@@ -41,7 +41,7 @@ def test_runs_go_on_by_one_step_and_are_joined_by_moves():
     assert all(then in library.moves[(now + 1) % N] for now, then in zip(runs[:, -1], runs[1:, 0]))
     sizes = innovations[0, :, 0].reshape(100, 5)
     assert np.ptp(sizes, axis=1).max() == 0
-    assert 0.9 * _JITTER < np.abs(sizes - 1).max() <= _JITTER
+    assert 0.9 * JITTER < np.abs(sizes - 1).max() <= JITTER
 
 
 def test_every_step_is_met_equally_often():
@@ -53,7 +53,7 @@ def test_every_step_is_met_equally_often():
 def test_a_walk_keeps_to_the_season_of_its_sample():
     met = steps_of(walk(numbered(1, (100,)), 2000, 50, (100,)).take(2000))
     agreement = np.cos(2 * np.pi * (met - np.arange(2000)) / 100).mean()
-    assert agreement == pytest.approx(special.i1(_PULL) / special.i0(_PULL), abs=0.005)
+    assert agreement == pytest.approx(special.i1(PULL) / special.i0(PULL), abs=0.005)
 
 
 @pytest.mark.parametrize("periods", [(), (100,)])

@@ -3,12 +3,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap._math.marginals.distributions import tabulate
-from sktime_vstap._math.marginals.lookup import (
-    NUMPY_KERNELS,
-    EvenTable,
-    InterpolationGrid,
-    KnotTable,
-)
+from sktime_vstap._math.marginals.lookup import EvenTable, InterpolationGrid, KnotTable, count_below
 from sktime_vstap._math.marginals.maps import EmpiricalLines, EmpiricalSteps, QuantileMaps
 from sktime_vstap._math.marginals.segments import fit_lines
 from sktime_vstap._math.numerics.normal import equiprobable
@@ -57,7 +52,7 @@ def test_each_slot_is_looked_up_in_its_own_grid_and_in_blocks():
     maps = maps_of(curve(np.exp), EmpiricalSteps(RAIN), curve(lambda z: z**3 + z))
     grid = InterpolationGrid.of(maps)
     z = 2 * ar1(0, 4, 30_000, 3).clip(-3.9, 3.9)
-    found = NUMPY_KERNELS.interpolate(grid, z.copy(), grid.offsets(np.arange(3)))
+    found = grid.from_normal(z.copy(), grid.offsets(np.arange(3)))
     np.testing.assert_allclose(found, maps.from_normal(z, np.arange(3)), rtol=2e-5, atol=2e-5)
     assert InterpolationGrid.of(maps) is grid
 
@@ -76,3 +71,9 @@ def test_an_even_table_interpolates_and_goes_straight_on():
     places = np.array([-1, 0.5, 1.25, 3])
     assert table.at(places.copy(), np.array(0)).tolist() == [-1, 0.5, 1.75, 7]
     assert table.at(places.copy(), np.array(2)).tolist() == [12, 9, 7.75, 6]
+
+
+@pytest.mark.parametrize("knots", [[2.0], [1.0, 1.0], [-3, 0, 0, 1e-9, 2e-9, 3e-9, 0.4, 7]])
+def test_counting_knots_against_searchsorted(rng, knots):
+    x = np.append(rng.normal(0, 4, 500), [*knots, 1.5e-9, -np.inf, np.inf]).reshape(-1, 1)
+    assert np.array_equal(count_below(np.array(knots), x), np.searchsorted(knots, x))

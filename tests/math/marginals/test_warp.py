@@ -37,7 +37,7 @@ def plain_scores(warp, z, cell, variable):
 
 def test_the_warp_follows_its_formula_and_is_undone(warp, rng):
     z = rng.standard_normal((2, 4, 2))
-    scores = warp.to_scores(z, warp.placings(POSITIONS))
+    scores = warp.to_scores(z, warp.placings(POSITIONS), warp.starts(len(POSITIONS)))
     for cell, k in np.ndindex(2, 2):
         assert scores[cell, :, k] == pytest.approx(plain_scores(warp, z[cell, :, k], cell, k))
     assert warp.to_latent(scores, POSITIONS) == pytest.approx(z)

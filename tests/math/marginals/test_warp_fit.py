@@ -6,12 +6,12 @@ from scipy.special import ndtr
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.data.times import CycleScale, basis
 from sktime_vstap._math.marginals.warp import Shape
 from sktime_vstap._math.marginals.warp_fit import (
     Bases,
     Observations,
+    _best_coefs,
     _intervals,
     _least_squares_start,
     _slopes,
@@ -120,7 +120,7 @@ def test_one_cycle_may_shift_either_way_through_another(direction):
 
 
 def test_the_slopes_against_differences():
-    observed = Observations(np.array([-1e4, 0.2, 3]), np.array([-1, 0.3, 1e4]), np.zeros(3))
+    observed = Observations(np.array([-1e4, 0.2, 3]), np.array([-1, 0.3, 1e4]), None, None)
     at = np.array([0.1, -0.4, 0.5])
 
     def at_parameters(parameters):
@@ -138,8 +138,8 @@ def test_the_search_reaches_the_maximum_that_scipy_finds(rng):
     bases = Bases(waves, waves, waves[:, :1])
     truth = np.array([[0.3, 1, -0.5, -0.2, 0.4, 0.1, 0.5], [0, -2, 0, 0.3, 0, -0.5, -0.6]])
     middle = bases.shape(truth).from_normal(rng.standard_normal((2, 600))).round(1)
-    observed = Observations(middle - 0.05, middle + 0.05, middle)
-    fit = fit_shapes(observed, bases)
+    observed = Observations(middle - 0.05, middle + 0.05, middle, np.ones(middle.shape))
+    fit = fit_shapes(observed, bases, rivals=np.arange(2))
     # The weights of the prior, for 600 observations.
     prior = np.array([0.06, 2.4, 2.4, 0.06, 11, 11, 11])
     for row in 0, 1:
@@ -158,7 +158,8 @@ def test_the_start_is_a_ridge_regression_on_the_observed_steps(rng):
     waves = basis([(1,)], rng.random((50, 1)))
     bases = Bases(waves, waves[:, :1], waves[:, :1])
     middle = np.where(np.arange(50) % 5, rng.normal(waves[:, 1], 2), np.nan)[None]
-    (start,) = _least_squares_start(middle, bases, np.full((1, 5), 3.0))
+    observed = Observations(None, None, np.nan_to_num(middle), 1.0 * ~np.isnan(middle))
+    (start,) = _least_squares_start(observed, bases, np.full((1, 5), 3.0))
     x, y = waves[np.arange(50) % 5 > 0], middle[~np.isnan(middle)]
     level = np.linalg.solve(x.T @ x + 3 * np.eye(3), y @ x)
     assert start == pytest.approx([*level, np.log(rms(y - x @ level)), 0], abs=1e-5)
@@ -182,11 +183,21 @@ def test_scores_are_standard_normal_over_the_observed_steps_of_each_cell(rng):
     x = np.stack([SYSTEMS["added"](Z, ANGLE), SYSTEMS["multiplied"](Z, ANGLE + 2)])[:, :1500, None]
     x[1, np.arange(1500) % PERIOD < 10] = np.nan
     record = record_of(x, cycles=(PERIOD,))
-    warp = fit_warp(record, [CycleScale("", PERIOD, 30)], Warnings())
+    warp = fit_warp(record, [CycleScale("", PERIOD, 30)])
     scores = warp.to_scores(
-        rng.standard_normal((100, 2, 1500, 1)), warp.placings(record.positions())
+        rng.standard_normal((100, 2, 1500, 1)), warp.placings(record.positions()), warp.starts(1500)
     )
     for cell in 0, 1:
         observed = scores[:, cell][:, ~np.isnan(x[cell])]
         # 120,000 values exceed this distance once in a thousand times.
         assert stats.kstest(observed.ravel(), "norm").statistic < 0.0056
+
+
+def test_steps_that_are_taken_together_or_left_out_change_no_fit(rng):
+    waves = basis([(1,)], (np.arange(12) / 12)[:, None])
+    time_of_step = np.arange(1200) % 12
+    x = rng.poisson(np.exp(waves[time_of_step, 1])).astype(float)
+    x[rng.random(1200) < 0.3] = np.nan
+    together = _best_coefs(x[None], time_of_step, Bases(waves, waves, waves))
+    apart = _best_coefs(x[None], np.arange(1200), Bases(*[waves[time_of_step]] * 3))
+    assert together == pytest.approx(apart, abs=1e-4)

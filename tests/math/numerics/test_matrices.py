@@ -6,7 +6,6 @@ from scipy import linalg
 
 from sktime_vstap._math.numerics.matrices import (
     BandedFactor,
-    BandedRows,
     conjugate_gradients,
     is_positive_definite,
     least_movement,
@@ -22,19 +21,10 @@ def test_against_the_dense_inverse(size, depth):
     precision = root @ root.T + np.eye(size)
     factor = BandedFactor.of(lower_band(precision))
     covariance = np.linalg.inv(precision)
-    assert factor.variances() == pytest.approx(covariance.diagonal())
+    assert factor.variances == pytest.approx(covariance.diagonal())
     assert factor.covariance_times(np.eye(size)) == pytest.approx(covariance)
     coloured = factor.colour(np.eye(size))
     assert coloured.T @ coloured == pytest.approx(covariance)
-
-
-@pytest.mark.parametrize("first", range(4))
-def test_some_rows_of_a_band_against_the_dense_product(rng, first):
-    lower = np.triu(np.tril(rng.standard_normal((14, 14))), -3)
-    matrix = lower + lower.T
-    vectors = rng.standard_normal((2, 14))
-    found = BandedRows(lower_band(matrix), first).times(np.pad(vectors, ((0, 0), (4, 4))))
-    assert found == pytest.approx(vectors @ matrix[:, first::4])
 
 
 def test_least_movement_is_symmetric_and_reaches_the_covariance(rng):

@@ -32,7 +32,7 @@ def posterior(low, high):
 def drawn_given(low, high, count):
     free = np.random.default_rng(0).multivariate_normal(np.zeros(3 * STEPS), covariance(), count)
     free = free.reshape(count, STEPS, 3)
-    factors, remainders = posterior(low, high).corrections(free, batch_of(count).noise)
+    factors, remainders = posterior(low, high).corrections(free, batch_of(count))
     return (free + factors @ LOADINGS.T + remainders).reshape(count, -1)
 
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg, stats
@@ -27,7 +29,7 @@ def test_points_against_a_dense_solve():
     posterior = posterior_of(chain(6), values - 0.005, values + 0.005)
     free = np.isnan(values)
     mean, covariance = regression(chain(6), values)
-    drawn = posterior.draw(UnitNoise(4))
+    drawn = posterior.draw(replace(batch_of(5), noise=UnitNoise(4)))
     assert drawn[-1, free] == pytest.approx(mean) and drawn[0, ~free] == pytest.approx([1.5, -0.4])
     responses = (drawn[:-1] - drawn[-1])[:, free]
     assert responses.T @ responses == pytest.approx(covariance)
@@ -47,13 +49,13 @@ def test_intervals_against_rejection(rng):
     kept = tried[~((tried < low[others]) | (tried > high[others])).any(axis=1)]
 
     posterior = posterior_of(chain(6), low, high)
-    drawn = posterior.draw(batch_of(8000).noise)
+    drawn = posterior.draw(batch_of(8000))
     assert not ((drawn < low) | (drawn > high)).any()
     # The standard errors are under 0.007.
     assert drawn[:, others].mean(axis=0) == pytest.approx(kept.mean(axis=0), abs=0.025)
     assert np.cov(drawn[:, others].T) == pytest.approx(np.cov(kept.T), abs=0.025)
     # Expectation propagation alone is near already. It stops within a tenth of a deviation.
-    assert posterior._mean == pytest.approx(kept.mean(axis=0), abs=0.04)
+    assert posterior.moments().mean[others] == pytest.approx(kept.mean(axis=0), abs=0.04)
     variances = posterior.covariance_times(np.eye(6)).diagonal()[others]
     assert variances == pytest.approx(kept.var(axis=0), rel=0.12)
 
@@ -64,3 +66,15 @@ def test_a_site_gives_a_normal_the_moments_that_its_interval_would():
     assert [1 / (4 + precision), (2 + shift) / (4 + precision)] == pytest.approx(
         np.array([[truth.var()], [truth.mean()]])
     )
+
+
+def test_draws_that_go_on_from_a_start_reach_the_same_distribution():
+    low, high = np.array([[0.3, np.nan, -np.inf, -1], [np.inf, np.nan, 0.6, 0.4]])
+    posterior, batch = posterior_of(chain(4), low, high), batch_of(1)
+    chained = [np.full(4, 3.0)]
+    for _ in range(1500):
+        chained.append(posterior.draw(batch, start=chained[-1])[0])
+    assert "_approximation" not in vars(posterior)
+    # Each entry has a standard deviation of 0.5 at most, and successive draws hardly correlate.
+    expected = posterior.draw(batch_of(20_000)).mean(axis=0)
+    assert np.mean(chained[10:], axis=0) == pytest.approx(expected, abs=4 * 0.5 / np.sqrt(1000))

@@ -15,7 +15,9 @@ def test_far_lags_with_few_pairs_are_shrunk():
     x = np.where(np.arange(2000) % 100 < 20, ar1(0.9, 2000), np.nan)
     stages = fit_stages(record_of(x), settings_of(1), 400, Warnings())
     marginals = stages.in_order[-1].fitted
-    target, pairs = Measured(stages, marginals.record, marginals.exact, PEARSON, 2, 20, 1e-5).target
+    target, pairs = Measured(
+        stages, marginals.record, marginals.exact, PEARSON, 2, 20, 20, 1e-5
+    ).target
     plain = np.nan_to_num(lagged_correlations(x, 20)).ravel()
     assert pairs.ravel().tolist() == list(range(400, -1, -20))
     assert target.ravel() == pytest.approx(plain * [*[1] * 19, 0.5, 0])

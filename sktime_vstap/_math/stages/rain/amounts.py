@@ -20,7 +20,7 @@ from scipy.special import ndtr, ndtri
 
 from ...correlation.entries import Entries, EntryPsi
 from ...data.messages import Warnings
-from ...data.record import Record, rank_shares
+from ...data.record import Record
 from ...draws import Batch, Forward, Horizon, Picked, Pieces, Pointwise
 from ...numerics.arrays import Array, as_index, cached_by_slices
 from ...outputs.base import Draw
@@ -105,12 +105,14 @@ class WetAmounts(ChangesCorrelations):
         The scores need not be normal, so a step is wet if its indicator ranks high enough in its
         season.
         """
-        shares = scores.seasons.within_each(
-            rank_shares, scores.values[..., self.pairs.indicators].mT
-        )
-        is_wet = shares.mT > ndtr(self.wet_score)[:, scores.seasons.of_step]
         values = scores.values.copy()
-        values[..., self.pairs.amounts] = np.where(is_wet, values[..., self.pairs.amounts], np.nan)
+        for cell, season, pair in np.ndindex(self.wet_score.shape):
+            steps = np.arange(scores.length)[scores.seasons.steps[season]]
+            indicator = values[cell, steps, self.pairs.indicators[pair]]
+            n_dry = round(ndtr(self.wet_score[cell, season, pair]) * np.sum(~np.isnan(indicator)))
+            if n_dry:
+                dry = np.argpartition(indicator, n_dry - 1)[:n_dry]
+                values[cell, steps[dry], self.pairs.amounts[pair]] = np.nan
         return replace(scores, values=values)
 
     def selection(self, seasons: Array, positions: Array) -> Selection:

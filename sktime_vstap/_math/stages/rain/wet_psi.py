@@ -45,7 +45,7 @@ class WetPsi(EntryPsi):
 
     def __init__(self, inner: EntryPsi, pairs: WetPairs, measured: Measured) -> None:
         self._inner = inner
-        target = measured.target.correlations
+        target = measured.target.correlations[:, :, : measured.solved_lag + 1]
         n_cells, *_, width = target.shape
         self._is_amount = np.isin(np.arange(width), pairs.amounts)
 

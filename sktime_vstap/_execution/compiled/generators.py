@@ -1,22 +1,21 @@
-"""The numba engine: compiled versions of loops that also exist in NumPy.
+"""Random numbers for the numba engine, which are those of ``random_streams.py``.
 
-The docstring of each public loop names its NumPy equivalent. The loops are compiled at their first
-call, and cached on disk if the cache can be written. They release the GIL. A *word* is a random
-64-bit integer.
+A *word* is a random 64-bit integer.
 """
 
-from collections.abc import Callable
-from functools import partial
 from math import factorial
 from typing import Self
 
 import numpy as np
-from numba import njit
 
-from .._math.marginals.lookup import REACH, InterpolationGrid, Kernels
-from .._math.numerics.arrays import Array, Result
-from .random_streams import ANGLE_BITS, RADIUS_BITS
+from ..._math.numerics.arrays import Array
+from ..random_streams import ANGLE_BITS, RADIUS_BITS
+from .compiler import compiled
 
+#: SFC64 starts with a counter of 1, and discards this number of words.
+_WARM_UP = 12
+#: A uniform number is made from the 53 high bits of a word, as in NumPy.
+_UNUSED_BITS = np.uint64(64 - 53)
 #: The number of words that are turned into normals at once, so that the arrays stay in the fastest
 #: CPU cache.
 _WORDS_AT_ONCE = 512
@@ -34,17 +33,7 @@ _ROOT_HALF = 0x3F3504F3
 _MANTISSA_BITS = 23
 
 
-def _compiled(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Compile a function with numba, with a cache on disk if possible."""
-    # Without checks for division by zero, the compiler can use vector instructions.
-    compile_ = partial(njit, nogil=True, error_model="numpy", fastmath={"contract"})
-    try:
-        return compile_(cache=True)(function)
-    except RuntimeError:  # No folder for the cache can be written.
-        return compile_()(function)
-
-
-@_compiled
+@compiled
 def _next_words(state: Array, words: Array) -> None:
     """Fill (n,) ``words`` from one of Doty-Humphrey's SFC64 generators.
 
@@ -61,14 +50,18 @@ def _next_words(state: Array, words: Array) -> None:
     state[:] = a, b, c, counter
 
 
-@_compiled
-def fill_words(states: Array, words: Array) -> None:
-    """Fill (M, C, n) ``words`` from the (M, C, 4) ``states``, as NumPy's ``random_raw`` does."""
+@compiled
+def fill_uniforms(states: Array, uniforms: Array) -> None:
+    """Fill (M, C, n) ``uniforms`` from the (M, C, 4) ``states``, as NumPy's ``random`` does."""
     for stream in np.ndindex(states.shape[:2]):
-        _next_words(states[stream], words[stream])
+        row = uniforms[stream]
+        words = row.view(np.uint64)
+        _next_words(states[stream], words)
+        for k in range(len(row)):
+            row[k] = np.int64(words[k] >> _UNUSED_BITS) * 2.0**-53
 
 
-@_compiled
+@compiled
 def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float32:
     """Evaluate a polynomial by Horner's rule, given its coefficients from the highest power."""
     total = _f32(0)
@@ -77,7 +70,7 @@ def _polynomial(coefficients: tuple[np.float32, ...], x: np.float32) -> np.float
     return total
 
 
-@_compiled
+@compiled
 def _log(u: np.float32) -> np.float32:
     """Return the natural logarithm of a positive single-precision number."""
     # u = m 2^e with m from sqrt(1/2) to sqrt(2), and log m = 2 artanh((m - 1) / (m + 1))
@@ -88,7 +81,7 @@ def _log(u: np.float32) -> np.float32:
     return _f32(exponent) * _f32(np.log(2)) + _f32(2) * ratio * _polynomial(_ARTANH, ratio * ratio)
 
 
-@_compiled
+@compiled
 def _box_muller(words: Array, normals: Array, scratch: Array) -> None:
     """Turn (n,) ``words`` into (2n,) ``normals``. ``scratch`` is float32, at least (3, n)."""
     # Each loop uses numbers of one bit width, so that it fills its vector registers.
@@ -113,7 +106,7 @@ def _box_muller(words: Array, normals: Array, scratch: Array) -> None:
         normals[2 * k + 1] = np.float64(radius[k]) * sine[k]
 
 
-@_compiled
+@compiled
 def fill_normals(states: Array, normals: Array) -> None:
     """Fill (M, C, 2n) ``normals`` from the (M, C, 4) ``states``, as :func:`box_muller` does."""
     words = np.empty(_WORDS_AT_ONCE, np.uint64)
@@ -123,46 +116,6 @@ def fill_normals(states: Array, normals: Array) -> None:
             chunk = normals[stream][start : start + 2 * _WORDS_AT_ONCE]
             _next_words(states[stream], words[: len(chunk) // 2])
             _box_muller(words[: len(chunk) // 2], chunk, scratch)
-
-
-@_compiled
-def interpolate(
-    z: Array,
-    offsets: Array,
-    intercepts: Array,
-    slopes: Array,
-    first_segment: Array,
-    segment_ends: Array,
-    segment_intercepts: Array,
-    segment_slopes: Array,
-) -> None:
-    """Map (M, n) z to values in place, as :meth:`InterpolationGrid.from_normal` does.
-
-    ``offsets`` is (n,), from :meth:`InterpolationGrid.offsets`. ``intercepts`` and ``slopes`` are
-    those of the grid. The last four arrays are the fields of its :class:`KnotTable`, which gives
-    the exact map in the intervals where the grid holds NaN.
-    """
-    intervals = np.empty(z.shape[1], np.uint32)
-    for realization in range(len(z)):
-        row = z[realization]
-        for k in range(len(row)):
-            intervals[k] = np.float64(min(max(row[k], -REACH), REACH) + offsets[k]).view(np.int64)
-        for k in range(len(row)):
-            x = intercepts[intervals[k]] + slopes[intervals[k]] * row[k]
-            if np.isnan(x):
-                segment = first_segment[intervals[k]]
-                while row[k] > segment_ends[segment]:
-                    segment += 1
-                x = segment_intercepts[segment] + segment_slopes[segment] * row[k]
-            row[k] = x
-
-
-# The objects that hand arrays to these loops.
-
-#: SFC64 starts with a counter of 1, and discards this number of words.
-_WARM_UP = 12
-#: A uniform number is made from the 53 high bits of a word, as in NumPy.
-_UNUSED_BITS = np.uint64(64 - 53)
 
 
 class CompiledGenerators:
@@ -190,19 +143,6 @@ class CompiledGenerators:
 
     def uniforms(self, count: int) -> Array:
         """Draw (M, C, count) uniform numbers between 0 and 1."""
-        words = np.empty((*self._states.shape[:2], count), np.uint64)
-        fill_words(self._states, words)
-        return (words >> _UNUSED_BITS) * 2.0**-53
-
-
-class CompiledKernels(Kernels):
-    """Interpolates by a compiled loop. A compiled VAR would not reliably beat BLAS."""
-
-    def interpolate(self, grid: InterpolationGrid, z: Array, offsets: Array) -> Array:
-        """Map z to values, as :meth:`InterpolationGrid.from_normal` does."""
-        rows = np.ascontiguousarray(z).reshape(len(z), -1)
-        if offsets.size < rows.shape[1]:
-            offsets = np.broadcast_to(offsets, z.shape[1:]).copy()
-        tables = grid.intercepts, grid.slopes, *grid.knot_table
-        interpolate(rows, offsets.ravel(), *tables)
-        return rows.reshape(z.shape)
+        uniforms = np.empty((*self._states.shape[:2], count))
+        fill_uniforms(self._states, uniforms)
+        return uniforms
