@@ -1,6 +1,8 @@
 """Records, measures and tables that the benchmarks share."""
 
+import inspect
 import io
+import json
 import os
 import shutil
 import subprocess
@@ -13,6 +15,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,6 +27,9 @@ from sktime_vstap.datasets import make_var2_2, make_var5_4
 ROOT = Path(__file__).parents[1]
 #: The folder of the real records, which are not in the repository. See docs/accuracy/records.md.
 DATA = Path(os.environ.get("VSTAP_DATA", ROOT.parent / "shared" / "data"))
+#: The commit that the present code is timed against.
+RELEASE = "e75d6ac"
+ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 #: The paper's four systems: what makes a record, and the power that it is raised to.
 EXPERIMENTS = {
     "VAR2(2) cubed": (make_var2_2, 3),
@@ -63,6 +69,18 @@ def package_at(commit: str) -> Iterator[Path]:
             files.extractall(folder, filter="data")
         shutil.copytree(ROOT / "benchmarks", Path(folder) / "benchmarks")
         yield Path(folder)
+
+
+def called_in(folder: Path, function: Callable[..., object], *arguments: object) -> Any:
+    """Call a function of the benchmarks in a new process, with the package that lies in ``folder``.
+
+    It runs on one thread. Its arguments are literals, and its result must suit JSON.
+    """
+    module = f"benchmarks.{Path(inspect.getfile(function)).stem}"
+    code = f"import json, {module} as m; print(json.dumps(m.{function.__name__}(*{arguments!r})))"
+    environment = os.environ | {"VSTAP_DATA": str(DATA.resolve()), **ONE_THREAD}
+    printed = subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=environment)
+    return json.loads(printed.splitlines()[-1])
 
 
 def month_end_jump(flow: pd.Series) -> float:

@@ -16,9 +16,19 @@ from arch import arch_model
 from arch.bootstrap import StationaryBootstrap, optimal_block_length
 from sklearn.base import clone
 
-from sktime_vstap import Intermittent, VSTAPSurrogate, compare
+from sktime_vstap import AutoVSTAP, Intermittent, VSTAPSurrogate, compare
 
-from .common import Rows, dated_record, halves, race, ratio_row, record, run_tables, table
+from .common import (
+    Rows,
+    dated_record,
+    fit_and_draw,
+    halves,
+    race,
+    ratio_row,
+    record,
+    run_tables,
+    table,
+)
 from .validation import (
     TRENTON,
     Statistics,
@@ -285,6 +295,22 @@ def figures() -> None:
             ax.set_ylabel(label)
         axes[0].set_title(title)
         figure.savefig(Path(__file__).parents[1] / "docs" / "figures" / f"{file}.png", dpi=80)
+
+
+def fits_beside_peers() -> None:
+    """Print the seconds for a fit and 40 realizations, of ``AutoVSTAP`` and of the other tools."""
+
+    def rows() -> Rows:
+        for name, peers in PEERS.items():
+            X = RECORDS[name][0]()
+            ((peer, generate),) = peers.items()
+            calls = {
+                "ours": partial(fit_and_draw, AutoVSTAP(), X, 40),
+                peer: partial(generate, X, 40),
+            }
+            yield [name, peer, *(f"{each:.2f}" for each in race(calls, rounds=1).values())]
+
+    table("A fit and 40 realizations", ["Record", "Other tool", "AutoVSTAP, s", "It, s"], rows())
 
 
 def speed() -> None:

@@ -1,10 +1,5 @@
-"""The cases that users wait for, in calls that every release has.
+"""The cases that users wait for, in calls that every release has."""
 
-``python -m benchmarks.slow_cases <name>`` prints the seconds of one, and its RMS error, as JSON.
-"""
-
-import json
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -12,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
-from threadpoolctl import threadpool_limits
 
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap.datasets import make_var5_4
@@ -81,7 +75,8 @@ CASES: dict[str, Callable[[], Case]] = {
     "plain sample, 1000 realizations": plain_sample,
 }
 
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        case = CASES[sys.argv[1]]()
-        print(json.dumps([race({0: case.call}, case.rounds)[0], case.error()]))
+
+def measured(name: str) -> tuple[float, float]:
+    """Return the seconds of a case, and its RMS error."""
+    case = CASES[name]()
+    return race({0: case.call}, case.rounds)[0], case.error()

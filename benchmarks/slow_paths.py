@@ -1,9 +1,5 @@
 """The tables of ``benchmarks.speed`` for what users wait for: matching, repairs and options."""
 
-import json
-import os
-import subprocess
-import sys
 import time
 from copy import copy
 from functools import partial
@@ -21,21 +17,22 @@ from sktime_vstap import (
 )
 from sktime_vstap.datasets import load_seattle_weather, make_var5_4
 
-from .common import DATA, ROOT, Rows, dated_record, floor, package_at, race, rms, table
-from .slow_cases import CASES, mixed_channels
+from .common import (
+    RELEASE,
+    ROOT,
+    Rows,
+    called_in,
+    dated_record,
+    floor,
+    package_at,
+    race,
+    rms,
+    table,
+)
+from .slow_cases import CASES, measured, mixed_channels
 
-#: The commit that the present code is timed against.
-RELEASE = "aa5a3a1"
 #: Each draw that is held against the floor has about so many values.
 VALUES = 8_000_000
-
-
-def run_case(folder: Path, name: str) -> tuple[float, float]:
-    """Return the seconds and the error of a case, with the package that lies in ``folder``."""
-    command = [sys.executable, "-m", "benchmarks.slow_cases", name]
-    environment = {**os.environ, "VSTAP_DATA": str(DATA.resolve())}
-    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
-    return json.loads(run.stdout)
 
 
 def release() -> None:
@@ -43,8 +40,8 @@ def release() -> None:
 
     def rows(folder: Path) -> Rows:
         for name in CASES:
-            before, old_error = run_case(folder, name)
-            now, error = run_case(ROOT, name)
+            before, old_error = called_in(folder, measured, name)
+            now, error = called_in(ROOT, measured, name)
             errors = "" if np.isnan(error) else f"{error:.4f} ({old_error:.4f})"
             yield [name, f"{now:.2f}", f"{before:.2f}", f"{before / now:.1f}", errors]
 

@@ -1,6 +1,8 @@
 """Time and memory, on VAR5(4) cubed with n = 4096 and order 5 unless a table says otherwise.
 
-Name tables to run only those: ``python -m benchmarks.speed peers plain options channels release``.
+Name tables to run only those, as in ``python -m benchmarks.speed fits costs``. The others are
+``peers``, ``plain``, ``options``, ``channels``, ``release``, ``held_out`` and
+``fits_beside_peers``.
 """
 
 import operator
@@ -19,8 +21,11 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from sktime_vstap import VSTAPSurrogate
 from sktime_vstap.datasets import make_var5_4
 
+from .chosen import fits, held_out
 from .common import Rows, floor, peak_memory, ratio_row, run_tables, table
+from .costs import costs
 from .peers import X, peers
+from .realism import fits_beside_peers
 from .slow_paths import channels, options, release
 
 PACKAGES = "numpy", "scipy", "numba", "tsbootstrap", "statsmodels", "pyunicorn", "synhydro"
@@ -148,4 +153,6 @@ if __name__ == "__main__":
     print(describe_machine())
     numba.set_num_threads(1)
     with threadpool_limits(1):
-        run_tables(peers, plain, options, channels, release)
+        run_tables(
+            peers, plain, options, channels, release, fits, held_out, costs, fits_beside_peers
+        )
