@@ -1,4 +1,4 @@
-"""Complete data that has only some of the training variables, as ``given`` and ``totals`` may."""
+"""Prepare ``given``, ``totals`` and ``means`` for reading: their variables, and their periods."""
 
 from collections.abc import Hashable
 
@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .._time.periods import as_intervals
 from .._types import Grid, TimeSeriesLike
 from .dtypes import is_number
 from .frames import FrameLayout
@@ -31,6 +32,17 @@ def with_all_variables(X: TimeSeriesLike, training: Layout, argument: str) -> Ti
         return _completed_grid(X, training, argument)
     if not isinstance(X, Grid) and np.ndim(X) == 1 and len(training.value_labels) == 1:
         return np.ma.asanyarray(X)[:, None]
+    return X
+
+
+def with_intervals(X: TimeSeriesLike, training: Layout) -> TimeSeriesLike:
+    """Return totals or means with an ``IntervalIndex`` for time, if their labels state periods."""
+    like = training.time.index
+    if isinstance(X, pd.DataFrame | pd.Series):
+        return X.set_axis(as_intervals(X.index, like))
+    if isinstance(X, Grid) and isinstance(training, GridLayout) and training.time_dim in X.indexes:
+        dim = training.time_dim
+        return X.assign_coords({dim: (dim, as_intervals(X.indexes[dim], like))})
     return X
 
 

@@ -2,7 +2,8 @@
 
 ``recognition.py`` turns labels into timestamps of one of the kinds in ``index_types.py``.
 ``regularity.py`` finds the clock that they follow, and ``placement.py`` puts the rows on the
-resulting ``TimeAxis``.
+resulting ``TimeAxis``. ``periods.py`` reads the periods of totals, and ``coarser.py`` finds their
+steps.
 
 These terms are used throughout:
 

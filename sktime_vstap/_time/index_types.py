@@ -7,6 +7,8 @@ times* are local dates and times, which only the last three, the *dated* kinds, 
 An argument named ``like`` is an index whose type, time zone, unit or calendar the result takes.
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -298,3 +300,15 @@ def frequency_name(offset: pd.DateOffset | None) -> str | None:
     except ValueError:
         pass
     return None
+
+
+def known_frequency(name: str) -> str:
+    """Return a stored name of a frequency, or an equivalent one if this pandas does not know it.
+
+    Only pandas 3 has half years, such as "2HYS-JAN". They are twice as many quarters.
+    """
+    half_years = re.fullmatch(r"(\d*)(B?)HY([SE]-\w+)", name)
+    if half_years is None or hasattr(pd.offsets, "HalfYearEnd"):
+        return name
+    count, business, anchor = half_years.groups()
+    return f"{2 * int(count or 1)}{business}Q{anchor}"

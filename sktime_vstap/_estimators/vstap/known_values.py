@@ -11,7 +11,7 @@ from ..._arguments import check_integer
 from ..._containers.labelled_model import LabelledModel
 from ..._containers.layout import Layout
 from ..._containers.panel_forms import is_panel
-from ..._containers.partial import with_all_variables
+from ..._containers.partial import with_all_variables, with_intervals
 from ..._containers.reading import is_labelled
 from ..._execution.chunks import ChunkedRecord
 from ..._execution.memory import check_conditioning_size
@@ -24,7 +24,7 @@ from ..._math.stages.base import Stages
 from ..._math.stages.direction import Direction
 from ..._time.axis import TimeAxis
 from ..._time.clocks.even import Even
-from ..._time.coarser import edges_of_periods, steps_in_intervals
+from ..._time.coarser import steps_in_periods
 from ..._time.placement import IrregularTimeError
 from ..._time.start import Start, starting_at
 from ..._types import TimeSeriesLike
@@ -143,6 +143,7 @@ def read_arguments(
     untimed = replace(training, time=replace(training.time, clock=None))
     for name, X in ("totals", totals), ("means", means):
         if X is not None:
+            X = with_intervals(X, training)
             try:
                 summed = read_partial(X, untimed, name)
             except ValueError as error:
@@ -321,23 +322,23 @@ def _periods(
     if len(axis.index) < len(training.index) and training.compares_with(axis):
         fine = replace(training, skip=training.steps_to(axis) or 0)
 
-    if isinstance(coarse.index, pd.IntervalIndex):
+    has_intervals = isinstance(coarse.index, pd.IntervalIndex)
+    has_timestamps = coarse.clock is not None and not data.layout.time_is_assumed
+    if has_intervals or (has_timestamps and axis.clock is not None):
         if fine.clock is None:  # The intervals count steps.
             fine = replace(fine, index=pd.RangeIndex(2), clock=Even(1))
-        starts, stops = steps_in_intervals(coarse.index, fine, argument)
-        # The steps between two intervals become a period whose value is NaN.
-        between = np.flatnonzero(stops[:-1] < starts[1:]) + 1
-        edges = np.append(np.insert(starts, between, stops[between - 1]), stops[-1])
-        labels = np.insert(coarse.index.to_numpy(), between, "").tolist()
-        return _Periods(np.insert(values, between, np.nan, axis=1), labels, edges)
-
-    if coarse.clock is not None and not data.layout.time_is_assumed and axis.clock is not None:
-        edges = edges_of_periods(coarse, fine, argument)
-        if edges[-1] - edges[0] < count:
+        starts, stops = steps_in_periods(coarse, fine, argument)
+        if stops[-1] - starts[0] < count and np.nan_to_num(values[:, starts == stops]).any():
             raise ValueError(
                 f"{argument} has shorter steps than the training data. Pass it over longer ones."
             )
-        return _Periods(values, coarse.index, edges)
+        # The steps between two intervals become a period whose value is NaN.
+        between = np.flatnonzero(stops[:-1] < starts[1:]) + 1
+        edges = np.append(np.insert(starts, between, stops[between - 1]), stops[-1])
+        # A period is named by its start. For a gap, that of the next one stands in.
+        labels = coarse.index.left if has_intervals else coarse.index
+        named = np.insert(np.arange(count), between, between)
+        return _Periods(np.insert(values, between, np.nan, axis=1), labels[named], edges)
 
     if length is None or length % count:
         undated = "the model" if axis.clock is None else argument

@@ -52,7 +52,7 @@ class Frequency(Clock):
     def timestamps(self, origin: pd.Index, steps: range) -> pd.Index:
         """Make the timestamps that lie ``steps`` after ``origin``."""
         offset = to_offset(self.name)
-        if _is_elapsed_time(offset):
+        if is_elapsed_time(offset):
             first = origin[0] + steps.start * offset
             return pd.date_range(
                 first, periods=len(steps), freq=offset, unit=origin.unit, name=origin.name
@@ -73,7 +73,7 @@ class Frequency(Clock):
     def _as_even(self) -> Even | None:
         """Return the equivalent :class:`Even` clock, or None if the steps differ in length."""
         offset = to_offset(self.name)
-        if _is_elapsed_time(offset):
+        if is_elapsed_time(offset):
             return Even(pd.Timedelta(offset).to_timedelta64())
         if isinstance(offset, offsets.Day):
             return Even(offset.n * DAY, wall=True)
@@ -87,7 +87,9 @@ def find_frequency(timestamps: pd.DatetimeIndex) -> Clock | None:
     timestamps. No gaps are allowed.
     """
     name = frequency_name(timestamps.freq)
-    if name is not None and timestamps.freq.n > 0:
+    # pandas 2 keeps a frequency through a change of zone, after which it may no longer hold.
+    holds = name and (timestamps.tz is None or _reproduces(Frequency(name), timestamps))
+    if name and holds and timestamps.freq.n > 0:
         return Frequency(name)
     if timestamps.freq is not None:
         clock = _working_clock(timestamps.freq, timestamps)
@@ -150,7 +152,7 @@ def _working_clock(offset: pd.DateOffset, timestamps: pd.Index) -> Clock | None:
     return None
 
 
-def _is_elapsed_time(offset: pd.DateOffset) -> bool:
+def is_elapsed_time(offset: pd.DateOffset) -> bool:
     """Return whether ``offset`` is a fixed duration, which clock changes do not affect."""
     # Under pandas 2 a day is a Tick too, but it follows the wall clock.
     return isinstance(offset, offsets.Tick) and not isinstance(offset, offsets.Day)

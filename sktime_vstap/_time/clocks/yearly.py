@@ -126,7 +126,9 @@ def _is_even_enough(days: Array) -> bool:
     """Return whether sorted ``days`` of the year are spaced like a real pattern.
 
     Weekly or irregular rows also leave a set of days in the year, but a scattered one. A pattern
-    must have a median spacing over 2 days, and no spacing of 3 times the median or more.
+    must have a median spacing over 2 days, and all spacings within a factor of 3 of it. Dates that
+    leap years move by a day would otherwise count as two steps each.
     """
     spacing = np.diff(days)
-    return bool(spacing.size and np.median(spacing) > 2 and spacing.max() < 3 * np.median(spacing))
+    median = np.median(spacing) if spacing.size else 0
+    return bool(median > 2 and median / 3 < spacing.min() and spacing.max() < 3 * median)
