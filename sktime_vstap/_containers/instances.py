@@ -3,8 +3,9 @@
 An *item* is what has one target: a row of a table, or an instance of a panel.
 """
 
+import re
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping, Sequence, Set, Sized
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ from .panel_forms import (
 #: removing the padding leaves at least ``_FEWEST_UNPADDED``.
 _FEWEST_PADDING = 3
 _FEWEST_UNPADDED = 8
+#: Matches the names that libraries give to a validation set, as in ``eval_set`` and ``X_val``.
+_OF_VALIDATION_SET = re.compile(r"(^|_)(eval|val|valid|validation)(_|$)")
 
 
 class Instances:
@@ -203,14 +206,20 @@ def joined(first: PanelLike | None, second: PanelLike) -> PanelLike:
 def per_item(params: dict[str, Any], count: int, items: Array) -> dict[str, Any]:
     """Return fit parameters, such as ``sample_weight``, for the items at the positions ``items``.
 
-    An array-like of length ``count`` is taken to have an entry per item, and is indexed. Other
-    parameters pass through. ``items`` may repeat positions.
+    An array-like of length ``count`` is taken to have an entry per item, and is indexed, unless its
+    name says that it belongs to a validation set. Other parameters pass through. ``items`` may
+    repeat positions.
     """
 
-    def has_entries(value: object) -> bool:
-        is_array = isinstance(value, list | np.ndarray | pd.Series) or library_of(value) is not None
-        return is_array and len(value) == count  # type: ignore[arg-type]
+    def for_items(name: str, value: Any) -> Any:
+        is_sized = isinstance(value, Sized) and getattr(value, "shape", None) != ()
+        if not is_sized or isinstance(value, str | bytes | Mapping | Set) or len(value) != count:
+            return value
+        if _OF_VALIDATION_SET.search(name.rpartition("__")[2]):
+            return value
+        if isinstance(value, pd.Index | pd.api.extensions.ExtensionArray):
+            return value[items]
+        is_indexable = isinstance(value, Sequence) or hasattr(value, "shape")
+        return take(value if is_indexable else np.asarray(value), items)
 
-    return {
-        name: take(param, items) if has_entries(param) else param for name, param in params.items()
-    }
+    return {name: for_items(name, value) for name, value in params.items()}

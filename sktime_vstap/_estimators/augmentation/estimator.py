@@ -2,15 +2,19 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from inspect import signature
+from functools import wraps
+from inspect import Signature, signature
+from types import MethodType
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier, is_regressor
 from sklearn.metrics import accuracy_score, check_scoring, r2_score
 from sklearn.model_selection import check_cv
+from sklearn.pipeline import Pipeline
 from sklearn.utils import ClassifierTags, RegressorTags, Tags, get_tags
 from sklearn.utils.metadata_routing import (
     MetadataRequest,
@@ -19,7 +23,6 @@ from sklearn.utils.metadata_routing import (
     get_routing_for_object,
     process_routing,
 )
-from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, has_fit_parameter
 
 from ..._arguments import with_default
@@ -29,35 +32,54 @@ from ..._math.numerics.arrays import Array
 from ..._types import RandomState, TimeSeriesLike
 from ...exceptions import silenced, warn
 from .augmenter import VSTAPAugmenter
-from .folds import parts_of, set_folds, takes_folds
+from .folds import Originals, as_split, parts_of, requested_by, takes_folds
 
 _PREDICTIONS = ("predict", "predict_proba", "predict_log_proba", "decision_function")
 
 
 class _Metadata(NamedTuple):
-    """The arguments for the estimator's ``fit``, and the ``groups`` for the folds of ``cv``."""
+    """The arguments for the estimator's ``fit``, and those for the ``split`` of ``cv``."""
 
     fit: dict[str, Any]
-    groups: Any
+    split: dict[str, Any]
 
 
-def _inner_has(name: str) -> Callable[["AugmentedEstimator"], bool]:
-    """Return a check, for ``available_if``, that the wrapped estimator has the method ``name``."""
-    return lambda self: hasattr(getattr(self, "estimator_", self.estimator), name)
+class _LikeInner:
+    """Makes a method of the wrapper look like the wrapped estimator's method of the same name.
+
+    It exists only if that one does, and its signature has ``sample_weight`` only if that one's has.
+    Ensembles and scorers read the signature to decide whether to pass weights.
+    """
+
+    def __init__(self, method: Callable[..., Any]) -> None:
+        self._method = method
+
+    def __get__(self, wrapper: Any, owner: type | None = None) -> Callable[..., Any]:
+        if wrapper is None:
+            return self._method
+        inner = getattr(getattr(wrapper, "estimator_", wrapper.estimator), self._method.__name__)
+        parameters = dict(signature(self._method).parameters)
+        if "sample_weight" not in signature(inner).parameters:
+            parameters.pop("sample_weight", None)
+
+        @wraps(self._method)
+        def method(*arguments: Any, **params: Any) -> Any:
+            return self._method(*arguments, **params)
+
+        method.__signature__ = Signature(list(parameters.values()))  # type: ignore[attr-defined]
+        return MethodType(method, wrapper)
 
 
-def _forwarded(name: str) -> Callable[..., Array]:
-    """Return a method that calls ``name`` of the fitted estimator, and exists only if that does."""
+def _forwarded(name: str) -> _LikeInner:
+    """Return a method that calls ``name`` of the fitted estimator."""
 
     def method(self: "AugmentedEstimator", X: PanelLike, **params: Any) -> Array:
         check_is_fitted(self)
-        if params and self._routes:
-            params = process_routing(self, name, **params).estimator[name]
-        return getattr(self.estimator_, name)(X, **params)
+        return getattr(self.estimator_, name)(X, **self._routed(name, params))
 
     method.__name__ = name
     method.__doc__ = f"Call ``{name}`` of the fitted estimator on ``X``, with any other arguments."
-    return available_if(_inner_has(name))(method)
+    return _LikeInner(method)
 
 
 class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
@@ -139,6 +161,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             **with_default(params, "augmenter", self.augmenter, VSTAPAugmenter)
         )
 
+    @_LikeInner
     def fit(
         self,
         X: PanelLike,
@@ -158,14 +181,20 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             ``step__sample_weight`` is treated in the same way.
         **fit_params
             Passed to the estimator's ``fit``. If one has an entry for each row or instance, as
-            ``groups`` does, each copy gets the entry of its original. With metadata routing, they
-            go where they are requested.
+            ``groups`` does, each copy gets the entry of its original. Those of a validation set,
+            such as ``eval_set`` or ``X_val``, are left as they are. With metadata routing, they go
+            where they are requested.
 
         Returns
         -------
         self
         """
+        if not (self.augmenter is None or hasattr(self.augmenter, "fit_resample")):
+            raise ValueError(f"augmenter must be a VSTAPAugmenter or None; got {self.augmenter!r}.")
         X = _indexable(X)
+        if _toolkit_of(self.estimator) == "aeon" and isinstance(X, list):
+            # Its frames are (channels, time), as arrays are. All other frames have time first.
+            X = [each.to_numpy() if isinstance(each, pd.DataFrame) else each for each in X]
         y = None if y is None else _indexable(y)
         if sample_weight is not None:
             fit_params["sample_weight"] = sample_weight
@@ -210,20 +239,25 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         """Whether metadata routing is enabled, and this estimator has no requests of its own."""
         return get_config()["enable_metadata_routing"] and not hasattr(self, "_metadata_request")
 
+    def _routed(self, method: str, params: dict[str, Any]) -> dict[str, Any]:
+        """Return the arguments of a ``method`` as the wrapped estimator has requested them."""
+        if params and self._routes:
+            return dict(process_routing(self, method, **params).estimator[method])
+        return params
+
     def _split_metadata(self, params: dict[str, Any], count: int) -> _Metadata:
         """Divide the arguments of ``fit`` between the estimator and the folds of ``cv``.
 
         Sample weights are checked, and broadcast to the ``count`` rows or instances.
         """
-        groups = params.get("groups")
-        if params and self._routes:
-            routed = process_routing(self, "fit", **params)
-            params = dict(routed.estimator.fit)
-            groups = None if self.cv is None else routed.splitter.split.get("groups")
+        split = {"groups": params.get("groups")}
+        if self._routes:
+            split = requested_by(self.cv, params)
+            params = self._routed("fit", params)
         elif self.cv is not None and not _takes_groups(self.estimator):
             params.pop("groups", None)  # They were for the folds.
         weights = {name: _as_weights(value, count) for name, value in _weights_in(params).items()}
-        return _Metadata(params | weights, groups)
+        return _Metadata(params | weights, split)
 
     def _fitted(
         self, X: PanelLike, y: Any, params: dict[str, Any], augmenter: VSTAPAugmenter | None
@@ -244,14 +278,25 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             weighted_items = np.flatnonzero(np.any(weights, 0))
             augmented_X, augmented_y, sources = _resample_subset(augmenter, X, y, weighted_items)
 
+        if len(sources) == count_of(X):  # No copies were made.
+            return estimator.fit(X, y, **params)
+
         augmented_params = per_item(params, count_of(X), sources)
+        originals = Originals(X, y, sources, is_classifier(self))
         for prefix, part in parts_of(estimator):
-            key = "groups" if self._routes else f"{prefix}groups"
-            if takes_folds(part):
-                set_folds(part, y, params.get(key), sources, is_classifier(self))
+            key = f"{prefix}groups"
+            if takes_folds(part) and self._routes:
+                originals.set_folds(part, requested_by(part.cv, params))
+            elif takes_folds(part):
+                originals.set_folds(part, {"groups": params.get(key)})
                 augmented_params.pop(key, None)
-            elif has_fit_parameter(part, "groups") and key == f"{prefix}groups":
+            elif has_fit_parameter(part, "groups") and not (self._routes and prefix):
                 augmented_params.setdefault(key, sources)
+        if self._routes:
+            # What only a splitter had requested is in the folds now, and would be refused.
+            unwanted = _requested(self.estimator, params) - _requested(estimator, params)
+            for name in unwanted:
+                del augmented_params[name]
         return estimator.fit(augmented_X, augmented_y, **augmented_params)
 
     def _validate(self, X: PanelLike, y: Any, metadata: _Metadata) -> dict[str, float]:
@@ -260,7 +305,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         weights = next(iter(_weights_in(metadata.fit).values()), np.ones(count))
         splitter = check_cv(self.cv, y, classifier=is_classifier(self))
         scores, fold_weights = [], []
-        for train, test in splitter.split(np.zeros(count), y, metadata.groups):
+        for train, test in splitter.split(as_split(X), y, **metadata.split):
             test = test[weights[test] > 0]
             if not test.size:
                 continue
@@ -287,7 +332,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
         if np.ptp(weights):
             try:
                 return scorer(scored, X, y, sample_weight=weights)
-            except TypeError as error:
+            except (TypeError, ValueError) as error:
                 if "sample_weight" not in str(error):
                     raise
                 warn("scoring takes no sample_weight, so all weights above 0 count alike in it.")
@@ -302,7 +347,7 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             augmenter.set_params(target="class")
         if augmenter.target == "auto" and is_regressor(self):
             augmenter.set_params(target="numeric")
-        if augmenter.rows == "auto" and hasattr(self.estimator, "get_class_tag"):
+        if augmenter.rows == "auto" and _toolkit_of(self.estimator):
             augmenter.set_params(rows="instances")  # That is how aeon and sktime read a 2-D X.
         return augmenter
 
@@ -311,24 +356,26 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
     predict_log_proba = _forwarded("predict_log_proba")
     decision_function = _forwarded("decision_function")
 
-    @available_if(_inner_has("score"))
+    @_LikeInner
     def score(
         self,
         X: TimeSeriesLike,
         y: TimeSeriesLike | None = None,
         sample_weight: ArrayLike | None = None,
+        **params: Any,
     ) -> float:
-        """Return the fitted estimator's ``score`` on ``X`` and ``y``."""
+        """Return the fitted estimator's ``score`` on ``X`` and ``y``, with any other arguments."""
         check_is_fitted(self)
+        params = self._routed("score", params)
         if sample_weight is None:
-            return self.estimator_.score(X, y)
-        if "sample_weight" in signature(self.estimator_.score).parameters:
-            return self.estimator_.score(X, y, sample_weight=sample_weight)
-        # aeon and sktime use the same metrics as scikit-learn, but their score takes no weights.
-        metric = accuracy_score if is_classifier(self) else r2_score
-        return metric(y, self.predict(X), sample_weight=sample_weight)
+            return self.estimator_.score(X, y, **params)
+        if hasattr(self.estimator_, "get_class_tag"):
+            # aeon and sktime use scikit-learn's metrics, but their score takes no weights.
+            metric = accuracy_score if is_classifier(self) else r2_score
+            return metric(y, self.predict(X), sample_weight=sample_weight)
+        return self.estimator_.score(X, y, **params, sample_weight=sample_weight)
 
-    @available_if(_inner_has("get_feature_names_out"))
+    @_LikeInner
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> Array:
         """Return the fitted estimator's ``get_feature_names_out``."""
         check_is_fitted(self)
@@ -375,6 +422,21 @@ def _indexable(X: Any) -> Any:
     return np.asarray(X)
 
 
+def _toolkit_of(estimator: Any) -> str | None:
+    """Return "aeon" or "sktime" if X is first read by one of their estimators, and else None."""
+    if hasattr(estimator, "get_class_tag"):
+        is_aeon = any(kind.__module__.startswith("aeon.") for kind in type(estimator).__mro__)
+        return "aeon" if is_aeon else "sktime"
+    if isinstance(estimator, Pipeline):
+        return _toolkit_of(estimator.steps[0][1])
+    return _toolkit_of(estimator.estimator) if hasattr(estimator, "estimator") else None
+
+
+def _requested(estimator: BaseEstimator, params: dict[str, Any]) -> set[str]:
+    """Return the names in ``params`` that an estimator's ``fit`` requests by routing."""
+    return get_routing_for_object(estimator).consumes("fit", params) if params else set()
+
+
 def _takes_groups(estimator: BaseEstimator) -> bool:
     """Return whether an estimator's ``fit``, or the splitter in its ``cv``, takes ``groups``."""
     split = get_routing_for_object(getattr(estimator, "cv", None))
@@ -386,7 +448,7 @@ def _weights_in(params: dict[str, Any]) -> dict[str, Any]:
     return {
         name: value
         for name, value in params.items()
-        if name.endswith("sample_weight") and value is not None
+        if name.rpartition("__")[2] == "sample_weight" and value is not None
     }
 
 

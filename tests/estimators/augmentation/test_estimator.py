@@ -97,7 +97,7 @@ def test_groups_grow_and_other_arguments_pass():
     model.fit(PANEL, np.arange(6.0), groups=list("uvwxyz"), label="mine")
     assert "".join(model.estimator_.groups_) == "uvwxyzuuvvwwxxyyzz"
     assert model.estimator_.label_ == "mine" and model.predict(PANEL, scale=3)[0] == 3
-    assert has_fit_parameter(model, "sample_weight")
+    assert not has_fit_parameter(model, "sample_weight")
     by_original = model.fit(PANEL, np.arange(6.0)).estimator_.groups_
     assert np.array_equal(by_original, model.augmenter_.sources_)
 

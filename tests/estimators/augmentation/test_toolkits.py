@@ -1,6 +1,7 @@
 """The estimators of sktime, and those of aeon if it is installed."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn import config_context
 from sklearn.base import is_classifier, is_regressor
@@ -56,3 +57,12 @@ def test_aeon_s_classifiers_and_regressors(X, routing):
         assert scores.tolist() == [1, 1] and search.fit(X, 0.5 * LEVELS).best_score_ == 1
         assert classifier.fit(X, LABELS).predict_proba(X).shape == (12, 2)
     assert is_classifier(classifier) and is_regressor(regressor)
+
+
+@pytest.mark.parametrize("in_search", [False, True])
+def test_aeon_s_frames_have_time_along_their_columns(in_search):
+    classifier = pytest.importorskip("aeon.classification").DummyClassifier()
+    if in_search:
+        classifier = GridSearchCV(classifier, {"strategy": ["prior"]}, cv=2)
+    model = AugmentedEstimator(classifier).fit(list(map(pd.DataFrame, PANEL)), LABELS)
+    assert model.augmenter_.n_features_in_ == PANEL.shape[1]
