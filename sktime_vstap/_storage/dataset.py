@@ -62,7 +62,7 @@ def _packed(kind: str, header: Entry, variables: dict[str, xr.Variable]) -> xr.D
     variables = {name: variable.copy() for name, variable in variables.items() if variable.size}
 
     dimensions = {name: variable.dims for name, variable in variables.items()}
-    text = json.dumps({"dimensions": dimensions, **encoded})
+    text = json.dumps({"dimensions": dimensions, **encoded}, allow_nan=False)
     checksum = _checksum(text, {name: variable.values for name, variable in variables.items()})
     attrs = {"format": kind, "format_version": VERSION, "header": text, "checksum": checksum}
     return xr.Dataset(variables, attrs=attrs)

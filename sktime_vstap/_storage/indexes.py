@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -10,7 +11,7 @@ import xarray as xr
 from dateutil import tz
 
 from .._math.numerics.arrays import Array
-from .._time.index_types import frequency_name, wall_times
+from .._time.index_types import frequency_name, known_frequency, wall_times
 from .._time.zones import from_offsets
 
 #: A stored time zone: its name in the IANA database, or a list of its kind and its arguments.
@@ -51,7 +52,10 @@ def _dates(
     index = pd.DatetimeIndex(values)
     if zone is not None:
         index = index.tz_localize("UTC").tz_convert(build_zone(zone))
-    return pd.DatetimeIndex(index, freq=frequency, name=name)
+    # pandas 2 counts steps of 24 hours as "D" after a change of zone, and pandas 3 does not.
+    with suppress(ValueError):
+        index = pd.DatetimeIndex(index, freq=frequency and known_frequency(frequency))
+    return index.rename(name)
 
 
 def _categories(codes: Array, categories: pd.Index, ordered: bool, name: Hashable) -> pd.Index:

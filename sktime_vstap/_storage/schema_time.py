@@ -8,6 +8,7 @@ from .._time.clocks.protocol import Clock
 from .._time.clocks.weekly import OpeningHours, Weekdays
 from .._time.clocks.yearly import DaysOfMonths, DaysOfYear
 from .._time.counters import Counter, DateField, StepCount, WallClockCount, WeeklyCount, YearlyCount
+from .._time.index_types import known_frequency
 from .._time.recurrence import YearlyClosure
 from .._time.seasons import NoSeasons, SeasonRule, Seasons
 from .values import Entry
@@ -67,7 +68,7 @@ def _read_clock(entry: Entry) -> Clock:
         case "days_of_year":
             return DaysOfYear(entry["days"])
         case "frequency":
-            return Frequency(entry["name"])
+            return Frequency(known_frequency(entry["name"]))
     raise ValueError(f"unknown clock {entry['kind']!r}")
 
 

@@ -52,6 +52,8 @@ class Encoder:
 
     def encode(self, value: Value) -> Json:
         """Encode one value."""
+        if type(value) is float and not np.isfinite(value):  # JSON has no such numbers.
+            return {"float": [repr(value)]}
         if value is None or type(value) in (bool, int, float, str):
             return value
         if type(value) is list:
@@ -206,6 +208,7 @@ def _random_state(state: Entry) -> np.random.RandomState:
 
 
 BUILDERS: dict[str, Callable[..., Value]] = {
+    "float": float,
     "scalar": lambda array: array[()],
     "objects": lambda items, shape: np.fromiter(items, object, len(items)).reshape(shape),
     "array": lambda dtype, shape, data: np.frombuffer(data, dtype).reshape(shape).copy(),

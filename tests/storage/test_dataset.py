@@ -11,7 +11,8 @@ from scipy import stats
 
 from sktime_vstap import BaggedSurrogate, VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._storage import dataset as storage
-from sktime_vstap._storage.indexes import build_zone
+from sktime_vstap._storage.indexes import BUILDERS, build_zone
+from sktime_vstap._time.index_types import known_frequency
 from tests.support.inputs import AXES, FORMS, TRADING, VALUES, N, ar1, clean, framed, grid, tolerant
 
 pytestmark = [tolerant, pytest.mark.filterwarnings("ignore:Consolidated metadata")]
@@ -74,15 +75,14 @@ def test_models_survive_files(name, engine, tmp_path):
         assert np.array_equal(restored.sample(), model.sample())
 
 
-@pytest.mark.parametrize(
-    "x",
-    [
-        *(framed(VALUES, index[:N]).drop(index[50:60]) for index in AXES.values()),
-        framed(VALUES, pd.date_range("2015-01-05", periods=N, freq=TRADING)),
-        *(form(clean()) for form in FORMS.values()),
-    ],
-    ids=[*AXES, "trading", *FORMS],
-)
+LABELLED = {
+    **{name: framed(VALUES, index[:N]).drop(index[50:60]) for name, index in AXES.items()},
+    "trading": framed(VALUES, pd.date_range("2015-01-05", periods=N, freq=TRADING)),
+    **{f"{name} form": form(clean()) for name, form in FORMS.items()},
+}
+
+
+@pytest.mark.parametrize("x", LABELLED.values(), ids=LABELLED)
 def test_labels_survive(x):
     model = VSTAPSurrogate(1).fit(x)
     assert_same_samples(VSTAPSurrogate.from_dataset(model.to_dataset()), model, 400)
@@ -252,3 +252,22 @@ def test_innovations_are_stored_without_their_neighbours_and_say_if_those_change
 def test_released_innovations_keep_their_neighbours_when_stored_again():
     model = VSTAPSurrogate.from_dataset(xr.load_dataset(FILES / "version_3_empirical.nc"))
     assert VSTAPSurrogate.from_dataset(model.to_dataset()).sample(900).equals(model.sample(900))
+
+
+def test_the_header_is_strict_json_and_keeps_infinities():
+    stored = VSTAPSurrogate(1, bounds=(0, np.inf)).fit(X).to_dataset()
+    json.loads(stored.attrs["header"], parse_constant=pytest.fail)
+    assert VSTAPSurrogate.from_dataset(stored).bounds == (0, np.inf)
+
+
+def test_a_frequency_that_this_pandas_denies_is_dropped():
+    """pandas 2 stores "D" for days of 24 hours that are shown in a zone with summer time."""
+    days = pd.date_range("2020-03-25", periods=9, tz="UTC")
+    index = BUILDERS["datetime_index"](days.tz_convert(None).to_numpy(), "Europe/Berlin", "D", "t")
+    assert index.equals(days.tz_convert("Europe/Berlin")) and index.name == "t"
+
+
+def test_half_years_are_quarters_to_a_pandas_without_them(monkeypatch):
+    monkeypatch.delattr(pd.offsets, "HalfYearEnd", raising=False)
+    names = ["HYS-JAN", "3BHYE-JUN", "QE-DEC"]
+    assert list(map(known_frequency, names)) == ["2QS-JAN", "6BQE-JUN", "QE-DEC"]
