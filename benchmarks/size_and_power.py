@@ -157,12 +157,60 @@ def power() -> None:
         table("The laser", STATISTICS, [[f"{p:.3f}" for p in pvalues]])
 
 
+def logistic(seed: int) -> np.ndarray:
+    """Return two unrelated logistic maps, x(t) = 3.9 x(t-1) (1 - x(t-1))."""
+    x = np.empty((100 + LENGTH, 2))
+    x[0] = np.random.default_rng([seed, 1]).uniform(0.1, 0.9, 2)
+    for t in range(1, len(x)):
+        x[t] = 3.9 * x[t - 1] * (1 - x[t - 1])
+    return x[100:]
+
+
+def henon_pair(strength: float) -> System:
+    """Return a Henon map x that drives another, y.
+
+    y(t) = 1.4 - (strength x(t-1) + (1 - strength) y(t-1)) y(t-1) + 0.3 y(t-2)
+    """
+
+    def make(seed: int) -> np.ndarray:
+        z = np.random.default_rng([seed, 1]).uniform(0, 0.5, (200 + LENGTH, 2))
+        for t in range(2, len(z)):
+            mixed = strength * z[t - 1, 0] + (1 - strength) * z[t - 1]
+            z[t] = 1.4 - mixed * z[t - 1] + 0.3 * z[t - 2]
+        return z[200:]
+
+    return make
+
+
+def with_blank_rows(system: System, run: int) -> System:
+    """Return a system in which about 5% of the rows are NaN, in runs of ``run`` rows."""
+
+    def make(seed: int) -> np.ndarray:
+        is_blank = np.random.default_rng([seed, 2]).random(LENGTH // run) < 0.05
+        return np.where(is_blank.repeat(run)[:, None], np.nan, system(seed))
+
+    return make
+
+
+def in_trials(system: System) -> System:
+    """Return a system cut into a panel of 8 trials."""
+    return lambda seed: np.split(system(seed), 8)
+
+
 def coupling() -> None:
     """Print the rejections of independence by the transfer entropy from x to y."""
     systems = {
-        "independent AR(1) 0.5": ar1(0.5, 2),
-        "independent AR(1) 0.9": ar1(0.9, 2),
-        "coupling of 0.3": coupled,
+        "unrelated AR(1) 0.5": ar1(0.5, 2),
+        "unrelated AR(1) 0.9": ar1(0.9, 2),
+        "unrelated logistic maps": logistic,
+        "unrelated Henon maps": henon_pair(0),
+        "logistic maps, with 5% of the rows blank": with_blank_rows(logistic, 1),
+        "the same, in runs of 16": with_blank_rows(logistic, 16),
+        "logistic maps, in 8 trials": in_trials(logistic),
+        "a linear coupling of 0.3": coupled,
+        "the same, in 8 trials": in_trials(coupled),
+        "Henon maps, coupled by 0.1": henon_pair(0.1),
+        "Henon maps, coupled by 0.3": henon_pair(0.3),
     }
     rows = (
         [name, in_percent(rates(system, "transfer_entropy", null="independent")[:, 1, 0])]

@@ -1,7 +1,7 @@
 """Convert the result of a user's statistic to an array with labels."""
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ def read_measurement(result: object) -> Measurement:
     """Read a number, an array, a Series, a frame, a DataArray, or a dict or Dataset of these."""
     try:
         if isinstance(result, Mapping):
-            return _read_mapping(result)
+            return joined_measurements({key: read_measurement(result[key]) for key in result})
         values = np.array(result, dtype=float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"statistic must return numbers; got {result!r}.") from error
@@ -69,12 +69,11 @@ def as_text(label: Hashable) -> str:
     return str(label)
 
 
-def _read_mapping(results: Mapping[Hashable, object]) -> Measurement:
-    """Flatten and concatenate a mapping's results.
+def joined_measurements(parts: Mapping[Any, Measurement]) -> Measurement:
+    """Flatten and concatenate the results in a mapping.
 
     The labels are the keys if every result is a scalar, and otherwise (key, entry) pairs.
     """
-    parts = {key: read_measurement(result) for key, result in results.items()}
     values = np.concatenate([np.empty(0), *(part.values.ravel() for part in parts.values())])
     if all(part.values.ndim == 0 for part in parts.values()):
         return Measurement(values, pd.Index(list(parts), tupleize_cols=False))
@@ -83,9 +82,9 @@ def _read_mapping(results: Mapping[Hashable, object]) -> Measurement:
 
 
 def _entry_labels(part: Measurement) -> list[Hashable]:
-    """Return a label for each entry: its given label, "" for a scalar, or else its position."""
-    if part.labels is not None:
-        return part.labels.tolist()
+    """Return a label for each entry: "" for a scalar, its given label, or else its position."""
     if part.values.ndim == 0:
         return [""]
+    if part.labels is not None:
+        return part.labels.tolist()
     return list(range(part.values.size))

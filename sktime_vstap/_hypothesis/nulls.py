@@ -2,26 +2,31 @@
 
 from collections.abc import Callable, Hashable
 from copy import deepcopy
-from typing import ClassVar, Literal, Protocol
+from functools import partial
+from typing import Literal, NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._containers.layout import Layout
-from .._containers.reading import read
-from .._containers.tables import variable_series
 from .._estimators.copies import SurrogateCopy, copy_surrogate, wrap
 from .._estimators.protocol import Surrogate
 from .._estimators.smooth import fit_smooth_if_needed
 from .._estimators.vstap.estimator import VSTAPSurrogate
 from .._estimators.vstap.parameters import is_left_to_choose
 from .._math.correlation.measures import Correlation
+from .._math.data.messages import Warnings
 from .._math.data.record import Record
 from .._math.numerics.arrays import Array
 from .._math.processes.order import longest_order, order_criterion
+from .._screening.faults import find_missing_codes
+from .._screening.patterns import STRONG_SHARE, Anomalies, Finding, find_cycle, find_trend
+from .._surrogates.shifts import TimeShifts
 from .._surrogates.smooth import is_wide, own_order
+from .._time.cycles import Timeline, unmodelled_cycles, visible_cycles
 from .._types import TimeSeriesLike
-from ..exceptions import summarised, warn
+from ..exceptions import warn
+from .subjects import Fitted, FittedNull, Fitter, Subject
 
 NullName = Literal["linear", "independent"]
 
@@ -30,111 +35,98 @@ NullName = Literal["linear", "independent"]
 #: distribution.
 _FEWEST_MATCHED_LAGS = 5
 
-#: A function (surrogate, X, record, layout) that returns a fitted copy of the surrogate, or of the
-#: default one for None. ``record`` and ``layout`` are what was read from X.
-Fitter = Callable[[Surrogate | None, TimeSeriesLike, Record, Layout], SurrogateCopy]
 
+class Null(NamedTuple):
+    """A null hypothesis.
 
-class Null(Protocol):
-    """A null hypothesis that has been fitted to a record."""
-
-    #: Whether its surrogates are meant to keep the cross-correlations.
-    keeps_coupling: ClassVar[bool]
-
-    def __init__(
-        self,
-        fit: Fitter,
-        surrogate: Surrogate | None,
-        X: TimeSeriesLike,
-        record: Record,
-        layout: Layout,
-    ) -> None: ...
-
-    @property
-    def surrogate(self) -> Surrogate | dict[Hashable, Surrogate]:
-        """The fitted surrogate, or that of each variable."""
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
-        """Return ``count`` surrogates, each a (C, n, K) array."""
-
-
-class LinearNull:
-    """The record is a linear Gaussian process, with an increasing map applied to each variable."""
-
-    keeps_coupling: ClassVar[bool] = True
-
-    def __init__(
-        self,
-        fit: Fitter,
-        surrogate: Surrogate | None,
-        X: TimeSeriesLike,
-        record: Record,
-        layout: Layout,
-    ) -> None:
-        self._layout = layout
-        self._model = fit(surrogate, X, record, layout)
-
-    @property
-    def surrogate(self) -> Surrogate:
-        """The fitted surrogate."""
-        return self._model.surrogate
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
-        """Return ``count`` surrogates, each a (C, n, K) array."""
-        return self._model.draw(self._layout, count, rng)
-
-
-class IndependentNull:
-    """Each variable is a mapped linear Gaussian process, and is independent of the others.
-
-    By default, a separate surrogate is fitted to each variable. A surrogate that the user gave is
-    fitted to the whole record, and each variable is taken from a separate draw.
+    ``fit`` takes the data, the function that fits a surrogate to one series, the user's
+    surrogate or None, and the number of surrogates. ``keeps_coupling`` is whether they keep the
+    cross-correlations. ``remedy`` is the advice if the default ones lack the linear structure.
     """
 
-    keeps_coupling: ClassVar[bool] = False
-
-    def __init__(
-        self,
-        fit: Fitter,
-        surrogate: Surrogate | None,
-        X: TimeSeriesLike,
-        record: Record,
-        layout: Layout,
-    ) -> None:
-        if record.width < 2:
-            raise ValueError(
-                "null='independent' tests for coupling between variables, and X has only one. Pass "
-                "at least two, or use null='linear'."
-            )
-        self._variables = layout.names.variables
-        # ``_sources`` has, for each variable, a fitted null and the column to take from its draws.
-        self._is_joint = surrogate is not None
-        if self._is_joint:
-            joint = LinearNull(fit, surrogate, X, record, layout)
-            self._sources = [(joint, k) for k in range(record.width)]
-            return
-        self._sources = []
-        with summarised("models of single variables"):
-            for values, label in zip(record.values[0].T, self._variables):
-                series = variable_series(values, layout.time, label)
-                single, its_layout = read(series)
-                self._sources.append((LinearNull(fit, None, series, single.load(), its_layout), 0))
-
-    @property
-    def surrogate(self) -> Surrogate | dict[Hashable, Surrogate]:
-        """The fitted surrogate, or that of each variable."""
-        surrogates = [source.surrogate for source, _ in self._sources]
-        if self._is_joint:
-            return surrogates[0]
-        return dict(zip(self._variables, surrogates))
-
-    def draw(self, count: int, rng: np.random.Generator) -> list[Array]:
-        """Return ``count`` surrogates, each a (C, n, K) array."""
-        columns = [np.array(source.draw(count, rng))[..., k] for source, k in self._sources]
-        return list(np.stack(columns, axis=-1))
+    fit: Callable[[Subject, Fitter, Surrogate | None, int], FittedNull]
+    keeps_coupling: bool
+    remedy: str
 
 
-NULLS: dict[NullName, type[Null]] = {"linear": LinearNull, "independent": IndependentNull}
+def _linear(subject: Subject, fit: Fitter, surrogate: Surrogate | None, count: int) -> FittedNull:
+    """Fit the null of a linear Gaussian process, with an increasing map of each variable."""
+    return subject.fit_each(fit, surrogate, lambda model, *arguments: model.draw(*arguments))
+
+
+def _independent(
+    subject: Subject, fit: Fitter, surrogate: Surrogate | None, count: int
+) -> FittedNull:
+    """Fit the null of variables that are independent of each other.
+
+    By default they are moved against each other, which assumes nothing about their own dynamics. A
+    surrogate that the user gave is fitted to all of them, and each is taken from a separate draw.
+    """
+    record = subject.record
+    if record.width < 2:
+        raise ValueError(
+            "null='independent' tests for coupling between variables, and X has only one. Pass "
+            "at least two, or use null='linear'."
+        )
+    if surrogate is not None:
+        return subject.fit_each(fit, surrogate, _drawn_apart)
+
+    _warn_of_shared_patterns(subject)
+    shifts = TimeShifts(list(subject.members.time.spans), subject.takes_gaps, count).fit(
+        record.values[0]
+    )
+    by_variable: Fitted = dict.fromkeys(record.names.variables, shifts)
+    return FittedNull(
+        [by_variable] * len(subject.members.layouts) if subject.members.is_panel else by_variable,
+        lambda size, rng: list(shifts.sample(size, rng)[:, None]),
+    )
+
+
+def _drawn_apart(
+    model: SurrogateCopy, layout: Layout, count: int, rng: np.random.Generator
+) -> list[Array]:
+    """Return ``count`` (C, n, K) surrogates, in which each variable is from a draw of its own."""
+    variables = range(len(layout.names.variables))
+    return list(np.stack([np.array(model.draw(layout, count, rng))[..., k] for k in variables], -1))
+
+
+def _warn_of_shared_patterns(subject: Subject) -> None:
+    """Warn of a trend or a cycle in two variables or more, which time shifts put out of step."""
+    record, members = subject.record, subject.members
+    warnings = Warnings()
+    if not find_missing_codes(record, warnings) and not members.is_panel:
+        anomalies = Anomalies.of(record, record.anomalies())
+        axis = members.longest.time
+        arguments = {cycle.name: cycle.argument for cycle in visible_cycles(axis)}
+        searches: dict[str, Callable[[Anomalies], Finding | None]] = {"trend='smooth'": find_trend}
+        for cycle in unmodelled_cycles(axis, None, Timeline(), members.time):
+            find = partial(find_cycle, cycle=cycle, least_share=STRONG_SHARE)
+            searches[f"cycles={arguments[cycle.name]!r}"] = find
+        for option, search in searches.items():
+            first = search(anomalies)
+            if first and (second := search(anomalies.without(first.variable))):
+                warnings.add(
+                    option,
+                    first.size,
+                    f"A {first.text}, and a {second.text}. The test may take that for coupling. To "
+                    f"allow for it, pass surrogate=VSTAPSurrogate({option}).",
+                )
+    warnings.issue()
+
+
+NULLS: dict[NullName, Null] = {
+    "linear": Null(
+        _linear,
+        keeps_coupling=True,
+        remedy="No built-in surrogate fits; a transform that makes X nearer to Gaussian may help.",
+    ),
+    "independent": Null(
+        _independent,
+        keeps_coupling=False,
+        remedy="A time shift joins the ends of X. Cut it so that they match, or pass "
+        "surrogate=SmoothSurrogate().",
+    ),
+}
 
 
 def as_linear(surrogate: Surrogate | None) -> Surrogate | None:

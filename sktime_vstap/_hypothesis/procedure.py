@@ -1,6 +1,6 @@
 """``surrogate_test``: draw surrogates, compute a statistic, and rank the record among them."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 
 import numpy as np
@@ -8,11 +8,12 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from .. import statistics
-from .._arguments import check_choice, check_integer, count_threads, draw_seed
+from .._arguments import check_choice, check_integer, check_verbose, count_threads, draw_seed
 from .._containers.measurements import (
     Measurement,
     as_text,
     in_order_of,
+    joined_measurements,
     product_of,
     read_measurement,
 )
@@ -36,17 +37,15 @@ _MOST_IN_BATCH = 200
 #: Ranking holds about six copies of the null distribution, in floats.
 _BYTES_PER_STATISTIC = 48.0
 
-#: The advice if the surrogates lack the record's linear structure. The first is for a surrogate
-#: that the user gave, and the second for the default.
+#: The advice if a surrogate that the user gave lacks the record's linear structure.
 _OTHER_SURROGATE = "Leave surrogate=None, which suits it to the record, or raise its order."
-_OTHER_TRANSFORM = (
-    "No built-in surrogate fits; a transform that makes X nearer to Gaussian may help."
-)
+
+Statistic = statistics.StatisticName | Callable[..., object]
 
 
 def surrogate_test(
     X: TimeSeriesLike,
-    statistic: statistics.StatisticName | Callable[..., object],
+    statistic: Statistic | Sequence[Statistic],
     *,
     null: NullName = "linear",
     surrogate: Surrogate | None = None,
@@ -65,19 +64,23 @@ def surrogate_test(
     ----------
     X : array-like, Series, DataFrame, DataArray, Dataset, or MNE's Raw or Epochs
         The record, or a panel. Each series then has its own surrogates, and the built-in
-        statistics pool the series. Raw is read as a frame, and Epochs as a panel of frames.
-    statistic : callable or str
+        statistics pool the series. Raw is read as a frame, and Epochs as a panel of frames. Spans
+        that are annotated as bad are gaps.
+    statistic : callable or str, or a list of them
         One of "time_reversal", "mutual_information", "prediction_error" and "transfer_entropy", or
         a function of a container like X. It may return a number, an array, a Series, a frame, a
         DataArray, or a dict of these. An entry that is NaN for X, such as a masked cell, gets NaN.
+        The statistics of a list share their surrogates, and are the entries of one result.
     null : {"linear", "independent"}, default="linear"
         "linear" is a stationary linear Gaussian process, with an increasing map applied to each
         variable. It keeps the cross-correlations, so a rejection is evidence of nonlinearity. Under
-        "independent" each variable keeps only its own marginal and autocorrelation, so a rejection
-        by a statistic of several variables is evidence of coupling.
+        "independent" each variable keeps its own dynamics and nothing else, so a rejection by a
+        statistic of several variables is evidence of coupling.
     surrogate : Surrogate, optional
         A copy of it is fitted to X. By default the record decides between
         ``VSTAPSurrogate(method="matched")``, at an order chosen from it, and ``SmoothSurrogate()``.
+        Under "independent" the default shifts the variables against each other, round a circle, or
+        shuffles them between the trials of a panel.
     n_surrogates : int, default=999
         They are drawn in batches, so only their statistics need to fit in memory.
     alternative : {"two-sided", "less", "greater"}, default="two-sided"
@@ -123,6 +126,7 @@ def surrogate_test(
     check_integer("n_surrogates", n_surrogates, 1)
     check_choice("alternative", alternative, TAILS)
     check_choice("adjust", adjust, ADJUSTERS)
+    check_verbose(verbose)
     check_surrogate(surrogate)
     threads = count_threads(n_jobs)
     surrogate = as_linear(surrogate)
@@ -136,15 +140,9 @@ def surrogate_test(
         instance_dim = instance_dim_of(surrogate)
 
     rng = np.random.default_rng(draw_seed(random_state))
-    name, function = _named_function(statistic, time_dim)
-    subject = Subject(from_mne(X), surrogate, time_dim, instance_dim)
+    subject = Subject(from_mne(X), surrogate, time_dim, instance_dim, _is_built_in(statistic))
     record = subject.record
-    container_of = subject.container if callable(statistic) else subject.for_built_in
-
-    def measure(series: Array) -> Measurement:
-        # Each series gets X's gaps and container, so that only its values differ.
-        container = container_of(np.where(np.isnan(record.values), np.nan, series))
-        return read_measurement(function(container))
+    name, measure = _named_measure(statistic, subject, time_dim)
 
     observed = measure(record.values)
     is_ranked = ~np.isnan(observed.values)
@@ -153,7 +151,7 @@ def surrogate_test(
     what = f"A null distribution of {n_surrogates:,} x {observed.values.size:,} values"
     check_memory(needed, what, "Lower n_surrogates, or have statistic return fewer values.")
     fit = partial(fit_surrogate, seed=draw_seed(rng), n_jobs=n_jobs, time_dim=time_dim)
-    hypothesis = subject.fit_null(NULLS[null], fit, surrogate)
+    hypothesis = NULLS[null].fit(subject, fit, surrogate, n_surrogates)
 
     distribution = np.empty((n_surrogates, *observed.values.shape))
     batch_size = int(np.clip(_BATCH_VALUES // record.values.size, 2, _MOST_IN_BATCH))
@@ -161,7 +159,7 @@ def surrogate_test(
     with (
         summarised("batches of surrogates"),
         progress(verbose, n_surrogates, "surrogates", "series") as advance,
-        Parallel(threads, prefer="threads") as parallel,
+        Parallel(threads, require="sharedmem") as parallel,
     ):
         for batch in spans(n_surrogates, batch_size):
             drawn = hypothesis.draw(batch.stop - batch.start, rng)
@@ -170,7 +168,7 @@ def surrogate_test(
             distribution[batch] = [_aligned(result, observed) for result in results]
             _check_rankable(distribution[batch][:, is_ranked], "a surrogate")
             advance(len(results))
-    remedy = _OTHER_TRANSFORM if surrogate is None else _OTHER_SURROGATE
+    remedy = NULLS[null].remedy if surrogate is None else _OTHER_SURROGATE
     warn_if_inadequate(record.values, checked, record.names, NULLS[null].keeps_coupling, remedy)
 
     pooled = np.concatenate([observed.values[None], distribution])
@@ -191,14 +189,40 @@ def surrogate_test(
     )
 
 
-def _named_function(
-    statistic: str | Callable[..., object], time_dim: Hashable | None
-) -> tuple[str, Callable[..., object]]:
-    """Return the name of a statistic, and the function that computes it from a container."""
+def _is_built_in(statistic: object) -> bool:
+    """Return whether a statistic is built in, as a name or a function, or is a list of such."""
+    if isinstance(statistic, list | tuple):
+        return all(map(_is_built_in, statistic))
+    function = statistic.func if isinstance(statistic, partial) else statistic
+    return isinstance(function, str) or getattr(function, "__module__", "") == statistics.__name__
+
+
+def _named_measure(
+    statistic: Statistic | Sequence[Statistic], subject: Subject, time_dim: Hashable | None
+) -> tuple[str, Callable[[Array], Measurement]]:
+    """Return the name of a statistic, and the function that measures it in (C, n, K) values."""
     if callable(statistic):
-        return getattr(statistic, "__name__", "statistic"), statistic
-    check_choice("statistic, if not a function,", statistic, statistics.__all__)
-    return statistic, partial(getattr(statistics, statistic), time_dim=time_dim)
+        name = getattr(statistic, "__name__", "statistic")
+        return name, lambda values: read_measurement(statistic(subject.container(values)))
+    if not isinstance(statistic, list | tuple) or not statistic:
+        check_choice("statistic, if not a function or a list,", statistic, statistics.__all__)
+        name = str(statistic)
+        built_in = partial(getattr(statistics, name), time_dim=time_dim)
+        return name, lambda values: read_measurement(built_in(subject.for_built_in(values)))
+
+    measures: dict[str, Callable[[Array], Measurement]] = {}
+    for number, each in enumerate(statistic, 1):
+        name, measure = _named_measure(each, subject, time_dim)
+        measures[f"{name} ({number})" if name in measures else name] = measure
+
+    def labelled(name: str, values: Array) -> Measurement:
+        result = measures[name](values)
+        return result._replace(labels=_index_of(result, name, subject.record.names.variables))
+
+    def measure_all(values: Array) -> Measurement:
+        return joined_measurements({name: labelled(name, values) for name in measures})
+
+    return ", ".join(measures), measure_all
 
 
 def _check_rankable(values: Array, whose: str) -> None:

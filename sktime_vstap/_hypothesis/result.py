@@ -1,25 +1,23 @@
 """The outcome of a surrogate test."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from .._compare.display import Report, as_html, as_plain_text
-from .._estimators.protocol import Surrogate
 from .._math.inference.pvalues import Adjustment, Alternative, central_band
 from .._math.numerics.arrays import Array
+from .._surrogates.shifts import TimeShifts
 from .nulls import NullName
+from .subjects import Fitted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 #: The most entries that a report shows. If there are more, it shows the most significant.
 _ENTRIES_SHOWN = 10
-
-Fitted: TypeAlias = "Surrogate | dict[Hashable, Surrogate] | list[Fitted] | None"
 
 
 @dataclass(frozen=True, repr=False)
@@ -45,8 +43,8 @@ class SurrogateTestResult:
     index : Index
         The labels that the statistic returned. If it returned none, the variables or positions.
     surrogate : Surrogate, or dict or list of them
-        The fitted surrogate. Under ``null="independent"``, by default one for each variable.
-        For a panel, a list with an entry for each series.
+        The fitted surrogate. Under ``null="independent"``, by default a dict with the time shifts
+        of each variable. For a panel, a list with an entry for each series.
     null, alternative, adjust : str
         As they were passed.
 
@@ -142,10 +140,12 @@ class SurrogateTestResult:
 def _describe(surrogate: Fitted) -> str:
     """Return the class of each fitted surrogate, with the settings that define its null."""
     if isinstance(surrogate, list):
-        return f"{' and '.join(dict.fromkeys(map(_describe, surrogate)))}, for each series"
+        kinds = " and ".join(dict.fromkeys(map(_describe, surrogate)))
+        return kinds if isinstance(surrogate[0], dict) else f"{kinds}, for each series"
     if isinstance(surrogate, dict):
-        kinds = dict.fromkeys(map(_describe, surrogate.values()))
-        return f"{', '.join(kinds)}, one for each variable"
+        return ", ".join(dict.fromkeys(map(_describe, surrogate.values())))
+    if isinstance(surrogate, TimeShifts):
+        return repr(surrogate)
     correlation = getattr(surrogate, "correlation", None)
     settings = {
         "order": getattr(surrogate, "order_", None),

@@ -86,6 +86,11 @@ class Anomalies(NamedTuple):
         """Return the series with NaN for gaps."""
         return np.where(self.seen, self.series, np.nan)
 
+    def without(self, variable: int) -> Self:
+        """Set one variable to zero, so that a search goes on to the others."""
+        is_other = np.arange(self.record.width) != variable
+        return self._replace(series=self.series * is_other[:, None])
+
     def by_stretch(self) -> tuple[Array, Array]:
         """Return the sum and the count of the values in each stretch, both (C, K, _STRETCHES)."""
         starts = np.arange(_STRETCHES) * self.record.length // _STRETCHES
@@ -111,10 +116,14 @@ def find_trends(anomalies: Anomalies) -> Iterator[Finding]:
 
     The variables that drift come first.
     """
-    while trend := find_drift(anomalies) or find_steady_trend(anomalies):
+    while trend := find_trend(anomalies):
         yield trend
-        is_other = np.arange(anomalies.record.width) != trend.variable
-        anomalies = anomalies._replace(series=anomalies.series * is_other[:, None])
+        anomalies = anomalies.without(trend.variable)
+
+
+def find_trend(anomalies: Anomalies) -> Finding | None:
+    """Find a series that drifts, or else one with a steady trend."""
+    return find_drift(anomalies) or find_steady_trend(anomalies)
 
 
 def find_drift(anomalies: Anomalies) -> Finding | None:

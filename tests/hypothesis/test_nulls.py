@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from joblib import parallel_config
 from scipy import stats
 
 from sktime_vstap import (
+    BaggedSurrogate,
     FourierSurrogate,
     SmoothSurrogate,
     VSTAPSurrogate,
@@ -70,3 +72,59 @@ def test_independence_keeps_each_variable_and_nothing_else(surrogate):
 def test_independence_needs_two_variables():
     with pytest.raises(ValueError, match="only one"):
         quick(ar1(0.5, 100), null="independent")
+
+
+def logistic_maps(length, width, seed):
+    x = [np.random.default_rng(seed).uniform(0.1, 0.9, width)]
+    while len(x) < length + 50:
+        x.append(3.9 * x[-1] * (1 - x[-1]))
+    return np.array(x[50:])
+
+
+@pytest.mark.parametrize("n_trials", [1, 6])
+def test_unrelated_nonlinear_series_are_not_called_coupled(n_trials):
+    runs = 40
+    panels = (np.split(logistic_maps(300, 2, seed), n_trials) for seed in range(runs))
+    options = {"null": "independent", "alternative": "greater", "n_surrogates": 19}
+    pvalues = [
+        surrogate_test(X, "transfer_entropy", random_state=seed, **options).pvalue[1, 0]
+        for seed, X in enumerate(panels)
+    ]
+    # Under the null they are uniform on 1/20, 2/20, ..., 1.
+    assert np.mean(pvalues) == pytest.approx(0.525, abs=3 * np.sqrt(1 / 12 / runs))
+
+
+def test_a_cycle_that_two_variables_share_is_warned_of():
+    hours = pd.date_range("2020", periods=24 * 20, freq="h")
+    X = pd.DataFrame(ar1(0.3, len(hours), 2), hours)
+    daily = 2 * np.sin(2 * np.pi * hours.hour.to_numpy() / 24)
+    X[0] += daily
+    quick(X, "transfer_entropy", null="independent")
+    X[1] += daily
+    with pytest.warns(VSTAPWarning, match=r"for coupling.*VSTAPSurrogate\(cycles='day'\)"):
+        quick(X, "transfer_entropy", null="independent")
+
+
+def test_the_statistics_of_a_list_share_their_surrogates():
+    X = pd.DataFrame(ar1(0.5, 300, 2), columns=["a", "b"])
+    X.iloc[7, 0] = np.nan
+    statistics = ["time_reversal", "transfer_entropy", lambda x: x["a"].max(), lambda x: x.std()]
+    result = quick(X, statistics, null="independent")
+    alone = [quick(X, each, null="independent").null_distribution for each in statistics]
+    assert np.array_equal(result.null_distribution, np.hstack([a.reshape(19, -1) for a in alone]))
+    assert result.labels[:4:3] == ["time_reversal, a", "transfer_entropy, a, b"]
+    assert result.labels[-3:] == ["<lambda>, ", "<lambda> (4), a", "<lambda> (4), b"]
+
+
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing", "sequential"])
+def test_a_test_and_a_bag_run_under_each_back_end_of_joblib(backend):
+    x = ar1(0.5, 100, 2)
+
+    def results():
+        bag = BaggedSurrogate(VSTAPSurrogate(1), 2, 0, n_jobs=2).fit(x)
+        return bag.sample(5, 2).tolist(), quick(x, n_jobs=2).null_distribution.tolist()
+
+    with parallel_config(backend="sequential"):
+        expected = results()
+    with parallel_config(backend=backend):
+        assert results() == expected

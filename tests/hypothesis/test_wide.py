@@ -6,6 +6,7 @@ import pytest
 import xarray as xr
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning, compare, lagged_correlations, surrogate_test
+from sktime_vstap._containers.mne import from_mne
 from tests.support.inputs import ar1, tolerant
 
 
@@ -92,3 +93,23 @@ def test_mne_recordings_are_frames_without_their_triggers_and_bad_channels():
     assert result.statistic == pytest.approx(values[0, [0, 2]].std(axis=1, ddof=1))
     surrogate_test(mne.EpochsArray(values, info, verbose=False), spread, n_surrogates=3)
     assert np.array_equal(seen[4].loc[2, "Pz"], values[2, 2])
+
+
+@pytest.mark.parametrize("in_epochs", [False, True])
+def test_spans_that_mne_marks_as_bad_are_gaps(in_epochs):
+    mne = pytest.importorskip("mne")
+    X = mne.io.RawArray(ar1(0.5, 600, 2).T, mne.create_info(2, 100.0, "eeg"), verbose=False)
+    X.set_annotations(mne.Annotations([0.5, 1.9, 4], [0.1, 0.3, 1], ["BAD_pop", "bad", "rest"]))
+    if in_epochs:
+        X = mne.make_fixed_length_epochs(X, 2, reject_by_annotation=False, verbose=False)
+    gaps = np.flatnonzero(from_mne(X).isna().all(axis=1))
+    assert gaps.tolist() == [*range(50, 60), *range(190, 220)]
+
+
+def test_what_is_no_time_series_in_mne_is_refused():
+    mne = pytest.importorskip("mne")
+    raw = mne.io.RawArray(ar1(0.5, 600, 2).T, mne.create_info(2, 100.0, "eeg"), verbose=False)
+    spectrum = raw.compute_psd(verbose=False)
+    for X in spectrum, raw.compute_tfr("morlet", np.array([20.0]), verbose=False), raw.info:
+        with pytest.raises(ValueError, match=f"MNE's {type(X).__name__}, which is no time series"):
+            surrogate_test(X, "time_reversal")
