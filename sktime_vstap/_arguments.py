@@ -1,7 +1,7 @@
 """Checks of arguments, with messages that say what is allowed."""
 
 from collections.abc import Callable, Iterable
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -11,6 +11,10 @@ from ._types import RandomState
 
 #: Seeds of samples are below 2**62. Calibration uses seeds from 2**62 up, so the two never overlap.
 SEED_BITS = 62
+#: From here on, sums of counts overflow NumPy's integers.
+_TOO_LARGE = 2**62
+#: No machine runs this many threads or processes.
+_TOO_MANY_JOBS = 2**16
 
 
 def is_integer(value: object) -> TypeGuard[int]:
@@ -20,6 +24,8 @@ def is_integer(value: object) -> TypeGuard[int]:
 
 def check_integer(name: str, value: object, least: int, *, or_none: bool = False) -> None:
     """Raise unless ``value`` is an integer of at least ``least``."""
+    if is_integer(value) and value >= _TOO_LARGE:
+        raise ValueError(f"{name}={value} is too large to count. Lower it.")
     if is_integer(value) and value >= least:
         return
     allowed = f"an integer of at least {least}"
@@ -50,9 +56,22 @@ def count_threads(n_jobs: object) -> int:
     """Return the number of threads that ``n_jobs`` stands for."""
     if n_jobs is None:
         return 1
-    if not is_integer(n_jobs) or n_jobs == 0:
-        raise ValueError(f"n_jobs must be None, a positive integer or -1 for all; got {n_jobs!r}.")
+    if not is_integer(n_jobs) or not 0 < abs(n_jobs) < _TOO_MANY_JOBS:
+        raise ValueError(f"n_jobs must be None, a number of cores or -1 for all; got {n_jobs!r}.")
     return effective_n_jobs(n_jobs)
+
+
+def check_verbose(verbose: object) -> None:
+    """Raise unless ``verbose`` is a bool or an integer of at least 0."""
+    if not isinstance(verbose, bool):
+        check_integer("verbose", verbose, 0)
+
+
+def check_real(name: str, value: object, least: float = -np.inf) -> None:
+    """Raise unless ``value`` is a finite number of at least ``least``."""
+    if not isinstance(value, Real) or not np.isfinite(float(value)) or value < least:
+        limit = f" of at least {least}" if least > -np.inf else ""
+        raise ValueError(f"{name} must be a finite number{limit}; got {value!r}.")
 
 
 def check_random_state(random_state: object) -> None:

@@ -5,6 +5,7 @@ float for one variable, and an array for several. They can be named in :func:`su
 """
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -232,8 +233,14 @@ def _series(X: TimeSeriesLike, time_dim: Hashable | None, reach: int) -> Array:
     The series of a panel are joined with gaps between them, so that a statistic that looks back
     ``reach`` steps does not mix them.
     """
-    record, _ = read_members(X, reach, time_dim, allow_flat=True)
-    return record.values[0].T
+    record, members = read_members(X, 0, time_dim, allow_flat=True)
+    if reach >= members.length:
+        raise ValueError(
+            f"X has {members.length} steps, and the statistic looks back {reach}. Use a longer "
+            "record, or a shorter lag or dimension."
+        )
+    series = [record.values[0, steps] for steps in members.time.spans]
+    return replace(members, gap=reach).joined(series).T
 
 
 def _for_each_variable(statistic: Callable[[Array], float], series: Array) -> float | Array:
@@ -264,6 +271,8 @@ def _aligned(*lagged: tuple[Array, int], fewest: int = 2) -> Array:
 def _binned(series: Array, bins: int) -> Array:
     """Replace each value of (K, n) series by its quantile bin, from 0 to bins - 1. Keep NaN."""
     check_integer("bins", bins, 2)
+    if bins > series.shape[1]:
+        raise ValueError(f"bins={bins} is more than the {series.shape[1]} steps of X. Lower it.")
     codes = np.full(series.shape, np.nan)
     for x, out in zip(series, codes):
         seen = ~np.isnan(x)

@@ -15,6 +15,7 @@ from .._time.index_types import is_dated
 from .._time.placement import place_open_rows, place_rows, read_time
 from .._time.recognition import as_times
 from .._time.source import Source
+from . import idioms
 from .columns import read_column
 from .dtypes import Dtype, is_number
 from .empty_columns import find_empty_columns
@@ -62,10 +63,12 @@ def read_frame(
     table = np.array(table[:, ~empty], order="C")
 
     time, rows = _place(frame, found_time, table, training, keep_blank)
+    time_labels = columns[time_positions].tolist()
+    ways = idioms.OF_SERIES if isinstance(X, pd.Series) else idioms.of_frame(time_labels)
     layout = FrameLayout(
         time,
         rows,
-        Names(tuple(compress(labels, ~empty))),
+        Names(tuple(compress(labels, ~empty)), idioms=ways),
         empty,
         columns=columns,
         value_dtypes=dtypes,

@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable
 from copy import deepcopy
 from functools import partial
-from itertools import compress, product
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -14,19 +14,26 @@ import xarray as xr
 from .._execution.chunks import MaybeLazy, rechunked
 from .._execution.memory import check_input_size
 from .._math.data.messages import Names
-from .._math.numerics.arrays import Array
+from .._math.numerics.arrays import Array, position_of
 from .._time.axis import TimeAxis
 from .._time.index_types import is_dated
 from .._time.placement import place_open_rows, read_time
 from .._time.source import Source
 from .._types import Dims, Grid
+from ..exceptions import warn
 from .bounds import bounds_names, time_bounds_name
 from .dtypes import check_exact, is_number
 from .grids import VALUES, Field, GridLayout
+from .idioms import of_grid
 from .layout import REALIZATION, Layout, rows_to_steps
 
 #: A chunk of cells has at most this many values (32 MB), unless the input's chunks are larger.
 _CHUNK = 2**22
+#: A series is nearly empty if it has fewer than ``_FEW_VALUES`` values, and under ``_SMALL_SHARE``
+#: of those of the fullest series. Scattered like that, it has about three pairs of neighbours at
+#: most, from which no correlation can be told.
+_FEW_VALUES = 30
+_SMALL_SHARE = 0.1
 #: Matches the automatic name of a dask array: the name of an operation, then a hash.
 _DASK_KEY = re.compile(r".+-[0-9a-f]{32}")
 
@@ -43,7 +50,8 @@ def read_grid(
 
     ``independent_dims`` flatten to the C cells. The data variables and their remaining dimensions
     other than time flatten to the K variables. A variable that is NaN in every cell is left out,
-    and one that is NaN throughout only some cells is set to zero there.
+    and one that is NaN throughout only some cells is set to zero there. A series that is nearly all
+    NaN counts as all NaN.
 
     If X is backed by dask, so is the result, provided that X has cells or ``keep_lazy`` is set.
     """
@@ -69,7 +77,7 @@ def read_grid(
     )
     skeleton = dataset.drop_vars([array.name for array in arrays]).compute().drop_encoding()
     values = _flatten(arrays, fields, dim, cell_dims, keep_lazy)
-    empty, valueless = _find_empty(values, training)
+    empty, valueless, counts = _find_empty(values, training)
     skeleton, time, rows = _read_time_coordinate(
         skeleton.copy(deep=True), dim, like, valueless, keep_blank
     )
@@ -79,9 +87,12 @@ def read_grid(
     if empty[:, modelled].any():
         values = np.where(empty[:, None, modelled], 0.0, values)
 
-    labels = (label for field in fields for label in _labels(dataset, field, single))
+    labels = tuple(label for field in fields for label in _labels(dataset, field, single))
     cell_shape = tuple(dataset.sizes[cell_dim] for cell_dim in cell_dims)
-    names = Names(tuple(compress(labels, modelled)), (), cell_dims, cell_shape)
+    names = Names(labels, (), cell_dims, cell_shape, idioms=of_grid(dim))
+    if training is None:
+        _warn_of_masked(counts * empty, names)
+    names = names.for_columns(np.flatnonzero(modelled))
     time_bounds = time_bounds_name(dataset, dim)
     layout = GridLayout(time, rows, names, dim, fields, skeleton, empty, single, time_bounds)
     return rows_to_steps(values, rows, len(time.index)), layout
@@ -271,27 +282,42 @@ def _rows_per_chunk(arrays: list[xr.DataArray], dim: Hashable) -> int:
     return max(1, min(rows, values_per_block // values_per_row))
 
 
-def _find_empty(values: MaybeLazy, training: GridLayout | None) -> tuple[Array, Array]:
-    """Return masks of the all-NaN series, (C, columns), and of the all-NaN rows, (rows,).
+def _find_empty(values: MaybeLazy, training: GridLayout | None) -> tuple[Array, Array, Array]:
+    """Find what has no values in (C, rows, columns).
 
-    ``values`` is (C, rows, columns). For new data of the same shape as the training data, the first
-    mask is the training data's, and a value in a series that it marks is an error.
+    Returns a (C, columns) mask of the series that are empty or nearly so, a (rows,) mask of the
+    rows that are all NaN, and the (C, columns) number of values in each series. For new data of the
+    same shape as the training data, the first mask is the training data's, and it is an error if a
+    series that it marks is no longer nearly empty.
     """
-    gaps = np.isnan(values)
-    # Concatenating the two masks lets dask compute both in one pass over the values.
-    both = np.asarray(np.concatenate([gaps.all(axis=(0, 2)), gaps.all(axis=1).ravel()]))
-    valueless, empty = np.split(both, [values.shape[1]])
-    empty = empty.reshape(values.shape[::2])
+    seen = ~np.isnan(values)
+    # Concatenating the two results lets dask compute both in one pass over the values.
+    both = np.asarray(np.concatenate([seen.any(axis=(0, 2)), seen.sum(axis=1).ravel()]))
+    has_value, counts = np.split(both, [values.shape[1]])
+    counts = counts.reshape(values.shape[::2])
+    empty = counts < np.clip(_SMALL_SHARE * counts.max(), 1, _FEW_VALUES)
     if training is not None and training.empty.shape == empty.shape:
         if (training.empty & ~empty).any():
             raise ValueError(
-                "X has values in cells that were always NaN in the training data, where there "
-                "is no model. Mask them with X.where(...), or fit again."
+                "X has values in cells that were always NaN in the training data, or nearly so, "
+                "where there is no model. Mask them with X.where(...), or fit again."
             )
-        return training.empty, valueless
-    if empty.all():
+        empty = training.empty
+    elif empty.all():
         raise ValueError("X is NaN everywhere. Check its mask and its selection.")
-    return empty, valueless
+    return empty, has_value == 0, counts
+
+
+def _warn_of_masked(counts: Array, names: Names) -> None:
+    """Warn if any of the (C, columns) ``counts`` of values that are left out is above zero."""
+    if counts.any():
+        cell, column = position_of(counts.argmax(), counts)
+        others = np.count_nonzero(counts) - 1
+        warn(
+            f"There are only {counts.max()} values of {names.column(column, cell)}, too few to "
+            f"model{f', and no more in {others} other series' if others else ''}. Such a series is "
+            "masked, so samples have NaN there. To model it, fill its gaps first."
+        )
 
 
 def _labels(dataset: xr.Dataset, field: Field, single: bool) -> list[Hashable]:

@@ -57,8 +57,8 @@ class GridLayout(Layout):
     skeleton : Dataset
         Everything that is not modelled: coordinates, attributes and bounds.
     empty : ndarray of shape (C, columns)
-        Marks the series that are all NaN. A column that is empty in every cell is left out of
-        the model's K variables. The other empty series are modelled as zero.
+        Marks the series that are all NaN, or nearly. A column that is empty in every cell is left
+        out of the model's K variables. The other empty series are modelled as zero.
     single : bool
         Whether the input was a DataArray.
     time_bounds : hashable or None

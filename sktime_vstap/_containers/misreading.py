@@ -66,5 +66,5 @@ def warn_if_mostly_absent(axis: TimeAxis, rows: Array) -> None:
             f"Most of the span of X is absent: it has {present:,} rows for the {steps:,} steps "
             f"from {axis.index[0]} to {axis.index[-1]}. The other {1 - present / steps:.0%} count "
             "as gaps. If the rows follow one another, as the months of a typical year do, give "
-            "them consecutive timestamps, or use X.reset_index(drop=True)."
+            "them consecutive timestamps, or pass the values without any."
         )

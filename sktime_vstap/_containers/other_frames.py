@@ -1,6 +1,6 @@
 """Frames and series of polars and PyArrow. They are converted to pandas and back with narwhals."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import timezone, tzinfo
 from typing import Any, Literal, TypeAlias
 
@@ -13,6 +13,7 @@ from .._math.numerics.arrays import Array
 from .._types import TimeSeriesLike
 from .frame_reading import read_frame
 from .frames import FrameLayout
+from .idioms import of_frame
 from .layout import REALIZATION, Layout
 
 Library = Literal["polars", "pyarrow"]
@@ -130,6 +131,8 @@ def read_other_frame(
     schema = _as_frame(X).schema
     date_columns = tuple(name for name, dtype in schema.items() if dtype == nw.Date)
     shared = {field.name: getattr(layout, field.name) for field in fields(layout)}
+    time_labels = [layout.columns[column.position] for column in layout.time_columns]
+    shared["names"] = replace(layout.names, idioms=of_frame(time_labels, is_pandas=False))
     return values, OtherFrameLayout(**shared, library=library, date_columns=date_columns)
 
 

@@ -15,6 +15,7 @@ from .._time.axis import TimeAxis
 from .._types import TimeSeries, TimeSeriesLike
 from .dtypes import Dtype, check_exact, is_number, output_dtype
 from .empty_columns import TableLayout, find_empty_columns
+from .idioms import OF_ARRAY
 from .layout import Layout
 from .other_frames import library_of
 
@@ -115,7 +116,7 @@ def read_array(
     layout = ArrayLayout(
         TimeAxis.counted(len(array)),
         np.arange(len(array)),
-        Names(tuple(np.flatnonzero(~empty).tolist())),
+        Names(tuple(np.flatnonzero(~empty).tolist()), idioms=OF_ARRAY),
         empty,
         dtype,
         masked=isinstance(X, np.ma.MaskedArray),

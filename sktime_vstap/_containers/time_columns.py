@@ -276,7 +276,10 @@ def _from_parts(frame: pd.DataFrame, parts: dict[str, int]) -> FoundTime | None:
     # timestamps.
     if not dates.dropna().is_unique and not {"day", "day_of_year"} & set(parts):
         return None
-    source = Source(f"pd.to_datetime(X[{labels}])", ("X.set_index(dates).resample(", ").mean()"))
+    expression, undated = f"pd.to_datetime(X[{labels}])", f"X.drop(columns={labels})"
+    source = Source(
+        expression, (f"{undated}.set_axis({expression}).resample(", ").mean()"), undated
+    )
     return FoundTime(Timestamps(dates), source, tuple(columns), in_index=False)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted
@@ -20,6 +21,7 @@ from .._containers.other_frames import library_of
 from .._containers.panel_forms import Listed, Numbered, PanelForm
 from .._execution.batches import progress
 from .._execution.chunks import ChunkedRecord
+from .._execution.memory import check_memory
 from .._execution.system import one_blas_thread
 from .._math.inference.bootstrap_t import batch_means, choose_replicates
 from .._math.numerics.arrays import Array
@@ -34,6 +36,10 @@ from .vstap.estimator import VSTAPSurrogate
 
 #: The pool has this multiple of the number of replicates, and so reaches 3 standard errors out.
 _POOL_FACTOR = 20
+#: A model takes at least this many bytes: for its replicate, the copy that it keeps and its sorted
+#: values, and for its objects.
+_BYTES_PER_VALUE = 24.0
+_BYTES_PER_MODEL = 10_000.0
 #: The surrogates that can be stored, by the name that a file has for each.
 _STORED: dict[str, type[VSTAPSurrogate]] = {"vstap": VSTAPSurrogate, "auto": AutoVSTAP}
 
@@ -153,21 +159,27 @@ class BaggedSurrogate(BaseSurrogate):
         """
         self._check_shared_params()
         check_integer("n_models", self.n_models, 1)
+        with silenced():  # The fit to the record will say what users can act on.
+            dims = self.time_dim, self.instance_dim, self.independent_dims
+            record, members = read_members(X, 0, *dims, allow_flat=True)
+        size = self.n_models * (_BYTES_PER_VALUE * record.values.size + _BYTES_PER_MODEL)
+        check_memory(size, f"A bag of {self.n_models:,}", "Lower n_models.")
+
         rng = np.random.default_rng(self._seed())
         first, *seeds = rng.integers(SEED_LIMIT, size=1 + self.n_models).tolist()
         fitted = copy_surrogate(self._chosen)
         fitted.fit(X, first)
         template = fitted.settled(self._chosen)
-
-        with silenced():  # The fit to the record has said what users can act on.
-            dims = self.time_dim, self.instance_dim, self.independent_dims
-            record, members = read_members(X, 0, *dims, allow_flat=True)
+        with silenced():
             drawn = self._replicates(fitted, record, members, rng)
             replicates = [members.refill(X, values) for values in drawn]
         tasks = (delayed(_refit)(template, *each) for each in zip(replicates, seeds))
         models = []
         with progress(self.verbose, self.n_models, "refit", "model") as advance:
-            for model in Parallel(self.n_jobs, return_as="generator")(tasks):
+            # The back end "multiprocessing" returns its results only when it has them all.
+            one_by_one = get_active_backend()[0].supports_return_generator
+            parallel = Parallel(self.n_jobs, return_as="generator" if one_by_one else "list")
+            for model in parallel(tasks):
                 models.append(model)
                 advance(1)
         self.surrogate_, self.models_ = fitted.surrogate, models

@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arguments import check_integer, check_random_state, count_threads, draw_seed
+from .._arguments import check_random_state, check_verbose, count_threads, draw_seed
 from .._containers.layout import Layout
 from .._containers.reading import read
 from .._execution.chunks import ChunkedRecord
@@ -86,8 +86,7 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
     def _check_shared_params(self) -> None:
         count_threads(self.n_jobs)
         check_random_state(self.random_state)
-        if not isinstance(self.verbose, bool):
-            check_integer("verbose", self.verbose, 0)
+        check_verbose(self.verbose)
 
     def _seed(self, random_state: RandomState = None) -> int:
         """Return an integer seed from ``random_state``, or by default from the estimator's."""

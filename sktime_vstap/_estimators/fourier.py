@@ -88,8 +88,8 @@ class FourierSurrogate(SameLengthSurrogate[Record]):
             column = record.names.column(int(gaps.argmax()))
             raise ValueError(
                 f"Fourier surrogates need a complete record, and {column} has {gaps.max()} NaN or "
-                "absent rows. Fill them with X.interpolate(), after asfreq for absent rows, or use "
-                "SmoothSurrogate or VSTAPSurrogate, which take gaps."
+                f"absent rows. Fill them with {record.names.idioms.filled}, after asfreq for "
+                "absent rows, or use SmoothSurrogate or VSTAPSurrogate, which take gaps."
             )
         return record
 

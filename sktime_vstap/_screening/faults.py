@@ -115,7 +115,8 @@ def find_unobserved_parts(
                     unobserved.mean(),
                     f"There are values of {record.names.column(variable, cell)} in only "
                     f"{1 - unobserved.mean():.0%} of the {cycle.name} cycle, so what is drawn in "
-                    "the rest is a guess. Drop the column, or those rows with X.dropna().",
+                    "the rest is a guess. Drop the column, or those rows with "
+                    f"{record.names.idioms.complete}.",
                 )
 
 
@@ -174,12 +175,14 @@ def find_missing_codes(record: Record, warnings: Warnings) -> bool:
                 continue
             found = True
             count = int(np.sum(column == code))
+            exact = repr(float(code)).removesuffix(".0")
             warnings.add(
                 "missing code",
                 count,
                 f"{code:g} occurs {count} times in {record.names.column(variable, cell)}, far from "
                 "the other values, and looks like a missing-value code. If it is, pass "
-                f"na_values=[{code:g}] to read_csv, or use X.where(X != {code:g}).",
+                f"na_values=[{exact}] to read_csv, or use "
+                f"{record.names.idioms.without.format(value=exact)}.",
             )
     return found
 
@@ -211,13 +214,14 @@ def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
         share = squares[cell, variable, steps].sum() / counts[cell, variable]
         lower, upper = np.nanpercentile(record.values[cell, :, variable], [25, 75])
         if share > _OUTLIER_SHARE and upper > lower:
+            tail = np.ceil(1000 * handful / (counts[cell, variable] - 1)) / 1000
             warnings.add(
                 "outliers",
                 share,
                 f"A few outliers decide the correlations: {handful} values hold {share:.0%} of the "
                 f"variance of {record.names.column(variable, cell)} (time steps "
                 f"{', '.join(map(str, steps[:8]))}). If they are artefacts, set them to NaN or "
-                "clip them, as in X.clip(X.quantile(0.001), X.quantile(0.999), axis=1).",
+                f"clip them, as in {record.names.idioms.clipped.format(low=tail, high=1 - tail)}.",
             )
 
 
@@ -228,7 +232,7 @@ def _drift_message(
     record = anomalies.record
     message = (
         f"The record is not stationary: a {drift.text}, and samples will not follow them. "
-        f"{remedy}, or difference it first, as in X.diff().dropna()"
+        f"{remedy}, or difference it first, as in {record.names.idioms.changes}"
     )
     if cycles:
         message += f". It may be part of a {cycles[-1].name} cycle. {cycles[-1].remedy[:-1]}"

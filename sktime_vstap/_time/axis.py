@@ -95,7 +95,7 @@ class TimeAxis(Cached):
         except (OverflowError, NotImplementedError, ValueError) as error:
             raise ValueError(
                 f"The time axis cannot reach {stop:,} steps from {self.index[0]} ({error}). Draw "
-                "several shorter realizations, or fit on X.reset_index(drop=True)."
+                "several shorter realizations, or fit on values without timestamps."
             ) from error
 
     def as_shown(self, timestamps: pd.Index) -> pd.Index:

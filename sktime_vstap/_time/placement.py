@@ -111,13 +111,13 @@ def _check_one_timestamp_per_row(timestamps: pd.Index, source: Source) -> None:
     if timestamps.hasnans:
         raise ValueError(
             f"{source} is missing in row {np.flatnonzero(timestamps.isna())[0]}, which has values. "
-            f"Fill it in, or drop such rows with X[{source}.notna()]."
+            f"Fill it in, or drop such rows with {source.rows_without('isna')}."
         )
     if not timestamps.is_unique:
         raise ValueError(
             f"{source} has duplicate timestamps, such as "
             f"{timestamps[timestamps.duplicated()][0]}. Merge them with "
-            f"X.groupby({source}).mean(), or drop them with X[~{source}.duplicated()]. "
+            f"X.groupby({source}).mean(), or drop them with {source.rows_without('duplicated')}. "
             "If the clocks went back, use tz_localize(zone, ambiguous='infer')."
         )
 
@@ -195,5 +195,5 @@ def _irregular_error(timestamps: pd.Index, source: Source) -> IrregularTimeError
     return IrregularTimeError(
         f"The time axis is irregular (see {timestamps[worst]} to {timestamps[worst + 1]}), so lags "
         f"have no fixed meaning. Put it on a regular grid, as in {source.regrid_call(timestamps)}, "
-        "or, to count rows as steps, use X.reset_index(drop=True)."
+        f"or, to count rows as steps, use {source.undated}."
     )

@@ -6,7 +6,7 @@ from typing import Protocol, get_args
 
 import numpy as np
 
-from .._arguments import check_choice, is_integer
+from .._arguments import check_choice, check_integer, is_integer
 from .._math.data.record import FEWEST_VALUES
 from .._math.data.seasons import SINGLE_SEASON, SeasonOrder, SeasonSequence
 from .._math.numerics.arrays import Array
@@ -48,7 +48,9 @@ class SeasonRule(Protocol):
 
 def check_season(season: object) -> None:
     """Raise unless ``season`` is None, a positive integer or the name of a date field."""
-    if not (is_integer(season) and season >= 1):
+    if is_integer(season) and season >= 1:
+        check_integer("season", season, 1)
+    else:
         check_choice("season, if not a positive integer,", season, (None, *get_args(SeasonName)))
 
 

@@ -27,26 +27,36 @@ class Source:
     """The place of the timestamps in the user's ``X``, as pieces of code for messages.
 
     ``expression`` evaluates to the timestamps, as "X.index" does. ``resampling`` is the text of a
-    call that resamples X: the parts before and after its frequency.
+    call that resamples X: the parts before and after its frequency. ``undated`` is X without its
+    timestamps, and ``selecting`` is the text before and after a mask of the rows to keep.
     """
 
     expression: str
     resampling: tuple[str, str]
+    undated: str
+    selecting: tuple[str, str] = ("X[", "]")
 
     @classmethod
     def index(cls) -> "Source":
         """Describe the index of a frame."""
-        return cls("X.index", ("X.resample(", ").mean()"))
+        return cls("X.index", ("X.resample(", ").mean()"), "X.reset_index(drop=True)")
 
     @classmethod
     def column(cls, label: Hashable) -> "Source":
         """Describe a column of a frame."""
-        return cls(f"X[{label!r}]", ("X.resample(", f", on={label!r}).mean()"))
+        resampling = ("X.resample(", f", on={label!r}).mean()")
+        return cls(f"X[{label!r}]", resampling, f"X.drop(columns={label!r})")
 
     @classmethod
     def dimension(cls, name: Hashable) -> "Source":
         """Describe a dimension of an xarray object."""
-        return cls(f"X[{name!r}]", (f"X.resample({{{name!r}: ", "}).mean()"))
+        resampling = (f"X.resample({{{name!r}: ", "}).mean()")
+        selecting = (f"X.isel({{{name!r}: ", "})")
+        return cls(f"X[{name!r}]", resampling, f"X.drop_vars({name!r})", selecting)
+
+    def rows_without(self, test: str) -> str:
+        """Return code that drops the rows whose timestamps pass ``test``, a method of an index."""
+        return f"~pd.Index({self}).{test}()".join(self.selecting)
 
     def __str__(self) -> str:
         return self.expression

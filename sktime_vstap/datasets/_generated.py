@@ -7,7 +7,8 @@ directly from its recursion.
 import numpy as np
 import xarray as xr
 
-from .._arguments import check_integer, draw_seed
+from .._arguments import check_integer, check_real, draw_seed
+from .._execution.memory import check_memory
 from .._math.numerics.arrays import Array
 from .._types import RandomState
 
@@ -54,6 +55,7 @@ def make_var2_2(
     (100, 2)
     """
     coefs = np.array([[[0.5, 0.1], [0.4, 0.5]], [[0, 0], [0.25, 0]]])
+    check_real("power", power)
     noise = _noise(n_samples, 2, random_state) * [0.3, 0.2] + np.multiply([0.02, 0.03], intercept)
     return _run(coefs, noise) ** power
 
@@ -99,6 +101,7 @@ def make_var5_4(
     coefs = np.zeros((4, 5, 5))
     for (variable, driver, lag), value in terms.items():
         coefs[lag - 1, variable - 1, driver - 1] = value
+    check_real("power", power)
     return _run(coefs, _noise(n_samples, 5, random_state)) ** power
 
 
@@ -133,6 +136,7 @@ def make_henon(
     >>> make_henon(100, noise=0.1, random_state=0).shape
     (100, 1)
     """
+    check_real("noise", noise, 0)
     white = _noise(n_samples, 1, random_state)
     x = (0.1 * np.tanh(white[:2, 0])).tolist()
     while len(x) < len(white):
@@ -173,6 +177,7 @@ def make_field(
     """
     check_integer("n_samples", n_samples, 1)
     check_integer("side", side, 1)
+    check_memory(8.0 * n_samples * side**2, "The field", "Lower n_samples or side.")
     rng = np.random.default_rng(draw_seed(random_state))
     coordinates = np.linspace(0, 1, side)
     values, vectors = np.linalg.eigh(
@@ -193,6 +198,7 @@ def make_field(
 def _noise(n_samples: int, width: int, random_state: RandomState) -> Array:
     """Return (_BURN_IN + n_samples, width) independent standard normal values."""
     check_integer("n_samples", n_samples, 1)
+    check_memory(8.0 * n_samples * width, "The series", "Lower n_samples.")
     rng = np.random.default_rng(draw_seed(random_state))
     return rng.standard_normal((_BURN_IN + n_samples, width))
 

@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap import VSTAPImputer, VSTAPSurrogate, VSTAPWarning
+from sktime_vstap.datasets import make_field
 from tests.support.inputs import METHODS, ar1, grid, tolerant
 from tests.support.references import rms
 
@@ -152,3 +153,23 @@ def test_bounds_named_in_encoding_are_bounds():
     x["time"].encoding["bounds"] = "cells"
     model = VSTAPSurrogate.from_dataset(VSTAPSurrogate(1).fit(x).to_dataset())
     assert model.variables_ == ["a"] and np.array_equal(model.sample(300)["cells"], cells)
+
+
+@pytest.mark.parametrize("options", [{}, {"n_factors": 2}, {"independent_dims": ["y", "x"]}])
+@pytest.mark.parametrize("kept", [np.s_[:2], np.s_[::15]])
+def test_a_nearly_empty_cell_is_masked_with_a_warning(options, kept):
+    X = make_field(200, 3, random_state=0)
+    is_kept = np.isin(np.arange(200), np.arange(200)[kept])
+    X[~is_kept, 0, 1] = np.nan
+    with pytest.warns(VSTAPWarning, match=f"only {is_kept.sum()} values.*masked"):
+        model = VSTAPSurrogate(1, **options).fit(X)
+    for drawn in model.sample(), model.transform(X):
+        assert drawn.isnull().sum() == drawn[:, 0, 1].isnull().sum() == 200
+
+
+def test_the_imputer_leaves_the_values_of_a_nearly_empty_cell():
+    X = make_field(200, 3, random_state=0)
+    X[2:, 0, 1] = X[50, 2, 2] = np.nan
+    with pytest.warns(VSTAPWarning, match="masked"):
+        filled = VSTAPImputer().fit_transform(X)
+    assert filled.where(X.notnull()).equals(X) and filled.isnull().sum() == 198

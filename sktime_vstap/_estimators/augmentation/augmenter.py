@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin
 from sklearn.utils import Tags
 
-from ..._arguments import check_choice, check_integer, draw_seed, with_default
+from ..._arguments import check_choice, check_integer, check_verbose, draw_seed, with_default
 from ..._containers import tables
 from ..._containers.instances import Instances, find_instances
 from ..._containers.other_frames import library_of, like_other_frame, to_pandas
@@ -250,6 +250,7 @@ class VSTAPAugmenter(BaseEstimator):
     def _prepare(self, X: PanelLike, y: TimeSeriesLike | None) -> _TrainingSet:
         """Check the parameters, read X and y, and set ``keep_`` and the feature attributes."""
         check_integer("n_copies", self.n_copies, 0)
+        check_verbose(self.verbose)
         check_surrogate(self.surrogate)
         check_choice("balance", self.balance, (False, True))
         check_choice("target", self.target, get_args(Target))

@@ -94,12 +94,16 @@ class Categories:
         return whole
 
     def effects(self, values: Array) -> Array:
-        """Regress (rows, K) values on the indicators, and return the (rows, K) fitted values."""
+        """Regress (rows, K) values on the indicators, and return their (rows, K) effects.
+
+        These are the fitted values less their mean, so values without them keep their level.
+        """
         effects = np.zeros(values.shape)
         for out, column in zip(effects.T, values.T):
             seen = ~np.isnan(column)
             design = np.column_stack([np.ones(len(column)), self.indicators])
             out[:] = design @ np.linalg.lstsq(design[seen], column[seen])[0]
+            out -= out.mean()
         return effects
 
 

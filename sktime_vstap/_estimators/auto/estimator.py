@@ -166,13 +166,15 @@ class AutoVSTAP(VSTAPSurrogate):
             return super().__repr__(N_CHAR_MAX)
         return as_lines(self.choices_, as_call(self._written_out()))
 
-    def _repr_html_(self) -> str:
+    def _repr_html_inner(self) -> str:
+        """Return the HTML that scikit-learn shows, unless its ``display`` is set to "text"."""
         if not hasattr(self, "choices_"):
             return estimator_html_repr(self)
         return as_table(self.choices_, as_call(self._written_out()))
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
-        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+        html = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
+        return {"text/plain": repr(self)} | html
 
     def _fit(self, X: TimeSeriesLike, keep_blank: bool, memo: Memo | None = None) -> Self:
         """Choose each option that was left as "choose", and fit the model with those choices."""

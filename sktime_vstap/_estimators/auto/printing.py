@@ -53,16 +53,24 @@ def _shortened(choices: pd.DataFrame) -> pd.DataFrame:
 
 
 def _as_code(value: object) -> str:
-    """Return Python code for a value. Distributions are written as in ``scipy.stats``."""
+    """Return Python code for a value, which may use ``np``, ``pd`` and scipy's ``stats``."""
     match value:
-        case dict():
+        case Mapping() | pd.Series():
             return f"{{{', '.join(f'{_as_code(k)}: {_as_code(v)}' for k, v in value.items())}}}"
         case list():
             return f"[{', '.join(map(_as_code, value))}]"
-        case tuple() if len(value) > 1:
-            return f"({', '.join(map(_as_code, value))})"
-        case np.ndarray() | np.generic():
+        case tuple():
+            return f"({', '.join(map(_as_code, value))}{',' * (len(value) == 1)})"
+        case np.datetime64() | np.timedelta64():
+            return repr(value)
+        case np.ndarray() | np.generic() | pd.Index():
             return _as_code(value.tolist())
+        case float() if not np.isfinite(value):
+            return f"float('{value}')"
+        case pd.Timestamp() | pd.Timedelta() | pd.Period():
+            return f"pd.{value!r}"
+        case pd.Interval():
+            return f"pd.Interval({_as_code(value.left)}, {_as_code(value.right)}, {value.closed!r})"
         case Above(other=other):
             return f"Above({_as_code(other)})"
         case np.random.Generator() | np.random.RandomState():

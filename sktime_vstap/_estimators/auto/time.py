@@ -156,10 +156,11 @@ def choose_trend(survey: Survey, params: Parameters) -> Choice:
         choice = Choice(survey.by_label(curves), listed(evidence))
     else:
         choice = Choice("smooth" if "smooth" in curves.values() else "linear", listed(evidence))
-    return _with_warning(choice, [record.names.column(k, cell) for cell, k in walks])
+    wandering = [record.names.column(k, cell) for cell, k in walks]
+    return _with_warning(choice, wandering, record.names.idioms.changes)
 
 
-def _with_warning(choice: Choice, wandering: list[str]) -> Choice:
+def _with_warning(choice: Choice, wandering: list[str], changes: str) -> Choice:
     """Add a warning to ``choice`` if ``wandering`` names any series that are random walks."""
     if not wandering:
         return choice
@@ -167,7 +168,7 @@ def _with_warning(choice: Choice, wandering: list[str]) -> Choice:
     wanders = f"wanders like a price in {wandering[0]}{others}: no stationary model suits it"
     warning = (
         f"X {wanders}. It returns to no level or line, as samples will. Fit its changes, as in "
-        "X.diff().dropna() or np.log(X).diff().dropna(), and add up those of the samples."
+        f"{changes}, or those of its logarithm, and add up those of the samples."
     )
     return Choice(choice.value, f"{choice.evidence}. X {wanders}", warning)
 

@@ -19,7 +19,7 @@ from ..._math.data.record import standardise
 from ..._math.numerics.arrays import run_lengths
 from ..._time.axis import TimeAxis
 from ..._time.index_types import elapsed, is_dated
-from ..._types import RandomState, TimeSeries, TimeSeriesLike
+from ..._types import Grid, RandomState, TimeSeries, TimeSeriesLike
 from ..base import BaseSurrogate
 from ..copies import copy_surrogate, wrap
 from ..protocol import Surrogate, independent_dims_of, instance_dim_of, time_dim_of
@@ -243,7 +243,9 @@ class VSTAPImputer(BaseSurrogate):
         if gaps.any():
             series, filler = Data(replace(record, values=values), layout), FILLERS[self.fill]
             values = wrap(self.surrogate_).fill(X, series, gaps, filler, random_state)
-        return layout.refill(X, values)
+        filled: Any = layout.refill(X, values)
+        # A nearly empty cell of a grid is masked in the model, and keeps the values that it has.
+        return filled.fillna(X) if isinstance(X, Grid) else filled
 
 
 def _has_shuffled_numbers(X: TimeSeriesLike) -> TypeGuard[pd.DataFrame | pd.Series]:
@@ -275,10 +277,13 @@ def _steps_in(max_gap: GapLength | None, axis: TimeAxis) -> float:
     try:
         step = np.median(np.diff(elapsed(axis.index, wall=is_dated(axis.index))))
         if not isinstance(max_gap, Real) and isinstance(step, np.timedelta64):
-            return pd.Timedelta(max_gap) / step
-    except (TypeError, ValueError):
+            steps = pd.Timedelta(max_gap) / step
+            # Text without a unit, such as "3", is read as nanoseconds.
+            if steps >= 1 or steps == 0:
+                return steps
+    except (TypeError, ValueError, OverflowError):
         pass
     raise ValueError(
-        f"max_gap must be a number of steps, or a duration such as '6h' if X has dates; got "
-        f"{max_gap!r}."
+        "max_gap must be a number of steps, or if X has dates a duration of at least one step, "
+        f"such as '6h'; got {max_gap!r}."
     )

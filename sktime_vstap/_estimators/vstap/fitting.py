@@ -78,7 +78,9 @@ def _fit_record(
     parameters = replace(parameters, order=order)
     _check_lags_fit(parameters, members)
 
-    record, members = calendar.spaced(record, members, longest_lag(parameters, members))
+    # The lag is the gap between two series. One that passes their length is refused later.
+    gap = min(longest_lag(parameters, members), members.length)
+    record, members = calendar.spaced(record, members, gap)
     settings = replace(settings_for(parameters, record, members, calendar), memo=run.memo)
     if parameters.is_set("tail") and not settings.marginals.any_empirical:
         warn("marginals gives every column its distribution, so tail is not used. Leave it out.")
@@ -182,15 +184,18 @@ def _settings(parameters: Parameters, layout: Layout) -> Settings:
     """Return the settings that need no record. The order must be a number."""
     order = int(parameters.order)
     marginals = per_variable(parameters.marginals, layout)
+    measure = MEASURES[parameters.correlation]
     return Settings(
         order=order,
         max_lag=parameters.memory or order,
         n_breakpoints=parameters.n_breakpoints,
-        marginals=MarginalChoices(marginals, TAIL_FITS[parameters.tail]),
+        marginals=MarginalChoices(
+            marginals, TAIL_FITS[parameters.tail], (), measure.depends_on_values
+        ),
         solver=PSI_SOLVERS[parameters.solver],
         tol=parameters.tol,
         output=parameters.output,
-        measure=MEASURES[parameters.correlation],
+        measure=measure,
         bounds=read_bounds(parameters.bounds, layout),
     )
 

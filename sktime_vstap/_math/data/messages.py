@@ -1,13 +1,28 @@
 """Build messages for users: describe the parts of a record, and collect warnings."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...exceptions import warn
 from ..numerics.arrays import Array
+
+
+class Idioms(NamedTuple):
+    """The code that messages advise, written for the container that X came in.
+
+    Each is an expression for a new X. It is ``without`` one value, which becomes a gap; ``clipped``
+    to the quantiles ``low`` and ``high`` of each variable; its ``changes`` from step to step; its
+    ``complete`` rows; or ``filled`` by straight lines. The defaults suit a frame.
+    """
+
+    without: str = "X.where(X != {value})"
+    clipped: str = "X.apply(lambda x: x.clip(*x.quantile([{low}, {high}])))"
+    changes: str = "X.diff()[1:]"
+    complete: str = "X.dropna()"
+    filled: str = "X.interpolate(limit_direction='both')"
 
 
 @dataclass(frozen=True)
@@ -26,6 +41,7 @@ class Names:
     cell_shape: tuple[int, ...] = ()
     first_cell: int = 0
     phrases: tuple[str | None, ...] = ()
+    idioms: Idioms = field(default=Idioms(), compare=False)
 
     def for_cells(self, cells: slice) -> "Names":
         """Return the names for a range of cells."""

@@ -119,10 +119,11 @@ class Record:
         infinite = np.isinf(self.values)
         if infinite.any():
             cell, step, variable = np.argwhere(infinite)[0]
+            infinity = "np.inf" if self.values[cell, step, variable] > 0 else "-np.inf"
             raise ValueError(
                 f"There is an infinity in {self.names.column(variable, cell)}, at time step "
                 f"{step}. Replace it by a number, or by NaN to make it a gap: "
-                "X.where(np.isfinite(X))."
+                f"{self.names.idioms.without.format(value=infinity)}."
             )
 
 

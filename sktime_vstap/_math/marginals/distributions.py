@@ -149,15 +149,16 @@ _NEGLIGIBLE_TAIL = 1e-18
 _NEGLIGIBLE_ATOM = 1e-20
 
 
-def tabulate(distribution: Distribution) -> Segments:
+def tabulate(distribution: Distribution, needs_variance: bool = True) -> Segments:
     """Return the quantile map ``F^-1(Phi(z))`` of a distribution, as one piecewise linear function.
 
     A discrete distribution becomes a step function. If it has too many values to list, it becomes a
     continuous curve, whose output has to be rounded to the lattice that :func:`lattice_of` returns.
-    Raises ValueError if the parameters are arrays, or the variance or the quantiles are not finite.
+    Raises ValueError if the parameters are arrays or the quantiles are not finite, or if it
+    ``needs_variance`` and has none.
     """
     with np.errstate(all="ignore"):
-        std = _checked_std(distribution)
+        std = _checked_std(distribution, needs_variance)
         atoms = _atoms(distribution, std) if is_discrete(distribution) else None
         if atoms is not None:
             return _steps(*atoms)
@@ -198,18 +199,24 @@ def _has_newer_interface(distribution: Distribution) -> bool:
     return hasattr(distribution, "iccdf")
 
 
-def _checked_std(distribution: Distribution) -> float:
-    """Return the standard deviation. Raise ValueError unless it is one finite number."""
+def _checked_std(distribution: Distribution, needs_variance: bool) -> float:
+    """Return the standard deviation. Raise ValueError unless it is one number, finite if needed."""
     if _has_newer_interface(distribution):
         variance = distribution.variance()
     else:
         variance = distribution.var()
     if np.ndim(variance):
         raise ValueError("it has array parameters. Pass one distribution per column")
-    if not np.isfinite(variance):
+    if not np.isfinite(variance) and is_discrete(distribution):
+        # scipy finds such a quantile by adding up the probabilities of all the values below it.
+        raise ValueError(
+            "it has no finite variance (or invalid parameters), and too many values to list. Use "
+            "a continuous distribution and round the samples, or one with lighter tails"
+        )
+    if not np.isfinite(variance) and needs_variance:
         raise ValueError(
             "it has no finite variance (or invalid parameters), so its correlations are "
-            "undefined. Use a distribution with lighter tails"
+            "undefined. Set correlation='spearman', or use a distribution with lighter tails"
         )
     return float(variance) ** 0.5
 

@@ -56,16 +56,18 @@ class MarginalChoices:
 
     ``per_variable`` has a distribution, a family to fit, or None for the empirical distribution.
     ``tail`` adds tails to the empirical ones, except for the variables listed in ``without_tails``.
+    ``needs_variance`` is False if only ranks are correlated, so that any tails will do.
     """
 
     per_variable: tuple[Distribution | Family | None, ...]
     tail: TailFit | None = None
     without_tails: tuple[int, ...] = ()
+    needs_variance: bool = True
 
     def with_own_values(self, added: list[int]) -> "MarginalChoices":
         """Append the variables numbered ``added``, with empirical marginals and no tails."""
         per_variable = self.per_variable + (None,) * len(added)
-        return MarginalChoices(per_variable, self.tail, (*self.without_tails, *added))
+        return replace(self, per_variable=per_variable, without_tails=(*self.without_tails, *added))
 
     @property
     def any_empirical(self) -> bool:
@@ -114,7 +116,9 @@ def fit_parametric(
         elif family is not None:
             for season, (slot, values) in enumerate(by_slot.items()):
                 in_season = record.names.column(variable, cell, season)
-                maps[slot] = _fit_to_values(family, values, stated, in_season, warnings)
+                maps[slot] = _fit_to_values(
+                    family, values, stated, choices.needs_variance, in_season, warnings
+                )
         elif choices.tail is not None and variable not in choices.without_tails:
             ends = limits.ends[cell, variable]
             overall = np.sort(np.concatenate(samples))
@@ -177,15 +181,15 @@ def tabulate_given(choices: MarginalChoices, names: Names) -> dict[int, Parametr
             continue
         if id(choice) not in by_identity:
             try:
-                by_identity[id(choice)] = _map_of(choice)
+                by_identity[id(choice)] = _map_of(choice, choices.needs_variance)
             except ValueError as error:
                 raise ValueError(f"The marginal of {names.column(variable)}: {error}.") from error
         maps[variable] = by_identity[id(choice)]
     return maps
 
 
-def _map_of(distribution: Distribution) -> ParametricMap:
-    segments = tabulate(distribution)
+def _map_of(distribution: Distribution, needs_variance: bool) -> ParametricMap:
+    segments = tabulate(distribution, needs_variance)
     return ParametricMap(segments, distribution, lattice_of(distribution, segments))
 
 
@@ -244,7 +248,12 @@ def _check_seasons_alike(samples: list[Array], name: str, warnings: Warnings) ->
 
 
 def _fit_to_values(
-    family: Family, values: Array, limits: Array, name: str, warnings: Warnings
+    family: Family,
+    values: Array,
+    limits: Array,
+    needs_variance: bool,
+    name: str,
+    warnings: Warnings,
 ) -> ParametricMap:
     """Fit a family to the (n,) sorted ``values`` of one slot, truncated to the (2,) ``limits``.
 
@@ -262,7 +271,7 @@ def _fit_to_values(
     inner_limits = limits + discrete * piled * np.array([1, -1])
     try:
         distribution, converged = fit_family(family, between, inner_limits)
-        fitted = _map_of(distribution)
+        fitted = _map_of(distribution, needs_variance)
     except ValueError as error:
         raise ValueError(f"Fitting {family.name} to {name}: {error}.") from error
     fitted = _confined_map(fitted, limits, shares, name)

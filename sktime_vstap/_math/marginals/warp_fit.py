@@ -378,5 +378,5 @@ def check_coverage(record: Record, cycles: Sequence[CycleScale], warnings: Warni
                 1 - shares.min(),
                 f"There are values of {record.names.column(variable, cell)} in only "
                 f"{shares.min():.0%} of {cycle.name}, so its samples are a guess in the rest. "
-                "Drop the column, or those rows with X.dropna().",
+                f"Drop the column, or those rows with {record.names.idioms.complete}.",
             )

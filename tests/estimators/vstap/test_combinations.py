@@ -83,7 +83,8 @@ def test_every_pair(pair, monkeypatch, request):
     # Without a cycle, whose season each realization keeps, the lag-1 correlation is as firm.
     found = lagged_correlations(drawn[["low"]].to_numpy(), 1)[1]
     if set(pair) == {"kinds", "innovations"}:
-        reason = "Known shortfall: samples have 0.808, where the record has 0.858."
+        # The residuals hold the unmodelled yearly cycle, and runs of five steps break it up.
+        reason = "Samples have 0.808, where the record has 0.858."
         request.applymarker(pytest.mark.xfail(reason=reason))
     assert found == pytest.approx(lagged_correlations(X[["low"]], 1)[1], abs=0.05)
 

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning, lagged_correlations
+from sktime_vstap.exceptions import silenced
 from tests.support.inputs import ar1
 from tests.support.references import plain_correlations, rms
 
@@ -104,3 +105,21 @@ def test_order_100_on_10_variables():
     model = from_spec(stats.gamma(3), target)
     assert model.implied_correlations_ == pytest.approx(target, abs=2e-5)
     assert rms(plain_correlations(model.sample(50_000, random_state=0), 100) - target) < 0.03
+
+
+@pytest.mark.parametrize("heavy", [stats.pareto(1.5), stats.cauchy(), stats.levy()])
+def test_rank_correlations_need_no_variance(heavy):
+    spec = [heavy, stats.lognorm(1)], [[1, 0.5], [0.5, 1]]
+    with pytest.raises(ValueError, match="no finite variance.*correlation='spearman'"):
+        VSTAPSurrogate.from_spec(*spec)
+    model = VSTAPSurrogate.from_spec(*spec, correlation="spearman")
+    assert model.gaussian_correlations_[0, 0, 1] == pytest.approx(2 * np.sin(np.pi / 12), abs=1e-4)
+    x = VSTAPSurrogate.from_dataset(model.to_dataset()).sample(5000, random_state=0)
+    assert stats.kstest(x[:, 0], heavy.cdf).pvalue > 0.001
+
+
+def test_a_family_without_a_variance_is_fitted_to_ranks():
+    x = stats.cauchy.ppf(stats.norm.cdf(ar1(0.6, 2000, 1)))
+    with silenced():
+        model = VSTAPSurrogate(1, marginals=stats.cauchy, correlation="spearman").fit(x)
+    assert model.var_coefs_.item() == pytest.approx(0.6, abs=3 * 0.8 / 2000**0.5)
