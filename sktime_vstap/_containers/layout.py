@@ -93,7 +93,12 @@ class Layout(ABC):
 
     def refill(self, X: TimeSeriesLike, values: Array) -> TimeSeries:
         """Return a container like ``X`` that holds (C, n, K) ``values``."""
-        return self.wrap_like(X, values[None], integer_ranges_of(values))
+        ranges = integer_ranges_of(values)
+        # NumPy's integers cannot hold a gap that X did not have.
+        has_gaps = np.isnan(values).any(axis=0)[self.rows[self.rows >= 0]].any(axis=0)
+        is_numpy = [isinstance(dtype, np.dtype) for dtype in self.dtypes_of_variables(ranges)]
+        ranges[has_gaps & is_numpy] = np.nan
+        return self.wrap_like(X, values[None], ranges)
 
     def wrap_lazy(
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool

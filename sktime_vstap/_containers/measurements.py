@@ -78,7 +78,8 @@ def joined_measurements(parts: Mapping[Any, Measurement]) -> Measurement:
     if all(part.values.ndim == 0 for part in parts.values()):
         return Measurement(values, pd.Index(list(parts), tupleize_cols=False))
     pairs = [(key, label) for key, part in parts.items() for label in _entry_labels(part)]
-    return Measurement(values, pd.MultiIndex.from_tuples(pairs))
+    levels = [pd.Index(list(level), tupleize_cols=False) for level in zip(*pairs)]
+    return Measurement(values, pd.MultiIndex.from_arrays(levels))
 
 
 def _entry_labels(part: Measurement) -> list[Hashable]:

@@ -24,7 +24,7 @@ from .._execution.memory import check_memory
 from .._math.inference.pvalues import ADJUSTERS, TAILS, Adjustment, Alternative, rank_pvalues
 from .._math.numerics.arrays import Array, spans
 from .._types import RandomState, TimeSeriesLike
-from ..exceptions import summarised
+from ..exceptions import summarised, warn
 from .adequacy import SURROGATES_CHECKED, warn_if_inadequate
 from .nulls import NULLS, NullName, as_linear, fit_surrogate
 from .result import SurrogateTestResult
@@ -39,6 +39,9 @@ _BYTES_PER_STATISTIC = 48.0
 
 #: The advice if a surrogate that the user gave lacks the record's linear structure.
 _OTHER_SURROGATE = "Leave surrogate=None, which suits it to the record, or raise its order."
+
+#: The built-in statistics that cannot see coupling.
+_OF_ONE_VARIABLE = set(statistics.__all__) - {"transfer_entropy"}
 
 Statistic = statistics.StatisticName | Callable[..., object]
 
@@ -152,6 +155,12 @@ def surrogate_test(
     check_memory(needed, what, "Lower n_surrogates, or have statistic return fewer values.")
     fit = partial(fit_surrogate, seed=draw_seed(rng), n_jobs=n_jobs, time_dim=time_dim)
     hypothesis = NULLS[null].fit(subject, fit, surrogate, n_surrogates)
+    alone = sorted(set(name.split(", ")) & _OF_ONE_VARIABLE)
+    if alone and surrogate is None and not NULLS[null].keeps_coupling:
+        warn(
+            f"{alone[0]} looks at one variable at a time, and null={null!r} leaves each as it is, "
+            "so its p-values mean nothing. Use null='linear' for it."
+        )
 
     distribution = np.empty((n_surrogates, *observed.values.shape))
     batch_size = int(np.clip(_BATCH_VALUES // record.values.size, 2, _MOST_IN_BATCH))
@@ -217,7 +226,10 @@ def _named_measure(
 
     def labelled(name: str, values: Array) -> Measurement:
         result = measures[name](values)
-        return result._replace(labels=_index_of(result, name, subject.record.names.variables))
+        labels = _index_of(result, name, subject.record.names.variables)
+        if labels.names == ["to", "from"]:  # The names of the levels are about to be lost.
+            labels = pd.Index([f"from {source} to {target}" for target, source in labels])
+        return result._replace(labels=labels)
 
     def measure_all(values: Array) -> Measurement:
         return joined_measurements({name: labelled(name, values) for name in measures})

@@ -176,12 +176,16 @@ def find_missing_codes(record: Record, warnings: Warnings) -> bool:
             found = True
             count = int(np.sum(column == code))
             exact = repr(float(code)).removesuffix(".0")
+            # A file that was read in single precision has fewer digits than the value shows now.
+            in_file = (
+                str(np.float32(code)).removesuffix(".0") if np.float32(code) == code else exact
+            )
             warnings.add(
                 "missing code",
                 count,
                 f"{code:g} occurs {count} times in {record.names.column(variable, cell)}, far from "
                 "the other values, and looks like a missing-value code. If it is, pass "
-                f"na_values=[{exact}] to read_csv, or use "
+                f"na_values=[{in_file}] to read_csv, or use "
                 f"{record.names.idioms.without.format(value=exact)}.",
             )
     return found
@@ -215,13 +219,18 @@ def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
         lower, upper = np.nanpercentile(record.values[cell, :, variable], [25, 75])
         if share > _OUTLIER_SHARE and upper > lower:
             tail = np.ceil(1000 * handful / (counts[cell, variable] - 1)) / 1000
+            label = repr(record.names.variables[variable])
+            clipped = record.names.idioms.clipped.format(low=tail, high=1 - tail, label=label)
+            # Name only the values that matter, which may be fewer than a handful.
+            steps = steps[squares[cell, variable, steps] > 0.01 * counts[cell, variable]]
+            holders = f"{len(steps)} values hold" if len(steps) > 1 else "one value holds"
             warnings.add(
                 "outliers",
                 share,
-                f"A few outliers decide the correlations: {handful} values hold {share:.0%} of the "
+                f"A few outliers decide the correlations: {holders} {share:.0%} of the "
                 f"variance of {record.names.column(variable, cell)} (time steps "
                 f"{', '.join(map(str, steps[:8]))}). If they are artefacts, set them to NaN or "
-                f"clip them, as in {record.names.idioms.clipped.format(low=tail, high=1 - tail)}.",
+                f"clip them, as in {clipped}.",
             )
 
 

@@ -109,10 +109,11 @@ def test_the_statistics_of_a_list_share_their_surrogates():
     X = pd.DataFrame(ar1(0.5, 300, 2), columns=["a", "b"])
     X.iloc[7, 0] = np.nan
     statistics = ["time_reversal", "transfer_entropy", lambda x: x["a"].max(), lambda x: x.std()]
-    result = quick(X, statistics, null="independent")
-    alone = [quick(X, each, null="independent").null_distribution for each in statistics]
+    with pytest.warns(VSTAPWarning, match="time_reversal looks at one variable at a time"):
+        result = quick(X, statistics, null="independent")
+        alone = [quick(X, each, null="independent").null_distribution for each in statistics]
     assert np.array_equal(result.null_distribution, np.hstack([a.reshape(19, -1) for a in alone]))
-    assert result.labels[:4:3] == ["time_reversal, a", "transfer_entropy, a, b"]
+    assert result.labels[:4:3] == ["time_reversal, a", "transfer_entropy, from b to a"]
     assert result.labels[-3:] == ["<lambda>, ", "<lambda> (4), a", "<lambda> (4), b"]
 
 
@@ -128,3 +129,14 @@ def test_a_test_and_a_bag_run_under_each_back_end_of_joblib(backend):
         expected = results()
     with parallel_config(backend=backend):
         assert results() == expected
+
+
+@pytest.mark.parametrize("container", [np.asarray, pd.DataFrame])
+@pytest.mark.parametrize("dtype", ["int16", "int64"])
+def test_whole_numbers_are_tested_for_coupling_as_floats_are(container, dtype):
+    x = np.round(20 * ar1(0.5, 200, 2))
+    whole, floats = (
+        quick(container(x.astype(each)), "transfer_entropy", null="independent")
+        for each in (dtype, float)
+    )
+    assert np.array_equal(whole.null_distribution, floats.null_distribution)

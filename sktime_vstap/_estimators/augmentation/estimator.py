@@ -328,7 +328,12 @@ class AugmentedEstimator(MetaEstimatorMixin, BaseEstimator):
             # The wrapper adds the tags that sktime's estimators lack, and a score with weights.
             scored = AugmentedEstimator(self.estimator)
             scored.estimator_ = fitted
-        scorer = check_scoring(scored, self.scoring)
+        # The score of a search takes no weights, but the scorer behind it does.
+        own_scorer = getattr(fitted, "scorer_", None)
+        if self.scoring is None and callable(own_scorer):
+            scored, scorer = getattr(fitted, "best_estimator_", fitted), own_scorer
+        else:
+            scorer = check_scoring(scored, self.scoring)
         if np.ptp(weights):
             try:
                 return scorer(scored, X, y, sample_weight=weights)

@@ -14,12 +14,16 @@ class Idioms(NamedTuple):
     """The code that messages advise, written for the container that X came in.
 
     Each is an expression for a new X. It is ``without`` one value, which becomes a gap; ``clipped``
-    to the quantiles ``low`` and ``high`` of each variable; its ``changes`` from step to step; its
-    ``complete`` rows; or ``filled`` by straight lines. The defaults suit a frame.
+    to the quantiles ``low`` and ``high``, in a frame only in the column ``label``; its ``changes``
+    from step to step; its ``complete`` rows; or ``filled`` by straight lines.
+
+    The defaults suit a frame.
     """
 
     without: str = "X.where(X != {value})"
-    clipped: str = "X.apply(lambda x: x.clip(*x.quantile([{low}, {high}])))"
+    clipped: str = (
+        "X.apply(lambda x: x.clip(*x.quantile([{low}, {high}])) if x.name == {label} else x)"
+    )
     changes: str = "X.diff()[1:]"
     complete: str = "X.dropna()"
     filled: str = "X.interpolate(limit_direction='both')"

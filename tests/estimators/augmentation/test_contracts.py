@@ -158,3 +158,12 @@ def test_a_validation_set_and_unknown_arguments_arrive_untouched():
     }
     seen = AugmentedEstimator(Booster()).fit(X, Y, **params).estimator_.params_
     assert seen.keys() == params.keys() and all(seen[name] is params[name] for name in params)
+
+
+def test_the_validation_of_a_search_is_weighted_in_its_own_metric():
+    weights, scoring = 1.0 + GROUPS, "neg_mean_squared_error"
+    searched, plain = (
+        AugmentedEstimator(inner, VSTAPAugmenter(0), cv=3, scoring=outer).fit(X, Y, weights)
+        for inner, outer in [(GridSearchCV(Ridge(), {}, scoring=scoring), None), (Ridge(), scoring)]
+    )
+    assert searched.validation_scores_ == pytest.approx(plain.validation_scores_)
