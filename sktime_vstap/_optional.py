@@ -8,6 +8,7 @@ _EXTRAS = {
     "matplotlib": "plot",
     "dask": "dask",
     "sktime": "sktime",
+    "skpro": "skpro",
     "numba": "numba",
     "tqdm": "progress",
     "cftime": "netcdf",

@@ -121,6 +121,12 @@ class GridLayout(Layout):
         labelled = filled.rename({self.time_dim: dim}).assign_coords({dim: np.arange(len(values))})
         return labelled.drop_attrs(deep=False)
 
+    def label_rows(self, X: TimeSeriesLike, numbers: Array) -> Grid:
+        """Return the (rows,) ``numbers`` as a DataArray along time."""
+        dim = self.time_dim
+        coords = {dim: self.skeleton[dim].variable} if dim in self.skeleton.coords else {}
+        return xr.DataArray(numbers, coords, [dim])
+
     def same_cells(self, other: Layout) -> bool:
         """Return whether the cells agree in shape, and in the coordinates that both inputs have."""
         if not super().same_cells(other):

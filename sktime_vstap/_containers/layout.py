@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -95,7 +96,7 @@ class Layout(ABC):
         """Return a container like ``X`` that holds (C, n, K) ``values``."""
         ranges = integer_ranges_of(values)
         # NumPy's integers cannot hold a gap that X did not have.
-        has_gaps = np.isnan(values).any(axis=0)[self.rows[self.rows >= 0]].any(axis=0)
+        has_gaps = np.isnan(values[:, self.rows[self.rows >= 0]]).sum(axis=(0, 1)) > 0
         is_numpy = [isinstance(dtype, np.dtype) for dtype in self.dtypes_of_variables(ranges)]
         ranges[has_gaps & is_numpy] = np.nan
         return self.wrap_like(X, values[None], ranges)
@@ -127,6 +128,10 @@ class Layout(ABC):
             return table
         labels = pd.Index(self.value_labels, name="variable", tupleize_cols=False)
         return pd.DataFrame(table, labels, pd.RangeIndex(len(values), name=dim))
+
+    def label_rows(self, X: Any, numbers: Array) -> TimeSeries:
+        """Label the (rows,) ``numbers`` as the rows of ``X`` are, if it has an index."""
+        return pd.Series(numbers, X.index) if isinstance(X, pd.DataFrame | pd.Series) else numbers
 
     def with_empty_columns(self, values: MaybeLazy) -> MaybeLazy:
         """Insert a column of NaN into (..., K) values wherever the input had an all-NaN one."""

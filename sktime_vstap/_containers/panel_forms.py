@@ -53,6 +53,17 @@ class PanelForm(Protocol):
         """Return one time-first series with its axes in the order that they have in the panel."""
         return series
 
+    def futures(self, series: list[Any], like: PanelLike, stacked: bool) -> PanelLike:
+        """Join the futures of the series of the panel ``like``, under the labels of those series.
+
+        If ``stacked``, each has a first axis or level for realizations, and so has the result.
+        """
+        return self.join(series, like)
+
+    def join_steps(self, series: list[Any], like: PanelLike) -> PanelLike:
+        """Join series that have one number for each row of the series of ``like``."""
+        return self.join(series, like)
+
 
 class TrainingForm(Protocol):
     """A kind of container for a training set, to which augmentation can append series."""
@@ -126,6 +137,12 @@ class Listed(PanelForm):
         """List the realizations."""
         return self.join(realizations(stacked, ndim), None)
 
+    def futures(self, series: list[Any], like: PanelLike, stacked: bool) -> PanelLike:
+        """List the futures. Each has its own realizations."""
+        if not stacked:
+            return self.join(series, like)
+        return [one.mT if self.time_last and not self._is_kept(one) else one for one in series]
+
     def alone(self, series: TimeSeries) -> TimeSeries:
         """Transpose an array back to (channels, time), if ``time_last``."""
         return series if self._is_kept(series) else self._turned(series)
@@ -159,6 +176,16 @@ class Indexed(PanelForm):
         """Rename the level of the realizations to ``name``."""
         return stacked.set_axis(stacked.index.set_names(self.name, level=0))
 
+    def futures(self, series: list[Any], like: PanelLike, stacked: bool) -> PanelLike:
+        """Concatenate the futures, with rows by (realization, instance, time) if ``stacked``."""
+        labels = like.index.droplevel(-1).unique()
+        joined = pd.concat(series, keys=labels, names=labels.names)
+        if not stacked:
+            return joined
+        level = labels.nlevels
+        joined = joined.reorder_levels([level, *range(level), level + 1])
+        return joined.iloc[np.argsort(joined.index.codes[0], kind="stable")]
+
 
 @dataclass(frozen=True)
 class AlongDimension(PanelForm):
@@ -188,6 +215,11 @@ class AlongDimension(PanelForm):
         if self.dim != REALIZATION:
             stacked = stacked.rename({REALIZATION: self.dim})
         return self._in_place(stacked)
+
+    def futures(self, series: list[Any], like: PanelLike, stacked: bool) -> PanelLike:
+        """Concatenate the futures along ``dim``, behind any dimension of realizations."""
+        joined = self.join(series, like)
+        return joined.transpose(REALIZATION, ...) if stacked else joined
 
     def _in_place(self, grid: Grid) -> Grid:
         """Move ``dim`` to ``position`` in a DataArray. A Dataset is returned unchanged."""
@@ -224,6 +256,14 @@ class Cube(PanelForm):
         """Transpose a (time, channels) series if the panel has time last."""
         return np.moveaxis(series, 0, self.time_axis - 1)
 
+    def futures(self, series: list[Any], like: PanelLike, stacked: bool) -> PanelLike:
+        """Stack the futures, behind any axis of realizations."""
+        return np.moveaxis(np.stack(series, axis=-3), -2, self.time_axis - 3)
+
+    def join_steps(self, series: list[Any], like: PanelLike) -> PanelLike:
+        """Return (instances, time) numbers."""
+        return np.stack(series)
+
 
 @dataclass(frozen=True)
 class Numbered(PanelForm):
@@ -248,6 +288,10 @@ class Numbered(PanelForm):
     def from_stacked(self, stacked: TimeSeries, ndim: int) -> PanelLike:
         """Return the stacked realizations, which already have this form."""
         return stacked
+
+    def join_steps(self, series: list[Any], like: PanelLike) -> PanelLike:
+        """Return the numbers of all the series, end to end."""
+        return np.concatenate(series)
 
 
 @dataclass(frozen=True)

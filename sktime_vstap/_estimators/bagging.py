@@ -18,7 +18,7 @@ from .._arguments import check_integer, with_default
 from .._containers.layout import REALIZATION
 from .._containers.members import Members, read_members
 from .._containers.other_frames import library_of
-from .._containers.panel_forms import Listed, Numbered, PanelForm
+from .._containers.panel_forms import Listed, Numbered, PanelForm, find_panel
 from .._execution.batches import progress
 from .._execution.chunks import ChunkedRecord
 from .._execution.memory import check_memory
@@ -230,7 +230,11 @@ class BaggedSurrogate(BaseSurrogate):
                 share = len(range(number, count, len(self.models_)))
                 parts.append(model.sample(n_realizations=share, random_state=seed, **arguments))
                 advance(share)
-        return _interleaved(parts, self.instance_dim or REALIZATION)
+        if find_panel(history, self.time_dim, self.instance_dim) is None:
+            return _interleaved(parts, self.instance_dim or REALIZATION)
+        if isinstance(parts[0], list):  # Each series has its own realizations.
+            return [_interleaved(list(each), REALIZATION) for each in zip(*parts)]  # type: ignore[return-value]
+        return _interleaved(parts, REALIZATION)
 
     def transform(self, X: TimeSeriesLike) -> TimeSeries:
         """Return one surrogate with the shape, labels and gaps of ``X``, from a random model.

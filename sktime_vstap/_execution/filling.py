@@ -83,11 +83,11 @@ def fill_at(job: SamplingJob, wanted: Array, filler: Filler, threads: int, verbo
 def _has_quadrature(model: Model) -> bool:
     """Return whether a fill can be computed by quadrature over one latent value.
 
-    Each variable must be a function of a single latent series, and the process must be able to give
+    Each variable must be a function of a single latent value, and the process must be able to give
     conditional standard deviations.
     """
     one_series_each = model.n_components == model.width and not model.orders
-    return one_series_each and model.process.has_deviations
+    return one_series_each and not model.stages.history_steps and model.process.has_deviations
 
 
 def _draws(

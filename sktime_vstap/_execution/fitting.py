@@ -16,6 +16,9 @@ from .._math.marginals.trend_curves import TrendCurve
 from .._math.model import Model, judged_columns
 from .._math.numerics.arrays import Array, spans
 from .._math.processes.order import order_criterion, regressors_of
+from .._math.settings import Settings
+from .._math.stages import fit_stages
+from .._math.stages.wandering.stage import Wandering
 from .batches import Advance, progress, silent
 from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
@@ -47,28 +50,44 @@ def choose_order(
     by_columns: bool,
     longest: int,
     verbose: int = 0,
+    wandering: Settings | None = None,
 ) -> int:
     """Return the one order that suits all the cells best, once cycles and trends are taken out.
 
     It is ``longest`` at most. With ``by_columns`` it is the order that suits a sample of the
-    columns, each by itself.
+    columns, each by itself. ``wandering`` has the settings of a model with a stochastic trend,
+    whose one-step errors then stand for their columns.
     """
     if by_columns:
-        judged = record.for_columns(judged_columns(record.values.shape[2])).load()
-        fewest_observations(judged, order=0)
+        columns = judged_columns(record.values.shape[2])
+        judged = _judged(
+            record.for_columns(columns).load(), wandering and wandering.for_columns(columns)
+        )
+        wandering = None
         record = replace(record, values=judged.values.T, names=Names((None,)))
     check_model_size(0, record.values.shape[2])
     criteria = []
     with progress(verbose, len(record.values), "order", "cell") as advance:
         for cells in record.chunks():
-            chunk = record.load(cells)
-            fewest_observations(chunk, order=0)
+            chunk = _judged(record.load(cells), wandering)
             regressors = regressors_of(chunk, cycles, curves)
             for group in spans(len(chunk.values), _CELLS_AT_ONCE):
                 criteria.append(order_criterion(chunk.for_cells(group), regressors))
                 advance(group.stop - group.start)
     n_orders = min(*map(len, criteria), longest + 1)
     return int(np.sum([criterion[:n_orders] for criterion in criteria], axis=0).argmin())
+
+
+def _judged(record: Record, wandering: Settings | None) -> Record:
+    """Check a record's length, and replace any columns that wander by their one-step errors."""
+    fewest = fewest_observations(record, order=0)
+    if wandering is None:
+        return record
+    stages = fit_stages(record, wandering, fewest, Warnings(), last=Wandering)
+    listed = list(wandering.wandering or ())
+    values = record.values.copy()
+    values[..., listed] = stages.of_training(record).values[..., listed]
+    return replace(record, values=values)
 
 
 def fit_model(

@@ -11,14 +11,26 @@ import numpy as np
 
 from .._math.conditioning.latent import conditioning_process
 from .._math.conditioning.sampler import conditional_sampler
+from .._math.data.messages import Warnings
+from .._math.data.record import Record
 from .._math.draws import Horizon, Pieces, Sampler
+from .._math.model import Model
 from .._math.numerics.arrays import Array
 from .._math.outputs.base import OutputMethod
+from .._math.prediction import Predicted, lags_predicted_from, predicted
+from .._math.processes.base import Process
 from .._math.simulate import ModelSampler
 from .._optional import require
 from .batches import Seeding, fill, progress
 from .chunks import ChunkedModel, ChunkedRecord, MaybeLazy, rechunked, shared
-from .memory import BYTES_PER_OBJECT, allocate, check_input_size, check_memory, check_output_size
+from .memory import (
+    BYTES_PER_OBJECT,
+    allocate,
+    check_input_size,
+    check_memory,
+    check_model_size,
+    check_output_size,
+)
 from .simulator import fixed_simulator
 from .system import one_blas_thread
 
@@ -118,12 +130,39 @@ class SamplingJob:
             if not horizon.is_conditional:
                 return PreparedCells(ModelSampler(model, self.output, horizon, record), gaps)
             simulator = fixed_simulator(cells)
-            process = model.process
-            if record is not None:
-                choose = partial(conditioning_process, model, record, simulator)
-                process = self.model.remembered(("conditioning", cells.start, cells.stop), choose)
+            process = process_to_condition_on(self.model, cells, model, record)
             sampler = conditional_sampler(model, process, self.output, horizon, record, simulator)
             return PreparedCells(sampler, gaps)
+
+
+def process_to_condition_on(
+    chunked: ChunkedModel, cells: slice, model: Model, record: Record | None
+) -> Process:
+    """Return the process for known values in some ``cells``, given their model and training data.
+
+    It is chosen once, and then kept with the ``chunked`` model.
+    """
+    if record is None:
+        return model.process
+    choose = partial(conditioning_process, model, record, fixed_simulator(cells))
+    return chunked.remembered(("conditioning", cells.start, cells.stop), choose)
+
+
+def predict_steps(chunked: ChunkedModel, series: ChunkedRecord) -> Predicted:
+    """Return the residuals and the log densities of one series, and issue the warnings."""
+    process, width = chunked.overall.process, chunked.overall.n_components
+    check_model_size(lags_predicted_from(process, width), width)
+    parts, warnings = [], Warnings()
+    for cells in chunked.chunks():
+        model = chunked.load(cells)
+        training = None
+        if chunked.training is not None:
+            training = model.bounds.of_training(chunked.training.load(cells))
+        with one_blas_thread():
+            model = model.with_process(process_to_condition_on(chunked, cells, model, training))
+            parts.append(predicted(model, series.load(cells), fixed_simulator(cells), warnings))
+    warnings.issue()
+    return Predicted(*map(np.concatenate, zip(*parts)))
 
 
 # Carry out a draw piece by piece, in constant memory.

@@ -102,6 +102,10 @@ class Model:
     @property
     def history_steps(self) -> int:
         """The number of past steps that are worth conditioning on."""
+        return max(self.stages.history_steps, self._latent_history_steps)
+
+    @property
+    def _latent_history_steps(self) -> int:
         return max(self.process.history_steps, self.innovations.history_steps)
 
     @property
@@ -157,6 +161,20 @@ class Model:
         part = self.for_columns(columns)._with_components(self.record.for_columns(columns))
         return part, record.for_columns(columns)
 
+    def stationary_part(self, record: Record) -> tuple[Self, Record]:
+        """Return the model of what is left once columns no longer wander, and ``record`` as that.
+
+        Statistics of levels that wander say nothing of the process, so its checks use the errors.
+        Without a stochastic trend, the model and the record are returned as they are.
+        """
+        count = max(
+            (k + 1 for k, s in enumerate(self.stages.in_order) if s.history_steps), default=0
+        )
+        if not count:
+            return self, record
+        record = Stages(self.stages.in_order[:count], self.width).of_training(record)
+        return replace(self, stages=Stages(self.stages.in_order[count:], record.width)), record
+
     def prepared(self, record: Record) -> Record:
         """Return the training data, ``record``, with the gaps filled that the extension fills."""
         return self.extension.applied(record, self.bounds)
@@ -202,7 +220,13 @@ class Model:
         bounds = [self.stages.inverse(record, name, warnings) for name, record in records.items()]
         low, high = np.concatenate(bounds, axis=2)
         seasons = np.concatenate([record.seasons.of_step for record in records.values()])
-        return Known(low, high, seasons, n_past=0 if history is None else history.length)
+        n_past = first = 0
+        if history is not None:
+            # A stage may need more of the history than the process does.
+            n_past = history.length
+            last_seen = int(np.flatnonzero(~history.is_blank.all(axis=0)).max(initial=-1)) + 1
+            first = max(last_seen - self._latent_history_steps, 0)
+        return Known(low[:, first:], high[:, first:], seasons[first:], n_past - first)
 
     def forward(
         self, output: OutputMethod, horizon: Horizon, record: Record | None

@@ -82,14 +82,18 @@ class Settings:
     #: The variables that have each class of trend curve. In a block of a wide record, a class may
     #: have no variables.
     trends: Mapping[type[TrendCurve], Sequence[int]] = field(default_factory=dict)
+    #: The variables that have a stochastic trend, or None if no block of the record has one.
+    wandering: Sequence[int] | None = None
+    #: Whether such variables may be tied together. They cannot be if they are fitted in blocks.
+    ties_columns: bool = True
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     memo: Memo = field(default_factory=Memo)
 
     @cached_property
     def trending(self) -> set[int]:
-        """The variables that are listed in ``trends``."""
-        return set().union(*self.trends.values())
+        """The variables that have a trend of any sort."""
+        return set(self.wandering or ()).union(*self.trends.values())
 
     def follows_trend(self, column: int) -> bool:
         """Return whether a variable has a trend, or is above a variable that follows one."""
@@ -105,5 +109,6 @@ class Settings:
             marginals=replace(self.marginals, per_variable=choices),
             level_only=places_in(columns, self.level_only),
             trends={curve: places_in(columns, listed) for curve, listed in self.trends.items()},
+            wandering=None if self.wandering is None else places_in(columns, self.wandering),
             bounds={new: self.bounds[k] for new, k in enumerate(positions) if k in self.bounds},
         )

@@ -9,7 +9,6 @@ from scipy import special
 from .._math.data.record import Record
 from .._math.marginals.trend_curves import Line, Spline
 from .._math.numerics.arrays import Array, divide, position_of
-from .._math.processes.order import complete_windows
 
 #: Trends are measured on the means of this number of equal stretches of the record.
 _STRETCHES = 20
@@ -36,15 +35,6 @@ STRONG_SHARE = 0.35
 _CYCLE_CHANCE = 1e-3
 #: The most series that are tested for a cycle. Those in which it explains most are taken.
 _MOST_TESTED = 20
-
-#: 97.5% of random walks have a Dickey-Fuller t above this, with a linear trend in the regression.
-_UNIT_ROOT_T = -3.66
-#: The number of lagged differences in that regression. They keep an oscillation from being taken
-#: for a random walk.
-_UNIT_ROOT_LAGS = 4
-#: The test cannot reject a unit root in a short record of any process. So a random walk must also
-#: have a lag-1 correlation above this.
-_UNIT_ROOT_CORRELATION = 0.95
 
 
 class SuspectedCycle(NamedTuple):
@@ -227,44 +217,13 @@ def is_straight(anomalies: Anomalies, trend: Finding) -> bool:
     )
 
 
-def find_wandering(anomalies: Anomalies) -> list[tuple[int, int]]:
-    """List the (cell, variable) of each series that looks like a random walk, as a price does.
-
-    Such a series has a high lag-1 correlation, and the augmented Dickey-Fuller test does not show
-    that it returns to a level or a line.
-    """
-    series = anomalies.with_gaps()
-    squared_changes = np.diff(series) ** 2
-    r = 1 - divide(np.nansum(squared_changes, axis=-1), 2 * np.sum(squared_changes >= 0, axis=-1))
-    suspects = np.argwhere((r > _UNIT_ROOT_CORRELATION) & anomalies.series.any(axis=-1)).tolist()
-    return [(cell, k) for cell, k in suspects if _dickey_fuller(series[cell, k]) > _UNIT_ROOT_T]
-
-
-def _dickey_fuller(series: Array) -> float:
-    """Return the augmented Dickey-Fuller statistic of an (n,) series with NaN for gaps.
-
-    It is the t statistic of g in ``dx(t) = g x(t-1) + a + b t + sum_k c_k dx(t-k) + e(t)``. It is
-    minus infinity if there are too few complete windows, or if the series has no noise.
-    """
-    time = np.linspace(0, 1, len(series))
-    windows = complete_windows(np.stack([series, time]), _UNIT_ROOT_LAGS + 1)
-    if len(windows) < FEWEST_FOR_PATTERN:
-        return -np.inf
-    past, now, time = windows[:, :-2:2], windows[:, -2], windows[:, -1]
-    others = np.column_stack([np.ones_like(time), time, np.diff(past)])
-    # With the other regressors taken out of both, this is a regression on x(t-1) alone.
-    both = np.column_stack([now - past[:, 0], past[:, 0]])
-    change, level = (both - others @ np.linalg.lstsq(others, both)[0]).T
-    if np.allclose(change, 0):  # A line or a wave without noise
-        return -np.inf
-    r = change @ level / np.sqrt((change @ change) * (level @ level))
-    return float(r * np.sqrt((len(time) - others.shape[1] - 1) / max(1 - r * r, 1e-12)))
-
-
-def find_cycle(anomalies: Anomalies, cycle: SuspectedCycle, least_share: float) -> Finding | None:
+def find_cycle(
+    anomalies: Anomalies, cycle: SuspectedCycle, least_share: float, chance: float = _CYCLE_CHANCE
+) -> Finding | None:
     """Find the series in which ``cycle`` is strongest, among those in which it is significant.
 
     Returns None unless the cycle explains more than ``least_share`` of that series' variance.
+    ``chance`` is the significance level over all the series.
     """
     part, means, counts = _by_part(anomalies, cycle)
     shares = divide(np.vecdot(means * means, counts), counts.sum(axis=-1))
@@ -276,7 +235,7 @@ def find_cycle(anomalies: Anomalies, cycle: SuspectedCycle, least_share: float) 
         seen = anomalies.seen[cell, variable]
         series = anomalies.series[cell, variable, seen]
         pvalue = _chance_of_cycle(series, part[seen], means[cell, variable])
-        if pvalue * shares.size < _CYCLE_CHANCE:
+        if pvalue * shares.size < chance:
             column = anomalies.record.names.column(variable, cell)
             text = f"{cycle.name} cycle makes up {share:.0%} of the variance of {column}"
             return Finding(share, cell, variable, text)

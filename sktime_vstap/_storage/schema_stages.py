@@ -29,6 +29,7 @@ from .._math.stages.rain.split import WetAndAmount
 from .._math.stages.transform import Transform
 from .._math.stages.trends.counts import CountTrend
 from .._math.stages.trends.level import Trend
+from .._math.stages.wandering.stage import Wandering
 from .keys import Keys
 from .values import Entry, Value
 
@@ -201,11 +202,18 @@ _COUNT_TREND = Keys(
     CountTrend, _Span(), "is_count", "is_whole", "coefs", "bends", "dispersions", "origins"
 )
 _TREND = Keys(Trend, _Span(), _Columns(), "coefs", "reference", "softness", "ends", _ROUNDING)
+_WANDERING = Keys(
+    Wandering,
+    *("is_listed", "waves", "lag", "spans", "ends", "link_ends", "softness", "partners", "weights"),
+    *("poles", "zeros", "coefs", "levels", "errors", "means", "spreads", "widening", _ROUNDING),
+    "known",
+)
 
 _FORMS: dict[type[Stage], _Form] = {
     Bounds: _under("limits", _BOUNDS.write, _BOUNDS.read),
     Direction: _listed("angle", _DIRECTION),
     Differences: _listed("above", _DIFFERENCES),
+    Wandering: _under("wandering", _WANDERING.write, _WANDERING.read),
     CountTrend: _listed("count_trend", _COUNT_TREND),
     Trend: _listed("trend", _TREND),
     WetAndAmount: _listed("intermittent", Keys(WetAndAmount, "columns", "first_added")),

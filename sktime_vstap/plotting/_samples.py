@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from .._arguments import is_integer
+from .._arguments import check_integer, is_integer
 from .._compare.ensemble import Ensemble, SamplesLike, correlations_of
 from .._math.inference.pvalues import central_band
 from .._math.numerics.arrays import Array
@@ -33,6 +33,8 @@ _QUANTILES = 80
 #: In inches: the target width of a grid of panels, and the minimum and maximum width of one panel.
 _GRID_WIDTH = 8
 _PANEL_WIDTHS = (1.05, 3.2)
+#: The quantiles of a fan.
+_FAN = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 Window = int | slice | tuple[object, object]
 
@@ -124,6 +126,86 @@ def _steps_in(window: Window | None, time: Array) -> slice:
     if not time[steps].size:
         raise ValueError(f"window has no steps of a series from {time[0]} to {time[-1]}. Move it.")
     return steps
+
+
+def plot_fan(
+    history: TimeSeriesLike,
+    futures: SamplesLike,
+    n_paths: int = 3,
+    *,
+    observed: TimeSeriesLike | None = None,
+    window: Window | None = None,
+    log: bool = False,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
+) -> Array:
+    """Plot a history, and then the 50% and 90% bands of its futures, a row per variable.
+
+    Parameters
+    ----------
+    history : one series
+    futures : realizations that follow it
+        As ``sample(..., history=history)`` or ``VSTAPForecaster.predict_paths`` returns them.
+    n_paths : int, default=3
+        The number of single futures that are drawn over the bands.
+    observed : like ``history``, optional
+        What really happened at the steps of the futures.
+    window : int, slice or (start, stop), optional
+        The part of the history to show, as in :func:`plot_traces`. By default it is its end, four
+        times as long as the futures.
+    log : bool, default=False
+        Put the values on a log scale.
+    variables : list, optional
+        The labels of the variables to show; by default the first 12.
+    time_dim : str, optional
+    axes : array of Axes, optional
+
+    Returns
+    -------
+    ndarray of Axes
+
+    See Also
+    --------
+    plot_traces : Realizations over the record's own dates.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["wind"]
+    >>> futures = VSTAPSurrogate().fit(X).sample(14, n_realizations=100, history=X)
+    >>> plot_fan(X, futures).shape
+    (1,)
+    """
+    check_integer("n_paths", n_paths, 0)
+    ensemble = Ensemble.read(history, futures, time_dim=time_dim)
+    shown = choose(ensemble.variables, variables)
+    record, paths = ensemble.record, np.array([sample.values[0] for sample in ensemble.samples])
+    before = ensemble.axes[0].plottable(record.length)
+    after = ensemble.axes[1].plottable(paths.shape[1])
+    if after.dtype.kind != "M" and after[0] <= before[-1]:  # Rows that are only counted.
+        after = after - after[0] + before[-1] + 1
+    steps = _steps_in(slice(-4 * len(after), None) if window is None else window, before)
+    happened = None if observed is None else Ensemble.read(history, [observed], time_dim=time_dim)
+
+    panels = get_axes(axes, len(shown), 1, (8, 2), sharex=True)[:, 0]
+    for ax, k in zip(panels, shown):
+        ax.plot(before[steps], record.values[0, steps, k], lw=1, color=RECORD, label="record")
+        lowest, low, median, high, highest = np.quantile(paths[..., k], _FAN, axis=0)
+        ax.fill_between(after, lowest, highest, **BAND | {"alpha": 0.15, "label": "90% of futures"})
+        ax.fill_between(after, low, high, **BAND | {"label": "50%"})
+        ax.plot(after, median, lw=1.2, color=SAMPLE, label="median")
+        for path in paths[:n_paths, :, k]:
+            ax.plot(after, path, lw=0.5, color=ACCENT, alpha=0.7)
+        if happened is not None:
+            values = happened.samples[0].values[0, : len(after), k]
+            ax.plot(after[: len(values)], values, ".", ms=4, color=RECORD, label="observed")
+        if log:
+            ax.set_yscale(**log_scale_for(record.values[0, :, k]))
+        ax.set_ylabel(text(ensemble.variables[k], 20), **LITERAL)
+    add_legend(panels, axes is None)
+    return panels
 
 
 def plot_quantiles(

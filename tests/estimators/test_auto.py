@@ -111,13 +111,14 @@ def test_a_cycle_and_a_trend_do_not_hide_or_pass_for_each_other():
     assert taken(both) == {"cycles": "year", "trend": "linear"}
     assert taken(daily(ar1(0.3, 366) + np.linspace(0, 9, 366))) == {"trend": "linear"}
     assert taken(daily(ar1(0.3, 366) + 3 * wave(366, 365))) == {"cycles": "year"}
-    assert taken(ar1(0.3, 500, 1) + 6 * np.linspace(0, 1, 500)[:, None] ** 3) == {"trend": "smooth"}
+    bend = 6 * np.linspace(0, 1, 500)[:, None] ** 3
+    assert taken(ar1(0.3, 500, 1) + bend) == {"trend": "stochastic"}
 
 
 def test_only_the_columns_that_show_a_trend_get_one():
     time = np.linspace(0, 1, 500)
     X = pd.DataFrame(ar1(0.3, 500, 3) + np.column_stack([0 * time, 6 * time, 6 * time**3]))
-    assert taken(X) == {"trend": {1: "linear", 2: "smooth"}}
+    assert taken(X) == {"trend": {1: "linear", 2: "stochastic"}}
     assert taken(X.set_axis(list("aab"), axis=1)) == {"trend": "smooth"}
     veering = X.assign(vane=90 + 20 * X[0] + 180 * time)[["vane", 1]]
     with pytest.warns(VSTAPWarning, match="not stationary.*'vane'"):
@@ -144,12 +145,23 @@ def test_counts_with_a_trend_are_not_split(rng):
     assert taken(rng.permutation(counts)) == {"kinds": Intermittent()}
 
 
-def test_a_price_is_told_that_no_stationary_model_suits_it():
+def test_a_price_wanders_and_gets_no_warning():
     prices = daily(100 * np.exp(0.01 * ar1(0, 1500).cumsum()), columns=["price"])
-    with silenced() as messages:
-        model = AutoVSTAP().fit(prices)
-    assert "wanders like a price in column 'price'" in messages[-1] and "diff()" in messages[-1]
-    assert "no stationary model" in repr(model) and model.surrogate_.trend != "linear"
+    assert taken(prices) == {"trend": "stochastic"}
+
+
+def test_short_records_that_grow_get_their_trend_and_their_season():
+    quarters = daily(50 + (0.5 + ar1(0, 28)).cumsum() + np.tile([-4, 0, 1, 6], 7), "QS")
+    assert taken(quarters) == {"cycles": "year", "trend": "stochastic"}
+
+
+def test_columns_that_wander_together_are_named():
+    walk = ar1(0, 400).cumsum()
+    X = pd.DataFrame({"a": walk, "b": walk + ar1(0.5, 400, seed=1), "c": ar1(0.5, 400, seed=2)})
+    trend, evidence = AutoVSTAP().fit(X).choices_.loc["trend"]
+    assert (
+        trend == dict.fromkeys("ab", "stochastic") and "'b' wanders together with 'a'" in evidence
+    )
 
 
 def test_a_line_beside_a_cycle_that_is_seen_once_is_no_price():

@@ -1,16 +1,13 @@
 import numpy as np
 import pytest
 from scipy import stats
-from statsmodels.tsa.stattools import adfuller
 
 from sktime_vstap._screening.patterns import (
     Anomalies,
     SuspectedCycle,
     _chance_of_cycle,
-    _dickey_fuller,
     find_cycle,
     find_trends,
-    find_wandering,
     independent_values,
     is_straight,
 )
@@ -48,19 +45,3 @@ def test_a_clear_cycle_is_found_beside_a_larger_share_that_is_chance():
 def test_a_line_is_told_from_a_curve(power, straight):
     anomalies = anomalies_of(ar1(0.5, 1000) + 4 * np.linspace(0, 1, 1000) ** power)
     assert is_straight(anomalies, next(find_trends(anomalies))) == straight
-
-
-@pytest.mark.filterwarnings("ignore:adfuller currently")
-def test_the_dickey_fuller_t_is_that_of_statsmodels():
-    x = ar1(0.97, 500)
-    expected = adfuller(x, maxlag=4, regression="ct", autolag=None)[0]
-    assert _dickey_fuller(x) == pytest.approx(expected)
-
-
-def test_random_walks_wander_and_nothing_stationary_does():
-    walks = ar1(0, 1000, 200).cumsum(axis=0)
-    walks[300:320] = np.nan
-    assert len(find_wandering(anomalies_of(walks))) >= 186  # 195 are expected, give or take 2.2.
-    time = np.arange(3000)
-    stationary = [ar1(0.97, 3000), np.sin(time / 30), time, time + 30 * ar1(0, 3000), 0 * time]
-    assert find_wandering(anomalies_of(np.column_stack(stationary))) == []

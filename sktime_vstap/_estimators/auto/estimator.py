@@ -21,7 +21,7 @@ from ..._storage.dataset import from_dataset, to_dataset
 from ..._time.cycles import CyclesLike
 from ..._time.seasons import Season
 from ..._types import Dims, MarginalsLike, Order, RandomState, TimeSeriesLike
-from ...exceptions import silenced, warn
+from ...exceptions import silenced
 from ..vstap.column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
 from ..vstap.combinations import find_conflict
 from ..vstap.estimator import VSTAPSurrogate
@@ -197,9 +197,6 @@ class AutoVSTAP(VSTAPSurrogate):
                     choices[option] = revise(survey, params, choices[option])
                     params = replace(params, **{option: choices[option].value})
         surrogate = VSTAPSurrogate(**given | vars(params))._fit(X, keep_blank, run.memo)
-        for choice in choices.values():
-            if choice.warning:
-                warn(choice.warning)
         return self._take(surrogate, {name: choice.evidence for name, choice in choices.items()})
 
     @classmethod

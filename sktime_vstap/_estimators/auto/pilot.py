@@ -70,6 +70,8 @@ def choose_memory(survey: Survey, params: Parameters) -> Choice:
     memory = min(int(_MEMORY_SHARE * survey.members.length), _LONGEST_MEMORY)
     if memory <= max(2 * int(params.order), _SHORTEST_MEMORY):
         return Choice(None, "X is too short to show correlations far past the order")
+    if params.trend == "stochastic":
+        return Choice(None, "the stochastic trend has the slow swings of X")
     rows = _discrepancies(survey, params, _OF_MEMORY)
     rows = rows[rows["score"] >= _CLEAR_FOR_MEMORY]
     if rows.empty:
@@ -157,8 +159,9 @@ def _ensemble(survey: Survey, params: Parameters) -> Ensemble:
     cell = slice(0, 1)
     chunked, columns = _pilot(survey, params).narrowed(scattered(survey.width, _COLUMNS_JUDGED))
     assert chunked.training is not None
-    record = chunked.training.load(cell).first(_VALUES_JUDGED // len(columns))
-    sampler = ModelSampler(chunked.load(cell), QuantileOutput(), Horizon.of(record), None)
+    model, record = chunked.load(cell).stationary_part(chunked.training.load(cell))
+    record = record.first(_VALUES_JUDGED // len(columns))
+    sampler = ModelSampler(model, QuantileOutput(), Horizon.of(record), None)
     simulator = SeededSimulator(FIXED_SEED, engine=survey.run.engine)
     drawn = simulator(sampler, record.values.shape, _REALIZATIONS, trial=0)
     samples = [replace(record, values=x).for_columns(columns) for x in chain(*drawn)]

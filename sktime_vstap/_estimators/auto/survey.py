@@ -16,6 +16,7 @@ from ..._math.data.messages import Warnings
 from ..._math.data.record import Record
 from ..._math.model import judged_columns
 from ..._math.numerics.arrays import Array, Cached
+from ..._math.settings import Settings
 from ..._math.stages import fit_stages
 from ..._screening.patterns import SuspectedCycle
 from ..._time.cycles import CalendarCycle, Timeline, unmodelled_cycles, visible_cycles
@@ -33,11 +34,10 @@ _CELLS_JUDGED = 16
 
 
 class Choice(NamedTuple):
-    """The ``value`` of an option, its ``evidence``, and any ``warning`` that users must get."""
+    """The ``value`` of an option, and its ``evidence``."""
 
     value: Any
     evidence: str
-    warning: str = ""
 
 
 class Inspected(NamedTuple):
@@ -124,6 +124,15 @@ class Survey(Cached):
         """Return :attr:`judged`, with its steps placed in ``calendar``'s seasons and cycles."""
         return calendar.locate(self.judged, self.members.time).load()
 
+    def settings(self, params: Parameters, calendar: Calendar) -> Settings:
+        """Return the settings with which the stages of :attr:`judged` are fitted."""
+        params = in_effect(replace(params, order=0))
+        settings = settings_for(params, self.record, self.members, calendar)
+        settings = replace(settings, memo=self.run.memo)
+        if self.width > MOST_COLUMNS:
+            return settings.for_columns(judged_columns(self.width))
+        return settings
+
     def with_components(self, record: Record, kinds: KindsLike) -> Inspected:
         """Return ``record`` with the components that ``kinds`` derives from its columns appended.
 
@@ -132,8 +141,7 @@ class Survey(Cached):
         """
         if not kinds or self.width > MOST_COLUMNS:
             return Inspected(record, {k: k for k in range(record.width)})
-        params = in_effect(Parameters(order=0, kinds=kinds))
-        settings = settings_for(params, self.judged, self.members, Calendar.find(self.members))
+        settings = self.settings(Parameters(kinds=kinds), Calendar.find(self.members))
         stages = fit_stages(record, settings, fewest_observations(record, 0), Warnings())
         components = stages.of_training(record)
         derived = {k: phrase for k, phrase in enumerate(components.names.phrases) if phrase}

@@ -5,13 +5,7 @@ import numpy as np
 from ..._containers.labelled_model import Calendar
 from ..._math.data.messages import Warnings
 from ..._math.data.record import Record, normal_scores, standardise
-from ..._math.marginals.trend_curves import (
-    FEWEST_REPEATS,
-    Line,
-    TrendCurve,
-    TrendName,
-    can_tell_trend,
-)
+from ..._math.marginals.trend_curves import FEWEST_REPEATS, Line, can_tell_trend
 from ..._math.numerics.arrays import Array, observed_mean
 from ..._math.processes.order import regressors_of, residuals
 from ..._screening.faults import without_own_levels
@@ -21,11 +15,12 @@ from ..._screening.patterns import (
     SuspectedCycle,
     find_cycle,
     find_trends,
-    find_wandering,
     is_straight,
     without_cycle,
 )
+from ..._screening.wandering import changes_slowly, find_wandering, may_wander
 from ..._time.cycles import CalendarCycle
+from ..vstap.column_options import AnyTrend
 from ..vstap.fitting import best_order
 from ..vstap.parameters import Parameters
 from .survey import Choice, Survey, listed
@@ -33,12 +28,18 @@ from .survey import Choice, Survey, listed
 #: A cycle is worth fitting if it explains this share of the variance. That is far below
 #: ``STRONG_SHARE``, at which a fit warns. The yearly cycle explains 2% for daily rain in the Alps.
 _LEAST_CYCLE_SHARE = 0.005
+#: The significance level for a cycle in the changes of a column. It is lenient, since a stochastic
+#: trend shrinks a pattern that is not there.
+_CHANCE_IN_CHANGES = 0.02
 #: A cycle that the record covers less than twice must end where it began, or it may be a trend. It
 #: is cut into ``_PARTS_OF_CYCLE`` parts, and the means of the first and the last may differ by
 #: ``_LARGEST_END_GAP`` standard deviations. They differ by at most 0.44 for a sine wave, and by 3.3
 #: for a straight line.
 _PARTS_OF_CYCLE = 20
 _LARGEST_END_GAP = 1.5
+#: If the columns are too many to name, a stochastic trend is tried on this many.
+_COLUMNS_TRIED = 8
+_TOO_SHORT_BESIDE_CYCLE = "X is too short to tell a trend from its cycle"
 
 
 def choose_cycles(survey: Survey, params: Parameters) -> Choice:
@@ -62,6 +63,7 @@ def choose_cycles(survey: Survey, params: Parameters) -> Choice:
         if _repeats(cycle, survey):
             evidence = _strong_cycle(_detrended(values), suspect)
             evidence = evidence or _weak_cycle(_detrended(scores), suspect)
+            evidence = evidence or _cycle_in_changes(record, series, suspect)
         else:
             evidence = _strong_cycle(_closing(values, cycle, survey), suspect)
         if evidence:
@@ -99,6 +101,24 @@ def _weak_cycle(scores: Anomalies, cycle: SuspectedCycle) -> str | None:
     return None
 
 
+def _cycle_in_changes(record: Record, series: Array, cycle: SuspectedCycle) -> str | None:
+    """Return the evidence for a cycle in the changes of a series that has a slow course, or None.
+
+    ``series`` is (C, K, n) and standardised. A level that wanders hides a cycle in the values, and
+    leaves it in their changes, which are nearly independent even in a short record.
+    """
+    is_slow = changes_slowly(series)
+    if not is_slow.any():
+        return None
+    changes = normal_scores(np.diff(series, prepend=np.nan)) * is_slow[..., None]
+    anomalies = Anomalies(record, np.nan_to_num(changes), ~np.isnan(changes))
+    finding = find_cycle(anomalies, cycle, _LEAST_CYCLE_SHARE, _CHANCE_IN_CHANGES)
+    if finding is None:
+        return None
+    column = record.names.column(finding.variable, finding.cell)
+    return f"a {cycle.name} cycle makes up {finding.size:.0%} of the changes of {column}"
+
+
 def _detrended(anomalies: Anomalies) -> Anomalies:
     """Subtract each series' least-squares line, since a trend would hide a cycle."""
     line = regressors_of(anomalies.record, (), [Line])
@@ -119,64 +139,57 @@ def _closing(anomalies: Anomalies, cycle: CalendarCycle, survey: Survey) -> Anom
 
 
 def choose_trend(survey: Survey, params: Parameters) -> Choice:
-    """Choose a trend for each column in which a fit would warn of one.
+    """Choose a trend for each column that wanders, or in which a fit would warn of a trend.
 
-    The trend is "smooth" if a spline fits significantly better than a line, or if the series looks
-    like a random walk. Otherwise it is "linear". Any random walk also adds a warning.
+    It is "linear" for a straight line to which the column returns. Otherwise it is "stochastic", or
+    "smooth" in a column that a stochastic trend does not suit.
     """
     calendar = Calendar.find(survey.members, params.season, params.cycles)
     cycles = calendar.scales(survey.members)
-    record, movable = survey.with_components(survey.located(calendar), params.kinds)
+    located = survey.located(calendar)
+    record, movable = survey.with_components(located, params.kinds)
+    series = residuals(record.anomalies(), regressors_of(record, cycles, ()))
+    anomalies = _anomalies(record, series)
 
-    def residuals_after_cycles(*curves: type[TrendCurve]) -> Anomalies:
-        series = residuals(record.anomalies(), regressors_of(record, cycles, curves))
-        return _anomalies(record, series)
-
-    anomalies = residuals_after_cycles()
-    # Fit a line together with the cycles here. Cycles alone would absorb part of a linear trend,
-    # and the rest of it would look like a random walk.
-    walks = find_wandering(residuals_after_cycles(Line) if cycles else anomalies)
-
-    curves: dict[int, TrendName] = {}
-    evidence = []
+    trends: dict[int, AnyTrend] = {}
+    evidence = {}
     for trend in find_trends(anomalies):
         column = movable.get(trend.variable)
-        if column is None or column in curves:
-            continue
-        # The slope of a random walk says nothing of its future, so it must not be extrapolated.
-        is_line = (trend.cell, trend.variable) not in walks and is_straight(anomalies, trend)
-        curves[column] = "linear" if is_line else "smooth"
-        evidence.append(f"a {trend.text}, {'in' if is_line else 'but not in'} a straight line")
+        if column is not None and column not in trends:
+            is_line = is_straight(anomalies, trend)
+            trends[column] = "linear" if is_line else "smooth"
+            evidence[column] = (
+                f"a {trend.text}, {'in' if is_line else 'but not in'} a straight line"
+            )
+    if not can_tell_trend(record, cycles):
+        return Choice(None, "; ".join([*list(evidence.values())[:1], _TOO_SHORT_BESIDE_CYCLE]))
 
-    if not curves:
-        choice = Choice(None, "no change of level that is both visible and beyond chance")
-    elif not can_tell_trend(record, cycles):
-        choice = Choice(None, f"{evidence[0]}; X is too short to tell that from its cycle")
-    elif survey.can_name_columns:
-        choice = Choice(survey.by_label(curves), listed(evidence))
-    else:
-        choice = Choice("smooth" if "smooth" in curves.values() else "linear", listed(evidence))
-    wandering = [record.names.column(k, cell) for cell, k in walks]
-    return _with_warning(choice, wandering, record.names.idioms.changes)
+    if params.season is None and not params.calibrate:  # These exclude a stochastic trend.
+        settings = survey.settings(params, calendar)
+        suited = may_wander(located, settings)
+        # Where columns cannot be named, one trend must serve all, so a few stand for the rest.
+        tried = suited if survey.can_name_columns else suited[:_COLUMNS_TRIED]
+        wandering = find_wandering(located, settings, tried)
+        bending = {column: evidence[column] for column in tried if trends.get(column) == "smooth"}
+        share = len(wandering) / max(len(tried), 1) * len(suited) / located.width
+        if survey.can_name_columns or share > 0.5:
+            evidence |= bending | wandering
+            trends.update((column, "stochastic") for column in bending | wandering)
 
-
-def _with_warning(choice: Choice, wandering: list[str], changes: str) -> Choice:
-    """Add a warning to ``choice`` if ``wandering`` names any series that are random walks."""
-    if not wandering:
-        return choice
-    others = f" and {len(wandering) - 1} more" if wandering[1:] else ""
-    wanders = f"wanders like a price in {wandering[0]}{others}: no stationary model suits it"
-    warning = (
-        f"X {wanders}. It returns to no level or line, as samples will. Fit its changes, as in "
-        f"{changes}, or those of its logarithm, and add up those of the samples."
+    if not trends:
+        return Choice(None, "no change of level that is both visible and beyond chance")
+    if survey.can_name_columns:
+        return Choice(survey.by_label(trends), listed(list(evidence.values())))
+    most_flexible = next(
+        name for name in ("stochastic", "smooth", "linear") if name in trends.values()
     )
-    return Choice(choice.value, f"{choice.evidence}. X {wanders}", warning)
+    return Choice(most_flexible, listed(list(evidence.values())))
 
 
 def choose_lags(survey: Survey, params: Parameters) -> Choice:
     """Choose the order that ``order="auto"`` would, given the other options."""
     calendar = Calendar.find(survey.members, params.season, params.cycles)
-    order = best_order(survey.judged, survey.members, calendar, params)
+    order = best_order(survey.judged, survey.members, calendar, params, survey.run.memo)
     criterion = "the best by Hannan and Quinn's criterion"
     return Choice(
         order, f"{criterion}, for each column by itself" if params.n_factors else criterion

@@ -1,11 +1,14 @@
 """The model that :class:`VSTAPImputer` fits if it is given none."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 
-from ..._containers.members import read_members
+from ..._containers.labelled_model import Calendar
+from ..._containers.members import Members, read_members
 from ..._containers.misreading import check_orientation, warn_if_mostly_absent
+from ..._execution.chunks import ChunkedRecord
 from ..._math.correlation.estimates import correlate
 from ..._math.data.messages import Warnings
 from ..._math.data.record import normal_scores
@@ -14,11 +17,15 @@ from ..._math.marginals.trend_curves import FEWEST_REPEATS
 from ..._math.numerics.arrays import Array
 from ..._math.processes.order import longest_order, order_criterion
 from ..._screening.faults import Screening, find_missing_codes, find_unobserved_parts
+from ..._screening.wandering import find_wandering, may_wander
 from ..._time.cycles import Timeline, unmodelled_cycles, visible_cycles
 from ..._types import TimeSeriesLike
 from ...exceptions import silenced
 from ..copies import wrap
+from ..vstap.column_options import TrendLike
 from ..vstap.estimator import VSTAPSurrogate
+from ..vstap.fitting import settings_for
+from ..vstap.parameters import Parameters
 
 #: The highest order. Higher ones fill no better on the records tried.
 _ORDER = 3
@@ -38,8 +45,9 @@ def unfitted_default() -> VSTAPSurrogate:
 def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> VSTAPSurrogate:
     """Return the default model, fitted to X.
 
-    It has the cycles and the linear trend that screening finds in the normal scores. Its order is
-    the best by Hannan and Quinn's criterion from 1 to ``_ORDER``, or 0 if X is too short for a VAR.
+    It has the cycles and the linear trend that screening finds in the normal scores, and a
+    stochastic trend in each column that wanders. Its order is the best by Hannan and Quinn's
+    criterion from 1 to ``_ORDER``, or 0 if X is too short for a VAR.
     """
     chunked, members = read_members(X, _ORDER, time_dim, keep_blank=True)
     record, layout = chunked.load(), members.longest
@@ -78,8 +86,23 @@ def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> V
         verbose=verbose,
     )
     with silenced():
+        if not has_codes:
+            model.set_params(trend=_with_wandering(model, chunked, members))
         wrap(model).fit_to_fill(X, random_state=None)
     return model
+
+
+def _with_wandering(model: VSTAPSurrogate, record: ChunkedRecord, members: Members) -> TrendLike:
+    """Return the ``trend`` of an unfitted model, made stochastic in each column that wanders."""
+    calendar = Calendar.find(members, cycles=model.cycles)
+    settings = settings_for(Parameters.of(model.get_params()), record, members, calendar)
+    located = calendar.locate(record, members.time).load()
+    wandering = find_wandering(located, settings, may_wander(located, settings))
+    labels = members.longest.names.variables
+    if not wandering or len(set(labels)) < len(labels):
+        return model.trend
+    trends: dict[Hashable, Any] = dict.fromkeys(labels, model.trend)
+    return trends | {labels[k]: "stochastic" for k in wandering}
 
 
 def _closely_related(scores: Array) -> list[int]:

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import TypeAlias, TypeVar
+from typing import Literal, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -22,8 +22,9 @@ KindsLike: TypeAlias = Kind | Mapping[Hashable, Kind | None] | None
 Pair: TypeAlias = Sequence[float | None]
 #: One pair for all columns, or some by name.
 BoundsLike: TypeAlias = Pair | Mapping[Hashable, Pair | None] | None
-#: One curve for all columns, or some by name.
-TrendLike: TypeAlias = TrendName | Mapping[Hashable, TrendName | None] | None
+#: One trend for all columns, or some by name.
+AnyTrend: TypeAlias = TrendName | Literal["stochastic"]
+TrendLike: TypeAlias = AnyTrend | Mapping[Hashable, AnyTrend | None] | None
 #: Whether the spread follows the cycles: in all columns, or in some by name.
 SpreadLike: TypeAlias = bool | Mapping[Hashable, bool]
 Value = TypeVar("Value")
@@ -109,19 +110,37 @@ def _as_limits(pair: object, argument: str) -> tuple[float, float]:
 
 
 def check_trend(trend: object) -> None:
-    """Raise unless ``trend`` is None, the name of a curve, or a dict of them."""
+    """Raise unless ``trend`` is None, the name of a trend, or a dict of them."""
     for argument, name in _entries("trend", trend):
-        check_choice(argument, name, (None, *TREND_CURVES))
+        check_choice(argument, name, (None, *TREND_CURVES, "stochastic"))
 
 
-def read_trends(trend: TrendLike, layout: Layout) -> dict[type[TrendCurve], list[int]]:
-    """Return the positions of the columns that follow each type of trend curve in use."""
-    names: dict[int, TrendName] = by_position("trend", trend, layout)
-    return {
+class Trends(NamedTuple):
+    """The positions of the columns that follow each type of curve in use, and that wander.
+
+    ``wandering`` is None if none was asked to. ``cannot_wander`` lists the ``Intermittent`` columns
+    that were, and that follow a smooth curve instead.
+    """
+
+    curves: dict[type[TrendCurve], list[int]]
+    wandering: list[int] | None
+    cannot_wander: list[int]
+
+
+def read_trends(trend: TrendLike, kinds: KindsLike, layout: Layout) -> Trends:
+    """Sort the columns by their trend. A direction has none, whatever was asked for."""
+    names: dict[int, AnyTrend] = by_position("trend", trend, layout)
+    by_column: dict[int, Kind] = by_position("kinds", kinds, layout)
+    asked = sorted(column for column, name in names.items() if name == "stochastic")
+    rain = [column for column in asked if isinstance(by_column.get(column), Intermittent)]
+    names.update((column, "smooth") for column in rain)
+    curves = {
         curve: [column for column, chosen in names.items() if chosen == name]
         for name, curve in TREND_CURVES.items()
         if name in names.values()
     }
+    wandering = [k for k in asked if not isinstance(by_column.get(k), Intermittent | Angle)]
+    return Trends(curves, wandering or None, rain)
 
 
 def check_cyclic_spread(cyclic_spread: object) -> None:

@@ -22,7 +22,9 @@ class Conflict(NamedTuple):
 
     def is_in(self, parameters: Parameters) -> bool:
         """Return whether the parameters have both."""
-        is_excluded = not self.values or getattr(parameters, self.other) in self.values
+        value = getattr(parameters, self.other)
+        listed = value.values() if isinstance(value, Mapping) else [value]
+        is_excluded = not self.values or any(each in self.values for each in listed)
         return parameters.is_set(self.option) and parameters.is_set(self.other) and is_excluded
 
 
@@ -46,6 +48,8 @@ CONFLICTS = (
         ("piecewise", "matched"),
     ),
     Conflict("trend", "method", _USE_QUANTILE, ("piecewise", "rank", "matched")),
+    Conflict("season", "trend", "Use cycles in place of season.", ("stochastic",)),
+    Conflict("calibrate", "trend", "Leave calibrate out.", ("stochastic",)),
     Conflict("kinds", "method", _USE_QUANTILE, ("piecewise", "rank", "matched")),
     Conflict("innovations", "method", _USE_QUANTILE, ("rank", "matched")),
     Conflict("innovations", "calibrate", "Leave calibrate out."),

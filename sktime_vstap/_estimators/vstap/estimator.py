@@ -12,11 +12,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._arguments import check_choice, check_integer, check_order, count_threads, is_integer
 from ..._containers.labelled_model import LabelledModel
+from ..._containers.layout import Layout
 from ..._containers.members import Members, read_panel, read_training
 from ..._containers.misreading import check_orientation, warn_if_mostly_absent
-from ..._containers.panel_forms import find_panel
+from ..._containers.panel_forms import Panel, Single, find_panel
 from ..._execution.batches import ENGINES, EngineName, Seeding
 from ..._execution.chunks import ChunkedModel, ChunkedRecord
+from ..._execution.job import predict_steps
 from ..._execution.memory import check_correlations_size
 from ..._execution.simulator import (
     fixed_simulator,
@@ -31,6 +33,7 @@ from ..._math.marginals.distributions import Distribution
 from ..._math.marginals.fitted import Tail
 from ..._math.numerics.arrays import Array
 from ..._math.outputs import Method
+from ..._math.prediction import Predicted
 from ..._math.processes.base import Process
 from ..._math.score import SCORED_LAGS, score
 from ..._math.settings import Memo
@@ -44,6 +47,7 @@ from .column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
 from .combinations import checked
 from .drawing import Drawing
 from .fitting import FitRun, fit_again, fit_record, fit_specification
+from .futures import futures_of_panel
 from .known_values import Arguments, read_arguments
 from .parameters import DEFAULTS, FactorCount, InnovationsName, Parameters
 from .specification import read_spec
@@ -86,9 +90,11 @@ class VSTAPSurrogate(BaseSurrogate):
         With False only the level does, which keeps a close relation between columns sharper.
     memory : int, default=None
         Match the correlations up to this lag, far past ``order``. Those up to ``order`` weigh most.
-    trend : {None, "linear", "smooth"}, or dict of them, default=None
+    trend : {None, "linear", "smooth", "stochastic"}, or dict of them, default=None
         The trend of all the columns, or of some, such as ``{"temperature": "linear"}``. Samples
-        follow it. Past the record a linear one goes on, and a smooth one stays level.
+        follow it. Past the record a linear one goes on, and a smooth one stays level. With
+        "stochastic", the level, the slope and the seasonal pattern go on wandering from their last
+        state. The rest of the model, ``marginals`` included, then describes the one-step errors.
     kinds : Intermittent, Angle or Above, or dict of them, default=None
         What sort of quantity each column is, or all are.
     bounds : (low, high), or dict of them, default=None
@@ -354,6 +360,7 @@ class VSTAPSurrogate(BaseSurrogate):
             With a seed, realization k is the same however many are drawn.
         history : same kind as the training data, optional
             Recent observations. The series then continue them, on the time axis that follows.
+            A panel gives a panel: the futures of each of its series, with independent shocks.
         start : timestamp, optional
             The first timestamp, such as "2040-01-01"; by default the record's. Cycles, seasons and
             the trend follow it. For data without timestamps it is the number of a step.
@@ -371,6 +378,11 @@ class VSTAPSurrogate(BaseSurrogate):
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
+        if self._find_panel(history):
+            by_name = {"n_samples": n_samples, "start": start, "history": history}
+            by_name |= {"given": given, "totals": totals, "means": means}
+            readers = self._read_like_training, self._find_panel
+            return futures_of_panel(self._drawing(random_state), *readers, by_name, n_realizations)
         arguments = self._read_arguments(n_samples, start, history, given, totals, means)
         return self._drawing(random_state).sample(arguments, n_realizations)
 
@@ -482,6 +494,58 @@ class VSTAPSurrogate(BaseSurrogate):
             for cells in model.chunks()
         )
         return score(parts, self._parameters.output)
+
+    def residuals(self, X: TimeSeriesLike) -> TimeSeries:
+        """Return the standardised errors with which the model predicts each step from its past.
+
+        They are those of the latent series. Under the model they are independent and standard
+        normal, so one beyond 4 or so marks an anomaly.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+            Consecutive rows, or a panel. The first steps have little past to be predicted from.
+
+        Returns
+        -------
+        same kind as X
+            It is NaN in the gaps. A tied value, such as a dry day, has a residual that is drawn
+            with a fixed seed from those that it allows.
+        """
+        form, series = self._find_panel(X) or (Single(), [X])
+        residuals = []
+        for one in series:
+            layout, predicted = self._predicted(one)
+            fractions = np.full((len(self.variables_), 2), np.nan)
+            residuals.append(layout.wrap_like(one, predicted.residuals[None], fractions))
+        return form.join(residuals, X)
+
+    def score_samples(self, X: TimeSeriesLike) -> TimeSeries:
+        """Return the log density of the model's copula at each step, given the steps before.
+
+        That is the log density of the latent values given their past, less that of independent
+        normals. Its mean on held-out data compares models that differ only in their dependence,
+        such as in ``order``. Higher is better, and independence scores 0.
+
+        Parameters
+        ----------
+        X : same kind as the training data
+            As for :meth:`residuals`.
+
+        Returns
+        -------
+        Series, DataArray or ndarray
+            One number for each row of X, which is NaN if the row has no value. For a grid it is the
+            sum over the cells.
+        """
+        form, series = self._find_panel(X) or (Single(), [X])
+        scores = []
+        for one in series:
+            layout, predicted = self._predicted(one)
+            by_cell = predicted.log_density
+            total = np.where(np.isnan(by_cell).all(axis=0), np.nan, np.nansum(by_cell, axis=0))
+            scores.append(layout.label_rows(one, np.append(total, np.nan)[layout.rows]))
+        return form.join_steps(scores, X)
 
     def to_dataset(self) -> xr.Dataset:
         """Return the model as a labelled Dataset, to look at or to store in netCDF or Zarr.
@@ -694,9 +758,18 @@ class VSTAPSurrogate(BaseSurrogate):
     def _read_arguments(self, *arguments: Any) -> Arguments:
         return read_arguments(self._labelled, self._read_like_training, *arguments)
 
+    def _find_panel(self, X: TimeSeriesLike | None) -> Panel | None:
+        return find_panel(X, self.time_dim, self.instance_dim)
+
+    def _predicted(self, X: TimeSeriesLike) -> tuple[Layout, Predicted]:
+        """Read one series, and predict each of its steps from those before."""
+        record, layout = self._read_like_training(X, keep_blank=True)
+        located = self._labelled.calendar.locate_on(record, layout.time)
+        return layout, predict_steps(self._model, located)
+
     def _read_members(self, X: TimeSeriesLike, gap: int) -> tuple[ChunkedRecord, Members]:
         """Read a series or a panel that must have the variables of the training data."""
-        panel = find_panel(X, self.time_dim, self.instance_dim)
+        panel = self._find_panel(X)
         if panel is None:
             record, layout = self._read_like_training(X)
             return record, Members.of_one(layout)

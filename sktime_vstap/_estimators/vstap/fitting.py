@@ -74,7 +74,7 @@ def _fit_record(
     calendar = Calendar.find(members, parameters.season, parameters.cycles)
     order = check_order(parameters.order)
     if order is None:
-        order = best_order(record, members, calendar, parameters, run.verbose)
+        order = best_order(record, members, calendar, parameters, run.memo, run.verbose)
     parameters = replace(parameters, order=order)
     _check_lags_fit(parameters, members)
 
@@ -84,6 +84,14 @@ def _fit_record(
     settings = replace(settings_for(parameters, record, members, calendar), memo=run.memo)
     if parameters.is_set("tail") and not settings.marginals.any_empirical:
         warn("marginals gives every column its distribution, so tail is not used. Leave it out.")
+    for column in read_trends(parameters.trend, parameters.kinds, members.longest).cannot_wander[
+        :1
+    ]:
+        warn(
+            f"kinds makes {record.names.subject(column)} Intermittent, and such amounts cannot "
+            "wander. They follow trend='smooth' instead, which stays level past the record. Set "
+            "that for the column, or leave it out of kinds."
+        )
     suspected = unmodelled_cycles(
         calendar.training, parameters.season, calendar.timeline, members.time
     )
@@ -149,14 +157,20 @@ def best_order(
     members: Members,
     calendar: Calendar,
     parameters: Parameters,
+    memo: Memo,
     verbose: int = 0,
 ) -> int:
     """Return the order that ``order="auto"`` stands for, given the other parameters."""
     longest = longest_lag(Parameters(order="auto"), members)
     record, members = calendar.spaced(record, members, longest)
-    curves = read_trends(parameters.trend, members.longest)
+    trends = read_trends(parameters.trend, parameters.kinds, members.longest)
+    prepare = None
+    if trends.wandering:
+        settings = settings_for(replace(parameters, order=0), record, members, calendar)
+        prepare = replace(settings, memo=memo)
     by_columns = _process_fit(parameters, len(members.longest.names.variables)).by_columns
-    order = choose_order(record, calendar.scales(members), curves, by_columns, longest, verbose)
+    cycles = calendar.scales(members)
+    order = choose_order(record, cycles, trends.curves, by_columns, longest, verbose, prepare)
     return min(order, parameters.memory or order)
 
 
@@ -166,8 +180,11 @@ def settings_for(
     """Return what the stages and the correlations of a record are fitted with."""
     layout, width = members.longest, record.values.shape[2]
     settings = _settings(parameters, layout)
-    # A reordering keeps to the observed values, and a block of columns lacks the other blocks.
-    can_extend = not (settings.output.reorders or _process_fit(parameters, width).by_columns)
+    trends = read_trends(parameters.trend, parameters.kinds, layout)
+    by_columns = _process_fit(parameters, width).by_columns
+    # A reordering keeps to the observed values, and a block of columns lacks the other blocks. A
+    # regression on levels that wander finds relations that are not there.
+    can_extend = not (settings.output.reorders or by_columns or trends.wandering)
     return replace(
         settings,
         calibrate=bool(parameters.calibrate),
@@ -175,7 +192,9 @@ def settings_for(
         extends_columns=bool(parameters.extend_columns) and can_extend and width > 1,
         cycles=calendar.scales(members),
         level_only=read_level_only(parameters.cyclic_spread, layout),
-        trends=read_trends(parameters.trend, layout),
+        trends=trends.curves,
+        wandering=trends.wandering,
+        ties_columns=not by_columns,
         kinds=read_kinds(parameters.kinds, record, layout, settings.marginals.per_variable),
     )
 
@@ -242,7 +261,7 @@ def _check_lags_fit(parameters: Parameters, members: Members) -> None:
 def _remedy_for_trend(settings: Settings) -> str:
     """Return what a warning advises if the record has a trend that the model lacks."""
     if not settings.trends:
-        remedy = "Set trend='linear' or trend='smooth'"
+        remedy = "Set trend='linear' or trend='smooth' or, if it wanders, trend='stochastic'"
         return remedy + " with method='quantile'" if settings.output.reorders else remedy
     curve, *others = settings.trends
     remedy = curve.remedy

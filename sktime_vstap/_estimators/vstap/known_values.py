@@ -163,8 +163,8 @@ def _one_series(X: TimeSeriesLike, labelled: LabelledModel, argument: str) -> Ti
     form = labelled.members.form
     if is_panel(X, getattr(form, "dim", None)):
         raise ValueError(
-            f"{argument} is a panel, and must be one series. Draw for each of its series in turn, "
-            f"as in [model.sample({argument}=one) for one in series]."
+            f"{argument} is a panel, which only sample takes, and only if history is one. Draw for "
+            "each series in turn, with a random_state of its own."
         )
     if not labelled.members.is_panel or is_labelled(X) or np.ndim(X) != 2:
         return X

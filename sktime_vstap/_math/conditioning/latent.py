@@ -163,7 +163,7 @@ def conditioning_process(model: Model, record: Record, simulator: Simulator) -> 
 def _is_overconfident(model: Model, record: Record, simulator: Simulator) -> bool:
     """Tell whether the record's own innovations are plainly larger than the process expects."""
     record = affordable_part(model, record)
-    z = _drawn(model, record, _known_of(model, record), simulator, trial=0)
+    z = drawn_within(model, record, _known_of(model, record), simulator, trial=0)
     innovations = model.process.whitened(z, record.seasons.of_step)
     return bool(np.square(innovations).mean(axis=1).max() > _MOST_VARIANCE)
 
@@ -208,7 +208,7 @@ def refitted(model: Model, record: Record, simulator: Simulator) -> Refit:
 
     def redrawn(process: Process, z: Array) -> Array:
         tried = replace(model, process=process)
-        return _drawn(tried, record, replace(known, start=z), simulator, next(trials))
+        return drawn_within(tried, record, replace(known, start=z), simulator, next(trials))
 
     def after_rounds(process: Process, z: Array, n_rounds: int) -> Refit:
         for _ in range(n_rounds):
@@ -233,7 +233,10 @@ def _rounds_for(is_hidden: Array) -> int:
     return min(ceil(np.log(_LEFT) / np.log(share)), _MOST_ROUNDS)
 
 
-def _drawn(model: Model, record: Record, known: Known, simulator: Simulator, trial: int) -> Array:
+def drawn_within(
+    model: Model, record: Record, known: Known, simulator: Simulator, trial: int
+) -> Array:
+    """Return one draw of the (C, n, components) latent series of a record, within ``known``."""
     horizon = replace(Horizon.of(record), given=record)
     (z,) = next(simulator(_LatentOfRecord(model, horizon, known), known.low.shape, 1, trial))
     return z

@@ -108,7 +108,7 @@ class ConditionedSampler:
         by_cell = []
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             latent = z[:, position]
-            values_of = partial(_values_of, self._stages, cell)
+            values_of = partial(_values_of, self._stages, cell, batch=batch.for_cell(position))
             sums = self._constraints[cell].sums()
             if sums.wanted.size:
                 covariance_times = self._latent.sampler.given(cell).covariance_times
@@ -178,10 +178,13 @@ class ConditionedSampler:
         self._warnings.issue()
 
 
-def _values_of(stages: list[Forward], cell: int, z: Array) -> Array:
-    """Map one cell's (M, N, components) latent series to (M, N, K) values. ``z`` is unchanged."""
+def _values_of(stages: list[Forward], cell: int, z: Array, batch: Batch | None = None) -> Array:
+    """Map one cell's (M, N, components) latent series to (M, N, K) values. ``z`` is unchanged.
+
+    A stage with a state takes random numbers from that cell's ``batch``.
+    """
     pieces = iter([(slice(0, z.shape[1]), z[:, None].copy())])
-    _, values = next(through(stages, pieces, Batch.without_noise(len(z), cell)))
+    _, values = next(through(stages, pieces, batch or Batch.without_noise(len(z), cell)))
     return values[:, 0]
 
 

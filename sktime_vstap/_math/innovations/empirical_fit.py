@@ -72,7 +72,7 @@ class EmpiricalFit(InnovationFit):
 
     def check(self, model: Model, record: Record, simulator: Simulator, warnings: Warnings) -> None:
         """Warn if samples miss the record's correlations, which the refit does not aim at."""
-        model, record = model.judged_part(record)
+        model, record = Model.stationary_part(*model.judged_part(record))
         order = model.process.order
         of_samples = simulated_correlations(model, record, order, simulator, _STEPS_CHECKED)
         observed = model.measure.of_record(record)
@@ -114,7 +114,7 @@ def _novelties(
     with the same random numbers. A wide record is judged on a sample of its columns.
     """
     z = z[..., model.judged_components]
-    model, record = model.judged_part(record)
+    model, record = Model.stationary_part(*model.judged_part(record))
     # Map z to values, which fills the gaps. A wide record might otherwise have no complete window.
     horizon = Horizon.of(record)
     pieces = iter([(slice(0, record.length), z[None].copy())])

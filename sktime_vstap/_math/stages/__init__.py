@@ -24,12 +24,14 @@ from .rain.split import WetAndAmount
 from .ranges import ChangesRanges
 from .trends.counts import CountTrend
 from .trends.level import Trend
+from .wandering.stage import Wandering
 
 #: From the values to the latent series. A draw goes the other way.
 STAGE_ORDER: tuple[type[Stage], ...] = (
     Bounds,
     Direction,  # It is restored last, when it is known where the speed is zero.
     Differences,
+    Wandering,
     CountTrend,
     Trend,  # Rain gets its trend before it is split, so that totals follow it.
     WetAndAmount,
@@ -41,12 +43,19 @@ STAGE_ORDER: tuple[type[Stage], ...] = (
 
 
 def fit_stages(
-    record: Record, settings: Settings, fewest_values: int, warnings: Warnings
+    record: Record,
+    settings: Settings,
+    fewest_values: int,
+    warnings: Warnings,
+    last: type[Stage] = STAGE_ORDER[-1],
 ) -> Stages:
-    """Fit each stage that the settings ask for, to what those before it leave of the record."""
+    """Fit each stage that the settings ask for, to what those before it leave of the record.
+
+    The stages after the class ``last`` are left out.
+    """
     stages = Stages((), record.width)
     limits = Limits.none(len(record.values), record.width)
-    for kind in STAGE_ORDER:
+    for kind in STAGE_ORDER[: STAGE_ORDER.index(last) + 1]:
         for stage in kind.fit(Fitting(record, limits, stages, settings, fewest_values, warnings)):
             stages = stages.extended([stage])
             _check_fitted(stage)

@@ -82,6 +82,8 @@ class Stage(ByCell, ABC):
 
     #: Whether psi of the marginals still gives the correlations of samples, with this stage in use.
     is_plain: ClassVar[bool] = False
+    #: The number of past steps that its state depends on. Without a state it is 0.
+    history_steps: ClassVar[int] = 0
 
     @classmethod
     @abstractmethod
@@ -112,6 +114,11 @@ class Stages:
     def is_plain(self) -> bool:
         """Whether psi of the marginals gives all the correlations."""
         return all(stage.is_plain for stage in self.in_order)
+
+    @property
+    def history_steps(self) -> int:
+        """The number of past steps on which the state of any stage depends, or 0 for none."""
+        return max(stage.history_steps for stage in self.in_order)
 
     def all_of(self, kind: type[Kind]) -> list[Kind]:
         """List the stages of one class or role, in order."""

@@ -50,6 +50,10 @@ _VALUES_AT_ONCE = 2**19
 #: The lowest rho that is searched. The remainder of the series is known only for positive rho.
 _LOWEST_RHO = -0.98
 
+#: The one-step errors of a stochastic trend have no mean cycle. If a record has nothing else, it
+#: needs this many steps to show how their spread changes: 50 in each month.
+_FEWEST_ERRORS = 600
+
 #: The |z| of a known value is capped at this multiple of its |score| in the overall marginal, or at
 #: ``FARTHEST`` if that is larger.
 _SPREAD_OF_SCORES = 1.5
@@ -74,7 +78,8 @@ class Cycles(ChangesCorrelations, Seasonality):
     def fit(cls, fitting: Fitting) -> list[Self]:
         """Fit the warp, if there are cycles."""
         record, settings = fitting.record, fitting.settings
-        if not settings.cycles:
+        has_only_errors = len(settings.wandering or ()) == record.width
+        if not settings.cycles or (has_only_errors and record.length < _FEWEST_ERRORS):
             return []
         check_coverage(record, settings.cycles, fitting.warnings)
         fit = partial(fit_warp, record, settings.cycles, settings.level_only)

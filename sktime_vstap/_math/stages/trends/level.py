@@ -43,6 +43,8 @@ _PROPORTIONAL_SPREAD = 1e9
 #: The margin by which an interval stops short of a limit, as a fraction of the spacing of rounded
 #: values. It is negligible, and yet larger than floating-point error.
 _HAIR = 1e-6
+#: From here on, log(1 + exp(u)) is u to the last digit.
+_LINEAR_FROM = 40.0
 #: The relative rise in the level for a finite-difference derivative of the mean value.
 _NUDGE = 0.01
 #: The probabilities of the quantiles that represent the detrended values in computing that mean.
@@ -103,7 +105,7 @@ class Trend(Transform):
                 ends[cell, column] = UNLIMITED
             at = (cell, column)
             coefs[cell, :, column], reference[at], softness[at] = _fit_column(
-                x, _Room.of(ends[at]), design.at(seen)
+                x, Room.of(ends[at]), design.at(seen)
             )
         rounding = Rounding.of(values)
         is_listed = np.tile(np.isin(np.arange(record.width), columns), (len(values), 1))
@@ -171,7 +173,7 @@ class Trend(Transform):
     def _shifted(self, x: Array, shift: Array) -> Array:
         """Return (..., C, n, columns) values ``x``, moved by ``shift`` on the scale of g."""
         ends = self.ends[:, None]
-        room = _Room.of(ends)
+        room = Room.of(ends)
         distance = _shifted(room.distance(x), shift, self.softness[:, None], room.width)
         moved = room.origin + room.sign * distance
         # A value at a limit must stay exactly there, despite floating-point error.
@@ -180,7 +182,7 @@ class Trend(Transform):
         return np.where(shift == 0, x, np.where(at_limit, within, moved))
 
 
-class _Room(NamedTuple):
+class Room(NamedTuple):
     """The coordinate in which g is defined: the distance ``sign * (x - origin)`` from a limit.
 
     ``width`` is the distance between the two limits, which is infinite if either is. ``is_limited``
@@ -193,7 +195,7 @@ class _Room(NamedTuple):
     is_limited: Array
 
     @classmethod
-    def of(cls, ends: Array) -> "_Room":
+    def of(cls, ends: Array) -> "Room":
         """Measure from the floor of (..., 2) ends, or else from the ceiling, or else from zero."""
         floor, ceiling = np.moveaxis(ends, -1, 0)
         downward = np.isinf(floor) & np.isfinite(ceiling)
@@ -203,6 +205,7 @@ class _Room(NamedTuple):
         return cls(np.where(is_limited, origin, 0.0), sign, ceiling - floor, is_limited)
 
     def distance(self, x: Array) -> Array:
+        """Return how far values lie inside the limit that is measured from."""
         return self.sign * (x - self.origin)
 
 
@@ -221,21 +224,34 @@ def _shifted(x: Array, shift: Array, softness: Array, room: Array) -> Array:
     result is ``x + shift``.
     """
     c = np.where(softness > 0, softness, 1.0)
-    linked = _link(x, softness) + shift
-    # Gaps stay NaN. At the far limit g is infinite, so the last line puts those values back.
+    # Gaps stay NaN. At either limit g is infinite, so the last lines put those values back.
     with np.errstate(invalid="ignore", divide="ignore"):
-        u = linked / c
-        if np.isfinite(room).any():
-            # With w = room / c, g^-1 is c softplus(u + log(1 - exp(-w)) - softplus(u - w)).
-            u = u - np.log(-np.expm1((x - room) / c))
-            u += np.log(-np.expm1(-room / c)) - np.logaddexp(0, u - room / c)
-        limited = c * np.logaddexp(0, u)
-    # A positive distance must not underflow to zero, even in single precision.
-    limited = np.where(x > 0, np.maximum(limited, np.finfo(np.float32).tiny * c), limited)
-    return np.where(softness > 0, np.where(x >= room, room, limited), linked)
+        limited = unlinked(linked(x, c, room) + shift, c, room)
+    limited = np.where(x >= room, room, np.where(x <= 0, 0, limited))
+    return np.where(softness > 0, limited, x + shift)
 
 
-def _fit_column(x: Array, room: _Room, design: TrendDesign) -> tuple[Array, float, float]:
+def linked(x: Array, softness: Array, room: Array) -> Array:
+    """Return g(x), for distances ``x`` from a limit and a positive softness."""
+    y = _link(x, softness)
+    if np.isfinite(room).any():
+        y = y - softness * np.log(-np.expm1((x - room) / softness))
+    return y
+
+
+def unlinked(y: Array, softness: Array, room: Array) -> Array:
+    """Undo :func:`linked`."""
+    u = y / softness
+    if np.isfinite(room).any():
+        # With w = room / c, g^-1 is c softplus(u + log(1 - exp(-w)) - softplus(u - w)).
+        u = u + np.log(-np.expm1(-room / softness)) - np.logaddexp(0, u - room / softness)
+    # This is softplus(u), and several times as fast as logaddexp. A positive distance must not
+    # underflow to zero, even in single precision.
+    softplus = np.maximum(u, np.log1p(np.exp(u.clip(max=_LINEAR_FROM))))
+    return softness * np.maximum(softplus, np.finfo(np.float32).tiny)
+
+
+def _fit_column(x: Array, room: Room, design: TrendDesign) -> tuple[Array, float, float]:
     """Fit the trend of an (n,) series without gaps, whose steps are the rows of ``design``.
 
     Returns the (B,) coefficients of the curve, the reference and the softness. Between two limits

@@ -1,22 +1,20 @@
-"""VSTAP as a bootstrap transformer for sktime, which must be installed."""
+"""The transformer that turns a series into a panel of its surrogates."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from ._arguments import check_integer, draw_seed
-from ._containers.panel_forms import Indexed
-from ._containers.reading import read
-from ._estimators.copies import copy_surrogate
-from ._estimators.protocol import Surrogate
-from ._estimators.vstap.estimator import VSTAPSurrogate
-from ._optional import require
-from ._types import RandomState
+from .._arguments import check_integer, draw_seed
+from .._containers.panel_forms import Indexed
+from .._containers.reading import read
+from .._estimators.copies import copy_surrogate
+from .._estimators.protocol import Surrogate
+from .._estimators.vstap.estimator import VSTAPSurrogate
+from .._optional import require
+from .._types import RandomState
 
 BaseTransformer: Any = require("sktime.transformations.base", "sktime_vstap.sktime").BaseTransformer
-
-__all__ = ["VSTAPBootstrapTransformer"]
 
 #: The default order. A short series lowers it until each lag has ``_ROWS_PER_LAG`` rows.
 _ORDER = 5
@@ -30,7 +28,7 @@ class VSTAPBootstrapTransformer(BaseTransformer):
     values therefore forgets them when bagged, and its forecast falls to the mean. Bagging is
     sound for forecasts that rest on the whole record, such as a seasonal mean, where it shows
     the uncertainty of that estimate. For futures that follow the last values, use
-    ``VSTAPSurrogate.sample(history=...)``.
+    :class:`VSTAPForecaster`.
 
     Parameters
     ----------
