@@ -51,6 +51,7 @@ MATHEMATICS = [
     "conditioning",
     "innovations",
     "score",
+    "prediction",
     "fit",
 ]
 

@@ -6,12 +6,11 @@ these out would give p-values that the record is too short to support.
 """
 
 from collections import defaultdict
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from .._math.numerics.arrays import Array
-from .._types import TimeSeriesLike
 
 #: Trials are shuffled if at least this many have the same length. Five have 120 orders, and with
 #: the 24 of four, no two-sided test could reject at 5%.
@@ -46,7 +45,7 @@ class TimeShifts:
         moves = {"shuffled trials": self._shuffled, "circular time shifts": self._circles}
         return " and ".join(name for name, steps in moves.items() if steps)
 
-    def fit(self, X: TimeSeriesLike) -> Self:
+    def fit(self, X: Any) -> Self:
         """Take a record of (n, K) values, with NaN for gaps."""
         self._values = np.asarray(X, float)
         is_blank = np.isnan(self._values).all(axis=1)

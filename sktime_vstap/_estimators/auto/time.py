@@ -30,7 +30,9 @@ from .survey import Choice, Survey, listed
 _LEAST_CYCLE_SHARE = 0.005
 #: The significance level for a cycle in the changes of a column. It is lenient, since a stochastic
 #: trend shrinks a pattern that is not there.
+#: Past ``_SHORT`` steps it falls in proportion, since a longer record has the power to spare.
 _CHANCE_IN_CHANGES = 0.02
+_SHORT = 150
 #: A cycle that the record covers less than twice must end where it began, or it may be a trend. It
 #: is cut into ``_PARTS_OF_CYCLE`` parts, and the means of the first and the last may differ by
 #: ``_LARGEST_END_GAP`` standard deviations. They differ by at most 0.44 for a sine wave, and by 3.3
@@ -112,7 +114,8 @@ def _cycle_in_changes(record: Record, series: Array, cycle: SuspectedCycle) -> s
         return None
     changes = normal_scores(np.diff(series, prepend=np.nan)) * is_slow[..., None]
     anomalies = Anomalies(record, np.nan_to_num(changes), ~np.isnan(changes))
-    finding = find_cycle(anomalies, cycle, _LEAST_CYCLE_SHARE, _CHANCE_IN_CHANGES)
+    chance = _CHANCE_IN_CHANGES * min(_SHORT / record.length, 1)
+    finding = find_cycle(anomalies, cycle, _LEAST_CYCLE_SHARE, chance)
     if finding is None:
         return None
     column = record.names.column(finding.variable, finding.cell)

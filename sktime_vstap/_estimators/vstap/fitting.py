@@ -84,9 +84,8 @@ def _fit_record(
     settings = replace(settings_for(parameters, record, members, calendar), memo=run.memo)
     if parameters.is_set("tail") and not settings.marginals.any_empirical:
         warn("marginals gives every column its distribution, so tail is not used. Leave it out.")
-    for column in read_trends(parameters.trend, parameters.kinds, members.longest).cannot_wander[
-        :1
-    ]:
+    trends = read_trends(parameters.trend, parameters.kinds, members.longest)
+    for column in trends.cannot_wander[:1]:
         warn(
             f"kinds makes {record.names.subject(column)} Intermittent, and such amounts cannot "
             "wander. They follow trend='smooth' instead, which stays level past the record. Set "
@@ -261,7 +260,7 @@ def _check_lags_fit(parameters: Parameters, members: Members) -> None:
 def _remedy_for_trend(settings: Settings) -> str:
     """Return what a warning advises if the record has a trend that the model lacks."""
     if not settings.trends:
-        remedy = "Set trend='linear' or trend='smooth' or, if it wanders, trend='stochastic'"
+        remedy = "Set trend='stochastic', trend='linear' or trend='smooth'"
         return remedy + " with method='quantile'" if settings.output.reorders else remedy
     curve, *others = settings.trends
     remedy = curve.remedy

@@ -16,9 +16,16 @@ from .link import Link
 #: one is about a square root over the record's range, and lets no growth explode beyond it. It
 #: forecast best. The others are an identity and a logarithm, in effect.
 _USUAL_SOFTNESS = 0.5
-_OTHER_SOFTNESSES = (1e-3, 10.0)
+_IDENTITY, _LOGARITHM = 1e-3, 10.0
 #: One of those others is taken if it raises the log likelihood by this much.
 _CLEAR_FOR_LINK = 5.0
+#: Volatility that clusters, as a price's does, passes for an effect of the level, since it is high
+#: after a fall. Such a column takes the logarithm unless another link gains this much in each step.
+#: That is the gain if the standard deviation is off by a factor of about 1.5 in a typical step.
+_CLEAR_PER_CLUSTERED_STEP = 0.15
+#: Volatility clusters if the mean absolute changes of successive blocks of ``_BLOCK`` steps have a
+#: correlation over ``_CLUSTERED``. With ``_FEWEST_BLOCKS``, that is over three standard errors.
+_BLOCK, _CLUSTERED, _FEWEST_BLOCKS = 20, 0.5, 40
 #: A level returns to its mean if that raises the log likelihood by this much. About 1% of random
 #: walks do so by chance.
 _CLEAR_FOR_RETURN = 3.0
@@ -119,17 +126,32 @@ class ColumnFitter:
         """Return the softness of the link, as a share. All are compared under one filter."""
         usual = Link.of(x, ends, _USUAL_SOFTNESS)
         if not usual.softness:
-            return _OTHER_SOFTNESSES[0]
+            return _IDENTITY
         filter = self._fit(usual(x), False).filter
 
         def misfit(share: float) -> float:
             link = Link.of(x, ends, share)
             # Dividing by the geometric mean of its slope allows for the Jacobian of the link.
             slope = np.exp(link.log_slopes(x[~np.isnan(x)]).mean())
-            cost = 0 if share == _USUAL_SOFTNESS else _CLEAR_FOR_LINK
-            return self.stacked(link(x) / slope).misfit(filter) + cost
+            return self.stacked(link(x) / slope).misfit(filter)
 
-        return min(_USUAL_SOFTNESS, *_OTHER_SOFTNESSES, key=misfit)
+        misfits = {share: misfit(share) for share in (_USUAL_SOFTNESS, _IDENTITY, _LOGARITHM)}
+        best = min(misfits, key=misfits.__getitem__)
+        preferred, clear = _USUAL_SOFTNESS, _CLEAR_FOR_LINK
+        if _volatility_clusters(Link.of(x, ends, best)(x)):
+            preferred, clear = _LOGARITHM, _CLEAR_PER_CLUSTERED_STEP * np.sum(~np.isnan(x))
+        return best if misfits[best] < misfits[preferred] - clear else preferred
+
+
+def _volatility_clusters(y: Array) -> bool:
+    """Return whether the large changes of an (n,) series with gaps come in long spells."""
+    sizes = np.abs(np.diff(y[~np.isnan(y)]))
+    n_blocks = len(sizes) // _BLOCK
+    if n_blocks < _FEWEST_BLOCKS:
+        return False
+    by_block = sizes[: n_blocks * _BLOCK].reshape(n_blocks, _BLOCK).mean(axis=1)
+    by_block -= by_block.mean()
+    return bool(by_block[1:] @ by_block[:-1] > _CLUSTERED * (by_block @ by_block))
 
 
 def _roughness(x: Array) -> float:

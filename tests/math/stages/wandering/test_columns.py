@@ -40,3 +40,14 @@ def test_the_link_follows_how_the_errors_grow_with_the_level():
     series = [np.exp(5 * rising), 5 + 500 * (rising - rising.min())]
     (growth,), (line,) = (fitted([x], np.array([0, np.inf])) for x in series)
     assert growth.link.softness > series[0].max() and line.link.softness < series[1].min()
+
+
+def test_a_price_whose_volatility_is_high_after_a_fall_takes_the_logarithm():
+    n, log_price = 3000, [0.0]
+    for shock in ar1(0, n - 1):
+        log_price.append(0.999 * log_price[-1] + 0.01 * np.exp(-1.2 * log_price[-1]) * shock)
+    spells = np.exp(0.4 * ar1(0.995, n, seed=1))
+    price = np.exp(np.cumsum(np.diff(log_price, prepend=0) * spells))
+    fitter = ColumnFitter(np.arange(n, dtype=float)[None], [slice(0, n)], 1, Memo())
+    (column,) = fitter.fit_all(price[None], np.array([[0, np.inf]]), may_tie=False)
+    assert np.corrcoef(column.link(price), np.log(price))[0, 1] > 0.999
