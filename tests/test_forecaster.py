@@ -103,3 +103,22 @@ def test_the_fan_shows_the_quantiles_of_the_paths_after_the_history():
     )
     assert np.allclose(median.get_ydata(), paths.groupby(level=1).median()["y"])
     assert median.get_xdata()[0] == DAYS[-5].to_timestamp()
+
+
+def test_exogenous_columns_that_do_not_match_are_refused():
+    both = pd.DataFrame(ar1(0.5, 60, 2), pd.period_range("2000", periods=60, freq="M"), ["y", "x"])
+    forecaster = VSTAPForecaster(VSTAPSurrogate(1), 10).fit(both["y"][:50], both[["x"]][:50])
+    with pytest.raises(ValueError, match="X lacks the column 'x'"):
+        forecaster.predict([1, 2], both[["x"]][50:].add_prefix("other "))
+    with pytest.raises(ValueError, match="X has no row for any step from 2004-03 to 2004-04"):
+        forecaster.predict([1, 2], both[["x"]][50:].reset_index(drop=True))
+
+
+def test_dates_without_a_frequency_take_an_update_of_one_row_and_absent_rows():
+    y = pd.Series(
+        ar1(0.5, 60), pd.DatetimeIndex(list(pd.date_range("2000", periods=60, freq="QS")))
+    )
+    updated = VSTAPForecaster(VSTAPSurrogate(1), 10).fit(y[:50]).update(y[50:51])
+    holed = VSTAPForecaster(VSTAPSurrogate(1), 10).fit(y[:51].drop(y.index[[7, 49]]))
+    for forecaster in updated, holed:
+        assert forecaster.predict([1, 3]).index.tolist() == y.index[[51, 53]].tolist()

@@ -20,7 +20,7 @@ from ..kinds import Angle, Intermittent
 _STRETCHES = 8
 _SLOW_SHARE = 0.3
 #: With fewer one-step errors than this, nothing tells a walk from noise.
-_FEWEST_ERRORS = 10
+FEWEST_ERRORS = 10
 
 
 def changes_slowly(series: Array) -> Array:
@@ -37,7 +37,7 @@ def may_wander(record: Record, settings: Settings) -> list[int]:
     """
     series = residuals(record.anomalies(), regressors_of(record, settings.cycles, ()))
     is_slow = changes_slowly(series).mean(axis=0) > 0.5
-    is_slow &= count_neighbours(record.values).min(axis=0) >= _FEWEST_ERRORS
+    is_slow &= count_neighbours(record.values).min(axis=0) >= FEWEST_ERRORS
     unsuited = settings.kinds.of(Angle).keys() | settings.kinds.of(Intermittent).keys()
     return [
         column

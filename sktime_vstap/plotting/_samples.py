@@ -196,11 +196,12 @@ def plot_fan(
         ax.fill_between(after, lowest, highest, **BAND | {"alpha": 0.15, "label": "90% of futures"})
         ax.fill_between(after, low, high, **BAND | {"label": "50%"})
         ax.plot(after, median, lw=1.2, color=SAMPLE, label="median")
-        for path in paths[:n_paths, :, k]:
-            ax.plot(after, path, lw=0.5, color=ACCENT, alpha=0.7)
+        for number, path in enumerate(paths[:n_paths, :, k]):
+            label = None if number else "single futures"
+            ax.plot(after, path, lw=0.5, color=ACCENT, alpha=0.7, label=label)
         if happened is not None:
             values = happened.samples[0].values[0, : len(after), k]
-            ax.plot(after[: len(values)], values, ".", ms=4, color=RECORD, label="observed")
+            ax.plot(after[: len(values)], values, ".", ms=2.5, color=RECORD, label="observed")
         if log:
             ax.set_yscale(**log_scale_for(record.values[0, :, k]))
         ax.set_ylabel(text(ensemble.variables[k], 20), **LITERAL)

@@ -29,7 +29,8 @@ class VSTAPForecaster(BaseForecaster):
 
     Means, quantiles, intervals, variances and the distribution all come from the same paths, which
     :meth:`predict_paths` returns. Exogenous columns are modelled together with y, and their future
-    values are given. Each series of a panel gets a model and shocks of its own.
+    values are given. Those that are left out are forecast too. Each series of a panel gets a model
+    and shocks of its own.
 
     Parameters
     ----------
@@ -172,7 +173,16 @@ class VSTAPForecaster(BaseForecaster):
 
         One that has the name of a column of y gets the prefix "X: ".
         """
-        known = pd.DataFrame(index=index) if X is None else X
+        known = pd.DataFrame(np.nan, index, self._drivers) if X is None else X
+        for name in self._drivers.difference(known.columns):
+            raise ValueError(
+                f"X lacks the column {name!r}, which it had in fit. Add it, as NaN if unknown."
+            )
+        if len(known) and not index.isin(known.index).any():
+            raise ValueError(
+                f"X has no row for any step from {index[0]} to {index[-1]}. Give it an index of "
+                "the same kind as y's, on those steps."
+            )
         names = [f"X: {name}" if name in self._targets else name for name in self._drivers]
         return known.reindex(index=index, columns=self._drivers).set_axis(names, axis=1)
 
@@ -191,13 +201,14 @@ class VSTAPForecaster(BaseForecaster):
 
     def _paths(self, fh: Any, X: pd.DataFrame | None) -> tuple[Array, pd.Index]:
         """Return the (realizations, rows, columns of y) paths at ``fh``, and their rows' index."""
-        ahead = fh.to_relative(self.cutoff).to_numpy()
+        cutoff = self._cutoff_with_frequency()
+        ahead = fh.to_relative(cutoff).to_numpy()
         if ahead.min() < 1:
             raise NotImplementedError(
                 "VSTAPForecaster has no in-sample forecasts. Pass fh above 0."
             )
-        all_steps = _base.ForecastingHorizon(range(1, ahead.max() + 1), freq=fh.freq)
-        future = all_steps.to_absolute_index(self.cutoff).rename(self._level_names[-1])
+        all_steps = _base.ForecastingHorizon(range(1, ahead.max() + 1), freq=cutoff)
+        future = all_steps.to_absolute_index(cutoff).rename(self._level_names[-1])
         drivers = {} if X is None or not len(self._drivers) else _by_series(X)
         seeds = np.random.default_rng(self._entropy).integers(SEED_LIMIT, size=len(self._models))
         paths = []
@@ -206,16 +217,24 @@ class VSTAPForecaster(BaseForecaster):
             history = self._records[label].loc[: self.cutoff[0]]
             if history.index[-1] != self.cutoff[0]:
                 history = history.reindex(history.index.append(self.cutoff[:1]))
-            known = {"given": self._exogenous(drivers[label], future)} if label in drivers else {}
+            known = {"given": self._exogenous(drivers.get(label), future)} if drivers else {}
             drawn = model.sample(len(future), self.n_realizations, seed, history, **known)
             values = drawn.to_numpy(float).reshape(self.n_realizations, len(future), -1)
             paths.append(values[:, ahead - 1, : len(self._targets)])
 
-        index = fh.to_absolute_index(self.cutoff).rename(self._level_names[-1])
+        index = future[ahead - 1]
         if () not in self._models:
             rows = [(*label, time) for label in self._models for time in index]
             index = pd.MultiIndex.from_tuples(rows, names=self._level_names)
         return np.concatenate(paths, axis=1), index
+
+    def _cutoff_with_frequency(self) -> pd.Index:
+        """Return the cutoff. sktime's lacks a frequency after one new row, or with absent rows."""
+        if not isinstance(self.cutoff, pd.DatetimeIndex) or self.cutoff.freq is not None:
+            return self.cutoff
+        label, model = next(iter(self._models.items()))
+        following = model.sample(3, random_state=0, history=self._records[label]).index
+        return pd.DatetimeIndex(self.cutoff, freq=following.freq or following.inferred_freq)
 
     def _as_frame(self, paths: Array, index: pd.Index) -> pd.DataFrame:
         """Return (realizations, rows, columns) paths as a frame, with a level for realizations."""

@@ -18,7 +18,7 @@ from ..._screening.patterns import (
     is_straight,
     without_cycle,
 )
-from ..._screening.wandering import changes_slowly, find_wandering, may_wander
+from ..._screening.wandering import FEWEST_ERRORS, changes_slowly, find_wandering, may_wander
 from ..._time.cycles import CalendarCycle
 from ..vstap.column_options import AnyTrend
 from ..vstap.fitting import best_order
@@ -179,6 +179,8 @@ def choose_trend(survey: Survey, params: Parameters) -> Choice:
             evidence |= bending | wandering
             trends.update((column, "stochastic") for column in bending | wandering)
 
+    if not trends and located.length <= FEWEST_ERRORS:
+        return Choice(None, "X is too short to tell; set trend='stochastic' if it grows or wanders")
     if not trends:
         return Choice(None, "no change of level that is both visible and beyond chance")
     if survey.can_name_columns:

@@ -102,6 +102,14 @@ class Wandering(ChangesRanges, AdaptsToKnownValues, Cached):
         values, ends = record.values[..., listed], limits.ends[:, listed]
         spans = _spans_of(record)
         waves, lag = _waves_and_lag(record, settings.cycles, spans)
+        for cycle in settings.cycles:
+            if cycle.repeats < FEWEST_REPEATS:
+                fitting.warnings.add(
+                    "cycle beside wandering",
+                    1,
+                    f"X holds {cycle.name} only {cycle.repeats:.1f} times, too few to tell it from "
+                    "a stochastic trend, so futures may lack it. Fit on two, or set trend=None.",
+                )
         regressors = _regressors(waves, record)
         fitter = ColumnFitter(regressors, spans, lag, settings.memo)
         _check_neighbours(record, listed)
@@ -284,7 +292,7 @@ class Wandering(ChangesRanges, AdaptsToKnownValues, Cached):
                 1,
                 f"{known.argument} has {values[cell, step, which]:g} in "
                 f"{known.record.names.column(self.listed[which], cell)}, a limit that the record "
-                "never reaches, so what is drawn near it is a guess. Set it to NaN if it is an "
+                "never reaches, so the result near it is a guess. Set it to NaN if it is an "
                 "error, or fit again with it.",
             )
 
