@@ -225,7 +225,7 @@ def test_what_it_cannot_do_is_said(walk):
     with pytest.warns(VSTAPWarning, match="'rain' Intermittent.*trend='smooth' instead"):
         rain = wandering(station(800)["rain"], kinds=Intermittent()).sample(n_realizations=9)
     assert rain.eq(0).mean() == pytest.approx(station(800)["rain"].eq(0).mean(), abs=0.05)
-    with pytest.warns(VSTAPWarning, match="yearly cycle only 1.5 times"):
+    with pytest.warns(VSTAPWarning, match="the year only 1.5 times"):
         wandering(SALES[:18], cycles="year", n_breakpoints=None)
     with pytest.warns(VSTAPWarning) as caught:
         wandering(SALES, cycles="year").sample(1, history=SALES.mask(MONTHS.year == 1995, 0))
