@@ -289,7 +289,7 @@ def test_the_labels_of_resample(river, rule):
 def test_other_spellings_of_months(river):
     totals = flow(DAYS).resample("MS").sum()
     expected = river.sample(totals=totals, random_state=0)
-    with pytest.warns(VSTAPWarning, match="on day 15 of each month.*the middle of its period"):
+    with pytest.warns(VSTAPWarning, match="have no freq.*the middle of its month"):
         middles = totals.set_axis(totals.index + pd.Timedelta(days=14))
         assert river.sample(totals=middles, random_state=0).equals(expected)
     for other in totals.to_period(), totals.set_axis(totals.index.strftime("%Y-%m")):

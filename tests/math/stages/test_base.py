@@ -25,7 +25,9 @@ def test_any_other_stage_ends_a_plain_model():
 
 def test_the_stages_are_in_their_one_order(everything):
     of_gaussian = tuple(kind for kind in STAGE_ORDER if kind is not Normalising)
-    assert tuple(map(type, everything.stages.in_order)) == of_gaussian
+    trend = {"low": "stochastic", "high": "linear"}
+    wandering = model_of(station(), 2, cycles=365.25, trend=trend, kinds=STATION_KINDS)
+    assert tuple(map(type, wandering.stages.in_order)) == of_gaussian
     empirical = model_of(ar1(0.5, 700, 1), 1, cycles=20, innovations="empirical").stages.in_order
     assert [type(each) for each in empirical] == sorted(map(type, empirical), key=STAGE_ORDER.index)
     kinds = ColumnKinds({0: Intermittent(), 2: Above(1), 3: Angle()})

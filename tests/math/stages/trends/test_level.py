@@ -130,7 +130,7 @@ def test_the_economy(record, trend):
 
 def test_the_warning_names_the_remedy_that_is_left():
     x = 30 * (TIME[:N, None] - 0.5) ** 2 + 0.3 * Z[:, None]
-    with pytest.warns(VSTAPWarning, match="Set trend='linear' or trend='smooth'"):
+    with pytest.warns(VSTAPWarning, match="trend='linear' or trend='smooth'"):
         VSTAPSurrogate().fit(x)
     with pytest.warns(VSTAPWarning, match="them. Set trend='smooth'"):
         VSTAPSurrogate(trend="linear").fit(x - 10)
