@@ -71,7 +71,8 @@ def __getattr__(name: str) -> object:
         return import_module(".statistics", __name__)
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(_MODULES[name], __name__), name)
+    globals()[name] = getattr(import_module(_MODULES[name], __name__), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:
