@@ -101,7 +101,7 @@ def choices() -> None:
             models = auto, VSTAPSurrogate().fit(X), VSTAPSurrogate(**BY_HAND[name]).fit(X)
             samples = (model.sample(n_realizations=40, random_state=0) for model in models)
             flagged = (str(len(compare(X, each).misses)) for each in samples)
-            call = " ".join(repr(auto).partition("VSTAPSurrogate")[2].split())
+            call = " ".join(repr(auto).partition("VSTAPSurrogate")[2].partition("#")[0].split())
             yield [name, call, f"{max(total - fit, 0):.1f} + {fit:.1f}", " / ".join(flagged)]
 
     header = ["Record", "Choices", "Choosing + fit, s", "Flagged"]
@@ -146,6 +146,15 @@ def ar1(coefficient: float, length: int, seed: int) -> np.ndarray:
     return lfilter([np.sqrt(1 - coefficient**2)], [1, -coefficient], noise, axis=0)[-length:]
 
 
+def fractional_noise(hurst: float, length: int, seed: int) -> np.ndarray:
+    """Return standard fractional Gaussian noise as a column, by circulant embedding."""
+    lags = np.arange(length + 1.0)
+    powers = np.abs([lags - 1, lags, lags + 1]) ** (2 * hurst)
+    spectrum = np.fft.hfft([0.5, -1, 0.5] @ powers)
+    noise = np.fft.fft(np.random.default_rng(seed).standard_normal(2 * length))
+    return np.fft.ifft(np.sqrt(spectrum) * noise).real[:length, None]
+
+
 def nulls() -> None:
     """Print how many of 100 stationary, linear records get no option added."""
     processes = {
@@ -153,14 +162,15 @@ def nulls() -> None:
         "Gaussian AR(1), 0.9": partial(ar1, 0.9),
         "lognormal AR(1), 0.5": lambda n, seed: np.exp(ar1(0.5, n, seed)),
         "lognormal AR(1), 0.9": lambda n, seed: np.exp(ar1(0.9, n, seed)),
+        "Hurst 0.8": partial(fractional_noise, 0.8),
         "VAR2(2) cubed": lambda n, seed: make_var2_2(n, 3, random_state=seed),
         "VAR5(4) cubed": lambda n, seed: make_var5_4(n, 3, random_state=seed),
     }
-    lengths = 400, 1024, 4096
+    lengths = 40, 100, 400, 1024, 4096
 
     def cell(make: Callable[[int, int], np.ndarray], length: int) -> str:
         days = pd.date_range("2000", periods=length)
-        # The thresholds were set on seeds below 100.
+        # The thresholds were set on seeds below 200.
         frames = (pd.DataFrame(make(length, seed), days) for seed in range(1000, 1100))
         added = [added_by(AutoVSTAP().fit(X)) for X in frames]
         counts = Counter(option for own in added for option in own)

@@ -135,7 +135,7 @@ def test_a_trend_is_quoted_in_the_units_of_its_column():
     X = 5 * frame() + np.linspace(130, 112, 300)[:, None]
     X["weekday"] = X.index.day_name()
     with silenced() as messages:
-        VSTAPAugmenter().fit_resample(X, X["a"] + X["b"])
+        VSTAPAugmenter().fit_resample(X, X["a"] - 2 * X["b"])
     assert quoted_trend(messages[0]) == pytest.approx([130, 112], abs=3)
 
 

@@ -176,7 +176,7 @@ def test_a_missing_extra_gives_its_command(skewed, monkeypatch, module, use):
 def test_the_demonstration_prints_the_match(capsys):
     main()
     printed = capsys.readouterr().out
-    assert "innovations='empirical'" in printed and "None of 154 other statistics" in printed
+    assert "innovations='empirical'" in printed and "None of 166 other statistics" in printed
     # Such innovations are not solved for the correlations. Gaussian ones are within 0.005.
     assert float(printed.split("lags 0 to 2")[1].split()[0]) < 0.015
 

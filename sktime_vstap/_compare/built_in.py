@@ -14,7 +14,7 @@ from .._math.data.messages import Names
 from .._math.data.summaries import is_intermittent
 from .._math.data.times import scattered
 from .._math.numerics.arrays import Array, observed_mean
-from .._time.cycles import steps_per_year, visible_cycles
+from .._time.cycles import Year, steps_per_year, visible_cycles, visible_seasons
 from .stretches import Stretch
 
 #: Maps the name of a row of the table to its (K,) values, one for each variable.
@@ -244,6 +244,33 @@ class Storage(Statistic):
         return summaries.is_never_negative(series)
 
 
+class Changes(Statistic):
+    """The mean size of the changes from step to step, and their autocorrelation.
+
+    The lags are 1, and the steps in the shortest of a day, a week and a year that the record shows.
+    """
+
+    hint = (
+        "Changes: raise order, or set cycles= or trend= if the record has them. If small changes "
+        "are mixed with a few large ones, set innovations='empirical'."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        cycles = [cycle for cycle in visible_cycles(record.axis) if cycle.season]
+        per_day = (steps_per_year(record.axis) or 0) / Year.days
+        periods = [round(cycle.days * per_day) for cycle in cycles[:1]]
+        # A correlation needs a few pairs of periods.
+        self._lags = sorted(lag for lag in {1, *periods} if 0 < 3 * lag < record.series.shape[1])
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Return a row for the size, and one for each lag."""
+        changes = np.diff(stretch.series)
+        rows = {"mean size of changes": observed_mean(np.abs(changes))}
+        for lag in self._lags:
+            rows[f"autocorrelation of changes, lag {lag}"] = summaries.autocorrelation(changes, lag)
+        return rows
+
+
 class Asymmetry(Statistic):
     """The skewness of the changes from step to step."""
 
@@ -342,7 +369,7 @@ class SeasonalCorrelations(Statistic):
     )
 
     def __init__(self, record: Stretch, names: Names) -> None:
-        self._has_year = any(cycle.season == "month" for cycle in visible_cycles(record.axis))
+        self._has_year = "month" in visible_seasons(record.axis)
         self._labels = [f"season {label}" for label in names.seasons]
         if self._has_year:
             self._labels = list(_QUARTERS)
@@ -380,8 +407,7 @@ class MeanCycle(Statistic):
 
     def __init__(self, record: Stretch, names: Names) -> None:
         self._parts = {
-            cycle.season: np.unique(record.date_field(cycle.season))
-            for cycle in visible_cycles(record.axis)
+            season: np.unique(record.date_field(season)) for season in visible_seasons(record.axis)
         }
         is_by_season = not self._parts and len(names.seasons) <= _MOST_SEASONS
         self._seasons = names.seasons if is_by_season else ()
@@ -406,6 +432,7 @@ BuiltInName = Literal[
     "block_maxima",
     "block_minima",
     "storage",
+    "changes",
     "asymmetry",
     "absolute_values",
     "joint_extremes",
@@ -428,6 +455,7 @@ BUILT_IN: dict[BuiltInName, StatisticMaker] = {
     "block_maxima": BlockMaxima,
     "block_minima": BlockMinima,
     "storage": Storage,
+    "changes": Changes,
     "asymmetry": Asymmetry,
     "absolute_values": AbsoluteValues,
     "joint_extremes": JointExtremes,

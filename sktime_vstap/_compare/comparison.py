@@ -59,7 +59,7 @@ def compare(
         Compare marginals and correlations season by season, as in :class:`VSTAPSurrogate`.
     statistics : str or callable, or a list or dict of them, optional
         Names among "block_means", "spells", "quantile_spells", "block_maxima", "block_minima",
-        "storage", "asymmetry", "absolute_values", "joint_extremes", "mean_in_extremes",
+        "storage", "changes", "asymmetry", "absolute_values", "joint_extremes", "mean_in_extremes",
         "seasonal_correlations" and "mean_cycle"; or functions of one variable, which get a Series,
         or an array if X is one. By default, the built-in ones that suit the data.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
@@ -114,7 +114,7 @@ def compare(
         total += error
         squares += error * error
     count = len(ensemble.samples)
-    distances = np.array([_distances(ensemble, k) for k in range(len(ensemble.variables))])
+    distances = np.array([marginal_distances(ensemble, k) for k in range(len(ensemble.variables))])
     # The default statistics are computed on first use. Those that the user asked for are computed
     # here, so that any error in them is raised by this call.
     table = None if statistics is None else StatisticsTable.of(ensemble.narrowed(), statistics)
@@ -131,7 +131,7 @@ def compare(
     )
 
 
-def _distances(ensemble: Ensemble, variable: int) -> Array:
+def marginal_distances(ensemble: Ensemble, variable: int) -> Array:
     """Return the (2,) Kolmogorov and Wasserstein distances between two marginals of a variable.
 
     One is the record's, and the other that of all samples pooled. The Wasserstein distance is in

@@ -1,6 +1,5 @@
 """Carry out a fit, a chunk of cells or a block of columns at a time."""
 
-from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,15 +9,14 @@ import numpy as np
 from .._math.checks import fewest_observations
 from .._math.data.messages import Names, Warnings
 from .._math.data.record import Record
-from .._math.data.times import CycleScale
+from .._math.data.times import scattered
 from .._math.fit import STEPS_OF_FIT, Recipe, finish, fit_part, is_finished
-from .._math.marginals.trend_curves import TrendCurve
 from .._math.model import Model, judged_columns
 from .._math.numerics.arrays import Array, spans
-from .._math.processes.order import order_criterion, regressors_of
+from .._math.processes.order import affordable_lags, order_criterion, regressors_of
 from .._math.settings import Settings
 from .._math.stages import fit_stages
-from .._math.stages.wandering.stage import Wandering
+from .._math.stages.trends.level import Trend
 from .batches import Advance, progress, silent
 from .chunks import ChunkedModel, ChunkedRecord
 from .memory import check_model_size
@@ -27,6 +25,13 @@ from .system import keep_scratch_memory
 
 #: The cells whose order is weighed at once. Each has a window of up to 8 MB for that.
 _CELLS_AT_ONCE = 64
+#: A lag of a VAR has K^2 coefficients, and a short record may show only the K of each column's own
+#: past. Up to this lag those are enough, since they set how rough the samples are.
+_OWN_LAGS = 3
+#: That is tried for this many columns. One of them must lose this share of its one-step variance
+#: with each lag, beyond the criterion's penalty, or some column would always ask for more.
+_COLUMNS_APART = 16
+_WORTH_A_LAG = 0.02
 #: The cells of a record that has one.
 _ONE = slice(0, 1)
 
@@ -44,47 +49,54 @@ class _FittedBlock(NamedTuple):
 
 
 def choose_order(
-    record: ChunkedRecord,
-    cycles: Sequence[CycleScale],
-    curves: Collection[type[TrendCurve]],
-    by_columns: bool,
-    longest: int,
-    verbose: int = 0,
-    wandering: Settings | None = None,
+    record: ChunkedRecord, settings: Settings, by_columns: bool, longest: int, verbose: int = 0
 ) -> int:
     """Return the one order that suits all the cells best, once cycles and trends are taken out.
 
     It is ``longest`` at most. With ``by_columns`` it is the order that suits a sample of the
-    columns, each by itself. ``wandering`` has the settings of a model with a stochastic trend,
-    whose one-step errors then stand for their columns.
+    columns, each by itself. Otherwise it suits a VAR of all, but has the first ``_OWN_LAGS`` if
+    any column by itself needs them.
     """
+    width = record.values.shape[2]
     if by_columns:
-        columns = judged_columns(record.values.shape[2])
-        judged = _judged(
-            record.for_columns(columns).load(), wandering and wandering.for_columns(columns)
-        )
-        wandering = None
-        record = replace(record, values=judged.values.T, names=Names((None,)))
-    check_model_size(0, record.values.shape[2])
+        columns = judged_columns(width)
+        part = _detrended(record.for_columns(columns).load(), settings.for_columns(columns))
+        return int(_of_each_column(part, settings)[: longest + 1].argmin())
+    check_model_size(0, width)
     criteria = []
     with progress(verbose, len(record.values), "order", "cell") as advance:
         for cells in record.chunks():
-            chunk = _judged(record.load(cells), wandering)
-            regressors = regressors_of(chunk, cycles, curves)
+            chunk = _detrended(record.load(cells), settings)
+            regressors = regressors_of(chunk, settings.cycles)
             for group in spans(len(chunk.values), _CELLS_AT_ONCE):
                 criteria.append(order_criterion(chunk.for_cells(group), regressors))
                 advance(group.stop - group.start)
     n_orders = min(*map(len, criteria), longest + 1)
-    return int(np.sum([criterion[:n_orders] for criterion in criteria], axis=0).argmin())
+    order = int(np.sum([criterion[:n_orders] for criterion in criteria], axis=0).argmin())
+    if order >= _OWN_LAGS:
+        return order
+    most = affordable_lags(chunk, min(_OWN_LAGS, longest))
+    for column in scattered(width, _COLUMNS_APART)[:, None] if most > order else ():
+        own = _of_each_column(chunk.for_columns(column), settings, most)
+        order = max(order, int(np.argmin(own + _WORTH_A_LAG * np.arange(len(own)))))
+    return order
 
 
-def _judged(record: Record, wandering: Settings | None) -> Record:
-    """Check a record's length, and replace any columns that wander by their one-step errors."""
+def _of_each_column(record: Record, settings: Settings, longest: int | None = None) -> Array:
+    """Return the criterion of each order, summed over an autoregression of each column."""
+    series = record.values.mT.reshape(-1, record.length, 1)
+    series = series[judged_columns(len(series))]
+    apart = replace(record, values=series, names=Names((None,)))
+    return order_criterion(apart, regressors_of(record, settings.cycles), longest)
+
+
+def _detrended(record: Record, settings: Settings) -> Record:
+    """Check a record's length, and replace the columns that have a trend by what it leaves."""
     fewest = fewest_observations(record, order=0)
-    if wandering is None:
+    if not settings.trending:
         return record
-    stages = fit_stages(record, wandering, fewest, Warnings(), last=Wandering)
-    listed = list(wandering.wandering or ())
+    stages = fit_stages(record, settings, fewest, Warnings(), last=Trend)
+    listed = list(settings.trending)
     values = record.values.copy()
     values[..., listed] = stages.of_training(record).values[..., listed]
     return replace(record, values=values)

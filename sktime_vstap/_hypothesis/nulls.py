@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable
 from copy import deepcopy
-from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -19,11 +18,11 @@ from .._math.data.messages import Warnings
 from .._math.data.record import Record
 from .._math.numerics.arrays import Array
 from .._math.processes.order import longest_order, order_criterion
-from .._screening.faults import find_missing_codes
-from .._screening.patterns import STRONG_SHARE, Anomalies, Finding, find_cycle, find_trend
+from .._screening.files import find_missing_codes
+from .._screening.findings import Finding, Findings
 from .._surrogates.shifts import TimeShifts
 from .._surrogates.smooth import is_wide, own_order
-from .._time.cycles import Timeline, unmodelled_cycles, visible_cycles
+from .._time.cycles import Timeline, suspected_cycles
 from .._types import TimeSeriesLike
 from ..exceptions import warn
 from .subjects import Fitted, FittedNull, Fitter, Subject
@@ -95,21 +94,17 @@ def _warn_of_shared_patterns(subject: Subject) -> None:
     record, members = subject.record, subject.members
     warnings = Warnings()
     if not find_missing_codes(record, warnings) and not members.is_panel:
-        anomalies = Anomalies.of(record, record.anomalies())
-        axis = members.longest.time
-        arguments = {cycle.name: cycle.argument for cycle in visible_cycles(axis)}
-        searches: dict[str, Callable[[Anomalies], Finding | None]] = {"trend='smooth'": find_trend}
-        for cycle in unmodelled_cycles(axis, None, Timeline(), members.time):
-            find = partial(find_cycle, cycle=cycle, least_share=STRONG_SHARE)
-            searches[f"cycles={arguments[cycle.name]!r}"] = find
-        for option, search in searches.items():
-            first = search(anomalies)
-            if first and (second := search(anomalies.without(first.variable))):
+        cycles = suspected_cycles(members.longest.time, None, Timeline(), members.time)
+        firsts: dict[str, Finding] = {}
+        for finding in Findings(record, record.anomalies(), cycles).large():
+            option = f"cycles={finding.cycle.argument!r}" if finding.cycle else "trend='smooth'"
+            first = firsts.setdefault(option, finding)
+            if first.variable != finding.variable:
                 warnings.add(
                     option,
                     first.size,
-                    f"A {first.text}, and a {second.text}. The test may take that for coupling. To "
-                    f"allow for it, pass surrogate=VSTAPSurrogate({option}).",
+                    f"In X, {first.text}, and {finding.text}. The test may take that for coupling. "
+                    f"To allow for it, pass surrogate=VSTAPSurrogate({option}).",
                 )
     warnings.issue()
 

@@ -40,6 +40,10 @@ class ColumnKinds:
         """The number of extra components: a sine per Angle, and an indicator per Intermittent."""
         return len(self.of(Angle)) + len(self.of(Intermittent))
 
+    def owners(self, width: int) -> list[int]:
+        """Return the column that each component comes from, if there are ``width`` columns."""
+        return [*range(width), *self.of(Angle), *self.of(Intermittent)]
+
     @property
     def below(self) -> dict[int, tuple[int, ...]]:
         """A map from each column of the kind ``Above`` to the columns that it stays above."""
@@ -77,6 +81,8 @@ class Settings:
     #: Whether a column that was observed only in an unusual period is extended from the others.
     extends_columns: bool = False
     cycles: Sequence[CycleScale] = ()
+    #: The variables that lack some of the cycles, each with the positions of those in ``cycles``.
+    lacking: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
     #: The variables whose spread and skew do not follow the cycles.
     level_only: Sequence[int] = ()
     #: The variables that have each class of trend curve. In a block of a wide record, a class may
@@ -107,6 +113,7 @@ class Settings:
         return replace(
             self,
             marginals=replace(self.marginals, per_variable=choices),
+            lacking={new: self.lacking[k] for new, k in enumerate(positions) if k in self.lacking},
             level_only=places_in(columns, self.level_only),
             trends={curve: places_in(columns, listed) for curve, listed in self.trends.items()},
             wandering=None if self.wandering is None else places_in(columns, self.wandering),

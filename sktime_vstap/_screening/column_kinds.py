@@ -9,11 +9,18 @@ from .._math.data.record import rank_shares
 from .._math.data.summaries import is_intermittent, same_step_correlations
 from .._math.marginals.limits import piles
 from .._math.numerics.arrays import Array
-from .patterns import FEWEST_FOR_PATTERN
 
 #: The fewest distinct positive values of an intermittent column. With fewer the column is a small
 #: count, for which zero is just the lowest value.
 _FEWEST_AMOUNTS = 15
+#: Amounts glide to zero if ``_MOST_BESIDE_ZERO`` of those beside a zero are among the lowest
+#: ``_SMALL_AMOUNTS`` of all. For rain they reach the 60th percentile or more, and for a river that
+#: runs dry, or a turbine, the 20th.
+_MOST_BESIDE_ZERO = 0.9
+_SMALL_AMOUNTS = 1 / 3
+#: In the order of a column that drives them, the zeros may all come together. So this many places
+#: count as beside them.
+_REACH_IN_DRIVER = 10
 
 #: A full turn in degrees and in radians. Directions run from zero, or from minus half a turn.
 _TURNS = (360, 2 * np.pi)
@@ -28,6 +35,8 @@ _LEAST_CROSSING_SHARE = 1 / 365
 #: Samples of the record's length must also have this number of crossings on average. The
 #: probability of none is then about 1 in 20.
 _FEWEST_CROSSINGS = 3
+#: The two must differ at this many steps. With fewer, any order can arise by chance.
+_FEWEST_APART = 50
 
 
 def find_intermittent(series: Array) -> dict[int, float]:
@@ -43,6 +52,28 @@ def find_intermittent(series: Array) -> dict[int, float]:
         and is_intermittent(values[None])[0]
         and len(np.unique(values[values > 0])) >= _FEWEST_AMOUNTS
     }
+
+
+def glides_to_zero(series: Array, column: int) -> bool:
+    """Return whether one of (K, n) series reaches zero only by way of its smallest amounts.
+
+    ``Intermittent`` draws an amount apart from whether there is one, so it would jump from any
+    amount to zero. The steps are taken in the order of time, and in that of each other column,
+    which may drive this one. Each order is read both ways.
+    """
+    x = series[column]
+    ranks = rank_shares(np.where(x > 0, x, np.nan))
+    time = np.arange(len(x))
+    orders = [(time, 1), (time[::-1], 1)]
+    for other in np.delete(series, column, axis=0):
+        order = np.argsort(other)[: np.sum(~np.isnan(other))]
+        orders += [(order, _REACH_IN_DRIVER), (order[::-1], _REACH_IN_DRIVER)]
+    for order, reach in orders:
+        follows_zero = np.convolve(x[order] == 0, np.append(0, np.ones(reach)))[: len(order)] > 0
+        beside_zero = ranks[order][follows_zero & (x[order] > 0)]
+        if beside_zero.size and np.quantile(beside_zero, _MOST_BESIDE_ZERO) < _SMALL_AMOUNTS:
+            return True
+    return False
 
 
 def find_directions(series: Array) -> dict[int, tuple[float, int]]:
@@ -109,7 +140,7 @@ def _crossing_share(upper: Array, lower: Array) -> float:
     small to matter.
     """
     distance = upper - lower
-    if np.any(distance < 0) or np.sum(distance > 0) < FEWEST_FOR_PATTERN:
+    if np.any(distance < 0) or np.sum(distance > 0) < _FEWEST_APART:
         return 0.0
     seen = ~np.isnan(distance)
     upper, lower = upper[seen], lower[seen]

@@ -8,25 +8,10 @@ import numpy as np
 from .._math.data.messages import Warnings
 from .._math.data.record import Record
 from .._math.data.times import recurs
-from .._math.numerics.arrays import Array, divide, position_of
-from .patterns import (
-    STRONG_SHARE,
-    Anomalies,
-    Finding,
-    SuspectedCycle,
-    find_cycle,
-    find_drift,
-    find_steady_trend,
-    without_cycle,
-)
-
-#: The numbers that data files commonly use to mark a missing value.
-_MISSING_CODES = np.array(
-    [-99, -99.9, -99.99, -200, -999, -999.9, -999.99, -9999, -9999.9, -99999, -32767, -32768,
-     999, 999.9, 9999, 9999.9, 99999, 32767, 65535, 1e20, -1e20, 1e30, -1e30, 9.96921e36]
-)  # fmt: skip
-#: The relative tolerance in matching a code, which may have been stored in single precision.
-_CODE_TOL = 1e-6
+from .._math.numerics.arrays import Array, divide
+from .files import find_faults_of_file
+from .findings import Finding, Findings, SuspectedCycle
+from .levels import without_own_levels
 
 #: The check for outliers looks at a *handful* of the most extreme values: ``_FEWEST_OUTLIERS``, or
 #: one for every ``_STEPS_PER_OUTLIER`` steps if that is more.
@@ -37,9 +22,6 @@ _STEPS_PER_OUTLIER = 2000
 _OUTLIER_SHARE = 0.7
 #: The fewest values for that check. With fewer, any skewed variable could reach that share.
 _FEWEST_FOR_OUTLIERS = 200
-#: The series of a panel differ in level if the variance within a sample would be more than this
-#: many times the variance within a series of the record.
-_VARIANCE_RATIO = 1.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +29,8 @@ class Screening:
     """The checks that a fit makes of its record.
 
     ``cycles`` are the calendar cycles that the record could show and the model lacks.
-    ``trend_remedy`` is the advice in a warning about a trend.
+    ``trend_remedy`` is the advice in a warning about a trend. In it, ``{trend}`` stands for the
+    argument that would model it.
     """
 
     cycles: Sequence[SuspectedCycle]
@@ -62,29 +45,39 @@ class Screening:
         ``series`` their standardised (C, K, n) anomalies.
         """
         find_unobserved_parts(record, self.cycles, warnings)
-        if not find_missing_codes(record, warnings):  # Codes would pass for outliers.
-            self.find_patterns(components, series, warnings)
+        if find_faults_of_file(record, warnings):
+            return  # Codes would pass for outliers, or for a shift.
+        _find_outliers(components, series, warnings)
+        series = without_own_levels(components, series, warnings)
+        for finding in Findings(components, series, self.cycles).large():
+            if finding.cycle:
+                message = (
+                    f"A{finding.text[1:]}, and samples will not have it. {finding.cycle.remedy}"
+                )
+                warnings.add(f"{finding.cycle.name} cycle", finding.size, message)
+            else:
+                warnings.add("drift", finding.size, self._drift_message(components, finding))
 
-    def find_patterns(self, record: Record, series: Array, warnings: Warnings) -> None:
-        """Warn of outliers, differing levels in a panel, drift, cycles and a steady trend.
-
-        ``series`` has the standardised (C, K, n) anomalies of ``record``.
-        """
-        anomalies = Anomalies.of(record, series)
-        _find_outliers(anomalies, warnings)
-        anomalies = without_own_levels(anomalies, warnings)
-        if drift := find_drift(anomalies):
-            message = _drift_message(anomalies, drift, self.cycles, self.trend_remedy)
-            warnings.add("drift", drift.size, message)
-            return  # Other patterns cannot be distinguished from a drift.
-        for cycle in self.cycles:
-            if finding := find_cycle(anomalies, cycle, STRONG_SHARE):
-                message = f"A {finding.text}, and samples will not have it. {cycle.remedy}"
-                warnings.add(f"{cycle.name} cycle", finding.size, message)
-                anomalies = without_cycle(anomalies, cycle)  # Part of it would pass for a trend.
-        if trend := find_steady_trend(anomalies):
-            message = f"The record is not stationary: a {trend.text}, and samples will not follow"
-            warnings.add("drift", 0, f"{message} it. {self.trend_remedy}.")
+    def _drift_message(self, record: Record, drift: Finding) -> str:
+        """Return the warning for a trend, with the advice that suits the record."""
+        trend = f"trend={drift.course!r}"
+        if drift.course == "stochastic":
+            trend += " or trend='smooth'"
+        size = ""
+        if drift.course in ("stochastic", "smooth"):
+            size = f" (the means of its fifths make up {drift.size:.0%} of its variance)"
+        message = (
+            f"The record is not stationary: {drift.text}{size}, and samples will not follow that. "
+            + self.trend_remedy.format(trend=trend)
+        )
+        if drift.course != "shift":
+            message += f", or difference it first, as in {record.names.idioms.changes}"
+        if not (self.cycles or record.names.seasons or record.times.positions(slice(0, 1)).size):
+            message += ". If it is part of a cycle, set cycles= or season="
+        changes = np.diff(record.values[..., drift.variable])
+        if np.allclose(changes, changes[0, 0], atol=0):
+            message += ". It moves in equal steps: if it counts rows or days, make it the index"
+        return f"{message}."
 
 
 def find_unobserved_parts(
@@ -99,6 +92,8 @@ def find_unobserved_parts(
     if not gaps.any():
         return
     for cycle in cycles:
+        if cycle.doubt > 1:  # Samples are no guess where no cycle is likely.
+            continue
         part = cycle.part[is_open]
         # A visit is a run of consecutive steps in one part of the cycle. For the G parts that
         # occur, ``missing`` is the (C, K, G) share of gaps.
@@ -120,98 +115,14 @@ def find_unobserved_parts(
                 )
 
 
-def without_own_levels(anomalies: Anomalies, warnings: Warnings) -> Anomalies:
-    """Centre each series of a panel, and warn if their levels differ by more than chance.
-
-    Differences in level would otherwise pass for a trend. The result is scaled back to unit
-    variance. The anomalies of a single series are returned unchanged.
-    """
-    starts = anomalies.record.starts
-    if len(starts) == 1:
-        return anomalies
-    record, series, seen = anomalies
-    counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
-    means = divide(np.add.reduceat(series, starts, axis=-1), counts)
-    total = counts.sum(axis=-1)
-    # The (C, K) share of the variance that lies between the series.
-    share = divide(np.vecdot(means * means, counts), total)
-
-    # Short stretches of a persistent process differ in level by chance, and so will its samples.
-    # For an AR(1) with lag-1 correlation r, ``by_chance`` is the variance of a mean of L values:
-    #     (L + 2 sum_k (L - k) r^k) / L^2
-    pairs = np.sum(seen[..., 1:] & seen[..., :-1], axis=-1)
-    changes = np.diff(series) * (seen[..., 1:] & seen[..., :-1])
-    r = (1 - divide(np.vecdot(changes, changes), 2 * pairs)).clip(0, 1 - 1e-6)
-    length = np.maximum(total / len(starts), 1)
-    by_chance = ((1 + r) / (1 - r) - 2 * r * (1 - r**length) / (length * (1 - r) ** 2)) / length
-    notable = share * ((share > STRONG_SHARE) & (_VARIANCE_RATIO * (1 - share) < 1 - by_chance))
-    if notable.any():
-        cell, variable = position_of(notable.argmax(), notable)
-        warnings.add(
-            "levels",
-            notable.max(),
-            f"The series of X differ in level, which makes up {notable.max():.0%} of the variance "
-            f"of {record.names.column(variable, cell)}. Samples will wander between the levels. "
-            "Take each series' mean off first, or fit a model to each series.",
-        )
-    member_means = means.repeat(np.diff(starts, append=record.length), axis=-1)
-    centred = divide(series - member_means * seen, np.sqrt((1 - share).clip(0))[..., None])
-    return Anomalies(record, centred, seen)
-
-
-def find_missing_codes(record: Record, warnings: Warnings) -> bool:
-    """Warn of a minimum or maximum that looks like a missing-value code, such as -999.
-
-    Returns whether there is any.
-    """
-    found = False
-    values = np.ascontiguousarray(record.values.mT)
-    for extreme in (np.fmin.reduce(values, axis=-1), np.fmax.reduce(values, axis=-1)):
-        is_code = np.abs(extreme[..., None] - _MISSING_CODES) <= _CODE_TOL * np.abs(_MISSING_CODES)
-        for cell, variable in np.argwhere(is_code.any(axis=-1)):
-            code = extreme[cell, variable]
-            column = values[cell, variable]
-            if not _stands_apart(code, column):
-                continue
-            found = True
-            count = int(np.sum(column == code))
-            exact = repr(float(code)).removesuffix(".0")
-            # A file that was read in single precision has fewer digits than the value shows now.
-            in_file = (
-                str(np.float32(code)).removesuffix(".0") if np.float32(code) == code else exact
-            )
-            warnings.add(
-                "missing code",
-                count,
-                f"{code:g} occurs {count} times in {record.names.column(variable, cell)}, far from "
-                "the other values, and looks like a missing-value code. If it is, pass "
-                f"na_values=[{in_file}] to read_csv, or use "
-                f"{record.names.idioms.without.format(value=exact)}.",
-            )
-    return found
-
-
-def _stands_apart(code: float, column: Array) -> bool:
-    """Return whether ``code`` is far from the other values of an (n,) column.
-
-    That is so if it is the only negative value, or if its distance from the nearest other value is
-    more than half the range of the others.
-    """
-    rest = column[(column != code) & ~np.isnan(column)]
-    if not rest.size:
-        return False
-    return bool(code < 0 <= rest.min() or np.abs(rest - code).min() > np.ptp(rest) / 2)
-
-
-def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
+def _find_outliers(record: Record, series: Array, warnings: Warnings) -> None:
     """Warn if a handful of values hold more than ``_OUTLIER_SHARE`` of a column's variance.
 
     A sparse column, whose lower and upper quartiles are equal, is exempt.
     """
-    record, series, seen = anomalies
-    counts = seen.sum(axis=-1)
+    counts = np.sum(~np.isnan(series), axis=-1)
     handful = max(_FEWEST_OUTLIERS, series.shape[-1] // _STEPS_PER_OUTLIER)
-    squares = series * series
+    squares = np.fmax(series * series, 0)  # Gaps count as zero.
     possible = squares.max(axis=-1) * handful > _OUTLIER_SHARE * counts
     for cell, variable in np.argwhere(possible & (counts >= _FEWEST_FOR_OUTLIERS)):
         steps = np.sort(np.argsort(squares[cell, variable])[-handful:])
@@ -232,22 +143,3 @@ def _find_outliers(anomalies: Anomalies, warnings: Warnings) -> None:
                 f"{', '.join(map(str, steps[:8]))}). If they are artefacts, set them to NaN or "
                 f"clip them, as in {clipped}.",
             )
-
-
-def _drift_message(
-    anomalies: Anomalies, drift: Finding, cycles: Sequence[SuspectedCycle], remedy: str
-) -> str:
-    """Return the warning for a drift, with ``remedy`` and any advice that suits the record."""
-    record = anomalies.record
-    message = (
-        f"The record is not stationary: a {drift.text}, and samples will not follow them. "
-        f"{remedy}, or difference it first, as in {record.names.idioms.changes}"
-    )
-    if cycles:
-        message += f". It may be part of a {cycles[-1].name} cycle. {cycles[-1].remedy[:-1]}"
-    elif not record.names.seasons and not record.times.positions(slice(0, 1)).size:
-        message += ". If it is part of a cycle, set cycles= or season="
-    changes = np.diff(anomalies.series[drift.cell, drift.variable])
-    if np.allclose(changes, changes[0]):
-        message += ". It moves in equal steps: if it counts rows or days, make it the index"
-    return f"{message}."

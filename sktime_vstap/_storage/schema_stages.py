@@ -28,6 +28,7 @@ from .._math.stages.rain.amounts import WetAmounts
 from .._math.stages.rain.split import WetAndAmount
 from .._math.stages.transform import Transform
 from .._math.stages.trends.counts import CountTrend
+from .._math.stages.trends.idle import Idle
 from .._math.stages.trends.level import Trend
 from .._math.stages.wandering.stage import Wandering
 from .keys import Keys
@@ -213,6 +214,7 @@ _FORMS: dict[type[Stage], _Form] = {
     Bounds: _under("limits", _BOUNDS.write, _BOUNDS.read),
     Direction: _listed("angle", _DIRECTION),
     Differences: _listed("above", _DIFFERENCES),
+    Idle: _listed("idle", Keys(Idle, "active", "levels")),
     Wandering: _under("wandering", _WANDERING.write, _WANDERING.read),
     CountTrend: _listed("count_trend", _COUNT_TREND),
     Trend: _listed("trend", _TREND),

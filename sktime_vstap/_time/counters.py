@@ -14,6 +14,7 @@ from .placement import other_pace_error
 from .source import Source
 
 SeasonName = Literal["month", "quarter", "hour", "dayofweek"]
+DateFieldName = SeasonName | Literal["day"]
 
 #: The number of days before each month, in a year of 365 days.
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
@@ -45,7 +46,7 @@ class DateField:
         return date_field(axis.timestamps(steps.start, steps.stop), self.name)
 
 
-def date_field(timestamps: pd.Index, name: SeasonName) -> Array:
+def date_field(timestamps: pd.Index, name: DateFieldName) -> Array:
     """Return the (n,) values of the field ``name``, for dates, periods and cftime dates alike."""
     if name == "quarter":
         return (np.asarray(timestamps.month) + 2) // 3

@@ -1,8 +1,8 @@
 """Cycles on a time axis: those in the ``cycles`` argument, and those that a record may have."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from typing import Literal, Protocol, TypeAlias
 
@@ -12,16 +12,17 @@ import xarray as xr
 
 from .._math.data.times import CycleScale, StepTimes
 from .._math.numerics.arrays import Array
-from .._screening.patterns import SuspectedCycle
+from .._screening.findings import SuspectedCycle
 from .axis import TimeAxis
-from .counters import SeasonName, date_field, first_step
+from .counters import DateFieldName, SeasonName, date_field, first_step
 from .index_types import DAY, WEEK, is_dated, time_of_day, wall_times, weeks_and_rest
 from .joined import JoinedAxes
 from .seasons import Season
 
-CycleName = Literal["day", "week", "year"]
-#: The ``cycles`` argument.
-CyclesLike: TypeAlias = CycleName | float | Sequence[CycleName | float] | None
+CycleName = Literal["day", "week", "month", "year"]
+OwnCycles: TypeAlias = CycleName | float | Sequence[CycleName | float] | None
+#: The ``cycles`` argument: those of all the columns, or of some by name.
+CyclesLike: TypeAlias = OwnCycles | Mapping[Hashable, OwnCycles]
 
 #: A record must span at least this fraction of a cycle. 360 days or 52 weeks then pass as a year.
 _NEARLY_WHOLE = 0.98
@@ -77,19 +78,28 @@ class CalendarCycle:
         Its name in the ``cycles`` argument.
     name : str
         Its adjective in messages, such as "daily".
-    season : str
-        The value of ``season`` that models the same cycle.
+    season : str or None
+        The value of ``season`` that models the same cycle, if there is one.
+    field : str
+        The field of a date that tells its part of the cycle.
     days : float
         Its length in days.
     days_to_show : int
         The shortest span of a record, in days, in which it is looked for.
+    harmonics : int
+        The most harmonics that are looked for. Those of the week end before that of the day.
+    doubt : float
+        A factor on the gain in prediction that it must bring.
     """
 
     argument: CycleName
     name: str
-    season: SeasonName
+    season: SeasonName | None
+    field: DateFieldName
     days: float
     days_to_show: int
+    harmonics: int
+    doubt = 1.0
 
     def scale(self, axis: TimeAxis) -> CycleScale:
         """Return the cycle's name, its length in steps, and how often it repeats on ``axis``.
@@ -126,9 +136,10 @@ class Day(CalendarCycle):
 
     argument = "day"
     name = "daily"
-    season = "hour"
+    season = field = "hour"
     days = 1
     days_to_show = 3
+    harmonics = 12
 
     def _of_timestamps(self, timestamps: pd.Index) -> Array:
         return time_of_day(wall_times(timestamps)) / DAY
@@ -139,13 +150,31 @@ class Week(CalendarCycle):
 
     argument = "week"
     name = "weekly"
-    season = "dayofweek"
+    season = field = "dayofweek"
     days = 7
     days_to_show = 21
+    harmonics = 6
 
     def _of_timestamps(self, timestamps: pd.Index) -> Array:
         _, since_monday = weeks_and_rest(wall_times(timestamps))
         return since_monday / WEEK
+
+
+class Month(CalendarCycle):
+    """The monthly cycle, from the first day of a month to that of the next, whatever its length."""
+
+    argument = "month"
+    name = "monthly"
+    season = None
+    field = "day"
+    days = 365.2425 / 12
+    days_to_show = 90
+    harmonics = 15
+    doubt = 2.0  # Few records have it, and its harmonics have the periods of passing weather.
+
+    def _of_timestamps(self, timestamps: pd.Index) -> Array:
+        days = date_field(timestamps, "day") - 1 + time_of_day(wall_times(timestamps)) / DAY
+        return days / np.asarray(timestamps.days_in_month)
 
 
 def _new_years(like: xr.CFTimeIndex, years: Array) -> Array:
@@ -159,8 +188,9 @@ class Year(CalendarCycle):
 
     argument = "year"
     name = "yearly"
-    season = "month"
+    season = field = "month"
     days = 365.2425
+    harmonics = 24
     days_to_show = 360  # One year is enough, since many hourly records are only that long.
 
     def _of_timestamps(self, timestamps: pd.Index) -> Array:
@@ -176,13 +206,20 @@ class Year(CalendarCycle):
         return (wall - start) / (end - start)
 
 
-CALENDAR_CYCLES: dict[CycleName, CalendarCycle] = {"day": Day(), "week": Week(), "year": Year()}
+CALENDAR_CYCLES: dict[CycleName, CalendarCycle] = {
+    cycle.argument: cycle for cycle in (Day(), Week(), Month(), Year())
+}
 
 
 def read_cycles(cycles: object) -> list[Cycle]:
-    """Validate the ``cycles`` argument, and return a cycle for each of its entries."""
+    """Validate the ``cycles`` argument, and return a cycle for each of its entries.
+
+    A dict gives each cycle that any column has, once.
+    """
     if cycles is None:
         return []
+    if isinstance(cycles, Mapping):
+        return list(dict.fromkeys(cycle for own in cycles.values() for cycle in read_cycles(own)))
     listed = list(cycles) if isinstance(cycles, list | tuple | np.ndarray) else [cycles]
     parsed: list[Cycle] = []
     for entry in listed:
@@ -192,8 +229,8 @@ def read_cycles(cycles: object) -> list[Cycle]:
             parsed.append(Period(float(entry)))
         else:
             raise ValueError(
-                "cycles must be 'day', 'week', 'year', a period of at least 2 steps, or a list of "
-                f"these; got {entry!r}."
+                "cycles must be 'day', 'week', 'month', 'year', a period of at least 2 steps, or a "
+                f"list of these; got {entry!r}."
             )
     return parsed
 
@@ -299,35 +336,53 @@ def visible_cycles(axis: TimeAxis) -> list[CalendarCycle]:
     ]
 
 
-def unmodelled_cycles(
+def visible_seasons(axis: TimeAxis) -> list[SeasonName]:
+    """Return the value of ``season`` for each of the :func:`visible_cycles` that has one."""
+    return [cycle.season for cycle in visible_cycles(axis) if cycle.season]
+
+
+def suspected_cycles(
     axis: TimeAxis, season: Season, timeline: Timeline, joined: JoinedAxes
 ) -> list[SuspectedCycle]:
     """Return the cycles of :func:`visible_cycles` that neither ``season`` nor ``timeline`` models.
 
-    Each comes with the (n,) hour, weekday or month of every step, and with advice on how to model
-    it. A cycle is left out if that field is constant. ``joined`` has the axes of all the record's
-    series, and ``axis`` is that of the longest.
+    Each comes with advice on how to model it. A cycle is left out if all the steps are in one part
+    of it, such as one weekday. ``joined`` has the axes of all the record's series, and ``axis`` is
+    that of the longest.
     """
     in_use = [cycle.argument for cycle in timeline.cycles]
     cycles = []
     for cycle in visible_cycles(axis):
-        if cycle.season == season or cycle.argument in in_use:
+        if (season and cycle.season == season) or cycle.argument in in_use:
             continue
+        remedy = f"Set cycles={cycle.argument!r}."
         if in_use:
             remedy = f"Add {cycle.argument!r} to cycles."
-        elif season is None:
-            remedy = f"Set cycles={cycle.argument!r}, or season={cycle.season!r}."
-        else:
+        elif season is not None:
             remedy = (
                 f"season={season!r} does not cover it. In its place, list {cycle.argument!r} and "
                 "any other cycle in cycles=."
             )
-        part = joined.along_time(partial(_field_at, cycle.season))
+        elif cycle.season:
+            remedy = f"Set cycles={cycle.argument!r}, or season={cycle.season!r}."
+        part = joined.along_time(partial(_field_at, cycle.field))
         if np.ptp(part):
-            cycles.append(SuspectedCycle(cycle.name, part, remedy))
+            scale = cycle.scale(axis)
+            cycles.append(
+                SuspectedCycle(
+                    cycle.argument,
+                    cycle.name,
+                    part,
+                    cache(partial(joined.along_time, partial(cycle.positions, training=axis))),
+                    min(cycle.harmonics, round(scale.steps) // 2),
+                    scale.repeats * joined.n_series,
+                    cycle.doubt,
+                    remedy,
+                )
+            )
     return cycles
 
 
-def _field_at(name: SeasonName, axis: TimeAxis, steps: slice) -> Array:
+def _field_at(name: DateFieldName, axis: TimeAxis, steps: slice) -> Array:
     """Return the date field ``name`` at the ``steps`` of ``axis.index``."""
     return date_field(axis.index[steps], name).astype(np.int8)

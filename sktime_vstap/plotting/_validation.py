@@ -10,7 +10,7 @@ from .._compare.ensemble import Ensemble, SamplesLike
 from .._compare.stretches import stretches
 from .._math.data.summaries import is_intermittent, means_by_part, spell_lengths
 from .._math.numerics.arrays import Array
-from .._time.cycles import visible_cycles
+from .._time.cycles import visible_seasons
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
 from ._canvas import (
@@ -92,7 +92,7 @@ def plot_mean_cycle(
 
 def _usual_season(ensemble: Ensemble) -> Season:
     """Return the first of "hour", "month" and "dayofweek" whose cycle the record can show."""
-    seasons = [cycle.season for cycle in visible_cycles(ensemble.axes[0])]
+    seasons = visible_seasons(ensemble.axes[0])
     for season in "hour", "month", "dayofweek":
         if season in seasons:
             return season

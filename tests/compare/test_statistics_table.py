@@ -99,3 +99,11 @@ def test_load_that_fails_to_rise_in_heat_is_flagged_with_its_remedy():
     X = pd.DataFrame({"load": temperature**2 + noise, "temperature": temperature})
     hint = compared(X).misses.loc[("mean in the highest 1% of temperature", "load"), "hint"]
     assert "innovations='empirical'" in hint
+
+
+def test_changes_are_those_of_pandas(rng):
+    x = pd.Series(ar1(0.8, 120), pd.date_range("2000", periods=120, freq="MS"))
+    x[rng.random(120) < 0.1] = np.nan
+    table = compare(x, [x] * 2, statistics="changes").statistics["record"]
+    expected = [x.diff().abs().mean(), x.diff().autocorr(1), x.diff().autocorr(12)]
+    np.testing.assert_allclose(table, expected)

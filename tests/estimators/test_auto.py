@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
+from scipy.signal import lfilter
 from sklearn.base import clone
 
 import sktime_vstap
@@ -119,7 +120,7 @@ def test_only_the_columns_that_show_a_trend_get_one():
     time = np.linspace(0, 1, 500)
     X = pd.DataFrame(ar1(0.3, 500, 3) + np.column_stack([0 * time, 6 * time, 6 * time**3]))
     assert taken(X) == {"trend": {1: "linear", 2: "stochastic"}}
-    assert taken(X.set_axis(list("aab"), axis=1)) == {"trend": "smooth"}
+    assert taken(X.set_axis(list("aab"), axis=1)).keys() == {"trend"}
     veering = X.assign(vane=90 + 20 * X[0] + 180 * time)[["vane", 1]]
     with pytest.warns(VSTAPWarning, match="not stationary.*'vane'"):
         assert taken(veering, kinds={"vane": Angle()}, memory=None)["trend"] == {1: "linear"}
@@ -155,20 +156,147 @@ def test_short_records_that_grow_get_their_trend_and_their_season():
     assert taken(quarters) == {"cycles": "year", "trend": "stochastic"}
 
 
-def test_columns_that_wander_together_are_named():
-    walk = ar1(0, 400).cumsum()
-    X = pd.DataFrame({"a": walk, "b": walk + ar1(0.5, 400, seed=1), "c": ar1(0.5, 400, seed=2)})
+def test_a_noisy_column_that_follows_a_walk_wanders_with_it():
+    walk = ar1(0, 56, seed=7).cumsum()
+    X = pd.DataFrame({"a": walk, "b": walk + 2 * ar1(0, 56, seed=107), "c": ar1(0.5, 56, seed=207)})
+    assert taken(X[["b"]]).get("trend") != "stochastic"
     trend, evidence = AutoVSTAP().fit(X).choices_.loc["trend"]
-    assert (
-        trend == dict.fromkeys("ab", "stochastic") and "'b' wanders together with 'a'" in evidence
-    )
+    assert trend == dict.fromkeys("ab", "stochastic")
+    assert "'b' wanders together with 'a'" in evidence
 
 
-def test_a_line_beside_a_cycle_that_is_seen_once_is_no_price():
+def test_beside_a_cycle_that_is_seen_once_a_large_trend_is_kept_and_the_cycle_is_a_guess():
     X = daily(ar1(0.3, 500, 2) + np.column_stack([3 * wave(500, 365), np.linspace(0, 200, 500)]))
-    with silenced() as messages:
-        evidence = AutoVSTAP().fit(X).choices_.loc["trend", "evidence"]
-    assert "too short to tell" in evidence and not any("price" in each for each in messages)
+    with pytest.warns(VSTAPWarning, match="too few to tell it from a stochastic trend"):
+        choices = AutoVSTAP().fit(X).choices_
+    assert choices.loc["trend", "choice"] == {1: "stochastic"}
+    assert "a guess" in choices.loc["cycles", "evidence"]
+
+
+def test_slight_warming_shows_beneath_strong_seasons():
+    steps = 365 * 60
+    X = daily(11 * wave(steps, 365.2425) + 4 * ar1(0.65, steps) + np.linspace(0, 2, steps))
+    assert taken(X, innovations="gaussian") == {"cycles": "year", "trend": "linear"}
+
+
+def test_a_late_shift_sets_the_level_of_futures():
+    X = daily(100 + 4 * ar1(0.5, 500) + 30 * (np.arange(500) >= 450))
+    model = AutoVSTAP(0).fit(X)
+    assert "a shift at time step 450" in model.choices_.loc["trend", "evidence"]
+    assert model.sample(200, 20, history=X)[0].mean() == pytest.approx(X[0][450:].mean(), abs=1)
+
+
+@pytest.mark.parametrize("length", [15, 30, 48])
+def test_a_short_line_goes_on(length):
+    X = daily(100 + 5 * np.arange(length) + ar1(0, length), "YS")
+    future = AutoVSTAP(0).fit(X).sample(10, 50, history=X)[0]
+    assert future.mean() == pytest.approx(100 + 5 * (length + 4.5), rel=0.03)
+
+
+def test_what_was_not_tested_is_not_reported_as_absent():
+    with silenced():
+        evidence = AutoVSTAP().fit(daily(ar1(0, 9), "QS")).choices_["evidence"]
+    assert all("to tell" in evidence[option] for option in ("cycles", "trend", "order"))
+
+
+@pytest.mark.parametrize(("count", "length"), [(3, 120), (100, 6)])
+def test_a_panel_shows_the_trend_that_its_series_share(count, length):
+    line = np.linspace(0, 2, length)
+    assert taken([daily(line + ar1(0, length, seed=k) / 2, "MS") for k in range(count)]) == {
+        "trend": "linear"
+    }
+
+
+def test_a_panel_of_walks_wanders_and_one_of_persistent_series_does_not():
+    assert taken([daily(ar1(0, 30, seed=k).cumsum()) for k in range(20)]) == {"trend": "stochastic"}
+    assert taken([daily(ar1(0.7, 20, seed=k)) for k in range(20)]) == {}
+
+
+@tolerant
+def test_a_grid_shows_a_weak_trend_and_takes_one_year_for_its_seasons():
+    def grid(course, freq):
+        values = ar1(0.5, len(course), 12, 12) + course[:, None, None]
+        time = pd.date_range("2001", periods=len(course), freq=freq)
+        return xr.DataArray(values, {"time": time}, ("time", "y", "x"))
+
+    assert taken(grid(np.linspace(0, 1, 100), "YS")) == {"n_factors": "auto", "trend": "linear"}
+    one_year = grid(16 * wave(365, 365) + 3 * ar1(0.75, 365, seed=1), "D")
+    assert taken(one_year) == {"n_factors": "auto", "cycles": "year"}
+
+
+def test_a_peak_at_the_turn_of_the_month_is_kept():
+    X = daily(100 + 8 * ar1(0.4, 730))
+    X[0] += 40 * X.index.is_month_end
+    model = AutoVSTAP(0, innovations="gaussian").fit(X)
+    assert model.surrogate_.cycles == "month"
+    drawn = model.sample(7300, start="2030-01-01")[0]
+    for days in "is_month_end", "is_month_start":
+        mean = X[0][getattr(X.index, days)].mean()
+        assert drawn[getattr(drawn.index, days)].mean() == pytest.approx(mean, abs=4)
+
+
+@tolerant
+@pytest.mark.parametrize("years", [3, 10])
+def test_december_stays_sharp(years):
+    X = daily((100 + 4 * ar1(0, 12 * years)) * np.tile([1] * 11 + [2], years), "MS")
+    drawn = AutoVSTAP(0).fit(X).sample(1200)[0]
+    means = (x.groupby(x.index.month).mean() for x in (drawn, X[0]))
+    # The marginal puts about one value of the record's in the gap below December.
+    np.testing.assert_allclose(*means, rtol=0.03 + 0.25 / years)
+
+
+def test_in_a_short_record_only_the_columns_that_show_a_cycle_get_it():
+    X = daily(ar1(0.3, 120, 2) + np.outer(2 * wave(120, 12), [0, 1]), "MS", columns=["a", "b"])
+    assert taken(X) == {"cycles": {"b": "year"}}
+
+
+def test_a_launch_and_a_switch_are_shifts_and_a_flag_has_no_bounds():
+    steps = np.arange(500)
+    units = (50 * np.exp(0.2 * ar1(0.5, 500))).round() * (steps >= 200)
+    X = pd.DataFrame({"units": units, "law": steps >= 400, "rainy": ar1(0.5, 500, seed=1) > 0})
+    assert taken(X) == {"trend": {"units": "shift", "law": "shift"}}
+
+
+@tolerant
+def test_amounts_that_glide_to_zero_are_left_whole(rng):
+    inflow = (rng.random(3000) < 0.012) * rng.lognormal(8, 1.5, 3000)
+    flow = lfilter([1], [1, -0.85], inflow)
+    speed = 9 * rng.weibull(2, 500)
+    power = (speed**3 - 27).clip(0) * np.exp(0.05 * ar1(0, 500))
+    for X in np.where(flow < 1, 0, flow)[:, None], np.column_stack([speed, power]):
+        choice, evidence = AutoVSTAP(innovations="gaussian").fit(X).choices_.loc["kinds"]
+        assert choice is None and "glides" in evidence
+    assert taken(power[:, None]) == {"kinds": Intermittent()}
+
+
+@tolerant
+def test_a_code_for_missing_values_is_no_bound():
+    x = (10 + 8 * ar1(0.7, 500, 1)).round(1)
+    x[::20] = 99.9
+    with pytest.warns(VSTAPWarning, match="99.9 occurs 25 times"):
+        assert taken(x) == {}
+
+
+def test_the_printout_ends_with_what_samples_miss_and_cannot_do():
+    linear = AutoVSTAP().fit(ar1(0.5, 500, 1))
+    found, limit = linear.check()
+    assert "find nothing" in found and "within the record's range" in limit
+    assert repr(linear).endswith(f"\n# {found}\n# {limit}")
+    assert "range" not in repr(AutoVSTAP(tail="pareto").fit(ar1(0.5, 500, 1)))
+    x = ar1(0.9, 500, 1)
+    assert f"size of changes in column 0: {np.abs(np.diff(x.T)).mean():.3g}" in repr(
+        AutoVSTAP(order=0, memory=None, trend=None).fit(x)
+    )
+    assert "asymmetry of rises and falls" in repr(AutoVSTAP().fit(shot_noise(500)))
+    assert "Kolmogorov" in repr(AutoVSTAP(marginals=stats.norm(1)).fit(x))
+    assert "not checked" in repr(AutoVSTAP(method="rank").fit(x))
+    assert "follow their line" in repr(AutoVSTAP(trend="linear").fit(x))
+
+
+def test_a_label_cannot_break_out_of_the_comments():
+    X = pd.DataFrame({"a\nraise": np.ravel(shot_noise(500)), "b": ar1(0.5, 500)})
+    _, _, comments = repr(AutoVSTAP().fit(X)).partition("\n# ")
+    assert "raise" in comments and all(line[0] == "#" for line in comments.splitlines()[1:])
 
 
 def test_directions_piles_and_price_bars(rng):

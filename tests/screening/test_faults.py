@@ -4,8 +4,7 @@ import pytest
 from scipy import stats
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
-from sktime_vstap._screening.faults import Screening, find_missing_codes
-from sktime_vstap._screening.patterns import SuspectedCycle
+from sktime_vstap._screening.faults import Screening
 from sktime_vstap.datasets import load_seattle_weather, make_var2_2, make_var5_4
 from sktime_vstap.exceptions import silenced
 from tests.support.builders import record_of, said
@@ -113,25 +112,9 @@ def test_hard_records_are_pointed_out(spoil, message):
     assert caught[0].filename == __file__
 
 
-def screened(x, *cycles):
+def screened(x):
     record = record_of(x)
-    return said(Screening(cycles, "Take it out").find_patterns, record, record.anomalies())
-
-
-@pytest.mark.parametrize(
-    ("values", "found"),
-    [
-        ([-99, 0, 400], True),
-        ([-99, -60, 1], True),
-        ([-99, -70, 1], False),
-        ([0, 600, 999], True),
-        ([0, 700, 999], False),
-        ([-98, 0, 1], False),
-        ([999, 999, np.nan], False),
-    ],
-)
-def test_a_code_stands_apart_by_its_sign_or_by_half_the_range(values, found):
-    assert ("occurs 1 times" in said(find_missing_codes, record_of(values))) == found
+    return said(Screening((), "Take it out"), record, record, record.anomalies())
 
 
 @pytest.mark.parametrize(
@@ -152,43 +135,10 @@ def test_three_outliers_that_hold_seven_tenths_of_the_variance(size, length, fou
 def test_drift_is_the_share_of_the_variance_between_fifths(size, found):
     x = ar1(0, 1000) + size * np.repeat([0, 1, 0, 1, 0], 200)
     x[:50] = np.nan
-    share = pd.Series(x).groupby(np.arange(1000) // 200).transform("mean")[50:].var() / x[50:].var(
-        ddof=1
-    )
+    means = pd.Series(x).groupby(np.arange(1000) // 200).transform("mean")
+    share = means[50:].var() / x[50:].var(ddof=1)
     assert (f"make up {share:.0%}" in screened(x)) == found == (share > 0.65)
-    assert not screened(np.arange(49.0)) and "equal steps" in screened(np.arange(50.0))
-
-
-@pytest.mark.parametrize(
-    ("rho", "length", "slope", "base", "found"),
-    [
-        (0, 2000, 1.2, 0, True),
-        (0, 2000, -1.2, 0, True),
-        (0, 2000, 0.9, 0, False),
-        (0, 2000, 0.9, 9, False),
-        (0.8, 100, 1.2, 0, False),
-        (0.99, 600, 2, 0, False),
-    ],
-)
-def test_a_trend_must_be_visible_and_beyond_chance(rho, length, slope, base, found):
-    x = base + ar1(rho, length) + np.linspace(0, slope, length)
-    first, last = np.polyval(np.polyfit(np.arange(length), x, 1), [0, length - 1])
-    message = screened(x)
-    assert f"from {first:.4g} to {last:.4g}" in message if found else "a trend takes" not in message
-
-
-def test_a_positive_variable_s_trend_is_visible_by_its_factor(rng):
-    noise = rng.exponential(size=4000)
-    assert "a trend takes" in screened(noise * np.linspace(1, 1.8, 4000))
-    assert not screened(noise * np.linspace(1, 1.35, 4000))
-
-
-def test_one_slow_swing_is_no_cycle_and_a_cycle_is_no_trend():
-    part = np.arange(720) // 60
-    cycle = SuspectedCycle("yearly", part, "Model it.")
-    assert "yearly" not in screened(ar1(0.98, 720, seed=3), cycle)
-    message = screened(ar1(0, 720) + 1.5 * np.sin(2 * np.pi * part / 12), cycle)
-    assert message.startswith("A yearly cycle makes up") and "trend" not in message
+    assert not screened(np.arange(10.0)) and "equal steps" in screened(np.arange(15.0))
 
 
 def panel_of(levels, persistence=0.0, length=120):
@@ -229,10 +179,10 @@ def test_a_missing_value_code_is_found_in_the_user_s_column_under_a_trend():
 @pytest.mark.parametrize(
     ("params", "remedy"),
     [
-        ({}, "trend='smooth', or"),
+        ({}, "Set trend='smooth', or"),
         ({"method": "rank"}, "with method='quantile'"),
-        ({"trend": "linear"}, "them. Set trend='smooth',"),
-        ({"trend": {0: "linear"}}, "them. Give that column a trend"),
+        ({"trend": "linear"}, "that. Set trend='smooth',"),
+        ({"trend": {0: "linear"}}, "that. Give that column a trend"),
     ],
 )
 def test_the_remedy_for_drift_is_one_that_is_left(params, remedy):

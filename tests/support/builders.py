@@ -28,6 +28,7 @@ from sktime_vstap._math.settings import Settings
 from sktime_vstap._math.simulate import through
 from sktime_vstap._math.stages.base import Fitting, Stages
 from sktime_vstap._math.stages.bounds import Bounds
+from sktime_vstap._math.stages.trends.idle import Idle
 from sktime_vstap.exceptions import silenced
 
 
@@ -79,11 +80,12 @@ def settings_of(width, order=1, **changes):
 
 
 def fitting_of(record, settings, fewest_values=9):
-    """What a stage is fitted to, if no other than the bounds come before it."""
+    """What a stage is fitted to, if only the bounds and any idle ends come before it."""
     none = Limits.none(len(record.values), record.width)
     fitting = Fitting(record, none, Stages((), record.width), settings, fewest_values, Warnings())
     (bounds,) = Bounds.fit(fitting)
-    return fitting._replace(limits=bounds.column_limits)
+    earlier = fitting.earlier.extended(Idle.fit(fitting))
+    return fitting._replace(limits=bounds.column_limits, earlier=earlier)
 
 
 def fit_of(record, settings=None, fewest_values=100, process=None, warnings=None, **steps):

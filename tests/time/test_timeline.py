@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 from sktime_vstap import VSTAPSurrogate, VSTAPWarning
+from sktime_vstap._time.cycles import CALENDAR_CYCLES
 from tests.support.inputs import ar1, in_months, noise, trading_hours
 
 
@@ -67,7 +68,7 @@ def test_a_single_year_of_hours():
         (500, "spans 40% of the cycle of 500 steps"),
         ("day", "under two steps in the day"),
         (["week", 7], "twice"),
-        ("month", "cycles must be"),
+        ("fortnight", "cycles must be"),
         (1, "cycles must be"),
         (True, "cycles must be"),
     ],
@@ -87,3 +88,9 @@ def test_the_warning_names_the_cycle_that_is_missing():
     x = of_hour(index) + of_month(index) + noise(index)
     with pytest.warns(VSTAPWarning, match="yearly cycle.*Add 'year' to cycles"):
         VSTAPSurrogate(1, cycles="day").fit(x)
+
+
+def test_the_month_runs_from_its_first_day_whatever_its_length():
+    times = pd.DatetimeIndex(["2020-01-01", "2020-02-15 12:00", "2021-02-15", "2021-12-31"])
+    phases = CALENDAR_CYCLES["month"]._of_timestamps(times)
+    np.testing.assert_allclose(phases, [0, 0.5, 0.5, 30 / 31])

@@ -5,7 +5,6 @@ from scipy.spatial.distance import pdist, squareform
 
 from ..._math.data.record import standardise
 from ..._math.numerics.arrays import Array, divide
-from ..._screening.patterns import independent_values
 from .keeping import Keep
 
 #: A surrogate keeps only the texture of a series: its values and correlations. That is safe only if
@@ -45,7 +44,7 @@ def choose_keep(series: list[Array], classes: Array | None) -> Keep:
     classes = classes[chosen]
     channels = (channel for k in chosen for channel in np.nan_to_num(standardise(series[k].T)))
     effective_size = np.mean(
-        [independent_values(channel) for channel in channels if channel.any()] or 0
+        [_independent_values(channel) for channel in channels if channel.any()] or 0
     )
     if len(np.unique(classes)) < 2 or effective_size < _FEWEST_INDEPENDENT:
         return "shape"
@@ -94,3 +93,12 @@ def _nearest_neighbour_accuracy(features: Array, classes: Array) -> float:
     distances = squareform(pdist(divide(features, np.abs(features).max())))
     np.fill_diagonal(distances, np.inf)
     return float(np.mean(classes[distances.argmin(axis=1)] == classes))
+
+
+def _independent_values(series: Array) -> float:
+    """Return the effective sample size of a centred (n,) series: n (1 - r) / (1 + r).
+
+    Here r is the lag-1 correlation, clipped to the range 0 to 1.
+    """
+    r = float(divide(series[1:] @ series[:-1], series @ series).clip(0, 1))
+    return len(series) * (1 - r) / (1 + r)

@@ -7,8 +7,15 @@ from ..._math.data.record import standardise
 from ..._math.marginals.limits import piles
 from ..._math.processes.dense import is_overfitted
 from ..._math.stages.trends.counts import is_small_count
-from ..._screening.column_kinds import find_directions, find_intermittent, find_orderings
-from ..._screening.patterns import Anomalies, find_cycle, find_trends
+from ..._screening.column_kinds import (
+    find_directions,
+    find_intermittent,
+    find_orderings,
+    glides_to_zero,
+)
+from ..._screening.files import missing_codes
+from ..._screening.findings import Findings, best_course
+from ..._time.cycles import Timeline, suspected_cycles
 from ...kinds import Above, Angle, Intermittent, Kind
 from ..vstap.parameters import Parameters
 from ..vstap.specification import per_variable
@@ -43,7 +50,7 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     if not len(series):
         return _NOT_SEARCHED
     kinds: dict[int, Kind] = {}
-    evidence = []
+    evidence, left_whole = [], []
     # With a kind, a user's marginal would describe a component, and not the column that it was for.
     is_free = [choice is None for choice in per_variable(params.marginals, survey.layout)]
 
@@ -54,9 +61,13 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
             evidence.append(f"{names.subject(column)} jumps by nearly {turn:.4g} in {count} steps")
 
     for column, share in find_intermittent(series).items():
-        if is_free[column] and column not in kinds and not _has_other_cause(survey, column):
-            kinds[column] = Intermittent()
-            evidence.append(f"{names.subject(column)} is zero in {share:.0%} of the steps")
+        if is_free[column] and column not in kinds:
+            phrase = f"{names.subject(column)} is zero in {share:.0%} of the steps"
+            if cause := _other_cause_of_zeros(survey, column):
+                left_whole.append(f"{phrase}, but {cause}")
+            else:
+                kinds[column] = Intermittent()
+                evidence.append(phrase)
 
     ordered = [column for column in range(len(series)) if column not in directions]
     below: dict[int, list[int]] = {}
@@ -71,31 +82,41 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
         kinds[upper] = Above([names.variables[k] for k in lowers])
 
     if not kinds:
-        return Choice(None, "no column is often zero, a direction, or held above another")
-    return Choice(survey.by_label(kinds), listed(evidence))
+        nothing = "no column jumps to and from zero, is a direction, or is held above another"
+        return Choice(None, listed(left_whole) or nothing)
+    return Choice(survey.by_label(kinds), listed(evidence + left_whole))
 
 
-def _has_other_cause(survey: Survey, column: int) -> bool:
-    """Return whether a column's zeros are better modelled by ``cycles`` or ``trend``.
+def _other_cause_of_zeros(survey: Survey, column: int) -> str | None:
+    """Say why a column that is often zero is better left whole, or return None if it is not.
 
-    That is so if a calendar cycle decides when they occur, as for sunlight at night, or if the
-    column is a small count with a trend.
+    Its amounts may glide to zero. A calendar cycle may decide when the zeros occur, as for a shop
+    that is shut at night. Or it may be a small count with a trend.
     """
-    record = survey.judged.for_columns(np.array([column])).load()
-    wet = Anomalies.of(record, standardise(np.sign(record.values.mT)))
-    if any(find_cycle(wet, cycle, _FIXED_BY_CYCLE) for cycle in survey.cycles.values()):
-        return True
-    anomalies = Anomalies.of(record, record.anomalies())
-    return is_small_count(survey.columns[column]) and any(find_trends(anomalies))
+    if glides_to_zero(survey.columns, column):
+        return "it glides there"
+    record = survey.judged.for_columns(np.array([column])).load(slice(0, 1))
+    cycles = suspected_cycles(survey.layout.time, None, Timeline(), survey.members.time)
+    for finding in Findings(record, standardise(np.sign(record.values.mT)), cycles).large():
+        if finding.cycle and finding.size > _FIXED_BY_CYCLE:
+            return f"a {finding.cycle.name} cycle says when"
+    if not is_small_count(survey.columns[column]):
+        return None
+    verdict = Findings(record, record.anomalies(), cycles).verdict(0, 0)
+    return "it is a small count with a trend" if best_course(verdict.losses) else None
 
 
 def choose_bounds(survey: Survey, params: Parameters) -> Choice:
-    """Choose as a bound each minimum or maximum at which a column has an atom."""
+    """Choose as a bound each minimum or maximum at which a column has an atom.
+
+    A flag needs none, since it has no other values. A code for missing values is no limit.
+    """
     series, names = survey.columns, survey.layout.names
     if not len(series):
         return _NOT_SEARCHED
     extremes = np.column_stack([np.nanmin(series, axis=1), np.nanmax(series, axis=1)])
-    is_limit = piles(series[None], extremes[None])[0] & (np.ptp(extremes, axis=1) > 0)[:, None]
+    is_limit = piles(series[None], extremes[None])[0] & ~missing_codes(series)
+    is_limit &= np.any((extremes[:, :1] < series) & (series < extremes[:, 1:]), axis=1)[:, None]
     is_limit[list(find_directions(series))] = False
     is_limit[extremes[:, 0] == 0, 0] = False  # A model keeps a floor of zero by default.
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Self, TypeAlias
 
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from sklearn.utils import estimator_html_repr
+from sklearn.utils.validation import check_is_fitted
 
 from ..._containers.members import read_training
 from ..._containers.misreading import check_orientation
-from ..._execution.batches import EngineName, progress
+from ..._execution.batches import ENGINES, EngineName, progress
 from ..._math.correlation.measures import Correlation
 from ..._math.correlation.psi import Solver
 from ..._math.marginals.fitted import Tail
@@ -26,9 +28,10 @@ from ..vstap.column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
 from ..vstap.combinations import find_conflict
 from ..vstap.estimator import VSTAPSurrogate
 from ..vstap.parameters import DEFAULTS, FactorCount, InnovationsName, Parameters, is_left_to_choose
+from .check import describe_samples
 from .columns import choose_bounds, choose_factors, choose_kinds
 from .pilot import choose_innovations, choose_memory, revise_memory, revise_order
-from .printing import as_call, as_lines, as_table
+from .printing import as_call, as_comments, as_lines, as_table
 from .survey import Choice, Survey
 from .time import choose_cycles, choose_lags, choose_trend
 
@@ -54,10 +57,10 @@ _UNSET = DEFAULTS | {"order": "auto"}
 class AutoVSTAP(VSTAPSurrogate):
     """A :class:`VSTAPSurrogate` that chooses its options from the record.
 
-    The choices depend on the values and the time axis, never on the names of columns. An option is
-    used only on clear evidence. Print the fitted model to see each choice, its evidence, and the
-    call that gives the same model. It has all the methods and attributes of
-    :class:`VSTAPSurrogate`.
+    The choices depend on the values and the time axis, never on the names of columns. A cycle or a
+    trend is taken if it improves the prediction of the record by more than it costs. Print the
+    fitted model to see each choice with its evidence, the call that gives the same model, and what
+    its samples miss. It has all the methods and attributes of :class:`VSTAPSurrogate`.
 
     Parameters
     ----------
@@ -161,16 +164,36 @@ class AutoVSTAP(VSTAPSurrogate):
         surrogate._adopt(labelled, surrogate.get_params(deep=False))
         return cls._restored(surrogate, header.get("evidence", {}))
 
+    def check(self) -> list[str]:
+        """Say what samples do not reproduce of the record, and what they cannot do.
+
+        The printout ends with this. It compares 39 samples with the record at the first call,
+        which can take as long as the fit did.
+
+        Returns
+        -------
+        list of str
+            The lines. A model without a record has none.
+        """
+        check_is_fitted(self)
+        params = Parameters.of(self._written_out())
+        describe = partial(describe_samples, self._labelled, params, ENGINES[self.engine]())
+        with silenced():
+            return list(self._checks.remembered(params.method, describe))
+
+    def _call_and_check(self) -> str:
+        return as_call(self._written_out()) + as_comments(self.check())
+
     def __repr__(self, N_CHAR_MAX: int = 700) -> str:
         if not hasattr(self, "choices_"):
             return super().__repr__(N_CHAR_MAX)
-        return as_lines(self.choices_, as_call(self._written_out()))
+        return as_lines(self.choices_, self._call_and_check())
 
     def _repr_html_inner(self) -> str:
         """Return the HTML that scikit-learn shows, unless its ``display`` is set to "text"."""
         if not hasattr(self, "choices_"):
             return estimator_html_repr(self)
-        return as_table(self.choices_, as_call(self._written_out()))
+        return as_table(self.choices_, self._call_and_check())
 
     def _repr_mimebundle_(self, **options: object) -> dict[str, str]:
         html = {"text/html": self._repr_html_()} if hasattr(self, "_repr_html_") else {}
@@ -209,6 +232,7 @@ class AutoVSTAP(VSTAPSurrogate):
         """Set the fitted attributes from ``surrogate`` and the ``evidence`` for each option."""
         self.surrogate_ = surrogate
         self._evidence = dict(evidence)
+        self._checks = Memo()
         rows = {
             option: (getattr(surrogate, option), evidence.get(option, "it was set"))
             for option in _CHOOSERS

@@ -5,35 +5,20 @@ statistics of ``compare`` show that the pilot's samples lack what the option wou
 """
 
 from dataclasses import replace
-from functools import partial
-from itertools import chain
 
 import pandas as pd
 
 from ..._compare.built_in import BuiltInName
-from ..._compare.ensemble import Ensemble
 from ..._compare.statistics_table import StatisticsTable
-from ..._execution.chunks import ChunkedModel
-from ..._execution.simulator import FIXED_SEED, SeededSimulator
+from ..._containers.labelled_model import LabelledModel
 from ..._math.conditioning.latent import affordable_order
-from ..._math.data.times import scattered
-from ..._math.draws import Horizon
 from ..._math.innovations.empirical_fit import FEWEST_INNOVATIONS
-from ..._math.outputs.quantile import QuantileOutput
 from ..._math.processes.moving_average import ORDER_FOR_TIES
-from ..._math.simulate import ModelSampler
-from ..._time.axis import TimeAxis
 from ..vstap.fitting import fit_record
 from ..vstap.parameters import Parameters
+from .check import ensemble_of
 from .survey import Choice, Survey
 
-#: The number of samples of the pilot. With the record there are 40 series, so a rank test at 5%
-#: rejects for the two most extreme ranks.
-_REALIZATIONS = 39
-#: The statistics use at most ``_COLUMNS_JUDGED`` columns, and at most ``_VALUES_JUDGED`` values of
-#: these columns together.
-_COLUMNS_JUDGED = 12
-_VALUES_JUDGED = 2**17
 #: A discrepancy is clear if ``compare`` flags it, and its standard score reaches this threshold.
 #: Skewed linear processes reach it in at most 2 records of 100.
 _CLEAR_FOR_MEMORY = 2.75
@@ -131,7 +116,7 @@ def _affordable(survey: Survey, params: Parameters, order: int) -> int:
     number of tied or missing values. It is judged on the first cell, and never lowers an order
     below 1.
     """
-    chunked, cell = _pilot(survey, replace(params, memory=None)), slice(0, 1)
+    chunked, cell = _pilot(survey, replace(params, memory=None)).model, slice(0, 1)
     assert chunked.training is not None
     return affordable_order(chunked.load(cell), chunked.training.load(cell), order)
 
@@ -141,33 +126,17 @@ def _discrepancies(survey: Survey, params: Parameters, names: list[BuiltInName])
 
     They are the flagged rows of a ``StatisticsTable`` of the statistics in ``names``.
     """
-    ensemble = survey.remembered(("samples", params.memory), partial(_ensemble, survey, params))
+    ensemble = survey.remembered(
+        ("samples", params.memory),
+        lambda: ensemble_of(_pilot(survey, params), params, survey.run.engine, of_errors=True),
+    )
     return StatisticsTable.of(ensemble, None, defaults=names).flagged
 
 
-def _pilot(survey: Survey, params: Parameters) -> ChunkedModel:
+def _pilot(survey: Survey, params: Parameters) -> LabelledModel:
     """Return the fitted pilot model. If nothing is added to it, it is the final model too."""
     plain = replace(params, innovations="gaussian", method="quantile", calibrate=False)
-    return fit_record(survey.record, survey.members, plain, survey.run).model
-
-
-def _ensemble(survey: Survey, params: Parameters) -> Ensemble:
-    """Return the record and ``_REALIZATIONS`` samples of the pilot, drawn with a fixed seed.
-
-    They cover the first cell only, and are cut to ``_COLUMNS_JUDGED`` and ``_VALUES_JUDGED``.
-    """
-    cell = slice(0, 1)
-    chunked, columns = _pilot(survey, params).narrowed(scattered(survey.width, _COLUMNS_JUDGED))
-    assert chunked.training is not None
-    model, record = chunked.load(cell).stationary_part(chunked.training.load(cell))
-    record = record.first(_VALUES_JUDGED // len(columns))
-    sampler = ModelSampler(model, QuantileOutput(), Horizon.of(record), None)
-    simulator = SeededSimulator(FIXED_SEED, engine=survey.run.engine)
-    drawn = simulator(sampler, record.values.shape, _REALIZATIONS, trial=0)
-    samples = [replace(record, values=x).for_columns(columns) for x in chain(*drawn)]
-    axis = TimeAxis.counted(record.length) if survey.members.is_panel else survey.layout.time
-    axes = [axis] * (1 + len(samples))
-    return Ensemble(record.for_columns(columns), samples, axes, True, params.season)
+    return fit_record(survey.record, survey.members, plain, survey.run)
 
 
 def _described(rows: pd.DataFrame, model: str) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from html import escape
 from inspect import signature
+from textwrap import wrap
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,15 @@ def as_table(choices: pd.DataFrame, call: str) -> str:
     with pd.option_context("display.max_colwidth", None):
         table = as_html([_shortened(choices).rename_axis(None)])
     return f"{table}<pre>{escape(call)}</pre>"
+
+
+def as_comments(sentences: list[str]) -> str:
+    """Return lines of comment, each after a newline, which can be pasted along with a call."""
+    return "".join(
+        f"\n# {line}"
+        for each in sentences
+        for line in wrap(each, WIDTH - 2, subsequent_indent="  ")
+    )
 
 
 def as_call(params: Mapping[str, object]) -> str:

@@ -14,12 +14,16 @@ from ..._execution.chunks import ChunkedRecord
 from ..._math.checks import fewest_observations
 from ..._math.data.messages import Warnings
 from ..._math.data.record import Record
+from ..._math.data.times import scattered
 from ..._math.model import judged_columns
 from ..._math.numerics.arrays import Array, Cached
-from ..._math.settings import Settings
+from ..._math.processes.order import regressors_of, residuals
 from ..._math.stages import fit_stages
-from ..._screening.patterns import SuspectedCycle
-from ..._time.cycles import CalendarCycle, Timeline, unmodelled_cycles, visible_cycles
+from ..._math.stages.rain.split import WetAndAmount
+from ..._math.stages.trends.idle import count_idle
+from ..._screening.findings import Findings
+from ..._screening.levels import without_own_levels
+from ..._time.cycles import suspected_cycles
 from ...kinds import Angle
 from ..vstap.column_options import KindsLike
 from ..vstap.combinations import in_effect
@@ -31,6 +35,8 @@ from ..vstap.parameters import Parameters
 MOST_COLUMNS = 100
 #: With ``independent_dims``, patterns in time are looked for in this many cells, the first ones.
 _CELLS_JUDGED = 16
+#: Cycles and trends are weighed in about this many series, or in each column that can be named.
+_SERIES_WEIGHED = 32
 
 
 class Choice(NamedTuple):
@@ -41,13 +47,14 @@ class Choice(NamedTuple):
 
 
 class Inspected(NamedTuple):
-    """A ``record`` of the columns followed by their components, in which to look for patterns.
+    """The ``findings`` in a record of the columns followed by their components.
 
-    ``movable`` maps the position of a series in that record to the column that it comes from. It
-    has only the series that ``trend`` can model.
+    ``owners`` has the column that each series of that record comes from. ``movable`` maps the
+    position of a series to that column too, but only if ``trend`` can model it.
     """
 
-    record: Record
+    findings: Findings
+    owners: list[int]
     movable: dict[int, int]
 
 
@@ -97,11 +104,17 @@ class Survey(Cached):
         """The values of each column in all cells, as (K, C * n).
 
         The array has no rows unless :attr:`can_name_columns`, nor if the record is lazy and has
-        several cells.
+        several cells. The values before a launch and after a closure are gaps.
         """
         if not self.can_name_columns or (self.record.lazy and len(self.record.values) > 1):
             return np.empty((0, 1))
-        return np.moveaxis(self.record.load().values, 2, 0).reshape(self.width, -1)
+        record = self.record.load()
+        series = np.moveaxis(record.values, 2, 0).copy()
+        for x in series.reshape(-1, record.length):
+            steps = np.flatnonzero(~np.isnan(x))
+            leading, trailing = count_idle(x[steps], record)
+            x[steps[:leading]] = x[steps[len(steps) - trailing :]] = np.nan
+        return series.reshape(self.width, -1)
 
     @cached_property
     def judged(self) -> ChunkedRecord:
@@ -110,39 +123,40 @@ class Survey(Cached):
         part = self.record.for_columns(judged_columns(self.width)).load(cells)
         return replace(self.record, values=part.values, names=part.names)
 
-    @cached_property
-    def cycles(self) -> dict[CalendarCycle, SuspectedCycle]:
-        """The calendar cycles that X could show, each with every step's hour, weekday or month."""
-        axis = self.layout.time
-        suspected = unmodelled_cycles(axis, None, Timeline(), self.members.time)
-        by_name = {cycle.name: cycle for cycle in suspected}
-        return {
-            cycle: by_name[cycle.name] for cycle in visible_cycles(axis) if cycle.name in by_name
-        }
+    def findings(self, params: Parameters) -> Inspected:
+        """Return what X shows beyond the cycles, seasons and kinds of the first call's ``params``.
 
-    def located(self, calendar: Calendar) -> Record:
-        """Return :attr:`judged`, with its steps placed in ``calendar``'s seasons and cycles."""
-        return calendar.locate(self.judged, self.members.time).load()
+        The cycles and the trend are thus chosen from the same findings.
+        """
+        return self.remembered("findings", lambda: self._inspect(params))
 
-    def settings(self, params: Parameters, calendar: Calendar) -> Settings:
-        """Return the settings with which the stages of :attr:`judged` are fitted."""
-        params = in_effect(replace(params, order=0))
-        settings = settings_for(params, self.record, self.members, calendar)
-        settings = replace(settings, memo=self.run.memo)
-        if self.width > MOST_COLUMNS:
-            return settings.for_columns(judged_columns(self.width))
-        return settings
+    def _inspect(self, params: Parameters) -> Inspected:
+        calendar = Calendar.find(self.members, params.season, params.cycles)
+        record = calendar.locate(self.judged, self.members.time).load()
+        if not self.can_name_columns:
+            record = record.for_columns(scattered(record.width, _SERIES_WEIGHED))
+        record = record.for_cells(slice(0, max(_SERIES_WEIGHED // record.width, 1)))
+        record, owners, movable = self._with_components(record, params.kinds)
+        series = residuals(record.anomalies(), regressors_of(record, calendar.scales(self.members)))
+        series = without_own_levels(record, series, Warnings())
+        time = self.layout.time, params.season, calendar.timeline, self.members.time
+        return Inspected(Findings(record, series, suspected_cycles(*time)), owners, movable)
 
-    def with_components(self, record: Record, kinds: KindsLike) -> Inspected:
-        """Return ``record`` with the components that ``kinds`` derives from its columns appended.
+    def _with_components(
+        self, record: Record, kinds: KindsLike
+    ) -> tuple[Record, list[int], dict[int, int]]:
+        """Return ``record`` with the components that ``kinds`` derives appended, and their sources.
 
         An example is the amounts and the wet indicator of rain. A fit looks for trends and cycles
         in the components, so the choices must too.
         """
-        if not kinds or self.width > MOST_COLUMNS:
-            return Inspected(record, {k: k for k in range(record.width)})
-        settings = self.settings(Parameters(kinds=kinds), Calendar.find(self.members))
-        stages = fit_stages(record, settings, fewest_observations(record, 0), Warnings())
+        if not kinds or not self.can_name_columns:
+            return record, list(range(record.width)), {k: k for k in range(record.width)}
+        params = in_effect(Parameters(order=0, kinds=kinds))
+        settings = settings_for(params, self.record, self.members, Calendar.find(self.members))
+        stages = fit_stages(
+            record, settings, fewest_observations(record, 0), Warnings(), WetAndAmount
+        )
         components = stages.of_training(record)
         derived = {k: phrase for k, phrase in enumerate(components.names.phrases) if phrase}
         added = components.for_columns(np.array(list(derived), int))
@@ -159,20 +173,21 @@ class Survey(Cached):
             for series, column in enumerate([*range(record.width), *derived])
             if column < record.width and column not in settings.kinds.of(Angle)
         }
-        return Inspected(both, movable)
+        owners = settings.kinds.owners(record.width)
+        return both, [*range(record.width), *(owners[k] for k in derived)], movable
 
     def by_label(self, by_column: Mapping[int, object]) -> object:
         """Turn values by the position of a column into an argument as a user would write it.
 
         That is the one value if all the columns have the same, and otherwise a dict by label.
         """
-        first, *others = set(by_column.values())
-        if len(by_column) == self.width and not others:
+        first, *others = by_column.values()
+        if len(by_column) == self.width and all(other == first for other in others):
             return first
         return {self.layout.names.variables[k]: by_column[k] for k in sorted(by_column)}
 
 
-def listed(phrases: list[str], most: int = 3) -> str:
+def listed(phrases: list[str], separator: str = "; ", most: int = 3) -> str:
     """Join the first ``most`` phrases of some evidence, and say how many are left out."""
-    rest = f"; and {len(phrases) - most} more" if len(phrases) > most else ""
-    return "; ".join(phrases[:most]) + rest
+    rest = f"{separator}and {len(phrases) - most} more" if len(phrases) > most else ""
+    return separator.join(phrases[:most]) + rest

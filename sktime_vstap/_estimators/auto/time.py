@@ -1,206 +1,255 @@
 """Choose the options that describe time: ``cycles``, ``trend`` and ``order``."""
 
+from collections.abc import Hashable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
 import numpy as np
 
 from ..._containers.labelled_model import Calendar
-from ..._math.data.messages import Warnings
-from ..._math.data.record import Record, normal_scores, standardise
-from ..._math.marginals.trend_curves import FEWEST_REPEATS, Line, can_tell_trend
-from ..._math.numerics.arrays import Array, observed_mean
-from ..._math.processes.order import regressors_of, residuals
-from ..._screening.faults import without_own_levels
-from ..._screening.patterns import (
-    STRONG_SHARE,
-    Anomalies,
-    SuspectedCycle,
-    find_cycle,
-    find_trends,
-    is_straight,
-    without_cycle,
-)
-from ..._screening.wandering import FEWEST_ERRORS, changes_slowly, find_wandering, may_wander
-from ..._time.cycles import CalendarCycle
-from ..vstap.column_options import AnyTrend
+from ..._math.data.times import ENOUGH_FOR_WAVES
+from ..._math.marginals.trend_curves import FEWEST_REPEATS, can_tell_trend
+from ..._math.stages.trends.counts import is_small_count
+from ..._math.stages.wandering.stage import count_neighbours
+from ..._screening.criterion import FEWEST_PREDICTED, Course
+from ..._screening.findings import CLEAR, Findings, SuspectedCycle, Verdict, best_course
+from ...kinds import Intermittent
+from ..vstap.column_options import AnyTrend, by_position
+from ..vstap.combinations import find_conflict
 from ..vstap.fitting import best_order
 from ..vstap.parameters import Parameters
 from .survey import Choice, Survey, listed
 
-#: A cycle is worth fitting if it explains this share of the variance. That is far below
-#: ``STRONG_SHARE``, at which a fit warns. The yearly cycle explains 2% for daily rain in the Alps.
-_LEAST_CYCLE_SHARE = 0.005
-#: The significance level for a cycle in the changes of a column. It is lenient, since a stochastic
-#: trend shrinks a pattern that is not there.
-#: Past ``_SHORT`` steps it falls in proportion, since a longer record has the power to spare.
-_CHANCE_IN_CHANGES = 0.02
-_SHORT = 150
-#: A cycle that the record covers less than twice must end where it began, or it may be a trend. It
-#: is cut into ``_PARTS_OF_CYCLE`` parts, and the means of the first and the last may differ by
-#: ``_LARGEST_END_GAP`` standard deviations. They differ by at most 0.44 for a sine wave, and by 3.3
-#: for a straight line.
-_PARTS_OF_CYCLE = 20
-_LARGEST_END_GAP = 1.5
-#: If the columns are too many to name, a stochastic trend is tried on this many.
-_COLUMNS_TRIED = 8
-_TOO_SHORT_BESIDE_CYCLE = "X is too short to tell a trend from its cycle"
+
+@dataclass(frozen=True)
+class _Group:
+    """The series that must share a trend: some ``variables``, in all the cells.
+
+    That is one variable if its column can be named, and otherwise all of them.
+    """
+
+    findings: Findings
+    variables: list[int]
+
+    @cached_property
+    def verdicts(self) -> dict[tuple[int, int], Verdict]:
+        """The verdict on each series, by its cell and variable."""
+        cells = range(len(self.findings.series))
+        return {at: self.findings.verdict(*at) for at in product(cells, self.variables)}
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """The verdict on them all: that of their mean if it has a trend, or else their average."""
+        first, *others = each = list(self.verdicts.values())
+        if not others:
+            return first
+        of_mean = self.findings.of_mean(self.variables)
+        told = [verdict.losses for verdict in each if len(verdict.losses) > 1]
+        losses = of_mean.losses
+        if told and not best_course(losses):
+            # The median is not ruled by a course that some series cannot have.
+            gains = {
+                course: [own[course] - min(own.values()) for own in told] for course in told[0]
+            }
+            losses = {course: float(np.median(own)) for course, own in gains.items()}
+        cycles = [cycle for verdict in (of_mean, *each) for cycle in verdict.cycles]
+        hinted = tuple(cycle for verdict in each for cycle in verdict.hinted)
+        return Verdict(losses, cycles, (0, 0), hinted)
+
+    @property
+    def subject(self) -> str:
+        """Its name in a sentence."""
+        return "X" if self.variables[1:] else self.findings.record.names.subject(self.variables[0])
+
+    def shows(self, cycle: SuspectedCycle) -> bool:
+        """Return whether it has a cycle. One that is held less than twice stands for its trend."""
+        is_guessed = (
+            cycle is self.findings.cycles[-1] and best_course(self.verdict.losses) == "cycle"
+        )
+        return is_guessed or cycle.argument in self.verdict.cycles
+
+    def may_have(self, cycle: SuspectedCycle) -> bool:
+        """Return whether it is likely to have a cycle that another group shows."""
+        if cycle.repeats < FEWEST_REPEATS:
+            return best_course(self.verdict.losses) is not None
+        return self.shows(cycle) or cycle.argument in self.verdict.hinted
+
+    def clearest(self, course: Course) -> tuple[int, int]:
+        """Return the cell and the variable in which a course gains most over none."""
+
+        def gain(at: tuple[int, int]) -> float:
+            losses = self.verdicts[at].losses
+            return losses[None] - losses[course] if losses.get(course, np.inf) < np.inf else -np.inf
+
+        return max(self.verdicts, key=gain)
+
+
+def _groups(survey: Survey, findings: Findings) -> list[_Group]:
+    variables = list(range(findings.record.width))
+    parts = [[variable] for variable in variables] if survey.can_name_columns else [variables]
+    return [_Group(findings, part) for part in parts]
 
 
 def choose_cycles(survey: Survey, params: Parameters) -> Choice:
-    """Choose each calendar cycle that shows in the level or the spread of some column.
+    """Choose each calendar cycle that improves the prediction of a column's level or its spread.
 
-    A cycle that the record covers less than twice must be strong, and is not considered if the user
-    set a trend. Each cycle that is found is subtracted before the next is looked for.
+    A cycle that the record holds less than twice is not considered if the user set a trend.
     """
-    visible = [cycle for cycle in survey.cycles if _repeats(cycle, survey) or not params.trend]
-    if not visible:
-        return Choice(None, "X has no dates, or too few, to show a day, a week or a year")
+    findings, owners, _ = survey.findings(params)
+    repeated = [cycle for cycle in findings.cycles if cycle.repeats >= FEWEST_REPEATS]
+    candidates = repeated if params.trend else findings.cycles
+    if not candidates:
+        return Choice(None, "X has no dates, or too few, to show a day, a week, a month or a year")
+    groups = _groups(survey, findings)
+    if not any(group.verdict.losses for group in groups):
+        return Choice(None, "X is too short to tell")
 
-    located = survey.located(Calendar.find(survey.members, cycles=params.cycles))
-    record, _ = survey.with_components(located, params.kinds)
-    series = record.anomalies()
-    values = _anomalies(record, series)
-    scores = _anomalies(record, normal_scores(series))
+    in_level: dict[Hashable, str] = {}
+    for cycle in candidates:
+        if having := [at for group in groups if group.shows(cycle) for at in group.verdicts]:
+            strongest = max(having, key=findings.shares(cycle.part).__getitem__)
+            in_level[cycle.argument] = findings.of_cycle(*strongest, cycle)
+            if not any(cycle.argument in group.verdict.cycles for group in groups):
+                in_level[cycle.argument] += " (a guess: X is too short to tell it from a trend)"
+    found = in_level | _in_spread(findings, [c for c in repeated if c.argument not in in_level])
+    taken = [cycle for cycle in candidates if cycle.argument in found]
+    if not taken:
+        looked_for = ", ".join(cycle.name for cycle in candidates)
+        return Choice(None, f"no cycle improves the prediction of X ({looked_for})")
+
+    evidence = "; ".join(found[cycle.argument] for cycle in taken)
+    # In a long record all the columns get all the cycles, so that no weak one is lost.
+    if not survey.can_name_columns or survey.n_steps >= ENOUGH_FOR_WAVES:
+        return Choice(_as_argument(taken), evidence)
+    by_column: dict[int, object] = {}
+    for column in range(survey.width):
+        its_groups = [group for group, owner in zip(groups, owners) if owner == column]
+        own = [
+            cycle
+            for cycle in taken
+            if cycle.argument not in in_level or any(group.may_have(cycle) for group in its_groups)
+        ]
+        if own:
+            by_column[column] = _as_argument(own)
+    return Choice(survey.by_label(by_column), evidence)
+
+
+def _in_spread(findings: Findings, cycles: list[SuspectedCycle]) -> dict[Hashable, str]:
+    """Return the evidence for those of some cycles that the spread of any series follows."""
+    left: dict[Hashable, str] = {cycle.argument: cycle.name for cycle in cycles}
     found = {}
-    for cycle in visible:
-        suspect = survey.cycles[cycle]
-        if _repeats(cycle, survey):
-            evidence = _strong_cycle(_detrended(values), suspect)
-            evidence = evidence or _weak_cycle(_detrended(scores), suspect)
-            evidence = evidence or _cycle_in_changes(record, series, suspect)
-        else:
-            evidence = _strong_cycle(_closing(values, cycle, survey), suspect)
-        if evidence:
-            found[cycle.argument] = evidence
-            values, scores = without_cycle(values, suspect), without_cycle(scores, suspect)
-    if not found:
-        looked_for = ", ".join(cycle.name for cycle in visible)
-        return Choice(None, f"no cycle beyond chance ({looked_for})")
-    first, *others = found
-    return Choice(list(found) if others else first, listed(list(found.values())))
+    for variable in range(findings.record.width):
+        column = findings.record.names.column(variable)
+        for argument in findings.cycles_in_spread(variable, list(left)) if left else ():
+            found[argument] = f"the spread of {column} has a {left.pop(argument)} cycle"
+    return found
 
 
-def _repeats(cycle: CalendarCycle, survey: Survey) -> bool:
-    """Return whether X covers a cycle twice. If not, any slow change could be taken for it."""
-    return cycle.scale(survey.layout.time).repeats * survey.members.time.n_series >= FEWEST_REPEATS
-
-
-def _strong_cycle(values: Anomalies, cycle: SuspectedCycle) -> str | None:
-    """Return the evidence for a cycle that is strong enough for a fit to warn of, or None."""
-    finding = find_cycle(values, cycle, STRONG_SHARE)
-    return None if finding is None else f"a {finding.text}"
-
-
-def _weak_cycle(scores: Anomalies, cycle: SuspectedCycle) -> str | None:
-    """Return the evidence for a cycle in the level or the spread of normal scores, or None.
-
-    The threshold is low, ``_LEAST_CYCLE_SHARE``. Normal scores keep a few large values from passing
-    for a cycle. The spread is measured by their absolute values.
-    """
-    spreads = Anomalies.of(scores.record, standardise(np.abs(scores.with_gaps())))
-    for series, what in (scores, "variance of the normal scores"), (spreads, "changes in spread"):
-        if finding := find_cycle(series, cycle, _LEAST_CYCLE_SHARE):
-            column = scores.record.names.column(finding.variable, finding.cell)
-            return f"a {cycle.name} cycle makes up {finding.size:.1%} of the {what} of {column}"
-    return None
-
-
-def _cycle_in_changes(record: Record, series: Array, cycle: SuspectedCycle) -> str | None:
-    """Return the evidence for a cycle in the changes of a series that has a slow course, or None.
-
-    ``series`` is (C, K, n) and standardised. A level that wanders hides a cycle in the values, and
-    leaves it in their changes, which are nearly independent even in a short record.
-    """
-    is_slow = changes_slowly(series)
-    if not is_slow.any():
-        return None
-    changes = normal_scores(np.diff(series, prepend=np.nan)) * is_slow[..., None]
-    anomalies = Anomalies(record, np.nan_to_num(changes), ~np.isnan(changes))
-    chance = _CHANCE_IN_CHANGES * min(_SHORT / record.length, 1)
-    finding = find_cycle(anomalies, cycle, _LEAST_CYCLE_SHARE, chance)
-    if finding is None:
-        return None
-    column = record.names.column(finding.variable, finding.cell)
-    return f"a {cycle.name} cycle makes up {finding.size:.0%} of the changes of {column}"
-
-
-def _detrended(anomalies: Anomalies) -> Anomalies:
-    """Subtract each series' least-squares line, since a trend would hide a cycle."""
-    line = regressors_of(anomalies.record, (), [Line])
-    return Anomalies.of(anomalies.record, residuals(anomalies.with_gaps(), line))
-
-
-def _closing(anomalies: Anomalies, cycle: CalendarCycle, survey: Survey) -> Anomalies:
-    """Set to zero each series that does not end its first cycle near where it began.
-
-    Such a series has a trend, which must not be taken for the cycle.
-    """
-    first_cycle = anomalies.with_gaps()[
-        ..., : round(survey.members.length / cycle.scale(survey.layout.time).repeats)
-    ]
-    first, *_, last = map(observed_mean, np.array_split(first_cycle, _PARTS_OF_CYCLE, axis=-1))
-    ends_differ = np.abs(last - first) > _LARGEST_END_GAP
-    return anomalies._replace(series=anomalies.series * ~ends_differ[..., None])
+def _as_argument(cycles: list[SuspectedCycle]) -> object:
+    return [cycle.argument for cycle in cycles] if cycles[1:] else cycles[0].argument
 
 
 def choose_trend(survey: Survey, params: Parameters) -> Choice:
-    """Choose a trend for each column that wanders, or in which a fit would warn of a trend.
-
-    It is "linear" for a straight line to which the column returns. Otherwise it is "stochastic", or
-    "smooth" in a column that a stochastic trend does not suit.
-    """
+    """Choose for each column the trend that predicts it, or a component of it, better than none."""
+    findings, _, movable = survey.findings(params)
     calendar = Calendar.find(survey.members, params.season, params.cycles)
-    cycles = calendar.scales(survey.members)
-    located = survey.located(calendar)
-    record, movable = survey.with_components(located, params.kinds)
-    series = residuals(record.anomalies(), regressors_of(record, cycles, ()))
-    anomalies = _anomalies(record, series)
+    can_fit_curve = can_tell_trend(findings.record, calendar.scales(survey.members))
+    may_wander = _may_wander(survey, params, findings)
+    choices: dict[int, Choice] = {}
+    groups = [group for group in _groups(survey, findings) if group.variables[0] in movable]
+    without: set[Course] = set() if params.cycles else {"cycle"}
+    if not any(group.verdict.clearly_wanders(len(groups)) for group in groups):
+        without.add("stochastic")
+    for group in groups:
+        column = movable[group.variables[0]]
+        choice = _trend_of(group, without, column in may_wander, can_fit_curve)
+        if column not in choices or (choice.value and not choices[column].value):
+            choices[column] = choice
 
-    trends: dict[int, AnyTrend] = {}
-    evidence = {}
-    for trend in find_trends(anomalies):
-        column = movable.get(trend.variable)
-        if column is not None and column not in trends:
-            is_line = is_straight(anomalies, trend)
-            trends[column] = "linear" if is_line else "smooth"
-            evidence[column] = (
-                f"a {trend.text}, {'in' if is_line else 'but not in'} a straight line"
-            )
-    if not can_tell_trend(record, cycles):
-        return Choice(None, "; ".join([*list(evidence.values())[:1], _TOO_SHORT_BESIDE_CYCLE]))
+    wandering = [column for column, choice in choices.items() if choice.value == "stochastic"]
+    for column in sorted(choices.keys() & may_wander - set(wandering)) if wandering else ():
+        if (partner := findings.partner(column, wandering)) is not None:
+            names = findings.record.names
+            evidence = f"{names.subject(column)} wanders together with {names.variables[partner]!r}"
+            choices[column] = Choice("stochastic", evidence)
 
-    if params.season is None and not params.calibrate:  # These exclude a stochastic trend.
-        settings = survey.settings(params, calendar)
-        suited = may_wander(located, settings)
-        # Where columns cannot be named, one trend must serve all, so a few stand for the rest.
-        tried = suited if survey.can_name_columns else suited[:_COLUMNS_TRIED]
-        wandering = find_wandering(located, settings, tried)
-        bending = {column: evidence[column] for column in tried if trends.get(column) == "smooth"}
-        share = len(wandering) / max(len(tried), 1) * len(suited) / located.width
-        if survey.can_name_columns or share > 0.5:
-            evidence |= bending | wandering
-            trends.update((column, "stochastic") for column in bending | wandering)
-
-    if not trends and located.length <= FEWEST_ERRORS:
-        return Choice(None, "X is too short to tell; set trend='stochastic' if it grows or wanders")
+    trends = {column: choice.value for column, choice in choices.items() if choice.value}
+    taken_first = sorted(choices.values(), key=lambda choice: not choice.value)
+    evidence = listed([choice.evidence for choice in taken_first if choice.evidence])
     if not trends:
-        return Choice(None, "no change of level that is both visible and beyond chance")
-    if survey.can_name_columns:
-        return Choice(survey.by_label(trends), listed(list(evidence.values())))
-    most_flexible = next(
-        name for name in ("stochastic", "smooth", "linear") if name in trends.values()
-    )
-    return Choice(most_flexible, listed(list(evidence.values())))
+        return Choice(None, evidence or "no line, shift, bend or wandering improves the prediction")
+    return Choice(survey.by_label(trends) if survey.can_name_columns else trends[0], evidence)
+
+
+def _trend_of(group: _Group, without: set[Course], may_wander: bool, can_fit_curve: bool) -> Choice:
+    """Return the trend of a group. Without one, the evidence is any doubt about that, or empty.
+
+    The courses in ``without`` are not taken. A level that bends or wanders gets "stochastic" if it
+    ``may_wander``, and else "smooth". Unless the model ``can_fit_curve``, it has a cycle that the
+    record holds less than twice. Only a stochastic trend can be fitted beside that, and only a
+    large one is.
+    """
+    findings, verdict = group.findings, group.verdict
+    losses = verdict.losses
+    course = best_course({each: loss for each, loss in losses.items() if each not in without})
+    # The courses that the record cannot tell from the best.
+    tied = {each for each, loss in losses.items() if loss < min(losses.values()) + CLEAR}
+    if any(verdict.idle):
+        course, tied = ("shift" if course in (None, "cycle") else course), set()
+    elif not losses:
+        return Choice(None, f"{group.subject} is too short to tell")
+    if course == "cycle":
+        return Choice(None, "the cycle may be a trend, but X is too short to tell")
+    if course is None:
+        doubt = f"{group.subject} may wander, but is too short to tell"
+        return Choice(None, doubt if "stochastic" in tied else "")
+
+    at = group.clearest(course)
+    evidence = findings.of_course(*at, course)
+    if not can_fit_curve:
+        if may_wander and findings.large_course(*at):
+            return Choice("stochastic", evidence)
+        return Choice(None, f"{evidence}, but X is too short to tell that from its cycle")
+    trend: AnyTrend = course
+    # A stochastic trend wins a tie with a shift, whose futures are certain of their level. Beside a
+    # cycle it wins one with a line too, since its loss has no credit for a pattern that wanders.
+    yields = course == "shift" or (course == "linear" and verdict.cycles)
+    if course in ("smooth", "stochastic") or (yields and may_wander and "stochastic" in tied):
+        trend = "stochastic" if may_wander else "smooth"
+    return Choice(trend, f"{evidence} (too short to be sure)" if None in tied else evidence)
+
+
+def _may_wander(survey: Survey, params: Parameters, findings: Findings) -> set[int]:
+    """Return the columns that a stochastic trend suits, and that the other options leave it to.
+
+    It does not suit amounts that are often zero, flags, small counts, or values that seldom follow
+    one another. If the columns cannot be named, it must suit all.
+    """
+    wanted = Parameters(trend="stochastic", season=params.season, calibrate=params.calibrate)
+    if find_conflict(wanted):
+        return set()
+    values = findings.record.values[..., : survey.width]
+    kinds = by_position("kinds", params.kinds, survey.layout)
+    has_errors = count_neighbours(values).min(axis=0) >= FEWEST_PREDICTED
+    suited = {
+        column
+        for column, x in enumerate(values.reshape(-1, values.shape[2]).T)
+        if has_errors[column]
+        and not isinstance(kinds.get(column), Intermittent)
+        and not is_small_count(x)
+        and len(np.unique(x[~np.isnan(x)])) > 2
+    }
+    return suited if survey.can_name_columns or len(suited) == values.shape[2] else set()
 
 
 def choose_lags(survey: Survey, params: Parameters) -> Choice:
     """Choose the order that ``order="auto"`` would, given the other options."""
     calendar = Calendar.find(survey.members, params.season, params.cycles)
     order = best_order(survey.judged, survey.members, calendar, params, survey.run.memo)
+    if not order and count_neighbours(survey.judged.load().values).min() < FEWEST_PREDICTED:
+        return Choice(order, "X has too few successive values to tell")
     criterion = "the best by Hannan and Quinn's criterion"
     return Choice(
         order, f"{criterion}, for each column by itself" if params.n_factors else criterion
     )
-
-
-def _anomalies(record: Record, series: Array) -> Anomalies:
-    """Wrap standardised (C, K, n) ``series``, and centre each member of a panel as a fit does."""
-    return without_own_levels(Anomalies.of(record, series), Warnings())

@@ -37,8 +37,8 @@ class VSTAPImputer(BaseSurrogate):
     ----------
     surrogate : VSTAPSurrogate, default=None
         The model, or a :class:`Surrogate` of your own whose ``sample`` takes ``given``. None fits
-        normal scores at an order of up to 3, with the cycles and the trend that the record shows,
-        which is stochastic in a column that wanders.
+        normal scores at an order of up to 3, with the cycles and the trends that
+        :class:`AutoVSTAP` would choose.
         A search can set its parameters, such as ``surrogate__order``, even if it is None.
     fill : {"mean", "median", "draw"}, default="mean"
         The mean has the least squared error. The median keeps zeros in rain and counts whole, and

@@ -12,6 +12,7 @@ from ..._containers.layout import Layout
 from ..._execution.chunks import ChunkedRecord
 from ..._math.marginals.trend_curves import TREND_CURVES, TrendCurve, TrendName
 from ..._math.settings import ColumnKinds
+from ..._time.cycles import CyclesLike, OwnCycles, Timeline
 from ..._types import OneMarginal
 from ...kinds import Above, Angle, Intermittent, Kind
 
@@ -141,6 +142,19 @@ def read_trends(trend: TrendLike, kinds: KindsLike, layout: Layout) -> Trends:
     }
     wandering = [k for k in asked if not isinstance(by_column.get(k), Intermittent | Angle)]
     return Trends(curves, wandering or None, rain)
+
+
+def read_lacking(cycles: CyclesLike, layout: Layout) -> dict[int, tuple[int, ...]]:
+    """Return, for each column, the positions of the model's cycles that a dict does not give it."""
+    if not isinstance(cycles, Mapping):
+        return {}
+    of_model = Timeline.find(cycles, layout.time).cycles
+    by_column: dict[int, OwnCycles] = by_position("cycles", cycles, layout)
+    lacking = {}
+    for column in range(len(layout.names.variables)):
+        own = Timeline.find(by_column.get(column), layout.time).cycles
+        lacking[column] = tuple(k for k, cycle in enumerate(of_model) if cycle not in own)
+    return lacking
 
 
 def check_cyclic_spread(cyclic_spread: object) -> None:

@@ -82,19 +82,20 @@ class VSTAPSurrogate(BaseSurrogate):
         Join generalised Pareto tails to the record's own distributions.
     season : int or {"month", "quarter", "hour", "dayofweek"}, default=None
         Fit marginals and correlations per season, with a periodic VAR.
-    cycles : {"day", "week", "year"}, float, or list of them, default=None
-        Let the marginals change smoothly through each cycle, by the calendar and the wall clock,
-        or over a period in steps.
+    cycles : {"day", "week", "month", "year"}, float, or list or dict of them, default=None
+        Let the marginals change through each cycle, by the calendar and the wall clock, or over a
+        period in steps. A dict such as ``{"sales": ["week", "year"]}`` gives other columns none.
     cyclic_spread : bool, or dict of them, default=True
         Whether the spread and the skew follow the ``cycles``, in all the columns or in those named.
         With False only the level does, which keeps a close relation between columns sharper.
     memory : int, default=None
         Match the correlations up to this lag, far past ``order``. Those up to ``order`` weigh most.
-    trend : {None, "linear", "smooth", "stochastic"}, or dict of them, default=None
+    trend : {None, "linear", "smooth", "shift", "stochastic"}, or dict of them, default=None
         The trend of all the columns, or of some, such as ``{"temperature": "linear"}``. Samples
-        follow it. Past the record a linear one goes on, and a smooth one stays level. With
-        "stochastic", the level, the slope and the seasonal pattern go on wandering from their last
-        state. The rest of the model, ``marginals`` included, then describes the one-step errors.
+        follow it. Past the record a linear one goes on, and a smooth one or a shift stays level.
+        With "stochastic", the level, the slope and the seasonal pattern go on wandering from their
+        last state. The rest of the model, ``marginals`` included, then describes the one-step
+        errors. Under any trend, zeros before a launch or after a closure keep their times.
     kinds : Intermittent, Angle or Above, or dict of them, default=None
         What sort of quantity each column is, or all are.
     bounds : (low, high), or dict of them, default=None

@@ -16,6 +16,7 @@ from ..._execution.simulator import FIXED_SEED, SeededSimulator
 from ..._math.correlation.measures import MEASURES, RECORD_MEASURES
 from ..._math.correlation.psi import PSI_SOLVERS
 from ..._math.data.messages import Warnings
+from ..._math.data.times import CycleScale, scattered
 from ..._math.fit import Recipe, fit_spec
 from ..._math.marginals.fitted import TAIL_FITS, MarginalChoices
 from ..._math.numerics.arrays import Array
@@ -26,16 +27,19 @@ from ..._math.processes.moving_average import MovingAverage
 from ..._math.processes.var import GaussianVAR
 from ..._math.settings import Memo, Settings
 from ..._screening.faults import Screening
-from ..._time.cycles import unmodelled_cycles
+from ..._screening.findings import with_harmonics_shown
+from ..._time.cycles import suspected_cycles
 from ...exceptions import silenced, warn
 from ...kinds import Intermittent
-from .column_options import read_bounds, read_kinds, read_level_only, read_trends
+from .column_options import read_bounds, read_kinds, read_lacking, read_level_only, read_trends
 from .combinations import in_effect
 from .parameters import DEFAULTS, INNOVATION_FITS, Parameters
 from .specification import per_variable
 
 #: The order that is chosen is at most 10 log10(n), which is below this for any record.
 _LONGEST_CHOSEN_ORDER = 90
+#: The harmonics of a cycle are judged on this many columns of the first cell.
+_COLUMNS_FOR_HARMONICS = 16
 
 
 class FitRun(NamedTuple):
@@ -81,7 +85,7 @@ def _fit_record(
     # The lag is the gap between two series. One that passes their length is refused later.
     gap = min(longest_lag(parameters, members), members.length)
     record, members = calendar.spaced(record, members, gap)
-    settings = replace(settings_for(parameters, record, members, calendar), memo=run.memo)
+    settings = _sharpened(settings_for(parameters, record, members, calendar), record, run.memo)
     if parameters.is_set("tail") and not settings.marginals.any_empirical:
         warn("marginals gives every column its distribution, so tail is not used. Leave it out.")
     trends = read_trends(parameters.trend, parameters.kinds, members.longest)
@@ -91,7 +95,7 @@ def _fit_record(
             "wander. They follow trend='smooth' instead, which stays level past the record. Set "
             "that for the column, or leave it out of kinds."
         )
-    suspected = unmodelled_cycles(
+    suspected = suspected_cycles(
         calendar.training, parameters.season, calendar.timeline, members.time
     )
     recipe = Recipe(
@@ -162,14 +166,10 @@ def best_order(
     """Return the order that ``order="auto"`` stands for, given the other parameters."""
     longest = longest_lag(Parameters(order="auto"), members)
     record, members = calendar.spaced(record, members, longest)
-    trends = read_trends(parameters.trend, parameters.kinds, members.longest)
-    prepare = None
-    if trends.wandering:
-        settings = settings_for(replace(parameters, order=0), record, members, calendar)
-        prepare = replace(settings, memo=memo)
+    settings = settings_for(replace(parameters, order=0), record, members, calendar)
+    settings = _sharpened(settings, record, memo)
     by_columns = _process_fit(parameters, len(members.longest.names.variables)).by_columns
-    cycles = calendar.scales(members)
-    order = choose_order(record, cycles, trends.curves, by_columns, longest, verbose, prepare)
+    order = choose_order(record, settings, by_columns, longest, verbose)
     return min(order, parameters.memory or order)
 
 
@@ -190,12 +190,24 @@ def settings_for(
         latent_is_gaussian=not parameters.is_set("innovations"),
         extends_columns=bool(parameters.extend_columns) and can_extend and width > 1,
         cycles=calendar.scales(members),
+        lacking=read_lacking(parameters.cycles, layout),
         level_only=read_level_only(parameters.cyclic_spread, layout),
         trends=trends.curves,
         wandering=trends.wandering,
         ties_columns=not by_columns,
         kinds=read_kinds(parameters.kinds, record, layout, settings.marginals.per_variable),
     )
+
+
+def _sharpened(settings: Settings, record: ChunkedRecord, memo: Memo) -> Settings:
+    """Return the settings with a ``memo``, and with the harmonics that a located record shows."""
+
+    def shown() -> tuple[CycleScale, ...]:
+        columns = scattered(record.values.shape[2], _COLUMNS_FOR_HARMONICS)
+        return with_harmonics_shown(settings.cycles, record.for_columns(columns).load(slice(0, 1)))
+
+    cycles = memo.remembered(tuple(settings.cycles), shown) if settings.cycles else ()
+    return replace(settings, cycles=cycles, memo=memo)
 
 
 def _settings(parameters: Parameters, layout: Layout) -> Settings:
@@ -258,9 +270,9 @@ def _check_lags_fit(parameters: Parameters, members: Members) -> None:
 
 
 def _remedy_for_trend(settings: Settings) -> str:
-    """Return what a warning advises if the record has a trend that the model lacks."""
+    """Return what a warning advises if the record has a ``{trend}`` that the model lacks."""
     if not settings.trends:
-        remedy = "Set trend='stochastic', trend='linear' or trend='smooth'"
+        remedy = "Set {trend}"
         return remedy + " with method='quantile'" if settings.output.reorders else remedy
     curve, *others = settings.trends
     remedy = curve.remedy

@@ -27,6 +27,8 @@ RepairMethod = Literal["none", "two_stage", "shrinkage", "least_miss", "regulari
 _PAPER_FLOOR = 1e-6
 #: Correlations whose eigenvalues all exceed this give a solvable VAR, and are not repaired.
 _VALID = _PAPER_FLOOR / 100
+#: An eigenvalue of a window under this may be rounding error.
+_ROUNDING = 1e-14
 #: The floors to try. A low one leaves oscillating series at a unit root, and a high one spoils
 #: nearly collinear series.
 _FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)
@@ -159,7 +161,10 @@ def repair_windows(
             chosen = _repair_cell(errors, length, highest)
         method, floor, repaired[cell] = chosen
         if can_detect_collinearity(record, width):
-            repaired[cell] = restore_collinearity(repaired[cell], errors)
+            restored = restore_collinearity(repaired[cell], errors)
+            # Shrinking a direction that was at the floor can leave nothing but rounding error.
+            if is_positive_definite(to_windows(restored[None], goal.season_order), _ROUNDING):
+                repaired[cell] = restored
         distance = float(np.abs(repaired[cell] - gaussian[cell]).max())
         error = float(np.abs(errors.of(repaired[cell])).max())
         reports.append(Repair(method, floor, distance, error))

@@ -78,6 +78,15 @@ def asymmetry(series: Array) -> Array:
     return ratio(observed_mean(squares * changes), observed_mean(squares) ** 1.5)
 
 
+def autocorrelation(series: Array, lag: int) -> Array:
+    """Return Pearson's correlation of each series with itself ``lag`` steps before."""
+    pairs = np.stack([series[:, lag:], series[:, :-lag]])
+    later, earlier = standardise(np.where(np.isnan(pairs).any(axis=0), np.nan, pairs))
+    return ratio(
+        observed_mean(later * earlier), observed_mean(later**2) * observed_mean(earlier**2)
+    )
+
+
 def autocorrelation_of_sizes(series: Array, lags: range) -> Array:
     """Return the mean autocorrelation, over ``lags``, of the absolute distance from the mean."""
     sizes = standardise(np.abs(standardise(series)))

@@ -42,11 +42,15 @@ COUNTED = CountedTimes()
 
 
 class CycleScale(NamedTuple):
-    """A cycle's ``name`` in messages, its length in ``steps``, and its ``repeats`` in a record."""
+    """A cycle's ``name`` in messages, its length in ``steps``, and its ``repeats`` in a record.
+
+    ``shown`` is the number of harmonics that improve the prediction of that record, if known.
+    """
 
     name: str
     steps: float
     repeats: float
+    shown: int = 0
 
 
 def recurs(occasions: Array | int, absent_share: float, candidates: float) -> Array:
@@ -93,6 +97,8 @@ Wave = tuple[int, ...]
 #: falls with that root. A cycle that is seen once thus gets three, which is about what separates an
 #: annual cycle from the weather of that year.
 _BASE_HARMONICS = 2
+#: From this number of steps on, needless waves do little harm: they fit under 3% of the variance.
+ENOUGH_FOR_WAVES = 600
 #: From this number of repeats on, a cycle can modulate a shorter one with three harmonics instead
 #: of two. Three are enough to distinguish Saturday from Sunday.
 _MANY_REPEATS = 10
@@ -123,13 +129,15 @@ def choose_waves(cycles: Sequence[CycleScale], detail: Detail) -> list[Wave]:
     """Return the waves that a record can resolve, within the limits of ``detail``.
 
     ``cycles`` must be ordered from shortest to longest. Each gets harmonics of its own, and each
-    longer cycle also gets waves that combine it with the shortest.
+    longer cycle also gets waves that combine it with the shortest. The level gets at least the
+    harmonics that the record shows, so that a sharp peak stays sharp.
     """
     unit = np.eye(len(cycles), dtype=int)
     counts = [_harmonics(cycles, number) for number in range(len(cycles))]
     waves = []
     for number, (cycle, count) in enumerate(zip(cycles, counts)):
-        waves += [k * unit[number] for k in range(1, min(count, detail.alone) + 1)]
+        alone = max(min(count, detail.alone), cycle.shown if detail is LEVEL else 0)
+        waves += [k * unit[number] for k in range(1, alone + 1)]
         if number > 0:
             longer = min(count, detail.longer, 3 if cycle.repeats >= _MANY_REPEATS else 2)
             for of_shortest in range(1, min(counts[0], detail.shorter) + 1):
@@ -138,11 +146,17 @@ def choose_waves(cycles: Sequence[CycleScale], detail: Detail) -> list[Wave]:
     return [tuple(wave.tolist()) for wave in waves]
 
 
+def without_cycles(waves: Sequence[Wave], lacking: Sequence[int]) -> list[Wave]:
+    """Return the waves that involve none of the cycles at the positions ``lacking``."""
+    return [wave for wave in waves if not any(wave[number] for number in lacking)]
+
+
 def _harmonics(cycles: Sequence[CycleScale], number: int) -> int:
     """Return the number of harmonics that the record supports for ``cycles[number]``.
 
     No harmonic has a period below two time steps or, if there is a shorter cycle, below two periods
-    of the next shorter one. The number is also limited by the repeats: see ``_BASE_HARMONICS``.
+    of the next shorter one. The number is also limited by the repeats: see ``_BASE_HARMONICS``. A
+    short record gets no more than it shows.
     """
     cycle = cycles[number]
     parts = cycle.steps
@@ -150,7 +164,9 @@ def _harmonics(cycles: Sequence[CycleScale], number: int) -> int:
         parts /= cycles[number - 1].steps
     # A month is a little over or under a twelfth of a year, hence the rounding.
     resolved = max(round(parts) // 2, 1)
-    return min(resolved, _BASE_HARMONICS + round(cycle.repeats**0.5))
+    count = min(resolved, _BASE_HARMONICS + round(cycle.repeats**0.5))
+    is_short = cycle.steps * cycle.repeats < ENOUGH_FOR_WAVES
+    return min(count, cycle.shown) if cycle.shown and is_short else count
 
 
 def basis(waves: Sequence[Wave], positions: Array) -> Array:

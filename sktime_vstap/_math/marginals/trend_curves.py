@@ -11,7 +11,7 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from scipy.interpolate import BSpline
 
-from ..data.record import Record
+from ..data.record import FEWEST_VALUES, Record, standardise
 from ..data.times import OUTLINE, CycleScale, choose_waves
 from ..data.times import basis as basis_of_waves
 from ..numerics.arrays import Array, divide
@@ -37,6 +37,11 @@ _MOST_PERSISTENT = 0.8
 _LOWEST_END = 1e-3
 #: The lowest exponent in the decay of a falling line, which keeps the level a positive float.
 _DEEPEST_FALL = -50
+#: Each side of a shift has at least this share of the values. A shorter spell at an end of the
+#: record may be a flood or a few outliers, and must not set the level of all futures.
+_SHORTEST_SIDE = 0.02
+#: Regressors are collinear in a direction that has under this share of their largest variance.
+_COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class TrendCurve(ABC):
     pieces: int = 1
     #: The advice to give if a record still drifts after this trend is removed.
     remedy: ClassVar[str]
+    #: The number of coefficients, after the B of the basis, that place the curve in time.
+    n_placing: ClassVar[int] = 0
 
     @classmethod
     def suiting(cls, n_steps: int, n_cycles: float) -> "TrendCurve":
@@ -58,6 +65,14 @@ class TrendCurve(ABC):
     @abstractmethod
     def basis(self, time: Array) -> Array:
         """Return the (n, B) basis functions at (n,) times. Each row adds up to 1."""
+
+    def combined(self, basis: Array, coefs: Array) -> Array:
+        """Return the (..., n, K) combinations of an (n, B) basis, by (..., B, K) coefficients."""
+        return np.asarray(basis @ coefs)
+
+    def placed(self, x: Array, design: "TrendDesign") -> tuple["TrendDesign", list[float]]:
+        """Return the design in which an (n,) series is fitted, and its placing coefficients."""
+        return design, []
 
     @abstractmethod
     def level(self, basis: Array, coefs: Array, positive: Array) -> Array:
@@ -127,8 +142,8 @@ class Line(TrendCurve):
         Once a positive line falls below half of its lower end, it decays exponentially instead, so
         that it never reaches zero.
         """
-        line = basis @ coefs
-        bend = np.where(positive, coefs.min(axis=-2, keepdims=True) / 2, 1.0)
+        line = self.combined(basis, coefs)
+        bend = np.where(positive, coefs[..., :2, :].min(axis=-2, keepdims=True) / 2, 1.0)
         decay = bend * np.exp(np.clip(line / bend - 1, _DEEPEST_FALL, 0))
         return np.where(positive & (line < bend), decay, line)
 
@@ -141,6 +156,54 @@ class Line(TrendCurve):
         growth = 1 + regress(errors, basis * coefs / level[:, None], cycles)
         ends = coefs * growth.clip(1 / _MOST_CHANGE, _MOST_CHANGE)
         return np.maximum(ends, _LOWEST_END * ends.max())
+
+
+class Step(Line):
+    """One shift of level. Its coefficients are the levels before and after, and its time.
+
+    Once that time is known, it is a line whose "time" is 0 before the shift and 1 after it.
+    """
+
+    n_placing = 1
+
+    def combined(self, basis: Array, coefs: Array) -> Array:
+        """Return the level on each step's side of the shift."""
+        before, after, time = np.moveaxis(coefs[..., None, :], -3, 0)
+        return np.where(basis[:, 1:] < time, before, after)
+
+    def placed(self, x: Array, design: "TrendDesign") -> tuple["TrendDesign", list[float]]:
+        """Put the shift where it leaves the least sum of squares, beside the cycles."""
+        time = design.basis[:, 1]
+        others = np.column_stack([np.ones(len(x)), design.cycles])
+        tamed = x.clip(*np.quantile(x, [_SHORTEST_SIDE / 2, 1 - _SHORTEST_SIDE / 2]))
+        when = best_shift(standardise(tamed), others, time)
+        line = design.span._replace(curve=Line())
+        return TrendDesign(line, self.basis(1.0 * (time >= when)), design.cycles), [when]
+
+
+def best_shift(y: Array, regressors: Array, time: Array) -> float:
+    """Return the time of the shift that adds most to a regression of (n,) y on (n, B) regressors.
+
+    It lies halfway between two of the (n,) times, which need not be in order. It is infinite if
+    there is no room for one.
+    """
+    # With r the residuals and Q an orthonormal basis of the regressors, a shift before the last m
+    # steps takes (sum r)^2 / (m - |sum Q|^2) off the sum of squares. The sums are over those steps.
+    latest_first = np.argsort(-time, kind="stable")
+    y, regressors, time = y[latest_first], regressors[latest_first], time[latest_first]
+    sizes, axes = np.linalg.eigh(regressors.T @ regressors)
+    is_kept = sizes > _COLLINEAR * sizes.max()
+    q = regressors @ (axes[:, is_kept] / np.sqrt(sizes[is_kept]))
+    sums = np.cumsum(y - q @ (y @ q))[:-1]
+    q = np.cumsum(q, axis=0, out=q)[:-1]
+    m = np.arange(1, len(y))
+    gains = sums**2 / np.maximum(m - np.vecdot(q, q), _COLLINEAR * len(y))
+    shortest = max(_SHORTEST_SIDE * len(y), FEWEST_VALUES)
+    places = np.flatnonzero((np.minimum(m, len(y) - m) >= shortest) & (time[:-1] > time[1:]))
+    if not places.size:
+        return np.inf
+    best = places[gains[places].argmax()]
+    return float(time[best] + time[best + 1]) / 2
 
 
 class Spline(TrendCurve):
@@ -200,9 +263,9 @@ def regress(x: Array, basis: Array, cycles: Array) -> Array:
     return np.linalg.solve(design.T @ design + _STIFFNESS * len(x) * penalty, x @ design)[:size]
 
 
-TrendName = Literal["linear", "smooth"]
+TrendName = Literal["linear", "smooth", "shift"]
 
-TREND_CURVES: dict[TrendName, type[TrendCurve]] = {"linear": Line, "smooth": Spline}
+TREND_CURVES: dict[TrendName, type[TrendCurve]] = {"linear": Line, "smooth": Spline, "shift": Step}
 
 
 # The design matrices of a trend over the time steps of a record.
@@ -246,6 +309,11 @@ class TrendDesign(NamedTuple):
         length = int(elapsed.max()) - first + 1
         span = TrendSpan(kind.suiting(record.length, repeats), length, first)
         return cls(span, span.basis(elapsed), waves)
+
+    @property
+    def n_coefs(self) -> int:
+        """The number of coefficients of each curve."""
+        return self.basis.shape[1] + self.span.curve.n_placing
 
     def at(self, steps: Array) -> "TrendDesign":
         """Return the design restricted to the rows ``steps``."""

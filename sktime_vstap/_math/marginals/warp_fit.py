@@ -24,6 +24,7 @@ from ..data.times import (
     columns_of,
     distinct_rows,
     scattered,
+    without_cycles,
 )
 from ..numerics.arrays import Array, spans, time_last
 from ..numerics.normal import log_mass
@@ -219,6 +220,9 @@ _FITTED_AT_ONCE = 2**13
 #: Replaces the infinite bound of the lowest and the highest interval, in standard deviations.
 _OPEN = 1e4
 
+#: An interval of over this many standard deviations is no accident of sampling.
+_WIDE_INTERVAL = 0.5
+
 #: The table of h has ``_TABLE_SIZE`` points. It covers |z| up to ``_TABLE_REACH`` at every time.
 _TABLE_SIZE = 513
 _TABLE_REACH = 5
@@ -232,11 +236,16 @@ _LEAST_TAIL = 1e-12
 _PARTS = 12
 
 
-def fit_warp(record: Record, cycles: Sequence[CycleScale], level_only: Sequence[int] = ()) -> Warp:
+def fit_warp(
+    record: Record,
+    cycles: Sequence[CycleScale],
+    level_only: Sequence[int] = (),
+    lacking: Sequence[tuple[int, ...]] = (),
+) -> Warp:
     """Fit the level, the spread and the skew of each variable through the cycles, and then h.
 
     ``cycles`` is in order of length. The variables in ``level_only`` get a constant spread and a
-    constant skew.
+    constant skew. ``lacking`` is empty, or has the positions of the cycles each variable lacks.
     """
     n_cells, _, width = record.slot_shape
     steps = np.flatnonzero(record.is_open)[scattered(record.n_open, _MOST_STEPS)]
@@ -246,9 +255,14 @@ def fit_warp(record: Record, cycles: Sequence[CycleScale], level_only: Sequence[
     waves = choose_waves(cycles, LEVEL)
     all_waves = basis(waves, positions)
     coefs = np.zeros((len(series), len(Bases._fields), all_waves.shape[1]))
-    is_rigid = np.isin(np.arange(len(series)) % width, level_only)
-    for in_group, details in (~is_rigid, (SPREAD, SKEW)), (is_rigid, (CONSTANT, CONSTANT)):
-        columns = [columns_of(choose_waves(cycles, detail), waves) for detail in (LEVEL, *details)]
+    forms = [(k in level_only, lacking[k] if lacking else ()) for k in range(width)]
+    for is_rigid, absent in set(forms):
+        in_group = np.tile([form == (is_rigid, absent) for form in forms], n_cells)
+        details = (LEVEL, CONSTANT, CONSTANT) if is_rigid else (LEVEL, SPREAD, SKEW)
+        columns = [
+            columns_of(without_cycles(choose_waves(cycles, detail), absent), waves)
+            for detail in details
+        ]
         bases = Bases(*(all_waves.take(chosen, axis=1) for chosen in columns))
         for batch in spans(int(in_group.sum()), max(_FITTED_AT_ONCE // len(steps), 1)):
             rows = np.flatnonzero(in_group)[batch]
@@ -323,11 +337,14 @@ def _evened(edges: Array, scores: Array) -> Array:
 
     About sqrt(m) of the edges are kept, and the others are interpolated linearly in the scores.
     Without this, the random spacing of a sample would cost the fit to the values 0.27 in
-    log-likelihood per observation. The fit to the scores has no such cost.
+    log-likelihood per observation. The fit to the scores has no such cost. Both edges of a wide
+    interval are kept too, since a peak that stands apart from all other values must stay apart.
     """
     if len(edges) < 3:
         return edges
     kept = np.linspace(0, len(edges) - 1, int(np.sqrt(len(edges))) + 1).round().astype(int)
+    wide = np.flatnonzero(np.diff(edges) > _WIDE_INTERVAL)
+    kept = np.unique(np.concatenate([kept, wide, wide + 1]))
     return np.interp(scores, scores[kept], edges[kept])
 
 

@@ -4,7 +4,7 @@ Sample correlations act as a taper on the record, so they understate how predict
 is. Least squares does not, but it needs windows without gaps.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,6 @@ from ..correlation.windows import to_windows
 from ..data.record import Record, normal_scores, standardise
 from ..data.seasons import SINGLE_SEASON, StepSeasons
 from ..data.times import LEVEL, CycleScale, basis, choose_waves, distinct_rows
-from ..marginals.trend_curves import TrendCurve
 from ..numerics.arrays import Array, cached_by_slices, divide, spans
 
 #: White noise of this variance is added to standardised series, so that a noiseless oscillation or
@@ -123,8 +122,8 @@ def _gram_factor(windows: Array) -> Array:
 # The order of a model, from the correlations of a record that may have gaps and seasons.
 
 #: A lag is tried only if each of its correlations has at least this number of observed pairs per
-#: season, on average.
-_FEWEST_PAIRS = 30
+#: season, on average. The fit needs as many.
+_FEWEST_PAIRS = 10
 #: This is added to the variances, plus twice the size of the most negative eigenvalue if there is
 #: one, so that the covariance of every window has a Cholesky factor.
 _WINDOW_RIDGE = 1e-6
@@ -136,28 +135,17 @@ _BLOCKS_KEPT = 4
 Regressors = Callable[[slice], Array]
 
 
-def regressors_of(
-    record: Record, cycles: Sequence[CycleScale], curves: Collection[type[TrendCurve]]
-) -> Regressors | None:
-    """Return the regressors of a record's cycles and trend curves, or None if it has neither.
+def regressors_of(record: Record, cycles: Sequence[CycleScale]) -> Regressors | None:
+    """Return the regressors of a record's cycles, or None if it has none.
 
-    Unless they are regressed out, cycles and trends look like a high order.
+    Unless they are regressed out, cycles look like a high order.
     """
-    if not cycles and not curves:
+    if not cycles:
         return None
-
-    elapsed = np.empty(0)
-    if curves:
-        elapsed = record.times.elapsed(slice(0, record.length))
 
     def regressors(steps: slice) -> Array:
         positions, which = distinct_rows(record.times.positions(steps))
-        columns = basis(choose_waves(cycles, LEVEL), positions)[which]
-        if not curves:
-            return columns
-        time = (elapsed[steps] - elapsed.min()) / np.ptp(elapsed)
-        trends = (curve.suiting(record.length, np.inf).basis(time) for curve in curves)
-        return np.hstack([columns, *trends])
+        return basis(choose_waves(cycles, LEVEL), positions)[which]
 
     return regressors
 
@@ -182,6 +170,17 @@ def residuals(series: Array, regressors: Regressors | None) -> Array:
     return standardise(series - fitted)
 
 
+def affordable_lags(record: Record, most: int) -> int:
+    """Return the highest order up to ``most`` whose VAR a record has the pairs and the rows for.
+
+    One lag needs only twice as many rows as columns, since a model without it is white noise.
+    """
+    rows = record.steps_per_season
+    most = min(most, max(longest_order(rows, record.width), rows > 2 * record.width))
+    _, pairs = correlate(record.anomalies(), most, record.seasons)
+    return int(np.logical_and.accumulate(pairs.min(axis=(0, 1, 3, 4))[1:] >= _FEWEST_PAIRS).sum())
+
+
 def order_criterion(
     record: Record, regressors: Regressors | None = None, longest: int | None = None
 ) -> Array:
@@ -197,8 +196,9 @@ def order_criterion(
     n_seasons = record.seasons.count
     scores = residuals(record.seasons.within_each(normal_scores, record.anomalies()), regressors)
     rows = int(np.sum(~np.isnan(scores), axis=-1).mean())
+    n_paired = int(np.sum(~np.isnan(np.diff(scores)), axis=-1).mean())
     if longest is None:
-        longest = longest_order(rows // n_seasons, record.width)
+        longest = longest_order((n_paired + len(record.starts)) // n_seasons, record.width)
     correlations, pairs = correlate(scores, longest, StepSeasons.single(record.length))
     enough = pairs.min(axis=(0, 1, 3, 4)) >= _FEWEST_PAIRS * n_seasons
     n_lags = max(int(np.logical_and.accumulate(enough).sum()), 1)
@@ -210,4 +210,18 @@ def order_criterion(
     # Diagonal block p of the factor is that of the innovation covariance at order p.
     log_diagonal = np.log(factor.diagonal(axis1=-2, axis2=-1)).reshape(-1, n_lags, record.width)
     log_determinants = 2 * log_diagonal.sum(axis=-1)
-    return hannan_quinn(log_determinants, max(rows, 1), n_seasons * record.width**2).sum(axis=0)
+    parameters = n_seasons * record.width**2
+    criterion = hannan_quinn(log_determinants, max(rows, 1), parameters)
+    shortfall = pairs[:, :, 0].max() / max(pairs[:, :, 1:2].sum(axis=2).mean(), 1) - 1
+    if np.isnan(scores[..., record.is_open]).any():
+        # With gaps, each correlation rests on other steps. That adds to it an error of
+        # variance (1/pairs - 1/rows) (1 - r^2)^2, which the other lags do not share. A lag gains
+        # from this as from a^2 times as much noise, where a is the precision of a value given those
+        # around it. That is taken from the same step, and past lag 1 from an AR(1) as well.
+        own = correlations[:, 0, 1:n_lags].diagonal(axis1=-2, axis2=-1) ** 2
+        same_step = np.linalg.inv(factor[:, 0, : record.width, : record.width])
+        a = np.square(same_step).sum(axis=1)[:, None].repeat(n_lags - 1, axis=1)
+        a[:, 1:] *= (1 + own[:, :1]) / (1 - own[:, :1] + _WINDOW_RIDGE)
+        noise = shortfall * np.mean((a * (1 - own)) ** 2, axis=-1)
+        criterion[:, 1:] += hannan_quinn(np.zeros(2), rows, parameters)[1] * noise.cumsum(axis=1)
+    return criterion.sum(axis=0)

@@ -23,6 +23,7 @@ from .rain.amounts import WetAmounts
 from .rain.split import WetAndAmount
 from .ranges import ChangesRanges
 from .trends.counts import CountTrend
+from .trends.idle import Idle
 from .trends.level import Trend
 from .wandering.stage import Wandering
 
@@ -31,6 +32,7 @@ STAGE_ORDER: tuple[type[Stage], ...] = (
     Bounds,
     Direction,  # It is restored last, when it is known where the speed is zero.
     Differences,
+    Idle,
     Wandering,
     CountTrend,
     Trend,  # Rain gets its trend before it is split, so that totals follow it.

@@ -82,8 +82,10 @@ class Cycles(ChangesCorrelations, Seasonality):
         if not settings.cycles or (has_only_errors and record.length < _FEWEST_ERRORS):
             return []
         check_coverage(record, settings.cycles, fitting.warnings)
-        fit = partial(fit_warp, record, settings.cycles, settings.level_only)
-        key = (record.digest(), *settings.cycles, *settings.level_only)
+        owners = settings.kinds.owners(fitting.earlier.width)
+        lacking = [settings.lacking.get(column, ()) for column in owners]
+        fit = partial(fit_warp, record, settings.cycles, settings.level_only, lacking)
+        key = (record.digest(), *settings.cycles, *settings.level_only, *lacking)
         return [cls(settings.memo.remembered(key, fit))]
 
     def forward(self, draw: Draw) -> Forward:

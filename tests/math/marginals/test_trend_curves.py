@@ -3,7 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy.optimize import minimize
 
-from sktime_vstap._math.marginals.trend_curves import Line, Spline
+from sktime_vstap._math.marginals.trend_curves import Line, Spline, best_shift
 
 TIME = np.linspace(0, 1, 200)
 WAVES = np.column_stack([np.sin(9 * TIME), np.cos(9 * TIME)])
@@ -66,3 +66,12 @@ def test_the_pieces_suit_the_steps_and_the_cycles():
 def test_a_flag_has_no_trend_and_three_levels_have():
     assert levels(Line(), (TIME > 0.7) * 1.0, True) == pytest.approx(0.3)
     assert np.ptp(levels(Line(), np.ceil(3 * TIME).clip(1), True)) > 1.5
+
+
+def test_the_best_shift_is_that_of_a_regression_at_each_place(rng):
+    time, regressors = rng.permutation(60.0 * np.arange(60)), rng.standard_normal((60, 3))
+    y = rng.standard_normal(60)
+    places = 60 * np.arange(3, 58) - 30
+    misfits = [np.linalg.lstsq(np.column_stack([regressors, time > t]), y)[1] for t in places]
+    assert best_shift(y, regressors, time) == places[np.argmin(misfits)]
+    assert best_shift(y[:5], regressors[:5], time[:5]) == np.inf

@@ -8,7 +8,6 @@ from sktime_vstap._math.correlation.windows import yule_walker
 from sktime_vstap._math.data.record import normal_scores, standardise
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
 from sktime_vstap._math.data.times import CycleScale
-from sktime_vstap._math.marginals.trend_curves import Line
 from sktime_vstap._math.processes.order import (
     best_order,
     fit_var,
@@ -101,13 +100,40 @@ def test_the_criterion_is_hannan_and_quinn_s_of_the_normal_scores(period):
         )
 
 
-def test_a_trend_and_a_cycle_are_regressed_out_through_gaps(rng):
+def test_a_cycle_is_regressed_out_through_gaps(rng):
     steps = np.arange(3000)
     noise = ar1(0.5, 3000)
-    x = np.where(rng.random(3000) < 0.2, np.nan, noise + steps / 1500 + np.sin(steps * np.pi / 5))
+    x = np.where(rng.random(3000) < 0.2, np.nan, noise + np.sin(steps * np.pi / 5))
     record = record_of(x, cycles=(10,), first=500)
-    regressors = regressors_of(record, [CycleScale("", 10, 300)], [Line])
+    regressors = regressors_of(record, [CycleScale("", 10, 300)])
     rest = residuals(record.anomalies(), regressors).ravel()
     assert np.nanstd(rest - noise) < 0.12
     assert order_criterion(record, regressors).argmin() == 1 < order_criterion(record).argmin()
-    assert regressors_of(record, [], []) is None
+    assert regressors_of(record, []) is None
+
+
+@pytest.mark.filterwarnings("ignore:No Gaussian process")
+@pytest.mark.parametrize(("width", "missing"), [(1, 0.7), (4, 0.7), (4, 0.35), (30, 0.35)])
+def test_scattered_gaps_leave_an_ar1_its_order(width, missing, rng):
+    z = 0.6 * ar1(0.7, 400, width) + 0.8 * ar1(0.7, 400, 1, seed=1)
+    x = np.where(rng.random(z.shape) < missing, np.nan, z)
+    assert VSTAPSurrogate("auto", n_factors=1 if width > 9 else None).fit(x).order_ == 1
+
+
+def test_one_column_s_second_lag_is_kept_among_many_that_need_none():
+    x = ar1(0, 150, 6)
+    x[2:, 0] += 0.9 * x[:-2, 0].copy()
+    assert VSTAPSurrogate("auto").fit(x).order_ == 2
+
+
+def test_twenty_steps_show_their_first_lag():
+    assert (
+        sum(VSTAPSurrogate("auto").fit(ar1(-0.8, 20, 1, seed=k)).order_ > 0 for k in range(9)) > 7
+    )
+
+
+@pytest.mark.parametrize("trend", ["linear", "shift"])
+def test_a_trend_does_not_pass_for_lags(trend):
+    time = np.linspace(0, 1, 1000)[:, None]
+    x = ar1(0, 1000, 1) + 5 * (time if trend == "linear" else time > 0.7)
+    assert VSTAPSurrogate("auto", trend=trend).fit(x).order_ == 0

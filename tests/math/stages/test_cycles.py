@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -13,6 +14,7 @@ from sktime_vstap._math.numerics.arrays import spans
 from sktime_vstap._math.outputs.base import Draw
 from sktime_vstap._math.stages.base import Intervals
 from sktime_vstap._math.stages.cycles import Cycles, cyclic_products
+from sktime_vstap.exceptions import silenced
 from tests.support.builders import batch_of, horizon_of, record_of, whole
 from tests.support.inputs import LEADING_PAIR, ar1, leading_pair
 from tests.support.marginals import TABLES, curve, maps_of
@@ -112,3 +114,24 @@ def test_levels_and_thresholds_follow_the_time():
     )
     assert thresholds[0, which, 0] == pytest.approx((0.3 - LEVEL[:, 1]) / SPREAD[:, 1])
     assert np.isinf(thresholds[..., 1]).all()
+
+
+@pytest.mark.parametrize("params", [{}, {"trend": "stochastic"}, {"n_factors": 1}])
+def test_each_column_has_only_the_cycles_that_it_is_given(params):
+    days = pd.date_range("2020", periods=730)
+    weekly, monthly = 2.0 * (days.day_of_week == 5), 2.0 * (days.day <= 10)
+    X = pd.DataFrame(ar1(0, 730, 3) + (weekly + monthly)[:, None], days, list("abc"))
+    model = VSTAPSurrogate(0, cycles={"a": "week", "b": ["month"]}, random_state=0, **params)
+    with silenced():
+        restored = VSTAPSurrogate.from_dataset(model.fit(X).to_dataset())
+    assert restored.cycles == model.cycles
+    drawn = restored.sample(n_realizations=20).groupby(level=-1).mean()
+    np.testing.assert_allclose(
+        drawn[weekly > 0].mean() - drawn[weekly == 0].mean(), [2, 0, 0], atol=0.3
+    )
+    # A stochastic level follows part of any slow cycle, whether it is given or not.
+    np.testing.assert_allclose(
+        drawn[monthly > 0].mean() - drawn[monthly == 0].mean(), [0, 2, 0], atol=0.5
+    )
+    with pytest.raises(ValueError, match=r"cycles names \['z'\]"):
+        model.set_params(cycles={"z": "week"}).fit(X)

@@ -130,8 +130,12 @@ class MeanCount(NamedTuple):
 
     def at(self, basis: Array) -> Array:
         """Return the (n,) mean counts, given the curve's (n, B) basis."""
-        means = self.bend * np.logaddexp(0, basis @ self.coefs / self.bend)
-        return np.maximum(means, _LEAST_CHANCE)
+        return mean_counts(basis @ self.coefs, self.bend)
+
+
+def mean_counts(curve: Array, bend: float) -> Array:
+    """Return the means that the (n,) values of a curve stand for, under a ``bend``."""
+    return np.maximum(bend * np.logaddexp(0, curve / bend), _LEAST_CHANCE)
 
 
 def fit_mean(counts: Array, design: TrendDesign) -> MeanCount:

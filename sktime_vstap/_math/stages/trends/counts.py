@@ -42,12 +42,13 @@ from ..transform import Transform
 from .count_families import (
     POISSON,
     Counts,
-    MeanCount,
     dispersion_of,
     excess_variance,
     fit_mean,
+    mean_counts,
     most_counted,
 )
+from .idle import needs_curve
 
 #: Counts are small if the positive ones have at most this mean. ``Trend`` shifts and rounds larger
 #: counts.
@@ -113,10 +114,10 @@ class CountTrend(Transform, ChangesCorrelations):
         may_be_small[[*settings.kinds.of(Intermittent), *settings.kinds.of(Angle)]] = False
 
         is_count = np.zeros(is_whole.shape, bool)
-        coefs = np.zeros((len(is_whole), design.basis.shape[1], record.width))
+        coefs = np.zeros((len(is_whole), design.n_coefs, record.width))
         bends, dispersions, origins = np.zeros((3, *is_whole.shape))
-        for at in np.ndindex(is_whole.shape):
-            cell, column = at
+        for cell, column in np.argwhere(needs_curve(curve, fitting)).tolist():
+            at = (cell, column)
             family = families.get(column)
             if family is None and not (may_be_small[column] and is_whole[at]):
                 continue
@@ -131,8 +132,9 @@ class CountTrend(Transform, ChangesCorrelations):
                 )
             if not (family or is_small_count(x)):
                 continue
-            mean = fit_mean(x, design.at(seen))
-            means = mean.at(design.basis[seen])
+            own_design, placing = design.span.curve.placed(x, design.at(seen))
+            mean = fit_mean(x, own_design)
+            means = mean.at(own_design.basis)
             dispersion = _dispersion(x, means, ceiling - origin, family)
             excess = excess_variance(x, means, dispersion)
             if family and not settings.cycles and record.seasons.count == 1:
@@ -143,7 +145,7 @@ class CountTrend(Transform, ChangesCorrelations):
                 is_count[at] = True
                 origins[at] = origin
                 dispersions[at] = dispersion
-                coefs[cell, :, column], bends[at] = mean
+                coefs[cell, :, column], bends[at] = [*mean.coefs, *placing], mean.bend
         return cls(design.span, is_count, is_whole, coefs, bends, dispersions, origins)
 
     @property
@@ -292,8 +294,9 @@ class CountTrend(Transform, ChangesCorrelations):
         """
         basis = cache(lambda: self.span.basis(elapsed()))
         for cell, column in np.argwhere(self.is_count).tolist():
-            means = MeanCount(self.coefs[cell, :, column], self.bends[cell, column]).at(basis())
             at = (cell, column)
+            curve = self.span.curve.combined(basis(), self.coefs[cell, :, column, None])[:, 0]
+            means = mean_counts(curve, self.bends[at])
             yield cell, column, Counts(means, self.dispersions[at], self.origins[at])
 
 

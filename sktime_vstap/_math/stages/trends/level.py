@@ -33,6 +33,7 @@ from ...numerics.arrays import Array, divide
 from ..base import Fitting, Intervals
 from ..transform import Transform
 from .counts import CountTrend
+from .idle import needs_curve
 
 #: The two choices of the softness c. At this fraction of the lowest level, the trend is additive
 #: and the spread is constant.
@@ -90,12 +91,12 @@ class Trend(Transform):
         record, limits, earlier, settings, *_ = fitting
         design = TrendDesign.of(record, curve, settings.cycles)
         values = record.values[..., columns]
-        has_trend = np.ones(values.shape[::2], bool)
+        has_trend = needs_curve(curve, fitting)[:, columns]
         for counts in earlier.all_of(CountTrend):
             has_trend &= ~counts.is_count[:, columns]
 
         ends = limits.ends[:, columns]
-        coefs = np.zeros((len(values), design.basis.shape[1], len(columns)))
+        coefs = np.zeros((len(values), design.n_coefs, len(columns)))
         reference, softness = np.zeros((2, len(values), len(columns)))
         for cell, column in np.argwhere(has_trend):
             seen = ~np.isnan(values[cell, :, column])
@@ -104,9 +105,9 @@ class Trend(Transform):
                 # A series that is always at its limit has no distance from it to scale.
                 ends[cell, column] = UNLIMITED
             at = (cell, column)
-            coefs[cell, :, column], reference[at], softness[at] = _fit_column(
-                x, Room.of(ends[at]), design.at(seen)
-            )
+            own_design, placing = design.span.curve.placed(x, design.at(seen))
+            fitted, reference[at], softness[at] = _fit_column(x, Room.of(ends[at]), own_design)
+            coefs[cell, :, column] = [*fitted, *placing]
         rounding = Rounding.of(values)
         is_listed = np.tile(np.isin(np.arange(record.width), columns), (len(values), 1))
         return cls(design.span, is_listed, coefs, reference, softness, ends, rounding)

@@ -69,65 +69,47 @@ class _Tie(NamedTuple):
 
 @dataclass(frozen=True)
 class ColumnFitter:
-    """Fits the columns of a record.
+    """Fits a column of a record.
 
-    They share their (R, n) ``regressors``, the ``spans`` of their series, and the ``lag`` of their
-    season. The ``memo`` keeps each fit, for the next model of the same record.
+    It has those of the (R, n) ``regressors`` that are in the mask ``is_used``, the ``spans`` of its
+    series, and the ``lag`` of its season. The ``memo`` keeps each fit, for the next model of the
+    same record.
     """
 
     regressors: Array
+    is_used: Array
     spans: Sequence[slice]
     lag: int
     memo: Memo
 
-    def fit_all(self, series: Array, ends: Array, may_tie: bool) -> list[Column]:
-        """Fit the (K, n) ``series`` of one cell, whose limits are the (K, 2) ``ends``.
-
-        A column may be tied to a smoother one, which shows their common course better.
-        """
-        columns: dict[int, Column] = {}
-        shares: dict[int, float] = {}
-        for k in np.argsort(list(map(_roughness, series)), kind="stable").tolist():
-            x, share = series[k], self._likeliest_softness(series[k], ends[k])
-            link = Link.of(x, ends[k], share)
-            column = Column(link, self._wandering_or_not(link(x)))
-            ties: list[_Tie] = []
-            for partner, other in columns.items() if may_tie else ():
-                # A noisy column can seem to return by itself, and yet follow one that wanders.
-                if column.wanders or other.wanders:
-                    own_link = Link.of(x, ends[k], shares[partner])
-                    ties += _ties(x, own_link, partner, series[partner], other.link)
-            tie = min(ties, key=lambda tie: tie.t, default=None)
-            if tie is not None and tie.t < _CLEAR_FOR_TIE:
-                column = Column(tie.link, self._fit(tie.remainder, True), tie.partner, tie.weight)
-                share = shares[tie.partner]
-            columns[k], shares[k] = column, share
-        return [columns[k] for k in range(len(series))]
-
     def stacked(self, y: Array) -> Stacked:
         """Return an (n,) series with the regressors, as a fit takes them."""
-        return Stacked.of(y, self.regressors, self.spans)
+        return Stacked.of(y, self.regressors[self.is_used], self.spans)
 
-    def _fit(self, y: Array, returns: bool) -> Fit:
+    def fit(self, y: Array, returns: bool) -> Fit:
+        """Fit an (n,) series. The regressors that it does not use get coefficients of zero."""
         series = self.stacked(y)
         key = (
             sha256(series.values.tobytes() + series.is_used.tobytes()).digest(),
             self.lag,
             returns,
         )
-        return self.memo.remembered(key, lambda: fit_series(series, self.lag, returns))
+        fit = self.memo.remembered(key, lambda: fit_series(series, self.lag, returns))
+        coefs = np.zeros(len(self.regressors))
+        coefs[self.is_used] = fit.coefs
+        return fit._replace(coefs=coefs)
 
-    def _wandering_or_not(self, y: Array) -> Fit:
+    def wandering_or_not(self, y: Array) -> Fit:
         """Return the fit that wanders, unless the one that returns is clearly better."""
-        wandering, returning = self._fit(y, False), self._fit(y, True)
+        wandering, returning = self.fit(y, False), self.fit(y, True)
         return returning if returning.misfit < wandering.misfit - _CLEAR_FOR_RETURN else wandering
 
-    def _likeliest_softness(self, x: Array, ends: Array) -> float:
+    def likeliest_softness(self, x: Array, ends: Array) -> float:
         """Return the softness of the link, as a share. All are compared under one filter."""
         usual = Link.of(x, ends, _USUAL_SOFTNESS)
         if not usual.softness:
             return _IDENTITY
-        filter = self._fit(usual(x), False).filter
+        filter = self.fit(usual(x), False).filter
 
         def misfit(share: float) -> float:
             link = Link.of(x, ends, share)
@@ -141,6 +123,33 @@ class ColumnFitter:
         if _volatility_clusters(Link.of(x, ends, best)(x)):
             preferred, clear = _LOGARITHM, _CLEAR_PER_CLUSTERED_STEP * np.sum(~np.isnan(x))
         return best if misfits[best] < misfits[preferred] - clear else preferred
+
+
+def fit_columns(
+    fitters: Sequence[ColumnFitter], series: Array, ends: Array, may_tie: bool
+) -> list[Column]:
+    """Fit the (K, n) ``series`` of one cell, each by its fitter. Their limits are (K, 2) ``ends``.
+
+    A column may be tied to a smoother one, which shows their common course better.
+    """
+    columns: dict[int, Column] = {}
+    shares: dict[int, float] = {}
+    for k in np.argsort(list(map(_roughness, series)), kind="stable").tolist():
+        x, share = series[k], fitters[k].likeliest_softness(series[k], ends[k])
+        link = Link.of(x, ends[k], share)
+        column = Column(link, fitters[k].wandering_or_not(link(x)))
+        ties: list[_Tie] = []
+        for partner, other in columns.items() if may_tie else ():
+            # A noisy column can seem to return by itself, and yet follow one that wanders.
+            if column.wanders or other.wanders:
+                own_link = Link.of(x, ends[k], shares[partner])
+                ties += _ties(x, own_link, partner, series[partner], other.link)
+        tie = min(ties, key=lambda tie: tie.t, default=None)
+        if tie is not None and tie.t < _CLEAR_FOR_TIE:
+            column = Column(tie.link, fitters[k].fit(tie.remainder, True), tie.partner, tie.weight)
+            share = shares[tie.partner]
+        columns[k], shares[k] = column, share
+    return [columns[k] for k in range(len(series))]
 
 
 def _volatility_clusters(y: Array) -> bool:

@@ -18,7 +18,16 @@ import numpy as np
 
 from ...data.messages import Warnings
 from ...data.record import FEWEST_VALUES, Record
-from ...data.times import LEVEL, CycleScale, StepTimes, Wave, basis, choose_waves, distinct_rows
+from ...data.times import (
+    LEVEL,
+    CycleScale,
+    StepTimes,
+    Wave,
+    basis,
+    choose_waves,
+    distinct_rows,
+    without_cycles,
+)
 from ...draws import Batch, Forward, Horizon, Pieces
 from ...marginals.limits import UNLIMITED, Limits
 from ...marginals.resolution import Rounding
@@ -29,7 +38,7 @@ from ...settings import Settings
 from ..adapting import AdaptsToKnownValues
 from ..base import Fitting, Intervals
 from ..ranges import ChangesRanges
-from .columns import Column, ColumnFitter
+from .columns import Column, ColumnFitter, fit_columns
 from .course import Course, Paths, Recorded
 from .filter import Filter
 from .gaps import Joint
@@ -111,9 +120,16 @@ class Wandering(ChangesRanges, AdaptsToKnownValues, Cached):
                     "a stochastic trend, so futures may lack it. Fit on two, or set trend=None.",
                 )
         regressors = _regressors(waves, record)
-        fitter = ColumnFitter(regressors, spans, lag, settings.memo)
+        fitters = []
+        for lacking in (settings.lacking.get(column, ()) for column in listed):
+            has_wave = [wave in without_cycles(waves, lacking) for wave in waves]
+            is_used = np.append(True, np.repeat(has_wave, 2)).astype(bool)
+            own_lag = 1 if 0 in lacking else lag
+            fitters.append(ColumnFitter(regressors, is_used, spans, own_lag, settings.memo))
         _check_neighbours(record, listed)
-        cells = [fitter.fit_all(*each, settings.ties_columns) for each in zip(values.mT, ends)]
+        cells = [
+            fit_columns(fitters, *each, settings.ties_columns) for each in zip(values.mT, ends)
+        ]
 
         def gathered(field: Callable[[Column], object], *shape: int) -> Array:
             found = [[field(column) for column in cell] for cell in cells]

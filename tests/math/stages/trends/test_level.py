@@ -130,9 +130,9 @@ def test_the_economy(record, trend):
 
 def test_the_warning_names_the_remedy_that_is_left():
     x = 30 * (TIME[:N, None] - 0.5) ** 2 + 0.3 * Z[:, None]
-    with pytest.warns(VSTAPWarning, match="trend='linear' or trend='smooth'"):
+    with pytest.warns(VSTAPWarning, match="follows a curve.*Set trend='smooth'"):
         VSTAPSurrogate().fit(x)
-    with pytest.warns(VSTAPWarning, match="them. Set trend='smooth'"):
+    with pytest.warns(VSTAPWarning, match="that. Set trend='smooth'"):
         VSTAPSurrogate(trend="linear").fit(x - 10)
     VSTAPSurrogate(trend="smooth").fit(x)
 
@@ -203,3 +203,24 @@ def test_a_shift_between_two_limits_is_that_of_the_link(softness):
 
     assert link(_shifted(x, shift, np.array(softness), 5)) == pytest.approx(link(x) + shift)
     assert _shifted(np.array([0, 5.0]), shift, np.array(softness), 5).tolist() == [0, 5]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda after, rng: rng.normal(-3 + 5 * after),
+        lambda after, rng: rng.gamma(4, 1 + 2 * after),
+        lambda after, rng: rng.poisson(0.5 + 3 * after),
+    ],
+)
+def test_a_shift_has_each_side_s_level_and_futures_keep_the_last(make, rng):
+    after = np.arange(1000) >= 850
+    x = make(after, rng)
+    model = VSTAPSurrogate(0, trend="shift", random_state=0).fit(x[:, None])
+    drawn = model.sample(1200, 100)[..., 0]
+    for of_samples, of_record in (drawn[:, 830:845], x[:850]), (drawn[:, 855:], x[850:]):
+        # The mean of 1,500 values has a standard error of 0.03 standard deviations.
+        assert of_samples.mean() == pytest.approx(of_record.mean(), abs=0.12 * of_record.std())
+        assert of_samples.std() == pytest.approx(of_record.std(), rel=0.2)
+    restored = VSTAPSurrogate.from_dataset(model.to_dataset())
+    assert np.array_equal(restored.sample(1200), model.sample(1200))

@@ -4,7 +4,7 @@ from statsmodels.tsa.stattools import adfuller
 
 from sktime_vstap._math.marginals.limits import UNLIMITED
 from sktime_vstap._math.settings import Memo
-from sktime_vstap._math.stages.wandering.columns import ColumnFitter, _dickey_fuller
+from sktime_vstap._math.stages.wandering.columns import ColumnFitter, _dickey_fuller, fit_columns
 from tests.support.inputs import ar1
 
 N = 500
@@ -12,8 +12,12 @@ WALKS = ar1(0, N, 8).T.cumsum(axis=1)
 
 
 def fitted(series, ends=UNLIMITED):
-    fitter = ColumnFitter(np.arange(N, dtype=float)[None], [slice(0, N)], 1, Memo())
-    return fitter.fit_all(np.array(series), np.tile(ends, (len(series), 1)), may_tie=True)
+    fitter = ColumnFitter(
+        np.arange(N, dtype=float)[None], np.array([True]), [slice(0, N)], 1, Memo()
+    )
+    return fit_columns(
+        [fitter] * len(series), np.array(series), np.tile(ends, (len(series), 1)), may_tie=True
+    )
 
 
 @pytest.mark.filterwarnings("ignore:adfuller currently")
@@ -48,6 +52,8 @@ def test_a_price_whose_volatility_is_high_after_a_fall_takes_the_logarithm():
         log_price.append(0.999 * log_price[-1] + 0.01 * np.exp(-1.2 * log_price[-1]) * shock)
     spells = np.exp(0.4 * ar1(0.995, n, seed=1))
     price = np.exp(np.cumsum(np.diff(log_price, prepend=0) * spells))
-    fitter = ColumnFitter(np.arange(n, dtype=float)[None], [slice(0, n)], 1, Memo())
-    (column,) = fitter.fit_all(price[None], np.array([[0, np.inf]]), may_tie=False)
+    fitter = ColumnFitter(
+        np.arange(n, dtype=float)[None], np.array([True]), [slice(0, n)], 1, Memo()
+    )
+    (column,) = fit_columns([fitter], price[None], np.array([[0, np.inf]]), may_tie=False)
     assert np.corrcoef(column.link(price), np.log(price))[0, 1] > 0.999

@@ -1,0 +1,146 @@
+"""Say what the samples of a fitted model do not reproduce, and what they cannot do."""
+
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from ..._compare.comparison import marginal_distances
+from ..._compare.ensemble import Ensemble
+from ..._compare.statistics_table import StatisticsTable
+from ..._containers.labelled_model import LabelledModel
+from ..._execution.batches import Engine
+from ..._execution.simulator import FIXED_SEED, SeededSimulator
+from ..._math.data.times import scattered
+from ..._math.draws import Horizon
+from ..._math.outputs.quantile import QuantileOutput
+from ..._math.simulate import ModelSampler
+from ..._time.axis import TimeAxis
+from ..vstap.column_options import by_position
+from ..vstap.parameters import Parameters
+from ..vstap.specification import per_variable
+from .survey import listed
+
+#: The number of samples. With the record there are 40 series, so a rank test at 5% rejects for the
+#: two most extreme ranks.
+_REALIZATIONS = 39
+#: The statistics use at most ``_COLUMNS_JUDGED`` columns, and at most ``_VALUES_JUDGED`` values of
+#: these columns together.
+_COLUMNS_JUDGED = 12
+_VALUES_JUDGED = 2**17
+
+#: A short record shows little beyond chance, so these differences are named even if they are not:
+#: a Kolmogorov distance, a factor in the size of changes, and a gap in their autocorrelation.
+_LARGE_DISTANCE = 0.1
+_LARGE_FACTOR = 1.2
+_LARGE_CORRELATION = 0.18
+#: The most discrepancies that are named. ``compare`` has them all.
+_MOST_NAMED = 4
+
+
+def ensemble_of(
+    labelled: LabelledModel, params: Parameters, engine: Engine, of_errors: bool = False
+) -> Ensemble:
+    """Return the record and ``_REALIZATIONS`` samples of its model, drawn with a fixed seed.
+
+    They cover the first cell only, and are cut to ``_COLUMNS_JUDGED`` and ``_VALUES_JUDGED``. With
+    ``of_errors``, a column that wanders is replaced by its one-step errors.
+    """
+    cell, members = slice(0, 1), labelled.members
+    width = len(labelled.layout.names.variables)
+    chunked, columns = labelled.model.narrowed(scattered(width, _COLUMNS_JUDGED))
+    assert chunked.training is not None
+    model, record = chunked.load(cell), chunked.training.load(cell)
+    if of_errors:
+        model, record = model.stationary_part(record)
+    record = record.first(_VALUES_JUDGED // len(columns))
+    sampler = ModelSampler(model, QuantileOutput(), Horizon.of(record), None)
+    simulator = SeededSimulator(FIXED_SEED, engine=engine)
+    drawn = simulator(sampler, record.values.shape, _REALIZATIONS, trial=0)
+    gaps = np.where(np.isnan(record.values), np.nan, 0)
+    samples = [replace(record, values=x + gaps).for_columns(columns) for x in chain(*drawn)]
+    axis = TimeAxis.counted(record.length) if members.is_panel else labelled.layout.time
+    axes = [axis] * (1 + len(samples))
+    return Ensemble(record.for_columns(columns), samples, axes, True, params.season)
+
+
+def describe_samples(labelled: LabelledModel, params: Parameters, engine: Engine) -> list[str]:
+    """Return sentences on what samples miss, and then on what they cannot do."""
+    if labelled.model.training is None:
+        return []
+    if params.output.reorders:
+        return [f"Samples of method={params.method!r} were not checked. Use compare for that."]
+    ensemble = ensemble_of(labelled, params, engine)
+    whole = labelled.model.training.values.shape
+    scope = ""
+    if ensemble.record.values.shape != whole:
+        scope = f" in the {ensemble.record.values.size / np.prod(whole):.0%} of X that was checked"
+    with np.errstate(over="ignore", invalid="ignore"):  # Such a statistic is left out.
+        misses = _misses(ensemble)
+    if not misses:
+        found = [f"The statistics of compare find nothing that samples miss{scope}."]
+    else:
+        rest = len(misses) - _MOST_NAMED
+        found = [
+            f"Samples do not reproduce{scope}:",
+            *(f"- {miss}" for miss in misses[:_MOST_NAMED]),
+        ]
+        found += [f"- and {rest} more, which compare lists"] * (rest > 0)
+    return found + _limits(labelled, params)
+
+
+def _misses(ensemble: Ensemble) -> list[str]:
+    """Describe the discrepancies that are large or significant, one for each kind and column."""
+    names, misses = ensemble.record.names, []
+    for k in range(ensemble.record.width):
+        distance, _ = marginal_distances(ensemble, k)
+        if distance > _LARGE_DISTANCE:
+            misses.append(f"the marginal of {names.subject(k)}: Kolmogorov distance {distance:.2f}")
+
+    rows = StatisticsTable.of(ensemble, None).rows
+    statistic = rows.index.get_level_values("statistic").astype(str)
+    record, median = rows["record"], rows["median"]
+    is_off = np.maximum(record, median) > _LARGE_FACTOR * np.minimum(record, median)
+    is_large = (statistic == "mean size of changes") & is_off
+    is_large |= statistic.str.startswith("autocorrelation of changes") & (
+        np.abs(record - median) > _LARGE_CORRELATION
+    )
+    rows = rows.assign(is_large=is_large, size=rows["score"].abs())[is_large | rows["flagged"]]
+    rows = rows.sort_values(["is_large", "size"], ascending=False)
+    told = set()
+    for (name, label), row in rows.iterrows():
+        if row["is_large"] or (row["hint"], label) not in told:
+            told.add((row["hint"], label))
+            column = "" if label is None else f" in column {label!r}"
+            doubt = "" if row["flagged"] else ", which may be chance"
+            misses.append(
+                f"{name}{column}: {row['record']:.3g}, against {row['median']:.3g}{doubt}"
+            )
+    return misses
+
+
+def _limits(labelled: LabelledModel, params: Parameters) -> list[str]:
+    """Say which columns keep to the record's range, and which trends stop or go on."""
+    layout = labelled.layout
+    names = layout.names
+    trends = by_position("trend", params.trend, layout)
+
+    def subject(columns: list[int]) -> str:
+        is_all = len(columns) == len(names.variables)
+        return "" if is_all else " of " + listed([repr(names.variables[k]) for k in columns], ", ")
+
+    sentences = []
+    marginals = per_variable(params.marginals, layout)
+    kept = [k for k, marginal in enumerate(marginals) if marginal is None and k not in trends]
+    if kept and not params.tail:
+        sentences.append(
+            f"Samples{subject(kept)} stay within the record's range, unless tail or marginals is "
+            "set."
+        )
+    for group, what in (
+        (("linear",), "follow their line for ever"),
+        (("smooth", "shift"), "keep the last level"),
+    ):
+        if columns := [k for k, trend in trends.items() if trend in group]:
+            sentences.append(f"Futures{subject(columns)} {what}, as if it were certain.")
+    return sentences

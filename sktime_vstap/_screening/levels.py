@@ -1,0 +1,50 @@
+"""Tell whether the series of a panel differ in level."""
+
+import numpy as np
+
+from .._math.data.messages import Warnings
+from .._math.data.record import Record, standardise
+from .._math.numerics.arrays import Array, divide, position_of
+from .findings import LARGE_SHARE
+
+#: The series of a panel differ in level if the variance within a sample would be more than this
+#: many times the variance within a series of the record.
+_VARIANCE_RATIO = 1.5
+
+
+def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> Array:
+    """Warn if the levels of a panel's series differ by more than chance, and then centre each.
+
+    Differences in level would otherwise pass for wandering. ``anomalies`` and the result are
+    standardised (C, K, n) series, with NaN for gaps.
+    """
+    starts = record.starts
+    if len(starts) == 1:
+        return anomalies
+    series, seen = np.nan_to_num(anomalies), ~np.isnan(anomalies)
+    counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
+    means = divide(np.add.reduceat(series, starts, axis=-1), counts)
+    total = counts.sum(axis=-1)
+    # The (C, K) share of the variance that lies between the series.
+    share = divide(np.vecdot(means * means, counts), total)
+
+    # Short stretches of a persistent process differ in level by chance, and so will its samples.
+    # For an AR(1) with lag-1 correlation r, ``by_chance`` is the variance of a mean of L values:
+    #     (L + 2 sum_k (L - k) r^k) / L^2
+    pairs = np.sum(seen[..., 1:] & seen[..., :-1], axis=-1)
+    changes = np.diff(series) * (seen[..., 1:] & seen[..., :-1])
+    r = (1 - divide(np.vecdot(changes, changes), 2 * pairs)).clip(0, 1 - 1e-6)
+    length = np.maximum(total / len(starts), 1)
+    by_chance = ((1 + r) / (1 - r) - 2 * r * (1 - r**length) / (length * (1 - r) ** 2)) / length
+    notable = share * ((share > LARGE_SHARE) & (_VARIANCE_RATIO * (1 - share) < 1 - by_chance))
+    if notable.any():
+        cell, variable = position_of(notable.argmax(), notable)
+        warnings.add(
+            "levels",
+            notable.max(),
+            f"The series of X differ in level, which makes up {notable.max():.0%} of the variance "
+            f"of {record.names.column(variable, cell)}. Samples will wander between the levels. "
+            "Take each series' mean off first, or fit a model to each series.",
+        )
+    member_means = means.repeat(np.diff(starts, append=record.length), axis=-1)
+    return standardise(anomalies - member_means * (notable > 0)[..., None])
