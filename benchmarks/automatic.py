@@ -29,7 +29,7 @@ from sktime_vstap import (
 from sktime_vstap.datasets import make_var2_2, make_var5_4
 from sktime_vstap.exceptions import silenced
 
-from .common import Rows, dated_record, halves, record, run_tables, table
+from .common import DATA, Rows, dated_record, halves, record, run_tables, table
 
 #: The settings that the guides give for each record.
 BY_HAND: dict[str, dict[str, object]] = {
@@ -135,6 +135,38 @@ def held_out() -> None:
     table("Held-out AUC", header, Parallel(-1, return_as="generator")(map(delayed(row), names)))
 
 
+def is_like(X: pd.DataFrame, samples: pd.DataFrame) -> bool:
+    """Return whether samples have the record's marginals, and the size and order of its changes."""
+    report = compare(X, samples, statistics="changes")
+    rows = report.statistics
+    is_size = rows.index.get_level_values("statistic") == "mean size of changes"
+    factors = np.log((rows["median"] / rows["record"])[is_size]).abs()
+    gaps = (rows["median"] - rows["record"]).abs()[~is_size]
+    return (
+        factors.max() <= np.log(1.25)
+        and gaps.max() <= 0.2
+        and report.to_frame()["ks"].max() <= 0.12
+    )
+
+
+def short_series() -> None:
+    """Print how many of the short series are like their samples, and whether the rest say so."""
+    results = []
+    for path in sorted((DATA / "series").glob("*.csv")):
+        X = pd.read_csv(path, index_col=0)
+        X = X.set_axis(pd.to_datetime(X.index)) if X.index.name == "date" else X
+        model = AutoVSTAP(random_state=0).fit(X)
+        is_said = "do not reproduce" in model.check()[0]
+        results.append((path.stem, is_like(X, model.sample(n_realizations=40)), is_said))
+
+    def row(half: str, own: list[tuple[str, bool, bool]]) -> list[object]:
+        unlike = [f"{name}{'' if said else ' (unsaid)'}" for name, like, said in own if not like]
+        return [half, len(own) - len(unlike), ", ".join(unlike), sum(said for *_, said in own)]
+
+    header = ["Half", "Like", "Not like", "Printouts that name a miss"]
+    table("Short series", header, [row("design", results[1::2]), row("other", results[::2])])
+
+
 def added_by(model: AutoVSTAP) -> list[str]:
     chosen = model.choices_["choice"]
     return [option for option in ADDED if chosen[option] not in (None, "gaussian")]
@@ -234,4 +266,4 @@ def coverage() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(choices, held_out, nulls, coverage)
+    run_tables(choices, held_out, short_series, nulls, coverage)

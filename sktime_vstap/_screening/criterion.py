@@ -192,7 +192,7 @@ class Prediction:
         shift, of_places = 1.0 * (time[None] >= when), _CHANCE_OF_TREND / self.m
         courses: dict[Course, Terms] = {
             None: self.about(y, np.empty((0, len(y)))),
-            "stochastic": self._wandering(y, time, shift),
+            "stochastic": self._wandering(y, time),
             "linear": self.about(y, time[None], of_line),
             # Chance can choose where a shift or a bend lies.
             "shift": self.about(y, shift, of_places),
@@ -213,11 +213,11 @@ class Prediction:
             cost += self._cost(len(curves), 2, chance / self.n_tried)
         return self._best(self._gram(self._past(self._less(y, curves))), [_LAST], cost)
 
-    def _wandering(self, y: Array, time: Array, shift: Array) -> Terms:
+    def _wandering(self, y: Array, time: Array) -> Terms:
         """Return the best terms if (n,) y does not return, with a drift, a jump, or neither.
 
         Without the last value as a regressor, the weights of the past add up to 1: a unit root. The
-        jump is at the (1, n) ``shift``, so that one large step does not pass for a lasting level.
+        jump is the largest change, which must not pass for a shift between two lasting levels.
         """
         stretch = np.minimum(time * _STRETCHES, _STRETCHES - 1).astype(int)
         stretches = np.equal(np.arange(1, _STRETCHES)[:, None], stretch)
@@ -225,8 +225,9 @@ class Prediction:
         share = 1 - divide(self._misfit(y, stretches), self._misfit(y, stretches[:0]))
         if share < SLOW_SHARE and not is_panel:
             return Terms(np.inf, {})
-        steps = np.diff(shift[0], prepend=0) * (self.age > 0)
-        jump = divide(steps @ np.diff(y, prepend=0), steps @ steps) * shift[0]
+        changes = np.diff(y, prepend=0) * (self.age > 0)
+        largest = np.abs(changes).argmax()
+        jump = changes[largest] * (np.arange(len(y)) >= largest)
         of_jump = self._cost(1, 2, _CHANCE_OF_TREND / (self.m * self.n_tried))
         past = self._past(y)
         ways = (

@@ -1,13 +1,13 @@
 """Warn of signs that a record does not suit a stationary model of its correlations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._math.data.messages import Warnings
 from .._math.data.record import Record
-from .._math.data.times import recurs
+from .._math.data.times import CycleScale, recurs
 from .._math.numerics.arrays import Array, divide
 from .files import find_faults_of_file
 from .findings import Finding, Findings, SuspectedCycle
@@ -30,11 +30,12 @@ class Screening:
 
     ``cycles`` are the calendar cycles that the record could show and the model lacks.
     ``trend_remedy`` is the advice in a warning about a trend. In it, ``{trend}`` stands for the
-    argument that would model it.
+    argument that would model it. ``modelled`` are the cycles that the model has.
     """
 
     cycles: Sequence[SuspectedCycle]
     trend_remedy: str
+    modelled: Sequence[CycleScale] = ()
 
     def __call__(
         self, record: Record, components: Record, series: Array, warnings: Warnings
@@ -49,7 +50,11 @@ class Screening:
             return  # Codes would pass for outliers, or for a shift.
         _find_outliers(components, series, warnings)
         series = without_own_levels(components, series, warnings)
-        for finding in Findings(components, series, self.cycles).large():
+        findings, departures = Findings(components, series, self.cycles, self.modelled), None
+        if self.modelled:  # The criterion fits the cycles itself, as it does for AutoVSTAP.
+            whole = without_own_levels(components, components.anomalies(), Warnings())
+            findings, departures = replace(findings, series=whole), series
+        for finding in findings.large(departures):
             if finding.cycle:
                 message = (
                     f"A{finding.text[1:]}, and samples will not have it. {finding.cycle.remedy}"

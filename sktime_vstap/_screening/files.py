@@ -79,7 +79,7 @@ def find_missing_codes(record: Record, warnings: Warnings) -> bool:
         # A file that was read in single precision has fewer digits than the value shows now.
         in_file = str(np.float32(code)).removesuffix(".0") if np.float32(code) == code else exact
         warnings.add(
-            "missing code",
+            f"missing code {code:g}",
             count,
             f"{code:g} occurs {count} times in {record.names.column(variable, cell)}, apart from "
             "the other values, and looks like a missing-value code. If it is, pass "
@@ -110,28 +110,37 @@ def _is_isolated(distances: Array, count: int) -> bool:
 
 
 def _find_stuck_sensors(record: Record, warnings: Warnings) -> None:
-    """Warn of one value that lasts far longer than any other. Zeros and extremes may well do so."""
+    """Warn of one value that lasts far longer than any other.
+
+    An extreme may well do so. A run of zeros must also outlast all other zeros, and lie inside the
+    record: at an end it is a launch or a closure.
+    """
     shortest = max(_TIMES_USUAL, _LEAST_STUCK_SHARE * record.length)
     # Such a run has two equal values on this grid, which is quick to search.
     coarse = record.values[:, :: int(shortest) // 2]
-    repeats = (coarse[:, 1:] == coarse[:, :-1]) & (coarse[:, 1:] != 0)
-    for cell, variable in np.argwhere(repeats.any(axis=1))[:_MOST_COLUMNS]:
+    repeats = np.any(coarse[:, 1:] == coarse[:, :-1], axis=1)
+    for cell, variable in np.argwhere(repeats)[:_MOST_COLUMNS]:
         x = record.values[cell, :, variable]
         firsts = np.flatnonzero(np.diff(x, prepend=np.nan))
         levels, runs = x[firsts], np.diff(firsts, append=len(x))
-        is_inner = (np.nanmin(x) < levels) & (levels < np.nanmax(x)) & (levels != 0)
-        longest = np.argmax(runs * is_inner)
-        others = np.delete(runs, longest)[np.delete(is_inner, longest)]
-        if len(others) < _TIMES_USUAL:
+        is_zero = levels == 0
+        is_inner = (np.nanmin(x) < levels) & (levels < np.nanmax(x)) & ~is_zero
+        if is_inner.sum() <= _TIMES_USUAL:
             continue
-        if runs[longest] >= max(shortest, _TIMES_USUAL * np.quantile(others, 0.99, method="lower")):
+        usual = np.quantile(runs[is_inner], 0.99, method="lower")
+        other_zeros = np.sort(np.append([0, 0], runs[is_zero]))[-2]
+        is_zero[[0, -1]] = False
+        is_long = runs >= np.maximum(
+            shortest, _TIMES_USUAL * np.maximum(usual, is_zero * other_zeros)
+        )
+        for run in np.flatnonzero(is_long & (is_inner | is_zero)):
             warnings.add(
                 "stuck",
-                runs[longest],
-                f"{levels[longest]:g} lasts for {runs[longest]} steps in "
-                f"{record.names.column(variable, cell)}, from time step {firsts[longest]} on, far "
-                "longer than other values do. If a sensor stuck, or a gap was filled, set those "
-                "steps to NaN.",
+                runs[run],
+                f"{levels[run]:g} lasts for {runs[run]} steps in "
+                f"{record.names.column(variable, cell)}, from time step {firsts[run]} on, far "
+                "longer than other values do. If a sensor stuck, a gap was filled or there was a "
+                "pause, set those steps to NaN.",
             )
 
 

@@ -99,13 +99,14 @@ def best_course(losses: Mapping[Course, float]) -> Course:
 class Findings(Cached):
     """Judges the standardised (C, K, n) ``series`` of a ``record``, each when it is asked for.
 
-    The series have NaN for gaps, and lack whatever a model has already. ``cycles`` are the others
-    that they could have, in order of length.
+    The series have NaN for gaps. A model has their ``modelled`` cycles already, and ``cycles`` are
+    the others that they could have, in order of length.
     """
 
     record: Record
     series: Array
     cycles: Sequence[SuspectedCycle]
+    modelled: Sequence[CycleScale] = ()
 
     def verdict(self, cell: int, variable: int) -> Verdict:
         """Return the verdict on one series."""
@@ -113,7 +114,7 @@ class Findings(Cached):
 
     def _judge(self, cell: int, variable: int) -> Verdict:
         series, idle = self._active(cell, variable)
-        prediction = self._prediction(series, self._periodic)
+        prediction = self._prediction(series)
         values = series[prediction.steps]
         if prediction.m < FEWEST_PREDICTED:
             return Verdict({}, [], idle)
@@ -138,14 +139,14 @@ class Findings(Cached):
         def judge() -> Verdict:
             mean = observed_mean(self.series[:, variables].reshape(-1, self.record.length).T)
             record = replace(self.record, values=mean[None, :, None])
-            return Findings(record, standardise(mean)[None, None], self.cycles).verdict(0, 0)
+            return replace(self, record=record, series=standardise(mean)[None, None]).verdict(0, 0)
 
         return self.remembered(("mean", *variables), judge)
 
     def cycles_in_spread(self, variable: int, among: Sequence[Hashable]) -> list[Hashable]:
         """List those ``among`` the cycles that predict the size of changes in the first cell."""
         sizes = np.abs(np.diff(self._active(0, variable)[0], prepend=np.nan))
-        prediction = self._prediction(sizes, self._periodic)
+        prediction = self._prediction(sizes)
         # Weighing all the trends is needed only if there seems to be a cycle without them.
         if not _about_level(prediction, sizes).harmonics.keys() & set(among):
             return []
@@ -165,45 +166,46 @@ class Findings(Cached):
         closest = wandering[np.abs(filled[wandering] @ filled[variable]).argmax()]
         # Its last value has its level, and not the shock that the two share.
         other = np.append(np.nan, self.series[0, closest, :-1])
-        prediction = self._prediction(series + other, self._periodic)
+        prediction = self._prediction(series + other)
         if prediction.m < FEWEST_PREDICTED:
             return None
         y, curve = (standardise(each[prediction.steps]) for each in (series, other))
         own = _losses(prediction.weigh(y, self._elapsed[prediction.steps]))
-        return (
-            closest if prediction.about(y, curve[None]).loss < min(own.values()) + CLEAR else None
-        )
+        follows = prediction.about(y, curve[None]).loss < min(own.values()) + CLEAR
+        return closest if follows else None
 
-    def large(self) -> Iterator[Finding]:
-        """Yield the findings that matter to a model that lacks them, at most a few of each sort."""
+    def large(self, departures: Array | None = None) -> Iterator[Finding]:
+        """Yield the findings that matter to a model that lacks them, at most a few of each sort.
+
+        Their sizes are measured in the ``departures`` from the modelled cycles, if these are given.
+        """
+        sizes = self if departures is None else replace(self, series=departures)
         for cycle in self.cycles:
-            shares = self.shares(cycle.part)
+            shares = sizes.shares(cycle.part)
             for cell, variable in _largest(shares * (shares > LARGE_SHARE)):
                 verdict = self.verdict(cell, variable)
                 is_once = cycle.repeats < FEWEST_REPEATS and best_course(verdict.losses) == "cycle"
                 if is_once or cycle.argument in verdict.cycles:
-                    text = self.of_cycle(cell, variable, cycle)
+                    text = sizes.of_cycle(cell, variable, cycle)
                     yield Finding(variable, None, cycle, shares[cell, variable], text)
-        shares = self.shares(self._fifths)
-        for cell, variable in _largest(shares * (self._is_steep | (shares > LARGE_SHARE))):
-            if course := self.large_course(cell, variable):
+        shares = sizes.shares(sizes._fifths)
+        for cell, variable in _largest(shares * (sizes._is_steep | (shares > LARGE_SHARE))):
+            if course := sizes.large_course(cell, variable, self.verdict(cell, variable)):
                 text = self.of_course(cell, variable, course)
                 yield Finding(variable, course, None, shares[cell, variable], text)
 
-    def large_course(self, cell: int, variable: int) -> Course:
-        """Return the trend of a series if it has one that is large, or else None."""
-        verdict = self.verdict(cell, variable)
+    def large_course(self, cell: int, variable: int, verdict: Verdict) -> Course:
+        """Return the trend in the ``verdict`` on a series if it is large, or else None."""
         course = best_course(verdict.losses)
         if any(verdict.idle):
             return "shift" if course in (None, "cycle") else course
         is_chance = course == "stochastic" and not verdict.clearly_wanders(self._n_tried)
         if course in (None, "cycle") or is_chance:
             return None
-        is_large = self._is_steep[cell, variable] and course != "stochastic"
+        if self._is_steep[cell, variable] and course != "stochastic":
+            return course
         least_share = LARGE_SHARE if course == "shift" else _DRIFT_SHARE
-        return (
-            course if is_large or self.shares(self._fifths)[cell, variable] > least_share else None
-        )
+        return course if self.shares(self._fifths)[cell, variable] > least_share else None
 
     def shares(self, part: Array) -> Array:
         """Return the (C, K) shares of the variance that lie between the (n,) parts of the steps."""
@@ -252,12 +254,12 @@ class Findings(Cached):
         series[steps[:leading]] = series[steps[len(steps) - trailing :]] = np.nan
         return series, (leading, trailing)
 
-    def _prediction(self, series: Array, cycles: Mapping[Hashable, Periodic]) -> Prediction:
+    def _prediction(self, series: Array) -> Prediction:
         """Return the prediction of an (n,) series. The last is kept, for one with the same gaps."""
         seen = ~np.isnan(series)
-        key, kept = (seen.tobytes(), *cycles), vars(self).get("_last_prediction")
+        key, kept = seen.tobytes(), vars(self).get("_last_prediction")
         if kept is None or kept[0] != key:
-            prediction = Prediction.of(seen, self.record.starts, cycles, self._n_tried)
+            prediction = Prediction.of(seen, self.record.starts, self._periodic, self._n_tried)
             kept = vars(self)["_last_prediction"] = key, prediction
         return kept[1]
 
@@ -309,30 +311,29 @@ class Findings(Cached):
 
     @cached_property
     def _periodic(self) -> dict[Hashable, Periodic]:
-        return {
+        """All the cycles, from the shortest on: by argument, or by name if they are modelled."""
+        periodic: dict[Hashable, Periodic] = {
             cycle.argument: Periodic(cycle.phases(), cycle.harmonics, cycle.repeats, cycle.doubt)
             for cycle in self.cycles
         }
+        for cycle, phases in zip(self.modelled, self.record.positions().T if self.modelled else ()):
+            # Past half of the days in a week, its harmonics are waves that combine it with the day.
+            parts = cycle.steps / self.modelled[0].steps
+            if parts == 1 or not np.isclose(parts, round(parts)):
+                parts = cycle.steps
+            most = min(max(round(parts) // 2, 1), LEVEL.alone)
+            periodic[cycle.name] = Periodic(phases, most, cycle.repeats)
+        return dict(sorted(periodic.items(), key=lambda item: -item[1].repeats))
 
-
-def with_harmonics_shown(cycles: Sequence[CycleScale], record: Record) -> tuple[CycleScale, ...]:
-    """Return a model's cycles, each with the most harmonics that any series of a record shows."""
-    candidates: dict[Hashable, Periodic] = {}
-    for cycle, phases in zip(cycles, record.positions().T):
-        # Past half of the days in a week, its harmonics are waves that combine it with the day.
-        parts = cycle.steps / cycles[0].steps
-        if parts == 1 or not np.isclose(parts, round(parts)):
-            parts = cycle.steps
-        most = min(max(round(parts) // 2, 1), LEVEL.alone)
-        candidates[cycle.name] = Periodic(phases, most, cycle.repeats)
-    findings = Findings(record, record.values.mT, ())
-    found = [
-        _about_level(findings._prediction(series, candidates), series).harmonics
-        for series in record.values[0].T
-    ]
-    return tuple(
-        cycle._replace(shown=max(each.get(cycle.name, 0) for each in found)) for cycle in cycles
-    )
+    def harmonics_shown(self) -> tuple[CycleScale, ...]:
+        """Return the modelled cycles, each with the most harmonics that the first cell shows."""
+        found = [
+            _about_level(self._prediction(series), series).harmonics for series in self.series[0]
+        ]
+        return tuple(
+            cycle._replace(shown=max(each.get(cycle.name, 0) for each in found))
+            for cycle in self.modelled
+        )
 
 
 def _about_level(prediction: Prediction, series: Array) -> Terms:

@@ -152,7 +152,7 @@ class Week(CalendarCycle):
     name = "weekly"
     season = field = "dayofweek"
     days = 7
-    days_to_show = 21
+    days_to_show = 14
     harmonics = 6
 
     def _of_timestamps(self, timestamps: pd.Index) -> Array:

@@ -80,3 +80,17 @@ def test_a_total_is_named_with_its_parts_even_if_all_are_rounded(digits):
 def test_a_duplicate_beside_a_constant_is_no_total():
     z = ar1(0.5, 300, 2)
     assert not faults(np.column_stack([z, z[:, 0], 0 * z[:, 0], 0 * z[:, 0] + 0.1]))
+
+
+def test_a_pause_is_named_and_a_launch_is_not():
+    x = np.exp(ar1(0.5, 900))
+    x[::50] = 0
+    assert not faults(x * (np.arange(900) > 90))
+    x[301:390] = 0
+    assert "0 lasts for 90 steps in column 'a', from time step 300" in faults(x)
+
+
+def test_each_code_is_named():
+    x = (15 + 3 * ar1(0, 900, 2)).round(1)
+    x[::40] = 99.9, -9999
+    assert "99.9 occurs" in faults(x) and "-9999 occurs" in faults(x)

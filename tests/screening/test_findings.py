@@ -3,12 +3,7 @@ import pandas as pd
 import pytest
 
 from sktime_vstap._math.data.times import CycleScale
-from sktime_vstap._screening.findings import (
-    Findings,
-    SuspectedCycle,
-    best_course,
-    with_harmonics_shown,
-)
+from sktime_vstap._screening.findings import Findings, SuspectedCycle, best_course
 from tests.support.builders import record_of
 from tests.support.inputs import ar1
 
@@ -76,8 +71,8 @@ def test_too_few_values_have_no_verdict():
     assert large(5 * np.arange(15.0) + ar1(0, 15))
 
 
-def test_a_trend_that_only_the_scores_show_is_not_taken_through_spikes():
-    x = ar1(0, 2000) + np.linspace(0, 0.5, 2000)
+def test_a_weak_trend_is_not_taken_if_spikes_would_decide_its_fit():
+    x = ar1(0, 2000) + np.linspace(0, 0.42, 2000)
     assert best_course(findings_of(x).verdict(0, 0).losses) == "linear"
     x[[100, 900]] = 1e5
     assert best_course(findings_of(x).verdict(0, 0).losses) is None
@@ -107,4 +102,5 @@ def test_a_model_s_cycle_gets_the_most_harmonics_that_any_column_shows():
     steps = np.arange(480)
     waves = np.column_stack([np.sin(steps * np.pi / 12), np.sin(steps * np.pi / 4)])
     record = record_of(ar1(0, 480, 2) + waves, cycles=(24,))
-    assert with_harmonics_shown([CycleScale("day", 24, 20)], record)[0].shown == 3
+    (day,) = Findings(record, record.anomalies(), (), [CycleScale("day", 24, 20)]).harmonics_shown()
+    assert day.shown == 3

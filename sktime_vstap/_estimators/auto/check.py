@@ -15,8 +15,9 @@ from ..._math.data.times import scattered
 from ..._math.draws import Horizon
 from ..._math.outputs.quantile import QuantileOutput
 from ..._math.simulate import ModelSampler
+from ..._math.stages.trends.idle import Idle
 from ..._time.axis import TimeAxis
-from ..vstap.column_options import by_position
+from ..vstap.column_options import AnyTrend, by_position
 from ..vstap.parameters import Parameters
 from ..vstap.specification import per_variable
 from .survey import listed
@@ -36,6 +37,15 @@ _LARGE_FACTOR = 1.2
 _LARGE_CORRELATION = 0.18
 #: The most discrepancies that are named. ``compare`` has them all.
 _MOST_NAMED = 4
+
+#: What the futures of a column do, under each trend and after a closure.
+_OF_FUTURES: dict[AnyTrend, str] = {
+    "linear": "follow their line for ever, as if it were certain",
+    "smooth": "keep the last level, as if it were certain",
+    "shift": "keep the last level, as if it were certain",
+    "stochastic": "go on from the last state, and allow for no turn of a kind that X lacks",
+}
+_OF_CLOSURE = "stay at the last value of X, which has lasted long. If that may end, set trend=None"
 
 
 def ensemble_of(
@@ -112,7 +122,7 @@ def _misses(ensemble: Ensemble) -> list[str]:
         if row["is_large"] or (row["hint"], label) not in told:
             told.add((row["hint"], label))
             column = "" if label is None else f" in column {label!r}"
-            doubt = "" if row["flagged"] else ", which may be chance"
+            doubt = "" if row["outside"] else ", which may be chance"
             misses.append(
                 f"{name}{column}: {row['record']:.3g}, against {row['median']:.3g}{doubt}"
             )
@@ -123,7 +133,7 @@ def _limits(labelled: LabelledModel, params: Parameters) -> list[str]:
     """Say which columns keep to the record's range, and which trends stop or go on."""
     layout = labelled.layout
     names = layout.names
-    trends = by_position("trend", params.trend, layout)
+    trends: dict[int, AnyTrend] = by_position("trend", params.trend, layout)
 
     def subject(columns: list[int]) -> str:
         is_all = len(columns) == len(names.variables)
@@ -137,10 +147,12 @@ def _limits(labelled: LabelledModel, params: Parameters) -> list[str]:
             f"Samples{subject(kept)} stay within the record's range, unless tail or marginals is "
             "set."
         )
-    for group, what in (
-        (("linear",), "follow their line for ever"),
-        (("smooth", "shift"), "keep the last level"),
-    ):
-        if columns := [k for k, trend in trends.items() if trend in group]:
-            sentences.append(f"Futures{subject(columns)} {what}, as if it were certain.")
+    stages = labelled.model.overall.stages
+    closed = {
+        k for idle in stages.all_of(Idle) for k in np.flatnonzero(idle.active[0, :, 1] < np.inf)
+    }
+    futures = {k: _OF_CLOSURE if k in closed else _OF_FUTURES[trend] for k, trend in trends.items()}
+    for what in dict.fromkeys(futures.values()):
+        columns = [k for k, own in futures.items() if own == what]
+        sentences.append(f"Futures{subject(columns)} {what}.")
     return sentences

@@ -17,7 +17,6 @@ from ..._math.data.record import Record
 from ..._math.data.times import scattered
 from ..._math.model import judged_columns
 from ..._math.numerics.arrays import Array, Cached
-from ..._math.processes.order import regressors_of, residuals
 from ..._math.stages import fit_stages
 from ..._math.stages.rain.split import WetAndAmount
 from ..._math.stages.trends.idle import count_idle
@@ -137,10 +136,13 @@ class Survey(Cached):
             record = record.for_columns(scattered(record.width, _SERIES_WEIGHED))
         record = record.for_cells(slice(0, max(_SERIES_WEIGHED // record.width, 1)))
         record, owners, movable = self._with_components(record, params.kinds)
-        series = residuals(record.anomalies(), regressors_of(record, calendar.scales(self.members)))
-        series = without_own_levels(record, series, Warnings())
-        time = self.layout.time, params.season, calendar.timeline, self.members.time
-        return Inspected(Findings(record, series, suspected_cycles(*time)), owners, movable)
+        series = without_own_levels(record, record.anomalies(), Warnings())
+        cycles = suspected_cycles(
+            self.layout.time, params.season, calendar.timeline, self.members.time
+        )
+        return Inspected(
+            Findings(record, series, cycles, calendar.scales(self.members)), owners, movable
+        )
 
     def _with_components(
         self, record: Record, kinds: KindsLike

@@ -100,7 +100,7 @@ def choose_cycles(survey: Survey, params: Parameters) -> Choice:
     repeated = [cycle for cycle in findings.cycles if cycle.repeats >= FEWEST_REPEATS]
     candidates = repeated if params.trend else findings.cycles
     if not candidates:
-        return Choice(None, "X has no dates, or too few, to show a day, a week, a month or a year")
+        return Choice(None, "none was looked for: X has no dates, or is too short or too coarse")
     groups = _groups(survey, findings)
     if not any(group.verdict.losses for group in groups):
         return Choice(None, "X is too short to tell")
@@ -208,14 +208,15 @@ def _trend_of(group: _Group, without: set[Course], may_wander: bool, can_fit_cur
     at = group.clearest(course)
     evidence = findings.of_course(*at, course)
     if not can_fit_curve:
-        if may_wander and findings.large_course(*at):
+        if may_wander and findings.large_course(*at, findings.verdict(*at)):
             return Choice("stochastic", evidence)
         return Choice(None, f"{evidence}, but X is too short to tell that from its cycle")
     trend: AnyTrend = course
     # A stochastic trend wins a tie with a shift, whose futures are certain of their level. Beside a
-    # cycle it wins one with a line too, since its loss has no credit for a pattern that wanders.
-    yields = course == "shift" or (course == "linear" and verdict.cycles)
-    if course in ("smooth", "stochastic") or (yields and may_wander and "stochastic" in tied):
+    # cycle, a line must win by twice that, since the losses allow for no pattern that wanders.
+    margin = CLEAR * ((course == "shift") + 2 * (course == "linear" and bool(verdict.cycles)))
+    yields = may_wander and not any(verdict.idle) and losses["stochastic"] < losses[course] + margin
+    if course in ("smooth", "stochastic") or (yields and "stochastic" not in without):
         trend = "stochastic" if may_wander else "smooth"
     return Choice(trend, f"{evidence} (too short to be sure)" if None in tied else evidence)
 
@@ -247,8 +248,14 @@ def choose_lags(survey: Survey, params: Parameters) -> Choice:
     """Choose the order that ``order="auto"`` would, given the other options."""
     calendar = Calendar.find(survey.members, params.season, params.cycles)
     order = best_order(survey.judged, survey.members, calendar, params, survey.run.memo)
-    if not order and count_neighbours(survey.judged.load().values).min() < FEWEST_PREDICTED:
-        return Choice(order, "X has too few successive values to tell")
+    record = survey.judged.load()
+    pairs = count_neighbours(record.values).min(axis=0)
+    if not order and pairs.min() < FEWEST_PREDICTED:
+        subject = record.names.subject(int(pairs.argmin()))
+        remedy = (
+            "; drop it to give the others their lags" if pairs.max() >= FEWEST_PREDICTED else ""
+        )
+        return Choice(order, f"{subject} has too few successive values to tell{remedy}")
     criterion = "the best by Hannan and Quinn's criterion"
     return Choice(
         order, f"{criterion}, for each column by itself" if params.n_factors else criterion

@@ -27,7 +27,7 @@ from ..._math.processes.moving_average import MovingAverage
 from ..._math.processes.var import GaussianVAR
 from ..._math.settings import Memo, Settings
 from ..._screening.faults import Screening
-from ..._screening.findings import with_harmonics_shown
+from ..._screening.findings import Findings
 from ..._time.cycles import suspected_cycles
 from ...exceptions import silenced, warn
 from ...kinds import Intermittent
@@ -102,7 +102,7 @@ def _fit_record(
         settings,
         _process_fit(parameters, record.values.shape[2]),
         INNOVATION_FITS[parameters.innovations],
-        Screening(suspected, _remedy_for_trend(settings)),
+        Screening(suspected, _remedy_for_trend(settings), settings.cycles),
     )
     # The seed lies past all those of samples, which must not be the ones calibrated on.
     seed = run.draw_seed() + 2**SEED_BITS if parameters.calibrate else FIXED_SEED
@@ -204,7 +204,8 @@ def _sharpened(settings: Settings, record: ChunkedRecord, memo: Memo) -> Setting
 
     def shown() -> tuple[CycleScale, ...]:
         columns = scattered(record.values.shape[2], _COLUMNS_FOR_HARMONICS)
-        return with_harmonics_shown(settings.cycles, record.for_columns(columns).load(slice(0, 1)))
+        part = record.for_columns(columns).load(slice(0, 1))
+        return Findings(part, part.anomalies(), (), settings.cycles).harmonics_shown()
 
     cycles = memo.remembered(tuple(settings.cycles), shown) if settings.cycles else ()
     return replace(settings, cycles=cycles, memo=memo)

@@ -28,7 +28,7 @@ _PAPER_FLOOR = 1e-6
 #: Correlations whose eigenvalues all exceed this give a solvable VAR, and are not repaired.
 _VALID = _PAPER_FLOOR / 100
 #: An eigenvalue of a window under this may be rounding error.
-_ROUNDING = 1e-14
+_ROUNDING = 1e-12
 #: The floors to try. A low one leaves oscillating series at a unit root, and a high one spoils
 #: nearly collinear series.
 _FLOORS = (1e-4, 1e-3, 3e-3, 1e-2, 3e-2, 1e-1)

@@ -20,6 +20,9 @@ from ..transform import Transform
 #: A run of zeros at an end is idle if it is over this many times as long as any inside the record.
 #: Of geometric runs, about one in a hundred is that long if the record has three others.
 _TIMES_LONGEST = 10
+#: A closure is abrupt. Values that dwindle to under this share of their mean, as a river does in
+#: its dry season, may well come back.
+_DWINDLED = 0.1
 
 
 @dataclass(frozen=True)
@@ -108,12 +111,15 @@ def count_idle(x: Array, record: Record) -> tuple[int, int]:
     first, last = int(runs[0]), int(runs[-1])
     if len(runs) == 2 and min(first, last) >= FEWEST_VALUES:  # A flag that switches once.
         return (first, 0) if first < last else (0, last)
-    inner = runs[1:-1][x[edges[1:-2]] == 0]
-    shortest = max(_TIMES_LONGEST * inner.max(initial=0), FEWEST_VALUES)
     leading, trailing = first * (x[0] == 0), last * (x[-1] == 0)
-    leading, trailing = (int(run) if run > shortest else 0 for run in (leading, trailing))
-    # A brief spell between long runs of zeros is a rare event, and no launch.
-    return (leading, trailing) if len(x) - leading - trailing > _TIMES_LONGEST else (0, 0)
+    active = np.abs(x[leading : len(x) - trailing])
+    if len(active) <= _TIMES_LONGEST:  # A brief spell among zeros is a rare event, and no launch.
+        return 0, 0
+    other_runs = runs[1:-1][x[edges[1:-2]] == 0].tolist()
+    if active[-FEWEST_VALUES:].mean() < _DWINDLED * active.mean():
+        other_runs, trailing = [*other_runs, trailing], 0
+    shortest = max(_TIMES_LONGEST * max(other_runs, default=0), FEWEST_VALUES)
+    return int(leading * (leading > shortest)), int(trailing * (trailing > shortest))
 
 
 def needs_curve(curve: type[TrendCurve], fitting: Fitting) -> Array:

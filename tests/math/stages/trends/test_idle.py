@@ -22,6 +22,7 @@ ACTIVE = np.exp(3 + 0.3 * ar1(0.5, 600))
         (ACTIVE * (STEPS == 300), (0, 0)),
         (np.where(STEPS < 50, 7, ACTIVE), (0, 0)),
         (np.where(STEPS < 500, 7, 9), (0, 100)),
+        (0.98**STEPS * (STEPS >= 50) * (STEPS < 500), (0, 0)),
         (np.zeros(600), (0, 0)),
     ],
 )
