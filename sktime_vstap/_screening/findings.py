@@ -268,7 +268,7 @@ class Findings(Cached):
         """A (C, K) mask of the series in which a line through the fifths would be large."""
         sums, counts = self._by_part(self._fifths)
         total = counts.sum(axis=-1)
-        time = np.unique(self._fifths) / _FIFTHS
+        time = np.flatnonzero(np.bincount(self._fifths)) / _FIFTHS
         time = time - divide(counts @ time, total)[..., None]
         squares = np.vecdot(counts, time * time)
         change = np.abs(divide(np.vecdot(sums, time), squares))  # In standard deviations.
@@ -287,9 +287,12 @@ class Findings(Cached):
 
         def compute() -> tuple[Array, Array]:
             is_sorted = np.all(part[1:] >= part[:-1])
-            order = slice(None) if is_sorted else np.argsort(part, kind="stable")
-            series = self.series[..., order]
-            starts = np.flatnonzero(np.diff(part[order], prepend=-1))
+            order = None if is_sorted else np.argsort(part, kind="stable")
+            series = self.series if order is None else self.series.take(order, axis=-1)
+            starts = np.flatnonzero(np.diff(part if order is None else part[order], prepend=-1))
+            sums = np.add.reduceat(series, starts, axis=-1)
+            if not np.isnan(sums).any():
+                return sums, np.broadcast_to(np.diff(starts, append=len(part)), sums.shape)
             gaps = np.isnan(series)
             sums = np.add.reduceat(np.where(gaps, 0, series), starts, axis=-1)
             return sums, np.add.reduceat(~gaps, starts, axis=-1, dtype=int)
