@@ -15,6 +15,7 @@ The numbers below were set on simulated stationary series, and on half of the M3
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from operator import attrgetter
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -118,6 +119,9 @@ class Terms(NamedTuple):
     hinted: tuple[Hashable, ...] = ()
 
 
+_LOSS = attrgetter("loss")
+
+
 class _Fit(NamedTuple):
     """The ``loss`` of some regressors, their ``rank``, and their ``rows`` with the best means."""
 
@@ -201,6 +205,16 @@ class Prediction:
         for name, cycle in self.cycles.items():
             if cycle.repeats >= _ONCE and name not in self._repeated:
                 courses["cycle"] = self.about(y, cycle.waves(self.steps, 1), of_once)
+        if (
+            min(courses.values(), key=_LOSS) is courses["shift"]
+            and courses["stochastic"].loss < np.inf
+        ):
+            # One large step of a walk must not pass for a shift between two lasting levels.
+            changes = np.diff(y, prepend=0) * (self.age > 0)
+            largest = np.abs(changes).argmax()
+            rest = self._past(y - changes[largest] * (np.arange(len(y)) >= largest))
+            jumping = self._best(self._gram(rest), [], self._cost(1, 2, of_places / self.n_tried))
+            courses["stochastic"] = min(courses["stochastic"], jumping, key=_LOSS)
         return courses
 
     def about(self, y: Array, curves: Array, chance: float = _CHANCE_OF_TREND) -> Terms:
@@ -214,10 +228,9 @@ class Prediction:
         return self._best(self._gram(self._past(self._less(y, curves))), [_LAST], cost)
 
     def _wandering(self, y: Array, time: Array) -> Terms:
-        """Return the best terms if (n,) y does not return, with a drift, a jump, or neither.
+        """Return the best terms if (n,) y does not return, with a drift or without.
 
-        Without the last value as a regressor, the weights of the past add up to 1: a unit root. The
-        jump is the largest change, which must not pass for a shift between two lasting levels.
+        Without the last value as a regressor, the weights of the past add up to 1: a unit root.
         """
         stretch = np.minimum(time * _STRETCHES, _STRETCHES - 1).astype(int)
         stretches = np.equal(np.arange(1, _STRETCHES)[:, None], stretch)
@@ -225,19 +238,9 @@ class Prediction:
         share = 1 - divide(self._misfit(y, stretches), self._misfit(y, stretches[:0]))
         if share < SLOW_SHARE and not is_panel:
             return Terms(np.inf, {})
-        changes = np.diff(y, prepend=0) * (self.age > 0)
-        largest = np.abs(changes).argmax()
-        jump = changes[largest] * (np.arange(len(y)) >= largest)
-        of_jump = self._cost(1, 2, _CHANCE_OF_TREND / (self.m * self.n_tried))
-        past = self._past(y)
-        ways = (
-            self._best(self._gram(past), []),
-            self._best(
-                self._gram(self._past(self._less(y, time[None]))), [_CONSTANT], _COST_OF_DRIFT
-            ),
-            self._best(self._gram(self._past(y - jump)), [], of_jump),
-        )
-        best = min(ways, key=lambda terms: terms.loss)
+        past, about_line = self._past(y), self._past(self._less(y, time[None]))
+        walk = self._best(self._gram(past), [])
+        best = min(walk, self._best(self._gram(about_line), [_CONSTANT], _COST_OF_DRIFT), key=_LOSS)
         # The means can mimic a short cycle whose size wanders. It still shows in the bare changes.
         bare = self._best(self._gram(past[: _CONSTANT + 1]), [_CONSTANT], doubt=_DOUBT_IF_BARE)
         return best._replace(harmonics=bare.harmonics | best.harmonics)

@@ -104,3 +104,10 @@ def test_a_model_s_cycle_gets_the_most_harmonics_that_any_column_shows():
     record = record_of(ar1(0, 480, 2) + waves, cycles=(24,))
     (day,) = Findings(record, record.anomalies(), (), [CycleScale("day", 24, 20)]).harmonics_shown()
     assert day.shown == 3
+
+
+def test_one_sudden_change_does_not_make_a_smooth_series_wander():
+    x = ar1(0.98, 5000)
+    x[2500:] -= 6 * 0.98 ** np.arange(2500)
+    x[4000] = 1e4
+    assert best_course(findings_of(x).verdict(0, 0).losses) is None

@@ -50,6 +50,8 @@ _HOPELESS = 10
 #: The Hessian's diagonal is raised by this multiple of its precision, which outweighs its rounding
 #: errors.
 _HESSIAN_RIDGE = 100
+#: From this number of coefficients on, the Hessian takes most of the time, and serves two rounds.
+_MANY_COEFS = 100
 
 
 class Bases(NamedTuple):
@@ -118,14 +120,18 @@ def fit_shapes(
 
     active = np.arange(len(coefs))
     best = penalised(coefs, active)
-    for _ in range(_MOST_ROUNDS):
+    rounds_per_hessian = 1 if coefs.shape[1] < _MANY_COEFS else 2
+    hessians = np.empty((*coefs.shape, coefs.shape[1]))
+    for number in range(_MOST_ROUNDS):
         # step = (J' J + prior)^-1 (J' 1 - prior coefs), where row t of J is the gradient of the
         # log-likelihood of observation t.
         subset = observed.take(active)
         slopes = _slopes(subset, bases.shape(coefs[active]))
         gradient = np.hstack([slope @ part for slope, part in zip(slopes * subset.weight, bases)])
         gradient -= prior[active] * coefs[active]
-        hessian = _outer_products(slopes * np.sqrt(subset.weight), design, bases)
+        if number % rounds_per_hessian == 0:
+            hessians[active] = _outer_products(slopes * np.sqrt(subset.weight), design, bases)
+        hessian = hessians[active]
         ridge = _HESSIAN_RIDGE * np.finfo(design.dtype).eps * hessian.diagonal(axis1=1, axis2=2)
         step = _solve(hessian, prior[active] + ridge, gradient)
 
