@@ -23,6 +23,12 @@ CLEAR = 6.0
 #: gain that one random walk in ten shows.
 _FAVOUR = 12.0
 
+#: The best of K series must gain this times log K from wandering. Bonferroni's rule gives 2, but
+#: the gains of persistent series have a longer tail.
+_PER_SERIES = 3.0
+#: With fewer changes, a cycle in their size could not be fitted, and would only add false alarms.
+_FEWEST_FOR_SPREAD = 100
+
 #: A cycle is large if it explains this share of the variance. The yearly cycle explains 0.11 for
 #: Irish wind, 0.32 for a river's monthly flows and 0.75 for Seattle's temperature.
 LARGE_SHARE = 0.35
@@ -73,7 +79,7 @@ class Verdict(NamedTuple):
     def clearly_wanders(self, n_tried: int) -> bool:
         """Return whether it gains more from wandering than one of ``n_tried`` would by chance."""
         loss = self.losses.get("stochastic", np.inf)
-        return bool(loss < np.inf and self.losses[None] - loss > 2 * np.log(n_tried))
+        return bool(loss < np.inf and self.losses[None] - loss > _PER_SERIES * np.log(n_tried))
 
 
 class Finding(NamedTuple):
@@ -147,6 +153,8 @@ class Findings(Cached):
         """List those ``among`` the cycles that predict the size of changes in the first cell."""
         sizes = np.abs(np.diff(self._active(0, variable)[0], prepend=np.nan))
         prediction = self._prediction(sizes)
+        if prediction.m < _FEWEST_FOR_SPREAD:
+            return []
         # Weighing all the trends is needed only if there seems to be a cycle without them.
         if not _about_level(prediction, sizes).harmonics.keys() & set(among):
             return []

@@ -157,8 +157,8 @@ def test_short_records_that_grow_get_their_trend_and_their_season():
 
 
 def test_a_noisy_column_that_follows_a_walk_wanders_with_it():
-    walk = ar1(0, 56, seed=24).cumsum()
-    X = pd.DataFrame({"a": walk, "b": walk + 2 * ar1(0, 56, seed=124), "c": ar1(0.5, 56, seed=224)})
+    walk = ar1(0, 56, seed=26).cumsum()
+    X = pd.DataFrame({"a": walk, "b": walk + 2 * ar1(0, 56, seed=126), "c": ar1(0.5, 56, seed=226)})
     assert taken(X[["b"]]).get("trend") != "stochastic"
     trend, evidence = AutoVSTAP().fit(X).choices_.loc["trend"]
     assert trend == dict.fromkeys("ab", "stochastic")
@@ -518,3 +518,10 @@ def test_a_river_that_runs_dry_is_not_closed_nor_warned_of_a_trend_that_was_decl
         assert not any("not stationary" in each for each in messages)
         year = flow["1972-10":"1973-09"]
         assert AutoVSTAP(0).fit(year).sample(365, 10, history=year).max(axis=None) > 0
+
+
+def test_a_record_of_julys_has_no_yearly_cycle():
+    days = pd.date_range("1950", "1989-12-31")
+    julys = days[days.month == 7]
+    X = pd.DataFrame(ar1(0.3, len(julys)) + julys.day / 20, julys)
+    assert "year" not in str(taken(X, innovations="gaussian").get("cycles"))

@@ -140,6 +140,8 @@ class Survey(Cached):
         cycles = suspected_cycles(
             self.layout.time, params.season, calendar.timeline, self.members.time
         )
+        # A record of Julys is in one part of the year, though its closed steps are not.
+        cycles = [cycle for cycle in cycles if np.ptp(cycle.part[record.is_open])]
         return Inspected(
             Findings(record, series, cycles, calendar.scales(self.members)), owners, movable
         )
