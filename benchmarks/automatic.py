@@ -125,13 +125,11 @@ def held_out() -> None:
     def row(name: str) -> list[str]:
         X = as_read(name)
         with silenced():
-            # The settings by hand were chosen on the whole record, and so are these.
-            on_whole = AutoVSTAP().fit(X).surrogate_
-            models = AutoVSTAP(), on_whole, VSTAPSurrogate(**BY_HAND[name]), VSTAPSurrogate()
+            models = AutoVSTAP(), VSTAPSurrogate(**BY_HAND[name]), VSTAPSurrogate()
             return [name, *(held_out_auc(model, X) for model in models)]
 
     names = [name for name in named_records() if len(as_read(name)) >= FEWEST_FOR_AUC]
-    header = ["Record", "Chosen on the half", "Chosen on the whole", "By hand", "Default"]
+    header = ["Record", "AutoVSTAP", "By hand", "Default"]
     table("Held-out AUC", header, Parallel(-1, return_as="generator")(map(delayed(row), names)))
 
 

@@ -22,7 +22,7 @@ from .survey import Choice, Survey
 #: A discrepancy is clear if ``compare`` flags it, and its standard score reaches this threshold.
 #: Skewed linear processes reach it in at most 2 records of 100.
 _CLEAR_FOR_MEMORY = 2.75
-_CLEAR_FOR_INNOVATIONS = 4.0
+_CLEAR_FOR_INNOVATIONS = 3.75
 
 #: Two years of days span a drought. A longer memory costs more, and is mostly sampling noise.
 _LONGEST_MEMORY = 730

@@ -12,14 +12,14 @@ from ..._math.data.messages import Warnings
 from ..._math.data.record import normal_scores
 from ..._math.data.seasons import StepSeasons
 from ..._math.numerics.arrays import Array
-from ..._math.processes.order import longest_order, order_criterion
+from ..._math.processes.order import longest_order
 from ..._screening.faults import find_unobserved_parts
 from ..._screening.files import find_faults_of_file
 from ..._time.cycles import Timeline, suspected_cycles
 from ..._types import TimeSeriesLike
 from ...exceptions import silenced
 from ..auto.survey import Survey
-from ..auto.time import choose_cycles, choose_trend
+from ..auto.time import choose_cycles, choose_lags, choose_trend
 from ..copies import wrap
 from ..vstap.estimator import VSTAPSurrogate
 from ..vstap.parameters import Parameters
@@ -42,8 +42,8 @@ def unfitted_default() -> VSTAPSurrogate:
 def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> VSTAPSurrogate:
     """Return the default model, fitted to X.
 
-    It has the cycles and the trends that ``AutoVSTAP`` would choose. Its order is the best by
-    Hannan and Quinn's criterion from 1 to ``_ORDER``, or 0 if X is too short for a VAR.
+    It has the cycles, the trends and the order that ``AutoVSTAP`` would choose. But that order is
+    kept from 1 to ``_ORDER``, or is 0 if X is too short for a VAR.
     """
     chunked, members = read_members(X, _ORDER, time_dim, keep_blank=True)
     record, layout = chunked.load(), members.longest
@@ -68,11 +68,13 @@ def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> V
         # A gap is best filled from a closely related column. Giving each of the two a spread that
         # follows the cycles would weaken their relation, so only their levels follow them.
         related = _closely_related(normal_scores(record.values.mT)) if cycles else []
+        params = replace(params, cycles=cycles)
+        params = replace(params, trend=choose_trend(survey, params).value)
         model.set_params(
-            order=min(order, max(int(order_criterion(record, longest=order).argmin()), 1)),
+            order=min(order, max(choose_lags(survey, params).value, 1)),
             cycles=cycles,
             cyclic_spread={layout.names.variables[k]: False for k in related} or True,
-            trend=choose_trend(survey, replace(params, cycles=cycles)).value,
+            trend=params.trend,
         )
         wrap(model).fit_to_fill(X, random_state=None)
     return model
