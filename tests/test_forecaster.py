@@ -24,6 +24,7 @@ def forecaster(order=1, count=4000, **options):
 @pytest.mark.slow
 @tolerant
 def test_sktime_s_own_checks():
+    pytest.importorskip("skpro")
     results = check_estimator(VSTAPForecaster, raise_exceptions=True, verbose=False)
     assert set(results.values()) == {"PASSED"}
 
