@@ -1,5 +1,6 @@
 """Sphinx configuration."""
 
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -36,3 +37,7 @@ nb_merge_streams = True
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
+
+# The tests run the examples of the pages, so a check of the manual need run only its notebooks.
+if os.environ.get("VSTAP_NOTEBOOKS_ONLY"):
+    nb_execution_excludepatterns = ["*.md"]
