@@ -221,6 +221,8 @@ def order_criterion(
         own = correlations[:, 0, 1:n_lags].diagonal(axis1=-2, axis2=-1) ** 2
         same_step = np.linalg.inv(factor[:, 0, : record.width, : record.width])
         a = np.square(same_step).sum(axis=1)[:, None].repeat(n_lags - 1, axis=1)
+        if np.ptp(pairs[:, :, 0]) == 0:  # Columns with the same gaps share their errors.
+            a[:] = 1
         a[:, 1:] *= (1 + own[:, :1]) / (1 - own[:, :1] + _WINDOW_RIDGE)
         noise = shortfall * np.mean((a * (1 - own)) ** 2, axis=-1)
         criterion[:, 1:] += hannan_quinn(np.zeros(2), rows, parameters)[1] * noise.cumsum(axis=1)

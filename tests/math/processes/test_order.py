@@ -137,3 +137,10 @@ def test_a_trend_does_not_pass_for_lags(trend):
     time = np.linspace(0, 1, 1000)[:, None]
     x = ar1(0, 1000, 1) + 5 * (time if trend == "linear" else time > 0.7)
     assert VSTAPSurrogate("auto", trend=trend).fit(x).order_ == 0
+
+
+def test_a_few_blank_spells_do_not_cost_close_columns_their_lags():
+    noise = ar1(0, 4000, 1) + 0.03 * ar1(0, 4000, 3, seed=1)
+    x = lfilter([1], [1, -0.5, 0, 0, 0, 0, -0.3], noise, axis=0)
+    x[np.arange(4000) % 400 >= 300] = np.nan
+    assert order_criterion(record_of(x)).argmin() == 6
