@@ -9,6 +9,12 @@ therefore neither pass for a cycle or a trend, nor hide one. The *terms* that ar
 over the m predicted values. A term's cost is the gain that chance alone exceeds with a small
 probability. Gaps are skipped: the past of a value is the observed values before it.
 
+A *course* is a hypothesis about the level: constant, a line, a shift, a spline, or a unit root.
+A term's *gain* is the fall in m log(residual sum of squares) that it brings, which is the
+likelihood ratio statistic. *Waves* are the cosines and sines of a cycle's harmonics. The *outline*
+is a constant with the first two harmonics of each cycle. Regressions are solved from a Gram
+matrix, and *rows* are the positions of regressors in it.
+
 The numbers below were set on simulated stationary series, and on half of the M3 and Tourism series.
 """
 
@@ -46,14 +52,14 @@ _WINDOW_SHARE = 1 / 8
 #: close to the predictor of fractional noise with d = 0.3, so long memory costs one parameter.
 _LONG_MEMORY = 0.3
 
-#: Among m values, chance gives a term with a probability of about its number here, divided by m.
-#: That falls with the length as under Schwarz's criterion, so a long record gets no trifles.
+#: A term is tested at the significance level (its number here) / m, for m predicted values. The
+#: level falls with m, as under Schwarz's criterion, so a long record gets no negligible terms.
 _CHANCE_OF_CYCLE = 0.5
 #: A trend needs more, since its own residuals understate how far a persistent series strays.
 _CHANCE_OF_TREND = 0.03
-#: What tells a slow term is the span of a record, and steps finer than this many add little. So
-#: from there on, a cycle that is held once gets no dearer. Nor does a steep line, which is no
-#: trifle, and is held to a fixed probability.
+#: The evidence for a slow term depends on the span of a record, and hardly on how finely it is
+#: sampled. So past ``_FINE`` values, the level stops falling for a cycle that the record holds less
+#: than twice. A line that moves the series far is then tested at ``_PROBABILITY_IF_STEEP``.
 _FINE = 400
 _PROBABILITY_IF_STEEP = 0.005
 #: No regressor costs less than this. Many harmonics together would otherwise gain from a band in
@@ -111,7 +117,8 @@ class Periodic(NamedTuple):
 class Terms(NamedTuple):
     """A ``loss``, and the number of ``harmonics`` of each cycle that is taken.
 
-    ``hinted`` lists the cycles that are likelier than not, if another series has them.
+    ``hinted`` lists the cycles that pass Akaike's more lenient criterion. That is enough to give
+    this series a cycle which another series shows clearly.
     """
 
     loss: float
@@ -162,7 +169,9 @@ class Prediction:
         return len(self._predicted)
 
     def scaled(self, values: Array) -> tuple[Array, Array]:
-        """Return (n,) values standardised, and then on the scale on which errors are most normal.
+        """Return two versions of (n,) values: standardised, and on the scale to predict them on.
+
+        The second is the same array as the first, or else the normal scores.
 
         A line is straight only in the values. But if they are skewed, a few large ones would decide
         every sum of squares. So their normal scores are taken if that makes the errors clearly

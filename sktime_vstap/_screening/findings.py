@@ -14,7 +14,7 @@ from .._math.data.record import Record, standardise
 from .._math.data.times import LEVEL, CycleScale
 from .._math.marginals.trend_curves import FEWEST_REPEATS, best_shift
 from .._math.numerics.arrays import Array, Cached, divide, observed_mean, position_of
-from .._math.stages.trends.idle import count_idle
+from .._math.stages.trends.idle import idle_steps
 from .criterion import FEWEST_PREDICTED, SLOW_SHARE, Course, Periodic, Prediction, Terms
 
 #: Two losses that differ by less than this are a tie: neither is over 20 times as likely.
@@ -254,13 +254,12 @@ class Findings(Cached):
         return f"{column} shows no clear return to a level or a line"
 
     def _active(self, cell: int, variable: int) -> tuple[Array, tuple[int, int]]:
-        """Return one (n,) series with gaps where it is idle, and :func:`count_idle` of it."""
+        """Return one (n,) series with gaps where it is idle, and its idle counts at each end."""
         values, series = self.record.values[cell, :, variable], self.series[cell, variable].copy()
         series[np.isnan(values)] = np.nan
-        steps = np.flatnonzero(~np.isnan(values))
-        leading, trailing = count_idle(values[steps], self.record)
-        series[steps[:leading]] = series[steps[len(steps) - trailing :]] = np.nan
-        return series, (leading, trailing)
+        before, after = idle_steps(values, self.record)
+        series[before] = series[after] = np.nan
+        return series, (len(before), len(after))
 
     def _prediction(self, series: Array) -> Prediction:
         """Return the prediction of an (n,) series. The last is kept, for one with the same gaps."""

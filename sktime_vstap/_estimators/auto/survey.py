@@ -19,7 +19,7 @@ from ..._math.model import judged_columns
 from ..._math.numerics.arrays import Array, Cached
 from ..._math.stages import fit_stages
 from ..._math.stages.rain.split import WetAndAmount
-from ..._math.stages.trends.idle import count_idle
+from ..._math.stages.trends.idle import idle_steps
 from ..._screening.findings import Findings
 from ..._screening.levels import without_own_levels
 from ..._time.cycles import suspected_cycles
@@ -110,9 +110,7 @@ class Survey(Cached):
         record = self.record.load()
         series = np.moveaxis(record.values, 2, 0).copy()
         for x in series.reshape(-1, record.length):
-            steps = np.flatnonzero(~np.isnan(x))
-            leading, trailing = count_idle(x[steps], record)
-            x[steps[:leading]] = x[steps[len(steps) - trailing :]] = np.nan
+            x[np.concatenate(idle_steps(x, record))] = np.nan
         return series.reshape(self.width, -1)
 
     @cached_property

@@ -40,7 +40,7 @@ class _Group:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """The verdict on them all: that of their mean if it has a trend, or else their average."""
+        """The verdict on them all: that of their mean if it has a trend, or else their median."""
         first, *others = each = list(self.verdicts.values())
         if not others:
             return first

@@ -122,6 +122,16 @@ def count_idle(x: Array, record: Record) -> tuple[int, int]:
     return int(leading * (leading > shortest)), int(trailing * (trailing > shortest))
 
 
+def idle_steps(values: Array, record: Record) -> tuple[Array, Array]:
+    """Return the steps before a launch, and those after a closure, of one column of ``record``.
+
+    ``values`` is (n,), with NaN for gaps. Only observed steps are listed.
+    """
+    steps = np.flatnonzero(~np.isnan(values))
+    leading, trailing = count_idle(values[steps], record)
+    return steps[:leading], steps[len(steps) - trailing :]
+
+
 def needs_curve(curve: type[TrendCurve], fitting: Fitting) -> Array:
     """Return a (C, K) mask of the series that a curve is fitted to, if their columns have it.
 
