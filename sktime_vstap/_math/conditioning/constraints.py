@@ -72,6 +72,10 @@ class Constraints:
         self._movable: dict[int, Array] = {}
         self.contrasts: dict[int, Contrast] = {}
 
+    def positive_variables(self) -> list[int]:
+        """List the variables with totals that are never negative."""
+        return [k for k, value_range in self._ranges.items() if value_range.least.min() >= 0]
+
     def bounded_variables(self) -> list[int]:
         """List the variables with totals whose limits do not allow reshaping by a contrast.
 

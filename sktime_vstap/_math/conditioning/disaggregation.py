@@ -1,6 +1,7 @@
 """Disaggregation: make values add up to the totals of their periods.
 
-There are three parts. :func:`steer` moves the latent series until the sums are nearly right.
+The latent series starts from the periods that ``fragments.py`` chooses. There are then three parts.
+:func:`steer` moves the latent series until the sums are nearly right.
 :func:`meet_totals` then makes a small change to the values, which meets the totals exactly. A
 :class:`Contrast` gives the values within each period the spread that they have in the record.
 
@@ -292,8 +293,9 @@ def in_whole_numbers(x: Array, movable: Array) -> Array:
 # Learn from the record how values spread within a period, at each level.
 #
 # A river is calm in a dry month and spiky in a wet one, whereas a Gaussian process varies equally
-# in both. So even when the record's own totals are disaggregated, the result lacks the record's
-# marginal. To correct that, each value's ratio to its period's mean is raised to a power, which
+# in both. Its free samples do, and so fragments of them do not help. Even when the record's own
+# totals are disaggregated, the result is 0.04 to 0.09 from the record's marginal in Kolmogorov
+# distance. To correct that, each value's ratio to its period's mean is raised to a power, which
 # depends on that mean and on whether the value is above or below it:
 #
 #     x -> mean (x / mean)^power

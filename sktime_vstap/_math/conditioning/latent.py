@@ -44,19 +44,18 @@ _LENGTH_STEP = 0.7
 
 
 class LatentGiven:
-    """Draws whole latent series over a horizon that has ``given``, within what is ``known``."""
+    """Draws whole latent series within what is ``known`` of a horizon, or freely for None."""
 
     fewest_realizations = 1
 
-    def __init__(self, model: Model, horizon: Horizon, known: Known) -> None:
+    def __init__(self, model: Model, horizon: Horizon, known: Known | None) -> None:
         self.sampler = model.innovations.drive(model.process, horizon, known)
         self._length = horizon.length
-        self._is_known = ~np.isnan(known.low[:, known.n_past :])
-        self._rings = [
-            stage.ring
-            for stage in model.stages.all_of(Direction)
-            if self._is_known[..., stage.ring].any()
-        ]
+        self._rings = []
+        if known is not None:
+            self._is_known = ~np.isnan(known.low[:, known.n_past :])
+            rings = (stage.ring for stage in model.stages.all_of(Direction))
+            self._rings = [ring for ring in rings if self._is_known[..., ring].any()]
         if self._rings:
             assert horizon.given is not None
             self._free = model.innovations.drive(model.process, horizon, None)

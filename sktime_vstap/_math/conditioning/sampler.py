@@ -1,13 +1,15 @@
 """Conditional simulation: draws that have the given values and add up to the totals."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from math import prod
 
 import numpy as np
 
 from ..data.messages import Warnings
 from ..data.record import Record
-from ..draws import Batch, Forward, Horizon, Pieces, Sampler, Totals
+from ..draws import Batch, Forward, Horizon, Noise, Pieces, Sampler, Totals
 from ..marginals.limits import whole_limits
 from ..marginals.segments import all_integers
 from ..model import Model
@@ -26,6 +28,7 @@ from .disaggregation import (
     steer,
     suits_contrast,
 )
+from .fragments import Fragments, count_realizations
 from .latent import LatentGiven
 
 #: The most steps of the record from which contrasts are learnt: 90 years of days.
@@ -51,25 +54,36 @@ def conditional_sampler(
     """
     if horizon.given is None:  # A history alone. The draw gradually returns to model.process.
         return ModelSampler(model, output, horizon, None, near_history=process)
-    model = model.with_process(process)
-    sampler = ConditionedSampler(model, output, horizon)
-    if record is not None:
-        sampler.learn_contrasts(model, output, horizon, record, simulator)
+    sampler_of = partial(ConditionedSampler, model, process, output, simulator)
+    sampler = sampler_of(horizon)
+    if record is not None and horizon.totals is not None:
+        sampler.learn_contrasts(sampler_of, horizon.totals, model.orders, record, simulator)
     return sampler
 
 
 class ConditionedSampler:
     """Draws series that have a horizon's ``given`` values and add up to its totals.
 
-    The latent series is drawn given the known values, steered towards the totals, and mapped to
-    values. The ``Constraints`` of each cell then make those values exact.
+    The latent series is drawn by ``process``, given the known values. Periods with a total are
+    replaced by :class:`Fragments` of the model's free samples, and steered towards their totals.
+    The series is then mapped to values, which the ``Constraints`` of each cell make exact.
     """
 
     fewest_realizations = 1
 
-    def __init__(self, model: Model, output: OutputMethod, horizon: Horizon) -> None:
+    def __init__(
+        self,
+        model: Model,
+        process: Process,
+        output: OutputMethod,
+        simulator: Simulator,
+        horizon: Horizon,
+    ) -> None:
         given = horizon.given
         assert given is not None
+        unconditional = model
+        # Some stages follow the process. With totals, most of z is from the model's own.
+        model = replace(model, process=process) if horizon.totals else model.with_process(process)
         given = model.bounds.admitted(given, "given")
         self._warnings = Warnings()
         self._length = horizon.length
@@ -100,7 +114,49 @@ class ConditionedSampler:
             settled = replace(given, values=np.stack([c.given for c in self._constraints]))
             known = model.known(horizon.history, settled, Warnings())
         assert known is not None
+        self._known = known
         self._latent = LatentGiven(model, horizon, known)
+        self._fragments = self._find_fragments(unconditional, horizon, simulator)
+
+    def _find_fragments(
+        self, model: Model, horizon: Horizon, simulator: Simulator
+    ) -> dict[int, Fragments]:
+        """Return the fragments of each cell that has totals of a variable that is never negative.
+
+        Other variables are nearly linear in z, and steering alone gets them right. So it does under
+        a stochastic trend, where a sum depends on the periods before it more than on its own z.
+        """
+        by_cell = enumerate(constraints.positive_variables() for constraints in self._constraints)
+        positive = {cell: variables for cell, variables in by_cell if variables}
+        totals = horizon.totals
+        if totals is None or not positive or model.stages.history_steps:
+            return {}
+        shape = (model.n_cells, horizon.length, model.n_components)
+        # Count the cells of all chunks, so that the result does not depend on the chunking.
+        n_values = prod(model.names.cell_shape) * prod(shape[1:])
+        count = count_realizations(np.count_nonzero(totals.sizes), n_values)
+        if not count:
+            return {}
+        free_horizon = replace(horizon, history=None, given=None, totals=None)
+        sampler = LatentGiven(model, free_horizon, None)
+        free = np.concatenate(list(simulator(sampler, shape, count, trial=1)))
+        return {
+            cell: Fragments.of(
+                free[:, cell],
+                partial(_values_of, self._stages, cell),
+                totals.for_cells(slice(cell, cell + 1)),
+                variables,
+            )
+            for cell, variables in positive.items()
+        }
+
+    def _with_fragments(self, z: Array, cell: int, noise: Noise) -> Array:
+        """Put fragments into one cell's (M, N, components) z, and restore its known values."""
+        fragments, known = self._fragments[cell], self._known
+        uniforms = noise.uniforms(len(fragments.edges))[:, 0]
+        z = fragments.spliced(z, uniforms, has_past=known.n_past > 0)
+        low, high = (bound[cell, known.n_past :] for bound in (known.low, known.high))
+        return z + self._latent.sampler.given(cell).carried(np.nan_to_num(z.clip(low, high) - z))
 
     def generate(self, batch: Batch) -> Pieces:
         """Yield the (M, C, N, K) values of a batch, in one piece."""
@@ -109,6 +165,8 @@ class ConditionedSampler:
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             latent = z[:, position]
             values_of = partial(_values_of, self._stages, cell, batch=batch.for_cell(position))
+            if cell in self._fragments:
+                latent = self._with_fragments(latent, cell, batch.noise.for_cell(position))
             sums = self._constraints[cell].sums()
             if sums.wanted.size:
                 covariance_times = self._latent.sampler.given(cell).covariance_times
@@ -134,27 +192,26 @@ class ConditionedSampler:
 
     def learn_contrasts(
         self,
-        model: Model,
-        output: OutputMethod,
-        horizon: Horizon,
+        sampler_of: Callable[[Horizon], Sampler],
+        asked: Totals,
+        orders: list[tuple[int, int]],
         record: Record,
         simulator: Simulator,
     ) -> None:
         """Fit the contrasts, which correct the spread of the values within each period.
 
-        The training data, ``record``, is summed over periods like those of ``horizon``, and these
-        totals are disaggregated. Each contrast is fitted to the difference between the result and
-        the record, and is stored in its cell's constraints.
+        The training data, ``record``, is summed over periods like those ``asked`` for, and these
+        totals are disaggregated by ``sampler_of``. Each contrast is fitted to the difference between
+        the result and the record, and is stored in its cell's constraints. ``orders`` lists the
+        pairs of variables of which one is above the other.
         """
-        if horizon.totals is None:
-            return
-        totals = horizon.totals.like_these(record.values[:, :_MOST_STEPS_LEARNT_FROM])
+        totals = asked.like_these(record.values[:, :_MOST_STEPS_LEARNT_FROM])
         for cell, variable in np.ndindex(record.values.shape[::2]):
-            is_asked = not np.isnan(horizon.totals.values[cell, :, variable]).all()
+            is_asked = not np.isnan(asked.values[cell, :, variable]).all()
             if not (is_asked and suits_contrast(record.values[cell, :, variable])):
                 totals.values[cell, :, variable] = np.nan
         # A contrast could break an order between variables, or a variable's limits. Skip those.
-        totals.values[..., [k for pair in model.orders for k in pair]] = np.nan
+        totals.values[..., [k for pair in orders for k in pair]] = np.nan
         for of_cell, constraints in zip(totals.values, self._constraints):
             of_cell[:, constraints.bounded_variables()] = np.nan
         if np.sum(totals.values > 0, axis=1).max() < FEWEST_PERIODS:
@@ -163,9 +220,7 @@ class ConditionedSampler:
         record = record.first(len(totals.closed))
         unknown = replace(record, values=np.full_like(record.values, np.nan))
         training = replace(Horizon.of(record), given=unknown, totals=totals)
-        (drawn,) = next(
-            simulator(ConditionedSampler(model, output, training), unknown.values.shape, 1, 0)
-        )
+        (drawn,) = next(simulator(sampler_of(training), unknown.values.shape, 1, 0))
         for cell, variable in np.ndindex(record.values.shape[::2]):
             wanted = totals.values[cell, :, variable]
             recorded = record.values[cell, :, variable]

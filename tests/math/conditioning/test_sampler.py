@@ -15,6 +15,7 @@ from sktime_vstap import (
     VSTAPWarning,
     lagged_correlations,
 )
+from sktime_vstap._execution.simulator import fixed_simulator
 from sktime_vstap._math.conditioning.sampler import ConditionedSampler
 from sktime_vstap._math.correlation.windows import to_windows
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
@@ -420,7 +421,9 @@ def ranges_of(marginals, whole=()):
     horizon = horizon_of(
         4, given=nothing, totals=totals, whole_variables=dict.fromkeys(whole, (-128, 127))
     )
-    (constraints,) = ConditionedSampler(model, QuantileOutput(), horizon)._constraints
+    simulator = fixed_simulator(slice(0, 1))
+    sampler = ConditionedSampler(model, model.process, QuantileOutput(), simulator, horizon)
+    (constraints,) = sampler._constraints
     return [
         [None if each is None else each[0] for each in own.limits]
         for own in constraints._ranges.values()
@@ -450,9 +453,11 @@ def test_the_spread_within_periods_is_learnt_for_positive_variables_of_each_cell
             return model.sample(2400, random_state=0, totals=totals).to_numpy()
 
     def error(x):
-        """Compare the spread of dry periods over that of wet ones with the record's, 0.2."""
+        """Compare the spread of dry periods and of wet ones with the record's, 0.1 and 0.5."""
         spread = np.log(x).reshape(300, 8).std(axis=1)
-        return abs(spread[level[::8] < -0.5].mean() / spread[level[::8] > 0.5].mean() - 0.2)
+        return abs(spread[level[::8] < -0.5].mean() - 0.1) + abs(
+            spread[level[::8] > 0.5].mean() - 0.5
+        )
 
     learnt = drawn()
     monkeypatch.setattr("sktime_vstap._math.conditioning.sampler.FEWEST_PERIODS", 301)
