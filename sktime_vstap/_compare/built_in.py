@@ -49,6 +49,9 @@ _MOST_DRIVERS = 6
 _QUARTERS = ("December to February", "March to May", "June to August", "September to November")
 #: The sign that turns each tail into the upper tail.
 _ENDS = {"lowest": -1, "highest": 1}
+EXTREMES = {"maximum": 1, "minimum": -1}
+#: The usual return periods of design, in years.
+_RETURN_PERIODS = np.array([10, 50, 100])
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -209,6 +212,31 @@ class BlockMinima(BlockMaxima):
     def suits(self, series: Array) -> Array:
         """Mark the variables that are not intermittent, whose minimum is not simply zero."""
         return ~is_intermittent(series)
+
+
+class ReturnLevels(Statistic):
+    """The annual maxima and minima that are passed once in 10, 50 and 100 years.
+
+    Only the periods that the record spans have rows.
+    """
+
+    hint = (
+        "Return levels: tail='pareto' reaches past the record, on one side or both. For extremes "
+        "that come as sudden peaks, or in long runs, set innovations='empirical' or memory=."
+    )
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._year = steps_per_year(record.axis) or np.inf
+        self._periods = _RETURN_PERIODS[record.series.shape[1] + 1 >= _RETURN_PERIODS * self._year]
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Return a row for each period and end, or none unless a year has several steps."""
+        rows: Rows = {}
+        for end, sign in EXTREMES.items() if self._periods.size and self._year > 2 else ():
+            maxima = summaries.annual_maxima(sign * stretch.series, self._year)
+            levels = sign * summaries.return_levels(maxima, self._periods).T + 0.0
+            rows |= {f"{years}-year {end}": row for years, row in zip(self._periods, levels)}
+        return rows
 
 
 class Storage(Statistic):
@@ -431,6 +459,7 @@ BuiltInName = Literal[
     "quantile_spells",
     "block_maxima",
     "block_minima",
+    "return_levels",
     "storage",
     "changes",
     "asymmetry",
@@ -454,6 +483,7 @@ BUILT_IN: dict[BuiltInName, StatisticMaker] = {
     "quantile_spells": QuantileSpells,
     "block_maxima": BlockMaxima,
     "block_minima": BlockMinima,
+    "return_levels": ReturnLevels,
     "storage": Storage,
     "changes": Changes,
     "asymmetry": Asymmetry,

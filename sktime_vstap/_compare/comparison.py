@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, TypedDict
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from .._arguments import check_choice, check_integer
 from .._math.correlation.measures import RECORD_MEASURES, Correlation
@@ -17,6 +18,7 @@ from .._types import TimeSeriesLike
 from .display import Report, as_html, as_plain_text
 from .ensemble import Ensemble, SamplesLike, correlations_of
 from .realism import realism_of
+from .return_levels import table_of_levels
 from .statistics_table import FEWEST_STRETCHES, StatisticsLike, StatisticsTable
 
 if TYPE_CHECKING:
@@ -59,9 +61,9 @@ def compare(
         Compare marginals and correlations season by season, as in :class:`VSTAPSurrogate`.
     statistics : str or callable, or a list or dict of them, optional
         Names among "block_means", "spells", "quantile_spells", "block_maxima", "block_minima",
-        "storage", "changes", "asymmetry", "absolute_values", "joint_extremes", "mean_in_extremes",
-        "seasonal_correlations" and "mean_cycle"; or functions of one variable, which get a Series,
-        or an array if X is one. By default, the built-in ones that suit the data.
+        "return_levels", "storage", "changes", "asymmetry", "absolute_values", "joint_extremes",
+        "mean_in_extremes", "seasonal_correlations" and "mean_cycle"; or functions of one variable,
+        which get a Series, or an array if X is one. By default, the built-in ones that suit X.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
@@ -310,6 +312,25 @@ class Comparison:
         return pd.DataFrame(
             rows, pd.Index(self._ensemble.variables, name="variable", tupleize_cols=False)
         )
+
+    def return_levels(self, periods: ArrayLike = (2, 10, 50, 100)) -> pd.DataFrame:
+        """Return the annual maxima and minima that are passed once in each of ``periods`` years.
+
+        Years are counted from the first step, so start X where your water year does.
+
+        Parameters
+        ----------
+        periods : array-like, default=(2, 10, 50, 100)
+            The return periods in years, each above 1.
+
+        Returns
+        -------
+        DataFrame
+            By extreme, variable and period. ``samples`` is the model's level, from all years of all
+            samples. ``record`` is the record's, and ``low`` and ``high`` hold 95% of the levels of
+            samples of its length. A level is NaN if there are fewer years than its period.
+        """
+        return table_of_levels(self._ensemble.narrowed(), periods)
 
     def realism(self) -> pd.Series:
         """Say whether the samples look like the record, and whether they are more than copies.

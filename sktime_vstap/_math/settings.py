@@ -14,7 +14,7 @@ from .correlation.psi import PsiSolver
 from .data.times import CycleScale
 from .marginals.fitted import MarginalChoices
 from .marginals.trend_curves import TrendCurve
-from .numerics.arrays import Array, Cached, places_in
+from .numerics.arrays import Array, Cached, Result, places_in
 from .outputs.base import OutputMethod
 
 OneKind = TypeVar("OneKind", bound=Kind)
@@ -109,13 +109,18 @@ class Settings:
     def for_columns(self, columns: Array) -> Self:
         """Return the settings for the columns at the given positions. None may have a kind."""
         positions = columns.tolist()
+
+        def renumbered(by_column: Mapping[int, Result]) -> dict[int, Result]:
+            return {new: by_column[k] for new, k in enumerate(positions) if k in by_column}
+
         choices = tuple(self.marginals.per_variable[k] for k in positions)
+        tails = renumbered(self.marginals.tails)
         return replace(
             self,
-            marginals=replace(self.marginals, per_variable=choices),
-            lacking={new: self.lacking[k] for new, k in enumerate(positions) if k in self.lacking},
+            marginals=replace(self.marginals, per_variable=choices, tails=tails),
+            lacking=renumbered(self.lacking),
             level_only=places_in(columns, self.level_only),
             trends={curve: places_in(columns, listed) for curve, listed in self.trends.items()},
             wandering=None if self.wandering is None else places_in(columns, self.wandering),
-            bounds={new: self.bounds[k] for new, k in enumerate(positions) if k in self.bounds},
+            bounds=renumbered(self.bounds),
         )

@@ -1,12 +1,15 @@
 """Validation plots from hydrology and energy modelling: the record against the samples' band."""
 
 from collections.abc import Hashable
+from typing import Literal
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from .._compare.built_in import spell_levels
+from .._arguments import check_choice
+from .._compare.built_in import EXTREMES, spell_levels
 from .._compare.ensemble import Ensemble, SamplesLike
+from .._compare.return_levels import AnnualExtremes
 from .._compare.stretches import stretches
 from .._math.data.summaries import is_intermittent, means_by_part, spell_lengths
 from .._math.numerics.arrays import Array
@@ -14,7 +17,10 @@ from .._time.cycles import visible_seasons
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
 from ._canvas import (
+    BAND,
     LITERAL,
+    RECORD,
+    SAMPLE,
     AxesLike,
     Labels,
     add_legend,
@@ -29,6 +35,8 @@ from ._canvas import (
 #: The number of points on a duration curve, and the ticks of its axis in percent of the time.
 _DURATION_POINTS = 120
 _DURATION_TICKS = np.array([0.01, 1, 20, 80, 99, 99.99])
+#: A return level that fewer years exceed is mostly noise, and is not drawn.
+_FEWEST_EXCEEDANCES = 10
 
 
 def plot_mean_cycle(
@@ -228,5 +236,67 @@ def plot_duration_curves(
         ax.set_xticks(ndtri(ticks / 100), [f"{tick:g}" for tick in ticks], size="small")
         ax.set_title(text(ensemble.variables[k]), **LITERAL)
         ax.set_xlabel("% of the time exceeded")
+    add_legend(panels, axes is None)
+    return panels
+
+
+def plot_return_levels(
+    X: TimeSeriesLike,
+    samples: SamplesLike,
+    extreme: Literal["maximum", "minimum"] = "maximum",
+    *,
+    variables: Labels | None = None,
+    time_dim: Hashable | None = None,
+    axes: "AxesLike | None" = None,
+) -> Array:
+    """Plot the annual extremes against their return period, a panel per variable.
+
+    The band is that of samples of the record's length. The line is from all years of all samples,
+    and goes on to the period that they exceed ten times.
+
+    Parameters
+    ----------
+    X, samples
+        As for :func:`~sktime_vstap.compare`. X needs dates, and two years or more.
+    extreme : {"maximum", "minimum"}, default="maximum"
+    variables : list, optional
+        The labels of the variables to show; by default the first 12.
+    time_dim : str, optional
+    axes : array of Axes, optional
+
+    Returns
+    -------
+    ndarray of Axes
+
+    See Also
+    --------
+    sktime_vstap.Comparison.return_levels : The same levels as a table.
+
+    Examples
+    --------
+    >>> from sktime_vstap import VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()["precipitation"]
+    >>> samples = VSTAPSurrogate(tail="pareto").fit(X).sample(n_realizations=100)
+    >>> axes = plot_return_levels(X, samples)
+    """
+    check_choice("extreme", extreme, EXTREMES)
+    ensemble = Ensemble.read(X, samples, time_dim=time_dim)
+    annual = AnnualExtremes.of(ensemble, EXTREMES[extreme])
+    shown = choose(ensemble.variables, variables)
+    panels = get_panels(axes, len(shown))
+    for ax, k in zip(panels, shown):
+        count = np.sum(~np.isnan(annual.record[k]))
+        periods = (count + 1) / np.arange(count, 0, -1)
+        levels = annual.levels(periods)
+        ax.fill_between(periods, levels["low"][k], levels["high"][k], **BAND)
+        longest = max(annual.pooled.shape[1] / _FEWEST_EXCEEDANCES, count + 1)
+        farther = np.geomspace(periods.min(initial=2), longest, _DURATION_POINTS)
+        ax.plot(farther, annual.levels(farther)["samples"][k], color=SAMPLE, label="all samples")
+        ax.plot(periods, levels["record"][k], ".", color=RECORD, label="record")
+        ax.set(xscale="log", xlabel="return period, years")
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.set_title(text(ensemble.variables[k]), **LITERAL)
+    panels[0].set_ylabel(f"annual {extreme}")
     add_legend(panels, axes is None)
     return panels

@@ -18,8 +18,8 @@ from ..._math.simulate import ModelSampler
 from ..._math.stages.trends.idle import Idle
 from ..._time.axis import TimeAxis
 from ..vstap.column_options import AnyTrend, by_position
+from ..vstap.extremes import kept_in_range
 from ..vstap.parameters import Parameters
-from ..vstap.specification import per_variable
 from .survey import listed
 
 #: The number of samples. With the record there are 40 series, so a rank test at 5% rejects for the
@@ -140,9 +140,7 @@ def _limits(labelled: LabelledModel, params: Parameters) -> list[str]:
         return "" if is_all else " of " + listed([repr(names.variables[k]) for k in columns], ", ")
 
     sentences = []
-    marginals = per_variable(params.marginals, layout)
-    kept = [k for k, marginal in enumerate(marginals) if marginal is None and k not in trends]
-    if kept and not params.tail:
+    if kept := kept_in_range(params, layout):
         sentences.append(
             f"Samples{subject(kept)} stay within the record's range, unless tail or marginals is "
             "set."

@@ -16,7 +16,6 @@ from ..._containers.misreading import check_orientation
 from ..._execution.batches import ENGINES, EngineName, progress
 from ..._math.correlation.measures import Correlation
 from ..._math.correlation.psi import Solver
-from ..._math.marginals.fitted import Tail
 from ..._math.outputs import Method
 from ..._math.settings import Memo
 from ..._storage.dataset import from_dataset, to_dataset
@@ -24,7 +23,7 @@ from ..._time.cycles import CyclesLike
 from ..._time.seasons import Season
 from ..._types import Dims, MarginalsLike, Order, RandomState, TimeSeriesLike
 from ...exceptions import silenced
-from ..vstap.column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
+from ..vstap.column_options import BoundsLike, KindsLike, SpreadLike, TailLike, TrendLike
 from ..vstap.combinations import find_conflict
 from ..vstap.estimator import VSTAPSurrogate
 from ..vstap.parameters import DEFAULTS, FactorCount, InnovationsName, Parameters, is_left_to_choose
@@ -113,7 +112,7 @@ class AutoVSTAP(VSTAPSurrogate):
         n_breakpoints: int | None = 20,
         method: Method = "quantile",
         marginals: MarginalsLike = None,
-        tail: Tail = None,
+        tail: TailLike = None,
         season: Season = None,
         cyclic_spread: SpreadLike = True,
         extend_columns: bool = True,

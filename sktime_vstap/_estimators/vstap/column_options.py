@@ -10,6 +10,7 @@ import numpy as np
 from ..._arguments import check_choice
 from ..._containers.layout import Layout
 from ..._execution.chunks import ChunkedRecord
+from ..._math.marginals.tails import Sides
 from ..._math.marginals.trend_curves import TREND_CURVES, TrendCurve, TrendName
 from ..._math.settings import ColumnKinds
 from ..._time.cycles import CyclesLike, OwnCycles, Timeline
@@ -28,6 +29,9 @@ AnyTrend: TypeAlias = TrendName | Literal["stochastic"]
 TrendLike: TypeAlias = AnyTrend | Mapping[Hashable, AnyTrend | None] | None
 #: Whether the spread follows the cycles: in all columns, or in some by name.
 SpreadLike: TypeAlias = bool | Mapping[Hashable, bool]
+#: A tail on both sides, or a pair for the lower and the upper one; for all columns, or by name.
+OneTail: TypeAlias = Literal["pareto"] | Sequence[Literal["pareto"] | None]
+TailLike: TypeAlias = OneTail | Mapping[Hashable, OneTail | None] | None
 Value = TypeVar("Value")
 
 #: A column is the speed of a direction if both are zero in at least this share of the steps at
@@ -107,6 +111,30 @@ def _as_limits(pair: object, argument: str) -> tuple[float, float]:
     raise ValueError(
         f"{argument} must be a lower and a higher limit, with None for none, such as (0, 100) or "
         f"(0, None); got {pair!r}. For several columns, pass a dict of such pairs."
+    )
+
+
+def check_tail(tail: object) -> None:
+    """Raise unless ``tail`` is None, "pareto", a pair of these, or a dict of those."""
+    for argument, value in _entries("tail", tail):
+        _as_sides(value, argument)
+
+
+def read_tails(tail: TailLike, layout: Layout) -> dict[int, Sides]:
+    """Return the sides that get a tail, by the position of each column that has any."""
+    by_column: dict[int, OneTail] = by_position("tail", tail, layout)
+    sides = {column: _as_sides(value, "tail") for column, value in by_column.items()}
+    return {column: own for column, own in sides.items() if any(own)}
+
+
+def _as_sides(value: object, argument: str) -> Sides:
+    """Return the sides that a user's tail, or pair of tails, stands for; or raise."""
+    pair = value if isinstance(value, list | tuple) else (value, value)
+    if len(pair) == 2 and all(isinstance(t, str | None) and t in (None, "pareto") for t in pair):
+        return Sides(*map(bool, pair))
+    raise ValueError(
+        f"{argument} must be None or 'pareto', or a pair of these for the lower and the upper "
+        f"side, such as (None, 'pareto'); got {value!r}. For some columns, pass a dict."
     )
 
 

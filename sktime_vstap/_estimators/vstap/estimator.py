@@ -30,7 +30,6 @@ from ..._math.correlation.measures import Correlation
 from ..._math.correlation.psi import Solver
 from ..._math.correlation.repair import Repair
 from ..._math.marginals.distributions import Distribution
-from ..._math.marginals.fitted import Tail
 from ..._math.numerics.arrays import Array
 from ..._math.outputs import Method
 from ..._math.prediction import Predicted
@@ -43,9 +42,10 @@ from ..._time.seasons import Season
 from ..._time.start import Start
 from ..._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from ..base import BaseSurrogate
-from .column_options import BoundsLike, KindsLike, SpreadLike, TrendLike
+from .column_options import BoundsLike, KindsLike, SpreadLike, TailLike, TrendLike
 from .combinations import checked
 from .drawing import Drawing
+from .extremes import warn_if_extremes_pile_up
 from .fitting import FitRun, fit_again, fit_record, fit_specification
 from .futures import futures_of_panel
 from .known_values import Arguments, read_arguments
@@ -78,8 +78,9 @@ class VSTAPSurrogate(BaseSurrogate):
     marginals : distribution, family, or list or dict of them, default=None
         Frozen scipy distributions, scipy's newer distribution objects, or families to fit.
         None, alone or for a column, is the record's own distribution.
-    tail : {None, "pareto"}, default=None
-        Join generalised Pareto tails to the record's own distributions.
+    tail : {None, "pareto"}, a pair of these, or a dict of those, default=None
+        Join generalised Pareto tails to the record's own distributions. A pair is for the lower
+        and the upper side, so ``{"flow": (None, "pareto")}`` extends only the floods.
     season : int or {"month", "quarter", "hour", "dayofweek"}, default=None
         Fit marginals and correlations per season, with a periodic VAR.
     cycles : {"day", "week", "month", "year"}, float, or list or dict of them, default=None
@@ -214,7 +215,7 @@ class VSTAPSurrogate(BaseSurrogate):
         *,
         method: Method = "quantile",
         marginals: MarginalsLike = None,
-        tail: Tail = None,
+        tail: TailLike = None,
         season: Season = None,
         cycles: CyclesLike = None,
         cyclic_spread: SpreadLike = True,
@@ -757,7 +758,9 @@ class VSTAPSurrogate(BaseSurrogate):
         return Drawing(self._labelled, method, seeding, count_threads(self.n_jobs), self.verbose)
 
     def _read_arguments(self, *arguments: Any) -> Arguments:
-        return read_arguments(self._labelled, self._read_like_training, *arguments)
+        read = read_arguments(self._labelled, self._read_like_training, *arguments)
+        warn_if_extremes_pile_up(self._labelled, self._parameters, read)
+        return read
 
     def _find_panel(self, X: TimeSeriesLike | None) -> Panel | None:
         return find_panel(X, self.time_dim, self.instance_dim)

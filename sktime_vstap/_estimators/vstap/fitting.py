@@ -18,7 +18,7 @@ from ..._math.correlation.psi import PSI_SOLVERS
 from ..._math.data.messages import Warnings
 from ..._math.data.times import CycleScale, scattered
 from ..._math.fit import Recipe, fit_spec
-from ..._math.marginals.fitted import TAIL_FITS, MarginalChoices
+from ..._math.marginals.fitted import MarginalChoices
 from ..._math.numerics.arrays import Array
 from ..._math.processes.base import ProcessFit
 from ..._math.processes.dense import AllPairs
@@ -31,7 +31,14 @@ from ..._screening.findings import Findings
 from ..._time.cycles import suspected_cycles
 from ...exceptions import silenced, warn
 from ...kinds import Intermittent
-from .column_options import read_bounds, read_kinds, read_lacking, read_level_only, read_trends
+from .column_options import (
+    read_bounds,
+    read_kinds,
+    read_lacking,
+    read_level_only,
+    read_tails,
+    read_trends,
+)
 from .combinations import in_effect
 from .parameters import DEFAULTS, INNOVATION_FITS, Parameters
 from .specification import per_variable
@@ -86,8 +93,9 @@ def _fit_record(
     gap = min(longest_lag(parameters, members), members.length)
     record, members = calendar.spaced(record, members, gap)
     settings = _sharpened(settings_for(parameters, record, members, calendar), record, run.memo)
-    if parameters.is_set("tail") and not settings.marginals.any_empirical:
-        warn("marginals gives every column its distribution, so tail is not used. Leave it out.")
+    tails, chosen = settings.marginals.tails, settings.marginals.per_variable
+    if tails and all(chosen[column] is not None for column in tails):
+        warn("marginals gives every such column a distribution, so tail is not used. Leave it out.")
     trends = read_trends(parameters.trend, parameters.kinds, members.longest)
     for column in trends.cannot_wander[:1]:
         warn(
@@ -221,7 +229,7 @@ def _settings(parameters: Parameters, layout: Layout) -> Settings:
         max_lag=parameters.memory or order,
         n_breakpoints=parameters.n_breakpoints,
         marginals=MarginalChoices(
-            marginals, TAIL_FITS[parameters.tail], (), measure.depends_on_values
+            marginals, read_tails(parameters.tail, layout), measure.depends_on_values
         ),
         solver=PSI_SOLVERS[parameters.solver],
         tol=parameters.tol,

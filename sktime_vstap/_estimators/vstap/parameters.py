@@ -14,7 +14,6 @@ from ..._math.correlation.measures import MEASURES, Correlation
 from ..._math.correlation.psi import PSI_SOLVERS, Solver
 from ..._math.innovations.base import InnovationFit
 from ..._math.innovations.empirical_fit import EmpiricalFit
-from ..._math.marginals.fitted import TAIL_FITS, Tail
 from ..._math.outputs import OUTPUT_METHODS, Method
 from ..._math.outputs.base import OutputMethod
 from ..._time.cycles import CyclesLike, read_cycles
@@ -24,10 +23,12 @@ from .column_options import (
     BoundsLike,
     KindsLike,
     SpreadLike,
+    TailLike,
     TrendLike,
     check_bounds,
     check_cyclic_spread,
     check_kinds,
+    check_tail,
     check_trend,
 )
 
@@ -56,7 +57,7 @@ class Parameters:
     n_breakpoints: int | None = 20
     method: Method = "quantile"
     marginals: MarginalsLike = None
-    tail: Tail = field(default=None, metadata=_OF_RECORD)
+    tail: TailLike = field(default=None, metadata=_OF_RECORD)
     season: Season = field(default=None, metadata=_OF_DATES)
     cycles: CyclesLike = field(default=None, metadata=_OF_DATES)
     cyclic_spread: SpreadLike = field(default=True, metadata=_OF_RECORD)
@@ -82,7 +83,7 @@ class Parameters:
         check_order(self.order)
         check_integer("n_breakpoints", self.n_breakpoints, 0, or_none=True)
         check_choice("method", self.method, OUTPUT_METHODS)
-        check_choice("tail", self.tail, TAIL_FITS)
+        check_tail(self.tail)
         check_season(self.season)
         read_cycles(self.cycles)
         check_cyclic_spread(self.cyclic_spread)

@@ -201,9 +201,9 @@ class ConditionedSampler:
         """Fit the contrasts, which correct the spread of the values within each period.
 
         The training data, ``record``, is summed over periods like those ``asked`` for, and these
-        totals are disaggregated by ``sampler_of``. Each contrast is fitted to the difference between
-        the result and the record, and is stored in its cell's constraints. ``orders`` lists the
-        pairs of variables of which one is above the other.
+        totals are disaggregated by ``sampler_of``. Each contrast is fitted to the difference
+        between the result and the record, and is stored in its cell's constraints. ``orders`` lists
+        the pairs of variables of which one is above the other.
         """
         totals = asked.like_these(record.values[:, :_MOST_STEPS_LEARNT_FROM])
         for cell, variable in np.ndindex(record.values.shape[::2]):

@@ -132,3 +132,32 @@ def means_by_part(series: Array, part: Array, parts: Array) -> Array:
     ``part`` is (n,): the label of each step, such as its month or its season.
     """
     return means_where(series, parts[:, None] == part)
+
+
+def annual_maxima(series: Array, year: float) -> Array:
+    """Return the (K, years) maxima of successive years, of ``year`` steps on average.
+
+    A year with too many gaps is NaN. Those that every year has, as in a record of summers, do not
+    count.
+    """
+    edges = np.round(year * np.arange((series.shape[1] + 1) // year + 1)).astype(int)
+    whole_years = series[:, : edges[-1]]
+    counts = np.add.reduceat(~np.isnan(whole_years), edges[:-1], axis=1)
+    is_filled = counts >= _FILLED_SHARE * counts.max(axis=1, keepdims=True, initial=0)
+    return np.where(is_filled, np.fmax.reduceat(whole_years, edges[:-1], axis=1), np.nan)
+
+
+def return_levels(maxima: Array, periods: Array) -> Array:
+    """Return the (K, periods) levels that (K, years) ``maxima`` exceed once in ``periods`` years.
+
+    The i-th largest of n has the return period (n + 1) / i, Weibull's plotting position. A level
+    is NaN if its period is longer than that of the largest.
+    """
+    levels = np.full((len(maxima), len(periods)), np.nan)
+    for row, own in zip(levels, maxima):
+        own = np.sort(own[~np.isnan(own)])
+        if own.size:
+            ranks = (len(own) + 1) * (1 - 1 / periods)
+            found = np.interp(ranks, np.arange(1, len(own) + 1), own)
+            row[:] = np.where(periods <= len(own) + 1, found, np.nan)
+    return levels

@@ -4,11 +4,11 @@ A *slot* is the flat position of a marginal in the (C, S, K) array of cells, sea
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from math import prod
-from typing import Literal, NamedTuple, cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import ndtr
@@ -32,7 +32,7 @@ from .limits import UNLIMITED, Limits, confined
 from .maps import EmpiricalLines, EmpiricalSteps, QuantileMaps, StackedMaps
 from .resolution import Lattice, find_lattice, find_lattices, has_few_levels
 from .segments import Lines, Segments, all_integers, fit_lines
-from .tails import with_pareto_tails
+from .tails import Sides, with_pareto_tails
 
 #: A fitted family is reported as poor if its Kolmogorov distance from n values exceeds this plus
 #: the sampling error, ``1 / sqrt(n)``.
@@ -43,31 +43,23 @@ _POOR_FIT = 0.15
 _SEASONAL_SPAN = 0.3
 _CHANCE_SPAN = 6
 
-#: Adds tails to one variable. It takes the sorted values of each season, the variable's name, its
-#: (2,) limits and the warnings. It returns a map for each season, or None to leave one empirical.
-TailFit = Callable[[list[Array], str, Array, Warnings], list[Segments | None]]
-Tail = Literal["pareto"] | None
-TAIL_FITS: dict[Tail, TailFit | None] = {None: None, "pareto": with_pareto_tails}
-
 
 @dataclass(frozen=True)
 class MarginalChoices:
     """The marginals that the user asked for.
 
     ``per_variable`` has a distribution, a family to fit, or None for the empirical distribution.
-    ``tail`` adds tails to the empirical ones, except for the variables listed in ``without_tails``.
+    ``tails`` has, by variable, the sides on which an empirical one gets a Pareto tail.
     ``needs_variance`` is False if only ranks are correlated, so that any tails will do.
     """
 
     per_variable: tuple[Distribution | Family | None, ...]
-    tail: TailFit | None = None
-    without_tails: tuple[int, ...] = ()
+    tails: Mapping[int, Sides] = field(default_factory=dict)
     needs_variance: bool = True
 
     def with_own_values(self, added: list[int]) -> "MarginalChoices":
         """Append the variables numbered ``added``, with empirical marginals and no tails."""
-        per_variable = self.per_variable + (None,) * len(added)
-        return replace(self, per_variable=per_variable, without_tails=(*self.without_tails, *added))
+        return replace(self, per_variable=self.per_variable + (None,) * len(added))
 
     @property
     def any_empirical(self) -> bool:
@@ -77,7 +69,7 @@ class MarginalChoices:
     @property
     def all_empirical(self) -> bool:
         """Whether every variable has an empirical marginal without tails."""
-        return self.tail is None and all(choice is None for choice in self.per_variable)
+        return not self.tails and all(choice is None for choice in self.per_variable)
 
 
 class ParametricMap(NamedTuple):
@@ -119,10 +111,11 @@ def fit_parametric(
                 maps[slot] = _fit_to_values(
                     family, values, stated, choices.needs_variance, in_season, warnings
                 )
-        elif choices.tail is not None and variable not in choices.without_tails:
+        elif variable in choices.tails:
             ends = limits.ends[cell, variable]
             overall = np.sort(np.concatenate(samples))
-            for slot, curve in zip(by_slot, choices.tail(samples, name, ends, warnings)):
+            curves = with_pareto_tails(samples, name, ends, warnings, choices.tails[variable])
+            for slot, curve in zip(by_slot, curves):
                 if curve is not None:
                     maps[slot] = _at_resolution_of(overall, curve, ends[0])
     return maps

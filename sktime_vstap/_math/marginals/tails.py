@@ -59,8 +59,18 @@ class _Curve(NamedTuple):
 _NO_TAIL = _Curve(np.empty(0), np.empty(0))
 
 
+class Sides(NamedTuple):
+    """The sides on which a marginal gets a tail. On another it ends where the record does."""
+
+    lower: bool = True
+    upper: bool = True
+
+
+BOTH_SIDES = Sides()
+
+
 def with_pareto_tails(
-    samples: list[Array], name: str, limits: Array, warnings: Warnings
+    samples: list[Array], name: str, limits: Array, warnings: Warnings, sides: Sides = BOTH_SIDES
 ) -> list[Segments | None]:
     """Return a quantile map for each season of one variable: empirical, with Pareto tails.
 
@@ -69,7 +79,8 @@ def with_pareto_tails(
     upper tail, and if any season reaches the floor, none gets a lower tail. The result is None for
     a season whose values are all equal.
     """
-    floor, ceiling = limits
+    # A side without a tail is one whose limit every season reaches.
+    floor, ceiling = np.where(sides, limits, [np.inf, -np.inf])
     upper = _upper_tails(samples, ceiling, partial(_report_heavy, name, warnings))
     varies = [values[0] < values[-1] for values in samples]
     has_room = [values[0] < values[-1] < ceiling for values in samples]
@@ -82,7 +93,7 @@ def with_pareto_tails(
             f"differ, and {where} has fewer, so it stays within its record. Use a longer record "
             "or marginals=.",
         )
-    if np.isinf(ceiling):
+    if ceiling == np.inf:
         _check_reach(samples, upper, name, warnings)
     lower = _lower_tails(samples, floor, name, warnings)
     return [

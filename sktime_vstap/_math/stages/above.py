@@ -325,7 +325,7 @@ def _reaches_past_record(
     They are if it, or any column that it is built on, has a trend, tails or a chosen distribution.
     """
     choices = settings.marginals
-    if column in settings.trending or choices.tail or choices.per_variable[column] is not None:
+    if column in {*settings.trending, *choices.tails} or choices.per_variable[column] is not None:
         return True
     return any(_reaches_past_record(lower, below, settings) for lower in below.get(column, ()))
 

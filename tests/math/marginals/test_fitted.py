@@ -12,7 +12,7 @@ from sktime_vstap._math.marginals.fitted import (
 )
 from sktime_vstap._math.marginals.resolution import Lattice
 from sktime_vstap._math.marginals.segments import Segments
-from sktime_vstap._math.marginals.tails import with_pareto_tails
+from sktime_vstap._math.marginals.tails import BOTH_SIDES
 from sktime_vstap._math.numerics.normal import plotting_scores
 from tests.support.builders import fitting_of, record_of, said, settings_of
 from tests.support.inputs import ar1
@@ -45,7 +45,8 @@ def parametric_of(record, choices, warnings):
 
 
 def marginals_of(record, *choices, tail=None, breakpoints=None):
-    parametric = parametric_of(record, MarginalChoices(choices, tail), Warnings())
+    tails = {0: tail} if tail else {}
+    parametric = parametric_of(record, MarginalChoices(choices, tails), Warnings())
     return FittedMarginals(record.slot_shape, record.names, record, parametric, breakpoints)
 
 
@@ -80,7 +81,7 @@ def test_whole_and_coarse_columns_are_steps_and_fine_ones_are_rounded_lines():
 @pytest.mark.parametrize("spacing", [1, 5, 0.2])
 def test_tails_keep_the_resolution_and_make_no_zeros(spacing):
     values = spacing * np.ceil(np.exp(2 + ar1(0, 2000)))
-    marginals = marginals_of(record_of(values), None, tail=with_pareto_tails)
+    marginals = marginals_of(record_of(values), None, tail=BOTH_SIDES)
     ends = marginals.exact.of_one(np.array([-9.0, 9]), 0)
     assert ends[0] == pytest.approx(spacing) and ends[1] > values.max()
     if spacing < 1:
@@ -92,7 +93,7 @@ def test_tails_keep_the_resolution_and_make_no_zeros(spacing):
 
 
 def test_added_variables_get_no_tails():
-    choices = MarginalChoices((None,), with_pareto_tails).with_own_values([1])
+    choices = MarginalChoices((None,), {0: BOTH_SIDES}).with_own_values([1])
     assert list(parametric_of(record_of(ar1(0, 400, 2)), choices, Warnings())) == [0]
     assert choices.any_empirical and not choices.all_empirical
     assert not MarginalChoices((stats.norm,)).any_empirical

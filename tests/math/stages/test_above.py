@@ -6,7 +6,7 @@ from scipy import stats
 from sktime_vstap import Above, Angle, Intermittent, VSTAPSurrogate, VSTAPWarning
 from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.marginals.fitted import MarginalChoices
-from sktime_vstap._math.marginals.tails import with_pareto_tails
+from sktime_vstap._math.marginals.tails import BOTH_SIDES
 from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.stages.above import Differences
 from sktime_vstap._math.stages.base import Intervals, Stages
@@ -81,7 +81,8 @@ def differences_of(x, below=None, **changes):
     """The stages, which do not keep to the record's range unless ``tail`` is None."""
     record = record_of(x)
     kinds = ColumnKinds({upper: Above(lower) for upper, lower in (below or {0: 1}).items()})
-    choices = MarginalChoices((None,) * record.width, changes.get("tail", with_pareto_tails))
+    tails = dict.fromkeys(range(record.width) if changes.get("tail", True) else (), BOTH_SIDES)
+    choices = MarginalChoices((None,) * record.width, tails)
     settings = settings_of(record.width, kinds=kinds, marginals=choices)
     return *Differences.fit(fitting_of(record, settings)), record
 
