@@ -68,11 +68,19 @@ class Calendar:
 
 @dataclass(frozen=True)
 class LabelledModel:
-    """A fitted ``model``, the ``members`` of its training data, and its ``calendar``."""
+    """A fitted ``model``, the ``members`` of its training data, and its ``calendar``.
+
+    For a scenario, ``origin`` is the model whose dependence it has.
+    """
 
     model: ChunkedModel
     members: Members
     calendar: Calendar
+    origin: "LabelledModel | None" = None
+
+    def as_scenario_of(self, origin: "LabelledModel") -> Self:
+        """Return the model, marked as having the dependence of ``origin``."""
+        return replace(self, model=replace(self.model, origin=origin.model), origin=origin)
 
     @property
     def layout(self) -> Layout:

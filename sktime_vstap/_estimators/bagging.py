@@ -1,9 +1,10 @@
 """The estimator whose ensembles include the uncertainty of the fit."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
+from copy import copy
 from functools import partial
 from itertools import chain, zip_longest
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -96,6 +97,8 @@ class BaggedSurrogate(BaseSurrogate):
 
     surrogate_: Any
     models_: list[Any]
+    #: It is None in a bag that an earlier release stored.
+    _pool: "_Pool | None" = None
 
     def __init__(
         self,
@@ -160,8 +163,7 @@ class BaggedSurrogate(BaseSurrogate):
         self._check_shared_params()
         check_integer("n_models", self.n_models, 1)
         with silenced():  # The fit to the record will say what users can act on.
-            dims = self.time_dim, self.instance_dim, self.independent_dims
-            record, members = read_members(X, 0, *dims, allow_flat=True)
+            record, members = self._read(X)
         size = self.n_models * (_BYTES_PER_VALUE * record.values.size + _BYTES_PER_MODEL)
         check_memory(size, f"A bag of {self.n_models:,}", "Lower n_models.")
 
@@ -171,8 +173,9 @@ class BaggedSurrogate(BaseSurrogate):
         fitted.fit(X, first)
         template = fitted.settled(self._chosen)
         with silenced():
-            drawn = self._replicates(fitted, record, members, rng)
-            replicates = [members.refill(X, values) for values in drawn]
+            pool = _Pool(rng.integers(SEED_LIMIT, size=_POOL_FACTOR).tolist(), self.n_models)
+            pool = pool.with_choice(fitted, record, members)
+            replicates = pool.replicates(fitted, X, record, members)
         tasks = (delayed(_refit)(template, *each) for each in zip(replicates, seeds))
         models = []
         with progress(self.verbose, self.n_models, "refit", "model") as advance:
@@ -182,7 +185,7 @@ class BaggedSurrogate(BaseSurrogate):
             for model in parallel(tasks):
                 models.append(model)
                 advance(1)
-        self.surrogate_, self.models_ = fitted.surrogate, models
+        self.surrogate_, self.models_, self._pool = fitted.surrogate, models, pool
         self._remember(members.longest)
         return self
 
@@ -252,6 +255,38 @@ class BaggedSurrogate(BaseSurrogate):
         model = self.models_[rng.integers(len(self.models_))]
         return wrap(model).transform(X, rng, partial(self._read_like_training, keep_blank=True))
 
+    def scenario(self, X_changed: TimeSeriesLike, **changes: Any) -> Self:
+        """Return the bag of another climate, whose samples pair with this one's under one seed.
+
+        Each replicate is drawn again from the scenario of ``surrogate_``, with its own weather.
+        Each model then becomes the scenario for its replicate, and so errs as it did before.
+
+        Parameters
+        ----------
+        X_changed, **changes
+            As in :meth:`VSTAPSurrogate.scenario`.
+
+        Returns
+        -------
+        BaggedSurrogate
+            It is fitted.
+        """
+        check_is_fitted(self)
+        if self._pool is None or not isinstance(self.surrogate_, VSTAPSurrogate):
+            raise ValueError(
+                "A scenario needs a bag of VSTAPSurrogate or AutoVSTAP that knows the seeds of its "
+                "replicates, as one stored in format version 3 does not. Fit such a bag."
+            )
+        bag = copy(self)
+        bag.surrogate_ = self.surrogate_.scenario(X_changed, **changes)
+        with silenced():
+            record, members = self._read(X_changed)
+            replicates = self._pool.replicates(wrap(bag.surrogate_), X_changed, record, members)
+            pairs = zip(self.models_, replicates)
+            bag.models_ = [model.scenario(replicate, **changes) for model, replicate in pairs]
+        bag._remember(members.longest)
+        return bag
+
     def to_dataset(self) -> xr.Dataset:
         """Return all the models as a Dataset, to store in netCDF or Zarr.
 
@@ -271,7 +306,8 @@ class BaggedSurrogate(BaseSurrogate):
         if self.surrogate is not None:
             parameters["surrogate"] = self._chosen.get_params()
         models = [model.to_dataset() for model in (self.surrogate_, *self.models_)]
-        return to_bag({"kind": names[type(self.surrogate_)], "parameters": parameters}, models)
+        header = {"kind": names[type(self.surrogate_)], "parameters": parameters}
+        return to_bag(header | {"pool": self._pool and list(self._pool)}, models)
 
     @classmethod
     def from_dataset(cls, dataset: xr.Dataset) -> Self:
@@ -293,6 +329,7 @@ class BaggedSurrogate(BaseSurrogate):
             self.surrogate = kind(**header["parameters"]["surrogate"])
         self.surrogate_ = kind.from_dataset(first)
         self.models_ = [VSTAPSurrogate.from_dataset(each) for each in others]
+        self._pool = _Pool(*header["pool"]) if header.get("pool") else None
         self._remember(self.surrogate_._layout)
         return self
 
@@ -305,6 +342,10 @@ class BaggedSurrogate(BaseSurrogate):
     @property
     def _chosen(self) -> Any:
         return AutoVSTAP() if self.surrogate is None else self.surrogate
+
+    def _read(self, X: TimeSeriesLike) -> tuple[ChunkedRecord, Members]:
+        dims = self.time_dim, self.instance_dim, self.independent_dims
+        return read_members(X, 0, *dims, allow_flat=True)
 
     # Whatever takes a surrogate reads X along the dimensions that it names.
 
@@ -320,32 +361,41 @@ class BaggedSurrogate(BaseSurrogate):
     def instance_dim(self) -> Hashable | None:
         return instance_dim_of(self.surrogate)
 
-    def _replicates(
-        self,
-        fitted: SurrogateCopy,
-        record: ChunkedRecord,
-        members: Members,
-        rng: np.random.Generator,
-    ) -> list[Array]:
-        """Return the (C, n, K) values of a replicate for each model, in a random order."""
+
+class _Pool(NamedTuple):
+    """Simulated records: ``size`` from each of the ``seeds``. Those ``chosen`` are replicates."""
+
+    seeds: list[int]
+    size: int
+    chosen: Sequence[int] = ()
+
+    def with_choice(self, fitted: SurrogateCopy, record: ChunkedRecord, members: Members) -> Self:
+        """Choose ``size`` of the records that a ``fitted`` surrogate draws, by their means."""
         observed = record.load()
-        sources = list(zip(fitted.for_each_series(record, members), members.layouts))
-        seeds = rng.integers(SEED_LIMIT, size=_POOL_FACTOR)
-
-        def pool() -> Iterator[Array]:
-            """Yield the same series each time, so that they need not all be held."""
-            for generator in map(np.random.default_rng, seeds):
-                drawn = [
-                    source.draw(layout, self.n_models, generator) for source, layout in sources
-                ]
-                for values in members.joined(list(map(np.array, drawn))):
-                    yield np.where(np.isnan(observed.values), np.nan, values)
-
         has_value = np.asarray(~observed.is_blank.all(axis=0))
-        series = chain([observed.values], pool())
+        series = chain([observed.values], self._drawn(fitted, record, members))
         means = np.array([batch_means(values, has_value) for values in series])
-        chosen = choose_replicates(means[0], means[1:], self.n_models)
-        return [values for number, values in enumerate(pool()) if number in chosen]
+        return self._replace(
+            chosen=list(map(int, choose_replicates(means[0], means[1:], self.size)))
+        )
+
+    def replicates(
+        self, fitted: SurrogateCopy, X: TimeSeriesLike, record: ChunkedRecord, members: Members
+    ) -> list[TimeSeriesLike]:
+        """Return the chosen records with the labels of X, which was read as ``record``."""
+        drawn = enumerate(self._drawn(fitted, record, members))
+        return [members.refill(X, values) for number, values in drawn if number in self.chosen]
+
+    def _drawn(
+        self, fitted: SurrogateCopy, record: ChunkedRecord, members: Members
+    ) -> Iterator[Array]:
+        """Yield the same (C, n, K) series at each call, so that they need not all be held."""
+        is_gap = np.isnan(record.load().values)
+        sources = list(zip(fitted.for_each_series(record, members), members.layouts))
+        for generator in map(np.random.default_rng, self.seeds):
+            drawn = [source.draw(layout, self.size, generator) for source, layout in sources]
+            for values in members.joined(list(map(np.array, drawn))):
+                yield np.where(is_gap, np.nan, values)
 
 
 def _refit(template: Surrogate, replicate: TimeSeriesLike, seed: int) -> Surrogate:

@@ -173,12 +173,13 @@ class ChunkedModel(Cached):
 
     ``marginal_ranges`` is (C, S, components, 2): the minimum and maximum of each marginal that
     gives only integers, and NaN for the others. A fit may supply it, to save a later pass over the
-    record.
+    record. For a scenario, ``origin`` is the model whose dependence it has.
     """
 
     overall: Model
     training: ChunkedRecord | None
     marginal_ranges: Array | None = None
+    origin: "ChunkedModel | None" = None
 
     def chunks(self) -> list[slice]:
         """Return the ranges of cells whose record is read together."""
@@ -202,7 +203,7 @@ class ChunkedModel(Cached):
 
         Only a factor model has more than one block.
         """
-        if self.training is None or not self.overall.process.by_columns:
+        if self.training is None or not self.overall.by_columns:
             return [np.arange(self.overall.width)]
         return self.training.blocks()
 
@@ -222,7 +223,7 @@ class ChunkedModel(Cached):
 
         A factor model is cut down to those columns. Any other model is returned whole.
         """
-        if self.overall.process.by_columns:
+        if self.overall.by_columns:
             return self.for_columns(columns), np.arange(len(columns))
         return self, columns
 

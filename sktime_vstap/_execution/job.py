@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import product
 from typing import NamedTuple
 from uuid import uuid4
@@ -140,11 +139,19 @@ def process_to_condition_on(
 ) -> Process:
     """Return the process for known values in some ``cells``, given their model and training data.
 
-    It is chosen once, and then kept with the ``chunked`` model.
+    It is chosen once, and then kept with the ``chunked`` model. A scenario has that of its origin,
+    since a refit to its own record would change the dependence.
     """
-    if record is None:
-        return model.process
-    choose = partial(conditioning_process, model, record, fixed_simulator(cells))
+
+    def choose() -> Process:
+        if (origin := chunked.origin) is not None:
+            first = origin.load(cells)
+            training = origin.training and first.bounds.of_training(origin.training.load(cells))
+            return process_to_condition_on(origin, cells, first, training)
+        if record is None:
+            return model.process
+        return conditioning_process(model, record, fixed_simulator(cells))
+
     return chunked.remembered(("conditioning", cells.start, cells.stop), choose)
 
 

@@ -49,12 +49,16 @@ Screen = Callable[[Record, Record, Array, Warnings], None]
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to fit each of the three parts of a model, and how to ``screen`` the record for it."""
+    """How to fit each of the three parts of a model, and how to ``screen`` the record for it.
+
+    ``revise`` may change the fitted stages of a block of columns, given the first one's position.
+    """
 
     settings: Settings
     process: ProcessFit
     innovations: InnovationFit = field(default_factory=InnovationFit)
     screen: Screen = lambda *_: None
+    revise: Callable[[Stages, int], Stages] = lambda stages, first_column: stages
 
     def for_columns(self, columns: Array) -> Self:
         """Return the recipe for the columns at some positions."""
@@ -90,7 +94,7 @@ def fit_part(
     """
     settings = recipe.settings
     extension, extended = Extension.fit(record, settings, warnings)
-    stages = fit_stages(extended, settings, fewest_values, warnings)
+    stages = recipe.revise(fit_stages(extended, settings, fewest_values, warnings), first_column)
     advance(1)
 
     measured = _measured(stages, settings)

@@ -79,6 +79,14 @@ class Model:
         return self.stages.is_plain and self.innovations.is_gaussian
 
     @property
+    def by_columns(self) -> bool:
+        """Whether any subset of the columns can be drawn without the others.
+
+        The process must allow that, and no stage may split a column or tie it to another.
+        """
+        return self.process.by_columns and all(stage.by_columns for stage in self.stages.in_order)
+
+    @property
     def orders(self) -> list[tuple[int, int]]:
         """The pairs (upper, lower) of variables that keep upper >= lower, lowest pair first."""
         from_lowest = reversed(self.stages.all_of(Differences))
@@ -148,7 +156,7 @@ class Model:
 
         These are all the components, except in a wide factor model, where they are a sample.
         """
-        if self.process.by_columns:
+        if self.by_columns:
             return judged_columns(self.width)
         return np.arange(self.n_components)
 

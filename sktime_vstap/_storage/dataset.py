@@ -30,27 +30,44 @@ def to_dataset(labelled: LabelledModel, parameters: Entry, **more: Value) -> xr.
     The header has the labels, the estimator's ``parameters``, and any ``more`` entries.
     """
     header, variables = schema.write(labelled, parameters)
+    if labelled.origin is not None:
+        header["origin"] = _nested(to_dataset(labelled.origin, parameters))
     return _with_coordinates(_packed(FORMAT, header | more, variables), labelled)
 
 
 def from_dataset(dataset: xr.Dataset) -> tuple[LabelledModel, Entry]:
     """Return the model and the decoded header. Raises if the Dataset is not an intact model."""
     with _trusted(FORMAT, dataset) as contents:
-        return schema.read(contents), contents.header
+        labelled = schema.read(contents)
+        if "origin" in contents.header:
+            origin, _ = from_dataset(_unnested(*contents.header["origin"]))
+            labelled = labelled.as_scenario_of(origin)
+        return labelled, contents.header
 
 
 def to_bag(header: Entry, models: list[xr.Dataset]) -> xr.Dataset:
     """Return one Dataset that holds ``header`` and the datasets of many ``models``."""
-    # Each model's attributes are stored as bytes. The encoder moves long bytes to ``_HEADER_DATA``,
-    # so the bag's header stays short.
-    parts = [(json.dumps(ds.attrs).encode(), ds.drop_vars(ds.coords).drop_attrs()) for ds in models]
-    return _packed(BAG_FORMAT, header | {"models": parts}, {})
+    return _packed(BAG_FORMAT, header | {"models": list(map(_nested, models))}, {})
 
 
 def from_bag(dataset: xr.Dataset) -> tuple[Entry, list[xr.Dataset]]:
     """Undo :func:`to_bag`."""
     with _trusted(BAG_FORMAT, dataset) as (header, _):
-        return header, [ds.assign_attrs(json.loads(attrs)) for attrs, ds in header["models"]]
+        return header, [_unnested(*parts) for parts in header["models"]]
+
+
+def _nested(dataset: xr.Dataset) -> tuple[bytes, xr.Dataset]:
+    """Return a model's Dataset in the form in which the header of another holds it.
+
+    Its attributes become bytes. The encoder moves long bytes to ``_HEADER_DATA``, so that header
+    stays short.
+    """
+    return json.dumps(dataset.attrs).encode(), dataset.drop_vars(dataset.coords).drop_attrs()
+
+
+def _unnested(attrs: bytes, dataset: xr.Dataset) -> xr.Dataset:
+    """Undo :func:`_nested`."""
+    return dataset.assign_attrs(json.loads(attrs))
 
 
 def _packed(kind: str, header: Entry, variables: dict[str, xr.Variable]) -> xr.Dataset:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import estimator_html_repr
 from sklearn.utils.validation import check_is_fitted
 
+from ..._containers.labelled_model import LabelledModel
 from ..._containers.members import read_training
 from ..._containers.misreading import check_orientation
 from ..._execution.batches import ENGINES, EngineName, progress
@@ -220,6 +221,14 @@ class AutoVSTAP(VSTAPSurrogate):
                     params = replace(params, **{option: choices[option].value})
         surrogate = VSTAPSurrogate(**given | vars(params))._fit(X, keep_blank, run.memo)
         return self._take(surrogate, {name: choice.evidence for name, choice in choices.items()})
+
+    def _with_fit(self, labelled: LabelledModel, params: dict[str, Any]) -> Self:
+        """Wrap a scenario. The choices that it did not change keep their evidence."""
+        before = self._written_out()
+        evidence = {
+            name: why for name, why in self._evidence.items() if params[name] is before[name]
+        }
+        return self._restored(VSTAPSurrogate(**params)._adopt(labelled, params), evidence)
 
     @classmethod
     def _restored(cls, surrogate: VSTAPSurrogate, evidence: Mapping[str, str]) -> Self:

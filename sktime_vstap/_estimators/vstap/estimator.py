@@ -50,6 +50,7 @@ from .fitting import FitRun, fit_again, fit_record, fit_specification
 from .futures import futures_of_panel
 from .known_values import Arguments, read_arguments
 from .parameters import DEFAULTS, FactorCount, InnovationsName, Parameters
+from .scenario import check_changes, fit_scenario
 from .specification import read_spec
 
 
@@ -453,6 +454,47 @@ class VSTAPSurrogate(BaseSurrogate):
         arguments = self._read_arguments(n_samples, start, history, given, totals, means)
         return self._drawing(random_state).stream(arguments, chunk_size)
 
+    def scenario(self, X_changed: TimeSeriesLike, **changes: Any) -> Self:
+        """Return a model with this one's dependence, and another record's marginals and trends.
+
+        Its cycles are those of the other record too. With one seed, samples of the two models have
+        the same weather in two climates, so their difference shows the change and little noise.
+        This model stays as it is.
+
+        Parameters
+        ----------
+        X_changed : like the training data
+            It has the same columns and time step, and may have other dates and another length.
+            Samples take its labels.
+        **changes
+            New values of ``bounds``, ``marginals``, ``tail`` or ``trend``, if it needs any.
+
+        Returns
+        -------
+        same class as this model
+            It is fitted.
+
+        Examples
+        --------
+        >>> from sktime_vstap import VSTAPSurrogate
+        >>> from sktime_vstap.datasets import load_seattle_weather
+        >>> X = load_seattle_weather()["temp_max"]
+        >>> model = VSTAPSurrogate(cycles="year", random_state=0).fit(X)
+        >>> print((model.scenario(X + 2).sample() - model.sample()).round(1).unique())
+        [2.]
+        """
+        check_changes(changes)
+        params = self._written_out() | changes
+        record, members = self._read_members(X_changed, 0, "X_changed")
+        labelled = fit_scenario(
+            self._labelled, self._parameters, record, members, self._checked(params), self._run()
+        )
+        return self._with_fit(labelled, params)
+
+    def _with_fit(self, labelled: LabelledModel, params: dict[str, Any]) -> Self:
+        """Return another estimator of this class, with a model that was fitted with ``params``."""
+        return type(self)(**params)._adopt(labelled, params)
+
     def transform(self, X: TimeSeriesLike) -> TimeSeries:
         """Return one surrogate with the shape, labels and gaps of ``X``.
 
@@ -771,11 +813,13 @@ class VSTAPSurrogate(BaseSurrogate):
         located = self._labelled.calendar.locate_on(record, layout.time)
         return layout, predict_steps(self._model, located)
 
-    def _read_members(self, X: TimeSeriesLike, gap: int) -> tuple[ChunkedRecord, Members]:
+    def _read_members(
+        self, X: TimeSeriesLike, gap: int, argument: str = "X"
+    ) -> tuple[ChunkedRecord, Members]:
         """Read a series or a panel that must have the variables of the training data."""
         panel = self._find_panel(X)
         if panel is None:
-            record, layout = self._read_like_training(X)
+            record, layout = self._read_like_training(X, argument)
             return record, Members.of_one(layout)
         training = self._labelled.layout
         return read_panel(panel, gap, self.time_dim, training.names.cell_dims or None, training)

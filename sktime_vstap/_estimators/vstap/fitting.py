@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 from ..._arguments import SEED_BITS, check_choice, check_order
 from ..._containers.labelled_model import Calendar, LabelledModel
@@ -69,7 +69,7 @@ def fit_record(
 
     def fit() -> tuple[LabelledModel, list[str]]:
         with silenced() as messages:
-            return _fit_record(record, members, parameters, run), messages
+            return Plan.of(record, members, parameters, run).carried_out(run), messages
 
     labelled, messages = run.memo.remembered((repr(parameters), record.lazy), fit)
     for message in messages:
@@ -77,45 +77,64 @@ def fit_record(
     return labelled
 
 
-def _fit_record(
-    record: ChunkedRecord, members: Members, parameters: Parameters, run: FitRun
-) -> LabelledModel:
-    check_choice("correlation, outside from_spec,", parameters.correlation, RECORD_MEASURES)
-    parameters = in_effect(parameters)
-    calendar = Calendar.find(members, parameters.season, parameters.cycles)
-    order = check_order(parameters.order)
-    if order is None:
-        order = best_order(record, members, calendar, parameters, run.memo, run.verbose)
-    parameters = replace(parameters, order=order)
-    _check_lags_fit(parameters, members)
+class Plan(NamedTuple):
+    """A ``record`` that is located in its ``calendar``, its ``members``, and how to fit it."""
 
-    # The lag is the gap between two series. One that passes their length is refused later.
-    gap = min(longest_lag(parameters, members), members.length)
-    record, members = calendar.spaced(record, members, gap)
-    settings = _sharpened(settings_for(parameters, record, members, calendar), record, run.memo)
+    record: ChunkedRecord
+    members: Members
+    calendar: Calendar
+    recipe: Recipe
+
+    @classmethod
+    def of(
+        cls, record: ChunkedRecord, members: Members, parameters: Parameters, run: FitRun
+    ) -> Self:
+        """Turn the parameters into a recipe for a record. Warns of options that have no effect."""
+        check_choice("correlation, outside from_spec,", parameters.correlation, RECORD_MEASURES)
+        parameters = in_effect(parameters)
+        calendar = Calendar.find(members, parameters.season, parameters.cycles)
+        order = check_order(parameters.order)
+        if order is None:
+            order = best_order(record, members, calendar, parameters, run.memo, run.verbose)
+        parameters = replace(parameters, order=order)
+        _check_lags_fit(parameters, members)
+
+        # The lag is the gap between two series. One that passes their length is refused later.
+        gap = min(longest_lag(parameters, members), members.length)
+        record, members = calendar.spaced(record, members, gap)
+        settings = _sharpened(settings_for(parameters, record, members, calendar), record, run.memo)
+        _warn_of_unused(parameters, settings, members.longest)
+        suspected = suspected_cycles(
+            calendar.training, parameters.season, calendar.timeline, members.time
+        )
+        recipe = Recipe(
+            settings,
+            _process_fit(parameters, record.values.shape[2]),
+            INNOVATION_FITS[parameters.innovations],
+            Screening(suspected, _remedy_for_trend(settings), settings.cycles),
+        )
+        return cls(record, members, calendar, recipe)
+
+    def carried_out(self, run: FitRun) -> LabelledModel:
+        """Fit the model, and issue the warnings."""
+        # The seed lies past all those of samples, which must not be the ones calibrated on.
+        seed = run.draw_seed() + 2**SEED_BITS if self.recipe.settings.calibrate else FIXED_SEED
+        simulator = SeededSimulator(seed, engine=run.engine)
+        model = fit_model(self.record, self.recipe, simulator, run.verbose)
+        return LabelledModel(model, self.members, self.calendar)
+
+
+def _warn_of_unused(parameters: Parameters, settings: Settings, layout: Layout) -> None:
+    """Warn of a tail, or a stochastic trend, that the columns which it names cannot have."""
     tails, chosen = settings.marginals.tails, settings.marginals.per_variable
     if tails and all(chosen[column] is not None for column in tails):
         warn("marginals gives every such column a distribution, so tail is not used. Leave it out.")
-    trends = read_trends(parameters.trend, parameters.kinds, members.longest)
-    for column in trends.cannot_wander[:1]:
+    for column in read_trends(parameters.trend, parameters.kinds, layout).cannot_wander[:1]:
         warn(
-            f"kinds makes {record.names.subject(column)} Intermittent, and such amounts cannot "
+            f"kinds makes {layout.names.subject(column)} Intermittent, and such amounts cannot "
             "wander. They follow trend='smooth' instead, which stays level past the record. Set "
             "that for the column, or leave it out of kinds."
         )
-    suspected = suspected_cycles(
-        calendar.training, parameters.season, calendar.timeline, members.time
-    )
-    recipe = Recipe(
-        settings,
-        _process_fit(parameters, record.values.shape[2]),
-        INNOVATION_FITS[parameters.innovations],
-        Screening(suspected, _remedy_for_trend(settings), settings.cycles),
-    )
-    # The seed lies past all those of samples, which must not be the ones calibrated on.
-    seed = run.draw_seed() + 2**SEED_BITS if parameters.calibrate else FIXED_SEED
-    simulator = SeededSimulator(seed, engine=run.engine)
-    return LabelledModel(fit_model(record, recipe, simulator, run.verbose), members, calendar)
 
 
 def fit_specification(target: Array, layout: Layout, parameters: Parameters) -> LabelledModel:
@@ -146,6 +165,11 @@ def fit_specification(target: Array, layout: Layout, parameters: Parameters) -> 
 def fit_again(labelled: LabelledModel, parameters: Parameters, run: FitRun) -> LabelledModel:
     """Fit a model with other parameters to the record, or the specification, of a fitted one."""
     model = labelled.model
+    if labelled.origin is not None:
+        raise ValueError(
+            f"A scenario keeps a dependence that was not solved for method={parameters.method!r}. "
+            "Set method on the first model, and call its scenario again."
+        )
     if model.training is not None:
         return fit_record(model.training, labelled.members, parameters, run)
     target = model.overall.process.target_correlations()

@@ -282,8 +282,10 @@ class Process(ByCell, Cached, ABC):
 class ProcessFit(ABC):
     """How a kind of process is fitted."""
 
-    #: Whether it fits a block of the columns at a time, in time that is linear in their number.
-    by_columns: ClassVar[bool] = False
+    @property
+    def by_columns(self) -> bool:
+        """Whether it fits a block of the columns at a time."""
+        return False
 
     def prepared(
         self, width: int, goal_of: Callable[[Array], Goal], warnings: Warnings

@@ -82,6 +82,8 @@ class Stage(ByCell, ABC):
 
     #: Whether psi of the marginals still gives the correlations of samples, with this stage in use.
     is_plain: ClassVar[bool] = False
+    #: Whether it can be cut down to any subset of the columns.
+    by_columns: ClassVar[bool] = True
     #: The number of past steps that its state depends on. Without a state it is 0.
     history_steps: ClassVar[int] = 0
 

@@ -1,0 +1,101 @@
+"""Fit the marginals, cycles and trend of another record to the dependence of a fitted model."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._containers.labelled_model import Calendar, LabelledModel
+from ..._containers.members import Members
+from ..._execution.chunks import ChunkedModel, ChunkedRecord
+from ..._math.scenario import MeanErrors, keeping_dependence
+from ..._math.stages.cycles import Cycles
+from ..._time.cycles import steps_per_year
+from .column_options import read_trends
+from .fitting import FitRun, Plan
+from .parameters import Parameters
+
+#: The options that a scenario may change. The dependence of a model rests on the others.
+_CHANGEABLE = ("bounds", "marginals", "tail", "trend")
+#: Two records have the same time step if theirs differ by less than this share, as the month of a
+#: 360-day calendar does from ours.
+_SAME_STEP = 0.05
+
+
+def check_changes(changes: Mapping[str, Any]) -> None:
+    """Raise unless a scenario may change all these options."""
+    for name in changes.keys() - _CHANGEABLE:
+        raise ValueError(
+            f"A scenario keeps the model's dependence, and so cannot change {name}. It takes "
+            f"{', '.join(_CHANGEABLE)}. For any other option, fit a new model."
+        )
+
+
+def fit_scenario(
+    labelled: LabelledModel,
+    fitted_with: Parameters,
+    record: ChunkedRecord,
+    members: Members,
+    parameters: Parameters,
+    run: FitRun,
+) -> LabelledModel:
+    """Return the scenario of a model for a ``record`` that has its variables.
+
+    The model was ``fitted_with`` some parameters, and the scenario's stages take ``parameters``.
+    """
+    origin = labelled.origin or labelled
+    model = origin.model.overall
+    before, after = (
+        read_trends(each.trend, each.kinds, labelled.layout).wandering
+        for each in (fitted_with, parameters)
+    )
+    if before != after:
+        raise ValueError(
+            "The dependence of a column with trend='stochastic' is that of its one-step errors, so "
+            "a scenario cannot add or remove that trend. Keep it as it is, or fit a new model."
+        )
+    _check_same_step(labelled, members)
+    plan = Plan.of(record, members, replace(parameters, order=model.process.order), run)
+    _check_same_phases(labelled.calendar, plan)
+    recipe = keeping_dependence(plan.recipe, model.without_record(), _mean_errors(origin.model))
+    return plan._replace(recipe=recipe).carried_out(run).as_scenario_of(origin)
+
+
+def _mean_errors(model: ChunkedModel) -> MeanErrors | None:
+    """Return the errors of a model's mean cycles, or None if it has no cycles."""
+    if not model.overall.stages.all_of(Cycles):
+        return None
+    by_columns = model.overall.by_columns
+    blocks = map(model.block, model.blocks()) if by_columns else [model]
+    return MeanErrors.of_parts((part for block in blocks for part in block.parts()), by_columns)
+
+
+def _check_same_step(labelled: LabelledModel, members: Members) -> None:
+    before, after = (steps_per_year(each.longest.time) for each in (labelled.members, members))
+    if before and after and abs(after / before - 1) > _SAME_STEP:
+        raise ValueError(
+            f"X_changed has {after:.4g} steps in a year and the training data {before:.4g}, so the "
+            "model's lags do not apply to it. Resample it to the same step."
+        )
+
+
+def _check_same_phases(calendar: Calendar, plan: Plan) -> None:
+    """Raise unless the new record has the seasons of the model's ``calendar``, in its phase.
+
+    A period that is given in steps counts from the first step of each record.
+    """
+    if plan.calendar.seasons.labels != calendar.seasons.labels:
+        raise ValueError(
+            f"X_changed has the seasons {list(plan.calendar.seasons.labels)}, and the model "
+            f"{list(calendar.seasons.labels)}. Pass a record that covers the same ones."
+        )
+    first = slice(0, 1)
+    new, old = plan.record, calendar.locate(plan.record, plan.members.time)
+    shifts = (new.times.positions(first) - old.times.positions(first) + 0.5) % 1 - 0.5
+    if new.seasons.at(first) != old.seasons.at(first) or np.any(np.abs(shifts) > _SAME_STEP):
+        raise ValueError(
+            "A season or a cycle that is given in steps counts from the first step, and X_changed "
+            "starts at another point of it than the training data. Drop its first rows up to that "
+            "point, or fit with a named one, such as 'month' or 'year'."
+        )
