@@ -5,14 +5,17 @@ Name tables to run only those: ``python -m benchmarks.planning storms levels``.
 
 import warnings
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+import xarray as xr
+from scipy import ndimage, signal, special, stats
 
 from sktime_vstap import AutoVSTAP, Intermittent, VSTAPSurrogate, VSTAPWarning
+from sktime_vstap.datasets import make_field
 
-from .common import Rows, dated_record, run_tables, table
+from .common import DATA, Rows, dated_record, race, run_tables, table
 
 PERIODS = np.array([10, 50])
 YEARS_FITTED = 20
@@ -125,6 +128,68 @@ def levels() -> None:
     table("Return levels", ["", *(f"{name}, {at.sum()}" for name, at in parts.items())], rows)
 
 
+def scenarios() -> None:
+    """Print how well 30 years under one seed show a change by monthly factors of rain."""
+    factors = np.array([1.2, 1.15, 1.1, 1, 0.9, 0.8, 0.75, 0.82, 0.9, 1, 1.1, 1.2])
+    records = {
+        "Fort Collins, 1900 to 1929": dated_record("planning/weather_fort_collins")[:"1929"],
+        "Fort Collins, 1930 to 1959": dated_record("planning/weather_fort_collins")["1930":"1959"],
+        "Trentino, three gauges": dated_record("rain_daily_trentino").iloc[:, -3:],
+        "Seattle": dated_record("weather_seattle"),
+    }
+
+    def by_season(X: pd.DataFrame) -> np.ndarray:
+        return X.iloc[:, 0].groupby(X.index.month % 12 // 3).mean().to_numpy()
+
+    def rows() -> Rows:
+        for name, X in records.items():
+            changed = X.assign(**{X.columns[0]: X.iloc[:, 0] * factors[X.index.month - 1]})
+            model = AutoVSTAP(innovations="empirical")
+            calls = {"fit": partial(model.fit, X), "scenario": partial(model.scenario, changed)}
+            fit, scenario = race(calls, rounds=2).values()
+            future = model.scenario(changed)
+            errors, correlations = [], []
+            for seed in range(20):
+                now, then = (each.sample(10_957, random_state=seed) for each in (model, future))
+                errors.append(by_season(then) / by_season(now) - by_season(changed) / by_season(X))
+                correlations.append(now.diff().corrwith(then.diff()).iloc[1:].min())
+            worst = 100 * np.abs(errors).max(axis=1)
+            figures = f"{np.median(worst):.1f}", f"{worst.max():.1f}", f"{scenario / fit:.2f}"
+            yield [name, f"{min(correlations):.4f}", *figures]
+
+    header = ["Untouched changes", "Worst season: median", "Largest", "Time over the fit's"]
+    table("Scenarios", ["Record", *header], rows())
+
+
+def smooth_field(seed: int) -> xr.DataArray:
+    """Return a year of regional weather with smooth local detail, as an interpolated grid has."""
+    noise = np.random.default_rng(seed).standard_normal((465, 61, 60))
+    regional = 2.5 * signal.lfilter([1], [1, -0.7], noise[:, 60, 0])
+    local = signal.lfilter([1], [1, -0.5], noise[:, :60], axis=0)
+    local = ndimage.gaussian_filter(local, (0, 6, 6), mode="wrap")[:, :20, :20]
+    values = regional[:, None, None] + 0.6 * local / local.std()
+    return xr.DataArray(values[100:], dims=("time", "y", "x"))
+
+
+def fields() -> None:
+    """Print the mean difference between neighbouring cells in samples, over the record's."""
+    records = {
+        "smooth": smooth_field(1),
+        "the same, skewed": np.exp(smooth_field(2) / 5),
+        "sea surface temperatures": xr.load_dataset(DATA / "sst_pacific_winter.nc")["sst"],
+        "make_field": make_field(500, 24, random_state=0),
+    }
+
+    def rows() -> Rows:
+        for name, X in records.items():
+            model = VSTAPSurrogate(1, n_factors="auto", random_state=0).fit(X)
+            drawn = model.sample(n_realizations=20)
+            ratios = (abs(drawn.diff(dim)).mean() / abs(X.diff(dim)).mean() for dim in X.dims[1:])
+            yield [name, model.n_factors_, *(f"{each:.2f}" for each in ratios)]
+
+    table("Neighbouring cells", ["Field", "Factors", "North to south", "East to west"], rows())
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", VSTAPWarning)
-    run_tables(storms, levels)
+    run_tables(storms, levels, scenarios, fields)

@@ -89,8 +89,8 @@ class Model:
     @property
     def orders(self) -> list[tuple[int, int]]:
         """The pairs (upper, lower) of variables that keep upper >= lower, lowest pair first."""
-        from_lowest = reversed(self.stages.all_of(Differences))
-        return [(stage.upper, lower) for stage in from_lowest for lower in stage.lower]
+        distances = [each for stage in self.stages.all_of(Differences) for each in stage.distances]
+        return [(each.upper, lower) for each in reversed(distances) for lower in each.lower]
 
     @property
     def n_cells(self) -> int:

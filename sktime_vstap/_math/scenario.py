@@ -91,7 +91,7 @@ class MeanErrors(NamedTuple):
                 # A column that lacks a cycle has coefficients of zero for it, and keeps them.
                 coefs[:, 0, own] += rise * (coefs[:, 0, own] != 0)
                 warp = replace(warp, coefs=coefs)
-            return Cycles(warp)
+            return replace(cycles, warp=warp)
 
         return stages.changing(Cycles, moved)
 

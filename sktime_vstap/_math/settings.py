@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self, TypeVar, cast
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,13 +44,26 @@ class ColumnKinds:
         """Return the column that each component comes from, if there are ``width`` columns."""
         return [*range(width), *self.of(Angle), *self.of(Intermittent)]
 
-    @property
+    @cached_property
     def below(self) -> dict[int, tuple[int, ...]]:
         """A map from each column of the kind ``Above`` to the columns that it stays above."""
         return {
             column: tuple(np.ravel(cast(ArrayLike, above.other)).tolist())
             for column, above in self.of(Above).items()
         }
+
+
+class Switch(NamedTuple):
+    """A ``column`` that is zero whenever the column ``flag`` has the value ``off``, and not ``on``.
+
+    ``has_other_zeros`` says whether it is zero at some other steps too.
+    """
+
+    column: int
+    flag: int
+    off: float
+    on: float
+    has_other_zeros: bool
 
 
 @dataclass(frozen=True)
@@ -93,6 +106,7 @@ class Settings:
     #: Whether such variables may be tied together. They cannot be if they are fitted in blocks.
     ties_columns: bool = True
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
+    switches: tuple[Switch, ...] = ()
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     memo: Memo = field(default_factory=Memo)
 
@@ -107,7 +121,7 @@ class Settings:
         return column in self.trending or any(map(self.follows_trend, lower))
 
     def for_columns(self, columns: Array) -> Self:
-        """Return the settings for the columns at the given positions. None may have a kind."""
+        """Return the settings for the columns at the given positions, without their kinds."""
         positions = columns.tolist()
 
         def renumbered(by_column: Mapping[int, Result]) -> dict[int, Result]:
@@ -118,6 +132,7 @@ class Settings:
         return replace(
             self,
             marginals=replace(self.marginals, per_variable=choices, tails=tails),
+            kinds=ColumnKinds(),
             lacking=renumbered(self.lacking),
             level_only=places_in(columns, self.level_only),
             trends={curve: places_in(columns, listed) for curve, listed in self.trends.items()},

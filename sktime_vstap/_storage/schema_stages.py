@@ -16,17 +16,19 @@ from .._math.marginals.trend_curves import TREND_CURVES, TrendSpan
 from .._math.marginals.warp import Warp
 from .._math.model import Model
 from .._math.numerics.arrays import Array
+from .._math.settings import Switch
 from .._math.stages import STAGE_ORDER
 from .._math.stages.above import Differences
 from .._math.stages.base import Stage, Stages
 from .._math.stages.bounds import Bounds
 from .._math.stages.cycles import Cycles
 from .._math.stages.direction import Direction
+from .._math.stages.distance import Distance
 from .._math.stages.marginal import Marginals
 from .._math.stages.normalising import Normalising
 from .._math.stages.rain.amounts import WetAmounts
 from .._math.stages.rain.split import WetAndAmount
-from .._math.stages.transform import Transform
+from .._math.stages.switched import Switched
 from .._math.stages.trends.counts import CountTrend
 from .._math.stages.trends.idle import Idle
 from .._math.stages.trends.level import Trend
@@ -34,6 +36,8 @@ from .._math.stages.wandering.stage import Wandering
 from .keys import Keys
 from .values import Entry, Value
 
+#: The kinds of entry in the list of transforms.
+_STEP_KINDS = ("switched", "angle", "above", "idle", "count_trend", "trend", "intermittent")
 _EXTENSION = Keys(Extension, "predictors", "weights", "in_logs", "ends")
 _BOUNDS = Keys(Bounds, Keys(Limits, "stated", "ends"), "dust", "tolerance")
 _ROUNDING = Keys(Rounding, "lattices")
@@ -82,7 +86,7 @@ def read_stages(header: Entry, names: Names, record: Record | None) -> tuple[Sta
     stages = Stages((), len(names.variables))
     for kind in STAGE_ORDER:
         stages = stages.extended(_FORMS[kind].read(_Stored(header, names, prepared), stages))
-    if len(stages.all_of(Transform)) != len(header["steps"]["in_order"]):
+    if any(entry["kind"] not in _STEP_KINDS for entry in header["steps"]["in_order"]):
         raise ValueError("it has a step of an unknown kind")
     return stages, extension
 
@@ -149,6 +153,18 @@ class _Columns:
         return mask
 
 
+class _Switches:
+    """Stores each ``Switch`` of a stage as an entry of a list."""
+
+    _keys = Keys(Switch, "column", "flag", "off", "on", "has_other_zeros")
+
+    def write(self, switches: tuple[Switch, ...]) -> Entry:
+        return {"switches": list(map(self._keys.write, switches))}
+
+    def read(self, entry: Entry) -> tuple[Switch, ...]:
+        return tuple(map(self._keys.read, entry["switches"]))
+
+
 def _write_marginals(stage: Marginals, header: Entry) -> None:
     header["breakpoints"] = stage.fitted.breakpoints
     header["keeps_resolution"] = stage.fitted.keeps_resolution
@@ -166,6 +182,25 @@ def _read_marginals(stored: _Stored, earlier: Stages) -> list[Marginals]:
         keeps_resolution=stored.header["keeps_resolution"],
     )
     return [Marginals(fitted)]
+
+
+def _write_differences(stage: Differences, header: Entry) -> None:
+    for distance in stage.distances:
+        _listed("above", _DISTANCE).write(distance, header)
+
+
+def _read_differences(stored: _Stored, earlier: Stages) -> list[Stage]:
+    distances: Any = _listed("above", _DISTANCE).read(stored, earlier)
+    return [Differences(tuple(distances))] if distances else []
+
+
+def _write_cycles(stage: Cycles) -> Entry:
+    return _WARP.write(stage.warp) | {"off_scores": stage.off_scores}
+
+
+def _read_cycles(entry: Entry) -> Cycles:
+    never_off = np.full(entry["scores"].shape[:2], -np.inf)
+    return Cycles(_WARP.read(entry), entry.get("off_scores", never_off))
 
 
 def _write_parametric(maps: dict[int, ParametricMap]) -> list[Entry]:
@@ -195,8 +230,8 @@ def _read_parametric(entries: list[Entry]) -> dict[int, ParametricMap]:
 _DIRECTION = Keys(
     Direction, "column", "first_added", "period", "speed", "quantiles", "coarse", _ROUNDING
 )
-_DIFFERENCES = Keys(
-    Differences,
+_DISTANCE = Keys(
+    Distance,
     *("upper", "lower", "sums", "shifts", "ends", "pile_edges", _ROUNDING, "readings", "fences"),
 )
 _COUNT_TREND = Keys(
@@ -213,7 +248,8 @@ _WANDERING = Keys(
 _FORMS: dict[type[Stage], _Form] = {
     Bounds: _under("limits", _BOUNDS.write, _BOUNDS.read),
     Direction: _listed("angle", _DIRECTION),
-    Differences: _listed("above", _DIFFERENCES),
+    Differences: _Form(_write_differences, _read_differences),
+    Switched: _listed("switched", Keys(Switched, _Switches())),
     Idle: _listed("idle", Keys(Idle, "active", "levels")),
     Wandering: _under("wandering", _WANDERING.write, _WANDERING.read),
     CountTrend: _listed("count_trend", _COUNT_TREND),
@@ -221,9 +257,7 @@ _FORMS: dict[type[Stage], _Form] = {
     WetAndAmount: _listed("intermittent", Keys(WetAndAmount, "columns", "first_added")),
     Marginals: _Form(_write_marginals, _read_marginals),
     Normalising: _under("normal_scores", lambda stage: stage.scores, Normalising),
-    Cycles: _under(
-        "warp", lambda stage: _WARP.write(stage.warp), lambda entry: Cycles(_WARP.read(entry))
-    ),
+    Cycles: _under("warp", _write_cycles, _read_cycles),
     # This stage is rebuilt from the other stages and the process, so nothing is written for it.
     WetAmounts: _Form(lambda stage, header: None, lambda _, earlier: WetAmounts.after(earlier)),
 }

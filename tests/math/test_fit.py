@@ -61,7 +61,7 @@ def test_a_sum_is_corrected_to_its_marginal_unless_there_is_a_trend():
     x = station(400)[["high", "low"]].to_numpy()
     for trends in {}, {Line: [0, 1]}, {Line: [0]}, {Line: [1]}:
         model, _ = fitted(x, kinds=ColumnKinds({0: Above(1)}), trends=trends)
-        assert model.stages.all_of(Differences)[0].shifts.any() == (not trends)
+        assert model.stages.all_of(Differences)[0].distances[0].shifts.any() == (not trends)
 
 
 @dataclass(frozen=True)

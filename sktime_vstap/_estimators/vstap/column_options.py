@@ -62,9 +62,10 @@ def read_kinds(
     """
     variables = layout.names.variables
     by_column: dict[int, Kind] = by_position("kinds", kinds, layout)
+    positions = {label: k for k, label in reversed(list(enumerate(variables)))}
     for column, kind in by_column.items():
         if isinstance(kind, Above):
-            by_column[column] = Above(_columns_below(kind.other, column, variables))
+            by_column[column] = Above(_columns_below(kind.other, variables[column], positions))
         if marginals[column] is not None and not isinstance(kind, Intermittent):
             raise ValueError(
                 f"kinds has {kind!r} for column {variables[column]!r}, whose marginal then follows "
@@ -264,22 +265,21 @@ def _speed_of(record: ChunkedRecord, column: int) -> int | None:
 
 
 def _columns_below(
-    other: Hashable, column: int, variables: tuple[Hashable, ...]
+    other: Hashable, label: Hashable, positions: dict[Hashable, int]
 ) -> tuple[int, ...]:
-    """Return the positions of the columns that ``Above(other)`` puts below ``column``.
+    """Return the positions of the columns that ``Above(other)`` puts below the column ``label``.
 
     ``other`` is a label, or else a tuple of labels. In a Dataset, the name of a variable stands for
-    its column in the same grid cell as ``column``.
+    its column in the same grid cell. ``positions`` has the position of every label.
     """
-    label = variables[column]
-    if isinstance(label, tuple) and (other, *label[1:]) in variables:
-        return (variables.index((other, *label[1:])),)
-    if other in variables:
-        return (variables.index(other),)
+    if isinstance(label, tuple) and (other, *label[1:]) in positions:
+        return (positions[other, *label[1:]],)
+    if other in positions:
+        return (positions[other],)
     if isinstance(other, tuple):
-        found = (k for lower in other for k in _columns_below(lower, column, variables))
+        found = (k for lower in other for k in _columns_below(lower, label, positions))
         return tuple(dict.fromkeys(found))
     raise ValueError(
         f"kinds has column {label!r} above {other!r}, which is no column of X with values. "
-        f"Choose from {list(variables[:_COLUMNS_SHOWN])}."
+        f"Choose from {sorted(positions, key=positions.__getitem__)[:_COLUMNS_SHOWN]}."
     )

@@ -59,7 +59,6 @@ CONFLICTS = (
     Conflict("n_factors", "independent_dims", "Factors tie the cells together. Choose one."),
     Conflict("n_factors", "season", "Use cycles in place of season."),
     Conflict("n_factors", "memory", "Raise order in place of memory."),
-    Conflict("n_factors", "kinds", "Leave kinds out. Zeros keep their share without it."),
     Conflict("n_factors", "method", "Use method='quantile' or 'rank'.", ("piecewise", "matched")),
     Conflict("n_factors", "calibrate", "Leave calibrate out."),
     Conflict("n_factors", "solver", "Use solver='auto'."),

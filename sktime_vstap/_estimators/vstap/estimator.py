@@ -180,7 +180,7 @@ class VSTAPSurrogate(BaseSurrogate):
         The number of factors that was given or chosen.
     loadings_ : ndarray of shape (K, factors), DataFrame, DataArray or Dataset
         The correlation of each column's z with each factor, labelled as the input is. Only with
-        ``n_factors``.
+        ``n_factors``. For a column with a kind, z is that of its first component.
     repair_ : Repair
         Whether, how and how far the Gaussian correlations had to be changed.
 
@@ -735,7 +735,8 @@ class VSTAPSurrogate(BaseSurrogate):
     def loadings_(self) -> TimeSeries:
         if self.n_factors_ is None:
             raise AttributeError("Only a model with n_factors has loadings_.")
-        return self._labelled.layout.label_variables(self._loadings.T.copy(), "factor")
+        of_columns = self._loadings[: len(self.variables_)]
+        return self._labelled.layout.label_variables(of_columns.T.copy(), "factor")
 
     @property
     def repair_(self) -> Repair:

@@ -25,12 +25,13 @@ from ..._math.processes.dense import AllPairs
 from ..._math.processes.factors import Factors
 from ..._math.processes.moving_average import MovingAverage
 from ..._math.processes.var import GaussianVAR
-from ..._math.settings import Memo, Settings
+from ..._math.settings import Memo, Settings, Switch
 from ..._screening.faults import Screening
 from ..._screening.findings import Findings
+from ..._screening.switches import find_switches
 from ..._time.cycles import suspected_cycles
 from ...exceptions import silenced, warn
-from ...kinds import Intermittent
+from ...kinds import Angle, Intermittent
 from .column_options import (
     read_bounds,
     read_kinds,
@@ -39,7 +40,7 @@ from .column_options import (
     read_tails,
     read_trends,
 )
-from .combinations import in_effect
+from .combinations import find_conflict, in_effect
 from .parameters import DEFAULTS, INNOVATION_FITS, Parameters
 from .specification import per_variable
 
@@ -103,6 +104,7 @@ class Plan(NamedTuple):
         gap = min(longest_lag(parameters, members), members.length)
         record, members = calendar.spaced(record, members, gap)
         settings = _sharpened(settings_for(parameters, record, members, calendar), record, run.memo)
+        settings = replace(settings, switches=_switches(record, parameters, settings))
         _warn_of_unused(parameters, settings, members.longest)
         suspected = suspected_cycles(
             calendar.training, parameters.season, calendar.timeline, members.time
@@ -200,8 +202,7 @@ def best_order(
     record, members = calendar.spaced(record, members, longest)
     settings = settings_for(replace(parameters, order=0), record, members, calendar)
     settings = _sharpened(settings, record, memo)
-    by_columns = _process_fit(parameters, len(members.longest.names.variables)).by_columns
-    order = choose_order(record, settings, by_columns, longest, verbose)
+    order = choose_order(record, settings, parameters.is_set("n_factors"), longest, verbose)
     return min(order, parameters.memory or order)
 
 
@@ -212,7 +213,7 @@ def settings_for(
     layout, width = members.longest, record.values.shape[2]
     settings = _settings(parameters, layout)
     trends = read_trends(parameters.trend, parameters.kinds, layout)
-    by_columns = _process_fit(parameters, width).by_columns
+    by_columns = parameters.is_set("n_factors")
     # A reordering keeps to the observed values, and a block of columns lacks the other blocks. A
     # regression on levels that wander finds relations that are not there.
     can_extend = not (settings.output.reorders or by_columns or trends.wandering)
@@ -229,6 +230,22 @@ def settings_for(
         ties_columns=not by_columns,
         kinds=read_kinds(parameters.kinds, record, layout, settings.marginals.per_variable),
     )
+
+
+def _switches(
+    record: ChunkedRecord, parameters: Parameters, settings: Settings
+) -> tuple[Switch, ...]:
+    """Return the switches of a located record, if it is in memory and its model can have any.
+
+    They need what a kind needs, and all columns at once. A direction, its speed, or a column in an
+    order with another keeps its zeros in that way.
+    """
+    with_kind = replace(parameters, kinds=Intermittent())
+    if record.lazy or parameters.is_set("n_factors") or find_conflict(with_kind):
+        return ()
+    kinds = settings.kinds
+    taken = {*kinds.of(Angle), *kinds.speeds.values(), *kinds.below}.union(*kinds.below.values())
+    return find_switches(record.load(), sorted(set(range(record.values.shape[2])) - taken))
 
 
 def _sharpened(settings: Settings, record: ChunkedRecord, memo: Memo) -> Settings:
@@ -268,14 +285,15 @@ def _process_fit(parameters: Parameters, width: int) -> ProcessFit:
     count = parameters.n_factors
     if count is None:
         return AllPairs(MovingAverage if parameters.memory else GaussianVAR)
+    in_blocks = not parameters.is_set("kinds")
     if count == "auto":
-        return Factors(None)
+        return Factors(None, in_blocks)
     if count > width:
         raise ValueError(
             f"n_factors={count} is more than the {width} feature(s) of X that have values. Lower "
             "it, or use n_factors='auto'."
         )
-    return Factors(int(count))
+    return Factors(int(count), in_blocks)
 
 
 def _check_memory_reaches_order(parameters: Parameters) -> None:

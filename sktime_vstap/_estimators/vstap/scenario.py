@@ -9,8 +9,10 @@ import numpy as np
 from ..._containers.labelled_model import Calendar, LabelledModel
 from ..._containers.members import Members
 from ..._execution.chunks import ChunkedModel, ChunkedRecord
+from ..._math.model import Model
 from ..._math.scenario import MeanErrors, keeping_dependence
 from ..._math.stages.cycles import Cycles
+from ..._math.stages.switched import Switched
 from ..._time.cycles import steps_per_year
 from .column_options import read_trends
 from .fitting import FitRun, Plan
@@ -58,6 +60,7 @@ def fit_scenario(
     _check_same_step(labelled, members)
     plan = Plan.of(record, members, replace(parameters, order=model.process.order), run)
     _check_same_phases(labelled.calendar, plan)
+    _check_same_switches(model, plan)
     recipe = keeping_dependence(plan.recipe, model.without_record(), _mean_errors(origin.model))
     return plan._replace(recipe=recipe).carried_out(run).as_scenario_of(origin)
 
@@ -77,6 +80,17 @@ def _check_same_step(labelled: LabelledModel, members: Members) -> None:
         raise ValueError(
             f"X_changed has {after:.4g} steps in a year and the training data {before:.4g}, so the "
             "model's lags do not apply to it. Resample it to the same step."
+        )
+
+
+def _check_same_switches(model: Model, plan: Plan) -> None:
+    """Raise unless the same columns are zero whenever a flag is off, in both records."""
+    before = {k for stage in model.stages.all_of(Switched) for k in stage.changed}
+    for column in before ^ {switch.column for switch in plan.recipe.settings.switches}:
+        raise ValueError(
+            f"In only one of X_changed and the training data, {plan.record.names.subject(column)} "
+            "is zero whenever a flag is off, so its dependence differs. Change it by a factor, "
+            "which keeps its zeros, or fit a new model."
         )
 
 

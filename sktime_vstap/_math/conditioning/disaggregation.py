@@ -78,11 +78,13 @@ def steer(
     def change_of(weights: Array) -> Array:
         return _times(means, move_of(weights)) + _SLACK * weights
 
+    # Only the sources are nudged. Nudging a flag would switch other columns on and off.
+    is_source = means.sum(axis=0).reshape(start.shape[1:]).any(axis=0)
     z = start
     weights = np.zeros((len(z), len(sums.wanted)))
     for _ in range(_NEWTON_ROUNDS):
         below, current, above = (
-            _times(sums.members, values_of(z + nudge)) for nudge in (-_NUDGE, 0, _NUDGE)
+            _times(sums.members, values_of(z + nudge * is_source)) for nudge in (-_NUDGE, 0, _NUDGE)
         )
         wanted = _times(means, z - start) + _newton_step(
             sums, current, (above - below) / (2 * _NUDGE)

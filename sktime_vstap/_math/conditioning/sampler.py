@@ -19,6 +19,7 @@ from ..processes.base import Process
 from ..simulate import ModelSampler, Simulator, through
 from ..stages import ranges
 from ..stages.marginal import FARTHEST
+from ..stages.switched import Switched
 from .constraints import Constraints, Range
 from .disaggregation import (
     FEWEST_PERIODS,
@@ -85,10 +86,15 @@ class ConditionedSampler:
         # Some stages follow the process. With totals, most of z is from the model's own.
         model = replace(model, process=process) if horizon.totals else model.with_process(process)
         given = model.bounds.admitted(given, "given")
+        switched = model.stages.all_of(Switched)
+        for stage in switched:
+            given = replace(given, values=stage.implied(given.values))
         self._warnings = Warnings()
         self._length = horizon.length
         self._sources = ranges.sources(model.stages, model.n_components)
-        within_record = model.forward(output, horizon, None)
+        # The range of a column that a flag switches off is the one that it has while it is on.
+        always_on = model.stages.changing(Switched, lambda _: Switched(()))
+        within_record = replace(model, stages=always_on).forward(output, horizon, None)
         model = model.adapted(horizon, self._warnings)
         self._stages = model.forward(output, horizon, None)
 
@@ -103,6 +109,8 @@ class ConditionedSampler:
                 probes.T[:] = _PROBES
                 ends = supports[cell, given.seasons.of_step]
                 drawn = _values_of(within_record, cell, probes)
+                for stage in switched:
+                    drawn[0][:, stage.changed] = drawn[0][:, stage.changed].clip(max=0)
                 extents = _ranges(drawn, ends, given.values[cell], totals)
             self._constraints.append(Constraints(given.values[cell], totals, extents, model.orders))
             self._constraints[-1].check(given.names, cell, self._warnings)

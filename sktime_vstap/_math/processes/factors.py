@@ -59,6 +59,8 @@ _PIECE_STEPS = 1024
 #: The number of columns that share a random stream. Starting a stream takes as long as drawing 500
 #: numbers.
 _COLUMNS_PER_STREAM = 32
+#: Listed correlations are found in groups of this size, each from all the pairs of its columns.
+_ENTRIES_AT_ONCE = 128
 
 
 @dataclass(frozen=True)
@@ -177,9 +179,12 @@ class FactorProcess(Process):
 
     def correlations(self, entries: Entries) -> Array:
         """Return the latent correlation of each of ``entries``, from only the columns in them."""
-        columns, (i, j) = np.unique([entries.i, entries.j], return_inverse=True)
-        among = self.for_columns(columns).correlations_to(int(entries.lag.max(initial=0)))
-        return among[0, 0, entries.lag, i, j]
+        found = np.empty(len(entries.lag))
+        for some in spans(len(found), _ENTRIES_AT_ONCE):
+            columns, (i, j) = np.unique([entries.i[some], entries.j[some]], return_inverse=True)
+            among = self.for_columns(columns).correlations_to(int(entries.lag[some].max()))
+            found[some] = among[0, 0, entries.lag[some], i, j]
+        return found
 
     def correlations_to(self, max_lag: int) -> Array:
         """Return the (1, 1, max_lag+1, K, K) correlations of z.
@@ -271,21 +276,34 @@ class FactorProcess(Process):
 class Factors(ProcessFit):
     """Fits ``n_factors`` factors, or for None the number that does best in cross-validation.
 
-    :meth:`prepared` first estimates the ``common`` factors from a sample of the columns, the
-    *anchors*. :meth:`fit` then fits each block of columns to them.
+    The ``common`` factors are estimated from a sample of the columns, the *anchors*, and each
+    column is then fitted to them. That is done ``in_blocks`` of columns, unless a stage splits a
+    column or ties it to another.
     """
 
     n_factors: int | None
+    in_blocks: bool = True
     common: CommonFactors | None = None
 
-    by_columns: ClassVar[bool] = True
+    @property
+    def by_columns(self) -> bool:
+        """Whether it fits a block of the columns at a time."""
+        return self.in_blocks
 
     def prepared(self, width: int, goal_of: Callable[[Array], Goal], warnings: Warnings) -> Self:
-        """Estimate the common factors, and warn if they are too few to fit the correlations."""
+        """Estimate the common factors, if the blocks are to share them."""
+        if not self.in_blocks:
+            return self
         anchors = choose_anchors(width, self.n_factors)
         goal = goal_of(anchors)
+        return replace(self, common=self._common(goal.expanded(), anchors, goal, warnings))
+
+    def _common(
+        self, anchors: Expanded, positions: Array, goal: Goal, warnings: Warnings
+    ) -> CommonFactors:
+        """Estimate the common factors, and warn if they are too few to fit the correlations."""
         assert goal.record is not None
-        common = CommonFactors.fit(goal.expanded(), anchors, goal.order, self.n_factors)
+        common = CommonFactors.fit(anchors, positions, goal.order, self.n_factors)
         by_chance = _CHANCE_RESIDUAL / np.sqrt(goal.record.steps_per_season)
         if common.error > max(_NOTABLE_RESIDUAL, by_chance):
             warnings.add(
@@ -294,7 +312,7 @@ class Factors(ProcessFit):
                 f"With n_factors={common.loadings.shape[1]}, the Gaussian correlations between the "
                 f"columns are missed by {common.error:.2f} in RMS. Raise n_factors.",
             )
-        return replace(self, common=common)
+        return common
 
     def count_joint(self, n_components: int) -> int:
         """Return ``n_factors``, or 1 if it is to be chosen, since the choice is never too large."""
@@ -302,8 +320,11 @@ class Factors(ProcessFit):
 
     def fit(self, goal: Goal, warnings: Warnings) -> Process:
         """Fit a block of columns to the common factors."""
-        assert self.common is not None
-        return FactorProcess.of(self.common, goal.expanded(), goal.first_column)
+        columns, common = goal.expanded(), self.common
+        if common is None:
+            anchors = choose_anchors(len(columns.series), self.n_factors)
+            common = self._common(columns.take(anchors), anchors, goal, warnings)
+        return FactorProcess.of(common, columns, goal.first_column)
 
 
 def _shrunk_loadings(loadings: Array, variances: Array) -> Array:

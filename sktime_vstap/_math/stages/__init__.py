@@ -22,6 +22,7 @@ from .normalising import Normalising
 from .rain.amounts import WetAmounts
 from .rain.split import WetAndAmount
 from .ranges import ChangesRanges
+from .switched import Switched
 from .trends.counts import CountTrend
 from .trends.idle import Idle
 from .trends.level import Trend
@@ -30,7 +31,8 @@ from .wandering.stage import Wandering
 #: From the values to the latent series. A draw goes the other way.
 STAGE_ORDER: tuple[type[Stage], ...] = (
     Bounds,
-    Direction,  # It is restored last, when it is known where the speed is zero.
+    Switched,
+    Direction,  # It is restored late, when it is known where the speed is zero.
     Differences,
     Idle,
     Wandering,

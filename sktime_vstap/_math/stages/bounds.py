@@ -201,7 +201,9 @@ def _with_implied_limits(stated: Array, settings: Settings) -> Array:
     """
     stated = stated.copy()
     below = settings.kinds.below
-    for _ in below:  # Each pass carries the limits at least one link along a chain of columns.
+    before = np.empty(0)
+    while not np.array_equal(stated, before):  # A pass goes at least one link along a chain.
+        before = stated.copy()
         for upper, columns in below.items():
             for lower in columns:
                 stated[:, upper, 0] = np.maximum(stated[:, upper, 0], stated[:, lower, 0])

@@ -34,6 +34,7 @@ from ..outputs.base import Draw
 from .base import Fitting, Intervals
 from .marginal import FARTHEST
 from .measured import ChangesCorrelations, Measured
+from .nights import without_noise_when_off
 from .seasonality import Seasonality
 
 #: The intervals of z for computing the mean and the standard deviation. Those are needed at every
@@ -70,9 +71,13 @@ class Cycles(ChangesCorrelations, Seasonality):
     """Maps z to a normal score of the overall marginal, by a ``warp`` that varies with time.
 
     The latent series is stationary, and the values are cyclostationary.
+
+    ``off_scores`` is (C, K). A score below it is a sensor's noise while a variable is off, and says
+    only that z is below some threshold, as a zero would. It is -inf if a variable is never off.
     """
 
     warp: Warp
+    off_scores: Array
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
@@ -84,9 +89,10 @@ class Cycles(ChangesCorrelations, Seasonality):
         check_coverage(record, settings.cycles, fitting.warnings)
         owners = settings.kinds.owners(fitting.earlier.width)
         lacking = [settings.lacking.get(column, ()) for column in owners]
+        record, off_scores = without_noise_when_off(record, settings.cycles[0])
         fit = partial(fit_warp, record, settings.cycles, settings.level_only, lacking)
         key = (record.digest(), *settings.cycles, *settings.level_only, *lacking)
-        return [cls(settings.memo.remembered(key, fit))]
+        return [cls(settings.memo.remembered(key, fit), off_scores)]
 
     def forward(self, draw: Draw) -> Forward:
         """Prepare the warp along the horizon."""
@@ -95,7 +101,11 @@ class Cycles(ChangesCorrelations, Seasonality):
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Map both bounds of the known scores to z. The warp increases, so they stay in order."""
         positions = known.record.positions()
-        scores = known.bounds.clip(-CONTINUED_REACH, CONTINUED_REACH)
+        low, high = known.bounds
+        off = self.off_scores[:, None]
+        is_off = low < off
+        scores = np.array([np.where(is_off, -np.inf, low), np.maximum(high, off)])
+        scores = scores.clip(-CONTINUED_REACH, CONTINUED_REACH)
         bounds = np.array([self.warp.to_latent(bound, positions) for bound in scores])
         # A value that is far out of its season has an extreme z, which would distort the values
         # drawn near it. So |z| is capped, less tightly if the value is also extreme in the overall

@@ -8,7 +8,7 @@ uniform too, so mapping it through the quantiles of the angles restores their ma
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy import fft, stats
@@ -61,6 +61,8 @@ class Direction(Transform, ChangesCorrelations):
     quantiles: Array
     coarse: Array
     rounding: Rounding
+
+    by_columns: ClassVar[bool] = False
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:

@@ -89,14 +89,14 @@ def differences_of(x, below=None, **changes):
 
 def test_distances_are_taken_from_the_highest_down_and_added_back():
     x = prices(400).to_numpy()
-    highest, middle, record = differences_of(x, {1: 2, 0: 1})
-    stages = Stages((highest, middle), 3)
+    stage, record = differences_of(x, {1: 2, 0: 1})
+    stages = Stages((stage,), 3)
     components = stages.of_training(record)
     assert components.values[0] == pytest.approx(np.column_stack([-np.diff(x), x[:, 2]]))
     assert len(np.unique(components.values[0, :, 0])) == len(np.unique(np.diff(x).round(2)[:, 0]))
     assert components.names.variables == ("a - b", "b - c", "c")
     assert components.names.column(0) == "the distance of column 'a' above 'b'"
-    restored = highest.restore(middle.restore(components.values[None], None), None)
+    restored = stage.restore(components.values[None], None)
     assert np.array_equal(restored[0, 0], x)
     assert sources(stages, 3) == [[2, 1, 0], [2, 1], [2]]
     assert model_of(prices(400), 1, kinds=CHAIN).orders == [(1, 2), (0, 1)]
@@ -111,7 +111,7 @@ def test_the_correction_moves_sums_to_the_record_s_quantiles_by_half_the_distanc
     components = np.array([[[[2.6, 1], [0.4, 3.2], [-1, 3.6]]]])
     assert corrected.restore(components, None)[0, 0, :, 0] == pytest.approx([3, 3.4, 3.6])
     expected = np.quantile(x[:, 0], np.linspace(0.01, 0.99, 50), method="hazen")
-    assert stage.sums[0] == pytest.approx(expected)
+    assert stage.distances[0].sums[0] == pytest.approx(expected)
 
 
 def test_a_coarse_gauge_keeps_its_readings_unless_that_breaks_the_order():

@@ -6,7 +6,7 @@ series behind the two.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -56,6 +56,8 @@ class WetAndAmount(Transform, ChangesCorrelations):
 
     columns: tuple[int, ...]
     first_added: int
+
+    by_columns: ClassVar[bool] = False
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:

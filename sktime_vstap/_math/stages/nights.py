@@ -1,0 +1,47 @@
+"""Find the variables that are off for some hours of every day, apart from a sensor's noise.
+
+Exact zeros at night say only that z is below a threshold, which lets the daily cycle dive far under
+it. Noise in their place would be read as exact values, and the cycle would have to stay among them.
+It would then leak sunshine into the night. So the cycles are fitted with that noise as one tie.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..data.record import Record
+from ..data.times import CycleScale
+from ..numerics.arrays import Array, groups
+
+#: A variable is off in an hour of the day if, over the whole record, that hour stays within this
+#: share of the variable's range from its minimum. A pyranometer's offset is under 1% of noon.
+_NOISE = 0.02
+#: The range ends at this quantile, which outliers do not move.
+_LARGE = 0.99
+#: It must be off in this share of the day: four hours, as summer nights are up to 60 degrees north.
+_LEAST_SHARE = 1 / 6
+_HOURS = 24
+
+
+def without_noise_when_off(record: Record, shortest: CycleScale) -> tuple[Record, Array]:
+    """Return the record with the noise raised to its top, and the (C, K) normal scores of the top.
+
+    The top is the median of the maxima of the hours in which a variable is off. The score is -inf
+    if there is no noise, as it is unless the ``shortest`` of the cycles is the day.
+    """
+    scores = np.full(record.values.shape[::2], -np.inf)
+    if shortest.name != "the day":
+        return record, scores
+    hours = (record.positions()[:, 0] * _HOURS).round().astype(int) % _HOURS
+    maxima = np.array([np.fmax.reduce(record.values[:, at], axis=1) for _, at in groups(hours)])
+    least, large = np.nanquantile(record.values, [0, _LARGE], axis=1)
+    is_off = maxima - least < _NOISE * (large - least)
+    values = record.values.copy()
+    for cell, k in np.argwhere(is_off.mean(axis=0) >= _LEAST_SHARE):
+        top = np.median(maxima[is_off[:, cell, k], cell, k])
+        x = values[cell, :, k]
+        if top > least[cell, k]:
+            scores[cell, k] = ndtri(np.sum(x <= top) / np.sum(~np.isnan(x)))
+            np.maximum(x, top, out=x)
+    return replace(record, values=values), scores
