@@ -1,9 +1,12 @@
 """Choose the options that describe columns: ``n_factors``, ``kinds`` and ``bounds``."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from ..._arguments import check_order
 from ..._math.data.record import standardise
+from ..._math.data.times import scattered
 from ..._math.marginals.limits import piles
 from ..._math.processes.dense import is_overfitted
 from ..._math.stages.trends.counts import is_small_count
@@ -24,6 +27,9 @@ from .survey import MOST_COLUMNS, Choice, Survey, listed
 #: A column's zeros are put down to a cycle if it explains this share of the variance of the
 #: indicator of zero. The daily cycle explains 0.85 for sunlight.
 _FIXED_BY_CYCLE = 0.7
+
+#: The cells of a grid in which its variables' kinds are looked for.
+_CELLS_JUDGED = 16
 
 _NOT_SEARCHED = Choice(
     None, "X has too many columns or cells to look at each, or names that repeat"
@@ -48,7 +54,7 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     """
     series, names = survey.columns, survey.layout.names
     if not len(series):
-        return _NOT_SEARCHED
+        return _kinds_of_fields(survey) if params.marginals is None else _NOT_SEARCHED
     kinds: dict[int, Kind] = {}
     evidence, left_whole = [], []
     # With a kind, a user's marginal would describe a component, and not the column that it was for.
@@ -85,6 +91,36 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
         nothing = "no column jumps to and from zero, is a direction, or is held above another"
         return Choice(None, listed(left_whole) or nothing)
     return Choice(survey.by_label(kinds), listed(evidence + left_whole))
+
+
+def _kinds_of_fields(survey: Survey) -> Choice:
+    """Choose ``Intermittent`` and ``Above`` for whole variables of a Dataset on one grid.
+
+    They are judged on ``_CELLS_JUDGED`` cells, and must then hold in all.
+    """
+    labels = survey.layout.names.variables
+    if survey.record.lazy or not all(isinstance(label, tuple) for label in labels):
+        return _NOT_SEARCHED
+    fields = list(dict.fromkeys(label[0] for label in labels))
+    cells = [label[1:] for label in labels[: len(labels) // len(fields)]]
+    is_dataset = all(isinstance(name, str) for name in fields) and len(fields) <= MOST_COLUMNS
+    if not is_dataset or list(labels) != [(name, *cell) for name in fields for cell in cells]:
+        return _NOT_SEARCHED
+    values = survey.record.values.transpose(2, 0, 1).reshape(len(fields), len(cells), -1)
+    series = values[:, scattered(len(cells), _CELLS_JUDGED)].reshape(len(fields), -1)
+
+    kinds: dict[Hashable, Kind] = {}
+    evidence = []
+    for k, share in find_intermittent(series).items():
+        if not (glides_to_zero(series, k) or (values[k] < 0).any()):
+            kinds[fields[k]] = Intermittent()
+            evidence.append(f"{fields[k]!r} is zero in {share:.0%} of the steps")
+    for upper, lower in find_orderings(series, list(range(len(fields)))):
+        if fields[upper] not in kinds and not (values[upper] < values[lower]).any():
+            kinds[fields[upper]] = Above(fields[lower])
+            evidence.append(f"{fields[upper]!r} is never below {fields[lower]!r}")
+    nothing = "no variable jumps to and from zero, or is held above another"
+    return Choice(kinds or None, listed(evidence) or nothing)
 
 
 def _other_cause_of_zeros(survey: Survey, column: int) -> str | None:

@@ -20,10 +20,10 @@ from .hermite import STAIRS, coefficients_of_stairs, invert_series, sum_with_res
 #: The number of terms that are kept, H. They leave out 14% of the variance of a binary variable,
 #: and under 1% of that of rain. One more coefficient stands for the terms that are left out.
 _TERMS = 16
-#: The accuracy to which psi is inverted, far within the sampling error of any record.
-_TOL = 5e-4
-#: The largest |rho| that is searched.
-_REACH = 0.999
+#: The accuracy to which psi is inverted, and the largest |rho| that is searched. Neighbours in a
+#: smooth field correlate at 0.9999, and the error must be small beside what that leaves.
+_TOL = 1e-6
+_REACH = 1 - _TOL
 #: The number of entries that are solved for at once, whose terms then fit in the cache.
 _ENTRIES_AT_ONCE = 2**13
 

@@ -11,27 +11,28 @@ the number of columns.
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
-from ..data.record import standardise
+from ..data.record import normal_scores
 from ..data.seasons import SINGLE_SEASON
 from ..data.times import scattered
 from ..numerics.arrays import Array, divide, rms
 from .expansion import Expanded
-from .own_lags import FLOOR, least_ratio, valid_alone
+from .own_lags import FLOOR, LEAST_REMAINDER, least_ratio, valid_alone
 from .windows import set_unit_variances, to_windows
 
 #: The number of anchors is the greater of ``_ANCHORS`` and ``_ANCHORS_PER_FACTOR`` for each factor.
 _ANCHORS = 400
 _ANCHORS_PER_FACTOR = 4
 
-#: Cross-validation chooses at most ``_MOST_CHOSEN`` factors. It cuts the record into ``_BLOCKS``
-#: blocks of time, and deals them in turn to ``_FOLDS`` folds.
-_MOST_CHOSEN = 100
+#: Cross-validation chooses among ``_COUNTS`` of factors, from 1 to 100 in steps of about a sixth.
+#: It cuts the record into ``_BLOCKS`` blocks of time, and deals them in turn to ``_FOLDS`` folds.
+_COUNTS = np.unique(np.geomspace(1, 100, 30).round().astype(int))
 _FOLDS = 4
 _BLOCKS = 8
-#: Further factors are left out if the error that they remove is at most this share of the standard
-#: error of a correlation, 1 / sqrt(n).
-_NO_GAIN = 0.1
+#: Further factors are left out if they gain less than this deviance for each value. That is what
+#: cutting the variance of every remainder by 2% would gain.
+_NO_GAIN = 0.02
 
 #: Unknown correlations are imputed by iteration, which ends once no estimate changes by this.
 _SETTLED = 1e-3
@@ -177,32 +178,44 @@ def _factor_correlations(gaussian: Array, trust: Array, loadings: Array) -> Arra
 
 
 def _validated_count(anchors: Expanded) -> int:
-    """Choose the number of factors that best predicts the correlations of held-out blocks of time.
+    """Choose the number of factors under which held-out blocks of time are likeliest.
 
-    It is the smallest number whose mean squared error at lag 0 is within ``_NO_GAIN^2 / n`` of the
-    least.
+    The likelihood is Gaussian, of the normal scores at lag 0, with a gap at the mean. It weighs an
+    error by its ratio to the variance that is left. So it sees the weak factors that make a field
+    smooth, which change a correlation only in its third digit.
     """
-    width, length = anchors.series.shape
-    limit = min(_MOST_CHOSEN, max(width // 2, 1))
+    length = anchors.series.shape[1]
+    scores = np.nan_to_num(normal_scores(anchors.series))
+    scores = scores[scores.any(axis=1)]
+    counts = _COUNTS[max(len(scores) // 2, 1) >= _COUNTS]
     fold_of_step = np.arange(length) * _BLOCKS // length % _FOLDS
-    errors = np.zeros(limit)
-    for fold in range(_FOLDS):
-        is_held_out = fold_of_step == fold
-        if not is_held_out.any():
-            continue
-        (fitted,), _ = _at_steps(anchors, ~is_held_out).lagged(0)
-        (residuals,), (pairs,) = _at_steps(anchors, is_held_out).lagged(0)
-        weights = pairs * (1 - np.eye(width))
-        weights = divide(weights, weights.sum())
-        for number, axis in enumerate(_leading_axes(_with_first_communalities(fitted), limit).T):
-            residuals -= np.outer(axis, axis)
-            errors[number] += np.vdot(weights * residuals, residuals) / _FOLDS
-    return int(np.argmax(errors <= errors.min() + _NO_GAIN**2 / length)) + 1
+    losses = np.zeros(len(counts))
+    for fold in np.unique(fold_of_step) if len(counts) > 1 else ():
+        fitted, held_out = scores[:, fold_of_step != fold], scores[:, fold_of_step == fold]
+        covariances = fitted @ fitted.T / fitted.shape[1]
+        axes = _leading_axes(_with_first_communalities(covariances), counts[-1])
+        losses += [_deviance(axes[:, :count], held_out) for count in counts]
+    return int(counts[np.argmax(losses <= losses.min() + _NO_GAIN * scores.size)])
 
 
-def _at_steps(columns: Expanded, steps: Array) -> Expanded:
-    """Return the columns at the selected time steps, standardised again."""
-    return columns._replace(series=standardise(columns.series[:, steps]))
+def _deviance(loadings: Array, series: Array) -> float:
+    """Return -2 log likelihood of (m, n) ``series`` with the covariance ``S = L L' + U``.
+
+    The columns of L are orthogonal. Each entry of the diagonal U is the variance that a regression
+    on them leaves of these series, corrected for its leverage. With ``B = I + L' U^-1 L``,
+
+        log det S = log det U + log det B,    S^-1 = U^-1 - U^-1 L B^-1 L' U^-1
+    """
+    weights = _regression_weights(loadings)
+    residuals = series - loadings @ (weights.T @ series)
+    variances = divide(np.square(residuals).mean(axis=1), 1 - np.vecdot(loadings, weights))
+    stds = np.sqrt(variances.clip(LEAST_REMAINDER))[:, None]
+    loadings, series = loadings / stds, series / stds
+    root = np.linalg.cholesky(np.eye(loadings.shape[1]) + loadings.T @ loadings)
+    explained = solve_triangular(root, loadings.T @ series, lower=True)
+    log_det = 2 * (np.log(stds).sum() + np.log(root.diagonal()).sum())
+    squares = np.vdot(series, series) - np.vdot(explained, explained)
+    return float(series.shape[1] * log_det + squares)
 
 
 def _valid(correlations: Array, n_joint: int) -> Array:

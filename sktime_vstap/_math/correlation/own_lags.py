@@ -12,8 +12,11 @@ import numpy as np
 
 from ..numerics.arrays import Array, divide
 
-#: The least eigenvalue of a window of correlations, and the least variance of a remainder.
+#: The least eigenvalue of a window of correlations.
 FLOOR = 1e-3
+#: The least variance of a remainder. Neighbouring cells of an interpolated grid may differ by 1% of
+#: their standard deviation, and their remainders must stay far below that.
+LEAST_REMAINDER = 1e-6
 #: A remainder's spectrum is kept above ``_LEAST_SHARE / (p + 1)`` times the column's spectrum, when
 #: both are scaled to unit variance. White noise always meets twice that bound, and a sinusoid never
 #: meets it.

@@ -22,7 +22,14 @@ from ..correlation.entries import Entries
 from ..correlation.expansion import Expanded
 from ..correlation.factor_analysis import CommonFactors, choose_anchors
 from ..correlation.goal import Goal
-from ..correlation.own_lags import FLOOR, filtered, remainders_for, taps_for, toeplitz, valid_alone
+from ..correlation.own_lags import (
+    LEAST_REMAINDER,
+    filtered,
+    remainders_for,
+    taps_for,
+    toeplitz,
+    valid_alone,
+)
 from ..correlation.repair import Repair
 from ..correlation.windows import set_unit_variances, with_unit_variances
 from ..data.messages import Warnings
@@ -101,7 +108,7 @@ class FactorProcess(Process):
         change = max(change, np.vecdot(found, found).max() - 1)
         if change < _NO_CHANGE:
             return process
-        return replace(process, repair=Repair("shrinkage", FLOOR, change, change))
+        return replace(process, repair=Repair("shrinkage", LEAST_REMAINDER, change, change))
 
     @classmethod
     def _with_taps(
@@ -231,11 +238,12 @@ class FactorProcess(Process):
         anchors = choose_anchors(width, count)
         common = CommonFactors.fit(columns.take(anchors), anchors, self.order, count)
         loadings = common.loadings_of(columns, np.arange(width))
+        residuals = columns.series - loadings @ (np.linalg.pinv(loadings) @ columns.series)
+        # A communality may reach 1 by chance, but the residuals then still show a remainder.
+        variances = np.maximum(1 - np.vecdot(loadings, loadings), residuals.var(axis=1))
         # A regression on r factors has (n + r) / (n - r) times the error variance on new steps
         # that it has on the n steps to which it was fitted (Akaike's final prediction error).
-        variances = (1 - np.vecdot(loadings, loadings)) * (length + count) / (length - count)
-        residuals = columns.series - loadings @ (np.linalg.pinv(loadings) @ columns.series)
-        loadings = _shrunk_loadings(loadings, variances)
+        loadings = _shrunk_loadings(loadings, variances * (length + count) / (length - count))
 
         of_residuals = Expanded.of_gaussian(standardise(residuals)).autocorrelations(self.order)
         remainders = valid_alone(of_residuals) * (1 - np.vecdot(loadings, loadings))[:, None]
@@ -331,10 +339,10 @@ def _shrunk_loadings(loadings: Array, variances: Array) -> Array:
     """Scale down each row of (K, r) loadings until its remainder has at least a given variance.
 
     The remainder of column k has the variance ``1 - |loadings_k|^2``. The (K,) ``variances`` are
-    first clipped to lie between ``FLOOR`` and 1.
+    first clipped to lie between ``LEAST_REMAINDER`` and 1.
     """
     communalities = np.vecdot(loadings, loadings)
-    scales = divide(1 - variances.clip(FLOOR, 1), communalities).clip(max=1)
+    scales = divide(1 - variances.clip(LEAST_REMAINDER, 1), communalities).clip(max=1)
     return loadings * np.sqrt(scales)[:, None]
 
 

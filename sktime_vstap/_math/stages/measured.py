@@ -61,6 +61,12 @@ class ChangesCorrelations(Stage):
         """
         return correlations
 
+    def to_expand(self, series: Array, levels: Array, departures: Departures) -> None:
+        """Change in place what a factor model correlates, and the marginals that it expands.
+
+        ``series`` is (K, n). ``levels`` is (K, times, stairs): each marginal on ``STAIRS``.
+        """
+
     def expansions(self, coefs: Array, departures: Departures) -> Array:
         """Correct the (K, H+1) Hermite coefficients that a factor model uses in place of psi."""
         return coefs
@@ -133,10 +139,13 @@ class Measured:
         record = self.departures.record
         positions = record.positions()[scattered(record.length, _TIMES_EXPANDED)]
         (levels,) = seasonality_of(self.stages).levels(self.maps, 0, positions)
-        coefs = of_stairs(levels.swapaxes(0, 1))
+        series, levels = self.departures.series[0].copy(), levels.swapaxes(0, 1).copy()
+        for stage in self.stages.all_of(ChangesCorrelations):
+            stage.to_expand(series, levels, self.departures)
+        coefs = of_stairs(levels)
         for stage in self.stages.all_of(ChangesCorrelations):
             coefs = stage.expansions(coefs, self.departures)
-        return Expanded(self.departures.series[0], coefs)
+        return Expanded(series, coefs)
 
     def psi(self, solver: PsiSolver = PSI_SOLVERS["auto"]) -> EntryPsi:
         """Return what all the stages together do to a Gaussian correlation."""

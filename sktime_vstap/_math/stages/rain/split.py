@@ -9,10 +9,12 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ....kinds import Intermittent
 from ...correlation.estimates import correlate
 from ...correlation.goal import Departures
+from ...correlation.hermite import STAIRS
 from ...correlation.windows import set_unit_variances
 from ...data.record import FEWEST_VALUES, Record, anomalies
 from ...marginals.families import is_discrete_choice
@@ -193,10 +195,8 @@ class WetAndAmount(Transform, ChangesCorrelations):
         mean, std = departures.moments()
         wet_share = mean[:, self._indicators].clip(0, 1)
         mean_amount = mean[:, self._amounts]
-        values = time_last(record.values)
-        x = values[:, self._indicators] * np.nan_to_num(values[:, self._amounts])
         series = departures.series.copy()
-        series[:, self._amounts] = anomalies((x - wet_share * mean_amount).mT, record.seasons)
+        series[:, self._amounts] = self._of_whole(departures)
         max_lag = correlations.shape[2] - 1
         of_whole = correlate(series, max_lag, record.seasons).correlations
 
@@ -217,6 +217,28 @@ class WetAndAmount(Transform, ChangesCorrelations):
         apart = self.wet_pairs.amount_with_indicator(record.width)
         aim = np.where(is_amount[:, None] | is_amount, of_whole, correlations)
         return set_unit_variances(np.where(apart, 0.0, aim))
+
+    def to_expand(self, series: Array, levels: Array, departures: Departures) -> None:
+        """Put each whole variable in the place of its amount, as if it had one latent series.
+
+        A factor model has no psi for a product of two. So the amount gets the loadings and the
+        autocorrelations that the variable would have by itself, and the indicator gets its own.
+        With p the probability of a wet step, that one series z would give the amount whose normal
+        score is ``-Phi^-1(Phi(-z) / p)``.
+        """
+        series[self._amounts] = self._of_whole(departures)[0]
+        wet = levels[self._indicators]
+        exceeded = divide(ndtr(-STAIRS.mean), wet @ STAIRS.mass[:, None]).clip(max=1)
+        stairs = np.searchsorted(STAIRS.mean, -ndtri(exceeded)).clip(max=len(STAIRS.mean) - 1)
+        levels[self._amounts] = wet * np.take_along_axis(levels[self._amounts], stairs, axis=-1)
+
+    def _of_whole(self, departures: Departures) -> Array:
+        """Return the standardised (C, amounts, n) departures of ``wet * amount`` from its mean."""
+        record, (mean, _) = departures.record, departures.moments()
+        values = time_last(record.values)
+        x = values[:, self._indicators] * np.nan_to_num(values[:, self._amounts])
+        expected = mean[:, self._indicators].clip(0, 1) * mean[:, self._amounts]
+        return anomalies((x - expected).mT, record.seasons)
 
 
 def _of_lowest(series: Array) -> Array:
