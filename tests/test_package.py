@@ -53,6 +53,7 @@ MATHEMATICS = [
     "score",
     "prediction",
     "fit",
+    "scenario",
 ]
 
 

@@ -125,6 +125,8 @@ def draw_case(rng):
         for name in by_column(case.params):
             own = case.params[name]
             case.params[name] = {each: own[each] for each in case.columns if each in own}
+        if case.params.get("n_factors") == 1 and "rain" in case.params.get("kinds", ()):
+            case.params["n_factors"] = 2  # As the manual says, the two parts of rain take one.
         if find_conflict(Parameters.of(DEFAULTS | case.params)) is None:
             return case
 

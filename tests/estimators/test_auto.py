@@ -347,8 +347,9 @@ def test_a_memory_that_would_be_slow_to_refit_is_named_and_left_out(monkeypatch)
 def test_a_wide_record_gets_factors_and_a_transposed_one_an_error():
     rain = (two_factors(150, 40)[0] - 0.3).clip(0)
     model = AutoVSTAP().fit(rain)
-    assert model.surrogate_.n_factors == "auto" and model.surrogate_.kinds is None
-    assert "n_factors='auto' rules it out" in model.choices_.loc["kinds", "evidence"]
+    assert model.surrogate_.n_factors == "auto" and model.surrogate_.kinds == Intermittent()
+    ranked = AutoVSTAP(method="rank").fit(rain)
+    assert "method='rank' rules it out" in ranked.choices_.loc["kinds", "evidence"]
     with pytest.raises(ValueError, match="looks transposed"):
         AutoVSTAP().fit(ar1(0.5, 2000, 4).T)
 

@@ -7,9 +7,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import stats
+from scipy import ndimage, stats
 
-from sktime_vstap import VSTAPSurrogate, VSTAPWarning, compare, lagged_correlations
+from sktime_vstap import (
+    Above,
+    AutoVSTAP,
+    Intermittent,
+    VSTAPSurrogate,
+    VSTAPWarning,
+    compare,
+    lagged_correlations,
+)
 from sktime_vstap._math.numerics.arrays import rms
 from sktime_vstap.datasets import make_field
 from tests.support.inputs import ar1, stochastic_volatility, tolerant, two_factors
@@ -239,3 +247,45 @@ def test_what_is_amiss_names_n_factors():
         VSTAPSurrogate.from_spec(stats.norm(), [1, 0.5], n_factors=1)
     with pytest.raises(ValueError, match="n_factors=1 cannot be combined with independent_dims"):
         fit(make_field(50, 2), n_factors=1, independent_dims="x")
+
+
+def neighbours_differ(field):
+    return float(abs(field.diff("x")).mean())
+
+
+@tolerant
+def test_a_smooth_field_stays_smooth():
+    local = ndimage.gaussian_filter(ar1(0.5, 300, 40, 40), (0, 5, 5), mode="wrap")[:, :12, :12]
+    values = 3.5 * ar1(0.7, 300, seed=1)[:, None, None] + 0.5 * local / local.std()
+    field = xr.DataArray(values, dims=("time", "y", "x"))
+    model = VSTAPSurrogate(1, n_factors="auto", random_state=0).fit(field)
+    assert neighbours_differ(model.sample()) / neighbours_differ(field) == pytest.approx(1, abs=0.3)
+
+
+def weather_grid(side=8):
+    a, b, c = (make_field(600, 4 * side, seed)[:, :side, :side] for seed in range(3))
+    return xr.Dataset(
+        {"low": 3 * a, "high": 3 * a + np.exp(b - c / 2), "rain": (c - 0.5).clip(0) ** 2}
+    )
+
+
+@tolerant
+@pytest.mark.parametrize("automatic", [False, True])
+def test_kinds_hold_in_each_cell_of_a_grid(automatic):
+    X, kinds = weather_grid(), {"rain": Intermittent(), "high": Above("low")}
+    model = VSTAPSurrogate(1, n_factors="auto", kinds=kinds)
+    model = AutoVSTAP(innovations="gaussian") if automatic else model
+    model = VSTAPSurrogate.from_dataset(model.fit(X).to_dataset())
+    assert model.kinds == kinds and model.loadings_["rain"].shape == (model.n_factors_, 8, 8)
+    drawn = model.sample(6000, random_state=0)
+    assert (drawn["high"] >= drawn["low"]).all()
+    for name in "low", "high":
+        assert neighbours_differ(drawn[name]) / neighbours_differ(X[name]) < 1.3
+    wet = [(each["rain"] > 0).astype(float) for each in (drawn, X)]
+    found, wanted = (xr.corr(each, each.shift(time=1), "time").mean() for each in wet)
+    assert found == pytest.approx(wanted, abs=0.04)
+    found, wanted = (xr.corr(each, each.shift(x=2), "time").mean() for each in wet)
+    assert found == pytest.approx(wanted, abs=0.06)
+
+    future = model.sample(3, history=X, random_state=0)
+    assert (future["high"] >= future["low"]).all() and (future["rain"] >= 0).all()

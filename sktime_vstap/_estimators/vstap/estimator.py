@@ -485,7 +485,9 @@ class VSTAPSurrogate(BaseSurrogate):
         """
         check_changes(changes)
         params = self._written_out() | changes
-        record, members = self._read_members(X_changed, 0, "X_changed")
+        record, members = read_training(X_changed, params, False, params["n_factors"] is not None)
+        if difference := self._difference_from_training(members.longest):
+            raise ValueError(f"X_changed has {difference} {members.longest.advice()}")
         labelled = fit_scenario(
             self._labelled, self._parameters, record, members, self._checked(params), self._run()
         )
@@ -814,13 +816,11 @@ class VSTAPSurrogate(BaseSurrogate):
         located = self._labelled.calendar.locate_on(record, layout.time)
         return layout, predict_steps(self._model, located)
 
-    def _read_members(
-        self, X: TimeSeriesLike, gap: int, argument: str = "X"
-    ) -> tuple[ChunkedRecord, Members]:
+    def _read_members(self, X: TimeSeriesLike, gap: int) -> tuple[ChunkedRecord, Members]:
         """Read a series or a panel that must have the variables of the training data."""
         panel = self._find_panel(X)
         if panel is None:
-            record, layout = self._read_like_training(X, argument)
+            record, layout = self._read_like_training(X)
             return record, Members.of_one(layout)
         training = self._labelled.layout
         return read_panel(panel, gap, self.time_dim, training.names.cell_dims or None, training)

@@ -59,7 +59,7 @@ def fit_scenario(
         )
     _check_same_step(labelled, members)
     plan = Plan.of(record, members, replace(parameters, order=model.process.order), run)
-    _check_same_phases(labelled.calendar, plan)
+    _check_same_phases(labelled.calendar, parameters, plan)
     _check_same_switches(model, plan)
     recipe = keeping_dependence(plan.recipe, model.without_record(), _mean_errors(origin.model))
     return plan._replace(recipe=recipe).carried_out(run).as_scenario_of(origin)
@@ -94,7 +94,7 @@ def _check_same_switches(model: Model, plan: Plan) -> None:
         )
 
 
-def _check_same_phases(calendar: Calendar, plan: Plan) -> None:
+def _check_same_phases(calendar: Calendar, parameters: Parameters, plan: Plan) -> None:
     """Raise unless the new record has the seasons of the model's ``calendar``, in its phase.
 
     A period that is given in steps counts from the first step of each record.
@@ -104,6 +104,9 @@ def _check_same_phases(calendar: Calendar, plan: Plan) -> None:
             f"X_changed has the seasons {list(plan.calendar.seasons.labels)}, and the model "
             f"{list(calendar.seasons.labels)}. Pass a record that covers the same ones."
         )
+    named = [parameters.season or "", *(cycle.argument for cycle in calendar.timeline.cycles)]
+    if all(isinstance(each, str) for each in named):
+        return
     first = slice(0, 1)
     new, old = plan.record, calendar.locate(plan.record, plan.members.time)
     shifts = (new.times.positions(first) - old.times.positions(first) + 0.5) % 1 - 0.5

@@ -16,7 +16,6 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.spatial import KDTree
 from scipy.special import softmax
 
@@ -113,6 +112,8 @@ class Fragments:
 
         If the series ``has_past``, its first step stays that of ``start``, which follows the past.
         """
+        from scipy.signal import lfilter  # It is slow to import, and seldom needed.
+
         chosen = self._chosen(uniforms)
         z = start.copy()
         came_after = np.roll(start, 1, axis=1)

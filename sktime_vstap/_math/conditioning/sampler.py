@@ -86,17 +86,15 @@ class ConditionedSampler:
         # Some stages follow the process. With totals, most of z is from the model's own.
         model = replace(model, process=process) if horizon.totals else model.with_process(process)
         given = model.bounds.admitted(given, "given")
-        switched = model.stages.all_of(Switched)
-        for stage in switched:
+        self._switched = model.stages.all_of(Switched)
+        for stage in self._switched:
             given = replace(given, values=stage.implied(given.values))
         self._warnings = Warnings()
         self._length = horizon.length
         self._sources = ranges.sources(model.stages, model.n_components)
-        # The range of a column that a flag switches off is the one that it has while it is on.
-        always_on = model.stages.changing(Switched, lambda _: Switched(()))
-        within_record = replace(model, stages=always_on).forward(output, horizon, None)
+        within_record = _always_on(model).forward(output, horizon, None)
         model = model.adapted(horizon, self._warnings)
-        self._stages = model.forward(output, horizon, None)
+        self._stages = _always_on(model).forward(output, horizon, None)
 
         self._constraints = []
         supports = ranges.supports(model.stages, model.marginals.supports())
@@ -109,7 +107,7 @@ class ConditionedSampler:
                 probes.T[:] = _PROBES
                 ends = supports[cell, given.seasons.of_step]
                 drawn = _values_of(within_record, cell, probes)
-                for stage in switched:
+                for stage in self._switched:
                     drawn[0][:, stage.changed] = drawn[0][:, stage.changed].clip(max=0)
                 extents = _ranges(drawn, ends, given.values[cell], totals)
             self._constraints.append(Constraints(given.values[cell], totals, extents, model.orders))
@@ -151,12 +149,19 @@ class ConditionedSampler:
         return {
             cell: Fragments.of(
                 free[:, cell],
-                partial(_values_of, self._stages, cell),
+                partial(self._values, cell),
                 totals.for_cells(slice(cell, cell + 1)),
                 variables,
             )
             for cell, variables in positive.items()
         }
+
+    def _values(self, cell: int, z: Array, batch: Batch | None = None) -> Array:
+        """Map one cell's z to (M, N, K) values. A flag that is given overrules that of z."""
+        values = _values_of(self._stages, cell, z, batch)
+        for stage in self._switched:
+            stage.switch(values, self._constraints[cell].given)
+        return values
 
     def _with_fragments(self, z: Array, cell: int, noise: Noise) -> Array:
         """Put fragments into one cell's (M, N, components) z, and restore its known values."""
@@ -172,7 +177,7 @@ class ConditionedSampler:
         by_cell = []
         for position, cell in enumerate(range(batch.cells.start, batch.cells.stop)):
             latent = z[:, position]
-            values_of = partial(_values_of, self._stages, cell, batch=batch.for_cell(position))
+            values_of = partial(self._values, cell, batch=batch.for_cell(position))
             if cell in self._fragments:
                 latent = self._with_fragments(latent, cell, batch.noise.for_cell(position))
             sums = self._constraints[cell].sums()
@@ -195,7 +200,7 @@ class ConditionedSampler:
         mean, std = self._latent.sampler.given(cell).moments()
         total = np.zeros(self._constraints[cell].given.shape)
         for node, weight in zip(nodes, weights):
-            total += weight * _values_of(self._stages, cell, (mean + node * std)[None])[0]
+            total += weight * self._values(cell, (mean + node * std)[None])[0]
         return total
 
     def learn_contrasts(
@@ -239,6 +244,11 @@ class ConditionedSampler:
     def warn(self) -> None:
         """Issue the warnings about known values and totals that the marginals cannot give."""
         self._warnings.issue()
+
+
+def _always_on(model: Model) -> Model:
+    """Return the model in which no flag switches a column off."""
+    return replace(model, stages=model.stages.changing(Switched, lambda _: Switched(())))
 
 
 def _values_of(stages: list[Forward], cell: int, z: Array, batch: Batch | None = None) -> Array:

@@ -140,11 +140,10 @@ def annual_maxima(series: Array, year: float) -> Array:
     A year with too many gaps is NaN. Those that every year has, as in a record of summers, do not
     count.
     """
-    edges = np.round(year * np.arange((series.shape[1] + 1) // year + 1)).astype(int)
-    whole_years = series[:, : edges[-1]]
-    counts = np.add.reduceat(~np.isnan(whole_years), edges[:-1], axis=1)
-    is_filled = counts >= _FILLED_SHARE * counts.max(axis=1, keepdims=True, initial=0)
-    return np.where(is_filled, np.fmax.reduceat(whole_years, edges[:-1], axis=1), np.nan)
+    firsts = np.round(np.arange(0, series.shape[1] - 0.5, year)).astype(int)
+    counts = np.add.reduceat(~np.isnan(series), firsts, axis=1)
+    is_filled = counts >= _FILLED_SHARE * counts.max(axis=1, keepdims=True)
+    return np.where(is_filled, np.fmax.reduceat(series, firsts, axis=1), np.nan)
 
 
 def return_levels(maxima: Array, periods: Array) -> Array:

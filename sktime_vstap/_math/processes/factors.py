@@ -23,6 +23,7 @@ from ..correlation.expansion import Expanded
 from ..correlation.factor_analysis import CommonFactors, choose_anchors
 from ..correlation.goal import Goal
 from ..correlation.own_lags import (
+    FLOOR,
     LEAST_REMAINDER,
     filtered,
     remainders_for,
@@ -239,8 +240,9 @@ class FactorProcess(Process):
         common = CommonFactors.fit(columns.take(anchors), anchors, self.order, count)
         loadings = common.loadings_of(columns, np.arange(width))
         residuals = columns.series - loadings @ (np.linalg.pinv(loadings) @ columns.series)
-        # A communality may reach 1 by chance, but the residuals then still show a remainder.
-        variances = np.maximum(1 - np.vecdot(loadings, loadings), residuals.var(axis=1))
+        # A communality may reach 1 by chance. So a remainder under FLOOR needs residuals as small.
+        least = residuals.var(axis=1).clip(max=FLOOR)
+        variances = np.maximum(1 - np.vecdot(loadings, loadings), least)
         # A regression on r factors has (n + r) / (n - r) times the error variance on new steps
         # that it has on the n steps to which it was fitted (Akaike's final prediction error).
         loadings = _shrunk_loadings(loadings, variances * (length + count) / (length - count))

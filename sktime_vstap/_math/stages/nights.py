@@ -27,8 +27,9 @@ _HOURS = 24
 def without_noise_when_off(record: Record, shortest: CycleScale) -> tuple[Record, Array]:
     """Return the record with the noise raised to its top, and the (C, K) normal scores of the top.
 
-    The top is the median of the maxima of the hours in which a variable is off. The score is -inf
-    if there is no noise, as it is unless the ``shortest`` of the cycles is the day.
+    The top is the highest value in the hours in which a variable is off, leaving out twilight: the
+    hours that rise over twice as far as their median does. The score is -inf if there is no noise,
+    as it is unless the ``shortest`` of the cycles is the day.
     """
     scores = np.full(record.values.shape[::2], -np.inf)
     if shortest.name != "the day":
@@ -39,7 +40,8 @@ def without_noise_when_off(record: Record, shortest: CycleScale) -> tuple[Record
     is_off = maxima - least < _NOISE * (large - least)
     values = record.values.copy()
     for cell, k in np.argwhere(is_off.mean(axis=0) >= _LEAST_SHARE):
-        top = np.median(maxima[is_off[:, cell, k], cell, k])
+        tops = maxima[is_off[:, cell, k], cell, k]
+        top = tops[tops <= 2 * np.median(tops) - least[cell, k]].max()
         x = values[cell, :, k]
         if top > least[cell, k]:
             scores[cell, k] = ndtri(np.sum(x <= top) / np.sum(~np.isnan(x)))

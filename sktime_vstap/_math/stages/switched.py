@@ -47,6 +47,12 @@ class Switched(Transform):
         """Set each column to zero where it is off."""
         return self._set_where_off(values, 0)
 
+    def switch(self, values: Array, given: Array) -> None:
+        """Do as :meth:`restore` in place, after taking the flags that are known from ``given``."""
+        for flag in {switch.flag for switch in self.switches}:
+            np.copyto(values[..., flag], given[..., flag], where=~np.isnan(given[..., flag]))
+        self._set_where_off(values, 0)
+
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Add what the known values imply, and drop those of columns that are off."""
         bounds = [self._set_where_off(self.implied(bound), np.nan) for bound in known.bounds]

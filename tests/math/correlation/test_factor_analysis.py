@@ -1,8 +1,14 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 from sktime_vstap._math.correlation.expansion import Expanded
-from sktime_vstap._math.correlation.factor_analysis import CommonFactors, _valid, choose_anchors
+from sktime_vstap._math.correlation.factor_analysis import (
+    CommonFactors,
+    _deviance,
+    _valid,
+    choose_anchors,
+)
 from sktime_vstap._math.correlation.windows import to_windows
 from sktime_vstap._math.data.record import standardise
 from sktime_vstap._math.data.seasons import SINGLE_SEASON
@@ -54,3 +60,13 @@ def test_factors_are_tied_only_as_far_as_is_valid_and_the_steps_bear():
 def test_anchors_are_all_of_a_few_columns_and_a_sample_of_many():
     assert np.array_equal(choose_anchors(7, None), np.arange(7))
     assert [len(set(choose_anchors(5000, count))) for count in (None, 200)] == [400, 800]
+
+
+def test_the_deviance_is_that_of_a_dense_normal_distribution(rng):
+    loadings = np.linalg.qr(rng.normal(size=(6, 2)))[0] * [2, 0.7]
+    series = rng.normal(size=(6, 9))
+    hat = loadings @ np.linalg.pinv(loadings)
+    variances = np.square(series - hat @ series).mean(axis=1) / (1 - hat.diagonal())
+    normal = stats.multivariate_normal(cov=loadings @ loadings.T + np.diag(variances))
+    expected = -2 * normal.logpdf(series.T).sum() - series.size * np.log(2 * np.pi)
+    assert _deviance(loadings, series) == pytest.approx(expected)
