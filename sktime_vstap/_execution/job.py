@@ -146,7 +146,8 @@ def process_to_condition_on(
     def choose() -> Process:
         if (origin := chunked.origin) is not None:
             first = origin.load(cells)
-            training = origin.training and first.bounds.of_training(origin.training.load(cells))
+            kept = origin.training
+            training = None if kept is None else first.bounds.of_training(kept.load(cells))
             return process_to_condition_on(origin, cells, first, training)
         if record is None:
             return model.process

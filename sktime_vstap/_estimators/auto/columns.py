@@ -98,8 +98,8 @@ def _kinds_of_fields(survey: Survey) -> Choice:
 
     They are judged on ``_CELLS_JUDGED`` cells, and must then hold in all.
     """
-    labels = survey.layout.names.variables
-    if survey.record.lazy or not all(isinstance(label, tuple) for label in labels):
+    labels = [label for label in survey.layout.names.variables if isinstance(label, tuple)]
+    if survey.record.lazy or len(labels) < len(survey.layout.names.variables):
         return _NOT_SEARCHED
     fields = list(dict.fromkeys(label[0] for label in labels))
     cells = [label[1:] for label in labels[: len(labels) // len(fields)]]

@@ -140,7 +140,7 @@ class ConditionedSampler:
         shape = (model.n_cells, horizon.length, model.n_components)
         # Count the cells of all chunks, so that the result does not depend on the chunking.
         n_values = prod(model.names.cell_shape) * prod(shape[1:])
-        count = count_realizations(np.count_nonzero(totals.sizes), n_values)
+        count = count_realizations(int(np.count_nonzero(totals.sizes)), n_values)
         if not count:
             return {}
         free_horizon = replace(horizon, history=None, given=None, totals=None)

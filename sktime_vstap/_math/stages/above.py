@@ -61,7 +61,7 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         values = record.values.copy()
         shifted = []
         for each in self.distances:
-            has_atom = each.pile_shares(values[..., each.upper]).any(axis=1)
+            has_atom = each.pile_shares(values[..., each.upper]).sum(axis=1) > 0
             shifted.append(has_atom | (not settings.follows_trend(each.upper)))
             each.blank_outliers(values)
         if not np.any(shifted):
