@@ -13,7 +13,7 @@ import synhydro
 from scipy import stats
 from synhydro.core.ensemble import EnsembleMetadata
 
-from sktime_vstap import Intermittent, VSTAPSurrogate
+from sktime_vstap import VSTAPSurrogate
 
 from .common import dated_record, month_end_jump, peak_memory, race, run_tables, table
 from .filling import hidden_runs
@@ -53,7 +53,7 @@ def flow_row(name: str, X: pd.DataFrame, samples: list[pd.DataFrame], how: str) 
 
 
 def totals() -> None:
-    """Print daily flows from their monthly sums, and hourly rain from its daily ones."""
+    """Print daily flows from their monthly sums."""
     logging.disable(logging.WARNING)
     X = dated_record("flow_daily_delaware")[:"2024"]
     monthly = X.resample("MS").sum()
@@ -71,18 +71,6 @@ def totals() -> None:
     rows.append(flow_row("Nowak", X, list(ensemble.data_by_realization.values()), "sum"))
     header = ["Settings", "Error of totals", "Jump at a month's end", "KS", "Lag-1 error"]
     table("Daily flows from monthly sums", header, rows)
-
-    rain = dated_record("rain_hourly_philadelphia")
-    daily = rain.resample("D").sum()
-    rows = [["record", f"{(rain > 0).mean().item():.4f}", f"{rain.iloc[:, 0].autocorr():.3f}"]]
-    for params in {}, {"correlation": "spearman"}, {"order": 24, "kinds": Intermittent()}:
-        drawn = VSTAPSurrogate(**params).fit(rain).sample(None, 3, random_state=0, totals=daily)
-        rows.append(
-            [str(params), f"{(drawn > 0).mean().item():.4f}", f"{drawn.iloc[:, 0].autocorr():.3f}"]
-        )
-    table(
-        "Hourly rain from daily sums", ["Settings", "Share of wet hours", "Lag-1 correlation"], rows
-    )
 
 
 def growth() -> None:

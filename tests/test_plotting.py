@@ -3,7 +3,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sktime_vstap import VSTAPSurrogate, VSTAPWarning, compare, plotting, surrogate_test
+from sktime_vstap import (
+    Intermittent,
+    VSTAPSurrogate,
+    VSTAPWarning,
+    compare,
+    plotting,
+    surrogate_test,
+)
 from sktime_vstap.datasets import make_field
 from tests.support.inputs import ar1
 from tests.support.references import plain_correlations
@@ -95,7 +102,9 @@ def test_loadings_are_maps_for_a_grid_and_points_for_a_table(weather):
     assert np.array_equal(ax.collections[0].get_array(), model.loadings_["other"][1])
     assert ax.get_xlabel() == AWKWARD[0] and len(plotting.plot_loadings(model)) == 4
 
-    model = VSTAPSurrogate(1, n_factors=2, cycles="year").fit(weather.set_axis(AWKWARD, axis=1))
+    kinds = {AWKWARD[0]: Intermittent()}
+    model = VSTAPSurrogate(1, n_factors=2, cycles="year", kinds=kinds)
+    model.fit(weather.set_axis(AWKWARD, axis=1))
     _, ax = plotting.plot_loadings(model)
     ax.figure.canvas.draw()
     assert np.array_equal(ax.lines[1].get_ydata(), model.loadings_[1])

@@ -51,7 +51,8 @@ class AnnualExtremes(NamedTuple):
                 runs = pooled[: len(pooled) // size * size].reshape(-1, size)
                 low[k], _, high[k] = central_band(self.sign * return_levels(runs, periods))
         record, pooled = (self.sign * return_levels(each, periods) for each in self[:2])
-        return {"record": record, "samples": pooled, "low": low, "high": high}
+        levels = {"record": record, "samples": pooled, "low": low, "high": high}
+        return {name: each + 0.0 for name, each in levels.items()}  # It turns -0.0 into 0.0.
 
 
 def table_of_levels(ensemble: Ensemble, periods: ArrayLike) -> pd.DataFrame:

@@ -137,6 +137,8 @@ def _find_outliers(record: Record, series: Array, warnings: Warnings) -> None:
             tail = np.ceil(1000 * handful / (counts[cell, variable] - 1)) / 1000
             label = repr(record.names.variables[variable])
             clipped = record.names.idioms.clipped.format(low=tail, high=1 - tail, label=label)
+            # A component that kinds derives is no column of X, and so no call can name it.
+            is_derived = record.names.phrases and record.names.phrases[variable]
             # Name only the values that matter, which may be fewer than a handful.
             steps = steps[squares[cell, variable, steps] > 0.01 * counts[cell, variable]]
             holders = f"{len(steps)} values hold" if len(steps) > 1 else "one value holds"
@@ -146,5 +148,5 @@ def _find_outliers(record: Record, series: Array, warnings: Warnings) -> None:
                 f"A few outliers decide the correlations: {holders} {share:.0%} of the "
                 f"variance of {record.names.column(variable, cell)} (time steps "
                 f"{', '.join(map(str, steps[:8]))}). If they are artefacts, set them to NaN or "
-                f"clip them, as in {clipped}.",
+                f"clip them{'' if is_derived else f', as in {clipped}'}.",
             )

@@ -25,6 +25,7 @@ from .._math.stages.cycles import Cycles
 from .._math.stages.direction import Direction
 from .._math.stages.distance import Distance
 from .._math.stages.marginal import Marginals
+from .._math.stages.nights import HOURS
 from .._math.stages.normalising import Normalising
 from .._math.stages.rain.amounts import WetAmounts
 from .._math.stages.rain.split import WetAndAmount
@@ -195,12 +196,14 @@ def _read_differences(stored: _Stored, earlier: Stages) -> list[Stage]:
 
 
 def _write_cycles(stage: Cycles) -> Entry:
-    return _WARP.write(stage.warp) | {"off_scores": stage.off_scores}
+    return _WARP.write(stage.warp) | {"off_scores": stage.off_scores, "dark": stage.is_dark}
 
 
 def _read_cycles(entry: Entry) -> Cycles:
     never_off = np.full(entry["scores"].shape[:2], -np.inf)
-    return Cycles(_WARP.read(entry), entry.get("off_scores", never_off))
+    never_dark = np.zeros((*never_off.shape, HOURS), bool)
+    off_scores, is_dark = entry.get("off_scores", never_off), entry.get("dark", never_dark)
+    return Cycles(_WARP.read(entry), off_scores, is_dark)
 
 
 def _write_parametric(maps: dict[int, ParametricMap]) -> list[Entry]:

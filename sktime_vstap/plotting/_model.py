@@ -214,7 +214,7 @@ def plot_loadings(
     if not chosen or not set(chosen) <= set(range(count)):
         raise ValueError(f"factors must be numbers from 0 to {count - 1}; got {factors!r}.")
 
-    loadings = model._loadings
+    loadings = model._loadings[: len(model.variables_)]
     maps = _as_maps(model.loadings_, variable)
     colour_limit = np.abs(loadings[:, chosen]).max()
     panels = get_panels(axes, len(chosen))

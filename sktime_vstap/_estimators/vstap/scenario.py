@@ -14,6 +14,7 @@ from ..._math.scenario import MeanErrors, keeping_dependence
 from ..._math.stages.cycles import Cycles
 from ..._math.stages.switched import Switched
 from ..._time.cycles import steps_per_year
+from ...exceptions import warn
 from .column_options import read_trends
 from .fitting import FitRun, Plan
 from .parameters import Parameters
@@ -61,6 +62,7 @@ def fit_scenario(
     plan = Plan.of(record, members, replace(parameters, order=model.process.order), run)
     _check_same_phases(labelled.calendar, parameters, plan)
     _check_same_switches(model, plan)
+    _warn_unless_paired(origin, members)
     recipe = keeping_dependence(plan.recipe, model.without_record(), _mean_errors(origin.model))
     return plan._replace(recipe=recipe).carried_out(run).as_scenario_of(origin)
 
@@ -72,6 +74,19 @@ def _mean_errors(model: ChunkedModel) -> MeanErrors | None:
     by_columns = model.overall.by_columns
     blocks = map(model.block, model.blocks()) if by_columns else [model]
     return MeanErrors.of_parts((part for block in blocks for part in block.parts()), by_columns)
+
+
+def _warn_unless_paired(origin: LabelledModel, members: Members) -> None:
+    """Warn if empirical innovations follow the time of year, and the two records' dates differ."""
+    calendar, index = origin.calendar, members.longest.time.index
+    follows_dates = calendar.timeline.cycles or calendar.seasons.labels
+    is_gaussian = origin.model.overall.innovations.is_gaussian
+    if follows_dates and not is_gaussian and not index[:1].equals(calendar.training.index[:1]):
+        warn(
+            "Empirical innovations are drawn by the date, so samples of this scenario pair with "
+            "the first model's only on the same dates, in the same calendar. To pair them, move "
+            f"X_changed by whole years to start at {calendar.training.index[0]}, in that calendar."
+        )
 
 
 def _check_same_step(labelled: LabelledModel, members: Members) -> None:

@@ -34,7 +34,7 @@ from ..outputs.base import Draw
 from .base import Fitting, Intervals
 from .marginal import FARTHEST
 from .measured import ChangesCorrelations, Measured
-from .nights import without_noise_when_off
+from .nights import dark_hours, hour_of, without_noise_when_off
 from .seasonality import Seasonality
 
 #: The intervals of z for computing the mean and the standard deviation. Those are needed at every
@@ -64,6 +64,8 @@ _PLACING_COEFS = 3
 _MOST_VALUES_KEPT = 2**24
 #: The number of ranges of cells for which the warp, with its lookup table, is cached.
 _RANGES_KEPT = 8
+#: A dark hour is a 24th of the record at least, so any score below -1.7 gives the minimum.
+_DARK_SCORE = -3.0
 
 
 @dataclass(frozen=True)
@@ -74,10 +76,12 @@ class Cycles(ChangesCorrelations, Seasonality):
 
     ``off_scores`` is (C, K). A score below it is a sensor's noise while a variable is off, and says
     only that z is below some threshold, as a zero would. It is -inf if a variable is never off.
+    ``is_dark`` is a (C, K, 24) mask of the hours in which a variable is held at its minimum.
     """
 
     warp: Warp
     off_scores: Array
+    is_dark: Array
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
@@ -89,13 +93,16 @@ class Cycles(ChangesCorrelations, Seasonality):
         check_coverage(record, settings.cycles, fitting.warnings)
         owners = settings.kinds.owners(fitting.earlier.width)
         lacking = [settings.lacking.get(column, ()) for column in owners]
+        is_dark = dark_hours(record, settings.cycles[0])
         record, off_scores = without_noise_when_off(record, settings.cycles[0])
         fit = partial(fit_warp, record, settings.cycles, settings.level_only, lacking)
         key = (record.digest(), *settings.cycles, *settings.level_only, *lacking)
-        return [cls(settings.memo.remembered(key, fit), off_scores)]
+        return [cls(settings.memo.remembered(key, fit), off_scores, is_dark)]
 
     def forward(self, draw: Draw) -> Forward:
         """Prepare the warp along the horizon."""
+        if self.is_dark.any():
+            return _Darkening(self, draw.horizon)
         return _Warping(self.warp, draw.horizon)
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
@@ -170,6 +177,20 @@ class _Warping(Pointwise):
 
     def _make_placings(self, cells: slice, steps: slice) -> Array:
         return self._warp_of(cells).placings(self._times.positions(steps))
+
+
+class _Darkening(Forward):
+    """Applies the warp, and then lowers the scores of the dark hours to ``_DARK_SCORE``."""
+
+    def __init__(self, stage: Cycles, horizon: Horizon) -> None:
+        self._warping = _Warping(stage.warp, horizon)
+        self._is_dark = stage.is_dark.mT
+        self._times = horizon.times
+
+    def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
+        for steps, scores in self._warping.apply(pieces, batch):
+            is_dark = self._is_dark[batch.cells][:, hour_of(self._times.positions(steps))]
+            yield steps, np.minimum(scores, _DARK_SCORE, out=scores, where=is_dark)
 
 
 def moments_along(warp: Warp, maps: QuantileMaps, positions: Array) -> Moments:

@@ -355,7 +355,8 @@ def check_order(record: Record, upper: int, lower: tuple[int, ...], warnings: Wa
     if shares[cell] > _MOST_BELOW:
         raise ValueError(
             f"kinds has {column} above {other}, but it is below that in {shares[cell]:.0%} of the "
-            "record. Write {upper: Above(lower)}, or leave it out of kinds."
+            "record. Write {upper: Above(lower)}, or leave it out of kinds. For a scenario, change "
+            "both columns, or clip one at the other."
         )
     if counts[cell]:
         warnings.add(

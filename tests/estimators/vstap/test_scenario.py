@@ -7,7 +7,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from sktime_vstap import AutoVSTAP, BaggedSurrogate, FourierSurrogate, Intermittent, VSTAPSurrogate
+from sktime_vstap import (
+    AutoVSTAP,
+    BaggedSurrogate,
+    FourierSurrogate,
+    Intermittent,
+    VSTAPSurrogate,
+    VSTAPWarning,
+)
 from sktime_vstap.datasets import make_field
 from tests.support.inputs import ar1, tolerant
 
@@ -18,7 +25,7 @@ FACTORS = np.array([1.2, 1.15, 1.1, 1, 0.9, 0.8, 0.75, 0.82, 0.9, 1, 1.1, 1.2])
 def climate(years=12, seed=0, threshold=0.3, memory=0.6):
     index = pd.date_range("1990", periods=round(365.25 * years))
     z = ar1(memory, len(index), 3, seed=seed)
-    wave = np.cos(2 * np.pi * index.dayofyear.to_numpy() / 365.25)
+    wave = np.cos(2 * np.pi * index.day_of_year.to_numpy() / 365.25)
     rain = (z[:, 0] > threshold) * np.exp(0.8 * z[:, 1] + 0.3 * wave)
     return pd.DataFrame({"rain": rain, "heat": 3 * z[:, 2] - z[:, 0] - 8 * wave}, index)
 
@@ -154,3 +161,13 @@ def test_a_climate_model_s_calendar():
     drawn = generator().fit(X).scenario(run).sample()
     assert drawn.indexes["time"].equals(dates)
     assert drawn["heat"].std() / run["heat"].std() == pytest.approx(1, abs=0.05)
+
+
+def test_empirical_innovations_warn_that_other_dates_do_not_pair():
+    X = climate(4)[["heat"]]
+    model = VSTAPSurrogate(1, cycles="year", innovations="empirical", random_state=0).fit(X)
+    run = (X + 2).set_axis(pd.date_range("2072", periods=len(X)))
+    with pytest.warns(VSTAPWarning, match="pair with the first model's only on the same dates"):
+        model.scenario(run)
+    moved = run.set_axis(pd.date_range(X.index[0], periods=len(run)))
+    assert model.scenario(moved).sample().corrwith(model.sample()).item() > 0.999

@@ -26,10 +26,7 @@ def test_nights_stay_dark_and_keep_their_noise(noise, innovations):
     x = pd.Series(SUN * CLEAR + noise, INDEX)
     model = VSTAPSurrogate(2, cycles="day", innovations=innovations, random_state=0).fit(x)
     drawn = VSTAPSurrogate.from_dataset(model.to_dataset()).sample(None, 10)
-    # Smooth cycles light 0.7% of these nights' hours even where the record has exact zeros.
-    exact = model.fit(pd.Series(SUN * CLEAR, INDEX)).sample(None, 10)
-    lit = [np.mean(each[np.tile(SUN == 0, 10)] > 10) for each in (drawn, exact)]
-    assert lit[0] < lit[1] + 0.01
+    assert np.mean(drawn[np.tile(SUN == 0, 10)] > 10) < 0.02
     assert stats.ks_2samp(drawn, x).statistic < 0.02
 
 
@@ -43,3 +40,21 @@ def test_the_noise_of_a_night_says_nothing_of_the_morning():
 def test_exact_zeros_and_a_daily_low_are_left_alone():
     X = pd.DataFrame({"sun": SUN * CLEAR, "load": SUN + 100 * CLEAR}, INDEX)
     assert np.isneginf(off_scores(VSTAPSurrogate(1, cycles="day").fit(X))).all()
+
+
+@tolerant
+@pytest.mark.parametrize("innovations", ["gaussian", "empirical"])
+def test_hours_that_are_always_zero_stay_zero(innovations):
+    model = VSTAPSurrogate(2, cycles="day", innovations=innovations, random_state=0)
+    stored = model.fit(pd.Series(SUN * CLEAR, INDEX)).to_dataset()
+    drawn = VSTAPSurrogate.from_dataset(stored).sample(None, 10)
+    is_night = np.tile(SUN == 0, 10)
+    assert not drawn[is_night].any() and np.mean(drawn[~is_night] > 0) > 0.95
+
+
+@tolerant
+def test_an_hour_that_was_dry_by_chance_can_be_wet():
+    rain = pd.Series(ar1(0.8, 240).clip(1.2) - 1.2, INDEX[:240])
+    assert (rain.groupby(rain.index.hour).max() == 0).any()
+    (cycles,) = VSTAPSurrogate(1, cycles="day").fit(rain)._model.overall.stages.all_of(Cycles)
+    assert not cycles.is_dark.any()
