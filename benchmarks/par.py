@@ -29,6 +29,6 @@ if __name__ == "__main__":
         Metadata.load_from_dict({"tables": {"table": table}}), context_columns=static
     )
     start = time.perf_counter()
-    model.fit(X)
-    model.sample(num_sequences=X[entity].nunique()).to_csv(target, index=False)
+    model.fit({"table": X})
+    model.sample_sequences(X[entity].nunique())["table"].to_csv(target, index=False)
     print(time.perf_counter() - start)

@@ -283,9 +283,9 @@ def test_kinds_hold_in_each_cell_of_a_grid(automatic):
         assert neighbours_differ(drawn[name]) / neighbours_differ(X[name]) < 1.3
     wet = [(each["rain"] > 0).astype(float) for each in (drawn, X)]
     found, wanted = (xr.corr(each, each.shift(time=1), "time").mean() for each in wet)
-    assert found == pytest.approx(wanted, abs=0.04)
+    assert float(found) == pytest.approx(float(wanted), abs=0.04)
     found, wanted = (xr.corr(each, each.shift(x=2), "time").mean() for each in wet)
-    assert found == pytest.approx(wanted, abs=0.06)
+    assert float(found) == pytest.approx(float(wanted), abs=0.06)
 
     future = model.sample(3, history=X, random_state=0)
     assert (future["high"] >= future["low"]).all() and (future["rain"] >= 0).all()

@@ -75,9 +75,9 @@ class CommonFactors(NamedTuple):
 
         If ``count`` is None, it is chosen by cross-validation.
         """
-        if count is None:
-            count = _validated_count(anchors)
         gaussian, pairs = anchors.lagged(order)
+        if count is None:
+            count = min(_validated_count(anchors), _count_above_noise(gaussian[0]))
         most_pairs = float(pairs.max())
         # A column's autocorrelations include those of its remainder, so they get no weight.
         trust = _trust(pairs, most_pairs) * (1 - np.eye(len(positions)))
@@ -196,6 +196,17 @@ def _validated_count(anchors: Expanded) -> int:
         axes = _leading_axes(_with_first_communalities(covariances), counts[-1])
         losses += [_deviance(axes[:, :count], held_out) for count in counts]
     return int(counts[np.argmax(losses <= losses.min() + _NO_GAIN * scores.size)])
+
+
+def _count_above_noise(correlations: Array) -> int:
+    """Count the eigenvalues of (m, m) correlations that are larger in size than any negative one.
+
+    Psi is inverted pair by pair, with errors that are large for zeros and ties. They spread the
+    small eigenvalues both ways. Factors made of the positive ones would explain more than all of a
+    column's variance, and cutting that back would weaken every correlation.
+    """
+    strengths = np.linalg.eigvalsh(correlations)
+    return max(int(np.sum(strengths > -strengths[0])), 1)
 
 
 def _deviance(loadings: Array, series: Array) -> float:

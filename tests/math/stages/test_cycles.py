@@ -40,7 +40,7 @@ def warp_of(level, log_spread):
     return Warp(((1,),), coefs, ends, np.tile(np.linspace(-9, 9, 50), (1, 2, 1)))
 
 
-STAGE = Cycles(warp_of(0.8, 0.4), np.array([[-np.inf]]))
+STAGE = Cycles(warp_of(0.8, 0.4), np.array([[-np.inf]]), np.zeros((1, 1, 24), bool))
 WAVE = np.cos(2 * np.pi * POSITIONS[:PERIOD] - np.arange(2))
 LEVEL = 0.8 * WAVE
 SPREAD = 0.003 + np.exp(0.4 * WAVE)
