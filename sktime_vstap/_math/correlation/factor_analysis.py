@@ -199,14 +199,15 @@ def _validated_count(anchors: Expanded) -> int:
 
 
 def _count_above_noise(correlations: Array) -> int:
-    """Count the eigenvalues of (m, m) correlations that are larger in size than any negative one.
+    """Count the eigenvalues of (m, m) correlations that are above half the most negative in size.
 
     Psi is inverted pair by pair, with errors that are large for zeros and ties. They spread the
     small eigenvalues both ways. Factors made of the positive ones would explain more than all of a
-    column's variance, and cutting that back would weaken every correlation.
+    column's variance, and cutting that back would weaken every correlation. A stricter limit loses
+    true factors of rain.
     """
     strengths = np.linalg.eigvalsh(correlations)
-    return max(int(np.sum(strengths > -strengths[0])), 1)
+    return max(int(np.sum(strengths > -strengths[0] / 2)), 1)
 
 
 def _deviance(loadings: Array, series: Array) -> float:
