@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from .exceptions import VSTAPWarning
-from .kinds import Above, Angle, Intermittent
+from .kinds import Above, Angle, Categorical, Intermittent
 
 if TYPE_CHECKING:
     from ._compare.comparison import Comparison, compare
@@ -30,6 +30,7 @@ __all__ = [
     "AugmentedEstimator",
     "AutoVSTAP",
     "BaggedSurrogate",
+    "Categorical",
     "Comparison",
     "FourierSurrogate",
     "Intermittent",

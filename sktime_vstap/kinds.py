@@ -15,7 +15,7 @@ class Intermittent:
 
     See Also
     --------
-    Angle, Above : The other kinds of column.
+    Angle, Above, Categorical : The other kinds of column.
     sktime_vstap.plotting.plot_spells : Check the wet and dry spells of samples.
 
     Examples
@@ -42,7 +42,7 @@ class Angle:
 
     See Also
     --------
-    Intermittent, Above : The other kinds of column.
+    Intermittent, Above, Categorical : The other kinds of column.
 
     Examples
     --------
@@ -78,7 +78,7 @@ class Above:
 
     See Also
     --------
-    Intermittent, Angle : The other kinds of column.
+    Intermittent, Angle, Categorical : The other kinds of column.
 
     Examples
     --------
@@ -100,4 +100,29 @@ class Above:
         object.__setattr__(self, "other", lower if len(lower) > 1 else lower[0])
 
 
-Kind = Intermittent | Angle | Above
+@dataclass(frozen=True)
+class Categorical:
+    """A column of unordered labels, such as weather types or a machine's states.
+
+    Samples have its labels and dtype, their shares, their persistence and their links to the other
+    columns. The labels may be text or numbers, and there may be up to 52. A column of pandas'
+    ``category`` dtype has this kind by itself.
+
+    See Also
+    --------
+    Intermittent, Angle, Above : The other kinds of column.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from sktime_vstap import Categorical, VSTAPSurrogate
+    >>> from sktime_vstap.datasets import load_seattle_weather
+    >>> X = load_seattle_weather()[["wind"]]
+    >>> X["sky"] = np.random.default_rng(0).choice(["sun", "cloud", "fog"], len(X))
+    >>> sample = VSTAPSurrogate(1, kinds={"sky": Categorical()}, cycles="year").fit(X).sample()
+    >>> sorted(set(sample["sky"]))
+    ['cloud', 'fog', 'sun']
+    """
+
+
+Kind = Intermittent | Angle | Above | Categorical

@@ -4,16 +4,18 @@ Each is a class that is constructed from the record, which fixes its block sizes
 Its ``rows`` method then measures the record and each sample in the same way.
 """
 
-from itertools import product
+from itertools import chain, product
 from typing import Literal, Protocol
 
 import numpy as np
 
 from .._math.data import summaries
+from .._math.data.entities import own_means
 from .._math.data.messages import Names
+from .._math.data.record import standardise
 from .._math.data.summaries import is_intermittent
 from .._math.data.times import scattered
-from .._math.numerics.arrays import Array, observed_mean
+from .._math.numerics.arrays import Array, observed_mean, ratio
 from .._time.cycles import Year, steps_per_year, visible_cycles, visible_seasons
 from .stretches import Stretch
 
@@ -52,6 +54,8 @@ _ENDS = {"lowest": -1, "highest": 1}
 EXTREMES = {"maximum": 1, "minimum": -1}
 #: The usual return periods of design, in years.
 _RETURN_PERIODS = np.array([10, 50, 100])
+#: The names of the rows that a report of a panel, or of labels, always shows.
+BETWEEN, SHARE, LEAVING = "share of variance between series", "share", "chance of a change"
 _WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 
@@ -64,6 +68,8 @@ class Statistic(Protocol):
     hint_if_above: str = ""
     #: Whether it is a positive magnitude, which is compared by ratios rather than differences.
     is_size: bool = False
+    #: Whether it is for the indicators of labels. Any other is by default only for numbers.
+    is_of_labels: bool = False
 
     def rows(self, stretch: Stretch) -> Rows:
         """Return the (K,) values of each row, for a stretch of the record or of a sample."""
@@ -453,6 +459,64 @@ class MeanCycle(Statistic):
         return rows
 
 
+class BetweenSeries(Statistic):
+    """The share of the variance that lies between the means of the series of a panel."""
+
+    hint = "Between series: set random_effects=True, which gives each series its own level."
+    hint_if_above = "Between series: a few large values may decide this share. Check the outliers."
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        pass
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Return one row, or none for a single series."""
+        if len(stretch.starts) == 1:
+            return {}
+        means, counts = own_means(standardise(stretch.series), stretch.starts)
+        return {BETWEEN: ratio(np.vecdot(means**2, counts), counts.sum(axis=1))}
+
+
+class LabelShares(Statistic):
+    """The share of each label, and the chance that the next step has another."""
+
+    hint = "Labels: set cycles= if their shares follow one, and an order of 1 or more."
+    is_of_labels = True
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._is_label = np.isin(np.arange(len(record.series)), list(chain(*record.labels)))
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Return two rows, which are NaN for variables that are not labels."""
+        x = np.where(self._is_label[:, None], stretch.series, np.nan)
+        leaves = np.where(x[:, :-1] == 1, 1 - x[:, 1:], np.nan)
+        return {SHARE: observed_mean(x), LEAVING: observed_mean(leaves)}
+
+
+class Transitions(Statistic):
+    """The chance of each other label at the next step, given the present one."""
+
+    hint = (
+        "Transitions: samples keep how long each label lasts, but only roughly which comes next. "
+        "They cannot rule a transition out."
+    )
+    is_of_labels = True
+
+    def __init__(self, record: Stretch, names: Names) -> None:
+        self._labels, self._names = record.labels, names.variables
+
+    def rows(self, stretch: Stretch) -> Rows:
+        """Return a row for each next label, of the columns that have more than two."""
+        rows: Rows = {}
+        for own in (list(each) for each in self._labels if len(each) > 2):
+            x = np.nan_to_num(stretch.series[own])
+            counts = x[:, :-1] @ x[:, 1:].T
+            chances = np.full((len(own), len(stretch.series)), np.nan)
+            chances[:, own] = ratio(counts, counts.sum(axis=1, keepdims=True)).T
+            chances[np.arange(len(own)), own] = np.nan
+            rows |= {f"chance of {self._names[k]} next": row for k, row in zip(own, chances)}
+        return rows
+
+
 BuiltInName = Literal[
     "block_means",
     "spells",
@@ -468,6 +532,9 @@ BuiltInName = Literal[
     "mean_in_extremes",
     "seasonal_correlations",
     "mean_cycle",
+    "between_series",
+    "label_shares",
+    "transitions",
 ]
 
 
@@ -492,4 +559,7 @@ BUILT_IN: dict[BuiltInName, StatisticMaker] = {
     "mean_in_extremes": MeanInExtremes,
     "seasonal_correlations": SeasonalCorrelations,
     "mean_cycle": MeanCycle,
+    "between_series": BetweenSeries,
+    "label_shares": LabelShares,
+    "transitions": Transitions,
 }

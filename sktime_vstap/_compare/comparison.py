@@ -15,6 +15,7 @@ from .._math.data.record import Record
 from .._math.numerics.arrays import Array, divide, position_of
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
+from .built_in import BETWEEN, LEAVING, SHARE
 from .display import Report, as_html, as_plain_text
 from .ensemble import Ensemble, SamplesLike, correlations_of
 from .realism import realism_of
@@ -50,7 +51,8 @@ def compare(
     X : array-like, Series, DataFrame, DataArray or Dataset
         The record. If it is a panel of m series, every m samples count as one realization. With
         over 1000 variables, each is correlated with a fixed random sample of the others, and the
-        other statistics use 200 of the variables.
+        other statistics use 200 of the variables. A column of labels is compared by an indicator of
+        each, with a name such as "sky=fog".
     samples : same kind as X, or a list of such
         One realization or many, as ``sample`` returns them, of any length.
     order : int, default=5
@@ -62,14 +64,15 @@ def compare(
     statistics : str or callable, or a list or dict of them, optional
         Names among "block_means", "spells", "quantile_spells", "block_maxima", "block_minima",
         "return_levels", "storage", "changes", "asymmetry", "absolute_values", "joint_extremes",
-        "mean_in_extremes", "seasonal_correlations" and "mean_cycle"; or functions of one variable,
-        which get a Series, or an array if X is one. By default, the built-in ones that suit X.
+        "mean_in_extremes", "seasonal_correlations", "mean_cycle", "between_series", "label_shares"
+        and "transitions"; or functions of one variable, which get a Series, or an array if X is one.
+        By default, the built-in ones that suit X.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
-        For xarray, as in :class:`VSTAPSurrogate`.
+        For xarray or a long table, as in :class:`VSTAPSurrogate`.
     instance_dim : str, optional
-        For xarray, as in :class:`VSTAPSurrogate`.
+        For xarray or a long table, as in :class:`VSTAPSurrogate`.
 
     Returns
     -------
@@ -388,8 +391,28 @@ class Comparison:
             f"RMS error of the correlations{measure}",
             pd.DataFrame(errors, ["ensemble", "realization"]).T.round(4),
             f"Worst: {place}, off by {worst['miss']:+.4f}",
+            *self._report_on_entities(),
             *self._report_on_statistics(),
         ]
+
+    def _report_on_entities(self) -> Report:
+        """Report the lengths and the levels of a panel's series, and the shares of any labels."""
+        report: Report = []
+        if lengths := self._ensemble.mean_lengths:
+            report.append(
+                "Mean length of a series: {:.4g}, and {:.4g} in the samples.".format(*lengths)
+            )
+        titles = {
+            "Share of the variance between series": [BETWEEN],
+            "Labels: their shares, and the chance of a change at the next step": [SHARE, LEAVING],
+        }
+        rows = self._table.rows[["record", "median"]].rename(columns={"median": "samples"})
+        for title, names in titles.items():
+            tables = {name: rows.loc[name] for name in names if name in rows.index.levels[0]}
+            if tables:
+                table = pd.concat(tables, axis=1).rename_axis(None).round(3)
+                report += [title, table if len(names) > 1 else table.droplevel(0, axis=1)]
+        return report
 
     def _report_on_statistics(self) -> Report:
         table = self._table

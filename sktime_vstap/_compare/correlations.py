@@ -35,9 +35,9 @@ def lagged_correlations(
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional
-        For xarray, as in :class:`VSTAPSurrogate`.
+        For xarray or a long table, as in :class:`VSTAPSurrogate`.
     instance_dim : str, optional
-        For xarray, as in :class:`VSTAPSurrogate`.
+        For xarray or a long table, as in :class:`VSTAPSurrogate`.
 
     Returns
     -------

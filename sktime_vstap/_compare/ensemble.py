@@ -1,21 +1,25 @@
 """Read a record and its samples into the same form, so that they can be compared."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import ceil
 
 import numpy as np
 
+from .._containers.coding import Coding
 from .._containers.labelled_model import Calendar
-from .._containers.members import Members, read_panel
-from .._containers.panel_forms import Listed, Panel, find_panel
+from .._containers.layout import Layout
+from .._containers.members import Members, coding_of, read_members, read_panel
+from .._containers.panel_forms import Listed, Panel, form_of
 from .._containers.reading import read, realizations
+from .._execution.chunks import ChunkedRecord
 from .._math.correlation.estimates import correlate
 from .._math.data.record import FEWEST_VALUES, Record
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._time.seasons import Season, check_season
 from .._types import TimeSeriesLike
+from ..kinds import Categorical
 
 #: The number of NaN steps between the series of a panel. It is the longest lag that the built-in
 #: statistics and the plots use.
@@ -38,6 +42,10 @@ class Ensemble:
 
     ``axes`` has the time axis of the record, followed by that of each sample. ``labelled`` says
     whether the record came with column labels. ``season`` is the user's argument.
+
+    A column of labels is replaced by an indicator of each label. ``labels`` lists the positions of
+    those of each such column. For a panel, ``mean_lengths`` has that of the record's series and that
+    of the samples'.
     """
 
     record: Record
@@ -45,6 +53,8 @@ class Ensemble:
     axes: list[TimeAxis]
     labelled: bool
     season: Season
+    labels: tuple[tuple[int, ...], ...] = ()
+    mean_lengths: tuple[float, ...] = ()
 
     @classmethod
     def read(
@@ -61,18 +71,21 @@ class Ensemble:
         The series of a panel are joined with at least ``max_lag`` NaN steps between them.
         """
         check_season(season)
-        panel = find_panel(X, time_dim, instance_dim)
-        if panel is not None:
-            list_form = panel.form if isinstance(panel.form, Listed) else Listed()
-            # The time axis of X may have been inferred from its unequal lengths. Samples are
+        coding = _coding_of_both(X, samples, time_dim, instance_dim)
+        if form := form_of(X, time_dim, instance_dim):
+            gap = max(max_lag, _USUAL_GAP)
+            list_form = form if isinstance(form, Listed) else Listed()
+            # The time axis of X may have been inferred from its unequal lengths. Samples may be
             # equally long, so name it.
-            if list_form.time_last:
-                time_dim = 2
-            drawn = find_panel(samples, time_dim, instance_dim) or Panel(
-                list_form, list_form.split([samples])
-            )
-            return cls._of_panels(panel, drawn, season, time_dim, max(max_lag, _USUAL_GAP))
-        record, layout = read(X, time_dim, allow_flat=True)
+            time_dim = 2 if list_form.time_last else time_dim
+            record, members = read_members(X, gap, time_dim, instance_dim, coding=coding)
+            if form_of(samples, time_dim, instance_dim):
+                drawn = read_members(samples, gap, time_dim, instance_dim, like=members.longest)
+            else:
+                one = Panel(list_form, list_form.split([samples]))
+                drawn = read_panel(one, gap, time_dim, like=members.longest)
+            return cls._of_panels(record, members, *drawn, season)._with_coding(members.longest)
+        record, layout = read(X, time_dim, allow_flat=True, coding=coding)
         calendar = Calendar.find(Members.of_one(layout), season)
         records = [record]
         axes = [layout.time]
@@ -89,28 +102,72 @@ class Ensemble:
         if len(records) == 1:
             raise ValueError("samples is empty. Pass what sample returned.")
         first, *others = (calendar.locate_on(*pair).load() for pair in zip(records, axes))
-        return cls(first, others, axes, layout.features is not None, season)
+        return cls(first, others, axes, layout.features is not None, season)._with_coding(layout)
 
     @classmethod
     def _of_panels(
-        cls, panel: Panel, drawn: Panel, season: Season, time_dim: Hashable | None, gap: int
+        cls,
+        record: ChunkedRecord,
+        members: Members,
+        drawn: ChunkedRecord,
+        of_drawn: Members,
+        season: Season,
     ) -> "Ensemble":
-        """Join the series of ``panel`` into the record, and those of ``drawn`` into samples.
+        """Group the ``drawn`` series into samples that each have as many as the ``record``.
 
-        Each sample has as many series as the record, or all the drawn ones if they are fewer. Any
-        that are left over are dropped. ``gap`` is the number of NaN steps between two series.
+        If they are fewer, they make one sample. Any that are left over are dropped. If their lengths
+        vary, each takes the place of the record's series whose length has the same rank, and is cut
+        or padded to that.
         """
-        record, members = read_panel(panel, gap, time_dim)
-        training = members.longest
-        calendar = Calendar.find(members, season)
-        size = min(len(panel.series), len(drawn.series))
+        calendar, lengths = Calendar.find(members, season), np.array(of_drawn.time.lengths)
+        size = min(len(members.layouts), len(lengths))
+        ranks = np.argsort(members.time.lengths, kind="stable").argsort()
         groups = [(record, members)]
-        for first in range(0, len(drawn.series) - size + 1, size):
-            group = Panel(drawn.form, drawn.series[first : first + size])
-            groups.append(read_panel(group, gap, time_dim, like=training))
+        for numbers in np.arange(len(lengths) // size * size).reshape(-1, size):
+            if size < len(ranks) or not np.ptp(lengths):
+                groups.append(of_drawn.part(drawn.values, numbers))
+                continue
+            values = np.full(record.values.shape, np.nan)
+            for steps, k in zip(members.time.spans, numbers[lengths[numbers].argsort()][ranks]):
+                series = drawn.values[:, of_drawn.time.spans[k]][:, : steps.stop - steps.start]
+                values[:, steps][:, : series.shape[1]] = series
+            groups.append((members.record(values), members))
         whole, *samples = (calendar.locate(joined, parts.time).load() for joined, parts in groups)
         axes = [TimeAxis.counted(part.length) for part in (whole, *samples)]
-        return cls(whole, samples, axes, training.features is not None, season)
+        mean_lengths = float(np.mean(members.time.lengths)), float(lengths.mean())
+        return cls(
+            whole, samples, axes, members.longest.features is not None, season, (), mean_lengths
+        )
+
+    def _with_coding(self, layout: Layout) -> "Ensemble":
+        texts = {
+            k: layout.coding[label]
+            for k, label in enumerate(self.variables)
+            if label in layout.coding
+        }
+        return self.with_indicators({k: dict(enumerate(own)) for k, own in texts.items()})
+
+    def with_indicators(self, texts: Mapping[int, Mapping[float, object]]) -> "Ensemble":
+        """Replace each column of labels by their indicators, given the text of each of its codes."""
+        if not texts:
+            return self
+        parts = [(k, code) for k in range(self.record.width) for code in texts.get(k, [np.nan])]
+        columns, codes = map(np.array, zip(*parts))
+        names = self.variables
+        variables = (
+            f"{names[k]}={texts[k][code]}" if k in texts else names[k] for k, code in parts
+        )
+        new_names = replace(self.record.names, variables=tuple(variables))
+
+        def expanded(record: Record) -> Record:
+            x = record.values[..., columns]
+            return replace(
+                record, values=np.where(np.isnan(x + codes), x, x == codes), names=new_names
+            )
+
+        labels = tuple(tuple(np.flatnonzero(columns == k).tolist()) for k in texts)
+        samples = list(map(expanded, self.samples))
+        return replace(self, record=expanded(self.record), samples=samples, labels=labels)
 
     @property
     def variables(self) -> tuple[Hashable, ...]:
@@ -136,7 +193,7 @@ class Ensemble:
             return self
         columns = np.sort(self.groups().ravel()[:_SAMPLED_VARIABLES])
         samples = [sample.for_columns(columns) for sample in self.samples]
-        return replace(self, record=self.record.for_columns(columns), samples=samples)
+        return replace(self, record=self.record.for_columns(columns), samples=samples, labels=())
 
     def longest_lag(self, wanted: int) -> int:
         """Return ``wanted``, or less if a series is too short for it."""
@@ -150,6 +207,20 @@ class Ensemble:
             return values[~np.isnan(values)]
 
         return values_of(self.record), [values_of(sample) for sample in self.samples]
+
+
+def _coding_of_both(
+    X: TimeSeriesLike,
+    samples: SamplesLike,
+    time_dim: Hashable | None,
+    instance_dim: Hashable | None,
+) -> Coding:
+    """Return the labels of the columns of X, followed by any that only the samples have."""
+    coding = coding_of(X, time_dim, instance_dim, "choose")
+    drawn = coding and coding_of(
+        samples, time_dim, instance_dim, dict.fromkeys(coding, Categorical())
+    )
+    return {k: own.append(drawn.get(k, own)).astype(object).unique() for k, own in coding.items()}
 
 
 def correlations_of(record: Record, max_lag: int, variables: list[int] | Array) -> Array:

@@ -65,7 +65,7 @@ class StatisticsTable:
             (kind, name, variable)
             for (kind, name), values in of_record.items()
             for variable in np.flatnonzero(np.isfinite(values))
-            if asked is not None or chosen[kind].suits(record.series[[variable]])[0]
+            if asked is not None or _suits(chosen[kind], record, variable)
         ]
         measured = [of_record]
         if keys:
@@ -88,6 +88,12 @@ class StatisticsTable:
     def flagged(self) -> pd.DataFrame:
         """The rows with a significant discrepancy, by decreasing absolute score."""
         return self.rows[self.rows["flagged"]].sort_values("score", key=np.abs, ascending=False)
+
+
+def _suits(statistic: Statistic, record: Stretch, variable: np.intp) -> bool:
+    """Return whether a variable gets a statistic by default."""
+    is_label = any(variable in positions for positions in record.labels)
+    return statistic.is_of_labels == is_label and statistic.suits(record.series[[variable]])[0]
 
 
 def _summarise(pooled: Array, statistics: list[Statistic], index: pd.Index) -> pd.DataFrame:

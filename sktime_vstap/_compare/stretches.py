@@ -20,11 +20,16 @@ _NEARLY_WHOLE = 0.01
 
 @dataclass(frozen=True)
 class Stretch:
-    """(K, n) ``series``, the time ``axis`` that they start on, and the (n,) ``seasons``."""
+    """(K, n) ``series``, the time ``axis`` that they start on, and the (n,) ``seasons``.
+
+    ``starts`` has the first step of each series of a panel, and ``labels`` is that of an ensemble.
+    """
 
     series: Array
     axis: TimeAxis
     seasons: Array
+    starts: tuple[int, ...] = (0,)
+    labels: tuple[tuple[int, ...], ...] = ()
 
     def date_field(self, name: SeasonName) -> Array:
         """Return a field of each step's date, such as its month, as (n,) integers."""
@@ -43,7 +48,7 @@ def stretches(ensemble: Ensemble) -> Iterator[Stretch]:
     record_axis, *axes = ensemble.axes
     length = min(series.length for series in (ensemble.record, *ensemble.samples))
     of_record = _cut(ensemble.record, record_axis, 0, length)
-    yield of_record
+    yield replace(of_record, labels=ensemble.labels)
 
     stride = float(length)
     year = steps_per_year(record_axis)
@@ -63,4 +68,5 @@ def _cut(record: Record, axis: TimeAxis, start: int, length: int) -> Stretch:
     """Return ``length`` steps of a one-cell record, from step ``start`` on."""
     steps = slice(start, start + length)
     series = np.ascontiguousarray(record.values[0, steps].T)
-    return Stretch(series, replace(axis, skip=axis.skip + start), record.seasons.at(steps))
+    starts = (0, *(first - start for first in record.starts if start < first < steps.stop))
+    return Stretch(series, replace(axis, skip=axis.skip + start), record.seasons.at(steps), starts)

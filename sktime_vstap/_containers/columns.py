@@ -14,6 +14,8 @@ _BLANKS = ("", "na", "n/a", "nan", "null", "none", "#n/a", "<na>")
 #: Maps the Unicode minus sign, and the full-width characters of East Asian keyboards, to ASCII. A
 #: full-width character's code point is that of its ASCII form plus 0xFEE0.
 _TO_ASCII = {ord("\N{MINUS SIGN}"): "-"} | {0xFEE0 + ord(char): char for char in "0123456789.+-"}
+#: What an error says of a column that has no numbers in any form.
+_TEXT = "is text"
 _WITH_COMMA = re.compile(r"[-+]?[\d. ]*\d,[\d,.]+([eE][-+]?\d+)?")
 _WITH_GROUPS = re.compile(r"[-+]?\d{1,3}([ '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}])\d{3}.*")
 _WITH_UNIT = re.compile(r"[$€£]\s*[-+]?[\d.]+|[-+]?[\d.]+\s*[%$€£]")
@@ -37,6 +39,18 @@ def read_column(column: pd.Series, label: Hashable) -> tuple[Array, Dtype]:
     values = column.to_numpy(dtype=float, na_value=np.nan)
     check_exact(values, column.dtype, subject)
     return values, column.dtype
+
+
+def is_text(entries: pd.Series) -> bool:
+    """Return whether a column's entries are words, and not numbers in any form."""
+    words = entries.astype(object)
+    if not all(isinstance(word, str) for word in words):
+        return False
+    text = words.map(str.strip).map(str.lower).map(lambda word: word.translate(_TO_ASCII))
+    text = text[~text.isin(_BLANKS)]
+    if text.isin(["true", "false"]).all() or pd.to_numeric(text, errors="coerce").notna().any():
+        return False
+    return _diagnose(text.iloc[0], None, has_numbers=False)[0] == _TEXT
 
 
 def _remedy_for(label: Hashable) -> str:
@@ -94,4 +108,7 @@ def _diagnose(example: object, label: Hashable, has_numbers: bool) -> tuple[str,
             f"If that marks a gap, use pd.read_csv(..., na_values=[{example!r}]) or "
             "pd.to_numeric(..., errors='coerce'); skip title or unit rows with skiprows=",
         )
-    return "is text", f"{_remedy_for(label)}; if the file has title rows, read it with skiprows="
+    return _TEXT, (
+        f"{_remedy_for(label)}; if the file has title rows, read it with skiprows=. If it holds "
+        "labels, VSTAPSurrogate models them once it has the dtype 'category'"
+    )

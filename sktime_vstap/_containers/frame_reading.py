@@ -16,6 +16,7 @@ from .._time.placement import place_open_rows, place_rows, read_time
 from .._time.recognition import as_times
 from .._time.source import Source
 from . import idioms
+from .coding import Coding, encode
 from .columns import read_column
 from .dtypes import Dtype, is_number
 from .empty_columns import find_empty_columns
@@ -29,7 +30,11 @@ _FEWEST_DATED_COLUMNS = 10
 
 
 def read_frame(
-    X: pd.DataFrame | pd.Series, like: Layout | None, keep_empty: bool, keep_blank: bool
+    X: pd.DataFrame | pd.Series,
+    like: Layout | None,
+    keep_empty: bool,
+    keep_blank: bool,
+    coding: Coding,
 ) -> tuple[Array, FrameLayout]:
     """Return (1, n, K) floats on a regular time axis, with NaN in gaps, and the layout.
 
@@ -58,7 +63,7 @@ def read_frame(
             "sep='\\t'."
         )
     labels = columns[positions].tolist()
-    table, dtypes = _read_values(frame, positions, labels)
+    table, dtypes = read_values(frame, positions, labels, coding)
     empty = find_empty_columns(table, labels, like, keep_empty)
     table = np.array(table[:, ~empty], order="C")
 
@@ -76,6 +81,7 @@ def read_frame(
         series=isinstance(X, pd.Series),
         time_columns=found_time.columns,
         time_in_index=found_time.in_index,
+        coding=coding,
     )
     return rows_to_steps(table[None], rows, len(time.index)), layout
 
@@ -92,17 +98,24 @@ def _modelled_labels(like: Layout | None, columns: pd.Index) -> set[Hashable]:
     return set(like.value_labels)
 
 
-def _read_values(
-    frame: pd.DataFrame, positions: Array, labels: list[Hashable]
+def read_values(
+    frame: pd.DataFrame, positions: Array, labels: list[Hashable], coding: Coding
 ) -> tuple[Array, tuple[Dtype, ...]]:
-    """Return the columns at ``positions`` as (rows, columns) floats, and the dtype of each."""
-    if len(positions) == frame.shape[1] and set(frame.dtypes) == {np.dtype(float)}:
+    """Return the columns at ``positions`` as (rows, columns) floats, and the dtype of each.
+
+    A column of ``coding`` is read as its codes, which count as floats.
+    """
+    if len(positions) == frame.shape[1] and set(frame.dtypes) == {np.dtype(float)} and not coding:
         return frame.to_numpy(), (np.dtype(float),) * len(positions)
-    columns = [
-        read_column(frame.iloc[:, position], label) for position, label in zip(positions, labels)
-    ]
-    values, dtypes = zip(*columns)
-    return np.column_stack(values), dtypes
+    table, dtypes = np.empty((len(frame), len(positions)), order="F"), []
+    for out, position, label in zip(table.T, positions, labels):
+        column, dtype = frame.iloc[:, position], np.dtype(float)
+        if label in coding:
+            out[:] = encode(column, coding[label], label)
+        else:
+            out[:], dtype = read_column(column, label)
+        dtypes.append(dtype)
+    return table, tuple(dtypes)
 
 
 def _place(

@@ -14,6 +14,7 @@ from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
 from .._time.axis import TimeAxis
 from .._types import Grid, TimeSeries, TimeSeriesLike
+from .coding import decode
 from .dtypes import Dtype, output_dtype
 from .empty_columns import TableLayout
 from .layout import REALIZATION
@@ -115,7 +116,7 @@ class FrameLayout(TableLayout):
     ) -> pd.DataFrame | pd.Series:
         """Build the frame or Series from (..., K) values, whose leading axes flatten to ``index``.
 
-        This restores the dtypes and the empty columns. ``times`` maps the position of each time
+        This restores the dtypes, the labels and the empty columns. ``times`` maps the position of each time
         column to its values.
         """
         table = values.reshape(-1, values.shape[-1])
@@ -124,6 +125,9 @@ class FrameLayout(TableLayout):
         if any(dtype != table.dtype for dtype in dtypes):
             converted = {k: _converted(frame[k], dtype) for k, dtype in enumerate(dtypes)}
             frame = pd.DataFrame(converted, copy=False)
+        for k, label in enumerate(self.names.variables) if self.coding else ():
+            if label in self.coding:
+                frame[k] = decode(frame[k], self.coding[label])
         for position in np.flatnonzero(self.empty).tolist():
             dtype = output_dtype(self.value_dtypes[position], np.array([np.nan]))
             frame.insert(position, f"empty {position}", pd.Series(np.nan, frame.index, dtype))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from .._time.seasons import Season, SeasonRule, find_seasons
 from .._types import Grid, TimeSeries
 from .layout import Layout
 from .members import Members
-from .panel_forms import PanelForm, Single
+from .panel_forms import Cube, Indexed, PanelForm, Single
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,8 @@ class SampleLabels:
     """Puts (M, C, N, K) values in a container, with a level for realizations if ``stacked``.
 
     There are ``n_rows`` rows: the steps in ``present`` if that is given, or else all that are not
-    in a closure of the axis. ``form`` is that of the training data.
+    in a closure of the axis. ``form`` is that of the training data. If ``is_ragged``, a realization
+    has only the rows at which it is not NaN.
     """
 
     layout: Layout
@@ -110,13 +111,30 @@ class SampleLabels:
     stacked: bool
     present: Array | None = None
     form: PanelForm = field(default_factory=Single)
+    is_ragged: bool = False
 
     def wrap(self, values: Array, start: int = 0) -> TimeSeries:
         """Label values that begin at step ``start``."""
-        wrapped = self.layout.wrap(*self._rows(values, start), self.integer_ranges, self.stacked)
+        values, timestamps = self._rows(values, start)
+        if self.is_ragged and not (self.stacked and isinstance(self.form, Cube)):
+            return self._wrap_ragged(values, timestamps)
+        wrapped = self.layout.wrap(values, timestamps, self.integer_ranges, self.stacked)
         if self.stacked:
             return self.form.from_stacked(wrapped, self.layout.ndim)
         return self.form.alone(wrapped)
+
+    def _wrap_ragged(self, values: Array, timestamps: pd.Index) -> TimeSeries:
+        has_row = ~np.isnan(values[:, 0, :, 0])
+        if self.stacked and isinstance(self.form, Indexed):  # All at once, which is far faster.
+            whole: Any = self.layout.wrap(
+                np.nan_to_num(values), timestamps, self.integer_ranges, True
+            )
+            return self.form.from_stacked(whole[has_row.ravel()], self.layout.ndim)
+        series = [
+            self.layout.wrap(one[None, :, rows], timestamps[rows], self.integer_ranges, False)
+            for one, rows in zip(values, has_row)
+        ]
+        return self.form.join(series, None) if self.stacked else self.form.alone(series[0])
 
     def wrap_lazy(self, values: MaybeLazy) -> Grid:
         """Label a dask array."""

@@ -1,8 +1,8 @@
 """The labels and types that are needed to put arrays back into the input's container."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,8 @@ class Layout(ABC):
     """The labels and types of an input. There is a subclass for each kind of container.
 
     ``rows`` has the time step of each row of the input. It is -1 for a *blank* row: one without
-    values that is left out of the record.
+    values that is left out of the record. ``coding`` has the labels of the columns that the record
+    holds as codes, which only those of a frame can be.
 
     Several methods take ``integer_ranges``, which decides the output's dtypes. It is (K, 2): the
     minimum and maximum of each variable that is drawn as integers, and NaN for the others.
@@ -33,6 +34,7 @@ class Layout(ABC):
     time: TimeAxis
     rows: Array
     names: Names
+    coding: Mapping[Hashable, pd.Index] = field(default_factory=dict, kw_only=True)
 
     @property
     def features(self) -> tuple[Hashable, ...] | None:
@@ -105,6 +107,11 @@ class Layout(ABC):
         self, values: MaybeLazy, timestamps: pd.Index, integer_ranges: Array, stacked: bool
     ) -> Grid:
         """Do as :meth:`wrap`, but return an xarray object, which can hold a dask array."""
+        for label in self.coding:
+            raise ValueError(
+                f"Column {label!r} has labels, which the one array of sample_lazy cannot hold. Use "
+                "sample or stream, or give the labels numbers and keep kinds=Categorical()."
+            )
         coords: dict[str, object] = {REALIZATION: np.arange(len(values))}
         if self.features is not None:
             coords["time"] = _writable_times(timestamps)

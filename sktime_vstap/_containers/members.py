@@ -3,21 +3,39 @@
 A single series is a panel of one, and has no gap.
 """
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from .._execution.chunks import ChunkedRecord, MaybeLazy
 from .._math.data.seasons import StepSeasons
 from .._math.numerics.arrays import Array, Cached
 from .._time.joined import JoinedAxes
 from .._types import Dims, Grid, TimeSeriesLike
+from ..kinds import Categorical
+from .coding import Coding, find_coding
 from .layout import Layout
-from .panel_forms import Panel, PanelForm, PanelLike, Single, find_panel, is_panel
+from .long_tables import read_long_table
+from .other_frames import as_pandas
+from .panel_forms import (
+    LongTable,
+    Panel,
+    PanelForm,
+    PanelLike,
+    Single,
+    find_panel,
+    is_list_of_series,
+    is_long_table,
+    is_panel,
+)
 from .reading import as_record, read
+
+#: The most labels that an error message lists.
+_LABELS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -66,14 +84,18 @@ class Members(Cached):
 
     def record(self, joined: MaybeLazy) -> ChunkedRecord:
         """Return the record of joined (C, n, K) values, in a single season."""
-        closed = np.ones(joined.shape[1], bool)
-        for steps, axis in zip(self.time.spans, self.time.axes):
-            closed[steps] = axis.is_closed(axis.index)
+        closed = self.time.along_time(lambda axis, _: axis.is_closed(axis.index), in_gaps=True)
         names, seasons = self.longest.names, StepSeasons.single(len(closed))
         starts = tuple(steps.start for steps in self.time.spans)
         return ChunkedRecord(
             joined, names, seasons, closed if closed.any() else None, starts=starts
         )
+
+    def part(self, joined: Array, numbers: Sequence[int]) -> tuple[ChunkedRecord, Self]:
+        """Return the record and the members of some series, given the joined (C, n, K) values."""
+        members = replace(self, layouts=tuple(self.layouts[k] for k in numbers))
+        values = members.joined([joined[:, self.time.spans[k]] for k in numbers])
+        return members.record(values), members
 
     def member(self, joined: MaybeLazy, number: int) -> ChunkedRecord:
         """Return the record of one series, given the joined (C, n, K) values."""
@@ -93,18 +115,55 @@ def read_members(
     instance_dim: Hashable | None = None,
     independent_dims: Dims | None = None,
     keep_blank: bool = False,
+    coding: Coding | None = None,
+    like: Layout | None = None,
     **for_one_series: Any,
 ) -> tuple[ChunkedRecord, Members]:
     """Read a series, or a panel with ``gap`` steps between its series.
 
-    The gap must be at least the longest lag that will be looked at. ``keep_blank`` and the
-    arguments that apply to a single series alone are those of :func:`read`.
+    The gap must be at least the longest lag that will be looked at. The later arguments are those
+    of :func:`read`, and ``for_one_series`` applies to a single series alone.
     """
+    coding = coding or (like.coding if like else {})
+    if is_long_table(X, instance_dim) and independent_dims is None:
+        form = LongTable.of(X, instance_dim, time_dim)
+        keep_empty = like is not None and like.value_labels == like.names.variables
+        values, layouts = read_long_table(as_pandas(X), form, gap, coding, like, keep_empty)
+        members = Members(form, layouts, gap)
+        _check_same_variables(like or members.longest, members.longest, "X")
+        record = members.record(values)
+        record.load().check_finite()
+        return record, members
     panel = find_panel(X, time_dim, instance_dim)
     if panel is not None:
-        return read_panel(panel, gap, time_dim, independent_dims, None, keep_blank)
-    record, layout = read(X, time_dim, independent_dims, keep_blank=keep_blank, **for_one_series)
+        return read_panel(panel, gap, time_dim, independent_dims, like, keep_blank, coding)
+    options = {"keep_blank": keep_blank, "coding": coding, "like": like, **for_one_series}
+    record, layout = read(X, time_dim, independent_dims, **options)
     return record, Members.of_one(layout)
+
+
+def coding_of(
+    X: Any, time_dim: Hashable | None, instance_dim: Hashable | None, kinds: object
+) -> Coding:
+    """Return the labels of the columns of a series or a panel, as :func:`find_coding` does.
+
+    ``kinds`` is the user's argument, which may name columns as ``Categorical``. If it is "choose",
+    any text is read as labels.
+    """
+    frames = []
+    for item in X if is_list_of_series(X) else [X]:
+        item = as_pandas(item)
+        if isinstance(item, pd.Series):
+            frames.append(item.to_frame().set_axis(pd.Index([item.name], dtype=object), axis=1))
+        elif isinstance(item, pd.DataFrame):
+            frames.append(item)
+    if is_long_table(X, instance_dim):
+        form = LongTable.of(X, instance_dim, time_dim)
+        frames = [frames[0].drop(columns=[form.name, form.time])]
+    if isinstance(kinds, Mapping):
+        named = [label for label, kind in kinds.items() if isinstance(kind, Categorical)]
+        return find_coding(frames, named)
+    return find_coding(frames, takes_text=isinstance(kinds, str | Categorical))
 
 
 def read_training(
@@ -115,12 +174,16 @@ def read_training(
         params.get, ["time_dim", "instance_dim", "independent_dims"]
     )
     if instance_dim is not None and not is_panel(X, instance_dim):
-        dims = list(X.dims) if isinstance(X, Grid) else f"none, being a {type(X).__name__}"
+        has = f"none, being a {type(X).__name__}"
+        if isinstance(X, Grid | pd.DataFrame):
+            has = str(list(X.dims if isinstance(X, Grid) else X.columns)[:_LABELS_SHOWN])
         raise ValueError(
-            f"instance_dim={instance_dim!r} is not a dimension of X, which has {dims}. "
+            f"instance_dim={instance_dim!r} is not a dimension or a column of X, which has {has}. "
             "Name one of them, or leave instance_dim=None."
         )
-    return read_members(X, 0, time_dim, instance_dim, cell_dims, keep_blank, keep_lazy=keep_lazy)
+    coding = coding_of(X, time_dim, instance_dim, params.get("kinds"))
+    dims = time_dim, instance_dim, cell_dims
+    return read_members(X, 0, *dims, keep_blank, coding, keep_lazy=keep_lazy)
 
 
 def read_panel(
@@ -130,6 +193,7 @@ def read_panel(
     independent_dims: Dims | None = None,
     like: Layout | None = None,
     keep_blank: bool = False,
+    coding: Coding | None = None,
 ) -> tuple[ChunkedRecord, Members]:
     """Read each series of a panel like the training data, or else like the first, and join them."""
     values = []
@@ -145,17 +209,22 @@ def read_panel(
                 like=like,
                 keep_empty=keep_empty,
                 keep_blank=keep_blank,
+                coding=coding,
             )
         except ValueError as error:
             raise ValueError(f"Series {number} of X: {error}") from error
         like = like or layout
-        if not (like.same_variables(layout) and like.same_cells(layout)):
-            raise ValueError(
-                f"Series {number} of X has the variables {list(layout.names.variables[:6])}, where "
-                f"{list(like.names.variables[:6])} are expected. Give all series the same ones, "
-                "with time down the rows."
-            )
+        _check_same_variables(like, layout, f"Series {number} of X")
         values.append(record.load().values)
         layouts.append(layout)
     members = Members(panel.form, tuple(layouts), gap)
     return members.record(members.joined(values)), members
+
+
+def _check_same_variables(like: Layout, layout: Layout, subject: str) -> None:
+    if not (like.same_variables(layout) and like.same_cells(layout)):
+        raise ValueError(
+            f"{subject} has the variables {list(layout.names.variables[:6])}, where "
+            f"{list(like.names.variables[:6])} are expected. Give all series the same ones, "
+            "with time down the rows."
+        )

@@ -11,6 +11,7 @@ from narwhals import dependencies
 
 from .._math.numerics.arrays import Array
 from .._types import TimeSeriesLike
+from .coding import Coding
 from .frame_reading import read_frame
 from .frames import FrameLayout
 from .idioms import of_frame
@@ -92,9 +93,10 @@ class _Writer:
         if column.dtype.kind in "mM" and column.dt.unit == "s":  # polars has no such unit.
             return self._new_series(name, column.dt.as_unit("ms").to_numpy())
         if column.dtype.kind not in "biufmM":
-            return self._new_series(
-                name, column.astype(object).where(column.notna(), None).tolist()
-            )
+            entries = column.astype(object).where(column.notna(), None).tolist()
+            series = self._new_series(name, entries)
+            is_category = isinstance(column.dtype, pd.CategoricalDtype) and self.library == "polars"
+            return series.cast(nw.Categorical) if is_category else series
 
         plain_dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
         if not column.hasnans or column.dtype.kind in "mM":
@@ -124,10 +126,15 @@ def _zone_name(zone: tzinfo) -> str:
 
 
 def read_other_frame(
-    X: OtherFrame, library: Library, like: Layout | None, keep_empty: bool, keep_blank: bool
+    X: OtherFrame,
+    library: Library,
+    like: Layout | None,
+    keep_empty: bool,
+    keep_blank: bool,
+    coding: Coding,
 ) -> tuple[Array, OtherFrameLayout]:
     """Return (1, n, K) floats on a regular time axis, and the layout."""
-    values, layout = read_frame(to_pandas(X), like, keep_empty, keep_blank)
+    values, layout = read_frame(to_pandas(X), like, keep_empty, keep_blank, coding)
     schema = _as_frame(X).schema
     date_columns = tuple(name for name, dtype in schema.items() if dtype == nw.Date)
     shared = {field.name: getattr(layout, field.name) for field in fields(layout)}
@@ -156,9 +163,27 @@ def like_other_frame(converted: pd.DataFrame | pd.Series, like: OtherFrame) -> O
     return writer.frame(columns)
 
 
+def in_library(frame: pd.DataFrame, library: Library | None) -> OtherFrame:
+    """Convert the columns of a pandas frame to a frame of ``library``, or leave it for None."""
+    if library is None:
+        return frame
+    writer = _Writer(library, ())
+    return writer.frame({name: writer.series(name, frame[name]) for name in frame.columns})
+
+
+def as_pandas(X: OtherFrame) -> Any:
+    """Convert a frame or series of polars or PyArrow to pandas. Anything else stays as it is."""
+    return X if library_of(X) is None else to_pandas(X)
+
+
 def has_realizations(X: OtherFrame) -> bool:
     """Return whether the frame has a "realization" column."""
-    return REALIZATION in _as_frame(X).columns
+    return REALIZATION in column_names(X)
+
+
+def column_names(X: OtherFrame) -> list[str]:
+    """Return the names of a frame's columns."""
+    return _as_frame(X).columns
 
 
 def split_realizations(samples: OtherFrame) -> list[OtherFrame]:

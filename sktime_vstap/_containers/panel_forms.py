@@ -18,8 +18,18 @@ from .._math.numerics.arrays import Array
 from .._types import Grid, TimeSeries
 from . import tables
 from .layout import REALIZATION
-from .other_frames import has_realizations, library_of, split_realizations, to_pandas
+from .other_frames import (
+    Library,
+    as_pandas,
+    column_names,
+    has_realizations,
+    in_library,
+    library_of,
+    split_realizations,
+    to_pandas,
+)
 from .reading import is_labelled, realizations
+from .time_columns import likely_time_columns
 
 #: A panel in any of its forms, which share no type.
 PanelLike: TypeAlias = Any
@@ -188,6 +198,80 @@ class Indexed(PanelForm):
 
 
 @dataclass(frozen=True)
+class LongTable(Indexed):
+    """A frame with a row for each entity and time, which the columns ``name`` and ``time`` give.
+
+    Its series are pandas frames, indexed by time. ``columns`` has all its labels, in order, and
+    ``library`` is None for pandas. New entities are numbered from ``next_id``, or if that is None
+    get names such as "synthetic_0".
+    """
+
+    time: Hashable
+    columns: tuple[Hashable, ...]
+    next_id: int | None
+    library: Library | None
+
+    @classmethod
+    def of(cls, X: PanelLike, name: Hashable, time: Hashable | None) -> "LongTable":
+        """Describe a table. If ``time`` is None, one column's dtype or heading must show it."""
+        frame = as_pandas(X)
+        times = [time] if time is not None else likely_time_columns(frame.drop(columns=name))
+        if len(times) != 1 or times[0] == name or times[0] not in frame.columns:
+            raise ValueError(
+                f"time_dim must name the column of X that has the times of each {name!r}; got "
+                f"{time!r}. Choose from {[k for k in frame.columns if k != name][:20]}. If the times "
+                "are in the index, pass X.reset_index()."
+            )
+        if not len(frame):
+            raise ValueError("X has 0 series. Check its selection.")
+        ids = frame[name]
+        next_id = int(ids.max()) + 1 if ids.dtype.kind in "iuf" and ids.count() else None
+        return cls(name, times[0], tuple(frame.columns), next_id, library_of(X))
+
+    def split(self, X: PanelLike) -> list[TimeSeries]:
+        """List the series of the entities, in the order of their first rows."""
+        return super().split(self._indexed(X))
+
+    def join(self, series: list[TimeSeries], like: PanelLike | None) -> PanelLike:
+        """Return the table of the series, row for row as ``like``, or else with new ids."""
+        if like is None:
+            return self.from_stacked(super().join(series, None), ndim=2)
+        table = as_pandas(like).copy()
+        for label, column in super().join(series, self._indexed(like)).items():
+            table[label] = column.set_axis(table.index)
+        return in_library(table, self.library)
+
+    def from_stacked(self, stacked: Any, ndim: int) -> PanelLike:
+        """Return realizations as a table, in which each is an entity with a new id."""
+        numbers = stacked.index.levels[0].astype(int)
+        ids = "synthetic_" + numbers.astype(str) if self.next_id is None else numbers + self.next_id
+        return self._table(stacked.set_axis(stacked.index.set_levels(ids, level=0)), self.name)
+
+    def alone(self, series: Any) -> TimeSeries:
+        """Return one series as a table, without a column of ids."""
+        return self._table(series)
+
+    def futures(self, series: list[Any], like: PanelLike, stacked: bool) -> PanelLike:
+        """Return the table of the futures, with a first column "realization" if ``stacked``."""
+        joined = super().futures(series, self._indexed(like), stacked)
+        return self._table(joined, *[REALIZATION] * stacked, self.name)
+
+    def join_steps(self, series: list[Any], like: PanelLike) -> PanelLike:
+        """Return a Series with the index of the table."""
+        return super().join(series, self._indexed(like)).set_axis(as_pandas(like).index)
+
+    def _indexed(self, X: PanelLike) -> pd.DataFrame:
+        return as_pandas(X).set_index([self.name, self.time])
+
+    def _table(self, frame: pd.DataFrame, *outer: Hashable) -> PanelLike:
+        """Turn the levels of a frame's index, which are ``outer`` and time, into columns."""
+        table = frame.rename_axis([*outer, self.time]).reset_index()
+        first = [label for label in table.columns if label not in self.columns]
+        in_order = [label for label in self.columns if label in table.columns]
+        return in_library(table[first + in_order], self.library)
+
+
+@dataclass(frozen=True)
 class AlongDimension(PanelForm):
     """A DataArray or Dataset with a dimension ``dim`` of instances, at ``position``."""
 
@@ -348,7 +432,7 @@ class Panel(NamedTuple):
 
 def find_panel(X: object, time_dim: Hashable | None, instance_dim: Hashable | None) -> Panel | None:
     """Return the form and the series of a panel, or None if X is a single series."""
-    form = _form_of(X, time_dim, instance_dim)
+    form = form_of(X, time_dim, instance_dim)
     if form is None:
         return None
     if isinstance(X, np.ndarray | xr.DataArray):
@@ -361,7 +445,14 @@ def find_panel(X: object, time_dim: Hashable | None, instance_dim: Hashable | No
 
 def is_panel(X: object, instance_dim: Hashable | None = None) -> bool:
     """Return whether X is a panel, as opposed to a single series."""
-    return _form_of(X, 1, instance_dim) is not None
+    return is_long_table(X, instance_dim) or form_of(X, 1, instance_dim) is not None
+
+
+def is_long_table(X: Any, instance_dim: Hashable | None) -> bool:
+    """Return whether X is a frame that has the column ``instance_dim``."""
+    if instance_dim is None or not (isinstance(X, pd.DataFrame) or library_of(X)):
+        return False
+    return instance_dim in (X.columns if isinstance(X, pd.DataFrame) else column_names(X))
 
 
 def rows_by_instance(index: pd.MultiIndex) -> list[np.ndarray]:
@@ -397,13 +488,15 @@ def is_list_of_series(X: object) -> bool:
     return isinstance(X[0], np.ndarray) and len({np.shape(item) for item in X}) > 1
 
 
-def _form_of(X: Any, time_dim: Hashable | None, instance_dim: Hashable | None) -> PanelForm | None:
+def form_of(X: Any, time_dim: Hashable | None, instance_dim: Hashable | None) -> PanelForm | None:
     """Return the form of a panel, or None for one series. A 3-D array needs ``time_dim``."""
     if isinstance(X, Grid):
         dim = REALIZATION if instance_dim is None else instance_dim
         if dim not in X.dims:
             return None
         return AlongDimension(dim, list(X.dims).index(dim))
+    if is_long_table(X, instance_dim):
+        return LongTable.of(X, instance_dim, time_dim)
     if is_list_of_series(X):
         return Listed(not is_labelled(X[0]) and time_axis_of(X, time_dim, usual=1) == 2)
     if has_instance_level(X):

@@ -8,6 +8,7 @@ import pandas as pd
 from .._execution.chunks import ChunkedRecord, MaybeLazy
 from .._math.data.seasons import StepSeasons
 from .._types import Dims, Grid, TimeSeriesLike
+from .coding import Coding
 from .frame_reading import read_frame
 from .grid_reading import read_grid
 from .layout import REALIZATION, Layout
@@ -25,6 +26,7 @@ def read(
     keep_empty: bool = False,
     keep_blank: bool = False,
     keep_lazy: bool = False,
+    coding: Coding | None = None,
 ) -> tuple[ChunkedRecord, Layout]:
     """Copy a series to a record of (C, n, K) floats, and return it with its layout.
 
@@ -47,7 +49,10 @@ def read(
         or if they end a table without timestamps.
     keep_lazy : bool
         Leave a dask-backed xarray object unloaded. One with cells always stays unloaded.
+    coding : mapping, optional
+        The labels of the columns of a frame that are read as codes. By default those of ``like``.
     """
+    coding = coding or (like.coding if like else {})
     layout: Layout
     library = library_of(X)
     if isinstance(X, Grid):
@@ -58,9 +63,9 @@ def read(
             f"{type(X).__name__}. Convert it with xr.DataArray(X), or leave independent_dims=None."
         )
     elif isinstance(X, pd.DataFrame | pd.Series):
-        values, layout = read_frame(X, like, keep_empty, keep_blank)
+        values, layout = read_frame(X, like, keep_empty, keep_blank, coding)
     elif library is not None:
-        values, layout = read_other_frame(X, library, like, keep_empty, keep_blank)
+        values, layout = read_other_frame(X, library, like, keep_empty, keep_blank, coding)
     else:
         values, layout = read_array(X, like, allow_flat, keep_empty)
 

@@ -123,6 +123,22 @@ def find_time(frame: pd.DataFrame, date_order: str | None, modelled: set[Hashabl
     return found_time or FoundTime(None, Source.index())
 
 
+def holds_time(entries: pd.Series) -> bool:
+    """Return whether the distinct entries of a column are dates, durations or times of day."""
+    if isinstance(entries.iloc[0], dt.time) or _CLOCK_TEXT.fullmatch(str(entries.iloc[0])):
+        return True
+    try:
+        return as_times(pd.Index(entries), Source.index()) is not None
+    except ValueError:  # They are dates that can be read in several ways.
+        return True
+
+
+def likely_time_columns(frame: pd.DataFrame) -> list[Hashable]:
+    """Return the labels of the columns whose dtype or heading says that they hold time."""
+    labelled = frame.dtypes.items()
+    return [k for k, dtype in labelled if dtype.kind == "M" or _heading(k) in _AXIS_HEADINGS]
+
+
 def _heading(label: Hashable) -> str:
     """Return a column label in lower case, with only its letters."""
     return re.sub("[^a-z]", "", str(label).lower())

@@ -17,9 +17,17 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_integer, with_default
 from .._containers.layout import REALIZATION
-from .._containers.members import Members, read_members
-from .._containers.other_frames import library_of
-from .._containers.panel_forms import Listed, Numbered, PanelForm, find_panel
+from .._containers.members import Members, coding_of, read_members
+from .._containers.other_frames import as_pandas, in_library, library_of
+from .._containers.panel_forms import (
+    Indexed,
+    Listed,
+    LongTable,
+    Numbered,
+    PanelForm,
+    is_long_table,
+    is_panel,
+)
 from .._execution.batches import progress
 from .._execution.chunks import ChunkedRecord
 from .._execution.memory import check_memory
@@ -220,6 +228,10 @@ class BaggedSurrogate(BaseSurrogate):
         arguments |= {name: value for name, value in optional.items() if value is not None}
         rng = np.random.default_rng(self._seed(random_state))
         seeds = rng.integers(SEED_LIMIT, size=len(self.models_)).tolist()
+        known = history if history is not None else arguments.get("given")
+        form = _form_of_entities(self.surrogate_)
+        if isinstance(form, LongTable) and (known is None or isinstance(known, dict)):
+            n_realizations = n_realizations or len(self.surrogate_._labelled.members.layouts)
         if n_realizations is None:
             return wrap(self.models_[0]).draw_one(self._layout.ndim, seeds[0], **arguments)
 
@@ -233,8 +245,15 @@ class BaggedSurrogate(BaseSurrogate):
                 share = len(range(number, count, len(self.models_)))
                 parts.append(model.sample(n_realizations=share, random_state=seed, **arguments))
                 advance(share)
-        if find_panel(history, self.time_dim, self.instance_dim) is None:
-            return _interleaved(parts, self.instance_dim or REALIZATION)
+        if not is_panel(known, self.instance_dim):
+            dim = self.instance_dim or REALIZATION
+            return _joined_in_turn(form, parts) if form else _interleaved(parts, dim)
+        if is_long_table(known, self.instance_dim):
+            tables = [as_pandas(part) for part in parts]
+            for number, table in enumerate(tables):
+                table[REALIZATION] = number + len(self.models_) * table[REALIZATION]
+            joined = pd.concat(tables).sort_values(REALIZATION, kind="stable", ignore_index=True)
+            return in_library(joined, library_of(known))
         if isinstance(parts[0], list):  # Each series has its own realizations.
             return [_interleaved(list(each), REALIZATION) for each in zip(*parts)]  # type: ignore[return-value]
         return _interleaved(parts, REALIZATION)
@@ -345,7 +364,8 @@ class BaggedSurrogate(BaseSurrogate):
 
     def _read(self, X: TimeSeriesLike) -> tuple[ChunkedRecord, Members]:
         dims = self.time_dim, self.instance_dim, self.independent_dims
-        return read_members(X, 0, *dims, allow_flat=True)
+        coding = coding_of(X, *dims[:2], getattr(self._chosen, "kinds", None))
+        return read_members(X, 0, *dims, coding=coding, allow_flat=True)
 
     # Whatever takes a surrogate reads X along the dimensions that it names.
 
@@ -428,7 +448,20 @@ def _interleaved(parts: list[Any], dim: Hashable) -> TimeSeries:
         index = pd.MultiIndex([np.arange(len(order)), *rows.levels[1:]], codes, names=rows.names)
         in_order = (order[:, None] * len(rows) + np.arange(len(rows))).ravel()
         return pd.concat(parts, ignore_index=True).iloc[in_order].set_axis(index)
-    form: PanelForm = Listed() if library_of(first) is None else Numbered()
+    return _joined_in_turn(Listed() if library_of(first) is None else Numbered(), parts)
+
+
+def _form_of_entities(surrogate: Surrogate) -> PanelForm | None:
+    """Return the form of a surrogate's samples if they are tables, or lengths may differ in them."""
+    if not isinstance(surrogate, VSTAPSurrogate):
+        return None
+    form, process = surrogate._labelled.members.form, surrogate._process
+    is_ragged = process.has_entities and isinstance(form, Indexed)
+    return form if is_ragged or isinstance(form, LongTable) else None
+
+
+def _joined_in_turn(form: PanelForm, parts: list[Any]) -> TimeSeries:
+    """Join panels of some ``form`` into one, whose series come from each in turn."""
     in_turn = chain.from_iterable(zip_longest(*map(form.split, parts)))
     return form.join([each for each in in_turn if each is not None], None)
 

@@ -94,12 +94,16 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
             random_state = self.random_state
         return draw_seed(random_state)
 
-    def _remember(self, layout: Layout) -> None:
-        """Keep the training ``layout``, and set scikit-learn's attributes for the features."""
+    def _remember(self, layout: Layout, columns: Sequence[Hashable] | None = None) -> None:
+        """Keep the training ``layout``, and set scikit-learn's attributes for the features.
+
+        ``columns`` are those of a long table, whose layout lacks those of its entities and times.
+        """
         self._layout = layout
-        self.n_features_in_ = len(layout.features or layout.value_labels)
-        if _has_feature_names(layout):
-            self.feature_names_in_ = np.array(layout.features, dtype=object)
+        features = columns or layout.features
+        self.n_features_in_ = len(features or layout.value_labels)
+        if _are_names(features):
+            self.feature_names_in_ = np.array(features, dtype=object)
         elif hasattr(self, "feature_names_in_"):
             del self.feature_names_in_
 
@@ -148,7 +152,7 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
 
     def _changed_feature_names(self, layout: Layout) -> str:
         """Return scikit-learn's own wording, which lists the names that are new or missing."""
-        if _has_feature_names(self._layout) and _has_feature_names(layout):
+        if _are_names(self._layout.features) and _are_names(layout.features):
             header = pd.DataFrame(columns=layout.features)
             try:
                 validate_data(self, header, reset=False, skip_check_array=True)
@@ -157,8 +161,8 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
         return ""
 
 
-def _has_feature_names(layout: Layout) -> bool:
-    return layout.features is not None and all(type(name) is str for name in layout.features)
+def _are_names(features: Sequence[Hashable] | None) -> bool:
+    return features is not None and all(type(name) is str for name in features)
 
 
 def _first_few(labels: Sequence[Hashable]) -> str:

@@ -4,12 +4,14 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import stats
 
 from .._math.conditioning.sampler import ConditionedSampler
 from .._math.model import Model
 from .._math.numerics.arrays import Array, spans
 from .._math.numerics.normal import truncated_moments
 from .._math.stages.direction import Direction
+from .._math.stages.labels import Labels
 from .batches import Advance, fill, progress
 from .job import SamplingJob
 from .memory import check_output_size
@@ -87,6 +89,8 @@ def _has_quadrature(model: Model) -> bool:
     conditional standard deviations.
     """
     one_series_each = model.n_components == model.width and not model.orders
+    if model.stages.all_of(Labels):
+        return False
     return one_series_each and not model.stages.history_steps and model.process.has_deviations
 
 
@@ -116,10 +120,13 @@ def _draws(
 
 
 def _combined(draws: Array, filler: Filler, model: Model, cells: slice, wanted: Array) -> Array:
-    """Reduce (count, W) draws to (W,) fills. Directions are combined round the circle."""
+    """Reduce (count, W) draws to (W,) fills. Directions go round the circle, and labels by mode."""
     fills = filler.combine(draws)
     cell, _, column = np.nonzero(wanted)
     for stage in model.stages.all_of(Direction) if len(draws) > 1 else ():
         angle = column == stage.column
         fills[angle] = stage.for_cells(cells).combined(draws[:, angle], cell[angle], filler.combine)
+    for labels in model.stages.all_of(Labels):
+        is_label = np.isin(column, labels.changed)
+        fills[is_label] = stats.mode(draws[:, is_label]).mode
     return fills

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._math.checks import fewest_observations
+from .._math.data.entities import MOST_VALUES, entity_of, own_means, some_entities
 from .._math.data.messages import Names, Warnings
 from .._math.data.record import Record
 from .._math.data.times import scattered
@@ -91,15 +92,21 @@ def _of_each_column(record: Record, settings: Settings, longest: int | None = No
 
 
 def _detrended(record: Record, settings: Settings) -> Record:
-    """Check a record's length, and replace the columns that have a trend by what it leaves."""
+    """Check a record's length, and take any trends and the levels of entities off its columns."""
     fewest = fewest_observations(record, order=0)
-    if not settings.trending:
+    if settings.trending:
+        stages = fit_stages(record, settings, fewest, Warnings(), last=Trend)
+        listed = list(settings.trending)
+        values = record.values.copy()
+        values[..., listed] = stages.of_training(record).values[..., listed]
+        record = replace(record, values=values)
+    if settings.fixed is None:
         return record
-    stages = fit_stages(record, settings, fewest, Warnings(), last=Trend)
-    listed = list(settings.trending)
-    values = record.values.copy()
-    values[..., listed] = stages.of_training(record).values[..., listed]
-    return replace(record, values=values)
+    record, _ = some_entities(record, MOST_VALUES)
+    series = record.values.mT.copy()
+    series -= own_means(series, record.starts)[0][..., entity_of(record)]
+    series[:, list(settings.fixed)] *= 0
+    return replace(record, values=series.mT)
 
 
 def fit_model(

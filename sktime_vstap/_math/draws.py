@@ -126,6 +126,10 @@ class Horizon:
 
     ``whole_variables`` maps each variable that must come out as whole numbers to the least and the
     greatest number that its dtype holds. These are infinite where a draw cannot overflow the dtype.
+
+    ``like`` is the record whose steps these are, if any. It may hold many entities end to end. With
+    ``draws_spans``, each realization is an entity that enters and leaves at steps of its own, and
+    is NaN outside them.
     """
 
     length: int
@@ -135,11 +139,13 @@ class Horizon:
     given: Record | None = None
     totals: Totals | None = None
     whole_variables: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    like: Record | None = None
+    draws_spans: bool = False
 
     @classmethod
     def of(cls, record: Record) -> "Horizon":
         """Return the time steps of a record, without any known values."""
-        return cls(record.length, record.seasons, record.times)
+        return cls(record.length, record.seasons, record.times, like=record)
 
     @property
     def is_conditional(self) -> bool:

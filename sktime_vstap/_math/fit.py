@@ -17,6 +17,7 @@ from .calibrate import calibrate
 from .checks import check_approximation, check_feasible, check_overlap, fewest_observations
 from .correlation.estimates import correlate
 from .correlation.goal import Goal
+from .data.entities import MOST_VALUES, some_entities
 from .data.messages import Names, Warnings
 from .data.record import Record
 from .data.seasons import SINGLE_SEASON, SeasonOrder
@@ -26,7 +27,7 @@ from .model import Model
 from .numerics.arrays import Array
 from .processes.base import ProcessFit
 from .settings import Settings
-from .simulate import Simulator, simulate_like
+from .simulate import Simulator, simulate_like, simulate_scores
 from .stages import fit_stages
 from .stages.base import Stages
 from .stages.bounds import Bounds
@@ -104,7 +105,9 @@ def fit_part(
 
     goal = _goal_of_record(record, measured, settings, fewest_values)
     shortfalls = Warnings()
-    process = recipe.process.fit(replace(goal, first_column=first_column), shortfalls)
+    simulate = partial(simulate_scores, stages, settings.measure, simulator)
+    of_block = replace(goal, first_column=first_column)
+    process = recipe.process.fit_to_samples(of_block, simulate, shortfalls)
     if settings.calibrate:
         process = calibrate(process, recipe.process, goal, settings, simulator)
     else:
@@ -127,12 +130,15 @@ def finish(
 ) -> Model:
     """Fit the innovations, and then the stages that are fitted to samples, to a whole record."""
     driven = recipe.innovations.fit(model, record, simulator, warnings)
+    prepared = driven.prepared(record)
+    if model.process.has_entities:
+        prepared, _ = some_entities(prepared, MOST_VALUES)
 
     def simulation_of(later: Stages, components: Record) -> Simulate:
         steps = max(_RECORDS_SIMULATED * record.length, _FEWEST_SIMULATED)
         return partial(simulate_like, replace(driven, stages=later), components, simulator, steps)
 
-    stages = corrected(driven.stages, driven.prepared(record), simulation_of, recipe.settings)
+    stages = corrected(driven.stages, prepared, simulation_of, recipe.settings)
     finished = replace(driven, stages=stages)
     recipe.innovations.check(finished, record, simulator, warnings)
     return finished

@@ -53,7 +53,8 @@ def predicted(model: Model, record: Record, simulator: Simulator, warnings: Warn
     low, high = stages.inverse(record, "X", warnings)
     known = Known(low, high, record.seasons.of_step, n_past=0)
     z = drawn_within(model, record, known, simulator, trial=0)
-    errors, log_determinants = _whitened(model.process, z, record.seasons.of_step)
+    mean = model.process.mean(record.times, slice(0, record.length))
+    errors, log_determinants = _whitened(model.process, z - mean, record.seasons.of_step)
     log_density = (np.vecdot(z, z) - np.vecdot(errors, errors) - log_determinants) / 2
 
     # A column with two latent series, as rain has, gets their sum, scaled to a variance of 1.
@@ -70,7 +71,7 @@ def predicted(model: Model, record: Record, simulator: Simulator, warnings: Warn
 
 def lags_predicted_from(process: Process, width: int) -> int:
     """Return the number of past steps from which ``width`` latent series are predicted."""
-    return max(process.order, min(process.max_lag, _MOST_PREDICTORS // width))
+    return max(process.order, min(process.reach, _MOST_PREDICTORS // width))
 
 
 def _whitened(process: Process, z: Array, seasons: Array) -> tuple[Array, Array]:

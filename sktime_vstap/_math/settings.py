@@ -1,6 +1,6 @@
 """The estimator's parameters in the form that the mathematics takes: validated, and as objects."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self, TypeVar, cast
@@ -20,16 +20,30 @@ from .outputs.base import OutputMethod
 OneKind = TypeVar("OneKind", bound=Kind)
 
 
+class LabelSet(NamedTuple):
+    """The labels of a ``column``, from the rarest: their ``codes`` in the record, and ``texts``."""
+
+    column: int
+    codes: tuple[float, ...]
+    texts: tuple[str, ...]
+
+    @property
+    def n_added(self) -> int:
+        """The number of components that it needs beside the column's own: L - 2 for L labels."""
+        return max(len(self.codes) - 2, 0)
+
+
 @dataclass(frozen=True)
 class ColumnKinds:
     """The kind of each column that has one. All columns are given by their positions.
 
     ``speeds`` maps the column of a direction to the column of its speed, where the record's calms
-    identify one.
+    identify one. ``labels`` has those of each ``Categorical`` column.
     """
 
     by_column: dict[int, Kind] = field(default_factory=dict)
     speeds: dict[int, int] = field(default_factory=dict)
+    labels: tuple[LabelSet, ...] = ()
 
     def of(self, kind: type[OneKind]) -> dict[int, OneKind]:
         """Return the entries of ``by_column`` that are instances of the class ``kind``."""
@@ -37,12 +51,13 @@ class ColumnKinds:
 
     @property
     def n_added(self) -> int:
-        """The number of extra components: a sine per Angle, and an indicator per Intermittent."""
-        return len(self.of(Angle)) + len(self.of(Intermittent))
+        """The number of components that the kinds add to those of the columns."""
+        return len(self.owners(0))
 
     def owners(self, width: int) -> list[int]:
         """Return the column that each component comes from, if there are ``width`` columns."""
-        return [*range(width), *self.of(Angle), *self.of(Intermittent)]
+        answers = [each.column for each in self.labels for _ in range(each.n_added)]
+        return [*range(width), *self.of(Angle), *answers, *self.of(Intermittent)]
 
     @cached_property
     def below(self) -> dict[int, tuple[int, ...]]:
@@ -107,6 +122,9 @@ class Settings:
     ties_columns: bool = True
     kinds: ColumnKinds = field(default_factory=ColumnKinds)
     switches: tuple[Switch, ...] = ()
+    #: With random effects, the variables that are static or rise by one step in every entity.
+    #: Without them it is None.
+    fixed: Sequence[int] | None = None
     bounds: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     memo: Memo = field(default_factory=Memo)
 
@@ -119,6 +137,14 @@ class Settings:
         """Return whether a variable has a trend, or is above a variable that follows one."""
         lower = self.kinds.below.get(column, ())
         return column in self.trending or any(map(self.follows_trend, lower))
+
+    def without_limits_of(self, columns: Collection[int]) -> Self:
+        """Return the settings in which some columns have no bounds and no tails."""
+        bounds, tails = (
+            {k: value for k, value in by_column.items() if k not in columns}
+            for by_column in (self.bounds, self.marginals.tails)
+        )
+        return replace(self, bounds=bounds, marginals=replace(self.marginals, tails=tails))
 
     def for_columns(self, columns: Array) -> Self:
         """Return the settings for the columns at the given positions, without their kinds."""

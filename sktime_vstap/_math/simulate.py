@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from .correlation.estimates import sums_by_season
+from .correlation.measures import Measure
 from .correlation.windows import set_unit_variances
 from .data.messages import Warnings
 from .data.record import Record
@@ -19,6 +20,9 @@ from .outputs.base import OutputMethod
 from .outputs.quantile import QuantileOutput
 from .processes.base import Process
 from .processes.handover import Handover
+from .stages.base import Stages
+from .stages.correcting import HidesComponents
+from .stages.transform import Transform
 
 #: The usual number of steps to simulate, over all realizations. Correlations are then accurate to
 #: about 0.002.
@@ -110,6 +114,26 @@ def simulate_like(
     values = samples.swapaxes(0, 1).reshape(len(record.values), -1, model.width)
     seasons = StepSeasons(np.tile(record.seasons.of_step, count), record.seasons.order)
     return replace(record, values=values, seasons=seasons, closed=None, starts=(0,))
+
+
+def simulate_scores(
+    stages: Stages,
+    measure: Measure,
+    simulator: Simulator,
+    process: Process,
+    components: Record,
+    count: int,
+) -> Array:
+    """Return ``count`` draws of a process on the time axis of ``components``, as (M, K, n).
+
+    They are NaN where one of the ``stages`` before the marginals hides a component.
+    """
+    latent = Model(Stages((), components.width), process, measure)
+    scores = simulate_like(latent, components, simulator, count * components.length)
+    for stage in stages.all_of(HidesComponents):
+        if isinstance(stage, Transform):
+            scores = stage.without_hidden(scores, components)
+    return np.ascontiguousarray(scores.values.reshape(-1, *components.values.shape[1:]).mT)
 
 
 def simulated_correlations(

@@ -30,12 +30,14 @@ class Screening:
 
     ``cycles`` are the calendar cycles that the record could show and the model lacks.
     ``trend_remedy`` is the advice in a warning about a trend. In it, ``{trend}`` stands for the
-    argument that would model it. ``modelled`` are the cycles that the model has.
+    argument that would model it. ``modelled`` are the cycles that the model has. If it
+    ``has_entities``, its random effects take care of levels and of trends that all share.
     """
 
     cycles: Sequence[SuspectedCycle]
     trend_remedy: str
     modelled: Sequence[CycleScale] = ()
+    has_entities: bool = False
 
     def __call__(
         self, record: Record, components: Record, series: Array, warnings: Warnings
@@ -49,7 +51,11 @@ class Screening:
         if find_faults_of_file(record, warnings):
             return  # Codes would pass for outliers, or for a shift.
         _find_outliers(components, series, warnings)
-        series = without_own_levels(components, series, warnings)
+        if self.has_entities and not self.cycles:
+            return
+        series = without_own_levels(
+            components, series, Warnings() if self.has_entities else warnings
+        )
         findings, departures = Findings(components, series, self.cycles, self.modelled), None
         if self.modelled:  # The criterion fits the cycles itself, as it does for AutoVSTAP.
             whole = without_own_levels(components, components.anomalies(), Warnings())
@@ -60,7 +66,7 @@ class Screening:
                     f"A{finding.text[1:]}, and samples will not have it. {finding.cycle.remedy}"
                 )
                 warnings.add(f"{finding.cycle.name} cycle", finding.size, message)
-            else:
+            elif not self.has_entities:
                 warnings.add("drift", finding.size, self._drift_message(components, finding))
 
     def _drift_message(self, record: Record, drift: Finding) -> str:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._math.data.entities import entity_of, own_means
 from .._math.data.messages import Warnings
 from .._math.data.record import Record, standardise
 from .._math.numerics.arrays import Array, divide, position_of
@@ -12,20 +13,16 @@ from .findings import LARGE_SHARE
 _VARIANCE_RATIO = 1.5
 
 
-def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> Array:
-    """Warn if the levels of a panel's series differ by more than chance, and then centre each.
+def notable_shares(record: Record, anomalies: Array) -> Array:
+    """Return the (C, K) share of the variance that lies between the series of a panel.
 
-    Differences in level would otherwise pass for wandering. ``anomalies`` and the result are
-    standardised (C, K, n) series, with NaN for gaps.
+    It is 0 unless it is large, and more than chance. ``anomalies`` are standardised (C, K, n)
+    series, with NaN for gaps.
     """
     starts = record.starts
-    if len(starts) == 1:
-        return anomalies
     series, seen = np.nan_to_num(anomalies), ~np.isnan(anomalies)
-    counts = np.add.reduceat(seen, starts, axis=-1, dtype=int)
-    means = divide(np.add.reduceat(series, starts, axis=-1), counts)
+    means, counts = own_means(anomalies, starts)
     total = counts.sum(axis=-1)
-    # The (C, K) share of the variance that lies between the series.
     share = divide(np.vecdot(means * means, counts), total)
 
     # Short stretches of a persistent process differ in level by chance, and so will its samples.
@@ -36,7 +33,18 @@ def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> 
     r = (1 - divide(np.vecdot(changes, changes), 2 * pairs)).clip(0, 1 - 1e-6)
     length = np.maximum(total / len(starts), 1)
     by_chance = ((1 + r) / (1 - r) - 2 * r * (1 - r**length) / (length * (1 - r) ** 2)) / length
-    notable = share * ((share > LARGE_SHARE) & (_VARIANCE_RATIO * (1 - share) < 1 - by_chance))
+    return share * ((share > LARGE_SHARE) & (_VARIANCE_RATIO * (1 - share) < 1 - by_chance))
+
+
+def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> Array:
+    """Warn if the levels of a panel's series differ by more than chance, and then centre each.
+
+    Differences in level would otherwise pass for wandering. ``anomalies`` and the result are
+    standardised (C, K, n) series, with NaN for gaps.
+    """
+    if len(record.starts) == 1:
+        return anomalies
+    notable = notable_shares(record, anomalies)
     if notable.any():
         cell, variable = position_of(notable.argmax(), notable)
         warnings.add(
@@ -44,7 +52,7 @@ def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> 
             notable.max(),
             f"The series of X differ in level, which makes up {notable.max():.0%} of the variance "
             f"of {record.names.column(variable, cell)}. Samples will wander between the levels. "
-            "Take each series' mean off first, or fit a model to each series.",
+            "Set random_effects=True, or fit a model to each series.",
         )
-    member_means = means.repeat(np.diff(starts, append=record.length), axis=-1)
+    member_means = own_means(anomalies, record.starts)[0][..., entity_of(record)]
     return standardise(anomalies - member_means * (notable > 0)[..., None])

@@ -7,12 +7,23 @@ from .._containers.grids import Field, GridLayout
 from .._containers.layout import Layout
 from .._containers.members import Members
 from .._containers.other_frames import Library, OtherFrameLayout
-from .._containers.panel_forms import AlongDimension, Cube, Indexed, Listed, Numbered, PanelForm
+from .._containers.panel_forms import (
+    AlongDimension,
+    Cube,
+    Indexed,
+    Listed,
+    LongTable,
+    Numbered,
+    PanelForm,
+)
 from .._containers.plain import ArrayLayout
 from .._containers.time_columns import TimeColumn
 from .._math.data.messages import Names
+from .keys import Keys
 from .schema_time import read_axis, write_axis
 from .values import Entry
+
+_LONG_TABLE = Keys(LongTable, "name", "time", "columns", "next_id", "library")
 
 
 def write_layout(layout: Layout) -> Entry:
@@ -81,6 +92,7 @@ def _write_frame(layout: FrameLayout) -> Entry:
             for column in layout.time_columns
         ],
         "time_in_index": layout.time_in_index,
+        "labels": dict(layout.coding),
     }
     if isinstance(layout, OtherFrameLayout):
         entry |= {"library": layout.library, "date_columns": list(layout.date_columns)}
@@ -99,6 +111,7 @@ def _read_frame(entry: Entry, shared: Entry) -> FrameLayout:
             for column in entry["time_columns"]
         ),
         "time_in_index": entry["time_in_index"],
+        "coding": entry.get("labels", {}),
     }
     library = entry["library"]
     if library == "pandas":
@@ -132,9 +145,13 @@ def write_members(members: Members) -> Entry | None:
     """Return the header entry for a panel's form and layouts, or None for a single series."""
     if not members.is_panel:
         return None
+    # The entities of a long table share a few layouts.
+    distinct = {id(layout): layout for layout in members.layouts}
+    places = {key: place for place, key in enumerate(distinct)}
     return {
         "form": _write_form(members.form),
-        "containers": [write_layout(layout) for layout in members.layouts],
+        "containers": list(map(write_layout, distinct.values())),
+        "container_of_series": [places[id(layout)] for layout in members.layouts],
         "gap": members.gap,
     }
 
@@ -143,7 +160,8 @@ def read_members(entry: Entry | None, layout: Layout) -> Members:
     """Undo :func:`write_members`, given the layout of the longest series."""
     if entry is None:
         return Members.of_one(layout)
-    layouts = tuple(map(read_layout, entry["containers"]))
+    distinct = list(map(read_layout, entry["containers"]))
+    layouts = tuple(distinct[k] for k in entry.get("container_of_series", range(len(distinct))))
     return Members(_read_form(entry["form"]), layouts, entry["gap"])
 
 
@@ -151,6 +169,8 @@ def _write_form(form: PanelForm) -> Entry:
     match form:
         case Listed():
             return {"kind": "list_time_last" if form.time_last else "list"}
+        case LongTable():
+            return {"kind": "long", **_LONG_TABLE.write(form)}
         case Indexed():
             return {"kind": "index", "name": form.name}
         case AlongDimension():
@@ -168,6 +188,8 @@ def _read_form(entry: Entry) -> PanelForm:
             return Listed()
         case "list_time_last":
             return Listed(time_last=True)
+        case "long":
+            return _LONG_TABLE.read(entry)
         case "index":
             return Indexed(entry["name"])
         case "dimension":

@@ -15,6 +15,7 @@ from .._math.innovations.walk import Library
 from .._math.numerics.arrays import Array
 from .._math.processes.base import GaussianInnovations, InnovationSource, Process
 from .._math.processes.dense import DenseProcess
+from .._math.processes.effects.process import RandomEffects
 from .._math.processes.factors import FactorProcess
 from .._math.processes.moving_average import MovingAverage
 from .._math.processes.var import GaussianVAR
@@ -79,10 +80,20 @@ def _build_factors(stored: StoredProcess) -> Process:
     return FactorProcess.from_arrays(stored.arrays, stored.repair)
 
 
+def _describe_effects(process: RandomEffects) -> Entry:
+    return {"first_time": process.first, "span_components": process.spans}
+
+
+def _build_effects(stored: StoredProcess) -> Process:
+    first, spans = stored.header["first_time"], stored.header["span_components"]
+    return RandomEffects.from_arrays(stored.arrays, first, spans, stored.repair)
+
+
 _FORMS: dict[type[Process], _Form] = {
     GaussianVAR: _Form("var", _describe_dense, partial(_build_dense, GaussianVAR)),
     MovingAverage: _Form("moving_average", _describe_dense, partial(_build_dense, MovingAverage)),
     FactorProcess: _Form("factors", lambda process: {}, _build_factors),
+    RandomEffects: _Form("random_effects", _describe_effects, _build_effects),
 }
 
 

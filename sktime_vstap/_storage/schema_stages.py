@@ -16,7 +16,7 @@ from .._math.marginals.trend_curves import TREND_CURVES, TrendSpan
 from .._math.marginals.warp import Warp
 from .._math.model import Model
 from .._math.numerics.arrays import Array
-from .._math.settings import Switch
+from .._math.settings import LabelSet, Switch
 from .._math.stages import STAGE_ORDER
 from .._math.stages.above import Differences
 from .._math.stages.base import Stage, Stages
@@ -24,6 +24,9 @@ from .._math.stages.bounds import Bounds
 from .._math.stages.cycles import Cycles
 from .._math.stages.direction import Direction
 from .._math.stages.distance import Distance
+from .._math.stages.entities import Entities
+from .._math.stages.given_labels import GivenLabels, LabelMap
+from .._math.stages.labels import Labels
 from .._math.stages.marginal import Marginals
 from .._math.stages.nights import HOURS
 from .._math.stages.normalising import Normalising
@@ -38,7 +41,17 @@ from .keys import Keys
 from .values import Entry, Value
 
 #: The kinds of entry in the list of transforms.
-_STEP_KINDS = ("switched", "angle", "above", "idle", "count_trend", "trend", "intermittent")
+_STEP_KINDS = (
+    "switched",
+    "angle",
+    "above",
+    "idle",
+    "count_trend",
+    "trend",
+    "labels",
+    "intermittent",
+    "entities",
+)
 _EXTENSION = Keys(Extension, "predictors", "weights", "in_logs", "ends")
 _BOUNDS = Keys(Bounds, Keys(Limits, "stated", "ends"), "dust", "tolerance")
 _ROUNDING = Keys(Rounding, "lattices")
@@ -154,16 +167,17 @@ class _Columns:
         return mask
 
 
-class _Switches:
-    """Stores each ``Switch`` of a stage as an entry of a list."""
+class _Several(NamedTuple):
+    """Stores a tuple of objects under one ``key``, as a list of their entries."""
 
-    _keys = Keys(Switch, "column", "flag", "off", "on", "has_other_zeros")
+    key: str
+    keys: Keys[Any]
 
-    def write(self, switches: tuple[Switch, ...]) -> Entry:
-        return {"switches": list(map(self._keys.write, switches))}
+    def write(self, values: tuple[object, ...]) -> Entry:
+        return {self.key: list(map(self.keys.write, values))}
 
-    def read(self, entry: Entry) -> tuple[Switch, ...]:
-        return tuple(map(self._keys.read, entry["switches"]))
+    def read(self, entry: Entry) -> tuple[Any, ...]:
+        return tuple(map(self.keys.read, entry.get(self.key, ())))
 
 
 def _write_marginals(stage: Marginals, header: Entry) -> None:
@@ -230,6 +244,20 @@ def _read_parametric(entries: list[Entry]) -> dict[int, ParametricMap]:
     return maps
 
 
+_SWITCHES = _Several("switches", Keys(Switch, "column", "flag", "off", "on", "has_other_zeros"))
+_LABEL_SETS = _Several("sets", Keys(LabelSet, "column", "codes", "texts"))
+_LABEL_MAPS = _Several("label_maps", Keys(LabelMap, "component", "driver", "drawn", "wanted"))
+_ENTITIES = Keys(
+    Entities,
+    "columns",
+    "steps",
+    "first",
+    "length",
+    "varying",
+    "usual_length",
+    "first_added",
+    "known",
+)
 _DIRECTION = Keys(
     Direction, "column", "first_added", "period", "speed", "quantiles", "coarse", _ROUNDING
 )
@@ -252,12 +280,18 @@ _FORMS: dict[type[Stage], _Form] = {
     Bounds: _under("limits", _BOUNDS.write, _BOUNDS.read),
     Direction: _listed("angle", _DIRECTION),
     Differences: _Form(_write_differences, _read_differences),
-    Switched: _listed("switched", Keys(Switched, _Switches())),
+    Switched: _listed("switched", Keys(Switched, _SWITCHES)),
     Idle: _listed("idle", Keys(Idle, "active", "levels")),
     Wandering: _under("wandering", _WANDERING.write, _WANDERING.read),
     CountTrend: _listed("count_trend", _COUNT_TREND),
     Trend: _listed("trend", _TREND),
     WetAndAmount: _listed("intermittent", Keys(WetAndAmount, "columns", "first_added")),
+    Labels: _listed("labels", Keys(Labels, _LABEL_SETS, "first_added")),
+    Entities: _listed("entities", _ENTITIES),
+    GivenLabels: _Form(
+        lambda stage, header: header.update(_LABEL_MAPS.write(stage.maps)),
+        lambda stored, earlier: GivenLabels.after(earlier, _LABEL_MAPS.read(stored.header)),
+    ),
     Marginals: _Form(_write_marginals, _read_marginals),
     Normalising: _under("normal_scores", lambda stage: stage.scores, Normalising),
     Cycles: _under("warp", _write_cycles, _read_cycles),

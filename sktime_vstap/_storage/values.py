@@ -17,7 +17,7 @@ import pandas as pd
 import xarray as xr
 
 from .._optional import require
-from ..kinds import Above, Angle, Intermittent
+from ..kinds import Above, Angle, Categorical, Intermittent
 from . import distributions, indexes
 
 #: A label, an attribute or a parameter, which may be of any type; and its encoded form.
@@ -30,7 +30,12 @@ Entry: TypeAlias = dict[str, Value]
 _LONGEST_INLINE = 64
 
 #: A kind of column is stored as its tag, followed by its fields.
-_KIND_TAGS: dict[type, str] = {Intermittent: "intermittent", Angle: "angle", Above: "above"}
+_KIND_TAGS: dict[type, str] = {
+    Intermittent: "intermittent",
+    Angle: "angle",
+    Above: "above",
+    Categorical: "categorical",
+}
 
 #: The indexes whose values have no NumPy dtype.
 _BEYOND_NUMPY = (pd.IntervalIndex, pd.PeriodIndex, pd.CategoricalIndex)

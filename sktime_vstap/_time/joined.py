@@ -30,13 +30,25 @@ class JoinedAxes(Cached):
         """The number of series, each counted by its share of the length of the longest."""
         return sum(self.lengths) / max(self.lengths)
 
-    def along_time(self, of_axis: Callable[[TimeAxis, slice], Array]) -> Array:
-        """Join what a function gives for the steps of each series. Gaps repeat the last step."""
-        parts = []
+    def along_time(
+        self, of_axis: Callable[[TimeAxis, slice], Array], in_gaps: object = None
+    ) -> Array:
+        """Join what a function gives for the steps of each series.
+
+        Gaps have the value ``in_gaps``, or by default repeat the last step. The function is called
+        once for the series that share an axis, as the entities of a long table do.
+        """
+        found: dict[tuple[int, int], Array] = {}
         for axis, length in zip(self.axes, self.lengths):
-            values = of_axis(axis, slice(0, length))
-            parts += [values, values[-1:].repeat(self.gap, axis=0)]
-        return parts[0] if len(self.axes) == 1 else np.concatenate(parts[:-1])
+            if (id(axis), length) not in found:
+                values = of_axis(axis, slice(0, length))
+                if len(self.axes) == 1:
+                    return values
+                gap = values[-1:].repeat(self.gap, axis=0)
+                gap[:] = gap if in_gaps is None else in_gaps
+                found[id(axis), length] = np.concatenate([values, gap])
+        parts = [found[id(axis), length] for axis, length in zip(self.axes, self.lengths)]
+        return np.concatenate(parts)[: self.spans[-1].stop]
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from ..._math.data.times import scattered
 from ..._math.draws import Horizon
 from ..._math.outputs.quantile import QuantileOutput
 from ..._math.simulate import ModelSampler
+from ..._math.stages.labels import Labels
 from ..._math.stages.trends.idle import Idle
 from ..._time.axis import TimeAxis
 from ..vstap.column_options import AnyTrend, by_position
@@ -71,7 +72,15 @@ def ensemble_of(
     samples = [replace(record, values=x + gaps).for_columns(columns) for x in chain(*drawn)]
     axis = TimeAxis.counted(record.length) if members.is_panel else labelled.layout.time
     axes = [axis] * (1 + len(samples))
-    return Ensemble(record.for_columns(columns), samples, axes, True, params.season)
+    ensemble = Ensemble(record.for_columns(columns), samples, axes, True, params.season)
+    sets = {each.column: each for stage in model.stages.all_of(Labels) for each in stage.sets}
+    return ensemble.with_indicators(
+        {
+            k: dict(zip(sets[column].codes, sets[column].texts))
+            for k, column in enumerate(columns.tolist())
+            if column in sets
+        }
+    )
 
 
 def describe_samples(labelled: LabelledModel, params: Parameters, engine: Engine) -> list[str]:
@@ -83,8 +92,9 @@ def describe_samples(labelled: LabelledModel, params: Parameters, engine: Engine
     ensemble = ensemble_of(labelled, params, engine)
     whole = labelled.model.training.values.shape
     scope = ""
-    if ensemble.record.values.shape != whole:
-        scope = f" in the {ensemble.record.values.size / np.prod(whole):.0%} of X that was checked"
+    n_columns = ensemble.record.width - sum(len(own) - 1 for own in ensemble.labels)
+    if (share := ensemble.record.length * n_columns / np.prod(whole)) < 1:
+        scope = f" in the {share:.0%} of X that was checked"
     with np.errstate(over="ignore", invalid="ignore"):  # Such a statistic is left out.
         misses = _misses(ensemble)
     if not misses:
@@ -146,6 +156,11 @@ def _limits(labelled: LabelledModel, params: Parameters) -> list[str]:
             "set."
         )
     stages = labelled.model.overall.stages
+    if params.random_effects:
+        sentences.append(
+            "Past the record's last time, a trend that all series share stays level. Set "
+            "trend='linear' to continue it."
+        )
     closed = {
         k for idle in stages.all_of(Idle) for k in np.flatnonzero(idle.active[0, :, 1] < np.inf)
     }

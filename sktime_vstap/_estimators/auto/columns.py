@@ -1,11 +1,12 @@
-"""Choose the options that describe columns: ``n_factors``, ``kinds`` and ``bounds``."""
+"""Choose the options that describe columns: factors, random effects, kinds and bounds."""
 
 from collections.abc import Hashable
 
 import numpy as np
 
 from ..._arguments import check_order
-from ..._math.data.record import standardise
+from ..._math.data.entities import MOST_VALUES, find_fixed, some_entities
+from ..._math.data.record import FEWEST_VALUES, Record, standardise
 from ..._math.data.times import scattered
 from ..._math.marginals.limits import piles
 from ..._math.processes.dense import is_overfitted
@@ -18,8 +19,9 @@ from ..._screening.column_kinds import (
 )
 from ..._screening.files import missing_codes
 from ..._screening.findings import Findings, best_course
+from ..._screening.levels import notable_shares
 from ..._time.cycles import Timeline, suspected_cycles
-from ...kinds import Above, Angle, Intermittent, Kind
+from ...kinds import Above, Angle, Categorical, Intermittent, Kind
 from ..vstap.parameters import Parameters
 from ..vstap.specification import per_variable
 from .survey import MOST_COLUMNS, Choice, Survey, listed
@@ -47,18 +49,49 @@ def choose_factors(survey: Survey, params: Parameters) -> Choice:
     return Choice(None, f"a VAR can fit {size}")
 
 
-def choose_kinds(survey: Survey, params: Parameters) -> Choice:
-    """Choose ``kinds``: first directions, then intermittent columns, then ordered columns.
+def choose_effects(survey: Survey, params: Parameters) -> Choice:
+    """Choose random effects if the series of a panel have static columns, or differ in level."""
+    if len(survey.members.layouts) < FEWEST_VALUES:
+        return Choice(False, "X is not a panel of three series or more")
+    record, _ = some_entities(survey.judged.load(slice(0, 1)), MOST_VALUES)
+    evidence = [
+        f"{record.names.subject(k)} "
+        + (f"rises by {step:g} a step in every series" if step else "is constant in each series")
+        for k, step in find_fixed(record).items()
+        if _differs_between_series(record, k, step)
+    ]
+    shares = notable_shares(record, record.anomalies())[0]
+    if shares.any():
+        subject = record.names.subject(int(shares.argmax()))
+        evidence.append(f"levels make up {shares.max():.0%} of the variance of {subject}")
+    return Choice(bool(evidence), listed(evidence) or "the series differ in level only by chance")
 
-    A column gets the first kind that suits it, and none if the user set its marginal.
+
+def _differs_between_series(record: Record, column: int, step: float) -> bool:
+    """Return whether a column less its ``step`` times the time has more than one value."""
+    x = record.values[0, :, column] - step * record.times.elapsed(slice(0, record.length))
+    return not np.allclose(x[~np.isnan(x)], np.nanmean(x), atol=0)
+
+
+def choose_kinds(survey: Survey, params: Parameters) -> Choice:
+    """Choose ``kinds``: first labels and directions, then intermittent and then ordered columns.
+
+    A column gets the first kind that suits it. It gets none if the user set its marginal, or if
+    random effects keep it fixed.
     """
     series, names = survey.columns, survey.layout.names
+    labelled = [k for k, label in enumerate(names.variables) if label in survey.layout.coding]
+    kinds: dict[int, Kind] = dict.fromkeys(labelled, Categorical())
+    evidence = [f"{len(labelled)} of the columns hold labels"] if labelled else []
     if not len(series):
+        if labelled:
+            return Choice(survey.by_label(kinds), evidence[0])
         return _kinds_of_fields(survey) if params.marginals is None else _NOT_SEARCHED
-    kinds: dict[int, Kind] = {}
-    evidence, left_whole = [], []
+    left_whole = []
     # With a kind, a user's marginal would describe a component, and not the column that it was for.
     is_free = [choice is None for choice in per_variable(params.marginals, survey.layout)]
+    taken = {*labelled, *(find_fixed(survey.judged.load()) if params.random_effects else ())}
+    is_free = [free and column not in taken for column, free in enumerate(is_free)]
 
     directions = find_directions(series)
     for column, (turn, count) in directions.items():
@@ -75,7 +108,7 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
                 kinds[column] = Intermittent()
                 evidence.append(phrase)
 
-    ordered = [column for column in range(len(series)) if column not in directions]
+    ordered = [column for column in range(len(series)) if column not in {*directions, *taken}]
     below: dict[int, list[int]] = {}
     for (upper, lower), crossing in find_orderings(series, ordered).items():
         if is_free[upper] and upper not in kinds:
@@ -154,6 +187,8 @@ def choose_bounds(survey: Survey, params: Parameters) -> Choice:
     is_limit = piles(series[None], extremes[None])[0] & ~missing_codes(series)
     is_limit &= np.any((extremes[:, :1] < series) & (series < extremes[:, 1:]), axis=1)[:, None]
     is_limit[list(find_directions(series))] = False
+    is_limit[[label in survey.layout.coding for label in names.variables]] = False
+    is_limit[list(find_fixed(survey.judged.load()) if params.random_effects else ())] = False
     is_limit[extremes[:, 0] == 0, 0] = False  # A model keeps a floor of zero by default.
 
     bounds: dict[int, list[float | None]] = {}

@@ -24,12 +24,19 @@ from ..._time.cycles import CyclesLike
 from ..._time.seasons import Season
 from ..._types import Dims, MarginalsLike, Order, RandomState, TimeSeriesLike
 from ...exceptions import silenced
-from ..vstap.column_options import BoundsLike, KindsLike, SpreadLike, TailLike, TrendLike
-from ..vstap.combinations import find_conflict
+from ..vstap.column_options import (
+    BoundsLike,
+    KindsLike,
+    SpreadLike,
+    TailLike,
+    TrendLike,
+    with_labels,
+)
+from ..vstap.combinations import checked, find_conflict
 from ..vstap.estimator import VSTAPSurrogate
 from ..vstap.parameters import DEFAULTS, FactorCount, InnovationsName, Parameters, is_left_to_choose
 from .check import describe_samples
-from .columns import choose_bounds, choose_factors, choose_kinds
+from .columns import choose_bounds, choose_effects, choose_factors, choose_kinds
 from .pilot import choose_innovations, choose_memory, revise_memory, revise_order
 from .printing import as_call, as_comments, as_lines, as_table
 from .survey import Choice, Survey
@@ -40,6 +47,7 @@ Choose: TypeAlias = Literal["choose"]
 #: The options in the order in which they are chosen. Each choice sees those before it.
 _CHOOSERS: dict[str, Callable[[Survey, Parameters], Choice]] = {
     "n_factors": choose_factors,
+    "random_effects": choose_effects,
     "kinds": choose_kinds,
     "bounds": choose_bounds,
     "cycles": choose_cycles,
@@ -66,7 +74,7 @@ class AutoVSTAP(VSTAPSurrogate):
     ----------
     random_state : int, Generator or RandomState, default=None
         Seeds the draws. The choices do not depend on it.
-    order, cycles, trend, memory, kinds, bounds, n_factors, innovations : default="choose"
+    order, cycles, trend, memory, kinds, bounds, n_factors, random_effects, innovations : default="choose"
         Any value that :class:`VSTAPSurrogate` takes is kept. So ``trend=None`` rules a trend out.
     n_breakpoints, method, marginals, tail, season, correlation, calibrate, solver, tol : optional
         As in :class:`VSTAPSurrogate`. No option is chosen that conflicts with one of these.
@@ -80,7 +88,7 @@ class AutoVSTAP(VSTAPSurrogate):
     surrogate_ : VSTAPSurrogate
         The fitted model, with the options written out.
     choices_ : DataFrame
-        The ``choice`` and the ``evidence`` for each of the eight options.
+        The ``choice`` and the ``evidence`` for each of the nine options.
 
     See Also
     --------
@@ -110,6 +118,7 @@ class AutoVSTAP(VSTAPSurrogate):
         bounds: BoundsLike | Choose = "choose",
         n_factors: FactorCount | Choose = "choose",
         innovations: InnovationsName | Choose = "choose",
+        random_effects: bool | Choose = "choose",
         n_breakpoints: int | None = 20,
         method: Method = "quantile",
         marginals: MarginalsLike = None,
@@ -207,6 +216,7 @@ class AutoVSTAP(VSTAPSurrogate):
         choices, run = {}, self._run(memo)._replace(verbose=0)
         with silenced():  # The final fit issues all the warnings that apply to the chosen model.
             survey = Survey.of(*read_training(X, given, keep_blank, keep_lazy=True), params, run)
+        params = checked(replace(params, kinds=with_labels(params.kinds, survey.layout)))
         if "n_factors" in to_choose and self.time_dim is None and not survey.members.is_panel:
             # A transposed table would get a factor model, whose fit skips this check.
             check_orientation(survey.record, survey.layout, order=1)

@@ -52,6 +52,8 @@ _OF_INNOVATIONS: list[BuiltInName] = ["quantile_spells", "absolute_values", *_RE
 
 def choose_memory(survey: Survey, params: Parameters) -> Choice:
     """Choose a long memory if the record has more low-frequency variation than the pilot."""
+    if params.random_effects:
+        return Choice(None, "the levels of the series are their long memory")
     memory = min(int(_MEMORY_SHARE * survey.members.length), _LONGEST_MEMORY)
     if memory <= max(2 * int(params.order), _SHORTEST_MEMORY):
         return Choice(None, "X is too short to show correlations far past the order")
@@ -66,6 +68,8 @@ def choose_memory(survey: Survey, params: Parameters) -> Choice:
 
 def choose_innovations(survey: Survey, params: Parameters) -> Choice:
     """Choose empirical innovations if the record's dependence clearly differs from a Gaussian's."""
+    if params.random_effects:
+        return Choice("gaussian", "random effects give them heavy tails where X has these")
     if survey.n_steps - int(params.order) < FEWEST_INNOVATIONS:
         return Choice("gaussian", f"X has under {FEWEST_INNOVATIONS} innovations to draw from")
     trials = [(params, _OF_INNOVATIONS)]

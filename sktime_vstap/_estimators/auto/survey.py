@@ -23,7 +23,7 @@ from ..._math.stages.trends.idle import idle_steps
 from ..._screening.findings import Findings
 from ..._screening.levels import without_own_levels
 from ..._time.cycles import suspected_cycles
-from ...kinds import Angle
+from ...kinds import Angle, Categorical
 from ..vstap.column_options import KindsLike
 from ..vstap.combinations import in_effect
 from ..vstap.fitting import FitRun, longest_lag, settings_for
@@ -173,7 +173,8 @@ class Survey(Cached):
         movable = {
             series: column
             for series, column in enumerate([*range(record.width), *derived])
-            if column < record.width and column not in settings.kinds.of(Angle)
+            if column < record.width
+            and not isinstance(settings.kinds.by_column.get(column), Angle | Categorical)
         }
         owners = settings.kinds.owners(record.width)
         return both, [*range(record.width), *(owners[k] for k in derived)], movable

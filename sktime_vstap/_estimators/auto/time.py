@@ -14,12 +14,15 @@ from ..._math.stages.trends.counts import is_small_count
 from ..._math.stages.wandering.stage import count_neighbours
 from ..._screening.criterion import FEWEST_PREDICTED, Course
 from ..._screening.findings import CLEAR, Findings, SuspectedCycle, Verdict, best_course
+from ..._time.cycles import visible_cycles
 from ...kinds import Intermittent
 from ..vstap.column_options import AnyTrend, by_position
 from ..vstap.combinations import find_conflict
 from ..vstap.fitting import best_order
 from ..vstap.parameters import Parameters
 from .survey import Choice, Survey, listed
+
+_NOT_LOOKED_FOR = Choice(None, "none was looked for: X has no dates, or is too short or too coarse")
 
 
 @dataclass(frozen=True)
@@ -96,11 +99,13 @@ def choose_cycles(survey: Survey, params: Parameters) -> Choice:
 
     A cycle that the record holds less than twice is not considered if the user set a trend.
     """
+    if params.random_effects and not visible_cycles(survey.layout.time):
+        return _NOT_LOOKED_FOR
     findings, owners, _ = survey.findings(params)
     repeated = [cycle for cycle in findings.cycles if cycle.repeats >= FEWEST_REPEATS]
     candidates = repeated if params.trend else findings.cycles
     if not candidates:
-        return Choice(None, "none was looked for: X has no dates, or is too short or too coarse")
+        return _NOT_LOOKED_FOR
     groups = _groups(survey, findings)
     if not any(group.verdict.losses for group in groups):
         return Choice(None, "X is too short to tell")
@@ -152,6 +157,8 @@ def _as_argument(cycles: list[SuspectedCycle]) -> object:
 
 def choose_trend(survey: Survey, params: Parameters) -> Choice:
     """Choose for each column the trend that predicts it, or a component of it, better than none."""
+    if params.random_effects:
+        return Choice(None, "random effects keep any trend that all the series share")
     findings, _, movable = survey.findings(params)
     calendar = Calendar.find(survey.members, params.season, params.cycles)
     can_fit_curve = can_tell_trend(findings.record, calendar.scales(survey.members))
@@ -248,6 +255,10 @@ def choose_lags(survey: Survey, params: Parameters) -> Choice:
     """Choose the order that ``order="auto"`` would, given the other options."""
     calendar = Calendar.find(survey.members, params.season, params.cycles)
     order = best_order(survey.judged, survey.members, calendar, params, survey.run.memo)
+    if params.random_effects:
+        return Choice(
+            order, "the best for the changes within series, up to a third of their length"
+        )
     record = survey.judged.load()
     pairs = count_neighbours(record.values).min(axis=0)
     if not order and pairs.min() < FEWEST_PREDICTED:

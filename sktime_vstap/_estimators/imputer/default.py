@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._containers.members import read_members
+from ..._containers.members import coding_of, read_members
 from ..._containers.misreading import check_orientation, warn_if_mostly_absent
 from ..._math.correlation.estimates import correlate
 from ..._math.data.messages import Warnings
@@ -18,9 +18,11 @@ from ..._screening.files import find_faults_of_file
 from ..._time.cycles import Timeline, suspected_cycles
 from ..._types import TimeSeriesLike
 from ...exceptions import silenced
+from ..auto.columns import choose_effects
 from ..auto.survey import Survey
 from ..auto.time import choose_cycles, choose_lags, choose_trend
 from ..copies import wrap
+from ..vstap.column_options import with_labels
 from ..vstap.estimator import VSTAPSurrogate
 from ..vstap.parameters import Parameters
 
@@ -39,13 +41,15 @@ def unfitted_default() -> VSTAPSurrogate:
     return VSTAPSurrogate(_ORDER, correlation="normal_scores")
 
 
-def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> VSTAPSurrogate:
+def fit_default(
+    X: TimeSeriesLike, time_dim: Hashable | None, instance_dim: Hashable | None, verbose: int
+) -> VSTAPSurrogate:
     """Return the default model, fitted to X.
 
-    It has the cycles, the trends and the order that ``AutoVSTAP`` would choose. But that order is
-    kept from 1 to ``_ORDER``, or is 0 if X is too short for a VAR.
+    It has the labels, the random effects, the cycles, the trends and the order that ``AutoVSTAP`` would choose. But that order is kept from 1 to ``_ORDER``, or is 0 if X is too short for a VAR.
     """
-    chunked, members = read_members(X, _ORDER, time_dim, keep_blank=True)
+    coding = coding_of(X, time_dim, instance_dim, "choose")
+    chunked, members = read_members(X, _ORDER, time_dim, instance_dim, None, True, coding)
     record, layout = chunked.load(), members.longest
     axis = layout.time
     order = min(_ORDER, longest_order(record.steps_per_season, record.width), members.length // 2)
@@ -60,10 +64,12 @@ def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> V
     find_unobserved_parts(record, suspected_cycles(axis, None, Timeline(), members.time), warnings)
     warnings.issue()
 
-    model = unfitted_default().set_params(time_dim=time_dim, verbose=verbose)
+    model = unfitted_default().set_params(time_dim=time_dim, instance_dim=instance_dim)
+    model.set_params(kinds=with_labels(None, layout), verbose=verbose)
     with silenced():
         params = Parameters.of(model.get_params())
         survey = Survey.of(chunked, members, params, model._run(None))
+        params = replace(params, random_effects=choose_effects(survey, params).value)
         cycles = choose_cycles(survey, params).value
         # A gap is best filled from a closely related column. Giving each of the two a spread that
         # follows the cycles would weaken their relation, so only their levels follow them.
@@ -75,6 +81,7 @@ def fit_default(X: TimeSeriesLike, time_dim: Hashable | None, verbose: int) -> V
             cycles=cycles,
             cyclic_spread={layout.names.variables[k]: False for k in related} or True,
             trend=params.trend,
+            random_effects=params.random_effects,
         )
         wrap(model).fit_to_fill(X, random_state=None)
     return model

@@ -12,6 +12,7 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from ..._arguments import check_choice, check_integer, check_random_state, is_integer, with_default
+from ..._containers.members import coding_of
 from ..._containers.panel_forms import Panel, find_panel
 from ..._containers.reading import read
 from ..._execution.filling import FILLERS, Fill
@@ -38,18 +39,19 @@ class VSTAPImputer(BaseSurrogate):
     surrogate : VSTAPSurrogate, default=None
         The model, or a :class:`Surrogate` of your own whose ``sample`` takes ``given``. None fits
         normal scores at an order of up to 3, with the cycles and the trends that
-        :class:`AutoVSTAP` would choose.
+        :class:`AutoVSTAP` would choose. It reads text as labels, and uses an entity's own level.
         A search can set its parameters, such as ``surrogate__order``, even if it is None.
     fill : {"mean", "median", "draw"}, default="mean"
         The mean has the least squared error. The median keeps zeros in rain and counts whole, and
-        a draw also keeps the spread. An ``Angle`` is averaged round the circle.
+        a draw also keeps the spread. An ``Angle`` is averaged round the circle. The mean and the
+        median of labels are the likeliest one.
     random_state : int, Generator or RandomState, default=None
         Seeds the draws. With None, each draw differs, but means and medians are still repeatable.
     max_gap : int or duration, default=None
         The longest gap to fill, as a number of steps or a duration such as "6h". Longer gaps stay
         NaN. Absent rows count towards a gap's length.
-    time_dim : str or int, default=None
-        As in :class:`VSTAPSurrogate`; by default that of ``surrogate``.
+    time_dim, instance_dim : default=None
+        As in :class:`VSTAPSurrogate`; by default those of ``surrogate``.
     verbose : int, default=0
         Show progress bars.
 
@@ -95,6 +97,7 @@ class VSTAPImputer(BaseSurrogate):
         *,
         max_gap: GapLength | None = None,
         time_dim: Hashable | None = None,
+        instance_dim: Hashable | None = None,
         verbose: int = 0,
     ) -> None:
         self.surrogate = surrogate
@@ -102,6 +105,7 @@ class VSTAPImputer(BaseSurrogate):
         self.random_state = random_state
         self.max_gap = max_gap
         self.time_dim = time_dim
+        self.instance_dim = instance_dim
         self.verbose = verbose
 
     def set_params(self, **params: Any) -> Self:
@@ -138,15 +142,19 @@ class VSTAPImputer(BaseSurrogate):
         # Undo a shuffle of the rows, as by train_test_split, if that makes the series smoother.
         if _has_shuffled_numbers(X) and _roughness(X.sort_index()) < _roughness(X):
             X = X.sort_index()
-        # For a panel, the layout of the first series stands for all.
+        # For a panel, the layout of the longest series stands for all.
         panel = self._find_panel(X)
-        first = X if panel is None else panel.series[0]
+        first = X if panel is None else max(panel.series, key=np.size)
         cell_dims = independent_dims_of(self.surrogate)
-        _, layout = read(first, self._time_dim, cell_dims, keep_empty=True, keep_blank=True)
+        kinds = getattr(self.surrogate, "kinds", "choose")
+        coding = coding_of(X, self._time_dim, self._instance_dim, kinds)
+        options: dict[str, Any] = {"keep_empty": True, "keep_blank": True, "coding": coding}
+        _, layout = read(first, self._time_dim, cell_dims, **options)
         _steps_in(self.max_gap, layout.time)  # Raises if max_gap is invalid.
 
         self.surrogate_ = self._fitted_surrogate(X)
-        self._remember(replace(layout, time=replace(layout.time, takes_any_rows=True)))
+        layout = replace(layout, time=replace(layout.time, takes_any_rows=True))
+        self._remember(layout, getattr(panel and panel.form, "columns", None))
         return self
 
     def transform(self, X: TimeSeriesLike) -> TimeSeries:
@@ -218,16 +226,19 @@ class VSTAPImputer(BaseSurrogate):
     def _time_dim(self) -> Hashable | None:
         return time_dim_of(self.surrogate) if self.time_dim is None else self.time_dim
 
+    @property
+    def _instance_dim(self) -> Hashable | None:
+        return instance_dim_of(self.surrogate) if self.instance_dim is None else self.instance_dim
+
     def _find_panel(self, X: TimeSeriesLike) -> Panel | None:
-        return find_panel(X, self._time_dim, instance_dim_of(self.surrogate))
+        return find_panel(X, self._time_dim, self._instance_dim)
 
     def _fitted_surrogate(self, X: TimeSeriesLike) -> Surrogate:
         if self.surrogate is None:
-            return fit_default(X, self.time_dim, self.verbose)
+            return fit_default(X, self.time_dim, self.instance_dim, self.verbose)
         model = copy_surrogate(self.surrogate)
-        model.fit_to_fill(
-            X, self.random_state, time_dim=self.time_dim, verbose=self.verbose or None
-        )
+        dims = {"time_dim": self.time_dim, "instance_dim": self.instance_dim}
+        model.fit_to_fill(X, self.random_state, verbose=self.verbose or None, **dims)
         return model.surrogate
 
     def _filled(self, X: TimeSeriesLike, random_state: RandomState) -> TimeSeries:

@@ -8,14 +8,15 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from ..._arguments import check_choice
+from ..._containers.coding import check_count
 from ..._containers.layout import Layout
 from ..._execution.chunks import ChunkedRecord
 from ..._math.marginals.tails import Sides
 from ..._math.marginals.trend_curves import TREND_CURVES, TrendCurve, TrendName
-from ..._math.settings import ColumnKinds
+from ..._math.settings import ColumnKinds, LabelSet
 from ..._time.cycles import CyclesLike, OwnCycles, Timeline
 from ..._types import OneMarginal
-from ...kinds import Above, Angle, Intermittent, Kind
+from ...kinds import Above, Angle, Categorical, Intermittent, Kind
 
 #: One kind for all columns, or some by name.
 KindsLike: TypeAlias = Kind | Mapping[Hashable, Kind | None] | None
@@ -47,9 +48,29 @@ def check_kinds(kinds: object) -> None:
     for kind in listed:
         if not isinstance(kind, Kind | None):
             raise ValueError(
-                "kinds must be Intermittent(), Angle(period), Above(other), or a dict of these by "
-                f"column; got {kind!r}."
+                "kinds must be Intermittent(), Angle(period), Above(other), Categorical(), or a dict "
+                f"of these by column; got {kind!r}."
             )
+
+
+def with_labels(kinds: KindsLike, layout: Layout) -> KindsLike:
+    """Return ``kinds`` with ``Categorical`` for each column that was read as labels.
+
+    Raises if a dict gives such a column another kind.
+    """
+    if not layout.coding:
+        return kinds
+    by_label = (
+        dict(kinds) if isinstance(kinds, Mapping) else dict.fromkeys(layout.names.variables, kinds)
+    )
+    for label in layout.coding:
+        if isinstance(kinds, Mapping) and not isinstance(kinds.get(label), Categorical | None):
+            raise ValueError(
+                f"kinds has {kinds[label]!r} for column {label!r}, which holds labels. Leave it out "
+                "of kinds, or convert it to numbers."
+            )
+        by_label[label] = Categorical()
+    return {label: kind for label, kind in by_label.items() if kind is not None}
 
 
 def read_kinds(
@@ -74,10 +95,10 @@ def read_kinds(
     found = ColumnKinds(by_column)
     angles = found.of(Angle)
     for upper, below in found.below.items():
-        for lower in angles.keys() & below:
+        for lower in (angles.keys() | found.of(Categorical).keys()) & below:
             raise ValueError(
                 f"kinds has column {variables[upper]!r} above {variables[lower]!r}, which "
-                "is an Angle, and directions have no order. Leave one of the two out of kinds."
+                "is an Angle or Categorical, and so has no order. Leave one of the two out of kinds."
             )
     speeds = {}
     for column in angles:
@@ -85,7 +106,22 @@ def read_kinds(
         # Two directions share their calms too, but neither is the other's speed.
         if speed is not None and speed not in angles:
             speeds[column] = speed
-    return replace(found, speeds=speeds)
+    labels = tuple(_labels_of(record, layout, column) for column in found.of(Categorical))
+    return replace(found, speeds=speeds, labels=labels)
+
+
+def _labels_of(record: ChunkedRecord, layout: Layout, column: int) -> LabelSet:
+    """Return the labels that a column has, from the rarest. Raises if they are too many."""
+    values, label = np.asarray(record.values[..., column]), layout.names.variables[column]
+    codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
+    check_count(len(codes), counts.sum(), label)
+    codes = codes[np.argsort(counts, kind="stable")]
+    texts = (
+        layout.coding[label][codes.astype(int)]
+        if label in layout.coding
+        else map("{:g}".format, codes)
+    )
+    return LabelSet(column, tuple(codes.tolist()), tuple(map(str, texts)))
 
 
 def check_bounds(bounds: object) -> None:
@@ -158,9 +194,10 @@ class Trends(NamedTuple):
 
 
 def read_trends(trend: TrendLike, kinds: KindsLike, layout: Layout) -> Trends:
-    """Sort the columns by their trend. A direction has none, whatever was asked for."""
+    """Sort the columns by their trend. Directions and labels have none, whatever was asked."""
     names: dict[int, AnyTrend] = by_position("trend", trend, layout)
     by_column: dict[int, Kind] = by_position("kinds", kinds, layout)
+    names = {k: name for k, name in names.items() if not isinstance(by_column.get(k), Categorical)}
     asked = sorted(column for column, name in names.items() if name == "stochastic")
     rain = [column for column in asked if isinstance(by_column.get(column), Intermittent)]
     names.update((column, "smooth") for column in rain)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from ...exceptions import warn
-from ...kinds import Angle, Intermittent
+from ...kinds import Angle, Categorical, Intermittent
 from .parameters import DEFAULTS, Parameters
 
 
@@ -18,7 +18,7 @@ class Conflict(NamedTuple):
     option: str
     other: str
     advice: str
-    values: tuple[str, ...] = ()
+    values: tuple[object, ...] = ()
 
     def is_in(self, parameters: Parameters) -> bool:
         """Return whether the parameters have both."""
@@ -62,6 +62,16 @@ CONFLICTS = (
     Conflict("n_factors", "method", "Use method='quantile' or 'rank'.", ("piecewise", "matched")),
     Conflict("n_factors", "calibrate", "Leave calibrate out."),
     Conflict("n_factors", "solver", "Use solver='auto'."),
+    Conflict("independent_dims", "kinds", "Fit each cell by itself.", (Categorical(),)),
+    Conflict("random_effects", "method", _USE_QUANTILE),
+    Conflict("random_effects", "season", "Use cycles in place of season."),
+    Conflict("random_effects", "memory", "The levels are the long memory. Leave memory out."),
+    Conflict("random_effects", "trend", "Use trend='linear', or none.", ("stochastic",)),
+    Conflict("random_effects", "innovations", "Its own have heavy tails. Leave innovations out."),
+    Conflict("random_effects", "n_factors", "Leave n_factors out, and use fewer columns."),
+    Conflict("random_effects", "independent_dims", "Fit each cell by itself."),
+    Conflict("random_effects", "calibrate", "It is calibrated anyway. Leave calibrate out."),
+    Conflict("random_effects", "solver", "Use solver='auto'."),
 )
 
 
@@ -93,7 +103,7 @@ class Unused(NamedTuple):
 def _splits_columns(parameters: Parameters) -> bool:
     kinds = parameters.kinds
     listed = kinds.values() if isinstance(kinds, Mapping) else [kinds]
-    return any(isinstance(kind, Angle | Intermittent) for kind in listed)
+    return any(isinstance(kind, Angle | Intermittent | Categorical) for kind in listed)
 
 
 #: Where psi is computed on the exact marginals, and not on their piecewise linear fit.
@@ -104,6 +114,11 @@ _EXACT_PSI = (
         "n_factors={n_factors!r} fits a series expansion of the exact marginals",
     ),
     Unused(
+        ("n_breakpoints", "tol"),
+        lambda parameters: parameters.random_effects,
+        "random_effects=True fits a series expansion of the exact marginals",
+    ),
+    Unused(
         ("n_breakpoints",),
         lambda parameters: parameters.is_set("cycles"),
         "cycles={cycles!r} computes psi on the exact marginals",
@@ -111,7 +126,7 @@ _EXACT_PSI = (
     Unused(  # Lines would blur the jump of an indicator.
         ("n_breakpoints",),
         _splits_columns,
-        "An Intermittent or Angle column in kinds has psi computed on the exact marginals",
+        "A Categorical, Intermittent or Angle column in kinds has psi computed on the exact marginals",
     ),
     Unused(
         ("n_breakpoints",),
@@ -137,6 +152,11 @@ UNUSED = (
         "Use method='quantile' for them.",
     ),
     Unused(
+        ("correlation",),
+        lambda parameters: parameters.random_effects and parameters.correlation != "normal_scores",
+        "random_effects=True is fitted to normal scores, which outliers do not sway",
+    ),
+    Unused(
         ("cyclic_spread",),
         lambda parameters: not parameters.is_set("cycles"),
         "The model has no cycles",
@@ -159,6 +179,8 @@ def in_effect(parameters: Parameters, has_record: bool = True) -> Parameters:
             warn(f"{reason.format(**vars(parameters))}, so {names} {verb} not used. {advice}")
             defaults = {name: DEFAULTS[name] for name in options if parameters.is_set(name)}
             parameters = replace(parameters, **defaults)
+    if parameters.random_effects:
+        parameters = replace(parameters, correlation="normal_scores")
     if any(unused.condition(parameters) for unused in _EXACT_PSI):
         return replace(parameters, n_breakpoints=None)
     return parameters

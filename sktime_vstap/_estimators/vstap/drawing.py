@@ -14,6 +14,7 @@ from ..._containers.empty_columns import TableLayout
 from ..._containers.labelled_model import LabelledModel, SampleLabels
 from ..._containers.layout import Layout
 from ..._containers.members import Members
+from ..._containers.panel_forms import LongTable
 from ..._execution.batches import Seeding, progress
 from ..._execution.chunks import ChunkedRecord
 from ..._execution.filling import Filler, fill_at
@@ -33,6 +34,7 @@ from ..._time.axis import TimeAxis
 from ..._time.start import starting_at
 from ..._types import Grid, TimeSeries, TimeSeriesLike
 from ...exceptions import summarised
+from .entities import entities_of
 from .known_values import Arguments, Conditions, Data, find_conditions
 
 #: The seasons of a longer draw are computed as it goes, which keeps a stream's memory constant.
@@ -60,6 +62,9 @@ class Drawing:
     def sample(self, arguments: Arguments, n_realizations: int | None) -> TimeSeries:
         """Draw into memory. The result has a level for the realizations unless that is None."""
         self._check_can_draw(arguments, n_realizations)
+        members = self.labelled.members
+        if isinstance(members.form, LongTable) and not arguments.are_of_one_series:
+            n_realizations = n_realizations or len(members.layouts)
         count = n_realizations or 1
         self._check_rows_fit(count, arguments.n_samples, DRAW_IN_PARTS)
         if self._reorders_panel:
@@ -141,13 +146,21 @@ class Drawing:
                 "drawn lazily or as a stream. Use sample, or method='quantile'."
             )
         conditions = find_conditions(self.labelled, arguments).without_blanks()
+        entities = entities_of(self.labelled)
+        if entities and arguments.n_samples is None and not arguments.are_of_one_series:
+            conditions = replace(conditions, length=entities.length)
+            return self._job(conditions, None, stacked, draws_spans=any(entities.varying))
         return self._job(conditions, arguments.n_samples, stacked)
 
     def _job(
-        self, conditions: Conditions, n_samples: int | None, stacked: bool
+        self,
+        conditions: Conditions,
+        n_samples: int | None,
+        stacked: bool,
+        draws_spans: bool = False,
     ) -> tuple[SamplingJob, SampleLabels]:
         model, layout, axis = self.labelled.model, self.labelled.layout, conditions.axis
-        present, has_gaps = None, False
+        present, has_gaps = None, draws_spans
         if self._output.reorders and model.training is not None:
             length, n_rows = model.training.length, layout.n_rows
             present, has_gaps = layout.present, model.training.may_have_gaps
@@ -168,11 +181,13 @@ class Drawing:
             conditions.given,
             conditions.totals,
             whole_variables=_whole_variables(layout, integer_ranges, conditions),
+            draws_spans=draws_spans,
         )
         dtype = layout.buffer_dtype(integer_ranges, has_gaps)
         job = SamplingJob(model, self._output, horizon, self.seeding, dtype)
         form = self.labelled.members.form
-        return job, SampleLabels(layout, axis, n_rows, integer_ranges, stacked, present, form)
+        rows = axis, n_rows, integer_ranges, stacked, present
+        return job, SampleLabels(layout, *rows, form, is_ragged=draws_spans)
 
     def _default_rows(self) -> int:
         """Count the steps of the record's span that are not closed: a sample's default length."""

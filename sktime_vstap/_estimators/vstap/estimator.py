@@ -1,6 +1,7 @@
 """The VSTAP estimator."""
 
 from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, Self
 
@@ -13,9 +14,9 @@ from sklearn.utils.validation import check_is_fitted
 from ..._arguments import check_choice, check_integer, check_order, count_threads, is_integer
 from ..._containers.labelled_model import LabelledModel
 from ..._containers.layout import Layout
-from ..._containers.members import Members, read_panel, read_training
+from ..._containers.members import Members, read_members, read_training
 from ..._containers.misreading import check_orientation, warn_if_mostly_absent
-from ..._containers.panel_forms import Panel, Single, find_panel
+from ..._containers.panel_forms import Panel, Single, find_panel, form_of
 from ..._execution.batches import ENGINES, EngineName, Seeding
 from ..._execution.chunks import ChunkedModel, ChunkedRecord
 from ..._execution.job import predict_steps
@@ -42,7 +43,7 @@ from ..._time.seasons import Season
 from ..._time.start import Start
 from ..._types import Dims, Grid, MarginalsLike, Order, RandomState, TimeSeries, TimeSeriesLike
 from ..base import BaseSurrogate
-from .column_options import BoundsLike, KindsLike, SpreadLike, TailLike, TrendLike
+from .column_options import BoundsLike, KindsLike, SpreadLike, TailLike, TrendLike, with_labels
 from .combinations import checked
 from .drawing import Drawing
 from .extremes import warn_if_extremes_pile_up
@@ -98,8 +99,8 @@ class VSTAPSurrogate(BaseSurrogate):
         With "stochastic", the level, the slope and the seasonal pattern go on wandering from their
         last state. The rest of the model, ``marginals`` included, then describes the one-step
         errors. Under any trend, zeros before a launch or after a closure keep their times.
-    kinds : Intermittent, Angle or Above, or dict of them, default=None
-        What sort of quantity each column is, or all are.
+    kinds : Intermittent, Angle, Above or Categorical, or dict of them, default=None
+        What sort of quantity each column is, or all are. The ``category`` dtype implies the last.
     bounds : (low, high), or dict of them, default=None
         Physical limits of each column, or of all, such as ``{"humidity": (0, 100), "rain":
         (0, None)}``. They hold in every output, and a pile of values at one keeps its share.
@@ -114,6 +115,10 @@ class VSTAPSurrogate(BaseSurrogate):
         Model the columns by so many common factors, and a process of its own for each. Time and
         memory are then linear in the columns, as a grid or a wide network needs. "auto" chooses
         the number, up to 100, by validation on blocks of time.
+    random_effects : bool, default=False
+        Give each series of a panel its own level, and its own spread if the record shows that.
+        Static columns stay constant, ages rise by their step, and trends that all share are kept.
+        Samples have lengths like those of the panel. The order is at most a third of the longest.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure in which correlations are fitted and reported: that of the values, of their
         ranks, or of the normal quantiles of their ranks. :meth:`from_spec` also takes "kendall".
@@ -127,10 +132,12 @@ class VSTAPSurrogate(BaseSurrogate):
         For xarray. None takes "time", else the one datetime dimension, else the first of at
         most two. For a 3-D array of series it is the axis of time, 1 or 2. A list of arrays
         counts as stacked. By default its time is the axis along which they differ, or else 1.
+        For a long table it is the column of times.
     independent_dims : str or list of str, default=None
         For xarray: fit one model per cell along these dimensions.
     instance_dim : str, default=None
         For xarray: many series of one process lie along this dimension. None takes "realization".
+        For a frame: the column that names the entity of each row, which makes it a *long table*.
     engine : {"numpy", "numba"}, default="numpy"
         What draws the samples, and those that a fit needs. "numba" is faster, and needs that
         package. From one fitted model and seed, the two give the same Gaussian series to 1e-5.
@@ -227,6 +234,7 @@ class VSTAPSurrogate(BaseSurrogate):
         extend_columns: bool = True,
         innovations: InnovationsName = "gaussian",
         n_factors: FactorCount = None,
+        random_effects: bool = False,
         correlation: Correlation = "pearson",
         calibrate: bool = False,
         solver: Solver = "auto",
@@ -254,6 +262,7 @@ class VSTAPSurrogate(BaseSurrogate):
         self.extend_columns = extend_columns
         self.innovations = innovations
         self.n_factors = n_factors
+        self.random_effects = random_effects
         self.correlation = correlation
         self.calibrate = calibrate
         self.solver = solver
@@ -293,7 +302,7 @@ class VSTAPSurrogate(BaseSurrogate):
         may_be_wide = self.n_factors is not None
         record, members = read_training(X, params, keep_blank, keep_lazy=may_be_wide)
         layout = members.longest
-        if self.time_dim is None and not may_be_wide:
+        if self.time_dim is None and not (may_be_wide or self.random_effects):
             first = members.member(record.values, 0)
             check_orientation(first, layout, check_order(self.order) or 0)
         warn_if_mostly_absent(layout.time, layout.rows)
@@ -355,10 +364,12 @@ class VSTAPSurrogate(BaseSurrogate):
         Parameters
         ----------
         n_samples : int, optional
-            The number of time steps; by default the record's.
+            The number of time steps; by default the record's. With ``random_effects``, each series
+            by default has a length of its own.
         n_realizations : int, optional
             The number of series. If given, the result has a leading axis or level for them,
-            or is a panel in the form of the training data if that was one.
+            or is a panel in the form of the training data if that was one. For a long table, the
+            default is a table with as many entities as the training data.
         random_state : int, Generator or RandomState, optional
             With a seed, realization k is the same however many are drawn.
         history : same kind as the training data, optional
@@ -369,7 +380,8 @@ class VSTAPSurrogate(BaseSurrogate):
             the trend follow it. For data without timestamps it is the number of a step.
         given : like the training data, optional
             Values that samples have exactly, with NaN or absent columns where they are to be drawn.
-            It sets the time axis.
+            It sets the time axis, and a panel gives a panel. With ``random_effects`` it may be a
+            dict of static attributes, such as ``{"sex": "f"}``.
         totals : like the training data, on coarser steps, optional
             Sums to disaggregate, such as ``X.resample("MS").sum()``, for some or all columns.
             Samples add up to them. It sets the time axis. NaN leaves a period free.
@@ -381,7 +393,7 @@ class VSTAPSurrogate(BaseSurrogate):
         -------
         ndarray, DataFrame, Series, DataArray or Dataset
         """
-        if self._find_panel(history):
+        if self._is_panel(history) or self._is_panel(given):
             by_name = {"n_samples": n_samples, "start": start, "history": history}
             by_name |= {"given": given, "totals": totals, "means": means}
             readers = self._read_like_training, self._find_panel
@@ -485,7 +497,8 @@ class VSTAPSurrogate(BaseSurrogate):
         """
         check_changes(changes)
         params = self._written_out() | changes
-        record, members = read_training(X_changed, params, False, params["n_factors"] is not None)
+        reading = params | {"kinds": with_labels(params["kinds"], self._layout)}
+        record, members = read_training(X_changed, reading, False, params["n_factors"] is not None)
         if difference := self._difference_from_training(members.longest):
             raise ValueError(f"X_changed has {difference} {members.longest.advice()}")
         labelled = fit_scenario(
@@ -563,7 +576,8 @@ class VSTAPSurrogate(BaseSurrogate):
         for one in series:
             layout, predicted = self._predicted(one)
             fractions = np.full((len(self.variables_), 2), np.nan)
-            residuals.append(layout.wrap_like(one, predicted.residuals[None], fractions))
+            in_numbers = replace(layout, coding={})
+            residuals.append(in_numbers.wrap_like(one, predicted.residuals[None], fractions))
         return form.join(residuals, X)
 
     def score_samples(self, X: TimeSeriesLike) -> TimeSeries:
@@ -753,7 +767,7 @@ class VSTAPSurrogate(BaseSurrogate):
         """Take on a fit made with ``params``. Nothing before this changes the estimator."""
         self._fitted = labelled
         self._fitted_with = {name: params[name] for name in DEFAULTS}
-        self._remember(labelled.layout)
+        self._remember(labelled.layout, getattr(labelled.members.form, "columns", None))
         return self
 
     def _written_out(self) -> dict[str, Any]:
@@ -807,6 +821,9 @@ class VSTAPSurrogate(BaseSurrogate):
         warn_if_extremes_pile_up(self._labelled, self._parameters, read)
         return read
 
+    def _is_panel(self, X: TimeSeriesLike | None) -> bool:
+        return form_of(X, self.time_dim, self.instance_dim) is not None
+
     def _find_panel(self, X: TimeSeriesLike | None) -> Panel | None:
         return find_panel(X, self.time_dim, self.instance_dim)
 
@@ -818,12 +835,12 @@ class VSTAPSurrogate(BaseSurrogate):
 
     def _read_members(self, X: TimeSeriesLike, gap: int) -> tuple[ChunkedRecord, Members]:
         """Read a series or a panel that must have the variables of the training data."""
-        panel = self._find_panel(X)
-        if panel is None:
+        if not self._is_panel(X):
             record, layout = self._read_like_training(X)
             return record, Members.of_one(layout)
         training = self._labelled.layout
-        return read_panel(panel, gap, self.time_dim, training.names.cell_dims or None, training)
+        dims = self.time_dim, self.instance_dim, training.names.cell_dims or None
+        return read_members(X, gap, *dims, like=training)
 
     def _of_var(self, name: str) -> Array:
         arrays = self._process.to_arrays()

@@ -5,7 +5,7 @@ import numpy as np
 from ..._containers.labelled_model import LabelledModel
 from ..._containers.layout import Layout
 from ...exceptions import warn
-from ...kinds import Angle, Kind
+from ...kinds import Angle, Categorical, Kind
 from .column_options import AnyTrend, by_position, read_tails
 from .known_values import Arguments
 from .parameters import Parameters
@@ -21,9 +21,10 @@ _COLUMNS_CHECKED = 16
 
 
 def kept_in_range(parameters: Parameters, layout: Layout) -> list[int]:
-    """Return the positions of the columns that have no tail, distribution or trend."""
+    """Return the positions of the columns that are numbers without a tail, distribution or trend."""
     trends: dict[int, AnyTrend] = by_position("trend", parameters.trend, layout)
-    extended = {*trends, *read_tails(parameters.tail, layout)}
+    labels = (k for k, label in enumerate(layout.names.variables) if label in layout.coding)
+    extended = {*trends, *read_tails(parameters.tail, layout), *labels}
     marginals = per_variable(parameters.marginals, layout)
     return [k for k, marginal in enumerate(marginals) if marginal is None and k not in extended]
 
@@ -47,7 +48,7 @@ def warn_if_extremes_pile_up(
     columns = [
         k
         for k in kept_in_range(parameters, layout)
-        if ceilings[k] == np.inf and not isinstance(kinds.get(k), Angle)
+        if ceilings[k] == np.inf and not isinstance(kinds.get(k), Angle | Categorical)
     ][:_COLUMNS_CHECKED]
     for k, values in zip(columns, np.asarray(training.values[0][:, columns]).T):
         levels = np.unique(values[~np.isnan(values)])

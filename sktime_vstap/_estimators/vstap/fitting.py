@@ -22,6 +22,7 @@ from ..._math.marginals.fitted import MarginalChoices
 from ..._math.numerics.arrays import Array
 from ..._math.processes.base import ProcessFit
 from ..._math.processes.dense import AllPairs
+from ..._math.processes.effects.fit import EntityFit
 from ..._math.processes.factors import Factors
 from ..._math.processes.moving_average import MovingAverage
 from ..._math.processes.var import GaussianVAR
@@ -31,7 +32,7 @@ from ..._screening.findings import Findings
 from ..._screening.switches import find_switches
 from ..._time.cycles import suspected_cycles
 from ...exceptions import silenced, warn
-from ...kinds import Angle, Intermittent
+from ...kinds import Angle, Categorical, Intermittent
 from .column_options import (
     read_bounds,
     read_kinds,
@@ -39,8 +40,10 @@ from .column_options import (
     read_level_only,
     read_tails,
     read_trends,
+    with_labels,
 )
-from .combinations import find_conflict, in_effect
+from .combinations import checked, find_conflict, in_effect
+from .entities import highest_order, order_within_entities, with_entities
 from .parameters import DEFAULTS, INNOVATION_FITS, Parameters
 from .specification import per_variable
 
@@ -92,11 +95,14 @@ class Plan(NamedTuple):
     ) -> Self:
         """Turn the parameters into a recipe for a record. Warns of options that have no effect."""
         check_choice("correlation, outside from_spec,", parameters.correlation, RECORD_MEASURES)
-        parameters = in_effect(parameters)
+        kinds = with_labels(parameters.kinds, members.longest)
+        parameters = in_effect(checked(replace(parameters, kinds=kinds)))
         calendar = Calendar.find(members, parameters.season, parameters.cycles)
         order = check_order(parameters.order)
         if order is None:
             order = best_order(record, members, calendar, parameters, run.memo, run.verbose)
+        if parameters.random_effects:
+            order = order_within_entities(order, parameters, members)
         parameters = replace(parameters, order=order)
         _check_lags_fit(parameters, members)
 
@@ -113,7 +119,9 @@ class Plan(NamedTuple):
             settings,
             _process_fit(parameters, record.values.shape[2]),
             INNOVATION_FITS[parameters.innovations],
-            Screening(suspected, _remedy_for_trend(settings), settings.cycles),
+            Screening(
+                suspected, _remedy_for_trend(settings), settings.cycles, parameters.random_effects
+            ),
         )
         return cls(record, members, calendar, recipe)
 
@@ -199,6 +207,8 @@ def best_order(
 ) -> int:
     """Return the order that ``order="auto"`` stands for, given the other parameters."""
     longest = longest_lag(Parameters(order="auto"), members)
+    if parameters.random_effects:
+        longest = min(longest, highest_order(members))
     record, members = calendar.spaced(record, members, longest)
     settings = settings_for(replace(parameters, order=0), record, members, calendar)
     settings = _sharpened(settings, record, memo)
@@ -216,8 +226,10 @@ def settings_for(
     by_columns = parameters.is_set("n_factors")
     # A reordering keeps to the observed values, and a block of columns lacks the other blocks. A
     # regression on levels that wander finds relations that are not there.
-    can_extend = not (settings.output.reorders or by_columns or trends.wandering)
-    return replace(
+    can_extend = not (
+        settings.output.reorders or by_columns or trends.wandering or parameters.random_effects
+    )
+    settings = replace(
         settings,
         calibrate=bool(parameters.calibrate),
         latent_is_gaussian=not parameters.is_set("innovations"),
@@ -230,6 +242,8 @@ def settings_for(
         ties_columns=not by_columns,
         kinds=read_kinds(parameters.kinds, record, layout, settings.marginals.per_variable),
     )
+    settings = settings.without_limits_of(settings.kinds.of(Categorical))
+    return with_entities(settings, record.load()) if parameters.random_effects else settings
 
 
 def _switches(
@@ -245,6 +259,7 @@ def _switches(
         return ()
     kinds = settings.kinds
     taken = {*kinds.of(Angle), *kinds.speeds.values(), *kinds.below}.union(*kinds.below.values())
+    taken.update(settings.fixed or (), (each.column for each in kinds.labels if each.n_added))
     return find_switches(record.load(), sorted(set(range(record.values.shape[2])) - taken))
 
 
@@ -283,6 +298,8 @@ def _settings(parameters: Parameters, layout: Layout) -> Settings:
 def _process_fit(parameters: Parameters, width: int) -> ProcessFit:
     """Choose the latent process of ``width`` columns. A new kind of process is added here."""
     count = parameters.n_factors
+    if parameters.random_effects:
+        return EntityFit()
     if count is None:
         return AllPairs(MovingAverage if parameters.memory else GaussianVAR)
     in_blocks = not parameters.is_set("kinds")

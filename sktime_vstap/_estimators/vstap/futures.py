@@ -1,4 +1,4 @@
-"""Draw the futures of every series of a panel that is passed as a history."""
+"""Draw the futures of every series of a panel that is passed as a history, or as given values."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -9,7 +9,7 @@ import numpy as np
 from ..._arguments import SEED_BITS
 from ..._containers.layout import REALIZATION
 from ..._containers.members import Members
-from ..._containers.panel_forms import Numbered, Panel, PanelLike
+from ..._containers.panel_forms import LongTable, Numbered, Panel, PanelLike
 from ..._execution.batches import progress
 from ...exceptions import summarised
 from .drawing import Drawing
@@ -23,26 +23,30 @@ def futures_of_panel(
     arguments: Mapping[str, Any],
     n_realizations: int | None,
 ) -> PanelLike:
-    """Continue each series of ``arguments["history"]``, with shocks of its own.
+    """Continue each series of ``arguments["history"]``, or else complete each of ``given``.
 
-    ``arguments`` has those of :func:`read_arguments`, by name. Any other known values are a panel
+    Each gets shocks of its own. ``arguments`` has those of :func:`read_arguments`, by name. Any other known values are a panel
     of as many series, or one series that holds for all. ``read_like_training`` and ``find_panel``
     are the estimator's.
     """
     panels = {name: panel for name, X in arguments.items() if (panel := find_panel(X))}
-    form, histories = panels["history"]
+    leader = "history" if "history" in panels else "given"
+    form, histories = panels[leader]
     for name, panel in panels.items():
         if len(panel.series) != len(histories):
             raise ValueError(
-                f"{name} has {len(panel.series)} series, and history has {len(histories)}. Pass "
+                f"{name} has {len(panel.series)} series, and {leader} has {len(histories)}. Pass "
                 "one for each, in the same order."
             )
     level = getattr(form, "dim", getattr(form, "name", None))
     if n_realizations is not None and (isinstance(form, Numbered) or level == REALIZATION):
         raise ValueError(
-            f"The series of history are labelled {REALIZATION!r}, which n_realizations needs for "
+            f"The series of {leader} are labelled {REALIZATION!r}, which n_realizations needs for "
             "its own. Leave n_realizations out, to draw one future for each."
         )
+
+    if isinstance(form, LongTable) and isinstance(drawing.labelled.members.form, LongTable):
+        form = replace(form, columns=drawing.labelled.members.form.columns)
 
     # Each series is read and labelled as a single one, whatever the training data was.
     labelled = replace(drawing.labelled, members=Members.of_one(drawing.labelled.layout))
@@ -65,4 +69,4 @@ def futures_of_panel(
                 )
             )
             advance(1)
-    return form.futures(futures, arguments["history"], stacked=n_realizations is not None)
+    return form.futures(futures, arguments[leader], stacked=n_realizations is not None)

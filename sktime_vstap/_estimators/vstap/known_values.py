@@ -10,7 +10,8 @@ import pandas as pd
 from ..._arguments import check_integer
 from ..._containers.labelled_model import LabelledModel
 from ..._containers.layout import Layout
-from ..._containers.panel_forms import is_panel
+from ..._containers.other_frames import as_pandas
+from ..._containers.panel_forms import LongTable, is_panel
 from ..._containers.partial import with_all_variables, with_intervals
 from ..._containers.reading import is_labelled
 from ..._execution.chunks import ChunkedRecord
@@ -28,6 +29,7 @@ from ..._time.coarser import steps_in_periods
 from ..._time.placement import IrregularTimeError
 from ..._time.start import Start, starting_at
 from ..._types import TimeSeriesLike
+from .entities import attributes_of, entities_of
 
 #: The relative rounding error that is allowed in a sum that is computed as mean times count.
 _ROUNDING = 1e-12
@@ -54,6 +56,13 @@ class Arguments(NamedTuple):
     given: Data | None = None
     totals: Data | None = None
     means: Data | None = None
+    #: The (C, 1, K) static values that ``given`` fixes, if it has nothing else.
+    attributes: Array | None = None
+
+    @property
+    def are_of_one_series(self) -> bool:
+        """Whether they have known values at certain times, and so describe one entity."""
+        return bool(self.history or self.given or self.over_periods)
 
     @property
     def over_periods(self) -> dict[str, Data]:
@@ -137,12 +146,19 @@ def read_arguments(
     if history is not None:
         past = Data(*read_like_training(_one_series(history, labelled, "history"), "history"))
         arguments = arguments._replace(history=past)
-    if given is not None:
+    if (attributes := attributes_of(given, labelled, history)) is not None:
+        arguments = arguments._replace(attributes=attributes)
+    elif given is not None:
         arguments = arguments._replace(given=read_partial(given, training, "given"))
     # Totals and means have longer time steps, so read them without the training data's clock.
     untimed = replace(training, time=replace(training.time, clock=None))
     for name, X in ("totals", totals), ("means", means):
         if X is not None:
+            if labelled.model.overall.process.has_entities:
+                raise ValueError(
+                    f"{name} cannot be combined with random_effects=True. Fit a model without it "
+                    "to the entity whose sums you have."
+                )
             X = with_intervals(X, training)
             try:
                 summed = read_partial(X, untimed, name)
@@ -161,11 +177,16 @@ def _one_series(X: TimeSeriesLike, labelled: LabelledModel, argument: str) -> Ti
     A 2-D array is transposed if the model was fitted to a panel that had time last.
     """
     form = labelled.members.form
-    if is_panel(X, getattr(form, "dim", None)):
+    if is_panel(X, getattr(form, "dim", form.name if isinstance(form, LongTable) else None)):
         raise ValueError(
-            f"{argument} is a panel, which only sample takes, and only if history is one. Draw for "
-            "each series in turn, with a random_state of its own."
+            f"{argument} is a panel, which only sample takes, and only if history or given is one. "
+            "Draw for each series in turn, with a random_state of its own."
         )
+    if isinstance(form, LongTable) and isinstance(frame := as_pandas(X), pd.DataFrame):
+        if form.time in frame.columns:
+            return frame.set_index(form.time)
+        if frame.index.name is None and frame.index.equals(pd.RangeIndex(len(frame))):
+            return frame.set_axis(labelled.layout.time.timestamps(0, len(frame)))
     if not labelled.members.is_panel or is_labelled(X) or np.ndim(X) != 2:
         return X
     return form.alone(np.asanyarray(X))
@@ -180,6 +201,8 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
     n_samples, start, history, given, *_ = arguments
     _check_start_is_free(arguments)
     axis = labelled.layout.time
+    if entities := entities_of(labelled):
+        axis = replace(axis, skip=entities.first)
     if start is not None:
         axis = starting_at(axis, start)
     if history is not None:
@@ -206,6 +229,8 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
     past = None
     if history is not None:
         past = _recent(labelled, history.record, after_history, axis)
+    if arguments.attributes is not None:  # A static value holds before the draw as well.
+        past = _on_axis(labelled, arguments.attributes, replace(axis, skip=axis.skip - 1))
     if span is None:
         return Conditions(axis, history=past)
 
@@ -272,7 +297,7 @@ def _recent(
     ``following`` is the axis that starts just after the history, and ``axis`` is that of the draw.
     """
     model = labelled.model.overall
-    if history.length < model.process.order:
+    if history.length < model.process.order and not model.process.has_entities:
         raise ValueError(
             f"history has {history.length} time steps, and order={model.process.order} needs as "
             "many. Pass more of it; steps that are not known may be NaN."

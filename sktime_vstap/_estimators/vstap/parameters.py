@@ -68,6 +68,7 @@ class Parameters:
     extend_columns: bool = field(default=True, metadata=_OF_RECORD)
     innovations: InnovationsName = field(default="gaussian", metadata=_OF_RECORD)
     n_factors: FactorCount = field(default=None, metadata=_OF_RECORD)
+    random_effects: bool = field(default=False, metadata=_OF_RECORD)
     correlation: Correlation = "pearson"
     calibrate: bool = field(default=False, metadata=_OF_RECORD)
     solver: Solver = "auto"
@@ -95,6 +96,7 @@ class Parameters:
         check_choice("innovations", self.innovations, INNOVATION_FITS)
         if not (isinstance(self.n_factors, str) and self.n_factors == "auto"):
             check_integer("n_factors, if not 'auto',", self.n_factors, 1, or_none=True)
+        check_choice("random_effects", self.random_effects, (False, True))
         check_choice("correlation", self.correlation, MEASURES)
         check_choice("calibrate", self.calibrate, (False, True))
         check_choice("solver", self.solver, PSI_SOLVERS)

@@ -9,9 +9,13 @@ import numpy as np
 from ..._containers.labelled_model import Calendar, LabelledModel
 from ..._containers.members import Members
 from ..._execution.chunks import ChunkedModel, ChunkedRecord
+from ..._math.data.entities import spans_of
+from ..._math.fit import Recipe
 from ..._math.model import Model
 from ..._math.scenario import MeanErrors, keeping_dependence
 from ..._math.stages.cycles import Cycles
+from ..._math.stages.entities import Entities
+from ..._math.stages.labels import Labels
 from ..._math.stages.switched import Switched
 from ..._time.cycles import steps_per_year
 from ...exceptions import warn
@@ -62,8 +66,10 @@ def fit_scenario(
     plan = Plan.of(record, members, replace(parameters, order=model.process.order), run)
     _check_same_phases(labelled.calendar, parameters, plan)
     _check_same_switches(model, plan)
+    _check_same_labels(model, plan)
     _warn_unless_paired(origin, members)
-    recipe = keeping_dependence(plan.recipe, model.without_record(), _mean_errors(origin.model))
+    recipe = _with_labels_in_order(plan.recipe, model)
+    recipe = keeping_dependence(recipe, model.without_record(), _mean_errors(origin.model))
     return plan._replace(recipe=recipe).carried_out(run).as_scenario_of(origin)
 
 
@@ -96,6 +102,31 @@ def _check_same_step(labelled: LabelledModel, members: Members) -> None:
             f"X_changed has {after:.4g} steps in a year and the training data {before:.4g}, so the "
             "model's lags do not apply to it. Resample it to the same step."
         )
+
+
+def _check_same_labels(model: Model, plan: Plan) -> None:
+    """Raise unless both records have the same latent series for their labels and their entities."""
+    sets = [each.texts for stage in model.stages.all_of(Labels) for each in stage.sets]
+    for before, after in zip(sets, plan.recipe.settings.kinds.labels):
+        if set(before) != set(after.texts):
+            raise ValueError(
+                f"In X_changed, {plan.record.names.subject(after.column)} has the labels "
+                f"{sorted(after.texts)}, and in the training data {sorted(before)}. Give it the "
+                "same ones, or fit a new model."
+            )
+    for stage in model.stages.all_of(Entities):
+        if stage.varying != tuple(np.ptp(spans_of(plan.record.load()), axis=0) > 0):
+            raise ValueError(
+                "The entities differ in their first times or their lengths in only one of "
+                "X_changed and the training data. Keep their rows, or fit a new model."
+            )
+
+
+def _with_labels_in_order(recipe: Recipe, model: Model) -> Recipe:
+    """Return the recipe with each column's labels in the order of the model's latent series."""
+    sets = [each for stage in model.stages.all_of(Labels) for each in stage.sets]
+    kinds = replace(recipe.settings.kinds, labels=tuple(sets))
+    return replace(recipe, settings=replace(recipe.settings, kinds=kinds))
 
 
 def _check_same_switches(model: Model, plan: Plan) -> None:

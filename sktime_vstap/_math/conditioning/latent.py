@@ -146,7 +146,8 @@ def conditioning_process(model: Model, record: Record, simulator: Simulator) -> 
     not have, and a conditional draw would enforce these. The process is then refitted to the
     record's own latent series, whose sample correlations agree with one another.
     """
-    if not model.innovations.is_gaussian:  # The fit of the innovations has refitted it.
+    # The fit of other innovations has refitted it, and random effects are shrunk in their fit.
+    if not model.innovations.is_gaussian or model.process.has_entities:
         return model.process
     has_gaps = np.isnan(record.values[:, record.is_open]).any()
     # With gaps, the normal scores' own correlations rest on different steps, and so disagree too.

@@ -86,7 +86,7 @@ class Expanded(NamedTuple):
     def lagged(self, order: int) -> Estimate:
         """Return the Gaussian correlations of all pairs and their pair counts, (order+1, K, K)."""
         target, pairs = correlate(self.series, order, StepSeasons.single(self.series.shape[1]))
-        return Estimate(self._with(self, target[0]), pairs[0])
+        return Estimate(self.gaussian(target[0]), pairs[0])
 
     def with_others(self, others: Self) -> Estimate:
         """Return the Gaussian correlations with m other columns at lag 0, and pair counts.
@@ -95,6 +95,10 @@ class Expanded(NamedTuple):
         """
         target, pairs = correlate_with(self.series, others.series)
         return Estimate(self._with(others, target), pairs)
+
+    def gaussian(self, correlations: Array) -> Array:
+        """Invert psi for (..., K, K) correlations of these columns with one another."""
+        return self._with(self, correlations)
 
     def _with(self, others: Self, target: Array) -> Array:
         """Invert psi for the (..., K, m) correlations of these columns with m ``others``."""

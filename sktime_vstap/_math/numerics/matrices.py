@@ -12,6 +12,8 @@ from .arrays import Array, divide
 
 #: Eigenvalues below this fraction of the largest are rounding error.
 _ROUNDING = 1e-15
+#: After this many rounds, the nearest correlations are right to about 0.005.
+_ADMM_ROUNDS = 40
 
 
 def with_eigenvalues(vectors: Array, values: Array) -> Array:
@@ -23,6 +25,31 @@ def with_floor(matrices: Array, floor: float) -> Array:
     """Return the nearest (..., K, K) Hermitian matrices with eigenvalues of at least ``floor``."""
     values, vectors = np.linalg.eigh(matrices)
     return matrices + with_eigenvalues(vectors, np.maximum(floor - values, 0))
+
+
+def as_correlations(covariance: Array) -> Array:
+    """Scale a (K, K) matrix to a unit diagonal. A row without a positive variance becomes zero."""
+    stds = np.sqrt(covariance.diagonal().clip(0))
+    return divide(covariance, np.outer(stds, stds))
+
+
+def nearest_correlations(target: Array, weights: Array, floor: float) -> Array:
+    """Return the (K, K) correlation matrix X that minimises ``sum weights (X - target)^2``.
+
+    Its eigenvalues are about ``floor`` at least. The diagonal of ``target`` is not read. It is
+    found by the alternating direction method of multipliers, between the entries and the spectrum.
+    """
+    is_diagonal = np.eye(len(target), dtype=bool)
+    target = np.where(is_diagonal, 1, (target + target.T) / 2)
+    if is_positive_definite(target, floor):
+        return target
+    weights = divide(weights, weights[~is_diagonal].mean())
+    valid, multipliers = np.eye(len(target)), np.zeros(target.shape)
+    for _ in range(_ADMM_ROUNDS):
+        near = np.where(is_diagonal, 1, (weights * target + valid - multipliers) / (weights + 1))
+        valid = with_floor(near + multipliers, floor)
+        multipliers += near - valid
+    return as_correlations(valid)
 
 
 def is_positive_definite(matrices: Array, floor: float) -> bool:

@@ -15,7 +15,9 @@ from ..correlation.entries import Entries
 from ..correlation.goal import Goal
 from ..correlation.repair import Repair
 from ..data.messages import Warnings
+from ..data.record import Record
 from ..data.seasons import SeasonOrder, StepSeasons
+from ..data.times import StepTimes
 from ..draws import Batch, Horizon, Pieces
 from ..marginals.segments import Moments
 from ..numerics.arrays import Array, ByCell, Cached
@@ -193,6 +195,8 @@ class Process(ByCell, Cached, ABC):
     has_deviations: ClassVar[bool] = True
     #: Whether any subset of the columns can be fitted and drawn without the others.
     by_columns: ClassVar[bool] = False
+    #: Whether each realization is an entity with a level of its own, which no length averages out.
+    has_entities: ClassVar[bool] = False
 
     @property
     @abstractmethod
@@ -228,6 +232,15 @@ class Process(ByCell, Cached, ABC):
     @abstractmethod
     def to_arrays(self) -> dict[str, NamedAxes]:
         """Return the arrays that define the process, under the names that users and files see."""
+
+    @property
+    def reach(self) -> int:
+        """The number of past steps that add to the prediction of the next."""
+        return self.max_lag
+
+    def mean(self, times: StepTimes, steps: slice) -> Array:
+        """Return the mean at some ``steps`` of a time axis, which broadcasts to (steps, K)."""
+        return np.zeros(1)
 
     def target_correlations(self) -> Array | None:
         """Return the (C, S, max_lag+1, K, K) target of the fit, or None if it is not held."""
@@ -279,6 +292,11 @@ class Process(ByCell, Cached, ABC):
         return replace(super().followed_by(others), repair=worst)
 
 
+#: Draws a process a number of times on the time axis of a record of its components. It returns
+#: (M, K, n) series, with NaN where the stages hide a component.
+SimulateScores = Callable[[Process, Record, int], Array]
+
+
 class ProcessFit(ABC):
     """How a kind of process is fitted."""
 
@@ -304,3 +322,7 @@ class ProcessFit(ABC):
     @abstractmethod
     def fit(self, goal: Goal, warnings: Warnings) -> Process:
         """Return the process whose values have the correlations of the ``goal``."""
+
+    def fit_to_samples(self, goal: Goal, simulate: SimulateScores, warnings: Warnings) -> Process:
+        """Do as :meth:`fit`, with the help of samples if a subclass has parameters that need it."""
+        return self.fit(goal, warnings)

@@ -17,6 +17,9 @@ from .base import Fitting, Stage, Stages
 from .bounds import Bounds
 from .cycles import Cycles
 from .direction import Direction
+from .entities import Entities
+from .given_labels import GivenLabels
+from .labels import Labels
 from .marginal import Marginals
 from .normalising import Normalising
 from .rain.amounts import WetAmounts
@@ -38,8 +41,11 @@ STAGE_ORDER: tuple[type[Stage], ...] = (
     Wandering,
     CountTrend,
     Trend,  # Rain gets its trend before it is split, so that totals follow it.
+    Labels,
     WetAndAmount,
+    Entities,
     Marginals,
+    GivenLabels,
     Normalising,
     Cycles,
     WetAmounts,

@@ -52,7 +52,7 @@ class Differences(Transform, AdaptsToKnownValues, FittedToSamples):
         return [cls(tuple(distances))]
 
     def corrected(
-        self, record: Record, later: Stages, simulate: Simulate, settings: Settings
+        self, record: Record, stages: Stages, simulate: Simulate, settings: Settings
     ) -> Self:
         """Correct the marginal of each upper column by one simulation, from the lowest up.
 

@@ -8,6 +8,7 @@ own file, with the functions that walk along the stages that have it:
 ``measured.py``    ``ChangesCorrelations``  changes the correlations to aim at, or psi
 ``adapting.py``    ``AdaptsToKnownValues``  changes when it is shown a history or given values
 ``correcting.py``  ``FittedToSamples``      is completed from samples of the later stages
+``correcting.py``  ``HidesComponents``      has components that count only at some steps
 =================  =======================  ====================================================
 """
 

@@ -1,4 +1,4 @@
-"""The role of a stage whose fit is completed from samples of the stages after it."""
+"""The role of a stage whose fit is completed from samples, and that of one which hides some."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -20,9 +20,25 @@ class FittedToSamples(Stage):
 
     @abstractmethod
     def corrected(
-        self, record: Record, later: Stages, simulate: Simulate, settings: Settings
+        self, record: Record, stages: Stages, simulate: Simulate, settings: Settings
     ) -> Self:
-        """Return the finished stage, given the ``record`` that it was fitted to."""
+        """Return the finished stage, given the ``record`` that it was fitted to.
+
+        ``stages`` are all those of the model, before any was finished.
+        """
+
+
+@dataclass(frozen=True)
+class HidesComponents(Stage):
+    """Has components that count only at some steps, as the amount of rain does at wet ones."""
+
+    @abstractmethod
+    def without_hidden(self, scores: Record, components: Record) -> Record:
+        """Return simulated ``scores`` with NaN where they do not count.
+
+        The scores need not be normal. They are copies, end to end, on the time axis of the
+        training data, whose ``components`` these are.
+        """
 
 
 def corrected(
@@ -36,11 +52,15 @@ def corrected(
     ``simulation_of(later, components)`` returns the function that draws series like the record
     ``components`` through the stages ``later``.
     """
-    if not stages.all_of(FittedToSamples):
-        return stages
-    first, *others = stages.in_order
-    components = first.of_training(record)
-    later = corrected(Stages(tuple(others), components.width), components, simulation_of, settings)
-    if isinstance(first, FittedToSamples):
-        first = first.corrected(record, later, simulation_of(later, components), settings)
-    return Stages((first, *later.in_order), stages.width)
+
+    def finished(rest: Stages, record: Record) -> Stages:
+        if not rest.all_of(FittedToSamples):
+            return rest
+        first, *others = rest.in_order
+        components = first.of_training(record)
+        later = finished(Stages(tuple(others), components.width), components)
+        if isinstance(first, FittedToSamples):
+            first = first.corrected(record, stages, simulation_of(later, components), settings)
+        return Stages((first, *later.in_order), rest.width)
+
+    return finished(stages, record)

@@ -93,6 +93,7 @@ class Cycles(ChangesCorrelations, Seasonality):
         check_coverage(record, settings.cycles, fitting.warnings)
         owners = settings.kinds.owners(fitting.earlier.width)
         lacking = [settings.lacking.get(column, ()) for column in owners]
+        lacking += [tuple(range(len(settings.cycles)))] * (record.width - len(owners))  # Spans.
         is_dark = dark_hours(record, settings.cycles[0])
         record, off_scores = without_noise_when_off(record, settings.cycles[0])
         fit = partial(fit_warp, record, settings.cycles, settings.level_only, lacking)

@@ -1,5 +1,6 @@
-"""The stage that makes the scores standard normal when the innovations are not Gaussian.
+"""The stage that makes the scores standard normal where the latent series is not.
 
+That is so with empirical innovations, with random effects, and for the questions of labels.
 In a draw it comes after the warp of the cycles. So the marginals are exact, and an extreme
 innovation keeps its size when it falls out of season.
 """
@@ -15,12 +16,11 @@ from ..data.messages import Warnings
 from ..data.record import Record
 from ..draws import Batch, Forward, Horizon, Pieces
 from ..marginals.lookup import EvenTable
-from ..numerics.arrays import Array, cached_by_slices
+from ..numerics.arrays import Array, cached_by_slices, interpolated
 from ..outputs.base import Draw
 from ..settings import Settings
 from .base import Fitting, Intervals, Stages
-from .correcting import FittedToSamples, Simulate
-from .rain.amounts import WetAmounts
+from .correcting import FittedToSamples, HidesComponents, Simulate
 
 #: The grid of z on which the normal score is tabulated: out to ``_REACH``, since heavy-tailed
 #: innovations go that far, with ``_PER_UNIT`` intervals per unit.
@@ -53,21 +53,24 @@ class Normalising(FittedToSamples):
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Return a stage with the identity map, or none if the latent series is Gaussian.
+        """Return a stage with the identity map, or none if the scores are normal already.
 
         G is estimated by :meth:`corrected`, once the latent series can be drawn.
         """
-        if fitting.settings.latent_is_gaussian:
+        settings = fitting.settings
+        # Earlier answers select the steps at which a later question of a label is asked.
+        is_selected = any(each.n_added for each in settings.kinds.labels)
+        if settings.latent_is_gaussian and settings.fixed is None and not is_selected:
             return []
         return [cls(np.tile(_GRID, (*fitting.record.slot_shape, 1)))]
 
     def corrected(
-        self, record: Record, later: Stages, simulate: Simulate, settings: Settings
+        self, record: Record, stages: Stages, simulate: Simulate, settings: Settings
     ) -> Self:
-        """Estimate G from a simulation. For the amount of rain, only the wet steps count."""
+        """Estimate G from a simulation, at the steps at which each component counts."""
         scores = simulate()
-        for stage in later.all_of(WetAmounts):
-            scores = stage.without_dry_amounts(scores)
+        for stage in stages.all_of(HidesComponents):
+            scores = stage.without_hidden(scores, record)
         return self.of(scores)
 
     @classmethod
@@ -82,7 +85,7 @@ class Normalising(FittedToSamples):
             if count > 2 * _BEYOND:
                 normal = np.linspace(1, -1, _QUANTILES) * ndtri(_BEYOND / count)
                 quantiles = samples[:, (ndtr(normal) * count).astype(int)] + _LEAST_RISE * normal
-                scores[slots] = [_interpolated(_GRID, row, normal) for row in quantiles]
+                scores[slots] = [interpolated(_GRID, row, normal) for row in quantiles]
         # A lookup extrapolates the first and the last interval of a table, so give them a slope of
         # 1.
         scores[:, [0, -1]] = scores[:, [1, -2]] + np.array([-1, 1]) / _PER_UNIT
@@ -97,13 +100,8 @@ class Normalising(FittedToSamples):
         bounds = known.bounds.copy()
         for cell, season, k in np.ndindex(self.scores.shape[:3]):
             at = np.s_[:, cell, known.record.seasons.steps[season], k]
-            bounds[at] = _interpolated(bounds[at], self.scores[cell, season, k], _GRID)
+            bounds[at] = interpolated(bounds[at], self.scores[cell, season, k], _GRID)
         return known._replace(bounds=bounds)
-
-
-def _interpolated(x: Array, points: Array, values: Array) -> Array:
-    """Interpolate ``values`` at ``x`` between increasing ``points``. Beyond them the slope is 1."""
-    return np.interp(x, points, values) + (x - x.clip(points[0], points[-1]))
 
 
 class _Scoring(Forward):

@@ -26,6 +26,7 @@ from ...numerics.arrays import Array, as_index, cached_by_slices
 from ...outputs.base import Draw
 from ...processes.base import Process
 from ..base import Fitting, Intervals, Stages
+from ..correcting import HidesComponents
 from ..marginal import Marginals
 from ..measured import ChangesCorrelations, Measured
 from ..seasonality import Seasonality, seasonality_of
@@ -38,7 +39,7 @@ _PIECES_KEPT = 64
 
 
 @dataclass(frozen=True)
-class WetAmounts(ChangesCorrelations):
+class WetAmounts(ChangesCorrelations, HidesComponents):
     """Maps the latent series u of each amount in ``pairs`` to its normal score among wet steps.
 
     ``gamma`` is the correlation of u with z. ``wet_score`` is the normal score of the indicator
@@ -99,7 +100,7 @@ class WetAmounts(ChangesCorrelations):
         """Extend the ``earlier`` psi to the correlations that involve an amount."""
         return WetPsi(earlier, self.pairs, measured)
 
-    def without_dry_amounts(self, scores: Record) -> Record:
+    def without_hidden(self, scores: Record, components: Record) -> Record:
         """Return a record of simulated ``scores`` with NaN for the amounts at dry steps.
 
         The scores need not be normal, so a step is wet if its indicator ranks high enough in its

@@ -1,0 +1,113 @@
+"""What ``random_effects`` changes in the settings of a fit, and in the arguments of a draw."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._containers.coding import check_count
+from ..._containers.frame_reading import read_values
+from ..._containers.labelled_model import LabelledModel
+from ..._containers.members import Members
+from ..._containers.other_frames import as_pandas
+from ..._math.data.entities import find_fixed
+from ..._math.data.record import FEWEST_VALUES, Record
+from ..._math.numerics.arrays import Array
+from ..._math.settings import Settings
+from ..._math.stages.entities import Entities
+from ...exceptions import warn
+from ...kinds import Above, Intermittent
+from .parameters import Parameters
+
+#: The order is at most this share of the longest series. The longer lags must tell the level from
+#: the memory of the VAR.
+_MOST_ORDER_SHARE = 1 / 3
+
+
+def highest_order(members: Members) -> int:
+    """Return the highest order that random effects can have beside the levels of a panel."""
+    return int(_MOST_ORDER_SHARE * members.length)
+
+
+def order_within_entities(order: int, parameters: Parameters, members: Members) -> int:
+    """Lower an order to the :func:`highest_order`, with a warning if the user chose it.
+
+    Raises unless the panel has enough series for levels.
+    """
+    count, highest = len(members.layouts), highest_order(members)
+    if count < FEWEST_VALUES:
+        raise ValueError(
+            f"random_effects=True needs a panel of {FEWEST_VALUES} series or more, and X has {count}. "
+            "For a long table, name its columns in instance_dim and time_dim."
+        )
+    if order > highest and parameters.is_set("order") and parameters.order != "auto":
+        warn(
+            f"The longest series of X has {members.length} steps, too few to tell order={order} from "
+            f"the levels, so the order is {highest}. Set that."
+        )
+    return min(order, highest)
+
+
+def with_entities(settings: Settings, record: Record) -> Settings:
+    """Return the settings in which the record's fixed columns have no trend and no cycles.
+
+    Such a column is static, or rises by one step in every entity. Its marginal keeps any zeros, so
+    it needs no ``Intermittent``. Raises if it is ``Above`` a column that is not static, or if its
+    labels name the entities.
+    """
+    steps, kinds, names = find_fixed(record), settings.kinds, record.names
+    for upper, lowers in kinds.below.items():
+        if upper in steps and not steps.keys() >= set(lowers):
+            raise ValueError(
+                f"kinds has {Above.__name__} for {names.subject(upper)}, which random_effects=True "
+                "keeps fixed within each entity while the lower column moves. Leave it out of kinds."
+            )
+    for column, codes, _ in kinds.labels:
+        if column in steps:
+            check_count(len(codes), len(record.starts), names.variables[column])
+    whole = steps.keys() & kinds.of(Intermittent).keys()
+    trends = {curve: [k for k in own if k not in steps] for curve, own in settings.trends.items()}
+    return replace(
+        settings,
+        fixed=tuple(steps),
+        kinds=replace(
+            kinds, by_column={k: v for k, v in kinds.by_column.items() if k not in whole}
+        ),
+        trends={curve: own for curve, own in trends.items() if own},
+        lacking={**settings.lacking, **dict.fromkeys(steps, tuple(range(len(settings.cycles))))},
+    )
+
+
+def entities_of(labelled: LabelledModel) -> Entities | None:
+    """Return the stage that describes a model's entities, or None without random effects."""
+    return next(iter(labelled.model.overall.stages.all_of(Entities)), None)
+
+
+def attributes_of(given: Any, labelled: LabelledModel, history: object) -> Array | None:
+    """Return the (1, 1, K) values of a ``given`` that has static attributes alone, or else None.
+
+    That is a dict, or a frame of one row without a time. Raises if a dict has any other column.
+    """
+    entities, layout = entities_of(labelled), labelled.layout
+    variables, static = layout.names.variables, []
+    if entities is not None and labelled.model.training is not None:
+        steps = labelled.model.remembered(
+            "fixed", lambda: find_fixed(labelled.model.training.load())
+        )
+        static = [variables[k] for k, step in steps.items() if not step]
+    given = as_pandas(given)
+    if isinstance(given, pd.DataFrame) and given.index.equals(pd.RangeIndex(1)) and history is None:
+        given = given.iloc[0].to_dict() if given.columns.isin(static).all() else given
+    if not isinstance(given, Mapping) or hasattr(given, "data_vars"):
+        return None
+    if history is not None or given.keys() - set(static):
+        raise ValueError(
+            f"given is a dict, which fixes the static columns of new entities, and so takes no "
+            f"history. It has {list(given)}, and the static columns under random_effects are "
+            f"{static}. For any other values, pass a frame with their times."
+        )
+    row = pd.DataFrame([[given.get(label, np.nan) for label in variables]])
+    values, _ = read_values(row, np.arange(len(variables)), list(variables), layout.coding)
+    return values[None]

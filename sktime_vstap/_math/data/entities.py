@@ -1,0 +1,103 @@
+"""The series of a panel as entities: their spans, their own means, and what is fixed in each."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..numerics.arrays import Array, divide
+from .record import Record
+from .seasons import StepSeasons
+from .times import scattered
+
+#: Changes count as equal if they differ by less than this share of the column's largest value,
+#: which allows for single precision, and by less than a hundredth of their own size.
+_ROUNDING = 1e-6
+#: Each column is first tried on this many steps, which rule out nearly all that are not fixed.
+_STEPS_TRIED = 1000
+#: A fit uses entities that hold ``MOST_VALUES``, which give a correlation of their levels to about
+#: 0.01 for ten columns and twenty steps. But it uses ``_FEWEST_ENTITIES`` at least, if there are.
+MOST_VALUES = 2**21
+_FEWEST_ENTITIES = 500
+
+
+def entity_of(record: Record) -> Array:
+    """Return the (n,) number of the series of each step. A gap belongs to the one before it."""
+    return np.arange(len(record.starts)).repeat(np.diff(record.starts, append=record.length))
+
+
+def spans_of(record: Record) -> Array:
+    """Return the (N, 2) entry and length of each series, from its first value to its last.
+
+    The entry counts steps since the training data began. A series without values has the length 1.
+    """
+    starts, steps = np.array(record.starts), np.arange(record.length)
+    is_seen = ~record.is_blank.all(axis=0)
+    first = np.minimum.reduceat(np.where(is_seen, steps, record.length), starts)
+    first = np.where(first == record.length, starts, first)
+    last = np.maximum.reduceat(np.where(is_seen, steps, -1), starts).clip(first)
+    return np.column_stack([record.times.elapsed(slice(0, record.length))[first], last - first + 1])
+
+
+def own_means(series: Array, starts: tuple[int, ...]) -> tuple[Array, Array]:
+    """Return the (..., N) means of (..., n) series within each entity, and their counts.
+
+    The mean is 0 where an entity has no values.
+    """
+    is_seen = ~np.isnan(series)
+    counts = np.add.reduceat(is_seen, starts, axis=-1, dtype=float)
+    return divide(np.add.reduceat(np.where(is_seen, series, 0), starts, axis=-1), counts), counts
+
+
+def find_fixed(record: Record) -> dict[int, float]:
+    """Return the columns of the first cell that change by one step throughout, with that step.
+
+    It is the change from each time to the next in every entity, and is 0 for a static column.
+    """
+    candidates = list(range(record.width))
+    for part in record.first(_STEPS_TRIED), record:
+        entity, steps = entity_of(part), {}
+        for k in candidates:
+            seen = np.flatnonzero(~np.isnan(part.values[0, :, k]))
+            x, is_within = part.values[0, seen, k], np.diff(entity[seen]) == 0
+            slopes = (np.diff(x) / np.diff(seen))[is_within]
+            if not slopes.any():
+                steps[k] = 0.0
+            elif np.ptp(slopes) <= min(_ROUNDING * np.abs(x).max(), np.abs(slopes).min() / 100):
+                steps[k] = float(f"{slopes.mean():.7g}")
+        candidates = list(steps)
+    return steps
+
+
+@dataclass(frozen=True)
+class _ListedTimes:
+    """The :class:`StepTimes` of some steps, as arrays."""
+
+    of_steps: Array
+    in_cycles: Array
+
+    def elapsed(self, steps: slice) -> Array:
+        return self.of_steps[steps]
+
+    def positions(self, steps: slice) -> Array:
+        return self.in_cycles[steps]
+
+
+def some_entities(record: Record, most_values: int) -> tuple[Record, Array | slice]:
+    """Return a record of scattered series that hold about ``most_values``, and their steps."""
+    count = max(len(record.starts) * most_values // record.values.size, _FEWEST_ENTITIES)
+    if count >= len(record.starts):
+        return record, slice(None)
+    entity = entity_of(record)
+    steps = np.flatnonzero(np.isin(entity, scattered(len(record.starts), count)))
+    times = _ListedTimes(
+        record.times.elapsed(slice(0, record.length))[steps], record.positions()[steps]
+    )
+    part = replace(
+        record,
+        values=record.values[:, steps],
+        seasons=StepSeasons(record.seasons.of_step[steps], record.seasons.order),
+        closed=None if record.closed is None else record.closed[steps],
+        times=times,
+        starts=tuple(np.flatnonzero(np.diff(entity[steps], prepend=-1)).tolist()),
+    )
+    return part, steps

@@ -1,0 +1,195 @@
+"""Turn the statistics of a panel into a process of random effects, by psi.
+
+That would be exact if z were Gaussian, and if no value were missing for a reason. Each column's own
+dynamics are solved for first, and are kept. Only the correlations between columns are repaired,
+and those of rare labels give way first, since they are the least certain.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov
+
+from ...correlation.between_within import Design, PanelStatistics
+from ...correlation.expansion import Expanded
+from ...correlation.hermite import sum_with_rest
+from ...correlation.own_lags import FLOOR, least_ratio, toeplitz, valid_alone
+from ...correlation.repair import Repair
+from ...correlation.windows import to_windows
+from ...data.seasons import SINGLE_SEASON
+from ...numerics.arrays import Array, divide
+from ...numerics.matrices import as_correlations, nearest_correlations, with_floor
+from ..var import GaussianVAR
+from .process import RandomEffects
+
+#: A column's share of variance between entities is interpolated on this grid.
+_GRID = np.linspace(0, 1, 48)[:, None]
+#: The lags past this one count as this one, in the covariance within entities.
+_LONGEST_LAG = 500
+#: No level, and no logarithm of a spread, has a smaller variance than this.
+_LEAST_VARIANCE = 1e-6
+#: The regression on the static columns raises their eigenvalues to this, since their correlations
+#: are not yet valid.
+_RIDGE = 0.1
+#: The VAR goes this share of the way to where it would stop being valid, and so stays well
+#: conditioned.
+_MOST_OF_THE_WAY = 0.95
+#: In a repair, a spread has this weight beside a level. A level's links are what users look at.
+_WEIGHT_OF_SPREADS = 0.03
+#: The most variance that the logarithm of a spread, or of an innovation's factor, has. One in 40 is
+#: then 7 times the median.
+_MOST_LOG_VARIANCE = 1.0
+#: The course takes at most this share of a column's variance.
+_MOST_COURSE = 0.99
+
+
+@dataclass(frozen=True)
+class Solver:
+    """Solves for the ``columns`` of a panel of some ``design``.
+
+    ``information`` is (K,): the share that each column has of what a complete, continuous one
+    would tell of a latent correlation. ``spans`` is that of :class:`RandomEffects`.
+    """
+
+    columns: Expanded
+    design: Design
+    information: Array
+    spans: tuple[int, int]
+
+    def solved(self, aim: PanelStatistics) -> RandomEffects:
+        """Return the process that psi gives for some statistics."""
+        levels, scales, within = self._about_course(aim)
+        width = len(scales)
+        effects = _with_spreads(levels, aim.spreads)
+        tails = np.sqrt((aim.tails - effects.diagonal()[width:]).clip(0, _MOST_LOG_VARIANCE))
+
+        # The course takes its share of the unit variance, and b and w have the rest.
+        course = self.design.basis @ aim.course
+        share = np.square(course[self.design.times]).mean(axis=0)
+        course *= np.sqrt(_MOST_COURSE / share.clip(_MOST_COURSE))
+        rest = np.append(np.sqrt(1 - share.clip(max=_MOST_COURSE)), np.ones(width))
+        return RandomEffects(
+            order=within.order,
+            max_lag=within.order,
+            season_order=SINGLE_SEASON,
+            repair=Repair(),
+            first=self.design.first,
+            course=course[None],
+            effects=(effects * np.outer(rest, rest))[None],
+            within=within,
+            scales=(scales * rest[:width])[None],
+            tails=tails[None],
+            spans=self.spans,
+        )
+
+    def _about_course(self, aim: PanelStatistics) -> tuple[Array, Array, GaussianVAR]:
+        """Return the (K, K) covariance B, the (K,) standard deviations of w, and its VAR."""
+        # R(lag) = R(0) - Gamma(lag) + lead(lag). The last is the mean over all lags.
+        lagged = aim.correlations - aim.variograms
+        lagged[:-1] += aim.leads
+        latent = self.columns.gaussian(np.array([aim.correlations, *lagged]))
+        lags, overall, is_static = latent[:-1], latent[-1], self.design.is_static
+        np.fill_diagonal(lags[0], 1)
+        weights = self.design.lag_weights()
+        weights = np.append(weights[:_LONGEST_LAG], weights[_LONGEST_LAG:].sum())[: len(weights)]
+
+        # A level must at least hold what the static columns explain.
+        with_static = lags[0, is_static]
+        slopes = np.linalg.solve(with_floor(with_static[:, is_static], _RIDGE), with_static)
+        own = np.where(is_static[:, None], 1, lags.diagonal(axis1=1, axis2=2).T)
+        least, coefs = np.vecdot(with_static.T, slopes.T), self.columns.coefs
+        between, own_within = _split(own, lagged[-1].diagonal(), least, coefs, weights)
+        between[is_static] = 1
+        scales, stds = np.sqrt(1 - between), np.sqrt(between.clip(_LEAST_VARIANCE))
+        of_w, of_b = np.outer(scales, scales), np.outer(stds, stds)
+
+        # If each column has its own autoregression, W(lag) is the correlation C of the innovations
+        # times a kernel. The covariance within entities gives C, and the rest is B. What a valid B
+        # cannot hold of the correlations at lag 0 goes back to C.
+        kernel, mean_kernel = _kernels(own_within, weights)
+        trust = np.outer(self.information, self.information)
+        shocks = divide(lags[0] - overall, of_w * (kernel[0] - mean_kernel)).clip(-1, 1)
+        shocks = nearest_correlations(shocks, trust * (of_w > 0), FLOOR)
+        levels = overall - of_w * shocks * mean_kernel
+        levels = of_b * nearest_correlations(levels / of_b, trust * of_b**2, FLOOR)
+        shocks = divide(lags[0] - levels, of_w * kernel[0])
+        base = kernel * nearest_correlations(shocks, trust * of_w**2, FLOOR)
+
+        # From there, go towards the VAR that has all the lagged correlations, as far as is valid.
+        change = (divide(lags - levels, of_w) - base) * (1 - np.eye(len(scales))) * (of_w > 0)
+        (ratio,) = least_ratio(*(to_windows(each[None], SINGLE_SEASON) for each in (change, base)))
+        within = base + change / max(-ratio / _MOST_OF_THE_WAY, 1)
+        return levels, scales, GaussianVAR.having(within[None])
+
+
+def _with_spreads(levels: Array, spreads: Array) -> Array:
+    """Return the valid (2K, 2K) covariance of b and log s, given B and the (K, 2K) other rows."""
+    width = len(levels)
+    effects = np.vstack([np.hstack([levels, spreads[:, :width].T]), spreads])
+    is_used = effects.diagonal() > _LEAST_VARIANCE
+    correlations = (as_correlations(effects) * np.outer(is_used, is_used)).clip(-1, 1)
+    trust = np.repeat([1, _WEIGHT_OF_SPREADS], width)
+    stds = np.sqrt(effects.diagonal().clip(_LEAST_VARIANCE, _MOST_LOG_VARIANCE))
+    return np.outer(stds, stds) * nearest_correlations(correlations, np.outer(trust, trust), FLOOR)
+
+
+def _autoregressions(autocorrelations: Array) -> Array:
+    """Return the (K, p) Yule-Walker coefficients of valid (K, p+1) autocorrelations."""
+    return np.linalg.solve(toeplitz(autocorrelations[:, :-1]), autocorrelations[:, 1:, None])[
+        ..., 0
+    ]
+
+
+def _split(
+    own: Array, overall: Array, least: Array, coefs: Array, weights: Array
+) -> tuple[Array, Array]:
+    """Split each column's (K, p+1) latent autocorrelations into a level and an autoregression.
+
+    The level has the share beta of the variance, and the autoregression the rest:
+
+        own(lag) = beta + (1 - beta) r(lag)
+
+    Beta is such that the mean of psi(own) over all lags, with these ``weights``, is nearest to the
+    (K,) ``overall`` one of the values. It is at least ``least``. ``coefs`` are those of psi.
+    Returns the (K,) beta, and the (K, p+1) r.
+    """
+    width, n_lags = own.shape
+    # An r of -1 is the lowest there is. The grid is even in log(1 - beta), which sets the changes.
+    most = ((1 + own.min(axis=1)) / 2).clip(max=1 - _LEAST_VARIANCE)
+    least = np.minimum(least, own.min(axis=1).clip(0, most))
+    betas = 1 - (1 - least) * ((1 - most) / (1 - least)) ** _GRID
+    r = valid_alone(((own - betas[..., None]) / (1 - betas[..., None])).reshape(-1, n_lags))
+    taps, products = _autoregressions(r), np.tile(coefs**2, (len(_GRID), 1))
+    lags, means = list(r.T), np.zeros(len(r))
+    for lag, weight in enumerate(weights):
+        if lag >= n_lags:
+            lags.append(np.vecdot(taps, np.reshape(lags[:-n_lags:-1], (-1, len(r))).T))
+        means += weight * sum_with_rest(products, 1 - (1 - betas.ravel()) * (1 - lags[lag]))[0]
+    # The means rise with beta, up to where the autocorrelations stop being valid.
+    rising = np.maximum.accumulate(means.reshape(-1, width), axis=0)
+    beta = np.array([np.interp(*each) for each in zip(overall, rising.T, betas.T)])
+    return beta, valid_alone((own - beta[:, None]) / (1 - beta[:, None]))
+
+
+def _kernels(autocorrelations: Array, weights: Array) -> tuple[Array, Array]:
+    """Return the correlations of K autoregressions that are driven by one and the same noise.
+
+    They have the (K, p+1) ``autocorrelations``. The results are (p+1, K, K), at the lags 0 to p, and
+    (K, K): the symmetric mean over all lags, with the given ``weights``.
+    """
+    width, n_lags = autocorrelations.shape
+    taps = _autoregressions(autocorrelations)
+    companion = np.eye(n_lags * width, k=-width)
+    companion[:width, : -width or None] = np.hstack([np.zeros((width, 0)), *map(np.diag, taps.T)])
+    noise = np.zeros(len(companion))
+    noise[:width] = 1
+    state = as_correlations(solve_discrete_lyapunov(companion, np.outer(noise, noise)))
+    lags = list(state[:width].reshape(width, n_lags, width).swapaxes(0, 1))
+    mean = np.zeros((width, width))
+    for lag, weight in enumerate(weights):
+        if lag >= n_lags:
+            lags.append(
+                sum((tap[:, None] * lags[-back] for back, tap in enumerate(taps.T, 1)), 0 * mean)
+            )
+        mean += weight * lags[lag]
+    return np.array(lags[:n_lags]), (mean + mean.T) / 2

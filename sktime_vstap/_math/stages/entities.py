@@ -1,0 +1,186 @@
+"""The stage for what is fixed within each entity of a panel: attributes, ages and its span.
+
+A *static* column never changes within an entity. A column that rises by the same step in everyone,
+as an age does, is a static one plus that step times the time:
+
+    x(i, t) = c(i) + step t
+
+The time at which an entity enters, and its length, become static components too if they vary. So
+they are drawn together with its levels, and those who drop out differ as they do in the record.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import numpy as np
+
+from ..data.entities import find_fixed, spans_of
+from ..data.record import Record
+from ..draws import Batch, Forward, Horizon, Pieces
+from ..marginals.fitted import MarginalChoices
+from ..marginals.limits import Limits
+from ..numerics.arrays import Array
+from ..outputs.base import Draw
+from ..settings import Settings
+from .adapting import AdaptsToKnownValues
+from .base import Fitting, Intervals
+from .correcting import HidesComponents
+from .transform import Component, Transform, with_components
+
+#: The two numbers of a span.
+_PARTS = ("entry", "length")
+#: The values of c(i) may differ by this share of their size within an entity, for rounding error.
+_ROUNDING = 1e-6
+
+
+@dataclass(frozen=True)
+class Entities(Transform, AdaptsToKnownValues, HidesComponents):
+    """Takes its step times the time off each of the ``columns``, and adds the spans that vary.
+
+    ``steps`` has the step of each column, which is 0 for a static one. All entities lie within
+    ``length`` steps from the time ``first``. ``varying`` says whether their entries differ, and
+    whether their lengths do. Those that do are the components from ``first_added`` on.
+
+    ``known`` is empty, or has each column's c(i) for the entity that is drawn, with NaN if unknown.
+    """
+
+    columns: tuple[int, ...]
+    steps: tuple[float, ...]
+    first: int
+    length: int
+    varying: tuple[bool, bool]
+    usual_length: int
+    first_added: int
+    known: tuple[float, ...] = ()
+
+    by_columns: ClassVar[bool] = False
+
+    @classmethod
+    def fit(cls, fitting: Fitting) -> list[Self]:
+        """Return the stage, if the model has random effects."""
+        if fitting.settings.fixed is None:
+            return []
+        record = fitting.record
+        steps = find_fixed(record)
+        entries, lengths = spans_of(record).T
+        first, stop = int(entries.min()), int((entries + lengths).max())
+        varying = bool(np.ptp(entries)), bool(np.ptp(lengths))
+        whole = first, stop - first, varying, int(lengths[0])
+        return [cls(tuple(steps), tuple(steps.values()), *whole, record.width)]
+
+    @property
+    def changed(self) -> Sequence[int]:
+        """The positions of the columns that rise by a step."""
+        return [column for column, step in zip(self.columns, self.steps) if step]
+
+    @property
+    def added(self) -> list[int]:
+        """The positions of the components of the span."""
+        return list(range(self.first_added, self.first_added + sum(self.varying)))
+
+    @property
+    def static(self) -> list[int]:
+        """The positions of all the components that never change within an entity."""
+        return [*self.columns, *self.added]
+
+    def remove(self, record: Record) -> Record:
+        """Take the steps off, and add components for a span that is not known."""
+        if not self.changed and not self.added:
+            return record
+        elapsed = record.times.elapsed(slice(0, record.length))
+        changed = {}
+        for k, step in zip(self.columns, self.steps):
+            if step:
+                start = record.values[..., k] - step * elapsed
+                phrase = f"{record.names.subject(k)}, as of the first time,"
+                changed[k] = Component(record.names.variables[k], phrase, start)
+        unknown = np.full(record.values.shape[:2], np.nan)
+        for k, part in zip(self.added, np.compress(self.varying, _PARTS).tolist()):
+            changed[k] = Component(part, f"the {part} of an entity", unknown)
+        components = with_components(record, changed)
+        return replace(components, occasional=(*record.occasional, *self.added))
+
+    def of_training(self, record: Record) -> Record:
+        """Take the steps off, and put the span of each entity in the first of its steps."""
+        components = self.remove(record)
+        if self.added:
+            spans = spans_of(record) - (self.first, 0)
+            components.values[0, list(record.starts), self.first_added :] = spans[:, self.varying]
+        return components
+
+    def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
+        """Add the steps, and drop the components of the span."""
+        for column, step in zip(self.columns, self.steps):
+            if step:
+                values[..., column] += step * elapsed()
+        return values[..., : self.first_added]
+
+    def forward(self, draw: Draw) -> Forward:
+        """Prepare to restore the columns, with the known attributes and within the spans."""
+        return _Restoring(self, draw.horizon)
+
+    def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
+        """Take on the known attributes. Raises ValueError if one has two values."""
+        values = [self.remove(each.at(each.bounds[0])).values[0] for each in known]
+        of_columns = np.concatenate(
+            [np.full((1, self.first_added + len(self.added)), np.nan), *values]
+        )
+        low, high = (each.reduce(of_columns[:, self.columns]) for each in (np.fmin, np.fmax))
+        for position in np.flatnonzero(high - low > _ROUNDING * np.maximum(np.abs(high), 1)):
+            names, k = known[0].record.names, self.columns[position]
+            subject = names.subject(k) if k < len(names.variables) else "a column of labels"
+            rule = f"rises by {step:g} a step" if (step := self.steps[position]) else "is constant"
+            raise ValueError(
+                f"In the training data {subject} {rule} within each entity, but not so in "
+                f"{' and '.join(each.argument for each in known)}. Correct it, or set it to NaN."
+            )
+        return replace(self, known=tuple(low.tolist()))
+
+    def without_hidden(self, scores: Record, components: Record) -> Record:
+        """Blank the simulated scores outside the record's spans, and count each span once."""
+        is_hidden = np.repeat(components.is_blank[..., None], components.width, axis=2)
+        is_hidden[..., self.added] = np.isnan(components.values[..., self.added])
+        is_hidden = np.tile(is_hidden, (1, scores.length // components.length, 1))
+        return replace(scores, values=np.where(is_hidden, np.nan, scores.values))
+
+    def limits(self, of_variables: Limits, settings: Settings) -> Limits:
+        """Lift the limits of the columns that rise."""
+        return of_variables.lifted(self.changed, self.first_added + len(self.added))
+
+    def marginal_choices(
+        self, choices: MarginalChoices, settings: Settings, n_seasons: int
+    ) -> MarginalChoices:
+        """Give the components of the span empirical marginals."""
+        return choices.with_own_values(self.added)
+
+    def integer_ranges(self, ranges: Array) -> Array:
+        """Widen the range of a whole column by its rise over the record, if its step is whole."""
+        for column, step in zip(self.columns, self.steps):
+            rise = np.sort(step * np.array([self.first, self.first + self.length]))
+            ranges[column] += rise if step % 1 == 0 else np.nan
+        return ranges[: self.first_added]
+
+
+class _Restoring(Forward):
+    """Restores the columns. In a horizon that ``draws_spans``, other steps become NaN."""
+
+    def __init__(self, stage: Entities, horizon: Horizon) -> None:
+        self._stage = stage
+        self._horizon = horizon
+
+    def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
+        stage, times = self._stage, self._horizon.times
+        for steps, values in pieces:
+            for column, known in zip(stage.columns, stage.known):
+                if not np.isnan(known):
+                    values[..., column] = known
+            if self._horizon.draws_spans:
+                drawn = iter(np.moveaxis(values[..., stage.added], -1, 0))
+                entry = next(drawn) if stage.varying[0] else 0
+                length = next(drawn) if stage.varying[1] else stage.usual_length
+                entry = np.minimum(entry, stage.length - length)
+                at = np.arange(steps.start, steps.stop)
+                is_outside = (at < entry) | (at >= entry + length)
+                values[np.broadcast_to(is_outside, values.shape[:3])] = np.nan
+            yield steps, stage.restore(values, lambda at=steps: times.elapsed(at))
