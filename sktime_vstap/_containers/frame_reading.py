@@ -226,5 +226,6 @@ def _check_not_long(frame: pd.DataFrame, found_time: FoundTime, timestamps: pd.I
             index = "" if found_time.in_index else f"index={argument!r}, "
             raise ValueError(
                 f"X is in long form: each timestamp has a row for each {label!r}. Give each its "
-                f"own columns with X.pivot({index}columns={label!r})."
+                f"own columns with X.pivot({index}columns={label!r}). If they are entities of one "
+                f"sort, pass instance_dim={label!r}."
             )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._math.data.messages import Names
 from .._math.numerics.arrays import Array
-from .._time.placement import read_time
+from .._time.placement import IrregularTimeError, read_time
 from .._time.source import Source
 from . import idioms
 from .coding import Coding
@@ -42,10 +42,18 @@ def read_long_table(
     advice = (
         f"number each entity's rows, with X[{form.time!r}] = X.groupby({form.name!r}).cumcount()"
     )
-    source = replace(Source.column(form.time), undated=f"X after you {advice}")
-    axis, steps = read_time(pd.Index(times, name=form.time), source, like and like.time)
+    irregular = (
+        f"Column {form.time!r} does not hold times or numbers on one regular grid. Round them to "
+        f"one, or sort X and {advice}."
+    )
+    try:
+        axis, steps = read_time(
+            pd.Index(times, name=form.time), Source.column(form.time), like and like.time
+        )
+    except IrregularTimeError as error:
+        raise ValueError(irregular) from error
     if axis.clock is None:
-        raise ValueError(f"Column {form.time!r} holds no times or numbers. Sort X, and {advice}.")
+        raise ValueError(irregular)
     steps = steps[time_of_row]
 
     in_order = np.argsort(entity, kind="stable")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._math.checks import fewest_observations
-from .._math.data.entities import MOST_VALUES, entity_of, own_means, some_entities
+from .._math.data.entities import entity_of, own_means
 from .._math.data.messages import Names, Warnings
 from .._math.data.record import Record
 from .._math.data.times import scattered
@@ -56,7 +56,7 @@ def choose_order(
 
     It is ``longest`` at most. With ``by_columns`` it is the order that suits a sample of the
     columns, each by itself. Otherwise it suits a VAR of all, but has the first ``_OWN_LAGS`` if
-    any column by itself needs them.
+    any column by itself needs them, as one of labels does.
     """
     width = record.values.shape[2]
     if by_columns:
@@ -77,6 +77,10 @@ def choose_order(
     if order >= _OWN_LAGS:
         return order
     most = affordable_lags(chunk, min(_OWN_LAGS, longest))
+    if (
+        order and settings.kinds.labels
+    ):  # A threshold on an AR(1) would flicker, and then stay long.
+        return max(order, most)
     for column in scattered(width, _COLUMNS_APART)[:, None] if most > order else ():
         own = _of_each_column(chunk.for_columns(column), settings, most)
         order = max(order, int(np.argmin(own + _WORTH_A_LAG * np.arange(len(own)))))
@@ -102,7 +106,6 @@ def _detrended(record: Record, settings: Settings) -> Record:
         record = replace(record, values=values)
     if settings.fixed is None:
         return record
-    record, _ = some_entities(record, MOST_VALUES)
     series = record.values.mT.copy()
     series -= own_means(series, record.starts)[0][..., entity_of(record)]
     series[:, list(settings.fixed)] *= 0

@@ -17,7 +17,7 @@ from .calibrate import calibrate
 from .checks import check_approximation, check_feasible, check_overlap, fewest_observations
 from .correlation.estimates import correlate
 from .correlation.goal import Goal
-from .data.entities import MOST_VALUES, some_entities
+from .data.entities import some_entities
 from .data.messages import Names, Warnings
 from .data.record import Record
 from .data.seasons import SINGLE_SEASON, SeasonOrder
@@ -99,6 +99,8 @@ def fit_part(
     advance(1)
 
     measured = _measured(stages, settings)
+    if settings.fixed is not None:
+        record = some_entities(record)
     assert measured.components is not None
     recipe.screen(record, measured.components, measured.departures.series, warnings)
     advance(1)
@@ -132,7 +134,7 @@ def finish(
     driven = recipe.innovations.fit(model, record, simulator, warnings)
     prepared = driven.prepared(record)
     if model.process.has_entities:
-        prepared, _ = some_entities(prepared, MOST_VALUES)
+        prepared = some_entities(prepared)
 
     def simulation_of(later: Stages, components: Record) -> Simulate:
         steps = max(_RECORDS_SIMULATED * record.length, _FEWEST_SIMULATED)
@@ -161,10 +163,15 @@ def fit_spec(target: Array, names: Names, recipe: Recipe, warnings: Warnings) ->
 
 def _measured(stages: Stages, settings: Settings) -> Measured:
     (marginals,) = stages.all_of(Marginals)
+    has_entities = settings.fixed is not None
+    if has_entities and marginals.fitted.record is not None:
+        marginals = marginals.with_training(some_entities(marginals.fitted.record))
+        stages = stages.changing(Marginals, lambda _: marginals)
     maps = settings.output.solving_maps(marginals.fitted)
     solved_lag = settings.max_lag if settings.latent_is_gaussian else settings.order
     lags = settings.order, settings.max_lag, solved_lag
-    return Measured(stages, marginals.fitted.record, maps, settings.measure, *lags, settings.tol)
+    components = marginals.fitted.record
+    return Measured(stages, components, maps, settings.measure, *lags, settings.tol, has_entities)
 
 
 def _goal_of_record(

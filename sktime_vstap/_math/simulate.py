@@ -22,7 +22,6 @@ from .processes.base import Process
 from .processes.handover import Handover
 from .stages.base import Stages
 from .stages.correcting import HidesComponents
-from .stages.transform import Transform
 
 #: The usual number of steps to simulate, over all realizations. Correlations are then accurate to
 #: about 0.002.
@@ -126,13 +125,12 @@ def simulate_scores(
 ) -> Array:
     """Return ``count`` draws of a process on the time axis of ``components``, as (M, K, n).
 
-    They are NaN where one of the ``stages`` before the marginals hides a component.
+    They are NaN where one of the ``stages`` hides a component.
     """
     latent = Model(Stages((), components.width), process, measure)
     scores = simulate_like(latent, components, simulator, count * components.length)
     for stage in stages.all_of(HidesComponents):
-        if isinstance(stage, Transform):
-            scores = stage.without_hidden(scores, components)
+        scores = stage.without_hidden(scores, components)
     return np.ascontiguousarray(scores.values.reshape(-1, *components.values.shape[1:]).mT)
 
 

@@ -32,12 +32,14 @@ class Screening:
     ``trend_remedy`` is the advice in a warning about a trend. In it, ``{trend}`` stands for the
     argument that would model it. ``modelled`` are the cycles that the model has. If it
     ``has_entities``, its random effects take care of levels and of trends that all share.
+    ``of_labels`` has the positions of the components that stand for labels, which take no trend.
     """
 
     cycles: Sequence[SuspectedCycle]
     trend_remedy: str
     modelled: Sequence[CycleScale] = ()
     has_entities: bool = False
+    of_labels: Sequence[int] = ()
 
     def __call__(
         self, record: Record, components: Record, series: Array, warnings: Warnings
@@ -79,8 +81,10 @@ class Screening:
             size = f" (the means of its fifths make up {drift.size:.0%} of its variance)"
         message = (
             f"The record is not stationary: {drift.text}{size}, and samples will not follow that. "
-            + self.trend_remedy.format(trend=trend)
         )
+        if drift.variable in self.of_labels:
+            return f"{message}Labels take no trend, so fit a part of X in which they are steady."
+        message += self.trend_remedy.format(trend=trend)
         if drift.course != "shift":
             message += f", or difference it first, as in {record.names.idioms.changes}"
         if not (self.cycles or record.names.seasons or record.times.positions(slice(0, 1)).size):

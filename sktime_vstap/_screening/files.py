@@ -1,4 +1,4 @@
-"""Warn of what looks like a fault of the file: codes, a stuck sensor, blank flags and totals."""
+"""Warn of what looks like a fault of the file: codes, a stuck sensor, blank flags, totals and ids."""
 
 import numpy as np
 from scipy.optimize import nnls
@@ -33,6 +33,8 @@ _LEAST_BLANK_SHARE = 0.05
 #: Totals are looked for among at most ``_MOST_COLUMNS`` columns, in ``_ROWS_FOR_TOTALS`` rows.
 _MOST_COLUMNS = 50
 _ROWS_FOR_TOTALS = 200
+#: A column of ids is looked for in this many rows, the first ones.
+_ROWS_FOR_IDS = 2000
 #: A total may differ from its parts by this share of its standard deviation, for their rounding.
 _ROUNDING_OF_TOTAL = 0.02
 
@@ -44,6 +46,7 @@ def find_faults_of_file(record: Record, warnings: Warnings) -> bool:
         _find_stuck_sensors(record, warnings)
     _find_blank_flags(record, warnings)
     _find_totals(record, warnings)
+    _find_long_table(record, warnings)
     return has_codes
 
 
@@ -191,4 +194,27 @@ def _find_totals(record: Record, warnings: Warnings) -> None:
                 len(parts),
                 f"In X, {record.names.column(total)} is the sum of {labels}, but samples will not "
                 "add up exactly. Drop it, and add up the samples of its parts.",
+            )
+
+
+def _find_long_table(record: Record, warnings: Warnings) -> None:
+    """Warn if one series is a long table: a column of ids, and one of times that start again."""
+    if len(record.starts) > 1 or not 2 < record.width <= _MOST_COLUMNS:
+        return
+    values = record.values[0, :_ROWS_FOR_IDS]
+    changes = np.diff(values, axis=0)
+    n_runs = np.count_nonzero(changes, axis=0) + 1
+    for ids in np.flatnonzero((n_runs >= _FEWEST_REPEATS) & (2 * n_runs <= len(values))):
+        is_new = changes[:, ids] != 0
+        rises = (changes[~is_new] > 0).all(axis=0) & (np.mean(changes[is_new] <= 0, axis=0) > 0.5)
+        if rises.any() and len(np.unique(values[:, ids])) == n_runs[ids]:
+            # An age rises too, but the times have the fewest distinct values.
+            times = min(np.flatnonzero(rises), key=lambda k: len(np.unique(values[:, k])))
+            entity, time = (record.names.variables[k] for k in (ids, times))
+            warnings.add(
+                "long table",
+                1,
+                f"X is fitted as one series, but looks like a long table: column {time!r} starts "
+                f"again with each {entity!r}. If it is, pass instance_dim={entity!r} and "
+                f"time_dim={time!r}.",
             )

@@ -11,6 +11,10 @@ from .findings import LARGE_SHARE
 #: The series of a panel differ in level if the variance within a sample would be more than this
 #: many times the variance within a series of the record.
 _VARIANCE_RATIO = 1.5
+#: Among many series a smaller share shows. It must exceed that of chance by this many standard
+#: errors, and by ``_LEAST_EXCESS``, which allows for a memory that is longer than an AR(1)'s.
+_STANDARD_ERRORS = 3
+_LEAST_EXCESS = 0.05
 
 
 def notable_shares(record: Record, anomalies: Array) -> Array:
@@ -28,12 +32,16 @@ def notable_shares(record: Record, anomalies: Array) -> Array:
     # Short stretches of a persistent process differ in level by chance, and so will its samples.
     # For an AR(1) with lag-1 correlation r, ``by_chance`` is the variance of a mean of L values:
     #     (L + 2 sum_k (L - k) r^k) / L^2
-    pairs = np.sum(seen[..., 1:] & seen[..., :-1], axis=-1)
-    changes = np.diff(series) * (seen[..., 1:] & seen[..., :-1])
+    is_pair = seen[..., 1:] & seen[..., :-1] & (np.diff(entity_of(record)) == 0)
+    pairs, changes = is_pair.sum(axis=-1), np.diff(series) * is_pair
     r = (1 - divide(np.vecdot(changes, changes), 2 * pairs)).clip(0, 1 - 1e-6)
     length = np.maximum(total / len(starts), 1)
     by_chance = ((1 + r) / (1 - r) - 2 * r * (1 - r**length) / (length * (1 - r) ** 2)) / length
-    return share * ((share > LARGE_SHARE) & (_VARIANCE_RATIO * (1 - share) < 1 - by_chance))
+    # The variance of N means has the relative standard error sqrt(2 / N).
+    error = by_chance * (1 - by_chance) * np.sqrt(2 / len(starts))
+    is_clear = share - by_chance > np.maximum(_STANDARD_ERRORS * error, _LEAST_EXCESS)
+    is_large = _VARIANCE_RATIO * (1 - share) < 1 - by_chance
+    return share * ((share > LARGE_SHARE) & (is_clear | is_large) & (length > 1))
 
 
 def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> Array:

@@ -25,7 +25,7 @@ from .._math.stages.cycles import Cycles
 from .._math.stages.direction import Direction
 from .._math.stages.distance import Distance
 from .._math.stages.entities import Entities
-from .._math.stages.given_labels import GivenLabels, LabelMap
+from .._math.stages.given_labels import Follower, GivenLabels
 from .._math.stages.labels import Labels
 from .._math.stages.marginal import Marginals
 from .._math.stages.nights import HOURS
@@ -48,6 +48,7 @@ _STEP_KINDS = (
     "idle",
     "count_trend",
     "trend",
+    "given_labels",
     "labels",
     "intermittent",
     "entities",
@@ -177,7 +178,7 @@ class _Several(NamedTuple):
         return {self.key: list(map(self.keys.write, values))}
 
     def read(self, entry: Entry) -> tuple[Any, ...]:
-        return tuple(map(self.keys.read, entry.get(self.key, ())))
+        return tuple(map(self.keys.read, entry[self.key]))
 
 
 def _write_marginals(stage: Marginals, header: Entry) -> None:
@@ -246,7 +247,9 @@ def _read_parametric(entries: list[Entry]) -> dict[int, ParametricMap]:
 
 _SWITCHES = _Several("switches", Keys(Switch, "column", "flag", "off", "on", "has_other_zeros"))
 _LABEL_SETS = _Several("sets", Keys(LabelSet, "column", "codes", "texts"))
-_LABEL_MAPS = _Several("label_maps", Keys(LabelMap, "component", "driver", "drawn", "wanted"))
+_FOLLOWERS = _Several(
+    "followers", Keys(Follower, "column", "driver", "codes", "quantiles", "moves", _ROUNDING)
+)
 _ENTITIES = Keys(
     Entities,
     "columns",
@@ -286,12 +289,9 @@ _FORMS: dict[type[Stage], _Form] = {
     CountTrend: _listed("count_trend", _COUNT_TREND),
     Trend: _listed("trend", _TREND),
     WetAndAmount: _listed("intermittent", Keys(WetAndAmount, "columns", "first_added")),
+    GivenLabels: _listed("given_labels", Keys(GivenLabels, _FOLLOWERS)),
     Labels: _listed("labels", Keys(Labels, _LABEL_SETS, "first_added")),
     Entities: _listed("entities", _ENTITIES),
-    GivenLabels: _Form(
-        lambda stage, header: header.update(_LABEL_MAPS.write(stage.maps)),
-        lambda stored, earlier: GivenLabels.after(earlier, _LABEL_MAPS.read(stored.header)),
-    ),
     Marginals: _Form(_write_marginals, _read_marginals),
     Normalising: _under("normal_scores", lambda stage: stage.scores, Normalising),
     Cycles: _under("warp", _write_cycles, _read_cycles),

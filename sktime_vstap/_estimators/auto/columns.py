@@ -5,11 +5,12 @@ from collections.abc import Hashable
 import numpy as np
 
 from ..._arguments import check_order
-from ..._math.data.entities import MOST_VALUES, find_fixed, some_entities
+from ..._math.data.entities import find_fixed, some_entities
 from ..._math.data.record import FEWEST_VALUES, Record, standardise
 from ..._math.data.times import scattered
 from ..._math.marginals.limits import piles
 from ..._math.processes.dense import is_overfitted
+from ..._math.stages.given_labels import follows_label
 from ..._math.stages.trends.counts import is_small_count
 from ..._screening.column_kinds import (
     find_directions,
@@ -53,7 +54,7 @@ def choose_effects(survey: Survey, params: Parameters) -> Choice:
     """Choose random effects if the series of a panel have static columns, or differ in level."""
     if len(survey.members.layouts) < FEWEST_VALUES:
         return Choice(False, "X is not a panel of three series or more")
-    record, _ = some_entities(survey.judged.load(slice(0, 1)), MOST_VALUES)
+    record = some_entities(survey.judged.load(slice(0, 1)))
     evidence = [
         f"{record.names.subject(k)} "
         + (f"rises by {step:g} a step in every series" if step else "is constant in each series")
@@ -61,6 +62,7 @@ def choose_effects(survey: Survey, params: Parameters) -> Choice:
         if _differs_between_series(record, k, step)
     ]
     shares = notable_shares(record, record.anomalies())[0]
+    shares[list(find_fixed(record))] = 0
     if shares.any():
         subject = record.names.subject(int(shares.argmax()))
         evidence.append(f"levels make up {shares.max():.0%} of the variance of {subject}")
@@ -82,7 +84,11 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     series, names = survey.columns, survey.layout.names
     labelled = [k for k, label in enumerate(names.variables) if label in survey.layout.coding]
     kinds: dict[int, Kind] = dict.fromkeys(labelled, Categorical())
-    evidence = [f"{len(labelled)} of the columns hold labels"] if labelled else []
+    evidence = (
+        [f"there are labels in {listed([repr(names.variables[k]) for k in labelled], ', ')}"]
+        if labelled
+        else []
+    )
     if not len(series):
         if labelled:
             return Choice(survey.by_label(kinds), evidence[0])
@@ -159,9 +165,12 @@ def _kinds_of_fields(survey: Survey) -> Choice:
 def _other_cause_of_zeros(survey: Survey, column: int) -> str | None:
     """Say why a column that is often zero is better left whole, or return None if it is not.
 
-    Its amounts may glide to zero. A calendar cycle may decide when the zeros occur, as for a shop
+    It may follow a label. Its amounts may glide to zero. A calendar cycle may decide when the zeros occur, as for a shop
     that is shut at night. Or it may be a small count with a trend.
     """
+    for k, label in enumerate(survey.layout.names.variables):
+        if label in survey.layout.coding and follows_label(*survey.columns[[column, k]]):
+            return f"it follows the labels of {label!r}"
     if glides_to_zero(survey.columns, column):
         return "it glides there"
     record = survey.judged.for_columns(np.array([column])).load(slice(0, 1))

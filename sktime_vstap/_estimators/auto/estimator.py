@@ -229,6 +229,7 @@ class AutoVSTAP(VSTAPSurrogate):
                 if option in to_choose and params.innovations == "empirical":
                     choices[option] = revise(survey, params, choices[option])
                     params = replace(params, **{option: choices[option].value})
+        del survey  # It holds copies of X, which the fit reads again.
         surrogate = VSTAPSurrogate(**given | vars(params))._fit(X, keep_blank, run.memo)
         return self._take(surrogate, {name: choice.evidence for name, choice in choices.items()})
 

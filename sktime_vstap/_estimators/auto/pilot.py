@@ -6,6 +6,7 @@ statistics of ``compare`` show that the pilot's samples lack what the option wou
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ..._compare.built_in import BuiltInName
@@ -39,6 +40,10 @@ _MEMORY_SHARE = 1 / 8
 #: 40.
 _HIGHEST_EMPIRICAL_ORDER = 10
 
+#: Empirical innovations make a label change in a tenth of the steps or so, however seldom it does
+#: in the record. So they are not chosen beside one that changes in less than this share.
+_FEWEST_CHANGES = 0.2
+
 #: The statistics that show the need for a long memory, and for empirical innovations.
 _OF_MEMORY: list[BuiltInName] = ["block_means", "storage"]
 _REGARDLESS_OF_MEMORY: list[BuiltInName] = [
@@ -70,6 +75,12 @@ def choose_innovations(survey: Survey, params: Parameters) -> Choice:
     """Choose empirical innovations if the record's dependence clearly differs from a Gaussian's."""
     if params.random_effects:
         return Choice("gaussian", "random effects give them heavy tails where X has these")
+    for label, codes in zip(survey.layout.names.variables, survey.columns):
+        if (
+            label in survey.layout.coding
+            and np.nanmean(np.sign(np.diff(codes)) ** 2) < _FEWEST_CHANGES
+        ):
+            return Choice("gaussian", f"empirical ones would make the labels of {label!r} flicker")
     if survey.n_steps - int(params.order) < FEWEST_INNOVATIONS:
         return Choice("gaussian", f"X has under {FEWEST_INNOVATIONS} innovations to draw from")
     trials = [(params, _OF_INNOVATIONS)]

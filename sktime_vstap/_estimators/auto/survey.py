@@ -18,6 +18,7 @@ from ..._math.data.times import scattered
 from ..._math.model import judged_columns
 from ..._math.numerics.arrays import Array, Cached
 from ..._math.stages import fit_stages
+from ..._math.stages.given_labels import GivenLabels
 from ..._math.stages.rain.split import WetAndAmount
 from ..._math.stages.trends.idle import idle_steps
 from ..._screening.findings import Findings
@@ -170,11 +171,13 @@ class Survey(Cached):
         both = replace(record, values=np.dstack([record.values, added.values]), names=names)
         # A trend cannot be fitted to a direction, or to a wet indicator. The indicators are among
         # the components whose positions come after the last column.
+        # Nor to labels, or to a column whose slow swings are those of the labels that it follows.
+        steady = {*settings.kinds.of(Angle), *settings.kinds.of(Categorical)}
+        steady.update(*(stage.changed for stage in stages.all_of(GivenLabels)))
         movable = {
             series: column
             for series, column in enumerate([*range(record.width), *derived])
-            if column < record.width
-            and not isinstance(settings.kinds.by_column.get(column), Angle | Categorical)
+            if column < record.width and column not in steady
         }
         owners = settings.kinds.owners(record.width)
         return both, [*range(record.width), *(owners[k] for k in derived)], movable

@@ -95,7 +95,7 @@ def read_kinds(
     found = ColumnKinds(by_column)
     angles = found.of(Angle)
     for upper, below in found.below.items():
-        for lower in (angles.keys() | found.of(Categorical).keys()) & below:
+        for lower in (angles | found.of(Categorical)).keys() & below:
             raise ValueError(
                 f"kinds has column {variables[upper]!r} above {variables[lower]!r}, which "
                 "is an Angle or Categorical, and so has no order. Leave one of the two out of kinds."

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Self
 
+import numpy as np
+
 from ..._arguments import SEED_BITS, check_choice, check_order
 from ..._containers.labelled_model import Calendar, LabelledModel
 from ..._containers.layout import Layout
@@ -15,6 +17,7 @@ from ..._execution.memory import check_model_size
 from ..._execution.simulator import FIXED_SEED, SeededSimulator
 from ..._math.correlation.measures import MEASURES, RECORD_MEASURES
 from ..._math.correlation.psi import PSI_SOLVERS
+from ..._math.data.entities import sampled, varying_spans
 from ..._math.data.messages import Warnings
 from ..._math.data.times import CycleScale, scattered
 from ..._math.fit import Recipe, fit_spec
@@ -115,13 +118,17 @@ class Plan(NamedTuple):
         suspected = suspected_cycles(
             calendar.training, parameters.season, calendar.timeline, members.time
         )
+        width, has_entities = record.values.shape[2], parameters.random_effects
+        labelled = settings.kinds.of(Categorical)
+        of_labels = [k for k, owner in enumerate(settings.kinds.owners(width)) if owner in labelled]
+        remedy = _remedy_for_trend(settings)
         recipe = Recipe(
             settings,
-            _process_fit(parameters, record.values.shape[2]),
+            EntityFit(varying_spans(record.load()))
+            if has_entities
+            else _process_fit(parameters, width),
             INNOVATION_FITS[parameters.innovations],
-            Screening(
-                suspected, _remedy_for_trend(settings), settings.cycles, parameters.random_effects
-            ),
+            Screening(suspected, remedy, settings.cycles, has_entities, of_labels),
         )
         return cls(record, members, calendar, recipe)
 
@@ -209,6 +216,8 @@ def best_order(
     longest = longest_lag(Parameters(order="auto"), members)
     if parameters.random_effects:
         longest = min(longest, highest_order(members))
+        numbers = sampled(len(members.layouts), record.values.size)
+        record, members = members.part(np.asarray(record.values), numbers)
     record, members = calendar.spaced(record, members, longest)
     settings = settings_for(replace(parameters, order=0), record, members, calendar)
     settings = _sharpened(settings, record, memo)
@@ -298,8 +307,6 @@ def _settings(parameters: Parameters, layout: Layout) -> Settings:
 def _process_fit(parameters: Parameters, width: int) -> ProcessFit:
     """Choose the latent process of ``width`` columns. A new kind of process is added here."""
     count = parameters.n_factors
-    if parameters.random_effects:
-        return EntityFit()
     if count is None:
         return AllPairs(MovingAverage if parameters.memory else GaussianVAR)
     in_blocks = not parameters.is_set("kinds")

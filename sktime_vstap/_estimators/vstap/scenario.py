@@ -9,7 +9,7 @@ import numpy as np
 from ..._containers.labelled_model import Calendar, LabelledModel
 from ..._containers.members import Members
 from ..._execution.chunks import ChunkedModel, ChunkedRecord
-from ..._math.data.entities import spans_of
+from ..._math.data.entities import varying_spans
 from ..._math.fit import Recipe
 from ..._math.model import Model
 from ..._math.scenario import MeanErrors, keeping_dependence
@@ -115,7 +115,7 @@ def _check_same_labels(model: Model, plan: Plan) -> None:
                 "same ones, or fit a new model."
             )
     for stage in model.stages.all_of(Entities):
-        if stage.varying != tuple(np.ptp(spans_of(plan.record.load()), axis=0) > 0):
+        if stage.varying != varying_spans(plan.record.load()):
             raise ValueError(
                 "The entities differ in their first times or their lengths in only one of "
                 "X_changed and the training data. Keep their rows, or fit a new model."

@@ -14,9 +14,9 @@ from .times import scattered
 _ROUNDING = 1e-6
 #: Each column is first tried on this many steps, which rule out nearly all that are not fixed.
 _STEPS_TRIED = 1000
-#: A fit uses entities that hold ``MOST_VALUES``, which give a correlation of their levels to about
-#: 0.01 for ten columns and twenty steps. But it uses ``_FEWEST_ENTITIES`` at least, if there are.
-MOST_VALUES = 2**21
+#: A fit uses entities that hold ``_MOST_VALUES``, which give a correlation of their levels to about
+#: 0.015 for ten columns and twenty steps. But it uses ``_FEWEST_ENTITIES`` at least, if there are.
+_MOST_VALUES = 2**20
 _FEWEST_ENTITIES = 500
 
 
@@ -36,6 +36,12 @@ def spans_of(record: Record) -> Array:
     first = np.where(first == record.length, starts, first)
     last = np.maximum.reduceat(np.where(is_seen, steps, -1), starts).clip(first)
     return np.column_stack([record.times.elapsed(slice(0, record.length))[first], last - first + 1])
+
+
+def varying_spans(record: Record) -> tuple[bool, bool]:
+    """Return whether the series differ in their entries, and whether they do in their lengths."""
+    entries, lengths = np.ptp(spans_of(record), axis=0)
+    return bool(entries), bool(lengths)
 
 
 def own_means(series: Array, starts: tuple[int, ...]) -> tuple[Array, Array]:
@@ -82,17 +88,22 @@ class _ListedTimes:
         return self.in_cycles[steps]
 
 
-def some_entities(record: Record, most_values: int) -> tuple[Record, Array | slice]:
-    """Return a record of scattered series that hold about ``most_values``, and their steps."""
-    count = max(len(record.starts) * most_values // record.values.size, _FEWEST_ENTITIES)
-    if count >= len(record.starts):
-        return record, slice(None)
+def sampled(n_entities: int, n_values: int) -> Array:
+    """Return the numbers of the entities that a fit uses, of a panel that has ``n_values``."""
+    return scattered(n_entities, max(n_entities * _MOST_VALUES // n_values, _FEWEST_ENTITIES))
+
+
+def some_entities(record: Record) -> Record:
+    """Return the record of the entities that are :func:`sampled`."""
+    numbers = sampled(len(record.starts), record.values.size)
+    if len(numbers) == len(record.starts):
+        return record
     entity = entity_of(record)
-    steps = np.flatnonzero(np.isin(entity, scattered(len(record.starts), count)))
+    steps = np.flatnonzero(np.isin(entity, numbers))
     times = _ListedTimes(
         record.times.elapsed(slice(0, record.length))[steps], record.positions()[steps]
     )
-    part = replace(
+    return replace(
         record,
         values=record.values[:, steps],
         seasons=StepSeasons(record.seasons.of_step[steps], record.seasons.order),
@@ -100,4 +111,3 @@ def some_entities(record: Record, most_values: int) -> tuple[Record, Array | sli
         times=times,
         starts=tuple(np.flatnonzero(np.diff(entity[steps], prepend=-1)).tolist()),
     )
-    return part, steps

@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics.arrays import Array
 
 #: Modulo 1, the multiples of the golden ratio spread evenly and are in phase with no cycle.
-_GOLDEN = (5**0.5 - 1) / 2
+GOLDEN = (5**0.5 - 1) / 2
 #: An absence counts as recurring if random gaps would produce one like it in less than this share
 #: of records.
 _CHANCE = 0.05
@@ -74,13 +74,13 @@ def scattered(total: int, count: int) -> Array:
     if total <= count:
         return np.arange(total)
     stratum = np.arange(count)
-    return ((stratum + stratum * _GOLDEN % 1) * (total / count)).astype(int)
+    return ((stratum + stratum * GOLDEN % 1) * (total / count)).astype(int)
 
 
 def distinct_rows(positions: Array) -> tuple[Array, Array]:
     """Return the distinct rows of (n, cycles) positions, and the (n,) index of each among them."""
     # No weight is a rational multiple of another, so different rows have different weighted sums.
-    sums = positions @ _GOLDEN ** np.sqrt(np.arange(positions.shape[1]))
+    sums = positions @ GOLDEN ** np.sqrt(np.arange(positions.shape[1]))
     _, first, which = np.unique(sums, return_index=True, return_inverse=True)
     return positions[first], which
 

@@ -12,6 +12,7 @@ import scipy  # It loads scipy.signal, which is slow to import, at the first use
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from ..data.times import GOLDEN
 from ..numerics.arrays import Array, divide
 
 #: The weights of the projections of e and of z in the distance. With more than three of each, no
@@ -37,9 +38,6 @@ _SINKHORN_ROUNDS = 20
 #: The number of equally likely moves that are stored for each step. So transition probabilities are
 #: rounded to multiples of ``1 / _MOVES``.
 _MOVES = 32
-#: Multiples of the golden ratio, modulo 1, give each step a different offset for that rounding, so
-#: that the rounding errors average out.
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 class Past(NamedTuple):
@@ -136,7 +134,8 @@ def moves_between(points: Array) -> Array:
 
     # Systematic sampling. Row i covers the interval from i to i + 1 of the cumulative
     # probabilities, which are inverted at _MOVES evenly spaced levels within it.
-    offsets = (np.arange(count) + 0.5) * _GOLDEN % 1
+    # Each step gets a different offset for the rounding, so that its errors average out.
+    offsets = (np.arange(count) + 0.5) * GOLDEN % 1
     levels = np.arange(count)[:, None] + (np.arange(_MOVES) + offsets[:, None]) / _MOVES
     chosen = np.searchsorted(np.cumsum(probabilities), levels).clip(max=len(probabilities) - 1)
     return graph.indices[chosen].astype(np.int32)

@@ -44,11 +44,6 @@ def divide(numerator: Array, denominator: Array, out: Array | None = None) -> Ar
     return np.divide(numerator, np.where(denominator > 0, denominator, np.inf), out=out)
 
 
-def interpolated(x: Array, points: Array, values: Array) -> Array:
-    """Interpolate ``values`` at ``x`` between increasing ``points``. Beyond them the slope is 1."""
-    return np.interp(x, points, values) + (x - x.clip(points[0], points[-1]))
-
-
 def rms(values: Array) -> float:
     """Return the root of the mean square."""
     return float(np.sqrt(np.mean(np.square(values))))

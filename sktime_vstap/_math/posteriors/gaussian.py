@@ -69,12 +69,13 @@ class Posterior:
 
         self._bounds = low, high
 
-    def draw(self, batch: Batch, start: Array | None = None) -> Array:
+    def draw(self, batch: Batch, start: Array | None = None, is_quick: bool = False) -> Array:
         """Draw (M, n) vectors that lie within the bounds, for a batch of one cell.
 
         If there are tied entries, the free ones are drawn again after the Gibbs sweeps, from their
         exact distribution given all the others. The sweeps begin at a draw from the Gaussian
         approximation. An (n,) ``start`` that was drawn under a similar precision saves its cost.
+        If ``is_quick``, there are only the fewest sweeps.
         """
         free = ~self.is_known
         if start is not None and self._tied.any():
@@ -90,6 +91,7 @@ class Posterior:
             if not self._tied.any():
                 return self._with_points(unknown)
             n_sweeps = int(np.clip(_UPDATES // len(mean), _FEWEST_SWEEPS, _MOST_SWEEPS))
+            n_sweeps = _FEWEST_SWEEPS if is_quick else n_sweeps
             drawn = self._with_points(self._swept(unknown, n_sweeps, batch))
         drawn = self.completed(drawn)
         drawn[:, free] += self._factor_of_free.colour(batch.noise.normals(int(free.sum()))[:, 0])

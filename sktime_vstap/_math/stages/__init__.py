@@ -41,11 +41,11 @@ STAGE_ORDER: tuple[type[Stage], ...] = (
     Wandering,
     CountTrend,
     Trend,  # Rain gets its trend before it is split, so that totals follow it.
+    GivenLabels,
     Labels,
     WetAndAmount,
     Entities,
     Marginals,
-    GivenLabels,
     Normalising,
     Cycles,
     WetAmounts,

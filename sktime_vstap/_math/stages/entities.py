@@ -1,9 +1,9 @@
 """The stage for what is fixed within each entity of a panel: attributes, ages and its span.
 
 A *static* column never changes within an entity. A column that rises by the same step in everyone,
-as an age does, is a static one plus that step times the time:
+as an age does, is a static one plus that step times the time since the entity entered:
 
-    x(i, t) = c(i) + step t
+    x(i, t) = c(i) + step (t - entry(i))
 
 The time at which an entity enters, and its length, become static components too if they vary. So
 they are drawn together with its levels, and those who drop out differ as they do in the record.
@@ -15,7 +15,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ..data.entities import find_fixed, spans_of
+from ..data.entities import entity_of, find_fixed, spans_of, varying_spans
 from ..data.record import Record
 from ..draws import Batch, Forward, Horizon, Pieces
 from ..marginals.fitted import MarginalChoices
@@ -42,7 +42,7 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
     ``length`` steps from the time ``first``. ``varying`` says whether their entries differ, and
     whether their lengths do. Those that do are the components from ``first_added`` on.
 
-    ``known`` is empty, or has each column's c(i) for the entity that is drawn, with NaN if unknown.
+    ``known`` is empty, or has each column's value at time 0 in the entity that is drawn, or NaN.
     """
 
     columns: tuple[int, ...]
@@ -65,8 +65,7 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         steps = find_fixed(record)
         entries, lengths = spans_of(record).T
         first, stop = int(entries.min()), int((entries + lengths).max())
-        varying = bool(np.ptp(entries)), bool(np.ptp(lengths))
-        whole = first, stop - first, varying, int(lengths[0])
+        whole = first, stop - first, varying_spans(record), int(lengths[0])
         return [cls(tuple(steps), tuple(steps.values()), *whole, record.width)]
 
     @property
@@ -88,12 +87,11 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         """Take the steps off, and add components for a span that is not known."""
         if not self.changed and not self.added:
             return record
-        elapsed = record.times.elapsed(slice(0, record.length))
         changed = {}
         for k, step in zip(self.columns, self.steps):
             if step:
-                start = record.values[..., k] - step * elapsed
-                phrase = f"{record.names.subject(k)}, as of the first time,"
+                start = record.values[..., k] - step * _since_entry(record)
+                phrase = f"{record.names.subject(k)} at entry"
                 changed[k] = Component(record.names.variables[k], phrase, start)
         unknown = np.full(record.values.shape[:2], np.nan)
         for k, part in zip(self.added, np.compress(self.varying, _PARTS).tolist()):
@@ -110,7 +108,7 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         return components
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
-        """Add the steps, and drop the components of the span."""
+        """Add the steps, and drop the components of the span. ``elapsed`` counts from the entry."""
         for column, step in zip(self.columns, self.steps):
             if step:
                 values[..., column] += step * elapsed()
@@ -122,11 +120,11 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
 
     def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
         """Take on the known attributes. Raises ValueError if one has two values."""
-        values = [self.remove(each.at(each.bounds[0])).values[0] for each in known]
-        of_columns = np.concatenate(
-            [np.full((1, self.first_added + len(self.added)), np.nan), *values]
-        )
-        low, high = (each.reduce(of_columns[:, self.columns]) for each in (np.fmin, np.fmax))
+        at_zero = [np.full((1, len(self.columns)), np.nan)]
+        for each in known:
+            elapsed = each.record.times.elapsed(slice(0, each.record.length))
+            at_zero.append(each.bounds[0, 0][:, self.columns] - np.outer(elapsed, self.steps))
+        low, high = (extreme.reduce(np.concatenate(at_zero)) for extreme in (np.fmin, np.fmax))
         for position in np.flatnonzero(high - low > _ROUNDING * np.maximum(np.abs(high), 1)):
             names, k = known[0].record.names, self.columns[position]
             subject = names.subject(k) if k < len(names.variables) else "a column of labels"
@@ -157,9 +155,14 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
     def integer_ranges(self, ranges: Array) -> Array:
         """Widen the range of a whole column by its rise over the record, if its step is whole."""
         for column, step in zip(self.columns, self.steps):
-            rise = np.sort(step * np.array([self.first, self.first + self.length]))
+            rise = np.sort(step * np.array([0, self.length]))
             ranges[column] += rise if step % 1 == 0 else np.nan
         return ranges[: self.first_added]
+
+
+def _since_entry(record: Record) -> Array:
+    """Return the (n,) steps since the first value of the series that each step is in."""
+    return record.times.elapsed(slice(0, record.length)) - spans_of(record)[entity_of(record), 0]
 
 
 class _Restoring(Forward):
@@ -170,17 +173,23 @@ class _Restoring(Forward):
         self._horizon = horizon
 
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
-        stage, times = self._stage, self._horizon.times
+        stage, horizon = self._stage, self._horizon
         for steps, values in pieces:
-            for column, known in zip(stage.columns, stage.known):
+            at = np.arange(steps.start, steps.stop)
+            entry, length = self._spans(values) if horizon.draws_spans else (0, np.inf)
+            since = at - entry if horizon.like is None else _since_entry(horizon.like)[steps]
+            values = stage.restore(values, since.copy)
+            for column, step, known in zip(stage.columns, stage.steps, stage.known):
                 if not np.isnan(known):
-                    values[..., column] = known
-            if self._horizon.draws_spans:
-                drawn = iter(np.moveaxis(values[..., stage.added], -1, 0))
-                entry = next(drawn) if stage.varying[0] else 0
-                length = next(drawn) if stage.varying[1] else stage.usual_length
-                entry = np.minimum(entry, stage.length - length)
-                at = np.arange(steps.start, steps.stop)
-                is_outside = (at < entry) | (at >= entry + length)
-                values[np.broadcast_to(is_outside, values.shape[:3])] = np.nan
-            yield steps, stage.restore(values, lambda at=steps: times.elapsed(at))
+                    values[..., column] = known + step * horizon.times.elapsed(steps)
+            values[np.broadcast_to((at < entry) | (at >= entry + length), values.shape[:3])] = (
+                np.nan
+            )
+            yield steps, values
+
+    def _spans(self, values: Array) -> tuple[Array, Array | int]:
+        """Return the entries and the lengths in (M, 1, N, K) components. All end within the axis."""
+        stage = self._stage
+        length = values[..., stage.added[-1]] if stage.varying[1] else stage.usual_length
+        entry = values[..., stage.added[0]] * stage.varying[0]
+        return np.minimum(entry, stage.length - length), length

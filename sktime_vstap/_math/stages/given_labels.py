@@ -1,201 +1,225 @@
-"""The stage that gives a column the record's distribution under each label of another.
+"""The stage for a column that jumps with a label, as a machine's power does with its state.
 
-A machine's power may be 0 when it is off and 5 when it runs, and never between. No Gaussian
-correlation is that sharp. So the normal score s of such a column is mapped, at a step with label j:
+No Gaussian correlation is that sharp, and one that comes near would make the label flicker with the
+column's noise. So such a column is modelled by its normal score among the steps of the same label:
 
-    s' = G_j^-1(F_j(s))
+    x = F_label^-1(Phi(score))
 
-F_j is the distribution of s under that label in samples, and G_j that in the record. The labels
-have the record's shares, so the column keeps its marginal. Each column follows at most one column
-of labels, and none if the correlations already give its distributions.
+Each label then has the record's distribution of x, and the column keeps its marginal. A column with
+a weaker or smoother link to the labels is left to the correlations.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from scipy.stats import rankdata
 
 from ..data.messages import Warnings
-from ..data.record import Record
-from ..data.seasons import SeasonSequence
-from ..data.times import scattered
-from ..draws import Batch, Forward, Pieces, Unchanged
-from ..numerics.arrays import Array, divide, groups, interpolated
-from ..outputs.base import Draw
-from ..settings import Settings
-from .base import Fitting, Intervals, Stages
-from .correcting import FittedToSamples, Simulate
-from .entities import Entities
-from .labels import Labels
-from .marginal import Marginals
+from ..data.record import Record, normal_scores
+from ..data.times import GOLDEN
+from ..marginals.limits import Limits
+from ..marginals.resolution import Rounding
+from ..numerics.arrays import Array
+from ..settings import LabelSet, Settings
+from .base import Fitting, Intervals
+from .transform import Component, Transform, with_components
 
-#: The distributions are held by their quantiles at these normal scores.
-_KNOTS = np.linspace(-2.5, 2.5, 21)
-_SHARES = ndtr(_KNOTS)
-#: This multiple of its score is added to each quantile, so that they increase strictly.
-_LEAST_RISE = 1e-4
-#: A label with fewer values in the record keeps the distribution that the correlations give.
-_FEWEST_VALUES = 20
-#: A column is mapped if the mean square of its change is above this number times L / n, for L
-#: labels and n independent values. By chance it is about 2 L / n.
-_BEYOND_CHANCE = 6
-#: A smaller mean square than this, a change of 0.1 standard deviations, is not worth a map.
-_NEGLIGIBLE = 0.01
-#: The steps of a simulation that are used. More would take longer, and change no map by 0.02.
-_MOST_STEPS = 2**16
+#: A column follows a label if that explains this share of the variance of its normal scores. Below
+#: it, two labels are under 1.5 standard deviations apart, which a correlation can give.
+_LEAST_SHARE = 0.3
+#: It must also make this share of the jump between two labels' means at the step of the change.
+_LEAST_JUMP = 0.5
+#: It needs this number of values for each label, on average.
+_FEWEST_PER_LABEL = 20
+#: Each distribution is held by its quantiles at these normal scores.
+_SCORES = np.linspace(-3.5, 3.5, 141)
+#: The likelihood of a label is its probability of a value within this share of the column's ranks.
+_BANDWIDTH = 0.02
+#: No value makes a label less likely than this, and no change of label has a smaller count.
+_UNLIKELY = 1e-4
 
 
-class LabelMap(NamedTuple):
-    """The map of a ``component`` under the labels of the column numbered ``driver`` among those.
+def follows_label(x: Array, codes: Array) -> float:
+    """Return the share of the variance of (n,) values that (n,) labels explain, if x follows them.
 
-    It takes the (labels, knots) quantiles that are ``drawn`` to those ``wanted``.
+    Otherwise the result is 0. Both may have gaps.
+    """
+    scores = normal_scores(np.where(np.isnan(codes), np.nan, x))
+    is_seen = ~np.isnan(scores)
+    _, which, counts = np.unique(codes[is_seen], return_inverse=True, return_counts=True)
+    if is_seen.sum() < _FEWEST_PER_LABEL * max(len(counts), 1):
+        return 0.0
+    means = np.full(len(x), np.nan)
+    means[is_seen] = (np.bincount(which, scores[is_seen]) / counts)[which]
+    jumps, changes = np.nan_to_num(np.diff([means, scores]))
+    share = np.nanmean(means**2)
+    return float(share * (share >= _LEAST_SHARE and jumps @ changes >= _LEAST_JUMP * jumps @ jumps))
+
+
+class Follower(NamedTuple):
+    """A ``column`` that follows the labels in the column ``driver``.
+
+    ``codes`` has the L labels in increasing order, and ``quantiles`` is (L, scores). ``moves``,
+    (L, L), counts the steps from each label to each.
     """
 
-    component: int
+    column: int
     driver: int
-    drawn: Array
-    wanted: Array
+    codes: Array
+    quantiles: Array
+    moves: Array
+    rounding: Rounding
+
+    @classmethod
+    def of(cls, values: Array, column: int, labels: LabelSet) -> Self:
+        """Describe one column of (n, K) ``values``. A label without values gets those of all."""
+        x, codes = values[:, column], np.sort(labels.codes)
+        has_label = values[:, labels.column] == codes[:, None]
+        by_label = (x[steps & ~np.isnan(x)] for steps in has_label)
+        shares = ndtr(_SCORES)
+        quantiles = [
+            np.nanquantile(own if own.size else x, shares, method="hazen") for own in by_label
+        ]
+        moves = has_label[:, :-1].astype(float) @ has_label[:, 1:].T
+        rounding = Rounding.of(x[None, :, None])
+        return cls(column, labels.column, codes, np.array(quantiles), moves, rounding)
+
+    def by_label(self, values: Array) -> list[tuple[Array, Array]]:
+        """List each label's (...) mask in (..., K) ``values``, with its quantiles."""
+        return [
+            (values[..., self.driver] == code, own) for code, own in zip(self.codes, self.quantiles)
+        ]
+
+    def likelihoods(self, x: Array) -> Array:
+        """Return the (n, L) probability under each label of values near (n,) ``x``; 1 at gaps."""
+        shares = np.array([self.shares(x, own) for own in self.quantiles])
+        weights = self.moves.sum(axis=1) + _UNLIKELY
+        of_knots = np.array([self.shares(self.quantiles.ravel(), own) for own in self.quantiles])
+        # The pooled share of each knot, from which each label's mass near any pooled share follows.
+        knots = np.tensordot(weights / weights.sum(), of_knots, 1).reshape(2, *self.quantiles.shape)
+        low, high = np.tensordot(weights / weights.sum(), shares, 1) + [[-_BANDWIDTH], [_BANDWIDTH]]
+        near = [
+            np.interp(high, own, ndtr(_SCORES), 0, 1) - np.interp(low, own, ndtr(_SCORES), 0, 1)
+            for own in knots.mean(axis=0)
+        ]
+        return np.nan_to_num(np.transpose(near) + _UNLIKELY, nan=1)
+
+    def shares(self, x: Array, quantiles: Array) -> Array:
+        """Return the (2, ...) shares of a label's values that are below x, and that are up to it."""
+        half = self.rounding.spacings[0, 0] / 2
+        below = -np.interp(-(x - half), -quantiles[::-1], -_SCORES[::-1])
+        return ndtr([below, np.interp(x + half, quantiles, _SCORES)])
 
 
 @dataclass(frozen=True)
-class GivenLabels(FittedToSamples):
-    """Applies the ``maps`` to the scores, by the ``labels`` that the same scores give.
+class GivenLabels(Transform):
+    """Replaces the column of each of the ``followers`` by its normal score within its label."""
 
-    A question is answered yes if its score is above its (1, S, K) entry of ``thresholds``.
-    """
-
-    labels: Labels
-    thresholds: Array
-    maps: tuple[LabelMap, ...] = ()
+    followers: tuple[Follower, ...]
 
     by_columns: ClassVar[bool] = False
 
     @classmethod
     def fit(cls, fitting: Fitting) -> list[Self]:
-        """Return the stage if there are labels. Its maps are found by :meth:`corrected`."""
-        return cls.after(fitting.earlier)
+        """Return the stage if any column follows a label. It follows the one that explains most.
 
-    @classmethod
-    def after(cls, earlier: Stages, maps: tuple[LabelMap, ...] = ()) -> list[Self]:
-        """Return a stage with some ``maps`` for each ``Labels`` among the ``earlier`` ones."""
-        (marginals,) = earlier.all_of(Marginals)
-        return [
-            cls(labels, -ndtri(marginals.fitted.exact.moments().mean.clip(0, 1)), maps)
-            for labels in earlier.all_of(Labels)
-        ]
+        A column is left out if the user gave it a kind, a marginal or a tail, or if it is fixed.
+        """
+        record, settings = fitting.record, fitting.settings
+        sets, choices, values = settings.kinds.labels, settings.marginals, record.values[0]
+        taken = {*settings.kinds.by_column, *choices.tails, *(settings.fixed or ())}
+        followers = []
+        for column, marginal in enumerate(choices.per_variable if sets else ()):
+            if marginal is None and column not in taken:
+                shares = [follows_label(values[:, column], values[:, each.column]) for each in sets]
+                if any(shares):
+                    followers.append(Follower.of(values, column, sets[int(np.argmax(shares))]))
+        return [cls(tuple(followers))] if followers else []
 
-    def corrected(
-        self, record: Record, stages: Stages, simulate: Simulate, settings: Settings
-    ) -> Self:
-        """Find the map of each component, but the answers, that differs from the record's most."""
-        questions = self.labels.questions
-        fixed = {k for stage in stages.all_of(Entities) for k in stage.static}
-        numeric = set(range(record.width)).difference(*questions, record.occasional)
-        if not numeric:
-            return self
-        simulated = simulate()
-        steps = np.flatnonzero(~simulated.is_blank[0])
-        steps = steps[scattered(len(steps), _MOST_STEPS)]
-        drawn = simulated.values[0, steps]
-        drawn_labels = self.labels.numbers(
-            drawn > self.thresholds[0, simulated.seasons.of_step[steps]]
-        )
-        labels = self.labels.numbers(record.values[0] > 0.5)
+    @property
+    def changed(self) -> Sequence[int]:
+        """The positions of the columns that follow a label."""
+        return [each.column for each in self.followers]
 
-        maps = []
-        for k in sorted(numeric):
-            intervals = record.seasons.within_each(
-                _rank_intervals, record.values[0, None, :, k].repeat(2, 0)
+    def remove(self, record: Record) -> Record:
+        """Turn the training data's columns into scores, with gaps where the label has one.
+
+        Tied values are spread evenly over their ranks, in an order that is in phase with nothing.
+        """
+        changed, spread = {}, np.arange(record.length) * GOLDEN % 1
+        for each in self.followers:
+            x, scores = record.values[0, :, each.column], np.full(record.length, np.nan)
+            for steps, _ in each.by_label(record.values[0]):
+                steps = np.flatnonzero(steps & ~np.isnan(x))
+                ranks = np.lexsort([spread[steps], x[steps]]).argsort()
+                scores[steps] = ndtri((ranks + 0.5) / len(steps))
+            phrase = f"{record.names.subject(each.column)} within its label"
+            changed[each.column] = Component(
+                record.names.variables[each.column], phrase, scores[None]
             )
-            best = 1.0
-            for driver, (first, *_) in enumerate(questions):
-                if k in fixed and first not in fixed:  # It would change with the label.
-                    continue
-                seen = np.where(np.isnan(record.values[0, :, first]), np.nan, intervals)
-                n_labels = len(self.labels.sets[driver].codes)
-                *tables, evidence = _compared(
-                    seen, labels[driver], drawn[:, k], drawn_labels[driver], n_labels
-                )
-                if evidence > best:
-                    best, chosen = evidence, LabelMap(k, driver, *tables)
-            if best > 1:
-                maps.append(chosen)
-        return replace(self, maps=tuple(maps))
+        return with_components(record, changed)
 
-    def forward(self, draw: Draw) -> Forward:
-        """Prepare the maps along the horizon."""
-        return _Applying(self, draw.horizon.seasons) if self.maps else Unchanged()
+    def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
+        """Give each score the value that it has under its label."""
+        for each in self.followers:
+            x = values[..., each.column].copy()
+            for steps, quantiles in each.by_label(values):
+                x[steps] = np.interp(x[steps], _SCORES, quantiles)
+            values[..., each.column] = each.rounding.round(x, 0)
+        return values
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
-        """Undo the maps at the steps whose label is known. Other scores stay as they are."""
+        """Turn known values into scores. Where their label is unknown, it becomes the likeliest."""
         bounds = known.bounds.copy()
-        # The bounds of an answer meet at its threshold, so their middle is on its side.
-        middles = bounds[:, 0].clip(_KNOTS[0] * 4, _KNOTS[-1] * 4).mean(axis=0)
-        numbers = self.labels.numbers(middles > self.thresholds[0, known.record.seasons.of_step])
-        for k, driver, drawn, wanted in self.maps:
-            is_known = ~np.isnan(middles[:, self.labels.questions[driver][0]])
-            for number in np.unique(numbers[driver][is_known]):
-                at = np.s_[:, 0, is_known & (numbers[driver] == number), k]
-                bounds[at] = interpolated(bounds[at], wanted[number], drawn[number])
+        for driver in {each.driver for each in self.followers}:
+            its_own = [each for each in self.followers if each.driver == driver]
+            bounds[:, 0, :, driver] = _with_likeliest(bounds.mean(axis=0)[0], its_own)
+        for each in self.followers:
+            low, high = bounds[:, 0, :, each.column]
+            for steps, quantiles in each.by_label(bounds[0, 0]):
+                shares = (
+                    each.shares(low[steps], quantiles)[0],
+                    each.shares(high[steps], quantiles)[1],
+                )
+                low[steps], high[steps] = ndtri(shares)
         return known._replace(bounds=bounds)
 
+    def limits(self, of_variables: Limits, settings: Settings) -> Limits:
+        """Lift the limits of the columns, which their quantiles keep."""
+        return of_variables.lifted(self.changed)
 
-def _rank_intervals(twice: Array) -> Array:
-    """Return the shares of the values that are below each, and up to it, given (2, n) copies."""
-    low, high = (rankdata(twice[0], method, nan_policy="omit") for method in ("min", "max"))
-    return np.array([low - 1, high]) / np.sum(~np.isnan(low))
+    def integer_ranges(self, ranges: Array) -> Array:
+        """Give a column of whole numbers the range of its quantiles."""
+        for each in self.followers:
+            ends = np.rint([each.quantiles.min(), each.quantiles.max()])
+            ranges[each.column] = ends + 0 * each.rounding.integer_ranges()[0]
+        return ranges
 
 
-def _compared(
-    intervals: Array, labels: Array, drawn: Array, drawn_labels: Array, n_labels: int
-) -> tuple[Array, Array, float]:
-    """Compare the scores of one component under each label, in samples and in the record.
+def _with_likeliest(values: Array, followers: list[Follower]) -> Array:
+    """Return the (n,) labels in (n, K) ``values``, with the gaps filled where a follower is known.
 
-    The record has (2, n) ``intervals`` of ranks, with gaps, and (n,) ``labels``. Returns the
-    (labels, knots) quantiles of the ``drawn`` scores, those of the record's, and the mean square of
-    their difference over the least one that is worth a map.
+    The labels are taken for a hidden Markov chain with the record's transitions, of which the
+    ``followers`` are independent observations. The forward-backward recursion gives the likeliest.
     """
-    is_seen = ~np.isnan(intervals[0])
-    tables = np.tile(_KNOTS, (2, n_labels, 1))
-    residuals, square = np.full(len(labels), np.nan), 0.0
-    weights = np.gradient(_SHARES)
-    for number, steps in groups(labels):
-        steps, in_samples = steps[is_seen[steps]], drawn[drawn_labels == number]
-        if min(len(steps), len(in_samples)) < _FEWEST_VALUES:
-            continue
-        # Tied values are spread evenly over their interval of ranks.
-        (low, high), which, counts = np.unique(intervals[:, steps], False, True, True, axis=1)
-        place = (
-            np.argsort(which.ravel(), kind="stable").argsort() - (counts.cumsum() - counts)[which]
-        )
-        scores = ndtri(low[which] + (high - low)[which] * (place + 0.5) / counts[which])
-        tables[:, number] = np.quantile(in_samples, _SHARES), np.quantile(scores, _SHARES)
-        square += len(steps) * weights @ np.subtract(*tables[:, number]) ** 2
-        middles = intervals[:, steps].mean(axis=0)
-        residuals[steps] = middles - middles.mean()
-    # n values with a lag-1 correlation of r are worth n (1 - r) / (1 + r) independent ones.
-    pairs = ~np.isnan(np.diff(residuals))
-    now, before = residuals[1:][pairs], residuals[:-1][pairs]
-    r = np.clip(divide(now @ before, np.linalg.norm(now) * np.linalg.norm(before)), 0, 0.99)
-    count = max(is_seen.sum(), 1)
-    worth = max(_BEYOND_CHANCE * n_labels * (1 + r) / (1 - r) / count, _NEGLIGIBLE)
-    in_samples, in_record = tables + _LEAST_RISE * _KNOTS
-    return in_samples, in_record, float(square / count / worth)
-
-
-class _Applying(Forward):
-    def __init__(self, stage: GivenLabels, seasons: SeasonSequence) -> None:
-        self._stage = stage
-        self._seasons = seasons
-
-    def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
-        stage = self._stage
-        for steps, scores in pieces:
-            numbers = stage.labels.numbers(scores > stage.thresholds[:, self._seasons.at(steps)])
-            for k, driver, drawn, wanted in stage.maps:
-                for number in range(len(drawn)):
-                    at = numbers[driver] == number
-                    scores[at, k] = interpolated(scores[at, k], drawn[number], wanted[number])
-            yield steps, scores
+    _, driver, codes, _, moves, _ = followers[0]
+    labels = values[:, driver]
+    is_open = np.isnan(labels) & ~np.isnan(values[:, [each.column for each in followers]]).all(
+        axis=1
+    )
+    if not is_open.any():
+        return labels
+    likelihoods = np.prod([each.likelihoods(values[:, each.column]) for each in followers], axis=0)
+    likelihoods = np.where(np.isin(labels, codes)[:, None], labels[:, None] == codes, likelihoods)
+    moves = moves + _UNLIKELY
+    chances = moves / moves.sum(axis=1, keepdims=True)
+    forward, backward = np.empty((2, *likelihoods.shape))
+    ahead, behind = moves.sum(axis=1), np.ones(len(codes))
+    for step in range(len(labels)):
+        forward[step], backward[-1 - step] = ahead * likelihoods[step], behind
+        ahead = forward[step] @ chances / forward[step].sum()
+        behind = chances @ (behind * likelihoods[-1 - step])
+        behind /= behind.sum()
+    return np.where(is_open, codes[np.argmax(forward * backward, axis=1)], labels)

@@ -17,20 +17,27 @@ from typing import ClassVar, Self
 
 import numpy as np
 
+from ..correlation.estimates import sums_by_season
+from ..correlation.goal import Departures
 from ..data.messages import Warnings
 from ..data.record import Record
 from ..marginals.fitted import MarginalChoices
 from ..marginals.limits import Limits
 from ..marginals.segments import all_integers
-from ..numerics.arrays import Array
+from ..numerics.arrays import Array, divide
 from ..settings import LabelSet, Settings
 from .base import Fitting, Intervals
 from .correcting import HidesComponents
+from .measured import ChangesCorrelations
 from .transform import Component, Transform, with_components
+
+#: The link between two labels is halved if it rests on this many changes, whose count is then known
+#: to a third.
+_PRIOR_CHANGES = 10
 
 
 @dataclass(frozen=True)
-class Labels(Transform, HidesComponents):
+class Labels(Transform, ChangesCorrelations, HidesComponents):
     """Replaces the column of each of the ``sets`` by the answer to its first question.
 
     The other answers are added as the components from ``first_added`` on.
@@ -76,18 +83,35 @@ class Labels(Transform, HidesComponents):
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:
         """Give each column the label of its first yes, and drop the other answers."""
-        for (column, codes, _), number in zip(self.sets, self.numbers(values > 0.5)):
-            values[..., column] = np.array(codes)[number] + 0 * values[..., column]
+        for (column, codes, _), positions in zip(self.sets, self.questions):
+            is_open = ~np.logical_or.accumulate(values[..., positions] > 0.5, axis=-1)
+            labels = np.take(codes, is_open.sum(axis=-1), mode="clip")
+            values[..., column] = np.where(np.isnan(values[..., column]), np.nan, labels)
         return values[..., : self.first_added]
 
-    def numbers(self, is_yes: Array) -> list[Array]:
-        """Return, for each column, the (...) place among its labels that (..., K) answers give."""
-        return [
-            np.sum(~np.logical_or.accumulate(is_yes[..., positions], axis=-1), axis=-1).clip(
-                max=len(each.codes) - 1
-            )
-            for each, positions in zip(self.sets, self.questions)
-        ]
+    def aim(self, correlations: Array, departures: Departures) -> Array:
+        """Shrink the lagged correlations between the answers of a column, to what changes show.
+
+        One answer is no wherever a later one is given. So only a change of label tells of the two,
+        and Pearson's coefficient of their observed pairs rests on those few steps. Each is replaced
+        by the mean product of the two series, shrunk by the number of changes behind it.
+        """
+        aim, record = correlations.copy(), departures.record
+        for positions in self.questions:
+            series = departures.series[:, positions]
+            is_asked = ~np.isnan(series)
+            products = sums_by_season(np.nan_to_num(series), aim.shape[2] - 1, record.seasons)
+            pairs = sums_by_season(is_asked.astype(float), aim.shape[2] - 1, record.seasons)
+            # The changes to be expected between two labels, if the next is drawn by their shares.
+            is_yes = record.values[0][:, positions] > np.nanmean(record.values[0][:, positions], 0)
+            ends = np.sum(is_yes[:-1] & ~is_yes[1:], axis=0)
+            changes = np.outer(ends, ends) / max(ends.sum(), 1) / record.seasons.count
+            shrunk = divide(products, pairs) * changes / (changes + _PRIOR_CHANGES)
+            shrunk[:, :, 0] = 0
+            block = np.ix_(positions, positions)
+            is_own = np.eye(len(positions), dtype=bool)
+            aim[..., *block] = np.where(is_own, aim[..., *block], shrunk)
+        return aim
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:
         """Turn known labels into answers. Raises ValueError for a label that the record lacks."""

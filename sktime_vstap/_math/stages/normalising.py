@@ -16,7 +16,7 @@ from ..data.messages import Warnings
 from ..data.record import Record
 from ..draws import Batch, Forward, Horizon, Pieces
 from ..marginals.lookup import EvenTable
-from ..numerics.arrays import Array, cached_by_slices, interpolated
+from ..numerics.arrays import Array, cached_by_slices
 from ..outputs.base import Draw
 from ..settings import Settings
 from .base import Fitting, Intervals, Stages
@@ -85,7 +85,7 @@ class Normalising(FittedToSamples):
             if count > 2 * _BEYOND:
                 normal = np.linspace(1, -1, _QUANTILES) * ndtri(_BEYOND / count)
                 quantiles = samples[:, (ndtr(normal) * count).astype(int)] + _LEAST_RISE * normal
-                scores[slots] = [interpolated(_GRID, row, normal) for row in quantiles]
+                scores[slots] = [_interpolated(_GRID, row, normal) for row in quantiles]
         # A lookup extrapolates the first and the last interval of a table, so give them a slope of
         # 1.
         scores[:, [0, -1]] = scores[:, [1, -2]] + np.array([-1, 1]) / _PER_UNIT
@@ -100,8 +100,13 @@ class Normalising(FittedToSamples):
         bounds = known.bounds.copy()
         for cell, season, k in np.ndindex(self.scores.shape[:3]):
             at = np.s_[:, cell, known.record.seasons.steps[season], k]
-            bounds[at] = interpolated(bounds[at], self.scores[cell, season, k], _GRID)
+            bounds[at] = _interpolated(bounds[at], self.scores[cell, season, k], _GRID)
         return known._replace(bounds=bounds)
+
+
+def _interpolated(x: Array, points: Array, values: Array) -> Array:
+    """Interpolate ``values`` at ``x`` between increasing ``points``. Beyond them the slope is 1."""
+    return np.interp(x, points, values) + (x - x.clip(points[0], points[-1]))
 
 
 class _Scoring(Forward):

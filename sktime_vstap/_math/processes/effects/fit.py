@@ -13,7 +13,7 @@ import numpy as np
 from ...correlation.between_within import Design, PanelStatistics
 from ...correlation.expansion import Expanded
 from ...correlation.goal import Goal
-from ...data.entities import MOST_VALUES, find_fixed, some_entities, spans_of
+from ...data.entities import find_fixed
 from ...data.messages import Warnings
 from ...numerics.arrays import Array, divide
 from ...numerics.matrices import as_correlations
@@ -45,19 +45,22 @@ _NOTABLE_MISS = 0.1
 class EntityFit(ProcessFit):
     """Fits random effects to a record of entities.
 
-    If their entries vary, or their lengths, these must be the last components.
+    ``varying`` says whether their entries differ, and whether their lengths do. Those that do are
+    the last components.
     """
+
+    varying: tuple[bool, bool]
 
     def fit(self, goal: Goal, warnings: Warnings) -> RandomEffects:
         """Return the process that psi gives, without own spreads or heavy tails."""
-        panel = _Panel(goal)
+        panel = _Panel(goal, np.array(self.varying))
         return panel.solver.solved(panel.gaussian)
 
     def fit_to_samples(
         self, goal: Goal, simulate: SimulateScores, warnings: Warnings
     ) -> RandomEffects:
         """Return the process whose samples have the record's statistics."""
-        panel = _Panel(goal)
+        panel = _Panel(goal, np.array(self.varying))
         copies = int(np.clip(_SIMULATED_VALUES // panel.record.values.size, 1, _MOST_COPIES))
 
         def missed(aim: PanelStatistics) -> PanelStatistics:
@@ -81,11 +84,11 @@ class _Panel:
     without own spreads and heavy tails.
     """
 
-    def __init__(self, goal: Goal) -> None:
+    def __init__(self, goal: Goal, varying: Array) -> None:
         assert goal.record is not None
-        self.record, steps = some_entities(goal.record, MOST_VALUES)
+        self.record = goal.record
         series, coefs = goal.expanded()
-        series, width = series[:, steps], len(series)
+        width = len(series)
         self._order, self._sorted = goal.order, np.sort(series)
         self._counts = np.sum(~np.isnan(series), axis=1)
         # Samples get the record's gaps, but for those that they make by themselves.
@@ -95,7 +98,6 @@ class _Panel:
         is_static = np.isin(np.arange(width), list(find_fixed(self.record)))
         # Ties keep the share c^2 of the information, where c is the first Hermite coefficient.
         information = coefs[:, 0] ** 2 * np.where(is_static, 1, self._counts / self._counts.max())
-        varying = np.ptp(spans_of(goal.record), axis=0) > 0
         entry, length = np.where(varying, width - varying.sum() + varying.cumsum() - 1, -1).tolist()
         design = Design.of(self.record, series, is_static)
         self.solver = Solver(Expanded(series, coefs), design, information, (entry, length))

@@ -316,7 +316,8 @@ class _KnownEntity(LatentSampler):
         measured = logs + self._noise * batch.noise.normals(1, width)
         spreads = process.spreads(logs + (self._logs - measured) @ self._gain)
         z = (levels + spreads * whole(self._within.generate(batch)))[:, 0]
-        within_bounds, _ = self._given.draw(batch)
+        # A level cannot move in a Gibbs sweep, so more than a few would gain nothing.
+        within_bounds = self._given.as_series(self._given.posterior.draw(batch, is_quick=True))
         z += self._of_z.carried(within_bounds[..., :width] - z)
         # Kriging leaves a static column the little variation that it has in the VAR.
         first_known = self._given.as_series(self._given.posterior.is_known[None])[
