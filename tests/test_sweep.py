@@ -1,6 +1,7 @@
 """Seeded combinations of options, containers and operations, checked without any reference.
 
-Every option of the estimator has an entry in ``OPTIONS``. To run more draws than the quick part:
+Every option of the estimator has an entry in ``OPTIONS``, but for ``random_effects``, which
+``estimators/test_entities.py`` tries with the others. To run more draws than the quick part:
 
     VSTAP_SWEEP=2000 pytest tests/test_sweep.py -n auto
 """
@@ -112,7 +113,7 @@ OPTIONS = {
 
 
 def test_every_option_is_swept():
-    assert set(Parameters.__annotations__) <= {*OPTIONS, *Cells.params}
+    assert set(Parameters.__annotations__) <= {*OPTIONS, *Cells.params, "random_effects"}
 
 
 def draw_case(rng):

@@ -65,8 +65,8 @@ def compare(
         Names among "block_means", "spells", "quantile_spells", "block_maxima", "block_minima",
         "return_levels", "storage", "changes", "asymmetry", "absolute_values", "joint_extremes",
         "mean_in_extremes", "seasonal_correlations", "mean_cycle", "between_series", "label_shares"
-        and "transitions"; or functions of one variable, which get a Series, or an array if X is one.
-        By default, the built-in ones that suit X.
+        and "transitions"; or functions of one variable, which get a Series, or an array if X is
+        one. By default, the built-in ones that suit X.
     correlation : {"pearson", "spearman", "normal_scores"}, default="pearson"
         The measure, as in :class:`VSTAPSurrogate`.
     time_dim : str, optional

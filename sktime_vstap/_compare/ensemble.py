@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from .._containers.coding import Coding
+from .._containers.coding import Coding, texts_of
 from .._containers.labelled_model import Calendar
 from .._containers.layout import Layout
 from .._containers.members import Members, coding_of, read_members, read_panel
@@ -44,8 +44,8 @@ class Ensemble:
     whether the record came with column labels. ``season`` is the user's argument.
 
     A column of labels is replaced by an indicator of each label. ``labels`` lists the positions of
-    those of each such column. For a panel, ``mean_lengths`` has that of the record's series and that
-    of the samples'.
+    those of each such column. For a panel, ``mean_lengths`` has that of the record's series and
+    that of the samples'.
     """
 
     record: Record
@@ -115,9 +115,9 @@ class Ensemble:
     ) -> "Ensemble":
         """Group the ``drawn`` series into samples that each have as many as the ``record``.
 
-        If they are fewer, they make one sample. Any that are left over are dropped. If their lengths
-        vary, each takes the place of the record's series whose length has the same rank, and is cut
-        or padded to that.
+        If they are fewer, they make one sample. Any that are left over are dropped. If their
+        lengths vary, each takes the place of the record's series whose length has the same rank,
+        and is cut or padded to that.
         """
         calendar, lengths = Calendar.find(members, season), np.array(of_drawn.time.lengths)
         size = min(len(members.layouts), len(lengths))
@@ -145,10 +145,10 @@ class Ensemble:
             for k, label in enumerate(self.variables)
             if label in layout.coding
         }
-        return self.with_indicators({k: dict(enumerate(own)) for k, own in texts.items()})
+        return self.with_indicators({k: texts_of(own) for k, own in texts.items()})
 
     def with_indicators(self, texts: Mapping[int, Mapping[float, object]]) -> "Ensemble":
-        """Replace each column of labels by their indicators, given the text of each of its codes."""
+        """Replace each column of labels by their indicators, given the text of each code."""
         if not texts:
             return self
         parts = [(k, code) for k in range(self.record.width) for code in texts.get(k, [np.nan])]

@@ -1,4 +1,4 @@
-"""Hold the labels of a frame's columns as the numbers 0, 1, 2, ..., and turn those back."""
+"""Hold the labels of a frame's columns as numbers, and turn those back."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import TypeAlias
@@ -11,8 +11,8 @@ from .columns import is_text
 from .dtypes import is_number
 from .time_columns import holds_time
 
-#: The labels of each column that has any, as an index of the column's own dtype. A label's code is
-#: its position there.
+#: The labels of each column that has any, as an index of the column's own dtype. See
+#: :func:`codes_of` for their codes.
 Coding: TypeAlias = Mapping[Hashable, pd.Index]
 
 #: The most labels that a column may have: enough for the weeks of a year. Each is a latent series.
@@ -40,7 +40,7 @@ def find_coding(
         distinct = column.drop_duplicates()
         is_category = isinstance(columns[0].dtype, pd.CategoricalDtype)
         if is_category and is_number(columns[0].cat.categories.dtype):
-            is_coded = len(distinct) <= MOST_LABELS  # More are measurements.
+            is_coded = _are_few(len(distinct), len(column))  # More are measurements.
         else:
             is_coded = label in named or is_category or (takes_text and is_text(distinct))
         if is_coded and len(distinct) and (label in named or not holds_time(distinct)):
@@ -50,9 +50,13 @@ def find_coding(
     return coding
 
 
+def _are_few(n_labels: int, n_values: int) -> bool:
+    return n_labels <= min(MOST_LABELS, max(n_values / 2, _FEWEST_NAMES))
+
+
 def check_count(n_labels: int, n_values: int, label: Hashable) -> None:
     """Raise if a column has more labels than can be modelled, or nearly one for each value."""
-    if n_labels > min(MOST_LABELS, max(n_values / 2, _FEWEST_NAMES)):
+    if not _are_few(n_labels, n_values):
         raise ValueError(
             f"Column {label!r} has {n_labels:,} labels for {n_values:,} values, as an identifier "
             f"would. Categorical takes up to {MOST_LABELS}, which must repeat. If it names the "
@@ -61,19 +65,30 @@ def check_count(n_labels: int, n_values: int, label: Hashable) -> None:
         )
 
 
+def codes_of(labels: pd.Index) -> Array:
+    """Return the code of each label. Numbers stand for themselves, and others count from 0."""
+    values = np.array(labels.tolist())
+    return values.astype(float) if is_number(values.dtype) else np.arange(len(labels), dtype=float)
+
+
+def texts_of(labels: pd.Index) -> dict[float, str]:
+    """Return the text of each label by its code."""
+    return dict(zip(codes_of(labels).tolist(), map(str, labels)))
+
+
 def encode(column: pd.Series, labels: pd.Index, label: Hashable) -> Array:
     """Return the (n,) codes of a column, with NaN for gaps. Raises for a label that has none."""
     numbers, distinct = pd.factorize(column)
-    codes = labels.astype(object).get_indexer(distinct.astype(object))
-    for unknown in distinct[codes < 0][:1]:
+    places = labels.astype(object).get_indexer(distinct.astype(object))
+    for unknown in distinct[places < 0][:1]:
         raise ValueError(
             f"Column {label!r} has the label {unknown!r}, which the training data has not. Choose "
             f"from {labels.tolist()}, or set it to NaN."
         )
-    return np.append(codes, np.nan)[numbers]
+    return np.append(codes_of(labels)[places], np.nan)[numbers]
 
 
 def decode(codes: pd.Series, labels: pd.Index) -> pd.Series:
     """Undo :func:`encode`."""
-    positions = codes.fillna(-1).to_numpy(int)
+    positions = pd.Index(codes_of(labels)).get_indexer(codes.to_numpy(float))
     return pd.Series(labels.array.take(positions, allow_fill=True), codes.index, labels.dtype)

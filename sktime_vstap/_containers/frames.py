@@ -116,8 +116,8 @@ class FrameLayout(TableLayout):
     ) -> pd.DataFrame | pd.Series:
         """Build the frame or Series from (..., K) values, whose leading axes flatten to ``index``.
 
-        This restores the dtypes, the labels and the empty columns. ``times`` maps the position of each time
-        column to its values.
+        This restores the dtypes, the labels and the empty columns. ``times`` maps the position of
+        each time column to its values.
         """
         table = values.reshape(-1, values.shape[-1])
         frame = pd.DataFrame(table, copy=False)

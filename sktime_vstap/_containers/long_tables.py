@@ -48,7 +48,7 @@ def read_long_table(
     )
     try:
         axis, steps = read_time(
-            pd.Index(times, name=form.time), Source.column(form.time), like and like.time
+            pd.Index(times, name=form.time), Source.column(form.time), like.time if like else None
         )
     except IrregularTimeError as error:
         raise ValueError(irregular) from error
@@ -89,7 +89,7 @@ def read_long_table(
 
 
 def _check_one_row_each(X: pd.DataFrame, form: LongTable, places: Array) -> None:
-    """Raise if two rows have the same of the (rows,) ``places``, and so the same entity and time."""
+    """Raise if two rows have the same entity and time, and so the same of the (rows,) places."""
     counts = np.bincount(places)
     if counts.max() > 1:
         keys = [form.name, form.time]

@@ -3,7 +3,7 @@
 A single series is a panel of one, and has no gap.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -16,8 +16,10 @@ from .._math.data.seasons import StepSeasons
 from .._math.numerics.arrays import Array, Cached
 from .._time.joined import JoinedAxes
 from .._types import Dims, Grid, TimeSeriesLike
+from ..exceptions import warn
 from ..kinds import Categorical
 from .coding import Coding, find_coding
+from .dtypes import is_number
 from .layout import Layout
 from .long_tables import read_long_table
 from .other_frames import as_pandas
@@ -91,7 +93,7 @@ class Members(Cached):
             joined, names, seasons, closed if closed.any() else None, starts=starts
         )
 
-    def part(self, joined: Array, numbers: Sequence[int]) -> tuple[ChunkedRecord, Self]:
+    def part(self, joined: Array, numbers: Array) -> tuple[ChunkedRecord, Self]:
         """Return the record and the members of some series, given the joined (C, n, K) values."""
         members = replace(self, layouts=tuple(self.layouts[k] for k in numbers))
         values = members.joined([joined[:, self.time.spans[k]] for k in numbers])
@@ -182,6 +184,13 @@ def read_training(
             "Name one of them, or leave instance_dim=None."
         )
     coding = coding_of(X, time_dim, instance_dim, params.get("kinds"))
+    if params["method"] != "quantile" or params["calibrate"]:  # These exclude kinds.
+        for label in [k for k, own in coding.items() if is_number(np.array(own.tolist()).dtype)]:
+            warn(
+                f"Column {label!r} has the dtype 'category', but is fitted as numbers, since labels "
+                "need method='quantile' and no calibrate. Set those, or convert it with astype."
+            )
+            coding = {k: own for k, own in coding.items() if k != label}
     dims = time_dim, instance_dim, cell_dims
     return read_members(X, 0, *dims, keep_blank, coding, keep_lazy=keep_lazy)
 

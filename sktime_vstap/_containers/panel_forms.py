@@ -219,8 +219,8 @@ class LongTable(Indexed):
         if len(times) != 1 or times[0] == name or times[0] not in frame.columns:
             raise ValueError(
                 f"time_dim must name the column of X that has the times of each {name!r}; got "
-                f"{time!r}. Choose from {[k for k in frame.columns if k != name][:20]}. If the times "
-                "are in the index, pass X.reset_index()."
+                f"{time!r}. Choose from {[k for k in frame.columns if k != name][:20]}. If the "
+                "times are in the index, pass X.reset_index()."
             )
         if not len(frame):
             raise ValueError("X has 0 series. Check its selection.")

@@ -17,7 +17,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_integer, with_default
 from .._containers.layout import REALIZATION
-from .._containers.members import Members, coding_of, read_members
+from .._containers.members import Members, read_members, read_training
 from .._containers.other_frames import as_pandas, in_library, library_of
 from .._containers.panel_forms import (
     Indexed,
@@ -171,7 +171,7 @@ class BaggedSurrogate(BaseSurrogate):
         self._check_shared_params()
         check_integer("n_models", self.n_models, 1)
         with silenced():  # The fit to the record will say what users can act on.
-            record, members = self._read(X)
+            record, members = self._read(X, self._chosen)
         size = self.n_models * (_BYTES_PER_VALUE * record.values.size + _BYTES_PER_MODEL)
         check_memory(size, f"A bag of {self.n_models:,}", "Lower n_models.")
 
@@ -299,7 +299,7 @@ class BaggedSurrogate(BaseSurrogate):
         bag = copy(self)
         bag.surrogate_ = self.surrogate_.scenario(X_changed, **changes)
         with silenced():
-            record, members = self._read(X_changed)
+            record, members = self._read(X_changed, bag.surrogate_)
             replicates = self._pool.replicates(wrap(bag.surrogate_), X_changed, record, members)
             pairs = zip(self.models_, replicates)
             bag.models_ = [model.scenario(replicate, **changes) for model, replicate in pairs]
@@ -362,10 +362,12 @@ class BaggedSurrogate(BaseSurrogate):
     def _chosen(self) -> Any:
         return AutoVSTAP() if self.surrogate is None else self.surrogate
 
-    def _read(self, X: TimeSeriesLike) -> tuple[ChunkedRecord, Members]:
+    def _read(self, X: TimeSeriesLike, surrogate: Surrogate) -> tuple[ChunkedRecord, Members]:
+        if isinstance(surrogate, VSTAPSurrogate):  # It may read labels.
+            params = surrogate.get_params(deep=False)
+            return read_training(X, params, keep_blank=False, keep_lazy=False)
         dims = self.time_dim, self.instance_dim, self.independent_dims
-        coding = coding_of(X, *dims[:2], getattr(self._chosen, "kinds", None))
-        return read_members(X, 0, *dims, coding=coding, allow_flat=True)
+        return read_members(X, 0, *dims, allow_flat=True)
 
     # Whatever takes a surrogate reads X along the dimensions that it names.
 
@@ -452,7 +454,7 @@ def _interleaved(parts: list[Any], dim: Hashable) -> TimeSeries:
 
 
 def _form_of_entities(surrogate: Surrogate) -> PanelForm | None:
-    """Return the form of a surrogate's samples if they are tables, or lengths may differ in them."""
+    """Return the form of a surrogate's samples if they are tables, or may differ in length."""
     if not isinstance(surrogate, VSTAPSurrogate):
         return None
     form, process = surrogate._labelled.members.form, surrogate._process

@@ -140,10 +140,8 @@ class Settings:
 
     def without_limits_of(self, columns: Collection[int]) -> Self:
         """Return the settings in which some columns have no bounds and no tails."""
-        bounds, tails = (
-            {k: value for k, value in by_column.items() if k not in columns}
-            for by_column in (self.bounds, self.marginals.tails)
-        )
+        bounds = {k: pair for k, pair in self.bounds.items() if k not in columns}
+        tails = {k: sides for k, sides in self.marginals.tails.items() if k not in columns}
         return replace(self, bounds=bounds, marginals=replace(self.marginals, tails=tails))
 
     def for_columns(self, columns: Array) -> Self:

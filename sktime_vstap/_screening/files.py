@@ -1,4 +1,4 @@
-"""Warn of what looks like a fault of the file: codes, a stuck sensor, blank flags, totals and ids."""
+"""Warn of likely faults of the file: codes, a stuck sensor, blank flags, totals and ids."""
 
 import numpy as np
 from scipy.optimize import nnls

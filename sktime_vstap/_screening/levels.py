@@ -20,7 +20,7 @@ _LEAST_EXCESS = 0.05
 def notable_shares(record: Record, anomalies: Array) -> Array:
     """Return the (C, K) share of the variance that lies between the series of a panel.
 
-    It is 0 unless it is large, and more than chance. ``anomalies`` are standardised (C, K, n)
+    It is 0 unless it is clearly more than chance. ``anomalies`` are standardised (C, K, n)
     series, with NaN for gaps.
     """
     starts = record.starts
@@ -40,8 +40,8 @@ def notable_shares(record: Record, anomalies: Array) -> Array:
     # The variance of N means has the relative standard error sqrt(2 / N).
     error = by_chance * (1 - by_chance) * np.sqrt(2 / len(starts))
     is_clear = share - by_chance > np.maximum(_STANDARD_ERRORS * error, _LEAST_EXCESS)
-    is_large = _VARIANCE_RATIO * (1 - share) < 1 - by_chance
-    return share * ((share > LARGE_SHARE) & (is_clear | is_large) & (length > 1))
+    is_large = (share > LARGE_SHARE) & (_VARIANCE_RATIO * (1 - share) < 1 - by_chance)
+    return share * ((is_clear | is_large) & (length > 1))
 
 
 def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> Array:

@@ -47,7 +47,7 @@ def daily(values, freq="D", **options):
 def taken(X, **params):
     """Return the options that are in use, but for the order."""
     choices = AutoVSTAP(**params).fit(X).choices_["choice"].drop("order")
-    return {option: own for option, own in choices.items() if own not in (None, "gaussian")}
+    return {option: own for option, own in choices.items() if own and own != "gaussian"}
 
 
 def wave(length, period):

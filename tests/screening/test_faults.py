@@ -152,7 +152,7 @@ def test_series_that_differ_in_level_are_told_so_and_nothing_else(levels):
     with silenced() as messages:
         VSTAPSurrogate(2).fit(panel_of(levels))
     (message,) = messages
-    assert "differ in level" in message and "Take each series' mean off" in message
+    assert "differ in level" in message and "random_effects=True" in message
 
 
 def test_short_series_of_a_persistent_process_differ_in_level_as_samples_do():

@@ -101,7 +101,7 @@ FORMS = {
     "numbers as text": lambda x: through_csv(x, dtype=str),
     "padded text": lambda x: " " + x.astype(str) + " ",
     "objects": lambda x: x.astype(object),
-    "categories": lambda x: x.astype({"count": "category"}),
+    "categories": lambda x: x.astype({"level": "category"}),
     "nullable": lambda x: x.convert_dtypes(),
     "Arrow": lambda x: x.reset_index().convert_dtypes(dtype_backend="pyarrow"),
     "Arrow reader": lambda x: pd.read_csv(

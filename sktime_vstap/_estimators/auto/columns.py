@@ -1,6 +1,7 @@
 """Choose the options that describe columns: factors, random effects, kinds and bounds."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,10 +27,14 @@ from ...kinds import Above, Angle, Categorical, Intermittent, Kind
 from ..vstap.parameters import Parameters
 from ..vstap.specification import per_variable
 from .survey import MOST_COLUMNS, Choice, Survey, listed
+from .time import choose_trend
 
 #: A column's zeros are put down to a cycle if it explains this share of the variance of the
 #: indicator of zero. The daily cycle explains 0.85 for sunlight.
 _FIXED_BY_CYCLE = 0.7
+
+#: In shorter series, a level with a persistent VAR does all that a stochastic trend would.
+_FEWEST_TO_WANDER = 30
 
 #: The cells of a grid in which its variables' kinds are looked for.
 _CELLS_JUDGED = 16
@@ -63,10 +68,21 @@ def choose_effects(survey: Survey, params: Parameters) -> Choice:
     ]
     shares = notable_shares(record, record.anomalies())[0]
     shares[list(find_fixed(record))] = 0
+    if shares.any() and not evidence and _wanders(survey, params):
+        return Choice(False, "the series differ in level because they wander")
     if shares.any():
         subject = record.names.subject(int(shares.argmax()))
         evidence.append(f"levels make up {shares.max():.0%} of the variance of {subject}")
     return Choice(bool(evidence), listed(evidence) or "the series differ in level only by chance")
+
+
+def _wanders(survey: Survey, params: Parameters) -> bool:
+    """Return whether a panel would get a stochastic trend, which gives each series a level too."""
+    if survey.members.length < _FEWEST_TO_WANDER or params.trend:
+        return False
+    # A copy of the survey, which would otherwise keep findings that lack the later choices.
+    trend = choose_trend(replace(survey), params).value
+    return "stochastic" in (trend.values() if isinstance(trend, dict) else [trend])
 
 
 def _differs_between_series(record: Record, column: int, step: float) -> bool:
@@ -165,8 +181,8 @@ def _kinds_of_fields(survey: Survey) -> Choice:
 def _other_cause_of_zeros(survey: Survey, column: int) -> str | None:
     """Say why a column that is often zero is better left whole, or return None if it is not.
 
-    It may follow a label. Its amounts may glide to zero. A calendar cycle may decide when the zeros occur, as for a shop
-    that is shut at night. Or it may be a small count with a trend.
+    It may follow a label, or its amounts may glide to zero. A calendar cycle may decide when the
+    zeros occur, as for a shop that is shut at night. Or it may be a small count with a trend.
     """
     for k, label in enumerate(survey.layout.names.variables):
         if label in survey.layout.coding and follows_label(*survey.columns[[column, k]]):

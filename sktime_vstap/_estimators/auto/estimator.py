@@ -74,8 +74,10 @@ class AutoVSTAP(VSTAPSurrogate):
     ----------
     random_state : int, Generator or RandomState, default=None
         Seeds the draws. The choices do not depend on it.
-    order, cycles, trend, memory, kinds, bounds, n_factors, random_effects, innovations : default="choose"
+    order, cycles, trend, memory, kinds, bounds, n_factors, innovations : default="choose"
         Any value that :class:`VSTAPSurrogate` takes is kept. So ``trend=None`` rules a trend out.
+    random_effects : bool, default="choose"
+        Likewise. It is chosen for a panel whose series have static columns, or differ in level.
     n_breakpoints, method, marginals, tail, season, correlation, calibrate, solver, tol : optional
         As in :class:`VSTAPSurrogate`. No option is chosen that conflicts with one of these.
     cyclic_spread, extend_columns : optional

@@ -46,7 +46,8 @@ def fit_default(
 ) -> VSTAPSurrogate:
     """Return the default model, fitted to X.
 
-    It has the labels, the random effects, the cycles, the trends and the order that ``AutoVSTAP`` would choose. But that order is kept from 1 to ``_ORDER``, or is 0 if X is too short for a VAR.
+    It has the labels, the random effects, the cycles, the trends and the order that ``AutoVSTAP``
+    would choose. But that order is kept from 1 to ``_ORDER``, or is 0 if X is too short for a VAR.
     """
     coding = coding_of(X, time_dim, instance_dim, "choose")
     chunked, members = read_members(X, _ORDER, time_dim, instance_dim, None, True, coding)

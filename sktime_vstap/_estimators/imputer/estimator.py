@@ -146,7 +146,7 @@ class VSTAPImputer(BaseSurrogate):
         panel = self._find_panel(X)
         first = X if panel is None else max(panel.series, key=np.size)
         cell_dims = independent_dims_of(self.surrogate)
-        kinds = getattr(self.surrogate, "kinds", "choose")
+        kinds = "choose" if self.surrogate is None else getattr(self.surrogate, "kinds", None)
         coding = coding_of(X, self._time_dim, self._instance_dim, kinds)
         options: dict[str, Any] = {"keep_empty": True, "keep_blank": True, "coding": coding}
         _, layout = read(first, self._time_dim, cell_dims, **options)

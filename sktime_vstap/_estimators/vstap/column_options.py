@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from ..._arguments import check_choice
-from ..._containers.coding import check_count
+from ..._containers.coding import check_count, texts_of
 from ..._containers.layout import Layout
 from ..._execution.chunks import ChunkedRecord
 from ..._math.marginals.tails import Sides
@@ -48,8 +48,8 @@ def check_kinds(kinds: object) -> None:
     for kind in listed:
         if not isinstance(kind, Kind | None):
             raise ValueError(
-                "kinds must be Intermittent(), Angle(period), Above(other), Categorical(), or a dict "
-                f"of these by column; got {kind!r}."
+                "kinds must be Intermittent(), Angle(period), Above(other), Categorical(), or a "
+                f"dict of these by column; got {kind!r}."
             )
 
 
@@ -60,14 +60,14 @@ def with_labels(kinds: KindsLike, layout: Layout) -> KindsLike:
     """
     if not layout.coding:
         return kinds
-    by_label = (
+    by_label: dict[Hashable, Kind | None] = (
         dict(kinds) if isinstance(kinds, Mapping) else dict.fromkeys(layout.names.variables, kinds)
     )
     for label in layout.coding:
         if isinstance(kinds, Mapping) and not isinstance(kinds.get(label), Categorical | None):
             raise ValueError(
-                f"kinds has {kinds[label]!r} for column {label!r}, which holds labels. Leave it out "
-                "of kinds, or convert it to numbers."
+                f"kinds has {kinds[label]!r} for column {label!r}, which holds labels. Leave it "
+                "out of kinds, or convert it to numbers."
             )
         by_label[label] = Categorical()
     return {label: kind for label, kind in by_label.items() if kind is not None}
@@ -98,7 +98,8 @@ def read_kinds(
         for lower in (angles | found.of(Categorical)).keys() & below:
             raise ValueError(
                 f"kinds has column {variables[upper]!r} above {variables[lower]!r}, which "
-                "is an Angle or Categorical, and so has no order. Leave one of the two out of kinds."
+                "is an Angle or Categorical. Labels and directions have no order. Leave one of the "
+                "two out of kinds."
             )
     speeds = {}
     for column in angles:
@@ -116,12 +117,10 @@ def _labels_of(record: ChunkedRecord, layout: Layout, column: int) -> LabelSet:
     codes, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     check_count(len(codes), counts.sum(), label)
     codes = codes[np.argsort(counts, kind="stable")]
-    texts = (
-        layout.coding[label][codes.astype(int)]
-        if label in layout.coding
-        else map("{:g}".format, codes)
+    texts = texts_of(layout.coding[label]) if label in layout.coding else {}
+    return LabelSet(
+        column, tuple(codes.tolist()), tuple(texts.get(code, f"{code:g}") for code in codes)
     )
-    return LabelSet(column, tuple(codes.tolist()), tuple(map(str, texts)))
 
 
 def check_bounds(bounds: object) -> None:

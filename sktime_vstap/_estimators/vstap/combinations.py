@@ -126,7 +126,8 @@ _EXACT_PSI = (
     Unused(  # Lines would blur the jump of an indicator.
         ("n_breakpoints",),
         _splits_columns,
-        "A Categorical, Intermittent or Angle column in kinds has psi computed on the exact marginals",
+        "A Categorical, Intermittent or Angle column in kinds has psi computed on the exact "
+        "marginals",
     ),
     Unused(
         ("n_breakpoints",),

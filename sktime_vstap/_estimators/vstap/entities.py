@@ -18,7 +18,7 @@ from ..._math.numerics.arrays import Array
 from ..._math.settings import Settings
 from ..._math.stages.entities import Entities
 from ...exceptions import warn
-from ...kinds import Above, Intermittent
+from ...kinds import Intermittent
 from .parameters import Parameters
 
 #: The order is at most this share of the longest series. The longer lags must tell the level from
@@ -39,13 +39,13 @@ def order_within_entities(order: int, parameters: Parameters, members: Members) 
     count, highest = len(members.layouts), highest_order(members)
     if count < FEWEST_VALUES:
         raise ValueError(
-            f"random_effects=True needs a panel of {FEWEST_VALUES} series or more, and X has {count}. "
-            "For a long table, name its columns in instance_dim and time_dim."
+            f"random_effects=True needs a panel of {FEWEST_VALUES} series or more, and X has "
+            f"{count}. For a long table, name its columns in instance_dim and time_dim."
         )
     if order > highest and parameters.is_set("order") and parameters.order != "auto":
         warn(
-            f"The longest series of X has {members.length} steps, too few to tell order={order} from "
-            f"the levels, so the order is {highest}. Set that."
+            f"The longest series of X has {members.length} steps, too few to tell order={order} "
+            f"from the levels, so the order is {highest}. Set that."
         )
     return min(order, highest)
 
@@ -61,8 +61,8 @@ def with_entities(settings: Settings, record: Record) -> Settings:
     for upper, lowers in kinds.below.items():
         if upper in steps and not steps.keys() >= set(lowers):
             raise ValueError(
-                f"kinds has {Above.__name__} for {names.subject(upper)}, which random_effects=True "
-                "keeps fixed within each entity while the lower column moves. Leave it out of kinds."
+                f"kinds has Above for {names.subject(upper)}, which random_effects=True "
+                "keeps fixed in each entity while the lower column moves. Leave it out of kinds."
             )
     for column, codes, _ in kinds.labels:
         if column in steps:
@@ -92,10 +92,8 @@ def attributes_of(given: Any, labelled: LabelledModel, history: object) -> Array
     """
     entities, layout = entities_of(labelled), labelled.layout
     variables, static = layout.names.variables, []
-    if entities is not None and labelled.model.training is not None:
-        steps = labelled.model.remembered(
-            "fixed", lambda: find_fixed(labelled.model.training.load())
-        )
+    if entities is not None and (training := labelled.model.training) is not None:
+        steps = labelled.model.remembered("fixed", lambda: find_fixed(training.load()))
         static = [variables[k] for k, step in steps.items() if not step]
     given = as_pandas(given)
     if isinstance(given, pd.DataFrame) and given.index.equals(pd.RangeIndex(1)) and history is None:

@@ -21,7 +21,7 @@ _COLUMNS_CHECKED = 16
 
 
 def kept_in_range(parameters: Parameters, layout: Layout) -> list[int]:
-    """Return the positions of the columns that are numbers without a tail, distribution or trend."""
+    """Return the positions of the numeric columns without a tail, distribution or trend."""
     trends: dict[int, AnyTrend] = by_position("trend", parameters.trend, layout)
     labels = (k for k, label in enumerate(layout.names.variables) if label in layout.coding)
     extended = {*trends, *read_tails(parameters.tail, layout), *labels}

@@ -25,9 +25,9 @@ def futures_of_panel(
 ) -> PanelLike:
     """Continue each series of ``arguments["history"]``, or else complete each of ``given``.
 
-    Each gets shocks of its own. ``arguments`` has those of :func:`read_arguments`, by name. Any other known values are a panel
-    of as many series, or one series that holds for all. ``read_like_training`` and ``find_panel``
-    are the estimator's.
+    Each gets shocks of its own. ``arguments`` has those of :func:`read_arguments`, by name. Any
+    other known values are a panel of as many series, or one series that holds for all.
+    ``read_like_training`` and ``find_panel`` are the estimator's.
     """
     panels = {name: panel for name, X in arguments.items() if (panel := find_panel(X))}
     leader = "history" if "history" in panels else "given"

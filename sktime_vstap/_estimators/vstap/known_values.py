@@ -258,8 +258,8 @@ def _check_summable(totals: ChunkedRecord, stages: Stages, argument: str) -> Non
     for column, kind in kinds.items():
         if not np.isnan(totals.values[..., column]).all():
             raise ValueError(
-                f"{argument} has {totals.names.column(column)}, which kinds makes {kind} do not add "
-                f"up. Leave it out of {argument}."
+                f"{argument} has {totals.names.column(column)}, which kinds makes {kind} do not "
+                f"add up. Leave it out of {argument}."
             )
 
 

@@ -66,8 +66,8 @@ class Design:
 
     ``entity`` and ``times`` are (n,), and the times count from the earliest, which is ``first``.
     ``is_static`` is (K,). ``basis`` is (times, J): functions of time that are orthonormal once each
-    entity's mean is taken off, as it is in the (n, J) ``within``. ``is_shared``, (J, K), marks those
-    that each column follows.
+    entity's mean is taken off, as it is in the (n, J) ``within``. ``is_shared``, (J, K), marks
+    those that each column follows.
     """
 
     starts: tuple[int, ...]

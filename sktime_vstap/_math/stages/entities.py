@@ -188,7 +188,7 @@ class _Restoring(Forward):
             yield steps, values
 
     def _spans(self, values: Array) -> tuple[Array, Array | int]:
-        """Return the entries and the lengths in (M, 1, N, K) components. All end within the axis."""
+        """Return the entries and lengths in (M, 1, N, K) components. All end within the axis."""
         stage = self._stage
         length = values[..., stage.added[-1]] if stage.varying[1] else stage.usual_length
         entry = values[..., stage.added[0]] * stage.varying[0]

@@ -94,20 +94,21 @@ class Follower(NamedTuple):
 
     def likelihoods(self, x: Array) -> Array:
         """Return the (n, L) probability under each label of values near (n,) ``x``; 1 at gaps."""
-        shares = np.array([self.shares(x, own) for own in self.quantiles])
         weights = self.moves.sum(axis=1) + _UNLIKELY
-        of_knots = np.array([self.shares(self.quantiles.ravel(), own) for own in self.quantiles])
-        # The pooled share of each knot, from which each label's mass near any pooled share follows.
-        knots = np.tensordot(weights / weights.sum(), of_knots, 1).reshape(2, *self.quantiles.shape)
-        low, high = np.tensordot(weights / weights.sum(), shares, 1) + [[-_BANDWIDTH], [_BANDWIDTH]]
+
+        def pooled(values: Array) -> Array:
+            by_label = [self.shares(values, own) for own in self.quantiles]
+            return np.average(by_label, axis=0, weights=weights)
+
+        (low, high), shares = pooled(x), ndtr(_SCORES)
         near = [
-            np.interp(high, own, ndtr(_SCORES), 0, 1) - np.interp(low, own, ndtr(_SCORES), 0, 1)
-            for own in knots.mean(axis=0)
+            np.interp(high + _BANDWIDTH, own, shares) - np.interp(low - _BANDWIDTH, own, shares)
+            for own in pooled(self.quantiles).mean(axis=0)
         ]
         return np.nan_to_num(np.transpose(near) + _UNLIKELY, nan=1)
 
     def shares(self, x: Array, quantiles: Array) -> Array:
-        """Return the (2, ...) shares of a label's values that are below x, and that are up to it."""
+        """Return the (2, ...) shares of a label's values that are below x, and up to x."""
         half = self.rounding.spacings[0, 0] / 2
         below = -np.interp(-(x - half), -quantiles[::-1], -_SCORES[::-1])
         return ndtr([below, np.interp(x + half, quantiles, _SCORES)])

@@ -108,9 +108,9 @@ class Labels(Transform, ChangesCorrelations, HidesComponents):
             changes = np.outer(ends, ends) / max(ends.sum(), 1) / record.seasons.count
             shrunk = divide(products, pairs) * changes / (changes + _PRIOR_CHANGES)
             shrunk[:, :, 0] = 0
-            block = np.ix_(positions, positions)
+            rows, columns = np.ix_(positions, positions)
             is_own = np.eye(len(positions), dtype=bool)
-            aim[..., *block] = np.where(is_own, aim[..., *block], shrunk)
+            aim[..., rows, columns] = np.where(is_own, aim[..., rows, columns], shrunk)
         return aim
 
     def inverse(self, known: Intervals, warnings: Warnings) -> Intervals:

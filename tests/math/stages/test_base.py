@@ -6,6 +6,9 @@ from sktime_vstap._math.data.messages import Warnings
 from sktime_vstap._math.marginals import trend_curves as trends
 from sktime_vstap._math.settings import ColumnKinds
 from sktime_vstap._math.stages import STAGE_ORDER
+from sktime_vstap._math.stages.entities import Entities
+from sktime_vstap._math.stages.given_labels import GivenLabels
+from sktime_vstap._math.stages.labels import Labels
 from sktime_vstap._math.stages.normalising import Normalising
 from sktime_vstap._math.stages.switched import Switched
 from tests.support.builders import horizon_of, model_of, record_of, values_of
@@ -25,7 +28,8 @@ def test_any_other_stage_ends_a_plain_model():
 
 
 def test_the_stages_are_in_their_one_order(everything):
-    of_gaussian = tuple(kind for kind in STAGE_ORDER if kind not in (Switched, Normalising))
+    others = Switched, Normalising, GivenLabels, Labels, Entities
+    of_gaussian = tuple(kind for kind in STAGE_ORDER if kind not in others)
     trend = {"low": "stochastic", "high": "linear"}
     wandering = model_of(station(), 2, cycles=365.25, trend=trend, kinds=STATION_KINDS)
     assert tuple(map(type, wandering.stages.in_order)) == of_gaussian

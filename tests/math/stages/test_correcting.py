@@ -16,14 +16,14 @@ class Doubling(FittedToSamples):
     def of_training(self, record):
         return replace(record, values=2 * record.values)
 
-    def corrected(self, record, later, simulate, settings):
-        finished = [bool(stage.seen) for stage in later.in_order]
-        return Doubling((record.values.item(), simulate().values.item(), finished))
+    def corrected(self, record, stages, simulate, settings):
+        components, finished = simulate()
+        return Doubling((record.values.item(), components.values.item(), finished))
 
 
 def test_each_stage_is_corrected_on_its_own_record_after_the_later_ones():
     def simulation_of(later, components):
-        return lambda: components
+        return lambda: (components, [bool(stage.seen) for stage in later.in_order])
 
     stages = Stages((Doubling(), Doubling()), 1)
     first, second = corrected(stages, record_of([3]), simulation_of, None).in_order

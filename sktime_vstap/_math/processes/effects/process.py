@@ -296,7 +296,7 @@ class _KnownEntity(LatentSampler):
         sizes = np.abs(np.diff(np.where(np.isnan(bounds[0]), np.nan, z), axis=0))
         prior, tails = process.effects[0, width:, width:], process.tails[0]
         counts = np.sum(~np.isnan(sizes), axis=0) * (prior.diagonal() > _LEAST_SCALE)
-        # A normal change has the mean size sqrt(2 / pi) sqrt(2 (1 - r)), and a heavy-tailed one less.
+        # A normal change has the mean size sqrt(4 (1 - r) / pi), and a heavy-tailed one less.
         r = process.within.correlations_to(1)[0, 0, 1].diagonal()
         usual = (
             process.spreads(np.zeros(width))

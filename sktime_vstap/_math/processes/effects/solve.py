@@ -174,8 +174,8 @@ def _split(
 def _kernels(autocorrelations: Array, weights: Array) -> tuple[Array, Array]:
     """Return the correlations of K autoregressions that are driven by one and the same noise.
 
-    They have the (K, p+1) ``autocorrelations``. The results are (p+1, K, K), at the lags 0 to p, and
-    (K, K): the symmetric mean over all lags, with the given ``weights``.
+    They have the (K, p+1) ``autocorrelations``. The results are (p+1, K, K), at the lags 0 to p,
+    and (K, K): the symmetric mean over all lags, with the given ``weights``.
     """
     width, n_lags = autocorrelations.shape
     taps = _autoregressions(autocorrelations)
