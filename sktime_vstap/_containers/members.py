@@ -187,8 +187,8 @@ def read_training(
     if params["method"] != "quantile" or params["calibrate"]:  # These exclude kinds.
         for label in [k for k, own in coding.items() if is_number(np.array(own.tolist()).dtype)]:
             warn(
-                f"Column {label!r} has the dtype 'category', but is fitted as numbers, since labels "
-                "need method='quantile' and no calibrate. Set those, or convert it with astype."
+                f"Column {label!r} has the dtype 'category', but is fitted as numbers, since "
+                "labels need method='quantile' and no calibrate. Set those, or convert it."
             )
             coding = {k: own for k, own in coding.items() if k != label}
     dims = time_dim, instance_dim, cell_dims
