@@ -29,6 +29,11 @@ if TYPE_CHECKING:
 _MAX_LAG = 20
 #: A printed report shows the largest discrepancy of each kind, for at most this many kinds.
 _DISCREPANCIES_SHOWN = 6
+#: Follows the hints about a panel, if any names an option that random effects exclude.
+_BESIDE_EFFECTS = (
+    "If the model has random_effects, keep them: innovations and memory would turn them off, and "
+    "samples would lose their levels and their static columns."
+)
 _SUMMARY = ["record", "median", "low", "high"]
 
 
@@ -429,8 +434,10 @@ class Comparison:
         # Rows with the same hint are one kind. A user's statistics have no hint, so go by name.
         kinds = flagged["hint"].where(flagged["hint"] != "", flagged.index.get_level_values(0))
         clearest = flagged[~kinds.duplicated()][:_DISCREPANCIES_SHOWN]
+        names_excluded = clearest["hint"].str.contains("innovations|memory")
         return [
             f"Of {count} other statistics, chance cannot explain {len(flagged)}. The clearest:",
             clearest[_SUMMARY].rename_axis([None, None]),
             *filter(None, clearest["hint"]),
+            *[_BESIDE_EFFECTS] * bool(BETWEEN in table.rows.index and names_excluded.any()),
         ]

@@ -59,9 +59,9 @@ def check_count(n_labels: int, n_values: int, label: Hashable) -> None:
     if not _are_few(n_labels, n_values):
         raise ValueError(
             f"Column {label!r} has {n_labels:,} labels for {n_values:,} values, as an identifier "
-            f"would. Categorical takes up to {MOST_LABELS}, which must repeat. If it names the "
-            f"entities, pass instance_dim={label!r}. Otherwise merge its rare labels, or drop it "
-            f"with X.drop(columns=[{label!r}])."
+            f"would. Categorical takes up to {MOST_LABELS}, which must repeat. Merge its rare "
+            f"labels, or drop it with X.drop(columns=[{label!r}]). If it names the entities and "
+            f"no other column does, pass instance_dim={label!r}."
         )
 
 

@@ -32,7 +32,8 @@ def read_column(column: pd.Series, label: Hashable) -> tuple[Array, Dtype]:
     if column.dtype.kind in "cmM":
         raise ValueError(
             f"{subject} has dtype {column.dtype}, and only real numbers can be modelled. "
-            f"{_remedy_for(label)}, or make it the time axis with set_index."
+            f"{_remedy_for(label)}, or turn it into a number, such as an age. If it has the times "
+            "of the rows, make it the time axis with set_index."
         )
     if not is_number(column.dtype):
         column = _parse(column, subject, label)

@@ -17,6 +17,9 @@ from .frames import FrameLayout
 from .layout import Layout
 from .panel_forms import LongTable
 
+#: A table with more steps than this for each row is refused. Working hours have 4.2.
+_MOST_STEPS_PER_ROW = 5
+
 
 def read_long_table(
     X: pd.DataFrame,
@@ -40,11 +43,12 @@ def read_long_table(
                 f"rows with X.dropna(subset=[{label!r}])."
             )
     advice = (
-        f"number each entity's rows, with X[{form.time!r}] = X.groupby({form.name!r}).cumcount()"
+        f"number each entity's rows, with X[{form.time!r}] = "
+        f"X.groupby({form.name!r})[{form.time!r}].rank().astype(int)"
     )
     irregular = (
         f"Column {form.time!r} does not hold times or numbers on one regular grid. Round them to "
-        f"one, or sort X and {advice}."
+        f"one, or {advice}."
     )
     try:
         axis, steps = read_time(
@@ -63,6 +67,15 @@ def read_long_table(
     steps -= firsts[entity]
     places = (np.cumsum(lengths + gap) - lengths - gap)[entity] + steps
     _check_one_row_each(X, form, places)
+    # Visits on each entity's own dates lie on a grid of days, on which hardly any are neighbours.
+    open_before = np.append(0, np.cumsum(~axis.is_closed(axis.index)))
+    n_steps = np.sum(open_before[firsts + lengths] - open_before[firsts])
+    if like is None and n_steps > _MOST_STEPS_PER_ROW * len(X):
+        raise ValueError(
+            f"The {len(X):,} rows of X span {n_steps:,} steps of column {form.time!r}, and "
+            f"samples would have a row for each. To get visits like those of X, {advice}. To get "
+            "every step, add rows of NaN."
+        )
 
     positions = np.flatnonzero(~X.columns.isin([form.name, form.time]))
     columns = X.columns[positions]

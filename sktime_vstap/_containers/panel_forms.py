@@ -216,11 +216,12 @@ class LongTable(Indexed):
         """Describe a table. If ``time`` is None, one column's dtype or heading must show it."""
         frame = as_pandas(X)
         times = [time] if time is not None else likely_time_columns(frame.drop(columns=name))
-        if len(times) != 1 or times[0] == name or times[0] not in frame.columns:
+        others = [label for label in frame.columns if label != name]
+        if len(times) != 1 or times[0] not in others:
             raise ValueError(
-                f"time_dim must name the column of X that has the times of each {name!r}; got "
-                f"{time!r}. Choose from {[k for k in frame.columns if k != name][:20]}. If the "
-                "times are in the index, pass X.reset_index()."
+                f"time_dim must name the column that has the times of each {name!r}; got {time!r}, "
+                f"and the table has {others[:20]}. Name one of those, or add that column. If the "
+                "times are in the index, use reset_index()."
             )
         if not len(frame):
             raise ValueError("X has 0 series. Check its selection.")
@@ -452,6 +453,11 @@ def is_long_table(X: Any, instance_dim: Hashable | None) -> bool:
     """Return whether X is a frame that has the column ``instance_dim``."""
     if instance_dim is None or not (isinstance(X, pd.DataFrame) or library_of(X)):
         return False
+    if not isinstance(instance_dim, Hashable):
+        raise ValueError(
+            f"instance_dim must name one column; got {instance_dim!r}. To combine several, add one "
+            f"as in X['entity'] = X.groupby({instance_dim!r}).ngroup()."
+        )
     return instance_dim in (X.columns if isinstance(X, pd.DataFrame) else column_names(X))
 
 

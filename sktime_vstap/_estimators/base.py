@@ -153,7 +153,9 @@ class BaseSurrogate(TransformerMixin, BaseEstimator):
     def _changed_feature_names(self, layout: Layout) -> str:
         """Return scikit-learn's own wording, which lists the names that are new or missing."""
         if _are_names(self._layout.features) and _are_names(layout.features):
-            header = pd.DataFrame(columns=layout.features)
+            # The layout of a long table lacks the columns of its entities and times.
+            keys = [k for k in self.feature_names_in_ if k not in (self._layout.features or ())]
+            header = pd.DataFrame(columns=[*keys, *(layout.features or ())])
             try:
                 validate_data(self, header, reset=False, skip_check_array=True)
             except ValueError as error:

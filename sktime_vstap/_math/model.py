@@ -204,14 +204,14 @@ class Model:
 
         The stages are extrapolated past the record's range in each cell where a known value lies
         outside it. The same is done in each cell that has totals, since meeting them may need such
-        values.
+        values, and for the future of an entity, which may lie at an end of the range already.
         """
         parts = {"history": horizon.history, "given": horizon.given}
         known = [Intervals.of_points(name, part) for name, part in parts.items() if part]
-        has_totals: Array = np.zeros(self.n_cells, bool)
+        passes: Array = np.full(self.n_cells, self.process.has_entities and bool(horizon.history))
         if horizon.totals is not None:
-            has_totals = np.asarray(~np.isnan(horizon.totals.values).all(axis=(1, 2)))
-        return replace(self, stages=adapted(self.stages, known, has_totals, warnings))
+            passes = np.asarray(~np.isnan(horizon.totals.values).all(axis=(1, 2)))
+        return replace(self, stages=adapted(self.stages, known, passes, warnings))
 
     def known(
         self, history: Record | None, given: Record | None, warnings: Warnings

@@ -202,6 +202,7 @@ def _find_long_table(record: Record, warnings: Warnings) -> None:
     if len(record.starts) > 1 or not 2 < record.width <= _MOST_COLUMNS:
         return
     values = record.values[0, :_ROWS_FOR_IDS]
+    values = values[~np.isnan(values).all(axis=1)]  # Rows that were filtered out leave gaps.
     changes = np.diff(values, axis=0)
     n_runs = np.count_nonzero(changes, axis=0) + 1
     for ids in np.flatnonzero((n_runs >= _FEWEST_REPEATS) & (2 * n_runs <= len(values))):

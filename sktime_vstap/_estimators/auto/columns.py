@@ -66,6 +66,8 @@ def choose_effects(survey: Survey, params: Parameters) -> Choice:
         for k, step in find_fixed(record).items()
         if _differs_between_series(record, k, step)
     ]
+    # A machine's power may differ in level only once its state is allowed for.
+    record, *_ = survey.with_components(record, params.kinds)
     shares = notable_shares(record, record.anomalies())[0]
     shares[list(find_fixed(record))] = 0
     if shares.any() and not evidence and _wanders(survey, params):
@@ -95,7 +97,7 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     """Choose ``kinds``: first labels and directions, then intermittent and then ordered columns.
 
     A column gets the first kind that suits it. It gets none if the user set its marginal, or if
-    random effects keep it fixed.
+    random effects keep it fixed. They need no ``Intermittent`` at all.
     """
     series, names = survey.columns, survey.layout.names
     labelled = [k for k, label in enumerate(names.variables) if label in survey.layout.coding]
@@ -122,7 +124,7 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
             evidence.append(f"{names.subject(column)} jumps by nearly {turn:.4g} in {count} steps")
 
     for column, share in find_intermittent(series).items():
-        if is_free[column] and column not in kinds:
+        if is_free[column] and column not in kinds and not params.random_effects:
             phrase = f"{names.subject(column)} is zero in {share:.0%} of the steps"
             if cause := _other_cause_of_zeros(survey, column):
                 left_whole.append(f"{phrase}, but {cause}")

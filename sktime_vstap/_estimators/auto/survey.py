@@ -134,7 +134,7 @@ class Survey(Cached):
         if not self.can_name_columns:
             record = record.for_columns(scattered(record.width, _SERIES_WEIGHED))
         record = record.for_cells(slice(0, max(_SERIES_WEIGHED // record.width, 1)))
-        record, owners, movable = self._with_components(record, params.kinds)
+        record, owners, movable = self.with_components(record, params.kinds)
         series = without_own_levels(record, record.anomalies(), Warnings())
         cycles = suspected_cycles(
             self.layout.time, params.season, calendar.timeline, self.members.time
@@ -145,7 +145,7 @@ class Survey(Cached):
             Findings(record, series, cycles, calendar.scales(self.members)), owners, movable
         )
 
-    def _with_components(
+    def with_components(
         self, record: Record, kinds: KindsLike
     ) -> tuple[Record, list[int], dict[int, int]]:
         """Return ``record`` with the components that ``kinds`` derives appended, and their sources.

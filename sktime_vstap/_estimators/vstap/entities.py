@@ -1,7 +1,8 @@
 """What ``random_effects`` changes in the settings of a fit, and in the arguments of a draw."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..._containers.other_frames import as_pandas
 from ..._math.data.entities import find_fixed
 from ..._math.data.record import FEWEST_VALUES, Record
 from ..._math.numerics.arrays import Array
+from ..._math.outputs.quantile import QuantileOutput
 from ..._math.settings import Settings
 from ..._math.stages.entities import Entities
 from ...exceptions import warn
@@ -53,9 +55,11 @@ def order_within_entities(order: int, parameters: Parameters, members: Members) 
 def with_entities(settings: Settings, record: Record) -> Settings:
     """Return the settings in which the record's fixed columns have no trend and no cycles.
 
-    Such a column is static, or rises by one step in every entity. Its marginal keeps any zeros, so
-    it needs no ``Intermittent``. Raises if it is ``Above`` a column that is not static, or if its
-    labels name the entities.
+    Such a column is static, or rises by one step in every entity. Raises if it is ``Above`` a
+    column that is not static, or if its labels name the entities.
+
+    No column is ``Intermittent``. One level then sets both how often an entity has a zero and how
+    large its other values are. Apart, these two would lose their link.
     """
     steps, kinds, names = find_fixed(record), settings.kinds, record.names
     for upper, lowers in kinds.below.items():
@@ -67,7 +71,7 @@ def with_entities(settings: Settings, record: Record) -> Settings:
     for column, codes, _ in kinds.labels:
         if column in steps:
             check_count(len(codes), len(record.starts), names.variables[column])
-    whole = steps.keys() & kinds.of(Intermittent).keys()
+    whole = kinds.of(Intermittent)
     trends = {curve: [k for k in own if k not in steps] for curve, own in settings.trends.items()}
     return replace(
         settings,
@@ -100,12 +104,35 @@ def attributes_of(given: Any, labelled: LabelledModel, history: object) -> Array
         given = given.iloc[0].to_dict() if given.columns.isin(static).all() else given
     if not isinstance(given, Mapping) or hasattr(given, "data_vars"):
         return None
-    if history is not None or given.keys() - set(static):
+    if history is not None:
         raise ValueError(
-            f"given is a dict, which fixes the static columns of new entities, and so takes no "
-            f"history. It has {list(given)}, and the static columns under random_effects are "
-            f"{static}. For any other values, pass a frame with their times."
+            "given is a dict, which describes new entities, and so takes no history. Pass given "
+            "as a frame with times."
         )
+    for label, value in given.items():
+        if label not in static:
+            raise ValueError(
+                f"given is a dict with {label!r}, but the static columns under random_effects are "
+                f"{static}. For any other values, pass a frame with their times."
+            )
+        _check_attribute(label, value, labelled)
     row = pd.DataFrame([[given.get(label, np.nan) for label in variables]])
     values, _ = read_values(row, np.arange(len(variables)), list(variables), layout.coding)
     return values[None]
+
+
+def _check_attribute(label: Hashable, value: Any, labelled: LabelledModel) -> None:
+    """Raise unless a static column can have a given value. Labels are checked when read."""
+    layout = labelled.layout
+    ranges = labelled.model.integer_ranges(QuantileOutput())
+    wanted = None
+    if not pd.api.types.is_scalar(value):
+        wanted = "one value, and draw each sort of entity by itself"
+    elif label in layout.coding or pd.isna(value):
+        return
+    elif ranges[layout.names.variables.index(label)].tolist() == [0, 1] and value not in (0, 1):
+        wanted = "True or False"
+    elif not isinstance(value, Real | np.bool_):
+        wanted = "a number"
+    if wanted:
+        raise ValueError(f"given has {value!r} for column {label!r}. Pass {wanted}.")

@@ -35,8 +35,9 @@ from ..._screening.findings import Findings
 from ..._screening.switches import find_switches
 from ..._time.cycles import suspected_cycles
 from ...exceptions import silenced, warn
-from ...kinds import Angle, Categorical, Intermittent
+from ...kinds import Angle, Categorical, Intermittent, Kind
 from .column_options import (
+    by_position,
     read_bounds,
     read_kinds,
     read_lacking,
@@ -142,7 +143,10 @@ class Plan(NamedTuple):
 
 
 def _warn_of_unused(parameters: Parameters, settings: Settings, layout: Layout) -> None:
-    """Warn of a tail, or a stochastic trend, that the columns which it names cannot have."""
+    """Warn of a tail, a kind or a stochastic trend that the columns which it names cannot have."""
+    kinds: dict[int, Kind] = by_position("kinds", parameters.kinds, layout)
+    if parameters.random_effects and any(isinstance(k, Intermittent) for k in kinds.values()):
+        warn("random_effects=True keeps zeros itself, so Intermittent is not used. Leave it out.")
     tails, chosen = settings.marginals.tails, settings.marginals.per_variable
     if tails and all(chosen[column] is not None for column in tails):
         warn("marginals gives every such column a distribution, so tail is not used. Leave it out.")

@@ -28,14 +28,16 @@ def entity_of(record: Record) -> Array:
 def spans_of(record: Record) -> Array:
     """Return the (N, 2) entry and length of each series, from its first value to its last.
 
-    The entry counts steps since the training data began. A series without values has the length 1.
+    The entry counts steps since the training data began. A series without values gets the span of
+    the longest, so that it does not differ from the others.
     """
-    starts, steps = np.array(record.starts), np.arange(record.length)
-    is_seen = ~record.is_blank.all(axis=0)
-    first = np.minimum.reduceat(np.where(is_seen, steps, record.length), starts)
-    first = np.where(first == record.length, starts, first)
-    last = np.maximum.reduceat(np.where(is_seen, steps, -1), starts).clip(first)
-    return np.column_stack([record.times.elapsed(slice(0, record.length))[first], last - first + 1])
+    steps, is_seen = np.arange(record.length), ~record.is_blank.all(axis=0)
+    first = np.minimum.reduceat(np.where(is_seen, steps, steps[-1]), record.starts)
+    last = np.maximum.reduceat(np.where(is_seen, steps, -1), record.starts)
+    spans = np.column_stack(
+        [record.times.elapsed(slice(0, record.length))[first], last - first + 1]
+    )
+    return np.where(last[:, None] < 0, spans[spans[:, 1].argmax()], spans)
 
 
 def varying_spans(record: Record) -> tuple[bool, bool]:

@@ -100,11 +100,12 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         return replace(components, occasional=(*record.occasional, *self.added))
 
     def of_training(self, record: Record) -> Record:
-        """Take the steps off, and put the span of each entity in the first of its steps."""
+        """Take the steps off, and put the span of each entity at its first values."""
         components = self.remove(record)
         if self.added:
-            spans = spans_of(record) - (self.first, 0)
-            components.values[0, list(record.starts), self.first_added :] = spans[:, self.varying]
+            spans = (spans_of(record) - (self.first, 0))[:, self.varying]
+            steps = np.flatnonzero((_since_entry(record) == 0) & ~record.is_blank[0])
+            components.values[0, steps, self.first_added :] = spans[entity_of(record)[steps]]
         return components
 
     def restore(self, values: Array, elapsed: Callable[[], Array]) -> Array:

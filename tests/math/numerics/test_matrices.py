@@ -9,6 +9,7 @@ from sktime_vstap._math.numerics.matrices import (
     conjugate_gradients,
     is_positive_definite,
     least_movement,
+    nearest_correlations,
     with_floor,
 )
 from tests.support.references import lower_band
@@ -64,3 +65,13 @@ def test_a_system_within_its_tolerance_is_left_alone_beside_one_that_is_not():
     right = np.array([[0.19] * 4, [0.21] * 4])
     found = conjugate_gradients(lambda x: 3 * x, right, 0 * right, lambda x: x, 9, tolerance=0.2)
     assert found == pytest.approx(np.array([[0] * 4, [0.07] * 4]))
+
+
+def test_the_nearest_correlations_are_highams_and_keep_what_weighs_most():
+    target = np.array([[1.0, 1, 0], [1, 1, 1], [0, 1, 1]])
+    found = nearest_correlations(target, np.ones((3, 3)), 1e-9)
+    assert found[0, 1:] == pytest.approx([0.7607, 0.1573], abs=0.005)  # Higham (2002), section 4.
+    weights = np.ones((3, 3))
+    weights[[0, 2], [2, 0]] = 100
+    found = nearest_correlations(target, weights, 1e-9)
+    assert found[0, 1:] == pytest.approx([0.5**0.5, 0], abs=0.03)

@@ -105,14 +105,18 @@ class _Panel:
         self.gaussian = wanted._replace(spreads=0 * wanted.spreads, tails=0 * wanted.tails)
 
     def measured(self, simulated: Array) -> PanelStatistics:
-        """Measure (M, K, n) latent series, after giving each the record's values by their ranks."""
-        z = np.where(self._is_gap, np.nan, simulated)
+        """Measure (M, K, n) latent series, after giving them the record's values by their ranks.
+
+        The copies are ranked together, as the values of samples follow one distribution. Ranks
+        within a copy of a few entities would be the same however little each entity varied.
+        """
+        z = np.hstack(np.where(self._is_gap, np.nan, simulated))
         ranks = np.empty(z.shape, int)
         np.put_along_axis(ranks, z.argsort(axis=-1), np.arange(z.shape[-1]), axis=-1)
         shares = divide(ranks + 0.5, np.sum(~np.isnan(z), axis=-1, keepdims=True))
         places = (shares * self._counts[:, None]).astype(int).clip(max=self._counts[:, None] - 1)
-        series = self._sorted[np.arange(z.shape[1])[:, None], places]
-        return self.solver.design.measure(np.where(np.isnan(z), np.nan, series), self._order)
+        series = np.where(np.isnan(z), np.nan, np.take_along_axis(self._sorted, places, axis=1))
+        return self.solver.design.measure(np.stack(np.hsplit(series, len(simulated))), self._order)
 
     def gains(self, miss: PanelStatistics) -> list[Array | float]:
         """Return the factor by which the miss of each statistic is added to the aim.

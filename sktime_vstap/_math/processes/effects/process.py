@@ -57,7 +57,7 @@ class RandomEffects(Process):
     Attributes
     ----------
     course
-        (1, times, K): mu, from the time ``first`` on. Before and after, it stays level.
+        (1, times, K): mu, from the time ``first`` on. :meth:`mean` continues it.
     effects
         (1, 2K, 2K): the covariance of b and log s, of which B is the first block. ``E[s^2]`` is 1.
     within
@@ -131,8 +131,16 @@ class RandomEffects(Process):
         return self.history_steps
 
     def mean(self, times: StepTimes, steps: slice) -> Array:
-        """Return the (steps, K) course at some steps of a time axis."""
-        return self.course[0].take(times.elapsed(steps) - self.first, axis=0, mode="clip")
+        """Return the (steps, K) course at some steps of a time axis.
+
+        Past the record it is a damped trend. It goes on with the mean slope of its last h steps,
+        which are half of all, and that slope falls by a factor of e in h steps.
+        """
+        course, at = self.course[0], times.elapsed(steps) - self.first
+        half = len(course) // 2
+        share = -np.expm1(-(at - len(course) + 1).clip(0) / max(half, 1))
+        rise = course[-1] - course[-1 - half]
+        return course.take(at, axis=0, mode="clip") + np.outer(share, rise)
 
     def correlations(self, entries: Entries) -> Array:
         """Return the covariance about the course of each of ``entries``."""
@@ -227,32 +235,31 @@ class _NewEntities(LatentSampler):
         self._panel = like if like is not None and len(like.starts) > 1 else None
         if self._panel is not None:
             self._entity = entity_of(self._panel)
-            self._ranks = spans_of(self._panel).argsort(axis=0, kind="stable").argsort(axis=0)
+            entries, lengths = spans_of(self._panel).T
+            self._lengths, self._ranks = np.sort(lengths), np.lexsort([entries, lengths]).argsort()
 
     def generate(self, batch: Batch) -> Pieces:
         process, width = self._process, self._process.width
         count = 1 if self._panel is None else len(self._panel.starts)
         effects = batch.noise.normals(count, 2 * width) @ self._root
         if self._panel is not None:
-            self._match_spans(effects)
+            effects = self._in_order_of_spans(effects)
         levels, spreads = effects[..., :width], process.spreads(effects[..., width:])
         for steps, w in self._within.generate(batch):
             entity = slice(None) if self._panel is None else self._entity[steps]
             w *= spreads[:, :, entity]
             yield steps, w + levels[:, :, entity] + process.mean(self._times, steps)
 
-    def _match_spans(self, effects: Array) -> None:
-        """Change (M, 1, N, 2K) effects in place to suit the spans that the record's entities have.
+    def _in_order_of_spans(self, effects: Array) -> Array:
+        """Reorder (M, 1, N, 2K) effects to suit the spans that the record's entities have.
 
-        The latent spans are put in the order of the real ones, and the other effects follow by
-        their regression on them.
+        The longest entity gets the effects with the highest latent length, and so on down. Among
+        those of equal length, the latent entry decides in the same way.
         """
-        parts = [part for part, k in enumerate(self._process.spans) if k >= 0]
-        spans = [self._process.spans[part] for part in parts]
-        drawn, covariance = effects[..., spans], self._process.effects[0]
-        ordered = np.take_along_axis(np.sort(drawn, axis=2), self._ranks[None, None][..., parts], 2)
-        slopes = np.linalg.solve(covariance[np.ix_(spans, spans)], covariance[spans])
-        effects += (ordered - drawn) @ slopes
+        entries, lengths = (effects[..., k] * (k >= 0) for k in self._process.spans)
+        lengths = self._lengths[lengths.argsort(kind="stable").argsort()]
+        order = np.lexsort([entries, lengths])[..., self._ranks]
+        return np.take_along_axis(effects, order[..., None], axis=2)
 
 
 class _KnownEntity(LatentSampler):

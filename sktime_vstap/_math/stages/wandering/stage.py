@@ -365,13 +365,25 @@ class _Wandered(Forward):
         if stage.known:
             courses = [(slice(None), stage.course(cell, None, None))]
         else:
-            chosen = (for_series * len(stage.spans)).astype(int) % len(stage.spans)
+            series = stage.remembered(("observed", cell), lambda: _observed_series(stage, cell))
+            chosen = series[(for_series * len(series)).astype(int) % len(series)]
             courses = [(rows, stage.course(cell, k, self._start)) for k, rows in groups(chosen)]
         uniforms = noise.uniforms(max(course.is_open.shape[1] for _, course in courses))[:, 0]
         return offsets, [
             (rows, Paths(course, resampled(uniforms[rows, : course.is_open.shape[1]])))
             for rows, course in courses
         ]
+
+
+def _observed_series(stage: Wandering, cell: int) -> Array:
+    """Return the numbers of the record's series that have values in the most columns.
+
+    A column without values has no course to follow. Its level and its errors are all zero.
+    """
+    starts = np.cumsum([0, *(length for _, length in stage.spans[:-1])])
+    has_errors = np.logical_or.reduceat(stage.errors[cell] != 0, starts, axis=1)
+    counts = np.sum(has_errors | (stage.levels[cell] != 0), axis=0)
+    return np.flatnonzero(counts == counts.max())
 
 
 def _pool(stage: Wandering, cell: int) -> Array:
