@@ -1,7 +1,7 @@
 """Synthetic tables of entities, beside SDV's PAR, and the cost of large ones.
 
-Name tables to run only those: ``python -m benchmarks.entities quality cost``. PAR is included if
-the variable ``VSTAP_SDV_PYTHON`` names the Python of an environment that has ``sdv``.
+Name tables to run only those: ``python -m benchmarks.entities quality known cost``. PAR is
+included if ``VSTAP_SDV_PYTHON`` names the Python of an environment that has ``sdv``.
 """
 
 import os
@@ -164,6 +164,45 @@ def quality() -> None:
         table(each.name, ["", *means], means.round(3).itertuples())
 
 
+def known() -> None:
+    """Print how well the target of entities that were not fitted is forecast and filled in.
+
+    The model has not seen the last time of the table. A forecast is of the next value after the
+    whole history, and a fill is of the third value, given all the rest.
+    """
+
+    def rows() -> Rows:
+        for each in TABLES:
+            fitted, others = each.halves(SPLITS[0])
+            last = min(fitted[each.step].max(), fitted[each.step].min() + 7)
+            model = AutoVSTAP(0, instance_dim=each.entity, time_dim=each.step)
+            model.fit(fitted[fitted[each.step] < last])
+            others = others[
+                others[each.entity].isin(others[each.entity][others[each.step] == last])
+            ]
+            others = others[others[each.entity].isin(others[each.entity].unique()[:100])]
+            past = others[others[each.step] < last]
+            target = others.pivot(index=each.entity, columns=each.step, values=each.target)
+            third = target.columns[2]
+            holed = past.assign(**{each.target: past[each.target].mask(past[each.step] == third)})
+            cases = {
+                "forecast": (last, model.sample(1, 99, history=past), target[last - 1]),
+                "fill": (
+                    third,
+                    model.sample(None, 99, given=holed),
+                    target.iloc[:, [1, 3]].mean(axis=1),
+                ),
+            }
+            for name, (step, drawn, plain) in cases.items():
+                by_entity = drawn[drawn[each.step] == step].groupby(each.entity)[each.target]
+                low, median, high = (by_entity.quantile(q)[target.index] for q in (0.05, 0.5, 0.95))
+                errors = [(target[step] - guess).abs().mean() for guess in (median, plain)]
+                cover = target[step].between(low, high).mean()
+                yield [each.name, name, f"{cover:.2f}", f"{errors[0] / errors[1]:.2f}"]
+
+    table("Known values", ["Table", "Job", "Cover of 90% bands", "MAE over the plain one"], rows())
+
+
 def cost() -> None:
     """Print the time and the memory of a fit to many entities of 20 steps and 10 columns."""
 
@@ -189,4 +228,4 @@ def cost() -> None:
 
 
 if __name__ == "__main__":
-    run_tables(quality, cost)
+    run_tables(quality, known, cost)

@@ -19,7 +19,7 @@ from .._time.seasons import Season, SeasonRule, find_seasons
 from .._types import Grid, TimeSeries
 from .layout import Layout
 from .members import Members
-from .panel_forms import Cube, Indexed, PanelForm, Single
+from .panel_forms import AlongDimension, Cube, Indexed, PanelForm, Single
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ class SampleLabels:
     def wrap(self, values: Array, start: int = 0) -> TimeSeries:
         """Label values that begin at step ``start``."""
         values, timestamps = self._rows(values, start)
-        if self.is_ragged and not (self.stacked and isinstance(self.form, Cube)):
+        if self.is_ragged and not (self.stacked and isinstance(self.form, Cube | AlongDimension)):
             return self._wrap_ragged(values, timestamps)
         wrapped = self.layout.wrap(values, timestamps, self.integer_ranges, self.stacked)
         if self.stacked:

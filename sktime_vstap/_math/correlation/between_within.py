@@ -106,11 +106,13 @@ class Design:
         deviations = np.nan_to_num(series - own_means(series, record.starts)[0][:, entity])
         coefs = deviations @ within
         residuals = deviations - coefs @ within.T
-        n_entities = len(record.starts)
         by_entity = (np.add.reduceat(residuals * each, record.starts, axis=1) for each in within.T)
         errors = np.reshape([np.linalg.norm(sums, axis=1) for sums in by_entity], coefs.T.shape)
-        critical = stats.t.isf(_FALSE_ALARM / 2 / max(count, 1), n_entities - 1)
-        is_shared = np.abs(coefs.T) > critical * errors * np.sqrt(n_entities / (n_entities - 1))
+        # A term may rest on the few entities that last longest, so count them by their weights.
+        weights = np.add.reduceat(within**2, record.starts)
+        clusters = (1 / np.sum(weights**2, axis=0)).clip(2)[:, None]
+        critical = stats.t.isf(_FALSE_ALARM / 2 / max(count, 1), clusters - 1)
+        is_shared = np.abs(coefs.T) > critical * errors * np.sqrt(clusters / (clusters - 1))
         return cls(
             record.starts, entity, first, times, is_static, basis, within, is_shared & ~is_static
         )

@@ -48,7 +48,7 @@ def test_a_shared_trend_is_found_and_dropping_out_makes_none():
     X = long(z).assign(a=lambda X: X["a"] + 0.2 * X["t"])[stays.ravel()]
     assert X.groupby("t")["b"].mean().diff().mean() > 0.1
     design, found = measured(X)
-    course = design.basis @ found.course
+    line = design.basis[:, 0] * found.course[0, 0]
     t, a = (X[["t", "a"]] - X.groupby("id").transform("mean")[["t", "a"]]).to_numpy().T
-    assert np.diff(course[:, 0]) * X["a"].std(ddof=0) == pytest.approx(t @ a / (t @ t))
-    assert not course[:, 1].any()
+    assert np.diff(line) * X["a"].std(ddof=0) == pytest.approx(t @ a / (t @ t))
+    assert not found.course[:, 1].any()

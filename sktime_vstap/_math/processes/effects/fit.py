@@ -13,10 +13,11 @@ import numpy as np
 from ...correlation.between_within import Design, PanelStatistics
 from ...correlation.expansion import Expanded
 from ...correlation.goal import Goal
+from ...correlation.own_lags import FLOOR
 from ...data.entities import find_fixed
 from ...data.messages import Warnings
 from ...numerics.arrays import Array, divide
-from ...numerics.matrices import as_correlations
+from ...numerics.matrices import as_correlations, nearest_correlations
 from ..base import ProcessFit, SimulateScores
 from .process import RandomEffects
 from .solve import Solver
@@ -100,8 +101,14 @@ class _Panel:
         information = coefs[:, 0] ** 2 * np.where(is_static, 1, self._counts / self._counts.max())
         entry, length = np.where(varying, width - varying.sum() + varying.cumsum() - 1, -1).tolist()
         design = Design.of(self.record, series, is_static)
-        self.solver = Solver(Expanded(series, coefs), design, information, (entry, length))
-        self.wanted = wanted = self._shrunk(design.measure(series[None], goal.order))
+        found = design.measure(series[None], goal.order)
+        within = found.variograms[-1] * (1 - len(design.starts) / self._counts.max())
+        plain = (
+            nearest_correlations(as_correlations(each).clip(-1, 1), np.ones(each.shape), FLOOR)
+            for each in (found.variograms[0], found.correlations - within)
+        )
+        self.solver = Solver(Expanded(series, coefs), design, information, (entry, length), *plain)
+        self.wanted = wanted = self._shrunk(found)
         self.gaussian = wanted._replace(spreads=0 * wanted.spreads, tails=0 * wanted.tails)
 
     def measured(self, simulated: Array) -> PanelStatistics:
@@ -134,7 +141,7 @@ class _Panel:
 
     def report(self, miss: PanelStatistics, warnings: Warnings) -> None:
         """Add a warning if samples ``miss`` a correlation of the record notably."""
-        errors = np.abs(miss.correlations)
+        errors = np.abs(np.triu(miss.correlations, 1))
         i, j = divmod(int(errors.argmax()), len(errors))
         if errors[i, j] > max(_NOTABLE_MISS, 3 / np.sqrt(len(self.record.starts))):
             warnings.add(

@@ -3,12 +3,16 @@
 That would be exact if z were Gaussian, and if no value were missing for a reason. Each column's own
 dynamics are solved for first, and are kept. Only the correlations between columns are repaired,
 and those of rare labels give way first, since they are the least certain.
+
+The nearest valid matrix is singular, and a model with it takes some column to follow from the
+others. Known values that break that rule would give wild fills and futures. So each matrix is kept
+away from that edge, by shrinking it towards a plainer one.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_discrete_lyapunov
+from scipy.linalg import block_diag, solve_discrete_lyapunov
 
 from ...correlation.between_within import Design, PanelStatistics
 from ...correlation.expansion import Expanded
@@ -31,9 +35,8 @@ _LEAST_VARIANCE = 1e-6
 #: The regression on the static columns raises their eigenvalues to this, since their correlations
 #: are not yet valid.
 _RIDGE = 0.1
-#: The VAR goes this share of the way to where it would stop being valid, and so stays well
-#: conditioned.
-_MOST_OF_THE_WAY = 0.95
+#: No combination of series loses more than this share of its variance under the plainer matrix.
+_MOST_LOST = 0.8
 #: In a repair, a spread has this weight beside a level. A level's links are what users look at.
 _WEIGHT_OF_SPREADS = 0.03
 #: The most variance that the logarithm of a spread, or of an innovation's factor, has. One in 40 is
@@ -48,19 +51,23 @@ class Solver:
     """Solves for the ``columns`` of a panel of some ``design``.
 
     ``information`` is (K,): the share that each column has of what a complete, continuous one
-    would tell of a latent correlation. ``spans`` is that of :class:`RandomEffects`.
+    would tell of a latent correlation. ``spans`` is that of :class:`RandomEffects`. ``of_changes``
+    and ``of_means`` are the valid (K, K) correlations of the record's changes, and of its entities'
+    means, without any allowance for ties or noise.
     """
 
     columns: Expanded
     design: Design
     information: Array
     spans: tuple[int, int]
+    of_changes: Array
+    of_means: Array
 
     def solved(self, aim: PanelStatistics) -> RandomEffects:
         """Return the process that psi gives for some statistics."""
         levels, scales, within = self._about_course(aim)
         width = len(scales)
-        effects = _with_spreads(levels, aim.spreads)
+        effects = _with_spreads(levels, aim.spreads, self.of_means)
         tails = np.sqrt((aim.tails - effects.diagonal()[width:]).clip(0, _MOST_LOG_VARIANCE))
 
         # The course takes its share of the unit variance, and b and w have the rest.
@@ -113,24 +120,43 @@ class Solver:
         levels = overall - of_w * shocks * mean_kernel
         levels = of_b * nearest_correlations(levels / of_b, trust * of_b**2, FLOOR)
         shocks = divide(lags[0] - levels, of_w * kernel[0])
-        base = kernel * nearest_correlations(shocks, trust * of_w**2, FLOOR)
+        shocks = nearest_correlations(shocks, trust * of_w**2, FLOOR)
+        base = kernel * _shrunk(shocks, self.of_changes)
 
-        # From there, go towards the VAR that has all the lagged correlations, as far as is valid.
+        # From there, go towards the VAR that has all the lagged correlations.
         change = (divide(lags - levels, of_w) - base) * (1 - np.eye(len(scales))) * (of_w > 0)
-        (ratio,) = least_ratio(*(to_windows(each[None], SINGLE_SEASON) for each in (change, base)))
-        within = base + change / max(-ratio / _MOST_OF_THE_WAY, 1)
+        windows = (to_windows(each[None], SINGLE_SEASON) for each in (change, base))
+        within = base + change * _safe_share(*windows)
         return levels, scales, GaussianVAR.having(within[None])
 
 
-def _with_spreads(levels: Array, spreads: Array) -> Array:
-    """Return the valid (2K, 2K) covariance of b and log s, given B and the (K, 2K) other rows."""
+def _safe_share(change: Array, base: Array) -> Array:
+    """Return the (...) share of a ``change`` to add to each valid (..., d, d) covariance ``base``.
+
+    It is 1 if no combination of the series would lose more than ``_MOST_LOST`` of its variance. A
+    change that goes further is partly noise, and the further it goes the less of it is taken.
+    """
+    return (_MOST_LOST / np.maximum(-least_ratio(change, base), _MOST_LOST)) ** 2
+
+
+def _shrunk(correlations: Array, plain: Array) -> Array:
+    """Return (K, K) correlations, shrunk towards ``plain`` ones if they are nearly singular."""
+    return plain + (correlations - plain) * _safe_share(correlations - plain, plain)
+
+
+def _with_spreads(levels: Array, spreads: Array, of_means: Array) -> Array:
+    """Return the valid (2K, 2K) covariance of b and log s, given B and the (K, 2K) other rows.
+
+    ``of_means`` is that of :class:`Solver`.
+    """
     width = len(levels)
     effects = np.vstack([np.hstack([levels, spreads[:, :width].T]), spreads])
     is_used = effects.diagonal() > _LEAST_VARIANCE
     correlations = (as_correlations(effects) * np.outer(is_used, is_used)).clip(-1, 1)
     trust = np.repeat([1, _WEIGHT_OF_SPREADS], width)
     stds = np.sqrt(effects.diagonal().clip(_LEAST_VARIANCE, _MOST_LOG_VARIANCE))
-    return np.outer(stds, stds) * nearest_correlations(correlations, np.outer(trust, trust), FLOOR)
+    valid = nearest_correlations(correlations, np.outer(trust, trust), FLOOR)
+    return np.outer(stds, stds) * _shrunk(valid, block_diag(of_means, np.eye(width)))
 
 
 def _autoregressions(autocorrelations: Array) -> Array:
@@ -168,7 +194,9 @@ def _split(
     # The means rise with beta, up to where the autocorrelations stop being valid.
     rising = np.maximum.accumulate(means.reshape(-1, width), axis=0)
     beta = np.array([np.interp(*each) for each in zip(overall, rising.T, betas.T)])
-    return beta, valid_alone((own - beta[:, None]) / (1 - beta[:, None]))
+    r = (own - beta[:, None]) / (1 - beta[:, None])
+    plain = valid_alone(r[:, 1:2].clip(-1, 1) ** np.arange(n_lags)) if n_lags > 1 else r
+    return beta, plain + (r - plain) * _safe_share(toeplitz(r - plain), toeplitz(plain))[:, None]
 
 
 def _kernels(autocorrelations: Array, weights: Array) -> tuple[Array, Array]:

@@ -3,6 +3,7 @@ import pytest
 
 from sktime_vstap._math.correlation.between_within import Design, PanelStatistics
 from sktime_vstap._math.correlation.expansion import Expanded
+from sktime_vstap._math.numerics.matrices import as_correlations
 from sktime_vstap._math.processes.effects.solve import Solver
 from sktime_vstap._math.processes.var import GaussianVAR
 from tests.support.entities import cube, long, record_of_table
@@ -27,7 +28,9 @@ def solved(within, length, levels=LEVELS):
         np.zeros((3, 6)),
         np.zeros(3),
     )
-    return Solver(Expanded.of_gaussian(series), design, np.ones(3), (-1, -1)).solved(aim), lags
+    plain = np.eye(3), as_correlations(LEVELS)
+    solver = Solver(Expanded.of_gaussian(series), design, np.ones(3), (-1, -1), *plain)
+    return solver.solved(aim), lags
 
 
 def test_short_series_give_back_their_levels():
@@ -48,3 +51,9 @@ def test_impossible_links_are_repaired_and_own_lags_are_kept():
     assert np.linalg.eigvalsh(levels)[0] < -0.2 < 0 < np.linalg.eigvalsh(process.effects[0])[0]
     own = process.correlations_to(1)[0, 0, 1].diagonal()
     assert own == pytest.approx(lags[1].diagonal(), abs=0.005)
+
+
+def test_a_repair_leaves_no_column_to_follow_from_the_others():
+    process, _ = solved([np.eye(3), np.diag([0.6, 0.3, 0])], 7, LEVELS + 0.8 * (1 - np.eye(3)))
+    for covariance in process.effects[0, :3, :3], process.within.innovation[0, 0]:
+        assert np.linalg.eigvalsh(as_correlations(covariance))[0] > 0.05
