@@ -66,6 +66,7 @@ def seattle():
 def test_seattle_gets_the_settings_of_the_manual(seattle):
     kinds = {"precipitation": Intermittent(), "temp_max": Above("temp_min")}
     expected = NOTHING | {"kinds": kinds, "cycles": "year", "order": 2, "innovations": "gaussian"}
+    expected["random_effects"] = False
     assert seattle.choices_["choice"].to_dict() == expected
     explicit = VSTAPSurrogate(**expected, random_state=0).fit(load_seattle_weather())
     assert seattle.sample(50).equals(explicit.sample(50))

@@ -117,7 +117,7 @@ class _Panel:
         The copies are ranked together, as the values of samples follow one distribution. Ranks
         within a copy of a few entities would be the same however little each entity varied.
         """
-        z = np.hstack(np.where(self._is_gap, np.nan, simulated))
+        z = np.concatenate(np.where(self._is_gap, np.nan, simulated), axis=1)
         ranks = np.empty(z.shape, int)
         np.put_along_axis(ranks, z.argsort(axis=-1), np.arange(z.shape[-1]), axis=-1)
         shares = divide(ranks + 0.5, np.sum(~np.isnan(z), axis=-1, keepdims=True))
