@@ -1,10 +1,13 @@
+from itertools import product
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 from sktime_vstap import AutoVSTAP, VSTAPImputer, VSTAPSurrogate
-from sktime_vstap._math.stages.given_labels import follows_label
+from sktime_vstap._math.stages.given_labels import Follower, _with_likeliest, follows_label
 from tests.support.entities import chain, change_rate
 from tests.support.inputs import ar1, tolerant
 
@@ -51,3 +54,14 @@ def test_the_imputer_fills_a_label_from_its_column_and_its_neighbours():
     filled = VSTAPImputer().fit_transform(MACHINE[:600].mask(hidden))
     assert filled["state"].dtype == MACHINE["state"].dtype
     assert (filled["state"] == MACHINE["state"][:600])[hidden[:, 0]].mean() > 0.95
+
+
+def test_the_likeliest_labels_are_those_of_a_sum_over_all_paths():
+    values = np.column_stack([STATE % 2, 1.5 * (STATE % 2) + NOISE])
+    follower = Follower.of(values, 1, SimpleNamespace(column=0, codes=(0.0, 1.0)))
+    chances = follower.moves / follower.moves.sum(axis=1, keepdims=True)
+    paths = np.array(list(product([0, 1], repeat=10)))
+    prior = follower.moves.sum(axis=1)[paths[:, 0]] * chances[paths[:, :-1], paths[:, 1:]].prod(1)
+    for part in np.split(values[:300] + np.array([np.nan, 0]), 30):
+        weights = prior * follower.likelihoods(part[:, 1])[range(10), paths].prod(axis=1)
+        assert (_with_likeliest(part, [follower]) == (weights @ paths > weights.sum() / 2)).all()
