@@ -22,7 +22,7 @@ from sktime_vstap import AutoVSTAP
 
 from .common import DATA, Rows, peak_memory, run_tables, table
 
-#: The seeds of the splits into halves. PAR is run on the first. None was used to design the model.
+#: The seeds of the splits into halves. PAR is run on the first. The design used others.
 SPLITS = range(100, 105)
 
 
@@ -42,10 +42,11 @@ class Table(NamedTuple):
         is_fitted = X[self.entity].isin(ids[: len(ids) // 2])
         return X[is_fitted], X[~is_fitted]
 
-    def drawn(self, X: pd.DataFrame) -> tuple[pd.DataFrame, float]:
-        """Return a synthetic table of the size of X, and the seconds of the fit and the draw."""
+    def drawn(self, X: pd.DataFrame, times: int = 1) -> tuple[pd.DataFrame, float]:
+        """Return a table of some ``times`` the size of X, and the seconds of the fit and draw."""
         start = time.perf_counter()
-        drawn = AutoVSTAP(0, instance_dim=self.entity, time_dim=self.step).fit(X).sample()
+        model = AutoVSTAP(0, instance_dim=self.entity, time_dim=self.step).fit(X)
+        drawn = model.sample(n_realizations=times * X[self.entity].nunique())
         return drawn, time.perf_counter() - start
 
     def drawn_by_par(self, X: pd.DataFrame) -> tuple[pd.DataFrame, float]:
@@ -153,6 +154,7 @@ def quality() -> None:
         for seed in SPLITS:
             fitted, others = each.halves(seed)
             made = {"real half": (fitted, 0.0), "ours": each.drawn(fitted)}
+            made["ours, ten times as many"] = each.drawn(fitted, 10)
             if seed == SPLITS[0]:
                 made["ours, first split"] = made["ours"]
                 if "VSTAP_SDV_PYTHON" in os.environ:
