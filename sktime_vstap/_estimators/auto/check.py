@@ -158,8 +158,8 @@ def _limits(labelled: LabelledModel, params: Parameters) -> list[str]:
     stages = labelled.model.overall.stages
     if params.random_effects:
         sentences.append(
-            "Past the record's last time, a trend that all series share stays level. Set "
-            "trend='linear' to continue it."
+            "Past the record's last time, a trend that all series share slowly levels off. Set "
+            "trend='linear' to keep its slope."
         )
     closed = {
         k for idle in stages.all_of(Idle) for k in np.flatnonzero(idle.active[0, :, 1] < np.inf)
