@@ -15,7 +15,7 @@ from .._math.data.record import Record
 from .._math.numerics.arrays import Array, divide, position_of
 from .._time.seasons import Season
 from .._types import TimeSeriesLike
-from .built_in import BETWEEN, LEAVING, SHARE
+from .built_in import BETWEEN, BUILT_IN, LEAVING, SHARE
 from .display import Report, as_html, as_plain_text
 from .ensemble import Ensemble, SamplesLike, correlations_of
 from .realism import realism_of
@@ -27,8 +27,9 @@ if TYPE_CHECKING:
 
 #: The lags looked at by default, as in ``score``.
 _MAX_LAG = 20
-#: A printed report shows the largest discrepancy of each kind, for at most this many kinds.
-_DISCREPANCIES_SHOWN = 6
+#: A printed report shows the largest discrepancy of each kind, for at most this many kinds. So
+#: no built-in kind crowds out another, though a user's statistics may have any number of rows.
+_DISCREPANCIES_SHOWN = len(BUILT_IN)
 #: Follows the hints about a panel, if any names an option that random effects exclude.
 _BESIDE_EFFECTS = (
     "If the model has random_effects, keep them: innovations and memory would turn them off, and "
