@@ -261,3 +261,10 @@ def test_empty_series_give_a_stochastic_trend_no_course_to_follow():
     walks[::3] = np.nan
     model = VSTAPSurrogate(1, trend="stochastic", random_state=0, **DIMS).fit(long(walks))
     assert model.sample(n_realizations=60)["a"].min() > 60
+
+
+def test_a_count_has_a_trend_beside_labels_and_lengths():
+    table = X.assign(calls=np.random.default_rng(0).poisson(0.5 + X["t"] / 4))
+    drawn = fitted(table, trend="linear").sample(n_realizations=3000)
+    real, found = (np.polyfit(each["t"], each["calls"], 1)[0] for each in (table, drawn))
+    assert found == pytest.approx(real, abs=0.03)

@@ -261,7 +261,8 @@ class CountTrend(Transform, ChangesCorrelations):
         """Give each count the Hermite coefficients of its mean score, since that is correlated."""
         if not self.is_count.any():
             return coefs
-        return np.where(self.is_count.T, averaged(self._coefficients(departures)[0]), coefs)
+        is_count = self._among(len(coefs)).T
+        return np.where(is_count, averaged(self._coefficients(departures)[0]), coefs)
 
     def _coefficients(self, departures: Departures) -> Array:
         """Return the Hermite coefficients of the mean scores, as (C, K, times, H).
