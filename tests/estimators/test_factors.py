@@ -289,3 +289,13 @@ def test_kinds_hold_in_each_cell_of_a_grid(automatic):
 
     future = model.sample(3, history=X, random_state=0)
     assert (future["high"] >= future["low"]).all() and (future["rain"] >= 0).all()
+
+
+def test_a_count_has_a_trend_beside_an_intermittent_column():
+    rng, means = np.random.default_rng(0), np.linspace(0.3, 3, 600)
+    rain = rng.exponential(size=600) * (rng.random(600) < 0.4)
+    X = np.column_stack([rng.poisson(means), rain, rng.standard_normal((600, 6))])
+    model = fit(X, n_factors=2, trend="linear", kinds={1: Intermittent()})
+    drawn = model.sample(None, 200, 0)[..., 0].reshape(200, 3, 200).mean(axis=(0, 2))
+    # A third of the record gives its mean to about 0.1.
+    assert drawn == pytest.approx(means.reshape(3, 200).mean(axis=1), abs=0.3)
