@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from .._math.data import summaries
-from .._math.data.entities import own_means
+from .._math.data.entities import share_between
 from .._math.data.messages import Names
 from .._math.data.record import standardise
 from .._math.data.summaries import is_intermittent
@@ -472,8 +472,7 @@ class BetweenSeries(Statistic):
         """Return one row, or none for a single series."""
         if len(stretch.starts) == 1:
             return {}
-        means, counts = own_means(standardise(stretch.series), stretch.starts)
-        return {BETWEEN: ratio(np.vecdot(means**2, counts), counts.sum(axis=1))}
+        return {BETWEEN: share_between(standardise(stretch.series), stretch.starts)}
 
 
 class LabelShares(Statistic):

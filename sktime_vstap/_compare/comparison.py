@@ -435,10 +435,14 @@ class Comparison:
         # Rows with the same hint are one kind. A user's statistics have no hint, so go by name.
         kinds = flagged["hint"].where(flagged["hint"] != "", flagged.index.get_level_values(0))
         clearest = flagged[~kinds.duplicated()][:_DISCREPANCIES_SHOWN]
-        names_excluded = clearest["hint"].str.contains("innovations|memory")
+        hints = list(filter(None, clearest["hint"]))
+        if (
+            BETWEEN in table.rows.index
+            and clearest["hint"].str.contains("innovations|memory").any()
+        ):
+            hints.append(_BESIDE_EFFECTS)
         return [
             f"Of {count} other statistics, chance cannot explain {len(flagged)}. The clearest:",
             clearest[_SUMMARY].rename_axis([None, None]),
-            *filter(None, clearest["hint"]),
-            *[_BESIDE_EFFECTS] * bool(BETWEEN in table.rows.index and names_excluded.any()),
+            *hints,
         ]

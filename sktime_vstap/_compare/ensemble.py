@@ -140,12 +140,7 @@ class Ensemble:
         )
 
     def _with_coding(self, layout: Layout) -> "Ensemble":
-        texts = {
-            k: layout.coding[label]
-            for k, label in enumerate(self.variables)
-            if label in layout.coding
-        }
-        return self.with_indicators({k: texts_of(own) for k, own in texts.items()})
+        return self.with_indicators({k: texts_of(labels) for k, labels in layout.coded.items()})
 
     def with_indicators(self, texts: Mapping[int, Mapping[float, object]]) -> "Ensemble":
         """Replace each column of labels by their indicators, given the text of each code."""

@@ -65,10 +65,14 @@ def check_count(n_labels: int, n_values: int, label: Hashable) -> None:
         )
 
 
+def are_numbers(labels: pd.Index) -> bool:
+    """Return whether the labels of a column are numbers, whatever dtype holds them."""
+    return is_number(np.array(labels.tolist()).dtype)
+
+
 def codes_of(labels: pd.Index) -> Array:
     """Return the code of each label. Numbers stand for themselves, and others count from 0."""
-    values = np.array(labels.tolist())
-    return values.astype(float) if is_number(values.dtype) else np.arange(len(labels), dtype=float)
+    return np.array(labels.tolist() if are_numbers(labels) else range(len(labels)), float)
 
 
 def texts_of(labels: pd.Index) -> dict[float, str]:

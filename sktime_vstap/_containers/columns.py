@@ -44,14 +44,18 @@ def read_column(column: pd.Series, label: Hashable) -> tuple[Array, Dtype]:
 
 def is_text(entries: pd.Series) -> bool:
     """Return whether a column's entries are words, and not numbers in any form."""
-    words = entries.astype(object)
-    if not all(isinstance(word, str) for word in words):
+    if not all(isinstance(entry, str) for entry in entries):
         return False
-    text = words.map(str.strip).map(str.lower).map(lambda word: word.translate(_TO_ASCII))
-    text = text[~text.isin(_BLANKS)]
+    text = _plain_text(entries).dropna()
     if text.isin(["true", "false"]).all() or pd.to_numeric(text, errors="coerce").notna().any():
         return False
     return _diagnose(text.iloc[0], None, has_numbers=False)[0] == _TEXT
+
+
+def _plain_text(column: pd.Series) -> pd.Series:
+    """Return a column as trimmed lower-case text with ASCII digits, and NaN for its blanks."""
+    text = column.astype(object).map(str).str.strip().str.lower().str.translate(_TO_ASCII)
+    return text.astype(object).mask(text.isin(_BLANKS) | column.isna())
 
 
 def _remedy_for(label: Hashable) -> str:
@@ -66,8 +70,7 @@ def _parse(column: pd.Series, subject: str, label: Hashable) -> pd.Series:
 
     ``subject`` starts the error message, as in "Column 'rain'".
     """
-    text = column.astype(object).map(str).str.strip().str.lower().str.translate(_TO_ASCII)
-    text = text.astype(object).mask(text.isin(_BLANKS) | column.isna())
+    text = _plain_text(column)
     if text.notna().any() and text.dropna().isin(["true", "false"]).all():
         return text.map({"true": True, "false": False}).astype("boolean")
     numbers = pd.to_numeric(text, errors="coerce")

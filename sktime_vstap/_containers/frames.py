@@ -125,9 +125,8 @@ class FrameLayout(TableLayout):
         if any(dtype != table.dtype for dtype in dtypes):
             converted = {k: _converted(frame[k], dtype) for k, dtype in enumerate(dtypes)}
             frame = pd.DataFrame(converted, copy=False)
-        for k, label in enumerate(self.names.variables) if self.coding else ():
-            if label in self.coding:
-                frame[k] = decode(frame[k], self.coding[label])
+        for k, labels in self.coded.items():
+            frame[k] = decode(frame[k], labels)
         for position in np.flatnonzero(self.empty).tolist():
             dtype = output_dtype(self.value_dtypes[position], np.array([np.nan]))
             frame.insert(position, f"empty {position}", pd.Series(np.nan, frame.index, dtype))

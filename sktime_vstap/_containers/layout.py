@@ -37,6 +37,12 @@ class Layout(ABC):
     coding: Mapping[Hashable, pd.Index] = field(default_factory=dict, kw_only=True)
 
     @property
+    def coded(self) -> dict[int, pd.Index]:
+        """The labels of each column of ``coding``, by its position among the variables."""
+        variables = enumerate(self.names.variables) if self.coding else ()
+        return {k: self.coding[name] for k, name in variables if name in self.coding}
+
+    @property
     def features(self) -> tuple[Hashable, ...] | None:
         """The labels that scikit-learn calls feature names, if the input has labels."""
         return self.names.variables

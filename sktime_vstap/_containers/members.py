@@ -18,8 +18,7 @@ from .._time.joined import JoinedAxes
 from .._types import Dims, Grid, TimeSeriesLike
 from ..exceptions import warn
 from ..kinds import Categorical
-from .coding import Coding, find_coding
-from .dtypes import is_number
+from .coding import Coding, are_numbers, find_coding
 from .layout import Layout
 from .long_tables import read_long_table
 from .other_frames import as_pandas
@@ -185,7 +184,7 @@ def read_training(
         )
     coding = coding_of(X, time_dim, instance_dim, params.get("kinds"))
     if params["method"] != "quantile" or params["calibrate"]:  # These exclude kinds.
-        for label in [k for k, own in coding.items() if is_number(np.array(own.tolist()).dtype)]:
+        for label in [k for k, labels in coding.items() if are_numbers(labels)]:
             warn(
                 f"Column {label!r} has the dtype 'category', but is fitted as numbers, since "
                 "labels need method='quantile' and no calibrate. Set those, or convert it."

@@ -11,7 +11,7 @@ from .._math.model import Model
 from .._math.numerics.arrays import Array, spans
 from .._math.numerics.normal import truncated_moments
 from .._math.stages.direction import Direction
-from .._math.stages.labels import Labels
+from .._math.stages.labels import label_sets
 from .batches import Advance, fill, progress
 from .job import SamplingJob
 from .memory import check_output_size
@@ -89,7 +89,7 @@ def _has_quadrature(model: Model) -> bool:
     conditional standard deviations.
     """
     one_series_each = model.n_components == model.width and not model.orders
-    if model.stages.all_of(Labels):
+    if label_sets(model.stages):
         return False
     return one_series_each and not model.stages.history_steps and model.process.has_deviations
 
@@ -126,7 +126,7 @@ def _combined(draws: Array, filler: Filler, model: Model, cells: slice, wanted: 
     for stage in model.stages.all_of(Direction) if len(draws) > 1 else ():
         angle = column == stage.column
         fills[angle] = stage.for_cells(cells).combined(draws[:, angle], cell[angle], filler.combine)
-    for labels in model.stages.all_of(Labels):
-        is_label = np.isin(column, labels.changed)
+    if sets := label_sets(model.stages):
+        is_label = np.isin(column, [each.column for each in sets])
         fills[is_label] = stats.mode(draws[:, is_label]).mode
     return fills

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._math.checks import fewest_observations
-from .._math.data.entities import entity_of, own_means
+from .._math.data.entities import own_mean_at_steps
 from .._math.data.messages import Names, Warnings
 from .._math.data.record import Record
 from .._math.data.times import scattered
@@ -77,9 +77,8 @@ def choose_order(
     if order >= _OWN_LAGS:
         return order
     most = affordable_lags(chunk, min(_OWN_LAGS, longest))
-    if (
-        order and settings.kinds.labels
-    ):  # A threshold on an AR(1) would flicker, and then stay long.
+    # A label that is a threshold on an AR(1) would flicker, and then stay too long.
+    if order and settings.kinds.labels:
         return max(order, most)
     for column in scattered(width, _COLUMNS_APART)[:, None] if most > order else ():
         own = _of_each_column(chunk.for_columns(column), settings, most)
@@ -107,7 +106,7 @@ def _detrended(record: Record, settings: Settings) -> Record:
     if settings.fixed is None:
         return record
     series = record.values.mT.copy()
-    series -= own_means(series, record.starts)[0][..., entity_of(record)]
+    series -= own_mean_at_steps(series, record.starts)
     series[:, list(settings.fixed)] *= 0
     return replace(record, values=series.mT)
 

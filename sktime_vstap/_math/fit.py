@@ -163,15 +163,13 @@ def fit_spec(target: Array, names: Names, recipe: Recipe, warnings: Warnings) ->
 
 def _measured(stages: Stages, settings: Settings) -> Measured:
     (marginals,) = stages.all_of(Marginals)
-    has_entities = settings.fixed is not None
-    if has_entities and marginals.fitted.record is not None:
+    if settings.fixed is not None and marginals.fitted.record is not None:
         marginals = marginals.with_training(some_entities(marginals.fitted.record))
         stages = stages.changing(Marginals, lambda _: marginals)
     maps = settings.output.solving_maps(marginals.fitted)
     solved_lag = settings.max_lag if settings.latent_is_gaussian else settings.order
     lags = settings.order, settings.max_lag, solved_lag
-    components = marginals.fitted.record
-    return Measured(stages, components, maps, settings.measure, *lags, settings.tol, has_entities)
+    return Measured(stages, marginals.fitted.record, maps, settings.measure, *lags, settings.tol)
 
 
 def _goal_of_record(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._math.data.entities import entity_of, own_means
+from .._math.data.entities import entity_of, own_mean_at_steps, share_between
 from .._math.data.messages import Warnings
 from .._math.data.record import Record, standardise
 from .._math.numerics.arrays import Array, divide, position_of
@@ -25,9 +25,7 @@ def notable_shares(record: Record, anomalies: Array) -> Array:
     """
     starts = record.starts
     series, seen = np.nan_to_num(anomalies), ~np.isnan(anomalies)
-    means, counts = own_means(anomalies, starts)
-    total = counts.sum(axis=-1)
-    share = divide(np.vecdot(means * means, counts), total)
+    share, total = np.nan_to_num(share_between(anomalies, starts)), seen.sum(axis=-1)
 
     # Short stretches of a persistent process differ in level by chance, and so will its samples.
     # For an AR(1) with lag-1 correlation r, ``by_chance`` is the variance of a mean of L values:
@@ -62,5 +60,5 @@ def without_own_levels(record: Record, anomalies: Array, warnings: Warnings) -> 
             f"of {record.names.column(variable, cell)}. Samples will wander between the levels. "
             "Set random_effects=True, or fit a model to each series.",
         )
-    member_means = own_means(anomalies, record.starts)[0][..., entity_of(record)]
+    member_means = own_mean_at_steps(anomalies, record.starts)
     return standardise(anomalies - member_means * (notable > 0)[..., None])

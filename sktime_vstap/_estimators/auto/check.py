@@ -15,7 +15,7 @@ from ..._math.data.times import scattered
 from ..._math.draws import Horizon
 from ..._math.outputs.quantile import QuantileOutput
 from ..._math.simulate import ModelSampler
-from ..._math.stages.labels import Labels
+from ..._math.stages.labels import label_sets
 from ..._math.stages.trends.idle import Idle
 from ..._time.axis import TimeAxis
 from ..vstap.column_options import AnyTrend, by_position
@@ -73,7 +73,7 @@ def ensemble_of(
     axis = TimeAxis.counted(record.length) if members.is_panel else labelled.layout.time
     axes = [axis] * (1 + len(samples))
     ensemble = Ensemble(record.for_columns(columns), samples, axes, True, params.season)
-    sets = {each.column: each for stage in model.stages.all_of(Labels) for each in stage.sets}
+    sets = {each.column: each for each in label_sets(model.stages)}
     return ensemble.with_indicators(
         {
             k: dict(zip(sets[column].codes, sets[column].texts))

@@ -93,6 +93,17 @@ def _differs_between_series(record: Record, column: int, step: float) -> bool:
     return not np.allclose(x[~np.isnan(x)], np.nanmean(x), atol=0)
 
 
+def _left_alone(survey: Survey, params: Parameters) -> list[int]:
+    """Return the positions of the columns that get no bounds, and no kind but ``Categorical``.
+
+    They hold labels, or random effects keep them fixed within each entity.
+    """
+    if not params.random_effects:
+        return list(survey.layout.coded)
+    fixed = survey.remembered("fixed", lambda: find_fixed(survey.judged.load()))
+    return [*survey.layout.coded, *fixed]
+
+
 def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     """Choose ``kinds``: first labels and directions, then intermittent and then ordered columns.
 
@@ -100,13 +111,12 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     random effects keep it fixed. They need no ``Intermittent`` at all.
     """
     series, names = survey.columns, survey.layout.names
-    labelled = [k for k, label in enumerate(names.variables) if label in survey.layout.coding]
+    labelled = survey.layout.coded
     kinds: dict[int, Kind] = dict.fromkeys(labelled, Categorical())
-    evidence = (
-        [f"there are labels in {listed([repr(names.variables[k]) for k in labelled], ', ')}"]
-        if labelled
-        else []
-    )
+    evidence = []
+    if labelled:
+        columns = listed([repr(names.variables[k]) for k in labelled], ", ")
+        evidence.append(f"there are labels in {columns}")
     if not len(series):
         if labelled:
             return Choice(survey.by_label(kinds), evidence[0])
@@ -114,7 +124,7 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     left_whole = []
     # With a kind, a user's marginal would describe a component, and not the column that it was for.
     is_free = [choice is None for choice in per_variable(params.marginals, survey.layout)]
-    taken = {*labelled, *(find_fixed(survey.judged.load()) if params.random_effects else ())}
+    taken = _left_alone(survey, params)
     is_free = [free and column not in taken for column, free in enumerate(is_free)]
 
     directions = find_directions(series)
@@ -186,9 +196,9 @@ def _other_cause_of_zeros(survey: Survey, column: int) -> str | None:
     It may follow a label, or its amounts may glide to zero. A calendar cycle may decide when the
     zeros occur, as for a shop that is shut at night. Or it may be a small count with a trend.
     """
-    for k, label in enumerate(survey.layout.names.variables):
-        if label in survey.layout.coding and follows_label(*survey.columns[[column, k]]):
-            return f"it follows the labels of {label!r}"
+    for k in survey.layout.coded:
+        if follows_label(survey.columns[column], survey.columns[k]):
+            return f"it follows the labels of {survey.layout.names.variables[k]!r}"
     if glides_to_zero(survey.columns, column):
         return "it glides there"
     record = survey.judged.for_columns(np.array([column])).load(slice(0, 1))
@@ -214,8 +224,7 @@ def choose_bounds(survey: Survey, params: Parameters) -> Choice:
     is_limit = piles(series[None], extremes[None])[0] & ~missing_codes(series)
     is_limit &= np.any((extremes[:, :1] < series) & (series < extremes[:, 1:]), axis=1)[:, None]
     is_limit[list(find_directions(series))] = False
-    is_limit[[label in survey.layout.coding for label in names.variables]] = False
-    is_limit[list(find_fixed(survey.judged.load()) if params.random_effects else ())] = False
+    is_limit[_left_alone(survey, params)] = False
     is_limit[extremes[:, 0] == 0, 0] = False  # A model keeps a floor of zero by default.
 
     bounds: dict[int, list[float | None]] = {}

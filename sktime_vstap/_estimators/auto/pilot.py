@@ -75,11 +75,9 @@ def choose_innovations(survey: Survey, params: Parameters) -> Choice:
     """Choose empirical innovations if the record's dependence clearly differs from a Gaussian's."""
     if params.random_effects:
         return Choice("gaussian", "random effects give them heavy tails where X has these")
-    for label, codes in zip(survey.layout.names.variables, survey.columns):
-        if (
-            label in survey.layout.coding
-            and np.nanmean(np.sign(np.diff(codes)) ** 2) < _FEWEST_CHANGES
-        ):
+    for column in survey.layout.coded if len(survey.columns) else ():
+        if np.nanmean(np.sign(np.diff(survey.columns[column])) ** 2) < _FEWEST_CHANGES:
+            label = survey.layout.names.variables[column]
             return Choice("gaussian", f"empirical ones would make the labels of {label!r} flicker")
     if survey.n_steps - int(params.order) < FEWEST_INNOVATIONS:
         return Choice("gaussian", f"X has under {FEWEST_INNOVATIONS} innovations to draw from")

@@ -94,6 +94,8 @@ def attributes_of(given: Any, labelled: LabelledModel, history: object) -> Array
 
     That is a dict, or a frame of one row without a time. Raises if a dict has any other column.
     """
+    if given is None:
+        return None
     entities, layout = entities_of(labelled), labelled.layout
     variables, static = layout.names.variables, []
     if entities is not None and (training := labelled.model.training) is not None:

@@ -23,8 +23,7 @@ _COLUMNS_CHECKED = 16
 def kept_in_range(parameters: Parameters, layout: Layout) -> list[int]:
     """Return the positions of the numeric columns without a tail, distribution or trend."""
     trends: dict[int, AnyTrend] = by_position("trend", parameters.trend, layout)
-    labels = (k for k, label in enumerate(layout.names.variables) if label in layout.coding)
-    extended = {*trends, *read_tails(parameters.tail, layout), *labels}
+    extended = {*trends, *read_tails(parameters.tail, layout), *layout.coded}
     marginals = per_variable(parameters.marginals, layout)
     return [k for k, marginal in enumerate(marginals) if marginal is None and k not in extended]
 

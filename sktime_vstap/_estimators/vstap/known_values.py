@@ -23,7 +23,7 @@ from ..._math.draws import Totals
 from ..._math.numerics.arrays import Array
 from ..._math.stages.base import Stages
 from ..._math.stages.direction import Direction
-from ..._math.stages.labels import Labels
+from ..._math.stages.labels import label_sets
 from ..._time.axis import TimeAxis
 from ..._time.clocks.even import Even
 from ..._time.coarser import steps_in_periods
@@ -252,9 +252,7 @@ def find_conditions(labelled: LabelledModel, arguments: Arguments) -> Conditions
 def _check_summable(totals: ChunkedRecord, stages: Stages, argument: str) -> None:
     """Raise if a direction, or a column of labels, has totals or means."""
     kinds = {stage.column: "an Angle, and directions" for stage in stages.all_of(Direction)}
-    kinds |= {
-        k: "Categorical, and labels" for stage in stages.all_of(Labels) for k in stage.changed
-    }
+    kinds |= {each.column: "Categorical, and labels" for each in label_sets(stages)}
     for column, kind in kinds.items():
         if not np.isnan(totals.values[..., column]).all():
             raise ValueError(

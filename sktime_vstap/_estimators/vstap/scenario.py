@@ -15,7 +15,7 @@ from ..._math.model import Model
 from ..._math.scenario import MeanErrors, keeping_dependence
 from ..._math.stages.cycles import Cycles
 from ..._math.stages.entities import Entities
-from ..._math.stages.labels import Labels
+from ..._math.stages.labels import label_sets
 from ..._math.stages.switched import Switched
 from ..._time.cycles import steps_per_year
 from ...exceptions import warn
@@ -106,7 +106,7 @@ def _check_same_step(labelled: LabelledModel, members: Members) -> None:
 
 def _check_same_labels(model: Model, plan: Plan) -> None:
     """Raise unless both records have the same latent series for their labels and their entities."""
-    sets = [each.texts for stage in model.stages.all_of(Labels) for each in stage.sets]
+    sets = [each.texts for each in label_sets(model.stages)]
     for before, after in zip(sets, plan.recipe.settings.kinds.labels):
         if set(before) != set(after.texts):
             raise ValueError(
@@ -124,8 +124,7 @@ def _check_same_labels(model: Model, plan: Plan) -> None:
 
 def _with_labels_in_order(recipe: Recipe, model: Model) -> Recipe:
     """Return the recipe with each column's labels in the order of the model's latent series."""
-    sets = [each for stage in model.stages.all_of(Labels) for each in stage.sets]
-    kinds = replace(recipe.settings.kinds, labels=tuple(sets))
+    kinds = replace(recipe.settings.kinds, labels=label_sets(model.stages))
     return replace(recipe, settings=replace(recipe.settings, kinds=kinds))
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg, stats
 
-from ..data.entities import entity_of, own_means
+from ..data.entities import entity_of, own_mean_at_steps, own_means
 from ..data.record import Record, standardise
 from ..numerics.arrays import Array, divide
 
@@ -95,7 +95,7 @@ class Design:
         functions = np.column_stack([t, np.cos(np.pi * t[:, None] * waves)])
 
         at_steps = np.where(is_seen, functions[times].T, np.nan)
-        demeaned = np.nan_to_num(at_steps - own_means(at_steps, record.starts)[0][:, entity]).T
+        demeaned = _demeaned(at_steps, record.starts).T
         within, triangle = np.linalg.qr(demeaned)
         lengths = np.abs(triangle.diagonal())
         count = np.logical_and.accumulate(lengths > _ROUNDING * lengths.max()).sum()
@@ -103,7 +103,7 @@ class Design:
         basis = linalg.solve_triangular(triangle.T, functions.T[:count], lower=True).T
         basis -= basis[times[is_seen]].mean(axis=0)
 
-        deviations = np.nan_to_num(series - own_means(series, record.starts)[0][:, entity])
+        deviations = _demeaned(series, record.starts)
         coefs = deviations @ within
         residuals = deviations - coefs @ within.T
         by_entity = (np.add.reduceat(residuals * each, record.starts, axis=1) for each in within.T)
@@ -149,15 +149,15 @@ class Design:
                 deviations[..., lag:][..., is_within], deviations[..., :-lag][..., is_within]
             )
             lead[:] = (lagged - lagged.T) / 2
-        correlations = _mean_products(standardise(x), standardise(x))
+        x = standardise(x)
+        correlations = _mean_products(x, x)
         return PanelStatistics(
             course, correlations.clip(-1, 1), np.array(variograms), leads, *shapes
         )
 
     def _without_course(self, series: Array) -> tuple[Array, Array]:
         """Return (M, K, n) series less their shared course, and its mean (J, K) coefficients."""
-        deviations = np.nan_to_num(series - own_means(series, self.starts)[0][..., self.entity])
-        coefs = deviations @ self.within * self.is_shared.T
+        coefs = _demeaned(series, self.starts) @ self.within * self.is_shared.T
         return series - (coefs @ self.basis.T)[..., self.times], coefs.mean(axis=0).T
 
     def _changes(self, series: Array, order: int) -> list[Array]:
@@ -182,6 +182,11 @@ class Design:
         both = np.where(is_seen, both - centres[..., None], np.nan)
         ratios = divide(divide(np.nansum(sizes**2, axis=-1), total), usual**2)
         return _mean_products(both[:, len(ratios.T) :], both), np.log(ratios.clip(1)).mean(axis=0)
+
+
+def _demeaned(series: Array, starts: tuple[int, ...]) -> Array:
+    """Return (..., n) series less the mean of each entity, with zeros at the gaps."""
+    return np.nan_to_num(series - own_mean_at_steps(series, starts))
 
 
 def _mean_products(x: Array, y: Array, weights: Array | float = 1.0) -> Array:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..numerics.arrays import Array, divide
+from ..numerics.arrays import Array, divide, ratio
 from .record import Record
 from .seasons import StepSeasons
 from .times import scattered
@@ -54,6 +54,22 @@ def own_means(series: Array, starts: tuple[int, ...]) -> tuple[Array, Array]:
     is_seen = ~np.isnan(series)
     counts = np.add.reduceat(is_seen, starts, axis=-1, dtype=float)
     return divide(np.add.reduceat(np.where(is_seen, series, 0), starts, axis=-1), counts), counts
+
+
+def own_mean_at_steps(series: Array, starts: tuple[int, ...]) -> Array:
+    """Return, for each step of (..., n) series, the mean of the entity that the step is in."""
+    lengths = np.diff(starts, append=series.shape[-1])
+    return own_means(series, starts)[0].repeat(lengths, axis=-1)
+
+
+def share_between(series: Array, starts: tuple[int, ...]) -> Array:
+    """Return the (...) share of the variance of standardised (..., n) series between entities.
+
+    That is the mean square of the entities' means, each weighted by its number of values. It is NaN
+    for a series without values.
+    """
+    means, counts = own_means(series, starts)
+    return ratio(np.vecdot(means**2, counts), counts.sum(axis=-1))
 
 
 def find_fixed(record: Record) -> dict[int, float]:

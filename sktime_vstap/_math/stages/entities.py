@@ -78,11 +78,6 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         """The positions of the components of the span."""
         return list(range(self.first_added, self.first_added + sum(self.varying)))
 
-    @property
-    def static(self) -> list[int]:
-        """The positions of all the components that never change within an entity."""
-        return [*self.columns, *self.added]
-
     def remove(self, record: Record) -> Record:
         """Take the steps off, and add components for a span that is not known."""
         if not self.changed and not self.added:
@@ -172,20 +167,20 @@ class _Restoring(Forward):
     def __init__(self, stage: Entities, horizon: Horizon) -> None:
         self._stage = stage
         self._horizon = horizon
+        self._since_entry = None if horizon.like is None else _since_entry(horizon.like)
 
     def apply(self, pieces: Pieces, batch: Batch) -> Pieces:
         stage, horizon = self._stage, self._horizon
         for steps, values in pieces:
             at = np.arange(steps.start, steps.stop)
             entry, length = self._spans(values) if horizon.draws_spans else (0, np.inf)
-            since = at - entry if horizon.like is None else _since_entry(horizon.like)[steps]
+            since = at - entry if self._since_entry is None else self._since_entry[steps]
             values = stage.restore(values, since.copy)
             for column, step, known in zip(stage.columns, stage.steps, stage.known):
                 if not np.isnan(known):
                     values[..., column] = known + step * horizon.times.elapsed(steps)
-            values[np.broadcast_to((at < entry) | (at >= entry + length), values.shape[:3])] = (
-                np.nan
-            )
+            is_outside = (at < entry) | (at >= entry + length)
+            values[np.broadcast_to(is_outside, values.shape[:3])] = np.nan
             yield steps, values
 
     def _spans(self, values: Array) -> tuple[Array, Array | int]:

@@ -207,9 +207,8 @@ def _with_likeliest(values: Array, followers: list[Follower]) -> Array:
     """
     _, driver, codes, _, moves, _ = followers[0]
     labels = values[:, driver]
-    is_open = np.isnan(labels) & ~np.isnan(values[:, [each.column for each in followers]]).all(
-        axis=1
-    )
+    has_follower = ~np.isnan(values[:, [each.column for each in followers]]).all(axis=1)
+    is_open = np.isnan(labels) & has_follower
     if not is_open.any():
         return labels
     likelihoods = np.prod([each.likelihoods(values[:, each.column]) for each in followers], axis=0)

@@ -26,7 +26,7 @@ from ..marginals.limits import Limits
 from ..marginals.segments import all_integers
 from ..numerics.arrays import Array, divide
 from ..settings import LabelSet, Settings
-from .base import Fitting, Intervals
+from .base import Fitting, Intervals, Stages
 from .correcting import HidesComponents
 from .measured import ChangesCorrelations
 from .transform import Component, Transform, with_components
@@ -164,3 +164,8 @@ class Labels(Transform, ChangesCorrelations, HidesComponents):
         for positions in self.questions:
             sources[positions[0]] = positions
         return sources
+
+
+def label_sets(stages: Stages) -> tuple[LabelSet, ...]:
+    """Return the labels of each ``Categorical`` column of a model, in their fitted order."""
+    return tuple(each for stage in stages.all_of(Labels) for each in stage.sets)

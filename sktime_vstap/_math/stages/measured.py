@@ -86,8 +86,7 @@ class Measured:
 
     ``value_maps`` are the marginals of the ``components`` on which psi is solved, to within
     ``tol``. Correlations run up to ``max_lag``, and count in full up to ``order``. Psi covers
-    the lags up to ``solved_lag``. If it ``splits_columns``, :meth:`expanded` has the components as
-    they are, for a process that is fitted to samples of them.
+    the lags up to ``solved_lag``.
     """
 
     stages: Stages
@@ -98,7 +97,6 @@ class Measured:
     max_lag: int
     solved_lag: int
     tol: float
-    splits_columns: bool = False
 
     @cached_property
     def _in_measure(self) -> InMeasure:
@@ -142,7 +140,7 @@ class Measured:
         positions = record.positions()[scattered(record.length, _TIMES_EXPANDED)]
         (levels,) = seasonality_of(self.stages).levels(self.maps, 0, positions)
         series, levels = self.departures.series[0].copy(), levels.swapaxes(0, 1).copy()
-        for stage in [] if self.splits_columns else self.stages.all_of(ChangesCorrelations):
+        for stage in self.stages.all_of(ChangesCorrelations):
             stage.to_expand(series, levels, self.departures)
         coefs = of_stairs(levels)
         for stage in self.stages.all_of(ChangesCorrelations):

@@ -16,7 +16,7 @@ from ...correlation.goal import Goal
 from ...correlation.own_lags import FLOOR
 from ...data.entities import find_fixed
 from ...data.messages import Warnings
-from ...numerics.arrays import Array, divide
+from ...numerics.arrays import Array, divide, position_of
 from ...numerics.matrices import as_correlations, nearest_correlations
 from ..base import ProcessFit, SimulateScores
 from .process import RandomEffects
@@ -142,7 +142,7 @@ class _Panel:
     def report(self, miss: PanelStatistics, warnings: Warnings) -> None:
         """Add a warning if samples ``miss`` a correlation of the record notably."""
         errors = np.abs(np.triu(miss.correlations, 1))
-        i, j = divmod(int(errors.argmax()), len(errors))
+        i, j = position_of(errors.argmax(), errors)
         if errors[i, j] > max(_NOTABLE_MISS, 3 / np.sqrt(len(self.record.starts))):
             warnings.add(
                 "repaired",

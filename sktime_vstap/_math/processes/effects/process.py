@@ -24,6 +24,7 @@ from ...data.times import StepTimes
 from ...draws import Batch, Horizon, Pieces, whole
 from ...marginals.segments import Moments
 from ...numerics.arrays import Array, divide
+from ...numerics.matrices import as_correlations
 from ...numerics.normal import moments_between
 from ...posteriors.gaussian import FAR, NARROW
 from ..base import (
@@ -151,11 +152,6 @@ class RandomEffects(Process):
         levels = self.effects[0, : self.width, : self.width]
         return levels + self.within.correlations_to(max_lag) * (self.scales.T * self.scales)
 
-    def whitened(self, series: Array, seasons: Array) -> Array:
-        """Return the innovations of one entity, whose mean is taken for its level."""
-        deviations = divide(series - series.mean(axis=1, keepdims=True), self.scales)
-        return self.within.whitened(deviations, seasons)
-
     def sampler(
         self, horizon: Horizon, known: Known | None, innovations: Innovations
     ) -> LatentSampler:
@@ -176,8 +172,7 @@ class RandomEffects(Process):
         """
         width, order = self.width, max(self.order, 1)
         covariance = self.effects[0, :width, :width]
-        stds = np.sqrt(covariance.diagonal())
-        levels = covariance / np.outer(stds, stds)
+        stds, levels = np.sqrt(covariance.diagonal()), as_correlations(covariance)
         # (z, b) = mixing (w, b), and w and b are independent.
         mixing = np.block(
             [[np.diag(spreads.clip(_LEAST_SCALE)), np.diag(stds)], [0 * levels, np.eye(width)]]
@@ -286,8 +281,11 @@ class _KnownEntity(LatentSampler):
 
         self._root = np.linalg.cholesky(process.effects[0]).T
         self._logs, self._noise, self._gain = self._own_spreads(bounds[..., :width])
-        spreads = process.spreads(np.nan_to_num(self._logs) @ self._gain)
+        spreads = process.spreads(self._logs @ self._gain)
         self._given = ConditionedVAR(process.with_levels(spreads), np.zeros(n_steps, int), *bounds)
+        self._of_z = _WithoutLevels(self._given, self._course)
+        (is_known,) = self._given.as_series(self._given.posterior.is_known[None])
+        self._first_known = is_known[:, :width].argmax(axis=0)
         steps = replace(horizon, length=n_steps, seasons=StepSeasons.single(n_steps))
         self._within = process.within.sampler(steps, None, _HeavyTailed(innovations, process))
 
@@ -326,19 +324,13 @@ class _KnownEntity(LatentSampler):
         # A level cannot move in a Gibbs sweep, so more than a few would gain nothing.
         within_bounds = self._given.as_series(self._given.posterior.draw(batch, is_quick=True))
         z += self._of_z.carried(within_bounds[..., :width] - z)
-        # Kriging leaves a static column the little variation that it has in the VAR.
-        first_known = self._given.as_series(self._given.posterior.is_known[None])[
-            0, :, :width
-        ].argmax(axis=0)
-        z = np.where(process.scales == 0, z[:, first_known, np.arange(width)][:, None], z)
+        # Kriging leaves a static column the little variation that it has in the VAR. So it takes
+        # the value of its first known step throughout.
+        z = np.where(process.scales == 0, z[:, self._first_known, np.arange(width)][:, None], z)
         yield slice(0, self._length), (z + self._course)[:, None, self._n_past :]
 
     def given(self, cell: int) -> Conditional:
         return OverDraw(self._of_z, self._n_past)
-
-    @property
-    def _of_z(self) -> Conditional:
-        return _WithoutLevels(self._given, self._course)
 
 
 class _WithoutLevels(NamedTuple):

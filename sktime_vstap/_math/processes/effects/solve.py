@@ -161,9 +161,8 @@ def _with_spreads(levels: Array, spreads: Array, of_means: Array) -> Array:
 
 def _autoregressions(autocorrelations: Array) -> Array:
     """Return the (K, p) Yule-Walker coefficients of valid (K, p+1) autocorrelations."""
-    return np.linalg.solve(toeplitz(autocorrelations[:, :-1]), autocorrelations[:, 1:, None])[
-        ..., 0
-    ]
+    earlier, later = autocorrelations[:, :-1], autocorrelations[:, 1:]
+    return np.linalg.solve(toeplitz(earlier), later[..., None])[..., 0]
 
 
 def _split(
