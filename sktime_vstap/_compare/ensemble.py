@@ -43,9 +43,9 @@ class Ensemble:
     ``axes`` has the time axis of the record, followed by that of each sample. ``labelled`` says
     whether the record came with column labels. ``season`` is the user's argument.
 
-    A column of labels is replaced by an indicator of each label. ``labels`` lists the positions of
-    those of each such column. For a panel, ``mean_lengths`` has that of the record's series and
-    that of the samples'.
+    A column of labels is replaced by an indicator of each label. ``labels`` has, for each such
+    column, the positions of its indicators. For a panel, ``mean_lengths`` has the mean length of a
+    series in the record, and that in the samples.
     """
 
     record: Record
@@ -140,10 +140,15 @@ class Ensemble:
         )
 
     def _with_coding(self, layout: Layout) -> "Ensemble":
+        """Replace the columns that ``layout`` reads as labels by their indicators."""
         return self.with_indicators({k: texts_of(labels) for k, labels in layout.coded.items()})
 
     def with_indicators(self, texts: Mapping[int, Mapping[float, object]]) -> "Ensemble":
-        """Replace each column of labels by their indicators, given the text of each code."""
+        """Replace each column of labels by a 0/1 indicator of each label, named as in "sky=fog".
+
+        ``texts`` maps the position of such a column to its labels' names, by the numbers that stand
+        for them.
+        """
         if not texts:
             return self
         parts = [(k, code) for k in range(self.record.width) for code in texts.get(k, [np.nan])]

@@ -22,7 +22,8 @@ _NEARLY_WHOLE = 0.01
 class Stretch:
     """(K, n) ``series``, the time ``axis`` that they start on, and the (n,) ``seasons``.
 
-    ``starts`` has the first step of each series of a panel, and ``labels`` is that of an ensemble.
+    ``starts`` has the first step of each series of a panel. A column of labels is held as an
+    indicator of each label, and ``labels`` has, for each such column, their positions among the K.
     """
 
     series: Array

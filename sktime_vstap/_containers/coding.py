@@ -17,7 +17,8 @@ Coding: TypeAlias = Mapping[Hashable, pd.Index]
 
 #: The most labels that a column may have: enough for the weeks of a year. Each is a latent series.
 MOST_LABELS = 52
-#: A column in which most labels occur once holds names, if it has this many.
+#: A column with fewer than two values for each label is taken for an identifier, if it has more
+#: labels than this.
 _FEWEST_NAMES = 10
 
 
@@ -51,6 +52,7 @@ def find_coding(
 
 
 def _are_few(n_labels: int, n_values: int) -> bool:
+    """Return whether ``n_values`` values have few enough distinct labels to be modelled."""
     return n_labels <= min(MOST_LABELS, max(n_values / 2, _FEWEST_NAMES))
 
 

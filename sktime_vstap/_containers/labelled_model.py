@@ -124,6 +124,7 @@ class SampleLabels:
         return self.form.alone(wrapped)
 
     def _wrap_ragged(self, values: Array, timestamps: pd.Index) -> TimeSeries:
+        """Label (M, 1, N, K) realizations, leaving out the rows at which each is NaN."""
         has_row = ~np.isnan(values[:, 0, :, 0])
         if self.stacked and isinstance(self.form, Indexed):  # All at once, which is far faster.
             whole: Any = self.layout.wrap(

@@ -17,7 +17,8 @@ from .frames import FrameLayout
 from .layout import Layout
 from .panel_forms import LongTable
 
-#: A table with more steps than this for each row is refused. Working hours have 4.2.
+#: A table whose entities span more time steps than this for each of their rows is refused, since
+#: samples would fill in every step. Hourly rows of a 40-hour week have 4.2, and pass.
 _MOST_STEPS_PER_ROW = 5
 
 

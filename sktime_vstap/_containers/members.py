@@ -230,6 +230,7 @@ def read_panel(
 
 
 def _check_same_variables(like: Layout, layout: Layout, subject: str) -> None:
+    """Raise unless ``layout`` has the variables and cells of ``like``. ``subject`` names it."""
     if not (like.same_variables(layout) and like.same_cells(layout)):
         raise ValueError(
             f"{subject} has the variables {list(layout.names.variables[:6])}, where "

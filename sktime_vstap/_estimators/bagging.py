@@ -363,6 +363,7 @@ class BaggedSurrogate(BaseSurrogate):
         return AutoVSTAP() if self.surrogate is None else self.surrogate
 
     def _read(self, X: TimeSeriesLike, surrogate: Surrogate) -> tuple[ChunkedRecord, Members]:
+        """Read X as ``surrogate`` would for a fit."""
         if isinstance(surrogate, VSTAPSurrogate):  # It may read labels.
             params = surrogate.get_params(deep=False)
             return read_training(X, params, keep_blank=False, keep_lazy=False)

@@ -21,7 +21,10 @@ OneKind = TypeVar("OneKind", bound=Kind)
 
 
 class LabelSet(NamedTuple):
-    """The labels of a ``column``, from the rarest: their ``codes`` in the record, and ``texts``."""
+    """The labels of the column at the position ``column``, from the rarest to the commonest.
+
+    ``codes`` has the numbers that stand for them in the record, and ``texts`` their printed names.
+    """
 
     column: int
     codes: tuple[float, ...]

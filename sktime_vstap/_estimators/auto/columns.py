@@ -33,7 +33,8 @@ from .time import choose_trend
 #: indicator of zero. The daily cycle explains 0.85 for sunlight.
 _FIXED_BY_CYCLE = 0.7
 
-#: In shorter series, a level with a persistent VAR does all that a stochastic trend would.
+#: A panel gets a stochastic trend in place of random effects only if it has this many steps. In a
+#: shorter one, a level with a persistent VAR does all that such a trend would.
 _FEWEST_TO_WANDER = 30
 
 #: The cells of a grid in which its variables' kinds are looked for.
@@ -108,7 +109,7 @@ def choose_kinds(survey: Survey, params: Parameters) -> Choice:
     """Choose ``kinds``: first labels and directions, then intermittent and then ordered columns.
 
     A column gets the first kind that suits it. It gets none if the user set its marginal, or if
-    random effects keep it fixed. They need no ``Intermittent`` at all.
+    random effects keep it fixed. Under random effects, no column is ``Intermittent``.
     """
     series, names = survey.columns, survey.layout.names
     labelled = survey.layout.coded

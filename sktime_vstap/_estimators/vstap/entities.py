@@ -53,13 +53,15 @@ def order_within_entities(order: int, parameters: Parameters, members: Members) 
 
 
 def with_entities(settings: Settings, record: Record) -> Settings:
-    """Return the settings in which the record's fixed columns have no trend and no cycles.
+    """Return the settings of a fit with random effects.
 
-    Such a column is static, or rises by one step in every entity. Raises if it is ``Above`` a
-    column that is not static, or if its labels name the entities.
+    They list the record's *fixed* columns, which are static or rise by one step in every entity,
+    and give these no trend and no cycles. Raises if one is declared ``Above`` a column that is not
+    fixed, or if its labels are so many that they name the entities.
 
-    No column is ``Intermittent``. One level then sets both how often an entity has a zero and how
-    large its other values are. Apart, these two would lose their link.
+    Any ``Intermittent`` kind is dropped, so that such a column keeps one latent series. One level
+    then sets both how often an entity has a zero and how large its other values are. With a series
+    for each, the two would lose their link.
     """
     steps, kinds, names = find_fixed(record), settings.kinds, record.names
     for upper, lowers in kinds.below.items():
@@ -90,9 +92,11 @@ def entities_of(labelled: LabelledModel) -> Entities | None:
 
 
 def attributes_of(given: Any, labelled: LabelledModel, history: object) -> Array | None:
-    """Return the (1, 1, K) values of a ``given`` that has static attributes alone, or else None.
+    """Read a ``given`` that only describes a sort of entity, such as ``{"sex": "f"}``.
 
-    That is a dict, or a frame of one row without a time. Raises if a dict has any other column.
+    That is a dict, or a frame of one row without a time, whose columns are all static. The result
+    is (1, 1, K), with NaN for the other columns. It is None for any other ``given``. Raises if a
+    dict has a column that is not static, or comes with a ``history``.
     """
     if given is None:
         return None

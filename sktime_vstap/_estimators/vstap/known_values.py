@@ -62,7 +62,7 @@ class Arguments(NamedTuple):
 
     @property
     def are_of_one_series(self) -> bool:
-        """Whether they have known values at certain times, and so describe one entity."""
+        """Whether there is a history, or values or sums at given times. These fix one entity."""
         return bool(self.history or self.given or self.over_periods)
 
     @property

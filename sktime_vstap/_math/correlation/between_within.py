@@ -20,14 +20,16 @@ from ..data.entities import entity_of, own_mean_at_steps, own_means
 from ..data.record import Record, standardise
 from ..numerics.arrays import Array, divide
 
-#: The shared course is a line and up to this many cosines. They give each of 24 times its own mean.
+#: The *course*, which is the trend that all entities share, is a line and up to this many cosines.
+#: That lets each time have its own mean in a panel of up to 24 times, such as two years of months.
 _MOST_COSINES = 22
 #: The chance that a column without a shared course gets one.
 _FALSE_ALARM = 0.05
-#: A direction whose length is below this share of the longest is rounding error.
+#: A function of time is dropped if the earlier ones leave less than this share of the longest one's
+#: norm. What is left is then rounding error.
 _ROUNDING = 1e-6
-#: An entity's mean absolute change gets this share of the column's before its logarithm is taken,
-#: since it may be zero.
+#: An entity's mean absolute change may be zero. So this share of the column's mean absolute change
+#: is added to it before the logarithm is taken.
 _LEAST_CHANGE = 0.1
 
 
@@ -62,12 +64,23 @@ class PanelStatistics(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """The entities and times of a record, on which any series can be measured.
+    """The entities and times of a record of n steps, on which any series can be measured.
 
-    ``entity`` and ``times`` are (n,), and the times count from the earliest, which is ``first``.
-    ``is_static`` is (K,). ``basis`` is (times, J): functions of time that are orthonormal once each
-    entity's mean is taken off, as it is in the (n, J) ``within``. ``is_shared``, (J, K), marks
-    those that each column follows.
+    Attributes
+    ----------
+    starts, entity
+        The first step of each entity, and the (n,) number of the entity that each step is in.
+    first, times
+        The earliest time with a value, and the (n,) time of each step, counted from that.
+    is_static
+        A (K,) mask of the columns that never change within an entity.
+    basis
+        (times, J): the functions of time of which a course is made.
+    within
+        (n, J): those functions at each step, less each entity's mean of them. Its columns are
+        orthonormal, so a product with them is a regression with fixed effects.
+    is_shared
+        A (J, K) mask of the functions that are significant in each column.
     """
 
     starts: tuple[int, ...]
@@ -118,7 +131,11 @@ class Design:
         )
 
     def lag_weights(self) -> Array:
-        """Return the weight of each lag from 0 up in the covariance within entities."""
+        """Return weights for the lags from 0 up, which add up to 1.
+
+        The covariance within entities is the mean of the variogram over the lags, with these
+        weights.
+        """
         lengths = np.add.reduceat(self.within.any(axis=1), self.starts, dtype=int).clip(1)
         counts, lags = np.bincount(lengths), np.arange(lengths.max() + 1)
         # An entity of T steps has T - lag pairs at a lag, and each weighs 1 / T.
@@ -169,7 +186,7 @@ class Design:
         return changes
 
     def _shapes(self, scores: Array) -> tuple[Array, Array]:
-        """Return ``spreads`` and ``tails`` of (M, K, n) normal scores."""
+        """Return the fields ``spreads`` and ``tails`` of the statistics of (M, K, n) scores."""
         sizes = np.abs(self._changes(scores, 1)[0])
         of_entities, counts = own_means(sizes, self.starts)
         total = counts.sum(axis=-1)

@@ -199,12 +199,13 @@ def _validated_count(anchors: Expanded) -> int:
 
 
 def _count_above_noise(correlations: Array) -> int:
-    """Count the eigenvalues of (m, m) correlations that are above half the most negative in size.
+    """Return the most factors that (m, m) latent correlations can support.
 
-    Psi is inverted pair by pair, with errors that are large for zeros and ties. They spread the
-    small eigenvalues both ways. Factors made of the positive ones would explain more than all of a
-    column's variance, and cutting that back would weaken every correlation. A stricter limit loses
-    true factors of rain.
+    Psi is inverted pair by pair, with errors that are large for zeros and ties. These push the
+    small eigenvalues both up and down, so the most negative one shows their size. The count is that
+    of the eigenvalues above half that size. Factors made of smaller ones would explain more than
+    all of a column's variance, and cutting that back would weaken every correlation. With the whole
+    size as the limit, rain loses true factors.
     """
     strengths = np.linalg.eigvalsh(correlations)
     return max(int(np.sum(strengths > -strengths[0] / 2)), 1)

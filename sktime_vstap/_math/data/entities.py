@@ -1,4 +1,8 @@
-"""The series of a panel as entities: their spans, their own means, and what is fixed in each."""
+"""The series of a panel as entities: their spans, their own means, and what is fixed in each.
+
+An *entity* is one series of a panel, such as a person or a shop. A record holds them end to end. An
+entity's *entry* is the time of its first value, and its *span* is its entry and its length.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -14,8 +18,9 @@ from .times import scattered
 _ROUNDING = 1e-6
 #: Each column is first tried on this many steps, which rule out nearly all that are not fixed.
 _STEPS_TRIED = 1000
-#: A fit uses entities that hold ``_MOST_VALUES``, which give a correlation of their levels to about
-#: 0.015 for ten columns and twenty steps. But it uses ``_FEWEST_ENTITIES`` at least, if there are.
+#: A fit to a large table uses only as many entities as hold ``_MOST_VALUES`` values. For ten
+#: columns and twenty steps, those give a correlation of levels to about 0.015. It never cuts a
+#: table down to fewer than ``_FEWEST_ENTITIES``, however long they are.
 _MOST_VALUES = 2**20
 _FEWEST_ENTITIES = 500
 
@@ -73,9 +78,10 @@ def share_between(series: Array, starts: tuple[int, ...]) -> Array:
 
 
 def find_fixed(record: Record) -> dict[int, float]:
-    """Return the columns of the first cell that change by one step throughout, with that step.
+    """Find the *fixed* columns: those with one and the same change at every step of every entity.
 
-    It is the change from each time to the next in every entity, and is 0 for a static column.
+    Returns that change by the position of the column. It is 0 for a static column, and 1 for an age
+    in a yearly table. Only the first cell is looked at.
     """
     candidates = list(range(record.width))
     for part in record.first(_STEPS_TRIED), record:
@@ -107,7 +113,10 @@ class _ListedTimes:
 
 
 def sampled(n_entities: int, n_values: int) -> Array:
-    """Return the numbers of the entities that a fit uses, of a panel that has ``n_values``."""
+    """Return the numbers of the entities that a fit uses, in increasing order.
+
+    The panel has ``n_entities`` entities, and ``n_values`` values in all.
+    """
     return scattered(n_entities, max(n_entities * _MOST_VALUES // n_values, _FEWEST_ENTITIES))
 
 

@@ -36,8 +36,8 @@ class HidesComponents(Stage):
     def without_hidden(self, scores: Record, components: Record) -> Record:
         """Return simulated ``scores`` with NaN where they do not count.
 
-        The scores need not be normal. They are copies, end to end, on the time axis of the
-        training data, whose ``components`` these are.
+        ``components`` is the training data, as the stages have transformed it. ``scores`` has many
+        simulated copies of it, end to end. They rank as the values would, but need not be normal.
         """
 
 

@@ -36,13 +36,24 @@ _ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Entities(Transform, AdaptsToKnownValues, HidesComponents):
-    """Takes its step times the time off each of the ``columns``, and adds the spans that vary.
+    """Makes each fixed column static, and adds components for the entries and the lengths.
 
-    ``steps`` has the step of each column, which is 0 for a static one. All entities lie within
-    ``length`` steps from the time ``first``. ``varying`` says whether their entries differ, and
-    whether their lengths do. Those that do are the components from ``first_added`` on.
-
-    ``known`` is empty, or has each column's value at time 0 in the entity that is drawn, or NaN.
+    Attributes
+    ----------
+    columns, steps
+        The positions of the fixed columns, and the rise of each in a time step, which is 0 for a
+        static one.
+    first, length
+        The earliest entry of any entity, and the number of steps from it to the last exit.
+    varying
+        Whether the entities differ in their entries, and whether they do in their lengths.
+    usual_length
+        The length of every entity, if they do not differ in that.
+    first_added
+        The position of the first added component. There is one for each true item of ``varying``.
+    known
+        In a draw with known values, each fixed column's value at time 0, or NaN if it has none.
+        Otherwise it is empty.
     """
 
     columns: tuple[int, ...]
@@ -79,7 +90,10 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         return list(range(self.first_added, self.first_added + sum(self.varying)))
 
     def remove(self, record: Record) -> Record:
-        """Take the steps off, and add components for a span that is not known."""
+        """Take the rise since entry off each fixed column, and add the span components as NaN.
+
+        They stay NaN for a history or given values, which do not tell how long an entity lasts.
+        """
         if not self.changed and not self.added:
             return record
         changed = {}
@@ -95,7 +109,7 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         return replace(components, occasional=(*record.occasional, *self.added))
 
     def of_training(self, record: Record) -> Record:
-        """Take the steps off, and put the span of each entity at its first values."""
+        """Do as :meth:`remove`, and note each entity's span once, at the step of its entry."""
         components = self.remove(record)
         if self.added:
             spans = (spans_of(record) - (self.first, 0))[:, self.varying]
@@ -115,7 +129,10 @@ class Entities(Transform, AdaptsToKnownValues, HidesComponents):
         return _Restoring(self, draw.horizon)
 
     def adapted(self, known: Sequence[Intervals], past_record: Array) -> Self:
-        """Take on the known attributes. Raises ValueError if one has two values."""
+        """Return the stage that gives each fixed column the value that the known values imply.
+
+        Raises ValueError if they imply two, as when a static column changes in a history.
+        """
         at_zero = [np.full((1, len(self.columns)), np.nan)]
         for each in known:
             elapsed = each.record.times.elapsed(slice(0, each.record.length))
@@ -162,7 +179,10 @@ def _since_entry(record: Record) -> Array:
 
 
 class _Restoring(Forward):
-    """Restores the columns. In a horizon that ``draws_spans``, other steps become NaN."""
+    """Turns components back into columns.
+
+    If the horizon ``draws_spans``, each realization is NaN before its entry and after its exit.
+    """
 
     def __init__(self, stage: Entities, horizon: Horizon) -> None:
         self._stage = stage

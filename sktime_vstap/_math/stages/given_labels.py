@@ -29,15 +29,18 @@ from .transform import Component, Transform, with_components
 #: A column follows a label if that explains this share of the variance of its normal scores. Below
 #: it, two labels are under 1.5 standard deviations apart, which a correlation can give.
 _LEAST_SHARE = 0.3
-#: It must also make this share of the jump between two labels' means at the step of the change.
+#: When the label changes, the column must cover this share of the distance between the two labels'
+#: means in that one step. A smooth column of which the label is a threshold does not.
 _LEAST_JUMP = 0.5
 #: It needs this number of values for each label, on average.
 _FEWEST_PER_LABEL = 20
 #: Each distribution is held by its quantiles at these normal scores.
 _SCORES = np.linspace(-3.5, 3.5, 141)
-#: The likelihood of a label is its probability of a value within this share of the column's ranks.
+#: The likelihood of a label, given a value, is the probability under that label of the values whose
+#: rank in the whole column is within this share of its own.
 _BANDWIDTH = 0.02
-#: No value makes a label less likely than this, and no change of label has a smaller count.
+#: This is added to each likelihood and to each count of a transition, so that no known value makes
+#: every label impossible.
 _UNLIKELY = 1e-4
 
 
@@ -59,10 +62,12 @@ def follows_label(x: Array, codes: Array) -> float:
 
 
 class Follower(NamedTuple):
-    """A ``column`` that follows the labels in the column ``driver``.
+    """A ``column`` that follows the labels in the column ``driver``. Both are positions.
 
-    ``codes`` has the L labels in increasing order, and ``quantiles`` is (L, scores). ``moves``,
-    (L, L), counts the steps from each label to each.
+    ``codes`` has the numbers that stand for the L labels, in increasing order. ``quantiles`` is (L,
+    scores): the column's quantiles under each label, at the normal scores ``_SCORES``. ``moves``,
+    (L, L), counts the record's steps from each label to each. ``rounding`` has the grid that the
+    column's values lie on.
     """
 
     column: int
@@ -147,7 +152,7 @@ class GivenLabels(Transform):
     def remove(self, record: Record) -> Record:
         """Turn the training data's columns into scores, with gaps where the label has one.
 
-        Tied values are spread evenly over their ranks, in an order that is in phase with nothing.
+        Ties are broken by multiples of the golden ratio, which follow no cycle of the record.
         """
         changed, spread = {}, np.arange(record.length) * GOLDEN % 1
         for each in self.followers:

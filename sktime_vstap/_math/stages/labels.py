@@ -31,8 +31,8 @@ from .correcting import HidesComponents
 from .measured import ChangesCorrelations
 from .transform import Component, Transform, with_components
 
-#: The link between two labels is halved if it rests on this many changes, whose count is then known
-#: to a third.
+#: A lagged correlation between two answers is halved if it rests on this many changes of label,
+#: since a count of ten has a standard error of about a third.
 _PRIOR_CHANGES = 10
 
 
@@ -90,11 +90,13 @@ class Labels(Transform, ChangesCorrelations, HidesComponents):
         return values[..., : self.first_added]
 
     def aim(self, correlations: Array, departures: Departures) -> Array:
-        """Shrink the lagged correlations between the answers of a column, to what changes show.
+        """Replace the correlations between the answers of one column by shrunk mean products.
 
-        One answer is no wherever a later one is given. So only a change of label tells of the two,
-        and Pearson's coefficient of their observed pairs rests on those few steps. Each is replaced
-        by the mean product of the two series, shrunk by the number of changes behind it.
+        At one step, an earlier answer is always no wherever a later one is given. So the two are
+        seen to vary together only across a change of label, and Pearson's coefficient of their
+        observed pairs rests on those few steps. At lag 0 the result is 0. At other lags it is the
+        mean product of the two standardised series, times ``n / (n + _PRIOR_CHANGES)`` for n
+        changes. ``correlations`` and the result are (C, S, lags, K, K).
         """
         aim, record = correlations.copy(), departures.record
         for positions in self.questions:

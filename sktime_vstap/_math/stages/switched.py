@@ -48,7 +48,10 @@ class Switched(Transform):
         return self._set_where_off(values, 0)
 
     def switch(self, values: Array, given: Array) -> None:
-        """Do as :meth:`restore` in place, after taking the flags that are known from ``given``."""
+        """Set the columns of (..., N, K) ``values`` to zero wherever their flag is off, in place.
+
+        Where the (N, K) ``given`` has a flag's value, that first replaces the drawn one.
+        """
         for flag in {switch.flag for switch in self.switches}:
             np.copyto(values[..., flag], given[..., flag], where=~np.isnan(given[..., flag]))
         self._set_where_off(values, 0)

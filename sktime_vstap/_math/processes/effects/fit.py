@@ -3,7 +3,7 @@
 The statistics of ``between_within.py`` are turned into a process by ``solve.py``. That process is
 simulated on the record's own entities, and measured as the record was. What it misses is added to
 the statistics that it is solved for, and so on for a few rounds. This allows for heavy tails, for
-those who drop out, and for the questions of a label that are asked only at some steps.
+those who drop out, and for the components of a column of labels, which count only at some steps.
 """
 
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ from ..base import ProcessFit, SimulateScores
 from .process import RandomEffects
 from .solve import Solver
 
-#: The rounds of simulation. Each leaves about half of the miss.
+#: The rounds of simulation. Each about halves the gap between samples and the record.
 _ROUNDS = 4
 #: A round simulates about this many values, and at most ``_MOST_COPIES`` times the record.
 _SIMULATED_VALUES = 2**19
@@ -33,10 +33,12 @@ _PRIOR_VARIANCE = 0.1
 #: A column that has one value in half of its steps or more, as a flag has, gets no own spreads and
 #: no tails. The size of its changes is then little more than their number.
 _LARGEST_ATOM = 0.5
-#: Any other gets them if the record's statistic exceeds that of Gaussian samples by this number
-#: over the root of the number of changes, which is about three standard errors.
+#: Any other column gets own spreads, or heavy tails, if the record's statistic for them exceeds
+#: that of Gaussian samples by ``_CLEAR_EXCESS / sqrt(n)``, for n changes. That is about three
+#: standard errors.
 _CLEAR_EXCESS = 2.5
-#: Normal scores show only about half of a change in these two, so their corrections are doubled.
+#: The statistics of spreads and of tails move about half as far as their parameters do, since they
+#: are measured on normal scores. So what samples miss of them is added twice over.
 _GAIN = 2.0
 #: A correlation that samples miss by more than this, and by three standard errors, gets a warning.
 _NOTABLE_MISS = 0.1
@@ -46,8 +48,9 @@ _NOTABLE_MISS = 0.1
 class EntityFit(ProcessFit):
     """Fits random effects to a record of entities.
 
-    ``varying`` says whether their entries differ, and whether their lengths do. Those that do are
-    the last components.
+    ``varying`` says whether the entities differ in their entries, which are their first times, and
+    whether they do in their lengths. Each of the two that differs is one of the last components of
+    the record, in that order.
     """
 
     varying: tuple[bool, bool]
@@ -79,10 +82,12 @@ class EntityFit(ProcessFit):
 
 
 class _Panel:
-    """The ``record`` of the components of a sample of the entities, and what is measured on it.
+    """The training data of a fit, and the means to measure simulations in the same way.
 
-    ``wanted`` has its statistics, with those between columns shrunk. ``gaussian`` has the same,
-    without own spreads and heavy tails.
+    ``record`` has the components of the entities, or of a sample of them in a large table.
+    ``wanted`` has its statistics, with those between columns shrunk towards zero. ``gaussian`` has
+    the same, but without own spreads and heavy tails, and is the first aim of the fit. ``solver``
+    turns an aim into a process.
     """
 
     def __init__(self, goal: Goal, varying: Array) -> None:
@@ -92,12 +97,14 @@ class _Panel:
         width = len(series)
         self._order, self._sorted = goal.order, np.sort(series)
         self._counts = np.sum(~np.isnan(series), axis=1)
-        # Samples get the record's gaps, but for those that they make by themselves.
+        # Simulations get the record's gaps. An occasional component, such as a later question of a
+        # label, gets only those of blank rows, since the simulation decides where it counts.
         self._is_gap = np.isnan(series)
         self._is_gap[list(self.record.occasional)] = self.record.is_blank[0]
 
         is_static = np.isin(np.arange(width), list(find_fixed(self.record)))
-        # Ties keep the share c^2 of the information, where c is the first Hermite coefficient.
+        # A column with ties tells the share c^2 of what a continuous one would of a correlation,
+        # where c is its first Hermite coefficient. Gaps lower that in proportion.
         information = coefs[:, 0] ** 2 * np.where(is_static, 1, self._counts / self._counts.max())
         entry, length = np.where(varying, width - varying.sum() + varying.cumsum() - 1, -1).tolist()
         design = Design.of(self.record, series, is_static)
@@ -126,10 +133,11 @@ class _Panel:
         return self.solver.design.measure(np.stack(np.hsplit(series, len(simulated))), self._order)
 
     def gains(self, miss: PanelStatistics) -> list[Array | float]:
-        """Return the factor by which the miss of each statistic is added to the aim.
+        """Return the factor by which each field of a miss is added to the aim, in their order.
 
-        It is 0 for the spreads and the tails of a column that does not show any. ``miss`` has the
-        excess of the record's statistics over those of Gaussian samples.
+        It is 1, except for the spreads and the tails. There it is ``_GAIN`` for a column that
+        clearly shows them, and otherwise 0. ``miss`` is that of the first round: the record's
+        statistics less those of Gaussian samples.
         """
         values, width = self.record.values[0], self.record.width
         at_median = np.sum(values == np.nanmedian(values, axis=0), axis=0)
@@ -153,10 +161,12 @@ class _Panel:
             )
 
     def _shrunk(self, statistics: PanelStatistics) -> PanelStatistics:
-        """Shrink each statistic of two columns to its posterior mean, given its standard error.
+        """Shrink each statistic of two columns towards zero, to its posterior mean.
 
-        A correlation r from n independent pairs has the variance ``(1 - r^2)^2 / n``. The pairs
-        are the changes for what happens within entities, and the entities for their levels.
+        A correlation r from n independent pairs has the sampling variance ``v = (1 - r^2)^2 / n``.
+        It keeps the share ``prior / (prior + v)``, where the prior variance is ``_PRIOR_VARIANCE``.
+        For what happens within entities, n counts the changes from step to step. For their levels
+        it counts the entities.
         """
 
         def kept(correlations: Array | float, pairs: Array | float) -> Array:

@@ -2,8 +2,11 @@
 
     z(i, t) = mu(t) + b(i) + s(i) w(i, t)
 
-All entities share the *course* mu. The levels b and the logarithms of the spreads s are jointly
-normal, and w is a VAR, so that the correlations about the course are about ``R(lag) = B + W(lag)``.
+Here i is an entity, such as a person or a shop. All entities share the trend mu, which is called
+the *course*. The levels b and the logarithms of the spreads s are jointly normal, and w is a VAR.
+So the covariances about the course are nearly ``R(lag) = B + W(lag)``, where B is that of b and W
+that of w.
+
 The innovations of w are scaled at each step by a lognormal factor, which gives its changes heavy
 tails. A static column has no w. Each realization is one entity.
 
@@ -40,11 +43,14 @@ from ..base import (
 from ..filters import Recursion
 from ..var import ConditionedVAR, GaussianVAR
 
-#: A draw is conditioned on at most this many past steps, which give a level to about 0.1.
+#: A draw is conditioned on at most this many past steps, which give an entity's level to about 0.1
+#: standard deviations.
 _MOST_PAST_STEPS = 1000
-#: To be conditioned as part of a VAR, a level is an AR(1) with this coefficient. It then moves by
-#: 1% of its standard deviation in 1000 steps. A w then has at least ``_LEAST_SCALE``.
+#: Conditioning treats a level as an AR(1) with this coefficient, so that it fits into a VAR. It
+#: then moves by 1% of its standard deviation in 1000 steps.
 _NEARLY_ONE = 1 - 5e-8
+#: That VAR must not be singular, so in it even a static column has a w of this standard deviation.
+#: A log spread with a smaller variance than this counts as the same in all entities.
 _LEAST_SCALE = 1e-3
 #: The logarithm of the mean of n absolute changes has about this variance over n, if they are
 #: normal: pi / 2 - 1.
@@ -114,21 +120,24 @@ class RandomEffects(Process):
 
     @property
     def fewest_steps(self) -> int:
-        """That of the VAR, though the process is never refitted."""
+        """The fewest steps that a refit of w would need. This process is never refitted."""
         return self.within.fewest_steps
 
     def band_entries(self, hidden: float) -> float:
-        """Return the entries per step of a VAR of z and b, of which b is always hidden."""
+        """Return the entries per step of the banded precision matrix that conditioning needs.
+
+        The unknowns are the levels b, and the share ``hidden`` of z that is not known exactly.
+        """
         return (1 + hidden) ** 2 * (self.order + 2) * self.width**2
 
     @property
     def history_steps(self) -> int:
-        """The length of the record's time axis, since every step tells of the level."""
+        """The past steps to condition on: the record's span, since all tell of a level."""
         return max(min(self.course.shape[1], _MOST_PAST_STEPS), self.within.history_steps)
 
     @property
     def reach(self) -> int:
-        """The lags that add to a prediction, which are all."""
+        """The past steps that add to a prediction. Through the level, all of the history does."""
         return self.history_steps
 
     def mean(self, times: StepTimes, steps: slice) -> Array:
@@ -216,9 +225,11 @@ class _HeavyTailed(NamedTuple):
 
 
 class _NewEntities(LatentSampler):
-    """Draws one entity, or as many as the record has whose time axis the horizon is.
+    """Draws new entities, one for each realization.
 
-    Those of a record are cut from one long w, since it is stationary.
+    A fit also simulates on the time axis of its record, which has many entities end to end. Each of
+    them then gets a level and a spread of its own. Their w are cut from one long series, which is
+    right since w is stationary.
     """
 
     def __init__(self, process: RandomEffects, horizon: Horizon, innovations: Innovations) -> None:
@@ -260,8 +271,12 @@ class _NewEntities(LatentSampler):
 class _KnownEntity(LatentSampler):
     """Draws the entity that has some known values, from its own level and with its own spread.
 
-    The Gaussian VAR of z and b gives the values within the known intervals. A free draw, which has
-    the heavy tails, is then moved onto those values by kriging.
+    A known value is a point of z, or an interval of it if the value is tied. A draw has three
+    steps:
+
+    1. The spread is drawn from its posterior, given the sizes of the known changes.
+    2. A point in each interval is drawn, under the Gaussian VAR of z and b together.
+    3. A free draw, which has the heavy tails, is moved onto those points by kriging.
     """
 
     def __init__(
@@ -334,7 +349,11 @@ class _KnownEntity(LatentSampler):
 
 
 class _WithoutLevels(NamedTuple):
-    """The distribution of z, given that of ``both`` z and b about the (T, K) ``course``."""
+    """The conditional distribution of z alone.
+
+    ``both`` is that of the 2K series z and b together, from which the (T, K) ``course`` was taken
+    off. Each method is that of :class:`Conditional`, for the first K of them.
+    """
 
     both: Conditional
     course: Array

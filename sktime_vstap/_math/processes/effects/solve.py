@@ -1,12 +1,18 @@
-"""Turn the statistics of a panel into a process of random effects, by psi.
+"""Turn the statistics of a panel into the parameters of a process of random effects.
 
-That would be exact if z were Gaussian, and if no value were missing for a reason. Each column's own
-dynamics are solved for first, and are kept. Only the correlations between columns are repaired,
-and those of rare labels give way first, since they are the least certain.
+``process.py`` has the model, ``z = mu + b + s w``: a shared trend, a level with the covariance B,
+and a VAR w with the lagged covariances W. ``between_within.py`` has the statistics. Inverting psi,
+the correlation transform, gives the latent ``R(lag) = B + W(lag)``, which is then split into its
+two terms. That would be exact if z were Gaussian, and if no value were missing for a reason.
 
-The nearest valid matrix is singular, and a model with it takes some column to follow from the
-others. Known values that break that rule would give wild fills and futures. So each matrix is kept
-away from that edge, by shrinking it towards a plainer one.
+Each column's share of variance between entities, and its own autoregression, are solved for first.
+The correlations between columns come next, and may not be those of any process. They are then moved
+to the nearest valid matrix, in which those of rare labels move most, since they are the least
+certain.
+
+That nearest matrix is singular, so under it some column follows exactly from the others. Known
+values that break this relation would give wild fills and futures. So each matrix is shrunk towards
+a *plain* one, which is estimated directly and is valid by construction.
 """
 
 from dataclasses import dataclass
@@ -26,34 +32,50 @@ from ...numerics.matrices import as_correlations, nearest_correlations, with_flo
 from ..var import GaussianVAR
 from .process import RandomEffects
 
-#: A column's share of variance between entities is interpolated on this grid.
+#: The candidates for a column's share of variance between entities, as fractions of the way from
+#: its lowest possible value to its highest. The solution is interpolated between them.
 _GRID = np.linspace(0, 1, 48)[:, None]
 #: The lags past this one count as this one, in the covariance within entities.
 _LONGEST_LAG = 500
 #: No level, and no logarithm of a spread, has a smaller variance than this.
 _LEAST_VARIANCE = 1e-6
-#: The regression on the static columns raises their eigenvalues to this, since their correlations
-#: are not yet valid.
+#: The regression of a column on the static ones raises the eigenvalues of their correlation matrix
+#: to this, since that matrix is not yet valid.
 _RIDGE = 0.1
-#: No combination of series loses more than this share of its variance under the plainer matrix.
+#: After shrinking, no linear combination of the series has lost more than this share of the
+#: variance that it has under the plain matrix. On real tables, 0.75 and 0.85 gave about the same
+#: fills and samples.
 _MOST_LOST = 0.8
-#: In a repair, a spread has this weight beside a level. A level's links are what users look at.
+#: In the search for the nearest valid matrix, a spread has this weight and a level has 1. So the
+#: correlations between levels, which users look at, hardly move to make room for those of spreads.
 _WEIGHT_OF_SPREADS = 0.03
 #: The most variance that the logarithm of a spread, or of an innovation's factor, has. One in 40 is
 #: then 7 times the median.
 _MOST_LOG_VARIANCE = 1.0
-#: The course takes at most this share of a column's variance.
+#: The shared trend takes at most this share of a column's variance, so that b and w have some.
 _MOST_COURSE = 0.99
 
 
 @dataclass(frozen=True)
 class Solver:
-    """Solves for the ``columns`` of a panel of some ``design``.
+    """What is needed to solve for the K columns of one panel, whatever statistics are aimed at.
 
-    ``information`` is (K,): the share that each column has of what a complete, continuous one
-    would tell of a latent correlation. ``spans`` is that of :class:`RandomEffects`. ``of_changes``
-    and ``of_means`` are the valid (K, K) correlations of the record's changes, and of its entities'
-    means, without any allowance for ties or noise.
+    Attributes
+    ----------
+    columns
+        The record's normal scores, with the Hermite coefficients from which psi is computed.
+    design
+        The record's entities and times.
+    information
+        (K,): how much each column tells of a latent correlation, as a share of what a column
+        without ties or gaps would.
+    spans
+        The positions of the components for an entity's entry and for its length, or -1 for
+        either if it is the same in all entities.
+    of_changes, of_means
+        The plain (K, K) correlations of the record's changes from step to step, and of its
+        entities' means. The innovations are shrunk towards the first, and the levels towards the
+        second.
     """
 
     columns: Expanded
@@ -64,7 +86,7 @@ class Solver:
     of_means: Array
 
     def solved(self, aim: PanelStatistics) -> RandomEffects:
-        """Return the process that psi gives for some statistics."""
+        """Return the process whose samples have the statistics ``aim``, if z is Gaussian."""
         levels, scales, within = self._about_course(aim)
         width = len(scales)
         effects = _with_spreads(levels, aim.spreads, self.of_means)
@@ -90,8 +112,13 @@ class Solver:
         )
 
     def _about_course(self, aim: PanelStatistics) -> tuple[Array, Array, GaussianVAR]:
-        """Return the (K, K) covariance B, the (K,) standard deviations of w, and its VAR."""
-        # R(lag) = R(0) - Gamma(lag) + lead(lag). The last is the mean over all lags.
+        """Split the variation about the shared trend into the levels b and the VAR w.
+
+        Returns the (K, K) covariance B of the levels, the (K,) standard deviations of w, and w as a
+        VAR with unit variances. In each column, the variances of b and w add up to 1.
+        """
+        # R(lag) = R(0) - Gamma(lag) + lead(lag), where Gamma is the variogram. The last entry of
+        # ``lagged`` is the mean of R over all pairs of steps of an entity.
         lagged = aim.correlations - aim.variograms
         lagged[:-1] += aim.leads
         latent = self.columns.gaussian(np.array([aim.correlations, *lagged]))
@@ -145,9 +172,11 @@ def _shrunk(correlations: Array, plain: Array) -> Array:
 
 
 def _with_spreads(levels: Array, spreads: Array, of_means: Array) -> Array:
-    """Return the valid (2K, 2K) covariance of b and log s, given B and the (K, 2K) other rows.
+    """Return the valid (2K, 2K) covariance of the levels b and the log spreads, in that order.
 
-    ``of_means`` is that of :class:`Solver`.
+    ``levels`` is the (K, K) covariance of b. ``spreads`` is (K, 2K): the covariances of log s with
+    b, and then with log s. ``of_means`` has the plain (K, K) correlations that those of b are
+    shrunk towards.
     """
     width = len(levels)
     effects = np.vstack([np.hstack([levels, spreads[:, :width].T]), spreads])
@@ -170,13 +199,16 @@ def _split(
 ) -> tuple[Array, Array]:
     """Split each column's (K, p+1) latent autocorrelations into a level and an autoregression.
 
-    The level has the share beta of the variance, and the autoregression the rest:
+    The level has the share beta of the variance, and the autoregression r has the rest:
 
         own(lag) = beta + (1 - beta) r(lag)
 
-    Beta is such that the mean of psi(own) over all lags, with these ``weights``, is nearest to the
-    (K,) ``overall`` one of the values. It is at least ``least``. ``coefs`` are those of psi.
-    Returns the (K,) beta, and the (K, p+1) r.
+    The first p lags fit any beta, so the longer ones decide. For each candidate, r is continued to
+    all lags, and psi turns the result into autocorrelations of the values. Their mean, with the
+    ``weights`` of the lags, should be the record's (K,) ``overall`` one. ``coefs`` has each
+    column's Hermite coefficients, which give psi, and ``least`` is the (K,) lowest beta to try.
+
+    Returns the (K,) beta, and the (K, p+1) r, which is shrunk towards an AR(1) if nearly singular.
     """
     width, n_lags = own.shape
     # An r of -1 is the lowest there is. The grid is even in log(1 - beta), which sets the changes.
